@@ -1,0 +1,178 @@
+"""The Python API. The command line is a thin layer over it."""
+
+import logging
+import os
+import shutil
+import tempfile
+import weakref
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from cosim.checks.audit import audit as audit_folder
+from cosim.errors import InputError
+from cosim.readers.yaml_text import Origin
+from cosim.results.plan_file import SavedPlan
+from cosim.results.results import Results
+from cosim.scenario.frames import from_frames
+from cosim.scenario.loading import override, plain, read_scenario, with_base
+from cosim.scenario.resolve import resolve
+from cosim.scenario.scenario import Scenario
+from cosim.simulation.protocol import Progress, silent
+from cosim.studies import comparison, running, sweeping, validation
+from cosim.studies.job import Job
+from cosim.studies.traces import KINDS, TraceSet, read_traces
+from cosim.studies.workers import Workers
+from cosim.system.arrays import Floats
+
+PathLike = str | os.PathLike[str]
+logger = logging.getLogger("cosim")
+
+
+def load(path: PathLike, changes: Mapping[str, Any] | None = None) -> Scenario:
+    """Read and check a scenario file. `changes` maps dotted keys to values, as --set does."""
+    written = read_scenario(Path(path))
+    for key, value in (changes or {}).items():
+        override(written, key, value)
+    return resolve(written)
+
+
+def build(*, net: Any = None, **sections: Any) -> Scenario:
+    """Make a scenario in memory. The keywords are the keys of a scenario file.
+
+    `net` is a pandapower net that takes the place of grid.file. A list of elements may be a DataFrame with a row
+    for each, and a series may be an array or a pandas Series. Paths are relative to the working folder.
+    """
+    written = plain(from_frames(sections), Origin("scenario"), Path.cwd())
+    return resolve(with_base(written, Path.cwd()), net)
+
+
+def _carry_out(
+    work: Callable[[Job], Results], out: PathLike | None, resume: bool, progress: Progress | None, report: bool = True
+) -> Results:
+    """Without `out`, the files go to a temporary folder that lasts as long as the results do."""
+    if out is not None:
+        return work(Job(Path(out), resume, progress or silent, logger.warning, report))
+    if resume:
+        raise InputError("There is nothing to resume without an output folder. Name it with --out.")
+    folder = Path(tempfile.mkdtemp(prefix="cosim-"))
+    try:
+        results = work(Job(folder, False, progress or silent, logger.warning, report=False))
+    except BaseException:
+        if not any(folder.glob("*.mps")):
+            shutil.rmtree(folder, ignore_errors=True)
+        raise
+    weakref.finalize(results, shutil.rmtree, folder, ignore_errors=True)
+    return results
+
+
+def _folder_of(results: Results | PathLike) -> Path:
+    return results.folder if isinstance(results, Results) else Path(results)
+
+
+def _with_plan(scenario: Scenario, plan: Results | PathLike | None) -> tuple[Scenario, SavedPlan | None]:
+    if plan is None:
+        return scenario, None
+    saved = SavedPlan.read(_folder_of(plan))
+    return saved.adopt(scenario, str(_folder_of(plan))), saved
+
+
+def _traces(scenario: Scenario, traces: int | PathLike, kind: str, factor: float) -> tuple[TraceSet, Floats | None]:
+    if isinstance(traces, str | os.PathLike):
+        given = read_traces(Path(traces), scenario)
+        return TraceSet("file", len(given)), given
+    if kind not in KINDS:
+        raise InputError(f"The kind of trace is {kind}. Choose from: {', '.join(KINDS)}.")
+    return TraceSet(kind, int(traces), factor), None
+
+
+def plan(scenario: Scenario, *, out: PathLike | None = None, progress: Progress | None = None) -> Results:
+    """Make the first plan. `run` and `validate` take the result, or its folder, as `plan`."""
+    return _carry_out(lambda job: running.plan_only(scenario, job), out, False, progress)
+
+
+def run(
+    scenario: Scenario,
+    *,
+    plan: Results | PathLike | None = None,
+    out: PathLike | None = None,
+    resume: bool = False,
+    report: bool = True,
+    progress: Progress | None = None,
+) -> Results:
+    """Plan, simulate hour by hour, and check. With `out`, report.html is written too, unless `report` is false."""
+    scenario, saved = _with_plan(scenario, plan)
+    return _carry_out(lambda job: running.run(scenario, job, saved), out, resume, progress, report)
+
+
+def validate(
+    scenario: Scenario,
+    traces: int | PathLike = 200,
+    *,
+    kind: str = "sampled",
+    factor: float = 1.5,
+    plan: Results | PathLike | None = None,
+    out: PathLike | None = None,
+    resume: bool = False,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> Results:
+    """Test one plan on a number of traces, or on those of a file. `kind` is sampled, extreme or wide."""
+    scenario, saved = _with_plan(scenario, plan)
+    study = Workers(jobs, scheduler), *_traces(scenario, traces, kind, factor)
+    return _carry_out(lambda job: validation.validate(scenario, job, *study, saved), out, resume, progress)
+
+
+def replay(
+    results: Results | PathLike, trace: int, *, out: PathLike | None = None, progress: Progress | None = None
+) -> Results:
+    """Run one trace of a validation in full."""
+    return _carry_out(lambda job: validation.replay(_folder_of(results), int(trace), job), out, False, progress)
+
+
+def compare(
+    scenario: Scenario,
+    operators: Sequence[str],
+    traces: int | PathLike = 200,
+    *,
+    kind: str = "sampled",
+    factor: float = 1.5,
+    time_limit_s: float | None = None,
+    out: PathLike | None = None,
+    resume: bool = False,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> Results:
+    """Several operators on the same traces; with 0 traces, on the actual series. Differences are from the first."""
+    chosen = (TraceSet("actual", 1), None) if traces == 0 else _traces(scenario, traces, kind, factor)
+    study = Workers(jobs, scheduler), list(operators), *chosen, time_limit_s
+    return _carry_out(lambda job: comparison.compare(scenario, job, *study), out, resume, progress)
+
+
+def sweep(
+    scenario: Scenario,
+    vary: Mapping[str, Sequence[Any]],
+    *,
+    traces: int = 0,
+    out: PathLike | None = None,
+    resume: bool = False,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> Results:
+    """Run every combination of the values of these dotted keys, and play `traces` sampled traces on each."""
+    study = Workers(jobs, scheduler), from_frames(vary), TraceSet("sampled", traces) if traces else None
+    return _carry_out(lambda job: sweeping.sweep(scenario, job, *study), out, resume, progress)
+
+
+def open_results(folder: PathLike) -> Results:
+    """Open a finished output folder."""
+    return Results(Path(folder))
+
+
+def audit(results: Results | PathLike) -> list[str]:
+    """Recheck a finished run from its files. Returns the faults; a sound run has none."""
+    found = open_results(_folder_of(results))
+    return audit_folder(found.folder)

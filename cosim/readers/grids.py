@@ -1,0 +1,74 @@
+"""Pick the reader for a grid. Each is imported only when it is needed, since some libraries load slowly."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+from cosim.errors import InputError
+from cosim.readers.files import check_size, read_text
+from cosim.readers.matpower import read_matpower
+from cosim.readers.pandapower_files import builtin_net, net_from_excel, net_from_json
+from cosim.readers.pglib_uc import read_pglib_uc
+from cosim.readers.psse import read_psse
+from cosim.readers.series import Span
+from cosim.readers.source import Source
+
+FORMATS = "MATPOWER .m or .mat, pandapower .json or .xlsx, pglib-uc .json, PSS/E .raw, or a PyPSA or RTS-GMLC folder"
+
+
+def from_net(net: Any, label: str, dropped: list[str] | None = None) -> Source:
+    from cosim.readers.pandapower_net import read_net
+
+    source = read_net(net, label)
+    source.mention(dropped or [], "Tables of Python objects are not loaded")
+    return source
+
+
+def read_builtin(name: str, span: Span) -> Source:
+    if name == "rts_gmlc":
+        from cosim.readers.rts_gmlc import packaged_folder
+
+        return _read_folder(packaged_folder(), span)
+    return from_net(builtin_net(name), name)
+
+
+def _read_folder(path: Path, span: Span) -> Source:
+    from cosim.readers.pypsa_csv import read_pypsa
+    from cosim.readers.rts_gmlc import data_folder, read_rts_gmlc
+
+    if folder := data_folder(path):
+        return read_rts_gmlc(folder, span)
+    if (path / "buses.csv").is_file():
+        return read_pypsa(path, span)
+    raise InputError(f"{path} has neither PyPSA's buses.csv nor RTS-GMLC's SourceData/gen.csv. Check grid.file.")
+
+
+def _read_json(path: Path) -> Source:
+    try:
+        document = json.loads(read_text(path))
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} is not valid JSON: {error}. Write it again.") from None
+    if isinstance(document, dict) and "thermal_generators" in document:
+        return read_pglib_uc(path, document)
+    if not isinstance(document, dict) or not (document.get("_class") == "pandapowerNet" or "bus" in document):
+        raise InputError(f"{path} is neither a pandapower net nor a pglib-uc instance. cosim reads {FORMATS}.")
+    net, dropped = net_from_json(path, document)
+    return from_net(net, str(path), dropped)
+
+
+def read_grid_file(path: Path, span: Span) -> Source:
+    if path.is_dir():
+        return _read_folder(path, span)
+    check_size(path)
+    suffix = path.suffix.lower()
+    if suffix in (".m", ".mat"):
+        return read_matpower(path)
+    if suffix == ".json":
+        return _read_json(path)
+    if suffix == ".xlsx":
+        net, dropped = net_from_excel(path)
+        return from_net(net, str(path), dropped)
+    if suffix in (".raw", ".rawx"):
+        return read_psse(path)
+    pickled = "A pickle can run code, so it is never loaded. " if suffix in (".p", ".pkl", ".pickle") else ""
+    raise InputError(f"{path}: {pickled}cosim reads {FORMATS}.")

@@ -1,0 +1,148 @@
+"""MATPOWER cases. A .m file is read as text and never run."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cosim.errors import InputError
+from cosim.readers.files import check_size, read_text
+from cosim.readers.source import Item, Source, piecewise_cost, polynomial_cost, unique_names
+from cosim.system.arrays import Floats
+
+COLUMNS = {"baseMVA": 1, "bus": 13, "gen": 10, "branch": 11, "gencost": 4, "dcline": 11}
+LABELS = ("version", "areas", "bus_name", "gen_name", "gentype", "genfuel", "branch_name")
+ISOLATED = 4
+ASSIGNMENT = re.compile(r"^[ \t]*\w+\.([\w.]+)[ \t]*=[ \t]*(\[[^\]]*\]|\{[^}]*\}|[^;\n]*)[ \t]*;?", re.M)
+
+
+def _matrix(text: str, name: str, path: Path, line: int) -> Floats:
+    rows: list[list[float]] = []
+    for offset, physical in enumerate(re.sub(r"\.\.\..*\n", " ", text.strip("[] \t")).split("\n")):
+        for cells in filter(None, (row.replace(",", " ").split() for row in physical.split(";"))):
+            try:
+                rows.append([float(cell) for cell in cells])
+            except ValueError as error:
+                raise InputError(f"{path}, line {line + offset}: mpc.{name}: {error}. Write plain numbers.") from None
+            if name != "gencost" and len(cells) != len(rows[0]):
+                raise InputError(
+                    f"{path}, line {line + offset}: this row of mpc.{name} has {len(cells)} values, "
+                    f"but the first has {len(rows[0])}. Mend the row."
+                )
+    width = max(map(len, rows), default=0)
+    return np.array([row + [np.nan] * (width - len(row)) for row in rows]).reshape(len(rows), width)
+
+
+def _parse_m(path: Path) -> dict[str, Any]:
+    text = re.sub(r"^\s*%\{\s*$.*?^\s*%\}\s*$", lambda m: "\n" * m[0].count("\n"), read_text(path), flags=re.M | re.S)
+    text = re.sub(r"('[^'\n]*')|[%#].*", lambda match: match[1] or "", text)
+    fields: dict[str, Any] = {}
+    for match in ASSIGNMENT.finditer(text):
+        line = text.count("\n", 0, match.start(2)) + 1
+        fields[match[1]] = _matrix(match[2], match[1], path, line) if match[1] in COLUMNS else match[2]
+    rest = ASSIGNMENT.sub(lambda match: "\n" * match[0].count("\n"), text)
+    for line, code in enumerate(rest.split("\n"), 1):
+        if not re.fullmatch(r"\s*(function\b.*|end|return)?[\s;]*", code):
+            raise InputError(
+                f"{path}, line {line}: '{code.strip()[:60]}' is code or an unfinished table, and cosim runs no code. "
+                "Load the case in MATPOWER and write it out with savecase."
+            )
+    return fields
+
+
+def _parse_mat(path: Path) -> dict[str, Any]:
+    from scipy.io import loadmat
+
+    check_size(path)
+    try:
+        content = loadmat(path, simplify_cells=True)
+    except Exception:  # scipy raises many kinds for a damaged file
+        raise InputError(f"{path} cannot be read as a MATLAB file. Save it with the option -v7.") from None
+    fields = next((value for value in content.values() if isinstance(value, dict) and "bus" in value), content)
+    return {
+        name: np.atleast_2d(np.real(value)).astype(float) if name in COLUMNS else value
+        for name, value in fields.items()
+        if not name.startswith("_") and np.size(value)
+    }
+
+
+def _table(fields: dict[str, Any], name: str, path: Path, required: bool = False) -> Floats:
+    table: Floats = fields.get(name, np.zeros((0, 0)))
+    if not table.size and required:
+        raise InputError(
+            f"{path} has no mpc.{name}, so it is not a MATPOWER case of version 2. Write it with savecase."
+        )
+    if table.size and table.shape[1] < COLUMNS[name]:
+        raise InputError(f"{path}: mpc.{name} has {table.shape[1]} columns, but needs {COLUMNS[name]}. Add the rest.")
+    return table.reshape(-1, max(table.shape[1], COLUMNS[name]))
+
+
+def _name(number: float) -> str:
+    return f"{number:.15g}"
+
+
+def _cost(row: Floats, p_min: float, p_max: float) -> Item:
+    count = int(row[3])
+    if row[0] == 1:
+        cost = piecewise_cost(row[4 : 4 + 2 * count].reshape(-1, 2).tolist(), p_min, p_max)
+    else:
+        cost = polynomial_cost(row[4 : 4 + count][::-1].tolist(), p_min, p_max)
+    return cost | ({"startup_cost": float(row[1])} if row[1] else {})
+
+
+def _add_units(source: Source, gen: Floats, gencost: Floats, live: set[float], path: Path) -> None:
+    if len(gencost) and len(gencost) < len(gen):
+        raise InputError(f"{path}: mpc.gencost has {len(gencost)} rows for {len(gen)} generators. Add the rest.")
+    for row, cost in enumerate(gencost[: len(gen)], 1):
+        if cost[0] not in (1, 2) or np.isfinite(cost[4:]).sum() < cost[3] * (3 - cost[0]):
+            raise InputError(f"{path}: row {row} of mpc.gencost has an unknown model or too few values. Mend it.")
+    names = np.array([f"G{number}" for number in range(1, len(gen) + 1)])
+    working = (gen[:, 7] > 0) & np.isin(gen[:, 0], list(live))
+    kept = working & (gen[:, 8] > 0)
+    for position in np.flatnonzero(kept):
+        bus, p_max, p_min = gen[position, 0], float(gen[position, 8]), max(float(gen[position, 9]), 0)
+        unit = {"name": str(names[position]), "bus": _name(bus), "p_min_mw": p_min, "p_max_mw": p_max}
+        source.units.append(unit | (_cost(gencost[position], p_min, p_max) if len(gencost) else {}))
+    for bus, v_set in gen[working][:, [0, 5]].tolist():
+        if v_set > 0 and _name(bus) in source.grid["bus_details"]:
+            source.grid["bus_details"][_name(bus)]["v_set_pu"] = v_set
+    source.mention(names[~working], "Generators that are out of service are left out")
+    source.mention(names[working & ~kept], "Generators with no positive output are left out")
+    source.mention(names[kept & (gen[:, 9] < 0)], "Generators cannot consume here, so Pmin counts as 0")
+    if len(gencost):
+        source.mention(names[kept & (gencost[: len(gen), 2] != 0)], "Shut-down costs are not modelled")
+
+
+def read_matpower(path: Path) -> Source:
+    fields = _parse_m(path) if path.suffix.lower() == ".m" else _parse_mat(path)
+    bus, branch, gen = _table(fields, "bus", path, True), _table(fields, "branch", path), _table(fields, "gen", path)
+    isolated = set(bus[bus[:, 1] == ISOLATED, 0].tolist())
+    used = bus[bus[:, 1] != ISOLATED]
+    names = unique_names([f"{_name(row[0])}-{_name(row[1])}" for row in branch])
+    lines = [
+        {"name": name, "from_bus": _name(row[0]), "to_bus": _name(row[1]), "r_pu": row[2], "x_pu": row[3]}
+        | {"b_pu": row[4], "limit_mw": row[5] if 0 != row[5] != np.inf else None, "tap": row[8] or 1}
+        | {"shift_deg": row[9], "in_service": row[10] > 0 and not isolated & {row[0], row[1]}}
+        for name, row in zip(names, branch.tolist(), strict=True)
+    ]
+    details = {
+        _name(row[0]): {"load_mvar_per_mw": row[3] / row[2] if row[2] else 0, "shunt_mvar": row[5]}
+        | ({"v_max_pu": row[11], "v_min_pu": row[12]} if 0 <= row[12] < row[11] < np.inf else {})
+        for row in used.tolist()
+    }
+    grid = {"base_mva": float(_table(fields, "baseMVA", path, True)[0, 0]), "buses": list(map(_name, bus[:, 0]))}
+    source = Source(grid | {"lines": lines, "bus_details": details, "dc_lines": []})
+    source.add_bus_loads("bus loads", {_name(row[0]): row[2] for row in used.tolist()})
+    source.add_bus_loads("shunts", {_name(row[0]): row[4] for row in used.tolist()})
+    source.mention(map(_name, sorted(isolated)), "Buses marked as isolated are left without their loads and branches")
+    _add_units(source, gen, _table(fields, "gencost", path), set(gen[:, 0].tolist()) - isolated, path)
+    dclines = {f"DC{number}": row for number, row in enumerate(_table(fields, "dcline", path).tolist(), 1)}
+    for name, row in dclines.items():
+        if row[2] > 0:
+            ends = {"from_bus": _name(row[0]), "to_bus": _name(row[1])}
+            source.grid["dc_lines"].append({"name": name, **ends, "limit_mw": max(abs(row[9]), abs(row[10]))})
+    source.mention((name for name, row in dclines.items() if row[2] > 0), "DC lines count as lossless and two-way")
+    source.mention((name for name, row in dclines.items() if row[2] <= 0), "DC lines out of service are left out")
+    source.mention((f"mpc.{name}" for name in fields if name not in (*COLUMNS, *LABELS)), "Not modelled")
+    return source

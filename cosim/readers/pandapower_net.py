@@ -1,0 +1,240 @@
+"""A pandapower net in the inline form. Reactances, taps and shifts are those of pandapower's own branch model."""
+
+import json
+import math
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandapower.pypower import idx_brch as column
+
+from cosim.checks.network import Branch, OwnNetwork, branch_rows, run_dc, stripped, with_slacks
+from cosim.errors import InputError
+from cosim.readers.source import Item, Source, piecewise_cost, polynomial_cost, unique_names
+
+REFUSED = ("tcsc", "vsc", "vsc_stacked", "vsc_bipolar", "b2b_vsc", "line_dc")  # they carry active power
+IGNORED = ("svc", "ssc", "controller")
+NO_RATING_KA = 9999  # converters write a huge current for "no limit"
+SIDES = ("hv", "mv", "lv")
+
+
+def _number(row: Any, key: str, default: float) -> float:
+    value = row.get(key)
+    return default if pd.isna(value) or not math.isfinite(value) else float(value)
+
+
+def _names(table: Any, prefix: str) -> dict[int, str]:
+    """The table's own names if each row has a different one, else the prefix and the index."""
+    own = [str(name).strip().removesuffix(".0") for name in table.get("name", []) if not pd.isna(name)]
+    if len(set(own) - {""}) == len(table):
+        return dict(zip(table.index, own, strict=True))
+    return {index: f"{prefix}{index}" for index in table.index}
+
+
+class _Converter:
+    def __init__(self, net: Any, label: str) -> None:
+        self.net, self.label = net, label
+        self.source = Source({"base_mva": float(net.sn_mva), "lines": [], "dc_lines": [], "bus_details": {}})
+        self.bare = stripped(net)
+        self.solved = with_slacks(self.bare)
+        run_dc(self.solved)
+        self.node = self.solved._pd2ppc_lookups["bus"]
+        names, first = _names(net.bus, ""), dict[int, int]()
+        self.bus = {index: names[first.setdefault(self.node[index], index)] for index in net.bus.index}
+        self.live = set(net.bus.index[net.bus.in_service.astype(bool)])
+        self.positions: dict[str, int | None] = {names[index]: index for index in first.values()}
+        self.source.same_bus = {names[index]: bus for index, bus in self.bus.items() if names[index] != bus}
+        self.details: dict[str, Item] = defaultdict(dict)
+
+    def working(self, table: str) -> list[tuple[int, str, Any]]:
+        """The index, name and row of each element in service. The others are noted."""
+        rows = self.net.get(table, pd.DataFrame())
+        names, found, out = _names(rows, f"{table} "), [], []
+        for index, row in zip(rows.index, rows.to_dict("records"), strict=True):
+            buses = [row[key] for key in ("bus", "from_bus", "to_bus") if key in row]
+            if row.get("in_service", True) and self.live.issuperset(buses):
+                found.append((index, names[index], row))
+            else:
+                out.append(names[index])
+        self.source.mention(out, f"Out of service, and left out of {table}")
+        return found
+
+    def _rating(self, branch: Branch, row: Any) -> float | None:
+        factor = (
+            _number(row, "df", 1) * _number(row, "parallel", 1) * (_number(row, "max_loading_percent", 0) or 100) / 100
+        )
+        if branch.table in ("line", "switch"):
+            current = _number(row, "max_i_ka" if branch.table == "line" else "in_ka", 0)
+            kv = self.net.bus.vn_kv.at[row["from_bus" if branch.table == "line" else "bus"]]
+            rating = math.sqrt(3) * current * kv if current < NO_RATING_KA else 0
+        else:  # an impedance's sn_mva is only its per-unit base
+            rating = _number(
+                row, {"trafo": "sn_mva", "trafo3w": f"sn_{SIDES[branch.side]}_mva"}.get(branch.table, ""), 0
+            )
+        return rating * factor or None
+
+    def add_lines(self) -> None:
+        net, branches = self.net, []
+        impeding = net.switch[(net.switch.et == "b") & net.switch.closed & (net.switch.z_ohm > 0)]
+        ends = {"line": ("from_bus", "to_bus"), "trafo": ("hv_bus", "lv_bus"), "impedance": ("from_bus", "to_bus")}
+        ends |= {"switch": ("bus", "element")}
+        found = []
+        for table in ("line", "trafo", "trafo3w", "impedance", "switch"):
+            rows = impeding if table == "switch" else net[table]
+            names = _names(rows, f"{table} ")
+            for index, row in zip(rows.index, rows.to_dict("records"), strict=True):
+                if table != "trafo3w":
+                    found.append((Branch(table, index), names[index], row, [row[key] for key in ends[table]]))
+                    continue
+                star = f"{names[index]} star point"
+                self.positions[star] = None
+                for side, winding in enumerate(SIDES):
+                    buses = [row[f"{winding}_bus"], star][:: 1 if side == 0 else -1]
+                    found.append((Branch(table, index, side), f"{names[index]} {winding}", row, buses))
+        branches = [branch for branch, *_ in found]
+        model = np.real(self.solved._ppc["branch"][branch_rows(self.solved, branches)])
+        names_used = unique_names([name for _, name, *_ in found])
+        for (branch, _, row, buses), name, data in zip(found, names_used, model.tolist(), strict=True):
+            # An open switch moves that end of the branch to a bus of its own.
+            joined = all(
+                isinstance(bus, str) or (bus in self.live and self.node[bus] == data[end])
+                for bus, end in zip(buses, (column.F_BUS, column.T_BUS), strict=True)
+            )
+            self.source.grid["lines"].append(
+                {"name": name, "from_bus": self.bus.get(buses[0], buses[0]), "to_bus": self.bus.get(buses[1], buses[1])}
+                | {"r_pu": data[column.BR_R], "x_pu": data[column.BR_X], "b_pu": data[column.BR_B]}
+                | {"tap": data[column.TAP] or 1, "shift_deg": data[column.SHIFT], "limit_mw": self._rating(branch, row)}
+                | {"in_service": joined and data[column.BR_STATUS] > 0}
+            )
+        self.source.grid["buses"] = list(self.positions)
+        self.source.network = OwnNetwork(self.bare, tuple(self.positions.values()), tuple(branches))
+        for _, name, row in self.working("dcline"):
+            limit = _number(row, "max_p_mw", abs(row["p_mw"]))
+            ends_given = {"from_bus": self.bus[row["from_bus"]], "to_bus": self.bus[row["to_bus"]]}
+            self.source.grid["dc_lines"].append({"name": name, **ends_given, "limit_mw": limit})
+        self.source.mention((line["name"] for line in self.source.grid["dc_lines"]), "Lossless and two-way")
+
+    def add_loads(self) -> None:
+        mw: dict[str, float] = defaultdict(float)
+        mvar: dict[str, float] = defaultdict(float)
+        steady: dict[str, float] = defaultdict(float)
+        for table, sign in (("load", 1), ("asymmetric_load", 1), ("asymmetric_sgen", -1)):
+            for _, _, row in self.working(table):
+                for total, keys in ((mw, "p{}_mw"), (mvar, "q{}_mvar")):
+                    power = sum(_number(row, keys.format(phase), 0) for phase in ("", "_a", "_b", "_c"))
+                    total[self.bus[row["bus"]]] += sign * power * _number(row, "scaling", 1)
+        for _, _, row in self.working("motor"):
+            power = row["pn_mech_mw"] * row["loading_percent"] / row["efficiency_percent"]
+            mw[self.bus[row["bus"]]] += power * row["scaling"]
+        for _, _, row in self.working("ward") + self.working("xward"):
+            steady[self.bus[row["bus"]]] += row["ps_mw"] + row["pz_mw"]
+        for _, _, row in self.working("shunt"):
+            bus, kv = self.bus[row["bus"]], self.net.bus.vn_kv.at[row["bus"]]
+            factor = _number(row, "step", 1) * (kv / _number(row, "vn_kv", kv)) ** 2
+            steady[bus] += row["p_mw"] * factor
+            self.details[bus]["shunt_mvar"] = self.details[bus].get("shunt_mvar", 0) - row["q_mvar"] * factor
+        for bus in filter(mw.get, mw):
+            self.details[bus]["load_mvar_per_mw"] = mvar[bus] / mw[bus]
+        for _, name, row in self.working("sgen"):
+            output = row["p_mw"] * _number(row, "scaling", 1)
+            if row.get("controllable") is True and _number(row, "max_p_mw", 0) > 0:
+                continue
+            if output > 0:
+                renewable = {"name": name, "bus": self.bus[row["bus"]], "forecast_mw": output, "curtailable": False}
+                self.source.renewables.append(renewable | {"kind": "static generator"})
+            else:
+                steady[self.bus[row["bus"]]] -= output
+        self.source.add_bus_loads("bus loads", mw)
+        self.source.add_bus_loads("shunts", steady)
+        if self.source.renewables:
+            self.source.notes.append("Static generators that are not controllable are must-take at their p_mw.")
+
+    def _cost(self, table: str, index: int, p_min: float, p_max: float) -> Item:
+        poly, pwl = self.net.poly_cost, self.net.pwl_cost
+        for row in poly[(poly.et == table) & (poly.element == index)].to_dict("records"):
+            return polynomial_cost([row["cp0_eur"], row["cp1_eur_per_mw"], row["cp2_eur_per_mw2"]], p_min, p_max)
+        for points in pwl[(pwl.et == table) & (pwl.element == index) & (pwl.power_type == "p")].points:
+            pieces = np.array(json.loads(points) if isinstance(points, str) else points, dtype=float)  # from, to, slope
+            costs = pieces[0, 0] * pieces[0, 2] + np.cumsum([0, *((pieces[:, 1] - pieces[:, 0]) * pieces[:, 2])])
+            return piecewise_cost(list(zip([pieces[0, 0], *pieces[:, 1]], costs, strict=True)), p_min, p_max)
+        return {}
+
+    def add_units(self) -> None:
+        ample = 2 * sum(load["mw"] for load in self.source.loads) or 1000
+        guessed, idle, consuming = [], [], []
+        for table in ("ext_grid", "gen", "sgen"):
+            for index, name, row in self.working(table):
+                bus, p_max, p_min = (
+                    self.bus[row["bus"]],
+                    _number(row, "max_p_mw", math.inf),
+                    _number(row, "min_p_mw", 0),
+                )
+                if table != "sgen":
+                    self.details[bus]["v_set_pu"] = row["vm_pu"]
+                elif row.get("controllable") is not True or not 0 < p_max < math.inf:
+                    continue
+                if p_max >= 1e9:
+                    p_max = (
+                        ample if table == "ext_grid" or row.get("slack") else row["p_mw"] * _number(row, "scaling", 1)
+                    )
+                    guessed.append(f"{name} {p_max:g} MW")
+                if p_max <= 0:
+                    idle.append(name)
+                    continue
+                consuming += [name] * (p_min < 0)
+                limits = {"name": name, "bus": bus, "p_min_mw": max(p_min, 0), "p_max_mw": p_max}
+                self.source.units.append(limits | self._cost(table, index, max(p_min, 0), p_max))
+        for unit, name in zip(
+            self.source.units, unique_names([unit["name"] for unit in self.source.units]), strict=True
+        ):
+            unit["name"] = name
+        self.source.mention(guessed, "With no max_p_mw, a gen has its p_mw and a slack has twice the load")
+        self.source.mention(idle, "Generators with no positive output are left out")
+        self.source.mention(consuming, "Generators cannot consume here, so min_p_mw counts as 0")
+
+    def add_storage(self) -> None:
+        for _, name, row in self.working("storage"):
+            power, capacity = _number(row, "sn_mva", abs(row["p_mw"])), _number(row, "max_e_mwh", 0)
+            store = {"name": name, "bus": self.bus[row["bus"]], "capacity_mwh": capacity}
+            store |= {"charge_mw": _number(row, "max_p_mw", power), "discharge_mw": -_number(row, "min_p_mw", -power)}
+            store |= {"min_mwh": _number(row, "min_e_mwh", 0)}
+            if not pd.isna(row["soc_percent"]):
+                store["initial_mwh"] = capacity * row["soc_percent"] / 100
+            self.source.storage.append(store)
+        self.source.mention((store["name"] for store in self.source.storage), "Stores count as lossless")
+
+    def add_bus_details(self) -> None:
+        for index, row in zip(self.net.bus.index, self.net.bus.to_dict("records"), strict=True):
+            details = self.details[self.bus[index]]
+            details |= {"v_min_pu": _number(row, "min_vm_pu", 0) or 0.9, "v_max_pu": _number(row, "max_vm_pu", 1.1)}
+            try:
+                details["x"], details["y"] = map(float, json.loads(row["geo"])["coordinates"][:2])
+            except (KeyError, TypeError, ValueError):
+                continue  # the map places such buses itself
+        self.source.grid["bus_details"] = dict(self.details)
+
+
+def read_net(net: Any, label: str) -> Source:
+    for table in REFUSED:
+        if table in net and len(net[table]) and net[table].in_service.any():
+            names = ", ".join(_names(net[table], f"{table} ").values())
+            raise InputError(f"{label}: cosim cannot model {table} elements ({names}). Take them out of service.")
+    try:
+        converter = _Converter(net, label)
+    except Exception as error:  # pandapower raises many kinds for a net that it cannot solve
+        raise InputError(
+            f"{label}: pandapower finds no DC power flow for it ({error!r}). Look for a reactance of 0, "
+            "or run pandapower.diagnostic on it."
+        ) from None
+    converter.add_lines()
+    converter.add_loads()
+    converter.add_units()
+    converter.add_storage()
+    converter.add_bus_details()
+    source = converter.source
+    source.mention((f"{name} is {bus}" for name, bus in source.same_bus.items()), "Closed switches join buses")
+    for table in IGNORED:
+        source.mention(_names(net.get(table, pd.DataFrame()), f"{table} ").values(), "Not modelled")
+    source.notes = list(dict.fromkeys(source.notes))
+    return source

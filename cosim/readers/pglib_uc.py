@@ -1,0 +1,65 @@
+"""Instances of the pglib-uc library: one bus, with reserves, start-up costs by time off and piecewise costs."""
+
+from pathlib import Path
+
+import numpy as np
+
+from cosim.errors import InputError
+from cosim.readers.source import Item, Source
+
+NO_SLACK = 1e5  # the library's constraints are hard; at this penalty no violation pays
+
+
+def _unit(name: str, data: Item) -> Item:
+    p_min, on = data["power_output_minimum"], bool(data["unit_on_t0"])
+    return {
+        "name": name,
+        "p_min_mw": p_min,
+        "p_max_mw": data["power_output_maximum"],
+        "cost_curve": [[point["mw"], point["cost"]] for point in data["piecewise_production"]],
+        "startup_costs": [[tier["lag"], tier["cost"]] for tier in data["startup"]],
+        "ramp_up_mw_per_h": data["ramp_up_limit"],
+        "ramp_down_mw_per_h": data["ramp_down_limit"],
+        # The library's ramps count from the minimum output in the first and the last hour, too.
+        "startup_limit_mw": min(data["ramp_startup_limit"], p_min + data["ramp_up_limit"]),
+        "shutdown_limit_mw": min(data["ramp_shutdown_limit"], p_min + data["ramp_down_limit"]),
+        "min_up_h": data["time_up_minimum"],
+        "min_down_h": data["time_down_minimum"],
+        "must_run": bool(data["must_run"]),
+        "initial_h": max(data["time_up_t0"], 1) if on else -max(data["time_down_t0"], 1),
+        "initial_mw": data["power_output_t0"] if on else None,
+    }
+
+
+def _renewables(name: str, data: Item) -> list[Item]:
+    """The least output is must-take, and the rest can be curtailed."""
+    least, most = np.array(data["power_output_minimum"]), np.array(data["power_output_maximum"])
+    kind = "wind" if "wind" in name.lower() else "other"
+    free = {"name": name, "forecast_mw": (most - least).tolist(), "kind": kind}
+    fixed = {"name": name, "forecast_mw": least.tolist(), "kind": kind, "curtailable": False}
+    if not least.any():
+        return [free]
+    return [fixed] if (most == least).all() else [free, fixed | {"name": f"{name} minimum"}]
+
+
+def read_pglib_uc(path: Path, data: Item) -> Source:
+    try:
+        source = Source({"buses": ["1"]}, has_commitment_data=True, loads=[{"name": "demand", "mw": data["demand"]}])
+        source.units = [_unit(name, unit) for name, unit in data["thermal_generators"].items()]
+        for name, renewable in data.get("renewable_generators", {}).items():
+            source.renewables += _renewables(name, renewable)
+        source.defaults = {"hours": data["time_periods"], "operator.horizon_h": data["time_periods"]}
+        source.defaults |= {"reserve_mw": data["reserves"]}
+        wide = [
+            name
+            for name, unit in data["thermal_generators"].items()
+            if min(unit["ramp_shutdown_limit"], unit["power_output_maximum"])
+            > unit["power_output_minimum"] + unit["ramp_down_limit"]
+        ]
+    except (KeyError, TypeError, ValueError, AttributeError) as error:
+        raise InputError(
+            f"{path} is not a whole pglib-uc instance: {error!r}. Compare it with the library's."
+        ) from None
+    source.defaults |= {f"penalties.{kind}_per_mwh": NO_SLACK for kind in ("shed", "surplus")}
+    source.mention(wide, "In the hour before a stop, these units' reserve is held to one ramp above their minimum")
+    return source

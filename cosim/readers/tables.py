@@ -1,0 +1,184 @@
+"""CSV, Excel and Parquet files as one kind of table, however they were saved."""
+
+import csv
+import io
+import re
+import unicodedata
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from cosim.errors import InputError
+from cosim.readers.files import check_size, read_text
+from cosim.readers.numbers import decimal_mark, is_empty, parse_number, shown_mark
+from cosim.scenario.elements import TableFile
+from cosim.scenario.messages import nearest
+
+HEADER_ROWS = 100  # title rows may push the header this far down
+Rows = list[tuple[int, list[Any]]]  # with their row numbers in the file
+
+
+def fold(header: Any) -> str:
+    """A header without letter case, and with any run of spaces, hyphens or underscores as one underscore."""
+    text = unicodedata.normalize("NFKC", "" if header is None else str(header)).replace("\u200b", "")
+    return re.sub(r"[\s_-]+", "_", text.strip().casefold())
+
+
+@dataclass(eq=False)
+class Table:
+    path: Path
+    headers: list[str]
+    rows: Rows  # without the header and empty rows; each as long as the header
+    decimal: str | None  # as the user set it
+    point_is_decimal: bool  # the format itself makes 1.234 a decimal
+
+    def has(self, header: str) -> bool:
+        return fold(header) in map(fold, self.headers)
+
+    def cells(self, header: str) -> list[Any]:
+        found = [position for position, name in enumerate(self.headers) if fold(name) == fold(header)]
+        exact = [position for position in found if self.headers[position] == header]
+        if not found:
+            raise InputError(f"{self.path} has no column {header}. {nearest(header, filter(None, self.headers))}")
+        if len(found) > 1 and len(exact) != 1:
+            raise InputError(f"{self.path} has {len(found)} columns named {header}. Rename all but one.")
+        position = (exact or found)[0]
+        return [cells[position] for _, cells in self.rows]
+
+    def where(self, position: int) -> str:
+        return f"{self.path}, row {self.rows[position][0]}"
+
+    @cached_property
+    def _marks(self) -> set[str | None]:
+        return {shown_mark(cell) for _, cells in self.rows for cell in cells} - {None}
+
+    def numbers(self, header: str, positions: Sequence[int] | None = None) -> list[float | None]:
+        """The column's numbers at these positions; None for an empty cell."""
+        cells = self.cells(header)
+        mark = self.decimal or decimal_mark(cells) or (next(iter(self._marks)) if len(self._marks) == 1 else None)
+        numbers: list[float | None] = []
+        for position in range(len(cells)) if positions is None else positions:
+            try:
+                cell = cells[position]
+                numbers.append(None if is_empty(cell) else parse_number(cell, mark, self.point_is_decimal))
+            except ValueError as error:
+                raise InputError(f"{self.where(position)}: {header} is '{cells[position]}', {error}") from None
+        return numbers
+
+
+def _header_position(rows: Rows, header: str) -> int | None:
+    """The row that has this header. A title may repeat it, so the last such row at the top counts."""
+    wanted = fold(header)
+    found = [position for position, (_, cells) in enumerate(rows[:HEADER_ROWS]) if wanted in map(fold, cells)]
+    if not found:
+        return None
+    first = found[0]
+    is_title = _width(rows[first][1]) == 1 and len(found) > 1 and _width(rows[found[1]][1]) > 1
+    return found[1] if is_title else first
+
+
+def _width(cells: list[Any]) -> int:
+    return max(
+        (position + 1 for position, cell in enumerate(cells) if cell is not None and str(cell).strip()), default=0
+    )
+
+
+def _split(text: str, delimiter: str, path: Path, most: int | None = None) -> Rows:
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=delimiter != "\t")
+    try:
+        return [(reader.line_num, cells) for cells in islice(reader, most)]
+    except csv.Error as error:
+        raise InputError(f"{path}, row {reader.line_num}: {error}. Check the quotes in that row.") from None
+
+
+def _csv_rows(source: TableFile, header: str) -> tuple[Rows, bool]:
+    path = Path(source.file)
+    text = read_text(path, source.encoding)
+
+    def merit(delimiter: str) -> tuple[bool, bool, int]:
+        top = _split(text[: 2**20], delimiter, path, 2 * HEADER_ROWS)
+        position = _header_position(top, header)
+        if position is None:
+            return False, False, max((_width(cells) for _, cells in top), default=0)
+        width = len(top[position][1])
+        return True, width > 1 or all(_width(cells) <= 1 for _, cells in top[position:]), width
+
+    delimiter = max(",;\t|", key=merit)
+    return _split(text, delimiter, path), delimiter == ","
+
+
+def _excel_rows(source: TableFile, header: str) -> Rows:
+    import openpyxl
+
+    path = Path(source.file)
+    check_size(path)
+    try:
+        with warnings.catch_warnings(action="ignore"), path.open("rb") as file:
+            sheets = {}
+            for sheet in openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets:
+                sheet.reset_dimensions()
+                sheets[sheet.title] = [(row, list(cells)) for row, cells in enumerate(sheet.values, 1)]
+    except Exception:  # openpyxl raises many kinds for a damaged file
+        raise InputError(f"{path} cannot be read as an Excel workbook. Save it again as .xlsx or CSV.") from None
+    if source.sheet is not None:
+        named = [rows for title, rows in sheets.items() if fold(title) == fold(source.sheet)]
+        if not named:
+            raise InputError(f"{path} has no sheet {source.sheet}. {nearest(source.sheet, sheets)}")
+        return named[0]
+    having = [title for title, rows in sheets.items() if _header_position(rows, header) is not None]
+    if len(having) > 1:
+        raise InputError(f"{path}: the sheets {', '.join(having)} all have a column {header}. Set `sheet` to one.")
+    return sheets[having[0]] if having else next(iter(sheets.values()), [])
+
+
+def _parquet_rows(path: Path) -> Rows:
+    import pyarrow
+    from pyarrow import parquet
+
+    check_size(path)
+    try:
+        columns = parquet.read_table(path).to_pydict()
+    except (pyarrow.ArrowException, OSError):
+        raise InputError(f"{path} cannot be read as Parquet. Save it again.") from None
+    return [(0, list(columns)), *enumerate(map(list, zip(*columns.values(), strict=True)), 1)]
+
+
+def read_table(source: TableFile, header: str) -> Table:
+    """The table whose header row holds `header`."""
+    path, point_is_decimal = Path(source.file), True
+    if path.suffix.lower() in (".xls", ".ods", ".pkl", ".pickle"):
+        raise InputError(f"{path}: cosim does not read {path.suffix} files. Save it as .xlsx, CSV or Parquet.")
+    if path.suffix.lower() in (".xlsx", ".xlsm"):
+        rows = _excel_rows(source, header)
+    elif path.suffix.lower() in (".parquet", ".pq"):
+        rows = _parquet_rows(path)
+    else:
+        rows, point_is_decimal = _csv_rows(source, header)
+    position = _header_position(rows, header)
+    if position is None:
+        widest = max((cells for _, cells in rows[:10]), key=_width, default=[])
+        hint = nearest(header, [str(cell).strip() for cell in widest if cell]) or "The file is empty."
+        garbled = "" if all(str(cell).isascii() for cell in widest) else " If letters look wrong, set `encoding`."
+        raise InputError(f"{path} has no column {header}. {hint}{garbled}")
+    headers = ["" if cell is None else str(cell).strip() for cell in rows[position][1]]
+    body = [(row, cells) for row, cells in rows[position + 1 :] if not _is_filler(cells, headers)]
+    for row, cells in body:
+        if _width(cells) > len(headers):
+            raise InputError(
+                f"{path}, row {row}: it has {_width(cells)} cells, but the header has {len(headers)}. "
+                "Put quotes around values that hold the separator."
+            )
+    body = [(row, (cells + [None] * len(headers))[: len(headers)]) for row, cells in body]
+    return Table(path, headers, body, source.decimal, point_is_decimal or len(headers) == 1)
+
+
+def _is_filler(cells: list[Any], headers: list[str]) -> bool:
+    """An empty row, a comment, or the header once more."""
+    if not _width(cells):
+        return True
+    first = str(cells[0]).strip()
+    return (first.startswith("# ") and _width(cells) == 1) or (first == headers[0] and cells == headers)

@@ -1,0 +1,136 @@
+"""Put a scenario's elements together: the grid file's, the user's own, the unit table and single edits."""
+
+from typing import Any, TypeVar
+
+from cosim.readers.numbers import is_empty
+from cosim.readers.source import Source
+from cosim.readers.tables import fold, read_table
+from cosim.readers.yaml_text import Located, Origin
+from cosim.scenario.elements import Load, Renewable, Section, Store, TableFile, Unit
+from cosim.scenario.loading import ELEMENT_LISTS, find_element
+from cosim.scenario.messages import SINGULAR, Problems, nearest
+from cosim.scenario.schema import Additions, GridSection, ScenarioFile
+
+SECTIONS: dict[str, type[Section]] = {"units": Unit, "storage": Store, "loads": Load, "renewables": Renewable}
+REPLACES = {
+    "cost_per_mwh": "cost_curve",
+    "cost_curve": "cost_per_mwh",
+    "startup_cost": "startup_costs",
+    "startup_costs": "startup_cost",
+    "bus": "shares",
+    "shares": "bus",
+}
+Item = TypeVar("Item", bound=Section)
+
+
+def elements(spec: ScenarioFile, section: str) -> list[Any]:
+    """The list of this section, such as units or grid.lines."""
+    owner = spec.grid if section.startswith("grid.") else spec
+    items: list[Any] = getattr(owner, section.removeprefix("grid."))
+    return items
+
+
+def apply_defaults(spec: ScenarioFile, source: Source) -> None:
+    """Take the source's values for what the scenario leaves out."""
+    for key, value in source.defaults.items():
+        section, _, name = key.rpartition(".")
+        owner = getattr(spec, section) if section else spec
+        overruled = key == "uncertainty.coverage" and spec.uncertainty.deviation is not None
+        if name not in owner.model_fields_set and not overruled:
+            setattr(owner, name, value)
+
+
+def take_from(spec: ScenarioFile, source: Source, label: str, problems: Problems) -> None:
+    """Fill in the grid, and each section that the scenario does not have."""
+    origin, own = Origin(label), spec.grid
+    for key in sorted({"buses", "lines", "base_mva"} & own.model_fields_set):
+        problems.add(own, key, f"grid.{key} cannot stand beside a grid file. Remove it; `edits` can change a line.")
+    spec.grid = problems.validate(GridSection, Located(origin, _located(source.grid, origin)))
+    spec.grid.bus_details |= own.bus_details
+    if "dc_lines" in own.model_fields_set:
+        spec.grid.dc_lines = own.dc_lines
+    wanted = {name: getattr(source, name) for name in SECTIONS if getattr(spec, name) is None}
+    given = problems.validate(Additions, Located(origin, _located(wanted, origin)))
+    for name in wanted:
+        setattr(spec, name, getattr(given, name))
+
+
+def _located(sections: dict[str, Any], origin: Origin) -> dict[str, Any]:
+    return {
+        name: [Located(origin, item) if isinstance(item, dict) else item for item in value]
+        if isinstance(value, list)
+        else value
+        for name, value in sections.items()
+    }
+
+
+def add_own(spec: ScenarioFile, same_bus: dict[str, str]) -> None:
+    """Append the section `add`, and give every element a name and the bus's main name."""
+    for name in SECTIONS:
+        setattr(spec, name, [*(getattr(spec, name) or []), *getattr(spec.add, name)])
+    spec.add = Additions()
+    spec.grid.buses = spec.grid.buses or ["1"]
+    for number, load in enumerate(elements(spec, "loads"), 1):
+        load.name = load.name or f"load {number}"
+    for item in (item for name in SECTIONS for item in elements(spec, name)):
+        if item.bus in same_bus:
+            item.bus = same_bus[item.bus]
+
+
+def _changed(item: Item, changes: dict[str, Any], origin: Origin, owner: str, problems: Problems) -> Item:
+    data = Located(item.origin() or origin, {key: getattr(item, key) for key in item.model_fields_set})
+    data.origins = {key: found for key in data if (found := item.origin(key))} | dict.fromkeys(changes, origin)
+    for key in changes:
+        data.pop(REPLACES.get(key, ""), None)
+    data |= changes
+    trial = Problems(problems.file)
+    with trial.collecting():
+        changed = trial.validate(type(item), data, owner)
+    problems.messages += trial.messages
+    return item if trial.messages else changed
+
+
+def apply_unit_table(spec: ScenarioFile, source: TableFile, problems: Problems, notes: list[str]) -> None:
+    table, units = read_table(source, "name"), elements(spec, "units")
+    keys = {fold(header.replace("(", " ").replace(")", "")): header for header in table.headers if header}
+    columns: dict[str, list[Any]] = {}
+    for key, header in keys.items():
+        if key in ("name", "bus", "must_run"):
+            columns[key] = [None if cell in (None, "") else str(cell).strip() for cell in table.cells(header)]
+        elif key in Unit.model_fields and key not in ("cost_curve", "startup_costs"):
+            with problems.collecting():
+                columns[key] = table.numbers(header)
+        elif hint := nearest(key, Unit.model_fields).partition("Choose")[0]:
+            problems.messages.append(f"{table.path}: the column {header} is not a key that it can hold. {hint}")
+        else:
+            notes.append(f"{table.path.name}: the column {header} is not a key of a unit, and is not used.")
+    positions, seen = {unit.name: position for position, unit in enumerate(units)}, dict[str, int]()
+    for row, name in enumerate(columns.pop("name")):
+        if name not in positions:
+            problems.messages.append(f"{table.where(row)}: there is no unit {name}. {nearest(str(name), positions)}")
+        elif seen.setdefault(name, row) != row:
+            problems.messages.append(f"{table.where(row)}: unit {name} has a row already. Keep one.")
+        else:
+            changes = {key: cells[row] for key, cells in columns.items() if not is_empty(cells[row])}
+            unit = units[positions[name]]
+            units[positions[name]] = _changed(unit, changes, Origin(table.where(row)), f"unit {name}", problems)
+
+
+def apply_edits(spec: ScenarioFile, edits: dict[str, Any], problems: Problems) -> None:
+    """Each edit is section.element.key; the key of a series file may follow."""
+    for key, value in edits.items():
+        section = next((section for section in ELEMENT_LISTS if key.startswith(f"{section}.")), None)
+        label, _, field = key.removeprefix(f"{section}.").rpartition(".")
+        if section is None or not label:
+            problems.add(spec, "edits", f"{key} does not name a value of an element. Write it as units.NAME.p_max_mw.")
+            continue
+        items, kind = elements(spec, section), SINGULAR[section.removeprefix("grid.")]
+        position = find_element(items, label)
+        if position is None and (position := find_element(items, label.rpartition(".")[0])) is not None:
+            series = label.rpartition(".")[2]
+            old = getattr(items[position], series, None)
+            field, value = series, (old.model_dump() if isinstance(old, Section) else {}) | {field: value}
+        if position is None:
+            problems.add(spec, "edits", f"{key}: there is no {kind} {label}. {nearest(label, (i.name for i in items))}")
+        else:
+            items[position] = _changed(items[position], {field: value}, Origin(key), f"{kind} {label}", problems)

@@ -1,0 +1,237 @@
+"""The schema of a scenario's elements: lines, units, stores, loads, renewables and events."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Discriminator, Field, PrivateAttr, Tag, model_validator
+from pydantic import ModelWrapValidatorHandler as Handler
+
+from cosim.readers.yaml_text import Origin
+
+LARGEST = 1e9
+Name = Annotated[str, Field(min_length=1)]
+Number = Annotated[float, Field(ge=-LARGEST, le=LARGEST)]
+Amount = Annotated[float, Field(ge=0, le=LARGEST)]
+Positive = Annotated[float, Field(gt=0, le=LARGEST)]
+Share = Annotated[float, Field(ge=0, le=1)]
+Hours = Annotated[int, Field(ge=0, le=1_000_000)]
+
+
+class Section(BaseModel):
+    """A mapping of the scenario file. It remembers where it was written, for messages."""
+
+    model_config = ConfigDict(
+        extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True, use_attribute_docstrings=True
+    )
+    _origins: dict[str | None, Origin] = PrivateAttr(default_factory=dict)
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _remember_origin(cls, data: Any, handler: Handler[Self]) -> Self:
+        section = handler(data)
+        if hasattr(data, "origin"):
+            section._origins = {None: data.origin, **data.origins}
+        return section
+
+    def origin(self, key: str | None = None) -> Origin | None:
+        return self._origins.get(key) or self._origins.get(None)
+
+
+class TableFile(Section):
+    """A table in a CSV, Excel or Parquet file."""
+
+    file: Name
+    """Path, relative to the scenario file."""
+    sheet: str | None = None
+    """Excel sheet. Needed if several have the column."""
+    encoding: str | None = None
+    """Code page of a CSV file that is neither Unicode nor Windows-1252, such as cp1250."""
+    decimal: Literal[".", ","] | None = None
+    """Decimal mark. Needed if the file leaves it open, as in 1,234."""
+
+
+class SeriesFile(TableFile):
+    """A column of a table. Rows are picked by `start`, and shorter steps are averaged to hours."""
+
+    column: Name
+    """Header of the values. Letter case and spaces do not matter."""
+    time_column: str | None = None
+    """Header of the time stamps. Default: the column that holds dates."""
+    day_first: bool | None = None
+    """Whether 01/02/2024 is 1 February. Needed if the file leaves it open."""
+    timezone: str | None = None
+    """Zone, such as Europe/Berlin, of stamps and of a `start` that have no offset."""
+    stamps: Literal["start", "end"] = "start"
+    """Whether a stamp marks the start or the end of its interval."""
+    gaps: Literal["error", "interpolate"] = "error"
+    """What to do with missing rows and empty cells."""
+    repeats: Literal["error", "first", "mean"] = "error"
+    """What to do with a repeated stamp."""
+    factor: Positive = 1
+    """Multiplies the values, as from kW or per unit to MW."""
+
+
+def _series_form(value: Any) -> str:
+    return "<file>" if isinstance(value, dict | SeriesFile) else "<list>" if isinstance(value, list) else "<number>"
+
+
+Series = Annotated[
+    Annotated[Amount, Tag("<number>")] | Annotated[list[Amount], Tag("<list>")] | Annotated[SeriesFile, Tag("<file>")],
+    Discriminator(_series_form),
+]
+
+
+class Element(Section):
+    name: Name
+    """Unique among elements of its kind."""
+    outage_rate: Annotated[float, Field(ge=0, lt=1)] = 0
+    """Share of the time out of service, used with `draw_outages`."""
+    repair_h: Positive = 24
+    """Length of a drawn outage."""
+
+
+class Line(Element):
+    """An AC line or a transformer."""
+
+    from_bus: Name
+    """Flows count as positive from this bus, which also has the tap."""
+    to_bus: Name
+    """The other end."""
+    x_pu: Number
+    """Reactance on `base_mva`. Not 0."""
+    limit_mw: Positive | None = None
+    """Left out: unlimited."""
+    tap: Positive = 1
+    """Off-nominal turns ratio."""
+    shift_deg: Number = 0
+    """Phase shift."""
+    in_service: bool = True
+    """False for an open branch."""
+    r_pu: Number = 0
+    """Resistance, for the AC check."""
+    b_pu: Number = 0
+    """Charging susceptance, for the AC check."""
+
+
+class DcLine(Element):
+    """A controllable, lossless link."""
+
+    from_bus: Name
+    """Flows count as positive from this bus."""
+    to_bus: Name
+    """The other end."""
+    limit_mw: Positive
+    """In either direction."""
+
+
+class Unit(Element):
+    """A thermal unit."""
+
+    bus: Name = "1"
+    """Where it feeds in."""
+    p_min_mw: Amount = 0
+    """Least output while on."""
+    p_max_mw: Positive
+    """Most output."""
+    cost_per_mwh: Number | None = None
+    """Give this or `cost_curve`."""
+    cost_curve: list[tuple[Amount, Number]] | None = None
+    """[[MW, cost per hour], ...], convex, spanning `p_min_mw` to `p_max_mw`."""
+    no_load_cost_per_h: Number = 0
+    """Added in each hour on."""
+    startup_cost: Amount = 0
+    """Cost of a start."""
+    startup_costs: list[tuple[Hours, Amount]] | None = None
+    """Instead of `startup_cost`: [[least hours off, cost], ...], both rising."""
+    ramp_up_mw_per_h: Amount | None = None
+    """Left out: unlimited."""
+    ramp_down_mw_per_h: Amount | None = None
+    """Left out: unlimited."""
+    startup_limit_mw: Amount | None = None
+    """Most output in the first hour on. Default: the greater of `p_min_mw` and the ramp up."""
+    shutdown_limit_mw: Amount | None = None
+    """Most output in the last hour on. Default: the greater of `p_min_mw` and the ramp down."""
+    min_up_h: Hours = 1
+    """Least hours on after a start."""
+    min_down_h: Hours = 1
+    """Least hours off after a stop."""
+    must_run: bool = False
+    """On in every hour without an outage."""
+    initial_h: Annotated[int, Field(ge=-1_000_000, le=1_000_000)] | None = None
+    """Hours on (+) or off (-) before hour 1. Default: long on if `must_run` or `initial_mw` > 0, else long off."""
+    initial_mw: Amount | None = None
+    """Output before hour 1. Left out on a running unit: hour 1 has no ramp limit."""
+    co2_t_per_mwh: Amount | None = None
+    """Emission rate."""
+
+
+class Store(Element):
+    """A battery or other store."""
+
+    bus: Name = "1"
+    """Where it is connected."""
+    charge_mw: Amount
+    """Most power taken from the grid."""
+    discharge_mw: Amount
+    """Most power given to the grid."""
+    capacity_mwh: Amount
+    """Most stored energy."""
+    min_mwh: Amount = 0
+    """Least stored energy."""
+    initial_mwh: Amount | None = None
+    """Default: halfway between `min_mwh` and `capacity_mwh`."""
+    final_mwh: Amount | None = None
+    """Least energy at the end of each plan. Default: `initial_mwh`."""
+    charge_efficiency: Annotated[float, Field(gt=0, le=1)] = 1
+    """Share of the power taken that is stored."""
+    discharge_efficiency: Annotated[float, Field(gt=0, le=1)] = 1
+    """Share of the energy drawn that reaches the grid."""
+
+
+class Uncertain(Section):
+    low_mw: Series | None = None
+    """Lower bound of the set. Default: from `uncertainty`."""
+    high_mw: Series | None = None
+    """Upper bound of the set. Default: from `uncertainty`."""
+    actual_mw: Series | None = None
+    """What really comes. Default: drawn inside the set from `seed`."""
+
+
+class Load(Uncertain):
+    """A load at one bus, or spread over several."""
+
+    name: Name | None = None
+    """Default: load 1, load 2, and so on."""
+    bus: Name | None = None
+    """Default: 1."""
+    shares: dict[Name, Number] | None = None
+    """Instead of `bus`: {bus: MW there for each MW of this load}. A negative share feeds in."""
+    mw: Series
+    """The forecast."""
+
+
+class Renewable(Uncertain, Element):
+    """A wind farm, a solar plant, or other output that nature decides."""
+
+    bus: Name = "1"
+    """Where it feeds in."""
+    capacity_mw: Amount | None = None
+    """Caps derived bounds; given series must stay under it."""
+    forecast_mw: Series
+    """The forecast."""
+    curtailable: bool = True
+    """False: all of it must be taken."""
+    kind: Name = "wind"
+    """A label. `scale.wind` applies to the kind wind."""
+
+
+class Event(Section):
+    """An outage."""
+
+    hour: Annotated[int, Field(ge=1)]
+    """Its first hour."""
+    outage: Name
+    """The name of a unit, store, renewable, line or DC line."""
+    duration_h: Annotated[int, Field(ge=1)] | None = None
+    """Left out: to the end."""
+    planned: bool = False
+    """True: every plan knows of it. False: revealed, with its duration, as its first hour begins."""

@@ -1,0 +1,108 @@
+"""A scenario as plain data: the file, the files it extends, and overrides."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cosim import limits
+from cosim.errors import InputError
+from cosim.readers.files import read_text
+from cosim.readers.yaml_text import Located, Origin, parse_yaml
+
+ELEMENT_LISTS = ("units", "storage", "loads", "renewables", "grid.lines", "grid.dc_lines")
+COMMAND_LINE = Origin("--set")
+
+
+def plain(value: Any, origin: Origin, folder: Path) -> Any:
+    """A copy in lists and Located mappings, with the paths in it made absolute."""
+    if isinstance(value, Mapping):
+        copy = Located(getattr(value, "origin", origin), value if isinstance(value, Located) else None)
+        for key, item in value.items():
+            is_path = key in ("file", "extends") and isinstance(item, str | os.PathLike) and item != ""
+            copy[str(key)] = _absolute(item, folder) if is_path else plain(item, origin, folder)
+        return copy
+    if isinstance(value, np.generic):
+        return value.item()
+    if isinstance(value, list | tuple) or hasattr(value, "tolist"):
+        return [plain(item, origin, folder) for item in value]
+    return value
+
+
+def _absolute(path: str | os.PathLike[str], folder: Path) -> str:
+    return str((folder / Path(os.fspath(path).replace("\\", "/")).expanduser()).resolve())
+
+
+def anchor_operator(name: Any, folder: Path) -> Any:
+    """Make the path in `file.py:Class` absolute."""
+    if isinstance(name, str) and ".py:" in name:
+        file, _, class_name = name.rpartition(":")
+        return f"{_absolute(file, folder)}:{class_name}"
+    return name
+
+
+def read_scenario(path: Path, chain: tuple[Path, ...] = ()) -> Located:
+    if path.resolve() in chain or len(chain) >= limits.EXTENDS_DEPTH:
+        raise InputError(f"{path}: `extends` goes in a circle, or over {limits.EXTENDS_DEPTH} files. Remove a link.")
+    data = parse_yaml(read_text(path, most=limits.SCENARIO_BYTES), str(path))
+    if not isinstance(data, Located):
+        raise InputError(f"{path} holds no scenario: it should have keys such as units and loads. Try `cosim init`.")
+    return with_base(plain(data, data.origin, path.parent), path.parent, (*chain, path.resolve()))
+
+
+def with_base(data: Located, folder: Path, chain: tuple[Path, ...] = ()) -> Located:
+    if isinstance(data.get("operator"), dict) and "name" in data["operator"]:
+        data["operator"]["name"] = anchor_operator(data["operator"]["name"], folder)
+    if not isinstance(data.get("extends"), str):
+        return data
+    base = read_scenario(Path(data.pop("extends")), chain)
+    if isinstance(data.get("grid"), dict) and {"file", "builtin"} & data["grid"].keys():
+        base.pop("grid", None)
+    return _merged(base, data)
+
+
+def _merged(base: Located, changes: Located) -> Located:
+    merged = Located(changes.origin, base)
+    merged.origins |= changes.origins
+    for key, value in changes.items():
+        both = isinstance(value, Located) and isinstance(base.get(key), Located)
+        merged[key] = _merged(base[key], value) if both else value
+    return merged
+
+
+def parse_value(text: str) -> Any:
+    return parse_yaml(text, f"the value '{text}'", numbered=False)
+
+
+def find_element(items: list[Any], label: str) -> int | None:
+    """The position of the element with this name, or else of this number, counted from 1."""
+    for position, item in enumerate(items):
+        if str(item.get("name") if isinstance(item, dict) else getattr(item, "name", None)) == label:
+            return position
+    return int(label) - 1 if label.isdecimal() and 1 <= int(label) <= len(items) else None
+
+
+def override(data: Located, key: str, value: Any) -> None:
+    """Set dotted.key. A key of one element becomes an edit, since the element may come from a file."""
+    value = plain({key.rpartition(".")[2]: value}, COMMAND_LINE, Path.cwd()).popitem()[1]
+    steps = key.split(".")
+    if key == "operator.name":
+        value = anchor_operator(value, Path.cwd())
+    if any(key.startswith(f"{section}.") for section in ELEMENT_LISTS):
+        steps = ["edits", key]
+    parent: Any = data
+    for position, step in enumerate(steps):
+        slot = find_element(parent, step) if isinstance(parent, list) else step
+        if slot is None or not step or not isinstance(parent, dict | list):
+            raise InputError(f"--set {key}: {'.'.join(steps[:position]) or 'the scenario'} has no part '{step}'.")
+        if position == len(steps) - 1:
+            parent[slot] = value
+            if isinstance(parent, Located):
+                parent.origins[step] = Origin(f"--set {key}")
+        elif isinstance(parent, dict) and parent.get(step) is None:
+            parent[step] = Located(Origin(f"--set {key}"))
+        parent = parent[slot]
+    if key in ("grid.file", "grid.builtin"):
+        data["grid"].pop("builtin" if key == "grid.file" else "file", None)

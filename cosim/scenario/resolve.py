@@ -1,0 +1,120 @@
+"""The one way from scenario data to a checked scenario."""
+
+import copy
+from pathlib import Path
+from typing import Any
+
+from cosim.errors import InputError
+from cosim.readers.grids import from_net, read_builtin, read_grid_file
+from cosim.readers.source import Source
+from cosim.readers.yaml_text import Located, Origin
+from cosim.scenario import assembly, completion, rules
+from cosim.scenario.assembly import elements
+from cosim.scenario.bounds import fill_bounds
+from cosim.scenario.consistency import check_elements, check_supply
+from cosim.scenario.messages import Problems
+from cosim.scenario.scenario import Scenario
+from cosim.scenario.schema import OperatorSection, ScenarioFile, Synthetic
+from cosim.scenario.timeline import fill_series, span_of
+from cosim.simulation.registry import OperatorCode, installed
+
+TOPOLOGY_KEYS = ("from_bus", "to_bus", "x_pu", "r_pu", "b_pu", "tap", "shift_deg", "in_service")
+
+
+def _read_source(spec: ScenarioFile, net: Any, problems: Problems) -> Source | None:
+    grid = spec.grid
+    if sum(given is not None for given in (grid.file, grid.builtin, net)) > 1:
+        problems.add(grid, "builtin", "the grid comes from more than one of file, builtin and a net. Keep one.")
+    with problems.collecting():
+        if net is not None:
+            return from_net(net, "the pandapower net")
+        if grid.file is not None:
+            return read_grid_file(Path(grid.file), span_of(spec))
+        return None if grid.builtin is None else read_builtin(grid.builtin, span_of(spec))
+    raise InputError(*problems.messages)  # without the grid, every later check would mislead
+
+
+def _settle_operator(section: OperatorSection, problems: Problems, notes: list[str]) -> OperatorCode | None:
+    """Check the operator's options and write out their defaults. Other installed operators' options are passed over."""
+    with problems.collecting():
+        code = OperatorCode.find(section.name)
+        options_type, extra = code.load().options_type, section.model_extra or {}
+        foreign = [key for key in extra if key not in options_type.model_fields]
+        if foreign:
+            others = {key for name in installed() for key in OperatorCode(name).load().options_type.model_fields}
+            if unused := [key for key in foreign if key in others]:
+                notes.append(f"The operator {section.name} does not use {', '.join(unused)}.")
+            extra = {key: value for key, value in extra.items() if key not in unused}
+        given = Located(section.origin() or Origin(problems.file), extra)
+        given.origins = {key: origin for key in given if (origin := section.origin(key))}
+        options = problems.validate(options_type, given, "operator", list(OperatorSection.model_fields))
+        section.__pydantic_extra__ = options.model_dump(mode="json")
+        if options.solver != "highs":
+            from cosim.commitment.branching import find_solver
+
+            find_solver(options.solver)
+        return code
+    return None
+
+
+def _is_made_later(spec: ScenarioFile, edit: str) -> bool:
+    """Whether the edit is of something that `synthetic` has yet to make."""
+    section, _, rest = edit.partition(".")
+    if section == "grid":
+        return rest.endswith(".limit_mw")
+    made = {"renewables": spec.synthetic.wind_farms, "storage": spec.synthetic.batteries}.get(section)
+    return bool(made) and rest.rpartition(".")[0] not in (item.name for item in elements(spec, section))
+
+
+def resolve(data: Located, net: Any = None) -> Scenario:
+    """Raises InputError with every problem that can be found."""
+    problems, notes = Problems(data.origin.file), list[str]()
+    spec = problems.validate(ScenarioFile, copy.deepcopy(data))
+    whole = not problems.messages  # nothing was cut from the data
+    from_file = [name for name in assembly.SECTIONS if getattr(spec, name) is None]
+    source = _read_source(spec, net, problems)
+    if source:
+        notes += source.notes
+        assembly.apply_defaults(spec, source)
+        assembly.take_from(spec, source, spec.grid.file or spec.grid.builtin or "the pandapower net", problems)
+    lacking = source and "units" in from_file and not source.has_commitment_data
+    unfinished = {unit.name for unit in spec.units or []} if lacking else set()
+    steady = {load.name for load in spec.add.loads} | ({"shunts"} if source and "loads" in from_file else set())
+    added_loads = len(spec.add.loads)
+    assembly.add_own(spec, source.same_bus if source else {})
+    loads = elements(spec, "loads")
+    profiled = {load.name for load in loads[: len(loads) - added_loads]} - steady
+    if spec.unit_table:
+        with problems.collecting():
+            assembly.apply_unit_table(spec, spec.unit_table, problems, notes)
+    later = {key: value for key, value in spec.edits.items() if _is_made_later(spec, key)}
+    assembly.apply_edits(spec, {key: value for key, value in spec.edits.items() if key not in later}, problems)
+    rules.complete_units(spec, unfinished, notes)
+    code = _settle_operator(spec.operator, problems, notes)
+
+    history = dict(source.history) if source and {"loads", "renewables"} & set(from_file) else {}
+    fill_series(spec, profiled, history, problems, notes)
+    check_elements(spec, problems)
+    synthetic = any(spec.synthetic.model_dump(exclude_defaults=True).values())
+    if not problems.messages and (later or synthetic):
+        rules.add_synthetic(spec, notes)
+        assembly.apply_edits(spec, later, problems)
+        fill_series(spec, set(), history, problems, notes)
+        check_elements(spec, problems)
+    if spec.draw_outages:
+        completion.draw_outages(spec, notes)
+    if whole and not (problems.messages and synthetic):
+        completion.check_events(spec, problems)
+    fill_bounds(spec, history, problems, notes)
+    if not problems.messages:
+        check_supply(spec, problems)
+    problems.raise_any()
+
+    completion.apply_scale(spec)
+    completion.fill_defaults(spec, notes)
+    completion.draw_actuals(spec, notes)
+    rewired = any(key.startswith("grid.lines.") and key.endswith(TOPOLOGY_KEYS) for key in spec.edits)
+    network = source.network if source and not rewired else None
+    spec.edits, spec.unit_table, spec.synthetic = {}, None, Synthetic()
+    assert code
+    return Scenario(spec, list(dict.fromkeys(notes)), code, network, data, net)

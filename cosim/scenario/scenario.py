@@ -1,0 +1,155 @@
+"""A checked scenario."""
+
+import copy
+import hashlib
+from collections.abc import Mapping
+from datetime import timedelta
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import yaml
+
+from cosim.checks.network import OwnNetwork
+from cosim.readers.yaml_text import Located
+from cosim.scenario import build
+from cosim.scenario.loading import anchor_operator, override
+from cosim.scenario.schema import ScenarioFile
+from cosim.simulation.protocol import Operator
+from cosim.simulation.registry import OperatorCode
+from cosim.system.arrays import Floats
+from cosim.system.problem import Problem
+from cosim.system.state import Down, State, working
+
+SPENT_KEYS = {"extends", "add", "unit_table", "load_profile", "synthetic", "edits", "scale", "draw_outages"}
+
+
+class Scenario:
+    """Made by cosim.load or cosim.build. Public: name, hours, assumptions, changed, describe and to_yaml."""
+
+    def __init__(
+        self,
+        spec: ScenarioFile,
+        assumptions: list[str],
+        operator_code: OperatorCode,
+        network: OwnNetwork | None,
+        written: Located,
+        net: Any,
+    ) -> None:
+        self.name: str = Path(written.origin.file).name
+        self.hours: int = spec.hours
+        self.assumptions: list[str] = assumptions
+        self.spec, self.operator_code, self.network = spec, operator_code, network
+        self.written, self.net = written, net
+        self.system = build.build_system(spec)
+        self.uncertainty = build.build_uncertainty(spec)
+        self.actual = build.source_series(spec, "actual_mw")
+        self.initial_state = build.build_state(spec)
+        self.outages = build.build_outages(spec, len(self.uncertainty))
+
+    def changed(self, changes: Mapping[str, Any]) -> "Scenario":
+        """The scenario with these dotted keys set, read and checked again."""
+        from cosim.scenario.resolve import resolve
+
+        written = copy.deepcopy(self.written)
+        for key, value in changes.items():
+            override(written, key, value)
+        return resolve(written, self.net)
+
+    def with_operator(self, name: str, options: Mapping[str, Any]) -> "Scenario":
+        """The scenario with another operator. The options that only its own operator knows stay behind."""
+        from cosim.scenario.resolve import resolve
+
+        written = copy.deepcopy(self.written)
+        if name != self.spec.operator.name:
+            known = OperatorCode.find(anchor_operator(name, Path.cwd())).load().options_type.model_fields
+            for key in set(self.spec.operator.model_extra or {}) - set(known):
+                (written.get("operator") or {}).pop(key, None)
+        for key, value in {"name": name, **options}.items():
+            override(written, f"operator.{key}", value)
+        return resolve(written, self.net)
+
+    def describe(self) -> str:
+        """What the scenario holds, in a few lines."""
+        system, uncertainty = self.system, self.uncertainty.window(0, self.hours)
+        renewables = system.sources.renewables
+        load = -uncertainty.forecast[:, renewables:] @ system.sources.net_injection[renewables:]
+        share = uncertainty.forecast[:, :renewables].sum() / (load.sum() or np.inf)
+        operator, start = self.spec.operator, f" from {self.time_of(0)}" if self.spec.start else ""
+        return "\n".join(
+            [
+                f"{self.name}: {self.hours} hours{start}",
+                f"  grid        {len(system.grid.buses)} buses, {len(system.grid.lines)} lines, "
+                f"{len(system.grid.dc_lines)} DC lines",
+                f"  units       {len(system.units)}, with {system.units.p_max_mw.sum():,.0f} MW",
+                f"  storage     {len(system.storage)}, with {system.storage.capacity_mwh.sum():,.0f} MWh",
+                f"  load        {load.min():,.0f} to {load.max():,.0f} MW",
+                f"  renewables  {renewables}, forecast at {share:.0%} of the load's energy",
+                f"  set         {self.set_in_words()}",
+                f"  operator    {operator.name}, {operator.horizon_h} h ahead every {operator.replan_every_h} h",
+                f"  outages     {len(self.outages)}",
+            ]
+        )
+
+    def to_yaml(self) -> str:
+        """The inline form, with every default, derived value and actual series. Running it gives the same result."""
+        dumper = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
+        return yaml.dump(
+            self._inline, Dumper=dumper, sort_keys=False, allow_unicode=True, default_flow_style=None, width=120
+        )
+
+    @property
+    def _inline(self) -> dict[str, Any]:
+        return self.spec.model_dump(mode="json", exclude_none=True, exclude=SPENT_KEYS)
+
+    @cached_property
+    def input_hash(self) -> str:
+        text = self.spec.model_dump_json(exclude_none=True, exclude=SPENT_KEYS) + (self.operator_code.text or "")
+        return hashlib.sha256(text.encode()).hexdigest()
+
+    @property
+    def operator_was_chosen(self) -> bool:
+        """Whether an override, and not the file, names the operator."""
+        origin = self.spec.operator.origin("name")
+        return origin is not None and origin.file == "--set operator.name"
+
+    def set_in_words(self) -> str:
+        uncertainty = self.uncertainty.window(0, self.hours)
+        count = int((uncertainty.high > uncertainty.low).any(axis=0).sum())
+        if not count:
+            return "the forecast alone"
+        down, up = (
+            float(gap.sum(axis=1).max())
+            for gap in (uncertainty.forecast - uncertainty.low, uncertainty.high - uncertainty.forecast)
+        )
+        box = f"a box over {count} source{'s' * (count > 1)}, up to {down:,.0f} MW under and {up:,.0f} MW over the forecast"
+        return box if np.isinf(uncertainty.budget) else f"{box}, with a budget of {uncertainty.budget:g}"
+
+    def time_of(self, hour: int) -> str:
+        """The start of an hour that counts from 0, at the offset of `start`. Empty without a start."""
+        start = self.spec.start
+        if start is None:
+            return ""
+        fixed = type(start).fromisoformat(start.isoformat())
+        return (fixed + timedelta(hours=hour)).isoformat(timespec="minutes")
+
+    def new_operator(self) -> Operator[Any]:
+        operator = self.operator_code.load()
+        return operator(operator.options_type.model_validate(self.spec.operator.model_extra))
+
+    def problem(self, first: int, state: State, last_errors: Floats | None = None) -> Problem:
+        """What is known as hour `first` begins."""
+        settings = self.spec.operator
+        end = min(first + (settings.horizon_h or self.hours), len(self.uncertainty))
+        known = [outage for outage in self.outages if outage.planned or outage.first < first + settings.replan_on_event]
+        down = tuple(Down.at(hour, known) for hour in range(first, end))
+        uncertainty = self.uncertainty.window(first, end)
+        if settings.narrow_set and last_errors is not None:
+            uncertainty = uncertainty.narrowed(last_errors)
+        uncertainty = uncertainty.times(np.array([working(len(self.system.sources), hour.renewables) for hour in down]))
+        reserve = None if self.spec.reserve_mw is None else np.array(self.spec.reserve_mw)[first:end]
+        return Problem(self.system, uncertainty, state, down, reserve, first, self.spec.seed)
+
+    def first_problem(self) -> Problem:
+        return self.problem(0, self.initial_state)

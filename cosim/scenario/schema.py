@@ -1,0 +1,244 @@
+"""The schema of a scenario file."""
+
+from datetime import date, datetime
+from typing import Annotated, Any, Literal
+
+from pydantic import ConfigDict, Field, field_validator
+
+from cosim import limits
+from cosim.scenario.elements import (
+    Amount,
+    DcLine,
+    Event,
+    Line,
+    Load,
+    Name,
+    Number,
+    Positive,
+    Renewable,
+    Section,
+    Series,
+    Share,
+    Store,
+    TableFile,
+    Unit,
+)
+
+Horizon = Annotated[int, Field(ge=1, le=limits.HORIZON_H)]
+Count = Annotated[int, Field(ge=0, le=10_000)]
+
+
+class BusDetails(Section):
+    """What the AC check and the map need of a bus."""
+
+    v_set_pu: Positive | None = None
+    """Voltage that the bus holds. Default: 1 while a unit runs there, else not held."""
+    v_min_pu: Amount = 0.9
+    """Lowest voltage that passes."""
+    v_max_pu: Positive = 1.1
+    """Highest voltage that passes."""
+    load_mvar_per_mw: Number = 0
+    """Reactive load for each MW of load."""
+    shunt_mvar: Number = 0
+    """Reactive power that shunts give at 1 pu."""
+    x: Number | None = None
+    """Position on the map."""
+    y: Number | None = None
+    """Position on the map."""
+
+
+class GridSection(Section):
+    """Inline buses and lines, or a `file`, or a `builtin` case. Left out: one bus, named 1."""
+
+    file: Name | None = None
+    """A MATPOWER, pandapower, PSS/E or pglib-uc file, or a PyPSA or RTS-GMLC folder."""
+    builtin: Name | None = None
+    """One of pandapower's networks, such as case118, or rts_gmlc from the `rts` extra."""
+    base_mva: Positive = 100
+    """The base of per-unit values."""
+    buses: list[Name] | None = None
+    """Bus names."""
+    lines: list[Line] = []
+    """AC lines and transformers."""
+    dc_lines: list[DcLine] = []
+    """DC lines."""
+    bus_details: dict[Name, BusDetails] = {}
+    """By bus name."""
+
+
+class Additions(Section):
+    """Elements that join those of the grid's file."""
+
+    units: list[Unit] = []
+    """More units."""
+    storage: list[Store] = []
+    """More stores."""
+    loads: list[Load] = []
+    """More loads."""
+    renewables: list[Renewable] = []
+    """More renewables."""
+
+
+class Synthetic(Section):
+    """Made-up data for a grid that has none, by the rules in docs/inputs.md."""
+
+    load_peak: Positive | None = None
+    """Gives the loads a daily shape whose peak is this many times their value."""
+    wind_farms: Count = 0
+    """Number of wind farms."""
+    wind_share: Amount = 0.3
+    """Their forecast energy as a share of the load's."""
+    batteries: Count = 0
+    """Number of batteries."""
+    battery_mw: Positive = 50
+    """Power of each."""
+    battery_hours: Positive = 4
+    """Hours that each can discharge at full power."""
+    min_output_share: Share = 0
+    """Raises `p_min_mw` of the file's units to this share of `p_max_mw`."""
+    no_load_share: Share = 0
+    """Gives the file's units a no-load cost of this share of their cost at full output."""
+    line_limit_margin: Positive | None = None
+    """Replaces all line limits by this many times the flow at peak load without renewables."""
+
+
+class Scale(Section):
+    """Factors for what-if studies."""
+
+    wind: Amount = 1
+    """Capacity and series of the renewables of kind wind."""
+    renewables: Amount = 1
+    """Capacity and series of all renewables."""
+    load: Amount = 1
+    """All loads."""
+    storage: Amount = 1
+    """Power and energy of all stores."""
+    line_limits: Positive = 1
+    """Limits of all AC lines."""
+
+
+class UncertaintySection(Section):
+    """The set that a robust plan must survive. Given bounds come first, then `deviation`, then `coverage`."""
+
+    set: Literal["box", "budget"] = "box"
+    """The shape of each hour's set."""
+    budget: Amount | None = None
+    """With `set: budget`: how many sources may be fully off their forecast in one hour."""
+    deviation: Amount | None = None
+    """Bounds of renewables, as a share of the forecast."""
+    load_deviation: Share | None = None
+    """Bounds of loads, as a share of the forecast."""
+    coverage: Annotated[float, Field(gt=0, le=1)] | None = None
+    """Fit each source's bounds to hold this share of its forecast errors before `start`. RTS-GMLC default: 0.8."""
+    history_days: Annotated[int, Field(ge=2, le=3660)] = 60
+    """How far back the fit looks."""
+    time_correlation: Annotated[float, Field(ge=0, lt=1)] = 0.9
+    """Of drawn errors, from one hour to the next."""
+    site_correlation: Share = 0.5
+    """Of drawn errors, between two renewables or two loads."""
+
+
+class PenaltiesSection(Section):
+    """Prices per MWh."""
+
+    shed_per_mwh: Positive = 5000
+    """Load that is not served."""
+    surplus_per_mwh: Positive = 5000
+    """Output that can be neither used nor curtailed."""
+    overload_per_mwh: Positive = 5000
+    """Flow past a line's limit."""
+    curtail_per_mwh: Amount = 0
+    """Curtailed renewable output."""
+    final_energy_per_mwh: Positive | None = None
+    """Energy under `final_mwh` at a plan's end. Default: a fifth of `shed_per_mwh`."""
+
+
+class OperatorSection(Section):
+    """Who plans, and when. The operator's own options stand beside these keys."""
+
+    model_config = ConfigDict(extra="allow")
+
+    name: Name = "radp"
+    """An installed operator, or path/to/file.py:Class."""
+    horizon_h: Horizon | None = None
+    """Hours that a plan covers. Default: all if one plan does, else 12 past the next plan and at least 24."""
+    replan_every_h: Horizon | None = None
+    """Default: 24, or `horizon_h` if that is less or covers the whole run."""
+    replan_on_event: bool = False
+    """Plan again as soon as an unannounced outage begins."""
+    narrow_set: bool = False
+    """Centre and narrow each later plan's set on the errors of the hour before."""
+
+
+class Checks(Section):
+    """Grid checks beyond the DC flows. Their findings are logged and cost nothing."""
+
+    ac: bool = False
+    """An AC power flow in each hour: voltages, loading and losses."""
+    n_minus_1: bool = False
+    """Each hour's flows after the loss of any one line."""
+    n_minus_1_rating: Positive = 1
+    """Limits after a loss, as a multiple of `limit_mw`."""
+
+
+class ScenarioFile(Section):
+    """A cosim scenario."""
+
+    version: Annotated[int, Field(ge=1, le=1)] = 1
+    """The version of this format."""
+    extends: Name | None = None
+    """A scenario file to start from. Mappings are merged; lists and values replace."""
+    description: str | None = None
+    """Shown in the report."""
+    start: datetime | None = None
+    """When hour 1 begins. A date alone means midnight."""
+    hours: Annotated[int, Field(ge=1, le=limits.HOURS)] = 24
+    """Simulated hours."""
+    seed: Annotated[int, Field(ge=0)] = 1
+    """Of everything that is drawn."""
+    grid: GridSection = GridSection()
+    """The network."""
+    units: list[Unit] | None = None
+    """Replaces the units of the grid's file."""
+    storage: list[Store] | None = None
+    """Replaces the stores of the grid's file."""
+    loads: list[Load] | None = None
+    """Replaces the loads of the grid's file."""
+    renewables: list[Renewable] | None = None
+    """Replaces the renewables of the grid's file."""
+    add: Additions = Additions()
+    """More elements."""
+    unit_table: TableFile | None = None
+    """A table with a `name` column and any keys of a unit. Its cells replace those units' values."""
+    load_profile: Series | None = None
+    """Multiplies the bus loads of the grid's file, hour by hour."""
+    synthetic: Synthetic = Synthetic()
+    """Made-up data."""
+    edits: dict[str, Any] = {}
+    """Single values of elements from a file, as `units.G3.p_max_mw: 80` or `grid.lines.L7.limit_mw: 50`."""
+    scale: Scale = Scale()
+    """What-if factors."""
+    uncertainty: UncertaintySection = UncertaintySection()
+    """The set."""
+    reserve_mw: Series | None = None
+    """Spinning reserve that `deterministic` holds, in place of its default shares."""
+    penalties: PenaltiesSection = PenaltiesSection()
+    """Prices of violations."""
+    operator: OperatorSection = OperatorSection()
+    """The operator."""
+    events: list[Event] = []
+    """Outages."""
+    draw_outages: bool = False
+    """Also draw unannounced outages from each element's `outage_rate`."""
+    checks: Checks = Checks()
+    """More grid checks."""
+
+    @field_validator("start", mode="before")
+    @classmethod
+    def _read_start(cls, value: Any) -> Any:
+        if value is None or isinstance(value, datetime):
+            return value
+        try:
+            return datetime.fromisoformat(value.isoformat() if isinstance(value, date) else str(value))
+        except ValueError:
+            raise ValueError("it should be a date such as 2024-03-25, or a time such as 2024-03-25T06:00") from None

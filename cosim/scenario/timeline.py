@@ -1,0 +1,102 @@
+"""Turn every series into a list of hourly values, and settle how far the data reaches."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from cosim import limits
+from cosim.readers.series import SeriesReader, Span
+from cosim.scenario.assembly import elements
+from cosim.scenario.elements import Load, Section, SeriesFile
+from cosim.scenario.messages import Problems
+from cosim.scenario.rules import daily_load
+from cosim.scenario.schema import ScenarioFile
+from cosim.system.arrays import Floats
+
+LOOK_AHEAD_H = 12
+History = dict[str, tuple[Floats, Floats]]
+
+
+def cadence(spec: ScenarioFile) -> tuple[int, int]:
+    """horizon_h and replan_every_h, with their defaults."""
+    horizon, every = spec.operator.horizon_h, spec.operator.replan_every_h
+    if every is None:
+        every = horizon if horizon and (horizon >= spec.hours or horizon < 24) else 24
+    if horizon is None:
+        horizon = every if every >= spec.hours else min(max(24, every + LOOK_AHEAD_H), limits.HORIZON_H)
+        if spec.operator.replan_every_h is None and spec.hours < 24:
+            horizon = every = spec.hours
+    return horizon, every
+
+
+def span_of(spec: ScenarioFile) -> Span:
+    horizon, every = cadence(spec)
+    last_plan = (spec.hours - 1) // every * every
+    return Span(spec.start, spec.hours, max(last_plan + horizon, spec.hours), 24 * spec.uncertainty.history_days)
+
+
+def forecast_key(item: Any) -> str:
+    return "mw" if isinstance(item, Load) else "forecast_mw"
+
+
+def kind_of(item: Any) -> str:
+    return "load" if isinstance(item, Load) else "renewable"
+
+
+def sources_of(spec: ScenarioFile) -> list[Any]:
+    """In the order of a realisation."""
+    return elements(spec, "renewables") + elements(spec, "loads")
+
+
+def _all_series(spec: ScenarioFile) -> Iterator[tuple[Section, str, str]]:
+    for key in ("load_profile", "reserve_mw"):
+        yield spec, key, ""
+    for item in sources_of(spec):
+        for key in (forecast_key(item), "low_mw", "high_mw", "actual_mw"):
+            yield item, key, f"{kind_of(item)} {item.name}: "
+
+
+def fill_series(spec: ScenarioFile, profiled: set[str], history: History, problems: Problems, notes: list[str]) -> None:
+    """Lists, all as long as the data. `profiled` names the loads that follow the load profile."""
+    span = span_of(spec)
+    span.history *= spec.uncertainty.coverage is not None
+    reader, ends = SeriesReader(span, notes), []
+    past: dict[tuple[int, str], Floats] = {}
+    for item, key, owner in _all_series(spec):
+        value = getattr(item, key)
+        if isinstance(value, SeriesFile):
+            setattr(item, key, None)
+            with problems.collecting():
+                past[id(item), key], ahead = reader.read(value)
+                setattr(item, key, ahead.tolist())
+        elif isinstance(value, list) and len(value) < spec.hours:
+            count = f"{len(value)} value{'s' * (len(value) != 1)}"
+            problems.add(item, key, f"{owner}{key} has {count}, but hours is {spec.hours}. Add values or lower hours.")
+            setattr(item, key, None)
+        if isinstance(getattr(item, key), list) and key != "actual_mw":
+            ends.append(len(getattr(item, key)))
+    spec.start = span.start
+    endless = span.wanted if spec.synthetic.load_peak else spec.hours
+    length = min(span.wanted, *ends) if ends else endless
+    for item, key, _ in _all_series(spec):
+        value, count = getattr(item, key), spec.hours if key == "actual_mw" else length
+        if value is not None:
+            setattr(item, key, value[:count] if isinstance(value, list) else [value] * count)
+    for item in sources_of(spec):
+        if (id(item), forecast_key(item)) in past and (id(item), "actual_mw") in past:
+            history[item.name] = past[id(item), forecast_key(item)], past[id(item), "actual_mw"]
+    _apply_profile(spec, profiled, length, problems, notes)
+
+
+def _apply_profile(spec: ScenarioFile, profiled: set[str], length: int, problems: Problems, notes: list[str]) -> None:
+    if spec.load_profile is not None and spec.synthetic.load_peak:
+        problems.add(spec, "load_profile", "load_profile and synthetic.load_peak both shape the load. Keep one.")
+    profile = spec.load_profile or (daily_load(spec, length) if spec.synthetic.load_peak else None)
+    if not isinstance(profile, list):
+        return
+    if spec.synthetic.load_peak:
+        notes.append("The daily shape of the load is synthetic.")
+    for load in (load for load in elements(spec, "loads") if load.name in profiled):
+        for key in ("mw", "low_mw", "high_mw", "actual_mw"):
+            if getattr(load, key) is not None:
+                setattr(load, key, [mw * factor for mw, factor in zip(getattr(load, key), profile, strict=False)])
+    spec.load_profile = None

@@ -1,0 +1,1 @@
+"""The frozen numpy data that planning and simulation work on."""

@@ -1,0 +1,26 @@
+"""The clock of one planning job."""
+
+import math
+import time
+
+
+class Deadline:
+    def __init__(self, limit_s: float | None = None) -> None:
+        self._start = time.perf_counter()
+        self.limit_s = math.inf if limit_s is None else limit_s
+
+    @property
+    def spent_s(self) -> float:
+        return time.perf_counter() - self._start
+
+    @property
+    def left_s(self) -> float:
+        return max(self.limit_s - self.spent_s, 0.0)
+
+    @property
+    def passed(self) -> bool:
+        return self.left_s == 0
+
+    def share(self, part: float) -> "Deadline":
+        """A deadline after this part of the time that is left."""
+        return Deadline(part * self.left_s)

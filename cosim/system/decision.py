@@ -1,0 +1,47 @@
+"""What a dispatcher sees in an hour, and what it decides."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cosim.system.arrays import Bools, Floats
+from cosim.system.problem import System
+from cosim.system.state import Down, State
+
+
+@dataclass(frozen=True, eq=False)
+class Observation:
+    """One hour as it begins. `hour` counts from 0 at the plan's start."""
+
+    hour: int
+    state: State
+    realisation: Floats  # (N,)
+    on: Bools  # (G,) the plan's commitment, less the units that an outage keeps off
+    down: Down
+
+
+@dataclass(frozen=True, eq=False)
+class Decision:
+    """One hour's dispatch. With a leading axis on every array, it holds several hours."""
+
+    unit_mw: Floats  # (G,)
+    charge_mw: Floats  # (S,)
+    discharge_mw: Floats  # (S,)
+    used_mw: Floats  # (R,)
+    dc_mw: Floats  # one for each DC line
+    shed_mw: Floats  # (B,)
+    surplus_mw: Floats  # (B,)
+    price: Floats  # (B,)
+    storage_value: Floats  # (S,) what one more stored MWh would have saved
+
+
+def injections_mw(system: System, decision: Decision, realisation: Floats) -> Floats:
+    """Net injection at each bus, (B,) or (T, B)."""
+    grid, sources = system.grid, system.sources
+    served = np.concatenate([decision.used_mw, realisation[..., sources.renewables :]], axis=-1)
+    total: Floats = sources.injection @ served.T + (decision.shed_mw - decision.surplus_mw).T
+    np.add.at(total, system.units.bus, decision.unit_mw.T)
+    np.add.at(total, system.storage.bus, (decision.discharge_mw - decision.charge_mw).T)
+    np.subtract.at(total, grid.dc_from_bus, decision.dc_mw.T)
+    np.add.at(total, grid.dc_to_bus, decision.dc_mw.T)
+    return total.T

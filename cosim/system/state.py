@@ -1,0 +1,70 @@
+"""What one hour hands to the next, and what is out of service."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from cosim import tolerances
+from cosim.system.arrays import Bools, Floats, Ints
+
+ElementKind = Literal["units", "storage", "renewables", "lines", "dc_lines"]
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    """The system at the end of an hour."""
+
+    clock_h: Ints  # (G,) hours on (+) or off (-)
+    mw: Floats  # (G,) NaN for a running unit whose output is not known
+    energy_mwh: Floats  # (S,)
+
+    @property
+    def on(self) -> Bools:
+        return self.clock_h > 0
+
+    def is_near(self, other: "State") -> bool:
+        gaps = np.concatenate([self.mw - other.mw, self.energy_mwh - other.energy_mwh])
+        return not (np.abs(gaps) > tolerances.SAME_POINT_MW).any()
+
+    def after(self, on: Bools, mw: Floats, energy_mwh: Floats) -> "State":
+        """The state an hour later."""
+        return State(np.where(on == self.on, self.clock_h, 0) + np.where(on, 1, -1), mw, energy_mwh)
+
+
+@dataclass(frozen=True)
+class Outage:
+    """One element out of service from hour `first` up to, but not in, hour `end`. Hours count from 0."""
+
+    kind: ElementKind
+    index: int
+    first: int
+    end: int
+    planned: bool
+
+
+@dataclass(frozen=True)
+class Down:
+    """The positions of the elements that are out of service in one hour."""
+
+    units: tuple[int, ...] = ()
+    storage: tuple[int, ...] = ()
+    renewables: tuple[int, ...] = ()
+    lines: tuple[int, ...] = ()
+    dc_lines: tuple[int, ...] = ()
+
+    @classmethod
+    def at(cls, hour: int, outages: Iterable[Outage]) -> "Down":
+        found: dict[str, set[int]] = {}
+        for outage in outages:
+            if outage.first <= hour < outage.end:
+                found.setdefault(outage.kind, set()).add(outage.index)
+        return cls(**{kind: tuple(sorted(positions)) for kind, positions in found.items()})
+
+
+def working(count: int, down: tuple[int, ...]) -> Bools:
+    """True for each of `count` elements that is not down."""
+    mask = np.ones(count, dtype=bool)
+    mask[list(down)] = False
+    return mask

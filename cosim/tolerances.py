@@ -1,0 +1,34 @@
+"""Every numerical tolerance, by name."""
+
+POWER_MW = 1e-4
+"""Less shedding, surplus or overload than this is solver noise, not a violation."""
+
+PROOF_MW = 1e-6
+"""The slack that a proof may leave. Far under POWER_MW, so that a certified hour never logs a violation."""
+
+LINE_ROW_MW = 1e-6
+"""A line that is loaded this far past its limit gets a row in the model."""
+
+FLOW_AGREEMENT_MW = 1e-3
+"""The optimiser's flows and pandapower's must agree to this."""
+
+SAME_POINT_MW = 1e-6
+"""Realisations, states and decisions that differ by less are the same."""
+
+INTEGRAL = 1e-6
+"""A relaxed binary this close to 0 or 1 is settled."""
+
+RELATIVE = 1e-7
+"""Costs that differ by a smaller share are equal. Also the smallest gap that a loop tries to close."""
+
+SHIFT_FACTOR = 1e-9
+"""Smaller shift factors are round-off. HiGHS drops them too."""
+
+AUDIT_MW = 2e-3
+"""What the audit allows in a sum of values that were rounded for the tables."""
+
+EXACT_SEARCH = 1e-5
+"""The share by which the worst-case MILP's bound may exceed the cost at its answer."""
+
+VOLTAGE_PU = 1e-6
+"""A voltage this far past its limit still passes."""
