@@ -1,0 +1,137 @@
+"""Commitment with the affine rule w + W * (total net injection of the sources), found by constraint generation.
+
+The rule is stored as its dispatch at the two ends of that total, since all between is their mixture. Ramps,
+energy and the worst-case cost are then exact on the boxes of the two ends. Line limits and the limit on
+curtailment are added for the realisation that breaks them most.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from cosim import tolerances
+from cosim.commitment.blocks import Term, child, require
+from cosim.commitment.boxes import BoxCommitment
+from cosim.commitment.scenario import HourScenario
+from cosim.commitment.units import fuel_cost
+from cosim.dispatch.hour import NEW_LINES_PER_ROUND
+from cosim.dispatch.shaping import TYPICAL_ERRORS
+from cosim.system.arrays import Floats
+from cosim.system.problem import Problem
+
+
+def mixture(problem: Problem, hour: int, realisation: Floats) -> float:
+    """Where the realisation's total lies: 0 at the shortest, 1 at the longest."""
+    net, shortest = problem.system.sources.net_injection, problem.shortest(hour)
+    span = float(net @ (problem.longest(hour) - shortest))
+    return float(net @ (realisation - shortest)) / span if span > tolerances.SAME_POINT_MW else 0.0
+
+
+class HourRule:
+    def __init__(self, problem: Problem, ends: list[HourScenario]) -> None:
+        self.problem, self.short, self.long, self.hour = problem, ends[0], ends[-1], ends[0].hour
+        self.hour_set, self.sources = problem.uncertainty[self.hour], problem.system.sources
+        span = float(self.sources.net_injection @ (self.long.realisation - self.short.realisation))
+        self.tilt = self.sources.net_injection / span if span > tolerances.SAME_POINT_MW else 0 * self.hour_set.low
+        self.added: set[tuple[int, int, bytes]] = set()
+
+    def mix(self, realisation: Floats, at_short: Term, at_long: Term) -> Term:
+        share = mixture(self.problem, self.hour, realisation)
+        return (1 - share) * at_short + share * at_long
+
+    def unmixed_mw(self, realisation: Floats) -> Floats:
+        """(B,): the injections by which the realisation differs from the mixture of the ends."""
+        rest = realisation - self.mix(realisation, self.short.realisation, self.long.realisation)
+        return np.asarray(self.sources.injection @ rest)
+
+    def overloads(self, at_short: Floats, at_long: Floats) -> list[tuple[float, int, int, Floats]]:
+        """(MW, line, sign, realisation) for each limit that the rule with these end controls breaks, worst first."""
+        network, hour_set, start = self.short.network, self.hour_set, self.short.realisation
+        flows = self.short.flows(at_short)
+        direct = network.flow_change(self.sources.injection.toarray())
+        answer = self.long.flows(at_long) - flows - direct @ (self.long.realisation - start)
+        found = []
+        for sign in (1, -1):
+            slopes, room = sign * (direct + np.outer(answer, self.tilt)), network.limit_mw - sign * flows
+            in_box = np.maximum(slopes * (hour_set.low - start), slopes * (hour_set.high - start)).sum(axis=1)
+            for line in np.flatnonzero(in_box > room + tolerances.LINE_ROW_MW).tolist():
+                worst = hour_set.farthest(slopes[line])
+                found.append((float(slopes[line] @ (worst - start) - room[line]), line, sign, worst))
+        return sorted((item for item in found if item[0] > tolerances.LINE_ROW_MW), key=lambda item: -item[0])
+
+    def overcurtailments(self, at_short: Floats, at_long: Floats) -> Iterator[tuple[int, Floats]]:
+        """(position, realisation) for each source of which the rule can curtail more than there is."""
+        for position, source in enumerate(self.short.curtailable.tolist()):
+            if max(at_short[position], at_long[position]) > self.hour_set.low[source]:
+                slope = (at_long[position] - at_short[position]) * self.tilt - (np.arange(len(self.tilt)) == source)
+                worst = self.hour_set.farthest(slope)
+                if self.mix(worst, at_short[position], at_long[position]) > worst[source] + tolerances.LINE_ROW_MW:
+                    yield position, worst
+
+    def balances_islands(self) -> bool:
+        moving = self.sources.injection[:, self.hour_set.uncertain].tocoo().row
+        return len(set(self.short.network.island[moving].tolist())) <= 1
+
+    def is_new(self, index: int, sign: int, realisation: Floats) -> bool:
+        known = len(self.added)
+        self.added.add((index, sign, realisation.tobytes()))
+        return len(self.added) > known
+
+
+def limit_rule_flow(rule: HourRule, line: int, sign: int, realisation: Floats) -> Iterator[Term]:
+    lines, network = np.array([line]), rule.short.network
+    flow = rule.mix(realisation, next(rule.short.flows_on(lines)), next(rule.long.flows_on(lines)))
+    rest = float(network.shift_factors(lines)[0] @ rule.unmixed_mw(realisation))
+    yield sign * (flow + rest) <= float(network.limit_mw[line]) + rule.short.overload()
+
+
+def limit_rule_curtailment(rule: HourRule, position: int, realisation: Floats) -> Iterator[Term]:
+    curtailed = rule.mix(realisation, rule.short.curtailed[position], rule.long.curtailed[position])
+    yield curtailed <= float(realisation[rule.short.curtailable[position]])
+
+
+class AffineCommitment(BoxCommitment):
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem, points=False)
+        for hour in range(problem.hours):
+            self.add(hour, problem.longest(hour), priced=True)
+        self.rules = [HourRule(problem, ends) for ends in self.scenarios]
+        self.rounds = 1
+
+    def overloads(self, rule: HourRule) -> list[tuple[float, int, int, Floats]]:
+        return rule.overloads(self.bridge.values(rule.short.controls), self.bridge.values(rule.long.controls))
+
+    def add_missing_rows(self, loading: float = 1.0) -> bool:
+        added = False
+        for rule in self.rules:
+            new = 0
+            for _, line, sign, realisation in self.overloads(rule):
+                if new < NEW_LINES_PER_ROUND and rule.is_new(line, sign, realisation):
+                    require(rule.short.block, limit_rule_flow, rule, line, sign, realisation)
+                    new += 1
+            ends = self.bridge.values(rule.short.curtailed), self.bridge.values(rule.long.curtailed)
+            for position, realisation in rule.overcurtailments(*ends):
+                if rule.is_new(position, 0, realisation):
+                    require(rule.short.block, limit_rule_curtailment, rule, position, realisation)
+                    new += 1
+            added |= new > 0
+        self.rounds += added
+        return added
+
+    def aim_at_ordinary_days(self, worst_weight: float) -> None:
+        """Give most of the objective's weight to the rule's cost on typical realisations."""
+        self.running_costs = [worst_weight * cost for cost in self.running_costs]
+        block, system = child(self.model, "typical"), self.problem.system
+        for rule in self.rules:
+            for error in TYPICAL_ERRORS:
+                typical = rule.hour_set.at_errors(error * np.sign(system.sources.net_injection))
+                outputs = [rule.mix(typical, *ends) for ends in zip(rule.short.output, rule.long.output, strict=True)]
+                curtailed = rule.mix(typical, sum(rule.short.curtailed), sum(rule.long.curtailed))
+                cost = fuel_cost(block, self.units, rule.hour, outputs) + system.penalties.curtail * curtailed
+                self.running_costs.append((1 - worst_weight) / len(TYPICAL_ERRORS) * cost)
+        self.update()
+
+    def at_ends(self, name: str) -> Floats:
+        """(2, T, ...): the last solution's values of a scenario's variables, at the short and the long end."""
+        ends = [[rule.short for rule in self.rules], [rule.long for rule in self.rules]]
+        return np.array([[self.bridge.values(getattr(scenario, name)) for scenario in end] for end in ends])

@@ -1,0 +1,106 @@
+"""One MILP solve, on HiGHS or on another of Pyomo's solvers."""
+
+import logging
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from cosim.commitment.bridge import Bridge
+from cosim.commitment.model import MilpOptions
+from cosim.dispatch.lp import Lp, Status
+from cosim.errors import InputError
+from cosim.system.arrays import Floats, Ints
+from cosim.system.deadline import Deadline
+
+GAP_AND_TIME_OPTIONS = {
+    "cbc": ("ratioGap", "seconds"),
+    "cplex": ("mip_tolerances_mipgap", "timelimit"),
+    "glpk": ("mipgap", "tmlim"),
+    "gurobi": ("MIPGap", "TimeLimit"),
+    "scip": ("limits/gap", "limits/time"),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    status: Any
+    values: Floats | None
+    bound: float
+
+
+def branch(
+    lp: Lp,
+    integers: Ints,
+    start: Floats | None,
+    gap: float,
+    deadline: Deadline,
+    known: float = -np.inf,
+    **options: float,
+) -> Outcome:
+    """Solve a copy of the LP with these columns integer. It stops once a solution is within the gap of `known`."""
+    if np.isfinite(known):
+        options["objective_target"] = known + gap * abs(known)
+    milp = lp.copy(mip_rel_gap=gap, time_limit=max(deadline.left_s, 1e-3), **options)
+    milp.set_integer(integers)
+    if start is not None:
+        milp.highs.changeObjectiveOffset(milp.offset)
+        milp.highs.setSolution(len(lp.cost), np.arange(len(lp.cost)), np.pad(start, (0, len(lp.cost) - len(start))))
+    status = milp.run()
+    info = milp.highs.getInfo()
+    found = info.primal_solution_status == 2  # HiGHS's code for a feasible point
+    return Outcome(status, milp.values if found else None, info.mip_dual_bound if len(integers) else milp.objective)
+
+
+def find_solver(name: str) -> Any:
+    import pyomo.environ as pyo
+
+    family = name.split("_")[0]
+    if family not in GAP_AND_TIME_OPTIONS:
+        known = ", ".join(["highs", *GAP_AND_TIME_OPTIONS])
+        raise InputError(f"operator.solver is '{name}', which cosim does not know. Choose one of: {known}.")
+    logger = logging.getLogger("pyomo")
+    level = logger.level
+    logger.setLevel(logging.CRITICAL)
+    try:
+        solver = pyo.SolverFactory(name)
+        if solver.available(exception_flag=False):
+            return solver
+    finally:
+        logger.setLevel(level)
+    raise InputError(
+        f"operator.solver is '{name}', but Pyomo cannot find that solver. "
+        "Install it and put it on the PATH, or leave operator.solver out to use HiGHS."
+    )
+
+
+def branch_elsewhere(bridge: Bridge, options: MilpOptions, deadline: Deadline) -> Outcome:
+    """Solve the Pyomo model itself, at the LP's present bounds."""
+    solver, lp = find_solver(options.solver), bridge.lp
+    gap_option, time_option = GAP_AND_TIME_OPTIONS[options.solver.split("_")[0]]
+    solver.options[gap_option] = options.gap
+    if math.isfinite(deadline.left_s):
+        solver.options[time_option] = max(math.ceil(deadline.left_s), 1)
+    own_bounds = [variable.bounds for variable in bridge.variables]
+    for variable, bounds in zip(bridge.variables, zip(lp.lower.tolist(), lp.upper.tolist(), strict=True), strict=True):
+        variable.bounds = bounds
+    results = solver.solve(bridge.model, load_solutions=False)
+    for variable, bounds in zip(bridge.variables, own_bounds, strict=True):
+        variable.bounds = bounds
+    ending = str(results.solver.termination_condition)
+    if ending in ("infeasible", "infeasibleOrUnbounded"):
+        return Outcome(Status.kInfeasible, None, np.inf)
+    if ending not in ("optimal", "maxTimeLimit", "intermediateNonInteger"):
+        lp.fail(f"{options.solver} ended with '{ending}'")
+    values = None
+    if len(results.solution) and ending != "intermediateNonInteger":
+        results.solver.status = type(results.solver.status).ok  # else Pyomo warns of a solution at the time limit
+        bridge.model.solutions.load_from(results)
+        values = np.array([variable.value or 0 for variable in bridge.variables], dtype=float)
+    bound = float(results.problem.lower_bound if results.problem.lower_bound is not None else -np.inf)
+    if values is not None and ending == "optimal":
+        # Some interfaces give the solution's cost as the bound. All that "optimal" proves is the gap.
+        cost = float(lp.cost @ values + lp.offset)
+        bound = cost - options.gap * abs(cost)
+    return Outcome(Status.kOptimal if ending == "optimal" else Status.kTimeLimit, values, bound)

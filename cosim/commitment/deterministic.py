@@ -1,0 +1,56 @@
+"""Commitment on a single trace, with spinning reserve."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pyomo.core as pyo
+
+from cosim.commitment.blocks import Term, require, variables
+from cosim.commitment.model import CommitmentModel
+from cosim.commitment.units import limit_output, limit_ramp_down, limit_ramp_up
+from cosim.system.arrays import Floats
+from cosim.system.problem import Problem
+
+RESERVE_PRICE_SHARE = 0.2  # missing reserve costs this share of the shedding penalty, so load comes first
+
+
+def hold_reserve(spare: list[Term], missing: Term, reserve_mw: float) -> Iterator[Term]:
+    yield pyo.quicksum(spare) + missing >= reserve_mw
+
+
+class DeterministicCommitment(CommitmentModel):
+    """Reserve is output that a running unit could add within its limits and its ramp."""
+
+    def __init__(self, problem: Problem, trace: Floats, reserve_mw: Floats) -> None:
+        super().__init__(problem, strict=False)
+        path = [self.new_scenario(hour, realisation) for hour, realisation in enumerate(trace)]
+        self.running_costs = [self.cost_of(scenario) for scenario in path]
+        self.add_stores_along(path)
+        hours = np.flatnonzero(reserve_mw > 0).tolist()
+        spare = {hour: variables(path[hour].block, "reserve", len(self.units)) for hour in hours}
+        self._missing = variables(self.model, "missing_reserve", len(hours))
+        for hour, missing in zip(hours, self._missing, strict=True):
+            require(self.model, hold_reserve, spare[hour], missing, float(reserve_mw[hour]))
+        for index, unit in enumerate(self.units):
+            output = [scenario.output[index] for scenario in path]
+            top = [mw + spare[hour][index] if hour in spare else mw for hour, mw in enumerate(output)]
+            for hour, mw in enumerate(top):
+                require(unit.block, limit_output, unit, hour, mw)
+            if unit.slow:
+                require(unit.block, limit_ramp_up, unit, top, output)
+                require(unit.block, limit_ramp_down, unit, output, output)
+
+    def slack(self) -> list[tuple[Term, float]]:
+        price = RESERVE_PRICE_SHARE * self.problem.system.penalties.shed
+        return super().slack() + [(missing, price) for missing in self._missing]
+
+    def missing_reserve_mwh(self) -> float:
+        return float(self.bridge.values(self._missing).sum())
+
+    def energy_mwh(self) -> Floats:
+        """(T, S): the stored energy of the last solution."""
+        charge = self.by_hour([store.charge.high for store in self.stores])
+        discharge = self.by_hour([store.discharge.high for store in self.stores])
+        return self.problem.state.energy_mwh + np.cumsum(
+            self.problem.system.storage.gain_mwh(charge, discharge), axis=0
+        )

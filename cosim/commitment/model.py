@@ -1,0 +1,113 @@
+"""What all day-ahead models share: units, scenarios, slack, and line rows added as needed."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pyomo.core as pyo
+
+from cosim import tolerances
+from cosim.commitment.blocks import Term, require
+from cosim.commitment.bridge import Bridge
+from cosim.commitment.scenario import HourScenario, limit_line_flow
+from cosim.commitment.storage import Range, Store
+from cosim.commitment.units import Unit, fuel_cost
+from cosim.dispatch.hour import NEW_LINES_PER_ROUND
+from cosim.system.arrays import Bools, Floats, Ints
+from cosim.system.problem import Problem
+
+
+@dataclass(frozen=True)
+class MilpOptions:
+    gap: float
+    solver: str = "highs"
+    plain: bool = False  # all line rows at once and no heuristic: the benchmark's baseline
+
+
+class CommitmentModel:
+    """Subclasses add the scenarios and the stores, and link the hours.
+
+    While the model is `strict`, all slack is held at zero: a plan that violates nothing beats any cheaper one.
+    """
+
+    def __init__(self, problem: Problem, strict: bool) -> None:
+        self.problem, self.strict = problem, strict
+        self.model = pyo.ConcreteModel()
+        self.units = [Unit(self.model, problem, index) for index in range(len(problem.system.units))]
+        self.stores: list[Store] = []
+        self.scenarios: list[list[HourScenario]] = [[] for _ in range(problem.hours)]
+        self.running_costs: list[Term] = []
+        self.bridge = Bridge(self.model)
+
+    def new_scenario(self, hour: int, realisation: Floats) -> HourScenario:
+        self.scenarios[hour].append(HourScenario(self.model, self.problem, self.units, hour, realisation))
+        return self.scenarios[hour][-1]
+
+    def cost_of(self, scenario: HourScenario) -> Term:
+        curtailment = self.problem.system.penalties.curtail * pyo.quicksum(scenario.curtailed)
+        return fuel_cost(scenario.block, self.units, scenario.hour, scenario.output) + curtailment
+
+    def add_stores_along(self, path: list[HourScenario]) -> None:
+        """Stores whose boxes are the single points of this path."""
+        for index in range(len(self.problem.system.storage)):
+            charge, discharge = [hour.charge[index] for hour in path], [hour.discharge[index] for hour in path]
+            store = Store(self.model, self.problem, index, Range(charge, charge), Range(discharge, discharge))
+            self.stores.append(store)
+
+    def slack(self) -> list[tuple[Term, float]]:
+        """Each slack variable with its price. Slack is charged in every scenario, not just the worst."""
+        in_hours = [pair for hour in self.scenarios for scenario in hour for pair in scenario.slack]
+        return in_hours + [(store.shortfall, self.problem.system.penalties.final_energy) for store in self.stores]
+
+    def update(self) -> None:
+        """Pass all additions to the LP."""
+        self.bridge.update()
+        slack = self.slack()
+        penalties = [price * variable for variable, price in slack]
+        costs = [unit.fixed_cost for unit in self.units] + self.running_costs + penalties
+        self.bridge.set_objective(pyo.quicksum(costs))
+        upper = [0 if self.strict else np.inf if variable.ub is None else variable.ub for variable, _ in slack]
+        self.bridge.lp.set_bounds(self.bridge.columns([variable for variable, _ in slack]), 0, upper)
+
+    def _loadings(self, scenario: HourScenario) -> Floats:
+        flows = scenario.flows(self.bridge.values(scenario.controls))
+        return np.abs(flows) / (scenario.network.limit_mw + tolerances.LINE_ROW_MW)
+
+    def limit_lines(self, scenario: HourScenario, lines: Ints) -> None:
+        require(scenario.block, limit_line_flow, scenario, lines)
+        scenario.lines += lines.tolist()
+
+    def limit_all_lines(self) -> None:
+        for scenario in (scenario for hour in self.scenarios for scenario in hour):
+            limited = np.flatnonzero(np.isfinite(scenario.network.limit_mw))
+            self.limit_lines(scenario, np.setdiff1d(limited, scenario.lines))
+
+    def add_missing_rows(self, loading: float = 1.0) -> bool:
+        """Add rows for the lines that the last solution loads past this share of their limit. True if there are any."""
+        added = False
+        for scenario in (scenario for hour in self.scenarios for scenario in hour):
+            loadings = self._loadings(scenario)
+            loadings[scenario.lines] = 0
+            lines = np.argsort(-loadings, kind="stable")[: min(NEW_LINES_PER_ROUND, int((loadings > loading).sum()))]
+            if len(lines):
+                self.limit_lines(scenario, lines)
+                added = True
+        return added
+
+    def full_lines(self) -> list[Ints]:
+        """For each hour, the lines that the last solution has at their limit."""
+        return [
+            np.flatnonzero(np.max([self._loadings(scenario) for scenario in hour], axis=0) > 0.999)
+            for hour in self.scenarios
+        ]
+
+    def by_hour(self, series: list[list[Term]]) -> Floats:
+        """(T, len(series)): the values of variables that are listed element by element."""
+        return self.bridge.values([item for items in series for item in items]).reshape(-1, self.problem.hours).T
+
+    def on(self) -> Bools:
+        return self.by_hour([unit.on for unit in self.units]) > 0.5
+
+    def charging(self) -> Bools:
+        """(T, S). An idle store counts as charging: that leaves it more ways to reach its final energy."""
+        discharge = self.by_hour([store.discharge.high for store in self.stores])
+        return discharge <= np.maximum(self.by_hour([store.charge.high for store in self.stores]), tolerances.PROOF_MW)

@@ -1,0 +1,94 @@
+"""Column-and-constraint generation: a commitment whose boxes hold a dispatch for every realisation."""
+
+import itertools
+from dataclasses import replace
+
+import numpy as np
+
+from cosim import tolerances
+from cosim.commitment.boxes import BoxCommitment
+from cosim.commitment.model import MilpOptions
+from cosim.commitment.search import Search
+from cosim.dispatch.certificate import certify, look_for_counterexample, new_counterexamples
+from cosim.dispatch.regions import Boxes, physical_range, widen
+from cosim.dispatch.schedule import Schedule
+from cosim.simulation.protocol import Progress
+from cosim.system.arrays import Floats
+from cosim.system.deadline import Deadline
+from cosim.system.problem import Problem
+
+MOST_ROUNDS = 40
+SEEDING_ROUNDS = 3
+
+
+class RobustCommitment:
+    """The UC stage of Algorithm 1. `search.bound` holds for the whole problem, since scenarios only add to the cost."""
+
+    def __init__(self, problem: Problem, options: MilpOptions, deadline: Deadline, progress: Progress) -> None:
+        self._problem, self._deadline, self._progress = problem, deadline, progress
+        hours = range(problem.hours)
+        self._model = BoxCommitment(problem, points=all(problem.dearest(hour).vertices(1) for hour in hours))
+        self.search = Search(self._model, options, deadline, progress)
+        if not self._model.points and not options.plain:
+            self._seed()
+
+    def _seed(self) -> None:
+        """Find most counterexamples on the LP relaxation, where a round is cheap."""
+        problem, model = self._problem, self._model
+        for _ in range(SEEDING_ROUNDS):
+            self.search.relax()
+            on = model.by_hour([unit.on for unit in model.units])
+            boxes, lines = self._loose(model.boxes(), on), model.full_lines()
+            verdicts = [look_for_counterexample(problem, hour, boxes[hour], lines[hour]) for hour in range(len(on))]
+            if not self.add(new_counterexamples(verdicts, model.realisations()), priced=False):
+                return
+
+    def _loose(self, boxes: Boxes, on: Floats) -> Boxes:
+        """Boxes at a fractional commitment, with each unit free within its share of its range."""
+        units = self._problem.system.units
+        low = np.minimum(boxes.unit_low, np.maximum(on * units.p_min_mw, boxes.unit_high - on * units.ramp_up_mw))
+        return replace(boxes, unit_low=low, unit_high=np.where(units.slow, boxes.unit_high, on * units.p_max_mw))
+
+    def add(self, scenarios: list[tuple[int, Floats]], priced: bool) -> bool:
+        """Add these (hour, realisation) pairs. False if all are there already."""
+        return sum(self._model.add(hour, realisation, priced) for hour, realisation in scenarios) > 0
+
+    def schedule(self) -> Schedule:
+        """Solve, and add counterexamples, until no hour has a new one."""
+        for round_ in itertools.count(1):
+            self.search.solve()
+            schedule = self._read()
+            counterexamples = new_counterexamples(schedule.verdicts, schedule.scenarios)
+            if not counterexamples or round_ == MOST_ROUNDS or self._deadline.passed:
+                break
+            self._progress(f"{len(counterexamples)} hours have a counterexample; they join the scenarios")
+            self.add(counterexamples, priced=False)
+        return schedule
+
+    def _read(self) -> Schedule:
+        problem, model = self._problem, self._model
+        on, charging, boxes, lines = model.on(), model.charging(), model.boxes(), model.full_lines()
+        floor, ceiling = physical_range(problem, on)
+        slow = problem.system.units.slow
+        boxes = Boxes(
+            np.where(slow, np.clip(boxes.unit_low, floor, ceiling), floor),
+            np.where(slow, np.clip(boxes.unit_high, floor, ceiling), ceiling),
+            boxes.charge_low * charging,
+            boxes.charge_high * charging,
+            boxes.discharge_low * ~charging,
+            boxes.discharge_high * ~charging,
+        )
+        if not model.points:
+            boxes = widen(problem, on, boxes)
+        scenarios = model.realisations()
+        verdicts = certify(problem, boxes, lines, self._deadline, scenarios)
+        return Schedule(problem, on, charging, boxes, scenarios, lines, verdicts)
+
+    def cost_repeats_with(self, worst_path: list[Floats]) -> bool:
+        """Add these worst cases. True if the commitment, or its cost, stays as it was."""
+        cost, on = self.search.cost, self._model.on()
+        if self._model.points or self._deadline.passed or not self.add(list(enumerate(worst_path)), priced=True):
+            return True
+        self.search.solve()
+        rise = (self.search.cost - cost) / max(abs(cost), 1)
+        return np.array_equal(on, self._model.on()) and rise <= max(self.search.options.gap / 10, tolerances.RELATIVE)

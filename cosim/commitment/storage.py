@@ -1,0 +1,58 @@
+"""A store's constraints, over boxes of charge and discharge. A box may be a single point."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import pyomo.core as pyo
+
+from cosim.commitment.blocks import Term, child, require, variables
+from cosim.system.problem import Problem
+
+
+@dataclass(frozen=True)
+class Range:
+    """The ends of a box in each hour."""
+
+    low: list[Term]
+    high: list[Term]
+
+
+class Store:
+    """One store's boxes, its mode by hour (1: charging), and the final energy that it may fall short of."""
+
+    def __init__(self, model: Any, problem: Problem, index: int, charge: Range, discharge: Range) -> None:
+        storage = problem.system.storage
+        self.charge, self.discharge = charge, discharge
+        self.charge_mw, self.discharge_mw = float(storage.charge_mw[index]), float(storage.discharge_mw[index])
+        self.gain_in = float(storage.charge_efficiency[index])
+        self.gain_out = 1 / float(storage.discharge_efficiency[index])
+        self.initial, self.final = float(problem.state.energy_mwh[index]), float(problem.final_mwh[index])
+        block = child(model, "store")
+        self.charging = variables(block, "charging", problem.hours, 1)
+        for mode in self.charging:
+            mode.domain = pyo.Binary
+        require(block, choose_mode, self)
+        limits = problem.hours, storage.capacity_mwh[index], storage.min_mwh[index]
+        least = variables(block, "least_energy", *limits)
+        require(block, track_energy, self, least, charge.low, discharge.high)
+        if charge.low is not charge.high:
+            require(block, track_energy, self, variables(block, "most_energy", *limits), charge.high, discharge.low)
+        (self.shortfall,) = variables(block, "final_shortfall", 1)
+        require(block, end_with_final_energy, self, least[-1])
+
+
+def choose_mode(store: Store) -> Iterator[Term]:
+    """A store charges or discharges in an hour, never both."""
+    for charging, charge, discharge in zip(store.charging, store.charge.high, store.discharge.high, strict=True):
+        yield charge <= store.charge_mw * charging
+        yield discharge <= store.discharge_mw * (1 - charging)
+
+
+def track_energy(store: Store, energy: list[Term], charge: list[Term], discharge: list[Term]) -> Iterator[Term]:
+    for hour, before in enumerate([store.initial, *energy[:-1]]):
+        yield energy[hour] == before + store.gain_in * charge[hour] - store.gain_out * discharge[hour]
+
+
+def end_with_final_energy(store: Store, least: Term) -> Iterator[Term]:
+    yield least + store.shortfall >= store.final

@@ -1,0 +1,1 @@
+"""Linear programs at a fixed commitment, on highspy."""

@@ -1,0 +1,102 @@
+"""The worst case as one program: the stage LP's dual, with its product of prices and realisation made linear."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from cosim.dispatch.hour import HourBlock
+from cosim.dispatch.lp import Lp, Status
+from cosim.system.arrays import Floats, Ints
+from cosim.system.uncertainty import HourSet
+
+
+@dataclass(frozen=True, eq=False)
+class Moves:
+    """The set as a base point plus moves. Each source makes one move at most, and `budget` limits their number."""
+
+    base: Floats
+    source: Ints
+    size_mw: Floats
+    budget: float
+
+    @classmethod
+    def of(cls, hour_set: HourSet) -> "Moves":
+        if hour_set.is_box:
+            source = np.flatnonzero(hour_set.uncertain)
+            return cls(hour_set.low, source, (hour_set.high - hour_set.low)[source], np.inf)
+        gaps = (np.array([hour_set.low, hour_set.high]) - hour_set.forecast) * hour_set.uncertain
+        side, source = np.nonzero(gaps)
+        return cls(hour_set.forecast, source, gaps[side, source], hour_set.budget)
+
+
+def slope_bounds(block: HourBlock) -> tuple[Floats, Floats]:
+    """Valid bounds (N,) on the slope of an elastic hour's cost in each source: the big M.
+
+    One MW more of any source can be curtailed, spilled or shed where it arises. One MW less is made up by one
+    MW of slack elsewhere, at worst with an overload of each line by the spread of its shift factors.
+    """
+    sources, penalties = block.system.sources, block.system.penalties
+    spread = np.ptp(block.network.shift_factors(block.lines), axis=1).sum() if len(block.lines) else 0.0
+    reach = np.asarray(abs(sources.injection).sum(axis=0))
+    local = np.where(sources.curtailable, penalties.curtail, max(penalties.shed, penalties.surplus) * reach)
+    return -(penalties.highest + penalties.overload * spread) * reach, local
+
+
+def _dual(block: HourBlock, base: Floats, bounds: tuple[Floats, Floats]) -> tuple[Lp, Ints]:
+    """The dual LP at the base point, as a minimisation, and its columns for the slopes in the sources."""
+    primal, dual = block.lp, Lp("search for the worst case")
+    transposed = primal.matrix().T.tocsc()
+    rows = dual.add_rows(len(primal.cost), primal.cost, primal.cost)
+    lower, upper = primal.lower.copy(), primal.upper.copy()
+    lower[block.sources], upper[block.sources] = -np.inf, np.inf
+    identity = sparse.eye_array(len(lower), format="csc")
+    for matrix, low, high in ((transposed, primal.row_lower, primal.row_upper), (identity, lower, upper)):
+        equal = low == high
+        sides = (equal, low, -np.inf, np.inf), (~equal, low, 0, np.inf), (~equal, high, -np.inf, 0)
+        for kept, bound, least, most in sides:
+            chosen = np.flatnonzero(kept & np.isfinite(bound))
+            prices = dual.add_columns(len(chosen), least, most, -bound[chosen])
+            part = matrix[:, chosen].tocoo()
+            dual.put(rows[part.row], prices[part.col], part.data)
+    slopes = dual.add_columns(len(base), *bounds, -base)
+    dual.put(rows[block.sources], slopes, 1)
+    dual.offset = -primal.offset
+    return dual, slopes
+
+
+def solve_bilinear(
+    block: HourBlock, hour_set: HourSet, bounds: tuple[Floats, Floats], integer: bool, time_limit_s: float = np.inf
+) -> tuple[Floats, float]:
+    """A realisation, and a bound that no realisation's cost exceeds (inf if time ran out).
+
+    With `integer` this is the exact big-M MILP; without, its relaxation, the McCormick LP.
+    """
+    moves = Moves.of(hour_set)
+    dual, slopes = _dual(block, moves.base, bounds)
+    source, size = moves.source, moves.size_mw
+    whole = np.ones(len(source), dtype=bool)
+    if integer and np.isfinite(moves.budget) and moves.budget % 1:  # a vertex may have one part move
+        source, size = np.tile(source, 2), np.concatenate([size, size * (moves.budget % 1)])
+        whole = np.concatenate([whole, ~whole])
+    taken = dual.add_columns(len(source), 0, 1)
+    gain = dual.add_columns(len(source), -np.inf, np.inf, -np.abs(size))  # sign(size) * slope * taken
+    sign = np.sign(size)
+    ends = sign * bounds[0][source], sign * bounds[1][source]
+    least, most = np.minimum(*ends), np.maximum(*ends)
+    dual.constrain((1, gain), (-most, taken), upper=0)
+    dual.constrain((1, gain), (-sign, slopes[source]), (-least, taken), upper=-least)
+    dual.put(dual.add_rows(len(moves.base), upper=1)[source], taken, 1)
+    dual.put(dual.add_rows(1, upper=np.floor(moves.budget) if integer else moves.budget), taken[whole], 1)
+    dual.put(dual.add_rows(1, upper=1), taken[~whole], 1)
+    if integer:
+        dual.set_integer(taken)
+        dual.set_options(mip_rel_gap=1e-6, mip_abs_gap=1e-7, mip_feasibility_tolerance=1e-9, time_limit=time_limit_s)
+    status = dual.run()
+    if status == Status.kTimeLimit:
+        return moves.base, np.inf
+    if status != Status.kOptimal:
+        dual.solve()
+    shares = np.round(dual.values[taken]) if integer else np.clip(dual.values[taken], 0, 1)
+    bound = dual.highs.getInfo().mip_dual_bound if integer and len(taken) else dual.objective
+    return moves.base + np.bincount(source, shares * size, len(moves.base)), -bound

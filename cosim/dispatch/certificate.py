@@ -1,0 +1,103 @@
+"""The proof that every realisation of every hour has a dispatch inside the boxes, or a counterexample."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from cosim import tolerances
+from cosim.dispatch.affine import has_affine_rule
+from cosim.dispatch.bilinear import Moves
+from cosim.dispatch.hour import HourBlock, Setting
+from cosim.dispatch.lp import Lp
+from cosim.dispatch.regions import Boxes
+from cosim.dispatch.screening import limit_lines_at_risk
+from cosim.dispatch.stage import Stage
+from cosim.dispatch.worst_case import FEW_VERTICES, WorstCase, climb, exact, worst_of
+from cosim.system.arrays import Floats, Ints
+from cosim.system.deadline import Deadline
+from cosim.system.problem import Penalties, Problem
+from cosim.system.uncertainty import HourSet
+
+MOST_VERTICES = 1000
+PROOF_SECONDS = 60.0  # for one hour's affine rule or MILP; past it the hour is left unproven
+ONE_PER_MW = Penalties(shed=1, surplus=1, overload=1, curtail=0, final_energy=1)
+
+
+@dataclass(frozen=True, eq=False)
+class Verdict:
+    """One hour: the name of its proof, or a counterexample with its MW of slack, or neither."""
+
+    proof: str | None = None
+    counterexample: Floats | None = None
+    slack_mw: float = 0.0
+
+
+def _verdict(worst: WorstCase, proof: str) -> Verdict:
+    if worst.cost > tolerances.PROOF_MW:
+        return Verdict(counterexample=worst.realisation, slack_mw=worst.cost)
+    return Verdict(proof if worst.exact else None)
+
+
+def _affine_rule_exists(setting: Setting, box: Boxes, hour_set: HourSet, deadline: Deadline) -> bool:
+    lp = Lp("hour inside its boxes")
+    block = HourBlock(lp, replace(setting, lines=setting.lines[:0]), hour_set.low, elastic=False, weight=0)
+    lp.set_bounds(block.output, box.unit_low[block.running], box.unit_high[block.running])
+    lp.set_bounds(block.charge, box.charge_low, box.charge_high)
+    lp.set_bounds(block.discharge, box.discharge_low, box.discharge_high)
+    limit_lines_at_risk(block, hour_set)
+    return has_affine_rule(block, Moves.of(hour_set), min(PROOF_SECONDS, deadline.left_s))
+
+
+def _slack_stage(problem: Problem, hour: int, box: Boxes, lines: Ints) -> Stage:
+    system = replace(problem.system, penalties=ONE_PER_MW)
+    stage = Stage(Setting(system, box.unit_high > 0, problem.down[hour], lines), [], strict=False, weight=0)
+    stage.limit(box)
+    return stage
+
+
+def look_for_counterexample(problem: Problem, hour: int, box: Boxes, lines: Ints) -> Verdict:
+    """The quick search alone. It proves the hour only if the vertices are few."""
+    stage, hour_set = _slack_stage(problem, hour, box, lines), problem.hardest_to_serve(hour)
+    vertices = hour_set.vertices(FEW_VERTICES)
+    if vertices:
+        return _verdict(worst_of(stage, vertices), "lowest vertex" if len(vertices) == 1 else "all vertices")
+    return _verdict(climb(stage, hour_set), "")
+
+
+def prove(problem: Problem, hour: int, box: Boxes, lines: Ints, deadline: Deadline) -> Verdict:
+    """Try the proofs, cheapest first."""
+    stage, hour_set = _slack_stage(problem, hour, box, lines), problem.hardest_to_serve(hour)
+    vertices = hour_set.vertices(MOST_VERTICES)
+    if vertices:
+        return _verdict(worst_of(stage, vertices), "all vertices")
+    if _affine_rule_exists(stage.setting, box, hour_set, deadline):
+        return Verdict("affine rule")
+    return _verdict(exact(stage, hour_set, min(PROOF_SECONDS, deadline.left_s)), "exact MILP")
+
+
+def certify(
+    problem: Problem, boxes: Boxes, lines: list[Ints], deadline: Deadline, known: list[list[Floats]] | None = None
+) -> list[Verdict]:
+    """A verdict for each hour. Proofs wait while the quick search finds a counterexample that is not yet `known`."""
+    hours = range(problem.hours)
+    verdicts = [look_for_counterexample(problem, hour, boxes[hour], lines[hour]) for hour in hours]
+    if known is not None and new_counterexamples(verdicts, known):
+        return verdicts
+    return [
+        verdict
+        if verdict.proof or verdict.counterexample is not None or deadline.passed
+        else prove(problem, hour, boxes[hour], lines[hour], deadline)
+        for hour, verdict in enumerate(verdicts)
+    ]
+
+
+def is_among(realisation: Floats, known: list[Floats]) -> bool:
+    return any(np.abs(realisation - other).max(initial=0) <= tolerances.SAME_POINT_MW for other in known)
+
+
+def new_counterexamples(verdicts: list[Verdict], known: list[list[Floats]]) -> list[tuple[int, Floats]]:
+    return [
+        (hour, verdict.counterexample)
+        for hour, verdict in enumerate(verdicts)
+        if verdict.counterexample is not None and not is_among(verdict.counterexample, known[hour])
+    ]

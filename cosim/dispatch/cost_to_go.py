@@ -1,0 +1,81 @@
+"""The two approximations of the cost-to-go: cuts from below, convex combinations from above."""
+
+from collections.abc import Callable, Iterable
+
+import numpy as np
+
+from cosim import tolerances
+from cosim.dispatch.stage import StageLp
+from cosim.system.arrays import Floats, Ints
+
+
+class Cuts:
+    """The maximum of planes. A plane is a row: its intercept, its slope in the state, its slope in the realisation."""
+
+    def __init__(self, planes: Iterable[Floats] = (), weight: float = 1.0) -> None:
+        self.planes = list(planes)
+        self.weight = weight
+
+    def add(self, value: float, point: Floats, slope: Floats) -> None:
+        """Add the plane through `value` at `point` (state, then realisation), unless it is no higher there."""
+        if self.planes:
+            known = float((np.array(self.planes) @ np.append(1, point)).max())
+            if value <= known + tolerances.RELATIVE * abs(value):
+                return
+        self.planes.append(np.append(value - slope @ point, slope))
+
+    def attach(self, model: StageLp) -> Callable[[], None]:
+        lp, system = model.lp, model.block.system
+        height = lp.add_columns(1, 0, 0, self.weight)
+        columns = np.concatenate([model.state, model.block.sources])
+        first_source = len(system.units) + len(system.storage)
+        positions = 1 + np.concatenate([model.state_positions, first_source + np.arange(len(system.sources))])
+        sent = 0
+
+        def update() -> None:
+            nonlocal sent
+            if sent < len(self.planes):
+                new = np.array(self.planes[sent:])
+                # Heights count from the first intercept, which keeps the LP's numbers small.
+                rows = lp.add_rows(len(new), lower=new[:, 0] - self.planes[0][0])
+                lp.put(rows, height, 1)
+                lp.put(rows[:, None], columns, -new[:, positions])
+                if not sent:
+                    lp.set_bounds(height, -np.inf, np.inf)
+                    lp.offset += self.weight * self.planes[0][0]
+                sent = len(self.planes)
+
+        return update
+
+
+class Candidates:
+    """The lower convex envelope of candidates: ranges of states, each with a cost that none of its states exceeds."""
+
+    def __init__(self, positions: Ints) -> None:
+        self.positions = positions  # the parts of the state vector that the future depends on
+        self._candidates: list[tuple[Floats, Floats, float]] = []
+
+    def add(self, low: Floats, high: Floats, value: float) -> None:
+        self._candidates.append((low[self.positions], high[self.positions], value))
+
+    def attach(self, model: StageLp) -> Callable[[], None]:
+        lp = model.lp
+        state = model.state[np.searchsorted(model.state_positions, self.positions)]
+        above_low, below_high = lp.constrain((1, state), lower=0), lp.constrain((1, state), upper=0)
+        whole = lp.add_rows(1, 1, 1)
+        if model.block.elastic:
+            price = 10 * model.block.system.penalties.highest
+            lp.put(above_low, lp.add_columns(len(state), cost=price), 1)
+            lp.put(below_high, lp.add_columns(len(state), cost=price), -1)
+        sent = 0
+
+        def update() -> None:
+            nonlocal sent
+            for low, high, value in self._candidates[sent:]:
+                share = lp.add_columns(1, cost=value)
+                lp.put(whole, share, 1)
+                lp.put(above_low, share, -low)
+                lp.put(below_high, share, -high)
+            sent = len(self._candidates)
+
+        return update

@@ -1,0 +1,123 @@
+"""Real-time dispatch by the stage LP."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from cosim import tolerances
+from cosim.dispatch.hour import Setting
+from cosim.dispatch.regions import Band, Boxes, output_range, physical_band
+from cosim.dispatch.stage import CostToGo, StageLp
+from cosim.system.arrays import Bools, Floats, Ints
+from cosim.system.decision import Decision, Observation
+from cosim.system.problem import Penalties, Problem
+from cosim.system.state import Down, working
+
+KEPT_MODELS = 256
+
+
+def leave_price(penalties: Penalties) -> float:
+    """The price of leaving the band by 1 MW or MWh: well under that of any violation."""
+    return min(penalties.shed, penalties.surplus, penalties.overload) / 4
+
+
+def physical_box(problem: Problem, ceiling_mw: Floats, seen: Observation) -> Boxes:
+    """All that the plant can do in this hour."""
+    units, storage = problem.system.units, problem.system.storage
+    low, high = output_range(units, seen.state.on, seen.state.mw, seen.on, ceiling_mw)
+    works, idle = working(len(storage), seen.down.storage), np.zeros(len(storage))
+    return Boxes(low, high, idle, storage.charge_mw * works, idle, storage.discharge_mw * works)
+
+
+def one_way(box: Boxes, stores: Bools, charging: Bools) -> Boxes:
+    """The box in which each of these stores may only charge, or only discharge."""
+    return replace(
+        box,
+        charge_high=box.charge_high * (charging | ~stores),
+        discharge_high=box.discharge_high * (~charging | ~stores),
+    )
+
+
+def without_cycling(solve: Callable[[Boxes], Decision | None], box: Boxes) -> Decision | None:
+    """Solve. While a store charges and discharges at once, hold it to its net direction and solve again."""
+    while decision := solve(box):
+        both = np.minimum(decision.charge_mw, decision.discharge_mw) > tolerances.SAME_POINT_MW
+        if not both.any():
+            return decision
+        box = one_way(box, both, decision.charge_mw >= decision.discharge_mw)
+    return None
+
+
+class StageDispatcher:
+    """Minimise the hour's cost plus the cost-to-go, inside a band.
+
+    The first try allows no violation and no step outside the band, so the guarantee does not rest on any price.
+    Every solve starts from a basis that depends on the plan alone, so a decision does not depend on earlier calls.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        on: Bools,
+        charging: Bools,
+        band: Callable[[Observation], Band],
+        future: Sequence[Sequence[CostToGo]] | None = None,
+        lines: Sequence[Ints] | None = None,
+    ) -> None:
+        self._problem, self._charging, self._band, self._future = problem, charging, band, future
+        self._lines = [tuple(hour.tolist()) for hour in lines] if lines else [()] * problem.hours
+        self._ceiling = problem.ceiling_mw(on)
+        self._model = lru_cache(KEPT_MODELS)(self._build)
+
+    def __call__(self, seen: Observation) -> Decision:
+        box, band = physical_box(self._problem, self._ceiling[seen.hour], seen), self._band(seen)
+        everyone = np.ones(len(box.charge_high), dtype=bool)
+        decision = (
+            without_cycling(lambda box: self._solve(seen, box, band, elastic=False), box)
+            or self._solve(seen, one_way(box, everyone, self._charging[seen.hour]), band, elastic=False)
+            or without_cycling(lambda box: self._solve(seen, box, band, elastic=True), box)
+        )
+        assert decision  # an elastic solve gives a decision or raises
+        return decision
+
+    def _build(self, hour: int, on: bytes, down: Down, lines: tuple[int, ...], elastic: bool) -> tuple[StageLp, Any]:
+        """The LP, and its optimal basis at the forecast."""
+        system = self._problem.system
+        setting = Setting(system, np.frombuffer(on, dtype=bool), down, np.array(lines, dtype=int))
+        price = leave_price(system.penalties) if elastic else None
+        model = StageLp(setting, self._future[hour] if self._future else [], price)
+        storage, idle = system.storage, np.zeros(len(system.storage))
+        box = Boxes(system.units.p_min_mw, system.units.p_max_mw, idle, storage.charge_mw, idle, storage.discharge_mw)
+        model.limit(box, (storage.min_mwh + storage.capacity_mwh) / 2, None)
+        model.reveal(self._problem.uncertainty.forecast[hour])
+        return model, model.lp.basis() if model.lp.feasible() else None
+
+    def _solve(self, seen: Observation, box: Boxes, band: Band, elastic: bool) -> Decision | None:
+        lines = self._lines[seen.hour]
+        while True:
+            model, basis = self._model(seen.hour, seen.on.tobytes(), seen.down, lines, elastic)
+            if not model.limit(box, seen.state.energy_mwh, band):
+                return None
+            model.reveal(seen.realisation)
+            model.lp.restart(basis)
+            if elastic:
+                model.lp.solve()
+            elif not model.lp.feasible():
+                return None
+            missed = model.block.missed_lines()
+            if not len(missed):
+                return model.block.decision()
+            lines += tuple(sorted(missed.tolist()))
+
+
+def hourly_dispatcher(problem: Problem, on: Bools) -> Callable[[Observation], Decision]:
+    """The cheapest dispatch of each hour on its own at this commitment (T, G), within the limits of plant and grid.
+
+    The stores keep enough energy to reach their final level.
+    """
+    charging = np.ones(problem.store_works.shape, dtype=bool)
+    band = physical_band(problem, on, charging)
+    return StageDispatcher(problem, on, charging, lambda seen: band[seen.hour])

@@ -1,0 +1,105 @@
+"""Real-time dispatch by one LP over the coming hours, on a single expected trace."""
+
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from cosim import tolerances
+from cosim.dispatch.chain import link_hours
+from cosim.dispatch.dispatcher import physical_box, without_cycling
+from cosim.dispatch.hour import HourBlock, Setting, solve_with_lines
+from cosim.dispatch.lp import Lp
+from cosim.dispatch.regions import Boxes, output_range, physical_range
+from cosim.system.arrays import Bools, Floats, Ints
+from cosim.system.decision import Decision, Observation
+from cosim.system.problem import Problem
+from cosim.system.state import Down
+
+KEPT_MODELS = 48
+Lines = tuple[tuple[int, ...], ...]
+
+
+def _end_with(blocks: list[HourBlock], before: Ints, energy_mwh: Floats) -> None:
+    """Link the hours. The stores end them with this energy, or pay for what is missing."""
+    lp = blocks[0].lp
+    short = lp.add_columns(len(before), cost=blocks[0].system.penalties.final_energy)
+    lp.constrain((1, link_hours(blocks, before)[-1]), (1, short), lower=energy_mwh)
+
+
+class LookaheadDispatcher:
+    """Dispatch the present hour as the first of `hours`, of which the others follow the problem's forecast.
+
+    The stores end the look-ahead with `energy_mwh` (T, S) at least, or pay the final-energy penalty. An outage that
+    the plan did not foresee is taken to last. As in StageDispatcher, every solve starts from a stored basis.
+    """
+
+    def __init__(self, problem: Problem, on: Bools, energy_mwh: Floats, lines: list[Ints], hours: int) -> None:
+        self._problem, self._on, self._energy, self._hours = problem, on, energy_mwh, hours
+        self._lines = tuple(tuple(hour.tolist()) for hour in lines)
+        self._ceiling = problem.ceiling_mw(on)
+        self._model = lru_cache(KEPT_MODELS)(self._build)
+
+    def __call__(self, seen: Observation) -> Decision:
+        box = physical_box(self._problem, self._ceiling[seen.hour], seen)
+        decision = without_cycling(lambda box: self._solve(seen, box), box)
+        assert decision  # an elastic solve gives a decision or raises
+        return decision
+
+    def _build(self, first: int, on_now: bytes, down: Down, lines: Lines) -> tuple[list[HourBlock], Ints, Any]:
+        problem, lp = self._problem, Lp("look-ahead dispatch")
+        system, foreseen = problem.system, down == problem.down[first]
+        lost = self._on[first] & ~np.frombuffer(on_now, dtype=bool)
+        blocks: list[HourBlock] = []
+        for hour, monitored in enumerate(lines, first):
+            on = self._on[hour] & ~lost
+            setting = Setting(system, on, problem.down[hour] if foreseen else down, np.array(monitored, dtype=int))
+            expected = problem.uncertainty.forecast[hour].copy()
+            expected[list(setting.down.renewables)] = 0
+            block = HourBlock(lp, setting, expected, elastic=True)
+            was_on = blocks[-1].on if blocks else on
+            _, high = output_range(system.units, was_on, np.full(len(on), np.nan), on, self._ceiling[hour])
+            lp.upper[block.output] = high[block.running]
+            blocks.append(block)
+        planned = self._energy[first - 1] if first else problem.state.energy_mwh
+        before = lp.add_columns(len(planned), planned, planned)
+        _end_with(blocks, before, self._energy[first + len(lines) - 1])
+        lp.solve()
+        return blocks, before, lp.basis()
+
+    def _solve(self, seen: Observation, box: Boxes) -> Decision:
+        lines = self._lines[seen.hour : seen.hour + self._hours]
+        while True:
+            blocks, before, basis = self._model(seen.hour, seen.on.tobytes(), seen.down, lines)
+            now, lp = blocks[0], blocks[0].lp
+            lp.set_bounds(now.output, box.unit_low[now.running], box.unit_high[now.running])
+            lp.set_bounds(now.charge, 0, box.charge_high)
+            lp.set_bounds(now.discharge, 0, box.discharge_high)
+            lp.set_bounds(now.sources, seen.realisation, seen.realisation)
+            lp.set_bounds(before, seen.state.energy_mwh, seen.state.energy_mwh)
+            lp.restart(basis)
+            lp.solve()
+            missed = [tuple(sorted(block.missed_lines().tolist())) for block in blocks]
+            if not any(missed):
+                return now.decision()
+            lines = tuple(old + new for old, new in zip(lines, missed, strict=True))
+
+
+def best_path(problem: Problem, on: Bools, lines: list[Ints]) -> list[Decision]:
+    """The cheapest dispatch of the problem's forecast at this commitment."""
+    lp, system, state = Lp("dispatch with foresight"), problem.system, problem.state
+    floor, ceiling = physical_range(problem, on)
+    blocks = []
+    for hour, realisation in enumerate(problem.uncertainty.forecast):
+        block = HourBlock(lp, Setting(system, on[hour], problem.down[hour], lines[hour]), realisation, elastic=True)
+        lp.lower[block.output], lp.upper[block.output] = floor[hour, block.running], ceiling[hour, block.running]
+        blocks.append(block)
+    start = lp.add_columns(len(system.storage), state.energy_mwh, state.energy_mwh)
+    _end_with(blocks, start, problem.final_mwh)
+    charge, discharge = np.array([[block.charge, block.discharge] for block in blocks]).swapaxes(0, 1)
+    while solve_with_lines(lp, blocks):
+        both = np.minimum(lp.values[charge], lp.values[discharge]) > tolerances.SAME_POINT_MW
+        if not both.any():
+            return [block.decision() for block in blocks]
+        lp.set_bounds(np.where(lp.values[charge] >= lp.values[discharge], discharge, charge)[both], 0, 0)
+    lp.fail("it is infeasible")

@@ -1,0 +1,134 @@
+"""Where dispatch may go: the nonanticipative boxes, and bands of states such as the safe set."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from cosim.system.arrays import Bools, Floats
+from cosim.system.fleet import Storage, Units
+from cosim.system.problem import Problem
+from cosim.system.state import State
+
+
+@dataclass(frozen=True, eq=False)
+class Boxes:
+    """Ranges of output (T, G), and of charge and discharge (T, S). Indexing gives one hour's."""
+
+    unit_low: Floats
+    unit_high: Floats
+    charge_low: Floats
+    charge_high: Floats
+    discharge_low: Floats
+    discharge_high: Floats
+
+    def __getitem__(self, hour: int) -> "Boxes":
+        return Boxes(*(array[hour] for array in vars(self).values()))
+
+    def least_gain_mwh(self, storage: Storage) -> Floats:
+        return storage.gain_mwh(self.charge_low, self.discharge_high)
+
+    def most_gain_mwh(self, storage: Storage) -> Floats:
+        return storage.gain_mwh(self.charge_high, self.discharge_low)
+
+
+@dataclass(frozen=True, eq=False)
+class Band:
+    """Ranges of the state vector (outputs, then energies) at the end of each hour, (T, G + S)."""
+
+    low: Floats
+    high: Floats
+
+    def __getitem__(self, hour: int) -> "Band":
+        return Band(self.low[hour], self.high[hour])
+
+
+def state_vector(state: State) -> Floats:
+    return np.concatenate([state.mw, state.energy_mwh])
+
+
+def output_range(units: Units, was_on: Bools, was_mw: Floats, on: Bools, ceiling_mw: Floats) -> tuple[Floats, Floats]:
+    """The outputs that the units can reach in an hour. Where was_mw is NaN, no ramp applies."""
+    high = np.fmin(ceiling_mw, np.where(was_on, was_mw + units.ramp_up_mw, units.startup_limit_mw)) * on
+    low = np.fmax(units.p_min_mw, was_mw - units.ramp_down_mw)
+    return np.minimum(low, high), high
+
+
+def physical_range(problem: Problem, on: Bools) -> tuple[Floats, Floats]:
+    """(T, G) each: the outputs that the commitment and the initial state allow."""
+    was_on = np.vstack([problem.state.on, on[:-1]])
+    was_mw = np.vstack([problem.state.mw, np.full(on[1:].shape, np.nan)])
+    return output_range(problem.system.units, was_on, was_mw, on, problem.ceiling_mw(on))
+
+
+def widen(problem: Problem, on: Bools, boxes: Boxes) -> Boxes:
+    """Grow the units' boxes until ramps or limits stop them. Neighbouring hours share the spare ramp."""
+    units = problem.system.units
+    floor, ceiling = physical_range(problem, on)
+    low, high = np.clip(boxes.unit_low, floor, ceiling), np.clip(boxes.unit_high, floor, ceiling)
+    linked = on[1:] & on[:-1] & units.slow
+    endless = np.full((1, len(units)), np.inf)
+    for share, grows_low, grows_high in ((0.5, True, True), (0.5, True, True), (1, True, False), (1, False, True)):
+        up = np.where(linked, share * np.maximum(units.ramp_up_mw - (high[1:] - low[:-1]), 0), np.inf)
+        down = np.where(linked, share * np.maximum(units.ramp_down_mw - (high[:-1] - low[1:]), 0), np.inf)
+        if grows_low:
+            low = np.maximum(floor, low - np.minimum(np.vstack([up, endless]), np.vstack([endless, down])))
+        if grows_high:
+            high = np.minimum(ceiling, high + np.minimum(np.vstack([endless, up]), np.vstack([down, endless])))
+    return replace(boxes, unit_low=low, unit_high=high)
+
+
+def reach_of(problem: Problem, boxes: Boxes) -> Band:
+    """The states that dispatch inside the boxes can reach."""
+    storage, start = problem.system.storage, problem.state.energy_mwh
+    return Band(
+        np.hstack([boxes.unit_low, start + np.cumsum(boxes.least_gain_mwh(storage), axis=0)]),
+        np.hstack([boxes.unit_high, start + np.cumsum(boxes.most_gain_mwh(storage), axis=0)]),
+    )
+
+
+def assured_final_mwh(problem: Problem, boxes: Boxes) -> Floats:
+    """The final energy that is asked for, or as much of it as the boxes assure."""
+    return np.asarray(np.minimum(problem.final_mwh, reach_of(problem, boxes).low[-1, len(problem.system.units) :]))
+
+
+def _energy_band(storage: Storage, final_mwh: Floats, gain_at_low: Floats, gain_at_high: Floats) -> Band:
+    low, high = np.empty_like(gain_at_low), np.empty_like(gain_at_low)
+    low[-1], high[-1] = np.maximum(final_mwh, storage.min_mwh), storage.capacity_mwh
+    for hour in range(len(low) - 1, 0, -1):
+        low[hour - 1] = np.maximum(storage.min_mwh, low[hour] - gain_at_low[hour])
+        high[hour - 1] = np.minimum(storage.capacity_mwh, high[hour] - gain_at_high[hour])
+    return Band(np.minimum(low, high), high)
+
+
+def safe_set(problem: Problem, on: Bools, boxes: Boxes) -> Band:
+    """The states from which the whole of every later box can be reached. It contains the boxes."""
+    units, storage = problem.system.units, problem.system.storage
+    low, high = physical_range(problem, on)
+    linked = on[1:] & on[:-1]
+    high[:-1] = np.where(linked, np.minimum(high[:-1], boxes.unit_low[1:] + units.ramp_down_mw), high[:-1])
+    low[:-1] = np.where(linked, np.maximum(low[:-1], boxes.unit_high[1:] - units.ramp_up_mw), low[:-1])
+    final = assured_final_mwh(problem, boxes)
+    energy = _energy_band(storage, final, boxes.least_gain_mwh(storage), boxes.most_gain_mwh(storage))
+    return Band(np.hstack([np.minimum(low, high), energy.low]), np.hstack([high, energy.high]))
+
+
+def fill_safe_set(problem: Problem, on: Bools, boxes: Boxes) -> Boxes:
+    """The widest boxes of the units that give the same safe set."""
+    units = problem.system.units
+    safe = safe_set(problem, on, boxes)
+    floor, ceiling = safe.low[:, : len(units)], safe.high[:, : len(units)]
+    low, high = floor.copy(), ceiling.copy()
+    linked = on[1:] & on[:-1]
+    low[1:] = np.where(linked, np.maximum(low[1:], ceiling[:-1] - units.ramp_down_mw), low[1:])
+    high[1:] = np.where(linked, np.minimum(high[1:], floor[:-1] + units.ramp_up_mw), high[1:])
+    return replace(boxes, unit_low=np.minimum(low, high), unit_high=high)
+
+
+def physical_band(problem: Problem, on: Bools, may_charge: Bools) -> Band:
+    """No safe set: only the limits, and enough energy to reach the final level by charging where that is allowed."""
+    storage = problem.system.storage
+    gain = may_charge * problem.store_works * storage.charge_mw * storage.charge_efficiency
+    final = np.minimum(problem.final_mwh, problem.state.energy_mwh + gain.sum(axis=0))
+    energy = _energy_band(storage, final, gain, np.zeros_like(gain))
+    low, high = physical_range(problem, on)
+    return Band(np.hstack([low, energy.low]), np.hstack([high, energy.high]))

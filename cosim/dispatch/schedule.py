@@ -1,0 +1,55 @@
+"""What the day-ahead MILP hands to the dispatch models."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cosim import tolerances
+from cosim.dispatch.certificate import Verdict
+from cosim.dispatch.hour import Setting
+from cosim.dispatch.regions import Boxes, assured_final_mwh
+from cosim.dispatch.stage import Stage
+from cosim.dispatch.worst_case import Search, WorstCase
+from cosim.system.arrays import Bools, Floats, Ints
+from cosim.system.problem import Problem
+
+
+@dataclass(frozen=True, eq=False)
+class Schedule:
+    """A commitment with its boxes, and what is proved about them."""
+
+    problem: Problem
+    on: Bools  # (T, G)
+    charging: Bools  # (T, S) each store's planned mode
+    boxes: Boxes
+    scenarios: list[list[Floats]]  # for each hour, the realisations that the boxes were made to hold
+    lines: list[Ints]  # for each hour, the lines that were at their limit
+    verdicts: list[Verdict]
+
+    @property
+    def final_shortfall_mwh(self) -> Floats:
+        return self.problem.final_mwh - assured_final_mwh(self.problem, self.boxes)
+
+    @property
+    def certified(self) -> bool:
+        ends_full = bool((self.final_shortfall_mwh <= tolerances.POWER_MW).all())
+        return ends_full and all(verdict.proof for verdict in self.verdicts)
+
+    @property
+    def fixed_cost(self) -> float:
+        """The costs that no dispatch changes: starts, and final energy that cannot be assured."""
+        system = self.problem.system
+        starts = system.units.startup_costs_of(self.problem.state.clock_h, self.on).sum()
+        return float(starts + system.penalties.final_energy * np.maximum(self.final_shortfall_mwh, 0).sum())
+
+    def setting(self, hour: int) -> Setting:
+        return Setting(self.problem.system, self.on[hour], self.problem.down[hour], self.lines[hour])
+
+    def worst_in_boxes(self, search: Search) -> list[WorstCase]:
+        """Each hour's dearest realisation, when dispatch keeps to the boxes."""
+        cases = []
+        for hour in range(self.problem.hours):
+            stage = Stage(self.setting(hour), [], strict=self.certified)
+            stage.limit(self.boxes[hour])
+            cases.append(search(stage, self.problem.dearest(hour)))
+        return cases

@@ -1,0 +1,164 @@
+"""Choose boxes for the ordinary day, at a fixed commitment.
+
+The MILP's boxes suit the worst case alone. This LP picks others that hold the same scenarios, and under which
+a few typical wind paths are cheapest: either inside the boxes (RFR), or inside their safe set (RADP).
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from cosim.dispatch.certificate import certify, new_counterexamples
+from cosim.dispatch.chain import link_hours
+from cosim.dispatch.hour import HourBlock, solve_with_lines
+from cosim.dispatch.lp import Lp
+from cosim.dispatch.regions import Boxes, assured_final_mwh, fill_safe_set, physical_range, reach_of, widen
+from cosim.dispatch.schedule import Schedule
+from cosim.system.arrays import Floats, Ints
+from cosim.system.deadline import Deadline
+
+TYPICAL_ERRORS = (-0.55, 0.0, 0.55)  # all sources together; three equally likely levels
+WIDTH_REWARD = 0.01  # per MW or MWh; among equally cheap regions it picks the widest
+MOST_ROUNDS = 15
+
+
+class BoxLp:
+    """Boxes as columns, under the rules that make them nonanticipative."""
+
+    def __init__(self, schedule: Schedule) -> None:
+        self.schedule, self.problem = schedule, schedule.problem
+        self.lp = Lp("choice of the boxes")
+        self.blocks: list[HourBlock] = []
+        self.scenarios: list[list[Floats]] = [[] for _ in range(self.problem.hours)]
+        problem, storage = self.problem, self.problem.system.storage
+        self._floor, self._ceiling = physical_range(problem, schedule.on)
+        self._charge = storage.charge_mw * problem.store_works * schedule.charging
+        self._discharge = storage.discharge_mw * problem.store_works * ~schedule.charging
+        self.linked = schedule.on[1:] & schedule.on[:-1] & problem.system.units.slow
+        self.unit = self._range(self._floor, self._ceiling)
+        self.charge = self._range(0 * self._charge, self._charge)
+        self.discharge = self._range(0 * self._discharge, self._discharge)
+        self.reach_next_box(*self.unit)
+        self.energy = self._limit_energy()
+        for hour, realisations in enumerate(schedule.scenarios):
+            for realisation in realisations:
+                self.hold(hour, realisation)
+
+    def _range(self, floor: Floats, ceiling: Floats) -> tuple[Ints, Ints]:
+        low, high = (self.lp.add_columns(floor.size, floor.ravel(), ceiling.ravel()) for _ in range(2))
+        self.lp.constrain((1, low), (-1, high), upper=0)
+        return low.reshape(floor.shape), high.reshape(floor.shape)
+
+    def reach_next_box(self, low: Ints, high: Ints) -> None:
+        """Any output from `low` to `high` can reach the whole of the next hour's box."""
+        units, linked = self.problem.system.units, self.linked
+        unit = np.nonzero(linked)[1]
+        self.lp.constrain((1, self.unit[1][1:][linked]), (-1, low[:-1][linked]), upper=units.ramp_up_mw[unit])
+        self.lp.constrain((1, high[:-1][linked]), (-1, self.unit[0][1:][linked]), upper=units.ramp_down_mw[unit])
+
+    def _limit_energy(self) -> tuple[Ints, Ints]:
+        """The safe range of energy before the first hour and after each, (T + 1, S)."""
+        storage, hours = self.problem.system.storage, self.problem.hours
+        floor, ceiling = np.tile(storage.min_mwh, (hours + 1, 1)), np.tile(storage.capacity_mwh, (hours + 1, 1))
+        floor[0] = ceiling[0] = self.problem.state.energy_mwh
+        floor[-1] = assured_final_mwh(self.problem, self.schedule.boxes)
+        low, high = self._range(floor, ceiling)
+        gain_in, gain_out = np.tile(storage.charge_efficiency, hours), np.tile(1 / storage.discharge_efficiency, hours)
+        for side, sign, energy in ((0, 1, low), (1, -1, high)):
+            self.lp.constrain(
+                (sign, energy[1:].ravel()),
+                (-sign, energy[:-1].ravel()),
+                (-sign * gain_in, self.charge[side].ravel()),
+                (sign * gain_out, self.discharge[1 - side].ravel()),
+                upper=0,
+            )
+        return low[1:], high[1:]
+
+    def add_hour(self, hour: int, realisation: Floats, weight: float) -> HourBlock:
+        elastic = self.schedule.verdicts[hour].proof is None
+        block = HourBlock(self.lp, self.schedule.setting(hour), realisation, elastic, weight)
+        self.lp.lower[block.output] = self._floor[hour, block.running]
+        self.lp.upper[block.output] = self._ceiling[hour, block.running]
+        self.blocks.append(block)
+        return block
+
+    def between(self, ends: tuple[Ints, Ints], columns: Ints) -> None:
+        self.lp.constrain((1, ends[0]), (-1, columns), upper=0)
+        self.lp.constrain((1, columns), (-1, ends[1]), upper=0)
+
+    def hold(self, hour: int, realisation: Floats, weight: float = 0.0) -> None:
+        """This realisation has a dispatch inside the hour's boxes."""
+        block = self.add_hour(hour, realisation, weight)
+        slow = self.problem.system.units.slow[block.running]
+        units = block.running[slow]
+        self.between((self.unit[0][hour, units], self.unit[1][hour, units]), block.output[slow])
+        self.between((self.charge[0][hour], self.charge[1][hour]), block.charge)
+        self.between((self.discharge[0][hour], self.discharge[1][hour]), block.discharge)
+        self.scenarios[hour].append(realisation)
+
+    def typical(self, hour: int, error: float) -> Floats:
+        return self.problem.uncertainty[hour].at_errors(error * np.sign(self.problem.system.sources.net_injection))
+
+    def boxes(self) -> Boxes:
+        values, slow = np.clip(self.lp.values, self.lp.lower, self.lp.upper), self.problem.system.units.slow
+        (low, high), *stores = [
+            (np.minimum(values[low], values[high]), values[high])
+            for low, high in (self.unit, self.charge, self.discharge)
+        ]
+        return Boxes(np.where(slow, low, self._floor), np.where(slow, high, self._ceiling), *stores[0], *stores[1])
+
+
+def _settle(model: BoxLp, for_safe_set: bool, deadline: Deadline) -> Schedule:
+    """Solve and add counterexamples until the new boxes are proved as well as the old, or else keep the old."""
+    old = model.schedule
+    for _ in range(MOST_ROUNDS):
+        if deadline.passed or not solve_with_lines(model.lp, model.blocks):
+            break
+        boxes = (fill_safe_set if for_safe_set else widen)(old.problem, old.on, model.boxes())
+        verdicts = certify(old.problem, boxes, old.lines, deadline, model.scenarios)
+        counterexamples = new_counterexamples(verdicts, model.scenarios)
+        if not counterexamples:
+            if all(new.proof or not was.proof for was, new in zip(old.verdicts, verdicts, strict=True)):
+                return replace(old, boxes=boxes, verdicts=verdicts)
+            break
+        for hour, realisation in counterexamples:
+            model.hold(hour, realisation)
+    return old
+
+
+def shape_boxes(schedule: Schedule, worst_weight: float, deadline: Deadline) -> Schedule:
+    """The boxes in which hour-by-hour dispatch is cheapest."""
+    model = BoxLp(schedule)
+    for hour in range(schedule.problem.hours):
+        model.hold(hour, schedule.problem.shortest(hour), worst_weight)
+        for error in TYPICAL_ERRORS:
+            model.hold(hour, model.typical(hour, error), (1 - worst_weight) / len(TYPICAL_ERRORS))
+    model.lp.cost[model.unit[0]], model.lp.cost[model.unit[1]] = WIDTH_REWARD, -WIDTH_REWARD
+    return _settle(model, False, deadline)
+
+
+def shape_safe_set(schedule: Schedule, deadline: Deadline) -> Schedule:
+    """Boxes that are only there for feasibility, placed so that their safe set costs least.
+
+    That safe set contains all that the old boxes reach, so the worst-case cost cannot rise.
+    """
+    problem, model = schedule.problem, BoxLp(schedule)
+    lp, units = model.lp, len(problem.system.units)
+    old = reach_of(problem, schedule.boxes)
+    floor, ceiling = physical_range(problem, schedule.on)
+    low = lp.add_columns(floor.size, floor.ravel(), old.low[:, :units].ravel(), WIDTH_REWARD)
+    high = lp.add_columns(floor.size, old.high[:, :units].ravel(), ceiling.ravel(), -WIDTH_REWARD)
+    safe_low, safe_high = low.reshape(floor.shape), high.reshape(floor.shape)
+    model.reach_next_box(safe_low, safe_high)
+    energy_low, energy_high = model.energy
+    lp.upper[energy_low] = np.maximum(old.low[:, units:], lp.lower[energy_low])
+    lp.lower[energy_high] = np.minimum(old.high[:, units:], lp.upper[energy_high])
+    lp.cost[energy_low], lp.cost[energy_high] = WIDTH_REWARD, -WIDTH_REWARD
+    start = lp.add_columns(len(problem.system.storage), problem.state.energy_mwh, problem.state.energy_mwh)
+    for error in TYPICAL_ERRORS:
+        weight = 1 / len(TYPICAL_ERRORS)
+        path = [model.add_hour(hour, model.typical(hour, error), weight) for hour in range(problem.hours)]
+        model.between((energy_low.ravel(), energy_high.ravel()), link_hours(path, start).ravel())
+        for hour, (block, linked) in enumerate(zip(path, model.linked, strict=False)):
+            model.between((safe_low[hour, linked], safe_high[hour, linked]), block.output[linked[block.running]])
+    return _settle(model, True, deadline)

@@ -1,0 +1,121 @@
+"""The inner loop of RADP: bounds on the worst-case cost-to-go under one commitment."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from cosim.dispatch.cost_to_go import Candidates, Cuts
+from cosim.dispatch.regions import Band, Boxes, output_range, state_vector
+from cosim.dispatch.schedule import Schedule
+from cosim.dispatch.stage import Stage
+from cosim.dispatch.worst_case import Search, WorstCase
+from cosim.system.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Bounds:
+    lower: float
+    upper: float
+
+    @property
+    def gap(self) -> float:
+        return (self.upper - self.lower) / max(abs(self.lower), 1.0)
+
+
+class Horizon:
+    """The ranges that each hour's stage has, given the state before it."""
+
+    def __init__(self, schedule: Schedule, band: Band, planned_modes: bool) -> None:
+        self.schedule, self.band, self.problem = schedule, band, schedule.problem
+        problem, storage = self.problem, self.problem.system.storage
+        self.start = state_vector(problem.state)
+        self._ceiling = problem.ceiling_mw(schedule.on)
+        self._was_on = np.vstack([problem.state.on, schedule.on[:-1]])
+        self._charge = storage.charge_mw * problem.store_works * (schedule.charging | (not planned_modes))
+        self._discharge = storage.discharge_mw * problem.store_works * (~schedule.charging | (not planned_modes))
+
+    def enter(self, stage: Stage, hour: int, was: Floats) -> Stage:
+        units = self.problem.system.units
+        mw, energy = was[: len(units)], was[len(units) :]
+        low, high = output_range(units, self._was_on[hour], mw, self.schedule.on[hour], self._ceiling[hour])
+        idle = np.zeros(len(energy))
+        stage.limit(Boxes(low, high, idle, self._charge[hour], idle, self._discharge[hour]), energy, self.band[hour])
+        return stage
+
+    def linking(self, hour: int) -> Floats:
+        """(G + S,): 1 for each part of the state at the end of this hour that the next hour depends on."""
+        on, system = self.schedule.on, self.problem.system
+        if hour + 1 == len(on):
+            return np.zeros(len(self.start))
+        return np.concatenate([on[hour] & on[hour + 1] & system.units.slow, np.ones(len(system.storage))])
+
+
+class WorstCaseValues:
+    """Both approximations of the worst-case cost-to-go. Entry t is the cost of the hours after hour t."""
+
+    def __init__(self, schedule: Schedule, band: Band, search: Search, strict: bool) -> None:
+        self.horizon = Horizon(schedule, band, planned_modes=True)
+        self._search = search
+        hours = range(schedule.problem.hours)
+        self.cuts = [Cuts() for _ in hours]
+        self.candidates = [Candidates(np.flatnonzero(self.horizon.linking(hour))) for hour in hours]
+        self.candidates[-1].add(band.low[-1], band.high[-1], 0.0)
+        self.lower = [Stage(schedule.setting(hour), [self.cuts[hour]], strict) for hour in hours]
+        self._upper = [Stage(schedule.setting(hour), [self.candidates[hour]], strict) for hour in hours]
+        self.worst_path: list[Floats] = [schedule.problem.shortest(hour) for hour in hours]
+        self.exact = True  # no search so far has been inexact
+
+    def _worst(self, hour: int, was: Floats) -> WorstCase:
+        case = self._search(self.horizon.enter(self._upper[hour], hour, was), self.horizon.problem.dearest(hour))
+        self.exact &= case.exact
+        return case
+
+    def start_from_boxes(self, region: Band, worst: list[WorstCase]) -> None:
+        """From any state of `region`, dispatch can keep to boxes whose hourly worst cases are `worst`."""
+        self.exact &= all(case.exact for case in worst)
+        for hour, candidates in enumerate(self.candidates[:-1]):
+            candidates.add(region.low[hour], region.high[hour], sum(case.cost for case in worst[hour + 1 :]))
+
+    def start_from_simplex(self) -> None:
+        """The paper's N + 1 points. They are not feasible states, so each pays for its distance from one."""
+        band, price = self.horizon.band, 2 * self.horizon.problem.system.penalties.highest
+        for hour in range(len(self.candidates) - 2, -1, -1):
+            positions = self.candidates[hour].positions
+            points = np.zeros((len(positions) + 1, len(self.horizon.start)))
+            points[np.arange(len(positions)), positions] = band.high[hour, positions].sum()
+            for point in points:
+                nearest = np.clip(point, band.low[hour], band.high[hour])
+                distance = float(np.abs(point - nearest)[positions].sum())
+                self.candidates[hour].add(point, point, self._worst(hour + 1, nearest).cost + price * distance)
+
+    def forward_pass(self) -> list[Floats]:
+        """The state before each hour, when the upper bound picks the wind and the lower bound the dispatch."""
+        states = [self.horizon.start]
+        for hour, stage in enumerate(self.lower[:-1]):
+            self.horizon.enter(stage, hour, states[-1]).cost(self._worst(hour, states[-1]).realisation)
+            states.append(stage.end_state())
+        return states
+
+    def backward_pass(self, states: list[Floats]) -> Bounds:
+        """Add a candidate and a cut at each of these states."""
+        for hour in range(len(states) - 1, -1, -1):
+            was, stage = states[hour], self.lower[hour]
+            worst = self._worst(hour, was)
+            self.worst_path[hour] = worst.realisation
+            lower = self.horizon.enter(stage, hour, was).cost(worst.realisation)
+            if hour:
+                self.candidates[hour - 1].add(was, was, worst.cost)
+                none = np.zeros(len(worst.realisation))
+                slope = stage.state_slope(was) * self.horizon.linking(hour - 1)
+                self.cuts[hour - 1].add(lower, np.append(was, none), np.append(slope, none))
+        fixed = self.horizon.schedule.fixed_cost
+        return Bounds(fixed + lower, fixed + worst.cost)
+
+    def train(self, gap: float, most_iterations: int) -> Iterator[Bounds]:
+        """Tighten both approximations until they meet."""
+        for _ in range(most_iterations):
+            bounds = self.backward_pass(self.forward_pass())
+            yield bounds
+            if bounds.gap <= gap:
+                return

@@ -1,0 +1,1 @@
+"""The built-in operators, found through the entry point group cosim.operators."""

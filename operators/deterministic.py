@@ -1,0 +1,47 @@
+"""Today's practice: commitment on the forecast with spinning reserve, and look-ahead dispatch on the forecast."""
+
+from pydantic import Field
+
+from cosim import tolerances
+from cosim.commitment.deterministic import DeterministicCommitment
+from cosim.commitment.search import Search
+from cosim.dispatch.lookahead import LookaheadDispatcher
+from cosim.simulation.protocol import Dispatcher, Operator, OperatorOptions, Plan, Progress
+from cosim.system.arrays import Floats
+from cosim.system.deadline import Deadline
+from cosim.system.problem import Problem
+from cosim_operators.parts import milp_options, pack, summarise_search, unpack
+
+
+class DeterministicOptions(OperatorOptions):
+    reserve_load_share: float = Field(0.03, ge=0, description="Spinning reserve for each MW of forecast load.")
+    reserve_renewable_share: float = Field(0.05, ge=0, description="And for each MW of forecast renewable output.")
+    lookahead_h: int = Field(12, ge=1, description="Hours in each real-time dispatch, with the present one.")
+
+
+class Deterministic(Operator[DeterministicOptions]):
+    options_type = DeterministicOptions
+
+    def reserve_mw(self, problem: Problem) -> Floats:
+        if problem.reserve_mw is not None:
+            return problem.reserve_mw
+        sources, forecast = problem.system.sources, problem.uncertainty.forecast
+        load = forecast @ sources.demand.sum(axis=0)
+        renewable = forecast[:, : sources.renewables].sum(axis=1)
+        reserve: Floats = self.options.reserve_load_share * load + self.options.reserve_renewable_share * renewable
+        return reserve
+
+    def plan(self, problem: Problem, progress: Progress) -> Plan:
+        deadline = Deadline(self.options.time_limit_s)
+        model = DeterministicCommitment(problem, problem.uncertainty.forecast, self.reserve_mw(problem))
+        search = Search(model, milp_options(self.options), deadline, progress)
+        search.solve()
+        summary = summarise_search(search, deadline)
+        summary.notes.append("The plan is for the forecast alone, and so are its bounds.")
+        if (missing := model.missing_reserve_mwh()) > tolerances.POWER_MW:
+            summary.notes.append(f"{missing:,.1f} MWh of the reserve is not held; its penalty is in the bounds.")
+        return Plan(model.on(), summary, {"energy_mwh": model.energy_mwh()} | pack("lines", model.full_lines()))
+
+    def dispatcher(self, problem: Problem, plan: Plan) -> Dispatcher:
+        energy, lines = plan.arrays["energy_mwh"], unpack(plan, "lines")
+        return LookaheadDispatcher(problem, plan.on, energy, lines, self.options.lookahead_h)

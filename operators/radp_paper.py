@@ -1,0 +1,16 @@
+"""RADP as the paper prints it. It has no safe set, so it is never certified."""
+
+from pydantic import Field
+
+from cosim_operators.radp import Radp, RadpOptions, SafeSet, SearchName, Start
+
+
+class RadpPaperOptions(RadpOptions):
+    search: SearchName = Field("mccormick", description="How worst cases are found.")
+    start: Start = Field("simplex", description="First candidates of the upper bound.")
+    safe_set: SafeSet = Field("none", description="Where dispatch may go.")
+    worst_weight: float = Field(1, ge=0, le=1, description="Weight of the worst-case cuts against the mean cuts.")
+
+
+class RadpPaper(Radp):
+    options_type = RadpPaperOptions
