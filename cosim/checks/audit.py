@@ -1,0 +1,240 @@
+"""Recheck a finished run from its files. This shares no code with the optimiser or with the run's own accounts."""
+
+import csv
+import json
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import yaml
+
+from cosim.checks.flows import FlowChecker
+from cosim.checks.network import build_network
+from cosim.errors import InputError
+from cosim.scenario.schema import GridSection
+from cosim.tolerances import AUDIT_MW, POWER_MW
+
+Item = dict[str, Any]
+Faults = Iterator[str]
+
+
+class _Damaged(Exception):
+    """A file lacks something, so the other checks cannot go on."""
+
+
+def _differs(value: float, wanted: float, margin: float = AUDIT_MW) -> bool:
+    return not abs(value - wanted) <= margin + 1e-7 * abs(wanted)
+
+
+def _outside(value: float, low: float, high: float) -> bool:
+    return not low - AUDIT_MW <= value <= high + AUDIT_MW
+
+
+class _Audit:
+    def __init__(self, folder: Path, summary: Item) -> None:
+        self.folder, self.summary = folder, summary
+        text = (folder / "scenario.resolved.yaml").read_text(encoding="utf-8")
+        self.scenario = yaml.load(text, Loader=getattr(yaml, "CSafeLoader", yaml.SafeLoader))
+        self.grid, self.hours = self.scenario["grid"], range(1, self.scenario["hours"] + 1)
+        self.bus = {name: position for position, name in enumerate(self.grid["buses"])}
+        self.injection = np.zeros((len(self.hours) + 1, len(self.bus)))
+        self.made = self.injection.copy()
+        self.sums: dict[str, float] = defaultdict(float)
+        self.expected: dict[tuple[int, str, str], float] = {}  # the violations that the tables show
+        self.outages: dict[str, set[int]] = defaultdict(set)
+        for event in self.scenario["events"]:
+            self.outages[event["outage"]].update(self.hours[event["hour"] - 1 :][: event.get("duration_h")])
+
+    def rows(self, table: str) -> list[Item]:
+        with (self.folder / f"{table}.csv").open(encoding="utf-8-sig", newline="") as file:
+            return [{key: cell.removeprefix("'") for key, cell in row.items()} for row in csv.DictReader(file)]
+
+    def by_element(self, table: str, label: str, names: list[str]) -> dict[str, list[Item]]:
+        found = defaultdict(list)
+        for row in self.rows(table):
+            found[row[label]].append(row)
+        for name in dict.fromkeys([*names, *found]):
+            found[name].sort(key=lambda row: int(row["hour"]))
+            if name not in names or [int(row["hour"]) for row in found[name]] != list(self.hours):
+                raise _Damaged(
+                    f"{table}.csv does not have one row in each hour for {label} {name}, or should have none"
+                )
+        return found
+
+    def elements(self, section: str, label: str) -> Iterator[tuple[Item, list[Item]]]:
+        rows = self.by_element(section, label, [item["name"] for item in self.scenario[section]])
+        return ((item, rows[item["name"]]) for item in self.scenario[section])
+
+    def feed(self, hour: int, bus: str, mw: float) -> None:
+        self.injection[hour, self.bus[bus]] += mw
+        self.made[hour, self.bus[bus]] += max(mw, 0)
+
+    def units(self) -> Faults:
+        for unit, rows in self.elements("units", "unit"):
+            clock, last, tripped = unit["initial_h"], unit.get("initial_mw"), False
+            for hour, row in zip(self.hours, rows, strict=True):
+                on, mw, out = row["on"] == "1", float(row["mw"]), hour in self.outages[unit["name"]]
+                tripped = not on and (tripped or out)
+                faults = [
+                    *_output_faults(unit, on, mw, clock, last, out),
+                    *_clock_faults(unit, on, clock, out, tripped),
+                ]
+                cost = _unit_cost(unit, mw, max(-clock, 0)) if on else 0.0
+                if _differs(float(row["cost"]), cost, 0.01):
+                    faults.append(f"its cost is {row['cost']}, but should be {cost:.6f}")
+                yield from (f"unit {unit['name']}, hour {hour}: {fault}" for fault in faults)
+                self.sums["operating_cost"] += cost
+                self.feed(hour, unit["bus"], mw)
+                clock, last = (clock if on == (clock > 0) else 0) + (1 if on else -1), mw
+
+    def storage(self) -> Faults:
+        plan_ends = [int(row["hour"]) for row in self.rows("hours") if row["hour"] == row["plan_last_hour"]]
+        for store, rows in self.elements("storage", "storage"):
+            before = store["initial_mwh"]
+            for hour, row in zip(self.hours, rows, strict=True):
+                charge, discharge, energy = (float(row[key]) for key in ("charge_mw", "discharge_mw", "energy_mwh"))
+                where, works = f"store {store['name']}, hour {hour}", hour not in self.outages[store["name"]]
+                for key, power in (("charge_mw", charge), ("discharge_mw", discharge)):
+                    if _outside(power, 0, store[key] * works):
+                        yield f"{where}: {key} is {power:g}, outside its limit of {store[key] * works:g}"
+                if min(charge, discharge) > AUDIT_MW:
+                    yield f"{where}: it charges {charge:g} MW and discharges {discharge:g} MW at once"
+                wanted = before + charge * store["charge_efficiency"] - discharge / store["discharge_efficiency"]
+                if _differs(energy, wanted):
+                    yield f"{where}: energy_mwh is {energy:g}, but its charge and discharge give {wanted:g}"
+                if _outside(energy, store["min_mwh"], store["capacity_mwh"]):
+                    yield f"{where}: energy_mwh is {energy:g}, outside {store['min_mwh']:g} to {store['capacity_mwh']:g}"
+                if hour in plan_ends:
+                    self.expected[hour, "final_energy", store["name"]] = store["final_mwh"] - energy
+                self.feed(hour, store["bus"], discharge - charge)
+                before = energy
+
+    def renewables(self) -> Faults:
+        for source, rows in self.elements("renewables", "renewable"):
+            for hour, row in zip(self.hours, rows, strict=True):
+                where, used = f"renewable {source['name']}, hour {hour}", float(row["used_mw"])
+                available = source["actual_mw"][hour - 1] * (hour not in self.outages[source["name"]])
+                if _differs(float(row["available_mw"]), available):
+                    yield f"{where}: available_mw is {row['available_mw']}, but the scenario gives {available:g}"
+                if _outside(used, 0 if source["curtailable"] else available, available):
+                    yield f"{where}: used_mw is {used:g}, with {available:g} available"
+                self.sums["curtailed_mwh"] += available - used
+                self.feed(hour, source["bus"], used)
+
+    def buses(self) -> Faults:
+        load, sheddable = np.zeros((2, *self.injection.shape))
+        for item in self.scenario["loads"]:
+            for bus, share in item.get("shares", {item.get("bus"): 1}).items():
+                load[1:, self.bus[bus]] += share * np.array(item["actual_mw"])
+                sheddable[1:, self.bus[bus]] += max(share, 0) * np.array(item["actual_mw"])
+        for name, rows in self.by_element("buses", "bus", list(self.bus)).items():
+            for hour, row in zip(self.hours, rows, strict=True):
+                place, shed, surplus = (hour, self.bus[name]), float(row["shed_mw"]), float(row["surplus_mw"])
+                if _differs(float(row["load_mw"]), load[place]):
+                    yield f"bus {name}, hour {hour}: load_mw is {row['load_mw']}, but the scenario gives {load[place]:g}"
+                if _outside(shed, 0, sheddable[place]):
+                    yield f"bus {name}, hour {hour}: shed_mw is {shed:g}, with a load of {sheddable[place]:g}"
+                if _outside(surplus, 0, made := self.made[place] + sheddable[place] - load[place]):
+                    yield f"bus {name}, hour {hour}: surplus_mw is {surplus:g}, with an output of {made:g}"
+                self.expected[hour, "shed", name], self.expected[hour, "surplus", name] = shed, surplus
+                self.injection[place] += shed - surplus - load[place]
+
+    def flows(self) -> Faults:
+        lines, links = self.grid["lines"], self.grid["dc_lines"]
+        rows = self.by_element("lines", "line", [line["name"] for line in lines + links])
+        for link in links:
+            for hour, row in zip(self.hours, rows[link["name"]], strict=True):
+                flow, limit = float(row["flow_mw"]), link["limit_mw"] * (hour not in self.outages[link["name"]])
+                if _outside(flow, -limit, limit):
+                    yield f"DC line {link['name']}, hour {hour}: flow_mw is {flow:g}, past its limit of {limit:g}"
+                self.feed(hour, link["from_bus"], -flow)
+                self.feed(hour, link["to_bus"], flow)
+        failing = [
+            (index, self.outages[line["name"]]) for index, line in enumerate(lines) if self.outages[line["name"]]
+        ]
+        lines_out = [tuple(index for index, hours in failing if hour in hours) for hour in self.hours]
+        checker = FlowChecker(build_network(GridSection.model_validate(self.grid)), [])
+        flows = checker.run_batch(self.injection[1:], lines_out)
+        for hour in self.hours:
+            if _differs(flows.imbalance_mw[hour - 1], 0):
+                yield f"hour {hour}: supply and load are out of balance by {flows.imbalance_mw[hour - 1]:g} MW"
+        for line, wanted in zip(lines, flows.line_mw.T.tolist(), strict=True):
+            for hour, row, flow in zip(self.hours, rows[line["name"]], wanted, strict=True):
+                if _differs(shown := float(row["flow_mw"] or "nan"), flow):
+                    yield f"line {line['name']}, hour {hour}: flow_mw is {shown:g}, but the injections give {flow:g}"
+                if abs(shown) > line.get("limit_mw", math.inf):
+                    self.expected[hour, "overload", line["name"]] = abs(shown) - line["limit_mw"]
+
+    def totals(self) -> Faults:
+        prices, listed = self.scenario["penalties"], self.rows("violations")
+        logged = {(int(row["hour"]), row["kind"], row["element"]): float(row["amount"] or "nan") for row in listed}
+        amounts = dict.fromkeys(("shed", "surplus", "overload", "final_energy"), 0.0)
+        for key in dict.fromkeys([*self.expected, *(key for key in logged if key[1] in amounts)]):
+            hour, kind, element = key
+            if _differs(logged.get(key, 0), shown := max(self.expected.get(key, 0), 0), 2 * POWER_MW):
+                yield f"violations.csv has {logged.get(key, 0):g} of {kind} at {element} in hour {hour}, not {shown:g}"
+            amounts[kind] += logged.get(key, 0)
+        penalties = sum(prices[f"{kind}_per_mwh"] * amount for kind, amount in amounts.items())
+        penalties += prices["curtail_per_mwh"] * self.sums["curtailed_mwh"]
+        wanted = {f"{kind}_mwh": amounts[kind] for kind in ("shed", "surplus", "overload")} | {
+            "violations": len(listed)
+        }
+        wanted |= {key: self.sums[key] for key in ("operating_cost", "curtailed_mwh")}
+        wanted["total_cost"] = self.sums["operating_cost"] + penalties
+        rounding = 1e-6 * (len(listed) + 1) * max(prices.values())
+        for key, value in wanted.items():
+            if _differs(self.summary[key], value, 0.01 + rounding * (key == "total_cost")):
+                yield f"summary.json has {key} {self.summary[key]}, but the tables give {value:.6f}"
+
+
+def _output_faults(unit: Item, on: bool, mw: float, clock: int, last: float | None, out: bool) -> Faults:
+    if on and out:
+        yield "it is on during its outage"
+    if _outside(mw, unit["p_min_mw"] * on, unit["p_max_mw"] * on):
+        yield f"its output is {mw:g} MW, outside its limits {unit['p_min_mw'] * on:g} to {unit['p_max_mw'] * on:g}"
+    if on and clock < 0 and _outside(mw, 0, unit["startup_limit_mw"]):
+        yield f"it starts at {mw:g} MW, over its startup_limit_mw {unit['startup_limit_mw']:g}"
+    if clock > 0 and last is not None:
+        down, up = unit.get("ramp_down_mw_per_h", math.inf), unit.get("ramp_up_mw_per_h", math.inf)
+        if on and _outside(mw - last, -down, up):
+            yield f"it ramps by {mw - last:g} MW, outside {-down:g} to {up:g}"
+        if not on and not out and _outside(last, 0, unit["shutdown_limit_mw"]):
+            yield f"it stops from {last:g} MW, over its shutdown_limit_mw {unit['shutdown_limit_mw']:g}"
+
+
+def _clock_faults(unit: Item, on: bool, clock: int, out: bool, tripped: bool) -> Faults:
+    if not on and not out and 0 < clock < unit["min_up_h"]:
+        yield f"it stops after {clock} h, under its min_up_h {unit['min_up_h']}"
+    if on and 0 < -clock < unit["min_down_h"]:
+        yield f"it starts after {-clock} h, under its min_down_h {unit['min_down_h']}"
+    if unit["must_run"] and not on and not out and not (tripped and max(-clock, 0) < unit["min_down_h"]):
+        yield "it is off, but is must_run"
+
+
+def _unit_cost(unit: Item, mw: float, hours_off: int) -> float:
+    fuel = np.interp(mw, *zip(*unit["cost_curve"], strict=True)) if "cost_curve" in unit else unit["cost_per_mwh"] * mw
+    tiers = unit.get("startup_costs", [[0, unit["startup_cost"]]])
+    start = max([tiers[0][1], *(cost for lag, cost in tiers if lag <= hours_off)]) if hours_off else 0
+    return float(fuel + unit["no_load_cost_per_h"] + start)
+
+
+def audit(folder: Path) -> list[str]:
+    """Every way in which the run's files break its scenario or contradict each other."""
+    faults: list[str] = []
+    try:
+        summary = json.loads((folder / "summary.json").read_text(encoding="utf-8"))
+        if summary["command"] != "run":
+            raise InputError(f"{folder} holds the results of {summary['command']}. Name a folder of `cosim run`.")
+        run = _Audit(folder, summary)
+        for check in (run.units, run.storage, run.renewables, run.buses, run.flows, run.totals):
+            faults.extend(check())
+    except _Damaged as damage:
+        faults.append(str(damage))
+    except OSError as error:
+        faults.append(f"{error.filename} cannot be read: {error.strerror}")
+    except (KeyError, IndexError, TypeError, ValueError, AttributeError, yaml.YAMLError) as error:
+        faults.append(f"a file lacks a value, or holds one of the wrong kind: {error!r}")
+    return faults

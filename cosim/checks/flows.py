@@ -1,0 +1,108 @@
+"""Line flows by pandapower, from bus injections alone."""
+
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from cosim.checks.network import OwnNetwork, branch_rows, opened, run_dc, with_slacks
+from cosim.system.arrays import Floats
+
+KEPT_TOPOLOGIES = 8
+BRIDGE = 1e-7  # a line that carries all but this share of a transfer between its ends has no way around it
+
+
+@dataclass(frozen=True, eq=False)
+class Flows:
+    """With a leading axis, several hours."""
+
+    line_mw: Floats  # (L,) NaN where pandapower has no answer
+    imbalance_mw: Floats  # () what the slacks, and the buses outside the network, had to take
+
+
+class Topology:
+    """A pandapower net with some lines open, a slack in each island, and a load at each bus to carry its injection."""
+
+    def __init__(self, own: OwnNetwork, lines_out: tuple[int, ...], preferred_slacks: list[int]) -> None:
+        import pandapower
+
+        self.placed = np.array([position for position, bus in enumerate(own.buses) if bus is not None])
+        self.buses = np.array([bus for bus in own.buses if bus is not None])
+        self.own = own
+        slacks = [bus for position in preferred_slacks if (bus := own.buses[position]) is not None]
+        self.net = net = with_slacks(opened(own, lines_out), slacks)
+        pandapower.create_loads(net, self.buses, p_mw=0.0)
+        run_dc(net)
+        self.rows = branch_rows(net, own.branches)
+        internal = net._ppc["internal"]
+        self.closed = internal["branch_is"][self.rows] if len(self.rows) else np.zeros(0, dtype=bool)
+        self._node = net._pd2ppc_lookups["bus"][self.buses]
+        self._live = self._node < internal["Bbus"].shape[0]
+        self._matrices = internal
+
+    def run(self, injection_mw: Floats) -> Flows:
+        """One hour, by rundcpp."""
+        from pandapower.pypower.idx_brch import PF
+
+        net, placed = self.net, injection_mw[self.placed]
+        net.load["p_mw"] = -placed
+        run_dc(net)
+        flows = np.where(self.closed, np.real(net._ppc["branch"][self.rows, PF]), 0.0)
+        return Flows(flows, np.abs(net.res_ext_grid.p_mw.to_numpy()).sum() + np.abs(placed[~self._live]).sum())
+
+    @cached_property
+    def _solver(self) -> tuple[Any, Any, Any, Any]:
+        """The nodes without a slack, the factors of their susceptance matrix, and our lines' rows of Bf and Pfinj."""
+        matrices = self._matrices
+        free = np.setdiff1d(np.arange(matrices["Bbus"].shape[0]), matrices["ref"])
+        factors = splu(sparse.csc_array(matrices["Bbus"])[free][:, free].tocsc()) if len(free) else None
+        rows = (np.cumsum(matrices["branch_is"]) - 1)[self.rows[self.closed]]
+        return free, factors, rows, sparse.csr_array(matrices["Bf"])[rows]
+
+    def _angles(self, power: Floats) -> Floats:
+        free, factors, _, _ = self._solver
+        angles = np.zeros(power.shape)
+        if factors:
+            angles[free] = factors.solve(power[free])
+        return angles
+
+    def run_batch(self, injections_mw: Floats) -> Flows:
+        """Many hours (T, B) at once, from the matrices that rundcpp built."""
+        matrices, base, placed = self._matrices, self.net.sn_mva, injections_mw[:, self.placed]
+        power = np.zeros((matrices["Bbus"].shape[0], len(placed)))
+        np.add.at(power, self._node[self._live], placed.T[self._live] / base)
+        power -= matrices["Pbusinj"][:, None]
+        angles = self._angles(power)
+        _, _, rows, flow_per_angle = self._solver
+        flows = np.zeros((len(placed), len(self.rows)))
+        flows[:, self.closed] = (flow_per_angle @ angles + matrices["Pfinj"][rows, None]).T * base
+        taken = np.abs(matrices["Bbus"] @ angles - power).sum(axis=0) * base
+        return Flows(flows, taken + np.abs(placed[:, ~self._live]).sum(axis=1))
+
+    @cached_property
+    def outage_factors(self) -> Floats:
+        """[line, lost]: the share of a lost line's flow that moves to another. NaN where the loss splits the grid."""
+        _, _, rows, flow_per_angle = self._solver
+        transfer = flow_per_angle @ self._angles(sparse.csr_array(self._matrices["Cft"])[rows].T.toarray())
+        around = 1 - np.diag(transfer)
+        factors = np.zeros((len(self.rows), len(self.rows)))
+        factors[np.ix_(self.closed, self.closed)] = transfer / np.where(np.abs(around) < BRIDGE, np.nan, around)
+        np.fill_diagonal(factors, -1)
+        return factors
+
+
+class FlowChecker:
+    def __init__(self, own: OwnNetwork, preferred_slacks: list[int]) -> None:
+        self.topology = lru_cache(KEPT_TOPOLOGIES)(lambda lines_out: Topology(own, lines_out, preferred_slacks))
+
+    def run_batch(self, injections_mw: Floats, lines_out: list[tuple[int, ...]]) -> Flows:
+        """Hours (T, B), each with its own open lines."""
+        line_mw, imbalance = np.zeros((len(lines_out), len(self.topology(lines_out[0]).rows))), np.zeros(len(lines_out))
+        for topology in dict.fromkeys(lines_out):
+            hours = [hour for hour, lines in enumerate(lines_out) if lines == topology]
+            flows = self.topology(topology).run_batch(injections_mw[hours])
+            line_mw[hours], imbalance[hours] = flows.line_mw, flows.imbalance_mw
+        return Flows(line_mw, imbalance)

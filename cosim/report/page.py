@@ -1,0 +1,5 @@
+FIGURES = {}
+
+
+def render(r):
+    return ""

@@ -1,0 +1,49 @@
+"""CSV in which a user's text stays text: a cell that a spreadsheet would take for a formula gets an apostrophe."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cosim.errors import InputError
+
+ESCAPED_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
+TEXT_COLUMNS = ("time", "unit", "storage", "renewable", "line", "from_bus", "to_bus", "bus", "kind", "element")
+TEXT_COLUMNS += ("operator", "status", "reason")
+DECIMALS = 6
+
+
+def escape(cell: Any) -> Any:
+    return f"'{cell}" if isinstance(cell, str) and cell.startswith(ESCAPED_STARTS) else cell
+
+
+def unescape(cell: Any) -> Any:
+    return cell[1:] if isinstance(cell, str) and cell.startswith("'") else cell
+
+
+def to_csv(table: pd.DataFrame) -> str:
+    table = table.rename(columns=escape)
+    for name, column in table.items():
+        if column.dtype.kind == "f":
+            table[name] = column.replace([np.inf, -np.inf], np.nan).round(DECIMALS) + 0.0  # no -0.0
+        elif column.dtype.kind == "O":
+            table[name] = column.map(escape)
+    return str(table.to_csv(index=False, lineterminator="\n"))
+
+
+def byte_order_mark(text: str) -> str:
+    """Spreadsheets need one to read UTF-8, and plain readers are better off without, so only other letters get it."""
+    return "" if text.isascii() else "\ufeff"
+
+
+def read_csv(path: Path) -> pd.DataFrame:
+    try:
+        types = dict.fromkeys(TEXT_COLUMNS, str)
+        table = pd.read_csv(path, dtype=types, keep_default_na=False, na_values=[""], encoding="utf-8-sig")
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path} cannot be read: {error}. Restore it, or run again.") from None
+    for name, column in table.items():
+        if column.dtype.kind == "O":
+            table[name] = column.map(unescape)
+    return table.rename(columns=unescape)

@@ -1,0 +1,131 @@
+"""An output folder that is never overwritten, and that survives a kill at any moment.
+
+Finished parts of the work wait in `.progress` until the tables are written. Every file appears by a rename.
+"""
+
+import errno
+import json
+import os
+import shutil
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from datetime import datetime
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+from cosim.errors import InputError, OutputError, SolverError
+
+SUMMARY = "summary.json"
+PROGRESS, SPENT, UNFINISHED = ".progress", ".spent", ".partial"
+
+
+@contextmanager
+def writing(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            raise OutputError(
+                f"{path} cannot be written: the disk is full, or a quota is reached. "
+                "Free some space, and run the same command with --resume."
+            ) from None
+        raise OutputError(f"{path} cannot be written: {error.strerror}. Choose another place.") from None
+
+
+def write_atomically(path: Path, content: str | bytes | Iterable[str]) -> None:
+    temporary = path.with_name(path.name + UNFINISHED)
+    with writing(path):
+        try:
+            with temporary.open("wb") as file:
+                for chunk in [content] if isinstance(content, str | bytes) else content:
+                    file.write(chunk.encode() if isinstance(chunk, str) else chunk)
+                file.flush()
+                os.fsync(file.fileno())
+            temporary.replace(path)
+        finally:
+            temporary.unlink(missing_ok=True)
+
+
+def new_folder(stem: str, command: str) -> Path:
+    """A new, empty folder under runs/."""
+    name = f"{stem}-{command}-{datetime.now():%Y%m%d-%H%M%S}"
+    for number in count(1):
+        path = Path("runs", name if number == 1 else f"{name}-{number}")
+        with writing(path):
+            path.parent.mkdir(exist_ok=True)
+            try:
+                path.mkdir()
+            except FileExistsError:
+                continue
+        break
+    return path
+
+
+def read_json(path: Path) -> Any:
+    try:
+        return json.loads(path.read_text(encoding="utf-8"))
+    except (OSError, ValueError) as error:
+        reason = error.strerror if isinstance(error, OSError) else f"it is damaged ({error})"
+        raise InputError(f"{path} cannot be read: {reason}. Name a folder that cosim has written.") from None
+
+
+class Folder:
+    """`identity` is all that decides the results. A resumed job must have the same."""
+
+    def __init__(self, path: Path, identity: dict[str, Any], resume: bool) -> None:
+        self.path, self.identity, self._progress = path, json.loads(json.dumps(identity)), path / PROGRESS
+        self.finished = False
+        marker = self._progress / "identity.json"
+        with writing(path):
+            path.mkdir(parents=True, exist_ok=True)
+            if resume and (marker.exists() or (path / SUMMARY).exists()):
+                self.finished = not marker.exists()
+                self._same_job(read_json(path / SUMMARY).get("job", {}) if self.finished else read_json(marker))
+                shutil.rmtree(path / SPENT, ignore_errors=True)
+                return
+            if any(item.name != PROGRESS or not resume for item in path.iterdir()):
+                way = "Add --resume to go on with them, or choose" if self._progress.exists() else "Choose"
+                raise OutputError(f"{path} already holds files, and cosim overwrites none. {way} another --out.")
+            self._progress.mkdir(exist_ok=resume)
+        write_atomically(marker, json.dumps(identity))
+
+    def _same_job(self, earlier: dict[str, Any]) -> None:
+        if changed := [key for key in self.identity if earlier.get(key) != self.identity[key]]:
+            raise InputError(
+                f"{self.path} cannot be resumed: the {' and the '.join(changed)} changed since it was begun. "
+                "Undo the change, or choose another --out."
+            )
+
+    def part_path(self, name: str) -> Path:
+        return self._progress / name
+
+    def part(self, name: str) -> Any:
+        """A finished part of the work, or None."""
+        path = self.part_path(f"{name}.json")
+        return read_json(path) if path.exists() else None
+
+    def save_part(self, name: str, part: Any) -> None:
+        write_atomically(self.part_path(f"{name}.json"), json.dumps(part))
+
+    def write(self, name: str, content: str | bytes | Iterable[str]) -> None:
+        write_atomically(self.path / name, content)
+
+    def write_summary(self, summary: dict[str, Any]) -> None:
+        self.write(SUMMARY, json.dumps(summary | {"job": self.identity}, indent=2, allow_nan=False) + "\n")
+
+    def finish(self) -> None:
+        with writing(self.path):
+            self._progress.rename(self.path / SPENT)
+        shutil.rmtree(self.path / SPENT, ignore_errors=True)
+
+    @contextmanager
+    def saving_failures(self) -> Iterator[None]:
+        """Keep the model of a failed solve, and say where."""
+        try:
+            yield
+        except SolverError as error:
+            if error.subproblem is None:
+                raise
+            self.write("failed_subproblem.mps", error.subproblem)
+            raise SolverError(f"{error} The model is saved in {self.path / 'failed_subproblem.mps'}.") from None

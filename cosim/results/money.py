@@ -1,0 +1,55 @@
+"""Settlement at nodal prices."""
+
+from typing import Any
+
+import pandas as pd
+
+DAY_H = 24
+COLUMNS = ["day", "kind", "element", "energy_mwh", "revenue", "cost"]
+
+
+def window_money(tables: dict[str, pd.DataFrame]) -> tuple[list[list[Any]], dict[str, float]]:
+    """Each element's rows of COLUMNS, and the sums that the summary reports."""
+    units, storage, buses = tables["units"], tables["storage"], tables["buses"]
+    sellers = {
+        "unit": units.assign(energy_mwh=units.mw),
+        "storage": storage.assign(energy_mwh=storage.discharge_mw - storage.charge_mw, cost=0.0),
+        "renewable": tables["renewables"].assign(energy_mwh=tables["renewables"].used_mw, cost=0.0),
+    }
+    rows = []
+    for kind, table in sellers.items():
+        table = table.assign(day=(table.hour - 1) // DAY_H, kind=kind, element=table[kind])
+        rows += table.groupby(COLUMNS[:3], sort=False)[COLUMNS[3:]].sum().reset_index().to_numpy().tolist()
+    sums = {
+        "load_payment": ((buses.load_mw - buses.shed_mw + buses.surplus_mw) * buses.price).sum(),
+        "revenue": sum(table.revenue.sum() for table in sellers.values()),
+        "congestion_rent": tables["lines"].congestion_rent.sum(),
+    }
+    if units.co2_t.notna().any():
+        sums["co2_t"] = units.co2_t.sum()
+    return rows, {key: float(value) for key, value in sums.items()}
+
+
+class Ledger:
+    """Adds up the elements' days, which arrive in order. A unit is made whole for each day that it loses money."""
+
+    def __init__(self) -> None:
+        self._accounts: dict[tuple[str, str], list[float]] = {}  # energy, revenue, cost, make-whole of past days
+        self._today: dict[tuple[str, str], tuple[int, float]] = {}  # the latest day, and its loss so far
+
+    def add(self, rows: list[list[Any]]) -> None:
+        for day, kind, element, energy, revenue, cost in rows:
+            account = self._accounts.setdefault((kind, element), [0.0] * 4)
+            last_day, loss = self._today.get((kind, element), (day, 0.0))
+            closed = max(loss, 0) if day != last_day else 0
+            account[:] = [old + new for old, new in zip(account, (energy, revenue, cost, closed), strict=True)]
+            if kind == "unit":
+                self._today[kind, element] = day, loss * (day == last_day) + cost - revenue
+
+    def table(self) -> pd.DataFrame:
+        rows = [
+            [*key, *account[:3], account[3] + max(self._today.get(key, (0, 0.0))[1], 0)]
+            for key, account in self._accounts.items()
+        ]
+        table = pd.DataFrame(rows, columns=[*COLUMNS[1:], "make_whole"])
+        return table.assign(profit=table.revenue + table.make_whole - table.cost)

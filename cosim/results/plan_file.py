@@ -1,0 +1,128 @@
+"""A saved plan: numeric arrays and a JSON header in one .npz file, with no pickle."""
+
+import hashlib
+import io
+import json
+import zipfile
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cosim.errors import InputError
+from cosim.readers.files import check_size
+from cosim.scenario.scenario import Scenario
+from cosim.simulation.protocol import Plan, PlanSummary
+from cosim.system.problem import Problem
+
+PLAN_FILE = "plan.npz"
+FORMAT_VERSION = 1
+
+
+def _digest(*parts: Any) -> str:
+    digest = hashlib.sha256()
+    for part in parts:
+        if isinstance(part, np.ndarray):  # rounded, so that the last bits of another machine's arithmetic do not count
+            part = [part.shape, (np.round(part.astype(float), 6) + 0.0).ravel().tolist()]
+        digest.update(json.dumps(part).encode())
+    return digest.hexdigest()[:16]
+
+
+def fingerprint(problem: Problem) -> dict[str, str]:
+    """A hash of each thing that a plan depends on. It is stored, so what goes into a hash may never change."""
+    system, known, state = problem.system, problem.uncertainty, problem.state
+    grid, units, storage, sources, prices = system.grid, system.units, system.storage, system.sources, system.penalties
+
+    def fields(owner: object, names: str) -> list[Any]:
+        return [getattr(owner, name) for name in names.split()]
+
+    places = sources.injection.tocoo()
+    return {
+        "hours": _digest(problem.hours),
+        "grid": _digest(
+            *fields(grid, "buses lines from_bus to_bus mw_per_rad shift_rad limit_mw in_service"),
+            *fields(grid, "dc_lines dc_from_bus dc_to_bus dc_limit_mw"),
+        ),
+        "units": _digest(
+            *fields(units, "names bus p_min_mw p_max_mw cost_at_min segment_mw segment_cost startup_costs must_run"),
+            *fields(units, "ramp_up_mw ramp_down_mw startup_limit_mw shutdown_limit_mw min_up_h min_down_h"),
+        ),
+        "storage": _digest(
+            *fields(storage, "names bus charge_mw discharge_mw min_mwh capacity_mwh final_mwh"),
+            *fields(storage, "charge_efficiency discharge_efficiency"),
+        ),
+        "loads and renewables": _digest(sources.names, sources.curtailable, places.row, places.col, places.data),
+        "forecasts": _digest(known.forecast),
+        "uncertainty set": _digest(known.low, known.high, known.budget),
+        "initial state": _digest(state.clock_h, state.mw, state.energy_mwh),
+        "penalties": _digest(*fields(prices, "shed surplus overload curtail final_energy")),
+        "known outages": _digest([fields(down, "units storage renewables lines dc_lines") for down in problem.down]),
+        "reserve": _digest(problem.reserve_mw),
+    }
+
+
+@dataclass(frozen=True, eq=False)
+class SavedPlan:
+    plan: Plan
+    operator: str
+    options: dict[str, Any]
+    fingerprint: dict[str, str]
+
+    @classmethod
+    def of(cls, scenario: Scenario, plan: Plan) -> "SavedPlan":
+        operator = scenario.spec.operator
+        return cls(plan, operator.name, operator.model_extra or {}, fingerprint(scenario.first_problem()))
+
+    def to_bytes(self) -> bytes:
+        header = {"format_version": FORMAT_VERSION, "operator": self.operator, "options": self.options}
+        header |= {"fingerprint": self.fingerprint, "summary": self.plan.summary.model_dump(mode="json")}
+        arrays = {f"array_{name}": np.asarray(array) for name, array in self.plan.arrays.items()}
+        if objects := [name for name, array in arrays.items() if array.dtype.hasobject]:
+            raise InputError(f"The plan of {self.operator} has Python objects in {objects[0]}. Use numeric arrays.")
+        file = io.BytesIO()
+        np.savez_compressed(file, allow_pickle=False, header=np.array(json.dumps(header)), on=self.plan.on, **arrays)
+        return file.getvalue()
+
+    @property
+    def digest(self) -> str:
+        return _digest(self.operator, self.plan.on, *self.plan.arrays.values())
+
+    @classmethod
+    def read(cls, path: Path) -> "SavedPlan":
+        path = path / PLAN_FILE if path.is_dir() else path
+        if not path.is_file():
+            raise InputError(f"There is no plan at {path}. Name a folder that `cosim plan` or `cosim run` wrote.")
+        try:
+            check_size(path)
+            with np.load(path, allow_pickle=False) as file:
+                header = json.loads(str(file["header"]))
+                if header["format_version"] > FORMAT_VERSION:
+                    raise InputError(
+                        f"{path} has format {header['format_version']}, from a newer cosim. Upgrade cosim."
+                    )
+                arrays = {name.removeprefix("array_"): file[name] for name in file if name.startswith("array_")}
+                plan = Plan(file["on"], PlanSummary.model_validate(header["summary"]), arrays)
+            return cls(plan, header["operator"], header["options"], header["fingerprint"])
+        except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile):
+            raise InputError(f"{path} is damaged, or is not a plan of cosim. Make the plan again.") from None
+
+    def adopt(self, scenario: Scenario, label: str) -> Scenario:
+        """The scenario with this plan's operator. Refuses a plan that was made for something else."""
+        now = fingerprint(scenario.first_problem())
+        if changed := [part for part, digest in self.fingerprint.items() if now.get(part) != digest]:
+            raise InputError(
+                f"The plan in {label} was made for another system: {scenario.name} differs in its "
+                f"{', '.join(changed)}. Use the scenario that it was made for, or plan again."
+            )
+        written = scenario.written.get("operator") or {}
+        same = scenario.spec.operator.name == self.operator
+        if not same and (".py:" in self.operator or scenario.operator_was_chosen):  # a plan must not name code to run
+            raise InputError(
+                f"The plan in {label} was made by {self.operator}, not by {scenario.spec.operator.name}. "
+                f"Add --operator {self.operator}, or plan again."
+            )
+        options = {key: value for key, value in self.options.items() if not same or key not in written}
+        if same and all(scenario.spec.operator.model_dump().get(key) == value for key, value in options.items()):
+            return scenario
+        return scenario.with_operator(self.operator, options)

@@ -1,0 +1,139 @@
+"""What every summary.json starts with, and a summary in plain words."""
+
+import platform
+from importlib.metadata import version
+from typing import Any
+
+from cosim.scenario.scenario import Scenario
+
+FORMAT_VERSION = 1
+PACKAGES = ("grid-cosim", "highspy", "numpy", "pandapower", "pyomo", "simpy")
+SHOWN = 3
+Summary = dict[str, Any]
+
+
+def heading(command: str, scenario: Scenario) -> Summary:
+    return {
+        "format_version": FORMAT_VERSION,
+        "command": command,
+        "scenario": scenario.name,
+        "description": scenario.spec.description,
+        "operator": scenario.spec.operator.name,
+        "hours": scenario.hours,
+        "set": scenario.set_in_words(),
+        "seed": scenario.spec.seed,
+        "input_hash": scenario.input_hash,
+        "versions": {"python": platform.python_version()} | {name: version(name) for name in PACKAGES},
+        "assumptions": scenario.assumptions,
+    }
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
+def plan_warnings(plan: Summary) -> list[str]:
+    """Where a plan is exposed."""
+    lines = []
+    for exposure in plan["exposures"][:SHOWN]:
+        values = [f"{name} at {mw:g} MW" for name, mw in exposure["realisation"].items()]
+        case = ", ".join(values[:SHOWN]) + (f" and {len(values) - SHOWN} more sources" if values[SHOWN:] else "")
+        lines.append(
+            f"The plan cannot cover hour {exposure['hour']}: with {case or 'the forecast'}, "
+            f"{exposure['mw']:.6g} MW must be shed, spilled or overloaded."
+        )
+    if plan["exposures"][SHOWN:]:
+        lines.append(
+            f"It is also exposed in hours {', '.join(str(item['hour']) for item in plan['exposures'][SHOWN:])}."
+        )
+    if plan["timed_out"]:
+        lines.append("The time limit ended the planning; this is the best plan so far.")
+    return lines + plan["notes"][:SHOWN]
+
+
+def _plan_words(summary: Summary) -> list[str]:
+    plan, plans = summary["plan"], summary.get("plans", [summary["plan"]])
+    open_plans = [str(item["first_hour"]) for item in plans if not item["certified"]]
+    if not open_plans:
+        subject = "The plan is" if len(plans) == 1 else f"All {len(plans)} plans are"
+        lines = [f"{subject} certified for {summary['set']}."]
+    elif len(plans) == 1:
+        lines = [f"The plan is not certified for {summary['set']}."]
+    else:
+        lines = [f"{len(open_plans)} of {len(plans)} plans are not certified: those from hour {', '.join(open_plans)}."]
+    if plan["upper_bound"] is not None and plan["lower_bound"] is not None:
+        estimate = " (an estimate)" if plan["bound_is_estimate"] else ""
+        gap = "" if plan["mip_gap"] is None else f"; commitment gap {plan['mip_gap']:.2%}"
+        lines.append(
+            f"Bounds of the {'first ' * (len(plans) > 1)}plan: {plan['lower_bound']:,.0f} to {plan['upper_bound']:,.0f}"
+            f"{estimate}{gap}; {count(plan['iterations'], 'iteration')}, {plan['seconds']:.1f} s."
+        )
+    return lines + plan_warnings(next((item for item in plans if not item["certified"]), plan))
+
+
+def _run_words(summary: Summary) -> list[str]:
+    lines = [
+        f"{count(summary['hours'], 'hour')} with {summary['operator']} cost {summary['total_cost']:,.0f}, "
+        f"of which {summary['total_cost'] - summary['operating_cost']:,.0f} is penalties.",
+        *_plan_words(summary),
+        f"{count(summary['hours_outside_set'], 'hour')} fell outside the set, and "
+        f"{summary['curtailed_mwh']:,.0f} MWh was curtailed.",
+    ]
+    for kind, found in summary["violations_by_kind"].items():
+        lines.append(
+            f"{count(found['count'], 'violation')} of the kind {kind}, {found['total']:,.6g} in all; the largest is "
+            f"{found['largest']:,.6g}, at {found['element']} in hour {found['hour']}."
+        )
+    return lines + ["Nothing was violated."] * (not summary["violations"])
+
+
+def _validate_words(summary: Summary) -> list[str]:
+    low, high = summary["mean_cost_ci"]
+    interval = "" if low is None else f" (95 % interval {low:,.0f} to {high:,.0f})"
+    lines = [
+        f"On {count(summary['traces'], summary['kind'] + ' trace')}, {summary['operator']} costs "
+        f"{summary['mean_cost']:,.0f} on average{interval}.",
+        f"The 95th percentile is {summary['p95_cost']:,.0f}, and the most is {summary['max_cost']:,.0f}.",
+        *_plan_words(summary),
+    ]
+    for side in ("inside", "outside"):
+        if (rate := summary[f"{side}_set"])["traces"]:
+            lines.append(
+                f"{side.capitalize()} the set, {rate['with_violation']:,} of {count(rate['traces'], 'trace')} had a "
+                f"violation: a rate under {rate['rate_upper_bound']:.2%} with 95 % confidence."
+            )
+    if summary["broken_promises"]:
+        lines.append(
+            f"BROKEN PROMISE: a certified plan was violated inside its set on {count(summary['broken_promises'], 'trace')}."
+        )
+    if summary["nonanticipative"]:
+        return [*lines, f"No decision moved with the future in {count(summary['anticipation_tests'], 'test')}."]
+    return [*lines, "BROKEN PROMISE: a decision moved with the future."]
+
+
+def _compare_words(summary: Summary) -> list[str]:
+    traces = count(summary["traces"], f"{summary['kind']} trace") if summary["traces"] else "the actual series"
+    lines = [f"{count(len(summary['operators']), 'operator')} on {traces}, for {summary['set']}."]
+    if summary["cheapest_safe"]:
+        lines.append(f"The cheapest certified operator with no violation is {summary['cheapest_safe']}.")
+    if summary["true_lower_bound"] is not None:
+        lines.append(
+            f"radp's worst-case bound is {summary['bound_gap']:.2%} above {summary['true_lower_bound']:,.0f}, "
+            "which no operator can beat in the worst case."
+        )
+    return lines
+
+
+def _sweep_words(summary: Summary) -> list[str]:
+    failed = f"; {summary['failed']} failed" if summary["failed"] else ""
+    lines = [f"{count(summary['cases'], 'case')} over {', '.join(summary['keys'])}{failed}."]
+    if summary["base_case"] is not None:
+        lines.append(
+            f"Differences are from case {summary['base_case']}. The cheapest is case {summary['cheapest_case']}."
+        )
+    return lines
+
+
+def in_words(summary: Summary) -> list[str]:
+    words = {"run": _run_words, "plan": _plan_words, "validate": _validate_words}
+    return (words | {"compare": _compare_words, "sweep": _sweep_words})[summary["command"]](summary)

@@ -1,0 +1,1 @@
+"""The simpy processes and what an operator must offer."""

@@ -1,0 +1,64 @@
+"""The grid monitor: pandapower's view of each dispatched hour."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from cosim import tolerances
+from cosim.checks.findings import Finding
+from cosim.checks.flows import FlowChecker, Flows
+from cosim.checks.network import build_network
+from cosim.checks.security import AcCheck, screen_n_minus_1
+from cosim.scenario.scenario import Scenario
+from cosim.system.arrays import Floats
+from cosim.system.decision import Decision, Observation, injections_mw
+
+
+@dataclass(frozen=True, eq=False)
+class Reading:
+    """One hour's check. A monitor that works in batches leaves it empty."""
+
+    flows: Flows | None = None
+    findings: list[Finding] = field(default_factory=list)
+    flow_difference_mw: float = 0.0
+    ac_losses_mw: float = np.nan
+
+
+class Monitor:
+    """With `hourly`, each hour has its own rundcpp and the optional checks. Without, a window's flows come at once."""
+
+    def __init__(self, scenario: Scenario, hourly: bool) -> None:
+        self._scenario, self._hourly, system = scenario, hourly, scenario.system
+        capacity = np.bincount(system.units.bus, system.units.p_max_mw, len(system.grid.buses))
+        own = scenario.network or build_network(scenario.spec.grid)
+        self._checker = FlowChecker(own, np.argsort(-capacity, kind="stable").tolist())
+        self._ac = AcCheck(scenario.spec.grid) if scenario.spec.checks.ac else None
+
+    def check(self, hour: int, seen: Observation, decision: Decision) -> Reading:
+        if not self._hourly:
+            return Reading()
+        system, spec = self._scenario.system, self._scenario.spec
+        topology, injection = self._checker.topology(seen.down.lines), injections_mw(system, decision, seen.realisation)
+        flows, findings, losses = topology.run(injection), [], np.nan
+        difference = np.nan_to_num(np.abs(flows.line_mw - system.grid.network(seen.down.lines).flows(injection)))
+        if flows.imbalance_mw <= tolerances.FLOW_AGREEMENT_MW:  # else the two slacks differ, and the books say so
+            for line in np.flatnonzero(difference > tolerances.FLOW_AGREEMENT_MW):
+                findings.append(Finding(hour, "flow_mismatch", system.grid.lines[line], difference[line]))
+        if spec.checks.n_minus_1:
+            findings += screen_n_minus_1(hour, topology, spec.grid, flows.line_mw, spec.checks.n_minus_1_rating)
+        if self._ac:
+            served = (
+                -system.sources.injection[:, system.sources.renewables :]
+                @ seen.realisation[system.sources.renewables :]
+            )
+            running = np.bincount(system.units.bus, seen.on, len(injection)) > 0
+            found, losses = self._ac.run(hour, topology, injection, served - decision.shed_mw, running)
+            findings += found
+        return Reading(flows, findings, float(difference.max(initial=0)), losses)
+
+    def flows_of(self, readings: list[Reading], injections: Floats, lines_out: list[tuple[int, ...]]) -> Flows:
+        """The flows of a whole window."""
+        hours = [reading.flows for reading in readings if reading.flows]
+        if not hours:
+            return self._checker.run_batch(injections, lines_out)
+        return Flows(np.array([hour.line_mw for hour in hours]), np.array([hour.imbalance_mw for hour in hours]))

@@ -1,0 +1,179 @@
+"""The simulation: operator, weather, dispatcher and grid monitor as simpy processes.
+
+Each step of an hour waits for a message from the step before, so nothing depends on simpy's order of equal times.
+The weather alone holds the trace.
+"""
+
+from collections.abc import Generator, Iterator
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import simpy
+
+from cosim.errors import InputError
+from cosim.scenario.scenario import Scenario
+from cosim.simulation.monitor import Monitor, Reading
+from cosim.simulation.protocol import Clairvoyant, Dispatcher, Operator, Plan, Progress, silent
+from cosim.simulation.window import Seam, Window
+from cosim.system.arrays import Bools, Floats
+from cosim.system.deadline import Deadline
+from cosim.system.decision import Decision, Observation, injections_mw
+from cosim.system.problem import Problem
+from cosim.system.state import Down, State, working
+
+Process = Generator[simpy.Event, Any, None]
+
+
+def make_plan(operator: Operator[Any], problem: Problem, progress: Progress = silent) -> Plan:
+    clock = Deadline()
+    plan = operator.plan(problem, progress)
+    wanted = (problem.hours, len(problem.system.units))
+    if not isinstance(plan, Plan) or np.shape(plan.on) != wanted:
+        raise InputError(f"{type(operator).__name__}.plan must return a cosim.Plan whose `on` has the shape {wanted}.")
+    summary = plan.summary.model_copy(update={"seconds": round(clock.spent_s, 3), "first_hour": problem.first_hour + 1})
+    return replace(plan, on=np.asarray(plan.on, dtype=bool), summary=summary)
+
+
+def running_units(problem: Problem, plan: Plan, hour: int, state: State, down: Down) -> Bools:
+    """The plan's commitment. A unit that an outage stopped rejoins it once its down and up times allow."""
+    units = problem.system.units
+    on = plan.on[hour] & working(len(units), down.units)
+    for unit in np.flatnonzero(on & ~state.on & plan.on[hour - 1]) if hour else ():
+        on[unit] = -state.clock_h[unit] >= units.min_down_h[unit] and plan.on[hour:, unit][: units.min_up_h[unit]].all()
+    return on
+
+
+@dataclass(eq=False)
+class _Shared:
+    """What the processes of one window share."""
+
+    env: simpy.Environment
+    problem: Problem
+    hours: range
+    planned: simpy.Event
+    revealed: simpy.Store
+    dispatched: simpy.Store
+    checked: simpy.Store
+    log: list[tuple[Observation, Decision, State, Reading]] = field(default_factory=list)
+    events: list[dict[str, Any]] = field(default_factory=list)
+
+    def record(self, process: str, event: str, **details: Any) -> None:
+        self.events.append({"hour": int(self.env.now) + 1, "process": process, "event": event, **details})
+
+
+class Simulation:
+    """Plays traces through one scenario. The first plan does not depend on the trace, so all traces share it."""
+
+    def __init__(self, scenario: Scenario, hourly_checks: bool, first_plan: Plan | None, progress: Progress) -> None:
+        self.scenario, self._progress, self._first_plan = scenario, progress, first_plan
+        self._operator = scenario.new_operator()
+        self._monitor = Monitor(scenario, hourly_checks)
+        self._first_problem = scenario.first_problem()
+        self._first_dispatcher: Dispatcher | None = None
+
+    def windows(self, trace: Floats, seam: Seam | None = None) -> Iterator[Window]:
+        """Run from the seam, or from the start, to the last hour."""
+        seam = seam or Seam(0, self.scenario.initial_state)
+        while seam.hour < self.scenario.hours:
+            window = self._run_window(trace, seam)
+            yield window
+            seam = window.end
+
+    def _next_plan_at(self, first: int) -> int:
+        settings, scenario = self.scenario.spec.operator, self.scenario
+        every = settings.replan_every_h or scenario.hours
+        surprises = [outage.first for outage in scenario.outages if not outage.planned and outage.first > first]
+        return min((first // every + 1) * every, scenario.hours, *(surprises if settings.replan_on_event else ()))
+
+    def _run_window(self, trace: Floats, seam: Seam) -> Window:
+        env = simpy.Environment(seam.hour)
+        problem = self.scenario.problem(seam.hour, seam.state, seam.last_errors) if seam.hour else self._first_problem
+        hours = range(seam.hour, self._next_plan_at(seam.hour))
+        shared = _Shared(env, problem, hours, env.event(), simpy.Store(env), simpy.Store(env), simpy.Store(env))
+        env.process(self._operate(shared, trace if isinstance(self._operator, Clairvoyant) else None))
+        env.process(self._dispatch(shared))
+        env.process(self._watch(shared))
+        env.run(env.process(self._reveal(shared, trace)))
+        return self._record(shared, shared.planned.value[0])
+
+    def _operate(self, shared: _Shared, shown: Floats | None) -> Process:
+        problem, is_first = shared.problem, shared.problem is self._first_problem
+        if is_first and self._first_plan:
+            plan = self._first_plan
+        else:
+            self._progress(f"planning hours {problem.first_hour + 1} to {problem.first_hour + problem.hours}")
+            plan = make_plan(self._operator, problem, self._progress)
+        if is_first:
+            self._first_plan = plan
+        if shown is not None and isinstance(self._operator, Clairvoyant):
+            future = problem.uncertainty.forecast.copy()
+            known = shown[problem.first_hour :][: problem.hours]
+            future[: len(known)] = known * [
+                working(known.shape[1], down.renewables) for down in problem.down[: len(known)]
+            ]
+            plan = self._operator.foresee(problem, plan, future)
+            dispatcher = self._operator.dispatcher(problem, plan)
+        elif is_first:
+            dispatcher = self._first_dispatcher = self._first_dispatcher or self._operator.dispatcher(problem, plan)
+        else:
+            dispatcher = self._operator.dispatcher(problem, plan)
+        shared.record("operator", "plan", hours=problem.hours, certified=plan.summary.certified)
+        yield shared.planned.succeed((plan, dispatcher))
+
+    def _reveal(self, shared: _Shared, trace: Floats) -> Process:
+        yield shared.planned
+        scenario = self.scenario
+        for hour in shared.hours:
+            down = Down.at(hour, scenario.outages)
+            for outage, event in zip(scenario.outages, scenario.spec.events, strict=True):
+                if hour in (outage.first, outage.end):
+                    shared.record("weather", "outage" if hour == outage.first else "repair", element=event.outage)
+            shared.record("weather", "reveal")
+            yield shared.revealed.put((trace[hour] * working(trace.shape[1], down.renewables), down))
+            yield shared.checked.get()
+            yield shared.env.timeout(1)
+
+    def _dispatch(self, shared: _Shared) -> Process:
+        plan, dispatcher = yield shared.planned
+        problem, state, storage = shared.problem, shared.problem.state, shared.problem.system.storage
+        for hour in range(len(shared.hours)):
+            realisation, down = yield shared.revealed.get()
+            seen = Observation(hour, state, realisation, running_units(problem, plan, hour, state, down), down)
+            decision = dispatcher(seen)
+            energy = state.energy_mwh + storage.gain_mwh(decision.charge_mw, decision.discharge_mw)
+            units = problem.system.units  # solver tolerance must not carry a state past its limits
+            mw = np.clip(decision.unit_mw, units.p_min_mw, units.p_max_mw) * seen.on
+            state = state.after(seen.on, mw, np.clip(energy, storage.min_mwh, storage.capacity_mwh))
+            shared.record("dispatcher", "dispatch")
+            yield shared.dispatched.put((seen, decision, state))
+
+    def _watch(self, shared: _Shared) -> Process:
+        for hour in shared.hours:
+            seen, decision, state = yield shared.dispatched.get()
+            shared.log.append((seen, decision, state, self._monitor.check(hour, seen, decision)))
+            shared.record("monitor", "check")
+            yield shared.checked.put(hour)
+
+    def _record(self, shared: _Shared, plan: Plan) -> Window:
+        seen, decisions, states, readings = map(list, zip(*shared.log, strict=True))
+        problem, realisation = shared.problem, np.array([hour.realisation for hour in seen])
+        decision = Decision(*map(np.array, zip(*(vars(hour).values() for hour in decisions), strict=True)))
+        on, down = np.array([hour.on for hour in seen]), [hour.down for hour in seen]
+        injections = injections_mw(problem.system, decision, realisation)
+        last_errors = self.scenario.uncertainty[shared.hours[-1]].errors(realisation[-1])
+        return Window(
+            problem=problem,
+            plan=plan,
+            on=on,
+            realisation=realisation,
+            down=down,
+            decision=decision,
+            energy_mwh=np.array([state.energy_mwh for state in states]),
+            flows=self._monitor.flows_of(readings, injections, [hour.lines for hour in down]),
+            readings=readings,
+            in_set=np.array([problem.uncertainty[hour].contains(values) for hour, values in enumerate(realisation)]),
+            as_planned=np.array([now == known for now, known in zip(down, problem.down, strict=False)]),
+            events=shared.events,
+            end=Seam(shared.hours.stop, states[-1], last_errors * working(len(last_errors), down[-1].renewables)),
+        )

@@ -1,0 +1,96 @@
+"""What the simulation asks of an operator."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, Generic, TypeVar
+
+from numpy.typing import NDArray
+from pydantic import BaseModel, ConfigDict, Field
+
+from cosim.system.arrays import Bools, Floats
+from cosim.system.decision import Decision, Observation
+from cosim.system.problem import Problem
+
+Progress = Callable[[str], None]
+Dispatcher = Callable[[Observation], Decision]
+
+
+def silent(_: str) -> None:
+    """The progress callback that shows nothing."""
+
+
+class Exposure(BaseModel):
+    """An hour, counted from 1 in the run, in which a realisation inside the set cannot be served."""
+
+    hour: int
+    mw: float
+    realisation: dict[str, float]
+
+
+class PlanSummary(BaseModel):
+    """What an operator claims of its plan. It becomes `plan` in summary.json."""
+
+    lower_bound: float | None = None
+    upper_bound: float | None = None
+    bound_is_estimate: bool = False
+    certified: bool = False
+    iterations: int = 1
+    seconds: float = 0.0
+    first_hour: int = 1
+    commitment_cost: float | None = None
+    commitment_bound: float | None = None
+    mip_gap: float | None = None
+    timed_out: bool = False
+    proofs: dict[str, int] = {}
+    exposures: list[Exposure] = []
+    notes: list[str] = []
+    bounds_by_iteration: list[tuple[float, float]] = []
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """A commitment (T, G), and whatever numeric arrays the operator's dispatcher needs. cosim saves and ships it."""
+
+    on: Bools
+    summary: PlanSummary = field(default_factory=PlanSummary)
+    arrays: dict[str, NDArray[Any]] = field(default_factory=dict)
+
+
+class OperatorOptions(BaseModel):
+    """The keys under `operator:` that every operator takes. Subclass it to add your own."""
+
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False, frozen=True)
+
+    mip_gap: float = Field(0.005, ge=0, lt=1, description="Relative gap at which the commitment MILP stops.")
+    time_limit_s: float | None = Field(None, gt=0, description="Time for each plan; then the best so far is used.")
+    solver: str = Field("highs", description="Pyomo solver for the MILP: highs, cbc, gurobi, cplex, glpk or scip.")
+    plain_milp: bool = Field(False, description="Solve the MILP with all line rows and no heuristic (a baseline).")
+
+
+Options = TypeVar("Options", bound=OperatorOptions)
+
+
+class Operator(ABC, Generic[Options]):
+    """Makes plans, and dispatchers that carry them out. Neither is given a realisation before its hour."""
+
+    options_type: ClassVar[type[OperatorOptions]] = OperatorOptions
+
+    def __init__(self, options: Options) -> None:
+        self.options = options
+
+    @abstractmethod
+    def plan(self, problem: Problem, progress: Progress) -> Plan:
+        """Commit the units for the problem's hours."""
+
+    @abstractmethod
+    def dispatcher(self, problem: Problem, plan: Plan) -> Dispatcher:
+        """A function from one hour's observation to its decision. It serves many traces, so it must keep no memory."""
+
+
+class Clairvoyant(Operator[Options]):
+    """The declared exception: an operator that is shown each trace in advance."""
+
+    @abstractmethod
+    def foresee(self, problem: Problem, plan: Plan, trace: Floats) -> Plan:
+        """The plan for this trace (T, N)."""

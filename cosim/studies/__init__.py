@@ -1,0 +1,1 @@
+"""Runs, Monte-Carlo validation, comparisons and sweeps."""

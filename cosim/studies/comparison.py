@@ -1,0 +1,110 @@
+"""`cosim compare`: several operators on the same traces."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+
+from cosim.errors import InputError, OutputError, SolverError
+from cosim.results.csv_text import byte_order_mark, to_csv
+from cosim.results.folder import Folder
+from cosim.results.results import Results
+from cosim.results.summary import Summary
+from cosim.scenario.scenario import Scenario
+from cosim.simulation.protocol import Clairvoyant, Plan
+from cosim.studies.job import Job
+from cosim.studies.monte_carlo import Study
+from cosim.studies.planning import failure, plan_all
+from cosim.studies.statistics import cost_figures, paired_difference
+from cosim.studies.traces import TraceSet
+from cosim.studies.validation import trace_settings
+from cosim.studies.workers import Workers
+from cosim.system.arrays import Floats
+
+COLUMNS = ["operator", "plan_seconds", "iterations", "mean_cost", "p95_cost", "traces_with_violation", "status"]
+
+
+def _true_lower_bound(scenario: Scenario, plan: Plan) -> float | None:
+    """No operator is cheaper on the worst path than a free commitment that knows it. This is that MILP's bound."""
+    operator = scenario.with_operator("foresight", {"commit": True}).new_operator()
+    assert isinstance(operator, Clairvoyant)
+    try:
+        return operator.foresee(scenario.first_problem(), plan, plan.arrays["worst_path"]).summary.lower_bound
+    except SolverError:
+        return None
+
+
+def _bound_figures(scenarios: dict[str, Scenario], plans: dict[str, Any], folder: Folder) -> Summary:
+    plan, bound = plans.get("radp"), None
+    if isinstance(plan, Plan):
+        if folder.part("bound") is None:
+            folder.save_part("bound", [_true_lower_bound(scenarios["radp"], plan)])
+        (bound,) = folder.part("bound")
+    gap = (plan.summary.upper_bound - bound) / max(abs(bound), 1) if plan and bound is not None else None
+    return {"true_lower_bound": bound, "bound_gap": gap}
+
+
+def compare(
+    scenario: Scenario,
+    job: Job,
+    workers: Workers,
+    operators: Sequence[str],
+    traces: TraceSet,
+    given: Floats | None,
+    time_limit_s: float | None,
+) -> Results:
+    if not operators or len(set(operators)) < len(operators):
+        raise InputError(f"The operators are '{','.join(operators)}'. Name each once, as in radp,rfr.")
+    limit = {} if time_limit_s is None else {"time_limit_s": time_limit_s}
+    scenarios = {name: scenario.with_operator(name, limit) for name in operators}
+
+    def work(folder: Folder) -> Summary:
+        rows: list[dict[str, Any]] = []
+        played: dict[str, pd.DataFrame] = {}
+        with workers.started() as pool:
+            made = plan_all(scenarios.values(), folder, pool, job.progress, time_limit_s)
+            plans = dict(zip(operators, made, strict=True))
+            paths = [
+                plan.arrays["worst_path"] for plan in made if isinstance(plan, Plan) and "worst_path" in plan.arrays
+            ]
+            study = Study(replace(traces, worst_path=paths[0] if paths else None), given, pool, folder, job.progress)
+            for number, (name, plan) in enumerate(plans.items()):
+                if not isinstance(plan, Plan):
+                    rows.append({"operator": name} | plan)
+                    continue
+                row = {"operator": name, "plan_seconds": plan.summary.seconds, "iterations": plan.summary.iterations}
+                try:
+                    played[name] = study.play(f"operator-{number}", scenarios[name], plan)
+                except OutputError:
+                    raise
+                except Exception as error:  # the operator may be the user's own
+                    rows.append(row | failure(error))
+                    continue
+                row |= {"status": "out of time: best plan so far" if plan.summary.timed_out else "ok"}
+                row |= {"certified": int(played[name].certified.all()), **cost_figures(played[name])}
+                row |= paired_difference(played[name], next(iter(played.values())))
+                rows.append(row | {"upper_bound": plan.summary.upper_bound, "mip_gap": plan.summary.mip_gap})
+        table = pd.DataFrame(rows)
+        table = table.reindex(columns=[*COLUMNS, *(name for name in table if name not in COLUMNS)])
+        counts = [name for name in table if name.startswith(("traces_", "iterations", "certified"))]
+        text = to_csv(table.astype(dict.fromkeys(counts, "Int64")))
+        folder.write("compare.csv", byte_order_mark(text) + text)
+        if played:
+            every = pd.concat(played, names=["operator"]).reset_index(level=0)
+            folder.write("traces.csv", byte_order_mark(text) + to_csv(every))
+        safe = [row for row in rows if row.get("certified") and not row["traces_with_violation"]]
+        return {
+            "operators": list(operators),
+            "reference": next(iter(played), None),
+            "traces": 0 if traces.kind == "actual" else traces.count,
+            "kind": traces.kind,
+            "cheapest_safe": min(safe, key=lambda row: row["mean_cost"])["operator"] if safe else None,
+            **_bound_figures(scenarios, plans, folder),
+            "plans": {
+                name: plan.summary.model_dump(mode="json") for name, plan in plans.items() if isinstance(plan, Plan)
+            },
+        }
+
+    settings = trace_settings(traces, given) | {"operators": [item.input_hash for item in scenarios.values()]}
+    return job.carry_out("compare", scenario, settings, work)

@@ -1,0 +1,56 @@
+"""What every command that writes a folder has in common."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from cosim.results.folder import Folder, write_atomically
+from cosim.results.plan_file import PLAN_FILE, SavedPlan
+from cosim.results.results import RESOLVED, Results
+from cosim.results.summary import Summary, heading, plan_warnings
+from cosim.scenario.scenario import Scenario
+from cosim.simulation.processes import make_plan
+from cosim.simulation.protocol import Plan, Progress
+
+
+@dataclass(frozen=True)
+class Job:
+    """Where the results go, and who hears of the work."""
+
+    out: Path
+    resume: bool
+    progress: Progress
+    warn: Progress
+    report: bool = True
+
+    def carry_out(
+        self, command: str, scenario: Scenario, settings: dict[str, Any], work: Callable[[Folder], Summary]
+    ) -> Results:
+        """`work` writes the tables and returns the summary's own figures. It may find its parts done already."""
+        folder = Folder(self.out, {"command": command, "scenario": scenario.input_hash, **settings}, self.resume)
+        if not folder.finished:
+            folder.write(RESOLVED, scenario.to_yaml())
+            with folder.saving_failures():
+                folder.write_summary(heading(command, scenario) | work(folder))
+            if self.report and command != "plan":
+                Results(self.out).write_report()
+            folder.finish()
+        return Results(self.out)
+
+    def first_plan(self, scenario: Scenario, folder: Folder, given: Plan | None) -> Plan:
+        """The folder's plan: the one that it has, the given one, or a new one."""
+        path = folder.path / PLAN_FILE
+        if path.exists():
+            return SavedPlan.read(path).plan
+        if given is None:
+            self.progress(f"planning with {scenario.spec.operator.name}")
+        plan = given or make_plan(scenario.new_operator(), scenario.first_problem(), self.progress)
+        write_atomically(path, SavedPlan.of(scenario, plan).to_bytes())
+        self.warn_of(plan)
+        return plan
+
+    def warn_of(self, plan: Plan) -> None:
+        if plan.summary.exposures or plan.summary.timed_out:
+            for line in plan_warnings(plan.summary.model_dump()):
+                self.warn(line)

@@ -1,0 +1,72 @@
+"""First plans as tasks for workers. A failure is an answer, so that the other cases go on."""
+
+import hashlib
+import json
+from collections.abc import Iterable
+from pathlib import Path
+
+from cosim.errors import CosimError, TimeLimitError
+from cosim.results.folder import Folder, write_atomically
+from cosim.results.plan_file import SavedPlan, fingerprint
+from cosim.scenario.scenario import Scenario
+from cosim.simulation.processes import make_plan
+from cosim.simulation.protocol import Plan, Progress
+from cosim.studies.workers import Pool, within
+
+Failure = dict[str, str]  # a status and a reason
+GRACE_FACTOR, GRACE_S = 1.5, 5.0  # past its limit, an operator has this long to hand over its best plan
+
+
+def failure(error: Exception) -> Failure:
+    reason = " ".join(str(error).split()) if isinstance(error, CosimError) else repr(error)
+    return {"status": "out of time" if isinstance(error, TimeLimitError) else "failed", "reason": reason}
+
+
+def try_plan(scenario: Scenario) -> Plan | Failure:
+    try:
+        return make_plan(scenario.new_operator(), scenario.first_problem())
+    except Exception as error:  # the operator may be the user's own
+        return failure(error)
+
+
+def _try_plan_within(scenario: Scenario, limit_s: float) -> Plan | Failure:
+    try:
+        return within(GRACE_FACTOR * limit_s + GRACE_S, try_plan, scenario)
+    except CosimError as error:
+        return failure(error)
+
+
+def plan_key(scenario: Scenario) -> str:
+    """Equal for scenarios that get the same first plan."""
+    operator, known = scenario.spec.operator, scenario.uncertainty
+    inputs = [operator.name, scenario.operator_code.text, operator.model_extra, fingerprint(scenario.first_problem())]
+    inputs += [[scenario.spec.seed, known.time_correlation, known.site_correlation]]
+    return "plan-" + hashlib.sha256(json.dumps(inputs).encode()).hexdigest()[:16]
+
+
+def plan_all(
+    scenarios: Iterable[Scenario], folder: Folder, pool: Pool, progress: Progress, limit_s: float | None = None
+) -> list[Plan | Failure]:
+    """Each scenario's first plan. Equal plans are made once. With a limit, each is made here, in a process of its own."""
+    keyed = [(plan_key(scenario), scenario) for scenario in scenarios]
+
+    def path(key: str) -> Path:
+        return folder.part_path(f"{key}.npz")
+
+    missing = {key: scenario for key, scenario in keyed if not path(key).exists() and folder.part(key) is None}
+    if missing:
+        progress(f"making {len(missing)} plan{'s' * (len(missing) > 1)}")
+    answers = (
+        pool.map(try_plan, missing.values())
+        if limit_s is None
+        else (_try_plan_within(scenario, limit_s) for scenario in missing.values())
+    )
+    for (key, scenario), answer in zip(missing.items(), answers, strict=True):
+        name = scenario.spec.operator.name
+        if isinstance(answer, Plan):
+            write_atomically(path(key), SavedPlan.of(scenario, answer).to_bytes())
+            progress(f"{name} planned in {answer.summary.seconds:.1f} s")
+        else:
+            folder.save_part(key, answer)
+            progress(f"{name}: {answer['reason']}")
+    return [SavedPlan.read(path(key)).plan if path(key).exists() else folder.part(key) for key, _ in keyed]

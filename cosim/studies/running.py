@@ -1,0 +1,120 @@
+"""`cosim plan` and `cosim run`."""
+
+import json
+from collections.abc import Iterable, Iterator
+from itertools import count, takewhile
+from typing import Any
+
+import numpy as np
+
+from cosim.results.csv_text import DECIMALS, byte_order_mark, to_csv
+from cosim.results.folder import Folder
+from cosim.results.money import Ledger, window_money
+from cosim.results.plan_file import SavedPlan
+from cosim.results.results import Results
+from cosim.results.summary import Summary
+from cosim.results.tables import window_tables
+from cosim.scenario.scenario import Scenario
+from cosim.simulation.accounts import settle
+from cosim.simulation.processes import Simulation
+from cosim.simulation.window import Seam, Window
+from cosim.studies.job import Job
+from cosim.system.state import State
+
+Part = dict[str, Any]  # one window's results, as JSON
+
+
+def to_part(scenario: Scenario, window: Window) -> Part:
+    account = settle(window)
+    tables = window_tables(scenario, window, account)
+    money, sums = window_money(tables)
+    found = [
+        {"hour": row.hour + 1, "process": "monitor", "event": "violation", "kind": row.kind, "element": row.element}
+        | {"amount": round(float(np.nan_to_num(row.amount)), DECIMALS)}
+        for row in account.violations
+    ]
+    losses = [reading.ac_losses_mw for reading in window.readings]
+    end = window.end
+    return {
+        "tables": {name: to_csv(table) for name, table in tables.items()},
+        "events": sorted(window.events + found, key=lambda event: event["hour"]),
+        "sums": account.totals
+        | sums
+        | ({"ac_losses_mwh": float(np.nansum(losses))} if scenario.spec.checks.ac else {}),
+        "flow_difference_mw": max(reading.flow_difference_mw for reading in window.readings),
+        "money": money,
+        "plan": window.plan.summary.model_dump(mode="json"),
+        "end": [end.hour, *(np.asarray(array).tolist() for array in (*vars(end.state).values(), end.last_errors))],
+    }
+
+
+def _parts(folder: Folder) -> Iterator[Part]:
+    return takewhile(bool, (folder.part(f"window-{number}") for number in count()))
+
+
+def _seam(part: Part) -> Seam:
+    hour, clock, mw, energy, errors = part["end"]
+    return Seam(hour, State(np.array(clock, dtype=int), np.array(mw), np.array(energy)), np.array(errors))
+
+
+def _joined(folder: Folder, table: str, mark: str) -> Iterator[str]:
+    yield mark
+    for number, part in enumerate(_parts(folder)):
+        yield part["tables"][table].partition("\n")[2] if number else part["tables"][table]
+
+
+def _tally(kinds: dict[str, dict[str, Any]], events: Iterable[dict[str, Any]]) -> None:
+    for event in (event for event in events if event["event"] == "violation"):
+        kind = kinds.setdefault(event["kind"], {"count": 0, "total": 0.0, "largest": -1.0})
+        kind["count"], kind["total"] = kind["count"] + 1, kind["total"] + event["amount"]
+        if event["amount"] > kind["largest"]:
+            kind |= {"largest": event["amount"], "element": event["element"], "hour": event["hour"]}
+
+
+def write_tables(folder: Folder) -> Summary:
+    """Join the saved windows, one at a time, and return the run's figures."""
+    ledger, sums, kinds, plans, difference = Ledger(), dict[str, float](), dict[str, Any](), [], 0.0
+    for part in _parts(folder):
+        ledger.add(part["money"])
+        sums = {key: sums.get(key, 0) + value for key, value in part["sums"].items()}
+        _tally(kinds, part["events"])
+        plans.append(part["plan"])
+        difference = max(difference, part["flow_difference_mw"])
+    mark = byte_order_mark("".join(part["tables"].values()))  # each window has every name
+    for table in part["tables"]:
+        folder.write(f"{table}.csv", _joined(folder, table, mark))
+    folder.write("events.jsonl", (json.dumps(event) + "\n" for part in _parts(folder) for event in part["events"]))
+    settlement = ledger.table()
+    folder.write("settlement.csv", mark + to_csv(settlement))
+    sums["make_whole"] = float(settlement.make_whole.sum())
+    return {key: round(value, DECIMALS) for key, value in sums.items()} | {
+        "violations_by_kind": kinds,
+        "max_flow_difference_mw": difference,
+        "certified": all(plan["certified"] for plan in plans),
+        "plan": plans[0],
+        "plans": plans,
+    }
+
+
+def plan_only(scenario: Scenario, job: Job) -> Results:
+    def work(folder: Folder) -> Summary:
+        return {"plan": job.first_plan(scenario, folder, None).summary.model_dump(mode="json")}
+
+    return job.carry_out("plan", scenario, {}, work)
+
+
+def run(scenario: Scenario, job: Job, saved: SavedPlan | None) -> Results:
+    def work(folder: Folder) -> Summary:
+        done, seam = 0, None
+        for done, part in enumerate(_parts(folder), 1):  # noqa: B007
+            seam = _seam(part)
+        plan = job.first_plan(scenario, folder, saved.plan if saved else None)
+        simulation = Simulation(scenario, True, plan, job.progress)
+        for number, window in enumerate(simulation.windows(scenario.actual, seam), done):
+            if number:
+                job.warn_of(window.plan)
+            folder.save_part(f"window-{number}", to_part(scenario, window))
+            job.progress(f"hour {window.end.hour} of {scenario.hours} is dispatched and checked")
+        return write_tables(folder)
+
+    return job.carry_out("run", scenario, {"plan": saved.digest if saved else None}, work)

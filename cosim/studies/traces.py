@@ -1,0 +1,125 @@
+"""The traces of a study. Each depends on the seed and its own number alone, so any worker can make any of them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from cosim import limits
+from cosim.errors import InputError
+from cosim.readers.tables import fold, read_table
+from cosim.results.csv_text import unescape
+from cosim.scenario.elements import TableFile
+from cosim.scenario.messages import nearest
+from cosim.scenario.scenario import Scenario
+from cosim.system.arrays import Floats
+from cosim.system.traces import draw_trace
+from cosim.system.uncertainty import Uncertainty
+
+KINDS = ("sampled", "extreme", "wide")
+
+
+@dataclass(frozen=True, eq=False)
+class TraceSet:
+    kind: str  # one of KINDS, or "file" or "actual"
+    count: int
+    factor: float = 1.5  # how far past the set `wide` reaches
+    worst_path: Floats | None = None
+
+    def __post_init__(self) -> None:
+        if self.kind not in (*KINDS, "file", "actual"):
+            raise InputError(f"The kind of trace is {self.kind}, which is not known. {nearest(self.kind, KINDS)}")
+        if not 1 <= self.count <= limits.TRACES:
+            raise InputError(f"The number of traces is {self.count:,}. Ask for 1 to {limits.TRACES:,}.")
+        if not 1 <= self.factor <= 100:
+            raise InputError(f"The factor of wide traces is {self.factor:g}. Give one from 1 to 100.")
+
+
+class TraceMaker:
+    def __init__(self, scenario: Scenario, traces: TraceSet) -> None:
+        self._scenario, self._traces = scenario, traces
+        self._set: Uncertainty = scenario.uncertainty.window(0, scenario.hours)
+        self._sources = scenario.system.sources
+
+    def random(self, number: int, purpose: int) -> np.random.Generator:
+        return np.random.default_rng([self._scenario.spec.seed, purpose, number])
+
+    def trace(self, number: int) -> Floats:
+        """Traces count from 1."""
+        if self._traces.kind == "actual":
+            return self._scenario.actual
+        if self._traces.kind == "extreme":
+            return self._extreme(number)
+        drawn = draw_trace(self._set, self._sources.renewables, self.random(number, 3))
+        if self._traces.kind == "wide":
+            stretched = self._set.forecast + self._traces.factor * (drawn - self._set.forecast)
+            return np.asarray(np.clip(stretched, 0, self._sources.capacity_mw))
+        return drawn
+
+    def _vertices(self, directions: Floats) -> Floats:
+        directions = np.broadcast_to(directions, self._set.forecast.shape)
+        return np.array([self._set[hour].farthest(direction) for hour, direction in enumerate(directions)])
+
+    @cached_property
+    def _line_directions(self) -> Floats:
+        """How each source loads each line when the units make up for it. The most exposed lines come first."""
+        system = self._scenario.system
+        network, units = system.grid.network(), system.units
+        share = np.bincount(units.bus, units.p_max_mw, len(network.island)) / (units.p_max_mw.sum() or 1)
+        loading = network.flow_change(self._sources.injection.toarray() - np.outer(share, self._sources.net_injection))
+        exposure = np.abs(loading) @ (self._set.high - self._set.low).max(axis=0) / network.limit_mw
+        return loading[np.argsort(-exposure, kind="stable")[: int((exposure > 0).sum())]]
+
+    def _extreme(self, number: int) -> Floats:
+        """The worst path, the two corners, and jumps between them; then random vertices, jumps and lines in turn."""
+        random, hours, net = self.random(number, 4), len(self._set), self._sources.net_injection
+        if number <= 5:
+            zigzag = (-1.0) ** np.arange(hours)[:, None]
+            trace = self._vertices(net * (-1, -1, 1, zigzag, -zigzag)[number - 1])
+            if number == 1 and (worst := self._traces.worst_path) is not None:
+                trace[: len(worst)] = worst[:hours]
+            return trace
+        turn, form = divmod(number - 6, 3)
+        if form == 0 and len(self._line_directions):
+            line, side = divmod(turn, 2)
+            later_round, line = divmod(line, len(self._line_directions))
+            flips = random.choice([-1, 1], (hours, 1)) if later_round else 1
+            return self._vertices(self._line_directions[line] * (-1) ** side * flips)
+        if form == 1:
+            corner = net if turn % 2 else random.standard_normal(len(net))
+            return self._vertices(corner * random.choice([-1, 1], (hours, 1)))
+        return self._vertices(random.standard_normal(self._set.forecast.shape))
+
+    def with_other_future(self, trace: Floats, first: int) -> Floats:
+        """The trace up to hour `first`, and from there the corner of the set that is farthest from it."""
+        ends = [self._vertices(side * self._sources.net_injection)[first:] for side in (-1, 1)]
+        return np.vstack([trace[:first], max(ends, key=lambda end: np.abs(end - trace[first:]).sum())])
+
+
+def read_traces(path: Path, scenario: Scenario) -> Floats:
+    """(traces, hours, N) from a table with the columns trace, hour, and one for each source that leaves its forecast."""
+    table, names = read_table(TableFile(file=str(path)), "trace"), scenario.system.sources.names
+    labels, hours = [str(cell).strip() for cell in table.cells("trace")], table.numbers("hour")
+    order = {label: position for position, label in enumerate(dict.fromkeys(labels))}
+    rows = np.full((len(order), scenario.hours), -1)
+    for row, (label, hour) in enumerate(zip(labels, hours, strict=True)):
+        if hour is None or hour % 1 or hour < 1:
+            raise InputError(f"{table.where(row)}: hour is {hour}. Give a whole number, counted from 1.")
+        if hour <= scenario.hours:
+            if rows[order[label], int(hour) - 1] >= 0:
+                raise InputError(f"{table.where(row)}: trace {label} has hour {hour:g} twice. Keep one.")
+            rows[order[label], int(hour) - 1] = row
+    for trace, hour in np.argwhere(rows < 0)[:1].tolist():
+        raise InputError(f"{path}: trace {list(order)[trace]} has no hour {hour + 1}. Add that row.")
+    traces = np.tile(scenario.uncertainty.forecast[: scenario.hours], (len(order), 1, 1))
+    sources = {fold(name): position for position, name in enumerate(names)}
+    for header in (header for header in table.headers if fold(header) not in ("trace", "hour", "time", "")):
+        if (source := sources.get(fold(unescape(header)))) is None:
+            raise InputError(f"{path}: the column {header} names no renewable or load. {nearest(header, names)}")
+        values, capacity = np.array(table.numbers(header), dtype=float), scenario.system.sources.capacity_mw[source]
+        for row in np.flatnonzero(~((values >= 0) & (values <= capacity)))[:1].tolist():
+            shown = "empty" if np.isnan(values[row]) else f"{values[row]:g}"
+            raise InputError(f"{table.where(row)}: {header} is {shown}. Give MW from 0 to its capacity, {capacity:g}.")
+        traces[:, :, source] = values[rows]
+    return traces

@@ -1,0 +1,112 @@
+"""Run tasks in this process, in local processes, or on a Dask cluster. Results come back in the tasks' order."""
+
+import concurrent.futures
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+from cosim.errors import InputError, SolverError, TimeLimitError
+
+Task = TypeVar("Task")
+Answer = TypeVar("Answer")
+ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+CONNECT_SECONDS = 20
+WORKER_DIED = "A worker process died, most likely for lack of memory. Run again with --resume and fewer --jobs."
+
+
+@dataclass(frozen=True)
+class Workers:
+    jobs: int = 1
+    scheduler: str | None = None
+
+    @contextmanager
+    def started(self) -> Iterator["Pool"]:
+        if self.scheduler:
+            with _dask_client(self.scheduler) as client:
+                threads = sum(client.nthreads().values())
+                yield Pool(lambda function, task: client.submit(function, task, pure=False), 4 * max(threads, 8))
+        elif self.jobs > 1:
+            with _processes(self.jobs) as executor:
+                yield Pool(executor.submit, 2 * self.jobs)
+        else:
+            yield Pool(None, 0)
+
+
+@dataclass(frozen=True)
+class Pool:
+    """A task carries all that it needs, so workers share no disk. Only `ahead` tasks wait at a time."""
+
+    submit: Callable[[Any, Any], Any] | None
+    ahead: int
+
+    def map(self, function: Callable[[Task], Answer], tasks: Iterable[Task]) -> Iterator[Answer]:
+        if self.submit is None:
+            yield from map(function, tasks)
+            return
+        waiting: deque[Any] = deque()
+        for task in tasks:
+            waiting.append(self.submit(function, task))
+            if len(waiting) > self.ahead:
+                yield waiting.popleft().result()
+        while waiting:
+            yield waiting.popleft().result()
+
+
+@contextmanager
+def _processes(count: int) -> Iterator[Any]:
+    import loky
+
+    executor = loky.ProcessPoolExecutor(count, env=ONE_THREAD, initializer=_follow_parent)
+    try:
+        yield executor
+    except loky.BrokenProcessPool:
+        raise SolverError(WORKER_DIED) from None
+    finally:
+        executor.shutdown(kill_workers=True)
+
+
+def _follow_parent() -> None:
+    """In a worker: leave Ctrl-C to the parent, and end when the parent is killed."""
+    import os
+    import signal
+    import threading
+    import time
+
+    def watch(parent: int) -> None:
+        while os.getppid() == parent:
+            time.sleep(1)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=watch, args=(os.getppid(),), daemon=True).start()
+
+
+@contextmanager
+def _dask_client(address: str) -> Iterator[Any]:
+    try:
+        import distributed
+    except ImportError:
+        raise InputError("--scheduler needs the extra `cluster`. Run `pip install 'dask[distributed]'`.") from None
+    try:
+        client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError):
+        raise InputError(f"No Dask scheduler answers at {address}. Start one with `dask scheduler`.") from None
+    try:
+        yield client
+    except (distributed.KilledWorker, concurrent.futures.CancelledError) as error:
+        raise SolverError(f"The cluster lost a task ({error}). Run again with --resume.") from None
+    finally:
+        client.close()
+
+
+def within(seconds: float, function: Callable[[Task], Answer], task: Task) -> Answer:
+    """Run one task in a process of its own, and end that process when the time is up."""
+    with _processes(1) as executor:
+        executor.submit(id, function).result()  # the process has started, and has imported the function
+        try:
+            answer: Answer = executor.submit(function, task).result(seconds)
+        except concurrent.futures.TimeoutError:
+            raise TimeLimitError(f"No plan after {seconds:g} s.") from None
+    return answer

@@ -1,0 +1,1 @@
+"""Example scenarios, copied by cosim init."""
