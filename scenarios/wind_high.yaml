@@ -6,7 +6,7 @@ grid: {builtin: case118}
 
 # The case has no commitment data, no wind and no limits that bind. docs/inputs.md gives the rules that make them.
 synthetic:
-  load_peak: 1.2
+  load_peak: 1.4
   min_output_share: 0.3
   no_load_share: 0.1
   line_limit_margin: 1.1

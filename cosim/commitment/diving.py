@@ -1,35 +1,107 @@
-"""A commitment from the LP relaxation alone."""
+"""Commitments from LP solves alone: a dive from the relaxation, and a local search from the dive."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from cosim import tolerances
-from cosim.dispatch.lp import Lp
+from cosim.dispatch.lp import Lp, Status
 from cosim.system.arrays import Floats, Ints
 from cosim.system.deadline import Deadline
 
+UNITS_PER_STEP = 0.1  # of those that are fractional
+NEAR_PEAK = 0.8
+MOST_TRIES = 40  # of the local search; a count, not a time, so that results repeat
 
-def dive(lp: Lp, on: Ints, solve: Callable[[], bool], deadline: Deadline) -> Floats | None:
-    """Switch on the most nearly running unit-hours until none is fractional. `on` has a row of columns for each unit.
 
-    The LP must be solved on entry. Returns its last values, or None at a dead end.
-    """
-    on = on.ravel()
-    while True:
-        values = lp.values[on]
-        fractional = np.flatnonzero(np.abs(values - np.round(values)) > tolerances.INTEGRAL)
-        if not len(fractional):
-            return lp.values.copy() if solve() and np.allclose(lp.values[on], values) else dive(lp, on, solve, deadline)
-        order = fractional[np.argsort(-values[fractional], kind="stable")]
-        batch = on[order if deadline.passed else order[: max(1, len(order) // 8)]]
-        lp.set_bounds(batch, 1, 1)
-        if lp.feasible():
-            continue
-        lp.set_bounds(batch, 0, 1)
-        for value in (1, 0):
-            lp.set_bounds(batch[:1], value, value)
-            if lp.feasible():
-                break
-        else:
-            return None
+def _step(values: Floats, hurry: bool) -> tuple[Ints, Ints]:
+    """The unit-hours to switch on: those near the peak of the most nearly running units."""
+    fractional = values * (np.abs(values - np.round(values)) > tolerances.INTEGRAL)
+    peaks = fractional.max(axis=1, initial=0)
+    count = int((peaks > 0).sum())
+    units = np.argsort(-peaks, kind="stable")[: count if hurry else min(count, 1 + int(UNITS_PER_STEP * count))]
+    row, hour = np.nonzero(fractional[units] >= NEAR_PEAK * peaks[units, None])
+    return units[row], hour
+
+
+def _stretches(marked: Floats) -> Iterator[tuple[int, slice]]:
+    """Each unit's runs of consecutive hours that are marked with 1."""
+    edges = np.argwhere(np.diff(marked, axis=1, prepend=0, append=0)).tolist()
+    for (unit, first), (_, end) in zip(edges[::2], edges[1::2], strict=True):
+        yield unit, slice(first, end)
+
+
+class Diver:
+    """`on` has a row of LP columns for each unit. `solve` solves the LP with all the rows that it needs."""
+
+    def __init__(self, lp: Lp, on: Ints, solve: Callable[[], bool], deadline: Deadline) -> None:
+        self._lp, self._on, self._solve, self._deadline = lp, on, solve, deadline
+        self._lower, self._upper, self._relaxed = lp.lower[on], lp.upper[on], lp.values[on]
+        self.cost = np.inf
+        self.values: Floats | None = None
+
+    def _beats_best(self) -> bool:
+        cutoff = self.cost - tolerances.RELATIVE * abs(self.cost) if self.values is not None else np.inf
+        self._lp.set_options(objective_bound=cutoff)
+        status = self._lp.run()
+        self._lp.set_options(objective_bound=np.inf)
+        return status == Status.kOptimal and self._lp.objective < cutoff
+
+    def dive(self) -> bool:
+        """From the solved LP, round up until nothing is fractional. True if that gives a new best."""
+        lp = self._lp
+        while True:
+            batch = self._on[_step(lp.values[self._on], self._deadline.passed)]
+            if not len(batch):
+                if not self._solve() or lp.objective >= self.cost:
+                    return False
+                if not len(_step(lp.values[self._on], True)[0]):
+                    self.cost, self.values = lp.objective, lp.values.copy()
+                    return True
+                continue
+            for columns, value in ((batch, 1), (batch[:1], 1), (batch, 0))[:: 2 if self.values is not None else 1]:
+                lp.set_bounds(batch, 0, 1)
+                lp.set_bounds(columns, value, value)
+                if self._beats_best():
+                    break
+            else:
+                return False
+
+    def _try(self, lower: Floats, upper: Floats) -> bool:
+        lower, upper = np.maximum(lower, self._lower), np.minimum(upper, self._upper)
+        if (lower > upper).any():
+            return False
+        self._lp.set_bounds(self._on.ravel(), lower.ravel(), upper.ravel())
+        return self._beats_best() and self.dive()
+
+    def _best(self) -> Floats:
+        assert self.values is not None
+        return np.round(self.values[self._on])
+
+    def _trim(self) -> None:
+        """Dive again among the hours that are on, to drop those that later steps made needless."""
+        best = self._best()
+        self._try(best * (self._relaxed > 1 - tolerances.INTEGRAL), best)
+
+    def improve(self, enough: float) -> None:
+        """Switch off the stretch that the relaxation wants least, and let a dive make up for it with other units."""
+        tried: set[tuple[int, int, int]] = set()
+        cost_on = np.maximum(self._lp.cost[self._on], 1)
+        self._trim()
+        while self.cost > enough and len(tried) < MOST_TRIES and not self._deadline.passed:
+            best = self._best()
+            doubt = best * (1 - self._relaxed) * cost_on
+            moves = [
+                (-doubt[unit, part].sum(), unit, part.start, part.stop)
+                for unit, hours in _stretches(best * (self._relaxed < 1 - tolerances.INTEGRAL))
+                for part in (hours, slice(hours.start, hours.start + 1), slice(hours.stop - 1, hours.stop))
+                if (unit, part.start, part.stop) not in tried
+            ]
+            if not moves:
+                return
+            _, unit, first, end = min(moves)
+            tried.add((unit, first, end))
+            lower, upper = best.copy(), np.ones(best.shape)
+            lower[unit] = upper[unit, first:end] = 0
+            if self._try(lower, upper) and end - first > 1:
+                self._trim()

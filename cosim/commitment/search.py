@@ -4,7 +4,7 @@ import numpy as np
 
 from cosim import tolerances
 from cosim.commitment.branching import branch, branch_elsewhere
-from cosim.commitment.diving import dive
+from cosim.commitment.diving import Diver
 from cosim.commitment.model import CommitmentModel, MilpOptions
 from cosim.dispatch.lp import INFEASIBLE, SOLVED, Status
 from cosim.errors import TimeLimitError
@@ -117,7 +117,14 @@ class Search:
     def _guess(self, earlier: Floats | None) -> None:
         assert self._relaxed is not None
         hours = self.model.problem.hours
-        self._offer(dive(self._lp, self._on.reshape(-1, hours), self._solve_lp, self._deadline), "dive")
+        diver = Diver(self._lp, self._on.reshape(-1, hours), self._solve_lp, self._deadline)
+        enough = self.bound + self.options.gap * abs(self.bound)
+        if diver.dive():
+            self._offer(diver.values, "dive")
+            if not self._done():
+                self._release()
+                diver.improve(enough)
+                self._offer(diver.values, "local search")
         if self._done():
             return
         relaxed = self._relaxed[self._on]
@@ -128,7 +135,6 @@ class Search:
         self._add_near_rows()
         self._lp.set_bounds(self._on[agreed], np.round(relaxed[agreed]), np.round(relaxed[agreed]))
         integers = np.concatenate([self._on, self._switches])
-        enough = self.bound + self.options.gap * abs(self.bound)
         found = branch(
             self._lp,
             integers,

@@ -27,7 +27,7 @@ class Lp:
     def __init__(self, name: str, **options: str | float | bool) -> None:
         self.name = name
         self.highs = highspy.Highs()
-        self.set_options(output_flag=False, **options)
+        self.set_options(output_flag=False, threads=1, **options)  # more threads would change the answers
         self.lower = self.upper = self.cost = self.row_lower = self.row_upper = np.zeros(0)
         self.offset = 0.0
         self.values = np.zeros(0)

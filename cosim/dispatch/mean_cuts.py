@@ -11,6 +11,7 @@ from cosim.system.arrays import Floats
 from cosim.system.traces import draw_trace, shocks, uniform_errors
 
 SAMPLE_PAIRS = 3
+MOST_MEMORY = 0.5  # with more, the fresh draws get too small to show the risk of the next hour
 
 
 class MeanValues:
@@ -38,15 +39,17 @@ class MeanValues:
             self._add_cut(hour, states[hour], trace[hour - 1])
 
     def _add_cut(self, hour: int, was: Floats, last_realisation: Floats) -> None:
+        """The next realisation mixes the last error with a fresh draw. That is linear and stays inside the set."""
         before, now = self._uncertainty[hour - 1], self._uncertainty[hour]
-        memory = self._uncertainty.time_correlation
-        errors = memory * before.errors(last_realisation) + np.sqrt(1 - memory**2) * self._noise[hour]
-        widths = now.high - now.low, before.high - before.low
-        carried = memory * np.divide(*widths, out=np.zeros(len(last_realisation)), where=before.uncertain)
+        memory = min(self._uncertainty.time_correlation, MOST_MEMORY)
+        rooms = np.array([[part.high - part.forecast, part.forecast - part.low] for part in (now, before)])
+        growth = np.divide(*rooms, out=np.full(rooms[0].shape, np.inf), where=rooms[1] > 0).min(axis=0)
+        carried = memory * np.where(np.isfinite(growth), growth, 0)
+        centre = now.forecast + carried * (last_realisation - before.forecast)
         stage = self._horizon.enter(self.stages[hour], hour, was)
         costs, slopes = [], []
-        for sample in errors if now.uncertain.any() else errors[:1]:
-            costs.append(stage.cost(now.at_errors(sample)))
+        for errors in self._noise[hour][: None if now.uncertain.any() else 1]:
+            costs.append(stage.cost(centre + (1 - memory) * (now.at_errors(errors) - now.forecast)))
             in_state = stage.state_slope(was) * self._horizon.linking(hour - 1)
-            slopes.append(np.append(in_state, stage.source_slope() * carried * (np.abs(sample) < 1)))
+            slopes.append(np.append(in_state, stage.source_slope() * carried))
         self.cuts[hour - 1].add(float(np.mean(costs)), np.append(was, last_realisation), np.mean(slopes, axis=0))

@@ -1,0 +1,110 @@
+"""The figures of validate, compare and sweep. Each gives None if the study has nothing for it."""
+
+from pathlib import PurePath
+
+import numpy as np
+import pandas as pd
+from plotly.graph_objects import Figure
+
+from cosim.report import style
+from cosim.report.style import MONEY, new_figure, text
+from cosim.results.results import Results
+
+COST = f"Total cost ({MONEY})"
+MOST_POINTS, MOST_CURVES = 500, 24
+
+
+def _operator(name: str) -> str:
+    return text(PurePath(name).name)
+
+
+def cost_histogram(results: Results) -> Figure:
+    traces, figure = results["traces"], new_figure("Cost of each trace", COST, "Traces (count)")
+    edges = np.histogram_bin_edges(traces.total_cost.round(2), bins=40)
+    for name, rows, colour in (
+        ("No violation", traces[traces.violations == 0], style.BLUE),
+        ("With a violation", traces[traces.violations > 0], style.ORANGE),
+    ):
+        counts, _ = np.histogram(rows.total_cost.round(2), edges)
+        figure.add_bar(x=(edges[1:] + edges[:-1]) / 2, y=counts, name=name, marker_color=colour)
+    for key, dash in (("mean_cost", "solid"), ("p95_cost", "dash")):
+        figure.add_vline(results.summary[key], line_dash=dash, annotation_text=key.removesuffix("_cost"))
+    return figure.update_layout(barmode="stack", bargap=0.05)
+
+
+def cost_distributions(results: Results) -> Figure | None:
+    if "traces" not in results.tables:
+        return None
+    figure = new_figure("Distribution of cost", COST, "Traces that cost no more (%)")
+    for number, (name, rows) in enumerate(results["traces"].groupby("operator", sort=False)):
+        shares = np.linspace(0, 1, min(len(rows), MOST_POINTS) + 1)
+        costs = np.quantile(rows.total_cost, shares, method="inverted_cdf")
+        line = {"shape": "hv", "dash": ("solid", "dash", "dot")[number % 3]}
+        figure.add_scatter(x=costs, y=100 * shares, name=_operator(name), mode="lines", line=line)
+    return figure.update_layout(showlegend=True)
+
+
+def _played(results: Results) -> pd.DataFrame:
+    return results["compare"].dropna(subset="mean_cost")
+
+
+def paired_differences(results: Results) -> Figure | None:
+    table = _played(results).iloc[1:]
+    if table.empty:
+        return None
+    title = f"Cost over {_operator(results.summary['reference'])} on the same traces, with 95 % intervals"
+    figure = new_figure(title, f"Mean difference ({MONEY})", "Operator (name)", 200 + 40 * len(table))
+    figure.add_scatter(
+        x=table.difference,
+        y=[_operator(name) for name in table.operator],
+        error_x={"array": (table.difference_high - table.difference).fillna(0)},
+        mode="markers",
+        marker={"size": 11, "color": style.BLUE},
+    )
+    return figure.add_vline(0).update_yaxes(type="category")
+
+
+def cost_against_risk(results: Results) -> Figure | None:
+    table = _played(results)
+    if table.empty:
+        return None
+    figure = new_figure("Cost against risk", "Traces with a violation (%)", f"Mean cost ({MONEY})")
+    for number, row in enumerate(table.itertuples()):
+        share = 100 * row.traces_with_violation / max(results.summary["traces"], 1)
+        marker = {"size": 13, "symbol": number, "opacity": 0.85}
+        figure.add_scatter(x=[share], y=[row.mean_cost], name=_operator(row.operator), mode="markers", marker=marker)
+    return figure.update_layout(showlegend=True, xaxis_range=[-3, 103])
+
+
+def _curves(results: Results, column: str, title: str, y_title: str) -> Figure | None:
+    """The first key runs along the axis; each combination of the others is a curve."""
+    table, (key, *others) = results["sweep"], results.summary["keys"]
+    if column not in table:
+        return None
+    figure = new_figure(title, f"{text(key)} ({'factor' if key.startswith('scale.') else 'value'})", y_title)
+    numeric = pd.api.types.is_numeric_dtype(table[key])
+    groups = list(table.groupby(others, sort=False, dropna=False)) if others else [((), table)]
+    for number, (values, rows) in enumerate(groups[:MOST_CURVES]):
+        rows = rows.sort_values(key) if numeric else rows
+        figure.add_scatter(
+            x=rows[key] if numeric else [text(value) for value in rows[key]],
+            y=rows[column],
+            name=text(", ".join(f"{name} = {value}" for name, value in zip(others, values, strict=True))),
+            mode="lines+markers" if numeric else "markers",
+            marker={"size": 9, "symbol": number},
+        )
+    return figure.update_xaxes(type="linear" if numeric else "category")
+
+
+def sweep_cost(results: Results) -> Figure | None:
+    if results.summary["traces"]:
+        return _curves(results, "mean_cost", "Mean cost over the traces", f"Mean cost ({MONEY})")
+    return _curves(results, "total_cost", "Cost", COST)
+
+
+def sweep_shedding(results: Results) -> Figure | None:
+    return _curves(results, "shed_mwh", "Shedding", "Energy shed (MWh)")
+
+
+def sweep_curtailment(results: Results) -> Figure | None:
+    return _curves(results, "curtailed_mwh", "Curtailment", "Energy curtailed (MWh)")

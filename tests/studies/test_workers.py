@@ -1,0 +1,73 @@
+"""The same tables from one process, several, and a cluster that loses a worker."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import distributed
+import pytest
+
+import cosim
+from support import THREE_BUS
+
+BAD = Path(__file__).with_name("bad_operators.py")
+
+
+def test_one_and_two_local_workers_agree():
+    case = cosim.load(THREE_BUS)
+    one, two = (cosim.validate(case, 250, kind="wide", jobs=jobs) for jobs in (1, 2))
+    assert (one.folder / "traces.csv").read_bytes() == (two.folder / "traces.csv").read_bytes()
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    """A real scheduler and two workers on loopback, each in an empty folder."""
+    started, info = [], tmp_path / "scheduler.json"
+
+    def start(*arguments):
+        folder = tmp_path / f"process-{len(started)}"
+        folder.mkdir()
+        command = [sys.executable, "-m", "dask", *arguments, "--host", "127.0.0.1", "--no-dashboard"]
+        command += ["--dashboard-address", "127.0.0.1:0"]
+        started.append(subprocess.Popen(command, cwd=folder, stderr=subprocess.DEVNULL, env=os.environ))
+
+    try:
+        start("scheduler", "--port", "0", "--scheduler-file", str(info))
+        for _ in range(600):
+            if info.exists() and info.read_text().strip().endswith("}"):
+                break
+            time.sleep(0.1)
+        address = json.loads(info.read_text())["address"]
+        for _ in range(2):
+            start("worker", address, "--nthreads", "1", "--no-nanny")
+        with distributed.Client(address) as client:
+            client.wait_for_workers(2, timeout=60)
+        yield address, started[1:]
+    finally:
+        for process in started:
+            process.kill()
+            process.wait()
+
+
+def test_a_cluster_that_loses_a_worker_agrees_with_a_local_run(cluster, tmp_path):
+    address, workers = cluster
+    own = shutil.copy(BAD, tmp_path / "own.py")
+    case = cosim.load(THREE_BUS, {"operator.name": f"{own}:AllOn"})
+    own.unlink()  # the workers cannot read it from the disk
+
+    def kill_midway(message):
+        if "trace 100 of" in message:
+            workers[0].kill()
+
+    remote = cosim.validate(case, 800, scheduler=address, progress=kill_midway)
+    assert workers[0].wait(5) != 0
+    assert (remote.folder / "traces.csv").read_bytes() == (cosim.validate(case, 800).folder / "traces.csv").read_bytes()
+
+    case, vary = cosim.load(THREE_BUS), {"scale.storage": [0, 1]}
+    assert cosim.sweep(case, vary, scheduler=address)["sweep"].equals(cosim.sweep(case, vary)["sweep"])
+    there, here = (cosim.compare(case, ["radp", "rfr"], 5, scheduler=place) for place in (address, None))
+    assert there["traces"].equals(here["traces"])
