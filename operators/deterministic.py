@@ -10,7 +10,8 @@ from cosim.simulation.protocol import Dispatcher, Operator, OperatorOptions, Pla
 from cosim.system.arrays import Floats
 from cosim.system.deadline import Deadline
 from cosim.system.problem import Problem
-from cosim_operators.parts import milp_options, pack, summarise_search, unpack
+
+from .parts import milp_options, pack, summarise_search, unpack
 
 
 class DeterministicOptions(OperatorOptions):

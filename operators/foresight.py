@@ -13,8 +13,9 @@ from cosim.system.arrays import Floats
 from cosim.system.deadline import Deadline
 from cosim.system.decision import Decision, Observation
 from cosim.system.problem import Problem
-from cosim_operators.parts import milp_options, pack, summarise_search, unpack
-from cosim_operators.radp import Radp, RadpOptions
+
+from .parts import milp_options, pack, summarise_search, unpack
+from .radp import Radp, RadpOptions
 
 NOTE = "This operator knows the trace in advance. No real one can do as well."
 
@@ -45,7 +46,7 @@ class Foresight(Clairvoyant[ForesightOptions]):
         return replace(plan, arrays=plan.arrays | {"trace": trace})
 
     def dispatcher(self, problem: Problem, plan: Plan) -> Dispatcher:
-        """Follow the best path. It does not know outages, so from the first surprise it looks ahead afresh each hour."""
+        """Follow the best path. It does not know outages, so after a surprise it looks ahead afresh each hour."""
         known = replace(problem, uncertainty=problem.uncertainty.known(plan.arrays["trace"]))
         lines = unpack(plan, "lines")
         path = best_path(known, plan.on, lines)

@@ -15,7 +15,8 @@ from cosim.system.arrays import Floats
 from cosim.system.deadline import Deadline
 from cosim.system.decision import Decision, Observation
 from cosim.system.problem import Problem
-from cosim_operators.parts import exposure, milp_options, pack, summarise_search, unpack
+
+from .parts import exposure, milp_options, pack, summarise_search, unpack
 
 
 class MarOptions(OperatorOptions):

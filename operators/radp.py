@@ -18,7 +18,8 @@ from cosim.dispatch.worst_case import SEARCHES
 from cosim.simulation.protocol import Dispatcher, Operator, OperatorOptions, Plan, Progress
 from cosim.system.deadline import Deadline
 from cosim.system.problem import Problem
-from cosim_operators.parts import MILP_SHARE, milp_options, pack, summarise_schedule, unpack
+
+from .parts import MILP_SHARE, milp_options, pack, summarise_schedule, unpack
 
 SearchName = Literal["ascent", "mccormick", "exact"]
 Start = Literal["boxes", "simplex"]

@@ -2,7 +2,7 @@
 
 from pydantic import Field
 
-from cosim_operators.radp import Radp, RadpOptions, SafeSet, SearchName, Start
+from .radp import Radp, RadpOptions, SafeSet, SearchName, Start
 
 
 class RadpPaperOptions(RadpOptions):

@@ -2,7 +2,7 @@
 
 from pydantic import Field
 
-from cosim_operators.radp import Radp, RadpOptions, SearchName
+from .radp import Radp, RadpOptions, SearchName
 
 
 class RddpOptions(RadpOptions):

@@ -12,7 +12,8 @@ from cosim.simulation.protocol import Dispatcher, Operator, OperatorOptions, Pla
 from cosim.system.deadline import Deadline
 from cosim.system.decision import Observation
 from cosim.system.problem import Problem
-from cosim_operators.parts import MILP_SHARE, milp_options, pack, summarise_schedule, unpack
+
+from .parts import MILP_SHARE, milp_options, pack, summarise_schedule, unpack
 
 MOST_ITERATIONS = 100
 

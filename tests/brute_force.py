@@ -55,7 +55,10 @@ class Model:
         used = self.new(0 if farm["curtailable"] else wind, wind)
         feeding = [*zip(mw, self.units, strict=True), (discharge - charge, self.store), (used, farm)]
         self.add(sum(power for power, _ in feeding) == load)
-        flow, limit = sum(SHIFT[item["bus"]] * power for power, item in feeding), self.system["grid"]["lines"][2]["limit_mw"]
+        flow, limit = (
+            sum(SHIFT[item["bus"]] * power for power, item in feeding),
+            self.system["grid"]["lines"][2]["limit_mw"],
+        )
         self.add(flow <= limit)
         self.add(flow >= -limit)
         return mw, charge, discharge, cost
@@ -109,6 +112,9 @@ def boxes_optimum(system):
                 model.add(value <= top)
         for before, after in product(last, (low[:-2], high[:-2])):
             model.ramp(hour, before, after)
-        least, most = model.energy_after(hour, least, low[-2], high[-1]), model.energy_after(hour, most, high[-2], low[-1])
+        least, most = (
+            model.energy_after(hour, least, low[-2], high[-1]),
+            model.energy_after(hour, most, high[-2], low[-1]),
+        )
         last, total = (low[:-2], high[:-2]), total + worst
     return model.optimum(total)

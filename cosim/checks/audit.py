@@ -106,7 +106,7 @@ class _Audit:
                 if _differs(energy, wanted):
                     yield f"{where}: energy_mwh is {energy:g}, but its charge and discharge give {wanted:g}"
                 if _outside(energy, store["min_mwh"], store["capacity_mwh"]):
-                    yield f"{where}: energy_mwh is {energy:g}, outside {store['min_mwh']:g} to {store['capacity_mwh']:g}"
+                    yield f"{where}: energy_mwh is {energy:g}, not from {store['min_mwh']} to {store['capacity_mwh']}"
                 if hour in plan_ends:
                     self.expected[hour, "final_energy", store["name"]] = store["final_mwh"] - energy
                 self.feed(hour, store["bus"], discharge - charge)
@@ -134,7 +134,7 @@ class _Audit:
             for hour, row in zip(self.hours, rows, strict=True):
                 place, shed, surplus = (hour, self.bus[name]), float(row["shed_mw"]), float(row["surplus_mw"])
                 if _differs(float(row["load_mw"]), load[place]):
-                    yield f"bus {name}, hour {hour}: load_mw is {row['load_mw']}, but the scenario gives {load[place]:g}"
+                    yield f"bus {name}, hour {hour}: load_mw is {row['load_mw']}, but should be {load[place]:g}"
                 if _outside(shed, 0, sheddable[place]):
                     yield f"bus {name}, hour {hour}: shed_mw is {shed:g}, with a load of {sheddable[place]:g}"
                 if _outside(surplus, 0, made := self.made[place] + sheddable[place] - load[place]):
@@ -185,9 +185,9 @@ class _Audit:
         wanted |= {key: self.sums[key] for key in ("operating_cost", "curtailed_mwh")}
         wanted["total_cost"] = self.sums["operating_cost"] + penalties
         rounding = 1e-6 * (len(listed) + 1) * max(prices.values())
-        for key, value in wanted.items():
-            if _differs(self.summary[key], value, 0.01 + rounding * (key == "total_cost")):
-                yield f"summary.json has {key} {self.summary[key]}, but the tables give {value:.6f}"
+        for name, value in wanted.items():
+            if _differs(self.summary[name], value, 0.01 + rounding * (name == "total_cost")):
+                yield f"summary.json has {name} {self.summary[name]}, but the tables give {value:.6f}"
 
 
 def _output_faults(unit: Item, on: bool, mw: float, clock: int, last: float | None, out: bool) -> Faults:
@@ -215,7 +215,7 @@ def _clock_faults(unit: Item, on: bool, clock: int, out: bool, tripped: bool) ->
 
 
 def _unit_cost(unit: Item, mw: float, hours_off: int) -> float:
-    fuel = np.interp(mw, *zip(*unit["cost_curve"], strict=True)) if "cost_curve" in unit else unit["cost_per_mwh"] * mw
+    fuel = np.interp(mw, *np.array(unit["cost_curve"]).T) if "cost_curve" in unit else unit["cost_per_mwh"] * mw
     tiers = unit.get("startup_costs", [[0, unit["startup_cost"]]])
     start = max([tiers[0][1], *(cost for lag, cost in tiers if lag <= hours_off)]) if hours_off else 0
     return float(fuel + unit["no_load_cost_per_h"] + start)

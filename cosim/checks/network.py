@@ -12,8 +12,8 @@ import numpy as np
 from cosim.scenario.schema import GridSection
 from cosim.system.arrays import Ints
 
-INJECTING = ("load", "sgen", "gen", "ext_grid", "storage", "motor", "ward", "xward", "dcline", "svc", "ssc")
-INJECTING += ("asymmetric_load", "asymmetric_sgen", "controller", "poly_cost", "pwl_cost")
+INJECTING = ["load", "sgen", "gen", "ext_grid", "storage", "motor", "ward", "xward", "dcline", "svc", "ssc"]
+INJECTING += ["asymmetric_load", "asymmetric_sgen", "controller", "poly_cost", "pwl_cost"]
 NOMINAL_KV = 100.0  # per-unit data does not depend on it
 
 

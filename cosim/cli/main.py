@@ -127,7 +127,8 @@ def compare(
     """Several operators on the same traces. With --traces 0, on the actual series."""
     scenario, names = opt.load(file, None, set_, seed), [name.strip() for name in operators.split(",") if name.strip()]
     with Console("compare", file, out, quiet, scenario, resume) as console:
-        study = console.study(jobs, scheduler) | {"kind": kind, "factor": factor, "time_limit_s": time_limit}
+        study = console.study(jobs, scheduler)
+        study |= {"kind": kind, "factor": factor, "time_limit_s": time_limit}
         console.show(cosim.compare(scenario, names, opt.traces(traces), **study))
 
 

@@ -71,7 +71,7 @@ class BoxCommitment(CommitmentModel):
                 require(block, stay_in_box, store.discharge, hour, discharge)
 
     def add(self, hour: int, realisation: Floats, priced: bool) -> bool:
-        """Add a scenario that must be feasible and, if `priced`, counts for the worst-case cost. False if it is there."""
+        """Add a scenario that must be feasible and, if `priced`, counts for the worst case. False if it is there."""
         known = [scenario for scenario in self.scenarios[hour] if is_among(realisation, [scenario.realisation])]
         scenario = known[0] if known else self.new_scenario(hour, realisation)
         if not known:

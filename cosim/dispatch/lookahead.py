@@ -101,5 +101,6 @@ def best_path(problem: Problem, on: Bools, lines: list[Ints]) -> list[Decision]:
         both = np.minimum(lp.values[charge], lp.values[discharge]) > tolerances.SAME_POINT_MW
         if not both.any():
             return [block.decision() for block in blocks]
-        lp.set_bounds(np.where(lp.values[charge] >= lp.values[discharge], discharge, charge)[both], 0, 0)
+        charging = lp.values[charge] >= lp.values[discharge]
+        lp.set_bounds(np.concatenate([discharge[both & charging], charge[both & ~charging]]), 0, 0)
     lp.fail("it is infeasible")

@@ -43,7 +43,7 @@ class MeanValues:
         before, now = self._uncertainty[hour - 1], self._uncertainty[hour]
         memory = min(self._uncertainty.time_correlation, MOST_MEMORY)
         rooms = np.array([[part.high - part.forecast, part.forecast - part.low] for part in (now, before)])
-        growth = np.divide(*rooms, out=np.full(rooms[0].shape, np.inf), where=rooms[1] > 0).min(axis=0)
+        growth = np.divide(rooms[0], rooms[1], out=np.full(rooms[0].shape, np.inf), where=rooms[1] > 0).min(axis=0)
         carried = memory * np.where(np.isfinite(growth), growth, 0)
         centre = now.forecast + carried * (last_realisation - before.forecast)
         stage = self._horizon.enter(self.stages[hour], hour, was)

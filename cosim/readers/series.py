@@ -12,7 +12,7 @@ from cosim.errors import InputError
 from cosim.readers.stamps import read_stamps
 from cosim.readers.tables import Table, read_table
 from cosim.scenario.elements import SeriesFile
-from cosim.system.arrays import Floats
+from cosim.system.arrays import Floats, Ints
 
 HOUR_S = 3600
 
@@ -52,7 +52,8 @@ class SeriesReader:
         span, before = self.span, self.span.history
         if stamps is None:
             self.notes.append(f"{table.path.name} has no dates, so its first row is hour 1 and each row is one hour.")
-            seconds, step, origin = np.arange(len(table.rows)) * HOUR_S, HOUR_S, None
+            seconds: Ints = np.arange(len(table.rows)) * HOUR_S
+            step, origin = HOUR_S, None
         else:
             seconds, step, origin = self._since_start(table, stamps, source)
         per_hour = HOUR_S // step
@@ -87,7 +88,7 @@ class SeriesReader:
         ahead = hours[before:]
         return hours[:before], ahead[: int(np.isnan(np.append(ahead, np.nan)).argmax())]
 
-    def _since_start(self, table: Table, stamps: list[datetime], source: SeriesFile) -> tuple[Floats, int, datetime]:
+    def _since_start(self, table: Table, stamps: list[datetime], source: SeriesFile) -> tuple[Ints, int, datetime]:
         """Each row's seconds since the start, the file's step in seconds, and the start."""
         zone = _zone(table, source)
         stamps = _localised(table, stamps, zone) if zone else stamps
@@ -127,7 +128,7 @@ def _zone(table: Table, source: SeriesFile) -> tzinfo | None:
 
 
 def _localised(table: Table, stamps: list[datetime], zone: tzinfo) -> list[datetime]:
-    """Put stamps without an offset in the zone. When clocks go back, the order of the rows tells the two hours apart."""
+    """Put stamps without an offset in the zone. When clocks go back, the rows' order tells two hours apart."""
     seen: set[datetime] = set()
     placed = []
     falling = stamps[0].replace(tzinfo=None) > stamps[-1].replace(tzinfo=None)
@@ -159,7 +160,7 @@ def _one_value(
     return sum(values) / len(values) if values else np.nan
 
 
-def _missing(table: Table, source: SeriesFile, when: str, rows: list[int] | None, slot: int, slot_of: Floats) -> str:
+def _missing(table: Table, source: SeriesFile, when: str, rows: list[int] | None, slot: int, slot_of: Ints) -> str:
     fill = "or set `gaps: interpolate` beside `file`"
     if rows:
         return f"{table.where(rows[0])}: {source.column} is empty at {when}. Fill the cell, {fill}."

@@ -76,7 +76,7 @@ class _Builder:
         self._values, self._aliased = self._values + size, self._aliased + size
         if self._aliased > limits.ALIAS_VALUES:
             raise InputError(
-                f"{self.origin(event)}: aliases stand for more than {limits.ALIAS_VALUES:,} values, which is the limit. "
+                f"{self.origin(event)}: aliases stand for more than the limit of {limits.ALIAS_VALUES:,} values. "
                 "Put long series in a file."
             )
         return built

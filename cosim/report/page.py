@@ -69,7 +69,9 @@ def render(results: Results) -> str:
     summary = results.summary
     figures = {name: maker(results) for name, maker in FIGURES[summary["command"]].items()}
     charts = [
-        figure.to_html(full_html=False, include_plotlyjs=False, auto_play=False, div_id=name, config={"displaylogo": False})
+        figure.to_html(
+            full_html=False, include_plotlyjs=False, auto_play=False, div_id=name, config={"displaylogo": False}
+        )
         for name, figure in figures.items()
         if figure is not None
     ]

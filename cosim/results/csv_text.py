@@ -9,8 +9,8 @@ import pandas as pd
 from cosim.errors import InputError
 
 ESCAPED_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
-TEXT_COLUMNS = ("time", "unit", "storage", "renewable", "line", "from_bus", "to_bus", "bus", "kind", "element")
-TEXT_COLUMNS += ("operator", "status", "reason")
+TEXT_COLUMNS = ["time", "unit", "storage", "renewable", "line", "from_bus", "to_bus", "bus", "kind", "element"]
+TEXT_COLUMNS += ["operator", "status", "reason"]
 DECIMALS = 6
 
 

@@ -48,7 +48,7 @@ def plan_warnings(plan: Summary) -> list[str]:
         )
     if plan["timed_out"]:
         lines.append("The time limit ended the planning; this is the best plan so far.")
-    return lines + plan["notes"][:SHOWN]
+    return [*lines, *plan["notes"][:SHOWN]]
 
 
 def _plan_words(summary: Summary) -> list[str]:
@@ -103,9 +103,8 @@ def _validate_words(summary: Summary) -> list[str]:
                 f"violation: a rate under {rate['rate_upper_bound']:.2%} with 95 % confidence."
             )
     if summary["broken_promises"]:
-        lines.append(
-            f"BROKEN PROMISE: a certified plan was violated inside its set on {count(summary['broken_promises'], 'trace')}."
-        )
+        traces = count(summary["broken_promises"], "trace")
+        lines.append(f"BROKEN PROMISE: a certified plan was violated inside its set on {traces}.")
     if summary["nonanticipative"]:
         return [*lines, f"No decision moved with the future in {count(summary['anticipation_tests'], 'test')}."]
     return [*lines, "BROKEN PROMISE: a decision moved with the future."]

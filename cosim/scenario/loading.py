@@ -94,7 +94,7 @@ def override(data: Located, key: str, value: Any) -> None:
         steps = ["edits", key]
     parent: Any = data
     for position, step in enumerate(steps):
-        slot = find_element(parent, step) if isinstance(parent, list) else step
+        slot: Any = find_element(parent, step) if isinstance(parent, list) else step
         if slot is None or not step or not isinstance(parent, dict | list):
             raise InputError(f"--set {key}: {'.'.join(steps[:position]) or 'the scenario'} has no part '{step}'.")
         if position == len(steps) - 1:

@@ -123,7 +123,8 @@ class Scenario:
             float(gap.sum(axis=1).max())
             for gap in (uncertainty.forecast - uncertainty.low, uncertainty.high - uncertainty.forecast)
         )
-        box = f"a box over {count} source{'s' * (count > 1)}, up to {down:,.0f} MW under and {up:,.0f} MW over the forecast"
+        box = f"a box over {count} source{'s' * (count > 1)}"
+        box += f", up to {down:,.0f} MW under and {up:,.0f} MW over the forecast"
         return box if np.isinf(uncertainty.budget) else f"{box}, with a budget of {uncertainty.budget:g}"
 
     def time_of(self, hour: int) -> str:

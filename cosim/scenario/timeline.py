@@ -78,9 +78,9 @@ def fill_series(spec: ScenarioFile, profiled: set[str], history: History, proble
     endless = span.wanted if spec.synthetic.load_peak else spec.hours
     length = min(span.wanted, *ends) if ends else endless
     for item, key, _ in _all_series(spec):
-        value, count = getattr(item, key), spec.hours if key == "actual_mw" else length
+        value, kept = getattr(item, key), spec.hours if key == "actual_mw" else length
         if value is not None:
-            setattr(item, key, value[:count] if isinstance(value, list) else [value] * count)
+            setattr(item, key, value[:kept] if isinstance(value, list) else [value] * kept)
     for item in sources_of(spec):
         if (id(item), forecast_key(item)) in past and (id(item), "actual_mw") in past:
             history[item.name] = past[id(item), forecast_key(item)], past[id(item), "actual_mw"]

@@ -38,7 +38,7 @@ def make_plan(operator: Operator[Any], problem: Problem, progress: Progress = si
 def running_units(problem: Problem, plan: Plan, hour: int, state: State, down: Down) -> Bools:
     """The plan's commitment. A unit that an outage stopped rejoins it once its down and up times allow."""
     units = problem.system.units
-    on = plan.on[hour] & working(len(units), down.units)
+    on: Bools = plan.on[hour] & working(len(units), down.units)
     for unit in np.flatnonzero(on & ~state.on & plan.on[hour - 1]) if hour else ():
         on[unit] = -state.clock_h[unit] >= units.min_down_h[unit] and plan.on[hour:, unit][: units.min_up_h[unit]].all()
     return on
@@ -95,7 +95,8 @@ class Simulation:
         env.process(self._dispatch(shared))
         env.process(self._watch(shared))
         env.run(env.process(self._reveal(shared, trace)))
-        return self._record(shared, shared.planned.value[0])
+        planned: Any = shared.planned.value
+        return self._record(shared, planned[0])
 
     def _operate(self, shared: _Shared, shown: Floats | None) -> Process:
         problem, is_first = shared.problem, shared.problem is self._first_problem

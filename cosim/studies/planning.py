@@ -39,15 +39,16 @@ def _try_plan_within(scenario: Scenario, limit_s: float) -> Plan | Failure:
 def plan_key(scenario: Scenario) -> str:
     """Equal for scenarios that get the same first plan."""
     operator, known = scenario.spec.operator, scenario.uncertainty
-    inputs = [operator.name, scenario.operator_code.text, operator.model_extra, fingerprint(scenario.first_problem())]
-    inputs += [[scenario.spec.seed, known.time_correlation, known.site_correlation]]
+    draws = scenario.spec.seed, known.time_correlation, known.site_correlation
+    code = operator.name, scenario.operator_code.text, operator.model_extra
+    inputs = code, draws, fingerprint(scenario.first_problem())
     return "plan-" + hashlib.sha256(json.dumps(inputs).encode()).hexdigest()[:16]
 
 
 def plan_all(
     scenarios: Iterable[Scenario], folder: Folder, pool: Pool, progress: Progress, limit_s: float | None = None
 ) -> list[Plan | Failure]:
-    """Each scenario's first plan. Equal plans are made once. With a limit, each is made here, in a process of its own."""
+    """Each scenario's first plan. Equal plans are made once. With a limit, each gets a local process of its own."""
     keyed = [(plan_key(scenario), scenario) for scenario in scenarios]
 
     def path(key: str) -> Path:

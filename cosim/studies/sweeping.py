@@ -28,8 +28,8 @@ from cosim.studies.traces import TraceSet
 from cosim.studies.workers import Pool, Workers
 
 CASES_AT_A_TIME = 32
-FIGURES = ("total_cost", "operating_cost", "shed_mwh", "surplus_mwh", "curtailed_mwh", "overload_mwh", "violations")
-FIGURES += ("hours_outside_set", "congestion_rent", "make_whole", "co2_t")
+FIGURES = ["total_cost", "operating_cost", "shed_mwh", "surplus_mwh", "curtailed_mwh", "overload_mwh", "violations"]
+FIGURES += ["hours_outside_set", "congestion_rent", "make_whole", "co2_t"]
 DIFFERENCES = ("total_cost", "operating_cost", "shed_mwh", "curtailed_mwh")
 Row = dict[str, Any]
 

@@ -98,7 +98,7 @@ class TraceMaker:
 
 
 def read_traces(path: Path, scenario: Scenario) -> Floats:
-    """(traces, hours, N) from a table with the columns trace, hour, and one for each source that leaves its forecast."""
+    """(traces, hours, N) from the columns trace, hour, and one for each source that leaves its forecast."""
     table, names = read_table(TableFile(file=str(path)), "trace"), scenario.system.sources.names
     labels, hours = [str(cell).strip() for cell in table.cells("trace")], table.numbers("hour")
     order = {label: position for position, label in enumerate(dict.fromkeys(labels))}

@@ -100,8 +100,11 @@ class HourSet:
                     vertex[list(moved)] += steps
                     yield vertex
                     if count == whole and self.budget > whole:
-                        for source, step in ((source, step) for source in still for step in moves[source]):
-                            yield vertex + (np.arange(len(vertex)) == source) * step * (self.budget - whole)
+                        yield from (
+                            vertex + (np.arange(len(vertex)) == source) * step * (self.budget - whole)
+                            for source in still
+                            for step in moves[source]
+                        )
 
 
 @dataclass(frozen=True, eq=False)

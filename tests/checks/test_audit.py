@@ -96,7 +96,9 @@ def imports(folder):
 
 
 def test_the_checks_share_no_code_with_the_optimiser():
-    ours = {name for name in imports("cosim/checks") if name.startswith("cosim.") and not name.startswith("cosim.checks")}
+    ours = {
+        name for name in imports("cosim/checks") if name.startswith("cosim.") and not name.startswith("cosim.checks")
+    }
     assert ours == {"cosim.errors", "cosim.scenario.schema", "cosim.system.arrays", "cosim.tolerances"}
 
 

@@ -63,7 +63,12 @@ def test_n_minus_1_names_the_line_and_the_loss():
 def test_the_ac_check_finds_losses_low_voltage_overload_and_collapse():
     """On two buses with V1 = 1, V2^4 + (2 r P - 1) V2^2 + (r^2 + x^2) P^2 = 0. It has no root for P = 2."""
     line = {"name": "L", "from_bus": 1, "to_bus": 2, "r_pu": 0.1, "x_pu": 0.3, "limit_mw": 200}
-    day = {"hours": 3, "units": [CHEAP | {"p_max_mw": 300}], "loads": [{"bus": 2, "mw": [10, 100, 200]}], "checks": {"ac": True}}
+    day = {
+        "hours": 3,
+        "units": [CHEAP | {"p_max_mw": 300}],
+        "loads": [{"bus": 2, "mw": [10, 100, 200]}],
+        "checks": {"ac": True},
+    }
     results = solve(**day, grid={"buses": [1, 2], "lines": [line]})
     square = max(np.roots([1, 2 * 0.1 - 1, 0.1**2 + 0.3**2]))
     assert results["violations"][["hour", "kind"]].values.tolist() == [[2, "ac_voltage"], [3, "ac_no_convergence"]]
@@ -71,7 +76,9 @@ def test_the_ac_check_finds_losses_low_voltage_overload_and_collapse():
     assert results["hours"].ac_losses_mw[1] == pytest.approx(100 * 0.1 / square, abs=1e-4)
     assert np.isnan(results["hours"].ac_losses_mw[2])
     tight = solve(**day | {"hours": 2}, grid={"buses": [1, 2], "lines": [line | {"limit_mw": 105}]})
-    assert column(tight, "violations", "ac_overload", "amount") == pytest.approx([100 / np.sqrt(square) - 105], abs=1e-4)
+    assert column(tight, "violations", "ac_overload", "amount") == pytest.approx(
+        [100 / np.sqrt(square) - 105], abs=1e-4
+    )
 
 
 def test_a_nan_flow_is_a_failed_check(monkeypatch):

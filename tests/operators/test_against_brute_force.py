@@ -55,7 +55,9 @@ def test_each_safe_operator_keeps_its_promise(seed, operator, tmp_path):
     summary = cosim.validate(case, every_vertex_path(system, tmp_path / "paths.csv")).summary
     tree, plan = tree_optimum(system), summary["plan"]
     assert summary["nonanticipative"]
-    assert plan["certified"] == (boxes_optimum(system) is not None) or (operator["name"] == "mar" and not plan["certified"])
+    assert plan["certified"] == (boxes_optimum(system) is not None) or (
+        operator["name"] == "mar" and not plan["certified"]
+    )
     if plan["certified"]:
         assert summary["traces_with_violation"] == 0
         assert plan["upper_bound"] >= tree * (1 - MARGIN)

@@ -51,7 +51,7 @@ def test_a_plan_that_can_be_covered_is_covered_even_where_shedding_is_cheaper():
 
 
 def test_start_up_costs_rise_with_the_time_off():
-    """The first start, after 2 h, is warm. Later, two idle hours at 30 and a warm start beat staying on or a cold one."""
+    """The first start, after 2 h, is warm. Later, two idle hours at 30 and a warm start are the cheapest way."""
     unit = {"name": "U", "p_max_mw": 50, "cost_per_mwh": 10, "no_load_cost_per_h": 30, "initial_h": -2}
     unit["startup_costs"] = [[1, 20], [3, 500]]
     results = solve(hours=6, units=[unit], loads=[{"mw": [50, 0, 0, 0, 0, 50]}])
@@ -98,7 +98,12 @@ def test_wind_high_is_a_real_problem_and_is_certified():
     case = cosim.load(ROOT / "scenarios" / "wind_high.yaml")
     results = run(case)
     summary, units, lines, wind = results.summary, results["units"], results["lines"], results["renewables"]
-    assert [results[table].iloc[:, 2].nunique() for table in ("buses", "units", "storage", "renewables")] == [118, 54, 10, 10]
+    assert [results[table].iloc[:, 2].nunique() for table in ("buses", "units", "storage", "renewables")] == [
+        118,
+        54,
+        10,
+        10,
+    ]
     assert summary["plan"]["certified"]
     assert summary["plan"]["mip_gap"] <= 0.005
     assert summary["plan"]["upper_bound"] / summary["plan"]["lower_bound"] <= 1.001
@@ -108,7 +113,9 @@ def test_wind_high_is_a_real_problem_and_is_certified():
     assert (wind.low_mw <= 0.7 * wind.forecast_mw).all()
     assert (wind.high_mw >= 1.3 * wind.forecast_mw).all()
     assert lines[lines.flow_mw.abs() > lines.limit_mw - 1e-3].line.nunique() >= 2
-    on, mw = (units.pivot(index="hour", columns="unit", values=key)[list(case.system.units.names)] for key in ("on", "mw"))
+    on, mw = (
+        units.pivot(index="hour", columns="unit", values=key)[list(case.system.units.names)] for key in ("on", "mw")
+    )
     assert (on.diff() > 0).any().sum() >= 5
     assert ((mw.diff().abs() > case.system.units.ramp_up_mw - 1e-3) & (on.diff() == 0)).any().sum() >= 2
     assert (results["storage"].groupby("storage").discharge_mw.sum() > 50).all()

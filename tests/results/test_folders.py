@@ -58,8 +58,10 @@ def test_a_stop_at_any_write_resumes_to_the_same_tables(command, tmp_path, monke
         stop_at[0] = 0
         resumed = start(str(stop))
         for name in unbroken.tables:
-            assert resumed[name].drop(columns="plan_seconds", errors="ignore").equals(
-                unbroken[name].drop(columns="plan_seconds", errors="ignore")
+            assert (
+                resumed[name]
+                .drop(columns="plan_seconds", errors="ignore")
+                .equals(unbroken[name].drop(columns="plan_seconds", errors="ignore"))
             )
         assert not (resumed.folder / ".progress").exists()
 

@@ -9,7 +9,11 @@ def test_the_congested_triangle_settles_as_on_paper():
     results = solve(hours=1, grid=triangle(50), units=units, loads=[{"bus": 3, "mw": 90}])
     keys = ("load_payment", "revenue", "congestion_rent", "make_whole", "co2_t")
     assert [results.summary[key] for key in keys] == pytest.approx([8100, 2100, 6000, 70, 75])
-    assert results["settlement"].set_index("element").loc["B", ["revenue", "cost", "make_whole"]].tolist() == [1500, 1570, 70]
+    assert results["settlement"].set_index("element").loc["B", ["revenue", "cost", "make_whole"]].tolist() == [
+        1500,
+        1570,
+        70,
+    ]
 
 
 def test_a_unit_is_made_whole_day_by_day_whatever_the_plans():

@@ -66,18 +66,24 @@ def test_a_plan_looks_into_data_past_the_last_hour():
 
 
 @pytest.mark.parametrize(
-    ("planned", "replan", "shed"), [(False, False, 160), (False, True, 0), (True, False, 0)], ids=["trip", "replan", "work"]
+    ("planned", "replan", "shed"),
+    [(False, False, 160), (False, True, 0), (True, False, 0)],
+    ids=["trip", "replan", "work"],
 )
 def test_a_quick_start_unit_helps_only_if_a_plan_knows_the_outage(planned, replan, shed):
     quick = DEAR | {"must_run": False, "startup_cost": 100}
     event = {"hour": 2, "outage": "A", "duration_h": 2, "planned": planned}
-    results = solve(hours=4, units=[CHEAP, quick], loads=[{"mw": 80}], events=[event], operator={"replan_on_event": replan})
+    results = solve(
+        hours=4, units=[CHEAP, quick], loads=[{"mw": 80}], events=[event], operator={"replan_on_event": replan}
+    )
     assert results.summary["total_cost"] == (1600 + 1000 * shed if shed else 1600 + 8000 + 100)
 
 
 def test_a_tripped_unit_serves_its_down_time_and_pays_for_its_restart():
     unit = CHEAP | {"min_down_h": 2, "startup_cost": 7, "ramp_up_mw_per_h": 30}
-    results = solve(hours=5, units=[unit, DEAR], loads=[{"mw": 80}], events=[{"hour": 2, "outage": "A", "duration_h": 1}])
+    results = solve(
+        hours=5, units=[unit, DEAR], loads=[{"mw": 80}], events=[{"hour": 2, "outage": "A", "duration_h": 1}]
+    )
     assert column(results, "units", "A", "cost") == [800, 0, 0, 307, 600]
 
 
@@ -97,7 +103,11 @@ def test_an_island_balances_itself_or_sheds():
 def test_a_dc_line_feeds_an_island_until_it_trips():
     grid = {"buses": [1, 2], "dc_lines": [{"name": "DC", "from_bus": 2, "to_bus": 1, "limit_mw": 30}]}
     results = solve(
-        hours=2, grid=grid, units=[CHEAP, DEAR | {"bus": 2}], loads=[{"bus": 2, "mw": 50}], events=[{"hour": 2, "outage": "DC"}]
+        hours=2,
+        grid=grid,
+        units=[CHEAP, DEAR | {"bus": 2}],
+        loads=[{"bus": 2, "mw": 50}],
+        events=[{"hour": 2, "outage": "DC"}],
     )
     assert column(results, "lines", "DC", "flow_mw") == [-30, 0]
     assert results.summary["congestion_rent"] == 30 * 40

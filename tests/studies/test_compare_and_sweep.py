@@ -10,7 +10,10 @@ BAD = Path(__file__).with_name("bad_operators.py")
 
 
 def test_compare_pairs_the_same_traces(cli):
-    assert cli("compare", THREE_BUS, "--operators", "radp,rfr,foresight", "--traces", 20, "--out", "c", "--jobs", 1)[0] == 0
+    assert (
+        cli("compare", THREE_BUS, "--operators", "radp,rfr,foresight", "--traces", 20, "--out", "c", "--jobs", 1)[0]
+        == 0
+    )
     results = cosim.open_results("c")
     table, costs = results["compare"].set_index("operator"), results["traces"].pivot(index="trace", columns="operator")
     interval = stats.ttest_rel(costs.total_cost.rfr, costs.total_cost.radp).confidence_interval()
@@ -52,7 +55,9 @@ def test_a_sweep_gives_the_costs_on_paper_and_goes_on_past_a_failure(cli, tmp_pa
 def test_a_sweep_reuses_plans_and_equals_single_runs():
     case, heard = cosim.load(THREE_BUS), []
     outage = [{"hour": 3, "outage": "battery"}]
-    table = cosim.sweep(case, {"scale.wind": [1, 0.5], "events": [[], outage]}, traces=3, progress=heard.append)["sweep"]
+    table = cosim.sweep(case, {"scale.wind": [1, 0.5], "events": [[], outage]}, traces=3, progress=heard.append)[
+        "sweep"
+    ]
     assert table.plan_of_case.tolist() == [1, 1, 3, 3]
     assert "making 2 plans" in heard
     assert table.total_cost[3] == run(case.changed({"scale.wind": 0.5, "events": outage})).summary["total_cost"]

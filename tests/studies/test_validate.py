@@ -25,7 +25,9 @@ def plan(case):
 
 @pytest.mark.parametrize("kind", ["sampled", "extreme"])
 def test_a_certified_plan_passes(kind, plan, cli):
-    code, said, _ = cli("validate", THREE_BUS, "--traces", 60, "--kind", kind, "--plan", plan.folder, "--out", "v", "--jobs", 1)
+    code, said, _ = cli(
+        "validate", THREE_BUS, "--traces", 60, "--kind", kind, "--plan", plan.folder, "--out", "v", "--jobs", 1
+    )
     results = cosim.open_results("v")
     summary, costs = results.summary, results["traces"].total_cost
     assert (code, summary["traces"], summary["traces_with_violation"], summary["nonanticipative"]) == (0, 60, 0, True)
@@ -44,7 +46,11 @@ def test_violations_outside_the_set_are_results_and_are_kept_apart(plan, cli):
 
 @pytest.mark.parametrize(
     ("operator", "words"),
-    [(f"{BAD}:Peeks", "moved with the future"), ("foresight", "moved with the future"), (f"{BAD}:Overclaims", "violated inside")],
+    [
+        (f"{BAD}:Peeks", "moved with the future"),
+        ("foresight", "moved with the future"),
+        (f"{BAD}:Overclaims", "violated inside"),
+    ],
     ids=["peeks", "foresight", "overclaims"],
 )
 def test_a_broken_promise_exits_1(operator, words, cli):
@@ -78,7 +84,9 @@ def test_extreme_traces_are_vertices_and_begin_with_the_corners(case):
 
 def test_own_traces_are_read_checked_and_replayed(case, plan, tmp_path):
     path, forecast = tmp_path / "mine.csv", case.uncertainty.forecast[:, 0]
-    table = pd.DataFrame({"trace": np.repeat(["calm", "usual"], 6), "hour": [*range(1, 7)] * 2, "Wind": [*0 * forecast, *forecast]})
+    table = pd.DataFrame(
+        {"trace": np.repeat(["calm", "usual"], 6), "hour": [*range(1, 7)] * 2, "Wind": [*0 * forecast, *forecast]}
+    )
     table.to_csv(path, index=False)
     results = cosim.validate(case, path, plan=plan)
     assert results["traces"].in_set.tolist() == [0, 1]

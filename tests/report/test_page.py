@@ -1,0 +1,57 @@
+"""Reports in a real browser."""
+
+import pytest
+from playwright.sync_api import sync_playwright
+
+import cosim
+from support import THREE_BUS, program
+
+NASTY, FORMULA = "</script><b>", "=1+1"
+QUIET = ["--disable-quic", "--disable-background-networking", "--disable-component-update", "--disable-sync"]
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=program("chromium"), args=QUIET)
+
+
+def opened(browser, results):
+    """The page, once every chart is drawn with no error and no fetch."""
+    page, trouble = browser.new_page(), []
+    page.on("console", lambda message: message.type == "error" and trouble.append(message.text))
+    page.on("pageerror", lambda error: trouble.append(error))
+    page.on("request", lambda request: request.url.startswith(("file:", "data:", "blob:")) or trouble.append(request))
+    page.goto((results.folder / "report.html").as_uri())
+    drawn = [name for name in results.figures if results.figure(name) is not None]
+    for name in drawn:
+        page.wait_for_selector(f"#{name} .main-svg .trace, #{name} .main-svg .hm", state="attached")
+        for axis in "xy":
+            assert page.text_content(f"#{name} .{axis}title").endswith(")")
+    assert drawn and not trouble
+    return page
+
+
+def test_a_run_with_hostile_names(browser, tmp_path):
+    names = {"units.coal.name": NASTY, "units.gas.name": FORMULA, "storage.battery.name": NASTY + "S"}
+    scenario = cosim.load(THREE_BUS, names | {"description": NASTY, "renewables.wind.actual_mw": 0, "scale.load": 1.3})
+    results = cosim.run(scenario, out=tmp_path / "run")
+    page = opened(browser, results)
+    assert all(results.figure(name) is not None for name in results.figures)
+    assert NASTY in page.locator("#commitment .ytick").all_text_contents()
+    assert page.locator("b").count() == 0
+    assert f"cost {results.summary['total_cost']:,.0f}" in page.text_content(".answer")
+    page.locator("#network .slider-rail-touch-rect").click(position={"x": 5, "y": 5})
+    page.wait_for_selector("#network .slider-label:text-is('Hour 1')", state="attached")
+    assert ",'=1+1," in (results.folder / "units.csv").read_text()
+    assert set(results["units"].unit) == {NASTY, FORMULA} and cosim.audit(results) == []
+
+
+def test_studies(browser, tmp_path):
+    scenario = cosim.load(THREE_BUS)
+    for results, words in (
+        (cosim.validate(scenario, 12, kind="wide", out=tmp_path / "validate"), "12 wide traces"),
+        (cosim.compare(scenario, ["radp", "deterministic"], 5, out=tmp_path / "compare"), "2 operators"),
+        (cosim.sweep(scenario, {"scale.storage": [0, 1]}, out=tmp_path / "sweep"), "2 cases"),
+    ):
+        assert words in opened(browser, results).text_content(".answer")
