@@ -25,8 +25,8 @@ def ring(seed):
     ]
     units = [DEAR | {"name": f"G{bus}", "bus": bus, "p_max_mw": 90, "cost_per_mwh": 10 + 20 * bus} for bus in (0, 2, 3)]
     farms = [
-        {"name": f"W{bus}", "bus": bus, "forecast_mw": random.uniform(10, 35), "curtailable": bool(random.integers(2))}
-        for bus in (1, 2, 4, 4)
+        {"name": f"W{n}", "bus": bus, "forecast_mw": random.uniform(10, 35), "curtailable": bool(random.integers(2))}
+        for n, bus in enumerate((1, 2, 4, 4))
     ]
     budget = [{}, {"set": "budget", "budget": 2}, {"set": "budget", "budget": 1.5}][seed % 3]
     return scenario(

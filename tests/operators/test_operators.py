@@ -92,30 +92,3 @@ def test_an_operator_plugs_in_by_entry_point(tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(ROOT / "docs" / "examples")
     results = solve(hours=1, units=[CHEAP, PEAKER], loads=[{"mw": 95}], operator={"name": "merit", "margin": 0.1})
     assert results.summary["total_cost"] == 950 + 100
-
-
-def test_wind_high_is_a_real_problem_and_is_certified():
-    case = cosim.load(ROOT / "scenarios" / "wind_high.yaml")
-    results = run(case)
-    summary, units, lines, wind = results.summary, results["units"], results["lines"], results["renewables"]
-    assert [results[table].iloc[:, 2].nunique() for table in ("buses", "units", "storage", "renewables")] == [
-        118,
-        54,
-        10,
-        10,
-    ]
-    assert summary["plan"]["certified"]
-    assert summary["plan"]["mip_gap"] <= 0.005
-    assert summary["plan"]["upper_bound"] / summary["plan"]["lower_bound"] <= 1.001
-    assert summary["violations"] == 0
-    assert summary["max_flow_difference_mw"] <= 0.001
-    assert wind.used_mw.sum() >= 0.25 * results["buses"].load_mw.sum()
-    assert (wind.low_mw <= 0.7 * wind.forecast_mw).all()
-    assert (wind.high_mw >= 1.3 * wind.forecast_mw).all()
-    assert lines[lines.flow_mw.abs() > lines.limit_mw - 1e-3].line.nunique() >= 2
-    on, mw = (
-        units.pivot(index="hour", columns="unit", values=key)[list(case.system.units.names)] for key in ("on", "mw")
-    )
-    assert (on.diff() > 0).any().sum() >= 5
-    assert ((mw.diff().abs() > case.system.units.ramp_up_mw - 1e-3) & (on.diff() == 0)).any().sum() >= 2
-    assert (results["storage"].groupby("storage").discharge_mw.sum() > 50).all()

@@ -27,7 +27,8 @@ def assert_flows_of_pandapower(net, scenario):
     wanted = [
         net[f"res_{branch.table}"].at[branch.index, FLOW_COLUMNS[branch.table]]
         if branch.table in FLOW_COLUMNS
-        else net.res_trafo3w.at[branch.index, ("p_hv_mw", "p_mv_mw", "p_lv_mw")[branch.side]] * (-1) ** (branch.side > 0)
+        else net.res_trafo3w.at[branch.index, ("p_hv_mw", "p_mv_mw", "p_lv_mw")[branch.side]]
+        * (-1) ** (branch.side > 0)
         for branch in own.branches
     ]
     assert flows == pytest.approx(np.nan_to_num(wanted), abs=1e-3)
@@ -155,19 +156,22 @@ def test_a_pypsa_folder(tmp_path):
 
 def test_a_psse_file(tmp_path):
     pytest.importorskip("pypowsybl")
+    winding = "1,0,0,{},60,70,0,0,1.1,0.9,1.1,0.9,33,0,0,0,0"
+    three_windings = ["3,5,6,'1',1,1,1,0,0,2,'T3',1,1,1", "0,0.2,100," * 3 + "1,0", *map(winding.format, (31, 32, 33))]
     sections = [
-        ["1,'A',138,3,1,1,1,1,0", "2,'B',138,1,1,1,1,1,0", "3,'C',138,1,1,1,1,1,0"],
+        [f"{n},'B{n}',{kv},{3 if n == 1 else 1},1,1,1,1,0" for n, kv in enumerate((138, 138, 138, 20, 20, 10), 1)],
         ["3,'1',1,1,1,90,0,0,0,0,0,1,1"],
         [],
         ["1,'1',90,0,99,-99,1,0,100,0,1,0,0,1,1,100,200,0,1,1"],
         [f"{ends},'1',0,0.1,0,100,100,100,0,0,0,0,1,1,0,1,1" for ends in ("1,2", "2,3", "1,3")],
-        *[[]] * 14,
+        ["2,4,0,'1',1,1,1,0,0,2,'T',1,1,1", "0,0.2,100", winding.format(50), "1,0", *three_windings],
+        *[[]] * 13,
     ]
     lines = ["0,100,33,0,0,60", "", "", *(line for rows in sections for line in [*rows, "0 / end"]), "Q", ""]
     (path := tmp_path / "case.raw").write_text("\n".join(lines))
     results = run(cosim.build(grid={"file": path}, **QUICK))
     assert column(results, "lines", "1-3", "flow_mw") == pytest.approx([60])
-    assert column(results, "lines", "1-3", "limit_mw") == pytest.approx([100])
+    assert results["lines"].limit_mw.tolist() == [100, 100, 100, 50, 31, 32, 33]
 
 
 def test_a_pglib_uc_file(tmp_path):
@@ -178,7 +182,10 @@ def test_a_pglib_uc_file(tmp_path):
     on = {"unit_on_t0": 1, "power_output_t0": 50, "time_up_t0": 5, "time_down_t0": 0}
     off = {"unit_on_t0": 0, "power_output_t0": 0, "time_up_t0": 0, "time_down_t0": 2}
     curves = [[{"mw": 10, "cost": 10 * price}, {"mw": 100, "cost": 100 * price}] for price in (10, 40)]
-    units = {"A": unit | on | {"piecewise_production": curves[0]}, "B": unit | off | {"piecewise_production": curves[1]}}
+    units = {
+        "A": unit | on | {"piecewise_production": curves[0]},
+        "B": unit | off | {"piecewise_production": curves[1]},
+    }
     wind = {"W": {"power_output_minimum": [0, 0], "power_output_maximum": [20, 10]}}
     instance = {"time_periods": 2, "demand": [70, 100], "reserves": [0, 30], "thermal_generators": units}
     (path := tmp_path / "uc.json").write_text(json.dumps(instance | {"renewable_generators": wind}))

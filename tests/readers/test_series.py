@@ -13,7 +13,14 @@ from cosim.readers.numbers import parse_number
 from support import CHEAP, problems
 
 START = datetime(2024, 2, 28, 22)
-STAMPS = ["%Y-%m-%d %H:%M", "%Y-%m-%dT%H:%M:%S", "%d.%m.%Y %H:%M", "%m/%d/%Y %I:%M %p", "%d %b %Y %H:%M", "%Y/%m/%d %H:%M"]
+STAMPS = [
+    "%Y-%m-%d %H:%M",
+    "%Y-%m-%dT%H:%M:%S",
+    "%d.%m.%Y %H:%M",
+    "%m/%d/%Y %I:%M %p",
+    "%d %b %Y %H:%M",
+    "%Y/%m/%d %H:%M",
+]
 
 
 def read(path, hours, start=START, column="Süd", **settings):
@@ -51,7 +58,11 @@ def test_any_spelling_gives_the_same_values(
     assert read(path, len(values)) == values
 
 
-@given(st.lists(st.integers(0, 500), min_size=24, max_size=24), st.sampled_from([5, 15, 30]), st.sampled_from(["start", "end"]))
+@given(
+    st.lists(st.integers(0, 500), min_size=24, max_size=24),
+    st.sampled_from([5, 15, 30]),
+    st.sampled_from(["start", "end"]),
+)
 def test_short_steps_become_hourly_means(tmp_path, values, minutes, stamps):
     first = START + timedelta(minutes=minutes * (stamps == "end"))
     rows = [f"{first + timedelta(minutes=minutes * row)},{value}" for row, value in enumerate(values)]
@@ -67,7 +78,9 @@ def test_grouped_numbers(number, marks):
 
 @pytest.mark.parametrize("suffix", ["xlsx", "parquet"])
 def test_excel_and_parquet(tmp_path, suffix):
-    table = pd.DataFrame({"time": pd.date_range(START - timedelta(hours=1), periods=4, freq="h"), "Süd": [9, 1.5, 2, 3]})
+    table = pd.DataFrame(
+        {"time": pd.date_range(START - timedelta(hours=1), periods=4, freq="h"), "Süd": [9, 1.5, 2, 3]}
+    )
     path = tmp_path / f"load.{suffix}"
     table.to_excel(path, index=False, startrow=2) if suffix == "xlsx" else table.to_parquet(path)
     assert read(path, 3) == [1.5, 2, 3]
@@ -92,7 +105,13 @@ def test_offsets_line_up_with_start(tmp_path):
         (["01/02/2024 00:00;1", "01/02/2024 01:00;2", "01/02/2024 02:00;3"], 2, "day_first", True, [1, 2, 3]),
         (["2024-02-01 00:00;1", "2024-02-01 02:00;5", "2024-02-01 03:00;0"], 3, "gaps", "interpolate", [1, 3, 5]),
         (["2024-02-01 00:00;1", "2024-02-01 01:00;", "2024-02-01 02:00;5"], 3, "gaps", "interpolate", [1, 3, 5]),
-        ([f"2024-02-01 0{hour}:00;{mw}" for hour, mw in ((0, 1), (1, 2), (1, 4), (2, 5))], 4, "repeats", "mean", [1, 3, 5]),
+        (
+            [f"2024-02-01 0{hour}:00;{mw}" for hour, mw in ((0, 1), (1, 2), (1, 4), (2, 5))],
+            4,
+            "repeats",
+            "mean",
+            [1, 3, 5],
+        ),
         ([f"2024-02-01 0{hour}:00;1,234" for hour in range(3)], 2, "decimal", ",", [1.234] * 3),
     ],
 )
@@ -103,7 +122,10 @@ def test_an_open_question_names_its_row_and_its_setting(tmp_path, rows, row, set
     assert read(path, 3, "2024-02-01", **{setting: settled}) == values
 
 
-@given(st.binary(max_size=60) | st.text("0123456789-:,;.\" \nTZx", max_size=60).map(lambda text: f"time,Süd\n{text}".encode()))
+@given(
+    st.binary(max_size=60)
+    | st.text('0123456789-:,;." \nTZx', max_size=60).map(lambda text: f"time,Süd\n{text}".encode())
+)
 def test_rubbish_is_refused_or_read_but_never_crashes(tmp_path, content):
     (path := tmp_path / "load.csv").write_bytes(content)
     try:

@@ -56,8 +56,12 @@ def test_names_stay_text_and_exponents_are_numbers(load):
         assert read.system.units.p_max_mw.tolist() == [1000] * 4
 
 
-texts = st.text(st.characters(exclude_categories=["Cs", "Cc"]), min_size=1, max_size=8).filter(lambda text: text != "<<")
-trees = st.recursive(texts, lambda part: st.lists(part, max_size=3) | st.dictionaries(texts, part, max_size=3), max_leaves=12)
+texts = st.text(st.characters(exclude_categories=["Cs", "Cc"]), min_size=1, max_size=8).filter(
+    lambda text: text != "<<"
+)
+trees = st.recursive(
+    texts, lambda part: st.lists(part, max_size=3) | st.dictionaries(texts, part, max_size=3), max_leaves=12
+)
 
 
 @given(trees, st.booleans())
@@ -79,11 +83,12 @@ BOMB = "a0: &a0 [1, 1]\n" + "".join(f"a{n}: &a{n} [{', '.join([f'*a{n - 1}'] * 9
     ("text", "words"),
     [
         (BOMB, "aliases"),
-        ("hours: " + "[" * 5000 + "]" * 5000, "nested"),
+        ("hours: " + "[" * 5000 + "]" * 5000, "nest"),
+        ("hours: " + "[" * 40 + "]" * 40, "nested more than 32"),
         (SMALL.replace("hours: 2", "hours: 10000000"), str(limits.HOURS)),
         ("hours: !!python/object/apply:os.getcwd []", "not allowed"),
     ],
-    ids=["aliases", "nesting", "hours", "tag"],
+    ids=["aliases", "deep nesting", "nesting", "hours", "tag"],
 )
 def test_limits(load, text, words):
     assert words in problems(lambda: load(text))
