@@ -31,7 +31,7 @@ class RadpOptions(OperatorOptions):
     start: Start = Field("boxes", description="First candidates of the upper bound; `boxes` needs a safe set.")
     safe_set: SafeSet = Field("shaped", description="From boxes chosen for the ordinary day, the MILP's, or none.")
     worst_weight: float = Field(0.1, ge=0, le=1, description="Weight of the worst-case cuts against the mean cuts.")
-    mean_passes: int = Field(12, ge=1, description="Passes that train the mean cuts.")
+    mean_passes: int = Field(80, ge=1, description="Passes that train the mean cuts.")
     value_gap: float = Field(0.001, ge=0, description="Gap at which the inner loop stops, or mip_gap if that is less.")
     max_iterations: int = Field(100, ge=1, description="Most iterations of the inner loop, and of the outer.")
 
@@ -64,6 +64,8 @@ class Radp(Operator[RadpOptions]):
         summary.bounds_by_iteration = [(bounds.lower, bounds.upper) for bounds in history]
         summary.iterations = len(history)
         summary.timed_out |= deadline.passed
+        if len(history) == options.max_iterations and history[-1].gap > options.value_gap:
+            summary.notes.append(f"The bounds are still {history[-1].gap:.2%} apart after max_iterations.")
         if options.safe_set == "none":
             summary.certified, summary.proofs = False, {}
             summary.notes.append("Without a safe set, nothing keeps dispatch feasible.")

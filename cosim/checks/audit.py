@@ -106,7 +106,8 @@ class _Audit:
                 if _differs(energy, wanted):
                     yield f"{where}: energy_mwh is {energy:g}, but its charge and discharge give {wanted:g}"
                 if _outside(energy, store["min_mwh"], store["capacity_mwh"]):
-                    yield f"{where}: energy_mwh is {energy:g}, not from {store['min_mwh']} to {store['capacity_mwh']}"
+                    allowed = f"{store['min_mwh']:g} to {store['capacity_mwh']:g}"
+                    yield f"{where}: energy_mwh is {energy:g}, outside {allowed}"
                 if hour in plan_ends:
                     self.expected[hour, "final_energy", store["name"]] = store["final_mwh"] - energy
                 self.feed(hour, store["bus"], discharge - charge)

@@ -84,6 +84,13 @@ class BoxCommitment(CommitmentModel):
             return True
         return not known
 
+    def worst_costs(self) -> Floats:
+        """(T,): the cost of each hour's dearest priced scenario in the last solution."""
+        above_min = [
+            self.bridge.evaluate(cost + excess) for cost, excess in zip(self._first_costs, self._excess, strict=True)
+        ]
+        return np.asarray(self.on() @ self.problem.system.units.cost_at_min + above_min)
+
     def realisations(self) -> list[list[Floats]]:
         return [[scenario.realisation for scenario in hour] for hour in self.scenarios]
 

@@ -9,9 +9,10 @@ from cosim import tolerances
 from cosim.commitment.boxes import BoxCommitment
 from cosim.commitment.model import MilpOptions
 from cosim.commitment.search import Search
-from cosim.dispatch.certificate import certify, look_for_counterexample, new_counterexamples
+from cosim.dispatch.certificate import Verdict, certify, look_for_counterexample, new_counterexamples
 from cosim.dispatch.regions import Boxes, physical_range, widen
 from cosim.dispatch.schedule import Schedule
+from cosim.dispatch.worst_case import climb
 from cosim.simulation.protocol import Progress
 from cosim.system.arrays import Floats
 from cosim.system.deadline import Deadline
@@ -19,6 +20,7 @@ from cosim.system.problem import Problem
 
 MOST_ROUNDS = 40
 SEEDING_ROUNDS = 3
+UNPRICED_SHARE = 0.05  # of the gap: the worst-case cost that the scenarios may miss
 
 
 class RobustCommitment:
@@ -54,16 +56,35 @@ class RobustCommitment:
         return sum(self._model.add(hour, realisation, priced) for hour, realisation in scenarios) > 0
 
     def schedule(self) -> Schedule:
-        """Solve, and add counterexamples, until no hour has a new one."""
+        """Solve, and add counterexamples and dearer realisations, until no hour has a new one."""
         for round_ in itertools.count(1):
             self.search.solve()
+            last = round_ == MOST_ROUNDS or self._deadline.passed
             schedule = self._read()
+            dearer = [] if last else self._dearer(schedule)
+            if self.add(dearer, priced=True):
+                self._progress(f"{len(dearer)} hours have a dearer realisation; they join the scenarios")
+                continue
+            known = None if last else schedule.scenarios
+            schedule = replace(
+                schedule, verdicts=certify(self._problem, schedule.boxes, schedule.lines, self._deadline, known)
+            )
             counterexamples = new_counterexamples(schedule.verdicts, schedule.scenarios)
-            if not counterexamples or round_ == MOST_ROUNDS or self._deadline.passed:
+            if last or not counterexamples:
                 break
             self._progress(f"{len(counterexamples)} hours have a counterexample; they join the scenarios")
             self.add(counterexamples, priced=False)
         return schedule
+
+    def _dearer(self, schedule: Schedule) -> list[tuple[int, Floats]]:
+        """The realisations that cost more inside the boxes than the model knows, unless all that is a trifle."""
+        if self._model.points:
+            return []
+        worst = schedule.worst_in_boxes(climb)
+        excess = np.array([case.cost for case in worst]) - self._model.worst_costs()
+        trifle = max(UNPRICED_SHARE * self.search.options.gap, tolerances.RELATIVE) * max(abs(self.search.cost), 1)
+        hours = np.flatnonzero(excess > trifle / len(excess)).tolist() if excess.sum() > trifle else []
+        return [(hour, worst[hour].realisation) for hour in hours]
 
     def _read(self) -> Schedule:
         problem, model = self._problem, self._model
@@ -80,9 +101,7 @@ class RobustCommitment:
         )
         if not model.points:
             boxes = widen(problem, on, boxes)
-        scenarios = model.realisations()
-        verdicts = certify(problem, boxes, lines, self._deadline, scenarios)
-        return Schedule(problem, on, charging, boxes, scenarios, lines, verdicts)
+        return Schedule(problem, on, charging, boxes, model.realisations(), lines, [Verdict()] * problem.hours)
 
     def cost_repeats_with(self, worst_path: list[Floats]) -> bool:
         """Add these worst cases. True if the commitment, or its cost, stays as it was."""

@@ -14,6 +14,7 @@ from cosim.system.deadline import Deadline
 
 NEAR_LIMIT = 0.85  # before a MILP, lines that are loaded past this share get their row, so that one solve is enough
 NEIGHBOURHOOD_NODES = 200
+KEPT_GAP = 1.25  # times the gap asked for: new scenarios may raise a commitment's gap this far before a new search
 
 
 class Search:
@@ -100,6 +101,8 @@ class Search:
         quick = not self.options.plain and self.options.solver == "highs"
         if quick and earlier is not None:
             self._offer(earlier, "as before")
+            if self.gap <= KEPT_GAP * self.options.gap:
+                return
         if not self._done() and not self.options.plain:
             self.relax()
         if quick and not self._done():

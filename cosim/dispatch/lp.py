@@ -14,6 +14,7 @@ from cosim.system.arrays import Floats, Ints
 
 Status = highspy.HighsModelStatus
 INFEASIBLE = (Status.kInfeasible, Status.kUnboundedOrInfeasible)
+DEVEX = 1  # unlike steepest edge, this pricing needs no set-up after a change of rows or basis
 SOLVED = (Status.kOptimal, Status.kModelEmpty)
 
 

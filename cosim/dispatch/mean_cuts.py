@@ -8,10 +8,9 @@ from cosim.dispatch.schedule import Schedule
 from cosim.dispatch.stage import Stage
 from cosim.dispatch.training import Horizon
 from cosim.system.arrays import Floats
-from cosim.system.traces import draw_trace, shocks, uniform_errors
+from cosim.system.traces import draw_trace
 
-SAMPLE_PAIRS = 3
-MOST_MEMORY = 0.5  # with more, the fresh draws get too small to show the risk of the next hour
+UNIFORM_VARIANCE = 1 / 3  # of an error that is uniform from -1 to 1
 
 
 class MeanValues:
@@ -25,8 +24,7 @@ class MeanValues:
         hours = range(problem.hours)
         self.cuts = [Cuts() for _ in hours]
         self.stages = [Stage(schedule.setting(hour), [self.cuts[hour]], schedule.certified) for hour in hours]
-        draws = [uniform_errors(shocks(self._uncertainty, self._renewables, SAMPLE_PAIRS, self._random)) for _ in hours]
-        self._noise = [np.vstack([draw, -draw]) for draw in draws]
+        self._direction = np.sign(problem.system.sources.net_injection)
 
     def train_once(self) -> None:
         """One forward pass on a drawn trace, and one backward pass."""
@@ -39,17 +37,21 @@ class MeanValues:
             self._add_cut(hour, states[hour], trace[hour - 1])
 
     def _add_cut(self, hour: int, was: Floats, last_realisation: Floats) -> None:
-        """The next realisation mixes the last error with a fresh draw. That is linear and stays inside the set."""
-        before, now = self._uncertainty[hour - 1], self._uncertainty[hour]
-        memory = min(self._uncertainty.time_correlation, MOST_MEMORY)
+        """The next realisation is what remains of the last error, plus or minus one standard deviation of the total."""
+        before, now, memory = self._uncertainty[hour - 1], self._uncertainty[hour], self._uncertainty.time_correlation
         rooms = np.array([[part.high - part.forecast, part.forecast - part.low] for part in (now, before)])
         growth = np.divide(rooms[0], rooms[1], out=np.full(rooms[0].shape, np.inf), where=rooms[1] > 0).min(axis=0)
         carried = memory * np.where(np.isfinite(growth), growth, 0)
-        centre = now.forecast + carried * (last_realisation - before.forecast)
+        remaining = carried * (last_realisation - before.forecast)
+        together = self._uncertainty.site_correlation
+        variance = UNIFORM_VARIANCE * (together + (1 - together) / max(now.uncertain.sum(), 1))
         stage = self._horizon.enter(self.stages[hour], hour, was)
         costs, slopes = [], []
-        for errors in self._noise[hour][: None if now.uncertain.any() else 1]:
-            costs.append(stage.cost(centre + (1 - memory) * (now.at_errors(errors) - now.forecast)))
+        for sign in (1, -1):
+            fresh = now.at_errors(sign * np.sqrt(variance) * self._direction) - now.forecast
+            point = now.forecast + remaining + np.sqrt(1 - memory**2) * fresh
+            inside = now.at_errors(now.errors(point))  # past the set, the cost goes on along its tangent
+            costs.append(stage.cost(inside) + stage.source_slope() @ (point - inside))
             in_state = stage.state_slope(was) * self._horizon.linking(hour - 1)
             slopes.append(np.append(in_state, stage.source_slope() * carried))
         self.cuts[hour - 1].add(float(np.mean(costs)), np.append(was, last_realisation), np.mean(slopes, axis=0))

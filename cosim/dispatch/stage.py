@@ -7,7 +7,7 @@ import numpy as np
 
 from cosim import tolerances
 from cosim.dispatch.hour import HourBlock, Setting, solve_with_lines
-from cosim.dispatch.lp import Lp
+from cosim.dispatch.lp import DEVEX, Lp
 from cosim.dispatch.regions import Band, Boxes
 from cosim.system.arrays import Floats, Ints
 
@@ -24,7 +24,7 @@ class StageLp:
         self, setting: Setting, future: Sequence[CostToGo], leave_price: float | None, weight: float = 1.0
     ) -> None:
         units, storage = setting.system.units, setting.system.storage
-        self.lp = lp = Lp("dispatch of one hour", presolve="off")
+        self.lp = lp = Lp("dispatch of one hour", presolve="off", simplex_dual_edge_weight_strategy=DEVEX)
         self.block = block = HourBlock(lp, setting, np.zeros(len(setting.system.sources)), bool(leave_price), weight)
         self.energy_before = lp.add_columns(len(storage))
         self.state = np.concatenate([block.output, block.add_energy(self.energy_before)])

@@ -1,6 +1,7 @@
 """The one place where a user's file becomes bytes or text."""
 
 import codecs
+import logging
 import zipfile
 from pathlib import Path
 
@@ -45,5 +46,9 @@ def read_text(path: Path, encoding: str | None = None, most: int = limits.DATA_B
             continue
         except LookupError:
             raise InputError(f"{path}: encoding '{encoding}' is not known. Try utf-8, cp1250 or cp1251.") from None
+        if attempt == "cp1252" and not encoding:
+            logging.getLogger("cosim").warning(
+                f"{path} is not UTF-8, so it is read as Windows-1252. If letters look wrong, save it as UTF-8."
+            )
         return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
     raise InputError(f"{path} is not text in a known encoding. Save it as UTF-8, or set `encoding` beside `file`.")

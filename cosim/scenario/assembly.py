@@ -1,5 +1,6 @@
 """Put a scenario's elements together: the grid file's, the user's own, the unit table and single edits."""
 
+import unicodedata
 from typing import Any, TypeVar
 
 from cosim.readers.numbers import is_empty
@@ -90,13 +91,18 @@ def _changed(item: Item, changes: dict[str, Any], origin: Origin, owner: str, pr
     return item if trial.messages else changed
 
 
+def _plain_name(cell: Any) -> str:
+    """An accent may be stored in its letter or after it."""
+    return unicodedata.normalize("NFC", "" if cell is None else str(cell)).strip()
+
+
 def apply_unit_table(spec: ScenarioFile, source: TableFile, problems: Problems, notes: list[str]) -> None:
     table, units = read_table(source, "name"), elements(spec, "units")
     keys = {fold(header.replace("(", " ").replace(")", "")): header for header in table.headers if header}
     columns: dict[str, list[Any]] = {}
     for key, header in keys.items():
         if key in ("name", "bus", "must_run"):
-            columns[key] = [None if cell in (None, "") else str(cell).strip() for cell in table.cells(header)]
+            columns[key] = [_plain_name(cell) for cell in table.cells(header)]
         elif key in Unit.model_fields and key not in ("cost_curve", "startup_costs"):
             with problems.collecting():
                 columns[key] = table.numbers(header)
@@ -104,10 +110,18 @@ def apply_unit_table(spec: ScenarioFile, source: TableFile, problems: Problems, 
             problems.messages.append(f"{table.path}: the column {header} is not a key that it can hold. {hint}")
         else:
             notes.append(f"{table.path.name}: the column {header} is not a key of a unit, and is not used.")
-    positions, seen = {unit.name: position for position, unit in enumerate(units)}, dict[str, int]()
-    for row, name in enumerate(columns.pop("name")):
-        if name not in positions:
-            problems.messages.append(f"{table.where(row)}: there is no unit {name}. {nearest(str(name), positions)}")
+    positions, seen = {_plain_name(unit.name): position for position, unit in enumerate(units)}, dict[str, int]()
+    names = columns.pop("name")
+    if not names:
+        problems.messages.append(f"{table.path} has no rows under its header. Add a row for each unit to change.")
+    for key, cells in columns.items():
+        if empty := [name for name, cell in zip(names, cells, strict=True) if is_empty(cell)]:
+            notes.append(f"{table.path.name}: {key} is empty, so the table does not set it, for {', '.join(empty)}.")
+    for row, name in enumerate(names):
+        if not name:
+            problems.messages.append(f"{table.where(row)}: the name is empty. Name a unit, or remove the row.")
+        elif name not in positions:
+            problems.messages.append(f"{table.where(row)}: there is no unit {name}. {nearest(name, positions)}")
         elif seen.setdefault(name, row) != row:
             problems.messages.append(f"{table.where(row)}: unit {name} has a row already. Keep one.")
         else:

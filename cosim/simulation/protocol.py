@@ -62,7 +62,9 @@ class OperatorOptions(BaseModel):
 
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False, frozen=True)
 
-    mip_gap: float = Field(0.005, ge=0, lt=1, description="Relative gap at which the commitment MILP stops.")
+    mip_gap: float = Field(
+        0.005, ge=0, lt=1, description="Gap at which the MILP stops. Later scenarios may add a quarter to it."
+    )
     time_limit_s: float | None = Field(None, gt=0, description="Time for each plan; then the best so far is used.")
     solver: str = Field("highs", description="Pyomo solver for the MILP: highs, cbc, gurobi, cplex, glpk or scip.")
     plain_milp: bool = Field(False, description="Solve the MILP with all line rows and no heuristic (a baseline).")

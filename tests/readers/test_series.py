@@ -150,6 +150,19 @@ def test_a_unit_table_changes_only_its_own_cells(tmp_path, encoding, marks, head
     assert (fleet.p_min_mw.tolist(), fleet.min_up_h.tolist()) == ([7, p_min], [4, 2])
 
 
+def test_a_unit_table_matches_accents_in_either_form_and_names_its_empty_cells(tmp_path):
+    (path := tmp_path / "units.csv").write_text("name,p_min_mw,min_up_h\nKo\u0308ln,5,n/a\n", encoding="utf-8")
+    scenario = cosim.build(units=[CHEAP | {"name": "K\u00f6ln"}], loads=[{"mw": 50}], unit_table={"file": path})
+    assert scenario.system.units.p_min_mw.tolist() == [5]
+    assert any("min_up_h is empty" in line for line in scenario.assumptions)
+
+
+def test_a_guessed_code_page_is_not_silent(tmp_path, caplog):
+    (path := tmp_path / "load.csv").write_bytes("Süd\n7\n".encode("cp1252"))
+    assert read(path, 1, encoding="cp1252") == [7] and not caplog.text
+    assert read(path, 1) == [7] and "read as Windows-1252" in caplog.text
+
+
 def test_a_unit_table_names_its_bad_rows(tmp_path):
     (path := tmp_path / "units.csv").write_text("name,p_min_mw\nA,-5\nZ,1\n")
     message = problems(lambda: cosim.build(units=[CHEAP], loads=[{"mw": 50}], unit_table={"file": path}))

@@ -117,7 +117,8 @@ def test_a_saved_plan_and_the_resolved_scenario_give_the_same_run(operator):
     first = run(case)
     again = run(cosim.load(first.folder / "scenario.resolved.yaml"))
     from_plan = run(cosim.load(THREE_BUS), plan=cosim.plan(case))
-    assert tables(first.folder) == tables(again.folder) == tables(from_plan.folder)
+    crossed = run(cosim.load(first.folder / "scenario.resolved.yaml"), plan=first)
+    assert tables(first.folder) == tables(again.folder) == tables(from_plan.folder) == tables(crossed.folder)
     assert first.summary["input_hash"] == again.summary["input_hash"] == from_plan.summary["input_hash"]
 
 

@@ -1,0 +1,78 @@
+"""What the benchmarks share: instances, fresh processes and Markdown tables."""
+
+import os
+
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
+import multiprocessing
+import platform
+import sys
+import time
+from concurrent.futures import ProcessPoolExecutor
+from importlib.metadata import version
+from pathlib import Path
+
+import psutil
+
+import cosim
+
+SCENARIOS = Path(__file__).parents[1] / "scenarios"
+BUDGET = {"uncertainty.set": "budget", "uncertainty.budget": 4}
+
+
+def wind_high(changes=None):
+    return cosim.load(SCENARIOS / "wind_high.yaml", changes)
+
+
+def rts(day, changes=None):
+    """RTS-GMLC from the folder in COSIM_TEST_DATA, or else from the extra `rts`."""
+    data = os.environ.get("COSIM_TEST_DATA")
+    source = {"grid.file": Path(data, "rts-gmlc").resolve()} if data else {}
+    return cosim.load(SCENARIOS / "rts_gmlc.yaml", source | {"start": day} | (changes or {}))
+
+
+def timed(work, *arguments, **keywords):
+    start = time.perf_counter()
+    result = work(*arguments, **keywords)
+    return result, time.perf_counter() - start
+
+
+def _with_peak_memory(work, arguments):
+    result = work(*arguments)
+    if sys.platform == "win32":
+        return result, psutil.Process().memory_info().peak_wset / 1e6
+    import resource
+
+    return result, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+
+
+def apart(work, *arguments):
+    """Call in a fresh process. Returns the result, and the peak memory in MB."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(_with_peak_memory, work, arguments).result()
+
+
+def header(*columns):
+    print()
+    row(*columns)
+    row(*["---"] * len(columns))
+
+
+def row(*cells):
+    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+
+
+def yes(truth):
+    return "yes" if truth else "no"
+
+
+def main(*parts):
+    """Run the parts that the command line names, or all."""
+    known = {part.__name__: part for part in parts}
+    if unknown := set(sys.argv[1:]) - set(known):
+        sys.exit(f"There is no part {', '.join(sorted(unknown))}. Choose from: {', '.join(known)}.")
+    print(
+        f"{os.cpu_count()} {platform.machine()} cores, Python {platform.python_version()}, HiGHS {version('highspy')}"
+    )
+    for name in sys.argv[1:] or known:
+        known[name]()

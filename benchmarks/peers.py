@@ -1,0 +1,111 @@
+"""The same problems in PyPSA and Egret. Each function gives the seconds to build and solve, the cost and the gap."""
+
+import logging
+import time
+import warnings
+
+import numpy as np
+import pandas as pd
+
+GAP = 0.01
+TIME_LIMIT_S = 600
+
+
+def linear_costs(scenario):
+    """The scenario with each cost curve as its chord and one start-up cost, which PyPSA can model too."""
+    units = []
+    for unit in scenario.spec.units:
+        mw, cost = np.array(unit.cost_curve).T
+        slope = (cost[-1] - cost[0]) / (mw[-1] - mw[0])
+        data = unit.model_dump(exclude_none=True, exclude={"cost_curve", "startup_costs"})
+        data |= {"cost_per_mwh": slope, "no_load_cost_per_h": unit.no_load_cost_per_h + cost[0] - slope * mw[0]}
+        units.append(data | ({"startup_cost": unit.startup_costs[-1][1]} if unit.startup_costs else {}))
+    return scenario.changed({"units": units})
+
+
+def _network(scenario):
+    import pypsa
+
+    spec, hours, net = scenario.spec, scenario.hours, pypsa.Network()
+    net.set_snapshots(range(hours))
+
+    def add(kind, items, **columns):
+        values = {key: [pick(item) for item in items] for key, pick in columns.items()}
+        net.add(kind, [item.name for item in items], **values)
+
+    def share(unit, mw):
+        return np.nan if mw is None else min(mw / unit.p_max_mw, 1)
+
+    ends = {"bus0": lambda line: line.from_bus, "bus1": lambda line: line.to_bus}
+    net.add("Bus", spec.grid.buses)
+    add("Line", spec.grid.lines, **ends, x=lambda line: line.x_pu * line.tap, s_nom=lambda line: line.limit_mw)
+    add("Link", spec.grid.dc_lines, **ends, p_nom=lambda line: line.limit_mw, p_min_pu=lambda _: -1)
+    add(
+        "Generator",
+        spec.units,
+        bus=lambda unit: unit.bus,
+        committable=lambda _: True,
+        p_nom=lambda unit: unit.p_max_mw,
+        p_min_pu=lambda unit: unit.p_min_mw / unit.p_max_mw,
+        marginal_cost=lambda unit: unit.cost_per_mwh,
+        stand_by_cost=lambda unit: unit.no_load_cost_per_h,
+        start_up_cost=lambda unit: unit.startup_cost,
+        min_up_time=lambda unit: unit.min_up_h,
+        min_down_time=lambda unit: unit.min_down_h,
+        up_time_before=lambda unit: max(unit.initial_h, 0),
+        down_time_before=lambda unit: max(-unit.initial_h, 0),
+        ramp_limit_up=lambda unit: share(unit, unit.ramp_up_mw_per_h),
+        ramp_limit_down=lambda unit: share(unit, unit.ramp_down_mw_per_h),
+        ramp_limit_start_up=lambda unit: share(unit, unit.startup_limit_mw),
+        ramp_limit_shut_down=lambda unit: share(unit, unit.shutdown_limit_mw),
+    )
+    for store in spec.storage:
+        net.add(
+            "StorageUnit",
+            store.name,
+            bus=store.bus,
+            p_nom=store.discharge_mw,
+            p_min_pu=-store.charge_mw / store.discharge_mw,
+            max_hours=store.capacity_mwh / store.discharge_mw,
+            efficiency_store=store.charge_efficiency,
+            efficiency_dispatch=store.discharge_efficiency,
+            state_of_charge_initial=store.initial_mwh,
+            state_of_charge_set=[np.nan] * (hours - 1) + [store.final_mwh],
+        )
+    sources, forecast = scenario.system.sources, scenario.uncertainty.forecast[:hours]
+    most = pd.DataFrame(forecast[:, : sources.renewables], net.snapshots, [item.name for item in spec.renewables])
+    least = most * ~sources.curtailable[: sources.renewables]
+    buses, peak = [item.bus for item in spec.renewables], most.max().clip(lower=1)
+    net.add("Generator", most.columns, bus=buses, p_nom=peak, p_max_pu=most / peak, p_min_pu=least / peak)
+    loads = pd.DataFrame((sources.demand @ forecast.T).T, net.snapshots, spec.grid.buses)
+    net.add("Load", loads.columns, bus=spec.grid.buses, p_set=loads)
+    return net
+
+
+def pypsa_day(scenario):
+    import pypsa  # noqa: F401  (the import is not timed)
+
+    logging.disable(logging.WARNING)
+    warnings.simplefilter("ignore")
+    start = time.perf_counter()
+    net = _network(scenario)
+    options = {"mip_rel_gap": GAP, "threads": 1, "time_limit": TIME_LIMIT_S, "output_flag": False}
+    status, _ = net.optimize(solver_name="highs", solver_options=options, io_api="direct", log_to_console=False)
+    seconds = time.perf_counter() - start
+    assert status == "ok"
+    return seconds, net.objective, net.model.solver_model.getInfo().mip_gap
+
+
+def egret_instance(path):
+    from egret.models.unit_commitment import create_tight_unit_commitment_model
+    from egret.parsers.pglib_uc_parser import create_ModelData
+    from pyomo.contrib.appsi.solvers import Highs
+
+    logging.disable(logging.WARNING)
+    start = time.perf_counter()
+    model = create_tight_unit_commitment_model(create_ModelData(str(path)), "copperplate_power_flow")
+    solver = Highs()
+    solver.highs_options = {"mip_rel_gap": GAP, "threads": 1, "time_limit": TIME_LIMIT_S}
+    result = solver.solve(model)
+    cost = result.best_feasible_objective
+    return time.perf_counter() - start, cost, 1 - result.best_objective_bound / cost
