@@ -4,6 +4,7 @@ import os
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
+import logging
 import multiprocessing
 import platform
 import sys
@@ -16,6 +17,7 @@ import psutil
 
 import cosim
 
+logging.getLogger("cosim").setLevel(logging.ERROR)  # the tables say which plans are not certified
 SCENARIOS = Path(__file__).parents[1] / "scenarios"
 BUDGET = {"uncertainty.set": "budget", "uncertainty.budget": 4}
 

@@ -3,6 +3,7 @@
 import cosim
 from common import header, main, row, rts, timed
 
+COVERAGES = (0.4, 0.6, 0.8)
 RESERVES = (0.05, 0.2, 0.35)  # shares of the renewables' forecast, beside 3 % of the load's
 
 
@@ -26,10 +27,10 @@ def single_days():
         report(day, rts(day))
 
 
-def rolling(start, days, coverages):
+def rolling(start, days):
     hours = {"hours": 24 * days, "operator.horizon_h": 36, "operator.replan_every_h": 24}
     columns(f"{days} days from {start}")
-    for coverage in coverages:
+    for coverage in COVERAGES:
         report(f"`radp`, coverage {coverage}", rts(start, hours | {"uncertainty.coverage": coverage}))
     for share in RESERVES:
         reserve = {"operator.name": "deterministic", "operator.reserve_renewable_share": share}
@@ -38,11 +39,11 @@ def rolling(start, days, coverages):
 
 def calibration():
     """The days on which the default coverage is chosen."""
-    rolling("2020-03-09", 7, (0.4, 0.6, 0.8))
+    rolling("2020-03-09", 7)
 
 
 def fortnight():
-    rolling("2020-04-20", 14, (0.8,))
+    rolling("2020-04-20", 14)
 
 
 if __name__ == "__main__":

@@ -6,5 +6,5 @@ hours: 24
 grid: {builtin: rts_gmlc}
 
 # Each source's bounds hold this share of its forecast errors in the days before the start.
-uncertainty: {set: box, coverage: 0.8}
+uncertainty: {set: box, coverage: 0.6}
 operator: {name: radp, mip_gap: 0.01}

@@ -10,3 +10,9 @@ class Finding(NamedTuple):
     kind: str
     element: str
     amount: float
+
+
+def unit_of(kind: str) -> str:
+    """The unit of a finding's amount."""
+    others = {"final_energy": "MWh", "unit_clock": "h", "ac_voltage": "pu", "ac_overload": "MVA"}
+    return "h" if kind in ("ac_no_convergence", "flow_check_failed") else others.get(kind, "MW")

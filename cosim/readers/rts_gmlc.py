@@ -16,7 +16,7 @@ from cosim.readers.series import Span
 from cosim.readers.source import Item, Source
 from cosim.system.arrays import Floats
 
-DEFAULT_COVERAGE = 0.8
+DEFAULT_COVERAGE = 0.6  # chosen on the calibration days of docs/benchmarks.md
 THERMAL = ("CT", "CC", "STEAM", "NUCLEAR")
 KINDS = {"WIND": "wind", "PV": "solar", "CSP": "solar", "RTPV": "rooftop solar", "HYDRO": "hydro", "ROR": "hydro"}
 CURTAILABLE = ("WIND", "PV", "CSP")

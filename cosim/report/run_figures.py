@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 from plotly.graph_objects import Figure
 
+from cosim.checks.findings import unit_of
 from cosim.report import style
 from cosim.report.style import HOUR, MONEY, add_band, add_line, new_figure, text
 from cosim.results.results import Results
@@ -102,6 +103,7 @@ def line_loading(results: Results) -> Figure | None:
         y=[text(name) for name in shown.index],
         z=shown.to_numpy(dtype="float32"),
         zmin=0,
+        zmax=max(100, rank.peak.max()),
         colorscale="Cividis",
         colorbar={"title": {"text": "Loading (%)"}},
         ygap=1,
@@ -124,9 +126,9 @@ def violations(results: Results) -> Figure | None:
     table = results["violations"]
     if table.empty:
         return None
-    figure = new_figure("Violations", HOUR, "Amount (MW; MWh for final_energy, pu for ac_voltage)", 420)
+    figure = new_figure("Violations", HOUR, f"Amount ({' or '.join(sorted(set(map(unit_of, table.kind))))})", 420)
     for number, (kind, rows) in enumerate(table.groupby("kind")):
         shown, marker = rows.nlargest(MOST_MARKS, "amount"), {"size": 9, "symbol": number}
-        labels = [text(name) for name in shown.element]
-        figure.add_scatter(x=shown.hour, y=shown.amount, text=labels, name=text(kind), mode="markers", marker=marker)
+        labels, name = [text(element) for element in shown.element], f"{text(kind)} ({unit_of(kind)})"
+        figure.add_scatter(x=shown.hour, y=shown.amount, text=labels, name=name, mode="markers", marker=marker)
     return figure.update_layout(showlegend=True, xaxis_range=[0.5, results.summary["hours"] + 0.5])

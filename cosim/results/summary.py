@@ -4,6 +4,7 @@ import platform
 from importlib.metadata import version
 from typing import Any
 
+from cosim.checks.findings import unit_of
 from cosim.scenario.scenario import Scenario
 
 FORMAT_VERSION = 1
@@ -55,7 +56,9 @@ def _plan_words(summary: Summary) -> list[str]:
     plan, plans = summary["plan"], summary.get("plans", [summary["plan"]])
     open_plans = [str(item["first_hour"]) for item in plans if not item["certified"]]
     if not open_plans:
-        subject = "The plan is" if len(plans) == 1 else f"All {len(plans)} plans are"
+        subject = (
+            "The plan is" if len(plans) == 1 else "Both plans are" if len(plans) == 2 else f"All {len(plans)} plans are"
+        )
         lines = [f"{subject} certified for {summary['set']}."]
     elif len(plans) == 1:
         lines = [f"The plan is not certified for {summary['set']}."]
@@ -79,10 +82,12 @@ def _run_words(summary: Summary) -> list[str]:
         f"{count(summary['hours_outside_set'], 'hour')} fell outside the set, and "
         f"{summary['curtailed_mwh']:,.0f} MWh was curtailed.",
     ]
+    if summary["shed_mwh"]:
+        lines.append(f"{summary['shed_mwh']:,.6g} MWh of load was shed.")
     for kind, found in summary["violations_by_kind"].items():
         lines.append(
-            f"{count(found['count'], 'violation')} of the kind {kind}, {found['total']:,.6g} in all; the largest is "
-            f"{found['largest']:,.6g}, at {found['element']} in hour {found['hour']}."
+            f"{count(found['count'], 'violation')} of the kind {kind}; the largest is "
+            f"{found['largest']:,.6g} {unit_of(kind)}, at {found['element']} in hour {found['hour']}."
         )
     return lines + ["Nothing was violated."] * (not summary["violations"])
 

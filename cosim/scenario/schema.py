@@ -129,7 +129,7 @@ class UncertaintySection(Section):
     load_deviation: Share | None = None
     """Bounds of loads, as a share of the forecast."""
     coverage: Annotated[float, Field(gt=0, le=1)] | None = None
-    """Fit each source's bounds to hold this share of its forecast errors before `start`. RTS-GMLC default: 0.8."""
+    """Fit each source's bounds to hold this share of its forecast errors before `start`. RTS-GMLC default: 0.6."""
     history_days: Annotated[int, Field(ge=2, le=3660)] = 60
     """How far back the fit looks."""
     time_correlation: Annotated[float, Field(ge=0, lt=1)] = 0.9
