@@ -19,7 +19,7 @@ DAYS = ("2020-01-27", "2020-04-03", "2020-07-06", "2020-08-12", "2020-10-27")
 BRACKETS = {"2020-01-27": (1_228_240, 1_233_726), "2020-07-06": (3_728_646, 3_732_809)}  # of the optimum
 FORECAST_ONLY = {"operator.name": "deterministic", "operator.mip_gap": peers.GAP}
 PATIENCE = 20  # a baseline gets this many times radp's time
-INNER_ITERATIONS = 3
+INNER_ITERATIONS, INNER_LIMIT_S = 100, 120
 
 
 def planned(scenario):
@@ -112,8 +112,9 @@ def inner_loops(farms, iterations, limit_s):
 
 def inner_loop():
     header("Inner loop, 20 farms, budget 4", "Iterations", "Seconds", "Lower bound", "Upper bound")
-    for name, history, seconds in inner_loops(20, INNER_ITERATIONS, 600):
-        row(f"`{name}`", len(history), f"{seconds:.1f}", f"{history[-1].lower:,.0f}", f"{history[-1].upper:,.0f}")
+    for name, history, seconds in inner_loops(20, INNER_ITERATIONS, INNER_LIMIT_S):
+        time = f"{seconds:.1f}{', out of time' * (seconds > INNER_LIMIT_S)}"
+        row(f"`{name}`", len(history), time, f"{history[-1].lower:,.0f}", f"{history[-1].upper:,.0f}")
 
 
 def _polish_day(farms):

@@ -14,7 +14,7 @@ from cosim.dispatch.regions import Band, physical_band, reach_of, safe_set
 from cosim.dispatch.schedule import Schedule
 from cosim.dispatch.shaping import shape_safe_set
 from cosim.dispatch.training import Bounds, WorstCaseValues
-from cosim.dispatch.worst_case import SEARCHES
+from cosim.dispatch.worst_case import search_named
 from cosim.simulation.protocol import Dispatcher, Operator, OperatorOptions, Plan, Progress
 from cosim.system.deadline import Deadline
 from cosim.system.problem import Problem
@@ -78,7 +78,7 @@ class Radp(Operator[RadpOptions]):
 
     def start_values(self, schedule: Schedule, deadline: Deadline) -> WorstCaseValues:
         """Choose the states that dispatch may use, and give the upper bound its first candidates."""
-        options, problem, search = self.options, schedule.problem, SEARCHES[self.options.search]
+        options, problem, search = self.options, schedule.problem, search_named(self.options.search, deadline)
         if options.safe_set == "none":
             band = physical_band(problem, schedule.on, schedule.charging)
             values = WorstCaseValues(schedule, band, search, strict=False)

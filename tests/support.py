@@ -14,6 +14,7 @@ ROOT = Path(__file__).parents[1]
 THREE_BUS = ROOT / "scenarios" / "three_bus.yaml"
 COMMAND = [sys.executable, "-m", "cosim"]
 PENALTIES = {"shed_per_mwh": 1000, "surplus_per_mwh": 1000, "overload_per_mwh": 2000}
+QUICK_AND_EXACT = {"mip_gap": 0, "mean_passes": 10}
 CHEAP = {"name": "A", "p_max_mw": 100, "cost_per_mwh": 10, "must_run": True}
 DEAR = {"name": "B", "p_max_mw": 200, "cost_per_mwh": 50, "must_run": True}
 
@@ -26,7 +27,7 @@ def triangle(limit_mw=None):
 
 
 def scenario(operator=None, **sections):
-    return cosim.build(**{"penalties": PENALTIES} | sections, operator={"mip_gap": 0} | (operator or {}))
+    return cosim.build(**{"penalties": PENALTIES} | sections, operator=QUICK_AND_EXACT | (operator or {}))
 
 
 def run(scenario, **options):

@@ -5,6 +5,7 @@ import logging
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -77,11 +78,20 @@ def branch_rows(net: Any, branches: Sequence[Branch]) -> Ints:
     return np.array(rows, dtype=int)
 
 
+@cache
+def _empty_net() -> Any:
+    """A copy of this is many times quicker than a new one."""
+    import pandapower
+
+    return pandapower.create_empty_network(add_stdtypes=False)
+
+
 def build_network(grid: GridSection) -> OwnNetwork:
     """Lines and transformers in ohms and percent, from which pandapower derives its own matrices."""
     import pandapower
 
-    net = pandapower.create_empty_network(sn_mva=grid.base_mva, add_stdtypes=False)
+    net = copy.deepcopy(_empty_net())
+    net.sn_mva = grid.base_mva
     position = {name: index for index, name in enumerate(grid.buses or [])}
     pandapower.create_buses(net, len(position), NOMINAL_KV)
     plain = np.array([line.tap == 1 and line.shift_deg == 0 for line in grid.lines], dtype=bool)

@@ -10,6 +10,7 @@ from cosim.dispatch.bilinear import slope_bounds, solve_bilinear
 from cosim.dispatch.screening import limit_lines_at_risk
 from cosim.dispatch.stage import Stage
 from cosim.system.arrays import Floats
+from cosim.system.deadline import Deadline
 from cosim.system.uncertainty import HourSet
 
 FEW_VERTICES = 16
@@ -89,4 +90,12 @@ def exact(stage: Stage, hour_set: HourSet, time_limit_s: float = np.inf) -> Wors
     return WorstCase(point, cost, bound <= cost + tolerances.PROOF_MW + tolerances.EXACT_SEARCH * abs(cost))
 
 
-SEARCHES: dict[str, Search] = {"ascent": ascent, "mccormick": mccormick, "exact": exact}
+def search_named(name: str, deadline: Deadline) -> Search:
+    """One exact MILP can take hours, so at the deadline it gives way to the ascent."""
+
+    def exact_while_there_is_time(stage: Stage, hour_set: HourSet) -> WorstCase:
+        case = None if deadline.passed else exact(stage, hour_set, deadline.left_s)
+        return case if case and (case.exact or not deadline.passed) else ascent(stage, hour_set)
+
+    searches: dict[str, Search] = {"ascent": ascent, "mccormick": mccormick, "exact": exact_while_there_is_time}
+    return searches[name]

@@ -8,7 +8,7 @@ from cosim.dispatch.hour import Setting
 from cosim.dispatch.regions import Boxes
 from cosim.dispatch.screening import lines_at_risk
 from cosim.dispatch.stage import Stage
-from cosim.dispatch.worst_case import ascent, exact, mccormick
+from cosim.dispatch.worst_case import ascent, exact, mccormick, search_named
 from cosim.system.deadline import Deadline
 from support import DEAR, scenario
 
@@ -70,6 +70,13 @@ def test_the_ascent_finds_it_on_nearly_all_and_never_claims_a_proof():
         assert not found.exact
         hits += found.cost >= worst - 1e-6
     assert hits >= 17
+
+
+def test_the_exact_search_gives_way_at_the_deadline():
+    problem = ring(0)
+    in_time, late = (search_named("exact", Deadline(s))(stage_of(problem), problem.uncertainty[0]) for s in (60, 1e-9))
+    assert (in_time.exact, late.exact) == (True, False)
+    assert late.cost == pytest.approx(true_worst(problem))
 
 
 def test_the_mccormick_lp_alone_misses_the_worst_case():
