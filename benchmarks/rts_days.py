@@ -27,12 +27,12 @@ def single_days():
         report(day, rts(day))
 
 
-def rolling(start, days):
+def rolling(start, days, reserves=RESERVES):
     hours = {"hours": 24 * days, "operator.horizon_h": 36, "operator.replan_every_h": 24}
     columns(f"{days} days from {start}")
     for coverage in COVERAGES:
         report(f"`radp`, coverage {coverage}", rts(start, hours | {"uncertainty.coverage": coverage}))
-    for share in RESERVES:
+    for share in reserves:
         reserve = {"operator.name": "deterministic", "operator.reserve_renewable_share": share}
         report(f"`deterministic`, 3 % + {share:.0%}", rts(start, hours | reserve))
 
@@ -43,7 +43,8 @@ def calibration():
 
 
 def fortnight():
-    rolling("2020-04-20", 14)
+    """The fourth reserve level is there to match the cost of the default coverage."""
+    rolling("2020-04-20", 14, sorted((*RESERVES, 0.27)))
 
 
 if __name__ == "__main__":

@@ -37,16 +37,25 @@ def _hour_by_hour(plan):
     return np.array([whole, hourly, batch]) / HOURLY_TRACES
 
 
+def _plan(folder):
+    cosim.plan(wind_high(), out=folder)
+
+
 def traces():
-    plan = cosim.plan(wind_high())
-    whole, hourly, batch = 1000 * apart(_hour_by_hour, plan.folder)[0]
+    with tempfile.TemporaryDirectory() as folder:
+        apart(_plan, folder)  # on Linux, a child's peak memory starts at its parent's
+        _traces(Path(folder))
+
+
+def _traces(plan):
+    whole, hourly, batch = 1000 * apart(_hour_by_hour, plan)[0]
     header("Work on `wind_high`", "Seconds", "Faster than hourly `rundcpp`", "Memory", "Same `traces.csv`")
     row("Flow checks of 1,000 traces, hourly `rundcpp`", f"{hourly:.0f}", "", "", "")
     row("The same in batches", f"{batch:.2f}", f"{hourly / batch:.0f} times", "", "")
     row("1,000 traces dispatched, with hourly `rundcpp`", f"{whole:.0f}", "", "", "")
     first = None
     for count, jobs in ((1000, 1), (1000, 2), (100, 1)):
-        (seconds, table), memory = apart(_validate, plan.folder, count, jobs)
+        (seconds, table), memory = apart(_validate, plan, count, jobs)
         first = first or table
         ratio = f"{whole / seconds:.1f} times" if count == 1000 else ""
         memory = f"{memory:.0f} MB" if jobs == 1 else ""

@@ -93,6 +93,11 @@ def solve_bilinear(
         dual.set_integer(taken)
         dual.set_options(mip_rel_gap=1e-6, mip_abs_gap=1e-7, mip_feasibility_tolerance=1e-9, time_limit=time_limit_s)
     status = dual.run()
+    if integer and status not in (Status.kOptimal, Status.kTimeLimit):
+        # It is always feasible, but the big M can defeat so tight a tolerance. A looser one only raises the bound.
+        dual.set_options(mip_feasibility_tolerance=1e-6, presolve="off")
+        dual.restart(None)
+        status = dual.run()
     if status == Status.kTimeLimit:
         return moves.base, np.inf
     if status != Status.kOptimal:

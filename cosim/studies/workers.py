@@ -61,6 +61,7 @@ def _processes(count: int) -> Iterator[Any]:
     executor = loky.ProcessPoolExecutor(count, env=ONE_THREAD, initializer=_follow_parent)
     try:
         yield executor
+        executor.shutdown()  # a killed worker leaves its semaphores behind, so only a failure kills them
     except loky.BrokenProcessPool:
         raise SolverError(WORKER_DIED) from None
     finally:

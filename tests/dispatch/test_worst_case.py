@@ -5,6 +5,7 @@ import pytest
 
 from cosim.dispatch import certificate
 from cosim.dispatch.hour import Setting
+from cosim.dispatch.lp import Lp, Status
 from cosim.dispatch.regions import Boxes
 from cosim.dispatch.screening import lines_at_risk
 from cosim.dispatch.stage import Stage
@@ -77,6 +78,17 @@ def test_the_exact_search_gives_way_at_the_deadline():
     in_time, late = (search_named("exact", Deadline(s))(stage_of(problem), problem.uncertainty[0]) for s in (60, 1e-9))
     assert (in_time.exact, late.exact) == (True, False)
     assert late.cost == pytest.approx(true_worst(problem))
+
+
+def test_the_exact_milp_survives_a_false_report_of_infeasibility(monkeypatch):
+    real = Lp.run
+
+    def fussy(lp):
+        return Status.kInfeasible if lp.highs.getOptionValue("mip_feasibility_tolerance")[1] < 1e-8 else real(lp)
+
+    monkeypatch.setattr(Lp, "run", fussy)
+    problem = ring(1)
+    assert exact(stage_of(problem), problem.uncertainty[0]).cost == pytest.approx(true_worst(problem))
 
 
 def test_the_mccormick_lp_alone_misses_the_worst_case():
