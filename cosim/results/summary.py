@@ -62,6 +62,8 @@ def _plan_words(summary: Summary) -> list[str]:
         lines = [f"{subject} certified for {summary['set']}."]
     elif len(plans) == 1:
         lines = [f"The plan is not certified for {summary['set']}."]
+    elif len(open_plans) == len(plans):
+        lines = [f"None of the {len(plans)} plans is certified for {summary['set']}."]
     else:
         lines = [f"{len(open_plans)} of {len(plans)} plans are not certified: those from hour {', '.join(open_plans)}."]
     if plan["upper_bound"] is not None and plan["lower_bound"] is not None:
