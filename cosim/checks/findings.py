@@ -2,6 +2,15 @@
 
 from typing import NamedTuple
 
+NOT_IN_MW = {
+    "final_energy": "MWh",
+    "unit_clock": "h",
+    "ac_voltage": "pu",
+    "ac_overload": "MVA",
+    "ac_no_convergence": "h",
+    "flow_check_failed": "h",
+}
+
 
 class Finding(NamedTuple):
     """A row of violations.csv. `hour` counts from 0."""
@@ -14,5 +23,4 @@ class Finding(NamedTuple):
 
 def unit_of(kind: str) -> str:
     """The unit of a finding's amount."""
-    others = {"final_energy": "MWh", "unit_clock": "h", "ac_voltage": "pu", "ac_overload": "MVA"}
-    return "h" if kind in ("ac_no_convergence", "flow_check_failed") else others.get(kind, "MW")
+    return NOT_IN_MW.get(kind, "MW")

@@ -124,7 +124,7 @@ class AffineCommitment(BoxCommitment):
         block, system = child(self.model, "typical"), self.problem.system
         for rule in self.rules:
             for error in TYPICAL_ERRORS:
-                typical = rule.hour_set.at_errors(error * np.sign(system.sources.net_injection))
+                typical = self.problem.typical(rule.hour, error)
                 outputs = [rule.mix(typical, *ends) for ends in zip(rule.short.output, rule.long.output, strict=True)]
                 curtailed = rule.mix(typical, sum(rule.short.curtailed), sum(rule.long.curtailed))
                 cost = fuel_cost(block, self.units, rule.hour, outputs) + system.penalties.curtail * curtailed

@@ -24,7 +24,6 @@ class MeanValues:
         hours = range(problem.hours)
         self.cuts = [Cuts() for _ in hours]
         self.stages = [Stage(schedule.setting(hour), [self.cuts[hour]], schedule.certified) for hour in hours]
-        self._direction = np.sign(problem.system.sources.net_injection)
 
     def train_once(self) -> None:
         """One forward pass on a drawn trace, and one backward pass."""
@@ -48,7 +47,7 @@ class MeanValues:
         stage = self._horizon.enter(self.stages[hour], hour, was)
         costs, slopes = [], []
         for sign in (1, -1):
-            fresh = now.at_errors(sign * np.sqrt(variance) * self._direction) - now.forecast
+            fresh = self._horizon.problem.typical(hour, sign * np.sqrt(variance)) - now.forecast
             point = now.forecast + remaining + np.sqrt(1 - memory**2) * fresh
             inside = now.at_errors(now.errors(point))  # past the set, the cost goes on along its tangent
             costs.append(stage.cost(inside) + stage.source_slope() @ (point - inside))

@@ -96,9 +96,6 @@ class BoxLp:
         self.between((self.discharge[0][hour], self.discharge[1][hour]), block.discharge)
         self.scenarios[hour].append(realisation)
 
-    def typical(self, hour: int, error: float) -> Floats:
-        return self.problem.uncertainty[hour].at_errors(error * np.sign(self.problem.system.sources.net_injection))
-
     def boxes(self) -> Boxes:
         values, slow = np.clip(self.lp.values, self.lp.lower, self.lp.upper), self.problem.system.units.slow
         (low, high), *stores = [
@@ -132,7 +129,7 @@ def shape_boxes(schedule: Schedule, worst_weight: float, deadline: Deadline) -> 
     for hour in range(schedule.problem.hours):
         model.hold(hour, schedule.problem.shortest(hour), worst_weight)
         for error in TYPICAL_ERRORS:
-            model.hold(hour, model.typical(hour, error), (1 - worst_weight) / len(TYPICAL_ERRORS))
+            model.hold(hour, schedule.problem.typical(hour, error), (1 - worst_weight) / len(TYPICAL_ERRORS))
     model.lp.cost[model.unit[0]], model.lp.cost[model.unit[1]] = WIDTH_REWARD, -WIDTH_REWARD
     return _settle(model, False, deadline)
 
@@ -157,7 +154,7 @@ def shape_safe_set(schedule: Schedule, deadline: Deadline) -> Schedule:
     start = lp.add_columns(len(problem.system.storage), problem.state.energy_mwh, problem.state.energy_mwh)
     for error in TYPICAL_ERRORS:
         weight = 1 / len(TYPICAL_ERRORS)
-        path = [model.add_hour(hour, model.typical(hour, error), weight) for hour in range(problem.hours)]
+        path = [model.add_hour(hour, problem.typical(hour, error), weight) for hour in range(problem.hours)]
         model.between((energy_low.ravel(), energy_high.ravel()), link_hours(path, start).ravel())
         for hour, (block, linked) in enumerate(zip(path, model.linked, strict=False)):
             model.between((safe_low[hour, linked], safe_high[hour, linked]), block.output[linked[block.running]])

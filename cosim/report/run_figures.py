@@ -55,7 +55,7 @@ def commitment(results: Results) -> Figure | None:
     on, mw = (table.pivot(index="unit", columns="hour", values=column) for column in ("on", "mw"))
     rank = pd.DataFrame({"switches": on.diff(axis=1).abs().sum(axis=1), "hours": on.sum(axis=1), "mwh": mw.sum(axis=1)})
     shown = rank[rank.hours > 0].nlargest(MOST_UNITS, ["switches", "mwh"]).sort_values(["hours", "mwh"]).index
-    title = f"Commitment: {len(shown)} of {len(on)} units" + (", blank while off" if len(shown) else "")
+    title = f"Commitment: {len(shown)} of {len(on)} units, blank while off"
     figure = new_figure(title, HOUR, "Unit (name)", 150 + 15 * max(len(shown), 8))
     output = mw.where(on > 0).loc[shown].to_numpy(dtype="float32")
     labels, bar = [text(name) for name in shown], {"title": {"text": "Output (MW)"}}

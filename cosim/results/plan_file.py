@@ -24,8 +24,10 @@ def _digest(*parts: Any) -> str:
     digest = hashlib.sha256()
     for part in parts:
         if isinstance(part, np.ndarray):  # rounded, so that the last bits of another machine's arithmetic do not count
-            part = [part.shape, (np.round(part.astype(float), 6) + 0.0).ravel().tolist()]
-        digest.update(json.dumps(json.loads(json.dumps(part), parse_int=float)).encode())  # 5 and 5.0 are the same
+            part = [list(map(float, part.shape)), (np.round(part.astype(float), 6) + 0.0).ravel().tolist()]
+        else:
+            part = json.loads(json.dumps(part), parse_int=float)  # 5 and 5.0 are the same
+        digest.update(json.dumps(part).encode())
     return digest.hexdigest()[:16]
 
 

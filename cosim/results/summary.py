@@ -56,9 +56,7 @@ def _plan_words(summary: Summary) -> list[str]:
     plan, plans = summary["plan"], summary.get("plans", [summary["plan"]])
     open_plans = [str(item["first_hour"]) for item in plans if not item["certified"]]
     if not open_plans:
-        subject = (
-            "The plan is" if len(plans) == 1 else "Both plans are" if len(plans) == 2 else f"All {len(plans)} plans are"
-        )
+        subject = {1: "The plan is", 2: "Both plans are"}.get(len(plans), f"All {len(plans)} plans are")
         lines = [f"{subject} certified for {summary['set']}."]
     elif len(plans) == 1:
         lines = [f"The plan is not certified for {summary['set']}."]

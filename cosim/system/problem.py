@@ -96,6 +96,10 @@ class Problem:
         """The realisation that leaves least load to the units."""
         return self.uncertainty[hour].farthest(self.system.sources.net_injection)
 
+    def typical(self, hour: int, error: float) -> Floats:
+        """The realisation with all sources off by this error together. Above 0, it leaves less load to the units."""
+        return self.uncertainty[hour].at_errors(error * np.sign(self.system.sources.net_injection))
+
     def ceiling_mw(self, on: Bools) -> Floats:
         """(T, G): the most output from which each unit can still come down in time for its next stop."""
         units = self.system.units
