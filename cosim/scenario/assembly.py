@@ -91,9 +91,9 @@ def _changed(item: Item, changes: dict[str, Any], origin: Origin, owner: str, pr
     return item if trial.messages else changed
 
 
-def _plain_name(cell: Any) -> str:
+def _plain_name(name: str) -> str:
     """An accent may be stored in its letter or after it."""
-    return unicodedata.normalize("NFC", "" if cell is None else str(cell)).strip()
+    return unicodedata.normalize("NFC", name).strip()
 
 
 def apply_unit_table(spec: ScenarioFile, source: TableFile, problems: Problems, notes: list[str]) -> None:
@@ -102,7 +102,7 @@ def apply_unit_table(spec: ScenarioFile, source: TableFile, problems: Problems, 
     columns: dict[str, list[Any]] = {}
     for key, header in keys.items():
         if key in ("name", "bus", "must_run"):
-            columns[key] = [_plain_name(cell) for cell in table.cells(header)]
+            columns[key] = ["" if cell is None else str(cell).strip() for cell in table.cells(header)]
         elif key in Unit.model_fields and key not in ("cost_curve", "startup_costs"):
             with problems.collecting():
                 columns[key] = table.numbers(header)
@@ -111,7 +111,7 @@ def apply_unit_table(spec: ScenarioFile, source: TableFile, problems: Problems, 
         else:
             notes.append(f"{table.path.name}: the column {header} is not a key of a unit, and is not used.")
     positions, seen = {_plain_name(unit.name): position for position, unit in enumerate(units)}, dict[str, int]()
-    names = columns.pop("name")
+    names = [_plain_name(name) for name in columns.pop("name")]
     if not names:
         problems.messages.append(f"{table.path} has no rows under its header. Add a row for each unit to change.")
     for key, cells in columns.items():

@@ -157,6 +157,13 @@ def test_a_unit_table_matches_accents_in_either_form_and_names_its_empty_cells(t
     assert any("min_up_h is empty" in line for line in scenario.assumptions)
 
 
+def test_a_unit_table_keeps_the_spelling_of_a_bus(tmp_path):
+    bus = "Ko\u0308ln"
+    (path := tmp_path / "units.csv").write_text(f"name,bus\nA,{bus}\n", encoding="utf-8")
+    sections = {"grid": {"buses": [1, bus]}, "units": [CHEAP], "loads": [{"bus": bus, "mw": 50}]}
+    assert cosim.build(**sections, unit_table={"file": path}).system.units.bus.tolist() == [1]
+
+
 def test_a_guessed_code_page_is_not_silent(tmp_path, caplog):
     (path := tmp_path / "load.csv").write_bytes("Süd\n7\n".encode("cp1252"))
     assert read(path, 1, encoding="cp1252") == [7] and not caplog.text
