@@ -8,10 +8,10 @@ import pandas as pd
 
 import cosim
 from common import SCENARIOS, apart, header, main, row, timed, wind_high, yes
+from cosim.agents.protocol import silent
 from cosim.checks.flows import FlowChecker
 from cosim.results.plan_file import SavedPlan
 from cosim.simulation.processes import Simulation
-from cosim.simulation.protocol import silent
 from cosim.studies.traces import TraceMaker, TraceSet
 from cosim.system.decision import injections_mw
 

@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any
 from cosim.errors import CosimError, InputError, OutputError, SolverError
 
 if TYPE_CHECKING:
+    from cosim.agents.protocol import Operator, OperatorOptions, Plan, PlanSummary
     from cosim.api import audit, build, compare, load, open_results, plan, replay, run, sweep, validate
     from cosim.dispatch.dispatcher import hourly_dispatcher
-    from cosim.results.results import Results
+    from cosim.report.results import Results
     from cosim.scenario.scenario import Scenario
-    from cosim.simulation.protocol import Operator, OperatorOptions, Plan, PlanSummary
     from cosim.system.decision import Decision, Observation
     from cosim.system.problem import Problem
 
@@ -45,7 +45,7 @@ __all__ = [
     "sweep",
     "validate",
 ]
-_MODULES = ("system.problem", "system.decision", "simulation.protocol", "dispatch.dispatcher", "api")
+_MODULES = ("system.problem", "system.decision", "agents.protocol", "dispatch.dispatcher", "api")
 
 
 def __dir__() -> list[str]:

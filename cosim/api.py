@@ -9,16 +9,15 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from cosim.agents.protocol import Progress, silent
 from cosim.checks.audit import audit as audit_folder
 from cosim.errors import InputError
-from cosim.readers.yaml_text import Origin
+from cosim.report.results import Results
 from cosim.results.plan_file import SavedPlan
-from cosim.results.results import Results
 from cosim.scenario.frames import from_frames
 from cosim.scenario.loading import override, plain, read_scenario, with_base
-from cosim.scenario.resolve import resolve
 from cosim.scenario.scenario import Scenario
-from cosim.simulation.protocol import Progress, silent
+from cosim.schema.origins import Origin
 from cosim.studies import comparison, running, sweeping, validation
 from cosim.studies.job import Job
 from cosim.studies.traces import KINDS, TraceSet, read_traces
@@ -34,7 +33,7 @@ def load(path: PathLike, changes: Mapping[str, Any] | None = None) -> Scenario:
     written = read_scenario(Path(path))
     for key, value in (changes or {}).items():
         override(written, key, value)
-    return resolve(written)
+    return Scenario(written)
 
 
 def build(*, net: Any = None, **sections: Any) -> Scenario:
@@ -44,7 +43,7 @@ def build(*, net: Any = None, **sections: Any) -> Scenario:
     for each, and a series may be an array or a pandas Series. Paths are relative to the working folder.
     """
     written = plain(from_frames(sections), Origin("scenario"), Path.cwd())
-    return resolve(with_base(written, Path.cwd()), net)
+    return Scenario(with_base(written, Path.cwd()), net)
 
 
 def _carry_out(

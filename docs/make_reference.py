@@ -4,8 +4,8 @@ import json
 from pathlib import Path
 
 from cosim import OperatorOptions
-from cosim.scenario.schema import ScenarioFile
-from cosim.simulation.registry import OperatorCode
+from cosim.agents.registry import OperatorCode
+from cosim.schema.sections import ScenarioFile
 
 ROOT = Path(__file__).parents[1]
 OPERATORS = ("radp", "radp_paper", "rddp", "foresight", "rfr", "mar", "deterministic")
@@ -13,7 +13,7 @@ TYPES = {"string": "text", "boolean": "true or false", "object": "mapping", "arr
 INTRO = """\
 # Scenario reference
 
-<!-- Made by docs/make_reference.py from cosim/scenario/schema.py and elements.py. Edit those. -->
+<!-- Made by docs/make_reference.py from cosim/schema/sections.py and elements.py. Edit those. -->
 
 A scenario is a YAML file. An unknown key is an error. Paths are relative to the file.
 A **series** is a number, a list with one value an hour, or a [SeriesFile](#seriesfile).

@@ -3,10 +3,10 @@
 from pydantic import Field
 
 from cosim import tolerances
+from cosim.agents.protocol import Dispatcher, Operator, OperatorOptions, Plan, Progress
 from cosim.commitment.deterministic import DeterministicCommitment
 from cosim.commitment.search import Search
 from cosim.dispatch.lookahead import LookaheadDispatcher
-from cosim.simulation.protocol import Dispatcher, Operator, OperatorOptions, Plan, Progress
 from cosim.system.arrays import Floats
 from cosim.system.deadline import Deadline
 from cosim.system.problem import Problem

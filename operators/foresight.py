@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 from pydantic import Field
 
+from cosim.agents.protocol import Clairvoyant, Dispatcher, Plan, PlanSummary, Progress, silent
 from cosim.commitment.deterministic import DeterministicCommitment
 from cosim.commitment.search import Search
 from cosim.dispatch.lookahead import LookaheadDispatcher, best_path
-from cosim.simulation.protocol import Clairvoyant, Dispatcher, Plan, PlanSummary, Progress, silent
 from cosim.system.arrays import Floats
 from cosim.system.deadline import Deadline
 from cosim.system.decision import Decision, Observation

@@ -6,11 +6,11 @@ import numpy as np
 from pydantic import Field
 
 from cosim import tolerances
+from cosim.agents.protocol import Dispatcher, Operator, OperatorOptions, Plan, Progress
 from cosim.commitment.affine import AffineCommitment, mixture
 from cosim.commitment.search import Search
 from cosim.dispatch.dispatcher import StageDispatcher
 from cosim.dispatch.regions import Band
-from cosim.simulation.protocol import Dispatcher, Operator, OperatorOptions, Plan, Progress
 from cosim.system.arrays import Floats
 from cosim.system.deadline import Deadline
 from cosim.system.decision import Decision, Observation

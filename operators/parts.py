@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cosim import tolerances
+from cosim.agents.protocol import Exposure, OperatorOptions, Plan, PlanSummary
 from cosim.commitment.model import MilpOptions
 from cosim.commitment.search import Search
-from cosim.dispatch.schedule import Schedule
-from cosim.simulation.protocol import Exposure, OperatorOptions, Plan, PlanSummary
+from cosim.safety.schedule import Schedule
 from cosim.system.arrays import Floats
 from cosim.system.deadline import Deadline
 from cosim.system.problem import Problem

@@ -6,18 +6,18 @@ import numpy as np
 from pydantic import Field
 
 from cosim import tolerances
+from cosim.agents.protocol import Dispatcher, Operator, OperatorOptions, Plan, Progress
 from cosim.commitment.robust import RobustCommitment
-from cosim.dispatch.cost_to_go import Cuts
 from cosim.dispatch.dispatcher import StageDispatcher
-from cosim.dispatch.mean_cuts import MeanValues
 from cosim.dispatch.regions import Band, physical_band, reach_of, safe_set
-from cosim.dispatch.schedule import Schedule
-from cosim.dispatch.shaping import shape_safe_set
-from cosim.dispatch.training import Bounds, WorstCaseValues
-from cosim.dispatch.worst_case import search_named
-from cosim.simulation.protocol import Dispatcher, Operator, OperatorOptions, Plan, Progress
+from cosim.safety.schedule import Schedule
+from cosim.safety.shaping import shape_safe_set
+from cosim.safety.worst_case import search_named
 from cosim.system.deadline import Deadline
 from cosim.system.problem import Problem
+from cosim.values.cost_to_go import Cuts
+from cosim.values.mean_cuts import MeanValues
+from cosim.values.training import Bounds, WorstCaseValues
 
 from .parts import MILP_SHARE, milp_options, pack, summarise_schedule, unpack
 

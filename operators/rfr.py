@@ -3,12 +3,12 @@
 import numpy as np
 from pydantic import Field
 
+from cosim.agents.protocol import Dispatcher, Operator, OperatorOptions, Plan, Progress
 from cosim.commitment.robust import RobustCommitment
 from cosim.dispatch.dispatcher import StageDispatcher
 from cosim.dispatch.regions import Band, Boxes
-from cosim.dispatch.shaping import shape_boxes
-from cosim.dispatch.worst_case import ascent
-from cosim.simulation.protocol import Dispatcher, Operator, OperatorOptions, Plan, Progress
+from cosim.safety.shaping import shape_boxes
+from cosim.safety.worst_case import ascent
 from cosim.system.deadline import Deadline
 from cosim.system.decision import Observation
 from cosim.system.problem import Problem

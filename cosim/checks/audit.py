@@ -14,7 +14,7 @@ import yaml
 from cosim.checks.flows import FlowChecker
 from cosim.checks.network import build_network
 from cosim.errors import InputError
-from cosim.scenario.schema import GridSection
+from cosim.schema.sections import GridSection
 from cosim.tolerances import AUDIT_MW, POWER_MW
 
 Item = dict[str, Any]

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from cosim.scenario.schema import GridSection
+from cosim.schema.sections import GridSection
 from cosim.system.arrays import Ints
 
 INJECTING = ["load", "sgen", "gen", "ext_grid", "storage", "motor", "ward", "xward", "dcline", "svc", "ssc"]

@@ -10,7 +10,7 @@ import numpy as np
 from cosim import tolerances
 from cosim.checks.findings import Finding
 from cosim.checks.flows import KEPT_TOPOLOGIES, Topology
-from cosim.scenario.schema import BusDetails, GridSection
+from cosim.schema.sections import BusDetails, GridSection
 from cosim.system.arrays import Bools, Floats
 
 

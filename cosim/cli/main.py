@@ -11,6 +11,7 @@ import typer
 import cosim
 from cosim.cli import options as opt
 from cosim.cli.output import Console
+from cosim.cli.templates import copy_example, start_for_grid
 from cosim.errors import CosimError, InputError, SolverError
 
 BROKEN_PROMISE, BAD_INPUT, SOLVER_FAILED = 1, 2, 3
@@ -174,8 +175,6 @@ def init(
     grid: Annotated[Path | None, typer.Option(help="Write a scenario for this grid file or folder instead.")] = None,
 ) -> None:
     """Copy a bundled scenario to the working folder, or start one for your own grid."""
-    from cosim.scenario.templates import copy_example, start_for_grid
-
     if grid and example:
         raise InputError(f"Both the example {example} and --grid are given. Give one.")
     path = start_for_grid(grid) if grid else copy_example(example or "three_bus")

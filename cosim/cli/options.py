@@ -38,18 +38,20 @@ def _pairs(option: str, texts: list[str], form: str) -> dict[str, str]:
     return pairs
 
 
-def load(file: Path, operator: str | None, sets: list[str] | None, seed: int | None) -> "Scenario":
-    from cosim.scenario.loading import parse_value
+def _parsed(text: str) -> Any:
+    from cosim.scenario.loading import parse_value  # it loads numpy
 
-    changes = {key: parse_value(text) for key, text in _pairs("--set", sets or [], "dotted.key=value").items()}
+    return parse_value(text)
+
+
+def load(file: Path, operator: str | None, sets: list[str] | None, seed: int | None) -> "Scenario":
+    changes = {key: _parsed(text) for key, text in _pairs("--set", sets or [], "dotted.key=value").items()}
     changes |= {key: value for key, value in (("operator.name", operator), ("seed", seed)) if value is not None}
     return cosim.load(file, changes)
 
 
 def varied(texts: list[str]) -> dict[str, list[Any]]:
-    from cosim.scenario.loading import parse_value
-
-    return {key: parse_value(f"[{text}]") for key, text in _pairs("--vary", texts, "dotted.key=V1,V2").items()}
+    return {key: _parsed(f"[{text}]") for key, text in _pairs("--vary", texts, "dotted.key=V1,V2").items()}
 
 
 def traces(text: str) -> int | Path:

@@ -12,10 +12,10 @@ import numpy as np
 from cosim import tolerances
 from cosim.commitment.blocks import Term, child, require
 from cosim.commitment.boxes import BoxCommitment
-from cosim.commitment.scenario import HourScenario
+from cosim.commitment.recourse import HourScenario
 from cosim.commitment.units import fuel_cost
 from cosim.dispatch.hour import NEW_LINES_PER_ROUND
-from cosim.dispatch.shaping import TYPICAL_ERRORS
+from cosim.safety.shaping import TYPICAL_ERRORS
 from cosim.system.arrays import Floats
 from cosim.system.problem import Problem
 

@@ -6,11 +6,11 @@ import numpy as np
 
 from cosim.commitment.blocks import Term, require, variables
 from cosim.commitment.model import CommitmentModel
-from cosim.commitment.scenario import HourScenario
+from cosim.commitment.recourse import HourScenario
 from cosim.commitment.storage import Range, Store
 from cosim.commitment.units import limit_output, limit_ramp_down, limit_ramp_up
-from cosim.dispatch.certificate import is_among
 from cosim.dispatch.regions import Boxes
+from cosim.safety.certificate import is_among
 from cosim.system.arrays import Floats
 from cosim.system.problem import Problem
 

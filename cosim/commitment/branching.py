@@ -1,26 +1,17 @@
 """One MILP solve, on HiGHS or on another of Pyomo's solvers."""
 
-import logging
 import math
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from cosim.agents.solvers import GAP_AND_TIME_OPTIONS, find_solver
 from cosim.commitment.bridge import Bridge
 from cosim.commitment.model import MilpOptions
 from cosim.dispatch.lp import Lp, Status
-from cosim.errors import InputError
 from cosim.system.arrays import Floats, Ints
 from cosim.system.deadline import Deadline
-
-GAP_AND_TIME_OPTIONS = {
-    "cbc": ("ratioGap", "seconds"),
-    "cplex": ("mip_tolerances_mipgap", "timelimit"),
-    "glpk": ("mipgap", "tmlim"),
-    "gurobi": ("MIPGap", "TimeLimit"),
-    "scip": ("limits/gap", "limits/time"),
-}
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,28 +42,6 @@ def branch(
     info = milp.highs.getInfo()
     found = info.primal_solution_status == 2  # HiGHS's code for a feasible point
     return Outcome(status, milp.values if found else None, info.mip_dual_bound if len(integers) else milp.objective)
-
-
-def find_solver(name: str) -> Any:
-    import pyomo.environ as pyo
-
-    family = name.split("_")[0]
-    if family not in GAP_AND_TIME_OPTIONS:
-        known = ", ".join(["highs", *GAP_AND_TIME_OPTIONS])
-        raise InputError(f"operator.solver is '{name}', which cosim does not know. Choose one of: {known}.")
-    logger = logging.getLogger("pyomo")
-    level = logger.level
-    logger.setLevel(logging.CRITICAL)
-    try:
-        solver = pyo.SolverFactory(name)
-        if solver.available(exception_flag=False):
-            return solver
-    finally:
-        logger.setLevel(level)
-    raise InputError(
-        f"operator.solver is '{name}', but Pyomo cannot find that solver. "
-        "Install it and put it on the PATH, or leave operator.solver out to use HiGHS."
-    )
 
 
 def branch_elsewhere(bridge: Bridge, options: MilpOptions, deadline: Deadline) -> Outcome:

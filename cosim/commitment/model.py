@@ -8,7 +8,7 @@ import pyomo.core as pyo
 from cosim import tolerances
 from cosim.commitment.blocks import Term, require
 from cosim.commitment.bridge import Bridge
-from cosim.commitment.scenario import HourScenario, limit_line_flow
+from cosim.commitment.recourse import HourScenario, limit_line_flow
 from cosim.commitment.storage import Range, Store
 from cosim.commitment.units import Unit, fuel_cost
 from cosim.dispatch.hour import NEW_LINES_PER_ROUND

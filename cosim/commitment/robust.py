@@ -6,14 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from cosim import tolerances
+from cosim.agents.protocol import Progress
 from cosim.commitment.boxes import BoxCommitment
 from cosim.commitment.model import MilpOptions
 from cosim.commitment.search import Search
-from cosim.dispatch.certificate import Verdict, certify, look_for_counterexample, new_counterexamples
 from cosim.dispatch.regions import Boxes, physical_range, widen
-from cosim.dispatch.schedule import Schedule
-from cosim.dispatch.worst_case import climb
-from cosim.simulation.protocol import Progress
+from cosim.safety.certificate import Verdict, certify, look_for_counterexample, new_counterexamples
+from cosim.safety.schedule import Schedule
+from cosim.safety.worst_case import climb
 from cosim.system.arrays import Floats
 from cosim.system.deadline import Deadline
 from cosim.system.problem import Problem

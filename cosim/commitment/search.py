@@ -3,12 +3,12 @@
 import numpy as np
 
 from cosim import tolerances
+from cosim.agents.protocol import Progress
 from cosim.commitment.branching import branch, branch_elsewhere
 from cosim.commitment.diving import Diver
 from cosim.commitment.model import CommitmentModel, MilpOptions
 from cosim.dispatch.lp import INFEASIBLE, SOLVED, Status
 from cosim.errors import TimeLimitError
-from cosim.simulation.protocol import Progress
 from cosim.system.arrays import Floats, Ints
 from cosim.system.deadline import Deadline
 

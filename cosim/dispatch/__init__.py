@@ -1,1 +1,1 @@
-"""Linear programs at a fixed commitment, on highspy."""
+"""The hour's LP, and the dispatchers that solve it."""

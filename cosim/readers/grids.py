@@ -1,4 +1,4 @@
-"""Pick the reader for a grid. Each is imported only when it is needed, since some libraries load slowly."""
+"""Pick the reader for a grid."""
 
 import json
 from pathlib import Path
@@ -10,6 +10,8 @@ from cosim.readers.matpower import read_matpower
 from cosim.readers.pandapower_files import builtin_net, net_from_excel, net_from_json
 from cosim.readers.pglib_uc import read_pglib_uc
 from cosim.readers.psse import read_psse
+from cosim.readers.pypsa_csv import read_pypsa
+from cosim.readers.rts_gmlc import data_folder, packaged_folder, read_rts_gmlc
 from cosim.readers.series import Span
 from cosim.readers.source import Source
 
@@ -17,7 +19,7 @@ FORMATS = "MATPOWER .m or .mat, pandapower .json or .xlsx, pglib-uc .json, PSS/E
 
 
 def from_net(net: Any, label: str, dropped: list[str] | None = None) -> Source:
-    from cosim.readers.pandapower_net import read_net
+    from cosim.readers.pandapower_net import read_net  # it loads pandapower
 
     source = read_net(net, label)
     source.mention(dropped or [], "Tables of Python objects are not loaded")
@@ -26,16 +28,11 @@ def from_net(net: Any, label: str, dropped: list[str] | None = None) -> Source:
 
 def read_builtin(name: str, span: Span) -> Source:
     if name == "rts_gmlc":
-        from cosim.readers.rts_gmlc import packaged_folder
-
         return _read_folder(packaged_folder(), span)
     return from_net(builtin_net(name), name)
 
 
 def _read_folder(path: Path, span: Span) -> Source:
-    from cosim.readers.pypsa_csv import read_pypsa
-    from cosim.readers.rts_gmlc import data_folder, read_rts_gmlc
-
     if folder := data_folder(path):
         return read_rts_gmlc(folder, span)
     if (path / "buses.csv").is_file():

@@ -1,13 +1,16 @@
 """Load pandapower's JSON and Excel files without the objects in them, since building those would run code."""
 
+import inspect
 import json
 import warnings
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from cosim.errors import InputError
 from cosim.readers.files import check_size
-from cosim.scenario.messages import nearest
+from cosim.schema.messages import nearest
 
 TABLE_KEYS = ("_object", "orient", "dtype", "index_name", "column_name", "is_multiindex", "is_multicolumn")
 HARMLESS = {"numpy": ("int", "float", "bool", "array"), "builtins": ("tuple", "set", "frozenset", "complex")}
@@ -61,7 +64,6 @@ def net_from_json(path: Path, document: dict[str, Any]) -> tuple[Any, list[str]]
 
 
 def net_from_excel(path: Path) -> tuple[Any, list[str]]:
-    import pandas as pd
     from pandapower.convert_format import convert_format
     from pandapower.io_utils import from_dict_of_dfs
 
@@ -87,8 +89,6 @@ def net_from_excel(path: Path) -> tuple[Any, list[str]]:
 
 
 def builtin_net(name: str) -> Any:
-    import inspect
-
     import pandapower
     from pandapower import networks
 

@@ -11,7 +11,7 @@ import numpy as np
 from cosim.errors import InputError
 from cosim.readers.stamps import read_stamps
 from cosim.readers.tables import Table, read_table
-from cosim.scenario.elements import SeriesFile
+from cosim.schema.elements import SeriesFile
 from cosim.system.arrays import Floats, Ints
 
 HOUR_S = 3600

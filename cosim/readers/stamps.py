@@ -10,7 +10,7 @@ from dateutil import parser
 from cosim.errors import InputError
 from cosim.readers.numbers import is_empty
 from cosim.readers.tables import Table, fold
-from cosim.scenario.elements import SeriesFile
+from cosim.schema.elements import SeriesFile
 
 YEAR_LAST = re.compile(r"(\d{1,2})([./-]) ?(\d{1,2})\2 ?(\d{4}|\d{2})(?!\d)[ ,T]*(.*)")
 YEAR_FIRST = re.compile(r"(\d{4})([./-])(\d{1,2})\2(\d{1,2})(?!\d)[ ,T_]*(.*)")

@@ -15,8 +15,8 @@ from typing import Any
 from cosim.errors import InputError
 from cosim.readers.files import check_size, read_text
 from cosim.readers.numbers import decimal_mark, is_empty, parse_number, shown_mark
-from cosim.scenario.elements import TableFile
-from cosim.scenario.messages import nearest
+from cosim.schema.elements import TableFile
+from cosim.schema.messages import nearest
 
 HEADER_ROWS = 100  # title rows may push the header this far down
 Rows = list[tuple[int, list[Any]]]  # with their row numbers in the file

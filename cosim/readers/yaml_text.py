@@ -1,39 +1,16 @@
 """YAML with every scalar left as text, so that the schema alone decides what is a name and what is a number."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import Any
 
 import yaml
 
 from cosim import limits
 from cosim.errors import InputError
+from cosim.schema.origins import Located, Origin
 
 LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 NOTHING = ("", "~", "null", "Null", "NULL")
-
-
-@dataclass(frozen=True)
-class Origin:
-    """Where a value was written."""
-
-    file: str
-    line: int | None = None
-
-    def __str__(self) -> str:
-        return f"{self.file}, line {self.line}" if self.line else self.file
-
-
-class Located(dict[str, Any]):
-    """A mapping that knows where it, and each of its keys, was written."""
-
-    def __init__(self, origin: Origin, values: dict[str, Any] | None = None) -> None:
-        super().__init__(values or {})
-        self.origin = origin
-        self.origins: dict[str, Origin] = dict(getattr(values, "origins", {}))
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Located, (self.origin, dict(self)), {"origins": self.origins}
 
 
 class _Builder:

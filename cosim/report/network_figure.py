@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import shortest_path
 from cosim.readers.files import read_text
 from cosim.report import style
 from cosim.report.style import MONEY, new_figure, text
-from cosim.results.results import RESOLVED, Results
+from cosim.results.stored import RESOLVED, Stored
 from cosim.system.arrays import Floats, Ints
 
 MOST_POINTS = 130_000  # lines and buses over all frames; past it, the slider keeps the most loaded hours
@@ -36,7 +36,7 @@ def _layout(count: int, starts: Ints, ends: Ints) -> Floats:
     return np.asarray(places + nudge)
 
 
-def _positions(results: Results, buses: pd.Index, starts: Ints, ends: Ints) -> tuple[Floats, bool]:
+def _positions(results: Stored, buses: pd.Index, starts: Ints, ends: Ints) -> tuple[Floats, bool]:
     """The scenario's positions if every bus has one."""
     text_ = read_text(results.folder / RESOLVED)
     grid = text_[text_.index("\ngrid:") : text_.index("\nunits:")]  # the series after it can be long
@@ -47,7 +47,7 @@ def _positions(results: Results, buses: pd.Index, starts: Ints, ends: Ints) -> t
     return _layout(len(buses), starts, ends), False
 
 
-def network(results: Results) -> Figure | None:
+def network(results: Stored) -> Figure | None:
     lines = results["lines"]
     if lines.empty:
         return None

@@ -10,10 +10,10 @@ from plotly.offline import get_plotlyjs
 from cosim.report import run_figures as run
 from cosim.report import study_figures as study
 from cosim.report.network_figure import network
-from cosim.results.results import Results
+from cosim.results.stored import Stored
 from cosim.results.summary import in_words
 
-Maker = Callable[[Results], Figure | None]
+Maker = Callable[[Stored], Figure | None]
 MAKERS: dict[str, list[Maker]] = {
     "plan": [run.bounds],
     "run": [
@@ -50,7 +50,7 @@ def _number(value: float) -> str:
     return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
 
 
-def _table(results: Results) -> str:
+def _table(results: Stored) -> str:
     """The study's own table, or a run's largest violations."""
     command = results.summary["command"]
     table, title = pd.DataFrame(), "Results"
@@ -65,7 +65,7 @@ def _table(results: Results) -> str:
     return f"<h2>{title}{cut}</h2><section>{html}</section>"
 
 
-def render(results: Results) -> str:
+def render(results: Stored) -> str:
     summary = results.summary
     figures = {name: maker(results) for name, maker in FIGURES[summary["command"]].items()}
     charts = [

@@ -7,16 +7,16 @@ from plotly.graph_objects import Figure
 from cosim.checks.findings import unit_of
 from cosim.report import style
 from cosim.report.style import HOUR, MONEY, add_band, add_line, new_figure, text
-from cosim.results.results import Results
+from cosim.results.stored import Stored
 
 MOST_UNITS, MOST_SERIES, MOST_MARKS = 60, 6, 5000
 
 
-def _by_hour(table: pd.DataFrame, results: Results) -> pd.DataFrame:
+def _by_hour(table: pd.DataFrame, results: Stored) -> pd.DataFrame:
     return table.groupby("hour").sum(numeric_only=True).reindex(range(1, results.summary["hours"] + 1), fill_value=0)
 
 
-def dispatch(results: Results) -> Figure:
+def dispatch(results: Stored) -> Figure:
     units, storage, renewables, buses = (
         _by_hour(results[name], results) for name in ("units", "storage", "renewables", "buses")
     )
@@ -36,7 +36,7 @@ def dispatch(results: Results) -> Figure:
     return figure.update_layout(barmode="relative", bargap=0.05 * (len(buses) < 100))
 
 
-def wind(results: Results) -> Figure | None:
+def wind(results: Stored) -> Figure | None:
     table = results["renewables"]
     if table.empty:
         return None
@@ -48,7 +48,7 @@ def wind(results: Results) -> Figure | None:
     return figure
 
 
-def commitment(results: Results) -> Figure | None:
+def commitment(results: Stored) -> Figure | None:
     table = results["units"]
     if not table.on.any():
         return None
@@ -67,7 +67,7 @@ def _largest_stores(table: pd.DataFrame) -> list[str]:
     return list(table.groupby("storage", sort=False).energy_mwh.max().nlargest(MOST_SERIES).index)
 
 
-def stored_energy(results: Results) -> Figure | None:
+def stored_energy(results: Stored) -> Figure | None:
     table = results["storage"]
     if table.empty:
         return None
@@ -78,7 +78,7 @@ def stored_energy(results: Results) -> Figure | None:
     return figure.update_layout(showlegend=True)
 
 
-def storage_value(results: Results) -> Figure | None:
+def storage_value(results: Stored) -> Figure | None:
     table = results["storage"]
     if table.empty:
         return None
@@ -88,7 +88,7 @@ def storage_value(results: Results) -> Figure | None:
     return figure.update_layout(showlegend=True)
 
 
-def line_loading(results: Results) -> Figure | None:
+def line_loading(results: Stored) -> Figure | None:
     table = results["lines"].dropna(subset="limit_mw")
     if table.empty:
         return None
@@ -111,7 +111,7 @@ def line_loading(results: Results) -> Figure | None:
     return figure.update_yaxes(type="category", dtick=1)
 
 
-def bounds(results: Results) -> Figure | None:
+def bounds(results: Stored) -> Figure | None:
     history = pd.DataFrame(results.summary["plan"]["bounds_by_iteration"], columns=["lower", "upper"])
     if history.empty:
         return None
@@ -122,7 +122,7 @@ def bounds(results: Results) -> Figure | None:
     return figure.update_xaxes(dtick=1 + len(history) // 15)
 
 
-def violations(results: Results) -> Figure | None:
+def violations(results: Stored) -> Figure | None:
     table = results["violations"]
     if table.empty:
         return None

@@ -8,7 +8,7 @@ from plotly.graph_objects import Figure
 
 from cosim.report import style
 from cosim.report.style import MONEY, new_figure, text
-from cosim.results.results import Results
+from cosim.results.stored import Stored
 
 COST = f"Total cost ({MONEY})"
 MOST_POINTS, MOST_CURVES = 500, 24
@@ -18,7 +18,7 @@ def _operator(name: str) -> str:
     return text(PurePath(name).name)
 
 
-def cost_histogram(results: Results) -> Figure:
+def cost_histogram(results: Stored) -> Figure:
     traces, figure = results["traces"], new_figure("Cost of each trace", COST, "Traces (count)")
     edges = np.histogram_bin_edges(traces.total_cost.round(2), bins=40)
     for name, rows, colour in (
@@ -32,7 +32,7 @@ def cost_histogram(results: Results) -> Figure:
     return figure.update_layout(barmode="stack", bargap=0.05)
 
 
-def cost_distributions(results: Results) -> Figure | None:
+def cost_distributions(results: Stored) -> Figure | None:
     if "traces" not in results.tables:
         return None
     figure = new_figure("Distribution of cost", COST, "Traces that cost no more (%)")
@@ -44,11 +44,11 @@ def cost_distributions(results: Results) -> Figure | None:
     return figure.update_layout(showlegend=True)
 
 
-def _played(results: Results) -> pd.DataFrame:
+def _played(results: Stored) -> pd.DataFrame:
     return results["compare"].dropna(subset="mean_cost")
 
 
-def paired_differences(results: Results) -> Figure | None:
+def paired_differences(results: Stored) -> Figure | None:
     table = _played(results).iloc[1:]
     if table.empty:
         return None
@@ -64,7 +64,7 @@ def paired_differences(results: Results) -> Figure | None:
     return figure.add_vline(0).update_yaxes(type="category")
 
 
-def cost_against_risk(results: Results) -> Figure | None:
+def cost_against_risk(results: Stored) -> Figure | None:
     table = _played(results)
     if table.empty:
         return None
@@ -76,7 +76,7 @@ def cost_against_risk(results: Results) -> Figure | None:
     return figure.update_layout(showlegend=True, xaxis_range=[-3, 103])
 
 
-def _curves(results: Results, column: str, title: str, y_title: str) -> Figure | None:
+def _curves(results: Stored, column: str, title: str, y_title: str) -> Figure | None:
     """The first key runs along the axis; each combination of the others is a curve."""
     table, (key, *others) = results["sweep"], results.summary["keys"]
     if column not in table:
@@ -96,15 +96,15 @@ def _curves(results: Results, column: str, title: str, y_title: str) -> Figure |
     return figure.update_xaxes(type="linear" if numeric else "category")
 
 
-def sweep_cost(results: Results) -> Figure | None:
+def sweep_cost(results: Stored) -> Figure | None:
     if results.summary["traces"]:
         return _curves(results, "mean_cost", "Mean cost over the traces", f"Mean cost ({MONEY})")
     return _curves(results, "total_cost", "Cost", COST)
 
 
-def sweep_shedding(results: Results) -> Figure | None:
+def sweep_shedding(results: Stored) -> Figure | None:
     return _curves(results, "shed_mwh", "Shedding", "Energy shed (MWh)")
 
 
-def sweep_curtailment(results: Results) -> Figure | None:
+def sweep_curtailment(results: Stored) -> Figure | None:
     return _curves(results, "curtailed_mwh", "Curtailment", "Energy curtailed (MWh)")

@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
+from cosim.agents.protocol import Plan, PlanSummary
 from cosim.errors import InputError
 from cosim.readers.files import check_size
 from cosim.scenario.scenario import Scenario
-from cosim.simulation.protocol import Plan, PlanSummary
 from cosim.system.problem import Problem
 
 PLAN_FILE = "plan.npz"

@@ -1,1 +1,1 @@
-"""From a scenario file to a checked scenario."""
+"""The steps that turn a file into a checked Scenario."""

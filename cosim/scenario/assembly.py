@@ -6,11 +6,11 @@ from typing import Any, TypeVar
 from cosim.readers.numbers import is_empty
 from cosim.readers.source import Source
 from cosim.readers.tables import fold, read_table
-from cosim.readers.yaml_text import Located, Origin
-from cosim.scenario.elements import Load, Renewable, Section, Store, TableFile, Unit
 from cosim.scenario.loading import ELEMENT_LISTS, find_element
-from cosim.scenario.messages import SINGULAR, Problems, nearest
-from cosim.scenario.schema import Additions, GridSection, ScenarioFile
+from cosim.schema.elements import Load, Renewable, Section, Store, TableFile, Unit
+from cosim.schema.messages import SINGULAR, Problems, nearest
+from cosim.schema.origins import Located, Origin
+from cosim.schema.sections import Additions, GridSection, ScenarioFile
 
 SECTIONS: dict[str, type[Section]] = {"units": Unit, "storage": Store, "loads": Load, "renewables": Renewable}
 REPLACES = {

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from cosim.scenario.elements import Load
-from cosim.scenario.messages import Problems
-from cosim.scenario.schema import ScenarioFile
 from cosim.scenario.timeline import History, forecast_key, kind_of, sources_of
+from cosim.schema.elements import Load
+from cosim.schema.messages import Problems
+from cosim.schema.sections import ScenarioFile
 from cosim.system.arrays import Floats
 
 LEAST_HISTORY_H = 48

@@ -8,8 +8,8 @@ from scipy import sparse
 
 from cosim import tolerances
 from cosim.scenario.assembly import elements
-from cosim.scenario.elements import Unit
-from cosim.scenario.schema import GridSection, ScenarioFile
+from cosim.schema.elements import Unit
+from cosim.schema.sections import GridSection, ScenarioFile
 from cosim.system.arrays import Floats, Ints
 from cosim.system.fleet import Sources, Storage, Units
 from cosim.system.grid import Grid

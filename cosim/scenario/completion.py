@@ -7,11 +7,11 @@ import numpy as np
 
 from cosim.scenario.assembly import elements
 from cosim.scenario.build import OUTAGE_SECTIONS, build_uncertainty
-from cosim.scenario.elements import Event
-from cosim.scenario.messages import Problems, nearest
 from cosim.scenario.rules import LONG_H
-from cosim.scenario.schema import Scale, ScenarioFile
 from cosim.scenario.timeline import cadence, forecast_key, sources_of
+from cosim.schema.elements import Event
+from cosim.schema.messages import Problems, nearest
+from cosim.schema.sections import Scale, ScenarioFile
 from cosim.system.traces import draw_trace
 
 STORE_SIZES = ("charge_mw", "discharge_mw", "capacity_mwh", "min_mwh", "initial_mwh", "final_mwh")

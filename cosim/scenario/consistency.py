@@ -10,11 +10,11 @@ import numpy as np
 from cosim import tolerances
 from cosim.scenario.assembly import elements
 from cosim.scenario.build import build_grid
-from cosim.scenario.elements import Load, Store, Unit
 from cosim.scenario.loading import ELEMENT_LISTS
-from cosim.scenario.messages import SINGULAR, Problems, nearest
-from cosim.scenario.schema import ScenarioFile
 from cosim.scenario.timeline import cadence, forecast_key, kind_of, sources_of
+from cosim.schema.elements import Load, Store, Unit
+from cosim.schema.messages import SINGULAR, Problems, nearest
+from cosim.schema.sections import ScenarioFile
 
 Faults = Iterator[tuple[str, str]]  # the key, and what is wrong
 CONVEXITY = 1e-4  # per MWh: a slope may fall by this, as it does when a file rounds its points

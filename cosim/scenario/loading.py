@@ -10,7 +10,8 @@ import numpy as np
 from cosim import limits
 from cosim.errors import InputError
 from cosim.readers.files import read_text
-from cosim.readers.yaml_text import Located, Origin, parse_yaml
+from cosim.readers.yaml_text import parse_yaml
+from cosim.schema.origins import Located, Origin
 
 ELEMENT_LISTS = ("units", "storage", "loads", "renewables", "grid.lines", "grid.dc_lines")
 COMMAND_LINE = Origin("--set")

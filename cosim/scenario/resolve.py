@@ -1,24 +1,36 @@
-"""The one way from scenario data to a checked scenario."""
+"""The one way from scenario data to the checked inline form."""
 
 import copy
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from cosim.agents.registry import OperatorCode, installed
+from cosim.agents.solvers import find_solver
+from cosim.checks.network import OwnNetwork
 from cosim.errors import InputError
 from cosim.readers.grids import from_net, read_builtin, read_grid_file
 from cosim.readers.source import Source
-from cosim.readers.yaml_text import Located, Origin
 from cosim.scenario import assembly, completion, rules
 from cosim.scenario.assembly import elements
 from cosim.scenario.bounds import fill_bounds
 from cosim.scenario.consistency import check_elements, check_supply
-from cosim.scenario.messages import Problems
-from cosim.scenario.scenario import Scenario
-from cosim.scenario.schema import OperatorSection, ScenarioFile, Synthetic
 from cosim.scenario.timeline import fill_series, span_of
-from cosim.simulation.registry import OperatorCode, installed
+from cosim.schema.messages import Problems
+from cosim.schema.origins import Located, Origin
+from cosim.schema.sections import OperatorSection, ScenarioFile, Synthetic
 
 TOPOLOGY_KEYS = ("from_bus", "to_bus", "x_pu", "r_pu", "b_pu", "tap", "shift_deg", "in_service")
+
+
+@dataclass(frozen=True, eq=False)
+class Resolved:
+    """A scenario in the inline form, with all that was assumed on the way."""
+
+    spec: ScenarioFile
+    assumptions: list[str]
+    operator_code: OperatorCode
+    network: OwnNetwork | None  # the grid file's own, if it still stands for the grid
 
 
 def _read_source(spec: ScenarioFile, net: Any, problems: Problems) -> Source | None:
@@ -50,8 +62,6 @@ def _settle_operator(section: OperatorSection, problems: Problems, notes: list[s
         options = problems.validate(options_type, given, "operator", list(OperatorSection.model_fields))
         section.__pydantic_extra__ = options.model_dump(mode="json")
         if options.solver != "highs":
-            from cosim.commitment.branching import find_solver
-
             find_solver(options.solver)
         return code
     return None
@@ -66,7 +76,7 @@ def _is_made_later(spec: ScenarioFile, edit: str) -> bool:
     return bool(made) and rest.rpartition(".")[0] not in (item.name for item in elements(spec, section))
 
 
-def resolve(data: Located, net: Any = None) -> Scenario:
+def resolve(data: Located, net: Any = None) -> Resolved:
     """Raises InputError with every problem that can be found."""
     problems, notes = Problems(data.origin.file), list[str]()
     spec = problems.validate(ScenarioFile, copy.deepcopy(data))
@@ -117,4 +127,4 @@ def resolve(data: Located, net: Any = None) -> Scenario:
     network = source.network if source and not rewired else None
     spec.edits, spec.unit_table, spec.synthetic = {}, None, Synthetic()
     assert code
-    return Scenario(spec, list(dict.fromkeys(notes)), code, network, data, net)
+    return Resolved(spec, list(dict.fromkeys(notes)), code, network)

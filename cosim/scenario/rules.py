@@ -7,8 +7,8 @@ import numpy as np
 
 from cosim.scenario.assembly import elements
 from cosim.scenario.build import build_grid, build_sources, build_units
-from cosim.scenario.elements import Renewable, Store, Unit
-from cosim.scenario.schema import ScenarioFile
+from cosim.schema.elements import Renewable, Store, Unit
+from cosim.schema.sections import ScenarioFile
 from cosim.system.arrays import Floats
 
 

@@ -11,13 +11,12 @@ from typing import Any
 import numpy as np
 import yaml
 
-from cosim.checks.network import OwnNetwork
-from cosim.readers.yaml_text import Located
+from cosim.agents.protocol import Operator
+from cosim.agents.registry import OperatorCode
 from cosim.scenario import build
 from cosim.scenario.loading import anchor_operator, override
-from cosim.scenario.schema import ScenarioFile
-from cosim.simulation.protocol import Operator
-from cosim.simulation.registry import OperatorCode
+from cosim.scenario.resolve import resolve
+from cosim.schema.origins import Located
 from cosim.system.arrays import Floats
 from cosim.system.problem import Problem
 from cosim.system.state import Down, State, working
@@ -28,19 +27,14 @@ SPENT_KEYS = {"extends", "add", "unit_table", "load_profile", "synthetic", "edit
 class Scenario:
     """Made by cosim.load or cosim.build. Public: name, hours, assumptions, changed, describe and to_yaml."""
 
-    def __init__(
-        self,
-        spec: ScenarioFile,
-        assumptions: list[str],
-        operator_code: OperatorCode,
-        network: OwnNetwork | None,
-        written: Located,
-        net: Any,
-    ) -> None:
+    def __init__(self, written: Located, net: Any = None) -> None:
+        """Raises InputError with every problem that can be found."""
+        resolved = resolve(written, net)
+        spec = resolved.spec
         self.name: str = Path(written.origin.file).name
         self.hours: int = spec.hours
-        self.assumptions: list[str] = assumptions
-        self.spec, self.operator_code, self.network = spec, operator_code, network
+        self.assumptions: list[str] = resolved.assumptions
+        self.spec, self.operator_code, self.network = spec, resolved.operator_code, resolved.network
         self.written, self.net = written, net
         self.system = build.build_system(spec)
         self.uncertainty = build.build_uncertainty(spec)
@@ -50,17 +44,13 @@ class Scenario:
 
     def changed(self, changes: Mapping[str, Any]) -> "Scenario":
         """The scenario with these dotted keys set, read and checked again."""
-        from cosim.scenario.resolve import resolve
-
         written = copy.deepcopy(self.written)
         for key, value in changes.items():
             override(written, key, value)
-        return resolve(written, self.net)
+        return Scenario(written, self.net)
 
     def with_operator(self, name: str, options: Mapping[str, Any]) -> "Scenario":
         """The scenario with another operator. The options that only its own operator knows stay behind."""
-        from cosim.scenario.resolve import resolve
-
         written = copy.deepcopy(self.written)
         if name != self.spec.operator.name:
             known = OperatorCode.find(anchor_operator(name, Path.cwd())).load().options_type.model_fields
@@ -68,7 +58,7 @@ class Scenario:
                 (written.get("operator") or {}).pop(key, None)
         for key, value in {"name": name, **options}.items():
             override(written, f"operator.{key}", value)
-        return resolve(written, self.net)
+        return Scenario(written, self.net)
 
     def describe(self) -> str:
         """What the scenario holds, in a few lines."""

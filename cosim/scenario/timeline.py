@@ -6,10 +6,10 @@ from typing import Any
 from cosim import limits
 from cosim.readers.series import SeriesReader, Span
 from cosim.scenario.assembly import elements
-from cosim.scenario.elements import Load, Section, SeriesFile
-from cosim.scenario.messages import Problems
 from cosim.scenario.rules import daily_load
-from cosim.scenario.schema import ScenarioFile
+from cosim.schema.elements import Load, Section, SeriesFile
+from cosim.schema.messages import Problems
+from cosim.schema.sections import ScenarioFile
 from cosim.system.arrays import Floats
 
 LOOK_AHEAD_H = 12

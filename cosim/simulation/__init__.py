@@ -1,1 +1,1 @@
-"""The simpy processes and what an operator must offer."""
+"""The simpy processes, and each hour's costs and violations."""

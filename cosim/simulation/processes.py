@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 import simpy
 
+from cosim.agents.protocol import Clairvoyant, Dispatcher, Operator, Plan, Progress, silent
 from cosim.errors import InputError
 from cosim.scenario.scenario import Scenario
 from cosim.simulation.monitor import Monitor, Reading
-from cosim.simulation.protocol import Clairvoyant, Dispatcher, Operator, Plan, Progress, silent
 from cosim.simulation.window import Seam, Window
 from cosim.system.arrays import Bools, Floats
 from cosim.system.deadline import Deadline

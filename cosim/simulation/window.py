@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from typing import Any
 
+from cosim.agents.protocol import Plan
 from cosim.checks.flows import Flows
 from cosim.simulation.monitor import Reading
-from cosim.simulation.protocol import Plan
 from cosim.system.arrays import Bools, Floats
 from cosim.system.decision import Decision
 from cosim.system.problem import Problem

@@ -6,13 +6,13 @@ from typing import Any
 
 import pandas as pd
 
+from cosim.agents.protocol import Clairvoyant, Plan
 from cosim.errors import InputError, OutputError, SolverError
+from cosim.report.results import Results
 from cosim.results.csv_text import byte_order_mark, to_csv
 from cosim.results.folder import Folder
-from cosim.results.results import Results
 from cosim.results.summary import Summary
 from cosim.scenario.scenario import Scenario
-from cosim.simulation.protocol import Clairvoyant, Plan
 from cosim.studies.job import Job
 from cosim.studies.monte_carlo import Study
 from cosim.studies.planning import failure, plan_all

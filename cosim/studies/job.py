@@ -5,13 +5,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from cosim.agents.protocol import Plan, Progress
+from cosim.report.results import Results
 from cosim.results.folder import Folder, write_atomically
 from cosim.results.plan_file import PLAN_FILE, SavedPlan
-from cosim.results.results import RESOLVED, Results
+from cosim.results.stored import RESOLVED
 from cosim.results.summary import Summary, heading, plan_warnings
 from cosim.scenario.scenario import Scenario
 from cosim.simulation.processes import make_plan
-from cosim.simulation.protocol import Plan, Progress
 
 
 @dataclass(frozen=True)

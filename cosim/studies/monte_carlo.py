@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 
 from cosim import tolerances
+from cosim.agents.protocol import Plan, Progress, silent
 from cosim.results.folder import Folder
 from cosim.results.plan_file import SavedPlan
 from cosim.scenario.scenario import Scenario
 from cosim.simulation.accounts import settle
 from cosim.simulation.processes import Simulation
-from cosim.simulation.protocol import Plan, Progress, silent
 from cosim.simulation.window import Window
 from cosim.studies.traces import TraceMaker, TraceSet
 from cosim.studies.workers import Pool

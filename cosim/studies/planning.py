@@ -5,12 +5,12 @@ import json
 from collections.abc import Iterable
 from pathlib import Path
 
+from cosim.agents.protocol import Plan, Progress
 from cosim.errors import CosimError, TimeLimitError
 from cosim.results.folder import Folder, write_atomically
 from cosim.results.plan_file import SavedPlan, fingerprint
 from cosim.scenario.scenario import Scenario
 from cosim.simulation.processes import make_plan
-from cosim.simulation.protocol import Plan, Progress
 from cosim.studies.workers import Pool, within
 
 Failure = dict[str, str]  # a status and a reason

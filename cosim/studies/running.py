@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from cosim.report.results import Results
 from cosim.results.csv_text import DECIMALS, byte_order_mark, to_csv
 from cosim.results.folder import Folder
 from cosim.results.money import Ledger, window_money
 from cosim.results.plan_file import SavedPlan
-from cosim.results.results import Results
 from cosim.results.summary import Summary
 from cosim.results.tables import window_tables
 from cosim.scenario.scenario import Scenario

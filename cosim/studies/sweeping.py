@@ -11,14 +11,14 @@ from typing import Any
 import pandas as pd
 
 from cosim import limits
+from cosim.agents.protocol import Plan, silent
 from cosim.errors import InputError, OutputError
+from cosim.report.results import Results
 from cosim.results.csv_text import byte_order_mark, to_csv
 from cosim.results.folder import Folder
-from cosim.results.results import Results
 from cosim.results.summary import Summary
 from cosim.scenario.scenario import Scenario
 from cosim.simulation.processes import Simulation
-from cosim.simulation.protocol import Plan, silent
 from cosim.studies.job import Job
 from cosim.studies.monte_carlo import Study
 from cosim.studies.planning import Failure, failure, plan_all, plan_key

@@ -10,9 +10,9 @@ from cosim import limits
 from cosim.errors import InputError
 from cosim.readers.tables import fold, read_table
 from cosim.results.csv_text import unescape
-from cosim.scenario.elements import TableFile
-from cosim.scenario.messages import nearest
 from cosim.scenario.scenario import Scenario
+from cosim.schema.elements import TableFile
+from cosim.schema.messages import nearest
 from cosim.system.arrays import Floats
 from cosim.system.traces import draw_trace
 from cosim.system.uncertainty import Uncertainty

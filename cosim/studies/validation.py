@@ -8,13 +8,13 @@ from pathlib import Path
 import numpy as np
 
 from cosim.errors import InputError
+from cosim.report.results import Results
 from cosim.results.csv_text import to_csv
 from cosim.results.folder import Folder
 from cosim.results.plan_file import SavedPlan
-from cosim.results.results import RESOLVED, Results
+from cosim.results.stored import RESOLVED
 from cosim.results.summary import Summary
 from cosim.scenario.loading import override, read_scenario
-from cosim.scenario.resolve import resolve
 from cosim.scenario.scenario import Scenario
 from cosim.studies.job import Job
 from cosim.studies.monte_carlo import Study
@@ -71,7 +71,7 @@ def replay(folder: Path, number: int, job: Job) -> Results:
     if not 1 <= number <= summary["traces"]:
         raise InputError(f"{folder} has no trace {number}. Choose from 1 to {summary['traces']}.")
     written, saved = read_scenario(folder / RESOLVED), SavedPlan.read(folder)
-    scenario = resolve(written)
+    scenario = Scenario(written)
     traces = TraceSet(summary["kind"], summary["traces"], summary["factor"], saved.plan.arrays.get("worst_path"))
     if traces.kind == "file":
         trace = np.load(folder / OWN_TRACES, allow_pickle=False)[number - 1]
@@ -80,4 +80,4 @@ def replay(folder: Path, number: int, job: Job) -> Results:
     for source, values in zip([*written["renewables"], *written["loads"]], trace.T, strict=True):
         source["actual_mw"] = values.tolist()
     override(written, "description", f"Trace {number} of {folder}")
-    return run(resolve(written), job, saved)
+    return run(Scenario(written), job, saved)

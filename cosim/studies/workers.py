@@ -1,6 +1,10 @@
 """Run tasks in this process, in local processes, or on a Dask cluster. Results come back in the tasks' order."""
 
 import concurrent.futures
+import os
+import signal
+import threading
+import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
@@ -70,10 +74,6 @@ def _processes(count: int) -> Iterator[Any]:
 
 def _follow_parent() -> None:
     """In a worker: leave Ctrl-C to the parent, and end when the parent is killed."""
-    import os
-    import signal
-    import threading
-    import time
 
     def watch(parent: int) -> None:
         while os.getppid() == parent:

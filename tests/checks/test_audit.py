@@ -99,7 +99,7 @@ def test_the_checks_share_no_code_with_the_optimiser():
     ours = {
         name for name in imports("cosim/checks") if name.startswith("cosim.") and not name.startswith("cosim.checks")
     }
-    assert ours == {"cosim.errors", "cosim.scenario.schema", "cosim.system.arrays", "cosim.tolerances"}
+    assert ours == {"cosim.errors", "cosim.schema.sections", "cosim.system.arrays", "cosim.tolerances"}
 
 
 def test_the_library_does_not_import_the_operators():

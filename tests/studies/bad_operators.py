@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 import cosim
-from cosim.simulation.protocol import Clairvoyant
+from cosim.agents.protocol import Clairvoyant
 from cosim_operators.foresight import Foresight
 
 

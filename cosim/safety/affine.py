@@ -3,9 +3,9 @@
 import numpy as np
 from scipy import sparse
 
-from cosim.dispatch.bilinear import Moves
 from cosim.dispatch.hour import HourBlock
 from cosim.dispatch.lp import Lp, Status
+from cosim.safety.bilinear import Moves
 from cosim.system.arrays import Floats, Ints
 from cosim.system.fleet import Sources
 

@@ -1,25 +1,21 @@
 """A finished output folder."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
 from cosim.errors import InputError
 from cosim.results.csv_text import read_csv
-from cosim.results.folder import PROGRESS, SUMMARY, read_json, write_atomically
+from cosim.results.folder import PROGRESS, SUMMARY, read_json
 from cosim.results.summary import FORMAT_VERSION, in_words
-from cosim.scenario.messages import nearest
-
-if TYPE_CHECKING:
-    from plotly.graph_objects import Figure
+from cosim.schema.messages import nearest
 
 RESOLVED = "scenario.resolved.yaml"
-REPORT = "report.html"
 
 
-class Results:
-    """The results of plan, run, validate, compare or sweep. `results["units"]` is units.csv as a DataFrame."""
+class Stored:
+    """Its summary, and its tables by name."""
 
     def __init__(self, folder: Path) -> None:
         if not (folder / SUMMARY).exists() and (folder / PROGRESS).exists():
@@ -42,30 +38,5 @@ class Results:
             raise InputError(f"{self.folder} has no table {table}. {nearest(table, self.tables)}")
         return read_csv(self.folder / f"{table}.csv")
 
-    @property
-    def figures(self) -> list[str]:
-        """The names of the report's figures."""
-        from cosim.report.page import FIGURES
-
-        return list(FIGURES[self.summary["command"]])
-
-    def figure(self, name: str) -> "Figure | None":
-        """One plotly figure of the report, or None if these results have nothing for it."""
-        from cosim.report.page import FIGURES
-
-        if name not in self.figures:
-            raise InputError(f"These results have no figure {name}. {nearest(name, self.figures)}")
-        return FIGURES[self.summary["command"]][name](self)
-
-    def write_report(self) -> Path:
-        """Write report.html, and return its path."""
-        from cosim.report.page import render
-
-        write_atomically(self.folder / REPORT, render(self))
-        return self.folder / REPORT
-
     def __str__(self) -> str:
         return "\n".join(in_words(self.summary))
-
-    def __repr__(self) -> str:
-        return f"<cosim.Results of {self.summary['command']} in {self.folder}>"

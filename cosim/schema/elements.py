@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BaseModel, ConfigDict, Discriminator, Field, PrivateAttr, Tag, model_validator
 from pydantic import ModelWrapValidatorHandler as Handler
 
-from cosim.readers.yaml_text import Origin
+from cosim.schema.origins import Origin
 
 LARGEST = 1e9
 Name = Annotated[str, Field(min_length=1)]

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cosim.dispatch.cost_to_go import Candidates, Cuts
 from cosim.dispatch.regions import Band, Boxes, output_range, state_vector
-from cosim.dispatch.schedule import Schedule
 from cosim.dispatch.stage import Stage
-from cosim.dispatch.worst_case import Search, WorstCase
+from cosim.safety.schedule import Schedule
+from cosim.safety.worst_case import Search, WorstCase
 from cosim.system.arrays import Floats
+from cosim.values.cost_to_go import Candidates, Cuts
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 from pydantic import ConfigDict, Field, field_validator
 
 from cosim import limits
-from cosim.scenario.elements import (
+from cosim.schema.elements import (
     Amount,
     DcLine,
     Event,

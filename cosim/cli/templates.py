@@ -6,6 +6,7 @@ import re
 from importlib.resources import files
 from pathlib import Path
 
+import cosim
 from cosim.errors import InputError, OutputError
 from cosim.results.folder import write_atomically
 
@@ -60,11 +61,10 @@ def copy_example(name: str) -> Path:
 
 
 def start_for_grid(grid: Path) -> Path:
-    from cosim.api import build
-    from cosim.readers.rts_gmlc import data_folder
+    from cosim.readers.rts_gmlc import data_folder  # it loads pandas
 
     start = {"start": "2020-04-26"} if grid.is_dir() and data_folder(grid) else {}
-    buses = build(grid={"file": grid}, **start).system.grid.buses  # a file that cannot run gets its errors now
+    buses = cosim.build(grid={"file": grid}, **start).system.grid.buses  # a file that cannot run gets its errors now
     relative = Path(os.path.relpath(grid)) if grid.resolve().anchor == Path.cwd().anchor else grid.resolve()
     line = f"start: {start['start']}" if start else "# start: 2024-03-25T00:00"
     text = TEMPLATE.format(grid=json.dumps(relative.as_posix()), start=line, bus=json.dumps(buses[0]))

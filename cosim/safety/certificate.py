@@ -5,14 +5,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cosim import tolerances
-from cosim.dispatch.affine import has_affine_rule
-from cosim.dispatch.bilinear import Moves
 from cosim.dispatch.hour import HourBlock, Setting
 from cosim.dispatch.lp import Lp
 from cosim.dispatch.regions import Boxes
-from cosim.dispatch.screening import limit_lines_at_risk
 from cosim.dispatch.stage import Stage
-from cosim.dispatch.worst_case import FEW_VERTICES, WorstCase, climb, exact, worst_of
+from cosim.safety.affine import has_affine_rule
+from cosim.safety.bilinear import Moves
+from cosim.safety.screening import limit_lines_at_risk
+from cosim.safety.worst_case import FEW_VERTICES, WorstCase, climb, exact, worst_of
 from cosim.system.arrays import Floats, Ints
 from cosim.system.deadline import Deadline
 from cosim.system.problem import Penalties, Problem

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from cosim import tolerances
-from cosim.dispatch.certificate import Verdict
 from cosim.dispatch.hour import Setting
 from cosim.dispatch.regions import Boxes, assured_final_mwh
 from cosim.dispatch.stage import Stage
-from cosim.dispatch.worst_case import Search, WorstCase
+from cosim.safety.certificate import Verdict
+from cosim.safety.worst_case import Search, WorstCase
 from cosim.system.arrays import Bools, Floats, Ints
 from cosim.system.problem import Problem
 

@@ -9,10 +9,10 @@ from importlib.metadata import entry_points
 from pathlib import Path
 from typing import Any
 
+from cosim.agents.protocol import Operator
 from cosim.errors import InputError
 from cosim.readers.files import read_text
-from cosim.scenario.messages import nearest
-from cosim.simulation.protocol import Operator
+from cosim.schema.messages import nearest
 
 GROUP = "cosim.operators"
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from cosim import tolerances
-from cosim.dispatch.bilinear import slope_bounds, solve_bilinear
-from cosim.dispatch.screening import limit_lines_at_risk
 from cosim.dispatch.stage import Stage
+from cosim.safety.bilinear import slope_bounds, solve_bilinear
+from cosim.safety.screening import limit_lines_at_risk
 from cosim.system.arrays import Floats
 from cosim.system.deadline import Deadline
 from cosim.system.uncertainty import HourSet

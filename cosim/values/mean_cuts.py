@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from cosim.dispatch.cost_to_go import Cuts
 from cosim.dispatch.regions import Band
-from cosim.dispatch.schedule import Schedule
 from cosim.dispatch.stage import Stage
-from cosim.dispatch.training import Horizon
+from cosim.safety.schedule import Schedule
 from cosim.system.arrays import Floats
 from cosim.system.traces import draw_trace
+from cosim.values.cost_to_go import Cuts
+from cosim.values.training import Horizon
 
 UNIFORM_VARIANCE = 1 / 3  # of an error that is uniform from -1 to 1
 

@@ -8,12 +8,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from cosim.dispatch.certificate import certify, new_counterexamples
 from cosim.dispatch.chain import link_hours
 from cosim.dispatch.hour import HourBlock, solve_with_lines
 from cosim.dispatch.lp import Lp
 from cosim.dispatch.regions import Boxes, assured_final_mwh, fill_safe_set, physical_range, reach_of, widen
-from cosim.dispatch.schedule import Schedule
+from cosim.safety.certificate import certify, new_counterexamples
+from cosim.safety.schedule import Schedule
 from cosim.system.arrays import Floats, Ints
 from cosim.system.deadline import Deadline
 

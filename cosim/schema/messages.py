@@ -9,8 +9,8 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, ValidationError
 
 from cosim.errors import InputError
-from cosim.readers.yaml_text import Origin
-from cosim.scenario.elements import Section
+from cosim.schema.elements import Section
+from cosim.schema.origins import Origin
 
 Model = TypeVar("Model", bound=BaseModel)
 SINGULAR = {"units": "unit", "storage": "store", "loads": "load", "renewables": "renewable", "events": "event"}

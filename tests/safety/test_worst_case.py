@@ -3,13 +3,13 @@
 import numpy as np
 import pytest
 
-from cosim.dispatch import certificate
 from cosim.dispatch.hour import Setting
 from cosim.dispatch.lp import Lp, Status
 from cosim.dispatch.regions import Boxes
-from cosim.dispatch.screening import lines_at_risk
 from cosim.dispatch.stage import Stage
-from cosim.dispatch.worst_case import ascent, exact, mccormick, search_named
+from cosim.safety import certificate
+from cosim.safety.screening import lines_at_risk
+from cosim.safety.worst_case import ascent, exact, mccormick, search_named
 from cosim.system.deadline import Deadline
 from support import DEAR, scenario
 

@@ -1,0 +1,1 @@
+"""Boxes, the safe set, worst cases and proofs."""

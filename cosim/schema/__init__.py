@@ -1,0 +1,1 @@
+"""The pydantic models of a scenario file, and their messages."""

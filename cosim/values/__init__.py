@@ -1,0 +1,1 @@
+"""The value functions: training the cuts, and the policy that they make."""
