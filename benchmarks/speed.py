@@ -9,7 +9,6 @@ import cosim
 import peers
 from common import BUDGET, SCENARIOS, apart, header, main, row, rts, timed, wind_high, yes
 from cosim.agents.protocol import silent
-from cosim.commitment.model import MilpOptions
 from cosim.commitment.robust import RobustCommitment
 from cosim.system.deadline import Deadline
 from cosim_operators.radp import Radp, RadpOptions
@@ -103,11 +102,13 @@ def affine():
 def inner_loops(farms, iterations, limit_s):
     """For each search: the bounds by iteration and the seconds, at one commitment for the budget set."""
     problem = wind_high(BUDGET | {"synthetic.wind_farms": farms}).first_problem()
-    schedule = RobustCommitment(problem, MilpOptions(gap=0.01), Deadline(), silent).schedule()
+    schedule = RobustCommitment(problem, RadpOptions(mip_gap=0.01), Deadline(), silent).schedule()
     for name, search in (("radp", "ascent"), ("rddp", "exact")):
         operator = Radp(RadpOptions(search=search, safe_set="boxes", max_iterations=iterations))
         deadline = Deadline(limit_s)
-        yield name, operator.train(operator.start_values(schedule, deadline), deadline, silent), deadline.spent_s
+        values = operator.start_values(schedule, deadline)
+        operator.tighten(values, deadline, silent)
+        yield name, values.history, deadline.spent_s
 
 
 def inner_loop():

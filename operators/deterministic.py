@@ -2,16 +2,15 @@
 
 from pydantic import Field
 
-from cosim import tolerances
 from cosim.agents.protocol import Dispatcher, Operator, OperatorOptions, Plan, Progress
 from cosim.commitment.deterministic import DeterministicCommitment
 from cosim.commitment.search import Search
 from cosim.dispatch.lookahead import LookaheadDispatcher
-from cosim.system.arrays import Floats
+from cosim.system.arrays import Floats, unpack
 from cosim.system.deadline import Deadline
 from cosim.system.problem import Problem
 
-from .parts import milp_options, pack, summarise_search, unpack
+NOTE = "The plan is for the forecast alone, and so are its bounds."
 
 
 class DeterministicOptions(OperatorOptions):
@@ -35,14 +34,10 @@ class Deterministic(Operator[DeterministicOptions]):
     def plan(self, problem: Problem, progress: Progress) -> Plan:
         deadline = Deadline(self.options.time_limit_s)
         model = DeterministicCommitment(problem, problem.uncertainty.forecast, self.reserve_mw(problem))
-        search = Search(model, milp_options(self.options), deadline, progress)
+        search = Search(model, self.options, deadline, progress)
         search.solve()
-        summary = summarise_search(search, deadline)
-        summary.notes.append("The plan is for the forecast alone, and so are its bounds.")
-        if (missing := model.missing_reserve_mwh()) > tolerances.POWER_MW:
-            summary.notes.append(f"{missing:,.1f} MWh of the reserve is not held; its penalty is in the bounds.")
-        return Plan(model.on(), summary, {"energy_mwh": model.energy_mwh()} | pack("lines", model.full_lines()))
+        return Plan(model.on(), search.summary().but([NOTE, *model.doubts()]), model.arrays())
 
     def dispatcher(self, problem: Problem, plan: Plan) -> Dispatcher:
-        energy, lines = plan.arrays["energy_mwh"], unpack(plan, "lines")
+        energy, lines = plan.arrays["energy_mwh"], unpack(plan.arrays, "lines")
         return LookaheadDispatcher(problem, plan.on, energy, lines, self.options.lookahead_h)

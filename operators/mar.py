@@ -5,18 +5,15 @@ from dataclasses import replace
 import numpy as np
 from pydantic import Field
 
-from cosim import tolerances
 from cosim.agents.protocol import Dispatcher, Operator, OperatorOptions, Plan, Progress
 from cosim.commitment.affine import AffineCommitment, mixture
 from cosim.commitment.search import Search
 from cosim.dispatch.dispatcher import StageDispatcher
 from cosim.dispatch.regions import Band
-from cosim.system.arrays import Floats
+from cosim.system.arrays import Floats, unpack
 from cosim.system.deadline import Deadline
 from cosim.system.decision import Decision, Observation
 from cosim.system.problem import Problem
-
-from .parts import exposure, milp_options, pack, summarise_search, unpack
 
 
 class MarOptions(OperatorOptions):
@@ -27,37 +24,13 @@ class Mar(Operator[MarOptions]):
     options_type = MarOptions
 
     def plan(self, problem: Problem, progress: Progress) -> Plan:
-        deadline, model, system = Deadline(self.options.time_limit_s), AffineCommitment(problem), problem.system
-        search = Search(model, milp_options(self.options), deadline, progress)
-        search.solve()
-        summary = summarise_search(search, deadline)
+        model = AffineCommitment(problem)
+        search = Search(model, self.options, Deadline(self.options.time_limit_s), progress)
+        search.solve()  # commit, with the rule that is best in the worst case
+        commitment = search.summary()
         model.aim_at_ordinary_days(self.options.worst_weight)
-        search.solve_again_at_best()
-
-        on, output = model.on(), model.at_ends("output")
-        mw = (output + system.units.p_min_mw) * on
-        ends_cost = system.units.running_cost(on, mw).sum(axis=2)
-        ends_cost += system.penalties.curtail * model.at_ends("curtailed").sum(axis=2)
-        slack = model.slack()
-        penalties = float(model.bridge.values([variable for variable, _ in slack]) @ [price for _, price in slack])
-        starts = system.units.startup_costs_of(problem.state.clock_h, on).sum()
-        summary.upper_bound, summary.iterations = float(starts + ends_cost.max(axis=0).sum()) + penalties, model.rounds
-        for rule in model.rules:
-            faults = [(excess, realisation) for excess, _, _, realisation in model.overloads(rule)]
-            for end in (rule.short, rule.long):
-                faults.append((float(model.bridge.values(end.imbalance).sum()), end.realisation))
-            excess, realisation = max(faults, key=lambda fault: fault[0])
-            if excess > 10 * tolerances.PROOF_MW:
-                summary.exposures.append(exposure(problem, rule.hour, realisation, excess))
-        if not all(rule.balances_islands() for rule in model.rules):
-            summary.notes.append("The uncertain sources are in several islands, which one total cannot balance.")
-        if (model.bridge.values([store.shortfall for store in model.stores]) > tolerances.POWER_MW).any():
-            summary.notes.append("A store may end under its final_mwh.")
-        summary.certified = not summary.exposures and not summary.notes
-        summary.proofs = {"affine rule": problem.hours} if summary.certified else {}
-        gain = system.storage.gain_mwh(model.at_ends("charge"), model.at_ends("discharge"))
-        arrays = {"ends": np.concatenate([mw, gain], axis=2), "charging": model.charging()}
-        return Plan(on, summary, arrays | pack("lines", model.full_lines()))
+        search.solve_again_at_best()  # keep the commitment, and choose the rule again
+        return Plan(model.on(), commitment.but(**model.claims()), model.arrays())
 
     def dispatcher(self, problem: Problem, plan: Plan) -> Dispatcher:
         """The stage LP is held to the rule, and leaves it only where the rule would violate.
@@ -79,7 +52,7 @@ class Mar(Operator[MarOptions]):
             return between(seen, ends[:, seen.hour].min(axis=0), ends[:, seen.hour].max(axis=0))
 
         follow, price = (
-            StageDispatcher(problem, plan.on, plan.arrays["charging"], band, lines=unpack(plan, "lines"))
+            StageDispatcher(problem, plan.on, plan.arrays["charging"], band, lines=unpack(plan.arrays, "lines"))
             for band in (rule, whole_range)
         )
 

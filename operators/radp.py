@@ -2,24 +2,20 @@
 
 from typing import Literal
 
-import numpy as np
 from pydantic import Field
 
 from cosim import tolerances
-from cosim.agents.protocol import Dispatcher, Operator, OperatorOptions, Plan, Progress
+from cosim.agents.protocol import Dispatcher, Operator, OperatorOptions, Plan, PlanSummary, Progress
 from cosim.commitment.robust import RobustCommitment
-from cosim.dispatch.dispatcher import StageDispatcher
-from cosim.dispatch.regions import Band, physical_band, reach_of, safe_set
+from cosim.dispatch.regions import physical_band, reach_of, safe_set
 from cosim.safety.schedule import Schedule
 from cosim.safety.shaping import shape_safe_set
 from cosim.safety.worst_case import search_named
 from cosim.system.deadline import Deadline
 from cosim.system.problem import Problem
-from cosim.values.cost_to_go import Cuts
 from cosim.values.mean_cuts import MeanValues
-from cosim.values.training import Bounds, WorstCaseValues
-
-from .parts import MILP_SHARE, milp_options, pack, summarise_schedule, unpack
+from cosim.values.policy import policy_arrays, policy_dispatcher
+from cosim.values.training import WorstCaseValues
 
 SearchName = Literal["ascent", "mccormick", "exact"]
 Start = Literal["boxes", "simplex"]
@@ -40,41 +36,28 @@ class Radp(Operator[RadpOptions]):
     options_type = RadpOptions
 
     def plan(self, problem: Problem, progress: Progress) -> Plan:
-        options, deadline = self.options, Deadline(self.options.time_limit_s)
-        milp_deadline = deadline.share(MILP_SHARE)
-        commitment = RobustCommitment(problem, milp_options(options), milp_deadline, progress)
-        for _ in range(options.max_iterations):
-            schedule = commitment.schedule()
-            summary = summarise_schedule(schedule, commitment.search, milp_deadline)
-            values = self.start_values(schedule, deadline)
-            history = self.train(values, deadline, progress)
-            if commitment.cost_repeats_with(values.worst_path):
+        """The steps are numbered as the lines of Algorithm 1."""
+        deadline = Deadline(self.options.time_limit_s)
+        commitment = RobustCommitment(problem, self.options, deadline, progress)
+        for _ in range(self.options.max_iterations):  # 1: the outer loop
+            schedule = commitment.schedule()  # 2: commit
+            values = self.start_values(schedule, deadline)  # 3: the first bounds on the cost-to-go
+            self.tighten(values, deadline, progress)  # 4 to 7: the inner loop
+            if commitment.cost_repeats_with(values.worst_path):  # 6: the worst path goes back; 2: stop at a repeat
                 break
+        mean = MeanValues(schedule, values.horizon.band)  # beyond the paper: cuts for the ordinary day
+        mean.train(self.options.mean_passes if self.options.worst_weight < 1 else 0, deadline)
+        return Plan(schedule.on, self.claims(commitment.summary, values, deadline), policy_arrays(values, mean))
 
-        band, stages = values.horizon.band, values.lower
-        width = 1 + band.low.shape[1] + len(problem.system.sources)
-        mean = MeanValues(schedule, band)
-        if options.worst_weight < 1 and (problem.uncertainty.high > problem.uncertainty.low).any():
-            for _ in range(options.mean_passes):
-                if not deadline.passed:
-                    mean.train_once()
-
-        summary.lower_bound, summary.upper_bound = min(history[-1].lower, history[-1].upper), history[-1].upper
-        summary.bound_is_estimate = not values.exact or options.safe_set == "none"
-        summary.bounds_by_iteration = [(bounds.lower, bounds.upper) for bounds in history]
-        summary.iterations = len(history)
-        summary.timed_out |= deadline.passed
-        if len(history) == options.max_iterations and history[-1].gap > options.value_gap:
-            summary.notes.append(f"The bounds are still {history[-1].gap:.2%} apart after max_iterations.")
-        if options.safe_set == "none":
-            summary.certified, summary.proofs = False, {}
-            summary.notes.append("Without a safe set, nothing keeps dispatch feasible.")
-        lines = [np.union1d(worst.lines(), usual.lines()) for worst, usual in zip(stages, mean.stages, strict=True)]
-        arrays = {"charging": schedule.charging, "safe_low": band.low, "safe_high": band.high}
-        arrays |= {"worst_path": np.array(values.worst_path)} | pack("lines", lines)
-        arrays |= pack("worst_cuts", [cuts.planes for cuts in values.cuts], width)
-        arrays |= pack("mean_cuts", [cuts.planes for cuts in mean.cuts], width)
-        return Plan(schedule.on, summary, arrays)
+    def tighten(self, values: WorstCaseValues, deadline: Deadline, progress: Progress) -> None:
+        """The inner loop: improve both approximations of the cost-to-go until they meet."""
+        gap = max(min(self.options.value_gap, self.options.mip_gap), tolerances.RELATIVE)
+        for _ in range(self.options.max_iterations):  # 4
+            states = values.forward_pass()  # 5
+            bounds = values.backward_pass(states)  # 6
+            progress(str(bounds))
+            if bounds.gap <= gap or deadline.passed:
+                return
 
     def start_values(self, schedule: Schedule, deadline: Deadline) -> WorstCaseValues:
         """Choose the states that dispatch may use, and give the upper bound its first candidates."""
@@ -95,20 +78,15 @@ class Radp(Operator[RadpOptions]):
             values.start_from_boxes(reach_of(problem, schedule.boxes), schedule.worst_in_boxes(search))
         return values
 
-    def train(self, values: WorstCaseValues, deadline: Deadline, progress: Progress) -> list[Bounds]:
-        gap = max(min(self.options.value_gap, self.options.mip_gap), tolerances.RELATIVE)
-        history = []
-        for bounds in values.train(gap, self.options.max_iterations):
-            history.append(bounds)
-            progress(f"iteration {len(history)}: {bounds.lower:,.0f} to {bounds.upper:,.0f}, gap {bounds.gap:.3%}")
-            if deadline.passed:
-                break
-        return history
+    def claims(self, commitment: PlanSummary, values: WorstCaseValues, deadline: Deadline) -> PlanSummary:
+        """The commitment's claims with the inner loop's bounds, less what these options cannot back."""
+        summary, last = commitment.but(timed_out=deadline.passed, **values.figures()), values.history[-1]
+        if last.iteration == self.options.max_iterations and last.gap > self.options.value_gap:
+            summary = summary.but([f"The bounds are still {last.gap:.2%} apart after max_iterations."])
+        if self.options.safe_set == "none":
+            note = "Without a safe set, nothing keeps dispatch feasible."
+            summary = summary.but([note], certified=False, proofs={}, bound_is_estimate=True)
+        return summary
 
     def dispatcher(self, problem: Problem, plan: Plan) -> Dispatcher:
-        band, future = Band(plan.arrays["safe_low"], plan.arrays["safe_high"]), []
-        for worst, mean in zip(unpack(plan, "worst_cuts"), unpack(plan, "mean_cuts"), strict=True):
-            weight = self.options.worst_weight if len(mean) else 1
-            future.append([cuts for cuts in (Cuts(worst, weight), Cuts(mean, 1 - weight)) if cuts.weight])
-        charging, lines = plan.arrays["charging"], unpack(plan, "lines")
-        return StageDispatcher(problem, plan.on, charging, lambda seen: band[seen.hour], future, lines)
+        return policy_dispatcher(problem, plan.on, plan.arrays, self.options.worst_weight)

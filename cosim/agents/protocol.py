@@ -1,14 +1,14 @@
 """What the simulation asks of an operator."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Generic, TypeVar
 
-from numpy.typing import NDArray
+import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
-from cosim.system.arrays import Bools, Floats
+from cosim.system.arrays import Arrays, Bools, Floats
 from cosim.system.decision import Decision, Observation
 from cosim.system.problem import Problem
 
@@ -26,6 +26,12 @@ class Exposure(BaseModel):
     hour: int
     mw: float
     realisation: dict[str, float]
+
+    @classmethod
+    def of(cls, problem: Problem, hour: int, realisation: Floats, mw: float) -> "Exposure":
+        names, uncertain = problem.system.sources.names, np.flatnonzero(problem.uncertainty[hour].uncertain)
+        values = {names[source]: round(float(realisation[source]), 3) for source in uncertain}
+        return cls(hour=problem.first_hour + hour + 1, mw=round(mw, 6), realisation=values)
 
 
 class PlanSummary(BaseModel):
@@ -47,6 +53,12 @@ class PlanSummary(BaseModel):
     notes: list[str] = []
     bounds_by_iteration: list[tuple[float, float]] = []
 
+    def but(self, notes: Sequence[str] = (), timed_out: bool = False, **figures: Any) -> "PlanSummary":
+        """A copy with these figures replaced, and these notes added."""
+        return self.model_copy(
+            update=figures | {"notes": [*self.notes, *notes], "timed_out": self.timed_out or timed_out}
+        )
+
 
 @dataclass(frozen=True, eq=False)
 class Plan:
@@ -54,7 +66,7 @@ class Plan:
 
     on: Bools
     summary: PlanSummary = field(default_factory=PlanSummary)
-    arrays: dict[str, NDArray[Any]] = field(default_factory=dict)
+    arrays: Arrays = field(default_factory=dict)
 
 
 class OperatorOptions(BaseModel):

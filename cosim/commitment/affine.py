@@ -6,17 +6,19 @@ curtailment are added for the realisation that breaks them most.
 """
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
 from cosim import tolerances
+from cosim.agents.protocol import Exposure
 from cosim.commitment.blocks import Term, child, require
 from cosim.commitment.boxes import BoxCommitment
 from cosim.commitment.recourse import HourScenario
 from cosim.commitment.units import fuel_cost
 from cosim.dispatch.hour import NEW_LINES_PER_ROUND
 from cosim.safety.shaping import TYPICAL_ERRORS
-from cosim.system.arrays import Floats
+from cosim.system.arrays import Arrays, Floats, pack
 from cosim.system.problem import Problem
 
 
@@ -135,3 +137,46 @@ class AffineCommitment(BoxCommitment):
         """(2, T, ...): the last solution's values of a scenario's variables, at the short and the long end."""
         ends = [[rule.short for rule in self.rules], [rule.long for rule in self.rules]]
         return np.array([[self.bridge.values(getattr(scenario, name)) for scenario in end] for end in ends])
+
+    def _unit_mw(self) -> Floats:
+        """(2, T, G)"""
+        return np.asarray((self.at_ends("output") + self.problem.system.units.p_min_mw) * self.on())
+
+    def _worst_cost(self) -> float:
+        system, on, slack = self.problem.system, self.on(), self.slack()
+        ends_cost = system.units.running_cost(on, self._unit_mw()).sum(axis=2)
+        ends_cost += system.penalties.curtail * self.at_ends("curtailed").sum(axis=2)
+        penalties = float(self.bridge.values([variable for variable, _ in slack]) @ [price for _, price in slack])
+        starts = system.units.startup_costs_of(self.problem.state.clock_h, on).sum()
+        return float(starts + ends_cost.max(axis=0).sum()) + penalties
+
+    def _exposures(self) -> Iterator[Exposure]:
+        for rule in self.rules:
+            faults = [(excess, realisation) for excess, _, _, realisation in self.overloads(rule)]
+            for end in (rule.short, rule.long):
+                faults.append((float(self.bridge.values(end.imbalance).sum()), end.realisation))
+            excess, realisation = max(faults, key=lambda fault: fault[0])
+            if excess > 10 * tolerances.PROOF_MW:
+                yield Exposure.of(self.problem, rule.hour, realisation, excess)
+
+    def claims(self) -> dict[str, Any]:
+        """For the plan's summary: what the last solution's rule costs at most, and whether it is safe."""
+        exposures, notes = list(self._exposures()), []
+        if not all(rule.balances_islands() for rule in self.rules):
+            notes.append("The uncertain sources are in several islands, which one total cannot balance.")
+        if (self.bridge.values([store.shortfall for store in self.stores]) > tolerances.POWER_MW).any():
+            notes.append("A store may end under its final_mwh.")
+        certified = not exposures and not notes
+        return {
+            "upper_bound": self._worst_cost(),
+            "iterations": self.rounds,
+            "certified": certified,
+            "proofs": {"affine rule": self.problem.hours} if certified else {},
+            "exposures": exposures,
+            "notes": notes,
+        }
+
+    def arrays(self) -> Arrays:
+        gain = self.problem.system.storage.gain_mwh(self.at_ends("charge"), self.at_ends("discharge"))
+        arrays: Arrays = {"ends": np.concatenate([self._unit_mw(), gain], axis=2), "charging": self.charging()}
+        return arrays | pack("lines", self.full_lines())

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from cosim.agents.protocol import OperatorOptions
 from cosim.agents.solvers import GAP_AND_TIME_OPTIONS, find_solver
 from cosim.commitment.bridge import Bridge
-from cosim.commitment.model import MilpOptions
 from cosim.dispatch.lp import Lp, Status
 from cosim.system.arrays import Floats, Ints
 from cosim.system.deadline import Deadline
@@ -44,11 +44,11 @@ def branch(
     return Outcome(status, milp.values if found else None, info.mip_dual_bound if len(integers) else milp.objective)
 
 
-def branch_elsewhere(bridge: Bridge, options: MilpOptions, deadline: Deadline) -> Outcome:
+def branch_elsewhere(bridge: Bridge, options: OperatorOptions, deadline: Deadline) -> Outcome:
     """Solve the Pyomo model itself, at the LP's present bounds."""
     solver, lp = find_solver(options.solver), bridge.lp
     gap_option, time_option = GAP_AND_TIME_OPTIONS[options.solver.split("_")[0]]
-    solver.options[gap_option] = options.gap
+    solver.options[gap_option] = options.mip_gap
     if math.isfinite(deadline.left_s):
         solver.options[time_option] = max(math.ceil(deadline.left_s), 1)
     own_bounds = [variable.bounds for variable in bridge.variables]
@@ -71,5 +71,5 @@ def branch_elsewhere(bridge: Bridge, options: MilpOptions, deadline: Deadline) -
     if values is not None and ending == "optimal":
         # Some interfaces give the solution's cost as the bound. All that "optimal" proves is the gap.
         cost = float(lp.cost @ values + lp.offset)
-        bound = cost - options.gap * abs(cost)
+        bound = cost - options.mip_gap * abs(cost)
     return Outcome(Status.kOptimal if ending == "optimal" else Status.kTimeLimit, values, bound)

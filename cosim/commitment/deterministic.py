@@ -5,10 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 import pyomo.core as pyo
 
+from cosim import tolerances
 from cosim.commitment.blocks import Term, require, variables
 from cosim.commitment.model import CommitmentModel
 from cosim.commitment.units import limit_output, limit_ramp_down, limit_ramp_up
-from cosim.system.arrays import Floats
+from cosim.system.arrays import Arrays, Floats, pack
 from cosim.system.problem import Problem
 
 RESERVE_PRICE_SHARE = 0.2  # missing reserve costs this share of the shedding penalty, so load comes first
@@ -44,8 +45,14 @@ class DeterministicCommitment(CommitmentModel):
         price = RESERVE_PRICE_SHARE * self.problem.system.penalties.shed
         return super().slack() + [(missing, price) for missing in self._missing]
 
-    def missing_reserve_mwh(self) -> float:
-        return float(self.bridge.values(self._missing).sum())
+    def doubts(self) -> list[str]:
+        """What the last solution lacks."""
+        missing = float(self.bridge.values(self._missing).sum())
+        note = f"{missing:,.1f} MWh of the reserve is not held; its penalty is in the bounds."
+        return [note] if missing > tolerances.POWER_MW else []
+
+    def arrays(self) -> Arrays:
+        return {"energy_mwh": self.energy_mwh()} | pack("lines", self.full_lines())
 
     def energy_mwh(self) -> Floats:
         """(T, S): the stored energy of the last solution."""

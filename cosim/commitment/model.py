@@ -1,7 +1,5 @@
 """What all day-ahead models share: units, scenarios, slack, and line rows added as needed."""
 
-from dataclasses import dataclass
-
 import numpy as np
 import pyomo.core as pyo
 
@@ -14,13 +12,6 @@ from cosim.commitment.units import Unit, fuel_cost
 from cosim.dispatch.hour import NEW_LINES_PER_ROUND
 from cosim.system.arrays import Bools, Floats, Ints
 from cosim.system.problem import Problem
-
-
-@dataclass(frozen=True)
-class MilpOptions:
-    gap: float
-    solver: str = "highs"
-    plain: bool = False  # all line rows at once and no heuristic: the benchmark's baseline
 
 
 class CommitmentModel:

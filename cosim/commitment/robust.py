@@ -6,9 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from cosim import tolerances
-from cosim.agents.protocol import Progress
+from cosim.agents.protocol import Exposure, OperatorOptions, PlanSummary, Progress
 from cosim.commitment.boxes import BoxCommitment
-from cosim.commitment.model import MilpOptions
 from cosim.commitment.search import Search
 from cosim.dispatch.regions import Boxes, physical_range, widen
 from cosim.safety.certificate import Verdict, certify, look_for_counterexample, new_counterexamples
@@ -18,6 +17,7 @@ from cosim.system.arrays import Floats
 from cosim.system.deadline import Deadline
 from cosim.system.problem import Problem
 
+MILP_SHARE = 0.8  # of a time limit; the rest is for the value functions
 MOST_ROUNDS = 40
 SEEDING_ROUNDS = 3
 UNPRICED_SHARE = 0.05  # of the gap: the worst-case cost that the scenarios may miss
@@ -26,12 +26,13 @@ UNPRICED_SHARE = 0.05  # of the gap: the worst-case cost that the scenarios may 
 class RobustCommitment:
     """The UC stage of Algorithm 1. `search.bound` holds for the whole problem, since scenarios only add to the cost."""
 
-    def __init__(self, problem: Problem, options: MilpOptions, deadline: Deadline, progress: Progress) -> None:
-        self._problem, self._deadline, self._progress = problem, deadline, progress
+    def __init__(self, problem: Problem, options: OperatorOptions, deadline: Deadline, progress: Progress) -> None:
+        self._problem, self._deadline, self._progress = problem, deadline.share(MILP_SHARE), progress
         hours = range(problem.hours)
         self._model = BoxCommitment(problem, points=all(problem.dearest(hour).vertices(1) for hour in hours))
-        self.search = Search(self._model, options, deadline, progress)
-        if not self._model.points and not options.plain:
+        self.search = Search(self._model, options, self._deadline, progress)
+        self.summary = PlanSummary()  # of the last schedule
+        if not self._model.points and not options.plain_milp:
             self._seed()
 
     def _seed(self) -> None:
@@ -74,7 +75,18 @@ class RobustCommitment:
                 break
             self._progress(f"{len(counterexamples)} hours have a counterexample; they join the scenarios")
             self.add(counterexamples, priced=False)
+        self.summary = self._summarise(schedule)
         return schedule
+
+    def _summarise(self, schedule: Schedule) -> PlanSummary:
+        """The MILP's figures, and what is proved or exposed in each hour."""
+        exposures = [
+            Exposure.of(self._problem, hour, verdict.counterexample, verdict.slack_mw)
+            for hour, verdict in enumerate(schedule.verdicts)
+            if verdict.counterexample is not None
+        ]
+        claims = {"certified": schedule.certified, "proofs": schedule.proofs, "exposures": exposures}
+        return self.search.summary().model_copy(update=claims | {"notes": schedule.doubts()})
 
     def _dearer(self, schedule: Schedule) -> list[tuple[int, Floats]]:
         """The realisations that cost more inside the boxes than the model knows, unless all that is a trifle."""
@@ -82,7 +94,7 @@ class RobustCommitment:
             return []
         worst = schedule.worst_in_boxes(climb)
         excess = np.array([case.cost for case in worst]) - self._model.worst_costs()
-        trifle = max(UNPRICED_SHARE * self.search.options.gap, tolerances.RELATIVE) * max(abs(self.search.cost), 1)
+        trifle = max(UNPRICED_SHARE * self.search.options.mip_gap, tolerances.RELATIVE) * max(abs(self.search.cost), 1)
         hours = np.flatnonzero(excess > trifle / len(excess)).tolist() if excess.sum() > trifle else []
         return [(hour, worst[hour].realisation) for hour in hours]
 
@@ -110,4 +122,6 @@ class RobustCommitment:
             return True
         self.search.solve()
         rise = (self.search.cost - cost) / max(abs(cost), 1)
-        return np.array_equal(on, self._model.on()) and rise <= max(self.search.options.gap / 10, tolerances.RELATIVE)
+        return np.array_equal(on, self._model.on()) and rise <= max(
+            self.search.options.mip_gap / 10, tolerances.RELATIVE
+        )

@@ -3,10 +3,10 @@
 import numpy as np
 
 from cosim import tolerances
-from cosim.agents.protocol import Progress
+from cosim.agents.protocol import OperatorOptions, PlanSummary, Progress
 from cosim.commitment.branching import branch, branch_elsewhere
 from cosim.commitment.diving import Diver
-from cosim.commitment.model import CommitmentModel, MilpOptions
+from cosim.commitment.model import CommitmentModel
 from cosim.dispatch.lp import INFEASIBLE, SOLVED, Status
 from cosim.errors import TimeLimitError
 from cosim.system.arrays import Floats, Ints
@@ -23,7 +23,9 @@ class Search:
     The stores' modes stay continuous in a MILP, and are rounded afterwards, unless that costs more than the gap.
     """
 
-    def __init__(self, model: CommitmentModel, options: MilpOptions, deadline: Deadline, progress: Progress) -> None:
+    def __init__(
+        self, model: CommitmentModel, options: OperatorOptions, deadline: Deadline, progress: Progress
+    ) -> None:
         self.model, self.options, self._deadline, self._progress = model, options, deadline, progress
         self._lp = model.bridge.lp
         model.update()
@@ -44,8 +46,23 @@ class Search:
     def gap(self) -> float:
         return max(self.cost - self.bound, 0) / max(abs(self.cost), 1) if np.isfinite(self.cost) else np.inf
 
+    def summary(self) -> PlanSummary:
+        """The figures of the MILP as it stands."""
+        bound = min(self.bound, self.cost) if np.isfinite(self.bound) else None
+        return PlanSummary(
+            lower_bound=bound,
+            upper_bound=self.cost,
+            iterations=self.solves,
+            commitment_cost=self.cost,
+            commitment_bound=bound,
+            mip_gap=None if bound is None else self.gap,
+            timed_out=self._deadline.passed,
+        )
+
     def _done(self) -> bool:
-        return self.gap <= max(self.options.gap, tolerances.RELATIVE) or (self._deadline.passed and self.cost < np.inf)
+        return self.gap <= max(self.options.mip_gap, tolerances.RELATIVE) or (
+            self._deadline.passed and self.cost < np.inf
+        )
 
     def _solve_lp(self) -> bool:
         """Solve the LP at the present bounds, with all rows that it needs."""
@@ -95,15 +112,15 @@ class Search:
         """End with the LP solved at the best commitment. The last one stays if new scenarios leave it good enough."""
         self.solves += 1
         earlier, self._best, self.cost = self._best, None, np.inf
-        if self.options.plain:
+        if self.options.plain_milp:
             self.model.limit_all_lines()
         self.model.update()
-        quick = not self.options.plain and self.options.solver == "highs"
+        quick = not self.options.plain_milp and self.options.solver == "highs"
         if quick and earlier is not None:
             self._offer(earlier, "as before")
-            if self.gap <= KEPT_GAP * self.options.gap:
+            if self.gap <= KEPT_GAP * self.options.mip_gap:
                 return
-        if not self._done() and not self.options.plain:
+        if not self._done() and not self.options.plain_milp:
             self.relax()
         if quick and not self._done():
             self._guess(earlier)
@@ -121,7 +138,7 @@ class Search:
         assert self._relaxed is not None
         hours = self.model.problem.hours
         diver = Diver(self._lp, self._on.reshape(-1, hours), self._solve_lp, self._deadline)
-        enough = self.bound + self.options.gap * abs(self.bound)
+        enough = self.bound + self.options.mip_gap * abs(self.bound)
         if diver.dive():
             self._offer(diver.values, "dive")
             if not self._done():
@@ -142,7 +159,7 @@ class Search:
             self._lp,
             integers,
             self._best,
-            self.options.gap / 4,
+            self.options.mip_gap / 4,
             self._deadline,
             mip_max_nodes=NEIGHBOURHOOD_NODES,
             objective_target=enough,
@@ -159,13 +176,13 @@ class Search:
         self._release()
 
     def _branch_on_the_whole(self) -> None:
-        modes_too = self.options.plain or self.options.solver != "highs"
+        modes_too = self.options.plain_milp or self.options.solver != "highs"
         while not self._done():
             self._add_near_rows()
             rows = len(self._lp.row_lower)
             if self.options.solver == "highs":
                 integers = np.concatenate([self._binaries if modes_too else self._on, self._switches])
-                found = branch(self._lp, integers, self._best, self.options.gap, self._deadline, known=self.bound)
+                found = branch(self._lp, integers, self._best, self.options.mip_gap, self._deadline, known=self.bound)
             else:
                 found = branch_elsewhere(self.model.bridge, self.options, self._deadline)
             if found.status in INFEASIBLE and self.model.strict:

@@ -104,3 +104,21 @@ def best_path(problem: Problem, on: Bools, lines: list[Ints]) -> list[Decision]:
         charging = lp.values[charge] >= lp.values[discharge]
         lp.set_bounds(np.concatenate([discharge[both & charging], charge[both & ~charging]]), 0, 0)
     lp.fail("it is infeasible")
+
+
+class PathDispatcher:
+    """Follow the best path for the forecast. After an outage that it did not know, look ahead afresh each hour."""
+
+    def __init__(self, problem: Problem, on: Bools, lines: list[Ints]) -> None:
+        self._problem, self._on, self._path = problem, on, best_path(problem, on, lines)
+        energy = np.tile(problem.final_mwh, (problem.hours, 1))
+        self._afresh = LookaheadDispatcher(problem, on, energy, lines, problem.hours)
+        self._states = states = [problem.state]
+        for running, decision in zip(on, self._path, strict=True):
+            gain = problem.system.storage.gain_mwh(decision.charge_mw, decision.discharge_mw)
+            states.append(states[-1].after(running, decision.unit_mw, states[-1].energy_mwh + gain))
+
+    def __call__(self, seen: Observation) -> Decision:
+        hour = seen.hour
+        as_planned = seen.down == self._problem.down[hour] and np.array_equal(seen.on, self._on[hour])
+        return self._path[hour] if as_planned and seen.state.is_near(self._states[hour]) else self._afresh(seen)

@@ -1,6 +1,8 @@
 """What the day-ahead MILP hands to the dispatch models."""
 
+from collections import Counter
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -36,6 +38,23 @@ class Schedule:
         return ends_full and all(verdict.proof for verdict in self.verdicts)
 
     @property
+    def proofs(self) -> dict[str, int]:
+        """How many hours each kind of proof covers."""
+        return dict(Counter(verdict.proof for verdict in self.verdicts if verdict.proof))
+
+    def doubts(self) -> list[str]:
+        """What stands in the way of a certificate, besides counterexamples."""
+        notes = [
+            f"Hour {self.problem.first_hour + hour + 1} has neither a proof nor a counterexample."
+            for hour, verdict in enumerate(self.verdicts)
+            if verdict.counterexample is None and not verdict.proof
+        ]
+        for name, short in zip(self.problem.system.storage.names, self.final_shortfall_mwh, strict=True):
+            if short > tolerances.POWER_MW:
+                notes.append(f"Store {name} may end {short:.6g} MWh under its final_mwh.")
+        return notes
+
+    @property
     def fixed_cost(self) -> float:
         """The costs that no dispatch changes: starts, and final energy that cannot be assured."""
         system = self.problem.system
@@ -53,3 +72,8 @@ class Schedule:
             stage.limit(self.boxes[hour])
             cases.append(search(stage, self.problem.dearest(hour)))
         return cases
+
+    def bound_from(self, worst: list[WorstCase]) -> dict[str, Any]:
+        """For the plan's summary: the most that dispatch inside the boxes costs, given each hour's worst case."""
+        cost = self.fixed_cost + sum(case.cost for case in worst)
+        return {"upper_bound": cost, "bound_is_estimate": not all(case.exact for case in worst)}

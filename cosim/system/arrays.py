@@ -1,8 +1,22 @@
 """Array types. Shapes use T hours, B buses, L lines, G units, S stores, R renewables and N sources."""
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
+Arrays = dict[str, NDArray[Any]]  # by name, as a plan stores them
+
+
+def pack(name: str, by_hour: Sequence[Any], width: int | None = None) -> Arrays:
+    """Two arrays for lists of numbers, or of rows of this width, that differ in length from hour to hour."""
+    items = [np.reshape(hour, (-1, width)) if width else np.asarray(hour) for hour in by_hour]
+    return {name: np.concatenate(items), f"{name}_counts": np.array([len(hour) for hour in items])}
+
+
+def unpack(arrays: Arrays, name: str) -> list[NDArray[Any]]:
+    return np.split(arrays[name], np.cumsum(arrays[f"{name}_counts"])[:-1])

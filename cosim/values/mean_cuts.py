@@ -6,6 +6,7 @@ from cosim.dispatch.regions import Band
 from cosim.dispatch.stage import Stage
 from cosim.safety.schedule import Schedule
 from cosim.system.arrays import Floats
+from cosim.system.deadline import Deadline
 from cosim.system.traces import draw_trace
 from cosim.values.cost_to_go import Cuts
 from cosim.values.training import Horizon
@@ -25,7 +26,13 @@ class MeanValues:
         self.cuts = [Cuts() for _ in hours]
         self.stages = [Stage(schedule.setting(hour), [self.cuts[hour]], schedule.certified) for hour in hours]
 
-    def train_once(self) -> None:
+    def train(self, passes: int, deadline: Deadline) -> None:
+        """Where nothing is uncertain, the worst-case cuts are the mean cuts, and there is nothing to learn."""
+        for _ in range(passes if (self._uncertainty.high > self._uncertainty.low).any() else 0):
+            if not deadline.passed:
+                self._train_once()
+
+    def _train_once(self) -> None:
         """One forward pass on a drawn trace, and one backward pass."""
         trace = draw_trace(self._uncertainty, self._renewables, self._random)
         states = [self._horizon.start]

@@ -1,7 +1,7 @@
 """The inner loop of RADP: bounds on the worst-case cost-to-go under one commitment."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -15,12 +15,16 @@ from cosim.values.cost_to_go import Candidates, Cuts
 
 @dataclass(frozen=True)
 class Bounds:
+    iteration: int
     lower: float
     upper: float
 
     @property
     def gap(self) -> float:
         return (self.upper - self.lower) / max(abs(self.lower), 1.0)
+
+    def __str__(self) -> str:
+        return f"iteration {self.iteration}: {self.lower:,.0f} to {self.upper:,.0f}, gap {self.gap:.3%}"
 
 
 class Horizon:
@@ -64,6 +68,7 @@ class WorstCaseValues:
         self.lower = [Stage(schedule.setting(hour), [self.cuts[hour]], strict) for hour in hours]
         self._upper = [Stage(schedule.setting(hour), [self.candidates[hour]], strict) for hour in hours]
         self.worst_path: list[Floats] = [schedule.problem.shortest(hour) for hour in hours]
+        self.history: list[Bounds] = []
         self.exact = True  # no search so far has been inexact
 
     def _worst(self, hour: int, was: Floats) -> WorstCase:
@@ -110,12 +115,16 @@ class WorstCaseValues:
                 slope = stage.state_slope(was) * self.horizon.linking(hour - 1)
                 self.cuts[hour - 1].add(lower, np.append(was, none), np.append(slope, none))
         fixed = self.horizon.schedule.fixed_cost
-        return Bounds(fixed + lower, fixed + worst.cost)
+        self.history.append(Bounds(len(self.history) + 1, fixed + lower, fixed + worst.cost))
+        return self.history[-1]
 
-    def train(self, gap: float, most_iterations: int) -> Iterator[Bounds]:
-        """Tighten both approximations until they meet."""
-        for _ in range(most_iterations):
-            bounds = self.backward_pass(self.forward_pass())
-            yield bounds
-            if bounds.gap <= gap:
-                return
+    def figures(self) -> dict[str, Any]:
+        """For the plan's summary."""
+        last = self.history[-1]
+        return {
+            "lower_bound": min(last.lower, last.upper),
+            "upper_bound": last.upper,
+            "bound_is_estimate": not self.exact,
+            "bounds_by_iteration": [(bounds.lower, bounds.upper) for bounds in self.history],
+            "iterations": last.iteration,
+        }

@@ -1,0 +1,29 @@
+"""Dispatch that keeps to the boxes, hour by hour: as a plan's arrays and back."""
+
+import numpy as np
+
+from cosim.dispatch.dispatcher import StageDispatcher
+from cosim.dispatch.regions import Band, Boxes
+from cosim.safety.schedule import Schedule
+from cosim.safety.worst_case import WorstCase
+from cosim.system.arrays import Arrays, Bools, pack, unpack
+from cosim.system.decision import Observation
+from cosim.system.problem import Problem
+
+
+def box_arrays(schedule: Schedule, worst: list[WorstCase]) -> Arrays:
+    arrays: Arrays = {"charging": schedule.charging, "worst_path": np.array([case.realisation for case in worst])}
+    return arrays | vars(schedule.boxes) | pack("lines", schedule.lines)
+
+
+def box_dispatcher(problem: Problem, on: Bools, arrays: Arrays) -> StageDispatcher:
+    boxes, storage = Boxes(*(arrays[name] for name in Boxes.__annotations__)), problem.system.storage
+
+    def band(seen: Observation) -> Band:
+        box, energy = boxes[seen.hour], seen.state.energy_mwh
+        return Band(
+            np.concatenate([box.unit_low, energy + box.least_gain_mwh(storage)]),
+            np.concatenate([box.unit_high, energy + box.most_gain_mwh(storage)]),
+        )
+
+    return StageDispatcher(problem, on, arrays["charging"], band, lines=unpack(arrays, "lines"))
