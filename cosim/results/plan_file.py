@@ -31,6 +31,11 @@ def _digest(*parts: Any) -> str:
     return digest.hexdigest()[:16]
 
 
+def later_parts(problem: Problem) -> dict[str, Any]:
+    """What a plan depends on that format 1 did not have. A part is here only if the problem makes use of it."""
+    return {}
+
+
 def fingerprint(problem: Problem) -> dict[str, str]:
     """A hash of each thing that a plan depends on. It is stored, so what goes into a hash may never change."""
     system, known, state = problem.system, problem.uncertainty, problem.state
@@ -61,7 +66,7 @@ def fingerprint(problem: Problem) -> dict[str, str]:
         "penalties": _digest(*fields(prices, "shed surplus overload curtail final_energy")),
         "known outages": _digest([fields(down, "units storage renewables lines dc_lines") for down in problem.down]),
         "reserve": _digest(problem.reserve_mw),
-    }
+    } | {name: _digest(*parts) for name, parts in later_parts(problem).items()}
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,7 +117,7 @@ class SavedPlan:
     def adopt(self, scenario: Scenario, label: str) -> Scenario:
         """The scenario with this plan's operator. Refuses a plan that was made for something else."""
         now = fingerprint(scenario.first_problem())
-        if changed := [part for part, digest in self.fingerprint.items() if now.get(part) != digest]:
+        if changed := [part for part in self.fingerprint | now if now.get(part) != self.fingerprint.get(part)]:
             raise InputError(
                 f"The plan in {label} was made for another system: {scenario.name} differs in its "
                 f"{', '.join(changed)}. Use the scenario that it was made for, or plan again."

@@ -11,12 +11,13 @@ from typing import Any
 import numpy as np
 import yaml
 
-from cosim.agents.protocol import Operator
+from cosim.agents.protocol import Operator, OperatorOptions
 from cosim.agents.registry import OperatorCode
 from cosim.scenario import build
 from cosim.scenario.loading import anchor_operator, override
 from cosim.scenario.resolve import resolve
 from cosim.schema.origins import Located
+from cosim.schema.released import later_defaults
 from cosim.system.arrays import Floats
 from cosim.system.problem import Problem
 from cosim.system.state import Down, State, working
@@ -95,7 +96,11 @@ class Scenario:
 
     @cached_property
     def input_hash(self) -> str:
-        text = self.spec.model_dump_json(exclude_none=True, exclude=SPENT_KEYS) + (self.operator_code.text or "")
+        """The same in every release, for a scenario that uses no later key."""
+        left_out = later_defaults(self.spec)
+        left_out["operator"] = left_out.get("operator", {}) | later_defaults(self.options)
+        left_out |= dict.fromkeys(SPENT_KEYS, True)
+        text = self.spec.model_dump_json(exclude_none=True, exclude=left_out) + (self.operator_code.text or "")
         return hashlib.sha256(text.encode()).hexdigest()
 
     @property
@@ -126,8 +131,11 @@ class Scenario:
         return (fixed + timedelta(hours=hour)).isoformat(timespec="minutes")
 
     def new_operator(self) -> Operator[Any]:
-        operator = self.operator_code.load()
-        return operator(operator.options_type.model_validate(self.spec.operator.model_extra))
+        return self.operator_code.load()(self.options)
+
+    @property
+    def options(self) -> OperatorOptions:
+        return self.operator_code.load().options_type.model_validate(self.spec.operator.model_extra)
 
     def problem(self, first: int, state: State, last_errors: Floats | None = None) -> Problem:
         """What is known as hour `first` begins."""

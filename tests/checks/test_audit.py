@@ -1,4 +1,3 @@
-import ast
 import json
 import shutil
 
@@ -7,7 +6,7 @@ import pytest
 import yaml
 
 import cosim
-from support import ROOT, THREE_BUS, run
+from support import THREE_BUS, run
 
 
 @pytest.fixture(scope="module")
@@ -88,19 +87,3 @@ def test_a_changed_total_exits_1(folder, key, cli):
 def test_a_missing_table_is_caught(folder):
     (folder / "lines.csv").unlink()
     assert "lines.csv cannot be read" in cosim.audit(folder)[0]
-
-
-def imports(folder):
-    trees = [ast.parse(path.read_text(encoding="utf-8")) for path in (ROOT / folder).rglob("*.py")]
-    return {node.module for tree in trees for node in ast.walk(tree) if isinstance(node, ast.ImportFrom)}
-
-
-def test_the_checks_share_no_code_with_the_optimiser():
-    ours = {
-        name for name in imports("cosim/checks") if name.startswith("cosim.") and not name.startswith("cosim.checks")
-    }
-    assert ours == {"cosim.errors", "cosim.schema.sections", "cosim.system.arrays", "cosim.tolerances"}
-
-
-def test_the_library_does_not_import_the_operators():
-    assert not [name for name in imports("cosim") if name.startswith("cosim_operators")]

@@ -14,7 +14,6 @@ from cosim.dispatch.lp import Lp, Status
 from support import COMMAND, THREE_BUS, problems, run
 
 ROLLING = {"operator.replan_every_h": 2, "operator.narrow_set": True, "operator.name": "rfr"}
-STORED = Path(__file__).parents[1] / "stored"
 
 
 def tables(folder):
@@ -137,15 +136,6 @@ def test_a_plan_for_another_system_is_refused_with_the_reason(tmp_path):
     assert "newer cosim" in problems(lambda: cosim.run(case, plan=tmp_path))
     np.savez(tmp_path / "plan.npz", header=np.array([{"pickled": True}]))
     assert "damaged" in problems(lambda: cosim.run(case, plan=tmp_path))
-
-
-def test_a_folder_of_format_1_still_opens():
-    """Never write these files again: they stand for what users have on their disks."""
-    stored = cosim.open_results(STORED / "run_v1")
-    assert cosim.audit(stored) == []
-    assert all(stored.figure(name) is not None for name in ("dispatch", "network", "bounds"))
-    again = run(cosim.load(stored.folder / "scenario.resolved.yaml"), plan=stored)
-    assert again.summary["total_cost"] == pytest.approx(stored.summary["total_cost"])
 
 
 def test_results_do_not_depend_on_the_hash_seed(tmp_path):

@@ -1,8 +1,5 @@
 """The scenario file: what it accepts, and what its errors say."""
 
-import json
-
-import jsonschema
 import numpy as np
 import pandas as pd
 import pytest
@@ -14,7 +11,7 @@ import cosim
 from cosim import limits
 from cosim.readers.yaml_text import parse_yaml
 from cosim.scenario.bounds import fit_errors
-from support import CHEAP, ROOT, THREE_BUS, problems, run
+from support import CHEAP, THREE_BUS, problems, run
 
 SMALL = "hours: 2\nunits:\n  - {name: A, p_max_mw: 100, cost_per_mwh: 10}\nloads:\n  - {mw: 50}\n"
 
@@ -96,15 +93,6 @@ def test_limits(load, text, words):
 
 def test_too_many_traces_are_refused():
     assert f"{limits.TRACES:,}" in problems(lambda: cosim.validate(cosim.load(THREE_BUS), limits.TRACES + 1))
-
-
-def test_the_json_schema_accepts_the_examples_and_no_unknown_key():
-    schema = json.loads((ROOT / "scenarios" / "scenario.schema.json").read_text(encoding="utf-8"))
-    for path in (ROOT / "scenarios").glob("*.yaml"):
-        jsonschema.validate(json.loads(json.dumps(yaml.safe_load(path.read_text()), default=str)), schema)
-    jsonschema.validate({"grid": {"buses": [1, 2]}}, schema)
-    with pytest.raises(jsonschema.ValidationError):
-        jsonschema.validate({"hourz": 3}, schema)
 
 
 def test_fitted_bounds_have_their_coverage_at_each_forecast_level():

@@ -1,0 +1,35 @@
+"""The MILP's costs, its limits and its other solvers."""
+
+import pytest
+
+import cosim
+from support import program, run, scenario, solve, tiny_system
+
+PEAKER = {"name": "P", "p_max_mw": 50, "cost_per_mwh": 80, "no_load_cost_per_h": 100}
+
+
+def test_start_up_costs_rise_with_the_time_off():
+    """The first start, after 2 h, is warm. Later, two idle hours at 30 and a warm start are the cheapest way."""
+    unit = {"name": "U", "p_max_mw": 50, "cost_per_mwh": 10, "no_load_cost_per_h": 30, "initial_h": -2}
+    unit["startup_costs"] = [[1, 20], [3, 500]]
+    results = solve(hours=6, units=[unit], loads=[{"mw": [50, 0, 0, 0, 0, 50]}])
+    assert results.summary["total_cost"] == results.summary["plan"]["upper_bound"] == 1000 + 3 * 30 + 3 * 20
+
+
+def test_a_time_limit_gives_the_best_plan_so_far_with_its_true_gap():
+    system = tiny_system(0)
+    best = cosim.plan(scenario(**system)).summary["plan"]
+    hurried = run(scenario(**system, operator={"time_limit_s": 1e-6})).summary["plan"]
+    assert hurried["timed_out"]
+    assert hurried["commitment_bound"] <= best["commitment_cost"] <= hurried["commitment_cost"] + 1e-6
+    assert hurried["mip_gap"] == pytest.approx(1 - hurried["commitment_bound"] / hurried["commitment_cost"])
+
+
+@pytest.mark.parametrize("seed", [0, 1, 2])
+def test_cbc_and_the_plain_milp_find_the_same_optimum(seed):
+    program("cbc")
+    costs = [
+        run(scenario(**tiny_system(seed), operator=options)).summary["plan"]["commitment_cost"]
+        for options in ({}, {"solver": "cbc"}, {"plain_milp": True})
+    ]
+    assert costs == pytest.approx([costs[0]] * 3, rel=1e-5)

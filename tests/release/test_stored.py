@@ -1,0 +1,119 @@
+"""What commit caeda4a stored opens, whole. Never write tests/stored again: it stands for users' disks."""
+
+import dataclasses
+import re
+import shutil
+
+import pandas as pd
+import pytest
+from pydantic import Field
+
+import cosim
+from cosim.results import plan_file
+from cosim.schema.elements import Unit
+from cosim.schema.released import later_defaults
+from cosim_operators.radp import RadpOptions
+from support import ROOT, problems, run
+
+STORED = ROOT / "tests" / "stored"
+OPERATORS = ("radp", "radp_paper", "rddp", "rfr", "mar", "deterministic", "foresight")
+RUNS = [*(f"run_{name}" for name in OPERATORS), "rolling", "sweep/cases/2", "../run_v1"]
+ROLLING = {"operator.horizon_h": 3, "operator.replan_every_h": 1, "operator.narrow_set": True}
+
+
+@pytest.fixture
+def old(tmp_path):
+    """A copy, since some commands write."""
+    return shutil.copytree(STORED, tmp_path / "stored") / "caeda4a"
+
+
+def agree(now, then, but=()):
+    """Every column of every stored table has its stored values."""
+    for name in then.tables:
+        columns = then[name].columns.difference(but)
+        pd.testing.assert_frame_equal(now[name][columns], then[name][columns], check_dtype=False, atol=1e-4)
+
+
+@pytest.mark.parametrize("name", [*RUNS, "plan", "validation", "comparison", "sweep"])
+def test_each_folder_opens_and_reports(name, old):
+    results = cosim.open_results(old / name)
+    assert str(results).splitlines()[0] in results.write_report().read_text(encoding="utf-8")
+    assert any(results.figure(figure) for figure in results.figures)
+    assert all(len(results[table].columns) for table in results.tables)
+
+
+@pytest.mark.parametrize("name", RUNS)
+def test_each_run_audits_and_its_plan_still_gives_it(name, old):
+    stored = cosim.open_results(old / name)
+    assert cosim.audit(stored) == []
+    again = run(cosim.load(stored.folder / "scenario.resolved.yaml"), plan=stored)
+    agree(again, stored)
+    assert again.summary["input_hash"] == stored.summary["input_hash"]
+
+
+def test_a_plan_runs_with_the_file_that_it_was_made_from(old):
+    agree(run(cosim.load(old / "scenario.yaml"), plan=old / "plan"), cosim.open_results(old / "run_radp"))
+
+
+def test_a_validation_replays(old):
+    costs = cosim.open_results(old / "validation")["traces"].total_cost
+    assert cosim.replay(old / "validation", 3).summary["total_cost"] == pytest.approx(costs[2])
+
+
+def test_finished_studies_are_still_the_same_jobs(old):
+    scenario, heard = cosim.load(old / "scenario.yaml"), []
+    resumed = {"resume": True, "progress": heard.append}
+    cosim.validate(scenario, 4, kind="extreme", out=old / "validation", **resumed)
+    cosim.compare(scenario, ["radp", "deterministic"], 3, out=old / "comparison", **resumed)
+    cosim.sweep(scenario, {"scale.load": [1, 0.9]}, traces=2, out=old / "sweep", **resumed)
+    assert heard == []
+
+
+def test_an_interrupted_run_goes_on_from_where_it_stopped(old):
+    scenario, heard = cosim.load(old / "scenario.yaml", ROLLING), []
+    resumed = run(scenario, out=old / "stopped_run", resume=True, progress=heard.append)
+    assert [line[:6] for line in heard if "dispatched" in line] == ["hour 3", "hour 4"]
+    agree(resumed, cosim.open_results(old / "rolling"))
+    unbroken = cosim.run(scenario)
+    agree(resumed, unbroken)
+    assert str(resumed).splitlines()[0] == str(unbroken).splitlines()[0]
+
+
+def test_an_interrupted_validation_goes_on(old):
+    scenario = cosim.load(old / "scenario.yaml", ROLLING)
+    agree(cosim.validate(scenario, 2, out=old / "stopped_validation", resume=True), cosim.validate(scenario, 2))
+
+
+def test_a_later_key_counts_only_off_its_default():
+    class Later(Unit):
+        lossy: bool = False
+
+    class LaterOptions(RadpOptions):
+        __module__ = RadpOptions.__module__
+        eager: bool = Field(False)
+
+    class OwnOptions(RadpOptions):
+        margin: float = 0.05
+
+    Later.__name__ = "Unit"
+    assert "lossy" in later_defaults(Later(name="A", p_max_mw=1))
+    assert "lossy" not in later_defaults(Later(name="A", p_max_mw=1, lossy=True))
+    assert "eager" in later_defaults(LaterOptions()) and "eager" not in later_defaults(LaterOptions(eager=True))
+    assert not {"margin", "mip_gap"} & set(later_defaults(OwnOptions()))
+
+
+def test_a_later_part_of_the_system_counts_only_where_it_is_used(old, monkeypatch):
+    scenario = cosim.load(old / "scenario.yaml")
+    monkeypatch.setattr(plan_file, "later_parts", lambda _: {"losses": [0.1]})
+    assert "differs in its losses" in problems(lambda: cosim.run(scenario, plan=old / "plan"))
+
+
+def test_the_fingerprint_knows_every_part_of_the_system():
+    """A part that is added to the system must join `later_parts`, or a plan would run on a system not its own."""
+    system, text = (
+        cosim.load(STORED / "caeda4a" / "scenario.yaml").system,
+        (ROOT / "cosim/results/plan_file.py").read_text(),
+    )
+    parts = {field.name for owner in vars(system).values() for field in dataclasses.fields(owner) if field.init}
+    no_plan_reads = {"co2_t_per_mwh", "renewable_bus", "capacity_mw"}  # or it reads them through other parts
+    assert parts - set(re.findall(r"\w+", text)) <= no_plan_reads
