@@ -106,7 +106,7 @@ def inner_loops(farms, iterations, limit_s):
     for name, search in (("radp", "ascent"), ("rddp", "exact")):
         operator = Radp(RadpOptions(search=search, safe_set="boxes", max_iterations=iterations))
         deadline = Deadline(limit_s)
-        values = operator.start_values(schedule, deadline)
+        values = operator.start_values(schedule, schedule, deadline)
         operator.tighten(values, deadline, silent)
         yield name, values.history, deadline.spent_s
 

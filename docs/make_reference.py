@@ -39,7 +39,7 @@ def type_of(field):
         name = field["$ref"].rpartition("/")[2]
         return f"[{name}](#{name.lower()})"
     if "oneOf" in field:
-        return "series"
+        return "series" if len(field["oneOf"]) == 3 else " or ".join(map(type_of, field["oneOf"]))
     if "anyOf" in field:
         return " or ".join(type_of(choice) for choice in field["anyOf"] if choice.get("type") != "null")
     if "enum" in field:
@@ -57,7 +57,7 @@ def table(schema, keys=None):
         shown = "" if default is None or isinstance(default, list | dict) else f"`{json.dumps(default)}`"
         shown = "required" if key in schema.get("required", []) else shown.replace('"', "")
         if keys is None or key in keys:
-            lines.append(f"| `{key}` | {type_of(field)} | {shown} | {field['description']} |")
+            lines.append(f"| `{key}` | {type_of(field)} | {shown} | {' '.join(field['description'].split())} |")
     return "\n".join(lines)
 
 

@@ -33,8 +33,12 @@ class Foresight(Clairvoyant[ForesightOptions]):
         return Plan(robust.on, summary, pack("lines", unpack(robust.arrays, "lines")))
 
     def foresee(self, problem: Problem, plan: Plan, trace: Floats) -> Plan:
-        if self.options.commit:
+        quick = problem.system.units.quick
+        if (
+            self.options.commit or quick.any()
+        ):  # radp's dispatch starts the quick units, so a floor must choose them too
             model = DeterministicCommitment(problem, trace, np.zeros(problem.hours))
+            model.hold(plan.on, ~quick & (not self.options.commit))
             deadline = Deadline(self.options.time_limit_s)
             search = Search(model, self.options, deadline, silent)
             search.solve()
@@ -45,5 +49,5 @@ class Foresight(Clairvoyant[ForesightOptions]):
         return replace(plan, arrays=plan.arrays | {"trace": trace})
 
     def dispatcher(self, problem: Problem, plan: Plan) -> Dispatcher:
-        known = replace(problem, uncertainty=problem.uncertainty.known(plan.arrays["trace"]))
+        known = replace(problem, uncertainty=problem.uncertainty.known(plan.arrays["trace"]), fitted=None)
         return PathDispatcher(known, plan.on, unpack(plan.arrays, "lines"))

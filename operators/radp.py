@@ -5,8 +5,8 @@ from typing import Literal
 from pydantic import Field
 
 from cosim import tolerances
-from cosim.agents.protocol import Dispatcher, Operator, OperatorOptions, Plan, PlanSummary, Progress
-from cosim.commitment.robust import RobustCommitment
+from cosim.agents.protocol import Dispatcher, Operator, Plan, PlanSummary, Progress
+from cosim.commitment.robust import RobustCommitment, RobustOptions
 from cosim.dispatch.regions import physical_band, reach_of, safe_set
 from cosim.safety.schedule import Schedule
 from cosim.safety.shaping import shape_safe_set
@@ -22,7 +22,7 @@ Start = Literal["boxes", "simplex"]
 SafeSet = Literal["shaped", "boxes", "none"]
 
 
-class RadpOptions(OperatorOptions):
+class RadpOptions(RobustOptions):
     search: SearchName = Field("ascent", description="How worst cases are found.")
     start: Start = Field("boxes", description="First candidates of the upper bound; `boxes` needs a safe set.")
     safe_set: SafeSet = Field("shaped", description="From boxes chosen for the ordinary day, the MILP's, or none.")
@@ -41,13 +41,16 @@ class Radp(Operator[RadpOptions]):
         commitment = RobustCommitment(problem, self.options, deadline, progress)
         for _ in range(self.options.max_iterations):  # 1: the outer loop
             schedule = commitment.schedule()  # 2: commit
-            values = self.start_values(schedule, deadline)  # 3: the first bounds on the cost-to-go
+            shaped = self.shape(schedule, deadline)  # beyond the paper: the boxes of the safe set
+            values = self.start_values(schedule, shaped, deadline)  # 3: the first bounds on the cost-to-go
             self.tighten(values, deadline, progress)  # 4 to 7: the inner loop
             if commitment.cost_repeats_with(values.worst_path):  # 6: the worst path goes back; 2: stop at a repeat
                 break
-        mean = MeanValues(schedule, values.horizon.band)  # beyond the paper: cuts for the ordinary day
+        mean = MeanValues(problem, schedule, values.horizon.band)  # beyond the paper: cuts for the ordinary day
         mean.train(self.options.mean_passes if self.options.worst_weight < 1 else 0, deadline)
-        return Plan(schedule.on, self.claims(commitment.summary, values, deadline), policy_arrays(values, mean))
+        summary, cover = commitment.claims(shaped, deadline)
+        proof = {} if self.options.safe_set == "none" else cover.arrays()
+        return Plan(schedule.on, self.claims(summary, values, deadline), policy_arrays(problem, values, mean) | proof)
 
     def tighten(self, values: WorstCaseValues, deadline: Deadline, progress: Progress) -> None:
         """The inner loop: improve both approximations of the cost-to-go until they meet."""
@@ -59,7 +62,10 @@ class Radp(Operator[RadpOptions]):
             if bounds.gap <= gap or deadline.passed:
                 return
 
-    def start_values(self, schedule: Schedule, deadline: Deadline) -> WorstCaseValues:
+    def shape(self, schedule: Schedule, deadline: Deadline) -> Schedule:
+        return shape_safe_set(schedule, deadline) if self.options.safe_set == "shaped" else schedule
+
+    def start_values(self, schedule: Schedule, shaped: Schedule, deadline: Deadline) -> WorstCaseValues:
         """Choose the states that dispatch may use, and give the upper bound its first candidates."""
         options, problem, search = self.options, schedule.problem, search_named(self.options.search, deadline)
         if options.safe_set == "none":
@@ -67,7 +73,6 @@ class Radp(Operator[RadpOptions]):
             values = WorstCaseValues(schedule, band, search, strict=False)
             values.start_from_simplex()
             return values
-        shaped = shape_safe_set(schedule, deadline) if options.safe_set == "shaped" else schedule
         band = safe_set(problem, schedule.on, shaped.boxes)
         values = WorstCaseValues(schedule, band, search, strict=schedule.certified)
         if options.start == "simplex":
@@ -85,7 +90,7 @@ class Radp(Operator[RadpOptions]):
             summary = summary.but([f"The bounds are still {last.gap:.2%} apart after max_iterations."])
         if self.options.safe_set == "none":
             note = "Without a safe set, nothing keeps dispatch feasible."
-            summary = summary.but([note], certified=False, proofs={}, bound_is_estimate=True)
+            summary = summary.but([note], certified=False, proofs={}, smaller_sets={}, bound_is_estimate=True)
         return summary
 
     def dispatcher(self, problem: Problem, plan: Plan) -> Dispatcher:

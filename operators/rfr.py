@@ -2,8 +2,8 @@
 
 from pydantic import Field
 
-from cosim.agents.protocol import Dispatcher, Operator, OperatorOptions, Plan, Progress
-from cosim.commitment.robust import RobustCommitment
+from cosim.agents.protocol import Dispatcher, Operator, Plan, Progress
+from cosim.commitment.robust import RobustCommitment, RobustOptions
 from cosim.safety.box_policy import box_arrays, box_dispatcher
 from cosim.safety.shaping import shape_boxes
 from cosim.safety.worst_case import ascent
@@ -13,7 +13,7 @@ from cosim.system.problem import Problem
 MOST_ITERATIONS = 100
 
 
-class RfrOptions(OperatorOptions):
+class RfrOptions(RobustOptions):
     worst_weight: float = Field(0.1, ge=0, le=1, description="Weight of the worst case in the choice of the boxes.")
 
 
@@ -29,7 +29,9 @@ class Rfr(Operator[RfrOptions]):
                 break
         schedule = shape_boxes(schedule, self.options.worst_weight, deadline)
         worst = schedule.worst_in_boxes(ascent)
-        return Plan(schedule.on, commitment.summary.but(**schedule.bound_from(worst)), box_arrays(schedule, worst))
+        summary, cover = commitment.claims(schedule, deadline)
+        arrays = box_arrays(problem, schedule, worst) | cover.arrays()
+        return Plan(schedule.on, summary.but(**schedule.bound_from(worst)), arrays)
 
     def dispatcher(self, problem: Problem, plan: Plan) -> Dispatcher:
         return box_dispatcher(problem, plan.on, plan.arrays)

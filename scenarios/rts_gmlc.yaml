@@ -5,6 +5,6 @@ hours: 24
 # The data comes from the extra `rts`. For your own download, write `grid: {file: path/to/RTS-GMLC}`.
 grid: {builtin: rts_gmlc}
 
-# Each source's bounds hold this share of its forecast errors in the days before the start.
-uncertainty: {set: box, coverage: 0.6}
-operator: {name: radp, mip_gap: 0.01}
+# Before each plan, the set is fitted to the forecast errors of the 60 days before it, to hold this share of the hours.
+uncertainty: {set: history, reliability: 0.99}
+operator: {name: radp, mip_gap: 0.005, horizon_h: 24, replan_every_h: 6}

@@ -1,5 +1,4 @@
 extends: rts_gmlc.yaml
-description: A week of RTS-GMLC against its real actuals, planned each midnight with 12 hours of look-ahead.
+description: A week of RTS-GMLC against its real actuals, with a plan every 6 hours.
 start: 2020-04-20
 hours: 168
-operator: {horizon_h: 36, replan_every_h: 24}

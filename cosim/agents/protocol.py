@@ -49,6 +49,7 @@ class PlanSummary(BaseModel):
     mip_gap: float | None = None
     timed_out: bool = False
     proofs: dict[str, int] = {}
+    smaller_sets: dict[int, float] = {}  # by hour of the run: the share of its set that is proved, where under 1
     exposures: list[Exposure] = []
     notes: list[str] = []
     bounds_by_iteration: list[tuple[float, float]] = []

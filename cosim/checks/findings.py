@@ -5,6 +5,7 @@ from typing import NamedTuple
 NOT_IN_MW = {
     "final_energy": "MWh",
     "unit_clock": "h",
+    "unit_notice": "h",
     "ac_voltage": "pu",
     "ac_overload": "MVA",
     "ac_no_convergence": "h",

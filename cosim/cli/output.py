@@ -17,7 +17,8 @@ if TYPE_CHECKING:
 
 SHOWN_COLUMNS = {
     "compare": "operator status certified plan_seconds mean_cost difference p95_cost traces_with_violation reason",
-    "sweep": "status certified total_cost total_cost_difference mean_cost shed_mwh curtailed_mwh violations reason",
+    "sweep": "status certified hours_guaranteed total_cost total_cost_difference mean_cost "
+    "shed_mwh curtailed_mwh violations reason",
 }
 
 

@@ -7,6 +7,9 @@ import numpy as np
 import pyomo.core as pyo
 from numpy.typing import ArrayLike
 
+from cosim import tolerances
+from cosim.system.arrays import Floats
+
 Term = Any  # a Pyomo variable, a linear expression or a number
 Arguments = ParamSpec("Arguments")
 
@@ -39,3 +42,9 @@ def require(
     constraints = block.component(family.__name__)
     for constraint in family(*args, **kwargs):
         constraints.add(constraint)
+
+
+def linear(factors: Floats, terms: list[Term], constant: float = 0.0) -> Term:
+    """constant + factors @ terms"""
+    used = np.flatnonzero(np.abs(factors) > tolerances.SHIFT_FACTOR).tolist()
+    return pyo.quicksum((float(factors[place]) * terms[place] for place in used), start=constant)

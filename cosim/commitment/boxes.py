@@ -11,7 +11,7 @@ from cosim.commitment.storage import Range, Store
 from cosim.commitment.units import limit_output, limit_ramp_down, limit_ramp_up
 from cosim.dispatch.regions import Boxes
 from cosim.safety.certificate import is_among
-from cosim.system.arrays import Floats
+from cosim.system.arrays import Bools, Floats
 from cosim.system.problem import Problem
 
 
@@ -90,6 +90,9 @@ class BoxCommitment(CommitmentModel):
             self.bridge.evaluate(cost + excess) for cost, excess in zip(self._first_costs, self._excess, strict=True)
         ]
         return np.asarray(self.on() @ self.problem.system.units.cost_at_min + above_min)
+
+    def modes(self) -> Bools:
+        return self.charging()
 
     def realisations(self) -> list[list[Floats]]:
         return [[scenario.realisation for scenario in hour] for hour in self.scenarios]

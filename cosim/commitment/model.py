@@ -24,6 +24,7 @@ class CommitmentModel:
         self.problem, self.strict = problem, strict
         self.model = pyo.ConcreteModel()
         self.units = [Unit(self.model, problem, index) for index in range(len(problem.system.units))]
+        self.switched = list(self.units)  # all whose binaries the search decides
         self.stores: list[Store] = []
         self.scenarios: list[list[HourScenario]] = [[] for _ in range(problem.hours)]
         self.running_costs: list[Term] = []
@@ -94,6 +95,12 @@ class CommitmentModel:
     def by_hour(self, series: list[list[Term]]) -> Floats:
         """(T, len(series)): the values of variables that are listed element by element."""
         return self.bridge.values([item for items in series for item in items]).reshape(-1, self.problem.hours).T
+
+    def hold(self, on: Bools, units: Bools) -> None:
+        """Keep these units to this commitment. Call it before the first solve."""
+        for index in np.flatnonzero(units).tolist():
+            for variable, value in zip(self.units[index].on, on[:, index].tolist(), strict=True):
+                variable.bounds = (int(value), int(value))
 
     def on(self) -> Bools:
         return self.by_hour([unit.on for unit in self.units]) > 0.5

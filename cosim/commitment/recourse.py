@@ -18,7 +18,7 @@ class HourScenario:
     """Slack is coarser here than in dispatch: a load is shed, and an island spills, in proportion over its buses."""
 
     def __init__(self, model: Any, problem: Problem, units: list[Unit], hour: int, realisation: Floats) -> None:
-        system = problem.system
+        system = problem.system_at(hour)
         grid, storage, sources = system.grid, system.storage, system.sources
         self.hour, self.realisation, self.network = hour, realisation, problem.network(hour)
         self.penalties = system.penalties
@@ -54,7 +54,7 @@ class HourScenario:
             (self.output, at(system.units.bus)),
             (self.charge, -at(storage.bus)),
             (self.discharge, at(storage.bus)),
-            (self.curtailed, -at(sources.renewable_bus[self.curtailable])),
+            (self.curtailed, -sources.injection[:, self.curtailable]),
             (dc, at(grid.dc_to_bus) - at(grid.dc_from_bus)),
             (shed, demand),
             (surplus, -spread),

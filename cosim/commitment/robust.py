@@ -2,18 +2,23 @@
 
 import itertools
 from dataclasses import replace
+from typing import Literal
 
 import numpy as np
+from pydantic import Field
 
 from cosim import tolerances
 from cosim.agents.protocol import Exposure, OperatorOptions, PlanSummary, Progress
 from cosim.commitment.boxes import BoxCommitment
+from cosim.commitment.mean import MeanCommitment
 from cosim.commitment.search import Search
-from cosim.dispatch.regions import Boxes, physical_range, widen
+from cosim.dispatch.regions import Boxes, box_range, widen
 from cosim.safety.certificate import Verdict, certify, look_for_counterexample, new_counterexamples
+from cosim.safety.covering import cover_of, servable_shares
 from cosim.safety.schedule import Schedule
 from cosim.safety.worst_case import climb
 from cosim.system.arrays import Floats
+from cosim.system.cover import Cover
 from cosim.system.deadline import Deadline
 from cosim.system.problem import Problem
 
@@ -23,16 +28,29 @@ SEEDING_ROUNDS = 3
 UNPRICED_SHARE = 0.05  # of the gap: the worst-case cost that the scenarios may miss
 
 
+class RobustOptions(OperatorOptions):
+    commit_for: Literal["mean", "worst"] | None = Field(
+        None,
+        description="Whose cost the commitment minimises: the likely cases', or the worst case's as in the paper. "
+        "Default: `mean` with `set: history`, else `worst`.",
+    )
+
+
 class RobustCommitment:
     """The UC stage of Algorithm 1. `search.bound` holds for the whole problem, since scenarios only add to the cost."""
 
-    def __init__(self, problem: Problem, options: OperatorOptions, deadline: Deadline, progress: Progress) -> None:
-        self._problem, self._deadline, self._progress = problem, deadline.share(MILP_SHARE), progress
-        hours = range(problem.hours)
-        self._model = BoxCommitment(problem, points=all(problem.dearest(hour).vertices(1) for hour in hours))
+    def __init__(self, problem: Problem, options: RobustOptions, deadline: Deadline, progress: Progress) -> None:
+        self._deadline, self._progress, self._asked = deadline.share(MILP_SHARE), progress, problem.core()
+        self._shares = servable_shares(self._asked)
+        self._problem = proved = self._asked.shrunk(self._shares)
+        self._model: BoxCommitment | MeanCommitment
+        if (options.commit_for or ("mean" if problem.fitted else "worst")) == "mean":
+            self._model = MeanCommitment(problem.core(margins=False), proved, options.mip_gap, not problem.fitted)
+        else:
+            self._model = BoxCommitment(proved, all(proved.dearest(hour).vertices(1) for hour in range(proved.hours)))
         self.search = Search(self._model, options, self._deadline, progress)
-        self.summary = PlanSummary()  # of the last schedule
-        if not self._model.points and not options.plain_milp:
+        self._summary = PlanSummary()  # of the last schedule
+        if isinstance(self._model, BoxCommitment) and not self._model.points and not options.plain_milp:
             self._seed()
 
     def _seed(self) -> None:
@@ -75,7 +93,7 @@ class RobustCommitment:
                 break
             self._progress(f"{len(counterexamples)} hours have a counterexample; they join the scenarios")
             self.add(counterexamples, priced=False)
-        self.summary = self._summarise(schedule)
+        self._summary = self._summarise(schedule)
         return schedule
 
     def _summarise(self, schedule: Schedule) -> PlanSummary:
@@ -88,9 +106,15 @@ class RobustCommitment:
         claims = {"certified": schedule.certified, "proofs": schedule.proofs, "exposures": exposures}
         return self.search.summary().model_copy(update=claims | {"notes": schedule.doubts()})
 
+    def claims(self, schedule: Schedule, deadline: Deadline) -> tuple[PlanSummary, Cover]:
+        """What is proved of the last schedule, whose boxes may have been chosen again since."""
+        cover, first = cover_of(schedule, self._asked, self._shares, deadline), self._problem.first_hour + 1
+        smaller = {first + hour: round(share, 6) for hour, share in enumerate(cover.share.tolist()) if share < 1}
+        return self._summary.but(certified=self._summary.certified and not smaller, smaller_sets=smaller), cover
+
     def _dearer(self, schedule: Schedule) -> list[tuple[int, Floats]]:
         """The realisations that cost more inside the boxes than the model knows, unless all that is a trifle."""
-        if self._model.points:
+        if self._model.points or isinstance(self._model, MeanCommitment):
             return []
         worst = schedule.worst_in_boxes(climb)
         excess = np.array([case.cost for case in worst]) - self._model.worst_costs()
@@ -100,8 +124,8 @@ class RobustCommitment:
 
     def _read(self) -> Schedule:
         problem, model = self._problem, self._model
-        on, charging, boxes, lines = model.on(), model.charging(), model.boxes(), model.full_lines()
-        floor, ceiling = physical_range(problem, on)
+        on, charging, boxes, lines = model.on(), model.modes(), model.boxes(), model.full_lines()
+        floor, ceiling = box_range(problem, on, boxes)
         slow = problem.system.units.slow
         boxes = Boxes(
             np.where(slow, np.clip(boxes.unit_low, floor, ceiling), floor),

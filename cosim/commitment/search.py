@@ -29,8 +29,8 @@ class Search:
         self.model, self.options, self._deadline, self._progress = model, options, deadline, progress
         self._lp = model.bridge.lp
         model.update()
-        self._on = self._columns([unit.on for unit in model.units])
-        self._switches = self._columns([unit.start + unit.stop for unit in model.units])
+        self._on = self._columns([unit.on for unit in model.switched])
+        self._switches = self._columns([unit.start + unit.stop for unit in model.switched])
         self._modes = self._columns([store.charging for store in model.stores])
         self._binaries = np.concatenate([self._on, self._modes])
         self._free = self._lp.lower[self._binaries], self._lp.upper[self._binaries]

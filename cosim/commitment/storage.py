@@ -34,7 +34,7 @@ class Store:
             mode.domain = pyo.Binary
         require(block, choose_mode, self)
         limits = problem.hours, storage.capacity_mwh[index], storage.min_mwh[index]
-        least = variables(block, "least_energy", *limits)
+        self.least = least = variables(block, "least_energy", *limits)
         require(block, track_energy, self, least, charge.low, discharge.high)
         if charge.low is not charge.high:
             require(block, track_energy, self, variables(block, "most_energy", *limits), charge.high, discharge.low)

@@ -15,7 +15,7 @@ from cosim.system.problem import Problem
 class Unit:
     """One unit's data as plain numbers, and its binaries by hour."""
 
-    def __init__(self, model: Any, problem: Problem, index: int) -> None:
+    def __init__(self, model: Any, problem: Problem, index: int, priced: bool = True) -> None:
         units, hours = problem.system.units, problem.hours
         self.block = child(model, "unit")
         self.p_min, self.span = float(units.p_min_mw[index]), float(units.p_max_mw[index] - units.p_min_mw[index])
@@ -36,11 +36,15 @@ class Unit:
         self.start, self.stop = variables(self.block, "start", hours, 1), variables(self.block, "stop", hours, 1)
         if self.clock > 0 and self.was_at > self.stop_limit[0] + tolerances.POWER_MW:
             self.stop[0].setub(0)
+        for hour in np.flatnonzero(~problem.may_start[:, index]).tolist():
+            self.start[hour].setub(0)
         for binary in self.on + self.start + self.stop:
             binary.domain = pyo.Binary
         for family in (link_starts_and_stops, keep_min_up, keep_min_down):
             require(self.block, family, self)
-        self.fixed_cost = float(units.cost_at_min[index]) * pyo.quicksum(self.on) + self._startup_cost()
+        self.fixed_cost = (
+            float(units.cost_at_min[index]) * pyo.quicksum(self.on) + self._startup_cost() if priced else 0
+        )
 
     def _forced(self, must_run: bool) -> tuple[list[int], list[int]]:
         """The bounds on `on` that the clocks, outages and must_run set."""

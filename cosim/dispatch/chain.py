@@ -8,7 +8,7 @@ from cosim.system.arrays import Ints
 
 def link_ramps(before: HourBlock, after: HourBlock) -> None:
     units = after.system.units
-    linked = before.on & after.on & units.slow
+    linked = before.on & after.on & units.slow & ~before.switchable
     change = (1, after.output[linked[after.running]]), (-1, before.output[linked[before.running]])
     after.lp.constrain(*change, lower=-units.ramp_down_mw[linked], upper=units.ramp_up_mw[linked])
 

@@ -11,6 +11,7 @@ from cosim import tolerances
 from cosim.dispatch.hour import Setting
 from cosim.dispatch.regions import Band, Boxes, output_range, physical_band
 from cosim.dispatch.stage import CostToGo, StageLp
+from cosim.dispatch.standby import Choice, Standby, choose
 from cosim.system.arrays import Bools, Floats, Ints
 from cosim.system.decision import Decision, Observation
 from cosim.system.problem import Penalties, Problem
@@ -51,6 +52,15 @@ def without_cycling(solve: Callable[[Boxes], Decision | None], box: Boxes) -> De
     return None
 
 
+def _while_on(band: Band, box: Boxes, choice: Choice, quick: Bools, elastic: bool) -> tuple[Band, Choice]:
+    """A quick unit's band holds only while it is on, and only where the plan has one for it."""
+    count, low, high = len(quick), band.low.copy(), band.high.copy()
+    floor, ceiling = (np.clip(end[:count], choice.floor_mw, box.unit_high) for end in (low, high))
+    low[:count] *= ~quick
+    high[:count] = np.where(quick, np.where(high[:count] > 0, ceiling, box.unit_high), high[:count])
+    return Band(low, high), choice if elastic else replace(choice, floor_mw=floor)
+
+
 class StageDispatcher:
     """Minimise the hour's cost plus the cost-to-go, inside a band.
 
@@ -66,14 +76,18 @@ class StageDispatcher:
         band: Callable[[Observation], Band],
         future: Sequence[Sequence[CostToGo]] | None = None,
         lines: Sequence[Ints] | None = None,
+        standby: Standby | None = None,
     ) -> None:
         self._problem, self._charging, self._band, self._future = problem, charging, band, future
         self._lines = [tuple(hour.tolist()) for hour in lines] if lines else [()] * problem.hours
+        self._standby = standby if problem.system.units.quick.any() else None
         self._ceiling = problem.ceiling_mw(on)
         self._model = lru_cache(KEPT_MODELS)(self._build)
 
     def __call__(self, seen: Observation) -> Decision:
         box, band = physical_box(self._problem, self._ceiling[seen.hour], seen), self._band(seen)
+        if self._standby:
+            box, seen = self._standby.box(box, seen), replace(seen, on=seen.on | self._standby.at_work(seen))
         everyone = np.ones(len(box.charge_high), dtype=bool)
         decision = (
             without_cycling(lambda box: self._solve(seen, box, band, elastic=False), box)
@@ -86,38 +100,48 @@ class StageDispatcher:
     def _build(self, hour: int, on: bytes, down: Down, lines: tuple[int, ...], elastic: bool) -> tuple[StageLp, Any]:
         """The LP, and its optimal basis at the forecast."""
         system = self._problem.system
-        setting = Setting(system, np.frombuffer(on, dtype=bool), down, np.array(lines, dtype=int))
+        quick = system.units.quick & bool(self._standby)
+        setting = Setting(system, np.frombuffer(on, dtype=bool), down, np.array(lines, dtype=int), quick)
         price = leave_price(system.penalties) if elastic else None
         model = StageLp(setting, self._future[hour] if self._future else [], price)
         storage, idle = system.storage, np.zeros(len(system.storage))
-        box = Boxes(system.units.p_min_mw, system.units.p_max_mw, idle, storage.charge_mw, idle, storage.discharge_mw)
+        box = Boxes(
+            system.units.p_min_mw * ~quick, system.units.p_max_mw, idle, storage.charge_mw, idle, storage.discharge_mw
+        )
         model.limit(box, (storage.min_mwh + storage.capacity_mwh) / 2, None)
         model.reveal(self._problem.uncertainty.forecast[hour])
         return model, model.lp.basis() if model.lp.feasible() else None
 
     def _solve(self, seen: Observation, box: Boxes, band: Band, elastic: bool) -> Decision | None:
-        lines = self._lines[seen.hour]
+        lines, choice = self._lines[seen.hour], None
+        if self._standby:
+            choice = self._standby.choice(seen, leave_price(self._problem.system.penalties) if elastic else None)
+            band, choice = _while_on(band, box, choice, self._standby.at_work(seen), elastic)
         while True:
             model, basis = self._model(seen.hour, seen.on.tobytes(), seen.down, lines, elastic)
             if not model.limit(box, seen.state.energy_mwh, band):
                 return None
             model.reveal(seen.realisation)
             model.lp.restart(basis)
-            if elastic:
+            if not (choose(model.block, choice) if choice else model.lp.feasible()):
+                if not elastic:
+                    return None
+                model.lp.restart(None)
                 model.lp.solve()
-            elif not model.lp.feasible():
-                return None
             missed = model.block.missed_lines()
             if not len(missed):
                 return model.block.decision()
             lines += tuple(sorted(missed.tolist()))
 
 
-def hourly_dispatcher(problem: Problem, on: Bools) -> Callable[[Observation], Decision]:
+def hourly_dispatcher(problem: Problem, on: Bools, *, starts: bool = False) -> Callable[[Observation], Decision]:
     """The cheapest dispatch of each hour on its own at this commitment (T, G), within the limits of plant and grid.
 
-    The stores keep enough energy to reach their final level.
+    The stores keep enough energy to reach their final level. With `starts`, it also starts and stops the units whose
+    notice_h is 0.
     """
     charging = np.ones(problem.store_works.shape, dtype=bool)
     band = physical_band(problem, on, charging)
-    return StageDispatcher(problem, on, charging, lambda seen: band[seen.hour])
+    return StageDispatcher(
+        problem, on, charging, lambda seen: band[seen.hour], standby=Standby(problem, on) if starts else None
+    )

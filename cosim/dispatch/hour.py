@@ -22,6 +22,7 @@ class Setting:
     on: Bools
     down: Down
     lines: Ints  # lines that get a row from the start; the others get one when they overload
+    switchable: Bools | None = None  # those of the units in `on` that have a column for being on
 
 
 class HourBlock:
@@ -37,6 +38,8 @@ class HourBlock:
         grid, units, storage, sources = system.grid, system.units, system.storage, system.sources
         self.network = grid.network(down.lines)
         self.running = np.flatnonzero(setting.on)
+        self.switchable = setting.on & (False if setting.switchable is None else setting.switchable)
+        self.switch = np.zeros(0, dtype=int)
         self._curtailable = np.flatnonzero(sources.curtailable)
         self._into: list[tuple[Ints, Ints, Floats]] = []
         self._slack: list[Ints] = []
@@ -54,11 +57,11 @@ class HourBlock:
         self._inject(units.bus[self.running], self.output, 1)
         self._inject(storage.bus, self.charge, -1)
         self._inject(storage.bus, self.discharge, 1)
-        self._inject(sources.renewable_bus[self._curtailable], self.used, 1)
+        given = sources.injection.tocoo()
+        fixed, used = ~sources.curtailable[given.col], np.cumsum(sources.curtailable)[given.col] - 1
+        self._inject(given.row[~fixed], self.used[used[~fixed]], given.data[~fixed])
         self._inject(grid.dc_from_bus, self.dc, -1)
         self._inject(grid.dc_to_bus, self.dc, 1)
-        given = sources.injection.tocoo()
-        fixed = ~sources.curtailable[given.col]
         self._inject(given.row[fixed], self.sources[given.col[fixed]], given.data[fixed])
         lp.constrain((1, self.used), (-1, self.sources[self._curtailable]), upper=0)
         if weight:
@@ -82,9 +85,17 @@ class HourBlock:
         owner, piece = np.nonzero(units.segment_mw[running])
         width, cost = units.segment_mw[running[owner], piece], units.segment_cost[running[owner], piece]
         segments = self.lp.add_columns(len(owner), 0, width, weight * cost)
-        rows = self.lp.constrain((1, self.output), lower=units.p_min_mw[running], upper=units.p_min_mw[running])
+        free = self.switchable[running]
+        least = units.p_min_mw[running] * ~free
+        rows = self.lp.constrain((1, self.output), lower=least, upper=least)
         self.lp.put(rows[owner], segments, -1)
-        self.lp.offset += weight * float(units.cost_at_min[running].sum())
+        self.lp.offset += weight * float(units.cost_at_min[running[~free]].sum())
+        if free.any():
+            cost_on = (units.cost_at_min + units.call_cost)[self.switchable]
+            self.switch = self.lp.add_columns(len(cost_on), 0, 1, weight * cost_on)
+            self.lp.put(rows[free], self.switch, -units.p_min_mw[self.switchable])
+            tied, switch = free[owner], (np.cumsum(free) - 1)[owner]
+            self.lp.constrain((1, segments[tied]), (-width[tied], self.switch[switch[tied]]), upper=0)
 
     def _allow_shedding(self) -> None:
         """A bus sheds no more than its load."""
@@ -149,6 +160,13 @@ class HourBlock:
     def slack_columns(self) -> Ints:
         return np.concatenate(self._slack)
 
+    def injection_values(self, duals: Floats) -> Floats:
+        """(B,): what one MW into each bus saves, by these duals of the LP's rows."""
+        congestion = duals[self._line_rows]
+        binding = np.flatnonzero(congestion)
+        by_lines = congestion[binding] @ self.network.shift_factors(self.lines[binding])
+        return np.asarray(duals[self._balance][self.network.island] + by_lines)
+
     def decision(self) -> Decision:
         """The solved hour."""
         system, values = self.system, self.lp.values
@@ -159,14 +177,12 @@ class HourBlock:
         used = values[self.sources[: system.sources.renewables]]
         used[self._curtailable] = values[self.used]
         duals = self.lp.duals()
-        price = duals[self._balance][self.network.island]
-        congestion = duals[self._line_rows]
-        binding = np.flatnonzero(congestion)
-        price += congestion[binding] @ self.network.shift_factors(self.lines[binding])
+        price, on = self.injection_values(duals), self.on.copy()
+        on[self.switchable] = values[self.switch] > 0.5
         if self.elastic:  # one more MW of load can always be shed
             price = np.minimum(price, system.penalties.shed)
         stores = values[self.charge], values[self.discharge]
-        return Decision(mw, *stores, used, values[self.dc], shed, surplus, price, -duals[self._energy_rows])
+        return Decision(mw, *stores, used, values[self.dc], shed, surplus, price, -duals[self._energy_rows], on)
 
 
 def solve_with_lines(lp: Lp, blocks: list[HourBlock]) -> bool:

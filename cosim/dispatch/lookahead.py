@@ -1,5 +1,6 @@
 """Real-time dispatch by one LP over the coming hours, on a single expected trace."""
 
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
@@ -11,6 +12,7 @@ from cosim.dispatch.dispatcher import physical_box, without_cycling
 from cosim.dispatch.hour import HourBlock, Setting, solve_with_lines
 from cosim.dispatch.lp import Lp
 from cosim.dispatch.regions import Boxes, output_range, physical_range
+from cosim.dispatch.standby import Standby, choose
 from cosim.system.arrays import Bools, Floats, Ints
 from cosim.system.decision import Decision, Observation
 from cosim.system.problem import Problem
@@ -38,10 +40,14 @@ class LookaheadDispatcher:
         self._problem, self._on, self._energy, self._hours = problem, on, energy_mwh, hours
         self._lines = tuple(tuple(hour.tolist()) for hour in lines)
         self._ceiling = problem.ceiling_mw(on)
+        self._quick = problem.system.units.quick
+        self._standby = Standby(problem, on) if self._quick.any() else None
         self._model = lru_cache(KEPT_MODELS)(self._build)
 
     def __call__(self, seen: Observation) -> Decision:
         box = physical_box(self._problem, self._ceiling[seen.hour], seen)
+        if self._standby:
+            box, seen = self._standby.box(box, seen), replace(seen, on=seen.on | self._standby.at_work(seen))
         decision = without_cycling(lambda box: self._solve(seen, box), box)
         assert decision  # an elastic solve gives a decision or raises
         return decision
@@ -49,11 +55,14 @@ class LookaheadDispatcher:
     def _build(self, first: int, on_now: bytes, down: Down, lines: Lines) -> tuple[list[HourBlock], Ints, Any]:
         problem, lp = self._problem, Lp("look-ahead dispatch")
         system, foreseen = problem.system, down == problem.down[first]
-        lost = self._on[first] & ~np.frombuffer(on_now, dtype=bool)
+        now = np.frombuffer(on_now, dtype=bool)
+        lost = self._on[first] & ~now
         blocks: list[HourBlock] = []
         for hour, monitored in enumerate(lines, first):
-            on = self._on[hour] & ~lost
-            setting = Setting(system, on, problem.down[hour] if foreseen else down, np.array(monitored, dtype=int))
+            on, quick = (self._on[hour] & ~lost, None) if blocks else (now, self._quick)
+            setting = Setting(
+                system, on, problem.down[hour] if foreseen else down, np.array(monitored, dtype=int), quick
+            )
             expected = problem.uncertainty.forecast[hour].copy()
             expected[list(setting.down.renewables)] = 0
             block = HourBlock(lp, setting, expected, elastic=True)
@@ -78,7 +87,8 @@ class LookaheadDispatcher:
             lp.set_bounds(now.sources, seen.realisation, seen.realisation)
             lp.set_bounds(before, seen.state.energy_mwh, seen.state.energy_mwh)
             lp.restart(basis)
-            lp.solve()
+            if not (self._standby and choose(now, self._standby.choice(seen, None))):
+                lp.solve()
             missed = [tuple(sorted(block.missed_lines().tolist())) for block in blocks]
             if not any(missed):
                 return now.decision()

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from cosim import tolerances
 from cosim.system.arrays import Bools, Floats
 from cosim.system.fleet import Storage, Units
 from cosim.system.problem import Problem
@@ -60,10 +61,17 @@ def physical_range(problem: Problem, on: Bools) -> tuple[Floats, Floats]:
     return output_range(problem.system.units, was_on, was_mw, on, problem.ceiling_mw(on))
 
 
+def box_range(problem: Problem, on: Bools, boxes: Boxes) -> tuple[Floats, Floats]:
+    """How far these boxes may grow. A quick unit's stays within reach of a start, or the unit could not wait off."""
+    units, (floor, ceiling) = problem.system.units, physical_range(problem, on)
+    waits = units.quick & (boxes.unit_high <= units.startup_limit_mw + tolerances.PROOF_MW)
+    return floor, np.where(waits, np.maximum(np.minimum(ceiling, units.startup_limit_mw), floor), ceiling)
+
+
 def widen(problem: Problem, on: Bools, boxes: Boxes) -> Boxes:
     """Grow the units' boxes until ramps or limits stop them. Neighbouring hours share the spare ramp."""
     units = problem.system.units
-    floor, ceiling = physical_range(problem, on)
+    floor, ceiling = box_range(problem, on, boxes)
     low, high = np.clip(boxes.unit_low, floor, ceiling), np.clip(boxes.unit_high, floor, ceiling)
     linked = on[1:] & on[:-1] & units.slow
     endless = np.full((1, len(units)), np.inf)
@@ -117,7 +125,7 @@ def fill_safe_set(problem: Problem, on: Bools, boxes: Boxes) -> Boxes:
     units = problem.system.units
     safe = safe_set(problem, on, boxes)
     floor, ceiling = safe.low[:, : len(units)], safe.high[:, : len(units)]
-    low, high = floor.copy(), ceiling.copy()
+    low, high = floor.copy(), np.minimum(ceiling, box_range(problem, on, boxes)[1])
     linked = on[1:] & on[:-1]
     low[1:] = np.where(linked, np.maximum(low[1:], ceiling[:-1] - units.ramp_down_mw), low[1:])
     high[1:] = np.where(linked, np.minimum(high[1:], floor[:-1] + units.ramp_up_mw), high[1:])

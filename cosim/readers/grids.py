@@ -26,15 +26,15 @@ def from_net(net: Any, label: str, dropped: list[str] | None = None) -> Source:
     return source
 
 
-def read_builtin(name: str, span: Span) -> Source:
+def read_builtin(name: str, span: Span, as_operated: bool) -> Source:
     if name == "rts_gmlc":
-        return _read_folder(packaged_folder(), span)
+        return _read_folder(packaged_folder(), span, as_operated)
     return from_net(builtin_net(name), name)
 
 
-def _read_folder(path: Path, span: Span) -> Source:
+def _read_folder(path: Path, span: Span, as_operated: bool) -> Source:
     if folder := data_folder(path):
-        return read_rts_gmlc(folder, span)
+        return read_rts_gmlc(folder, span, as_operated)
     if (path / "buses.csv").is_file():
         return read_pypsa(path, span)
     raise InputError(f"{path} has neither PyPSA's buses.csv nor RTS-GMLC's SourceData/gen.csv. Check grid.file.")
@@ -53,9 +53,9 @@ def _read_json(path: Path) -> Source:
     return from_net(net, str(path), dropped)
 
 
-def read_grid_file(path: Path, span: Span) -> Source:
+def read_grid_file(path: Path, span: Span, as_operated: bool) -> Source:
     if path.is_dir():
-        return _read_folder(path, span)
+        return _read_folder(path, span, as_operated)
     check_size(path)
     suffix = path.suffix.lower()
     if suffix in (".m", ".mat"):

@@ -17,6 +17,7 @@ from cosim.readers.source import Item, Source
 from cosim.system.arrays import Floats
 
 DEFAULT_COVERAGE = 0.6  # chosen on the calibration days of docs/benchmarks.md
+NOTICE_H = {"CT": 0, "CC": 2, "STEAM": 8, "NUCLEAR": 8}  # our assumption: the data has none
 THERMAL = ("CT", "CC", "STEAM", "NUCLEAR")
 KINDS = {"WIND": "wind", "PV": "solar", "CSP": "solar", "RTPV": "rooftop solar", "HYDRO": "hydro", "ROR": "hydro"}
 CURTAILABLE = ("WIND", "PV", "CSP")
@@ -127,6 +128,18 @@ def _unit(row: Item) -> Item:
     }
 
 
+def _as_operated(row: Item, unit: Item) -> Item:
+    """A start is hot until the unit has been off for its warm time, and cold from its cold time on."""
+    states = ("Cold",) if row["Unit Type"] == "NUCLEAR" else ("Hot", "Warm", "Cold")  # the others are placeholders
+    tiers = {}
+    for state in states:
+        hours_off = 0 if state == states[0] else math.ceil(row[f"Start Time {state} Hr"])
+        cost = row[f"Start Heat {state} MBTU"] * row["Fuel Price $/MMBTU"] + row["Non Fuel Start Cost $"]
+        tiers[max(hours_off, unit["min_down_h"], 1)] = cost
+    del unit["startup_cost"]
+    return unit | {"startup_costs": [list(tier) for tier in tiers.items()], "notice_h": NOTICE_H[row["Unit Type"]]}
+
+
 def _store(row: Item, volumes: list[Item]) -> Item:
     head = {item["GEN UID"]: item for item in volumes if item["position"] == "head"}[row["GEN UID"]]
     one_way = math.sqrt(row["Storage Roundtrip Efficiency"] / 100)
@@ -163,26 +176,26 @@ def _grid(folder: Path, buses: list[Item], generators: list[Item]) -> Item:
     return {"buses": list(details), "lines": lines, "dc_lines": dc_lines, "bus_details": details}
 
 
-def read_rts_gmlc(folder: Path, span: Span) -> Source:
+def read_rts_gmlc(folder: Path, span: Span, as_operated: bool) -> Source:
     if span.start is None or span.start.tzinfo or span.start.minute or span.start.second:
         raise InputError(f"{folder}: RTS-GMLC needs a `start` on the hour with no offset, such as 2020-04-26.")
     try:
-        return _read(folder, span, span.start)
+        return _read(folder, span, span.start, as_operated)
     except (KeyError, TypeError, ValueError) as error:
         raise InputError(f"{folder} lacks a column or a number of RTS-GMLC: {error}. Download it again.") from None
 
 
-def _read(folder: Path, span: Span, start: datetime) -> Source:
+def _read(folder: Path, span: Span, start: datetime, as_operated: bool) -> Source:
     tables = folder / "SourceData"
     buses, generators, volumes = (_records(tables / f"{name}.csv") for name in ("bus", "gen", "storage"))
     series = _Series(folder, span, start)
-    source = Source(_grid(tables, buses, generators), has_commitment_data=True)
+    source = Source(_grid(tables, buses, generators), has_commitment_data=True, as_operated=as_operated)
     source.defaults["uncertainty.coverage"] = DEFAULT_COVERAGE
     reservoirs = {item["GEN UID"]: item["Storage"] for item in volumes}
     for row in generators:
         name, kind = row["GEN UID"], row["Unit Type"]
         if kind in THERMAL:
-            source.units.append(_unit(row))
+            source.units.append(_as_operated(row, _unit(row)) if as_operated else _unit(row))
         elif kind == "STORAGE":
             source.storage.append(_store(row, volumes))
         elif kind in KINDS:
@@ -202,7 +215,10 @@ def _read(folder: Path, span: Span, start: datetime) -> Source:
     source.mention((row["GEN UID"] for row in generators if row["Unit Type"] not in known), "Left out, with no MW")
     source.notes += [
         "RTS-GMLC has no initial state: every unit starts long on, free to stop or to take any output in hour 1.",
-        "Every start costs as a cold start, up and down times are rounded up, and the nuclear unit must run.",
+        "The notices are our assumption: 0 h for combustion turbines, 2 h for combined cycles and 8 h for steam units. "
+        "Starts are hot, warm or cold by the data's times. Times are rounded up, and the nuclear unit must run."
+        if as_operated
+        else "Every start costs as a cold start, up and down times are rounded up, and the nuclear unit must run.",
         "Series are capped at PMax. The CSP plant is curtailable solar: its heat store is not modelled.",
         "Hydro and rooftop solar are must-take. The reserve products are not modelled.",
     ]

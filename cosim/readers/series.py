@@ -46,7 +46,7 @@ class SeriesReader:
         known.append((table, read_stamps(table, source)))
         return known[-1]
 
-    def read(self, source: SeriesFile) -> tuple[Floats, Floats]:
+    def read(self, source: SeriesFile, past_only: bool = False) -> tuple[Floats, Floats]:
         """The hours before the start (NaN where there is no value), and the hours from the start."""
         table, stamps = self._table(source)
         span, before = self.span, self.span.history
@@ -72,7 +72,7 @@ class SeriesReader:
                 )
             rows.setdefault(int(slot_of[position]), []).append(position)
         numbers = dict(zip(positions.tolist(), table.numbers(source.column, positions.tolist()), strict=True))
-        needed = range(before * per_hour, (before + span.needed) * per_hour)
+        needed = range(before * per_hour, (before + span.needed * (not past_only)) * per_hour)
         values = {slot: _one_value(table, source, found, numbers, slot in needed) for slot, found in rows.items()}
         known = sorted(slot for slot, value in values.items() if not np.isnan(value))
         if known and source.gaps == "interpolate":

@@ -26,6 +26,7 @@ class Source:
     defaults: Item = field(default_factory=dict)  # by dotted key, for what the scenario leaves out
     history: dict[str, tuple[Floats, Floats]] = field(default_factory=dict)  # forecast and actual, by source name
     has_commitment_data: bool = False
+    as_operated: bool = False  # the reader has applied grid.as_operated
     same_bus: dict[str, str] = field(default_factory=dict)  # other names of buses that switches join
     network: OwnNetwork | None = None
 

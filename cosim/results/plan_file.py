@@ -33,7 +33,15 @@ def _digest(*parts: Any) -> str:
 
 def later_parts(problem: Problem) -> dict[str, Any]:
     """What a plan depends on that format 1 did not have. A part is here only if the problem makes use of it."""
-    return {}
+    parts: dict[str, Any] = {}
+    units, known, fitted = problem.system.units, problem.uncertainty, problem.fitted
+    if np.isfinite(units.notice_h).any():
+        parts["units' notice"] = [units.notice_h]
+    if known.shortfall_mw is not None:
+        parts["total shortfall"] = [known.shortfall_mw.round(3)]
+    if fitted:
+        parts["fitted set"] = [array.round(3) for array in (fitted.core.low, fitted.core.high, fitted.margin_mw)]
+    return parts
 
 
 def fingerprint(problem: Problem) -> dict[str, str]:

@@ -1,5 +1,6 @@
 """What every summary.json starts with, and a summary in plain words."""
 
+import math
 import platform
 from importlib.metadata import version
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 from cosim.checks.findings import unit_of
 from cosim.scenario.scenario import Scenario
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 PACKAGES = ("grid-cosim", "highspy", "numpy", "pandapower", "pyomo", "simpy")
 SHOWN = 3
 Summary = dict[str, Any]
@@ -33,6 +34,11 @@ def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'s' * (number != 1)}"
 
 
+def _percent(share: float) -> str:
+    """Rounded down, so that 100 % means all."""
+    return f"{math.floor(round(1000 * share, 6)) / 10:g} %"
+
+
 def plan_warnings(plan: Summary) -> list[str]:
     """Where a plan is exposed."""
     lines = []
@@ -47,6 +53,9 @@ def plan_warnings(plan: Summary) -> list[str]:
         lines.append(
             f"It is also exposed in hours {', '.join(str(item['hour']) for item in plan['exposures'][SHOWN:])}."
         )
+    if smaller := [f"{hour} ({_percent(share)})" for hour, share in plan.get("smaller_sets", {}).items()]:
+        hours = ", ".join(smaller[: 4 * SHOWN]) + ", ..." * (len(smaller) > 4 * SHOWN)
+        lines.append(f"The proof is for a smaller share of the set in hour{'s' * (len(smaller) > 1)} {hours}.")
     if plan["timed_out"]:
         lines.append("The time limit ended the planning; this is the best plan so far.")
     return [*lines, *plan["notes"][:SHOWN]]
@@ -75,9 +84,11 @@ def _plan_words(summary: Summary) -> list[str]:
 
 
 def _run_words(summary: Summary) -> list[str]:
+    guaranteed = summary.get("hours_guaranteed")  # format 1 has none
+    share = "" if guaranteed is None else f"; {_percent(guaranteed / summary['hours'])} of the hours are guaranteed"
     lines = [
         f"{count(summary['hours'], 'hour')} with {summary['operator']} cost {summary['total_cost']:,.0f}, "
-        f"of which {summary['total_cost'] - summary['operating_cost']:,.0f} is penalties.",
+        f"of which {summary['total_cost'] - summary['operating_cost']:,.0f} is penalties{share}.",
         *_plan_words(summary),
         f"{count(summary['hours_outside_set'], 'hour')} fell outside the set, and "
         f"{summary['curtailed_mwh']:,.0f} MWh was curtailed.",
@@ -89,7 +100,9 @@ def _run_words(summary: Summary) -> list[str]:
             f"{count(found['count'], 'violation')} of the kind {kind}; the largest is "
             f"{found['largest']:,.6g} {unit_of(kind)}, at {found['element']} in hour {found['hour']}."
         )
-    return lines + ["Nothing was violated."] * (not summary["violations"])
+    if broken := summary.get("violations_when_guaranteed"):
+        lines.append(f"BROKEN PROMISE: {count(broken, 'violation')} in guaranteed hours.")
+    return lines + list(summary.get("advice", [])) + ["Nothing was violated."] * (not summary["violations"])
 
 
 def _validate_words(summary: Summary) -> list[str]:
@@ -109,7 +122,7 @@ def _validate_words(summary: Summary) -> list[str]:
             )
     if summary["broken_promises"]:
         traces = count(summary["broken_promises"], "trace")
-        lines.append(f"BROKEN PROMISE: a certified plan was violated inside its set on {traces}.")
+        lines.append(f"BROKEN PROMISE: a guaranteed hour had a violation on {traces}.")
     if summary["nonanticipative"]:
         return [*lines, f"No decision moved with the future in {count(summary['anticipation_tests'], 'test')}."]
     return [*lines, "BROKEN PROMISE: a decision moved with the future."]

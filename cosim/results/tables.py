@@ -25,8 +25,10 @@ def window_tables(scenario: Scenario, window: Window, account: Account) -> dict[
 
     renewable, load = slice(sources.renewables), slice(sources.renewables, None)
     known = window.problem.uncertainty.window(0, window.hours)
+    forecast, cover, kept = scenario.uncertainty.forecast[hours], window.guarantee.cover, slice(window.hours)
     unknown = np.full((window.hours, len(units) + len(storage)), np.nan)
-    safe = [window.plan.arrays.get(end, unknown)[: window.hours, len(units) :] for end in ("safe_low", "safe_high")]
+    safe = [window.plan.arrays.get(end, unknown)[kept, len(units) :] for end in ("safe_low", "safe_high")]
+    safe = [cover.low_mwh[kept], cover.high_mwh[kept]] if cover else safe
     starts, ends = np.append(grid.from_bus, grid.dc_from_bus), np.append(grid.to_bus, grid.dc_to_bus)
     flows, buses = np.hstack([window.flows.line_mw, decision.dc_mw]), np.array(grid.buses, dtype=object)
     violations = [
@@ -41,6 +43,9 @@ def window_tables(scenario: Scenario, window: Window, account: Account) -> dict[
             cost=account.unit_cost,
             revenue=decision.unit_mw * price[:, units.bus],
             co2_t=decision.unit_mw * units.co2_t_per_mwh,
+            planned_on=window.plan.on[kept].astype(int),
+            box_low_mw=cover.low_mw[kept] if cover else np.nan,
+            box_high_mw=cover.high_mw[kept] if cover else np.nan,
         ),
         "storage": table(
             "storage",
@@ -56,12 +61,13 @@ def window_tables(scenario: Scenario, window: Window, account: Account) -> dict[
         "renewables": table(
             "renewable",
             sources.names[renewable],
-            forecast_mw=known.forecast[:, renewable],
+            forecast_mw=(forecast if window.problem.fitted else known.forecast)[:, renewable],
             available_mw=window.realisation[:, renewable],
             used_mw=decision.used_mw,
             low_mw=known.low[:, renewable],
             high_mw=known.high[:, renewable],
             revenue=decision.used_mw * price[:, sources.renewable_bus],
+            expected_mw=known.forecast[:, renewable],
         ),
         "lines": table(
             "line",
@@ -86,10 +92,14 @@ def window_tables(scenario: Scenario, window: Window, account: Account) -> dict[
                 "time": times,
                 "plan_first_hour": window.first + 1,
                 "plan_last_hour": window.first + window.problem.hours,
-                "in_set": window.in_set.astype(int),
-                "as_planned": window.as_planned.astype(int),
+                "in_set": window.flags("in_set").astype(int),
+                "as_planned": window.flags("as_planned").astype(int),
                 "flow_difference_mw": [reading.flow_difference_mw for reading in window.readings],
                 "ac_losses_mw": [reading.ac_losses_mw for reading in window.readings],
+                "shortfall_mw": (forecast - window.realisation) @ sources.net_injection,
+                "covered_shortfall_mw": window.guarantee.covered_shortfall_mw(forecast),
+                "covered_share": window.guarantee.shares[kept],
+                **{name: window.flags(name).astype(int) for name in ("began_safe", "covered", "guaranteed")},
             }
         ),
         "violations": pd.DataFrame(violations, columns=["hour", "time", "kind", "element", "amount"]),

@@ -13,7 +13,7 @@ from cosim.system.fleet import Sources
 def _directions(sources: Sources, moves: Moves) -> tuple[Floats, Ints]:
     """Each move as a change of the realisation (M, N), and its group. A group makes one move at most."""
     move = np.arange(len(moves.source))
-    if np.isinf(moves.budget):  # in a box, must-take sources at one bus act as one
+    if np.isinf(moves.budget) and not moves.face:  # in a box, must-take sources at one bus act as one
         place = np.arange(len(sources)) + sources.injection.shape[0]
         renewables = slice(sources.renewables)
         place[renewables] = np.where(sources.curtailable[renewables], place[renewables], sources.renewable_bus)
@@ -33,8 +33,9 @@ def has_affine_rule(block: HourBlock, moves: Moves, time_limit_s: float) -> bool
     width = len(primal.cost)
     lower, upper = primal.lower.copy(), primal.upper.copy()
     lower[block.sources] = upper[block.sources] = moves.base
-    centre = lp.add_columns(width, lower, upper)
     movable = lower < upper
+    free = np.where(movable & bool(moves.face), np.inf, 0)  # a face may leave the base point outside the set
+    centre = lp.add_columns(width, lower - free, upper + free)
     reach = np.tile(np.where(movable, np.inf, 0), (len(group), 1))
     least, most = -reach, reach
     least[:, block.sources] = most[:, block.sources] = directions
@@ -66,4 +67,8 @@ def has_affine_rule(block: HourBlock, moves: Moves, time_limit_s: float) -> bool
         shared = lp.add_columns(count)
         lp.put(totals, shared, moves.budget)
         lp.put(rows, shared, -1)
+    if moves.face:
+        price = lp.add_columns(count)
+        lp.put(totals, price, moves.face[1])
+        lp.put(rows, price, -moves.face[0][:, None])
     return bool(lp.run() == Status.kOptimal)

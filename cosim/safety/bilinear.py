@@ -1,6 +1,6 @@
 """The worst case as one program: the stage LP's dual, with its product of prices and realisation made linear."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -8,7 +8,8 @@ from scipy import sparse
 from cosim.dispatch.hour import HourBlock
 from cosim.dispatch.lp import Lp, Status
 from cosim.system.arrays import Floats, Ints
-from cosim.system.uncertainty import HourSet
+from cosim.system.cut_set import CutSet
+from cosim.system.hour_set import HourSet
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,9 +20,15 @@ class Moves:
     source: Ints
     size_mw: Floats
     budget: float
+    face: tuple[Floats, float] | None = None  # the shortfall of each move, and the most that they may add up to
 
     @classmethod
     def of(cls, hour_set: HourSet) -> "Moves":
+        if isinstance(hour_set, CutSet):
+            moves = cls.of(hour_set.uncut)
+            return replace(
+                moves, face=(hour_set.weights[moves.source] * moves.size_mw, -float(hour_set.excess_mw(moves.base)))
+            )
         if hour_set.is_box:
             source = np.flatnonzero(hour_set.uncertain)
             return cls(hour_set.low, source, (hour_set.high - hour_set.low)[source], np.inf)
@@ -65,15 +72,10 @@ def _dual(block: HourBlock, base: Floats, bounds: tuple[Floats, Floats]) -> tupl
     return dual, slopes
 
 
-def solve_bilinear(
-    block: HourBlock, hour_set: HourSet, bounds: tuple[Floats, Floats], integer: bool, time_limit_s: float = np.inf
-) -> tuple[Floats, float]:
-    """A realisation, and a bound that no realisation's cost exceeds (inf if time ran out).
-
-    With `integer` this is the exact big-M MILP; without, its relaxation, the McCormick LP.
-    """
-    moves = Moves.of(hour_set)
-    dual, slopes = _dual(block, moves.base, bounds)
+def _whole_moves(
+    dual: Lp, slopes: Ints, moves: Moves, bounds: tuple[Floats, Floats], integer: bool
+) -> tuple[Ints, Floats, Ints]:
+    """Each move's source and size, and its column. As a MILP this ignores a face, so it only bounds such a set."""
     source, size = moves.source, moves.size_mw
     whole = np.ones(len(source), dtype=bool)
     if integer and np.isfinite(moves.budget) and moves.budget % 1:  # a vertex may have one part move
@@ -89,8 +91,56 @@ def solve_bilinear(
     dual.put(dual.add_rows(len(moves.base), upper=1)[source], taken, 1)
     dual.put(dual.add_rows(1, upper=np.floor(moves.budget) if integer else moves.budget), taken[whole], 1)
     dual.put(dual.add_rows(1, upper=1), taken[~whole], 1)
+    if moves.face and not integer:
+        dual.put(dual.add_rows(1, upper=moves.face[1]), taken, moves.face[0])
+    return source, size, taken
+
+
+def _best_moves_under_a_face(dual: Lp, slopes: Ints, moves: Moves, bounds: tuple[Floats, Floats]) -> tuple[Ints, Ints]:
+    """The columns of the moves' shares, and the binaries. A face leaves one move in part, so the shares are not binary.
+
+    They are instead held to the optimality conditions of max gain @ share, whose dual value is the objective.
+    """
+    assert moves.face is not None
+    (shortfall, room), count = moves.face, len(moves.source)
+    most_gain = np.maximum(np.abs(bounds[0]), np.abs(bounds[1]))[moves.source] * moves.size_mw
+    most_price = float((most_gain[shortfall != 0] / np.abs(shortfall[shortfall != 0])).max())
+    share, price = dual.add_columns(count, 0, 1), dual.add_columns(1, cost=-room)
+    at_top, at_bottom = dual.add_columns(count, cost=-1), dual.add_columns(count)
+    full, empty, on_face = dual.add_columns(count, 0, 1), dual.add_columns(count, 0, 1), dual.add_columns(1, 0, 1)
+    rows = dual.constrain((moves.size_mw, slopes[moves.source]), (-1, at_top), (1, at_bottom), lower=0, upper=0)
+    dual.put(rows, price, -shortfall)
+    for multiplier, binds in ((at_top, full), (at_bottom, empty)):
+        dual.constrain((1, multiplier), (-most_gain - most_price * np.abs(shortfall), binds), upper=0)
+    dual.constrain((1, full), (-1, share), upper=0)
+    dual.constrain((1, empty), (1, share), upper=1)
+    dual.constrain((1, price), (-most_price, on_face), upper=0)
+    least = float(np.minimum(shortfall, 0).sum())
+    dual.put(dual.add_rows(1, upper=room), share, shortfall)
+    dual.put(dual.constrain((least - room, on_face), lower=least), share, shortfall)
+    return share, np.concatenate([full, empty, on_face])
+
+
+def solve_bilinear(
+    block: HourBlock, hour_set: HourSet, bounds: tuple[Floats, Floats], integer: bool, time_limit_s: float = np.inf
+) -> tuple[Floats, float]:
+    """A realisation, and a bound that no realisation's cost exceeds (inf if time ran out).
+
+    With `integer` this is the exact big-M MILP; without, its relaxation, the McCormick LP.
+    """
+    moves = Moves.of(hour_set)
+    dual, slopes = _dual(block, moves.base, bounds)
+    if integer and moves.face and np.isinf(moves.budget):
+        source, size, (taken, binaries) = (
+            moves.source,
+            moves.size_mw,
+            _best_moves_under_a_face(dual, slopes, moves, bounds),
+        )
+    else:
+        source, size, taken = _whole_moves(dual, slopes, moves, bounds, integer)
+        binaries = taken
     if integer:
-        dual.set_integer(taken)
+        dual.set_integer(binaries)
         dual.set_options(mip_rel_gap=1e-6, mip_abs_gap=1e-7, mip_feasibility_tolerance=1e-9, time_limit=time_limit_s)
     status = dual.run()
     if integer and status not in (Status.kOptimal, Status.kTimeLimit):
@@ -102,6 +152,7 @@ def solve_bilinear(
         return moves.base, np.inf
     if status != Status.kOptimal:
         dual.solve()
-    shares = np.round(dual.values[taken]) if integer else np.clip(dual.values[taken], 0, 1)
+    shares = np.round(dual.values[taken]) if integer and taken is binaries else np.clip(dual.values[taken], 0, 1)
     bound = dual.highs.getInfo().mip_dual_bound if integer and len(taken) else dual.objective
-    return moves.base + np.bincount(source, shares * size, len(moves.base)), -bound
+    point = moves.base + np.bincount(source, shares * size, len(moves.base))
+    return hour_set.at_errors(hour_set.errors(point)) if moves.face else point, -bound

@@ -4,6 +4,7 @@ import numpy as np
 
 from cosim.dispatch.dispatcher import StageDispatcher
 from cosim.dispatch.regions import Band, Boxes
+from cosim.dispatch.standby import Standby
 from cosim.safety.schedule import Schedule
 from cosim.safety.worst_case import WorstCase
 from cosim.system.arrays import Arrays, Bools, pack, unpack
@@ -11,8 +12,9 @@ from cosim.system.decision import Observation
 from cosim.system.problem import Problem
 
 
-def box_arrays(schedule: Schedule, worst: list[WorstCase]) -> Arrays:
-    arrays: Arrays = {"charging": schedule.charging, "worst_path": np.array([case.realisation for case in worst])}
+def box_arrays(problem: Problem, schedule: Schedule, worst: list[WorstCase]) -> Arrays:
+    path = problem.lifted(np.array([case.realisation for case in worst]))
+    arrays: Arrays = {"charging": schedule.charging, "worst_path": path}
     return arrays | vars(schedule.boxes) | pack("lines", schedule.lines)
 
 
@@ -26,4 +28,11 @@ def box_dispatcher(problem: Problem, on: Bools, arrays: Arrays) -> StageDispatch
             np.concatenate([box.unit_high, energy + box.most_gain_mwh(storage)]),
         )
 
-    return StageDispatcher(problem, on, arrays["charging"], band, lines=unpack(arrays, "lines"))
+    return StageDispatcher(
+        problem,
+        on,
+        arrays["charging"],
+        band,
+        lines=unpack(arrays, "lines"),
+        standby=Standby(problem, on, boxes.unit_high),
+    )

@@ -12,11 +12,11 @@ from cosim.dispatch.stage import Stage
 from cosim.safety.affine import has_affine_rule
 from cosim.safety.bilinear import Moves
 from cosim.safety.screening import limit_lines_at_risk
-from cosim.safety.worst_case import FEW_VERTICES, WorstCase, climb, exact, worst_of
-from cosim.system.arrays import Floats, Ints
+from cosim.safety.worst_case import WorstCase, climb, exact, few_vertices, worst_of
+from cosim.system.arrays import Bools, Floats, Ints
 from cosim.system.deadline import Deadline
+from cosim.system.hour_set import HourSet
 from cosim.system.problem import Penalties, Problem
-from cosim.system.uncertainty import HourSet
 
 MOST_VERTICES = 1000
 PROOF_SECONDS = 60.0  # for one hour's affine rule or MILP; past it the hour is left unproven
@@ -48,9 +48,14 @@ def _affine_rule_exists(setting: Setting, box: Boxes, hour_set: HourSet, deadlin
     return has_affine_rule(block, Moves.of(hour_set), min(PROOF_SECONDS, deadline.left_s))
 
 
+def slack_stage(problem: Problem, hour: int, on: Bools, lines: Ints) -> Stage:
+    """The stage whose cost is the MW that must be shed, spilled or overloaded."""
+    system = replace(problem.system_at(hour), penalties=ONE_PER_MW)
+    return Stage(Setting(system, on, problem.down[hour], lines), [], strict=False, weight=0)
+
+
 def _slack_stage(problem: Problem, hour: int, box: Boxes, lines: Ints) -> Stage:
-    system = replace(problem.system, penalties=ONE_PER_MW)
-    stage = Stage(Setting(system, box.unit_high > 0, problem.down[hour], lines), [], strict=False, weight=0)
+    stage = slack_stage(problem, hour, box.unit_high > 0, lines)
     stage.limit(box)
     return stage
 
@@ -58,7 +63,7 @@ def _slack_stage(problem: Problem, hour: int, box: Boxes, lines: Ints) -> Stage:
 def look_for_counterexample(problem: Problem, hour: int, box: Boxes, lines: Ints) -> Verdict:
     """The quick search alone. It proves the hour only if the vertices are few."""
     stage, hour_set = _slack_stage(problem, hour, box, lines), problem.hardest_to_serve(hour)
-    vertices = hour_set.vertices(FEW_VERTICES)
+    vertices = hour_set.vertices(few_vertices(hour_set))
     if vertices:
         return _verdict(worst_of(stage, vertices), "lowest vertex" if len(vertices) == 1 else "all vertices")
     return _verdict(climb(stage, hour_set), "")

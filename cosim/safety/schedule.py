@@ -30,7 +30,7 @@ class Schedule:
 
     @property
     def final_shortfall_mwh(self) -> Floats:
-        return self.problem.final_mwh - assured_final_mwh(self.problem, self.boxes)
+        return self.problem.system.storage.final_mwh - assured_final_mwh(self.problem, self.boxes)
 
     @property
     def certified(self) -> bool:
@@ -62,7 +62,7 @@ class Schedule:
         return float(starts + system.penalties.final_energy * np.maximum(self.final_shortfall_mwh, 0).sum())
 
     def setting(self, hour: int) -> Setting:
-        return Setting(self.problem.system, self.on[hour], self.problem.down[hour], self.lines[hour])
+        return Setting(self.problem.system_at(hour), self.on[hour], self.problem.down[hour], self.lines[hour])
 
     def worst_in_boxes(self, search: Search) -> list[WorstCase]:
         """Each hour's dearest realisation, when dispatch keeps to the boxes."""

@@ -5,7 +5,7 @@ import numpy as np
 from cosim import tolerances
 from cosim.dispatch.hour import HourBlock
 from cosim.system.arrays import Floats, Ints
-from cosim.system.uncertainty import HourSet
+from cosim.system.hour_set import HourSet
 
 LINES_PER_BATCH = 256
 

@@ -11,7 +11,7 @@ import numpy as np
 from cosim.dispatch.chain import link_hours
 from cosim.dispatch.hour import HourBlock, solve_with_lines
 from cosim.dispatch.lp import Lp
-from cosim.dispatch.regions import Boxes, assured_final_mwh, fill_safe_set, physical_range, reach_of, widen
+from cosim.dispatch.regions import Boxes, assured_final_mwh, box_range, fill_safe_set, physical_range, reach_of, widen
 from cosim.safety.certificate import certify, new_counterexamples
 from cosim.safety.schedule import Schedule
 from cosim.system.arrays import Floats, Ints
@@ -31,7 +31,7 @@ class BoxLp:
         self.blocks: list[HourBlock] = []
         self.scenarios: list[list[Floats]] = [[] for _ in range(self.problem.hours)]
         problem, storage = self.problem, self.problem.system.storage
-        self._floor, self._ceiling = physical_range(problem, schedule.on)
+        self._floor, self._ceiling = box_range(problem, schedule.on, schedule.boxes)
         self._charge = storage.charge_mw * problem.store_works * schedule.charging
         self._discharge = storage.discharge_mw * problem.store_works * ~schedule.charging
         self.linked = schedule.on[1:] & schedule.on[:-1] & problem.system.units.slow

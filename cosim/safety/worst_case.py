@@ -10,10 +10,12 @@ from cosim.dispatch.stage import Stage
 from cosim.safety.bilinear import slope_bounds, solve_bilinear
 from cosim.safety.screening import limit_lines_at_risk
 from cosim.system.arrays import Floats
+from cosim.system.cut_set import CutSet
 from cosim.system.deadline import Deadline
-from cosim.system.uncertainty import HourSet
+from cosim.system.hour_set import HourSet
 
 FEW_VERTICES = 16
+FEW_CUT_VERTICES = 128
 NEAR_LIMIT = 0.9
 MOST_LINE_STARTS = 12
 
@@ -26,6 +28,11 @@ class WorstCase:
 
 
 Search = Callable[[Stage, HourSet], WorstCase]
+
+
+def few_vertices(hour_set: HourSet) -> int:
+    """Up to this many, enumeration beats a search. Along a limit on the total, a search tells vertices apart badly."""
+    return FEW_CUT_VERTICES if isinstance(hour_set, CutSet) else FEW_VERTICES
 
 
 def worst_of(stage: Stage, vertices: Iterable[Floats]) -> WorstCase:
@@ -73,7 +80,7 @@ def mccormick(stage: Stage, hour_set: HourSet) -> WorstCase:
 
 def ascent(stage: Stage, hour_set: HourSet) -> WorstCase:
     """Enumeration where the vertices are few. Otherwise a climb, with the McCormick LP's answer among its starts."""
-    vertices = hour_set.vertices(FEW_VERTICES)
+    vertices = hour_set.vertices(few_vertices(hour_set))
     if vertices:
         return worst_of(stage, vertices)
     return climb(stage, hour_set, [mccormick(stage, hour_set).realisation])

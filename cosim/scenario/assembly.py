@@ -33,10 +33,11 @@ def elements(spec: ScenarioFile, section: str) -> list[Any]:
 
 def apply_defaults(spec: ScenarioFile, source: Source) -> None:
     """Take the source's values for what the scenario leaves out."""
+    rule = spec.uncertainty
     for key, value in source.defaults.items():
         section, _, name = key.rpartition(".")
         owner = getattr(spec, section) if section else spec
-        overruled = key == "uncertainty.coverage" and spec.uncertainty.deviation is not None
+        overruled = key == "uncertainty.coverage" and (rule.deviation is not None or rule.set == "history")
         if name not in owner.model_fields_set and not overruled:
             setattr(owner, name, value)
 

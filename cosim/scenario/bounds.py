@@ -28,11 +28,16 @@ def fit_errors(past_forecast: Floats, past_actual: Floats, forecast: Floats, cov
     return fitted
 
 
-def fill_bounds(spec: ScenarioFile, history: History, problems: Problems, notes: list[str]) -> None:
-    """Give every source low_mw and high_mw. Derived bounds hold the forecast, and stay from 0 to the capacity."""
+def fill_bounds(spec: ScenarioFile, history: History, problems: Problems, notes: list[str]) -> bool:
+    """Give every source low_mw and high_mw. Derived bounds hold the forecast, and stay from 0 to the capacity.
+
+    True if any were fitted. A source whose set comes from history gets no bounds here.
+    """
     rule, fitted, certain = spec.uncertainty, 0, []
     for item in sources_of(spec):
         if getattr(item, forecast_key(item)) is None or None not in (item.low_mw, item.high_mw):
+            continue
+        if item.past_actual_mw is not None:
             continue
         forecast = np.array(getattr(item, forecast_key(item)))
         share = rule.load_deviation if isinstance(item, Load) else rule.deviation
@@ -49,7 +54,7 @@ def fill_bounds(spec: ScenarioFile, history: History, problems: Problems, notes:
                     f"uncertainty.coverage needs {LEAST_HISTORY_H} hours of forecasts and actuals before `start`, but "
                     f"{kind_of(item)} {item.name} has {past.shape[1]}. Start later, or set uncertainty.deviation.",
                 )
-                return
+                return False
         elif share is None and not isinstance(item, Load) and item.low_mw is item.high_mw:
             certain.append(item.name)
         capacity = np.inf if isinstance(item, Load) or item.capacity_mw is None else item.capacity_mw
@@ -63,3 +68,4 @@ def fill_bounds(spec: ScenarioFile, history: History, problems: Problems, notes:
     if certain:
         notes.append(f"With no bounds and no uncertainty.deviation, these count as certain: {', '.join(certain)}.")
     rule.deviation = rule.load_deviation = rule.coverage = None
+    return bool(fitted)

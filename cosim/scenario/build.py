@@ -1,12 +1,15 @@
 """From the inline form to numpy."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from cosim import tolerances
+from cosim.history.fitting import Fitter
+from cosim.history.record import Record
 from cosim.scenario.assembly import elements
 from cosim.schema.elements import Unit
 from cosim.schema.sections import GridSection, ScenarioFile
@@ -92,6 +95,7 @@ def build_units(spec: ScenarioFile) -> Units:
         min_down_h=np.maximum(_column(units, "min_down_h"), 1).astype(int),
         must_run=_column(units, "must_run") > 0,
         co2_t_per_mwh=_column(units, "co2_t_per_mwh", np.nan),
+        notice_h=_column(units, "notice_h", np.nan),
     )
 
 
@@ -122,9 +126,9 @@ def build_system(spec: ScenarioFile) -> System:
 
 
 def source_series(spec: ScenarioFile, renewable_key: str, load_key: str | None = None) -> Floats:
-    """(T, N)"""
-    series = [getattr(item, renewable_key) for item in elements(spec, "renewables")]
-    series += [getattr(item, load_key or renewable_key) for item in elements(spec, "loads")]
+    """(T, N). A source that lacks the series has its forecast."""
+    series = [getattr(item, renewable_key) or item.forecast_mw for item in elements(spec, "renewables")]
+    series += [getattr(item, load_key or renewable_key) or item.mw for item in elements(spec, "loads")]
     return np.ascontiguousarray(np.array(series, dtype=float).T)
 
 
@@ -135,7 +139,29 @@ def build_uncertainty(spec: ScenarioFile) -> Uncertainty:
         np.maximum(source_series(spec, "high_mw"), forecast),
     )
     budget = np.inf if rule.budget is None else rule.budget
-    return Uncertainty(forecast, low, high, budget, rule.time_correlation, rule.site_correlation)
+    uncertainty = Uncertainty(forecast, low, high, budget, rule.time_correlation, rule.site_correlation)
+    if rule.total_shortfall_mw is None:
+        return uncertainty
+    return replace(
+        uncertainty, weights=-build_sources(spec).net_injection, shortfall_mw=np.array(rule.total_shortfall_mw)
+    )
+
+
+def build_fitter(spec: ScenarioFile, system: System, given: Uncertainty) -> Fitter | None:
+    items = elements(spec, "renewables") + elements(spec, "loads")
+    learned, rule = np.array([item.past_actual_mw is not None for item in items]), spec.uncertainty
+    if not learned.any():
+        return None
+    start = len(items[learned.argmax()].past_actual_mw)
+    forecast, actual = (
+        np.array([getattr(item, key) or [0] * start for item in items], dtype=float).T
+        for key in ("past_forecast_mw", "past_actual_mw")
+    )
+    bounded = np.asarray((given.high > given.low).any(axis=0))
+    record = Record(system.sources, np.vstack([forecast, given.forecast]), actual, learned, bounded, start)
+    return Fitter(
+        record, given, system.grid, rule.reliability, 24 * rule.history_days, spec.operator.replan_every_h or 1
+    )
 
 
 def build_state(spec: ScenarioFile) -> State:

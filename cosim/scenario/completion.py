@@ -5,8 +5,9 @@ import zlib
 
 import numpy as np
 
+from cosim.history.traces import sampled
 from cosim.scenario.assembly import elements
-from cosim.scenario.build import OUTAGE_SECTIONS, build_uncertainty
+from cosim.scenario.build import OUTAGE_SECTIONS, build_fitter, build_system, build_uncertainty
 from cosim.scenario.rules import LONG_H
 from cosim.scenario.timeline import cadence, forecast_key, sources_of
 from cosim.schema.elements import Event
@@ -28,6 +29,8 @@ def apply_scale(spec: ScenarioFile) -> None:
     for item in sources_of(spec):
         factor = scale.renewables * (scale.wind if item.kind == "wind" else 1) if hasattr(item, "kind") else scale.load
         _multiply(item, (forecast_key(item), "low_mw", "high_mw", "actual_mw", "capacity_mw"), factor)
+        for past in (item.past_forecast_mw, item.past_actual_mw) if item.past_actual_mw and factor != 1 else ():
+            past[:] = [mw and mw * factor for mw in past]
     for store in elements(spec, "storage"):
         _multiply(store, STORE_SIZES, scale.storage)
     for line in spec.grid.lines:
@@ -56,6 +59,15 @@ def fill_defaults(spec: ScenarioFile, notes: list[str]) -> None:
     if spec.penalties.final_energy_per_mwh is None:
         spec.penalties.final_energy_per_mwh = spec.penalties.shed_per_mwh / 5
     spec.operator.horizon_h, spec.operator.replan_every_h = cadence(spec)
+    notice, beyond = (
+        max((unit.notice_h or 0 for unit in spec.units or []), default=0),
+        spec.operator.horizon_h - spec.operator.replan_every_h,
+    )
+    if spec.hours > spec.operator.replan_every_h and beyond < notice:
+        notes.append(
+            f"A plan looks {beyond} h past the next, but a unit needs {notice} h of notice, so in some hours "
+            f"no plan can start it. Raise horizon_h to {spec.operator.replan_every_h + notice}."
+        )
     if spec.hours > spec.operator.replan_every_h == spec.operator.horizon_h:
         notes.append("horizon_h equals replan_every_h, so no plan looks past the hours that it keeps.")
 
@@ -66,9 +78,15 @@ def draw_actuals(spec: ScenarioFile, notes: list[str]) -> None:
     missing = np.array([item.actual_mw is None for item in sources])
     random = np.random.default_rng([spec.seed, 0])
     trace = draw_trace(uncertainty.times(missing), len(elements(spec, "renewables")), random)
+    learned = np.array([item.past_actual_mw is not None for item in sources])
+    if (missing & learned).any():
+        system = build_system(spec)
+        fitter = build_fitter(spec, system, build_uncertainty(spec))
+        assert fitter is not None
+        trace = fitter.walk(spec.hours, lambda fit, first: sampled(fit, trace[first:], random))
     for position in np.flatnonzero(missing).tolist():
         sources[position].actual_mw = trace[:, position].tolist()
-    if count := int((missing & (uncertainty.high > uncertainty.low).any(axis=0)).sum()):
+    if count := int((missing & (learned | (uncertainty.high > uncertainty.low).any(axis=0))).sum()):
         notes.append(f"The actuals of {count} source{'s' * (count > 1)} are synthetic, drawn with seed {spec.seed}.")
 
 

@@ -15,6 +15,7 @@ from cosim.scenario import assembly, completion, rules
 from cosim.scenario.assembly import elements
 from cosim.scenario.bounds import fill_bounds
 from cosim.scenario.consistency import check_elements, check_supply
+from cosim.scenario.past import keep_history
 from cosim.scenario.timeline import fill_series, span_of
 from cosim.schema.messages import Problems
 from cosim.schema.origins import Located, Origin
@@ -31,18 +32,20 @@ class Resolved:
     assumptions: list[str]
     operator_code: OperatorCode
     network: OwnNetwork | None  # the grid file's own, if it still stands for the grid
+    fitted_box: bool  # `coverage` gave some source its bounds
 
 
 def _read_source(spec: ScenarioFile, net: Any, problems: Problems) -> Source | None:
     grid = spec.grid
+    as_operated = spec.uncertainty.set == "history" if grid.as_operated is None else grid.as_operated
     if sum(given is not None for given in (grid.file, grid.builtin, net)) > 1:
         problems.add(grid, "builtin", "the grid comes from more than one of file, builtin and a net. Keep one.")
     with problems.collecting():
         if net is not None:
             return from_net(net, "the pandapower net")
         if grid.file is not None:
-            return read_grid_file(Path(grid.file), span_of(spec))
-        return None if grid.builtin is None else read_builtin(grid.builtin, span_of(spec))
+            return read_grid_file(Path(grid.file), span_of(spec), as_operated)
+        return None if grid.builtin is None else read_builtin(grid.builtin, span_of(spec), as_operated)
     raise InputError(*problems.messages)  # without the grid, every later check would mislead
 
 
@@ -83,6 +86,12 @@ def resolve(data: Located, net: Any = None) -> Resolved:
     whole = not problems.messages  # nothing was cut from the data
     from_file = [name for name in assembly.SECTIONS if getattr(spec, name) is None]
     source = _read_source(spec, net, problems)
+    if spec.grid.as_operated and not (source and source.as_operated):
+        problems.add(
+            spec.grid,
+            "as_operated",
+            "grid.as_operated is true, but the grid is not RTS-GMLC. Remove it, and give the units notice_h.",
+        )
     if source:
         notes += source.notes
         assembly.apply_defaults(spec, source)
@@ -115,7 +124,8 @@ def resolve(data: Located, net: Any = None) -> Resolved:
         completion.draw_outages(spec, notes)
     if whole and not (problems.messages and synthetic):
         completion.check_events(spec, problems)
-    fill_bounds(spec, history, problems, notes)
+    keep_history(spec, history, problems, notes)
+    fitted_box = fill_bounds(spec, history, problems, notes)
     if not problems.messages:
         check_supply(spec, problems)
     problems.raise_any()
@@ -127,4 +137,4 @@ def resolve(data: Located, net: Any = None) -> Resolved:
     network = source.network if source and not rewired else None
     spec.edits, spec.unit_table, spec.synthetic = {}, None, Synthetic()
     assert code
-    return Resolved(spec, list(dict.fromkeys(notes)), code, network)
+    return Resolved(spec, list(dict.fromkeys(notes)), code, network, fitted_box)

@@ -13,12 +13,13 @@ import yaml
 
 from cosim.agents.protocol import Operator, OperatorOptions
 from cosim.agents.registry import OperatorCode
+from cosim.history.fitting import Fit
 from cosim.scenario import build
 from cosim.scenario.loading import anchor_operator, override
 from cosim.scenario.resolve import resolve
 from cosim.schema.origins import Located
 from cosim.schema.released import later_defaults
-from cosim.system.arrays import Floats
+from cosim.system.arrays import Bools, Floats
 from cosim.system.problem import Problem
 from cosim.system.state import Down, State, working
 
@@ -39,6 +40,7 @@ class Scenario:
         self.written, self.net = written, net
         self.system = build.build_system(spec)
         self.uncertainty = build.build_uncertainty(spec)
+        self.fitter, self.fitted_box = build.build_fitter(spec, self.system, self.uncertainty), resolved.fitted_box
         self.actual = build.source_series(spec, "actual_mw")
         self.initial_state = build.build_state(spec)
         self.outages = build.build_outages(spec, len(self.uncertainty))
@@ -112,6 +114,8 @@ class Scenario:
     def set_in_words(self) -> str:
         uncertainty = self.uncertainty.window(0, self.hours)
         count = int((uncertainty.high > uncertainty.low).any(axis=0).sum())
+        if self.fitter:
+            return f"a set that is fitted to hold {100 * self.spec.uncertainty.reliability:g} % of the hours"
         if not count:
             return "the forecast alone"
         down, up = (
@@ -120,6 +124,8 @@ class Scenario:
         )
         box = f"a box over {count} source{'s' * (count > 1)}"
         box += f", up to {down:,.0f} MW under and {up:,.0f} MW over the forecast"
+        if uncertainty.shortfall_mw is not None:
+            box += f", and short by {uncertainty.shortfall_mw.max():,.0f} MW in total at most"
         return box if np.isinf(uncertainty.budget) else f"{box}, with a budget of {uncertainty.budget:g}"
 
     def time_of(self, hour: int) -> str:
@@ -137,18 +143,43 @@ class Scenario:
     def options(self) -> OperatorOptions:
         return self.operator_code.load().options_type.model_validate(self.spec.operator.model_extra)
 
-    def problem(self, first: int, state: State, last_errors: Floats | None = None) -> Problem:
-        """What is known as hour `first` begins."""
+    def _known_outages(self, first: int) -> tuple[Down, ...]:
         settings = self.spec.operator
         end = min(first + (settings.horizon_h or self.hours), len(self.uncertainty))
         known = [outage for outage in self.outages if outage.planned or outage.first < first + settings.replan_on_event]
-        down = tuple(Down.at(hour, known) for hour in range(first, end))
-        uncertainty = self.uncertainty.window(first, end)
+        return tuple(Down.at(hour, known) for hour in range(first, end))
+
+    def _at_work(self, down: tuple[Down, ...]) -> Bools:
+        return np.array([working(len(self.system.sources), hour.renewables) for hour in down])
+
+    def fit(self, past: Floats) -> Fit:
+        """With `set: history`: the set of a plan that follows these realisations."""
+        assert self.fitter is not None
+        down = self._known_outages(len(past))
+        return self.fitter.fit(past, [self.system.grid.network(hour.lines) for hour in down], self._at_work(down))
+
+    def problem(
+        self, past: Floats, state: State, last_errors: Floats | None = None, last_on: Bools | None = None
+    ) -> Problem:
+        """What is known after the realisations `past`, (hours so far, N)."""
+        settings, first = self.spec.operator, len(past)
+        down, fitted = self._known_outages(first), None
+        uncertainty = self.uncertainty.window(first, first + len(down))
+        if self.fitter:
+            fit = self.fit(past)
+            uncertainty, fitted = fit.outline, fit.fitted
         if settings.narrow_set and last_errors is not None:
             uncertainty = uncertainty.narrowed(last_errors)
-        uncertainty = uncertainty.times(np.array([working(len(self.system.sources), hour.renewables) for hour in down]))
-        reserve = None if self.spec.reserve_mw is None else np.array(self.spec.reserve_mw)[first:end]
-        return Problem(self.system, uncertainty, state, down, reserve, first, self.spec.seed)
+        uncertainty = uncertainty.times(self._at_work(down))
+        reserve = None if self.spec.reserve_mw is None else np.array(self.spec.reserve_mw)[first : first + len(down)]
+        every = settings.replan_every_h or self.hours
+        kept = every - first % every
+        kept *= first + kept < self.hours
+        return Problem(self.system, uncertainty, state, down, reserve, first, self.spec.seed, kept, last_on, fitted)
 
     def first_problem(self) -> Problem:
-        return self.problem(0, self.initial_state)
+        return self._first_problem
+
+    @cached_property
+    def _first_problem(self) -> Problem:
+        return self.problem(self.actual[:0], self.initial_state)

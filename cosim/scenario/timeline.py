@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
+
 from cosim import limits
 from cosim.readers.series import SeriesReader, Span
 from cosim.scenario.assembly import elements
@@ -50,6 +52,7 @@ def sources_of(spec: ScenarioFile) -> list[Any]:
 def _all_series(spec: ScenarioFile) -> Iterator[tuple[Section, str, str]]:
     for key in ("load_profile", "reserve_mw"):
         yield spec, key, ""
+    yield spec.uncertainty, "total_shortfall_mw", "uncertainty."
     for item in sources_of(spec):
         for key in (forecast_key(item), "low_mw", "high_mw", "actual_mw"):
             yield item, key, f"{kind_of(item)} {item.name}: "
@@ -58,7 +61,7 @@ def _all_series(spec: ScenarioFile) -> Iterator[tuple[Section, str, str]]:
 def fill_series(spec: ScenarioFile, profiled: set[str], history: History, problems: Problems, notes: list[str]) -> None:
     """Lists, all as long as the data. `profiled` names the loads that follow the load profile."""
     span = span_of(spec)
-    span.history *= spec.uncertainty.coverage is not None
+    span.history *= spec.uncertainty.coverage is not None or spec.uncertainty.set == "history"
     reader, ends = SeriesReader(span, notes), []
     past: dict[tuple[int, str], Floats] = {}
     for item, key, owner in _all_series(spec):
@@ -82,9 +85,28 @@ def fill_series(spec: ScenarioFile, profiled: set[str], history: History, proble
         if value is not None:
             setattr(item, key, value[:kept] if isinstance(value, list) else [value] * kept)
     for item in sources_of(spec):
-        if (id(item), forecast_key(item)) in past and (id(item), "actual_mw") in past:
-            history[item.name] = past[id(item), forecast_key(item)], past[id(item), "actual_mw"]
+        with problems.collecting():
+            _gather_past(item, past, history, reader)
+    if spec.uncertainty.set == "history" and (spec.load_profile is not None or spec.synthetic.load_peak):
+        profile = np.array(spec.load_profile if isinstance(spec.load_profile, list) else [np.nan])
+        factors = past.get((id(spec), "load_profile"), np.nan if np.ptp(profile) else profile[0])  # a list has no past
+        for name in profiled & history.keys():
+            history[name] = history[name][0] * factors, history[name][1] * factors
     _apply_profile(spec, profiled, length, problems, notes)
+
+
+def _gather_past(item: Any, past: dict[tuple[int, str], Floats], history: History, reader: SeriesReader) -> None:
+    """A source's past is what it was given, or else the earlier rows of its files, or else the grid file's."""
+    length, found = reader.span.history, list(history.get(item.name, (None, None)))
+    for side, (key, series) in enumerate((("past_forecast_mw", forecast_key(item)), ("past_actual_mw", "actual_mw"))):
+        if isinstance(given := getattr(item, key), SeriesFile):
+            found[side] = reader.read(given, past_only=True)[0]
+        elif given is not None and length:
+            found[side] = np.append(np.full(length, np.nan), np.array(given, dtype=float))[-length:]
+        else:
+            found[side] = past.get((id(item), series), found[side])
+    if found[0] is not None and found[1] is not None:
+        history[item.name] = found[0], found[1]
 
 
 def _apply_profile(spec: ScenarioFile, profiled: set[str], length: int, problems: Problems, notes: list[str]) -> None:

@@ -80,6 +80,12 @@ Series = Annotated[
 ]
 
 
+Past = Annotated[
+    Annotated[list[Amount | None], Tag("<list>")] | Annotated[SeriesFile, Tag("<file>")],
+    Discriminator(lambda value: "<file>" if isinstance(value, dict | SeriesFile) else "<list>"),
+]
+
+
 class Element(Section):
     name: Name
     """Unique among elements of its kind."""
@@ -162,6 +168,9 @@ class Unit(Element):
     """Output before hour 1. Left out on a running unit: hour 1 has no ramp limit."""
     co2_t_per_mwh: Amount | None = None
     """Emission rate."""
+    notice_h: Hours | None = None
+    """0: dispatch may start and stop it. N: a later plan cannot start it in its first N hours, unless the plan
+    before had it on. Left out: any plan may start it at once, and dispatch never does."""
 
 
 class Store(Element):
@@ -194,6 +203,10 @@ class Uncertain(Section):
     """Upper bound of the set. Default: from `uncertainty`."""
     actual_mw: Series | None = None
     """What really comes. Default: drawn inside the set from `seed`."""
+    past_forecast_mw: Past | None = None
+    """For `set: history`: the hours up to `start`, with null for a gap. Default: the forecast file's rows."""
+    past_actual_mw: Past | None = None
+    """Likewise. Default: the rows of the file of `actual_mw`."""
 
 
 class Load(Uncertain):

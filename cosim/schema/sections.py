@@ -54,6 +54,8 @@ class GridSection(Section):
     """A MATPOWER, pandapower, PSS/E or pglib-uc file, or a PyPSA or RTS-GMLC folder."""
     builtin: Name | None = None
     """One of pandapower's networks, such as case118, or rts_gmlc from the `rts` extra."""
+    as_operated: bool | None = None
+    """For RTS-GMLC: hot, warm and cold starts, and a notice for each unit. Default: true with `set: history`."""
     base_mva: Positive = 100
     """The base of per-unit values."""
     buses: list[Name] | None = None
@@ -120,8 +122,12 @@ class Scale(Section):
 class UncertaintySection(Section):
     """The set that a robust plan must survive. Given bounds come first, then `deviation`, then `coverage`."""
 
-    set: Literal["box", "budget"] = "box"
-    """The shape of each hour's set."""
+    set: Literal["box", "budget", "history"] = "box"
+    """The shape of each hour's set. `history` is fitted to the past errors of all sources together, for each plan."""
+    reliability: Annotated[float, Field(ge=0.5, le=0.999)] = 0.99
+    """With `set: history`: the share of hours that the set is to hold."""
+    total_shortfall_mw: Series | None = None
+    """With a box or a budget: the most by which load less renewables, in total, is over its forecast."""
     budget: Amount | None = None
     """With `set: budget`: how many sources may be fully off their forecast in one hour."""
     deviation: Amount | None = None

@@ -19,7 +19,6 @@ class Account:
     unit_cost: Floats  # (H, G), with starts
     violations: list[Finding]
     totals: dict[str, float]
-    broken_promises: int  # violations of a certified plan while all had gone as it assumed
 
 
 def _findings(window: Window, kind: str, names: Sequence[str], amounts: Floats) -> Iterator[Finding]:
@@ -46,7 +45,9 @@ def _broken_limits(window: Window) -> Iterator[Finding]:
         (mw - units.startup_limit_mw) * (on & ~was_on),
         (was - units.shutdown_limit_mw) * (was_on & ~on & works),
     )
-    excess = np.maximum(_beyond(mw, units.p_min_mw * on, units.p_max_mw * on), np.fmax(np.fmax(ramp, start), stop))
+    excess = np.maximum(
+        _beyond(mw, units.p_min_mw * on, units.p_max_mw * on * works), np.fmax(np.fmax(ramp, start), stop)
+    )
     yield from _findings(window, "unit_limit", units.names, excess)
     early, clock = np.zeros(on.shape), state.clock_h
     for hour, now in enumerate(on):
@@ -54,6 +55,10 @@ def _broken_limits(window: Window) -> Iterator[Finding]:
         early[hour] = owed * (now != (clock > 0)) + units.must_run * works[hour] * ~window.plan.on[hour] * (owed <= 0)
         clock = np.where(now == (clock > 0), clock, 0) + np.where(now, 1, -1)
     yield from _findings(window, "unit_clock", units.names, early)
+    planned = window.plan.on[: window.hours]
+    unplanned = np.where(on, ~planned, planned & was_on & works) & ~units.quick
+    unannounced = on & ~was_on & ~window.problem.may_start[: window.hours]
+    yield from _findings(window, "unit_notice", units.names, 1.0 * (unplanned | unannounced))
     energy = np.vstack([state.energy_mwh, window.energy_mwh[:-1]])
     charge, discharge = decision.charge_mw, decision.discharge_mw
     excess = np.maximum.reduce(
@@ -101,16 +106,18 @@ def settle(window: Window) -> Account:
     curtailed = float(np.maximum(window.realisation[:, : system.sources.renewables] - decision.used_mw, 0).sum())
     prices = vars(penalties) | {"imbalance": penalties.shed}
     penalty = penalties.curtail * curtailed + sum(prices[kind] * amount for kind, amount in amounts.items())
+    guaranteed = window.flags("guaranteed")
     totals = {
         "total_cost": float(unit_cost.sum()) + penalty,
         "operating_cost": float(unit_cost.sum()),
         **{f"{kind}_mwh": amounts[kind] for kind in ("shed", "surplus", "overload")},
         "curtailed_mwh": curtailed,
         "violations": len(violations),
-        "hours_outside_set": int((~window.in_set).sum()),
+        "hours_outside_set": int((~window.flags("in_set")).sum()),
+        "hours_guaranteed": int(guaranteed.sum()),
+        "violations_when_guaranteed": sum(
+            bool(guaranteed[finding.hour - window.first]) and not finding.kind.startswith(ADVISORY)
+            for finding in violations
+        ),
     }
-    promised = np.logical_and.accumulate(window.in_set & window.as_planned) & window.plan.summary.certified
-    broken = sum(
-        promised[finding.hour - window.first] and not finding.kind.startswith(ADVISORY) for finding in violations
-    )
-    return Account(unit_cost, violations, totals, int(broken))
+    return Account(unit_cost, violations, totals)

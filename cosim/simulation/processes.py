@@ -14,6 +14,7 @@ import simpy
 from cosim.agents.protocol import Clairvoyant, Dispatcher, Operator, Plan, Progress, silent
 from cosim.errors import InputError
 from cosim.scenario.scenario import Scenario
+from cosim.simulation.guarantee import Guarantee, Standing
 from cosim.simulation.monitor import Monitor, Reading
 from cosim.simulation.window import Seam, Window
 from cosim.system.arrays import Bools, Floats
@@ -44,6 +45,15 @@ def running_units(problem: Problem, plan: Plan, hour: int, state: State, down: D
     return on
 
 
+def _with_starts(seen: Observation, decision: Decision) -> Observation:
+    """The hour with the units that dispatch has chosen to run. The accounts say if it was not free to."""
+    if decision.on is None:
+        return seen
+    if np.shape(decision.on) != seen.on.shape:
+        raise InputError(f"A Decision's `on` has the shape {np.shape(decision.on)}. Give one value for each unit.")
+    return replace(seen, on=np.asarray(decision.on, dtype=bool))
+
+
 @dataclass(eq=False)
 class _Shared:
     """What the processes of one window share."""
@@ -56,6 +66,7 @@ class _Shared:
     dispatched: simpy.Store
     checked: simpy.Store
     log: list[tuple[Observation, Decision, State, Reading]] = field(default_factory=list)
+    standings: list[Standing] = field(default_factory=list)
     events: list[dict[str, Any]] = field(default_factory=list)
 
     def record(self, process: str, event: str, **details: Any) -> None:
@@ -88,7 +99,9 @@ class Simulation:
 
     def _run_window(self, trace: Floats, seam: Seam) -> Window:
         env = simpy.Environment(seam.hour)
-        problem = self.scenario.problem(seam.hour, seam.state, seam.last_errors) if seam.hour else self._first_problem
+        problem = self._first_problem
+        if seam.hour:
+            problem = self.scenario.problem(trace[: seam.hour], seam.state, seam.last_errors, seam.last_on)
         hours = range(seam.hour, self._next_plan_at(seam.hour))
         shared = _Shared(env, problem, hours, env.event(), simpy.Store(env), simpy.Store(env), simpy.Store(env))
         env.process(self._operate(shared, trace if isinstance(self._operator, Clairvoyant) else None))
@@ -96,7 +109,7 @@ class Simulation:
         env.process(self._watch(shared))
         env.run(env.process(self._reveal(shared, trace)))
         planned: Any = shared.planned.value
-        return self._record(shared, planned[0])
+        return self._record(shared, planned[0], planned[2])
 
     def _operate(self, shared: _Shared, shown: Floats | None) -> Process:
         problem, is_first = shared.problem, shared.problem is self._first_problem
@@ -120,7 +133,7 @@ class Simulation:
         else:
             dispatcher = self._operator.dispatcher(problem, plan)
         shared.record("operator", "plan", hours=problem.hours, certified=plan.summary.certified)
-        yield shared.planned.succeed((plan, dispatcher))
+        yield shared.planned.succeed((plan, dispatcher, Guarantee(problem, plan)))
 
     def _reveal(self, shared: _Shared, trace: Floats) -> Process:
         yield shared.planned
@@ -136,12 +149,15 @@ class Simulation:
             yield shared.env.timeout(1)
 
     def _dispatch(self, shared: _Shared) -> Process:
-        plan, dispatcher = yield shared.planned
+        plan, dispatcher, guarantee = yield shared.planned
         problem, state, storage = shared.problem, shared.problem.state, shared.problem.system.storage
         for hour in range(len(shared.hours)):
             realisation, down = yield shared.revealed.get()
             seen = Observation(hour, state, realisation, running_units(problem, plan, hour, state, down), down)
+            shared.standings.append(guarantee.standing(seen, shared.standings[-1] if hour else None))
             decision = dispatcher(seen)
+            seen = _with_starts(seen, decision)
+            decision = replace(decision, on=seen.on)
             energy = state.energy_mwh + storage.gain_mwh(decision.charge_mw, decision.discharge_mw)
             units = problem.system.units  # solver tolerance must not carry a state past its limits
             mw = np.clip(decision.unit_mw, units.p_min_mw, units.p_max_mw) * seen.on
@@ -156,7 +172,7 @@ class Simulation:
             shared.record("monitor", "check")
             yield shared.checked.put(hour)
 
-    def _record(self, shared: _Shared, plan: Plan) -> Window:
+    def _record(self, shared: _Shared, plan: Plan, guarantee: Guarantee) -> Window:
         seen, decisions, states, readings = map(list, zip(*shared.log, strict=True))
         problem, realisation = shared.problem, np.array([hour.realisation for hour in seen])
         decision = Decision(*map(np.array, zip(*(vars(hour).values() for hour in decisions), strict=True)))
@@ -173,8 +189,13 @@ class Simulation:
             energy_mwh=np.array([state.energy_mwh for state in states]),
             flows=self._monitor.flows_of(readings, injections, [hour.lines for hour in down]),
             readings=readings,
-            in_set=np.array([problem.uncertainty[hour].contains(values) for hour, values in enumerate(realisation)]),
-            as_planned=np.array([now == known for now, known in zip(down, problem.down, strict=False)]),
+            guarantee=guarantee,
+            standings=shared.standings,
             events=shared.events,
-            end=Seam(shared.hours.stop, states[-1], last_errors * working(len(last_errors), down[-1].renewables)),
+            end=Seam(
+                shared.hours.stop,
+                states[-1],
+                last_errors * working(len(last_errors), down[-1].renewables),
+                plan.on[len(seen) :],
+            ),
         )

@@ -3,8 +3,11 @@
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from cosim.agents.protocol import Plan
 from cosim.checks.flows import Flows
+from cosim.simulation.guarantee import Guarantee, Standing
 from cosim.simulation.monitor import Reading
 from cosim.system.arrays import Bools, Floats
 from cosim.system.decision import Decision
@@ -19,6 +22,7 @@ class Seam:
     hour: int
     state: State
     last_errors: Floats | None = None
+    last_on: Bools | None = None  # what the last plan has from this hour on
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,8 +38,8 @@ class Window:
     energy_mwh: Floats
     flows: Flows
     readings: list[Reading]
-    in_set: Bools
-    as_planned: Bools  # no outage that the plan did not know
+    guarantee: Guarantee
+    standings: list[Standing]
     events: list[dict[str, Any]]
     end: Seam
 
@@ -46,3 +50,7 @@ class Window:
     @property
     def hours(self) -> int:
         return len(self.on)
+
+    def flags(self, name: str) -> Bools:
+        """One part of each hour's standing."""
+        return np.array([getattr(standing, name) for standing in self.standings])

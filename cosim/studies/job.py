@@ -52,6 +52,6 @@ class Job:
         return plan
 
     def warn_of(self, plan: Plan) -> None:
-        if plan.summary.exposures or plan.summary.timed_out:
+        if plan.summary.exposures or plan.summary.smaller_sets or plan.summary.timed_out:
             for line in plan_warnings(plan.summary.model_dump()):
                 self.warn(line)

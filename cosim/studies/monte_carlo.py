@@ -69,11 +69,11 @@ def play(batch: Batch) -> list[Row]:
         accounts = [settle(window) for window in windows]
         row: Row = {
             "trace": number,
-            "in_set": int(all((window.in_set & window.as_planned).all() for window in windows)),
+            "in_set": int(all(hour.in_set and hour.as_planned for window in windows for hour in window.standings)),
         }
         row |= {key: sum(account.totals[key] for account in accounts) for key in accounts[0].totals}
         row["certified"] = int(all(window.plan.summary.certified for window in windows))
-        row["broken_promises"] = sum(account.broken_promises for account in accounts)
+        row["broken_promises"] = row["violations_when_guaranteed"]
         if batch.test_anticipation:
             tested = _is_tested(number) and len(trace) > 1
             row["anticipates"] = (
@@ -81,6 +81,11 @@ def play(batch: Batch) -> list[Row]:
             )
         rows.append(row)
     return rows
+
+
+def _is_played(rows: list[Row] | None) -> bool:
+    """A batch from a folder of format 1 lacks figures, so it is played again."""
+    return rows is not None and "hours_guaranteed" in rows[0]
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,7 +104,7 @@ class Study:
         replans = scenario.hours > (scenario.spec.operator.replan_every_h or 0)
         size = 1 if replans else min(max(BATCH_HOURS // scenario.hours, 1), 100)
         ranges = {f"{label}-{first}": range(first, min(first + size, count + 1)) for first in range(1, count + 1, size)}
-        missing = {name: numbers for name, numbers in ranges.items() if self.folder.part(name) is None}
+        missing = {name: numbers for name, numbers in ranges.items() if not _is_played(self.folder.part(name))}
         key = scenario.input_hash + SavedPlan.of(scenario, plan).digest + plan.summary.model_dump_json()
 
         def batches() -> Iterator[Batch]:

@@ -8,12 +8,14 @@ from typing import Any
 import numpy as np
 
 from cosim.report.results import Results
-from cosim.results.csv_text import DECIMALS, byte_order_mark, to_csv
+from cosim.results.csv_text import DECIMALS, byte_order_mark, read_csv, to_csv
 from cosim.results.folder import Folder
 from cosim.results.money import Ledger, window_money
 from cosim.results.plan_file import SavedPlan
 from cosim.results.summary import Summary
+from cosim.results.summary import count as count_of
 from cosim.results.tables import window_tables
+from cosim.results.upgrade import upgraded_window
 from cosim.scenario.scenario import Scenario
 from cosim.simulation.accounts import settle
 from cosim.simulation.processes import Simulation
@@ -45,6 +47,7 @@ def to_part(scenario: Scenario, window: Window) -> Part:
         "money": money,
         "plan": window.plan.summary.model_dump(mode="json"),
         "end": [end.hour, *(np.asarray(array).tolist() for array in (*vars(end.state).values(), end.last_errors))],
+        "last_on": None if end.last_on is None else end.last_on.astype(int).tolist(),
     }
 
 
@@ -54,7 +57,10 @@ def _parts(folder: Folder) -> Iterator[Part]:
 
 def _seam(part: Part) -> Seam:
     hour, clock, mw, energy, errors = part["end"]
-    return Seam(hour, State(np.array(clock, dtype=int), np.array(mw), np.array(energy)), np.array(errors))
+    state, last_on = State(np.array(clock, dtype=int), np.array(mw), np.array(energy)), part.get("last_on")
+    if last_on is not None:
+        last_on = np.array(last_on, dtype=bool).reshape(len(last_on), len(clock))
+    return Seam(hour, state, np.array(errors), last_on)
 
 
 def _joined(folder: Folder, table: str, mark: str) -> Iterator[str]:
@@ -96,6 +102,25 @@ def write_tables(folder: Folder) -> Summary:
     }
 
 
+def _advice(scenario: Scenario, folder: Folder) -> list[str]:
+    """Where a setting has given the guarantee away."""
+    outside = np.flatnonzero(read_csv(folder.path / "hours.csv").in_set == 0).tolist()
+    if scenario.spec.operator.narrow_set:
+        given = [hour + 1 for hour in outside if scenario.uncertainty[hour].contains(scenario.actual[hour])]
+        if given:
+            return [
+                f"operator.narrow_set gave the cover away in {count_of(len(given), 'hour')}, first in hour "
+                f"{given[0]}: the realisation was inside the given bounds, but outside the narrowed set. "
+                "Set it to false to cover those."
+            ]
+    if scenario.fitted_box and len(outside) > scenario.hours / 2:
+        return [
+            "Most hours fell outside the box, because `coverage` fits each source on its own. For a set that holds "
+            "all sources together, use `uncertainty: {set: history, reliability: 0.99}`."
+        ]
+    return []
+
+
 def plan_only(scenario: Scenario, job: Job) -> Results:
     def work(folder: Folder) -> Summary:
         return {"plan": job.first_plan(scenario, folder, None).summary.model_dump(mode="json")}
@@ -105,8 +130,10 @@ def plan_only(scenario: Scenario, job: Job) -> Results:
 
 def run(scenario: Scenario, job: Job, saved: SavedPlan | None) -> Results:
     def work(folder: Folder) -> Summary:
-        done, seam = 0, None
-        for done, part in enumerate(_parts(folder), 1):  # noqa: B007
+        done, seam = 0, Seam(0, scenario.initial_state)
+        for done, part in enumerate(_parts(folder), 1):
+            if "last_on" not in part:
+                folder.save_part(f"window-{done - 1}", upgraded_window(part, scenario, seam))
             seam = _seam(part)
         plan = job.first_plan(scenario, folder, saved.plan if saved else None)
         simulation = Simulation(scenario, True, plan, job.progress)
@@ -115,6 +142,9 @@ def run(scenario: Scenario, job: Job, saved: SavedPlan | None) -> Results:
                 job.warn_of(window.plan)
             folder.save_part(f"window-{number}", to_part(scenario, window))
             job.progress(f"hour {window.end.hour} of {scenario.hours} is dispatched and checked")
-        return write_tables(folder)
+        figures = write_tables(folder)
+        for line in (advice := _advice(scenario, folder)):
+            job.warn(line)
+        return figures | {"advice": advice}
 
     return job.carry_out("run", scenario, {"plan": saved.digest if saved else None}, work)

@@ -41,6 +41,7 @@ def cost_figures(traces: pd.DataFrame) -> dict[str, Any]:
         "mean_shed_mwh": float(traces.shed_mwh.mean()),
         "traces_with_violation": int((traces.violations > 0).sum()),
         "traces_with_violation_in_set": int(((traces.violations > 0) & (traces.in_set > 0)).sum()),
+        "mean_hours_guaranteed": float(traces.hours_guaranteed.mean()),
     }
 
 

@@ -29,7 +29,14 @@ from cosim.studies.workers import Pool, Workers
 
 CASES_AT_A_TIME = 32
 FIGURES = ["total_cost", "operating_cost", "shed_mwh", "surplus_mwh", "curtailed_mwh", "overload_mwh", "violations"]
-FIGURES += ["hours_outside_set", "congestion_rent", "make_whole", "co2_t"]
+FIGURES += [
+    "hours_outside_set",
+    "congestion_rent",
+    "make_whole",
+    "co2_t",
+    "hours_guaranteed",
+    "violations_when_guaranteed",
+]
 DIFFERENCES = ("total_cost", "operating_cost", "shed_mwh", "curtailed_mwh")
 Row = dict[str, Any]
 
@@ -113,9 +120,7 @@ def _with_differences(rows: list[Row], base: Row | None) -> pd.DataFrame:
                 shown |= {f"mean_cost_{key}": value for key, value in paired_difference(*pair).items()}
         table.append(shown)
     frame = pd.DataFrame(table, dtype=object).infer_objects()
-    counts = [
-        name for name in frame if name.startswith(("violations", "hours_outside", "certified", "plan_of", "traces_"))
-    ]
+    counts = [name for name in frame if name.startswith(("violations", "hours_", "certified", "plan_of", "traces_"))]
     return frame.astype(dict.fromkeys(counts, "Int64"))
 
 

@@ -1,6 +1,6 @@
 """The traces of a study. Each depends on the seed and its own number alone, so any worker can make any of them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -8,6 +8,8 @@ import numpy as np
 
 from cosim import limits
 from cosim.errors import InputError
+from cosim.history.fitting import Fit
+from cosim.history.traces import extreme, sampled
 from cosim.readers.tables import fold, read_table
 from cosim.results.csv_text import unescape
 from cosim.scenario.scenario import Scenario
@@ -40,7 +42,19 @@ class TraceMaker:
     def __init__(self, scenario: Scenario, traces: TraceSet) -> None:
         self._scenario, self._traces = scenario, traces
         self._set: Uncertainty = scenario.uncertainty.window(0, scenario.hours)
-        self._sources = scenario.system.sources
+        self._sources, self._given = scenario.system.sources, self._set
+        if scenario.fitter:  # each plan has a set of its own; this one only gives directions their scale
+            outline = scenario.first_problem().uncertainty
+            width, forecast = (outline.high - outline.low).max(axis=0), self._set.forecast
+            high = np.minimum(forecast + width, self._sources.capacity_mw)
+            self._set = replace(self._set, low=np.maximum(forecast - width, 0), high=high)
+
+    @cached_property
+    def _first_fit(self) -> Fit:
+        return self._scenario.fit(self._set.forecast[:0])
+
+    def _fit(self, past: Floats) -> Fit:
+        return self._scenario.fit(past) if len(past) else self._first_fit
 
     def random(self, number: int, purpose: int) -> np.random.Generator:
         return np.random.default_rng([self._scenario.spec.seed, purpose, number])
@@ -51,7 +65,10 @@ class TraceMaker:
             return self._scenario.actual
         if self._traces.kind == "extreme":
             return self._extreme(number)
-        drawn = draw_trace(self._set, self._sources.renewables, self.random(number, 3))
+        random = self.random(number, 3)
+        drawn = given = draw_trace(self._given, self._sources.renewables, random)
+        if fitter := self._scenario.fitter:
+            drawn = fitter.walk(len(given), lambda fit, first: sampled(fit, given[first:], random), self._fit)
         if self._traces.kind == "wide":
             stretched = self._set.forecast + self._traces.factor * (drawn - self._set.forecast)
             return np.asarray(np.clip(stretched, 0, self._sources.capacity_mw))
@@ -72,24 +89,37 @@ class TraceMaker:
         return loading[np.argsort(-exposure, kind="stable")[: int((exposure > 0).sum())]]
 
     def _extreme(self, number: int) -> Floats:
-        """The worst path, the two corners, and jumps between them; then random vertices, jumps and lines in turn."""
-        random, hours, net = self.random(number, 4), len(self._set), self._sources.net_injection
+        """The first is the plan's worst path, as far as that goes."""
+        random = self.random(number, 4)
+        directions = np.broadcast_to(self._directions(number, random), self._set.forecast.shape).copy()
+        worst = (
+            self._traces.worst_path[: len(directions)] if number == 1 and self._traces.worst_path is not None else None
+        )
+        if fitter := self._scenario.fitter:
+            if worst is not None:
+                directions[: len(worst)] = worst - self._first_fit.outline.forecast[: len(worst)]
+            return fitter.walk(len(directions), lambda fit, first: extreme(fit, directions[first:], random), self._fit)
+        trace = self._vertices(directions)
+        if worst is not None:
+            trace[: len(worst)] = worst
+        return trace
+
+    def _directions(self, number: int, random: np.random.Generator) -> Floats:
+        """The two corners, and jumps between them; then random vertices, jumps and lines in turn."""
+        hours, net = len(self._set), self._sources.net_injection
         if number <= 5:
             zigzag = (-1.0) ** np.arange(hours)[:, None]
-            trace = self._vertices(net * (-1, -1, 1, zigzag, -zigzag)[number - 1])
-            if number == 1 and (worst := self._traces.worst_path) is not None:
-                trace[: len(worst)] = worst[:hours]
-            return trace
+            return np.asarray(net * (-1, -1, 1, zigzag, -zigzag)[number - 1])
         turn, form = divmod(number - 6, 3)
         if form == 0 and len(self._line_directions):
             line, side = divmod(turn, 2)
             later_round, line = divmod(line, len(self._line_directions))
             flips = random.choice([-1, 1], (hours, 1)) if later_round else 1
-            return self._vertices(self._line_directions[line] * (-1) ** side * flips)
+            return np.asarray(self._line_directions[line] * (-1) ** side * flips)
         if form == 1:
             corner = net if turn % 2 else random.standard_normal(len(net))
-            return self._vertices(corner * random.choice([-1, 1], (hours, 1)))
-        return self._vertices(random.standard_normal(self._set.forecast.shape))
+            return np.asarray(corner * random.choice([-1, 1], (hours, 1)))
+        return random.standard_normal(self._set.forecast.shape)
 
     def with_other_future(self, trace: Floats, first: int) -> Floats:
         """The trace up to hour `first`, and from there the corner of the set that is farthest from it."""

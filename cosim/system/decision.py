@@ -33,6 +33,7 @@ class Decision:
     surplus_mw: Floats  # (B,)
     price: Floats  # (B,)
     storage_value: Floats  # (S,) what one more stored MWh would have saved
+    on: Bools | None = None  # (G,) the units that run, if dispatch starts or stops any; None: those that it was given
 
 
 def injections_mw(system: System, decision: Decision, realisation: Floats) -> Floats:

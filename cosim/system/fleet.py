@@ -29,6 +29,7 @@ class Units:
     min_down_h: Ints
     must_run: Bools
     co2_t_per_mwh: Floats  # NaN: not given
+    notice_h: Floats  # NaN: not given
 
     def __len__(self) -> int:
         return len(self.names)
@@ -37,6 +38,16 @@ class Units:
     def slow(self) -> Bools:
         """Units whose ramps can bind. Only they link one hour's dispatch to the next."""
         return np.asarray(np.minimum(self.ramp_up_mw, self.ramp_down_mw) < self.p_max_mw - self.p_min_mw)
+
+    @cached_property
+    def quick(self) -> Bools:
+        """Units that dispatch may start and stop."""
+        return np.asarray((self.notice_h == 0) & ~self.must_run)
+
+    @cached_property
+    def call_cost(self) -> Floats:
+        """For a quick unit: the cost of its coldest start, spread over the hours that it must then run."""
+        return np.asarray(np.array([tiers[-1][1] for tiers in self.startup_costs]) / self.min_up_h * self.quick)
 
     def running_cost(self, on: Bools, mw: Floats) -> Floats:
         """Cost per hour of each unit, for arrays of shape (..., G)."""

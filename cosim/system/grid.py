@@ -1,6 +1,7 @@
 """The grid, and its DC power flow for one topology."""
 
-from dataclasses import dataclass, field
+import copy
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -31,6 +32,7 @@ class Grid:
     dc_from_bus: Ints
     dc_to_bus: Ints
     dc_limit_mw: Floats
+    whole: "Grid | None" = None  # the grid that this one is a tightened view of
     _networks: dict[tuple[int, ...], "Network"] = field(default_factory=dict, init=False, repr=False)
 
     def network(self, lines_out: tuple[int, ...] = ()) -> "Network":
@@ -38,8 +40,14 @@ class Grid:
         if lines_out not in self._networks:
             if len(self._networks) >= KEPT_TOPOLOGIES:
                 self._networks.clear()
-            self._networks[lines_out] = Network(self, lines_out)
+            self._networks[lines_out] = (
+                Network(self, lines_out) if self.whole is None else self.whole.network(lines_out).within(self.limit_mw)
+            )
         return self._networks[lines_out]
+
+    def tightened(self, margin_mw: Floats) -> "Grid":
+        """The grid with this much less room on each line."""
+        return replace(self, limit_mw=self.limit_mw - margin_mw, whole=self)
 
     def __getstate__(self) -> dict[str, Any]:
         return {**self.__dict__, "_networks": {}}  # a factorisation cannot travel to a worker
@@ -73,6 +81,12 @@ class Network:
         forced = -susceptance * grid.shift_rad
         self.idle_flow_mw: Floats = forced - self._flow_per_angle @ self._angles(incidence.T @ forced)
         self._rows: dict[int, Floats] = {}
+
+    def within(self, limit_mw: Floats) -> "Network":
+        """A view with these limits. It shares the factorisation and the shift factors."""
+        view = copy.copy(self)
+        view.limit_mw = np.where(np.isfinite(self.limit_mw), limit_mw, np.inf)
+        return view
 
     def _angles(self, injection: Floats) -> Floats:
         angles: Floats = self._factors.solve(injection) if self._factors else injection

@@ -1,7 +1,7 @@
 """Drawn traces, (T, N): correlated in time and between sites."""
 
 import numpy as np
-from scipy.special import erf
+from scipy.special import erf, ndtr
 
 from cosim.system.arrays import Floats
 from cosim.system.uncertainty import Uncertainty
@@ -19,4 +19,6 @@ def draw_trace(uncertainty: Uncertainty, renewables: int, random: np.random.Gene
     normal = np.sqrt(share) * common + np.sqrt(1 - share) * draws[:, 2:]
     for hour in range(1, hours):
         normal[hour] = memory * normal[hour - 1] + np.sqrt(1 - memory**2) * normal[hour]
+    if uncertainty.cases is not None:  # they know how the sources err together, so one draw an hour is enough
+        return np.array([uncertainty.likely(hour, ndtr(draw)) for hour, draw in enumerate(normal[:, 0])])
     return np.array([uncertainty[hour].at_errors(errors) for hour, errors in enumerate(erf(normal / np.sqrt(2)))])

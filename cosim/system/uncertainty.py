@@ -1,115 +1,24 @@
-"""The uncertainty set: a box in each hour, cut by a budget where there is one."""
+"""The uncertainty set of all hours."""
 
-import math
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import combinations, product
+from functools import cached_property
 
 import numpy as np
 
 from cosim import tolerances
 from cosim.system.arrays import Bools, Floats
+from cosim.system.cut_set import CutSet
+from cosim.system.hour_set import HourSet
 
-
-@dataclass(frozen=True, eq=False)
-class HourSet:
-    """The realisations of one hour. Arrays have shape (N,).
-
-    A source's error is its distance from the forecast as a share of the way to its bound, from -1 to 1.
-    The sizes of the errors add up to `budget` at most.
-    """
-
-    forecast: Floats
-    low: Floats
-    high: Floats
-    budget: float  # inf: a box
-
-    @property
-    def uncertain(self) -> Bools:
-        return self.high - self.low > tolerances.SAME_POINT_MW
-
-    @property
-    def is_box(self) -> bool:
-        return bool(self.budget >= self.uncertain.sum())
-
-    def errors(self, realisation: Floats) -> Floats:
-        gap = realisation - self.forecast
-        room = np.where(gap > 0, self.high - self.forecast, self.forecast - self.low)
-        return np.asarray(np.divide(gap, room, out=np.zeros_like(gap), where=room > tolerances.SAME_POINT_MW))
-
-    def at_errors(self, errors: Floats) -> Floats:
-        """The realisation with these errors, shrunk onto the budget if they exceed it."""
-        errors = np.clip(errors, -1, 1) * self.uncertain
-        spent = np.abs(errors).sum()
-        if spent > self.budget:
-            errors = errors * (self.budget / spent)
-        return self.forecast + errors * np.where(errors > 0, self.high - self.forecast, self.forecast - self.low)
-
-    def contains(self, realisation: Floats) -> bool:
-        margin = tolerances.SAME_POINT_MW
-        if (realisation < self.low - margin).any() or (realisation > self.high + margin).any():
-            return False
-        return math.isinf(self.budget) or bool(np.abs(self.errors(realisation)).sum() <= self.budget + margin)
-
-    def farthest(self, direction: Floats) -> Floats:
-        """The vertex that maximises direction @ realisation. Ties go to the low side."""
-        bound = np.where(direction > 0, self.high, self.low)
-        if self.is_box:
-            return bound
-        move = bound - self.forecast
-        order = np.lexsort((-np.abs(move), -direction * move))
-        share = np.empty(len(move))
-        share[order] = np.clip(self.budget - np.arange(len(move)), 0, 1)
-        return self.forecast + share * move
-
-    def hardest_part(self, harmless_when_high: Bools) -> "HourSet":
-        """The part of the set that holds the worst case, if more of the given sources never hurts."""
-        if self.is_box:
-            high = np.where(harmless_when_high, self.low, self.high)
-            return HourSet(np.minimum(self.forecast, high), self.low, high, math.inf)
-        return replace(self, high=np.where(harmless_when_high, self.forecast, self.high))
-
-    def vertices(self, most: int) -> list[Floats] | None:
-        """Points whose convex hull is the set, or None if that takes more than `most`."""
-        found: list[Floats] = []
-        for vertex in self._corners():
-            if len(found) == most:
-                return None
-            found.append(vertex)
-        return found
-
-    def _corners(self) -> Iterator[Floats]:
-        sources = np.flatnonzero(self.uncertain).tolist()
-        if self.is_box:
-            for ends in product(*[(self.low[source], self.high[source]) for source in sources]):
-                vertex = self.low.copy()
-                vertex[sources] = ends
-                yield vertex
-            return
-        gaps = np.array([self.low, self.high]) - self.forecast
-        moves = {source: [gap for gap in gaps[:, source] if gap] for source in sources}
-        whole = int(self.budget)
-        for count in range(whole, -1, -1):
-            for moved in combinations(sources, count):
-                still = [source for source in sources if source not in moved]
-                # With budget to spare, a point is a corner only if each unmoved source sits on a bound.
-                if count < whole and any(len(moves[source]) == 2 for source in still):
-                    continue
-                for steps in product(*[moves[source] for source in moved]):
-                    vertex = self.forecast.copy()
-                    vertex[list(moved)] += steps
-                    yield vertex
-                    if count == whole and self.budget > whole:
-                        yield from (
-                            vertex + (np.arange(len(vertex)) == source) * step * (self.budget - whole)
-                            for source in still
-                            for step in moves[source]
-                        )
+# The likely cases are the means of these bands of the net injection's quantiles. They are narrow where supply is short.
+CASE_EDGES = np.array([0, 0.04, 0.12, 0.22, 0.35, 0.65, 0.85, 1])
+CASE_QUANTILES, CASE_WEIGHTS = (CASE_EDGES[1:] + CASE_EDGES[:-1]) / 2, np.diff(CASE_EDGES)
+MIDDLE_CASE = int(CASE_WEIGHTS.argmax())
 
 
 @dataclass(frozen=True, eq=False)
 class Uncertainty:
-    """The sets of all hours, (T, N). The correlations shape drawn traces; the set itself knows none."""
+    """The sets of all hours, (T, N). The correlations and the cases shape drawn traces; the set itself knows none."""
 
     forecast: Floats
     low: Floats
@@ -117,22 +26,55 @@ class Uncertainty:
     budget: float
     time_correlation: float
     site_correlation: float
+    weights: Floats | None = None  # (N,) MW of total shortfall for each MW over the forecast
+    shortfall_mw: Floats | None = None  # (T,) the most total shortfall
+    cases: Floats | None = None  # (T, K, N) at CASE_QUANTILES, where past errors give them
 
     def __len__(self) -> int:
         return len(self.forecast)
 
     def __getitem__(self, hour: int) -> HourSet:
-        return HourSet(self.forecast[hour], self.low[hour], self.high[hour], self.budget)
+        if hour not in self._hours:
+            self._hours[hour] = whole = HourSet(self.forecast[hour], self.low[hour], self.high[hour], self.budget)
+            if self.weights is not None and self.shortfall_mw is not None:
+                cut = CutSet(
+                    whole.forecast, whole.low, whole.high, self.budget, self.weights, float(self.shortfall_mw[hour])
+                )
+                if cut.excess_mw(whole.farthest(self.weights)) > tolerances.SAME_POINT_MW:
+                    self._hours[hour] = cut
+        return self._hours[hour]
+
+    @cached_property
+    def _hours(self) -> dict[int, HourSet]:
+        return {}
+
+    def likely(self, hour: int, quantile: float) -> Floats:
+        """Between the cases on either side of this quantile."""
+        assert self.cases is not None
+        place = float(np.interp(quantile, CASE_QUANTILES, np.arange(len(CASE_QUANTILES))))
+        return np.asarray(np.maximum(1 - np.abs(np.arange(len(CASE_QUANTILES)) - place), 0) @ self.cases[hour])
 
     def window(self, first: int, end: int) -> "Uncertainty":
-        return replace(self, forecast=self.forecast[first:end], low=self.low[first:end], high=self.high[first:end])
+        hourly = {key: getattr(self, key) for key in ("forecast", "low", "high", "shortfall_mw", "cases")}
+        return replace(self, **{key: array[first:end] for key, array in hourly.items() if array is not None})
 
     def times(self, factor: Floats | Bools) -> "Uncertainty":
         return replace(self, forecast=self.forecast * factor, low=self.low * factor, high=self.high * factor)
 
     def known(self, trace: Floats) -> "Uncertainty":
         """The set that holds this trace alone."""
-        return replace(self, forecast=trace, low=trace, high=trace)
+        return replace(self, forecast=trace, low=trace, high=trace, cases=None)
+
+    def reach(self, shares: Floats) -> Floats:
+        """How much of their distance from the forecast the bounds keep. A limit on the total gives way before them."""
+        return shares if self.shortfall_mw is None else np.minimum(2 * shares, 1)
+
+    def shrunk(self, shares: Floats) -> "Uncertainty":
+        """A smaller set in each hour whose share is under 1. At 0 it holds the forecast alone."""
+        gone = 1 - self.reach(shares)[:, None]
+        low, high = (bound + gone * (self.forecast - bound) for bound in (self.low, self.high))
+        shortfall = None if self.shortfall_mw is None else shares * self.shortfall_mw
+        return replace(self, low=low, high=high, shortfall_mw=shortfall)
 
     def narrowed(self, last_errors: Floats) -> "Uncertainty":
         """Centre the first hours on the errors of the hour before, as a first-order autoregression predicts."""
@@ -143,4 +85,8 @@ class Uncertainty:
             room = np.where(errors > 0, self.high - self.forecast, self.forecast - self.low)
             return np.asarray(self.forecast + np.clip(errors, -1, 1) * room)
 
-        return replace(self, forecast=at(centre), low=at(centre - radius), high=at(centre + radius))
+        moved = replace(self, forecast=at(centre), low=at(centre - radius), high=at(centre + radius))
+        if self.weights is None or self.shortfall_mw is None:
+            return moved
+        spent = (moved.forecast - self.forecast) @ self.weights
+        return replace(moved, shortfall_mw=np.maximum(self.shortfall_mw - spent, 0))

@@ -1,5 +1,7 @@
 """Cuts on the expected cost-to-go (SDDP). They steer dispatch on an ordinary day, and prove nothing."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from cosim.dispatch.regions import Band
@@ -7,6 +9,7 @@ from cosim.dispatch.stage import Stage
 from cosim.safety.schedule import Schedule
 from cosim.system.arrays import Floats
 from cosim.system.deadline import Deadline
+from cosim.system.problem import Problem
 from cosim.system.traces import draw_trace
 from cosim.values.cost_to_go import Cuts
 from cosim.values.training import Horizon
@@ -17,14 +20,16 @@ UNIFORM_VARIANCE = 1 / 3  # of an error that is uniform from -1 to 1
 class MeanValues:
     """Forecast errors persist, so each cut also has a slope in the present hour's realisation."""
 
-    def __init__(self, schedule: Schedule, band: Band) -> None:
+    def __init__(self, problem: Problem, schedule: Schedule, band: Band) -> None:
+        schedule = replace(schedule, problem=problem.core(margins=False))
         self._horizon = Horizon(schedule, band, planned_modes=False)
         problem = schedule.problem
         self._uncertainty, self._renewables = problem.uncertainty, problem.system.sources.renewables
         self._random = np.random.default_rng([problem.seed, problem.first_hour, 1])
         hours = range(problem.hours)
         self.cuts = [Cuts() for _ in hours]
-        self.stages = [Stage(schedule.setting(hour), [self.cuts[hour]], schedule.certified) for hour in hours]
+        settings = [replace(schedule.setting(hour), switchable=self._horizon.switchable) for hour in hours]
+        self.stages = [Stage(settings[hour], [self.cuts[hour]], schedule.certified) for hour in hours]
 
     def train(self, passes: int, deadline: Deadline) -> None:
         """Where nothing is uncertain, the worst-case cuts are the mean cuts, and there is nothing to learn."""

@@ -4,25 +4,37 @@ import numpy as np
 
 from cosim.dispatch.dispatcher import StageDispatcher
 from cosim.dispatch.regions import Band
-from cosim.system.arrays import Arrays, Bools, pack, unpack
+from cosim.dispatch.standby import Standby
+from cosim.system.arrays import Arrays, Bools, Floats, pack, unpack
 from cosim.system.problem import Problem
 from cosim.values.cost_to_go import Cuts
 from cosim.values.mean_cuts import MeanValues
 from cosim.values.training import WorstCaseValues
 
 
-def policy_arrays(worst: WorstCaseValues, mean: MeanValues) -> Arrays:
+def _lifted(problem: Problem, hour: int, cuts: Cuts, states: int) -> Floats:
+    """The planes with their slopes in the sources, where they were trained in a fitted set's coordinates."""
+    planes, fitted = np.array(cuts.planes), problem.fitted
+    if fitted is None or not len(planes):
+        return planes
+    slopes = planes[:, 1 + states :]
+    intercepts = planes[:, 0] + slopes @ fitted.project(hour, np.zeros(len(problem.system.sources)))
+    return np.column_stack([intercepts, planes[:, 1 : 1 + states], slopes @ fitted.coordinates.gather])
+
+
+def policy_arrays(problem: Problem, worst: WorstCaseValues, mean: MeanValues) -> Arrays:
     schedule, band = worst.horizon.schedule, worst.horizon.band
-    width = 1 + band.low.shape[1] + len(schedule.problem.system.sources)
+    states = band.low.shape[1]
+    width = 1 + states + len(problem.system.sources)
     lines = [np.union1d(one.lines(), other.lines()) for one, other in zip(worst.lower, mean.stages, strict=True)]
     return {
         "charging": schedule.charging,
         "safe_low": band.low,
         "safe_high": band.high,
-        "worst_path": np.array(worst.worst_path),
+        "worst_path": problem.lifted(np.array(worst.worst_path)),
         **pack("lines", lines),
-        **pack("worst_cuts", [cuts.planes for cuts in worst.cuts], width),
-        **pack("mean_cuts", [cuts.planes for cuts in mean.cuts], width),
+        **pack("worst_cuts", [_lifted(problem, *item, states) for item in enumerate(worst.cuts)], width),
+        **pack("mean_cuts", [_lifted(problem, *item, states) for item in enumerate(mean.cuts)], width),
     }
 
 
@@ -32,6 +44,5 @@ def policy_dispatcher(problem: Problem, on: Bools, arrays: Arrays, worst_weight:
     for worst, mean in zip(unpack(arrays, "worst_cuts"), unpack(arrays, "mean_cuts"), strict=True):
         weight = worst_weight if len(mean) else 1
         future.append([cuts for cuts in (Cuts(worst, weight), Cuts(mean, 1 - weight)) if cuts.weight])
-    return StageDispatcher(
-        problem, on, arrays["charging"], lambda seen: band[seen.hour], future, unpack(arrays, "lines")
-    )
+    standby, lines = Standby(problem, on, arrays.get("cover_high_mw")), unpack(arrays, "lines")
+    return StageDispatcher(problem, on, arrays["charging"], lambda seen: band[seen.hour], future, lines, standby)

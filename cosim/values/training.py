@@ -31,9 +31,12 @@ class Horizon:
     """The ranges that each hour's stage has, given the state before it."""
 
     def __init__(self, schedule: Schedule, band: Band, planned_modes: bool) -> None:
+        """With `planned_modes`, stores keep their modes and all units on call run. Without, dispatch chooses both."""
         self.schedule, self.band, self.problem = schedule, band, schedule.problem
         problem, storage = self.problem, self.problem.system.storage
         self.start = state_vector(problem.state)
+        self.switchable = problem.system.units.quick & (not planned_modes)
+        self._floor = np.append(~self.switchable, np.ones(len(storage)))
         self._ceiling = problem.ceiling_mw(schedule.on)
         self._was_on = np.vstack([problem.state.on, schedule.on[:-1]])
         self._charge = storage.charge_mw * problem.store_works * (schedule.charging | (not planned_modes))
@@ -42,9 +45,11 @@ class Horizon:
     def enter(self, stage: Stage, hour: int, was: Floats) -> Stage:
         units = self.problem.system.units
         mw, energy = was[: len(units)], was[len(units) :]
+        mw = np.where(self.switchable, np.nan, mw)
         low, high = output_range(units, self._was_on[hour], mw, self.schedule.on[hour], self._ceiling[hour])
         idle = np.zeros(len(energy))
-        stage.limit(Boxes(low, high, idle, self._charge[hour], idle, self._discharge[hour]), energy, self.band[hour])
+        box = Boxes(low * ~self.switchable, high, idle, self._charge[hour], idle, self._discharge[hour])
+        stage.limit(box, energy, Band(self.band.low[hour] * self._floor, self.band.high[hour]))
         return stage
 
     def linking(self, hour: int) -> Floats:
@@ -52,7 +57,9 @@ class Horizon:
         on, system = self.schedule.on, self.problem.system
         if hour + 1 == len(on):
             return np.zeros(len(self.start))
-        return np.concatenate([on[hour] & on[hour + 1] & system.units.slow, np.ones(len(system.storage))])
+        return np.concatenate(
+            [on[hour] & on[hour + 1] & system.units.slow & ~self.switchable, np.ones(len(system.storage))]
+        )
 
 
 class WorstCaseValues:

@@ -4,8 +4,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import linprog
 
+from cosim.system.hour_set import HourSet
 from cosim.system.traces import draw_trace
-from cosim.system.uncertainty import HourSet, Uncertainty
+from cosim.system.uncertainty import Uncertainty
 
 sides = st.lists(st.tuples(st.integers(0, 5), st.integers(0, 5), st.integers(-9, 9)), min_size=1, max_size=4)
 

@@ -1,0 +1,28 @@
+"""A quick unit has two schedules: when it is expected to run, and when the proof counts on it."""
+
+from collections.abc import Iterator
+
+from cosim.commitment.blocks import Term
+from cosim.commitment.units import Unit
+
+
+def count_on_call(running: Unit, counted: Unit) -> Iterator[Term]:
+    """A unit that runs is counted. It is not counted while it rests, and no call outlasts its room to run.
+
+    A call in the last counted hours would bring an up time past them, so the unit really runs in those hours.
+    """
+    for hour, on in enumerate(counted.on):
+        yield running.on[hour] <= on
+        if running.min_down > 1:
+            yield sum(running.stop[max(hour - running.min_down + 1, 0) : hour + 1]) <= 1 - on
+        if running.min_up > 1 and running.works[hour]:
+            yield counted.stop[hour] <= running.stop[hour]
+
+
+def limit_call(running: Unit, counted: Unit, top: list[Term]) -> Iterator[Term]:
+    """A unit that waits off can give no more than its start-up limit."""
+    for hour in range(1, len(top) if running.start_limit < running.span else 0):
+        yield (
+            top[hour]
+            <= running.start_limit * counted.on[hour] + (running.span - running.start_limit) * running.on[hour - 1]
+        )

@@ -1,0 +1,114 @@
+"""Quick units: which of them dispatch may start or stop in an hour, and which it then runs."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from cosim import tolerances
+from cosim.dispatch.hour import HourBlock
+from cosim.dispatch.regions import Boxes
+from cosim.system.arrays import Bools, Floats
+from cosim.system.decision import Observation
+from cosim.system.problem import Problem
+from cosim.system.state import working
+
+MOST_NODES = 24  # once there is an answer; a count, not a time, so that results repeat
+MOST_NODES_IN_VAIN = 120
+
+
+@dataclass(frozen=True, eq=False)
+class Choice:
+    """What is open in one hour. Arrays have shape (G,), and matter for the quick units that work."""
+
+    must_run: Bools
+    may_run: Bools
+    planned: Bools  # as near to the plan as the plant allows
+    cost: Floats  # of being on, at p_min_mw
+    floor_mw: Floats  # the least output if it is on
+
+
+class Standby:
+    """The plan's `on` (T, G) has a quick unit on call. Dispatch leaves it off while it could still be back in time.
+
+    With `top_mw`, the plan's proof counts on each unit for that much, and on no unit that the plan has off.
+    """
+
+    def __init__(self, problem: Problem, on: Bools, top_mw: Floats | None = None) -> None:
+        units, hours = problem.system.units, problem.hours
+        self._units, self._on, self._hours = units, on, hours
+        endless = hours + int(units.min_up_h.max(initial=0) + units.min_down_h.max(initial=0))
+        left, self._next = np.full((2, hours + 1, len(units)), endless)  # hours still on; the next hour on
+        if problem.kept_hours:  # the next plan may need what this one ends with
+            self._next[-1] = np.where(on[-1], hours, endless)
+        for hour in range(hours - 1, -1, -1):
+            left[hour] = np.where(on[hour], left[hour + 1] + 1, endless * ~problem.unit_works[hour])
+            self._next[hour] = np.where(on[hour], hour, self._next[hour + 1])
+        self._tolerated = on if top_mw is not None else np.ones(on.shape, dtype=bool)
+        self._starts = (left[:-1] >= units.min_up_h) | (top_mw is None)  # the plan has room for all of its up time
+        if top_mw is None:
+            top_mw = np.where(np.vstack([problem.state.on, on[:-1]]), units.p_max_mw, units.startup_limit_mw)
+        returns = self._starts & (top_mw <= units.startup_limit_mw + tolerances.SAFE_MW)
+        self._returns = np.vstack([returns, np.ones(len(units), dtype=bool)])
+
+    def at_work(self, seen: Observation) -> Bools:
+        return self._units.quick & working(len(self._units), seen.down.units)
+
+    def box(self, box: Boxes, seen: Observation) -> Boxes:
+        """The plant's ranges, with each quick unit's from nothing to the most that it can give."""
+        units, state, quick = self._units, seen.state, self.at_work(seen)
+        high = np.fmin(units.p_max_mw, np.where(state.on, state.mw + units.ramp_up_mw, units.startup_limit_mw))
+        return replace(box, unit_low=box.unit_low * ~quick, unit_high=np.where(quick, high, box.unit_high))
+
+    def choice(self, seen: Observation, leave_price: float | None) -> Choice:
+        """Without a price for each MW that leaves the plan's safety, only safe choices are open."""
+        units, state, hour = self._units, seen.state, seen.hour
+        stuck = (state.clock_h < units.min_up_h) | (state.mw > units.shutdown_limit_mw + tolerances.POWER_MW)
+        must_run, may_run = state.on & stuck, state.on | (-state.clock_h >= units.min_down_h)
+        planned = must_run | (self._on[hour] & may_run)
+        wanted = self._next[hour + 1]
+        rested = wanted - hour + np.maximum(-state.clock_h, 0) >= units.min_down_h
+        back = rested & self._returns[np.minimum(wanted, self._hours), np.arange(len(units))]
+        safe_off = back | (wanted > self._hours) | ~planned
+        safe_on = (self._tolerated[hour] & (state.on | self._starts[hour])) | planned
+
+        starts = np.zeros(len(units))
+        for unit in np.flatnonzero(units.quick & ~state.on).tolist():
+            starts[unit] = units.startup_cost(unit, -state.clock_h[unit])
+        hours_left = self._hours - hour
+        cost = units.cost_at_min + starts / np.minimum(units.min_up_h, hours_left)  # a start serves its up time
+        floor = np.fmax(units.p_min_mw, state.mw - units.ramp_down_mw)
+        if leave_price is None:
+            return Choice(must_run | ~safe_off, may_run & safe_on, planned, cost, floor)
+        leaving = leave_price * np.maximum(units.p_min_mw, 1) * (1.0 * ~safe_on - ~safe_off)
+        return Choice(must_run, may_run, planned, cost + leaving, floor)
+
+
+def choose(block: HourBlock, choice: Choice) -> bool:
+    """Solve the block's LP with each switchable unit on or off, by a short branch and bound. False if infeasible."""
+    lp, switch, chosen = block.lp, block.switch, block.switchable
+    output = block.output[chosen[block.running]]
+    ceiling = lp.upper[output]
+    floor = np.minimum(choice.floor_mw[chosen], ceiling)
+    lp.set_cost(switch, choice.cost[chosen])
+
+    def solve(low: Bools, high: Bools) -> bool:
+        lp.set_bounds(np.append(switch, output), np.append(low, low * floor), np.append(high, ceiling))
+        return lp.feasible()
+
+    best, least_cost, nodes = choice.planned[chosen], np.inf, 0
+    waiting = [(choice.must_run[chosen], choice.may_run[chosen])]
+    while waiting and nodes < (MOST_NODES if least_cost < np.inf else MOST_NODES_IN_VAIN):
+        (low, high), nodes = waiting.pop(), nodes + 1
+        if not solve(low, high):
+            if nodes == 1:
+                return False
+        elif lp.objective + tolerances.RELATIVE * abs(lp.objective) < least_cost:
+            on = lp.values[switch]
+            whole = (on > 1 - tolerances.INTEGRAL) & (lp.values[output] >= floor - tolerances.SAME_POINT_MW)
+            undecided = on * (~low & high & ~whole & (on > tolerances.INTEGRAL))
+            if undecided.any():
+                unit = np.arange(len(on)) == undecided.argmax()
+                waiting += [(low, high & ~unit), (low | unit, high)]
+            else:
+                best, least_cost = on > 0.5, lp.objective
+    return solve(best, best) or solve(choice.planned[chosen], choice.planned[chosen])

@@ -1,0 +1,1 @@
+"""The set that is fitted to past forecast errors."""

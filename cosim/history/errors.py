@@ -1,0 +1,195 @@
+"""What the rows before one hour say of the errors to come: their centre, and the size of each face."""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from cosim import tolerances
+from cosim.history.likeness import DAY_H, SizeByLevel, by_time_of_day, size_by_time_of_day
+from cosim.history.record import Record
+from cosim.system.arrays import Floats, Ints
+from cosim.system.grid import Network
+
+LONGEST_LEAD_H = 24  # a later hour is taken to be as uncertain as this one, and to owe nothing to the last error
+PRIOR_HOURS = 24  # the ridge of each regression: as many hours that show no error
+SMOOTHING_H = 2  # a forecast often has a change an hour or two early or late
+LINE_FLOOR = 0.003  # of its limit: the least size of a line's face, so that lines with hardly any error set no scale
+SMALL_FACES_SHARE = 0.25  # of the hours that the set may miss. Wide margins cost little; the total is what is dear
+CALIBRATION_LEADS = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Outlook:
+    """Some hours, as seen `lead` hours before each. Arrays have a row for each hour."""
+
+    centre: Floats  # (H, C) the expected distance of each coordinate from the steady realisation
+    size: Floats  # (H, C) the usual distance from that centre
+    total_size: Floats  # (H,) the usual total shortfall, where there is one
+    level: Floats  # (H,) the expected output of the large renewables
+
+
+class ErrorModel:
+    """It learns from the rows before `end`. The errors that it is asked to score may be later ones."""
+
+    def __init__(self, record: Record, end: int, length: int, networks: list[Network]) -> None:
+        self.record, self.coordinates = record, record.coordinates(networks)
+        coordinates, sources = self.coordinates, record.sources
+        rows = np.arange(max(end - length, 0), end)
+        self.rows: Ints = rows[np.isfinite(record.actual[rows] - record.forecast[rows]).all(axis=1)]
+        self.large = (coordinates.own >= 0) & record.learned[coordinates.own]
+        net = np.where(coordinates.own >= 0, sources.net_injection[coordinates.own], 2.0 * coordinates.curtailable - 1)
+        self.weights: Floats = -net * (self.large | coordinates.totals)
+        self._pooled = (coordinates.gather[coordinates.totals] != 0).any(axis=0)
+
+        forecast, errors = record.forecast[self.rows], record.actual[self.rows] - record.forecast[self.rows]
+        self._bias = self._pooled * (forecast * errors).sum(axis=0) / ((forecast**2).sum(axis=0) + 1)
+        self._first = int(rows[0])
+        self._steady = self.steady(np.arange(self._first, min(end + DAY_H, len(record.actual))))
+        self._errors = (record.actual[self._first : end + DAY_H] - self._steady) * record.learned
+        self._moves = self._errors @ coordinates.gather.T
+        moves, errors = self.moves(self.rows), self._errors[self.rows - self._first]
+        self._usual = size_by_time_of_day(self.rows, moves) + tolerances.SAME_POINT_MW
+        self._shapes = self._fit_shapes(moves, errors)
+        self._flows = {id(network): network.flow_change(sources.injection.toarray()).T for network in networks}
+        self.line_size = {id(network): self._fit_line_size(network) for network in networks}
+        self._networks, self._lead, self.past = networks, cache(self._fit_lead), cache(self._past)
+
+    def steady(self, rows: Ints) -> Floats:
+        """The forecast, less the bias of the small sources."""
+        return np.asarray(np.clip(self.record.forecast[rows] * (1 + self._bias), 0, self.record.sources.capacity_mw))
+
+    def moves(self, rows: Ints) -> Floats:
+        """(H, C): how far the coordinates really were from the steady realisation."""
+        return self._moves[rows - self._first]
+
+    def _fit_shapes(self, moves: Floats, errors: Floats) -> Floats:
+        """(24, C, N): each total's sources take the parts of it that they took at that time of day."""
+        gather = self.coordinates.gather
+        shapes = np.tile(gather, (DAY_H, 1, 1))
+        for total in np.flatnonzero(self.coordinates.totals):
+            members = gather[total] != 0
+            together = by_time_of_day(self.rows, errors * moves[:, [total]]) * members + 1e-9 * gather[total]
+            shapes[:, total] = together / (together @ gather[total])[:, None]
+        return shapes
+
+    def shapes(self, rows: Ints, steady: Floats) -> Floats:
+        """(H, C, N). A total that can be curtailed is spread as its forecasts are, so that no part falls under 0."""
+        shapes = self._shapes[rows % DAY_H]
+        for total in np.flatnonzero(self.coordinates.totals & self.coordinates.curtailable):
+            parts = (steady + 1e-9) * self.coordinates.gather[total]
+            shapes[:, total] = parts / parts.sum(axis=1, keepdims=True)
+        return shapes
+
+    def rest(self, rows: Ints) -> Floats:
+        """(H, N): the errors that the coordinates leave."""
+        shapes = self.shapes(rows, self._steady[rows - self._first])
+        return np.asarray(self._errors[rows - self._first] - np.einsum("hc,hcn->hn", self.moves(rows), shapes))
+
+    def _rest_flows(self, rows: Ints, network: Network) -> Floats:
+        """(H, L): the most that the rest adds to each line, with all of its curtailable part or with none."""
+        rest, flows = self.rest(rows), self._flows[id(network)]
+        return np.asarray(np.maximum(np.abs(rest @ flows), np.abs(rest * ~self.record.sources.curtailable @ flows)))
+
+    def _fit_line_size(self, network: Network) -> Floats:
+        limited, sizes = (
+            np.isfinite(network.limit_mw),
+            size_by_time_of_day(self.rows, self._rest_flows(self.rows, network)),
+        )
+        floor = LINE_FLOOR * np.where(limited, network.limit_mw, 0) * (sizes > tolerances.POWER_MW)
+        return np.asarray((sizes + floor) * limited)
+
+    def _seen(self, rows: Ints) -> Floats:
+        """The moves of these rows, with NaN for those before the history."""
+        return np.where((rows >= self._first)[:, None], self.moves(np.maximum(rows, self._first)), np.nan)
+
+    def _features(self, rows: Ints, lead: int) -> Floats:
+        """(H, C, F). For a total, its last error. For a large source, also that error's trend, the last error of
+        all large sources, and its forecasts for now, for then and for the hours near."""
+        forecast, own, seen = self.record.forecast, self.coordinates.own, np.maximum(rows - lead, 0)
+        last = self._seen(rows - lead) * (1 if lead <= LONGEST_LEAD_H else np.nan)
+        now, near = forecast[:, own][rows], rows + np.arange(-SMOOTHING_H, SMOOTHING_H + 1)[:, None]
+        smooth = forecast[:, own][np.clip(near, 0, len(forecast) - 1)].mean(axis=0) - now
+        was = forecast[:, own][seen] - now + 0 * last
+        together = (last @ (self.weights * self.large))[:, None] + 0 * last
+        parts = [last, last - self._seen(rows - lead - 1), together, np.ones(now.shape), now, smooth, was]
+        features = np.stack(parts, axis=2) * (self.large & (now > 0))[..., None]
+        carried = last * self._usual[rows % DAY_H] / self._usual[seen % DAY_H]
+        features[:, self.coordinates.totals, 0] = carried[:, self.coordinates.totals]
+        return np.asarray(np.where(np.isnan(features), 0, features))
+
+    def _centre(self, rows: Ints, lead: int, factors: Floats) -> tuple[Floats, Floats]:
+        """The expected moves, and the values that they lead to."""
+        coordinates, own = self.coordinates, self.coordinates.own
+        steady, net_load = self.steady(rows) @ coordinates.gather.T, coordinates.totals & ~coordinates.curtailable
+        most = np.where(own >= 0, self.record.sources.capacity_mw[own], np.inf)
+        moves = (self._features(rows, lead) * factors).sum(axis=2)
+        values = np.clip(steady + moves, np.where(net_load, -np.inf, 0), most)
+        return values - steady, values
+
+    def _level(self, values: Floats) -> Floats:
+        renewable = self.large & (self.weights < 0)
+        return np.asarray(values @ (renewable if renewable.any() else self.large))
+
+    def _fit_lead(self, lead: int) -> tuple[Floats, dict[int, SizeByLevel], SizeByLevel, Floats]:
+        rows, moves = self.rows, self.moves(self.rows)
+        features = self._features(rows, lead).transpose(1, 2, 0)
+        normal = features @ features.transpose(0, 2, 1)
+        normal += np.eye(normal.shape[1]) * (normal * PRIOR_HOURS / len(rows) + 1e-9)
+        factors = np.linalg.solve(normal, features @ moves.T[..., None])[..., 0].astype(float)
+        centre, values = self._centre(rows, lead, factors)
+        left = moves - centre
+        sizes = {
+            place: SizeByLevel.of(values[:, place], left[:, place]) for place in np.flatnonzero(self.large).tolist()
+        }
+        short = np.sqrt(2) * np.maximum(left @ (self.weights * self.large), 0)
+        small = np.column_stack([left, left @ (self.weights * ~self.large)])
+        return factors, sizes, SizeByLevel.of(self._level(values), short), size_by_time_of_day(rows, small)
+
+    def outlook(self, rows: Ints, lead: int) -> Outlook:
+        """`lead` is 1 for the hour after the last that was seen."""
+        lead = min(lead, LONGEST_LEAD_H + 1)
+        factors, sizes, large_total, small = self._lead(lead)
+        (centre, values), small = self._centre(rows, lead, factors), small[rows % DAY_H]
+        size, level = small[:, :-1] * self.coordinates.totals, self._level(values)
+        for place, size_at in sizes.items():
+            size[:, place] = size_at(values[:, place])
+        return Outlook(centre, size, np.hypot(large_total(level), small[:, -1]), level)
+
+    def outlooks(self, rows: Ints, leads: Ints) -> Outlook:
+        """Each row at a lead of its own."""
+        parts = [vars(self.outlook(rows[leads == lead], lead)).values() for lead in np.unique(leads).tolist()]
+        place = np.argsort(np.argsort(leads, kind="stable"))
+        return Outlook(*(np.concatenate(arrays)[place] for arrays in zip(*parts, strict=True)))
+
+    def _past(self, lead: int) -> Outlook:
+        """The outlook of the rows that it learnt from."""
+        return self.outlook(self.rows, lead)
+
+    def line_scores(self, rows: Ints) -> Floats:
+        """(H,): how many times its size the rest's flow is, on the line where that is most."""
+        shares = [
+            _ratio(self._rest_flows(rows, network), self.line_size[id(network)][rows % DAY_H])
+            for network in self._networks
+        ]
+        return np.asarray(np.hstack(shares).max(axis=1, initial=0))
+
+    def scores(self, rows: Ints, lead: int, line_scores: Floats) -> Floats:
+        """(2, H): how many times its size the total shortfall was, and the most that any other face was."""
+        outlook, coordinates = self.outlook(rows, lead), self.coordinates
+        left = self.moves(rows) - outlook.centre
+        beyond = np.where(coordinates.curtailable, -left * coordinates.totals, np.abs(left))
+        others = np.maximum(_ratio(beyond, outlook.size).max(axis=1), line_scores)
+        return np.array([_ratio(left @ self.weights, outlook.total_size), others])
+
+    def multiples(self, reliability: float, kept_hours: int) -> Floats:
+        """(2,): the multiples of their sizes at which all faces together held this share of the past hours."""
+        leads = np.unique(np.linspace(1, min(kept_hours, LONGEST_LEAD_H + 1), CALIBRATION_LEADS).round().astype(int))
+        lines = self.line_scores(self.rows)
+        total, others = np.hstack([self.scores(self.rows, lead, lines) for lead in leads.tolist()])
+        wide = np.quantile(others, 1 - SMALL_FACES_SHARE * (1 - reliability))
+        return np.array([max(np.quantile(np.where(others > wide, total.max(), total), reliability), 0), wide])
+
+
+def _ratio(errors: Floats, sizes: Floats) -> Floats:
+    return np.asarray(np.where(np.abs(errors) > tolerances.SAME_POINT_MW, errors, 0) / np.maximum(sizes, 1e-9))

@@ -1,0 +1,155 @@
+"""The set of a plan, from the hours before it alone."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from cosim.history.errors import ErrorModel, Outlook
+from cosim.history.likeness import DAY_H, neighbours
+from cosim.history.record import Record
+from cosim.system.arrays import Bools, Floats, Ints
+from cosim.system.fitted import Fitted
+from cosim.system.grid import Grid, Network
+from cosim.system.hour_set import HourSet
+from cosim.system.uncertainty import CASE_EDGES, Uncertainty
+
+LEAST_HOURS, LEAST_MISSES = 168, 3
+REHEARSAL_DAYS = 30  # of the history are played as if they were a run, so that the steering has settled by its start
+STEERING = 0.01  # by how much of its size a set grows for each hour that it missed beyond its due
+WIDEST = 3.0  # steering stays within this factor, so that a long calm or one storm is soon forgotten
+
+
+def hours_needed(reliability: float) -> int:
+    """A week, and enough to have seen a few hours of the kind that the set may miss."""
+    return max(LEAST_HOURS, math.ceil(round(LEAST_MISSES / (1 - reliability), 6)))
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """A plan's set, with the model behind it."""
+
+    model: ErrorModel
+    rows: Ints
+    outlook: Outlook
+    fitted: Fitted
+    networks: list[Network]
+    outline: Uncertainty  # source by source: the centre, each face's reach, and the limit on the total
+
+
+class Fitter:
+    """`given` has the run's forecasts, and the bounds of the sources that have no history."""
+
+    def __init__(
+        self, record: Record, given: Uncertainty, grid: Grid, reliability: float, length: int, kept_hours: int
+    ) -> None:
+        self._record, self._given, self._grid = record, given, grid
+        self._reliability, self._length, self._kept = reliability, length, kept_hours
+        self._steered: list[tuple[Floats, float]] = []  # each day's actuals, and the logarithm of the factor after it
+        usable = np.flatnonzero(np.isfinite(record.actual - record.forecast[: record.start]).all(axis=1))
+        days = (record.start - int(usable[LEAST_HOURS - 1]) - 1) // DAY_H
+        self._first_steered = record.start - DAY_H * min(days, REHEARSAL_DAYS)
+
+    def _misses(self, record: Record, first: int, factor: float) -> float:
+        """How many hours of the day from this row the set missed, beyond its due."""
+        rows, network = np.arange(first, first + DAY_H), self._grid.network()
+        rows = rows[np.isfinite(record.actual[rows] - record.forecast[rows]).all(axis=1)]
+        if not len(rows):
+            return 0.0
+        model, leads = ErrorModel(record, first, self._length, [network]), (rows - record.start) % self._kept + 1
+        forecast = record.forecast[rows]
+        exact = replace(self._given, forecast=forecast, low=forecast, high=forecast)
+        multiples = factor * model.multiples(self._reliability, self._kept)
+        fitted = _fitted(
+            model, rows, model.outlooks(rows, leads), multiples, exact, [network] * len(rows), forecast >= 0
+        )
+        held = sum(fitted.covers(hour, record.actual[row], record.sources, network) for hour, row in enumerate(rows))
+        return self._reliability * len(rows) - held
+
+    def _factor(self, record: Record) -> float:
+        """Errors drift with the season, so a set holds less than its past says. This steers it back, day by day.
+
+        It is the online conformal update of Gibbs and Candès (2021), on the size of the set.
+        """
+        steer = 0.0
+        for day, first in enumerate(range(self._first_steered, len(record.actual) - DAY_H + 1, DAY_H)):
+            seen = record.actual[first : first + DAY_H]
+            if day == len(self._steered) or not np.array_equal(self._steered[day][0], seen, equal_nan=True):
+                steer += STEERING * self._misses(record, first, math.exp(steer))
+                self._steered[day:] = [(seen.copy(), float(np.clip(steer, -math.log(WIDEST), math.log(WIDEST))))]
+            steer = self._steered[day][1]
+        return math.exp(steer)
+
+    def fit(self, past: Floats, networks: list[Network], works: Bools) -> Fit:
+        """For the hours after `past`, the run's realisations so far. Each has its network, and its sources at work."""
+        seen = np.where(self._record.learned, past, self._given.forecast[: len(past)])
+        record = replace(self._record, actual=np.vstack([self._record.actual, seen]))
+        now = len(record.actual)
+        model = ErrorModel(record, now, self._length, list({id(network): network for network in networks}.values()))
+        multiples = self._factor(record) * model.multiples(self._reliability, self._kept)
+        rows, given = now + np.arange(len(networks)), self._given.window(len(past), len(past) + len(networks))
+        outlook = model.outlooks(rows, rows - now + 1)
+        fitted = _fitted(model, rows, outlook, multiples, given, networks, works)
+        cases = [_cases(model, outlook, hour, fitted.core[hour]) for hour in range(len(rows))]
+        fitted = replace(fitted, core=replace(fitted.core, cases=np.array(cases)))
+        return Fit(model, rows, outlook, fitted, networks, _outline(fitted, given, record, works))
+
+    def walk(
+        self, hours: int, draw: Callable[[Fit, int], Floats], fit: Callable[[Floats], Fit] | None = None
+    ) -> Floats:
+        """A trace, plan by plan. `draw` gives each plan's hours, in the set that the trace so far leads to."""
+        trace = self._given.forecast[:0]
+        while len(trace) < hours:
+            count = min(self._kept, hours - len(trace))
+            whole = [self._grid.network()] * count, np.ones((count, trace.shape[1]), dtype=bool)
+            trace = np.vstack([trace, draw(fit(trace) if fit else self.fit(trace, *whole), len(trace))[:count]])
+        return trace
+
+
+def _fitted(
+    model: ErrorModel,
+    rows: Ints,
+    outlook: Outlook,
+    multiples: Floats,
+    given: Uncertainty,
+    networks: list[Network],
+    works: Bools,
+) -> Fitted:
+    """The faces at these multiples of their sizes: the first for the total shortfall, the second for the others."""
+    coordinates, record, own = model.coordinates, model.record, model.coordinates.own
+    steady, working = model.steady(rows) * works, works[:, own] | (own < 0)
+    moves, reach = outlook.centre * working, multiples[1] * outlook.size
+    origin, net_load = steady @ coordinates.gather.T, coordinates.totals & ~coordinates.curtailable
+    origin[:, net_load] = (reach - moves)[:, net_load]  # so that its lowest value is 0
+    origin[:, -1] = steady.sum(axis=1) + 1
+    centre, most = np.maximum(origin + moves, 0), np.where(own >= 0, record.sources.capacity_mw[own], np.inf)
+    highest = np.where(np.isfinite(most), most, np.maximum(record.actual[model.rows].max(axis=0)[own], centre))
+    kinds = [model.large & coordinates.curtailable, (own >= 0) & ~model.large]  # held by the total alone; as given
+    low = np.select(kinds, [0 * centre, given.low[:, own]], np.maximum(centre - reach, 0)) * working
+    high = np.select(kinds, [highest, given.high[:, own]], np.minimum(centre + reach, most)) * working
+    possible = np.maximum(model.weights * (low - centre), model.weights * (high - centre)).sum(axis=1)
+    shortfall = np.minimum(multiples[0] * outlook.total_size, possible)
+    core = replace(given, forecast=centre, low=low, high=high, weights=model.weights, shortfall_mw=shortfall)
+    margins = [model.line_size[id(network)][row % DAY_H] for network, row in zip(networks, rows, strict=True)]
+    return Fitted(coordinates, core, steady, origin, model.shapes(rows, steady), multiples[1] * np.array(margins))
+
+
+def _cases(model: ErrorModel, now: Outlook, hour: int, faces: HourSet) -> Floats:
+    """(K, C): the mean outcome in each band of the total, among the past hours that were most like this one."""
+    then = model.past(hour + 1)
+    like = np.argsort(np.abs(then.level - now.level[hour]), kind="stable")[: neighbours(len(model.rows))]
+    errors = (model.moves(model.rows) - then.centre)[like] / np.maximum(then.size[like], 1e-9) * now.size[hour]
+    points = np.clip(faces.forecast + errors, faces.low, faces.high)
+    points = points[np.argsort(-points @ model.weights, kind="stable")]
+    return np.array([band.mean(axis=0) for band in np.split(points, np.ceil(CASE_EDGES[1:-1] * len(like)).astype(int))])
+
+
+def _outline(fitted: Fitted, given: Uncertainty, record: Record, works: Bools) -> Uncertainty:
+    core, hours = fitted.core, range(len(fitted.core))
+    centre = np.array([fitted.lift(hour, core.forecast[hour]) for hour in hours])
+    ends = [(bound - core.forecast)[..., None] * fitted.shapes for bound in (core.low, core.high)]
+    low, high = centre + np.minimum(*ends).sum(axis=1), centre + np.maximum(*ends).sum(axis=1)
+    centre, low, high = (np.clip(array, 0, record.sources.capacity_mw) * works for array in (centre, low, high))
+    weights = -record.sources.net_injection * ~record.bounded
+    return replace(given, forecast=centre, low=low, high=high, weights=weights, shortfall_mw=core.shortfall_mw)

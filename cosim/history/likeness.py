@@ -1,0 +1,49 @@
+"""How large errors are in like hours: at a like forecast level, or at the same time of day."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cosim import tolerances
+from cosim.system.arrays import Floats, Ints
+
+DAY_H = 24
+NEIGHBOUR_SHARE, LEAST_NEIGHBOURS = 0.2, 48
+FLOOR_SHARE = 0.1  # of the size over all hours: a quiet past must not make a face so tight that any error breaks it
+
+
+def neighbours(count: int) -> int:
+    return min(max(int(NEIGHBOUR_SHARE * count), LEAST_NEIGHBOURS), count)
+
+
+def by_time_of_day(rows: Ints, values: Floats) -> Floats:
+    """(24, ...): the mean of the values in each hour of the day, with the hour before and the hour after."""
+    apart = (rows - np.arange(DAY_H)[:, None] + 1) % DAY_H
+    near = (apart <= 2) + 1e-9  # an hour of the day that has no rows gets the mean of all
+    return np.asarray(near / near.sum(axis=1, keepdims=True) @ values)
+
+
+def size_by_time_of_day(rows: Ints, errors: Floats) -> Floats:
+    squares = errors**2
+    return np.asarray(np.sqrt(by_time_of_day(rows, squares)) + FLOOR_SHARE * np.sqrt(squares.mean(axis=0)))
+
+
+@dataclass(frozen=True, eq=False)
+class SizeByLevel:
+    """The root mean square of the errors whose level is nearest."""
+
+    levels: Floats
+    sizes: Floats
+
+    @classmethod
+    def of(cls, levels: Floats, errors: Floats) -> "SizeByLevel":
+        order, count = np.argsort(levels, kind="stable"), neighbours(len(levels))
+        sums = np.append(0, np.cumsum(errors[order] ** 2))
+        first = np.clip(np.arange(len(levels)) - count // 2, 0, len(levels) - count)
+        sizes = np.sqrt(np.maximum(sums[first + count] - sums[first], 0) / count)
+        kept, tie = np.unique(levels[order], return_inverse=True)
+        floor = FLOOR_SHARE * np.sqrt(sums[-1] / len(levels)) + tolerances.SAME_POINT_MW
+        return cls(kept, np.bincount(tie, sizes) / np.bincount(tie) + floor)
+
+    def __call__(self, levels: Floats) -> Floats:
+        return np.asarray(np.interp(levels, self.levels, self.sizes))

@@ -1,0 +1,73 @@
+"""Traces inside a fitted set: some that look like the history, and some at its corners."""
+
+import numpy as np
+
+from cosim.history.fitting import Fit
+from cosim.history.likeness import DAY_H, neighbours
+from cosim.system.arrays import Floats, Ints
+
+HALVINGS = 10
+FAR = 20  # times a past hour's rest: past any margin, so that it is drawn back onto one
+
+
+def _inside(fit: Fit, hour: int, start: Floats, end: Floats) -> Floats:
+    """As far from `start` towards `end` as the set holds, with each source between 0 and its capacity."""
+    sources = fit.model.record.sources
+
+    def at(share: float) -> Floats:
+        return np.asarray(np.clip(start + share * (end - start), 0, sources.capacity_mw))
+
+    least, most = 0.0, 1.0
+    for step in range(HALVINGS):
+        share = (least + most) / 2 if step else 1.0
+        if fit.fitted.covers(hour, at(share), sources, fit.networks[hour]):
+            least = share
+        else:
+            most = share
+        if least == 1:
+            break
+    return at(least)
+
+
+def _same_time(fit: Fit, row: int) -> Ints:
+    """The places of the past rows at this row's time of day, or of all if there are none."""
+    places = np.flatnonzero((fit.model.rows - row) % DAY_H == 0)
+    return places if len(places) else np.arange(len(fit.model.rows))
+
+
+def sampled(fit: Fit, given: Floats, random: np.random.Generator) -> Floats:
+    """Past errors on this plan's forecast, a day at a time. `given` has the sources that are not fitted.
+
+    The large sources' errors come from a stretch with a like forecast, and the small ones' from the same time of day.
+    """
+    model, fitted, trace = fit.model, fit.fitted, []
+    count, own = len(model.rows), model.coordinates.own
+    for first in range(0, min(len(fit.rows), len(given)), DAY_H):
+        hours = range(first, min(first + DAY_H, len(fit.rows), len(given)))
+        levels = [np.roll(model.past(hour + 1).level, first - hour) - fit.outlook.level[hour] for hour in hours]
+        distance = np.abs(levels).sum(axis=0)[: count - len(hours) + 1]
+        like = random.choice(np.argsort(distance, kind="stable")[: neighbours(len(distance))])
+        timely = random.choice(_same_time(fit, int(fit.rows[first])))
+        for hour in hours:
+            then, places = model.past(hour + 1), np.where(model.large, like, timely) + hour - first
+            places, each = places % count, np.arange(len(own))
+            errors = (model.moves(model.rows[places]) - then.centre[places])[each, each]
+            centre = fitted.core.forecast[hour]
+            point = centre + errors / np.maximum(then.size[places, each], 1e-9) * fit.outlook.size[hour]
+            point = np.where((own >= 0) & ~model.large, given[hour, own], np.minimum(point, fitted.core.high[hour]))
+            rest = model.rest(model.rows[places[-1:]])[0]
+            trace.append(_inside(fit, hour, fitted.lift(hour, centre), fitted.lift(hour, point) + rest))
+    return np.array(trace)
+
+
+def extreme(fit: Fit, directions: Floats, random: np.random.Generator) -> Floats:
+    """In each hour the corner that lies farthest in its direction, with a rest that takes all of some line's margin."""
+    fitted, trace = fit.fitted, []
+    for hour, direction in enumerate(directions[: len(fit.rows)]):
+        corner = fitted.lift(hour, fitted.core[hour].farthest(fitted.shapes[hour] @ direction))
+        corner = _inside(fit, hour, fitted.lift(hour, fitted.core.forecast[hour]), corner)
+        rest = fit.model.rest(fit.model.rows[random.choice(_same_time(fit, int(fit.rows[hour])), 1)])[0]
+        room = np.where(rest < 0, corner, fit.model.record.sources.capacity_mw - corner)
+        reach = np.divide(room, np.abs(rest), out=np.full(len(rest), float(FAR)), where=np.abs(rest) > 1e-9)
+        trace.append(_inside(fit, hour, corner, corner + min(reach.min(), FAR) * rest))
+    return np.array(trace)

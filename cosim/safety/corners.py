@@ -1,0 +1,76 @@
+"""The worst case as a constraint: each hour's corners stay outside the MILP, and return cuts on its boxes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cosim import tolerances
+from cosim.dispatch.regions import Boxes
+from cosim.safety.certificate import is_among, slack_stage
+from cosim.safety.worst_case import climb, few_vertices
+from cosim.system.arrays import Floats, Ints
+from cosim.system.problem import Problem
+
+
+@dataclass(frozen=True, eq=False)
+class BoxCut:
+    """At any boxes, some realisation needs at least constant + slopes @ ends MW of slack."""
+
+    constant: float
+    slopes: Floats  # in the order of `ends`
+
+
+def ends(box: Boxes) -> Floats:
+    """The low ends of output, charge and discharge, then their high ends."""
+    return np.concatenate(
+        [box.unit_low, box.charge_low, box.discharge_low, box.unit_high, box.charge_high, box.discharge_high]
+    )
+
+
+class Corners:
+    """One hour. The corners that have given a cut are `known`, and are tried first."""
+
+    def __init__(self, problem: Problem, hour: int) -> None:
+        everyone, self._set = np.ones(len(problem.system.units), dtype=bool), problem.hardest_to_serve(hour)
+        self._stage = slack_stage(problem, hour, everyone, np.zeros(0, dtype=int))
+        self._vertices = self._set.vertices(few_vertices(self._set))
+        self.known = [problem.shortest(hour)]
+        self._passed: dict[bool, list[tuple[Floats, float]]] = {False: [], True: []}  # ends, and the slack allowed
+
+    def add(self, realisation: Floats) -> bool:
+        new = not is_among(realisation, self.known)
+        if new:
+            self.known.append(realisation)
+            self._passed = {False: [], True: []}
+        return new
+
+    def lines(self) -> Ints:
+        return self._stage.lines()
+
+    def _has_passed(self, box: Floats, slack_mw: float, thorough: bool) -> bool:
+        outward = np.repeat([-1, 1], len(box) // 2)
+        return any(
+            slack <= slack_mw + tolerances.ROUND_OFF_MW
+            and ((box - other) * outward).min(initial=0) >= -tolerances.ROUND_OFF_MW
+            for other, slack in self._passed[True] + self._passed[False] * (not thorough)
+        )
+
+    def cut(self, box: Boxes, slack_mw: float, thorough: bool) -> BoxCut | None:
+        """A cut from the corner that needs most slack, if that is more than this. `thorough` tries the whole set."""
+        stage, at = self._stage, ends(box)
+        if self._has_passed(at, slack_mw, thorough):
+            return None
+        stage.limit(box)
+        points = self.known if not thorough else self._vertices or [climb(stage, self._set).realisation]
+        costs = [stage.cost(point) for point in points]
+        if max(costs) <= slack_mw + tolerances.PROOF_MW / 2:
+            self._passed[thorough].append((at, slack_mw))
+            return None
+        worst = points[int(np.argmax(costs))]
+        if not is_among(worst, self.known):
+            self.known.append(worst)
+            self._passed[False].clear()
+        cost, block = stage.cost(worst), stage.solved.block
+        reduced = block.lp.reduced_costs()[np.concatenate([block.output, block.charge, block.discharge])]
+        slopes = np.append(np.maximum(reduced, 0), np.minimum(reduced, 0))
+        return BoxCut(cost - float(slopes @ at), slopes)

@@ -1,0 +1,45 @@
+"""What a plan proves, hour by hour."""
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from cosim import tolerances
+from cosim.system.arrays import Arrays, Bools, Floats
+from cosim.system.problem import Problem
+from cosim.system.state import State
+
+
+@dataclass(frozen=True, eq=False)
+class Cover:
+    """In each hour, every realisation of this share of the set has a dispatch inside the units' boxes.
+
+    That dispatch needs the stores to be in their range as the hour begins, and leaves them in the next hour's.
+    """
+
+    share: Floats  # (T,) NaN: the hour has no proof
+    low_mw: Floats  # (T, G)
+    high_mw: Floats
+    low_mwh: Floats  # (T, S) at the end of each hour
+    high_mwh: Floats
+
+    def arrays(self) -> Arrays:
+        return {f"cover_{name}": array for name, array in vars(self).items()}
+
+    @classmethod
+    def among(cls, arrays: Arrays) -> "Cover | None":
+        return cls(*(arrays[f"cover_{item.name}"] for item in fields(cls))) if "cover_share" in arrays else None
+
+    def is_safe(self, problem: Problem, on: Bools, hour: int, state: State) -> bool:
+        """Whether the hour's commitment `on`, and the whole of its boxes, can be reached from this state."""
+        units, margin = problem.system.units, tolerances.SAFE_MW
+        high = np.where(state.on, state.mw + units.ramp_up_mw, units.startup_limit_mw)
+        short = (high < self.high_mw[hour] - margin) | (state.mw - units.ramp_down_mw > self.low_mw[hour] + margin)
+        resting = ~state.on & (-state.clock_h < units.min_down_h)
+        held = (state.clock_h < units.min_up_h) | (state.mw > units.shutdown_limit_mw + tolerances.POWER_MW)
+        if np.where(on, short | resting, state.on & held & problem.unit_works[hour]).any():
+            return False
+        energy = state.energy_mwh
+        return hour == 0 or bool(
+            (np.maximum(self.low_mwh[hour - 1] - energy, energy - self.high_mwh[hour - 1]) <= margin).all()
+        )

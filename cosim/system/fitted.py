@@ -1,0 +1,83 @@
+"""A set that holds many sources with a few faces.
+
+A realisation is a point in a few coordinates, plus a rest. The coordinates are the large sources, each on its own, and
+two totals for the small sources of each island: those that can be curtailed, and the net load of the others. A total
+is spread over its sources in a fixed shape. The rest adds up to nothing in each island, so it only moves flows, and
+each line has a margin for it. A dispatch of the coordinates that keeps those margins therefore serves the realisation.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from cosim import tolerances
+from cosim.system.arrays import Bools, Floats, Ints
+from cosim.system.fleet import Sources
+from cosim.system.grid import Network
+from cosim.system.uncertainty import Uncertainty
+
+
+@dataclass(frozen=True, eq=False)
+class Coordinates:
+    """C coordinates: renewables first, then loads. The last one is certain, and carries what the others leave."""
+
+    names: tuple[str, ...]
+    gather: Floats  # (C, N) how far each moves for 1 MW of each source
+    own: Ints  # (C,) the source that it stands for, or -1 for a total
+    curtailable: Bools
+    renewables: int
+
+    @property
+    def totals(self) -> Bools:
+        return np.append(self.own[:-1] < 0, False)
+
+
+@dataclass(frozen=True, eq=False)
+class Fitted:
+    """The sets of T hours. The realisation `steady` has the coordinates `origin`."""
+
+    coordinates: Coordinates
+    core: Uncertainty  # (T, C)
+    steady: Floats  # (T, N)
+    origin: Floats  # (T, C)
+    shapes: Floats  # (T, C, N) how far each source moves for 1 MW of each coordinate
+    margin_mw: Floats  # (T, L)
+
+    def project(self, hour: int, realisation: Floats) -> Floats:
+        return np.asarray(self.origin[hour] + self.coordinates.gather @ (realisation - self.steady[hour]))
+
+    def lift(self, hour: int, point: Floats) -> Floats:
+        """The realisation at these coordinates that has no rest."""
+        return np.asarray(self.steady[hour] + (point - self.origin[hour]) @ self.shapes[hour])
+
+    def shrunk(self, shares: Floats) -> "Fitted":
+        return replace(self, core=self.core.shrunk(shares), margin_mw=self.margin_mw * self.core.reach(shares)[:, None])
+
+    def sources(self, hour: int, whole: Sources) -> Sources:
+        """The coordinates as sources of their own."""
+        coordinates, shapes, origin = self.coordinates, self.shapes[hour].copy(), self.origin[hour]
+        shapes[-1] = (self.steady[hour] - origin[:-1] @ shapes[:-1]) / origin[-1]
+        injection = whole.injection @ shapes.T
+        injection[np.abs(injection) < tolerances.SHIFT_FACTOR] = 0
+        buses = injection[:, : coordinates.renewables].argmax(axis=0)
+        capacity = np.full(len(origin), np.inf)
+        return Sources(coordinates.names, buses, capacity, coordinates.curtailable, sparse.csr_array(injection))
+
+    def covers(self, hour: int, realisation: Floats, whole: Sources, network: Network) -> bool:
+        """Whether curtailment can bring the realisation into the set."""
+        small = whole.curtailable & (self.coordinates.gather[self.coordinates.totals] != 0).any(axis=0)
+        capped = np.where(small, np.minimum(realisation, self.steady[hour]), realisation)
+        return any(self._holds(hour, point, whole, network) for point in (realisation, capped)[: 1 + small.any()])
+
+    def _holds(self, hour: int, realisation: Floats, whole: Sources, network: Network) -> bool:
+        point = self.project(hour, realisation)
+        if not self.core[hour].covers(point, self.coordinates.curtailable):
+            return False
+        # Curtailing a total takes the same share off each of its sources, and so off their rest.
+        rest, pooled = realisation - self.lift(hour, point), self.coordinates.totals & self.coordinates.curtailable
+        used = np.minimum(self.core.high[hour, pooled] / np.maximum(point[pooled], tolerances.SAME_POINT_MW), 1)
+        parts = np.vstack([rest * ~whole.curtailable, rest * self.coordinates.gather[pooled] * used[:, None]])
+        flows = network.flow_change(whole.injection @ parts.T)
+        most = np.maximum(*(side[:, 0] + np.maximum(side[:, 1:], 0).sum(axis=1) for side in (flows, -flows)))
+        return bool((most <= self.margin_mw[hour] + tolerances.SAME_POINT_MW)[np.isfinite(network.limit_mw)].all())
