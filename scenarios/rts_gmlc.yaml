@@ -7,4 +7,4 @@ grid: {builtin: rts_gmlc}
 
 # Before each plan, the set is fitted to the forecast errors of the 60 days before it, to hold this share of the hours.
 uncertainty: {set: history, reliability: 0.99}
-operator: {name: radp, mip_gap: 0.005, horizon_h: 24, replan_every_h: 6}
+operator: {name: radp, mip_gap: 0.01, horizon_h: 24, replan_every_h: 6, mean_passes: 10}

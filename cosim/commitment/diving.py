@@ -32,9 +32,16 @@ def _stretches(marked: Floats) -> Iterator[tuple[int, slice]]:
 
 
 class Diver:
-    """`on` has a row of LP columns for each unit. `solve` solves the LP with all the rows that it needs."""
+    """`on` has a row of LP columns for each unit. `solve` solves the LP with all the rows that it needs.
 
-    def __init__(self, lp: Lp, on: Ints, solve: Callable[[], bool], deadline: Deadline) -> None:
+    The last `followers` rows are rounded after the others, and down if they can be. A step that raises the cost by
+    more than `wary` is tried the other way too.
+    """
+
+    def __init__(
+        self, lp: Lp, on: Ints, solve: Callable[[], bool], deadline: Deadline, followers: int = 0, wary: float = np.inf
+    ) -> None:
+        self._leaders, self._wary = len(on) - followers, wary
         self._lp, self._on, self._solve, self._deadline = lp, on, solve, deadline
         self._lower, self._upper, self._relaxed = lp.lower[on], lp.upper[on], lp.values[on]
         self.cost = np.inf
@@ -51,21 +58,38 @@ class Diver:
         """From the solved LP, round up until nothing is fractional. True if that gives a new best."""
         lp = self._lp
         while True:
-            batch = self._on[_step(lp.values[self._on], self._deadline.passed)]
-            if not len(batch):
-                if not self._solve() or lp.objective >= self.cost:
-                    return False
-                if not len(_step(lp.values[self._on], True)[0]):
-                    self.cost, self.values = lp.objective, lp.values.copy()
-                    return True
-                continue
-            for columns, value in ((batch, 1), (batch[:1], 1), (batch, 0))[:: 2 if self.values is not None else 1]:
-                lp.set_bounds(batch, 0, 1)
-                lp.set_bounds(columns, value, value)
-                if self._beats_best():
-                    break
+            leaders, followers = np.split(self._on, [self._leaders])
+            batch = leaders[_step(lp.values[leaders], self._deadline.passed)]
+            if len(batch):
+                steps = [(batch, 1), (batch[:1], 1), (batch, 0)][:: 1 if self.values is None else 2]
             else:
+                batch = followers[_step(lp.values[followers], self._deadline.passed)]
+                steps = [(batch, 0), (batch, 1), (batch[:1], 0), (batch[:1], 1)]
+            if len(batch):
+                if not self._take_one_of(steps):
+                    return False
+                continue
+            if not self._solve() or lp.objective >= self.cost:
                 return False
+            if not len(_step(lp.values[self._on], True)[0]):
+                self.cost, self.values = lp.objective, lp.values.copy()
+                return True
+
+    def _take_one_of(self, steps: list[tuple[Ints, int]]) -> bool:
+        """Fix the columns of the first step that costs little, or else of the cheapest. False if none can win."""
+        lp, before, costs = self._lp, self._lp.objective, []
+
+        def take(columns: Ints, value: int) -> float:
+            lp.set_bounds(steps[0][0], 0, 1)
+            lp.set_bounds(columns, value, value)
+            return lp.objective if self._beats_best() else np.inf
+
+        for step in steps:
+            costs.append(take(*step))
+            if costs[-1] < before + self._wary:
+                return True
+        cheapest = int(np.argmin(costs))
+        return costs[cheapest] < np.inf and (cheapest == len(steps) - 1 or take(*steps[cheapest]) < np.inf)
 
     def _try(self, lower: Floats, upper: Floats) -> bool:
         lower, upper = np.maximum(lower, self._lower), np.minimum(upper, self._upper)

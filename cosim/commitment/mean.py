@@ -58,7 +58,8 @@ def keep_safe_energy(path: Store, box: Store, safe: list[Term]) -> Iterator[Term
 class MeanCommitment(DeterministicCommitment):
     """`likely` gives the cases. `proved` gives the sets, and for a fitted set the margins that go with them."""
 
-    points = False
+    points, searches_first = False, True
+    wary_share = 0.003  # its slack has a price, so a step that breaks the proof is dear but not infeasible
 
     def __init__(self, likely: Problem, proved: Problem, gap: float, strict: bool) -> None:
         hours = range(likely.hours)
@@ -67,6 +68,10 @@ class MeanCommitment(DeterministicCommitment):
         self.strict, self._gap = strict, gap
         self.running_costs = [float(CASE_WEIGHTS[MIDDLE_CASE]) * cost for cost in self.running_costs]
         self.counted = [self._counted(index) for index in range(len(self.units))]
+        quick = [pair for pair in zip(self.units, self.counted, strict=True) if pair[0] is not pair[1]]
+        self.switched = [unit for unit, counted in zip(self.units, self.counted, strict=True) if unit is counted]
+        self.switched += [counted for _, counted in quick]
+        self.followers = len(quick)
         self._unit_boxes = [self._unit_box(index) for index in range(len(self.units))]
         self._boxed_stores = [self._boxed_store(index) for index in range(len(self.stores))]
         self.stores += self._boxed_stores
@@ -85,9 +90,10 @@ class MeanCommitment(DeterministicCommitment):
         unit = self.units[index]
         if not self.problem.system.units.quick[index]:
             return unit
+        for binary in unit.on + unit.start + unit.stop:
+            binary.domain = pyo.UnitInterval
         counted = Unit(self.model, self.problem, index, priced=False)
         require(counted.block, count_on_call, unit, counted)
-        self.switched.append(counted)
         self.running_costs.append(NUDGE * (unit.p_min + unit.span) * (len(counted.on) - pyo.quicksum(counted.on)))
         return counted
 

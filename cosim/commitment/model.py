@@ -20,6 +20,10 @@ class CommitmentModel:
     While the model is `strict`, all slack is held at zero: a plan that violates nothing beats any cheaper one.
     """
 
+    searches_first = False  # a short MILP near the relaxation comes before any dive
+    followers = 0  # the last of `switched`, which a dive rounds after the others
+    wary_share = np.inf  # of the cost: a dive doubts a step that adds more than this
+
     def __init__(self, problem: Problem, strict: bool) -> None:
         self.problem, self.strict = problem, strict
         self.model = pyo.ConcreteModel()
@@ -101,6 +105,14 @@ class CommitmentModel:
         for index in np.flatnonzero(units).tolist():
             for variable, value in zip(self.units[index].on, on[:, index].tolist(), strict=True):
                 variable.bounds = (int(value), int(value))
+
+    def last_plan(self) -> Floats:
+        """(switched, T): the commitment of the plan before, with NaN where it says nothing."""
+        last, known = np.full((len(self.switched), self.problem.hours), np.nan), self.problem.last_on
+        if known is not None:
+            slow = known[: self.problem.hours, ~self.problem.system.units.quick].T
+            last[: len(slow), : slow.shape[1]] = slow
+        return last
 
     def on(self) -> Bools:
         return self.by_hour([unit.on for unit in self.units]) > 0.5

@@ -1,4 +1,7 @@
-"""A quick unit has two schedules: when it is expected to run, and when the proof counts on it."""
+"""A quick unit has two schedules: when the proof counts on it, and when it is expected to run.
+
+The second only prices the first, so it may be fractional.
+"""
 
 from collections.abc import Iterator
 
@@ -7,14 +10,14 @@ from cosim.commitment.units import Unit
 
 
 def count_on_call(running: Unit, counted: Unit) -> Iterator[Term]:
-    """A unit that runs is counted. It is not counted while it rests, and no call outlasts its room to run.
+    """A unit that runs is counted. One that runs as the plan begins, and needs a rest, runs while it is counted.
 
     A call in the last counted hours would bring an up time past them, so the unit really runs in those hours.
     """
     for hour, on in enumerate(counted.on):
         yield running.on[hour] <= on
-        if running.min_down > 1:
-            yield sum(running.stop[max(hour - running.min_down + 1, 0) : hour + 1]) <= 1 - on
+        if running.min_down > 1 and running.clock > 0:
+            yield running.on[hour] >= 1 - sum(counted.stop[: hour + 1])
         if running.min_up > 1 and running.works[hour]:
             yield counted.stop[hour] <= running.stop[hour]
 

@@ -13,7 +13,7 @@ from cosim.system.arrays import Floats, Ints
 from cosim.system.deadline import Deadline
 
 NEAR_LIMIT = 0.85  # before a MILP, lines that are loaded past this share get their row, so that one solve is enough
-NEIGHBOURHOOD_NODES = 200
+NEIGHBOURHOOD_NODES, NEIGHBOURHOOD_ROUNDS = 200, 3
 KEPT_GAP = 1.25  # times the gap asked for: new scenarios may raise a commitment's gap this far before a new search
 
 
@@ -135,36 +135,51 @@ class Search:
             self._lp.fail("its best commitment turned out infeasible")
 
     def _guess(self, earlier: Floats | None) -> None:
-        assert self._relaxed is not None
-        hours = self.model.problem.hours
-        diver = Diver(self._lp, self._on.reshape(-1, hours), self._solve_lp, self._deadline)
-        enough = self.bound + self.options.mip_gap * abs(self.bound)
+        """The cheap ways to a commitment, in the order that suits the model."""
+        before = [] if earlier is None else [np.round(earlier[self._on])]
+        if self.model.searches_first:
+            self._search_from_last_plan(before)
+        if not self._done():
+            self._dive()
+        if not self._done():
+            self._search_near(before, "near the dive", self.bound + self.options.mip_gap * abs(self.bound))
+
+    def _search_from_last_plan(self, before: list[Floats]) -> None:
+        """Branch where the relaxation is undecided or departs from the last plan. Again, if that brings new rows."""
+        last = self.model.last_plan()
+        for _ in range(NEIGHBOURHOOD_ROUNDS):
+            rows = len(self._lp.row_lower)
+            self._search_near([*before, last.ravel()], "near the relaxation")
+            if self._done() or rows == len(self._lp.row_lower):
+                return
+
+    def _dive(self) -> None:
+        model, enough = self.model, self.bound + self.options.mip_gap * abs(self.bound)
+        if model.searches_first:
+            self.relax()
+        wary = model.wary_share * max(abs(self.bound), 1)
+        diver = Diver(
+            self._lp, self._on.reshape(-1, model.problem.hours), self._solve_lp, self._deadline, model.followers, wary
+        )
         if diver.dive():
             self._offer(diver.values, "dive")
-            if not self._done():
+            if not self._done() and not model.searches_first:
                 self._release()
                 diver.improve(enough)
                 self._offer(diver.values, "local search")
-        if self._done():
-            return
+
+    def _search_near(self, others: list[Floats], source: str, enough: float = -np.inf) -> None:
+        """A short MILP, in which all that the relaxation, the best so far and these commitments agree on is fixed."""
+        assert self._relaxed is not None
         relaxed = self._relaxed[self._on]
         agreed = np.abs(relaxed - np.round(relaxed)) < tolerances.INTEGRAL
-        for other in (self._best, earlier):
-            if other is not None:
-                agreed &= np.round(other[self._on]) == np.round(relaxed)
+        for other in others + ([] if self._best is None else [np.round(self._best[self._on])]):
+            agreed &= (other == np.round(relaxed)) | np.isnan(other)
         self._add_near_rows()
         self._lp.set_bounds(self._on[agreed], np.round(relaxed[agreed]), np.round(relaxed[agreed]))
-        integers = np.concatenate([self._on, self._switches])
-        found = branch(
-            self._lp,
-            integers,
-            self._best,
-            self.options.mip_gap / 4,
-            self._deadline,
-            mip_max_nodes=NEIGHBOURHOOD_NODES,
-            objective_target=enough,
-        )
-        self._offer(found.values, "near the dive")
+        integers, gap = np.concatenate([self._on, self._switches]), self.options.mip_gap / 4
+        limits = {"mip_max_nodes": NEIGHBOURHOOD_NODES, "objective_target": enough}
+        self._offer(branch(self._lp, integers, self._best, gap, self._deadline, **limits).values, source)
 
     def _add_near_rows(self) -> None:
         for values in (self._relaxed, self._best):

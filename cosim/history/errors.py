@@ -14,8 +14,8 @@ from cosim.system.grid import Network
 LONGEST_LEAD_H = 24  # a later hour is taken to be as uncertain as this one, and to owe nothing to the last error
 PRIOR_HOURS = 24  # the ridge of each regression: as many hours that show no error
 SMOOTHING_H = 2  # a forecast often has a change an hour or two early or late
-LINE_FLOOR = 0.003  # of its limit: the least size of a line's face, so that lines with hardly any error set no scale
-SMALL_FACES_SHARE = 0.25  # of the hours that the set may miss. Wide margins cost little; the total is what is dear
+LINE_FLOOR = 0.01  # of its limit: the least size of a line's face, so that lines with hardly any error set no scale
+SMALL_FACES_SHARE = 0.25  # of the hours that the set may miss: for the coordinates' bounds, and again for the lines
 CALIBRATION_LEADS = 4
 
 
@@ -43,7 +43,9 @@ class ErrorModel:
         self._pooled = (coordinates.gather[coordinates.totals] != 0).any(axis=0)
 
         forecast, errors = record.forecast[self.rows], record.actual[self.rows] - record.forecast[self.rows]
-        self._bias = self._pooled * (forecast * errors).sum(axis=0) / ((forecast**2).sum(axis=0) + 1)
+        self._daily = (self.rows % DAY_H == np.arange(DAY_H)[:, None]) @ forecast
+        self._daily /= np.maximum(np.bincount(self.rows % DAY_H, minlength=DAY_H), 1)[:, None]
+        self._bias = self._pooled[:, None] * _regress(self._bias_features(self.rows), errors, 0)
         self._first = int(rows[0])
         self._steady = self.steady(np.arange(self._first, min(end + DAY_H, len(record.actual))))
         self._errors = (record.actual[self._first : end + DAY_H] - self._steady) * record.learned
@@ -55,9 +57,15 @@ class ErrorModel:
         self.line_size = {id(network): self._fit_line_size(network) for network in networks}
         self._networks, self._lead, self.past = networks, cache(self._fit_lead), cache(self._past)
 
+    def _bias_features(self, rows: Ints) -> Floats:
+        """(H, N, 2): the forecast, and how far it is under the usual one for its time of day."""
+        forecast = self.record.forecast[rows]
+        return np.stack([forecast, (self._daily[rows % DAY_H] - forecast) * (forecast > 0)], axis=2)
+
     def steady(self, rows: Ints) -> Floats:
         """The forecast, less the bias of the small sources."""
-        return np.asarray(np.clip(self.record.forecast[rows] * (1 + self._bias), 0, self.record.sources.capacity_mw))
+        bias = np.einsum("hnf,nf->hn", self._bias_features(rows), self._bias)
+        return np.asarray(np.clip(self.record.forecast[rows] + bias, 0, self.record.sources.capacity_mw))
 
     def moves(self, rows: Ints) -> Floats:
         """(H, C): how far the coordinates really were from the steady realisation."""
@@ -133,10 +141,7 @@ class ErrorModel:
 
     def _fit_lead(self, lead: int) -> tuple[Floats, dict[int, SizeByLevel], SizeByLevel, Floats]:
         rows, moves = self.rows, self.moves(self.rows)
-        features = self._features(rows, lead).transpose(1, 2, 0)
-        normal = features @ features.transpose(0, 2, 1)
-        normal += np.eye(normal.shape[1]) * (normal * PRIOR_HOURS / len(rows) + 1e-9)
-        factors = np.linalg.solve(normal, features @ moves.T[..., None])[..., 0].astype(float)
+        factors = _regress(self._features(rows, lead), moves, PRIOR_HOURS)
         centre, values = self._centre(rows, lead, factors)
         left = moves - centre
         sizes = {
@@ -175,20 +180,29 @@ class ErrorModel:
         return np.asarray(np.hstack(shares).max(axis=1, initial=0))
 
     def scores(self, rows: Ints, lead: int, line_scores: Floats) -> Floats:
-        """(2, H): how many times its size the total shortfall was, and the most that any other face was."""
+        """(3, H): how many times its size the total shortfall was, and the worst coordinate, and the worst line."""
         outlook, coordinates = self.outlook(rows, lead), self.coordinates
         left = self.moves(rows) - outlook.centre
         beyond = np.where(coordinates.curtailable, -left * coordinates.totals, np.abs(left))
-        others = np.maximum(_ratio(beyond, outlook.size).max(axis=1), line_scores)
-        return np.array([_ratio(left @ self.weights, outlook.total_size), others])
+        total = _ratio(left @ self.weights, outlook.total_size)
+        return np.array([total, _ratio(beyond, outlook.size).max(axis=1), line_scores])
 
     def multiples(self, reliability: float, kept_hours: int) -> Floats:
-        """(2,): the multiples of their sizes at which all faces together held this share of the past hours."""
+        """(3,): the multiples of their sizes at which all faces together held this share of the past hours."""
         leads = np.unique(np.linspace(1, min(kept_hours, LONGEST_LEAD_H + 1), CALIBRATION_LEADS).round().astype(int))
         lines = self.line_scores(self.rows)
-        total, others = np.hstack([self.scores(self.rows, lead, lines) for lead in leads.tolist()])
-        wide = np.quantile(others, 1 - SMALL_FACES_SHARE * (1 - reliability))
-        return np.array([max(np.quantile(np.where(others > wide, total.max(), total), reliability), 0), wide])
+        scores = np.hstack([self.scores(self.rows, lead, lines) for lead in leads.tolist()])
+        wide = np.quantile(scores[1:], 1 - SMALL_FACES_SHARE * (1 - reliability), axis=1)
+        total = np.where((wide < scores[1:].T).any(axis=1), scores[0].max(), scores[0])
+        return np.maximum(np.append(np.quantile(total, reliability), wide), 0)
+
+
+def _regress(features: Floats, values: Floats, prior_hours: float) -> Floats:
+    """(C, F): for each column of the values (H, C), the ridge regression on its features (H, C, F)."""
+    columns = features.transpose(1, 2, 0)
+    normal = columns @ columns.transpose(0, 2, 1)
+    normal += np.eye(normal.shape[1]) * (normal * (prior_hours / len(values) + 1e-9) + 1e-9)
+    return np.asarray(np.linalg.solve(normal, columns @ values.T[..., None])[..., 0], dtype=float)
 
 
 def _ratio(errors: Floats, sizes: Floats) -> Floats:

@@ -116,7 +116,7 @@ def _fitted(
     networks: list[Network],
     works: Bools,
 ) -> Fitted:
-    """The faces at these multiples of their sizes: the first for the total shortfall, the second for the others."""
+    """The faces at these multiples of their sizes: for the total shortfall, the coordinates and the lines."""
     coordinates, record, own = model.coordinates, model.record, model.coordinates.own
     steady, working = model.steady(rows) * works, works[:, own] | (own < 0)
     moves, reach = outlook.centre * working, multiples[1] * outlook.size
@@ -132,7 +132,7 @@ def _fitted(
     shortfall = np.minimum(multiples[0] * outlook.total_size, possible)
     core = replace(given, forecast=centre, low=low, high=high, weights=model.weights, shortfall_mw=shortfall)
     margins = [model.line_size[id(network)][row % DAY_H] for network, row in zip(networks, rows, strict=True)]
-    return Fitted(coordinates, core, steady, origin, model.shapes(rows, steady), multiples[1] * np.array(margins))
+    return Fitted(coordinates, core, steady, origin, model.shapes(rows, steady), multiples[2] * np.array(margins))
 
 
 def _cases(model: ErrorModel, now: Outlook, hour: int, faces: HourSet) -> Floats:
