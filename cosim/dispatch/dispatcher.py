@@ -86,13 +86,23 @@ class StageDispatcher:
 
     def __call__(self, seen: Observation) -> Decision:
         box, band = physical_box(self._problem, self._ceiling[seen.hour], seen), self._band(seen)
-        if self._standby:
-            box, seen = self._standby.box(box, seen), replace(seen, on=seen.on | self._standby.at_work(seen))
+        if not self._standby:
+            return self._decide(seen, box, band, False)
+        box, seen = self._standby.box(box, seen), replace(seen, on=seen.on | self._standby.at_work(seen))
+        spared = self._standby.may_rest(seen)
+        while True:
+            decision = self._decide(seen, box, band, spared)
+            spared = spared & ~np.asarray(decision.on)
+            if self._standby.can_rest(seen, spared):
+                return decision
+            spared &= np.cumsum(spared) <= spared.sum() // 2
+
+    def _decide(self, seen: Observation, box: Boxes, band: Band, spared: Bools | bool) -> Decision:
         everyone = np.ones(len(box.charge_high), dtype=bool)
         decision = (
-            without_cycling(lambda box: self._solve(seen, box, band, elastic=False), box)
-            or self._solve(seen, one_way(box, everyone, self._charging[seen.hour]), band, elastic=False)
-            or without_cycling(lambda box: self._solve(seen, box, band, elastic=True), box)
+            without_cycling(lambda box: self._solve(seen, box, band, spared, elastic=False), box)
+            or self._solve(seen, one_way(box, everyone, self._charging[seen.hour]), band, spared, elastic=False)
+            or without_cycling(lambda box: self._solve(seen, box, band, spared, elastic=True), box)
         )
         assert decision  # an elastic solve gives a decision or raises
         return decision
@@ -112,10 +122,12 @@ class StageDispatcher:
         model.reveal(self._problem.uncertainty.forecast[hour])
         return model, model.lp.basis() if model.lp.feasible() else None
 
-    def _solve(self, seen: Observation, box: Boxes, band: Band, elastic: bool) -> Decision | None:
+    def _solve(self, seen: Observation, box: Boxes, band: Band, spared: Bools | bool, elastic: bool) -> Decision | None:
         lines, choice = self._lines[seen.hour], None
         if self._standby:
-            choice = self._standby.choice(seen, leave_price(self._problem.system.penalties) if elastic else None)
+            choice = self._standby.choice(
+                seen, leave_price(self._problem.system.penalties) if elastic else None, spared
+            )
             band, choice = _while_on(band, box, choice, self._standby.at_work(seen), elastic)
         while True:
             model, basis = self._model(seen.hour, seen.on.tobytes(), seen.down, lines, elastic)

@@ -1,5 +1,6 @@
 """Quick units: which of them dispatch may start or stop in an hour, and which it then runs."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -31,11 +32,18 @@ class Standby:
     """The plan's `on` (T, G) has a quick unit on call. Dispatch leaves it off while it could still be back in time.
 
     With `top_mw`, the plan's proof counts on each unit for that much, and on no unit that the plan has off.
+    `can_spare` says whether an hour's proof holds with some of its units off.
     """
 
-    def __init__(self, problem: Problem, on: Bools, top_mw: Floats | None = None) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        on: Bools,
+        top_mw: Floats | None = None,
+        can_spare: Callable[[int, Bools], bool] | None = None,
+    ) -> None:
         units, hours = problem.system.units, problem.hours
-        self._units, self._on, self._hours = units, on, hours
+        self._units, self._on, self._hours, self._can_spare = units, on, hours, can_spare
         endless = hours + int(units.min_up_h.max(initial=0) + units.min_down_h.max(initial=0))
         left, self._next = np.full((2, hours + 1, len(units)), endless)  # hours still on; the next hour on
         if problem.kept_hours:  # the next plan may need what this one ends with
@@ -59,7 +67,27 @@ class Standby:
         high = np.fmin(units.p_max_mw, np.where(state.on, state.mw + units.ramp_up_mw, units.startup_limit_mw))
         return replace(box, unit_low=box.unit_low * ~quick, unit_high=np.where(quick, high, box.unit_high))
 
-    def choice(self, seen: Observation, leave_price: float | None) -> Choice:
+    def may_rest(self, seen: Observation) -> Bools:
+        """The running units that could stop, were it not that the proof counts on them before they have rested."""
+        units, state, each = self._units, seen.state, np.arange(len(self._units))
+        rested = seen.hour + units.min_down_h
+        wanted = self._next[np.minimum(rested, self._hours), each]
+        returns = self._returns[np.minimum(wanted, self._hours), each] & (
+            (rested <= self._hours) | (wanted > self._hours)
+        )
+        counted = (self._next[seen.hour + 1] < rested) & (state.clock_h >= units.min_up_h)
+        return np.asarray(self.at_work(seen) & counted & returns & bool(self._can_spare))
+
+    def can_rest(self, seen: Observation, stopping: Bools) -> bool:
+        """Whether the coming hours are proved without these units, and without those that rest already."""
+        units, state = self._units, seen.state
+        rest_h = units.quick * np.where(stopping, units.min_down_h, (units.min_down_h + state.clock_h) * ~state.on)
+        hours = range(seen.hour + 1, min(seen.hour + int((rest_h * stopping).max(initial=0)), self._hours))
+        return all(
+            self._can_spare and self._can_spare(hour, self._on[hour] & (rest_h > hour - seen.hour)) for hour in hours
+        )
+
+    def choice(self, seen: Observation, leave_price: float | None, spared: Bools | bool = False) -> Choice:
         """Without a price for each MW that leaves the plan's safety, only safe choices are open."""
         units, state, hour = self._units, seen.state, seen.hour
         stuck = (state.clock_h < units.min_up_h) | (state.mw > units.shutdown_limit_mw + tolerances.POWER_MW)
@@ -68,7 +96,7 @@ class Standby:
         wanted = self._next[hour + 1]
         rested = wanted - hour + np.maximum(-state.clock_h, 0) >= units.min_down_h
         back = rested & self._returns[np.minimum(wanted, self._hours), np.arange(len(units))]
-        safe_off = back | (wanted > self._hours) | ~planned
+        safe_off = back | (wanted > self._hours) | ~planned | spared
         safe_on = (self._tolerated[hour] & (state.on | self._starts[hour])) | planned
 
         starts = np.zeros(len(units))

@@ -4,8 +4,8 @@ import numpy as np
 
 from cosim.dispatch.dispatcher import StageDispatcher
 from cosim.dispatch.regions import Band, Boxes
-from cosim.dispatch.standby import Standby
 from cosim.safety.schedule import Schedule
+from cosim.safety.spares import standby_of
 from cosim.safety.worst_case import WorstCase
 from cosim.system.arrays import Arrays, Bools, pack, unpack
 from cosim.system.decision import Observation
@@ -34,5 +34,5 @@ def box_dispatcher(problem: Problem, on: Bools, arrays: Arrays) -> StageDispatch
         arrays["charging"],
         band,
         lines=unpack(arrays, "lines"),
-        standby=Standby(problem, on, boxes.unit_high),
+        standby=standby_of(problem, on, arrays),
     )

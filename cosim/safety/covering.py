@@ -66,4 +66,5 @@ def cover_of(schedule: Schedule, asked: Problem, shares: Floats, deadline: Deadl
     if (schedule.final_shortfall_mwh > tolerances.POWER_MW).any():
         proved[-1] = np.nan
     boxes, band, units = schedule.boxes, safe_set(schedule.problem, schedule.on, schedule.boxes), schedule.on.shape[1]
-    return Cover(proved, boxes.unit_low, boxes.unit_high, band.low[:, units:], band.high[:, units:])
+    stores = np.stack([boxes.charge_low, boxes.charge_high, boxes.discharge_low, boxes.discharge_high], axis=1)
+    return Cover(proved, boxes.unit_low, boxes.unit_high, stores, band.low[:, units:], band.high[:, units:])

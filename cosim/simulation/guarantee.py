@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cosim.agents.protocol import Plan
+from cosim.safety.spares import Spares
 from cosim.system.arrays import Floats
 from cosim.system.cover import Cover
 from cosim.system.decision import Observation
@@ -31,14 +32,17 @@ class Guarantee:
         self._problem, self._plan, self.cover = problem, plan, Cover.among(plan.arrays)
         whole = np.full(problem.hours, 1.0 if plan.summary.certified else np.nan)
         self.shares = self.cover.share if self.cover else whole
+        self._spares = self.cover and Spares(problem, self.cover)
         self._proved = problem.shrunk(np.nan_to_num(self.shares, nan=1))
 
     def standing(self, seen: Observation, before: Standing | None) -> Standing:
         problem, hour, on = self._problem, seen.hour, self._plan.on[seen.hour]
         in_set, has_proof = problem.holds(hour, seen.realisation), not np.isnan(self.shares[hour])
-        if self.cover:
-            joined = bool((seen.on == on)[~problem.system.units.quick].all())
-            safe = joined and self.cover.is_safe(problem, on, hour, seen.state)
+        if self.cover and self._spares:
+            units, state = problem.system.units, seen.state
+            resting = on & units.quick & ~state.on & (-state.clock_h < units.min_down_h)
+            joined = bool((seen.on == on)[~units.quick].all())
+            safe = joined and self.cover.is_safe(problem, on & ~resting, hour, state) and self._spares(hour, resting)
             covered = has_proof and ((in_set and self.shares[hour] == 1) or self._proved.covers(hour, seen.realisation))
         else:
             safe = before.guaranteed if before else self._plan.summary.certified

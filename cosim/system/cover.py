@@ -20,6 +20,7 @@ class Cover:
     share: Floats  # (T,) NaN: the hour has no proof
     low_mw: Floats  # (T, G)
     high_mw: Floats
+    store_mw: Floats  # (T, 4, S) the least and the most charge, and the least and the most discharge
     low_mwh: Floats  # (T, S) at the end of each hour
     high_mwh: Floats
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from cosim.dispatch.dispatcher import StageDispatcher
 from cosim.dispatch.regions import Band
-from cosim.dispatch.standby import Standby
+from cosim.safety.spares import standby_of
 from cosim.system.arrays import Arrays, Bools, Floats, pack, unpack
 from cosim.system.problem import Problem
 from cosim.values.cost_to_go import Cuts
@@ -44,5 +44,5 @@ def policy_dispatcher(problem: Problem, on: Bools, arrays: Arrays, worst_weight:
     for worst, mean in zip(unpack(arrays, "worst_cuts"), unpack(arrays, "mean_cuts"), strict=True):
         weight = worst_weight if len(mean) else 1
         future.append([cuts for cuts in (Cuts(worst, weight), Cuts(mean, 1 - weight)) if cuts.weight])
-    standby, lines = Standby(problem, on, arrays.get("cover_high_mw")), unpack(arrays, "lines")
+    standby, lines = standby_of(problem, on, arrays), unpack(arrays, "lines")
     return StageDispatcher(problem, on, arrays["charging"], lambda seen: band[seen.hour], future, lines, standby)
