@@ -4,6 +4,8 @@ import os
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
+import hashlib
+import json
 import logging
 import multiprocessing
 import platform
@@ -20,6 +22,7 @@ import cosim
 logging.getLogger("cosim").setLevel(logging.ERROR)  # the tables say which plans are not certified
 SCENARIOS = Path(__file__).parents[1] / "scenarios"
 BUDGET = {"uncertainty.set": "budget", "uncertainty.budget": 4}
+SAVED = Path(os.environ.get("COSIM_SAVED", Path(__file__).parent / "saved"))
 
 
 def wind_high(changes=None):
@@ -52,6 +55,17 @@ def apart(work, *arguments):
     """Call in a fresh process. Returns the result, and the peak memory in MB."""
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         return pool.submit(_with_peak_memory, work, arguments).result()
+
+
+def saved(work, *arguments):
+    """Call in a fresh process, unless the answer is saved. Returns it with the peak memory in MB."""
+    label = json.dumps([work.__name__, *arguments])
+    path = SAVED / f"{work.__name__}-{hashlib.sha256(label.encode()).hexdigest()[:12]}.json"
+    if not path.exists():
+        answer = apart(work, *arguments)
+        SAVED.mkdir(exist_ok=True)
+        path.write_text(json.dumps({"call": label, "answer": answer}))
+    return json.loads(path.read_text())["answer"]
 
 
 def header(*columns):

@@ -1,72 +1,30 @@
 """Recheck a finished run from its files. This shares no code with the optimiser or with the run's own accounts."""
 
-import csv
 import json
 import math
 from collections import defaultdict
-from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import yaml
 
+from cosim.checks.files import Damaged, Faults, Item, RunFiles, differs, outside
 from cosim.checks.flows import FlowChecker
+from cosim.checks.guarantee import guarantee_faults
 from cosim.checks.network import build_network
 from cosim.errors import InputError
 from cosim.schema.sections import GridSection
 from cosim.tolerances import AUDIT_MW, POWER_MW
 
-Item = dict[str, Any]
-Faults = Iterator[str]
 
-
-class _Damaged(Exception):
-    """A file lacks something, so the other checks cannot go on."""
-
-
-def _differs(value: float, wanted: float, margin: float = AUDIT_MW) -> bool:
-    return not abs(value - wanted) <= margin + 1e-7 * abs(wanted)
-
-
-def _outside(value: float, low: float, high: float) -> bool:
-    return not low - AUDIT_MW <= value <= high + AUDIT_MW
-
-
-class _Audit:
+class _Audit(RunFiles):
     def __init__(self, folder: Path, summary: Item) -> None:
-        self.folder, self.summary = folder, summary
-        text = (folder / "scenario.resolved.yaml").read_text(encoding="utf-8")
-        self.scenario = yaml.load(text, Loader=getattr(yaml, "CSafeLoader", yaml.SafeLoader))
-        self.grid, self.hours = self.scenario["grid"], range(1, self.scenario["hours"] + 1)
+        super().__init__(folder, summary)
         self.bus = {name: position for position, name in enumerate(self.grid["buses"])}
         self.injection = np.zeros((len(self.hours) + 1, len(self.bus)))
         self.made = self.injection.copy()
         self.sums: dict[str, float] = defaultdict(float)
         self.expected: dict[tuple[int, str, str], float] = {}  # the violations that the tables show
-        self.outages: dict[str, set[int]] = defaultdict(set)
-        for event in self.scenario["events"]:
-            self.outages[event["outage"]].update(self.hours[event["hour"] - 1 :][: event.get("duration_h")])
-
-    def rows(self, table: str) -> list[Item]:
-        with (self.folder / f"{table}.csv").open(encoding="utf-8-sig", newline="") as file:
-            return [{key: cell.removeprefix("'") for key, cell in row.items()} for row in csv.DictReader(file)]
-
-    def by_element(self, table: str, label: str, names: list[str]) -> dict[str, list[Item]]:
-        found = defaultdict(list)
-        for row in self.rows(table):
-            found[row[label]].append(row)
-        for name in dict.fromkeys([*names, *found]):
-            found[name].sort(key=lambda row: int(row["hour"]))
-            if name not in names or [int(row["hour"]) for row in found[name]] != list(self.hours):
-                raise _Damaged(
-                    f"{table}.csv does not have one row in each hour for {label} {name}, or should have none"
-                )
-        return found
-
-    def elements(self, section: str, label: str) -> Iterator[tuple[Item, list[Item]]]:
-        rows = self.by_element(section, label, [item["name"] for item in self.scenario[section]])
-        return ((item, rows[item["name"]]) for item in self.scenario[section])
 
     def feed(self, hour: int, bus: str, mw: float) -> None:
         self.injection[hour, self.bus[bus]] += mw
@@ -83,7 +41,7 @@ class _Audit:
                     *_clock_faults(unit, on, clock, out, tripped),
                 ]
                 cost = _unit_cost(unit, mw, max(-clock, 0)) if on else 0.0
-                if _differs(float(row["cost"]), cost, 0.01):
+                if differs(float(row["cost"]), cost, 0.01):
                     faults.append(f"its cost is {row['cost']}, but should be {cost:.6f}")
                 yield from (f"unit {unit['name']}, hour {hour}: {fault}" for fault in faults)
                 self.sums["operating_cost"] += cost
@@ -98,14 +56,14 @@ class _Audit:
                 charge, discharge, energy = (float(row[key]) for key in ("charge_mw", "discharge_mw", "energy_mwh"))
                 where, works = f"store {store['name']}, hour {hour}", hour not in self.outages[store["name"]]
                 for key, power in (("charge_mw", charge), ("discharge_mw", discharge)):
-                    if _outside(power, 0, store[key] * works):
+                    if outside(power, 0, store[key] * works):
                         yield f"{where}: {key} is {power:g}, outside its limit of {store[key] * works:g}"
                 if min(charge, discharge) > AUDIT_MW:
                     yield f"{where}: it charges {charge:g} MW and discharges {discharge:g} MW at once"
                 wanted = before + charge * store["charge_efficiency"] - discharge / store["discharge_efficiency"]
-                if _differs(energy, wanted):
+                if differs(energy, wanted):
                     yield f"{where}: energy_mwh is {energy:g}, but its charge and discharge give {wanted:g}"
-                if _outside(energy, store["min_mwh"], store["capacity_mwh"]):
+                if outside(energy, store["min_mwh"], store["capacity_mwh"]):
                     allowed = f"{store['min_mwh']:g} to {store['capacity_mwh']:g}"
                     yield f"{where}: energy_mwh is {energy:g}, outside {allowed}"
                 if hour in plan_ends:
@@ -118,9 +76,9 @@ class _Audit:
             for hour, row in zip(self.hours, rows, strict=True):
                 where, used = f"renewable {source['name']}, hour {hour}", float(row["used_mw"])
                 available = source["actual_mw"][hour - 1] * (hour not in self.outages[source["name"]])
-                if _differs(float(row["available_mw"]), available):
+                if differs(float(row["available_mw"]), available):
                     yield f"{where}: available_mw is {row['available_mw']}, but the scenario gives {available:g}"
-                if _outside(used, 0 if source["curtailable"] else available, available):
+                if outside(used, 0 if source["curtailable"] else available, available):
                     yield f"{where}: used_mw is {used:g}, with {available:g} available"
                 self.sums["curtailed_mwh"] += available - used
                 self.feed(hour, source["bus"], used)
@@ -134,11 +92,11 @@ class _Audit:
         for name, rows in self.by_element("buses", "bus", list(self.bus)).items():
             for hour, row in zip(self.hours, rows, strict=True):
                 place, shed, surplus = (hour, self.bus[name]), float(row["shed_mw"]), float(row["surplus_mw"])
-                if _differs(float(row["load_mw"]), load[place]):
+                if differs(float(row["load_mw"]), load[place]):
                     yield f"bus {name}, hour {hour}: load_mw is {row['load_mw']}, but should be {load[place]:g}"
-                if _outside(shed, 0, sheddable[place]):
+                if outside(shed, 0, sheddable[place]):
                     yield f"bus {name}, hour {hour}: shed_mw is {shed:g}, with a load of {sheddable[place]:g}"
-                if _outside(surplus, 0, made := self.made[place] + sheddable[place] - load[place]):
+                if outside(surplus, 0, made := self.made[place] + sheddable[place] - load[place]):
                     yield f"bus {name}, hour {hour}: surplus_mw is {surplus:g}, with an output of {made:g}"
                 self.expected[hour, "shed", name], self.expected[hour, "surplus", name] = shed, surplus
                 self.injection[place] += shed - surplus - load[place]
@@ -149,7 +107,7 @@ class _Audit:
         for link in links:
             for hour, row in zip(self.hours, rows[link["name"]], strict=True):
                 flow, limit = float(row["flow_mw"]), link["limit_mw"] * (hour not in self.outages[link["name"]])
-                if _outside(flow, -limit, limit):
+                if outside(flow, -limit, limit):
                     yield f"DC line {link['name']}, hour {hour}: flow_mw is {flow:g}, past its limit of {limit:g}"
                 self.feed(hour, link["from_bus"], -flow)
                 self.feed(hour, link["to_bus"], flow)
@@ -160,11 +118,11 @@ class _Audit:
         checker = FlowChecker(build_network(GridSection.model_validate(self.grid)), [])
         flows = checker.run_batch(self.injection[1:], lines_out)
         for hour in self.hours:
-            if _differs(flows.imbalance_mw[hour - 1], 0):
+            if differs(flows.imbalance_mw[hour - 1], 0):
                 yield f"hour {hour}: supply and load are out of balance by {flows.imbalance_mw[hour - 1]:g} MW"
         for line, wanted in zip(lines, flows.line_mw.T.tolist(), strict=True):
             for hour, row, flow in zip(self.hours, rows[line["name"]], wanted, strict=True):
-                if _differs(shown := float(row["flow_mw"] or "nan"), flow):
+                if differs(shown := float(row["flow_mw"] or "nan"), flow):
                     yield f"line {line['name']}, hour {hour}: flow_mw is {shown:g}, but the injections give {flow:g}"
                 if abs(shown) > line.get("limit_mw", math.inf):
                     self.expected[hour, "overload", line["name"]] = abs(shown) - line["limit_mw"]
@@ -175,7 +133,7 @@ class _Audit:
         amounts = dict.fromkeys(("shed", "surplus", "overload", "final_energy"), 0.0)
         for key in dict.fromkeys([*self.expected, *(key for key in logged if key[1] in amounts)]):
             hour, kind, element = key
-            if _differs(logged.get(key, 0), shown := max(self.expected.get(key, 0), 0), 2 * POWER_MW):
+            if differs(logged.get(key, 0), shown := max(self.expected.get(key, 0), 0), 2 * POWER_MW):
                 yield f"violations.csv has {logged.get(key, 0):g} of {kind} at {element} in hour {hour}, not {shown:g}"
             amounts[kind] += logged.get(key, 0)
         penalties = sum(prices[f"{kind}_per_mwh"] * amount for kind, amount in amounts.items())
@@ -187,22 +145,22 @@ class _Audit:
         wanted["total_cost"] = self.sums["operating_cost"] + penalties
         rounding = 1e-6 * (len(listed) + 1) * max(prices.values())
         for name, value in wanted.items():
-            if _differs(self.summary[name], value, 0.01 + rounding * (name == "total_cost")):
+            if differs(self.summary[name], value, 0.01 + rounding * (name == "total_cost")):
                 yield f"summary.json has {name} {self.summary[name]}, but the tables give {value:.6f}"
 
 
 def _output_faults(unit: Item, on: bool, mw: float, clock: int, last: float | None, out: bool) -> Faults:
     if on and out:
         yield "it is on during its outage"
-    if _outside(mw, unit["p_min_mw"] * on, unit["p_max_mw"] * on):
+    if outside(mw, unit["p_min_mw"] * on, unit["p_max_mw"] * on):
         yield f"its output is {mw:g} MW, outside its limits {unit['p_min_mw'] * on:g} to {unit['p_max_mw'] * on:g}"
-    if on and clock < 0 and _outside(mw, 0, unit["startup_limit_mw"]):
+    if on and clock < 0 and outside(mw, 0, unit["startup_limit_mw"]):
         yield f"it starts at {mw:g} MW, over its startup_limit_mw {unit['startup_limit_mw']:g}"
     if clock > 0 and last is not None:
         down, up = unit.get("ramp_down_mw_per_h", math.inf), unit.get("ramp_up_mw_per_h", math.inf)
-        if on and _outside(mw - last, -down, up):
+        if on and outside(mw - last, -down, up):
             yield f"it ramps by {mw - last:g} MW, outside {-down:g} to {up:g}"
-        if not on and not out and _outside(last, 0, unit["shutdown_limit_mw"]):
+        if not on and not out and outside(last, 0, unit["shutdown_limit_mw"]):
             yield f"it stops from {last:g} MW, over its shutdown_limit_mw {unit['shutdown_limit_mw']:g}"
 
 
@@ -232,7 +190,9 @@ def audit(folder: Path) -> list[str]:
         run = _Audit(folder, summary)
         for check in (run.units, run.storage, run.renewables, run.buses, run.flows, run.totals):
             faults.extend(check())
-    except _Damaged as damage:
+        if summary["format_version"] > 1:
+            faults.extend(guarantee_faults(run))
+    except Damaged as damage:
         faults.append(str(damage))
     except OSError as error:
         faults.append(f"{error.filename} cannot be read: {error.strerror}")

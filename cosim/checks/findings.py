@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+ADVISORY = ("ac_", "n1_")  # findings of the optional checks: no plan promises to avoid them
 NOT_IN_MW = {
     "final_energy": "MWh",
     "unit_clock": "h",

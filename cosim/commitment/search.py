@@ -1,5 +1,7 @@
 """Solve a commitment model to a proven gap, by the cheapest means that gets there."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from cosim import tolerances
@@ -14,6 +16,8 @@ from cosim.system.deadline import Deadline
 
 NEAR_LIMIT = 0.85  # before a MILP, lines that are loaded past this share get their row, so that one solve is enough
 NEIGHBOURHOOD_NODES, NEIGHBOURHOOD_ROUNDS = 200, 3
+BARE_TREE = {"mip_max_nodes": 500, "mip_heuristic_effort": 0.0, "mip_pscost_minreliable": 0, "mip_allow_restart": False}
+BARE_TREE |= {f"mip_heuristic_run_{name}": False for name in ("rins", "rens", "root_reduced_cost", "feasibility_jump")}
 KEPT_GAP = 1.25  # times the gap asked for: new scenarios may raise a commitment's gap this far before a new search
 
 
@@ -145,13 +149,28 @@ class Search:
             self._search_near(before, "near the dive", self.bound + self.options.mip_gap * abs(self.bound))
 
     def _search_from_last_plan(self, before: list[Floats]) -> None:
-        """Branch where the relaxation is undecided or departs from the last plan. Again, if that brings new rows."""
+        """Branch where the relaxation is undecided or departs from the last plan."""
         last = self.model.last_plan()
+        self._while_rows_come(lambda: self._search_near([*before, last.ravel()], "near the relaxation"))
+        self._while_rows_come(self._branch_for_the_bound)
+
+    def _while_rows_come(self, step: Callable[[], None]) -> None:
+        """A step's answer may break rows that the model did not have yet."""
         for _ in range(NEIGHBOURHOOD_ROUNDS):
             rows = len(self._lp.row_lower)
-            self._search_near([*before, last.ravel()], "near the relaxation")
-            if self._done() or rows == len(self._lp.row_lower):
+            if not self._done():
+                step()
+            if rows == len(self._lp.row_lower):
                 return
+
+    def _branch_for_the_bound(self) -> None:
+        """With a good commitment in hand, a bare tree on the leaders closes the gap far sooner than a full search."""
+        if self._best is not None:
+            self._add_near_rows()
+            leaders = self._on[: len(self._on) - self.model.followers * self.model.problem.hours]
+            found = branch(self._lp, leaders, self._best, self.options.mip_gap, self._deadline, self.bound, **BARE_TREE)
+            self.bound = max(self.bound, min(found.bound, self.cost))
+            self._offer(found.values, "branch and bound")
 
     def _dive(self) -> None:
         model, enough = self.model, self.bound + self.options.mip_gap * abs(self.bound)

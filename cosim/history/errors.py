@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 
 from cosim import tolerances
-from cosim.history.likeness import DAY_H, SizeByLevel, by_time_of_day, size_by_time_of_day
+from cosim.history.likeness import DAY_H, FLOOR_SHARE, SizeByLevel, by_time_of_day, lately, size_by_time_of_day
 from cosim.history.record import Record
 from cosim.system.arrays import Floats, Ints
 from cosim.system.grid import Network
@@ -16,6 +16,7 @@ PRIOR_HOURS = 24  # the ridge of each regression: as many hours that show no err
 SMOOTHING_H = 2  # a forecast often has a change an hour or two early or late
 LINE_FLOOR = 0.01  # of its limit: the least size of a line's face, so that lines with hardly any error set no scale
 SMALL_FACES_SHARE = 0.25  # of the hours that the set may miss: for the coordinates' bounds, and again for the lines
+DAILY_TRUST = 0.7  # the exponent on how the large sources' errors vary over the day, which is partly chance
 CALIBRATION_LEADS = 4
 
 
@@ -27,6 +28,17 @@ class Outlook:
     size: Floats  # (H, C) the usual distance from that centre
     total_size: Floats  # (H,) the usual total shortfall, where there is one
     level: Floats  # (H,) the expected output of the large renewables
+
+
+@dataclass(frozen=True, eq=False)
+class _Lead:
+    """What is learnt for one number of hours ahead."""
+
+    factors: Floats  # (C, F) of the centre's regression
+    sizes: dict[int, SizeByLevel]  # of each large source's error
+    total: SizeByLevel  # of the large sources' total shortfall
+    daily: Floats  # (24,) a factor on both
+    small: Floats  # (24, C + 1) the size of each total's error, and of their shortfall together
 
 
 class ErrorModel:
@@ -43,29 +55,27 @@ class ErrorModel:
         self._pooled = (coordinates.gather[coordinates.totals] != 0).any(axis=0)
 
         forecast, errors = record.forecast[self.rows], record.actual[self.rows] - record.forecast[self.rows]
-        self._daily = (self.rows % DAY_H == np.arange(DAY_H)[:, None]) @ forecast
-        self._daily /= np.maximum(np.bincount(self.rows % DAY_H, minlength=DAY_H), 1)[:, None]
-        self._bias = self._pooled[:, None] * _regress(self._bias_features(self.rows), errors, 0)
+        self._highest = forecast.max(axis=0)[coordinates.own]
+        self._usual_forecast, self._usual_error = (lately(self.rows, values) for values in (forecast, errors))
+        unusual = forecast - self._usual_forecast[self.rows % DAY_H]
+        self._reversion = _regress(unusual[..., None], errors - self._usual_error[self.rows % DAY_H], 0)[:, 0]
         self._first = int(rows[0])
         self._steady = self.steady(np.arange(self._first, min(end + DAY_H, len(record.actual))))
         self._errors = (record.actual[self._first : end + DAY_H] - self._steady) * record.learned
         self._moves = self._errors @ coordinates.gather.T
         moves, errors = self.moves(self.rows), self._errors[self.rows - self._first]
-        self._usual = size_by_time_of_day(self.rows, moves) + tolerances.SAME_POINT_MW
+        self._usual = np.sqrt(lately(self.rows, moves**2)) + FLOOR_SHARE * moves.std(axis=0) + tolerances.SAME_POINT_MW
         self._shapes = self._fit_shapes(moves, errors)
         self._flows = {id(network): network.flow_change(sources.injection.toarray()).T for network in networks}
         self.line_size = {id(network): self._fit_line_size(network) for network in networks}
         self._networks, self._lead, self.past = networks, cache(self._fit_lead), cache(self._past)
 
-    def _bias_features(self, rows: Ints) -> Floats:
-        """(H, N, 2): the forecast, and how far it is under the usual one for its time of day."""
-        forecast = self.record.forecast[rows]
-        return np.stack([forecast, (self._daily[rows % DAY_H] - forecast) * (forecast > 0)], axis=2)
-
     def steady(self, rows: Ints) -> Floats:
-        """The forecast, less the bias of the small sources."""
-        bias = np.einsum("hnf,nf->hn", self._bias_features(rows), self._bias)
-        return np.asarray(np.clip(self.record.forecast[rows] + bias, 0, self.record.sources.capacity_mw))
+        """The forecast with the small sources' bias: their usual error at that time of day, and the share of an
+        unusual forecast that does not come true."""
+        forecast, hours = self.record.forecast[rows], rows % DAY_H
+        bias = self._usual_error[hours] + self._reversion * (forecast - self._usual_forecast[hours])
+        return np.asarray(np.clip(forecast + bias * self._pooled, 0, self.record.sources.capacity_mw))
 
     def moves(self, rows: Ints) -> Floats:
         """(H, C): how far the coordinates really were from the steady realisation."""
@@ -112,15 +122,16 @@ class ErrorModel:
         return np.where((rows >= self._first)[:, None], self.moves(np.maximum(rows, self._first)), np.nan)
 
     def _features(self, rows: Ints, lead: int) -> Floats:
-        """(H, C, F). For a total, its last error. For a large source, also that error's trend, the last error of
-        all large sources, and its forecasts for now, for then and for the hours near."""
-        forecast, own, seen = self.record.forecast, self.coordinates.own, np.maximum(rows - lead, 0)
+        """(H, C, F). For a total, its last error. For a large source, also how its error and its forecast were moving
+        then, the last error of all large sources, its forecasts for this hour and those near, and the time of day."""
+        forecast, seen = self.record.forecast[:, self.coordinates.own], np.maximum(rows - lead, 0)
         last = self._seen(rows - lead) * (1 if lead <= LONGEST_LEAD_H else np.nan)
-        now, near = forecast[:, own][rows], rows + np.arange(-SMOOTHING_H, SMOOTHING_H + 1)[:, None]
-        smooth = forecast[:, own][np.clip(near, 0, len(forecast) - 1)].mean(axis=0) - now
-        was = forecast[:, own][seen] - now + 0 * last
-        together = (last @ (self.weights * self.large))[:, None] + 0 * last
-        parts = [last, last - self._seen(rows - lead - 1), together, np.ones(now.shape), now, smooth, was]
+        now, unseen = forecast[rows], 0 * last
+        near = forecast[np.clip(rows + np.arange(-SMOOTHING_H, SMOOTHING_H + 1)[:, None], 0, len(forecast) - 1)] - now
+        parts = [last, last - self._seen(rows - lead - 1), (last @ (self.weights * self.large))[:, None] + unseen]
+        parts += [forecast[seen] - other + unseen for other in (now, forecast[np.maximum(seen - 1, 0)])]
+        parts += [np.ones(now.shape), now, now * (self._highest - now), near.mean(axis=0), near[SMOOTHING_H - 1]]
+        parts += [wave(2 * np.pi * rows / DAY_H)[:, None] + 0 * now for wave in (np.sin, np.cos)]
         features = np.stack(parts, axis=2) * (self.large & (now > 0))[..., None]
         carried = last * self._usual[rows % DAY_H] / self._usual[seen % DAY_H]
         features[:, self.coordinates.totals, 0] = carried[:, self.coordinates.totals]
@@ -139,7 +150,7 @@ class ErrorModel:
         renewable = self.large & (self.weights < 0)
         return np.asarray(values @ (renewable if renewable.any() else self.large))
 
-    def _fit_lead(self, lead: int) -> tuple[Floats, dict[int, SizeByLevel], SizeByLevel, Floats]:
+    def _fit_lead(self, lead: int) -> _Lead:
         rows, moves = self.rows, self.moves(self.rows)
         factors = _regress(self._features(rows, lead), moves, PRIOR_HOURS)
         centre, values = self._centre(rows, lead, factors)
@@ -147,19 +158,20 @@ class ErrorModel:
         sizes = {
             place: SizeByLevel.of(values[:, place], left[:, place]) for place in np.flatnonzero(self.large).tolist()
         }
-        short = np.sqrt(2) * np.maximum(left @ (self.weights * self.large), 0)
-        small = np.column_stack([left, left @ (self.weights * ~self.large)])
-        return factors, sizes, SizeByLevel.of(self._level(values), short), size_by_time_of_day(rows, small)
+        large, small = (left @ (self.weights * part) for part in (self.large, ~self.large))
+        daily = np.sqrt((by_time_of_day(rows, large**2) + 1e-9) / (np.mean(large**2) + 1e-9)) ** DAILY_TRUST
+        total = SizeByLevel.of(self._level(values), np.sqrt(2) * np.maximum(large, 0) / daily[rows % DAY_H])
+        return _Lead(factors, sizes, total, daily, size_by_time_of_day(rows, np.column_stack([left, small])))
 
     def outlook(self, rows: Ints, lead: int) -> Outlook:
         """`lead` is 1 for the hour after the last that was seen."""
         lead = min(lead, LONGEST_LEAD_H + 1)
-        factors, sizes, large_total, small = self._lead(lead)
-        (centre, values), small = self._centre(rows, lead, factors), small[rows % DAY_H]
-        size, level = small[:, :-1] * self.coordinates.totals, self._level(values)
-        for place, size_at in sizes.items():
-            size[:, place] = size_at(values[:, place])
-        return Outlook(centre, size, np.hypot(large_total(level), small[:, -1]), level)
+        fit, hours = self._lead(lead), rows % DAY_H
+        centre, values = self._centre(rows, lead, fit.factors)
+        size, level = fit.small[hours, :-1] * self.coordinates.totals, self._level(values)
+        for place, size_at in fit.sizes.items():
+            size[:, place] = size_at(values[:, place]) * fit.daily[hours]
+        return Outlook(centre, size, np.hypot(fit.total(level) * fit.daily[hours], fit.small[hours, -1]), level)
 
     def outlooks(self, rows: Ints, leads: Ints) -> Outlook:
         """Each row at a lead of its own."""

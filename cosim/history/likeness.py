@@ -8,6 +8,7 @@ from cosim import tolerances
 from cosim.system.arrays import Floats, Ints
 
 DAY_H = 24
+HALF_LIFE_H = 5 * DAY_H
 NEIGHBOUR_SHARE, LEAST_NEIGHBOURS = 0.2, 48
 FLOOR_SHARE = 0.1  # of the size over all hours: a quiet past must not make a face so tight that any error breaks it
 
@@ -21,6 +22,12 @@ def by_time_of_day(rows: Ints, values: Floats) -> Floats:
     apart = (rows - np.arange(DAY_H)[:, None] + 1) % DAY_H
     near = (apart <= 2) + 1e-9  # an hour of the day that has no rows gets the mean of all
     return np.asarray(near / near.sum(axis=1, keepdims=True) @ values)
+
+
+def lately(rows: Ints, values: Floats) -> Floats:
+    """(24, ...): the mean in each hour of the day. Recent days count most, since dawn and dusk move."""
+    weights = ((rows % DAY_H == np.arange(DAY_H)[:, None]) + 1e-9) * 0.5 ** ((rows[-1] - rows) / HALF_LIFE_H)
+    return np.asarray(weights / weights.sum(axis=1, keepdims=True) @ values)
 
 
 def size_by_time_of_day(rows: Ints, errors: Floats) -> Floats:

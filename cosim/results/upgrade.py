@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from cosim.agents.protocol import Plan, PlanSummary
+from cosim.checks.findings import ADVISORY
 from cosim.results.csv_text import DECIMALS
 from cosim.scenario.scenario import Scenario
-from cosim.simulation.accounts import ADVISORY
 from cosim.simulation.guarantee import Guarantee
 from cosim.simulation.window import Seam
 from cosim.system.state import Down, working

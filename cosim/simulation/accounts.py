@@ -6,12 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from cosim import tolerances
-from cosim.checks.findings import Finding
+from cosim.checks.findings import ADVISORY, Finding
 from cosim.simulation.window import Window
 from cosim.system.arrays import Floats
 from cosim.system.state import working
-
-ADVISORY = ("ac_", "n1_")  # findings of the optional checks: no plan promises to avoid them
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,5 +1,7 @@
 """Small scenarios whose right answers are worked out in each folder's expected.yml."""
 
+import math
+from dataclasses import dataclass
 from functools import reduce
 from pathlib import Path
 
@@ -16,7 +18,18 @@ CASES = {
 }
 
 
+@dataclass
+class Between:
+    least: float
+    most: float
+
+    def __eq__(self, value):
+        return self.least <= value <= self.most
+
+
 def near(wanted):
+    if isinstance(wanted, dict):
+        return Between(wanted.get("at_least", -math.inf) - 0.01, wanted.get("at_most", math.inf) + 0.01)
     return pytest.approx(wanted, rel=2e-4, abs=0.01)
 
 
@@ -34,11 +47,13 @@ def test_case(name, cli):
     assert cosim.audit(results) == []
     for key, wanted in expected.get("summary", {}).items():
         assert reduce(dict.get, key.split("."), results.summary) == near(wanted), key
-    for table in ("units", "storage", "lines", "buses"):
+    for table in ("units", "storage", "renewables", "lines", "buses"):
         for element, columns in expected.get(table, {}).items():
             for key, values in columns.items():
                 for got, wanted in zip(column(results, table, element, key), values, strict=True):
                     assert wanted is None or got == near(wanted), (element, key)
+    for key, values in expected.get("hours", {}).items():
+        assert results["hours"][key].tolist() == [near(wanted) for wanted in values], key
     lines = results["lines"]
     for ends, wanted in expected.get("flows", {}).items():
         assert lines[lines.from_bus + ">" + lines.to_bus == ends].flow_mw.tolist() == near(wanted)

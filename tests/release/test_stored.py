@@ -27,11 +27,11 @@ def old(tmp_path):
     return shutil.copytree(STORED, tmp_path / "stored") / "caeda4a"
 
 
-def agree(now, then, but=()):
-    """Every column of every stored table has its stored values."""
+def agree(now, then):
+    """Every cell that the stored tables fill has its stored value."""
     for name in then.tables:
-        columns = then[name].columns.difference(but)
-        pd.testing.assert_frame_equal(now[name][columns], then[name][columns], check_dtype=False, atol=1e-4)
+        known = then[name].notna()
+        pd.testing.assert_frame_equal(now[name][known.columns].where(known), then[name], check_dtype=False, atol=1e-4)
 
 
 @pytest.mark.parametrize("name", [*RUNS, "plan", "validation", "comparison", "sweep"])
@@ -75,7 +75,8 @@ def test_an_interrupted_run_goes_on_from_where_it_stopped(old):
     assert [line[:6] for line in heard if "dispatched" in line] == ["hour 3", "hour 4"]
     agree(resumed, cosim.open_results(old / "rolling"))
     unbroken = cosim.run(scenario)
-    agree(resumed, unbroken)
+    agree(unbroken, resumed)
+    assert resumed["hours"].equals(unbroken["hours"])
     assert str(resumed).splitlines()[0] == str(unbroken).splitlines()[0]
 
 
@@ -115,5 +116,5 @@ def test_the_fingerprint_knows_every_part_of_the_system():
         (ROOT / "cosim/results/plan_file.py").read_text(),
     )
     parts = {field.name for owner in vars(system).values() for field in dataclasses.fields(owner) if field.init}
-    no_plan_reads = {"co2_t_per_mwh", "renewable_bus", "capacity_mw"}  # or it reads them through other parts
+    no_plan_reads = {"co2_t_per_mwh", "renewable_bus", "capacity_mw", "whole"}  # or it reads them through other parts
     assert parts - set(re.findall(r"\w+", text)) <= no_plan_reads

@@ -1,0 +1,55 @@
+"""A finished run's files, as the audit reads them."""
+
+import csv
+from collections import defaultdict
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from cosim.tolerances import AUDIT_MW
+
+Item = dict[str, Any]
+Faults = Iterator[str]
+
+
+class Damaged(Exception):
+    """A file lacks something, so the other checks cannot go on."""
+
+
+def differs(value: float, wanted: float, margin: float = AUDIT_MW) -> bool:
+    return not abs(value - wanted) <= margin + 1e-7 * abs(wanted)
+
+
+def outside(value: float, low: float, high: float) -> bool:
+    return not low - AUDIT_MW <= value <= high + AUDIT_MW
+
+
+class RunFiles:
+    def __init__(self, folder: Path, summary: Item) -> None:
+        self.folder, self.summary = folder, summary
+        text = (folder / "scenario.resolved.yaml").read_text(encoding="utf-8")
+        self.scenario = yaml.load(text, Loader=getattr(yaml, "CSafeLoader", yaml.SafeLoader))
+        self.grid, self.hours = self.scenario["grid"], range(1, self.scenario["hours"] + 1)
+        self.outages: dict[str, set[int]] = defaultdict(set)
+        for event in self.scenario["events"]:
+            self.outages[event["outage"]].update(self.hours[event["hour"] - 1 :][: event.get("duration_h")])
+
+    def rows(self, table: str) -> list[Item]:
+        with (self.folder / f"{table}.csv").open(encoding="utf-8-sig", newline="") as file:
+            return [{key: cell.removeprefix("'") for key, cell in row.items()} for row in csv.DictReader(file)]
+
+    def by_element(self, table: str, label: str, names: list[str]) -> dict[str, list[Item]]:
+        found = defaultdict(list)
+        for row in self.rows(table):
+            found[row[label]].append(row)
+        for name in dict.fromkeys([*names, *found]):
+            found[name].sort(key=lambda row: int(row["hour"]))
+            if name not in names or [int(row["hour"]) for row in found[name]] != list(self.hours):
+                raise Damaged(f"{table}.csv does not have one row in each hour for {label} {name}, or should have none")
+        return found
+
+    def elements(self, section: str, label: str) -> Iterator[tuple[Item, list[Item]]]:
+        rows = self.by_element(section, label, [item["name"] for item in self.scenario[section]])
+        return ((item, rows[item["name"]]) for item in self.scenario[section])
