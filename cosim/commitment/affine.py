@@ -164,7 +164,8 @@ class AffineCommitment(BoxCommitment):
         exposures, notes = list(self._exposures()), []
         if not all(rule.balances_islands() for rule in self.rules):
             notes.append("The uncertain sources are in several islands, which one total cannot balance.")
-        if (self.bridge.values([store.shortfall for store in self.stores]) > tolerances.POWER_MW).any():
+        out_of_reach = self.problem.system.storage.final_mwh - self.problem.final_mwh
+        if (out_of_reach + self.bridge.values([store.shortfall for store in self.stores]) > tolerances.POWER_MW).any():
             notes.append("A store may end under its final_mwh.")
         certified = not exposures and not notes
         return {

@@ -16,7 +16,7 @@ from support import DEAR, scenario
 NO_LINES, NO_STORES = np.zeros(0, dtype=int), [np.zeros(0)] * 4
 
 
-def ring(seed):
+def ring(seed, **face):
     """One hour on a ring of five buses, with five sources."""
     random = np.random.default_rng(seed)
     lines = [
@@ -36,7 +36,7 @@ def ring(seed):
         units=units,
         renewables=farms,
         loads=[{"shares": {1: 0.3, 3: 0.5, 4: 0.2}, "mw": 170}],
-        uncertainty={"deviation": 0.6, "load_deviation": 0.1} | budget,
+        uncertainty={"deviation": 0.6, "load_deviation": 0.1} | budget | face,
     ).first_problem()
 
 
@@ -61,6 +61,13 @@ def test_the_exact_milp_finds_the_worst_vertex(seed):
     assert found.cost == pytest.approx(true_worst(problem), rel=1e-6)
     assert problem.uncertainty[0].contains(found.realisation)
     assert found.exact
+
+
+@pytest.mark.parametrize("seed", range(0, 18, 3))
+def test_it_finds_the_worst_point_under_a_limit_on_the_total(seed):
+    problem = ring(seed, total_shortfall_mw=20)
+    found = exact(stage_of(problem), problem.uncertainty[0])
+    assert found.cost == pytest.approx(true_worst(problem), rel=1e-6) and found.exact
 
 
 def test_the_ascent_finds_it_on_nearly_all_and_never_claims_a_proof():
@@ -100,7 +107,7 @@ def test_the_mccormick_lp_alone_misses_the_worst_case():
 
 def test_each_proof_agrees_with_enumeration(monkeypatch):
     seen = set()
-    for problem in map(ring, range(30)):
+    for problem in [*map(ring, range(30)), *(ring(seed, total_shortfall_mw=20) for seed in range(0, 30, 3))]:
         arguments = problem, 0, whole_range(problem), NO_LINES, Deadline()
         truth = certificate.prove(*arguments)
         for patches in ({}, {"_affine_rule_exists": lambda *_: False}):

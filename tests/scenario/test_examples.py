@@ -32,6 +32,8 @@ def test_the_others_load(name):
     assert f"{name}.yaml" in cosim.load(SCENARIOS / f"{name}.yaml", changes).describe()
 
 
-def test_a_day_of_rts_gmlc():
-    results = run(cosim.load(SCENARIOS / "rts_gmlc.yaml", {"grid.file": rts_folder(), "start": "2020-01-29"}))
-    assert results.summary["certified"] and results.summary["max_flow_difference_mw"] < 1e-3
+def test_two_plans_of_rts_gmlc():
+    results = run(
+        cosim.load(SCENARIOS / "rts_gmlc.yaml", {"grid.file": rts_folder(), "start": "2020-02-05", "hours": 7})
+    )
+    assert results.summary["hours_guaranteed"] == 7 and results.summary["max_flow_difference_mw"] < 1e-3

@@ -49,7 +49,7 @@ def test_violations_outside_the_set_are_results_and_are_kept_apart(plan, cli):
     [
         (f"{BAD}:Peeks", "moved with the future"),
         ("foresight", "moved with the future"),
-        (f"{BAD}:Overclaims", "violated inside"),
+        (f"{BAD}:Overclaims", "a guaranteed hour had a violation"),
     ],
     ids=["peeks", "foresight", "overclaims"],
 )

@@ -4,6 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import linprog
 
+from cosim.system.cut_set import CutSet
 from cosim.system.hour_set import HourSet
 from cosim.system.traces import draw_trace
 from cosim.system.uncertainty import Uncertainty
@@ -23,6 +24,20 @@ def test_the_vertices_and_the_farthest_point_agree_with_an_lp(sides, budget):
     assert direction @ hour_set.farthest(direction) == pytest.approx(best)
     assert all(map(hour_set.contains, [*vertices, hour_set.farthest(direction), hour_set.at_errors(direction)]))
     assert not hour_set.contains(hour_set.high + 0.01)
+
+
+@given(sides, st.sampled_from([1, 1.5, np.inf]), st.integers(0, 6), st.integers(0, 15))
+def test_so_do_those_of_a_set_with_a_limit_on_the_total(sides, budget, most, loads):
+    down, up, direction = np.array(sides, dtype=float).T
+    weights = np.where(loads >> np.arange(len(up)) & 1, 1.0, -1.0)
+    hour_set = CutSet(np.full(len(up), 10.0), 10 - down, 10 + up, budget, weights, most)
+    rows = np.vstack([np.tile(np.eye(len(up)), 2), np.ones(2 * len(up)), np.append(-weights * down, weights * up)])
+    limits = [1] * len(up) + [min(budget, 99), most]
+    best = direction @ hour_set.forecast - linprog(np.append(direction * down, -direction * up), rows, limits).fun
+    vertices = hour_set.vertices(10_000)
+    assert max(direction @ vertex for vertex in vertices) == pytest.approx(best)
+    assert direction @ hour_set.farthest(direction) == pytest.approx(best, abs=1e-6)
+    assert all(map(hour_set.contains, [*vertices, hour_set.farthest(direction), hour_set.at_errors(direction)]))
 
 
 def even_set(hours, budget=np.inf):

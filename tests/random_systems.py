@@ -1,0 +1,119 @@
+"""Seeded random small systems, and the promises of docs/model.md as checks on them."""
+
+from itertools import pairwise
+
+import numpy as np
+
+import cosim
+
+MARGIN = 1e-5
+
+
+class Dice:
+    def __init__(self, seed):
+        self.random = np.random.default_rng(seed)
+
+    def __call__(self, low, high, size=None):
+        return self.random.integers(low, high + 1, size).tolist()
+
+    def chance(self, share):
+        return bool(self.random.random() < share)
+
+    def pick(self, *choices):
+        return choices[self(0, len(choices) - 1)]
+
+    def some(self, share, **keys):
+        """Each key with this chance."""
+        return {key: value for key, value in keys.items() if self.chance(share)}
+
+
+def _grid(dice):
+    """A ring or a chain of three or four buses. The last may be an island."""
+    buses = list(range(1, dice(3, 4) + 1))
+    joined = buses[:-1] if dice.chance(0.2) else buses
+    ends = list(pairwise(joined)) + [(1, joined[-1])] * dice.chance(0.8)
+    lines = [
+        {"name": f"L{number}", "from_bus": a, "to_bus": b, "x_pu": dice(5, 20) / 100}
+        | dice.some(0.6, limit_mw=dice(45, 110))
+        for number, (a, b) in enumerate(ends)
+    ]
+    return {"buses": buses, "lines": lines}, joined
+
+
+def _unit(dice, name, bus, quick):
+    size = dice(30, 60) if quick else dice(60, 120)
+    least, ramp = dice(0, size // 3), dice(size // 4, size)
+    unit = {"name": name, "bus": bus, "p_min_mw": least, "p_max_mw": size}
+    unit |= {"cost_per_mwh": dice(50, 90) if quick else dice(10, 40)}
+    unit |= dice.some(0.6, startup_cost=dice(0, 300), no_load_cost_per_h=dice(0, 200))
+    unit |= dice.some(0.5, min_up_h=dice(1, 3), min_down_h=dice(1, 3), ramp_up_mw_per_h=ramp, ramp_down_mw_per_h=ramp)
+    if dice.chance(0.2 if quick else 0.8):
+        unit |= {"initial_h": dice(1, 4)} | dice.some(0.6, initial_mw=dice(least, (size + least) // 2))
+    return unit | ({"notice_h": 0} if quick else dice.some(0.3, notice_h=dice(1, 2)))
+
+
+def _store(dice, name, bus):
+    capacity = dice(10, 40)
+    store = {"name": name, "bus": bus, "charge_mw": dice(8, 20), "discharge_mw": dice(8, 20), "capacity_mwh": capacity}
+    store |= {"initial_mwh": (initial := dice(0, capacity)), "final_mwh": dice(0, min(initial + 5, capacity))}
+    return store | dice.some(0.6, charge_efficiency=0.9, discharge_efficiency=0.85)
+
+
+def random_system(seed, quick_share=0.6):
+    """The sections of a scenario, with quick units, stores, lines, islands, outages, budgets and rolling plans."""
+    dice = Dice(seed)
+    hours, (grid, joined) = dice(3, 5), _grid(dice)
+    units = [_unit(dice, f"slow {number}", dice.pick(*joined), False) for number in range(2)]
+    units += [_unit(dice, f"peak {number}", dice.pick(*joined), dice.chance(quick_share)) for number in range(2)]
+    stores = [_store(dice, f"S{number}", dice.pick(*grid["buses"])) for number in range(dice(0, 2))]
+    farms = [
+        {"name": f"W{number}", "bus": dice.pick(*joined), "forecast_mw": dice(10, 40, hours)}
+        | {"curtailable": dice.chance(0.7)}
+        for number in range(dice(1, 3))
+    ]
+    if joined != grid["buses"]:
+        farms.append({"name": "island wind", "bus": grid["buses"][-1], "forecast_mw": dice(5, 20, hours)})
+    uncertainty = {"deviation": dice(20, 60) / 100} | dice.some(0.4, load_deviation=0.05)
+    uncertainty |= {"set": "budget", "budget": dice.pick(1, 1.5, 2)} if dice.chance(0.35) else {}
+    events = [
+        {"hour": dice(1, hours), "outage": dice.pick(*units, *stores, *farms, *grid["lines"])["name"]}
+        | {"planned": dice.chance(0.7)}
+        | dice.some(0.7, duration_h=dice(1, 2))
+        for _ in range(dice.pick(0, 0, 1, 2))
+    ]
+    operator = {"name": dice.pick("radp", "radp", "radp", "rfr"), "commit_for": dice.pick("mean", "worst")}
+    operator |= {"mip_gap": 0.001, "mean_passes": 3}
+    operator |= {"horizon_h": 3, "replan_every_h": dice(1, 2)} if dice.chance(0.3) else {}
+    return {
+        "hours": hours,
+        "seed": seed,
+        "grid": grid,
+        "units": units,
+        "storage": stores,
+        "renewables": farms,
+        "loads": [{"name": "D", "bus": dice.pick(*joined), "mw": dice(90, 150, hours)}],
+        "uncertainty": uncertainty | dice.some(0.25, total_shortfall_mw=dice(5, 30)),
+        "events": events,
+        "operator": operator | dice.some(0.3, worst_weight=1),
+    }
+
+
+def broken_promises(sections, traces=6):
+    """What this system's plans promised and did not keep, and how many hours they guaranteed."""
+    scenario = cosim.build(**sections)
+    results = cosim.run(scenario)
+    broken, guaranteed = cosim.audit(results), results.summary["hours_guaranteed"]
+    one_plan = len(results.summary["plans"]) == 1
+    for kind in ("extreme", "wide") if one_plan else ("extreme",):
+        tested = cosim.validate(scenario, traces if one_plan else 2, kind=kind, plan=results)
+        rows = tested["traces"]
+        guaranteed += rows.hours_guaranteed.sum()
+        promised = rows[(rows.in_set == 1) & (rows.certified == 1)]
+        checks = {
+            "a guaranteed hour has a violation": rows.violations_when_guaranteed.any(),
+            "a certified plan has a violation in its set": promised.violations.any(),
+            "a certified plan is not in force in its set": (promised.hours_guaranteed < scenario.hours).any(),
+            "a decision moves with the future": not tested.summary["nonanticipative"],
+        }
+        broken += [f"{kind}: {fault}" for fault, found in checks.items() if found]
+    return broken, int(guaranteed)
