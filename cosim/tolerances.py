@@ -38,3 +38,12 @@ EXACT_SEARCH = 1e-5
 
 VOLTAGE_PU = 1e-6
 """A voltage this far past its limit still passes."""
+
+KINK_MW = 1e-6
+"""A value this close to its bound is at it, for a price."""
+
+STEP_MW = 1e-3
+"""The extra load that finds a price at a kink."""
+
+CONVEXITY = 1e-4
+"""Per MWh: a cost curve's slope may fall by this."""

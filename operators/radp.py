@@ -11,10 +11,12 @@ from cosim.dispatch.regions import physical_band, reach_of, safe_set
 from cosim.safety.schedule import Schedule
 from cosim.safety.shaping import shape_safe_set
 from cosim.safety.worst_case import search_named
+from cosim.system.arrays import Arrays
+from cosim.system.cover import Cover
 from cosim.system.deadline import Deadline
 from cosim.system.problem import Problem
 from cosim.values.mean_cuts import MeanValues
-from cosim.values.policy import policy_arrays, policy_dispatcher
+from cosim.values.policy import candidate_arrays, policy_arrays, policy_dispatcher
 from cosim.values.training import WorstCaseValues
 
 SearchName = Literal["ascent", "mccormick", "exact"]
@@ -49,8 +51,8 @@ class Radp(Operator[RadpOptions]):
         mean = MeanValues(problem, schedule, values.horizon.band)  # beyond the paper: cuts for the ordinary day
         mean.train(self.options.mean_passes if self.options.worst_weight < 1 else 0, deadline)
         summary, cover = commitment.claims(shaped, deadline)
-        proof = {} if self.options.safe_set == "none" else cover.arrays()
-        return Plan(schedule.on, self.claims(summary, values, deadline), policy_arrays(problem, values, mean) | proof)
+        arrays = policy_arrays(problem, values, mean) | self.proof(cover, values)
+        return Plan(schedule.on, self.claims(summary, values, deadline), arrays)
 
     def tighten(self, values: WorstCaseValues, deadline: Deadline, progress: Progress) -> None:
         """The inner loop: improve both approximations of the cost-to-go until they meet."""
@@ -82,6 +84,13 @@ class Radp(Operator[RadpOptions]):
         if shaped is not schedule:
             values.start_from_boxes(reach_of(problem, schedule.boxes), schedule.worst_in_boxes(search))
         return values
+
+    def proof(self, cover: Cover, values: WorstCaseValues) -> Arrays:
+        """What dispatch needs to keep the plan's promises. For the worst case alone, the upper bound is among them."""
+        if self.options.safe_set == "none":
+            return {}
+        follows_bound = self.options.worst_weight == 1 and values.horizon.schedule.cost_is_bounded
+        return cover.arrays() | (candidate_arrays(values) if follows_bound else {})
 
     def claims(self, commitment: PlanSummary, values: WorstCaseValues, deadline: Deadline) -> PlanSummary:
         """The commitment's claims with the inner loop's bounds, less what these options cannot back."""

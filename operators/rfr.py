@@ -31,7 +31,7 @@ class Rfr(Operator[RfrOptions]):
         worst = schedule.worst_in_boxes(ascent)
         summary, cover = commitment.claims(schedule, deadline)
         arrays = box_arrays(problem, schedule, worst) | cover.arrays()
-        return Plan(schedule.on, summary.but(**schedule.bound_from(worst)), arrays)
+        return Plan(schedule.on, summary.but(**schedule.bound_from(worst, summary.lower_bound)), arrays)
 
     def dispatcher(self, problem: Problem, plan: Plan) -> Dispatcher:
         return box_dispatcher(problem, plan.on, plan.arrays)

@@ -59,6 +59,30 @@ def _store(dice, name, bus):
     return store | dice.some(0.6, charge_efficiency=0.9, discharge_efficiency=0.85)
 
 
+def _with_what_files_hold(dice, sections):
+    """Hourly limits and costs, negative output, limits on energy, inflows, losses, links and angle limits."""
+    hours, grid, (first, second, *_) = sections["hours"], sections["grid"], sections["units"]
+    first |= dice.some(
+        0.5, cost_per_mwh=dice(5, 60, hours), shutdown_cost=dice(0, 200), energy_limit_mwh=dice(100, 400)
+    )
+    if dice.chance(0.5):
+        second |= {"p_max_mw": [second["p_max_mw"], *(second["p_max_mw"] - cut for cut in dice(0, 14, hours - 1))]}
+    trade = {"name": "border", "bus": first["bus"], "p_min_mw": -dice(5, 30), "p_max_mw": dice.pick(0, 10)}
+    sections["units"] += [trade | {"cost_per_mwh": dice(10, 70)} | dice.some(0.3, ramp_up_mw_per_h=8)] * dice.chance(
+        0.4
+    )
+    for store in sections["storage"]:
+        store |= dice.some(0.4, standing_loss_per_h=0.05, inflow_mw=dice(0, 12, hours), cost_per_mwh=dice(0, 9))
+    sections["renewables"][0] |= dice.some(0.3, cost_per_mwh=dice(0, 20))
+    link = {"name": "link", "from_bus": grid["buses"][-1], "to_bus": 1, "limit_mw": 20, "min_mw": 0}
+    grid["dc_lines"] = [
+        link | dice.some(0.4, efficiency=0.9, cost_per_mwh=2, fixed_mw=dice(0, 8, hours))
+    ] * dice.chance(0.5)
+    grid["lines"][0] |= dice.some(0.3, angle_max_deg=dice(2, 6), angle_min_deg=-dice(2, 6))
+    second |= {"must_run": True} if dice.chance(0.15) else {}
+    return sections
+
+
 def random_system(seed, quick_share=0.6):
     """The sections of a scenario, with quick units, stores, lines, islands, outages, budgets and rolling plans."""
     dice = Dice(seed)
@@ -81,10 +105,13 @@ def random_system(seed, quick_share=0.6):
         | dice.some(0.7, duration_h=dice(1, 2))
         for _ in range(dice.pick(0, 0, 1, 2))
     ]
-    operator = {"name": dice.pick("radp", "radp", "radp", "rfr"), "commit_for": dice.pick("mean", "worst")}
+    operator = {
+        "name": dice.pick("radp", "radp", "radp", "radp", "rfr", "mar"),
+        "commit_for": dice.pick("mean", "worst"),
+    }
     operator |= {"mip_gap": 0.001, "mean_passes": 3}
     operator |= {"horizon_h": 3, "replan_every_h": dice(1, 2)} if dice.chance(0.3) else {}
-    return {
+    sections = {
         "hours": hours,
         "seed": seed,
         "grid": grid,
@@ -96,6 +123,7 @@ def random_system(seed, quick_share=0.6):
         "events": events,
         "operator": operator | dice.some(0.3, worst_weight=1),
     }
+    return _with_what_files_hold(dice, sections) if dice.chance(0.5) else sections
 
 
 def broken_promises(sections, traces=6):
@@ -104,6 +132,12 @@ def broken_promises(sections, traces=6):
     results = cosim.run(scenario)
     broken, guaranteed = cosim.audit(results), results.summary["hours_guaranteed"]
     one_plan = len(results.summary["plans"]) == 1
+    plan, for_the_worst = results.summary["plan"], scenario.spec.operator.model_extra["worst_weight"] == 1
+    bounds = [(item["lower_bound"], item["upper_bound"]) for item in results.summary["plans"]] + plan[
+        "bounds_by_iteration"
+    ]
+    broken += ["the bounds are the wrong way round"] * any(low > high + MARGIN * abs(high) for low, high in bounds)
+    bounded = one_plan and not plan["bound_is_estimate"] and (for_the_worst or scenario.spec.operator.name != "radp")
     for kind in ("extreme", "wide") if one_plan else ("extreme",):
         tested = cosim.validate(scenario, traces if one_plan else 2, kind=kind, plan=results)
         rows = tested["traces"]
@@ -113,6 +147,8 @@ def broken_promises(sections, traces=6):
             "a guaranteed hour has a violation": rows.violations_when_guaranteed.any(),
             "a certified plan has a violation in its set": promised.violations.any(),
             "a certified plan is not in force in its set": (promised.hours_guaranteed < scenario.hours).any(),
+            "a trace in the set costs more than upper_bound": bounded
+            and (promised.total_cost > plan["upper_bound"] + MARGIN * abs(plan["upper_bound"])).any(),
             "a decision moves with the future": not tested.summary["nonanticipative"],
         }
         broken += [f"{kind}: {fault}" for fault, found in checks.items() if found]

@@ -11,7 +11,7 @@ HEAVY_OR_OPTIONAL = (
     "openpyxl",
     "pyarrow",
     "scipy.io",
-    "pypowsybl",
+    "h5py",
     "pyomo.environ",
     "loky",
     "distributed",

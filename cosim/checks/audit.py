@@ -8,7 +8,8 @@ from pathlib import Path
 import numpy as np
 import yaml
 
-from cosim.checks.files import Damaged, Faults, Item, RunFiles, differs, outside
+from cosim.checks.files import Damaged, Faults, Item, RunFiles, differs, in_hour, outside
+from cosim.checks.findings import CHARGED_AS
 from cosim.checks.flows import FlowChecker
 from cosim.checks.guarantee import guarantee_faults
 from cosim.checks.network import build_network
@@ -22,7 +23,7 @@ class _Audit(RunFiles):
         super().__init__(folder, summary)
         self.bus = {name: position for position, name in enumerate(self.grid["buses"])}
         self.injection = np.zeros((len(self.hours) + 1, len(self.bus)))
-        self.made = self.injection.copy()
+        self.made, self.taken = self.injection.copy(), self.injection.copy()
         self.sums: dict[str, float] = defaultdict(float)
         self.expected: dict[tuple[int, str, str], float] = {}  # the violations that the tables show
 
@@ -30,21 +31,34 @@ class _Audit(RunFiles):
         self.injection[hour, self.bus[bus]] += mw
         self.made[hour, self.bus[bus]] += max(mw, 0)
 
+    def pay(self, where: str, row: Item, cost: float) -> Faults:
+        self.sums["operating_cost"] += cost
+        if differs(float(row.get("cost", 0)), cost, 0.01):
+            yield f"{where}: its cost is {row.get('cost')}, but should be {cost:.6f}"
+
     def units(self) -> Faults:
-        for unit, rows in self.elements("units", "unit"):
-            clock, last, tripped = unit["initial_h"], unit.get("initial_mw"), False
+        for item, rows in self.elements("units", "unit"):
+            clock, last, tripped = item["initial_h"], item.get("initial_mw"), False
+            left, varies = item.get("energy_limit_mwh", math.inf), in_hour(item, 1) != item
             for hour, row in zip(self.hours, rows, strict=True):
+                unit = in_hour(item, hour) if varies else item
                 on, mw, out = row["on"] == "1", float(row["mw"]), hour in self.outages[unit["name"]]
-                tripped = not on and (tripped or out)
+                tripped = not on and (tripped or out) and self.summary["format_version"] == 1  # it then rested first
                 faults = [
                     *_output_faults(unit, on, mw, clock, last, out),
                     *_clock_faults(unit, on, clock, out, tripped),
                 ]
-                cost = _unit_cost(unit, mw, max(-clock, 0)) if on else 0.0
-                if differs(float(row["cost"]), cost, 0.01):
-                    faults.append(f"its cost is {row['cost']}, but should be {cost:.6f}")
+                cost = (
+                    _unit_cost(unit, mw, max(-clock, 0))
+                    if on
+                    else unit.get("shutdown_cost", 0) * (clock > 0 and not out)
+                )
+                if mw > left:
+                    self.expected[hour, "energy_limit", unit["name"]] = mw - left
+                left = max(left - mw, 0)
+                self.taken[hour, self.bus[unit["bus"]]] += max(-mw, 0)
                 yield from (f"unit {unit['name']}, hour {hour}: {fault}" for fault in faults)
-                self.sums["operating_cost"] += cost
+                yield from self.pay(f"unit {unit['name']}, hour {hour}", row, cost)
                 self.feed(hour, unit["bus"], mw)
                 clock, last = (clock if on == (clock > 0) else 0) + (1 if on else -1), mw
 
@@ -60,7 +74,13 @@ class _Audit(RunFiles):
                         yield f"{where}: {key} is {power:g}, outside its limit of {store[key] * works:g}"
                 if min(charge, discharge) > AUDIT_MW:
                     yield f"{where}: it charges {charge:g} MW and discharges {discharge:g} MW at once"
+                inflow, spill = in_hour(store, hour).get("inflow_mw", 0), float(row.get("spill_mw", 0))
+                if outside(spill, 0, inflow):
+                    yield f"{where}: spill_mw is {spill:g}, with an inflow of {inflow:g}"
+                cost = store.get("cost_per_mwh", 0) * discharge + store.get("charge_cost_per_mwh", 0) * charge
+                yield from self.pay(where, row, cost)
                 wanted = before + charge * store["charge_efficiency"] - discharge / store["discharge_efficiency"]
+                wanted += inflow - spill - store.get("standing_loss_per_h", 0) * (before - store["min_mwh"])
                 if differs(energy, wanted):
                     yield f"{where}: energy_mwh is {energy:g}, but its charge and discharge give {wanted:g}"
                 if outside(energy, store["min_mwh"], store["capacity_mwh"]):
@@ -81,6 +101,7 @@ class _Audit(RunFiles):
                 if outside(used, 0 if source["curtailable"] else available, available):
                     yield f"{where}: used_mw is {used:g}, with {available:g} available"
                 self.sums["curtailed_mwh"] += available - used
+                yield from self.pay(where, row, source.get("cost_per_mwh", 0) * used)
                 self.feed(hour, source["bus"], used)
 
     def buses(self) -> Faults:
@@ -94,7 +115,7 @@ class _Audit(RunFiles):
                 place, shed, surplus = (hour, self.bus[name]), float(row["shed_mw"]), float(row["surplus_mw"])
                 if differs(float(row["load_mw"]), load[place]):
                     yield f"bus {name}, hour {hour}: load_mw is {row['load_mw']}, but should be {load[place]:g}"
-                if outside(shed, 0, sheddable[place]):
+                if outside(shed, 0, sheddable[place] + self.taken[place]):
                     yield f"bus {name}, hour {hour}: shed_mw is {shed:g}, with a load of {sheddable[place]:g}"
                 if outside(surplus, 0, made := self.made[place] + sheddable[place] - load[place]):
                     yield f"bus {name}, hour {hour}: surplus_mw is {surplus:g}, with an output of {made:g}"
@@ -106,11 +127,16 @@ class _Audit(RunFiles):
         rows = self.by_element("lines", "line", [line["name"] for line in lines + links])
         for link in links:
             for hour, row in zip(self.hours, rows[link["name"]], strict=True):
-                flow, limit = float(row["flow_mw"]), link["limit_mw"] * (hour not in self.outages[link["name"]])
-                if outside(flow, -limit, limit):
-                    yield f"DC line {link['name']}, hour {hour}: flow_mw is {flow:g}, past its limit of {limit:g}"
+                flow, now, where = float(row["flow_mw"]), in_hour(link, hour), f"DC line {link['name']}, hour {hour}"
+                works = hour not in self.outages[link["name"]]
+                low, high = now.get("min_mw", -link["limit_mw"]) * works, now.get("max_mw", link["limit_mw"]) * works
+                if outside(flow, min(low, 0), max(high, 0)):
+                    yield f"{where}: flow_mw is {flow:g}, past its limits {low:g} to {high:g}"
+                elif low > 0 or high < 0:
+                    self.expected[hour, "link_schedule", link["name"]] = max(low - flow, flow - high)
+                yield from self.pay(where, row, link.get("cost_per_mwh", 0) * flow)
                 self.feed(hour, link["from_bus"], -flow)
-                self.feed(hour, link["to_bus"], flow)
+                self.feed(hour, link["to_bus"], flow * link.get("efficiency", 1))
         failing = [
             (index, self.outages[line["name"]]) for index, line in enumerate(lines) if self.outages[line["name"]]
         ]
@@ -126,17 +152,25 @@ class _Audit(RunFiles):
                     yield f"line {line['name']}, hour {hour}: flow_mw is {shown:g}, but the injections give {flow:g}"
                 if abs(shown) > line.get("limit_mw", math.inf):
                     self.expected[hour, "overload", line["name"]] = abs(shown) - line["limit_mw"]
+                if (
+                    ("angle_min_deg" in line or "angle_max_deg" in line)
+                    and line["in_service"]
+                    and hour not in self.outages[line["name"]]
+                ):
+                    self.expected[hour, "angle", line["name"]] = _past_angle_mw(line, shown, self.grid["base_mva"])
 
     def totals(self) -> Faults:
         prices, listed = self.scenario["penalties"], self.rows("violations")
         logged = {(int(row["hour"]), row["kind"], row["element"]): float(row["amount"] or "nan") for row in listed}
-        amounts = dict.fromkeys(("shed", "surplus", "overload", "final_energy"), 0.0)
+        amounts = dict.fromkeys(CHARGED_AS.keys() - {"imbalance"}, 0.0)
         for key in dict.fromkeys([*self.expected, *(key for key in logged if key[1] in amounts)]):
             hour, kind, element = key
             if differs(logged.get(key, 0), shown := max(self.expected.get(key, 0), 0), 2 * POWER_MW):
                 yield f"violations.csv has {logged.get(key, 0):g} of {kind} at {element} in hour {hour}, not {shown:g}"
             amounts[kind] += logged.get(key, 0)
-        penalties = sum(prices[f"{kind}_per_mwh"] * amount for kind, amount in amounts.items())
+        penalties = math.fsum(
+            prices[f"{CHARGED_AS[kind]}_per_mwh"] * amount for kind, amount in amounts.items() if amount
+        )
         penalties += prices["curtail_per_mwh"] * self.sums["curtailed_mwh"]
         wanted = {f"{kind}_mwh": amounts[kind] for kind in ("shed", "surplus", "overload")} | {
             "violations": len(listed)
@@ -149,25 +183,32 @@ class _Audit(RunFiles):
                 yield f"summary.json has {name} {self.summary[name]}, but the tables give {value:.6f}"
 
 
+def _past_angle_mw(line: Item, flow: float, base_mva: float) -> float:
+    degrees_per_mw = math.degrees(line["x_pu"] * line["tap"] / base_mva)
+    angle = flow * degrees_per_mw + line["shift_deg"]
+    past = max(line.get("angle_min_deg", -math.inf) - angle, angle - line.get("angle_max_deg", math.inf))
+    return float(past / abs(degrees_per_mw))
+
+
 def _output_faults(unit: Item, on: bool, mw: float, clock: int, last: float | None, out: bool) -> Faults:
     if on and out:
         yield "it is on during its outage"
     if outside(mw, unit["p_min_mw"] * on, unit["p_max_mw"] * on):
         yield f"its output is {mw:g} MW, outside its limits {unit['p_min_mw'] * on:g} to {unit['p_max_mw'] * on:g}"
-    if on and clock < 0 and outside(mw, 0, unit["startup_limit_mw"]):
+    if on and clock < 0 and outside(mw, -math.inf, unit["startup_limit_mw"]):
         yield f"it starts at {mw:g} MW, over its startup_limit_mw {unit['startup_limit_mw']:g}"
     if clock > 0 and last is not None:
         down, up = unit.get("ramp_down_mw_per_h", math.inf), unit.get("ramp_up_mw_per_h", math.inf)
         if on and outside(mw - last, -down, up):
             yield f"it ramps by {mw - last:g} MW, outside {-down:g} to {up:g}"
-        if not on and not out and outside(last, 0, unit["shutdown_limit_mw"]):
+        if not on and not out and outside(last, -math.inf, unit["shutdown_limit_mw"]):
             yield f"it stops from {last:g} MW, over its shutdown_limit_mw {unit['shutdown_limit_mw']:g}"
 
 
 def _clock_faults(unit: Item, on: bool, clock: int, out: bool, tripped: bool) -> Faults:
     if not on and not out and 0 < clock < unit["min_up_h"]:
         yield f"it stops after {clock} h, under its min_up_h {unit['min_up_h']}"
-    if on and 0 < -clock < unit["min_down_h"]:
+    if on and 0 < -clock < unit["min_down_h"] and not unit["must_run"]:
         yield f"it starts after {-clock} h, under its min_down_h {unit['min_down_h']}"
     if unit["must_run"] and not on and not out and not (tripped and max(-clock, 0) < unit["min_down_h"]):
         yield "it is off, but is must_run"

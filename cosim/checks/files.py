@@ -53,3 +53,14 @@ class RunFiles:
     def elements(self, section: str, label: str) -> Iterator[tuple[Item, list[Item]]]:
         rows = self.by_element(section, label, [item["name"] for item in self.scenario[section]])
         return ((item, rows[item["name"]]) for item in self.scenario[section])
+
+
+def in_hour(item: Item, hour: int) -> Item:
+    """A unit, store or link with this hour's value of each of its series."""
+    now = {
+        key: value[hour - 1] if key.endswith(("_mw", "_mwh", "_per_h")) and isinstance(value, list) else value
+        for key, value in item.items()
+    }
+    if now.get("fixed_mw") is not None:
+        now |= dict.fromkeys(("p_min_mw", "p_max_mw", "min_mw", "max_mw"), now["fixed_mw"])
+    return now

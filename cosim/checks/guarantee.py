@@ -31,7 +31,7 @@ def _out_of_reach(run: RunFiles, plan_firsts: set[int]) -> dict[int, str]:
         was_on, was = unit["initial_h"] > 0, unit.get("initial_mw", math.nan)
         for hour, row in zip(run.hours, rows, strict=True):
             most = was + unit.get("ramp_up_mw_per_h", math.inf) if was_on else unit["startup_limit_mw"]
-            least = was - unit.get("ramp_down_mw_per_h", math.inf) if was_on else 0
+            least = was - unit.get("ramp_down_mw_per_h", math.inf) if was_on else -math.inf
             short = _number(row["box_high_mw"]) > most + AUDIT_MW or _number(row["box_low_mw"]) < least - AUDIT_MW
             quick = unit.get("notice_h") == 0  # while it rests, its hours are proved again without it
             if (row["planned_on"] == "1" and short and (was_on or not quick)) or (

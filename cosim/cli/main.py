@@ -36,7 +36,12 @@ def check(file: opt.File, operator: opt.Operator = None, set_: opt.Set = None, s
     """Read and check a scenario, and print what it holds and what was assumed. No solve."""
     scenario = opt.load(file, operator, set_, seed)
     typer.echo(scenario.describe())
-    typer.echo("\n  - ".join(["Assumed:", *scenario.assumptions]) if scenario.assumptions else "Nothing was assumed.")
+    assumed = scenario.assumptions[len(scenario.warnings) :]
+    typer.echo(
+        "\n  - ".join(["Assumed:", *assumed]) if assumed else f"Nothing {'else ' * bool(scenario.warnings)}was assumed."
+    )
+    for line in scenario.warnings:
+        typer.echo(f"warning: {line}", err=True)
 
 
 @app.command()

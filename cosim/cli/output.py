@@ -37,7 +37,7 @@ class Console:
         self._quiet, self._resume, self._start, self._own_folder = quiet, resume, time.perf_counter(), out is None
         self._resumable = command != "plan"
         self.out = out or new_folder(file.stem, command)
-        for assumption in scenario.assumptions if scenario and not quiet else ():
+        for assumption in scenario.assumptions[len(scenario.warnings) :] if scenario and not quiet else ():
             typer.echo(f"assumed: {textwrap.shorten(assumption, 300, placeholder=' ... (see cosim check)')}", err=True)
 
     def __enter__(self) -> "Console":

@@ -17,16 +17,11 @@ from cosim.commitment.boxes import BoxCommitment
 from cosim.commitment.recourse import HourScenario
 from cosim.commitment.units import fuel_cost
 from cosim.dispatch.hour import NEW_LINES_PER_ROUND
+from cosim.dispatch.lookahead import least_cost
+from cosim.safety.rule_policy import mixture
 from cosim.safety.shaping import TYPICAL_ERRORS
 from cosim.system.arrays import Arrays, Floats, pack
 from cosim.system.problem import Problem
-
-
-def mixture(problem: Problem, hour: int, realisation: Floats) -> float:
-    """Where the realisation's total lies: 0 at the shortest, 1 at the longest."""
-    net, shortest = problem.system.sources.net_injection, problem.shortest(hour)
-    span = float(net @ (problem.longest(hour) - shortest))
-    return float(net @ (realisation - shortest)) / span if span > tolerances.SAME_POINT_MW else 0.0
 
 
 class HourRule:
@@ -52,13 +47,16 @@ class HourRule:
         flows = self.short.flows(at_short)
         direct = network.flow_change(self.sources.injection.toarray())
         answer = self.long.flows(at_long) - flows - direct @ (self.long.realisation - start)
-        found = []
-        for sign in (1, -1):
-            slopes, room = sign * (direct + np.outer(answer, self.tilt)), network.limit_mw - sign * flows
-            in_box = np.maximum(slopes * (hour_set.low - start), slopes * (hour_set.high - start)).sum(axis=1)
-            for line in np.flatnonzero(in_box > room + tolerances.LINE_ROW_MW).tolist():
-                worst = hour_set.farthest(slopes[line])
-                found.append((float(slopes[line] @ (worst - start) - room[line]), line, sign, worst))
+        slopes = direct + np.outer(answer, self.tilt)
+        ends = slopes * (hour_set.low - start), slopes * (hour_set.high - start)
+        lines = network.at_risk(flows + np.minimum(*ends).sum(axis=1), flows + np.maximum(*ends).sum(axis=1))
+        slopes, flows, found = network.watched(lines, slopes), network.watched(lines, flows), []
+        for sign, limit in zip((-1, 1), network.limits(lines), strict=True):
+            rising, room = sign * slopes, sign * (limit - flows)
+            in_box = np.maximum(rising * (hour_set.low - start), rising * (hour_set.high - start)).sum(axis=1)
+            for place in np.flatnonzero(in_box > room + tolerances.LINE_ROW_MW).tolist():
+                worst = hour_set.farthest(rising[place])
+                found.append((float(rising[place] @ (worst - start) - room[place]), int(lines[place]), sign, worst))
         return sorted((item for item in found if item[0] > tolerances.LINE_ROW_MW), key=lambda item: -item[0])
 
     def overcurtailments(self, at_short: Floats, at_long: Floats) -> Iterator[tuple[int, Floats]]:
@@ -84,7 +82,8 @@ def limit_rule_flow(rule: HourRule, line: int, sign: int, realisation: Floats) -
     lines, network = np.array([line]), rule.short.network
     flow = rule.mix(realisation, next(rule.short.flows_on(lines)), next(rule.long.flows_on(lines)))
     rest = float(network.shift_factors(lines)[0] @ rule.unmixed_mw(realisation))
-    yield sign * (flow + rest) <= float(network.limit_mw[line]) + rule.short.overload()
+    limit = float(network.limits(lines)[sign > 0][0])
+    yield sign * (flow + rest - limit) <= rule.short.excess(rule.short.penalties.overload)
 
 
 def limit_rule_curtailment(rule: HourRule, position: int, realisation: Floats) -> Iterator[Term]:
@@ -123,13 +122,13 @@ class AffineCommitment(BoxCommitment):
     def aim_at_ordinary_days(self, worst_weight: float) -> None:
         """Give most of the objective's weight to the rule's cost on typical realisations."""
         self.running_costs = [worst_weight * cost for cost in self.running_costs]
-        block, system = child(self.model, "typical"), self.problem.system
+        block = child(self.model, "typical")
         for rule in self.rules:
             for error in TYPICAL_ERRORS:
                 typical = self.problem.typical(rule.hour, error)
                 outputs = [rule.mix(typical, *ends) for ends in zip(rule.short.output, rule.long.output, strict=True)]
-                curtailed = rule.mix(typical, sum(rule.short.curtailed), sum(rule.long.curtailed))
-                cost = fuel_cost(block, self.units, rule.hour, outputs) + system.penalties.curtail * curtailed
+                others = rule.mix(typical, *(end.other_cost() + end.store_cost() for end in (rule.short, rule.long)))
+                cost = fuel_cost(block, self.units, rule.hour, outputs) + others
                 self.running_costs.append((1 - worst_weight) / len(TYPICAL_ERRORS) * cost)
         self.update()
 
@@ -140,15 +139,17 @@ class AffineCommitment(BoxCommitment):
 
     def _unit_mw(self) -> Floats:
         """(2, T, G)"""
-        return np.asarray((self.at_ends("output") + self.problem.system.units.p_min_mw) * self.on())
+        return np.asarray((self.at_ends("output") + self.problem.p_min_mw) * self.on())
 
     def _worst_cost(self) -> float:
-        system, on, slack = self.problem.system, self.on(), self.slack()
-        ends_cost = system.units.running_cost(on, self._unit_mw()).sum(axis=2)
-        ends_cost += system.penalties.curtail * self.at_ends("curtailed").sum(axis=2)
+        on, slack = self.on(), self.slack()
+        ends_cost = np.array([self.problem.running_cost(on, mw).sum(axis=1) for mw in self._unit_mw()])
+        for rule in self.rules:
+            ends_cost[:, rule.hour] += [
+                self.bridge.evaluate(end.other_cost() + end.store_cost()) for end in (rule.short, rule.long)
+            ]
         penalties = float(self.bridge.values([variable for variable, _ in slack]) @ [price for _, price in slack])
-        starts = system.units.startup_costs_of(self.problem.state.clock_h, on).sum()
-        return float(starts + ends_cost.max(axis=0).sum()) + penalties
+        return self.problem.switching_cost(on) + float(ends_cost.max(axis=0).sum()) + penalties
 
     def _exposures(self) -> Iterator[Exposure]:
         for rule in self.rules:
@@ -159,7 +160,7 @@ class AffineCommitment(BoxCommitment):
             if excess > 10 * tolerances.PROOF_MW:
                 yield Exposure.of(self.problem, rule.hour, realisation, excess)
 
-    def claims(self) -> dict[str, Any]:
+    def claims(self, lower_bound: float | None) -> dict[str, Any]:
         """For the plan's summary: what the last solution's rule costs at most, and whether it is safe."""
         exposures, notes = list(self._exposures()), []
         if not all(rule.balances_islands() for rule in self.rules):
@@ -168,8 +169,13 @@ class AffineCommitment(BoxCommitment):
         if (out_of_reach + self.bridge.values([store.shortfall for store in self.stores]) > tolerances.POWER_MW).any():
             notes.append("A store may end under its final_mwh.")
         certified = not exposures and not notes
+        upper, path = self._worst_cost(), [rule.short.realisation for rule in self.rules]
+        if not certified or lower_bound is None:  # the MILP charges its slack in every scenario, and coarsely
+            lower_bound = least_cost(self.problem, self.on(), self.full_lines(), path)
         return {
-            "upper_bound": self._worst_cost(),
+            "lower_bound": min(lower_bound, upper),
+            "upper_bound": upper,
+            "bound_is_estimate": not certified or bool(self.problem.system.sources.cost_per_mwh.any()),
             "iterations": self.rounds,
             "certified": certified,
             "proofs": {"affine rule": self.problem.hours} if certified else {},

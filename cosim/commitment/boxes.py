@@ -89,7 +89,7 @@ class BoxCommitment(CommitmentModel):
         above_min = [
             self.bridge.evaluate(cost + excess) for cost, excess in zip(self._first_costs, self._excess, strict=True)
         ]
-        return np.asarray(self.on() @ self.problem.system.units.cost_at_min + above_min)
+        return np.asarray(self.problem.running_cost(self.on(), self.problem.p_min_mw).sum(axis=1) + above_min)
 
     def modes(self) -> Bools:
         return self.charging()
@@ -99,7 +99,7 @@ class BoxCommitment(CommitmentModel):
 
     def boxes(self) -> Boxes:
         """The smallest boxes that hold the last solution's scenarios."""
-        floor = self.by_hour([unit.on for unit in self.units]) * self.problem.system.units.p_min_mw
+        floor = self.by_hour([unit.on for unit in self.units]) * self.problem.p_min_mw
         ends = []
         for name, base in (("output", floor), ("charge", 0), ("discharge", 0)):
             values = [[self.bridge.values(getattr(scenario, name)) for scenario in hour] for hour in self.scenarios]

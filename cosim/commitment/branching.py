@@ -60,8 +60,10 @@ def branch_elsewhere(bridge: Bridge, options: OperatorOptions, deadline: Deadlin
     ending = str(results.solver.termination_condition)
     if ending in ("infeasible", "infeasibleOrUnbounded"):
         return Outcome(Status.kInfeasible, None, np.inf)
-    if ending not in ("optimal", "maxTimeLimit", "intermediateNonInteger"):
+    if ending not in ("optimal", "feasible", "maxTimeLimit", "intermediateNonInteger"):
         lp.fail(f"{options.solver} ended with '{ending}'")
+    if ending == "feasible":  # GLPK's word for a stop at the gap, or at the time limit
+        ending = "maxTimeLimit" if deadline.passed else "optimal"
     values = None
     if len(results.solution) and ending != "intermediateNonInteger":
         results.solver.status = type(results.solver.status).ok  # else Pyomo warns of a solution at the time limit
@@ -72,4 +74,6 @@ def branch_elsewhere(bridge: Bridge, options: OperatorOptions, deadline: Deadlin
         # Some interfaces give the solution's cost as the bound. All that "optimal" proves is the gap.
         cost = float(lp.cost @ values + lp.offset)
         bound = cost - options.mip_gap * abs(cost)
+    elif options.solver == "glpk":  # its interface reports no true bound
+        bound = -np.inf
     return Outcome(Status.kOptimal if ending == "optimal" else Status.kTimeLimit, values, bound)

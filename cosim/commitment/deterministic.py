@@ -52,12 +52,4 @@ class DeterministicCommitment(CommitmentModel):
         return [note] if missing > tolerances.POWER_MW else []
 
     def arrays(self) -> Arrays:
-        return {"energy_mwh": self.energy_mwh()} | pack("lines", self.full_lines())
-
-    def energy_mwh(self) -> Floats:
-        """(T, S): the stored energy of the last solution."""
-        charge = self.by_hour([store.charge.high for store in self.stores])
-        discharge = self.by_hour([store.discharge.high for store in self.stores])
-        return self.problem.state.energy_mwh + np.cumsum(
-            self.problem.system.storage.gain_mwh(charge, discharge), axis=0
-        )
+        return {"energy_mwh": self.by_hour([store.least for store in self.stores])} | pack("lines", self.full_lines())

@@ -13,22 +13,17 @@ from cosim import tolerances
 from cosim.commitment.blocks import Term, child, linear, require, variables
 from cosim.commitment.deterministic import DeterministicCommitment
 from cosim.commitment.on_call import count_on_call, limit_call
-from cosim.commitment.storage import Range, Store
+from cosim.commitment.storage import Range, Store, order_box
 from cosim.commitment.units import Unit, limit_output, limit_ramp_down, limit_ramp_up
 from cosim.dispatch.regions import Boxes
 from cosim.safety.corners import BoxCut, Corners
 from cosim.system.arrays import Bools, Floats, Ints
 from cosim.system.problem import Problem
 from cosim.system.uncertainty import CASE_WEIGHTS, MIDDLE_CASE
-from cosim.values.cases import CaseCosts, earnings, even_prices
+from cosim.values.cases import CaseCosts, earnings, even_prices, least_cost_of_the_rest
 
 NUDGE = 0.001  # per MW or MWh: among equally cheap plans, it picks the one that leaves dispatch most room
 UNPRICED_SHARE = 0.1  # of the gap: the cost of the likely cases that the cuts may miss
-
-
-def order_box(box: Range) -> Iterator[Term]:
-    for low, high in zip(box.low, box.high, strict=True):
-        yield low <= high
 
 
 def reach_box(unit: Unit, output: list[Term], box: Range) -> Iterator[Term]:
@@ -49,9 +44,7 @@ def keep_safe_energy(path: Store, box: Store, safe: list[Term]) -> Iterator[Term
     """The middle case keeps the energy from which the boxes still reach the final level."""
     yield safe[-1] + box.shortfall >= box.final
     for hour in range(1, len(safe)):
-        yield (
-            safe[hour - 1] + box.gain_in * box.charge.low[hour] - box.gain_out * box.discharge.high[hour] >= safe[hour]
-        )
+        yield box.after(safe[hour - 1], box.charge.low[hour], box.discharge.high[hour]) + box.inflow[hour] >= safe[hour]
         yield path.least[hour - 1] >= safe[hour - 1]
 
 
@@ -67,6 +60,7 @@ class MeanCommitment(DeterministicCommitment):
         super().__init__(likely, cases[:, MIDDLE_CASE], np.zeros(likely.hours))
         self.strict, self._gap = strict, gap
         self.running_costs = [float(CASE_WEIGHTS[MIDDLE_CASE]) * cost for cost in self.running_costs]
+        self.running_costs += [float(1 - CASE_WEIGHTS[MIDDLE_CASE]) * hour[0].store_cost() for hour in self.scenarios]
         self.counted = [self._counted(index) for index in range(len(self.units))]
         quick = [pair for pair in zip(self.units, self.counted, strict=True) if pair[0] is not pair[1]]
         self.switched = [unit for unit, counted in zip(self.units, self.counted, strict=True) if unit is counted]
@@ -94,13 +88,13 @@ class MeanCommitment(DeterministicCommitment):
             binary.domain = pyo.UnitInterval
         counted = Unit(self.model, self.problem, index, priced=False)
         require(counted.block, count_on_call, unit, counted)
-        self.running_costs.append(NUDGE * (unit.p_min + unit.span) * (len(counted.on) - pyo.quicksum(counted.on)))
+        self.running_costs.append(NUDGE * (unit.p_min[0] + unit.span[0]) * (len(counted.on) - pyo.quicksum(counted.on)))
         return counted
 
     def _unit_box(self, index: int) -> Range:
         """Above p_min_mw. None stands for all that the commitment allows."""
         unit, counted, hours = self.units[index], self.counted[index], self.problem.hours
-        if not unit.slow and min(unit.start_limit, *unit.stop_limit) >= unit.span:
+        if not unit.slow and unit.start_limit == unit.span and unit.stop_limit[1:] == unit.span[:-1]:
             return Range([None] * hours, [None] * hours)
         high = variables(counted.block, "output_high", hours)
         low = variables(counted.block, "output_low", hours, np.inf if unit.slow else 0)
@@ -116,7 +110,7 @@ class MeanCommitment(DeterministicCommitment):
                     unit.block, reach_box, unit, [hour[0].output[index] for hour in self.scenarios], Range(low, high)
                 )
         self.running_costs.append(
-            NUDGE * (unit.span * pyo.quicksum(counted.on) - pyo.quicksum(high) + pyo.quicksum(low))
+            NUDGE * (linear(np.array(unit.span), counted.on) - pyo.quicksum(high) + pyo.quicksum(low))
         )
         return Range(low, high)
 
@@ -148,10 +142,11 @@ class MeanCommitment(DeterministicCommitment):
         self.running_costs += [weight * cost for weight, cost in zip(self._weights.tolist(), costs, strict=True)]
         for price in np.minimum(even_prices(system.units), system.penalties.shed).tolist():
             (earned,) = variables(self._cuts, "earned", 1, lower=-np.inf)
-            slopes = earnings(self.problem, np.full(len(system.grid.buses), price)).slopes()
+            slopes = earnings(system, np.full(len(system.grid.buses), price)).slopes()
             require(self._cuts, price_case, earned, linear(slopes, terms))
-            for cost, net_load in zip(costs, (-cases @ system.sources.net_injection).tolist(), strict=True):
-                require(self._cuts, price_case, cost, earned + price * net_load)
+            rests = least_cost_of_the_rest(system, self.problem.down[hour], price, cases)
+            for cost, rest in zip(costs, rests.tolist(), strict=True):
+                require(self._cuts, price_case, cost, earned + rest)
         return costs
 
     def slack(self) -> list[tuple[Term, float]]:
@@ -176,9 +171,9 @@ class MeanCommitment(DeterministicCommitment):
     def _ends(self, hour: int) -> list[Term]:
         low, high = [], []
         for unit, box in zip(self.counted, self._unit_boxes, strict=True):
-            on, free = unit.on[hour], box.high[hour] is None
-            low.append(unit.p_min * on if free else unit.p_min * on + box.low[hour])
-            high.append((unit.p_min + unit.span) * on if free else unit.p_min * on + box.high[hour])
+            on, least, free = unit.on[hour], unit.p_min[hour], box.high[hour] is None
+            low.append(least * on if free else least * on + box.low[hour])
+            high.append((least + unit.span[hour]) * on if free else least * on + box.high[hour])
         stores = [store.charge for store in self._boxed_stores] + [store.discharge for store in self._boxed_stores]
         return low + [box.low[hour] for box in stores] + high + [box.high[hour] for box in stores]
 
@@ -234,8 +229,8 @@ class MeanCommitment(DeterministicCommitment):
 
     def boxes(self) -> Boxes:
         """Those of the last solution, which may be fractional."""
-        units, on = self.problem.system.units, self.by_hour([unit.on for unit in self.counted])
-        low, high = on * units.p_min_mw, on * units.p_max_mw
+        on = self.by_hour([unit.on for unit in self.counted])
+        low, high = on * self.problem.p_min_mw, on * self.problem.p_max_mw
         for index, box in enumerate(self._unit_boxes):
             if box.high[0] is not None:
                 high[:, index] = low[:, index] + self.bridge.values(box.high)

@@ -39,8 +39,8 @@ class CommitmentModel:
         return self.scenarios[hour][-1]
 
     def cost_of(self, scenario: HourScenario) -> Term:
-        curtailment = self.problem.system.penalties.curtail * pyo.quicksum(scenario.curtailed)
-        return fuel_cost(scenario.block, self.units, scenario.hour, scenario.output) + curtailment
+        fuel = fuel_cost(scenario.block, self.units, scenario.hour, scenario.output)
+        return fuel + scenario.other_cost() + scenario.store_cost()
 
     def add_stores_along(self, path: list[HourScenario]) -> None:
         """Stores whose boxes are the single points of this path."""
@@ -64,9 +64,8 @@ class CommitmentModel:
         upper = [0 if self.strict else np.inf if variable.ub is None else variable.ub for variable, _ in slack]
         self.bridge.lp.set_bounds(self.bridge.columns([variable for variable, _ in slack]), 0, upper)
 
-    def _loadings(self, scenario: HourScenario) -> Floats:
-        flows = scenario.flows(self.bridge.values(scenario.controls))
-        return np.abs(flows) / (scenario.network.limit_mw + tolerances.LINE_ROW_MW)
+    def _loaded(self, scenario: HourScenario, share: float) -> Ints:
+        return scenario.network.loaded(scenario.flows(self.bridge.values(scenario.controls)), share)
 
     def limit_lines(self, scenario: HourScenario, lines: Ints) -> None:
         require(scenario.block, limit_line_flow, scenario, lines)
@@ -74,16 +73,15 @@ class CommitmentModel:
 
     def limit_all_lines(self) -> None:
         for scenario in (scenario for hour in self.scenarios for scenario in hour):
-            limited = np.flatnonzero(np.isfinite(scenario.network.limit_mw))
+            limited = np.flatnonzero(np.isfinite(scenario.network.limit_mw))  # the other watched flows come as needed
             self.limit_lines(scenario, np.setdiff1d(limited, scenario.lines))
 
     def add_missing_rows(self, loading: float = 1.0) -> bool:
         """Add rows for the lines that the last solution loads past this share of their limit. True if there are any."""
         added = False
         for scenario in (scenario for hour in self.scenarios for scenario in hour):
-            loadings = self._loadings(scenario)
-            loadings[scenario.lines] = 0
-            lines = np.argsort(-loadings, kind="stable")[: min(NEW_LINES_PER_ROUND, int((loadings > loading).sum()))]
+            lines = self._loaded(scenario, loading)
+            lines = lines[~np.isin(lines, scenario.lines)][:NEW_LINES_PER_ROUND]
             if len(lines):
                 self.limit_lines(scenario, lines)
                 added = True
@@ -92,8 +90,7 @@ class CommitmentModel:
     def full_lines(self) -> list[Ints]:
         """For each hour, the lines that the last solution has at their limit."""
         return [
-            np.flatnonzero(np.max([self._loadings(scenario) for scenario in hour], axis=0) > 0.999)
-            for hour in self.scenarios
+            np.unique(np.concatenate([self._loaded(scenario, 0.999) for scenario in hour])) for hour in self.scenarios
         ]
 
     def by_hour(self, series: list[list[Term]]) -> Floats:
@@ -120,4 +117,5 @@ class CommitmentModel:
     def charging(self) -> Bools:
         """(T, S). An idle store counts as charging: that leaves it more ways to reach its final energy."""
         discharge = self.by_hour([store.discharge.high for store in self.stores])
-        return discharge <= np.maximum(self.by_hour([store.charge.high for store in self.stores]), tolerances.PROOF_MW)
+        charge = np.maximum(self.by_hour([store.charge.high for store in self.stores]), tolerances.PROOF_MW)
+        return np.asarray((discharge <= charge) & np.array([store.charge_mw > 0 for store in self.stores], dtype=bool))

@@ -24,8 +24,6 @@ def count_on_call(running: Unit, counted: Unit) -> Iterator[Term]:
 
 def limit_call(running: Unit, counted: Unit, top: list[Term]) -> Iterator[Term]:
     """A unit that waits off can give no more than its start-up limit."""
-    for hour in range(1, len(top) if running.start_limit < running.span else 0):
-        yield (
-            top[hour]
-            <= running.start_limit * counted.on[hour] + (running.span - running.start_limit) * running.on[hour - 1]
-        )
+    for hour in range(1, len(top)):
+        if (limit := running.start_limit[hour]) < running.span[hour]:
+            yield top[hour] <= limit * counted.on[hour] + (running.span[hour] - limit) * running.on[hour - 1]

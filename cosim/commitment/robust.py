@@ -66,9 +66,9 @@ class RobustCommitment:
 
     def _loose(self, boxes: Boxes, on: Floats) -> Boxes:
         """Boxes at a fractional commitment, with each unit free within its share of its range."""
-        units = self._problem.system.units
-        low = np.minimum(boxes.unit_low, np.maximum(on * units.p_min_mw, boxes.unit_high - on * units.ramp_up_mw))
-        return replace(boxes, unit_low=low, unit_high=np.where(units.slow, boxes.unit_high, on * units.p_max_mw))
+        problem, units = self._problem, self._problem.system.units
+        low = np.minimum(boxes.unit_low, np.maximum(on * problem.p_min_mw, boxes.unit_high - on * units.ramp_up_mw))
+        return replace(boxes, unit_low=low, unit_high=np.where(units.slow, boxes.unit_high, on * problem.p_max_mw))
 
     def add(self, scenarios: list[tuple[int, Floats]], priced: bool) -> bool:
         """Add these (hour, realisation) pairs. False if all are there already."""

@@ -28,18 +28,32 @@ class Store:
         self.gain_in = float(storage.charge_efficiency[index])
         self.gain_out = 1 / float(storage.discharge_efficiency[index])
         self.initial, self.final = float(problem.state.energy_mwh[index]), float(problem.final_mwh[index])
-        block = child(model, "store")
+        self.keep, self.inflow = 1 - float(storage.standing_loss[index]), problem.inflow_mw[:, index].tolist()
+        self.unlost = float(storage.standing_loss[index] * storage.min_mwh[index])
+        self.block = block = child(model, "store")
         self.charging = variables(block, "charging", problem.hours, 1)
         for mode in self.charging:
             mode.domain = pyo.Binary
         require(block, choose_mode, self)
         limits = problem.hours, storage.capacity_mwh[index], storage.min_mwh[index]
-        self.least = least = variables(block, "least_energy", *limits)
+        self.least = self.most = least = variables(block, "least_energy", *limits)
         require(block, track_energy, self, least, charge.low, discharge.high)
         if charge.low is not charge.high:
-            require(block, track_energy, self, variables(block, "most_energy", *limits), charge.high, discharge.low)
+            self.most = variables(block, "most_energy", *limits)
+            require(block, track_energy, self, self.most, charge.high, discharge.low)
+            if any(self.inflow):
+                require(block, order_box, Range(least, self.most))
         (self.shortfall,) = variables(block, "final_shortfall", 1)
         require(block, end_with_final_energy, self, least[-1])
+
+    def after(self, before: Term, charge: Term, discharge: Term) -> Term:
+        """The energy an hour later, without inflow."""
+        return self.keep * before + self.unlost + self.gain_in * charge - self.gain_out * discharge
+
+
+def order_box(box: Range) -> Iterator[Term]:
+    for low, high in zip(box.low, box.high, strict=True):
+        yield low <= high
 
 
 def choose_mode(store: Store) -> Iterator[Term]:
@@ -50,8 +64,10 @@ def choose_mode(store: Store) -> Iterator[Term]:
 
 
 def track_energy(store: Store, energy: list[Term], charge: list[Term], discharge: list[Term]) -> Iterator[Term]:
+    """Any part of the inflow may be taken."""
     for hour, before in enumerate([store.initial, *energy[:-1]]):
-        yield energy[hour] == before + store.gain_in * charge[hour] - store.gain_out * discharge[hour]
+        taken = energy[hour] - store.after(before, charge[hour], discharge[hour])
+        yield (0, taken, store.inflow[hour]) if store.inflow[hour] else taken == 0
 
 
 def end_with_final_energy(store: Store, least: Term) -> Iterator[Term]:

@@ -2,34 +2,54 @@
 
 import math
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyomo.core as pyo
 
 from cosim import tolerances
-from cosim.commitment.blocks import Term, child, require, variables
+from cosim.commitment.blocks import Term, child, linear, require, variables
+from cosim.system.fleet import Units
 from cosim.system.problem import Problem
 
 
+class Curve(NamedTuple):
+    """A unit's cost in one hour."""
+
+    at_min: float
+    slopes: list[float]
+    kinks: list[float]  # MW above p_min_mw
+
+    @classmethod
+    def of(cls, units: Units, index: int) -> "Curve":
+        pieces = units.segment_mw[index] > 0
+        kinks = np.cumsum(units.segment_mw[index, pieces]).tolist()[:-1]
+        return cls(float(units.cost_at_min[index]), units.segment_cost[index, pieces].tolist(), kinks)
+
+
 class Unit:
-    """One unit's data as plain numbers, and its binaries by hour."""
+    """One unit's data as plain numbers, and its binaries. Lists have an entry for each hour."""
 
     def __init__(self, model: Any, problem: Problem, index: int, priced: bool = True) -> None:
         units, hours = problem.system.units, problem.hours
         self.block = child(model, "unit")
-        self.p_min, self.span = float(units.p_min_mw[index]), float(units.p_max_mw[index] - units.p_min_mw[index])
+        least, most = problem.p_min_mw[:, index], problem.p_max_mw[:, index]
+        before, rise = np.append(least[0], least[:-1]), np.diff(least, prepend=least[0])
         self.slow = bool(units.slow[index])
-        self.ramp_up, self.ramp_down = float(units.ramp_up_mw[index]), float(units.ramp_down_mw[index])
-        self.start_limit = float(units.startup_limit_mw[index]) - self.p_min
-        self.stop_limit: list[float] = (problem.stop_limit_mw[:, index] - self.p_min).tolist()
-        self.min_up, self.min_down = int(units.min_up_h[index]), int(units.min_down_h[index])
+        self.p_min: list[float] = least.tolist()
+        self.span: list[float] = (most - least).tolist()
+        self.ramp_up: list[float] = (units.ramp_up_mw[index] - rise).tolist()  # into each hour, as are the next three
+        self.ramp_down: list[float] = (units.ramp_down_mw[index] + rise).tolist()
+        self.start_limit: list[float] = (np.minimum(units.startup_limit_mw[index], most) - least).tolist()
+        self.stop_limit: list[float] = (
+            np.minimum(problem.stop_limit_mw[:, index], np.append(np.inf, most[:-1])) - before
+        ).tolist()
+        self.min_up, self.min_down = int(units.min_up_h[index]), int(units.rest_h[index])
         self.works: list[bool] = problem.unit_works[:, index].tolist()
-        self.clock, self.was_at = int(problem.state.clock_h[index]), float(problem.state.mw[index]) - self.p_min
+        self.clock, self.was_at = int(problem.state.clock_h[index]), float(problem.state.mw[index]) - self.p_min[0]
         self.startup_costs = units.startup_costs[index]
-        pieces = units.segment_mw[index] > 0
-        self.slopes: list[float] = units.segment_cost[index, pieces].tolist()
-        self.kinks: list[float] = np.cumsum(units.segment_mw[index, pieces]).tolist()[:-1]
+        hourly = [problem.system_at(hour).units for hour in range(hours if problem.system.changes else 1)]
+        self.curves = [Curve.of(now, index) for now in hourly] * (hours // len(hourly))
 
         forced_on, allowed = self._forced(bool(units.must_run[index]))
         self.on = variables(self.block, "on", hours, allowed, forced_on)
@@ -42,22 +62,22 @@ class Unit:
             binary.domain = pyo.Binary
         for family in (link_starts_and_stops, keep_min_up, keep_min_down):
             require(self.block, family, self)
-        self.fixed_cost = (
-            float(units.cost_at_min[index]) * pyo.quicksum(self.on) + self._startup_cost() if priced else 0
-        )
+        self.fixed_cost: Term = 0
+        if priced:
+            stop_costs = units.shutdown_cost[index] * problem.unit_works[:, index]
+            costs = np.append([curve.at_min for curve in self.curves], stop_costs)
+            self.fixed_cost = linear(costs, self.on + self.stop) + self._startup_cost()
 
     def _forced(self, must_run: bool) -> tuple[list[int], list[int]]:
         """The bounds on `on` that the clocks, outages and must_run set."""
         forced_on, allowed = [], []
         owed_on = self.min_up - self.clock if self.clock > 0 else 0
         owed_off = self.min_down + self.clock if self.clock < 0 else 0
-        was_on = self.clock > 0
         for works in self.works:
-            if not works:
-                owed_on, owed_off = 0, self.min_down if was_on and must_run else owed_off
+            owed_on *= works
             allowed.append(int(works and owed_off <= 0))
             forced_on.append(int(allowed[-1] and (must_run or owed_on > 0)))
-            was_on, owed_on, owed_off = bool(forced_on[-1]), owed_on - 1, owed_off - 1
+            owed_on, owed_off = owed_on - 1, owed_off - 1
         return forced_on, allowed
 
     def since_outage(self, hour: int, most: int) -> range:
@@ -111,51 +131,56 @@ def match_starts_with_stops(unit: Unit, stops: dict[int, Term], pairs: dict[tupl
 
 def limit_output(unit: Unit, hour: int, top: Term) -> Iterator[Term]:
     """Output stays under p_max_mw, under what a recent start can have reached, and under the limit before a stop."""
-    room = unit.span * unit.on[hour]
+    span, start_limit = unit.span[hour], unit.start_limit[hour]
+    room = span * unit.on[hour]
     starting = sum(
         shortfall * unit.start[past]
         for past in unit.since_outage(hour, max(unit.min_up - 1, 1))
-        if (shortfall := unit.span - unit.start_limit - (hour - past) * unit.ramp_up) > 0
+        if (shortfall := span - unit.start_limit[past] - sum(unit.ramp_up[past + 1 : hour + 1])) > 0
     )
-    if hour + 1 == len(unit.on) or unit.stop_limit[hour + 1] >= unit.span:
+    if hour + 1 == len(unit.on) or unit.stop_limit[hour + 1] >= span:
         yield top <= room - starting
         return
     stop, stop_limit = unit.stop[hour + 1], unit.stop_limit[hour + 1]
     if unit.min_up > 1:
-        yield top <= room - starting - (unit.span - stop_limit) * stop
+        yield top <= room - starting - (span - stop_limit) * stop
         return
-    yield top <= room - starting - max(unit.start_limit - stop_limit, 0) * stop
-    if unit.start_limit < unit.span:
-        yield top <= room - (unit.span - stop_limit) * stop - max(stop_limit - unit.start_limit, 0) * unit.start[hour]
+    yield top <= room - starting - max(start_limit - stop_limit, 0) * stop
+    if start_limit < span:
+        yield top <= room - (span - stop_limit) * stop - max(stop_limit - start_limit, 0) * unit.start[hour]
 
 
 def limit_ramp_up(unit: Unit, top: list[Term], bottom: list[Term]) -> Iterator[Term]:
     """Any point of an hour's box can reach the top of the next hour's box."""
     if unit.clock > 0 and not math.isnan(unit.was_at):
-        yield top[0] <= (unit.was_at + unit.ramp_up) * unit.on[0]
-    for hour in range(1, len(top) if unit.ramp_up < unit.span else 0):
-        rise = unit.ramp_up * unit.on[hour] + (unit.start_limit - unit.ramp_up) * unit.start[hour]
-        yield top[hour] - bottom[hour - 1] <= rise
+        yield top[0] <= (unit.was_at + unit.ramp_up[0]) * unit.on[0]
+    for hour in range(1, len(top)):
+        if (ramp := unit.ramp_up[hour]) < unit.span[hour]:
+            yield (
+                top[hour] - bottom[hour - 1]
+                <= ramp * unit.on[hour] + (unit.start_limit[hour] - ramp) * unit.start[hour]
+            )
 
 
 def limit_ramp_down(unit: Unit, top: list[Term], bottom: list[Term]) -> Iterator[Term]:
     """Any point of an hour's box can reach the bottom of the next hour's box."""
-    if unit.clock > 0 and unit.was_at > unit.ramp_down:
-        yield bottom[0] >= (unit.was_at - unit.ramp_down) * unit.on[0]
-    for hour in range(1, len(top) if unit.ramp_down < unit.span else 0):
-        fall = unit.ramp_down * unit.on[hour - 1] + (unit.stop_limit[hour] - unit.ramp_down) * unit.stop[hour]
-        yield top[hour - 1] - bottom[hour] <= fall
+    if unit.clock > 0 and unit.was_at > unit.ramp_down[0]:
+        yield bottom[0] >= (unit.was_at - unit.ramp_down[0]) * unit.on[0]
+    for hour in range(1, len(top)):
+        if (ramp := unit.ramp_down[hour]) < unit.span[hour - 1]:
+            fall = ramp * unit.on[hour - 1] + (unit.stop_limit[hour] - ramp) * unit.stop[hour]
+            yield top[hour - 1] - bottom[hour] <= fall
 
 
 def follow_cost_curve(unit: Unit, hour: int, output: Term, extra: Term) -> Iterator[Term]:
     """`extra` is the cost beyond the first piece's slope."""
-    offset = 0.0
-    for kink, before, slope in zip(unit.kinks, unit.slopes, unit.slopes[1:], strict=False):
+    offset, (_, slopes, kinks), start_limit = 0.0, unit.curves[hour], unit.start_limit[hour]
+    for kink, before, slope in zip(kinks, slopes, slopes[1:], strict=False):
         offset += (slope - before) * kink
-        rise = slope - unit.slopes[0]
+        rise = slope - slopes[0]
         line = rise * output - offset * unit.on[hour]
-        if offset > rise * unit.start_limit:  # a starting unit cannot reach this piece
-            line += (offset - rise * unit.start_limit) * unit.start[hour]
+        if offset > rise * start_limit:  # a starting unit cannot reach this piece
+            line += (offset - rise * start_limit) * unit.start[hour]
         if unit.min_up > 1 and hour + 1 < len(unit.on) and offset > rise * unit.stop_limit[hour + 1]:
             line += (offset - rise * unit.stop_limit[hour + 1]) * unit.stop[hour + 1]
         yield extra >= line
@@ -165,9 +190,9 @@ def fuel_cost(block: Any, units: list[Unit], hour: int, outputs: list[Term]) -> 
     """The cost of these outputs above p_min_mw."""
     terms = []
     for unit, output in zip(units, outputs, strict=True):
-        if unit.slopes:
-            terms.append(unit.slopes[0] * output)
-        if unit.kinks:
+        if unit.curves[hour].slopes:
+            terms.append(unit.curves[hour].slopes[0] * output)
+        if unit.curves[hour].kinks:
             (extra,) = variables(block, "extra_cost", 1)
             require(block, follow_cost_curve, unit, hour, output, extra)
             terms.append(extra)

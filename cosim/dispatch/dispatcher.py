@@ -3,12 +3,13 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import lru_cache
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from cosim import tolerances
-from cosim.dispatch.hour import Setting
+from cosim.dispatch.hour import HourBlock, Setting
+from cosim.dispatch.prices import marginal_costs
 from cosim.dispatch.regions import Band, Boxes, output_range, physical_band
 from cosim.dispatch.stage import CostToGo, StageLp
 from cosim.dispatch.standby import Choice, Standby, choose
@@ -18,6 +19,7 @@ from cosim.system.problem import Penalties, Problem
 from cosim.system.state import Down, working
 
 KEPT_MODELS = 256
+Solved = TypeVar("Solved", StageLp, HourBlock)
 
 
 def leave_price(penalties: Penalties) -> float:
@@ -25,10 +27,10 @@ def leave_price(penalties: Penalties) -> float:
     return min(penalties.shed, penalties.surplus, penalties.overload) / 4
 
 
-def physical_box(problem: Problem, ceiling_mw: Floats, seen: Observation) -> Boxes:
+def physical_box(problem: Problem, limits_mw: Floats, seen: Observation) -> Boxes:
     """All that the plant can do in this hour."""
     units, storage = problem.system.units, problem.system.storage
-    low, high = output_range(units, seen.state.on, seen.state.mw, seen.on, ceiling_mw)
+    low, high = output_range(units, seen.state.on, seen.state.mw, seen.on, limits_mw)
     works, idle = working(len(storage), seen.down.storage), np.zeros(len(storage))
     return Boxes(low, high, idle, storage.charge_mw * works, idle, storage.discharge_mw * works)
 
@@ -42,13 +44,17 @@ def one_way(box: Boxes, stores: Bools, charging: Bools) -> Boxes:
     )
 
 
-def without_cycling(solve: Callable[[Boxes], Decision | None], box: Boxes) -> Decision | None:
+def without_cycling(solve: Callable[[Boxes], Solved | None], box: Boxes, give_up: bool = False) -> Solved | None:
     """Solve. While a store charges and discharges at once, hold it to its net direction and solve again."""
-    while decision := solve(box):
-        both = np.minimum(decision.charge_mw, decision.discharge_mw) > tolerances.SAME_POINT_MW
+    while solved := solve(box):
+        block = solved if isinstance(solved, HourBlock) else solved.block
+        charge, discharge = block.lp.values[block.charge], block.lp.values[block.discharge]
+        both = np.minimum(charge, discharge) > tolerances.SAME_POINT_MW
         if not both.any():
-            return decision
-        box = one_way(box, both, decision.charge_mw >= decision.discharge_mw)
+            return solved
+        if give_up:
+            break
+        box = one_way(box, both, charge >= discharge)
     return None
 
 
@@ -77,39 +83,63 @@ class StageDispatcher:
         future: Sequence[Sequence[CostToGo]] | None = None,
         lines: Sequence[Ints] | None = None,
         standby: Standby | None = None,
+        keep_modes: bool = False,
     ) -> None:
+        """With `keep_modes`, a store that would charge and discharge at once goes straight to its planned mode."""
+        self._keep_modes = keep_modes
         self._problem, self._charging, self._band, self._future = problem, charging, band, future
         self._lines = [tuple(hour.tolist()) for hour in lines] if lines else [()] * problem.hours
         self._standby = standby if problem.system.units.quick.any() else None
-        self._ceiling = problem.ceiling_mw(on)
+        self._limits = problem.limits_mw(on)
         self._model = lru_cache(KEPT_MODELS)(self._build)
 
     def __call__(self, seen: Observation) -> Decision:
-        box, band = physical_box(self._problem, self._ceiling[seen.hour], seen), self._band(seen)
+        box, band = physical_box(self._problem, self._limits[seen.hour], seen), self._band(seen)
         if not self._standby:
-            return self._decide(seen, box, band, False)
+            return self._priced(seen, self._decide(seen, box, band, False), box, band, False)
         box, seen = self._standby.box(box, seen), replace(seen, on=seen.on | self._standby.at_work(seen))
         spared = self._standby.may_rest(seen)
         while True:
-            decision = self._decide(seen, box, band, spared)
-            spared = spared & ~np.asarray(decision.on)
+            model, allowed = self._decide(seen, box, band, spared), spared
+            spared = spared & ~np.asarray(model.block.decision().on)
             if self._standby.can_rest(seen, spared):
-                return decision
+                return self._priced(seen, model, box, band, allowed)
             spared &= np.cumsum(spared) <= spared.sum() // 2
 
-    def _decide(self, seen: Observation, box: Boxes, band: Band, spared: Bools | bool) -> Decision:
-        everyone = np.ones(len(box.charge_high), dtype=bool)
-        decision = (
-            without_cycling(lambda box: self._solve(seen, box, band, spared, elastic=False), box)
-            or self._solve(seen, one_way(box, everyone, self._charging[seen.hour]), band, spared, elastic=False)
+    def cost(self, seen: Observation) -> float:
+        """The money that the hour's dispatch costs, without quick units."""
+        model = self._decide(seen, physical_box(self._problem, self._limits[seen.hour], seen), self._band(seen), False)
+        return model.lp.objective - float(model.lp.cost[model.leaving] @ model.lp.values[model.leaving])
+
+    def _decide(self, seen: Observation, box: Boxes, band: Band, spared: Bools | bool) -> StageLp:
+        """The solved LP."""
+
+        def strict(box: Boxes) -> StageLp | None:
+            return self._solve(seen, box, band, spared, elastic=False)
+
+        model = (
+            without_cycling(strict, box, give_up=self._keep_modes)
+            or strict(one_way(box, np.ones(len(box.charge_high), dtype=bool), self._charging[seen.hour]))
             or without_cycling(lambda box: self._solve(seen, box, band, spared, elastic=True), box)
         )
-        assert decision  # an elastic solve gives a decision or raises
-        return decision
+        assert model  # an elastic solve succeeds or raises
+        return model
+
+    def _priced(self, seen: Observation, model: StageLp, box: Boxes, band: Band, spared: Bools | bool) -> Decision:
+        """Where the band or a limit bars one more MW, its price is that of the way out which dispatch would take."""
+        decision = model.block.decision()
+        if not seen.priced:
+            return decision
+        price = marginal_costs(model.block, model.leaving)
+        if np.isnan(price).any():
+            way_out = self._solve(seen, box, band, spared, elastic=True, on=decision.on)
+            assert way_out
+            price = np.where(np.isnan(price), marginal_costs(way_out.block, way_out.leaving), price)
+        return replace(decision, price=np.nan_to_num(price, nan=model.block.system.penalties.shed))
 
     def _build(self, hour: int, on: bytes, down: Down, lines: tuple[int, ...], elastic: bool) -> tuple[StageLp, Any]:
         """The LP, and its optimal basis at the forecast."""
-        system = self._problem.system
+        system = self._problem.system_at(hour)
         quick = system.units.quick & bool(self._standby)
         setting = Setting(system, np.frombuffer(on, dtype=bool), down, np.array(lines, dtype=int), quick)
         price = leave_price(system.penalties) if elastic else None
@@ -122,18 +152,23 @@ class StageDispatcher:
         model.reveal(self._problem.uncertainty.forecast[hour])
         return model, model.lp.basis() if model.lp.feasible() else None
 
-    def _solve(self, seen: Observation, box: Boxes, band: Band, spared: Bools | bool, elastic: bool) -> Decision | None:
+    def _solve(
+        self, seen: Observation, box: Boxes, band: Band, spared: Bools | bool, elastic: bool, on: Bools | None = None
+    ) -> StageLp | None:
+        """`on` fixes the quick units."""
         lines, choice = self._lines[seen.hour], None
         if self._standby:
             choice = self._standby.choice(
                 seen, leave_price(self._problem.system.penalties) if elastic else None, spared
             )
+            choice = choice if on is None else replace(choice, must_run=on, may_run=on, planned=on)
             band, choice = _while_on(band, box, choice, self._standby.at_work(seen), elastic)
         while True:
             model, basis = self._model(seen.hour, seen.on.tobytes(), seen.down, lines, elastic)
             if not model.limit(box, seen.state.energy_mwh, band):
                 return None
             model.reveal(seen.realisation)
+            model.block.withdraw(seen.more_load_mw)
             model.lp.restart(basis)
             if not (choose(model.block, choice) if choice else model.lp.feasible()):
                 if not elastic:
@@ -142,7 +177,7 @@ class StageDispatcher:
                 model.lp.solve()
             missed = model.block.missed_lines()
             if not len(missed):
-                return model.block.decision()
+                return model
             lines += tuple(sorted(missed.tolist()))
 
 

@@ -1,17 +1,21 @@
 """The columns and rows of one hour's dispatch, for use in any LP."""
 
+import copy
 from dataclasses import dataclass
 
 import numpy as np
 
 from cosim import tolerances
 from cosim.dispatch.lp import Lp
+from cosim.dispatch.shortages import Shortages
 from cosim.system.arrays import Bools, Floats, Ints
 from cosim.system.decision import Decision
 from cosim.system.problem import System
 from cosim.system.state import Down, working
 
 NEW_LINES_PER_ROUND = 10
+SPILL_PRICE = 1e-6  # so that no inflow is spilled while there is room for it
+NONE = np.zeros(0, dtype=int)
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,64 +25,68 @@ class Setting:
     system: System
     on: Bools
     down: Down
-    lines: Ints  # lines that get a row from the start; the others get one when they overload
+    lines: Ints  # watched flows that get a row from the start; the others get one when they pass a limit
     switchable: Bools | None = None  # those of the units in `on` that have a column for being on
+    alone: bool = False  # the stores' power is given, and it is paid for elsewhere
 
 
 class HourBlock:
     """One hour inside an LP. The realisation sits in fixed columns, so their reduced costs are the cost's slope.
 
     An elastic hour may shed, spill and overload at the penalties; any other must do without.
-    Fuel is charged at `weight` times its cost.
+    Running costs are charged at `weight` times their size.
     """
 
     def __init__(self, lp: Lp, setting: Setting, realisation: Floats, elastic: bool, weight: float = 1.0) -> None:
         self.lp, self.system, self.on, self.elastic = lp, setting.system, setting.on, elastic
-        system, down = setting.system, setting.down
-        grid, units, storage, sources = system.grid, system.units, system.storage, system.sources
-        self.network = grid.network(down.lines)
-        self.running = np.flatnonzero(setting.on)
+        system, down, self.weight = setting.system, setting.down, weight
+        links, units, storage, sources = system.grid.links, system.units, system.storage, system.sources
+        self.network = system.grid.network(down.lines)
+        self.running = running = np.flatnonzero(setting.on)
         self.switchable = setting.on & (False if setting.switchable is None else setting.switchable)
-        self.switch = np.zeros(0, dtype=int)
+        self.switch = self._energy_rows = self._spill = self._tank_rows = self.lines = self.line_rows = NONE
+        self.overloads = NONE
+        self._more: Floats | None = None
         self._curtailable = np.flatnonzero(sources.curtailable)
-        self._into: list[tuple[Ints, Ints, Floats]] = []
-        self._slack: list[Ints] = []
 
-        self.output = lp.add_columns(len(self.running), 0, units.p_max_mw[self.running])
-        works = working(len(storage), down.storage)
-        self.charge = lp.add_columns(len(storage), 0, storage.charge_mw * works)
-        self.discharge = lp.add_columns(len(storage), 0, storage.discharge_mw * works)
-        curtail = weight * system.penalties.curtail
-        self.sources = lp.add_columns(len(sources), realisation, realisation, curtail * sources.curtailable)
-        self.used = lp.add_columns(len(self._curtailable), cost=-curtail)
-        dc_limit = grid.dc_limit_mw * working(len(grid.dc_lines), down.dc_lines)
-        self.dc = lp.add_columns(len(dc_limit), -dc_limit, dc_limit)
+        self.output = lp.add_columns(len(running), np.minimum(units.p_min_mw[running], 0), units.p_max_mw[running])
+        works, paid = working(len(storage), down.storage), weight * (not setting.alone)
+        self.charge = lp.add_columns(len(storage), 0, storage.charge_mw * works, paid * storage.charge_cost_per_mwh)
+        self.discharge = lp.add_columns(len(storage), 0, storage.discharge_mw * works, paid * storage.cost_per_mwh)
+        curtail, cost = weight * system.penalties.curtail, weight * sources.cost_per_mwh
+        self.sources = lp.add_columns(
+            len(sources), realisation, realisation, np.where(sources.curtailable, curtail, cost)
+        )
+        self.used = lp.add_columns(len(self._curtailable), cost=cost[self._curtailable] - curtail)
+        self.dc_range = links.range_mw(down.dc_lines)
+        self.dc = lp.add_columns(len(links.low_mw), *self.dc_range, weight * links.cost_per_mwh)
 
-        self._inject(units.bus[self.running], self.output, 1)
-        self._inject(storage.bus, self.charge, -1)
-        self._inject(storage.bus, self.discharge, 1)
-        given = sources.injection.tocoo()
+        given, real = sources.entries, storage.real
         fixed, used = ~sources.curtailable[given.col], np.cumsum(sources.curtailable)[given.col] - 1
-        self._inject(given.row[~fixed], self.used[used[~fixed]], given.data[~fixed])
-        self._inject(grid.dc_from_bus, self.dc, -1)
-        self._inject(grid.dc_to_bus, self.dc, 1)
-        self._inject(given.row[fixed], self.sources[given.col[fixed]], given.data[fixed])
+        into: list[tuple[Ints, Ints, float | Floats]] = [
+            (units.bus[running], self.output, 1),
+            (storage.bus[real], self.charge[real], -1),
+            (storage.bus[real], self.discharge[real], 1),
+            (given.row[~fixed], self.used[used[~fixed]], given.data[~fixed]),
+            (links.from_bus, self.dc, -1),
+            (links.to_bus, self.dc, links.efficiency),
+            (given.row[fixed], self.sources[given.col[fixed]], given.data[fixed]),
+        ]
         lp.constrain((1, self.used), (-1, self.sources[self._curtailable]), upper=0)
         if weight:
             self._price_output(weight)
-        self._energy_rows = self._shed_bus = self._surplus_bus = self._shed = self._surplus = np.zeros(0, dtype=int)
-        if elastic:
-            self._allow_shedding()
-            self._allow_surplus()
+        if not (setting.alone or real.all()):
+            self._draw_on_tanks()
+        self.shortages = Shortages(lp, system, running, self.output, self.discharge, self.sources) if elastic else None
+        if self.shortages:
+            into += self.shortages.injections
+            self.shortages.loosen(self.dc, self.dc_range, self._tank_rows)
 
-        self._bus, self._column, self._factor = (np.concatenate(part) for part in zip(*self._into, strict=True))
-        self._balance = lp.add_rows(self.network.islands, 0, 0)
-        lp.put(self._balance[self.network.island[self._bus]], self._column, self._factor)
-        self.lines = self._line_rows = np.zeros(0, dtype=int)
-        self.limit_lines(setting.lines[np.isfinite(self.network.limit_mw[setting.lines])])
-
-    def _inject(self, buses: Ints, columns: Ints, factor: float | Floats) -> None:
-        self._into.append((buses, columns, np.broadcast_to(np.asarray(factor, dtype=float), len(buses))))
+        self._bus, self._column = (np.concatenate([part[place] for part in into]) for place in (0, 1))
+        self._factor = np.concatenate([np.full(len(buses), factor, dtype=float) for buses, _, factor in into])
+        self.balance = lp.add_rows(self.network.islands, 0, 0)
+        lp.put(self.balance[self.network.island[self._bus]], self._column, self._factor)
+        self.limit_lines(self.network.in_force(setting.lines))
 
     def _price_output(self, weight: float) -> None:
         units, running = self.system.units, self.running
@@ -97,96 +105,91 @@ class HourBlock:
             tied, switch = free[owner], (np.cumsum(free) - 1)[owner]
             self.lp.constrain((1, segments[tied]), (-width[tied], self.switch[switch[tied]]), upper=0)
 
-    def _allow_shedding(self) -> None:
-        """A bus sheds no more than its load."""
-        demand = self.system.sources.demand.tocoo()
-        self._shed_bus, position = np.unique(demand.row, return_inverse=True)
-        self._shed = self.lp.add_columns(len(self._shed_bus), cost=self.system.penalties.shed)
-        rows = self.lp.constrain((1, self._shed), upper=0)
-        self.lp.put(rows[position], self.sources[demand.col], -demand.data)
-        self._inject(self._shed_bus, self._shed, 1)
-        self._slack.append(self._shed)
-
-    def _allow_surplus(self) -> None:
-        """A bus spills no more than its units, stores and must-take sources make."""
-        system = self.system
-        given = system.sources.must_take.tocoo()
-        buses = np.concatenate([system.units.bus[self.running], system.storage.bus, given.row])
-        self._surplus_bus, position = np.unique(buses, return_inverse=True)
-        self._surplus = self.lp.add_columns(len(self._surplus_bus), cost=system.penalties.surplus)
-        rows = self.lp.constrain((1, self._surplus), upper=0)
-        makers = np.concatenate([self.output, self.discharge, self.sources[given.col]])
-        self.lp.put(rows[position], makers, -np.concatenate([np.ones(len(makers) - given.nnz), given.data]))
-        self._inject(self._surplus_bus, self._surplus, -1)
-        self._slack.append(self._surplus)
+    def _draw_on_tanks(self) -> None:
+        storage = self.system.storage
+        fuelled = storage.fuels[~storage.real]
+        self._tank_rows = self.lp.constrain((1, self.discharge[~storage.real]), lower=0, upper=0)
+        runs = self.on[fuelled]
+        self.lp.put(self._tank_rows[runs], self.output[np.searchsorted(self.running, fuelled[runs])], -1)
 
     def add_energy(self, before: Ints) -> Ints:
         """Columns for the stored energy at the end of the hour, given those for its start."""
         storage = self.system.storage
         energy = self.lp.add_columns(len(storage), storage.min_mwh, storage.capacity_mwh)
         gain = (-storage.charge_efficiency, self.charge), (1 / storage.discharge_efficiency, self.discharge)
-        self._energy_rows = self.lp.constrain((1, energy), (-1, before), *gain, lower=0, upper=0)
+        given = storage.inflow_mw + storage.standing_loss * storage.min_mwh
+        rows = self.lp.constrain((1, energy), (storage.standing_loss - 1, before), *gain, lower=given, upper=given)
+        self._energy_rows, fed = rows, storage.inflow_mw > 0
+        if fed.any():
+            self._spill = self.lp.add_columns(int(fed.sum()), 0, storage.inflow_mw[fed], SPILL_PRICE * self.weight)
+            self.lp.put(rows[fed], self._spill, 1)
         return energy
 
     def limit_lines(self, lines: Ints) -> None:
-        limit, idle = self.network.limit_mw[lines], self.network.idle_flow_mw[lines]
-        rows = self.lp.add_rows(len(lines), -limit - idle, limit - idle)
+        if not len(lines):
+            return
+        rows = self.lp.add_rows(len(lines), *self.network.room(lines))
         self.lp.put(rows[:, None], self._column, self.network.shift_factors(lines)[:, self._bus] * self._factor)
-        if self.elastic:
-            for sign in (1, -1):
-                overload = self.lp.add_columns(len(lines), cost=self.system.penalties.overload)
-                self.lp.put(rows, overload, sign)
-                self._slack.append(overload)
-        self.lines, self._line_rows = np.append(self.lines, lines), np.append(self._line_rows, rows)
+        for sign in (1, -1) if self.elastic else ():
+            overload = self.lp.add_columns(len(lines), cost=self.system.penalties.overload)
+            self.lp.put(rows, overload, sign)
+            self.overloads = np.append(self.overloads, overload)
+        self.lines, self.line_rows = np.append(self.lines, lines), np.append(self.line_rows, rows)
+
+    def withdraw(self, mw: Floats | None) -> None:
+        """Serve this much more load (B,) than the realisation has."""
+        if mw is not None or self._more is not None:
+            self._more, more = mw, np.zeros(len(self.network.island)) if mw is None else mw
+            total, flows = np.bincount(self.network.island, more), self.network.shift_factors(self.lines) @ more
+            bounds = (np.append(total, limit + flows) for limit in self.network.room(self.lines))
+            self.lp.set_row_bounds(np.append(self.balance, self.line_rows), *bounds)
+
+    def in_copy(self, lp: Lp) -> "HourBlock":
+        """This block in a copy of its LP."""
+        twin = copy.copy(self)
+        twin.lp = lp
+        return twin
 
     def _by_bus(self, into: Floats) -> Floats:
-        return np.bincount(self._bus, into, len(self.network.island)).astype(float)
+        return np.bincount(self._bus, into, len(self.network.island)).astype(float, copy=False)
 
     def flows(self) -> Floats:
-        return self.network.flows(self._by_bus(self._factor * self.lp.values[self._column]))
+        injection = self._by_bus(self._factor * self.lp.values[self._column])
+        return self.network.flows(injection if self._more is None else injection - self._more)
 
     def injection_range(self, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
         """The least and the most injection at each bus, if the LP's columns had these bounds."""
         ends = self._factor * lower[self._column], self._factor * upper[self._column]
         return self._by_bus(np.minimum(*ends)), self._by_bus(np.maximum(*ends))
 
-    def missed_lines(self) -> Ints:
-        """The most overloaded of the lines that have no row."""
-        excess = np.abs(self.flows()) - self.network.limit_mw
-        excess[self.lines] = 0
-        missed = np.flatnonzero(excess > tolerances.LINE_ROW_MW)
-        return missed[np.argsort(-excess[missed], kind="stable")][:NEW_LINES_PER_ROUND] if len(missed) else missed
-
-    def slack_columns(self) -> Ints:
-        return np.concatenate(self._slack)
+    def missed_lines(self, margin_mw: float = tolerances.LINE_ROW_MW) -> Ints:
+        """The most overloaded of the watched flows that have no row."""
+        missed = self.network.loaded(self.flows(), 1, margin_mw)
+        return missed[~np.isin(missed, self.lines)][:NEW_LINES_PER_ROUND] if len(missed) else missed
 
     def injection_values(self, duals: Floats) -> Floats:
         """(B,): what one MW into each bus saves, by these duals of the LP's rows."""
-        congestion = duals[self._line_rows]
+        congestion = duals[self.line_rows]
         binding = np.flatnonzero(congestion)
         by_lines = congestion[binding] @ self.network.shift_factors(self.lines[binding])
-        return np.asarray(duals[self._balance][self.network.island] + by_lines)
+        return np.asarray(duals[self.balance][self.network.island] + by_lines)
 
     def decision(self) -> Decision:
-        """The solved hour."""
+        """The solved hour. Its prices are the LP's duals, which `prices.py` makes exact at a kink."""
         system, values = self.system, self.lp.values
-        buses = len(system.grid.buses)
-        mw, shed, surplus = np.zeros(len(system.units)), np.zeros(buses), np.zeros(buses)
-        mw[self.running] = values[self.output]
-        shed[self._shed_bus], surplus[self._surplus_bus] = values[self._shed], values[self._surplus]
+        mw, spill, none = np.zeros(len(system.units)), np.zeros(len(system.storage)), np.zeros(len(system.grid.buses))
+        mw[self.running], spill[system.storage.inflow_mw > 0] = values[self.output], values[self._spill]
+        shed, surplus = self.shortages.by_bus(values) if self.shortages else (none, none)
         used = values[self.sources[: system.sources.renewables]]
         used[self._curtailable] = values[self.used]
-        duals = self.lp.duals()
-        price, on = self.injection_values(duals), self.on.copy()
+        duals, on = self.lp.duals(), self.on.copy()
         on[self.switchable] = values[self.switch] > 0.5
-        if self.elastic:  # one more MW of load can always be shed
-            price = np.minimum(price, system.penalties.shed)
-        stores = values[self.charge], values[self.discharge]
-        return Decision(mw, *stores, used, values[self.dc], shed, surplus, price, -duals[self._energy_rows], on)
+        stores, prices = (values[self.charge], values[self.discharge]), self.injection_values(duals)
+        return Decision(mw, *stores, used, values[self.dc], shed, surplus, prices, -duals[self._energy_rows], on, spill)
 
 
 def solve_with_lines(lp: Lp, blocks: list[HourBlock]) -> bool:
-    """Solve, adding line rows until no line without one is overloaded. False if the LP is infeasible."""
+    """Solve, adding rows until no watched flow without one is past its limit. False if the LP is infeasible."""
     while lp.feasible():
         missed = [(block, lines) for block in blocks if len(lines := block.missed_lines())]
         if not missed:

@@ -1,5 +1,6 @@
 """Real-time dispatch by one LP over the coming hours, on a single expected trace."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import lru_cache
 from typing import Any
@@ -11,10 +12,11 @@ from cosim.dispatch.chain import link_hours
 from cosim.dispatch.dispatcher import physical_box, without_cycling
 from cosim.dispatch.hour import HourBlock, Setting, solve_with_lines
 from cosim.dispatch.lp import Lp
+from cosim.dispatch.prices import marginal_costs
 from cosim.dispatch.regions import Boxes, output_range, physical_range
 from cosim.dispatch.standby import Standby, choose
 from cosim.system.arrays import Bools, Floats, Ints
-from cosim.system.decision import Decision, Observation
+from cosim.system.decision import Decision, Observation, state_after
 from cosim.system.problem import Problem
 from cosim.system.state import Down
 
@@ -29,6 +31,12 @@ def _end_with(blocks: list[HourBlock], before: Ints, energy_mwh: Floats) -> None
     lp.constrain((1, link_hours(blocks, before)[-1]), (1, short), lower=energy_mwh)
 
 
+def _decision(block: HourBlock, seen: Observation) -> Decision:
+    if not seen.priced:
+        return block.decision()
+    return replace(block.decision(), price=np.nan_to_num(marginal_costs(block), nan=block.system.penalties.shed))
+
+
 class LookaheadDispatcher:
     """Dispatch the present hour as the first of `hours`, of which the others follow the problem's forecast.
 
@@ -39,18 +47,18 @@ class LookaheadDispatcher:
     def __init__(self, problem: Problem, on: Bools, energy_mwh: Floats, lines: list[Ints], hours: int) -> None:
         self._problem, self._on, self._energy, self._hours = problem, on, energy_mwh, hours
         self._lines = tuple(tuple(hour.tolist()) for hour in lines)
-        self._ceiling = problem.ceiling_mw(on)
+        self._limits = problem.limits_mw(on)
         self._quick = problem.system.units.quick
         self._standby = Standby(problem, on) if self._quick.any() else None
         self._model = lru_cache(KEPT_MODELS)(self._build)
 
     def __call__(self, seen: Observation) -> Decision:
-        box = physical_box(self._problem, self._ceiling[seen.hour], seen)
+        box = physical_box(self._problem, self._limits[seen.hour], seen)
         if self._standby:
             box, seen = self._standby.box(box, seen), replace(seen, on=seen.on | self._standby.at_work(seen))
-        decision = without_cycling(lambda box: self._solve(seen, box), box)
-        assert decision  # an elastic solve gives a decision or raises
-        return decision
+        now = without_cycling(lambda box: self._solve(seen, box), box)
+        assert now  # an elastic solve succeeds or raises
+        return _decision(now, seen)
 
     def _build(self, first: int, on_now: bytes, down: Down, lines: Lines) -> tuple[list[HourBlock], Ints, Any]:
         problem, lp = self._problem, Lp("look-ahead dispatch")
@@ -61,14 +69,19 @@ class LookaheadDispatcher:
         for hour, monitored in enumerate(lines, first):
             on, quick = (self._on[hour] & ~lost, None) if blocks else (now, self._quick)
             setting = Setting(
-                system, on, problem.down[hour] if foreseen else down, np.array(monitored, dtype=int), quick
+                problem.system_at(hour),
+                on,
+                problem.down[hour] if foreseen else down,
+                np.array(monitored, dtype=int),
+                quick,
             )
             expected = problem.uncertainty.forecast[hour].copy()
             expected[list(setting.down.renewables)] = 0
             block = HourBlock(lp, setting, expected, elastic=True)
             was_on = blocks[-1].on if blocks else on
-            _, high = output_range(system.units, was_on, np.full(len(on), np.nan), on, self._ceiling[hour])
-            lp.upper[block.output] = high[block.running]
+            low, high = output_range(system.units, was_on, np.full(len(on), np.nan), on, self._limits[hour])
+            free = block.switchable[block.running]
+            lp.lower[block.output], lp.upper[block.output] = low[block.running] * ~free, high[block.running]
             blocks.append(block)
         planned = self._energy[first - 1] if first else problem.state.energy_mwh
         before = lp.add_columns(len(planned), planned, planned)
@@ -76,7 +89,7 @@ class LookaheadDispatcher:
         lp.solve()
         return blocks, before, lp.basis()
 
-    def _solve(self, seen: Observation, box: Boxes) -> Decision:
+    def _solve(self, seen: Observation, box: Boxes) -> HourBlock:
         lines = self._lines[seen.hour : seen.hour + self._hours]
         while True:
             blocks, before, basis = self._model(seen.hour, seen.on.tobytes(), seen.down, lines)
@@ -84,6 +97,8 @@ class LookaheadDispatcher:
             lp.set_bounds(now.output, box.unit_low[now.running], box.unit_high[now.running])
             lp.set_bounds(now.charge, 0, box.charge_high)
             lp.set_bounds(now.discharge, 0, box.discharge_high)
+            assert now.shortages
+            now.shortages.allow(box.unit_low, box.unit_high, box.charge_low)
             lp.set_bounds(now.sources, seen.realisation, seen.realisation)
             lp.set_bounds(before, seen.state.energy_mwh, seen.state.energy_mwh)
             lp.restart(basis)
@@ -91,26 +106,41 @@ class LookaheadDispatcher:
                 lp.solve()
             missed = [tuple(sorted(block.missed_lines().tolist())) for block in blocks]
             if not any(missed):
-                return now.decision()
+                return now
             lines = tuple(old + new for old, new in zip(lines, missed, strict=True))
 
 
-def best_path(problem: Problem, on: Bools, lines: list[Ints]) -> list[Decision]:
-    """The cheapest dispatch of the problem's forecast at this commitment."""
+def _whole_path(problem: Problem, on: Bools, lines: list[Ints], trace: Iterable[Floats]) -> list[HourBlock]:
     lp, system, state = Lp("dispatch with foresight"), problem.system, problem.state
     floor, ceiling = physical_range(problem, on)
     blocks = []
-    for hour, realisation in enumerate(problem.uncertainty.forecast):
-        block = HourBlock(lp, Setting(system, on[hour], problem.down[hour], lines[hour]), realisation, elastic=True)
+    for hour, realisation in enumerate(trace):
+        setting = Setting(problem.system_at(hour), on[hour], problem.down[hour], lines[hour])
+        block = HourBlock(lp, setting, realisation, elastic=True)
         lp.lower[block.output], lp.upper[block.output] = floor[hour, block.running], ceiling[hour, block.running]
         blocks.append(block)
     start = lp.add_columns(len(system.storage), state.energy_mwh, state.energy_mwh)
     _end_with(blocks, start, problem.final_mwh)
+    return blocks
+
+
+def least_cost(problem: Problem, on: Bools, lines: list[Ints], trace: Iterable[Floats]) -> float:
+    """No dispatch of this trace at this commitment costs less."""
+    blocks = _whole_path(problem, on, lines, trace)
+    if not solve_with_lines(blocks[0].lp, blocks):
+        blocks[0].lp.fail("it is infeasible")
+    return blocks[0].lp.objective + problem.switching_cost(on)
+
+
+def best_path(problem: Problem, on: Bools, lines: list[Ints]) -> list[HourBlock]:
+    """The cheapest dispatch of the problem's forecast at this commitment."""
+    blocks = _whole_path(problem, on, lines, problem.uncertainty.forecast)
+    lp = blocks[0].lp
     charge, discharge = np.array([[block.charge, block.discharge] for block in blocks]).swapaxes(0, 1)
     while solve_with_lines(lp, blocks):
         both = np.minimum(lp.values[charge], lp.values[discharge]) > tolerances.SAME_POINT_MW
         if not both.any():
-            return [block.decision() for block in blocks]
+            return blocks
         charging = lp.values[charge] >= lp.values[discharge]
         lp.set_bounds(np.concatenate([discharge[both & charging], charge[both & ~charging]]), 0, 0)
     lp.fail("it is infeasible")
@@ -124,11 +154,11 @@ class PathDispatcher:
         energy = np.tile(problem.final_mwh, (problem.hours, 1))
         self._afresh = LookaheadDispatcher(problem, on, energy, lines, problem.hours)
         self._states = states = [problem.state]
-        for running, decision in zip(on, self._path, strict=True):
-            gain = problem.system.storage.gain_mwh(decision.charge_mw, decision.discharge_mw)
-            states.append(states[-1].after(running, decision.unit_mw, states[-1].energy_mwh + gain))
+        for block in self._path:
+            states.append(state_after(block.system, states[-1], block.on, block.decision()))
 
     def __call__(self, seen: Observation) -> Decision:
         hour = seen.hour
         as_planned = seen.down == self._problem.down[hour] and np.array_equal(seen.on, self._on[hour])
-        return self._path[hour] if as_planned and seen.state.is_near(self._states[hour]) else self._afresh(seen)
+        on_path = as_planned and seen.state.is_near(self._states[hour])
+        return _decision(self._path[hour], seen) if on_path else self._afresh(seen)

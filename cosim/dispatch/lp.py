@@ -98,6 +98,11 @@ class Lp:
         self.lower[columns], self.upper[columns] = lower, upper
         self.highs.changeColsBounds(len(columns), columns, self.lower[columns], self.upper[columns])
 
+    def set_row_bounds(self, rows: Ints, lower: ArrayLike, upper: ArrayLike) -> None:
+        self.send()
+        self.row_lower[rows], self.row_upper[rows] = lower, upper
+        self.highs.changeRowsBounds(len(rows), rows, self.row_lower[rows], self.row_upper[rows])
+
     def set_cost(self, columns: Ints, cost: ArrayLike) -> None:
         self.send()
         self.cost[columns] = cost
@@ -115,8 +120,30 @@ class Lp:
         twin.offset, twin._entries = self.offset, list(self._entries)
         return twin
 
+    def warm_copy(self) -> "Lp":
+        """The same model, at the last solve's basis and values."""
+        twin = self.copy(presolve="off", simplex_dual_edge_weight_strategy=DEVEX)
+        twin.restart(self.basis())
+        twin.values = self.values
+        return twin
+
     def basis(self) -> Any:
         return self.highs.getBasis()
+
+    def basic_response(self, rows: Ints) -> tuple[Ints, Floats]:
+        """The basic variables, and how far each moves against its bounds when the bounds of these rows rise by 1.
+
+        As in HiGHS, the number -1 - r stands for minus the value of row r.
+        """
+        if not self.highs.getNumNz():  # HiGHS then has no factors, and every row is basic
+            return -1 - np.arange(len(self.row_lower)), np.eye(len(self.row_lower))[:, rows]
+        basic = np.array(self.highs.getBasicVariables()[1], dtype=int)
+        return basic, np.array([self.highs.getBasisInverseCol(row)[1] for row in rows.tolist()]).T
+
+    def basic_bounds(self, basic: Ints) -> Floats:
+        """(3, len(basic)): the lower and upper bounds of these basic variables, and their values."""
+        rows = -np.array([self.row_upper, self.row_lower, self._solution.row_value])
+        return np.hstack([np.array([self.lower, self.upper, self.values]), rows[:, ::-1]])[:, basic]
 
     def restart(self, basis: Any) -> None:
         """Forget all earlier solves, and start the next from this basis (None: from scratch)."""

@@ -47,10 +47,11 @@ def state_vector(state: State) -> Floats:
     return np.concatenate([state.mw, state.energy_mwh])
 
 
-def output_range(units: Units, was_on: Bools, was_mw: Floats, on: Bools, ceiling_mw: Floats) -> tuple[Floats, Floats]:
-    """The outputs that the units can reach in an hour. Where was_mw is NaN, no ramp applies."""
-    high = np.fmin(ceiling_mw, np.where(was_on, was_mw + units.ramp_up_mw, units.startup_limit_mw)) * on
-    low = np.fmax(units.p_min_mw, was_mw - units.ramp_down_mw)
+def output_range(units: Units, was_on: Bools, was_mw: Floats, on: Bools, limits_mw: Floats) -> tuple[Floats, Floats]:
+    """The outputs that the units can reach in an hour, within these limits (..., 2, G). With a NaN, no ramp applies."""
+    floor, ceiling = limits_mw[..., 0, :], limits_mw[..., 1, :]
+    high = np.fmin(ceiling, np.where(was_on, was_mw + units.ramp_up_mw, units.startup_limit_mw)) * on
+    low = np.fmax(floor, np.where(was_on, was_mw - units.ramp_down_mw, np.nan)) * on
     return np.minimum(low, high), high
 
 
@@ -58,7 +59,7 @@ def physical_range(problem: Problem, on: Bools) -> tuple[Floats, Floats]:
     """(T, G) each: the outputs that the commitment and the initial state allow."""
     was_on = np.vstack([problem.state.on, on[:-1]])
     was_mw = np.vstack([problem.state.mw, np.full(on[1:].shape, np.nan)])
-    return output_range(problem.system.units, was_on, was_mw, on, problem.ceiling_mw(on))
+    return output_range(problem.system.units, was_on, was_mw, on, problem.limits_mw(on))
 
 
 def box_range(problem: Problem, on: Bools, boxes: Boxes) -> tuple[Floats, Floats]:
@@ -85,13 +86,23 @@ def widen(problem: Problem, on: Bools, boxes: Boxes) -> Boxes:
     return replace(boxes, unit_low=low, unit_high=high)
 
 
+def most_safe_mwh(storage: Storage, gain_mwh: Floats) -> Floats:
+    """(T, S): the most energy at the end of each hour that leaves room for the later hours' gains."""
+    high = np.tile(storage.capacity_mwh, (len(gain_mwh), 1))
+    for hour in range(len(high) - 1, 0, -1):
+        high[hour - 1] = np.minimum(storage.capacity_mwh, storage.before_loss_mwh(high[hour] - gain_mwh[hour]))
+    return high
+
+
 def reach_of(problem: Problem, boxes: Boxes) -> Band:
     """The states that dispatch inside the boxes can reach."""
-    storage, start = problem.system.storage, problem.state.energy_mwh
-    return Band(
-        np.hstack([boxes.unit_low, start + np.cumsum(boxes.least_gain_mwh(storage), axis=0)]),
-        np.hstack([boxes.unit_high, start + np.cumsum(boxes.most_gain_mwh(storage), axis=0)]),
-    )
+    storage, least, most = problem.system.storage, [problem.state.energy_mwh], [problem.state.energy_mwh]
+    gains = boxes.least_gain_mwh(storage), boxes.most_gain_mwh(storage)
+    for hour, (low, high, top) in enumerate(zip(*gains, most_safe_mwh(storage, gains[1]), strict=True)):
+        now = problem.system_at(hour).storage
+        least.append(energy_range(now, least[-1], low, high, top).low)
+        most.append(energy_range(now, most[-1], low, high, top).high)
+    return Band(np.hstack([boxes.unit_low, np.array(least[1:])]), np.hstack([boxes.unit_high, np.array(most[1:])]))
 
 
 def assured_final_mwh(problem: Problem, boxes: Boxes) -> Floats:
@@ -99,12 +110,14 @@ def assured_final_mwh(problem: Problem, boxes: Boxes) -> Floats:
     return np.asarray(np.minimum(problem.final_mwh, reach_of(problem, boxes).low[-1, len(problem.system.units) :]))
 
 
-def _energy_band(storage: Storage, final_mwh: Floats, gain_at_low: Floats, gain_at_high: Floats) -> Band:
-    low, high = np.empty_like(gain_at_low), np.empty_like(gain_at_low)
-    low[-1], high[-1] = np.maximum(final_mwh, storage.min_mwh), storage.capacity_mwh
+def _energy_band(problem: Problem, final_mwh: Floats, gain_at_low: Floats, gain_at_high: Floats) -> Band:
+    storage, gains = problem.system.storage, gain_at_low + problem.inflow_mw
+    low, high = (
+        np.tile(np.maximum(final_mwh, storage.min_mwh), (problem.hours, 1)),
+        most_safe_mwh(storage, gain_at_high),
+    )
     for hour in range(len(low) - 1, 0, -1):
-        low[hour - 1] = np.maximum(storage.min_mwh, low[hour] - gain_at_low[hour])
-        high[hour - 1] = np.minimum(storage.capacity_mwh, high[hour] - gain_at_high[hour])
+        low[hour - 1] = np.maximum(storage.min_mwh, storage.before_loss_mwh(low[hour] - gains[hour]))
     return Band(np.minimum(low, high), high)
 
 
@@ -116,7 +129,7 @@ def safe_set(problem: Problem, on: Bools, boxes: Boxes) -> Band:
     high[:-1] = np.where(linked, np.minimum(high[:-1], boxes.unit_low[1:] + units.ramp_down_mw), high[:-1])
     low[:-1] = np.where(linked, np.maximum(low[:-1], boxes.unit_high[1:] - units.ramp_up_mw), low[:-1])
     final = assured_final_mwh(problem, boxes)
-    energy = _energy_band(storage, final, boxes.least_gain_mwh(storage), boxes.most_gain_mwh(storage))
+    energy = _energy_band(problem, final, boxes.least_gain_mwh(storage), boxes.most_gain_mwh(storage))
     return Band(np.hstack([np.minimum(low, high), energy.low]), np.hstack([high, energy.high]))
 
 
@@ -136,7 +149,13 @@ def physical_band(problem: Problem, on: Bools, may_charge: Bools) -> Band:
     """No safe set: only the limits, and enough energy to reach the final level by charging where that is allowed."""
     storage = problem.system.storage
     gain = may_charge * problem.store_works * storage.charge_mw * storage.charge_efficiency
-    final = np.minimum(problem.final_mwh, problem.state.energy_mwh + gain.sum(axis=0))
-    energy = _energy_band(storage, final, gain, np.zeros_like(gain))
+    final = np.minimum(problem.final_mwh, problem.most_mwh(gain))
+    energy = _energy_band(problem, final, gain, np.zeros_like(gain))
     low, high = physical_range(problem, on)
     return Band(np.hstack([low, energy.low]), np.hstack([high, energy.high]))
+
+
+def energy_range(storage: Storage, energy_mwh: Floats, gain_low: Floats, gain_high: Floats, top_mwh: Floats) -> Band:
+    """The energy that these gains lead to in an hour, if inflow is spilled only to stay under the top."""
+    kept = storage.kept_mwh(energy_mwh)
+    return Band(*(np.clip(top_mwh, kept + gain, kept + gain + storage.inflow_mw) for gain in (gain_low, gain_high)))

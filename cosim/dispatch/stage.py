@@ -6,7 +6,7 @@ from typing import Protocol
 import numpy as np
 
 from cosim import tolerances
-from cosim.dispatch.hour import HourBlock, Setting, solve_with_lines
+from cosim.dispatch.hour import NONE, HourBlock, Setting, solve_with_lines
 from cosim.dispatch.lp import DEVEX, Lp
 from cosim.dispatch.regions import Band, Boxes
 from cosim.system.arrays import Floats, Ints
@@ -31,11 +31,13 @@ class StageLp:
         self.state_positions = np.concatenate([block.running, len(units) + np.arange(len(storage))])
         self._limited = np.concatenate([self.state, block.charge, block.discharge, self.energy_before])
         self._in_band: Ints | None = None
+        self.leaving = NONE
         if leave_price:
             count = len(self.state)
             self._in_band = lp.add_columns(count, -np.inf)
             above, below = lp.add_columns(count, cost=leave_price), lp.add_columns(count, cost=leave_price)
             lp.constrain((1, self.state), (-1, self._in_band), (-1, above), (1, below), lower=0, upper=0)
+            self.leaving = np.append(above, below)
         self._updates = [term.attach(self) for term in future]
 
     def limit(self, box: Boxes, energy_before: Floats | None, band: Band | None) -> bool:
@@ -53,6 +55,8 @@ class StageLp:
                 return False
             else:
                 low, high = np.clip(band_low, low, high), np.clip(band_high, low, high)
+        if self.block.shortages:
+            self.block.shortages.allow(box.unit_low, box.unit_high, box.charge_low)
         free = np.full(len(storage), np.inf)
         before = (-free, free) if energy_before is None else (energy_before, energy_before)
         self.lp.set_bounds(

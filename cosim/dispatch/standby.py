@@ -44,6 +44,7 @@ class Standby:
     ) -> None:
         units, hours = problem.system.units, problem.hours
         self._units, self._on, self._hours, self._can_spare = units, on, hours, can_spare
+        self._problem = problem
         endless = hours + int(units.min_up_h.max(initial=0) + units.min_down_h.max(initial=0))
         left, self._next = np.full((2, hours + 1, len(units)), endless)  # hours still on; the next hour on
         if problem.kept_hours:  # the next plan may need what this one ends with
@@ -54,7 +55,7 @@ class Standby:
         self._tolerated = on if top_mw is not None else np.ones(on.shape, dtype=bool)
         self._starts = (left[:-1] >= units.min_up_h) | (top_mw is None)  # the plan has room for all of its up time
         if top_mw is None:
-            top_mw = np.where(np.vstack([problem.state.on, on[:-1]]), units.p_max_mw, units.startup_limit_mw)
+            top_mw = np.where(np.vstack([problem.state.on, on[:-1]]), problem.p_max_mw, units.startup_limit_mw)
         returns = self._starts & (top_mw <= units.startup_limit_mw + tolerances.SAFE_MW)
         self._returns = np.vstack([returns, np.ones(len(units), dtype=bool)])
 
@@ -63,7 +64,7 @@ class Standby:
 
     def box(self, box: Boxes, seen: Observation) -> Boxes:
         """The plant's ranges, with each quick unit's from nothing to the most that it can give."""
-        units, state, quick = self._units, seen.state, self.at_work(seen)
+        units, state, quick = self._problem.system_at(seen.hour).units, seen.state, self.at_work(seen)
         high = np.fmin(units.p_max_mw, np.where(state.on, state.mw + units.ramp_up_mw, units.startup_limit_mw))
         return replace(box, unit_low=box.unit_low * ~quick, unit_high=np.where(quick, high, box.unit_high))
 
@@ -89,9 +90,10 @@ class Standby:
 
     def choice(self, seen: Observation, leave_price: float | None, spared: Bools | bool = False) -> Choice:
         """Without a price for each MW that leaves the plan's safety, only safe choices are open."""
-        units, state, hour = self._units, seen.state, seen.hour
+        units, state, hour = self._problem.system_at(seen.hour).units, seen.state, seen.hour
         stuck = (state.clock_h < units.min_up_h) | (state.mw > units.shutdown_limit_mw + tolerances.POWER_MW)
         must_run, may_run = state.on & stuck, state.on | (-state.clock_h >= units.min_down_h)
+        may_run &= state.on | (units.p_min_mw <= units.startup_limit_mw)
         planned = must_run | (self._on[hour] & may_run)
         wanted = self._next[hour + 1]
         rested = wanted - hour + np.maximum(-state.clock_h, 0) >= units.min_down_h
@@ -101,9 +103,10 @@ class Standby:
 
         starts = np.zeros(len(units))
         for unit in np.flatnonzero(units.quick & ~state.on).tolist():
-            starts[unit] = units.startup_cost(unit, -state.clock_h[unit])
+            starts[unit] = units.startup_cost(unit, -state.clock_h[unit]) + units.shutdown_cost[unit]
         hours_left = self._hours - hour
         cost = units.cost_at_min + starts / np.minimum(units.min_up_h, hours_left)  # a start serves its up time
+        cost = cost - units.shutdown_cost * state.on / hours_left  # running to the end saves the stop
         floor = np.fmax(units.p_min_mw, state.mw - units.ramp_down_mw)
         if leave_price is None:
             return Choice(must_run | ~safe_off, may_run & safe_on, planned, cost, floor)

@@ -9,7 +9,7 @@ from cosim import tolerances
 from cosim.history.likeness import DAY_H, FLOOR_SHARE, SizeByLevel, by_time_of_day, lately, size_by_time_of_day
 from cosim.history.record import Record
 from cosim.system.arrays import Floats, Ints
-from cosim.system.grid import Network
+from cosim.system.network import Network
 
 LONGEST_LEAD_H = 24  # a later hour is taken to be as uncertain as this one, and to owe nothing to the last error
 PRIOR_HOURS = 24  # the ridge of each regression: as many hours that show no error
@@ -110,12 +110,9 @@ class ErrorModel:
         return np.asarray(np.maximum(np.abs(rest @ flows), np.abs(rest * ~self.record.sources.curtailable @ flows)))
 
     def _fit_line_size(self, network: Network) -> Floats:
-        limited, sizes = (
-            np.isfinite(network.limit_mw),
-            size_by_time_of_day(self.rows, self._rest_flows(self.rows, network)),
-        )
-        floor = LINE_FLOOR * np.where(limited, network.limit_mw, 0) * (sizes > tolerances.POWER_MW)
-        return np.asarray((sizes + floor) * limited)
+        sizes = size_by_time_of_day(self.rows, self._rest_flows(self.rows, network))
+        floor = LINE_FLOOR * np.nan_to_num(network.limit_mw, posinf=0) * (sizes > tolerances.POWER_MW)
+        return np.asarray((sizes + floor) * network.matters)
 
     def _seen(self, rows: Ints) -> Floats:
         """The moves of these rows, with NaN for those before the history."""

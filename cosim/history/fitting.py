@@ -11,8 +11,9 @@ from cosim.history.likeness import DAY_H, neighbours
 from cosim.history.record import Record
 from cosim.system.arrays import Bools, Floats, Ints
 from cosim.system.fitted import Fitted
-from cosim.system.grid import Grid, Network
+from cosim.system.grid import Grid
 from cosim.system.hour_set import HourSet
+from cosim.system.network import Network
 from cosim.system.uncertainty import CASE_EDGES, Uncertainty
 
 LEAST_HOURS, LEAST_MISSES = 168, 3

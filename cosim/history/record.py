@@ -9,7 +9,7 @@ from cosim import tolerances
 from cosim.system.arrays import Bools, Floats, Ints
 from cosim.system.fitted import Coordinates
 from cosim.system.fleet import Sources
-from cosim.system.grid import Network
+from cosim.system.network import Network
 
 MOST_LARGE = 4  # each one more doubles the corners that a proof visits
 LARGE_SHARE = 0.1  # of the largest source's standard error

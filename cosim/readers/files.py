@@ -17,11 +17,11 @@ MARKS = (
 )
 
 
-def check_size(path: Path, most: int = limits.DATA_BYTES) -> None:
+def check_size(path: Path, most: int = limits.DATA_BYTES, unpacked: int = 0) -> None:
     if not path.is_file():
         what = "is a folder, not a file" if path.is_dir() else "does not exist"
         raise InputError(f"{path} {what}. Check the path; in a scenario, paths are relative to the scenario file.")
-    size = path.stat().st_size
+    size = max(path.stat().st_size, unpacked)
     if zipfile.is_zipfile(path):
         with zipfile.ZipFile(path) as archive:
             size = max(size, sum(member.file_size for member in archive.infolist()))

@@ -10,19 +10,23 @@ from cosim.readers.matpower import read_matpower
 from cosim.readers.pandapower_files import builtin_net, net_from_excel, net_from_json
 from cosim.readers.pglib_uc import read_pglib_uc
 from cosim.readers.psse import read_psse
-from cosim.readers.pypsa_csv import read_pypsa
+from cosim.readers.pypsa_files import folder_tables, netcdf_tables
+from cosim.readers.pypsa_network import read_pypsa
 from cosim.readers.rts_gmlc import data_folder, packaged_folder, read_rts_gmlc
 from cosim.readers.series import Span
 from cosim.readers.source import Source
 
-FORMATS = "MATPOWER .m or .mat, pandapower .json or .xlsx, pglib-uc .json, PSS/E .raw, or a PyPSA or RTS-GMLC folder"
+FORMATS = (
+    "MATPOWER .m or .mat, pandapower .json or .xlsx, pglib-uc .json, "
+    "PSS/E .raw, PyPSA .nc, or a PyPSA or RTS-GMLC folder"
+)
 
 
 def from_net(net: Any, label: str, dropped: list[str] | None = None) -> Source:
     from cosim.readers.pandapower_net import read_net  # it loads pandapower
 
     source = read_net(net, label)
-    source.mention(dropped or [], "Tables of Python objects are not loaded")
+    source.warn(dropped or [], "A table of Python objects", "these are not loaded")
     return source
 
 
@@ -36,7 +40,7 @@ def _read_folder(path: Path, span: Span, as_operated: bool) -> Source:
     if folder := data_folder(path):
         return read_rts_gmlc(folder, span, as_operated)
     if (path / "buses.csv").is_file():
-        return read_pypsa(path, span)
+        return read_pypsa(path, folder_tables, span)
     raise InputError(f"{path} has neither PyPSA's buses.csv nor RTS-GMLC's SourceData/gen.csv. Check grid.file.")
 
 
@@ -65,6 +69,8 @@ def read_grid_file(path: Path, span: Span, as_operated: bool) -> Source:
     if suffix == ".xlsx":
         net, dropped = net_from_excel(path)
         return from_net(net, str(path), dropped)
+    if suffix in (".nc", ".nc4"):
+        return read_pypsa(path, netcdf_tables, span)
     if suffix in (".raw", ".rawx"):
         return read_psse(path)
     pickled = "A pickle can run code, so it is never loaded. " if suffix in (".p", ".pkl", ".pickle") else ""

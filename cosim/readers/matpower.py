@@ -11,7 +11,7 @@ from cosim.readers.files import check_size, read_text
 from cosim.readers.source import Item, Source, piecewise_cost, polynomial_cost, unique_names
 from cosim.system.arrays import Floats
 
-COLUMNS = {"baseMVA": 1, "bus": 13, "gen": 10, "branch": 11, "gencost": 4, "dcline": 11}
+COLUMNS = {"baseMVA": 1, "bus": 13, "gen": 10, "branch": 11, "gencost": 4, "dcline": 11, "dclinecost": 4}
 LABELS = ("version", "areas", "bus_name", "gen_name", "gentype", "genfuel", "branch_name")
 ISOLATED = 4
 ASSIGNMENT = re.compile(r"^[ \t]*\w+\.([\w.]+)[ \t]*=[ \t]*(\[[^\]]*\]|\{[^}]*\}|[^;\n]*)[ \t]*;?", re.M)
@@ -25,7 +25,7 @@ def _matrix(text: str, name: str, path: Path, line: int) -> Floats:
                 rows.append([float(cell) for cell in cells])
             except ValueError as error:
                 raise InputError(f"{path}, line {line + offset}: mpc.{name}: {error}. Write plain numbers.") from None
-            if name != "gencost" and len(cells) != len(rows[0]):
+            if not name.endswith("cost") and len(cells) != len(rows[0]):
                 raise InputError(
                     f"{path}, line {line + offset}: this row of mpc.{name} has {len(cells)} values, "
                     f"but the first has {len(rows[0])}. Mend the row."
@@ -82,13 +82,59 @@ def _name(number: float) -> str:
     return f"{number:.15g}"
 
 
-def _cost(row: Floats, p_min: float, p_max: float) -> Item:
+def _cost(source: Source, name: str, row: Floats, p_min: float, p_max: float) -> Item:
     count = int(row[3])
     if row[0] == 1:
-        cost = piecewise_cost(row[4 : 4 + 2 * count].reshape(-1, 2).tolist(), p_min, p_max)
+        cost = piecewise_cost(source, name, row[4 : 4 + 2 * count].reshape(-1, 2).tolist(), p_min, p_max)
     else:
-        cost = polynomial_cost(row[4 : 4 + count][::-1].tolist(), p_min, p_max)
-    return cost | ({"startup_cost": float(row[1])} if row[1] else {})
+        cost = polynomial_cost(source, name, row[4 : 4 + count][::-1].tolist(), p_min, p_max)
+    return cost | {key: float(row[place]) for place, key in ((1, "startup_cost"), (2, "shutdown_cost")) if row[place]}
+
+
+def _ramps(row: Floats) -> Item:
+    """From the longest of the times for which the file gives a ramp: 30 minutes, 10 minutes or one."""
+    given = [
+        per_hour * row[place] for place, per_hour in ((18, 2), (17, 6), (16, 60)) if len(row) > place and row[place] > 0
+    ]
+    ramp = float(given[0]) if given and np.isfinite(given[0]) else None
+    return dict.fromkeys(("ramp_up_mw_per_h", "ramp_down_mw_per_h"), ramp) if given else {}
+
+
+def _angle_limits(row: list[float]) -> Item:
+    """Two zeros, and 360 degrees or more, mean no limit."""
+    ends = dict(zip(("angle_min_deg", "angle_max_deg"), row[11:13], strict=False))
+    return {key: angle for key, angle in ends.items() if any(ends.values()) and abs(angle) < 360}
+
+
+def _add_links(source: Source, dcline: Floats, costs: Floats, isolated: set[float]) -> None:
+    ample, losses = source.ample_mw(), dict[str, float]()
+    for number, row in enumerate(dcline.tolist()):
+        name, (low, high), (fixed_loss, loss) = (
+            f"DC{number + 1}",
+            np.nan_to_num(row[9:11], neginf=-ample, posinf=ample),
+            [*row[15:], 0, 0][:2],
+        )
+        if row[2] <= 0 or isolated & {row[0], row[1]} or not (low or high):
+            source.mention([name], "DC lines that are out of service, or can carry nothing, are left out")
+            continue
+        link = {
+            "name": name,
+            "from_bus": _name(row[0]),
+            "to_bus": _name(row[1]),
+            "limit_mw": max(-low, high),
+            "efficiency": 1 - loss,
+        }
+        if number < len(costs):
+            terms = [*costs[number, 4 : 4 + int(costs[number, 3])][::-1], 0, 0]
+            link["cost_per_mwh"] = terms[1] * (costs[number, 0] == 2)
+            other = costs[number, 0] != 2 or any([terms[0], *terms[2:]])
+            source.warn(
+                [name] * int(other), "Any part of mpc.dclinecost but the linear term of a polynomial", "it is left out"
+            )
+        plain = low == -high and not loss and not link.get("cost_per_mwh")
+        source.grid["dc_lines"].append(link | ({} if plain else {"min_mw": low, "max_mw": high}))
+        losses[_name(row[1])] = losses.get(_name(row[1]), 0) + fixed_loss
+    source.add_bus_loads("DC losses", losses)
 
 
 def _add_units(source: Source, gen: Floats, gencost: Floats, live: set[float], path: Path) -> None:
@@ -99,19 +145,23 @@ def _add_units(source: Source, gen: Floats, gencost: Floats, live: set[float], p
             raise InputError(f"{path}: row {row} of mpc.gencost has an unknown model or too few values. Mend it.")
     names = np.array([f"G{number}" for number in range(1, len(gen) + 1)])
     working = (gen[:, 7] > 0) & np.isin(gen[:, 0], list(live))
-    kept = working & (gen[:, 8] > 0)
+    kept = working & ((gen[:, 8] != 0) | (gen[:, 9] != 0))
+    ample = source.ample_mw(-float(gen[kept & (gen[:, 9] < 0) & np.isfinite(gen[:, 9]), 9].sum()))
     for position in np.flatnonzero(kept):
-        bus, p_max, p_min = gen[position, 0], float(gen[position, 8]), max(float(gen[position, 9]), 0)
-        unit = {"name": str(names[position]), "bus": _name(bus), "p_min_mw": p_min, "p_max_mw": p_max}
-        source.units.append(unit | (_cost(gencost[position], p_min, p_max) if len(gencost) else {}))
+        name, (p_max, p_min) = (
+            str(names[position]),
+            np.nan_to_num(gen[position, 8:10], posinf=ample, neginf=-ample).tolist(),
+        )
+        unit = {"name": name, "bus": _name(gen[position, 0]), "p_min_mw": p_min, "p_max_mw": p_max} | _ramps(
+            gen[position]
+        )
+        source.units.append(unit | (_cost(source, name, gencost[position], p_min, p_max) if len(gencost) else {}))
     for bus, v_set in gen[working][:, [0, 5]].tolist():
         if v_set > 0 and _name(bus) in source.grid["bus_details"]:
             source.grid["bus_details"][_name(bus)]["v_set_pu"] = v_set
     source.mention(names[~working], "Generators that are out of service are left out")
-    source.mention(names[working & ~kept], "Generators with no positive output are left out")
-    source.mention(names[kept & (gen[:, 9] < 0)], "Generators cannot consume here, so Pmin counts as 0")
-    if len(gencost):
-        source.mention(names[kept & (gencost[: len(gen), 2] != 0)], "Shut-down costs are not modelled")
+    source.mention(names[working & ~kept], "Generators that can give nothing are left out")
+    source.mention(names[kept & np.isinf(gen[:, 8:10]).any(axis=1)], f"An infinite Pmax or Pmin counts as {ample:g} MW")
 
 
 def read_matpower(path: Path) -> Source:
@@ -124,6 +174,7 @@ def read_matpower(path: Path) -> Source:
         {"name": name, "from_bus": _name(row[0]), "to_bus": _name(row[1]), "r_pu": row[2], "x_pu": row[3]}
         | {"b_pu": row[4], "limit_mw": row[5] if 0 != row[5] != np.inf else None, "tap": row[8] or 1}
         | {"shift_deg": row[9], "in_service": row[10] > 0 and not isolated & {row[0], row[1]}}
+        | _angle_limits(row)
         for name, row in zip(names, branch.tolist(), strict=True)
     ]
     details = {
@@ -137,12 +188,7 @@ def read_matpower(path: Path) -> Source:
     source.add_bus_loads("shunts", {_name(row[0]): row[4] for row in used.tolist()})
     source.mention(map(_name, sorted(isolated)), "Buses marked as isolated are left without their loads and branches")
     _add_units(source, gen, _table(fields, "gencost", path), set(gen[:, 0].tolist()) - isolated, path)
-    dclines = {f"DC{number}": row for number, row in enumerate(_table(fields, "dcline", path).tolist(), 1)}
-    for name, row in dclines.items():
-        if row[2] > 0:
-            ends = {"from_bus": _name(row[0]), "to_bus": _name(row[1])}
-            source.grid["dc_lines"].append({"name": name, **ends, "limit_mw": max(abs(row[9]), abs(row[10]))})
-    source.mention((name for name, row in dclines.items() if row[2] > 0), "DC lines count as lossless and two-way")
-    source.mention((name for name, row in dclines.items() if row[2] <= 0), "DC lines out of service are left out")
-    source.mention((f"mpc.{name}" for name in fields if name not in (*COLUMNS, *LABELS)), "Not modelled")
+    _add_links(source, _table(fields, "dcline", path), _table(fields, "dclinecost", path), isolated)
+    others = [f"mpc.{name}" for name in fields if name not in (*COLUMNS, *LABELS)]
+    source.warn(others, "A field beyond MATPOWER's standard case", "dispatch goes on without these")
     return source

@@ -5,8 +5,13 @@ import re
 from collections.abc import Iterable
 from typing import Any
 
+import numpy as np
+
+from cosim.system.arrays import Floats
+
 EMPTY = ("", "na", "n/a", "#n/a", "nan", "null", "none", "-")
 SPACING = re.compile(r"(?<=\d)[ \u00a0\u202f\u2009'\u2019](?=\d{3}(?!\d))")
+NOT_PLAIN = re.compile(r"[^0-9.,eE+\n -]")
 EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 or 1.234: thousands or a decimal
 FORMS = {
     mark: re.compile(
@@ -57,3 +62,16 @@ def parse_number(cell: Any, mark: str | None, point_is_decimal: bool = False) ->
     if not math.isfinite(number):
         raise ValueError("which is not a finite number. Mend the cell.")
     return number
+
+
+def plain_numbers(cells: list[Any], mark: str | None) -> Floats | None:
+    """All cells at once, if each is a number with no grouping and with a decimal mark that is not in doubt."""
+    try:
+        text = "\n".join(cells)
+        shown = [sign for sign in ".," if sign in text]
+        if NOT_PLAIN.search(text) or (shown and shown != [mark or decimal_mark(cells)]):
+            return None
+        numbers = np.array(text.replace(",", ".").split("\n") if shown == [","] else cells, dtype=float)
+    except (TypeError, ValueError):
+        return None
+    return numbers if len(numbers) == len(cells) and np.isfinite(numbers).all() else None

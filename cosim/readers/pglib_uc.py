@@ -5,9 +5,15 @@ from pathlib import Path
 import numpy as np
 
 from cosim.errors import InputError
+from cosim.readers.columns import Columns
 from cosim.readers.source import Item, Source
 
 NO_SLACK = 1e5  # the library's constraints are hard; at this penalty no violation pays
+KEYS = {"time_periods", "demand", "reserves", "thermal_generators", "renewable_generators"}
+UNIT = Columns(
+    "must_run power_output_.* ramp_.*_limit time_(up|down)_.* unit_on_t0 startup piecewise_production", "name"
+)
+RENEWABLE = Columns("power_output_m(in|ax)imum", "name")
 
 
 def _unit(name: str, data: Item) -> Item:
@@ -61,5 +67,8 @@ def read_pglib_uc(path: Path, data: Item) -> Source:
             f"{path} is not a whole pglib-uc instance: {error!r}. Compare it with the library's."
         ) from None
     source.defaults |= {f"penalties.{kind}_per_mwh": NO_SLACK for kind in ("shed", "surplus")}
+    source.warn(sorted(data.keys() - KEYS), "A key beyond pglib-uc's own", "dispatch goes on without these")
+    UNIT.check(source, "thermal_generators", data["thermal_generators"].items())
+    RENEWABLE.check(source, "renewable_generators", data.get("renewable_generators", {}).items())
     source.mention(wide, "In the hour before a stop, these units' reserve is held to one ramp above their minimum")
     return source

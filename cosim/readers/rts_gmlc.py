@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from cosim.errors import InputError
+from cosim.readers.columns import Columns
 from cosim.readers.files import check_size
 from cosim.readers.series import Span
 from cosim.readers.source import Item, Source
@@ -23,6 +24,16 @@ KINDS = {"WIND": "wind", "PV": "solar", "CSP": "solar", "RTPV": "rooftop solar",
 CURTAILABLE = ("WIND", "PV", "CSP")
 TONNES_PER_POUND = 0.45359237e-3
 HOURS_PER_YEAR = 8760
+COLUMNS = {  # a dot stands for a space
+    "gen": Columns(
+        "GEN.UID Bus.ID Unit.Type PM(ax|in).MW Min.(Down|Up).Time.Hr Ramp.Rate.* Start.(Time|Heat).* Non.Fuel.* FOR "
+        "MTTR.Hr Fuel.* Output_pct_. HR_.* VOM Emissions.* Pump.Load.MW Storage.Roundtrip.*",
+        "Gen.ID Unit.Group Category (MW|MVAR).Inj V.Setpoint.* QM.* MTTF.Hr "
+        "Scheduled.* Damping.* Inertia.* Base.MVA .*X.p.u.",
+    ),
+    "branch": Columns("UID (From|To).Bus [RXB] .*Rating Perm.OutRate Duration Tr.Ratio", "Tran.OutRate Length"),
+    "bus": Columns("Bus.ID MW.Load Area lat lng MVAR.*", "Bus.(Name|Type) BaseKV V.(Mag|Angle) Sub.Area Zone"),
+}
 
 
 def packaged_folder() -> Path:
@@ -116,6 +127,7 @@ def _unit(row: Item) -> Item:
         "p_max_mw": p_max,
         "cost_curve": np.column_stack([mw, mmbtu * fuel_price + mw * row["VOM"]]).tolist(),
         "startup_cost": row["Start Heat Cold MBTU"] * fuel_price + row["Non Fuel Start Cost $"],
+        "shutdown_cost": row.get("Non Fuel Shutdown Cost $", 0),
         "ramp_up_mw_per_h": ramp,
         "ramp_down_mw_per_h": ramp,
         "min_up_h": math.ceil(row["Min Up Time Hr"]),
@@ -211,6 +223,10 @@ def _read(folder: Path, span: Span, start: datetime, as_operated: bool) -> Sourc
         forecast, actual = series.read(source, f"area {area}", str(area), str(area), math.inf)
         shares = {bus: mw / sum(peak.values()) for bus, mw in peak.items()}
         source.loads.append({"name": f"area {area}", "shares": shares, "mw": forecast, "actual_mw": actual})
+    for table, columns in COLUMNS.items():
+        columns.check(
+            source, table, ((str(next(iter(row.values()))), row) for row in _records(tables / f"{table}.csv"))
+        )
     known = (*THERMAL, "STORAGE", *KINDS)
     source.mention((row["GEN UID"] for row in generators if row["Unit Type"] not in known), "Left out, with no MW")
     source.notes += [

@@ -1,151 +1,150 @@
-"""The time stamps of a table."""
+"""When each row's interval begins. No row is moved by an hour on a guess."""
 
-import re
-import warnings
-from datetime import date, datetime, time, timedelta
-from typing import Any
+from dataclasses import dataclass, field
+from datetime import timedelta, timezone, tzinfo
+from zoneinfo import ZoneInfo
 
-from dateutil import parser
+import numpy as np
 
 from cosim.errors import InputError
-from cosim.readers.numbers import is_empty
-from cosim.readers.tables import Table, fold
+from cosim.readers.tables import Table
+from cosim.readers.time_cells import says_utc
+from cosim.readers.time_columns import DAY_S, EPOCH, HOUR_S, Times, read_times
 from cosim.schema.elements import SeriesFile
-
-YEAR_LAST = re.compile(r"(\d{1,2})([./-]) ?(\d{1,2})\2 ?(\d{4}|\d{2})(?!\d)[ ,T]*(.*)")
-YEAR_FIRST = re.compile(r"(\d{4})([./-])(\d{1,2})\2(\d{1,2})(?!\d)[ ,T_]*(.*)")
-CLOCK = re.compile(r"\d{1,2}:\d{2}(:\d{2})?( ?[ap]m)?", re.I)
-TIME_HEADERS = ("time", "timestamp", "time_stamp", "datetime", "date_time", "date", "snapshot")
-SPREADSHEET_DAY_ZERO = datetime(1899, 12, 30)
-SPREADSHEET_DAYS = range(20_000, 80_000)  # the years 1954 to 2118
-UNIX_SECONDS = range(3 * 10**8, 4 * 10**9)
+from cosim.system.arrays import Bools, Ints
 
 
-def _parse_text(text: str, day_first: bool) -> datetime:
-    text = " ".join(text.split())
-    if match := YEAR_LAST.fullmatch(text):
-        first, _, second, year, clock = match.groups()
-        day, month = (first, second) if day_first else (second, first)
-        text = f"{year if len(year) == 4 else '20' + year}-{month:0>2}-{day:0>2} {clock}".strip()
-    elif match := YEAR_FIRST.fullmatch(text):
-        year, _, month, day, clock = match.groups()
-        text = f"{year}-{month:0>2}-{day:0>2} {clock}".strip()
-    if " 24:00" in text:
-        return _parse_text(text.replace(" 24:00", " 00:00"), day_first) + timedelta(days=1)
+@dataclass(eq=False)
+class Stamps:
+    seconds: Ints  # from 1970: in UTC if there is a zone, else on the wall clock
+    zone: tzinfo | None
+    step_s: int
+    doubts: dict[int, str] = field(default_factory=dict)  # by row: why it has no place. That matters if it has a value.
+
+
+def _step(table: Table, seconds: Ints) -> int:
+    """The most common distance between rows, up to an hour."""
+    gaps = np.diff(seconds)
+    steps, counts = np.unique(gaps if (gaps > 0).all() else np.diff(np.unique(seconds)), return_counts=True)
+    step = min(int(steps[counts.argmax()]), HOUR_S) if len(steps) else HOUR_S
+    if HOUR_S % step:
+        raise InputError(f"{table.path}: its rows are {step} s apart, which does not divide an hour. Resample it.")
+    return step
+
+
+def _zone(table: Table, source: SeriesFile) -> tzinfo | None:
     try:
-        return datetime.fromisoformat(text)
-    except ValueError:
-        if not match and not (re.search("[A-Za-z]{3}", text) and re.search(r"\d", text)):
-            raise
-    text = re.sub(r"(UTC|GMT)(?=[+-])", "", text)  # dateutil reads UTC+1 with the sign reversed
-    with warnings.catch_warnings(action="error"):  # an unknown zone name is a warning there
-        try:
-            one, other = (parser.parse(text, default=datetime(year, year % 10, year % 10)) for year in (2001, 2002))
-        except (Warning, OverflowError) as error:
-            raise ValueError(text) from error
-    if one != other:
-        raise ValueError(text)  # part of the date is missing
-    return one
+        return ZoneInfo(source.timezone) if source.timezone else None
+    except (KeyError, ValueError, OSError):
+        raise InputError(
+            f"{table.path}: timezone '{source.timezone}' is not known. Use one like Europe/Oslo."
+        ) from None
 
 
-def _parse(cell: Any, day_first: bool, numbers_too: bool) -> datetime:
-    if isinstance(cell, datetime):
-        return cell
-    if isinstance(cell, date):
-        return datetime.combine(cell, time())
-    text = str(cell).strip()
-    if re.fullmatch(r"\d+([.,]\d+)?", text):
-        number = float(text.replace(",", "."))
-        if numbers_too and int(number) in SPREADSHEET_DAYS:
-            return SPREADSHEET_DAY_ZERO + timedelta(minutes=round(number * 1440))
-        if numbers_too and len(text) in (8, 10, 12, 14) and text[:2] in ("19", "20"):
-            return datetime.strptime(text.ljust(14, "0"), "%Y%m%d%H%M%S")
-        if numbers_too and int(number) in UNIX_SECONDS:
-            return datetime.fromisoformat("1970-01-01T00:00Z") + timedelta(seconds=number)
-        raise ValueError(text)
-    return _parse_text(text, day_first)
+def _offsets(zone: tzinfo, wall: Ints) -> Ints:
+    """(2, rows): the zone's offsets at these wall-clock times. The second differs only where its clocks change."""
+    quarters, place = np.unique(wall // 900, return_inverse=True)
+    times = [EPOCH + timedelta(seconds=900 * quarter) for quarter in quarters.tolist()]
+    found = [
+        [(zone.utcoffset(time.replace(fold=fold)) or timedelta()).total_seconds() for time in times] for fold in (0, 1)
+    ]
+    return np.array(found, dtype=int)[:, place]
 
 
-def _is_date(cell: Any, header: str) -> bool:
-    for day_first in (True, False):
-        try:
-            return bool(_parse(cell, day_first, fold(header) in TIME_HEADERS))
-        except ValueError:
+def _localised(times: Times, wall: Ints, zone: tzinfo) -> tuple[Ints, Bools]:
+    """Seconds in UTC, and the rows whose time the clocks skip. Marks, or else the rows' order, tell two hours apart."""
+    first, second = _offsets(zone, wall)
+    twice, falling, seen = np.flatnonzero(first > second).tolist(), bool(wall[0] > wall[-1]), set()
+    marked = {wall[row] for row in twice if times.marks.get(row) == "*"}
+    offsets = first.copy()
+    for row in twice:
+        later = times.marks.get(row) == "*" if wall[row] in marked else (wall[row] in seen) != falling
+        names = [zone.tzname((EPOCH + timedelta(seconds=int(wall[row]))).replace(fold=fold)) for fold in (0, 1)]
+        later = names[1] == times.marks[row] if times.marks.get(row, "") in names else later
+        offsets[row] = second[row] if later else first[row]
+        seen.add(wall[row])
+    return wall - offsets, first < second
+
+
+def _count_through_odd_days(times: Times, stamps: Stamps, into_day: Ints, zone: tzinfo | None) -> None:
+    """Markets number the intervals of a day with 23 or 25 hours one after the other, whatever the clock shows."""
+    assert times.into_day is not None
+    midnight, step = times.seconds - times.into_day, stamps.step_s
+    days, place = np.unique(midnight, return_inverse=True)
+    ends = np.zeros(len(days), dtype=int)
+    np.maximum.at(ends, place, into_day + step)
+    if zone is None:
+        short = (ends == DAY_S - HOUR_S) & (np.bincount(place) * step == ends) & (np.diff(days, append=0) == DAY_S)
+        for row in np.flatnonzero(((ends > DAY_S) | (short & bool(times.numbered_s)))[place]).tolist():
+            stamps.doubts[row] = f"its day has {ends[place[row]] / HOUR_S:g} hours. If clocks changed, set `timezone`."
+        return
+    begin, end = (time - _offsets(zone, time)[0] for time in (days, days + DAY_S))
+    for day in np.flatnonzero((end - begin != DAY_S) | (ends > DAY_S)).tolist():
+        rows = np.flatnonzero(place == day)
+        labels, length = into_day[rows], int(end[day] - begin[day])
+        unbroken = len(set(labels.tolist())) == len(rows) and np.ptp(labels) == (len(rows) - 1) * step
+        in_order = abs(np.diff(labels)).max(initial=0) <= step
+        if ends[day] > max(length, DAY_S):
+            text = f"its day has {ends[day] / HOUR_S:g} hours, but {length / HOUR_S:g} in {zone}. Check `timezone`."
+            stamps.doubts |= dict.fromkeys(rows.tolist(), text)
             continue
+        if len(rows) * step == length and not in_order and ends[day] > DAY_S and labels[-1] + step == DAY_S:
+            labels = step * np.arange(len(rows))  # hour 25 is the repeated one, and stands in its place
+        elif not (
+            unbroken
+            and (
+                ends[day] == length
+                or (day == len(days) - 1 and labels.min() == 0 and ends[day] < min(length, DAY_S) and times.numbered_s)
+            )
+        ):
+            if len(rows) * step != length or len(set(labels.tolist())) < len(rows):
+                continue  # the labels follow the clock
+            labels = step * np.argsort(np.argsort(labels))
+        stamps.seconds[rows] = begin[day] + labels
+        for row in rows.tolist():
+            stamps.doubts.pop(row, None)
+
+
+def _ends_intervals(table: Table, times: Times, source: SeriesFile, step: int) -> bool:
+    if times.numbered_s or (side := source.stamps or times.side):
+        return not times.numbered_s and side == "end"
+    first, last = int(times.seconds.min()) % DAY_S, int(times.seconds.max()) % DAY_S
+    if times.has_24 or (first == step and last == 0):
+        raise InputError(
+            f"{table.path}: its days run {'to 24:00' if times.has_24 else 'from after midnight up to midnight'}, so "
+            f"{times.header or 'the time'} may mark the end of each interval. "
+            "Set `stamps` to end or start beside `file`."
+        )
     return False
 
 
-def _day_first(table: Table, cells: list[Any], source: SeriesFile) -> bool:
-    if source.day_first is not None:
-        return source.day_first
-    open_at = None
-    for position, cell in enumerate(cells):
-        if match := YEAR_LAST.fullmatch(str(cell).strip()):
-            first, second = int(match[1]), int(match[3])
-            if max(first, second) > 12:
-                return first > 12
-            if first != second and open_at is None:
-                open_at = position
-    if open_at is not None:
-        raise InputError(
-            f"{table.where(open_at)}: '{cells[open_at]}' may have the day or the month first. "
-            "Set `day_first` to true or false beside `file`."
-        )
-    return True
-
-
-def _hours_of_day(table: Table, header: str) -> list[timedelta]:
-    """A column of hour numbers, which count from 0 or from 1."""
-    hours = [hour or 0 for hour in table.numbers(header)]
-    if (min(hours) == 0) == (max(hours) == 24) or max(hours) > 24:
-        raise InputError(
-            f"{table.path}: {header} runs from {min(hours):g} to {max(hours):g}, so it is open when its hours begin. "
-            "Give the table one column of full time stamps, and name it in `time_column`."
-        )
-    return [timedelta(hours=hour - (max(hours) == 24)) for hour in hours]
-
-
-def _date_cells(table: Table, source: SeriesFile) -> tuple[str, list[Any]] | None:
-    if source.time_column:
-        return source.time_column, table.cells(source.time_column)
-    if all(map(table.has, ("year", "month", "day"))):
-        parts = zip(*map(table.cells, ("year", "month", "day")), strict=True)
-        return "the date", ["-".join(str(part).strip() for part in row) for row in parts]
-    for position, header in enumerate(table.headers):
-        top = [cells[position] for _, cells in table.rows[:3]]
-        if fold(header) != fold(source.column) and any(_is_date(cell, header) for cell in top):
-            return header, [cells[position] for _, cells in table.rows]
-    for header in filter(table.has, TIME_HEADERS):  # unreadable stamps must not pass for a table without any
-        if not all(str(cell).strip().isdecimal() and int(cell) < SPREADSHEET_DAYS[0] for cell in table.cells(header)):
-            return header, table.cells(header)
-    return None
-
-
-def read_stamps(table: Table, source: SeriesFile) -> list[datetime] | None:
-    """One stamp for each row, or None if the table has no dates."""
-    found = _date_cells(table, source)
-    if found is None:
+def read_stamps(table: Table, source: SeriesFile, notes: list[str]) -> Stamps | None:
+    """None if the table has no dates."""
+    times = read_times(table, source)
+    if times is None:
         return None
-    header, cells = found
-    day_first, stamps = _day_first(table, cells, source), []
-    clocks = [
-        position
-        for position, cell in enumerate(table.rows[0][1])
-        if isinstance(cell, time) or CLOCK.fullmatch(str(cell).strip())
-    ]
-    for position, cell in enumerate(cells):
-        try:
-            stamp = _parse(cell, day_first, numbers_too=True)
-            if clocks and stamp.time() == time():
-                stamp = _parse_text(f"{stamp.date()} {table.rows[position][1][clocks[0]]}", day_first)
-        except ValueError:
-            shown = "empty" if is_empty(cell) else f"'{cell}'"
-            raise InputError(
-                f"{table.where(position)}: {header or 'the time'} is {shown}, which is not a time such as "
-                "2024-03-25 06:00. Mend or remove the row, or set `time_column` or `day_first`."
-            ) from None
-        stamps.append((stamp + timedelta(milliseconds=500)).replace(microsecond=0))
-    numbered = next(filter(table.has, ("hour", "period")), None)
-    if numbered and all(stamp.time() == time() for stamp in stamps):
-        return [stamp + hour for stamp, hour in zip(stamps, _hours_of_day(table, numbered), strict=True)]
+    zone, given = _zone(table, source), ~np.isnan(times.offsets)
+    if zone and says_utc(times.header):
+        times.offsets, given = np.nan_to_num(times.offsets), np.ones(len(given), dtype=bool)
+    if not zone and (given.any() != given.all() or any(mark != "*" for mark in times.marks.values())):
+        row = int((given != given[0]).argmax()) or next(iter(times.marks), 0)
+        raise InputError(f"{table.where(row)}: only some stamps have an offset, or they name a zone. Set `timezone`.")
+    seconds = times.seconds - np.nan_to_num(times.offsets).astype(int)
+    step = times.numbered_s or _step(table, seconds)
+    lag = step * _ends_intervals(table, times, source, step)
+    if lag and not source.stamps:
+        notes.append(f"{table.path.name}: by its header, {times.header} marks the end of each interval.")
+    stamps = Stamps(seconds - lag, zone or (timezone(timedelta(seconds=times.offsets[0])) if given[0] else None), step)
+    if zone and not given.all():
+        readings = []
+        for early in {0: None, lag: None}:  # an end is written as the clock then shows it, or as its start plus a step
+            utc, skipped = _localised(times, times.seconds - early, zone)
+            readings.append((int(skipped.sum()) + len(utc) - len(np.unique(utc)), utc + early - lag, skipped & ~given))
+        _, utc, skipped = min(readings, key=lambda reading: reading[0])
+        stamps.seconds = np.where(given, stamps.seconds, utc)
+        stamps.doubts = dict.fromkeys(
+            np.flatnonzero(skipped).tolist(), f"clocks in {zone} skip its time. Check `timezone`."
+        )
+    if times.into_day is not None and (times.numbered_s or lag) and not given.any():
+        _count_through_odd_days(times, stamps, times.into_day - lag, zone)
     return stamps

@@ -6,17 +6,20 @@ import re
 import unicodedata
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from cosim.errors import InputError
 from cosim.readers.files import check_size, read_text
-from cosim.readers.numbers import decimal_mark, is_empty, parse_number, shown_mark
+from cosim.readers.numbers import decimal_mark, is_empty, parse_number, plain_numbers, shown_mark
 from cosim.schema.elements import TableFile
 from cosim.schema.messages import nearest
+from cosim.system.arrays import Floats, Ints
 
 HEADER_ROWS = 100  # title rows may push the header this far down
 Rows = list[tuple[int, list[Any]]]  # with their row numbers in the file
@@ -32,29 +35,41 @@ def fold(header: Any) -> str:
 class Table:
     path: Path
     headers: list[str]
-    rows: Rows  # without the header and empty rows; each as long as the header
+    columns: list[list[Any]]  # without the header and empty rows
+    row_numbers: Sequence[int]  # in the file
     decimal: str | None  # as the user set it
     point_is_decimal: bool  # the format itself makes 1.234 a decimal
+    units: list[str] | None = None  # a row of them that stood under the header
+
+    def __len__(self) -> int:
+        return len(self.row_numbers)
+
+    def part(self, first: int, end: int) -> "Table":
+        return replace(
+            self, columns=[cells[first:end] for cells in self.columns], row_numbers=self.row_numbers[first:end]
+        )
 
     def has(self, header: str) -> bool:
         return fold(header) in map(fold, self.headers)
 
-    def cells(self, header: str) -> list[Any]:
+    def position(self, header: str) -> int:
         found = [position for position, name in enumerate(self.headers) if fold(name) == fold(header)]
         exact = [position for position in found if self.headers[position] == header]
         if not found:
             raise InputError(f"{self.path} has no column {header}. {nearest(header, filter(None, self.headers))}")
         if len(found) > 1 and len(exact) != 1:
             raise InputError(f"{self.path} has {len(found)} columns named {header}. Rename all but one.")
-        position = (exact or found)[0]
-        return [cells[position] for _, cells in self.rows]
+        return (exact or found)[0]
+
+    def cells(self, header: str) -> list[Any]:
+        return self.columns[self.position(header)]
 
     def where(self, position: int) -> str:
-        return f"{self.path}, row {self.rows[position][0]}"
+        return f"{self.path}, row {self.row_numbers[position]}"
 
     @cached_property
     def _marks(self) -> set[str | None]:
-        return {shown_mark(cell) for _, cells in self.rows for cell in cells} - {None}
+        return {shown_mark(cell) for cells in self.columns for cell in cells} - {None}
 
     def numbers(self, header: str, positions: Sequence[int] | None = None) -> list[float | None]:
         """The column's numbers at these positions; None for an empty cell."""
@@ -68,6 +83,11 @@ class Table:
             except ValueError as error:
                 raise InputError(f"{self.where(position)}: {header} is '{cells[position]}', {error}") from None
         return numbers
+
+    def floats(self, header: str, positions: Ints) -> Floats:
+        """The same as an array, with NaN for an empty cell. A column of plain numbers is read at once."""
+        plain = plain_numbers(self.cells(header), self.decimal)
+        return np.array(self.numbers(header, positions.tolist()), dtype=float) if plain is None else plain[positions]
 
 
 def _header_position(rows: Rows, header: str) -> int | None:
@@ -95,7 +115,20 @@ def _split(text: str, delimiter: str, path: Path, most: int | None = None) -> Ro
         raise InputError(f"{path}, row {reader.line_num}: {error}. Check the quotes in that row.") from None
 
 
-def _csv_rows(source: TableFile, header: str) -> tuple[Rows, bool]:
+def _even_columns(body: str, delimiter: str, headers: list[str]) -> list[list[Any]] | None:
+    """The columns of rows that need no care: none is quoted, empty, a comment or a header, and all are equally long."""
+    starts = (delimiter, " ", "\t", "\n", "#", delimiter.join(headers[:2]))
+    if '"' in body or not body or body.startswith(starts) or any(f"\n{start}" in body for start in starts):
+        return None
+    codes = np.frombuffer(f"{body}\n".encode(), dtype=np.uint8)
+    line_ends = codes[(codes == ord(delimiter)) | (codes == ord("\n"))] == ord("\n")
+    if len(line_ends) != len(headers) * line_ends.sum() or not line_ends[len(headers) - 1 :: len(headers)].all():
+        return None
+    cells = body.replace("\n", delimiter).split(delimiter)
+    return [cells[place :: len(headers)] for place in range(len(headers))]
+
+
+def _csv_table(source: TableFile, header: str) -> Table:
     path = Path(source.file)
     text = read_text(path, source.encoding)
 
@@ -108,7 +141,12 @@ def _csv_rows(source: TableFile, header: str) -> tuple[Rows, bool]:
         return True, width > 1 or all(_width(cells) <= 1 for _, cells in top[position:]), width
 
     delimiter = max(",;\t|", key=merit)
-    return _split(text, delimiter, path), delimiter == ","
+    top = _split(text[: 2**20], delimiter, path, 2 * HEADER_ROWS)
+    if (position := _header_position(top, header)) is not None:
+        table, line = _table(source, header, top[: position + 1], delimiter == ","), top[position][0]
+        if columns := _even_columns("".join(text.split("\n", line)[line:]).rstrip("\n"), delimiter, table.headers):
+            return replace(table, columns=columns, row_numbers=range(line + 1, line + 1 + len(columns[0])))
+    return _table(source, header, _split(text, delimiter, path), delimiter == ",")
 
 
 def _excel_rows(source: TableFile, header: str) -> Rows:
@@ -149,16 +187,18 @@ def _parquet_rows(path: Path) -> Rows:
 
 def read_table(source: TableFile, header: str) -> Table:
     """The table whose header row holds `header`."""
-    path, point_is_decimal = Path(source.file), True
+    path = Path(source.file)
     if path.suffix.lower() in (".xls", ".ods", ".pkl", ".pickle"):
         raise InputError(f"{path}: cosim does not read {path.suffix} files. Save it as .xlsx, CSV or Parquet.")
     if path.suffix.lower() in (".xlsx", ".xlsm"):
-        rows = _excel_rows(source, header)
-    elif path.suffix.lower() in (".parquet", ".pq"):
-        rows = _parquet_rows(path)
-    else:
-        rows, point_is_decimal = _csv_rows(source, header)
-    position = _header_position(rows, header)
+        return _table(source, header, _excel_rows(source, header), True)
+    if path.suffix.lower() in (".parquet", ".pq"):
+        return _table(source, header, _parquet_rows(path), True)
+    return _csv_table(source, header)
+
+
+def _table(source: TableFile, header: str, rows: Rows, point_is_decimal: bool) -> Table:
+    path, position = Path(source.file), _header_position(rows, header)
     if position is None:
         widest = max((cells for _, cells in rows[:10]), key=_width, default=[])
         hint = nearest(header, [str(cell).strip() for cell in widest if cell]) or "The file is empty."
@@ -172,8 +212,10 @@ def read_table(source: TableFile, header: str) -> Table:
                 f"{path}, row {row}: it has {_width(cells)} cells, but the header has {len(headers)}. "
                 "Put quotes around values that hold the separator."
             )
-    body = [(row, (cells + [None] * len(headers))[: len(headers)]) for row, cells in body]
-    return Table(path, headers, body, source.decimal, point_is_decimal or len(headers) == 1)
+    columns = [[cells[place] if place < len(cells) else None for _, cells in body] for place in range(len(headers))]
+    return Table(
+        path, headers, columns, [row for row, _ in body], source.decimal, point_is_decimal or len(headers) == 1
+    )
 
 
 def _is_filler(cells: list[Any], headers: list[str]) -> bool:

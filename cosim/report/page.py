@@ -77,7 +77,11 @@ def render(results: Stored) -> str:
     ]
     trouble = any(summary.get(key) for key in ("violations", "traces_with_violation", "failed"))
     title = escape(f"cosim {summary['command']}: {summary['scenario']}")
-    assumed = "".join(f"<li>{escape(line)}</li>" for line in summary["assumptions"])
+    warnings = summary.get("warnings", [])
+    assumed, warned = (
+        "".join(f"<li>{escape(line)}</li>" for line in lines)
+        for lines in (summary["assumptions"][len(warnings) :], warnings)
+    )
     versions = ", ".join(f"{name} {number}" for name, number in summary["versions"].items())
     provenance = f"Seed {summary['seed']}. Input hash {summary['input_hash']}. {versions}."
     return "\n".join(
@@ -90,6 +94,7 @@ def render(results: Stored) -> str:
             f'<div class="answer{" trouble" * trouble}">',
             *(f"<p>{escape(line)}</p>" for line in in_words(summary)),
             "</div>",
+            f"<h2>Not modelled</h2><ul>{warned}</ul>" if warned else "",
             _table(results),
             *(f"<section>{chart}</section>" for chart in charts),
             f"<h2>Assumed</h2><ul>{assumed}</ul>" if assumed else "",

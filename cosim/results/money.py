@@ -13,8 +13,8 @@ def window_money(tables: dict[str, pd.DataFrame]) -> tuple[list[list[Any]], dict
     units, storage, buses = tables["units"], tables["storage"], tables["buses"]
     sellers = {
         "unit": units.assign(energy_mwh=units.mw),
-        "storage": storage.assign(energy_mwh=storage.discharge_mw - storage.charge_mw, cost=0.0),
-        "renewable": tables["renewables"].assign(energy_mwh=tables["renewables"].used_mw, cost=0.0),
+        "storage": storage.assign(energy_mwh=storage.discharge_mw - storage.charge_mw),
+        "renewable": tables["renewables"].assign(energy_mwh=tables["renewables"].used_mw),
     }
     rows = []
     for kind, table in sellers.items():

@@ -41,6 +41,32 @@ def later_parts(problem: Problem) -> dict[str, Any]:
         parts["total shortfall"] = [known.shortfall_mw.round(3)]
     if fitted:
         parts["fitted set"] = [array.round(3) for array in (fitted.core.low, fitted.core.high, fitted.margin_mw)]
+    system, hours = problem.system, slice(problem.first_hour, problem.first_hour + problem.hours)
+    links, storage = system.grid.links, system.storage
+    zero_unless_used = {
+        "shut-down costs": [units.shutdown_cost],
+        "stores' losses, inflows and costs": [
+            storage.standing_loss,
+            problem.inflow_mw,
+            storage.cost_per_mwh,
+            storage.charge_cost_per_mwh,
+        ],
+        "renewables' costs": [system.sources.cost_per_mwh],
+        "links' ranges, losses and costs": [
+            links.limit_mw + links.low_mw,
+            links.limit_mw - links.high_mw,
+            links.efficiency - 1,
+            links.cost_per_mwh,
+        ],
+        "angle limits": [np.isfinite(system.grid.angle_mw), np.nan_to_num(system.grid.angle_mw, posinf=0, neginf=0)],
+    }
+    parts |= {name: arrays for name, arrays in zero_unless_used.items() if any(array.any() for array in arrays)}
+    if system.changes:
+        parts["hourly limits and costs"] = [
+            item for name, (places, values) in system.changes.series.items() for item in (name, places, values[hours])
+        ]
+    if not storage.real.all():
+        parts["energy for later plans"] = [problem.final_mwh]
     return parts
 
 
@@ -57,7 +83,8 @@ def fingerprint(problem: Problem) -> dict[str, str]:
         "hours": _digest(problem.hours),
         "grid": _digest(
             *fields(grid, "buses lines from_bus to_bus mw_per_rad shift_rad limit_mw in_service"),
-            *fields(grid, "dc_lines dc_from_bus dc_to_bus dc_limit_mw"),
+            grid.dc_lines,
+            *fields(grid.links, "from_bus to_bus limit_mw"),
         ),
         "units": _digest(
             *fields(units, "names bus p_min_mw p_max_mw cost_at_min segment_mw segment_cost startup_costs must_run"),

@@ -27,6 +27,7 @@ def heading(command: str, scenario: Scenario) -> Summary:
         "input_hash": scenario.input_hash,
         "versions": {"python": platform.python_version()} | {name: version(name) for name in PACKAGES},
         "assumptions": scenario.assumptions,
+        "warnings": scenario.warnings,
     }
 
 

@@ -29,18 +29,30 @@ def window_tables(scenario: Scenario, window: Window, account: Account) -> dict[
     unknown = np.full((window.hours, len(units) + len(storage)), np.nan)
     safe = [window.plan.arrays.get(end, unknown)[kept, len(units) :] for end in ("safe_low", "safe_high")]
     safe = [cover.low_mwh[kept], cover.high_mwh[kept]] if cover else safe
-    starts, ends = np.append(grid.from_bus, grid.dc_from_bus), np.append(grid.to_bus, grid.dc_to_bus)
+    starts, ends = np.append(grid.from_bus, grid.links.from_bus), np.append(grid.to_bus, grid.links.to_bus)
     flows, buses = np.hstack([window.flows.line_mw, decision.dc_mw]), np.array(grid.buses, dtype=object)
     violations = [
         (row.hour + 1, scenario.time_of(row.hour), row.kind, row.element, row.amount) for row in account.violations
     ]
+    real, arriving = slice(int(storage.real.sum())), np.append(np.ones(len(grid.lines)), grid.links.efficiency)
+    stores = {
+        "charge_mw": decision.charge_mw,
+        "discharge_mw": decision.discharge_mw,
+        "energy_mwh": window.energy_mwh,
+        "safe_low_mwh": safe[0],
+        "safe_high_mwh": safe[1],
+        "value_per_mwh": decision.storage_value,
+        "revenue": (decision.discharge_mw - decision.charge_mw) * price[:, storage.bus],
+        "spill_mw": decision.spill_mw,
+        "cost": account.costs["storage"],
+    }
     return {
         "units": table(
             "unit",
             units.names,
             on=window.on.astype(int),
             mw=decision.unit_mw,
-            cost=account.unit_cost,
+            cost=account.costs["units"],
             revenue=decision.unit_mw * price[:, units.bus],
             co2_t=decision.unit_mw * units.co2_t_per_mwh,
             planned_on=window.plan.on[kept].astype(int),
@@ -49,14 +61,8 @@ def window_tables(scenario: Scenario, window: Window, account: Account) -> dict[
         ),
         "storage": table(
             "storage",
-            storage.names,
-            charge_mw=decision.charge_mw,
-            discharge_mw=decision.discharge_mw,
-            energy_mwh=window.energy_mwh,
-            safe_low_mwh=safe[0],
-            safe_high_mwh=safe[1],
-            value_per_mwh=decision.storage_value,
-            revenue=(decision.discharge_mw - decision.charge_mw) * price[:, storage.bus],
+            storage.names[real],
+            **{name: np.asarray(values)[:, real] for name, values in stores.items()},
         ),
         "renewables": table(
             "renewable",
@@ -68,6 +74,7 @@ def window_tables(scenario: Scenario, window: Window, account: Account) -> dict[
             high_mw=known.high[:, renewable],
             revenue=decision.used_mw * price[:, sources.renewable_bus],
             expected_mw=known.forecast[:, renewable],
+            cost=account.costs["renewables"],
         ),
         "lines": table(
             "line",
@@ -75,8 +82,9 @@ def window_tables(scenario: Scenario, window: Window, account: Account) -> dict[
             from_bus=buses[starts],
             to_bus=buses[ends],
             flow_mw=flows,
-            limit_mw=np.append(grid.limit_mw, grid.dc_limit_mw),
-            congestion_rent=flows * (price[:, ends] - price[:, starts]),
+            limit_mw=np.append(grid.limit_mw, grid.links.limit_mw),
+            congestion_rent=flows * (arriving * price[:, ends] - price[:, starts]),
+            cost=np.hstack([np.zeros(window.flows.line_mw.shape), account.costs["links"]]),
         ),
         "buses": table(
             "bus",

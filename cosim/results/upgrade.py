@@ -38,7 +38,11 @@ def upgraded_window(part: dict[str, Any], scenario: Scenario, seam: Seam) -> dic
         guaranteed=guaranteed.astype(int),
     )
     tables["units"] = tables["units"].assign(planned_on=tables["units"].on, box_low_mw="", box_high_mw="")
-    tables["renewables"] = tables["renewables"].assign(expected_mw=tables["renewables"].forecast_mw)
+    tables["renewables"] = tables["renewables"].assign(expected_mw=tables["renewables"].forecast_mw, cost=0.0)
+    tables["storage"], tables["lines"] = (
+        tables["storage"].assign(spill_mw=0.0, cost=0.0),
+        tables["lines"].assign(cost=0.0),
+    )
     found = tables["violations"]
     broken = found.hour.astype(int).isin(rows[guaranteed] + 1) & ~found.kind.str.startswith(ADVISORY)
     return part | {

@@ -11,6 +11,8 @@ from cosim.system.arrays import Floats, Ints
 from cosim.system.cut_set import CutSet
 from cosim.system.hour_set import HourSet
 
+MOST_LOSS = 100  # MW that are sent for one that arrives, over any chain of links
+
 
 @dataclass(frozen=True, eq=False)
 class Moves:
@@ -41,13 +43,18 @@ def slope_bounds(block: HourBlock) -> tuple[Floats, Floats]:
     """Valid bounds (N,) on the slope of an elastic hour's cost in each source: the big M.
 
     One MW more of any source can be curtailed, spilled or shed where it arises. One MW less is made up by one
-    MW of slack elsewhere, at worst with an overload of each line by the spread of its shift factors.
+    MW of slack elsewhere, at worst with an overload of each line by the spread of its shift factors,
+    and with the losses of every link.
     """
     sources, penalties = block.system.sources, block.system.penalties
     spread = np.ptp(block.network.shift_factors(block.lines), axis=1).sum() if len(block.lines) else 0.0
-    reach = np.asarray(abs(sources.injection).sum(axis=0))
+    efficiency = block.system.grid.links.efficiency
+    reach = np.asarray(abs(sources.injection).sum(axis=0)) * min(
+        np.maximum(efficiency, 1 / efficiency).prod(), MOST_LOSS
+    )
     local = np.where(sources.curtailable, penalties.curtail, max(penalties.shed, penalties.surplus) * reach)
-    return -(penalties.highest + penalties.overload * spread) * reach, local
+    cost = np.abs(sources.cost_per_mwh)
+    return -(penalties.highest + penalties.overload * spread) * reach - cost, local + cost
 
 
 def _dual(block: HourBlock, base: Floats, bounds: tuple[Floats, Floats]) -> tuple[Lp, Ints]:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from cosim.dispatch.dispatcher import StageDispatcher
-from cosim.dispatch.regions import Band, Boxes
+from cosim.dispatch.regions import Band, Boxes, energy_range, most_safe_mwh
 from cosim.safety.schedule import Schedule
 from cosim.safety.spares import standby_of
 from cosim.safety.worst_case import WorstCase
@@ -19,14 +19,15 @@ def box_arrays(problem: Problem, schedule: Schedule, worst: list[WorstCase]) -> 
 
 
 def box_dispatcher(problem: Problem, on: Bools, arrays: Arrays) -> StageDispatcher:
-    boxes, storage = Boxes(*(arrays[name] for name in Boxes.__annotations__)), problem.system.storage
+    boxes = Boxes(*(arrays[name] for name in Boxes.__annotations__))
+    top = most_safe_mwh(problem.system.storage, boxes.most_gain_mwh(problem.system.storage))
 
     def band(seen: Observation) -> Band:
-        box, energy = boxes[seen.hour], seen.state.energy_mwh
-        return Band(
-            np.concatenate([box.unit_low, energy + box.least_gain_mwh(storage)]),
-            np.concatenate([box.unit_high, energy + box.most_gain_mwh(storage)]),
+        box, storage = boxes[seen.hour], problem.system_at(seen.hour).storage
+        energy = energy_range(
+            storage, seen.state.energy_mwh, box.least_gain_mwh(storage), box.most_gain_mwh(storage), top[seen.hour]
         )
+        return Band(np.append(box.unit_low, energy.low), np.append(box.unit_high, energy.high))
 
     return StageDispatcher(
         problem,
@@ -35,4 +36,5 @@ def box_dispatcher(problem: Problem, on: Bools, arrays: Arrays) -> StageDispatch
         band,
         lines=unpack(arrays, "lines"),
         standby=standby_of(problem, on, arrays),
+        keep_modes=True,
     )

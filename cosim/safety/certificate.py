@@ -55,7 +55,7 @@ def slack_stage(problem: Problem, hour: int, on: Bools, lines: Ints) -> Stage:
 
 
 def _slack_stage(problem: Problem, hour: int, box: Boxes, lines: Ints) -> Stage:
-    stage = slack_stage(problem, hour, box.unit_high > 0, lines)
+    stage = slack_stage(problem, hour, (box.unit_low != 0) | (box.unit_high != 0), lines)
     stage.limit(box)
     return stage
 

@@ -29,7 +29,7 @@ def _largest(most: float, passes: Callable[[float], bool], halvings: int) -> flo
 def _passes(asked: Problem, hour: int, share: float, box: Boxes, lines: Ints, deadline: Deadline | None = None) -> bool:
     """Whether the quick search finds no counterexample or, with a deadline, whether there is a proof."""
     problem = asked.shrunk(np.full(asked.hours, share))
-    if (problem.network(hour).limit_mw <= 0).any():  # a margin takes all of its line
+    if not problem.network(hour).has_room:
         return False
     verdict = look_for_counterexample(problem, hour, box, lines)
     if deadline and not deadline.passed and not verdict.proof and verdict.counterexample is None:
@@ -45,10 +45,10 @@ def servable_shares(asked: Problem) -> Floats:
     clock, lines, idle = asked.state.clock_h, np.zeros(0, dtype=int), np.zeros(len(storage))
     may_run = clock > 0
     for hour, works in enumerate(asked.unit_works):
-        may_run = works & (may_run | (asked.may_start[hour] & (hour - np.minimum(clock, 0) >= units.min_down_h)))
+        may_run = works & (may_run | (asked.may_start[hour] & (hour - np.minimum(clock, 0) >= units.rest_h)))
         must_run = may_run & (units.must_run | ((clock > 0) & (clock + hour < units.min_up_h)))
         power = storage.charge_mw * asked.store_works[hour], storage.discharge_mw * asked.store_works[hour]
-        box = Boxes(must_run * units.p_min_mw, may_run * units.p_max_mw, idle, power[0], idle, power[1])
+        box = Boxes(must_run * asked.p_min_mw[hour], may_run * asked.p_max_mw[hour], idle, power[0], idle, power[1])
         if not _passes(asked, hour, 1, box, lines):
             share = _largest(1, lambda share: _passes(asked, hour, share, box, lines), FITTED_HALVINGS)  # noqa: B023
             shares[hour] = BACK_OFF * np.nan_to_num(share)

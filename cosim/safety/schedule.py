@@ -8,12 +8,13 @@ import numpy as np
 
 from cosim import tolerances
 from cosim.dispatch.hour import Setting
+from cosim.dispatch.lookahead import least_cost
 from cosim.dispatch.regions import Boxes, assured_final_mwh
 from cosim.dispatch.stage import Stage
 from cosim.safety.certificate import Verdict
 from cosim.safety.worst_case import Search, WorstCase
 from cosim.system.arrays import Bools, Floats, Ints
-from cosim.system.problem import Problem
+from cosim.system.problem import CoreProblem, Problem
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +39,13 @@ class Schedule:
         return ends_full and all(verdict.proof for verdict in self.verdicts)
 
     @property
+    def cost_is_bounded(self) -> bool:
+        """Whether dispatch does as the bounds assume: it never has to leave the safe set, and it switches no unit."""
+        return (
+            self.certified and not self.problem.system.units.quick.any() and not isinstance(self.problem, CoreProblem)
+        )
+
+    @property
     def proofs(self) -> dict[str, int]:
         """How many hours each kind of proof covers."""
         return dict(Counter(verdict.proof for verdict in self.verdicts if verdict.proof))
@@ -56,10 +64,9 @@ class Schedule:
 
     @property
     def fixed_cost(self) -> float:
-        """The costs that no dispatch changes: starts, and final energy that cannot be assured."""
-        system = self.problem.system
-        starts = system.units.startup_costs_of(self.problem.state.clock_h, self.on).sum()
-        return float(starts + system.penalties.final_energy * np.maximum(self.final_shortfall_mwh, 0).sum())
+        """The costs that no dispatch changes: starts, stops, and final energy that cannot be assured."""
+        short = float(np.maximum(self.final_shortfall_mwh, 0).sum())
+        return self.problem.switching_cost(self.on) + self.problem.system.penalties.final_energy * short
 
     def setting(self, hour: int) -> Setting:
         return Setting(self.problem.system_at(hour), self.on[hour], self.problem.down[hour], self.lines[hour])
@@ -73,7 +80,16 @@ class Schedule:
             cases.append(search(stage, self.problem.dearest(hour)))
         return cases
 
-    def bound_from(self, worst: list[WorstCase]) -> dict[str, Any]:
-        """For the plan's summary: the most that dispatch inside the boxes costs, given each hour's worst case."""
+    def bound_from(self, worst: list[WorstCase], lower_bound: float | None) -> dict[str, Any]:
+        """For the plan's summary: the most that dispatch inside the boxes costs, given each hour's worst case.
+
+        A MILP with slack charges it in every scenario, so its `lower_bound` holds only for a certified plan.
+        """
         cost = self.fixed_cost + sum(case.cost for case in worst)
-        return {"upper_bound": cost, "bound_is_estimate": not all(case.exact for case in worst)}
+        proved = self.cost_is_bounded and all(case.exact for case in worst)
+        lower = (
+            lower_bound
+            if self.certified and lower_bound is not None and lower_bound <= cost
+            else least_cost(self.problem, self.on, self.lines, [case.realisation for case in worst])
+        )
+        return {"lower_bound": min(lower, cost), "upper_bound": cost, "bound_is_estimate": not proved}

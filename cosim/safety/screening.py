@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from cosim import tolerances
 from cosim.dispatch.hour import HourBlock
 from cosim.system.arrays import Floats, Ints
 from cosim.system.hour_set import HourSet
@@ -19,26 +18,26 @@ def _most_flow(factors: Floats, width: Floats, missing: float) -> Floats:
 
 
 def lines_at_risk(block: HourBlock, hour_set: HourSet) -> Ints:
-    """The lines that some balanced dispatch within the block's present bounds overloads, for some realisation."""
+    """The watched flows that a balanced dispatch within the block's bounds can overload, somewhere in the set."""
     lower, upper = block.lp.lower.copy(), block.lp.upper.copy()
     lower[block.sources], upper[block.sources] = hour_set.low, hour_set.high
     upper[block.used] = hour_set.high[block.system.sources.curtailable]
-    if block.elastic:
-        upper[block.slack_columns()] = 0
+    if block.shortages:
+        upper[block.shortages.columns()] = 0
     least, most_injected = block.injection_range(lower, upper)
-    width = most_injected - least
-    varying = np.flatnonzero(width > 0)
-    network = block.network
-    limited = np.flatnonzero(np.isfinite(network.limit_mw))
-    base, missing = network.flows(least), -float(least.sum())
-    at_risk = np.zeros(len(base), dtype=bool)
-    for first in range(0, len(limited), LINES_PER_BATCH):
-        lines = limited[first : first + LINES_PER_BATCH]
-        factors = network.shift_factors(lines)[:, varying]
-        for sign in (1, -1):
-            most = sign * base[lines] + _most_flow(sign * factors, width[varying], missing)
-            at_risk[lines] |= most > network.limit_mw[lines] + tolerances.LINE_ROW_MW
-    return np.flatnonzero(at_risk)
+    network, varying = block.network, np.flatnonzero(most_injected > least)
+    base, width, missing = network.flows(least), (most_injected - least)[varying], -float(least.sum())
+
+    def ranges(numbers: Ints) -> Floats:
+        found = [np.zeros((2, 0))]
+        for first in range(0, len(numbers), LINES_PER_BATCH):
+            factors = network.shift_factors(numbers[first : first + LINES_PER_BATCH])[:, varying]
+            found.append(np.array([sign * _most_flow(sign * factors, width, missing) for sign in (-1, 1)]))
+        return np.asarray(np.hstack(found) + network.watched(numbers, base))
+
+    ends = np.zeros((2, len(base)))
+    ends[:, network.matters] = ranges(np.flatnonzero(network.matters))
+    return network.at_risk(*ends)
 
 
 def limit_lines_at_risk(block: HourBlock, hour_set: HourSet) -> None:

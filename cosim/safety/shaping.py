@@ -64,13 +64,14 @@ class BoxLp:
         floor[-1] = assured_final_mwh(self.problem, self.schedule.boxes)
         low, high = self._range(floor, ceiling)
         gain_in, gain_out = np.tile(storage.charge_efficiency, hours), np.tile(1 / storage.discharge_efficiency, hours)
-        for side, sign, energy in ((0, 1, low), (1, -1, high)):
+        keep, given = np.tile(1 - storage.standing_loss, hours), np.tile(storage.standing_loss * storage.min_mwh, hours)
+        for side, sign, energy, inflow in ((0, 1, low, self.problem.inflow_mw.ravel()), (1, -1, high, 0)):
             self.lp.constrain(
                 (sign, energy[1:].ravel()),
-                (-sign, energy[:-1].ravel()),
+                (-sign * keep, energy[:-1].ravel()),
                 (-sign * gain_in, self.charge[side].ravel()),
                 (sign * gain_out, self.discharge[1 - side].ravel()),
-                upper=0,
+                upper=sign * given + inflow,
             )
         return low[1:], high[1:]
 

@@ -36,7 +36,8 @@ class Spares:
         cover, on = self._cover, ~np.frombuffer(off, dtype=bool)
         if hour not in self._hours:
             hour_set = self._proved.hardest_to_serve(hour)
-            stage = slack_stage(self._proved, hour, cover.high_mw[hour] > 0, np.zeros(0, dtype=int))
+            counted = (cover.low_mw[hour] != 0) | (cover.high_mw[hour] != 0)
+            stage = slack_stage(self._proved, hour, counted, np.zeros(0, dtype=int))
             self._hours[hour] = stage, list(hour_set.vertices(few_vertices(hour_set)) or [])
         stage, vertices = self._hours[hour]
         stage.limit(Boxes(cover.low_mw[hour] * on, cover.high_mw[hour] * on, *cover.store_mw[hour]))

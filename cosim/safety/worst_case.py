@@ -43,11 +43,9 @@ def worst_of(stage: Stage, vertices: Iterable[Floats]) -> WorstCase:
 def line_starts(stage: Stage, hour_set: HourSet) -> list[Floats]:
     """For each line near its limit in the last solve, the vertex that loads it most when the units make up the gap."""
     block = stage.solved.block
-    flows = block.flows()
-    loading = np.abs(flows) / block.network.limit_mw
-    near = np.flatnonzero(loading > NEAR_LIMIT)
-    near = near[np.argsort(-loading[near], kind="stable")][:MOST_LINE_STARTS]
-    factors = block.network.shift_factors(near) * np.sign(flows[near])[:, None]
+    network, flows = block.network, block.flows()
+    near = network.loaded(flows, NEAR_LIMIT)[:MOST_LINE_STARTS]
+    factors = network.shift_factors(near) * np.sign(network.watched(near, flows))[:, None]
     room = block.lp.upper[block.output] - block.lp.lower[block.output]
     if room.sum() > 0:
         factors -= (factors[:, block.system.units.bus[block.running]] @ room / room.sum())[:, None]

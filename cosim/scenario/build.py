@@ -1,5 +1,6 @@
 """From the inline form to numpy."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -11,11 +12,13 @@ from cosim import tolerances
 from cosim.history.fitting import Fitter
 from cosim.history.record import Record
 from cosim.scenario.assembly import elements
-from cosim.schema.elements import Unit
+from cosim.scenario.hourly import by_hour, link_range, unit_range, widest, within_reach
+from cosim.schema.elements import Store, Unit
 from cosim.schema.sections import GridSection, ScenarioFile
 from cosim.system.arrays import Floats, Ints
+from cosim.system.changes import Changes
 from cosim.system.fleet import Sources, Storage, Units
-from cosim.system.grid import Grid
+from cosim.system.grid import Grid, Links
 from cosim.system.problem import Penalties, System
 from cosim.system.state import ElementKind, Outage, State
 from cosim.system.uncertainty import Uncertainty
@@ -45,30 +48,42 @@ def _buses(grid: GridSection, items: Sequence[Any], key: str = "bus") -> Ints:
 def build_grid(grid: GridSection) -> Grid:
     lines, links = grid.lines, grid.dc_lines
     reactance = _column(lines, "x_pu") * _column(lines, "tap")
+    mw_per_rad, shift = (
+        grid.base_mva / np.where(reactance == 0, np.inf, reactance),
+        np.radians(_column(lines, "shift_deg")),
+    )
+    angles = np.radians([_column(lines, "angle_min_deg", -np.inf), _column(lines, "angle_max_deg")])
     return Grid(
         buses=tuple(grid.buses or ()),
         lines=_names(lines),
         from_bus=_buses(grid, lines, "from_bus"),
         to_bus=_buses(grid, lines, "to_bus"),
-        mw_per_rad=grid.base_mva / np.where(reactance == 0, np.inf, reactance),
-        shift_rad=np.radians(_column(lines, "shift_deg")),
+        mw_per_rad=mw_per_rad,
+        shift_rad=shift,
+        angle_mw=np.sort((angles - shift) * np.where(mw_per_rad == 0, 1, mw_per_rad), axis=0),
         limit_mw=_column(lines, "limit_mw"),
         in_service=_column(lines, "in_service") > 0,
         dc_lines=_names(links),
-        dc_from_bus=_buses(grid, links, "from_bus"),
-        dc_to_bus=_buses(grid, links, "to_bus"),
-        dc_limit_mw=_column(links, "limit_mw"),
+        links=Links(
+            from_bus=_buses(grid, links, "from_bus"),
+            to_bus=_buses(grid, links, "to_bus"),
+            limit_mw=_column(links, "limit_mw"),
+            low_mw=np.array([link_range(link)[0].min() for link in links]),
+            high_mw=np.array([link_range(link)[1].max() for link in links]),
+            efficiency=_column(links, "efficiency"),
+            cost_per_mwh=_column(links, "cost_per_mwh"),
+        ),
     )
 
 
 def _cost_pieces(unit: Unit) -> tuple[float, Floats, Floats]:
     """The cost at p_min_mw, and the width and slope of each piece above it."""
-    curve = unit.cost_curve or [(0, 0), (unit.p_max_mw, unit.p_max_mw * (unit.cost_per_mwh or 0))]
-    mw, cost = np.array(curve, dtype=float).T
-    inner = (mw > unit.p_min_mw + tolerances.POWER_MW) & (mw < unit.p_max_mw - tolerances.POWER_MW)
-    points = np.unique([unit.p_min_mw, *mw[inner], unit.p_max_mw])
+    (least, most), price = widest(unit), by_hour(unit.cost_per_mwh, 0).mean()
+    mw, cost = np.array(unit.cost_curve or [(least, least * price), (most, most * price)], dtype=float).T
+    points = np.unique([least, *mw[(mw > least + tolerances.POWER_MW) & (mw < most - tolerances.POWER_MW)], most])
     costs = np.interp(points, mw, cost)
-    return costs[0] + unit.no_load_cost_per_h, np.diff(points), np.maximum.accumulate(np.diff(costs) / np.diff(points))
+    slopes = np.diff(costs) / np.diff(points)
+    return costs[0] + by_hour(unit.no_load_cost_per_h).mean(), np.diff(points), np.maximum.accumulate(slopes)
 
 
 def build_units(spec: ScenarioFile) -> Units:
@@ -77,18 +92,22 @@ def build_units(spec: ScenarioFile) -> Units:
     widths, slopes = np.zeros((2, len(units), max([1, *(len(width) for _, width, _ in pieces)])))
     for position, (_, width, slope) in enumerate(pieces):
         widths[position, : len(width)], slopes[position, : len(width)] = width, slope
-    p_max = _column(units, "p_max_mw")
+    p_min, p_max = np.array([widest(unit) for unit in units]).reshape(-1, 2).T
+    up, down = (
+        np.minimum(_column(units, f"ramp_{way}_mw_per_h"), p_max - np.minimum(p_min, 0)) for way in ("up", "down")
+    )
     return Units(
         names=_names(units),
         bus=_buses(spec.grid, units),
-        p_min_mw=_column(units, "p_min_mw"),
+        p_min_mw=p_min,
         p_max_mw=p_max,
         cost_at_min=np.array([cost for cost, _, _ in pieces], dtype=float),
         segment_mw=widths,
         segment_cost=slopes,
         startup_costs=tuple(tuple(unit.startup_costs or [(1, unit.startup_cost)]) for unit in units),
-        ramp_up_mw=np.minimum(_column(units, "ramp_up_mw_per_h"), p_max),
-        ramp_down_mw=np.minimum(_column(units, "ramp_down_mw_per_h"), p_max),
+        shutdown_cost=_column(units, "shutdown_cost"),
+        ramp_up_mw=up,
+        ramp_down_mw=down,
         startup_limit_mw=np.minimum(_column(units, "startup_limit_mw"), p_max),
         shutdown_limit_mw=np.minimum(_column(units, "shutdown_limit_mw"), p_max),
         min_up_h=np.maximum(_column(units, "min_up_h"), 1).astype(int),
@@ -96,6 +115,8 @@ def build_units(spec: ScenarioFile) -> Units:
         must_run=_column(units, "must_run") > 0,
         co2_t_per_mwh=_column(units, "co2_t_per_mwh", np.nan),
         notice_h=_column(units, "notice_h", np.nan),
+        slow=np.minimum(up, down) < p_max - p_min,
+        consumes=p_min < 0,
     )
 
 
@@ -114,15 +135,60 @@ def build_sources(spec: ScenarioFile) -> Sources:
         capacity_mw=np.append(_column(renewables, "capacity_mw"), np.full(len(loads), np.inf)),
         curtailable=np.append(_column(renewables, "curtailable"), np.zeros(len(loads))) > 0,
         injection=injection.tocsr(),
+        cost_per_mwh=np.append(_column(renewables, "cost_per_mwh"), np.zeros(len(loads))),
+    )
+
+
+def _stores(spec: ScenarioFile) -> list[Store]:
+    """The stores, then a tank for each unit whose energy is limited. Past the run's end, that limit is over."""
+    stores, ahead = list(elements(spec, "storage")), len(elements(spec, "loads")[0].mw) - spec.hours
+    for unit in (unit for unit in elements(spec, "units") if unit.energy_limit_mwh is not None):
+        most, energy = widest(unit)[1], dict.fromkeys(("capacity_mwh", "initial_mwh"), unit.energy_limit_mwh)
+        tank = {"name": f"energy of {unit.name}", "bus": unit.bus, "charge_mw": 0, "discharge_mw": most, "final_mwh": 0}
+        stores.append(Store.model_validate(tank | energy | {"inflow_mw": [0] * spec.hours + [most] * ahead}))
+    return stores
+
+
+def _build_storage(spec: ScenarioFile) -> Storage:
+    stores, units = _stores(spec), elements(spec, "units")
+    fuels = [-1] * len(elements(spec, "storage"))
+    fuels += [position for position, unit in enumerate(units) if unit.energy_limit_mwh is not None]
+    same = "charge_mw discharge_mw min_mwh capacity_mwh final_mwh charge_efficiency discharge_efficiency"
+    return Storage(
+        _names(stores),
+        _buses(spec.grid, stores),
+        **{key: _column(stores, key) for key in (*same.split(), "cost_per_mwh", "charge_cost_per_mwh")},
+        standing_loss=_column(stores, "standing_loss_per_h"),
+        inflow_mw=np.array([by_hour(store.inflow_mw, 0).mean() for store in stores]),
+        fuels=np.array(fuels, dtype=int),
+    )
+
+
+def _build_changes(spec: ScenarioFile) -> Changes:
+    found: dict[str, dict[int, Floats]] = defaultdict(dict)
+    for position, unit in enumerate(elements(spec, "units")):
+        if (ends := unit_range(unit)).shape[1] > 1:
+            for prefix, limits in (("", ends), ("last_", within_reach(unit))):
+                limits = np.where(ends[0] <= ends[1], limits, widest(unit)[0])  # else it is out of service
+                found[f"{prefix}p_min_mw"][position], found[f"{prefix}p_max_mw"][position] = limits
+        for name, cost in (("more_per_mwh", unit.cost_per_mwh), ("more_per_h", unit.no_load_cost_per_h)):
+            if isinstance(cost, list):
+                found[name][position] = by_hour(cost) - by_hour(cost).mean()
+    for position, link in enumerate(spec.grid.dc_lines):
+        if (ends := link_range(link)).shape[1] > 1:
+            found["low_mw"][position], found["high_mw"][position] = ends
+    for position, store in enumerate(_stores(spec)):
+        if isinstance(store.inflow_mw, list):
+            found["inflow_mw"][position] = by_hour(store.inflow_mw)
+    return Changes(
+        {name: (np.array(list(series)), np.array(list(series.values())).T) for name, series in found.items()}
     )
 
 
 def build_system(spec: ScenarioFile) -> System:
-    stores, prices = elements(spec, "storage"), spec.penalties
-    sizes = {key: _column(stores, key) for key in Storage.__annotations__ if key not in ("names", "bus")}
-    penalties = Penalties(**{key: getattr(prices, f"{key}_per_mwh") for key in Penalties.__annotations__})
-    storage = Storage(_names(stores), _buses(spec.grid, stores), **sizes)
-    return System(build_grid(spec.grid), build_units(spec), storage, build_sources(spec), penalties)
+    penalties = Penalties(**{key: getattr(spec.penalties, f"{key}_per_mwh") for key in Penalties.__annotations__})
+    parts = build_grid(spec.grid), build_units(spec), _build_storage(spec), build_sources(spec)
+    return System(*parts, penalties, _build_changes(spec))
 
 
 def source_series(spec: ScenarioFile, renewable_key: str, load_key: str | None = None) -> Floats:
@@ -168,7 +234,7 @@ def build_state(spec: ScenarioFile) -> State:
     units = elements(spec, "units")
     clock = _column(units, "initial_h").astype(int)
     mw = np.where(clock > 0, _column(units, "initial_mw", np.nan), 0)
-    return State(clock, mw, _column(elements(spec, "storage"), "initial_mwh"))
+    return State(clock, mw, _column(_stores(spec), "initial_mwh"))
 
 
 def build_outages(spec: ScenarioFile, data_hours: int) -> tuple[Outage, ...]:

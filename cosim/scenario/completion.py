@@ -8,6 +8,7 @@ import numpy as np
 from cosim.history.traces import sampled
 from cosim.scenario.assembly import elements
 from cosim.scenario.build import OUTAGE_SECTIONS, build_fitter, build_system, build_uncertainty
+from cosim.scenario.hourly import is_always_on, unit_range, widest
 from cosim.scenario.rules import LONG_H
 from cosim.scenario.timeline import cadence, forecast_key, sources_of
 from cosim.schema.elements import Event
@@ -15,7 +16,7 @@ from cosim.schema.messages import Problems, nearest
 from cosim.schema.sections import Scale, ScenarioFile
 from cosim.system.traces import draw_trace
 
-STORE_SIZES = ("charge_mw", "discharge_mw", "capacity_mwh", "min_mwh", "initial_mwh", "final_mwh")
+STORE_SIZES = ("charge_mw", "discharge_mw", "capacity_mwh", "min_mwh", "initial_mwh", "final_mwh", "inflow_mw")
 
 
 def _multiply(item: object, keys: tuple[str, ...], factor: float) -> None:
@@ -38,14 +39,30 @@ def apply_scale(spec: ScenarioFile) -> None:
     spec.scale = Scale()
 
 
+def drop_idle_angle_limits(spec: ScenarioFile) -> None:
+    """Most files limit every angle, and most of those limits lie past the line's own."""
+    for line in (line for line in spec.grid.lines if line.limit_mw):
+        reach = abs(math.degrees((line.limit_mw or 0) * line.x_pu * line.tap / spec.grid.base_mva))
+        if line.angle_min_deg is not None and line.angle_min_deg <= line.shift_deg - reach:
+            line.angle_min_deg = None
+        if line.angle_max_deg is not None and line.angle_max_deg >= line.shift_deg + reach:
+            line.angle_max_deg = None
+
+
 def fill_defaults(spec: ScenarioFile, notes: list[str]) -> None:
+    if always := [unit for unit in elements(spec, "units") if is_always_on(unit) and not unit.must_run]:
+        notes.append(
+            f"With a fixed or a negative output, these are always on: {', '.join(unit.name for unit in always)}."
+        )
     for unit in elements(spec, "units"):
+        unit.must_run, (low, high) = is_always_on(unit), unit_range(unit)
+        least, most = float(low[low <= high].max(initial=widest(unit)[0])), max(widest(unit)[1], 0.0)
         for limit, ramp in (
             ("startup_limit_mw", unit.ramp_up_mw_per_h),
             ("shutdown_limit_mw", unit.ramp_down_mw_per_h),
         ):
             if getattr(unit, limit) is None:
-                setattr(unit, limit, unit.p_max_mw if ramp is None else max(unit.p_min_mw, ramp))
+                setattr(unit, limit, most if ramp is None else max(least, ramp))
         if unit.initial_h is None:
             long = max(LONG_H, unit.min_up_h, unit.min_down_h, *(lag for lag, _ in unit.startup_costs or []))
             unit.initial_h = long if unit.must_run or unit.initial_mw else -long
@@ -70,6 +87,23 @@ def fill_defaults(spec: ScenarioFile, notes: list[str]) -> None:
         )
     if spec.hours > spec.operator.replan_every_h == spec.operator.horizon_h:
         notes.append("horizon_h equals replan_every_h, so no plan looks past the hours that it keeps.")
+
+
+def add_outages_for_low_limits(spec: ScenarioFile, notes: list[str]) -> None:
+    """A unit cannot run in an hour whose p_max_mw is under its p_min_mw."""
+    for unit in (
+        unit for unit in elements(spec, "units") if isinstance(unit.p_max_mw, list) or isinstance(unit.p_min_mw, list)
+    ):
+        out = np.greater(*unit_range(unit))
+        for event in (event for event in spec.events if event.planned and event.outage == unit.name):
+            out[event.hour - 1 :][: event.duration_h] = False
+        edges = np.flatnonzero(np.diff(out, prepend=False, append=False)).tolist()
+        for first, end in zip(edges[::2], edges[1::2], strict=True):
+            spec.events.append(Event(hour=first + 1, outage=unit.name, duration_h=end - first, planned=True))
+        if edges:
+            notes.append(
+                f"Unit {unit.name} has a planned outage in the {out.sum()} h whose p_max_mw is under p_min_mw."
+            )
 
 
 def draw_actuals(spec: ScenarioFile, notes: list[str]) -> None:

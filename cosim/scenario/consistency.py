@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -10,73 +9,13 @@ import numpy as np
 from cosim import tolerances
 from cosim.scenario.assembly import elements
 from cosim.scenario.build import build_grid
+from cosim.scenario.hourly import link_range
 from cosim.scenario.loading import ELEMENT_LISTS
+from cosim.scenario.plant_faults import Faults, link_faults, store_faults, unit_faults
 from cosim.scenario.timeline import cadence, forecast_key, kind_of, sources_of
-from cosim.schema.elements import Load, Store, Unit
+from cosim.schema.elements import DcLine, Load, Store, Unit
 from cosim.schema.messages import SINGULAR, Problems, nearest
 from cosim.schema.sections import ScenarioFile
-
-Faults = Iterator[tuple[str, str]]  # the key, and what is wrong
-CONVEXITY = 1e-4  # per MWh: a slope may fall by this, as it does when a file rounds its points
-
-
-def _cost_faults(unit: Unit) -> Faults:
-    if (unit.cost_per_mwh is None) == (unit.cost_curve is None):
-        has = "neither cost_per_mwh nor" if unit.cost_curve is None else "both cost_per_mwh and"
-        yield "cost_per_mwh", f"has {has} cost_curve. Give exactly one."
-    elif unit.cost_curve is not None:
-        mw, cost = np.array(unit.cost_curve).reshape(-1, 2).T
-        margin = tolerances.POWER_MW
-        if not len(mw) or (np.diff(mw) <= 0).any():
-            yield "cost_curve", f"has a cost_curve at {mw.tolist()} MW. Give points of rising MW."
-        elif mw[0] > unit.p_min_mw + margin or mw[-1] < unit.p_max_mw - margin:
-            limits = f"{unit.p_min_mw:g} to {unit.p_max_mw:g}"
-            yield "cost_curve", f"has a cost_curve from {mw[0]:g} to {mw[-1]:g} MW, but runs from {limits}. Extend it."
-        elif len(dips := np.flatnonzero(np.diff(slopes := np.diff(cost) / np.diff(mw)) < -CONVEXITY)):
-            fall = f"from {slopes[dips[0]]:g} to {slopes[dips[0] + 1]:g} per MWh at {mw[dips[0] + 1]:g} MW"
-            yield "cost_curve", f"has a cost_curve that is not convex: its slope falls {fall}. Make the slopes rise."
-    tiers = unit.startup_costs
-    if tiers is not None and unit.startup_cost:
-        yield "startup_costs", "has both startup_cost and startup_costs. Give one."
-    if tiers is not None and (not tiers or any(b[0] <= a[0] or b[1] < a[1] for a, b in pairwise(tiers))):
-        yield "startup_costs", f"has the startup_costs {tiers}. Both the hours and the costs must rise."
-
-
-def _unit_faults(unit: Unit) -> Faults:
-    least = f"p_min_mw {unit.p_min_mw:g}"
-    if unit.p_min_mw > unit.p_max_mw:
-        yield "p_min_mw", f"has {least}, above p_max_mw {unit.p_max_mw:g}. Lower p_min_mw or raise p_max_mw."
-        return
-    yield from _cost_faults(unit)
-    for key, verb in (("startup_limit_mw", "start"), ("shutdown_limit_mw", "stop")):
-        if (limit := getattr(unit, key)) is not None and limit < unit.p_min_mw:
-            fix = f"Raise {key} to at least {unit.p_min_mw:g}, or leave it out."
-            yield key, f"can never {verb}: {key} is {limit:g}, below {least}. {fix}"
-    clock, was_at = unit.initial_h, unit.initial_mw
-    if clock == 0:
-        yield "initial_h", "has initial_h 0. Give the hours on as a positive number, or the hours off as a negative."
-    elif clock is not None and clock < 0:
-        if was_at:
-            yield "initial_mw", f"is off (initial_h {clock}) but has initial_mw {was_at:g}. Change one of them."
-        if unit.must_run and -clock < unit.min_down_h:
-            yield "must_run", f"must run, but has been off {-clock} h of its min_down_h {unit.min_down_h}. Change one."
-    elif was_at is not None and (clock or was_at or unit.must_run) and not unit.p_min_mw <= was_at <= unit.p_max_mw:
-        limits = f"{unit.p_min_mw:g} to {unit.p_max_mw:g}"
-        yield "initial_mw", f"is on with initial_mw {was_at:g}, outside its limits {limits}. Change it, or initial_h."
-
-
-def _store_faults(store: Store, hours: int) -> Faults:
-    if store.min_mwh > store.capacity_mwh:
-        yield "min_mwh", f"has min_mwh {store.min_mwh:g}, above capacity_mwh {store.capacity_mwh:g}. Lower min_mwh."
-        return
-    initial = (store.min_mwh + store.capacity_mwh) / 2 if store.initial_mwh is None else store.initial_mwh
-    if not store.min_mwh <= initial <= store.capacity_mwh:
-        limits = f"min_mwh {store.min_mwh:g} to capacity_mwh {store.capacity_mwh:g}"
-        yield "initial_mwh", f"has initial_mwh {initial:g}, outside {limits}. Move it into that range."
-    most = min(initial + hours * store.charge_mw * store.charge_efficiency, store.capacity_mwh)
-    if store.final_mwh is not None and store.final_mwh > most + tolerances.SAME_POINT_MW:
-        reach = f"it can hold {most:g} MWh at most after {hours} h"
-        yield "final_mwh", f"cannot reach final_mwh {store.final_mwh:g}: {reach}. Lower final_mwh."
 
 
 def _series_faults(item: Any) -> Faults:
@@ -105,6 +44,9 @@ def _place_faults(item: Any, buses: dict[str, None]) -> Faults:
             yield key, f"is at bus {bus}, which is not among the grid's buses. {nearest(bus, buses)}"
     if getattr(item, "x_pu", None) == 0 and item.in_service:
         yield "x_pu", "has x_pu 0, which has no DC flow. Give it a small reactance, or join its buses."
+    least, most = getattr(item, "angle_min_deg", None), getattr(item, "angle_max_deg", None)
+    if least is not None and most is not None and least >= most:
+        yield "angle_min_deg", f"has angle_min_deg {least:g}, not under angle_max_deg {most:g}. Lower it."
 
 
 def check_elements(spec: ScenarioFile, problems: Problems) -> None:
@@ -129,13 +71,15 @@ def check_elements(spec: ScenarioFile, problems: Problems) -> None:
                 faults.append(("name", "has a name that is taken. Rename one of the two."))
             names.add(item.name)
             if isinstance(item, Unit):
-                faults += _unit_faults(item)
+                faults += unit_faults(item)
             elif isinstance(item, Store):
-                faults += _store_faults(item, min(horizon, data_h))
+                faults += store_faults(item, min(horizon, data_h))
             elif hasattr(item, "actual_mw"):
                 faults += _series_faults(item)
             elif item.from_bus == item.to_bus and (origin := item.origin()) and origin.line:
                 faults.append(("to_bus", f"has both ends at bus {item.to_bus}. Change one."))
+            if isinstance(item, DcLine):
+                faults += link_faults(item)
             for key, text in faults:
                 problems.add(item, key, f"{kind} {item.name} {text}")
     if every > horizon:
@@ -156,7 +100,7 @@ def check_supply(spec: ScenarioFile, problems: Problems) -> None:
     feeding += [bus for load in elements(spec, "loads") for bus, share in (load.shares or {}).items() if share < 0]
     supplied = {island[position[bus]] for bus in feeding}
     for _ in grid.dc_lines:
-        for ends in zip(island[grid.dc_from_bus], island[grid.dc_to_bus], strict=True):
+        for ends in zip(island[grid.links.from_bus], island[grid.links.to_bus], strict=True):
             supplied |= set(ends) if supplied & set(ends) else set()
     for load in elements(spec, "loads"):
         for bus, share in (load.shares or {load.bus or "1": 1}).items():
@@ -167,3 +111,12 @@ def check_supply(spec: ScenarioFile, problems: Problems) -> None:
                     f"bus {bus} has {share * max(load.mw):g} MW of {kind_of(load)}, but no path to any unit, store or "
                     "renewable. Connect the bus, give it a supply, or remove its load.",
                 )
+
+
+def link_warnings(spec: ScenarioFile) -> Iterator[str]:
+    for link in (link for link in spec.grid.dc_lines if link_range(link)[0].min() < 0):
+        if link.efficiency != 1 or link.cost_per_mwh:
+            yield (
+                f"DC line {link.name} has an efficiency or a cost, and can flow backwards. It then gains what it would "
+                "lose, and earns what it would cost. For losses or costs both ways, give two one-way links."
+            )

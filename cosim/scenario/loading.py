@@ -1,7 +1,8 @@
 """A scenario as plain data: the file, the files it extends, and overrides."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,7 @@ from cosim.errors import InputError
 from cosim.readers.files import read_text
 from cosim.readers.yaml_text import parse_yaml
 from cosim.schema.origins import Located, Origin
+from cosim.schema.times import order_is_open, parse_time
 
 ELEMENT_LISTS = ("units", "storage", "loads", "renewables", "grid.lines", "grid.dc_lines")
 COMMAND_LINE = Origin("--set")
@@ -107,3 +109,18 @@ def override(data: Located, key: str, value: Any) -> None:
         parent = parent[slot]
     if key in ("grid.file", "grid.builtin"):
         data["grid"].pop("builtin" if key == "grid.file" else "file", None)
+
+
+def _values_of(key: str, data: Any) -> Iterator[Any]:
+    for name, value in data.items() if isinstance(data, dict) else enumerate(data) if isinstance(data, list) else ():
+        yield from [value] if name == key else _values_of(key, value)
+
+
+def with_start_settled(data: Located) -> Located:
+    """A start such as 01/02/2024 is read as the scenario's series files are, if they agree on `day_first`."""
+    if isinstance(start := data.get("start"), str) and order_is_open(start):
+        said = {str(value).lower() for value in _values_of("day_first", data)}
+        if said in ({"true"}, {"false"}):
+            with suppress(ValueError):
+                data["start"] = parse_time(start, "true" in said)
+    return data

@@ -14,7 +14,8 @@ from cosim.readers.source import Source
 from cosim.scenario import assembly, completion, rules
 from cosim.scenario.assembly import elements
 from cosim.scenario.bounds import fill_bounds
-from cosim.scenario.consistency import check_elements, check_supply
+from cosim.scenario.consistency import check_elements, check_supply, link_warnings
+from cosim.scenario.loading import with_start_settled
 from cosim.scenario.past import keep_history
 from cosim.scenario.timeline import fill_series, span_of
 from cosim.schema.messages import Problems
@@ -30,6 +31,7 @@ class Resolved:
 
     spec: ScenarioFile
     assumptions: list[str]
+    warnings: list[str]  # those of the assumptions by which the results may differ from what a file means
     operator_code: OperatorCode
     network: OwnNetwork | None  # the grid file's own, if it still stands for the grid
     fitted_box: bool  # `coverage` gave some source its bounds
@@ -82,7 +84,7 @@ def _is_made_later(spec: ScenarioFile, edit: str) -> bool:
 def resolve(data: Located, net: Any = None) -> Resolved:
     """Raises InputError with every problem that can be found."""
     problems, notes = Problems(data.origin.file), list[str]()
-    spec = problems.validate(ScenarioFile, copy.deepcopy(data))
+    spec = problems.validate(ScenarioFile, with_start_settled(copy.deepcopy(data)))
     whole = not problems.messages  # nothing was cut from the data
     from_file = [name for name in assembly.SECTIONS if getattr(spec, name) is None]
     source = _read_source(spec, net, problems)
@@ -98,7 +100,9 @@ def resolve(data: Located, net: Any = None) -> Resolved:
         assembly.take_from(spec, source, spec.grid.file or spec.grid.builtin or "the pandapower net", problems)
     lacking = source and "units" in from_file and not source.has_commitment_data
     unfinished = {unit.name for unit in spec.units or []} if lacking else set()
-    steady = {load.name for load in spec.add.loads} | ({"shunts"} if source and "loads" in from_file else set())
+    steady = {load.name for load in spec.add.loads} | (
+        {"shunts", "DC losses"} if source and "loads" in from_file else set()
+    )
     added_loads = len(spec.add.loads)
     assembly.add_own(spec, source.same_bus if source else {})
     loads = elements(spec, "loads")
@@ -108,11 +112,11 @@ def resolve(data: Located, net: Any = None) -> Resolved:
             assembly.apply_unit_table(spec, spec.unit_table, problems, notes)
     later = {key: value for key, value in spec.edits.items() if _is_made_later(spec, key)}
     assembly.apply_edits(spec, {key: value for key, value in spec.edits.items() if key not in later}, problems)
-    rules.complete_units(spec, unfinished, notes)
     code = _settle_operator(spec.operator, problems, notes)
 
     history = dict(source.history) if source and {"loads", "renewables"} & set(from_file) else {}
     fill_series(spec, profiled, history, problems, notes)
+    rules.complete_units(spec, unfinished, notes)
     check_elements(spec, problems)
     synthetic = any(spec.synthetic.model_dump(exclude_defaults=True).values())
     if not problems.messages and (later or synthetic):
@@ -131,10 +135,13 @@ def resolve(data: Located, net: Any = None) -> Resolved:
     problems.raise_any()
 
     completion.apply_scale(spec)
+    completion.drop_idle_angle_limits(spec)
     completion.fill_defaults(spec, notes)
+    completion.add_outages_for_low_limits(spec, notes)
     completion.draw_actuals(spec, notes)
     rewired = any(key.startswith("grid.lines.") and key.endswith(TOPOLOGY_KEYS) for key in spec.edits)
     network = source.network if source and not rewired else None
     spec.edits, spec.unit_table, spec.synthetic = {}, None, Synthetic()
     assert code
-    return Resolved(spec, list(dict.fromkeys(notes)), code, network, fitted_box)
+    warnings = list(dict.fromkeys([*(source.warnings if source else []), *link_warnings(spec)]))
+    return Resolved(spec, list(dict.fromkeys(warnings + notes)), warnings, code, network, fitted_box)

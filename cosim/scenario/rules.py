@@ -7,6 +7,7 @@ import numpy as np
 
 from cosim.scenario.assembly import elements
 from cosim.scenario.build import build_grid, build_sources, build_units
+from cosim.scenario.hourly import by_hour, is_readable, widest
 from cosim.schema.elements import Renewable, Store, Unit
 from cosim.schema.sections import ScenarioFile
 from cosim.system.arrays import Floats
@@ -30,20 +31,25 @@ LEAST_LIMIT_SHARE = 0.02  # of the peak load
 
 def _full_cost(unit: Unit) -> float:
     if unit.cost_curve:
-        return float(np.interp(unit.p_max_mw, *np.array(unit.cost_curve).T))
-    return (unit.cost_per_mwh or 0) * unit.p_max_mw
+        return float(np.interp(widest(unit)[1], *np.array(unit.cost_curve).T))
+    return float(by_hour(unit.cost_per_mwh, 0).mean() * widest(unit)[1])
 
 
 def complete_units(spec: ScenarioFile, names: set[str], notes: list[str]) -> None:
     """Give these units of a grid file the commitment data that neither it nor the user gave."""
     filled: dict[str, int] = {}
-    for unit in (unit for unit in elements(spec, "units") if unit.name in names):
-        size = next(size for size in SIZE_CLASSES if unit.p_max_mw >= size.least_mw)
-        ramp = size.ramp_share_per_h * unit.p_max_mw
+    for unit in (unit for unit in elements(spec, "units") if unit.name in names and is_readable(unit)):
+        least, most = widest(unit)
+        if least < 0 or unit.fixed_mw is not None:  # a trade or a schedule, not a plant to commit
+            if unit.cost_curve is None and "cost_per_mwh" not in unit.model_fields_set:
+                unit.cost_per_mwh, filled["cost_per_mwh"] = COST_PER_MWH, filled.get("cost_per_mwh", 0) + 1
+            continue
+        size = next(size for size in SIZE_CLASSES if most >= size.least_mw)
+        ramp = size.ramp_share_per_h * most
         values = {"ramp_up_mw_per_h": ramp, "ramp_down_mw_per_h": ramp, "initial_h": LONG_H}
         values |= {"min_up_h": size.min_hours, "min_down_h": size.min_hours}
         if unit.startup_costs is None:
-            values["startup_cost"] = size.startup_cost_per_mw * unit.p_max_mw
+            values["startup_cost"] = size.startup_cost_per_mw * most
         if unit.cost_curve is None:
             values["cost_per_mwh"] = COST_PER_MWH
         if unit.initial_mw == 0:
@@ -51,7 +57,9 @@ def complete_units(spec: ScenarioFile, names: set[str], notes: list[str]) -> Non
         for key in (key for key in values if key not in unit.model_fields_set):
             setattr(unit, key, values[key])
             filled[key] = filled.get(key, 0) + 1
-        unit.p_min_mw = max(unit.p_min_mw, spec.synthetic.min_output_share * unit.p_max_mw)
+        if spec.synthetic.min_output_share:
+            raised = np.maximum(by_hour(unit.p_min_mw), spec.synthetic.min_output_share * most)
+            unit.p_min_mw = raised.tolist() if isinstance(unit.p_min_mw, list) else float(raised[0])
         unit.no_load_cost_per_h = unit.no_load_cost_per_h or spec.synthetic.no_load_share * _full_cost(unit)
     if filled:
         counts = ", ".join(f"{key} ({count})" for key, count in filled.items())

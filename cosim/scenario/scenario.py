@@ -27,7 +27,7 @@ SPENT_KEYS = {"extends", "add", "unit_table", "load_profile", "synthetic", "edit
 
 
 class Scenario:
-    """Made by cosim.load or cosim.build. Public: name, hours, assumptions, changed, describe and to_yaml."""
+    """Made by cosim.load or cosim.build. Public: name, hours, assumptions, warnings, changed, describe and to_yaml."""
 
     def __init__(self, written: Located, net: Any = None) -> None:
         """Raises InputError with every problem that can be found."""
@@ -36,6 +36,7 @@ class Scenario:
         self.name: str = Path(written.origin.file).name
         self.hours: int = spec.hours
         self.assumptions: list[str] = resolved.assumptions
+        self.warnings: list[str] = resolved.warnings
         self.spec, self.operator_code, self.network = spec, resolved.operator_code, resolved.network
         self.written, self.net = written, net
         self.system = build.build_system(spec)
@@ -66,7 +67,7 @@ class Scenario:
     def describe(self) -> str:
         """What the scenario holds, in a few lines."""
         system, uncertainty = self.system, self.uncertainty.window(0, self.hours)
-        renewables = system.sources.renewables
+        renewables, stores = system.sources.renewables, system.storage.capacity_mwh[system.storage.real]
         load = -uncertainty.forecast[:, renewables:] @ system.sources.net_injection[renewables:]
         share = uncertainty.forecast[:, :renewables].sum() / (load.sum() or np.inf)
         operator, start = self.spec.operator, f" from {self.time_of(0)}" if self.spec.start else ""
@@ -76,7 +77,7 @@ class Scenario:
                 f"  grid        {len(system.grid.buses)} buses, {len(system.grid.lines)} lines, "
                 f"{len(system.grid.dc_lines)} DC lines",
                 f"  units       {len(system.units)}, with {system.units.p_max_mw.sum():,.0f} MW",
-                f"  storage     {len(system.storage)}, with {system.storage.capacity_mwh.sum():,.0f} MWh",
+                f"  storage     {len(stores)}, with {stores.sum():,.0f} MWh",
                 f"  load        {load.min():,.0f} to {load.max():,.0f} MW",
                 f"  renewables  {renewables}, forecast at {share:.0%} of the load's energy",
                 f"  set         {self.set_in_words()}",
@@ -175,7 +176,10 @@ class Scenario:
         every = settings.replan_every_h or self.hours
         kept = every - first % every
         kept *= first + kept < self.hours
-        return Problem(self.system, uncertainty, state, down, reserve, first, self.spec.seed, kept, last_on, fitted)
+        later = max(self.hours - first - len(down), 0)
+        return Problem(
+            self.system, uncertainty, state, down, reserve, first, self.spec.seed, kept, last_on, fitted, later
+        )
 
     def first_problem(self) -> Problem:
         return self._first_problem

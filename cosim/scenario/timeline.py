@@ -8,9 +8,10 @@ import numpy as np
 from cosim import limits
 from cosim.readers.series import SeriesReader, Span
 from cosim.scenario.assembly import elements
+from cosim.scenario.hourly import PLANT_SERIES
 from cosim.scenario.rules import daily_load
-from cosim.schema.elements import Load, Section, SeriesFile
-from cosim.schema.messages import Problems
+from cosim.schema.elements import DcLine, Load, Section, SeriesFile, Unit
+from cosim.schema.messages import SINGULAR, Problems
 from cosim.schema.sections import ScenarioFile
 from cosim.system.arrays import Floats
 
@@ -56,6 +57,10 @@ def _all_series(spec: ScenarioFile) -> Iterator[tuple[Section, str, str]]:
     for item in sources_of(spec):
         for key in (forecast_key(item), "low_mw", "high_mw", "actual_mw"):
             yield item, key, f"{kind_of(item)} {item.name}: "
+    for section, keys in PLANT_SERIES.items():
+        for item in elements(spec, section):
+            for key in (key for key in keys if isinstance(getattr(item, key), list | SeriesFile)):  # numbers stay
+                yield item, key, f"{SINGULAR[section.removeprefix('grid.')]} {item.name}: "
 
 
 def fill_series(spec: ScenarioFile, profiled: set[str], history: History, problems: Problems, notes: list[str]) -> None:
@@ -69,7 +74,7 @@ def fill_series(spec: ScenarioFile, profiled: set[str], history: History, proble
         if isinstance(value, SeriesFile):
             setattr(item, key, None)
             with problems.collecting():
-                past[id(item), key], ahead = reader.read(value)
+                past[id(item), key], ahead = reader.read(value, signed=isinstance(item, Unit | DcLine))
                 setattr(item, key, ahead.tolist())
         elif isinstance(value, list) and len(value) < spec.hours:
             count = f"{len(value)} value{'s' * (len(value) != 1)}"

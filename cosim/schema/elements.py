@@ -60,8 +60,8 @@ class SeriesFile(TableFile):
     """Whether 01/02/2024 is 1 February. Needed if the file leaves it open."""
     timezone: str | None = None
     """Zone, such as Europe/Berlin, of stamps and of a `start` that have no offset."""
-    stamps: Literal["start", "end"] = "start"
-    """Whether a stamp marks the start or the end of its interval."""
+    stamps: Literal["start", "end"] | None = None
+    """Whether a stamp marks the start or the end of its interval. Default: as its header says, else the start."""
     gaps: Literal["error", "interpolate"] = "error"
     """What to do with missing rows and empty cells."""
     repeats: Literal["error", "first", "mean"] = "error"
@@ -79,7 +79,16 @@ Series = Annotated[
     Discriminator(_series_form),
 ]
 
-
+Signed = Annotated[
+    Annotated[Number, Tag("<number>")] | Annotated[list[Number], Tag("<list>")] | Annotated[SeriesFile, Tag("<file>")],
+    Discriminator(_series_form),
+]
+Schedule = Annotated[
+    Annotated[Number, Tag("<number>")]
+    | Annotated[list[Number | None], Tag("<list>")]
+    | Annotated[SeriesFile, Tag("<file>")],
+    Discriminator(_series_form),
+]
 Past = Annotated[
     Annotated[list[Amount | None], Tag("<list>")] | Annotated[SeriesFile, Tag("<file>")],
     Discriminator(lambda value: "<file>" if isinstance(value, dict | SeriesFile) else "<list>"),
@@ -116,10 +125,14 @@ class Line(Element):
     """Resistance, for the AC check."""
     b_pu: Number = 0
     """Charging susceptance, for the AC check."""
+    angle_min_deg: Number | None = None
+    """Least angle of the from bus over the other."""
+    angle_max_deg: Number | None = None
+    """Most angle of the from bus over the other."""
 
 
 class DcLine(Element):
-    """A controllable, lossless link."""
+    """A controllable link. Its flow is what leaves the from bus."""
 
     from_bus: Name
     """Flows count as positive from this bus."""
@@ -127,27 +140,43 @@ class DcLine(Element):
     """The other end."""
     limit_mw: Positive
     """In either direction."""
+    min_mw: Signed | None = None
+    """Least flow; 0 for a one-way link. Default: minus `limit_mw`."""
+    max_mw: Signed | None = None
+    """Most flow. Default: `limit_mw`."""
+    fixed_mw: Schedule | None = None
+    """A set-point for the flow, with null in the hours that are free."""
+    efficiency: Annotated[float, Field(ge=0.001, le=100)] = 1
+    """MW that arrive for each MW of flow. Other than 1, it needs `min_mw`."""
+    cost_per_mwh: Number = 0
+    """For each MWh of flow."""
 
 
 class Unit(Element):
-    """A thermal unit."""
+    """A generator. With negative output, it is also an export, or a load that stops at a price."""
 
     bus: Name = "1"
     """Where it feeds in."""
-    p_min_mw: Amount = 0
-    """Least output while on."""
-    p_max_mw: Positive
-    """Most output."""
-    cost_per_mwh: Number | None = None
-    """Give this or `cost_curve`."""
-    cost_curve: list[tuple[Amount, Number]] | None = None
+    p_min_mw: Signed = 0.0
+    """Least output while on. A unit that can go below 0 is always on."""
+    p_max_mw: Signed
+    """Most output. An hour in which it is under `p_min_mw` is a planned outage."""
+    fixed_mw: Schedule | None = None
+    """Output that is given, with null in the hours that are free. The unit is then always on."""
+    energy_limit_mwh: Amount | None = None
+    """Most output over the whole run."""
+    cost_per_mwh: Signed | None = None
+    """Give this or `cost_curve`. For negative output, it is what the unit pays."""
+    cost_curve: list[tuple[Number, Number]] | None = None
     """[[MW, cost per hour], ...], convex, spanning `p_min_mw` to `p_max_mw`."""
-    no_load_cost_per_h: Number = 0
-    """Added in each hour on."""
+    no_load_cost_per_h: Signed = 0.0
+    """Added in each hour on: the stand-by cost."""
     startup_cost: Amount = 0
     """Cost of a start."""
     startup_costs: list[tuple[Hours, Amount]] | None = None
     """Instead of `startup_cost`: [[least hours off, cost], ...], both rising."""
+    shutdown_cost: Amount = 0
+    """Cost of a stop, other than by an outage."""
     ramp_up_mw_per_h: Amount | None = None
     """Left out: unlimited."""
     ramp_down_mw_per_h: Amount | None = None
@@ -164,7 +193,7 @@ class Unit(Element):
     """On in every hour without an outage."""
     initial_h: Annotated[int, Field(ge=-1_000_000, le=1_000_000)] | None = None
     """Hours on (+) or off (-) before hour 1. Default: long on if `must_run` or `initial_mw` > 0, else long off."""
-    initial_mw: Amount | None = None
+    initial_mw: Number | None = None
     """Output before hour 1. Left out on a running unit: hour 1 has no ramp limit."""
     co2_t_per_mwh: Amount | None = None
     """Emission rate."""
@@ -194,6 +223,14 @@ class Store(Element):
     """Share of the power taken that is stored."""
     discharge_efficiency: Annotated[float, Field(gt=0, le=1)] = 1
     """Share of the energy drawn that reaches the grid."""
+    standing_loss_per_h: Annotated[float, Field(ge=0, le=0.99)] = 0
+    """Share of the energy above `min_mwh` that is lost in each hour."""
+    inflow_mw: Series | None = None
+    """Energy that comes in by itself. Any part of it can be spilled."""
+    cost_per_mwh: Number = 0
+    """For each MWh of discharge."""
+    charge_cost_per_mwh: Number = 0
+    """For each MWh of charge."""
 
 
 class Uncertain(Section):
@@ -235,6 +272,8 @@ class Renewable(Uncertain, Element):
     """False: all of it must be taken."""
     kind: Name = "wind"
     """A label. `scale.wind` applies to the kind wind."""
+    cost_per_mwh: Number = 0
+    """For each MWh that is used."""
 
 
 class Event(Section):

@@ -23,6 +23,7 @@ from cosim.schema.elements import (
     TableFile,
     Unit,
 )
+from cosim.schema.times import day_comes_first, order_is_open, parse_time
 
 Horizon = Annotated[int, Field(ge=1, le=limits.HORIZON_H)]
 Count = Annotated[int, Field(ge=0, le=10_000)]
@@ -244,7 +245,10 @@ class ScenarioFile(Section):
     def _read_start(cls, value: Any) -> Any:
         if value is None or isinstance(value, datetime):
             return value
+        text = value.isoformat() if isinstance(value, date) else str(value)
+        if order_is_open(text):
+            raise ValueError("it may have the day or the month first. Write the year first, as in 2024-03-25")
         try:
-            return datetime.fromisoformat(value.isoformat() if isinstance(value, date) else str(value))
+            return parse_time(text, day_comes_first(text) is not False)
         except ValueError:
             raise ValueError("it should be a date such as 2024-03-25, or a time such as 2024-03-25T06:00") from None

@@ -1,113 +1,77 @@
 """The costs and violations of a window. Nothing that an operator claims is taken on trust."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from cosim import tolerances
-from cosim.checks.findings import ADVISORY, Finding
+from cosim.checks.findings import ADVISORY, CHARGED_AS, Finding
+from cosim.simulation.breaches import beyond, broken_limits
 from cosim.simulation.window import Window
 from cosim.system.arrays import Floats
-from cosim.system.state import working
 
 
 @dataclass(frozen=True, eq=False)
 class Account:
-    unit_cost: Floats  # (H, G), with starts
+    costs: dict[str, Floats]  # (H, ...) of the units with their starts and stops, the storage, renewables and links
     violations: list[Finding]
     totals: dict[str, float]
 
 
-def _findings(window: Window, kind: str, names: Sequence[str], amounts: Floats) -> Iterator[Finding]:
-    for hour, position in np.argwhere(~(amounts <= tolerances.POWER_MW)).tolist():  # NaN is a finding too
-        yield Finding(window.first + hour, kind, names[position], float(amounts[hour, position]))
+def _costs(window: Window) -> dict[str, Floats]:
+    system, decision, on = window.problem.system, window.decision, window.on
+    running = system.units.running_cost(on, decision.unit_mw)
+    for hour, now in enumerate(window.systems if system.changes else ()):
+        running[hour] = now.units.running_cost(on[hour], decision.unit_mw[hour])
+    return {
+        "units": running + system.units.switching_costs(window.problem.state.clock_h, on, window.works("units")),
+        "storage": system.storage.cost(decision.charge_mw, decision.discharge_mw),
+        "renewables": decision.used_mw * system.sources.cost_per_mwh[: system.sources.renewables],
+        "links": decision.dc_mw * system.grid.links.cost_per_mwh,
+    }
 
 
-def _beyond(values: Floats, low: Floats | float, high: Floats) -> Floats:
-    return np.maximum(low - values, values - high)
-
-
-def _broken_limits(window: Window) -> Iterator[Finding]:
-    """Decisions that the plant cannot carry out. A sound operator has none."""
-    system, decision, on, state = window.problem.system, window.decision, window.on, window.problem.state
-    units, storage, sources, grid = system.units, system.storage, system.sources, system.grid
-    works, store_works, dc_works = (
-        np.array([working(count, getattr(down, kind)) for down in window.down])
-        for kind, count in (("units", len(units)), ("storage", len(storage)), ("dc_lines", len(grid.dc_lines)))
-    )
-    mw = decision.unit_mw
-    was_on, was = np.vstack([state.on, on[:-1]]), np.vstack([state.mw, mw[:-1]])
-    ramp = np.where(was_on & on, _beyond(mw - was, -units.ramp_down_mw, units.ramp_up_mw), 0)
-    start, stop = (
-        (mw - units.startup_limit_mw) * (on & ~was_on),
-        (was - units.shutdown_limit_mw) * (was_on & ~on & works),
-    )
-    excess = np.maximum(
-        _beyond(mw, units.p_min_mw * on, units.p_max_mw * on * works), np.fmax(np.fmax(ramp, start), stop)
-    )
-    yield from _findings(window, "unit_limit", units.names, excess)
-    early, clock = np.zeros(on.shape), state.clock_h
-    for hour, now in enumerate(on):
-        owed = np.where(clock > 0, (units.min_up_h - clock) * works[hour], units.min_down_h + clock)
-        early[hour] = owed * (now != (clock > 0)) + units.must_run * works[hour] * ~window.plan.on[hour] * (owed <= 0)
-        clock = np.where(now == (clock > 0), clock, 0) + np.where(now, 1, -1)
-    yield from _findings(window, "unit_clock", units.names, early)
-    planned = window.plan.on[: window.hours]
-    unplanned = np.where(on, ~planned, planned & was_on & works) & ~units.quick
-    unannounced = on & ~was_on & ~window.problem.may_start[: window.hours]
-    yield from _findings(window, "unit_notice", units.names, 1.0 * (unplanned | unannounced))
-    energy = np.vstack([state.energy_mwh, window.energy_mwh[:-1]])
-    charge, discharge = decision.charge_mw, decision.discharge_mw
-    excess = np.maximum.reduce(
-        [
-            _beyond(energy + storage.gain_mwh(charge, discharge), storage.min_mwh, storage.capacity_mwh),
-            _beyond(charge, 0, storage.charge_mw * store_works),
-            _beyond(discharge, 0, storage.discharge_mw * store_works),
-            np.minimum(charge, discharge),
-        ]
-    )
-    yield from _findings(window, "storage_limit", storage.names, excess)
-    available = window.realisation[:, : sources.renewables]
-    least = available * ~sources.curtailable[: sources.renewables]
-    yield from _findings(window, "renewable_limit", sources.names, _beyond(decision.used_mw, least, available))
-    yield from _findings(window, "dc_limit", grid.dc_lines, np.abs(decision.dc_mw) - grid.dc_limit_mw * dc_works)
-    unbalanced = window.flows.imbalance_mw + np.maximum(-np.minimum(decision.shed_mw, decision.surplus_mw), 0).sum(
-        axis=1
-    )
-    yield from _findings(window, "imbalance", ["grid"], unbalanced[:, None])
+def _shortfalls(window: Window) -> Iterator[Finding]:
+    """The violations that even a sound operator may be driven to."""
+    system, decision = window.problem.system, window.decision
+    grid, storage, flows = system.grid, system.storage, np.nan_to_num(window.flows.line_mw)
+    yield from window.findings("shed", grid.buses, decision.shed_mw)
+    yield from window.findings("surplus", grid.buses, decision.surplus_mw)
+    yield from window.findings("overload", grid.lines, np.abs(flows) - grid.limit_mw)
+    if np.isfinite(grid.angle_mw).any():
+        closed = grid.in_service & window.works("lines")
+        yield from window.findings("angle", grid.lines, np.maximum(beyond(flows, *grid.angle_mw), 0) * closed)
+    forced = np.clip(0, *window.link_range_mw)
+    yield from window.findings("link_schedule", grid.dc_lines, (forced - decision.dc_mw) * np.sign(forced))
+    fuelled = [system.units.names[unit] for unit in storage.fuels[~storage.real]]
+    yield from window.findings("energy_limit", fuelled, -window.unclipped_mwh[:, ~storage.real])
+    short = np.zeros(window.energy_mwh.shape)
+    if window.hours == window.problem.hours:  # the plan's end was kept, so final_mwh is due
+        short[-1] = storage.final_mwh - window.energy_mwh[-1]
+    yield from window.findings("final_energy", storage.names, short)
 
 
 def settle(window: Window) -> Account:
-    problem, decision = window.problem, window.decision
-    system, grid, penalties = problem.system, problem.system.grid, problem.system.penalties
-    unit_cost = system.units.running_cost(window.on, decision.unit_mw)
-    unit_cost += system.units.startup_costs_of(problem.state.clock_h, window.on)
-    unchecked = np.isnan(window.flows.line_mw)
-    short = np.zeros(window.energy_mwh.shape)
-    if window.hours == problem.hours:  # the plan's end was kept, so final_mwh is due
-        short[-1] = system.storage.final_mwh - window.energy_mwh[-1]
+    system, costs = window.problem.system, _costs(window)
     violations = [
-        *_findings(window, "shed", grid.buses, decision.shed_mw),
-        *_findings(window, "surplus", grid.buses, decision.surplus_mw),
-        *_findings(window, "overload", grid.lines, np.abs(np.nan_to_num(window.flows.line_mw)) - grid.limit_mw),
-        *_findings(window, "final_energy", system.storage.names, short),
-        *_findings(window, "flow_check_failed", grid.lines, unchecked * 1.0),
-        *_broken_limits(window),
+        *_shortfalls(window),
+        *window.findings("flow_check_failed", system.grid.lines, np.isnan(window.flows.line_mw) * 1.0),
+        *broken_limits(window),
         *(finding for reading in window.readings for finding in reading.findings),
     ]
     violations.sort(key=lambda finding: finding.hour)
-    amounts = dict.fromkeys(("shed", "surplus", "overload", "final_energy", "imbalance"), 0.0)
+    amounts = dict.fromkeys(CHARGED_AS, 0.0)
     for finding in violations:
         if finding.kind in amounts:
             amounts[finding.kind] += finding.amount
-    curtailed = float(np.maximum(window.realisation[:, : system.sources.renewables] - decision.used_mw, 0).sum())
-    prices = vars(penalties) | {"imbalance": penalties.shed}
-    penalty = penalties.curtail * curtailed + sum(prices[kind] * amount for kind, amount in amounts.items())
-    guaranteed = window.flags("guaranteed")
+    available = window.realisation[:, : system.sources.renewables]
+    curtailed = float(np.maximum(available - window.decision.used_mw, 0).sum())
+    penalty = system.penalties.curtail * curtailed
+    penalty += sum(getattr(system.penalties, price) * amounts[kind] for kind, price in CHARGED_AS.items())
+    guaranteed, operating = window.flags("guaranteed"), sum(float(cost.sum()) for cost in costs.values())
     totals = {
-        "total_cost": float(unit_cost.sum()) + penalty,
-        "operating_cost": float(unit_cost.sum()),
+        "total_cost": operating + penalty,
+        "operating_cost": operating,
         **{f"{kind}_mwh": amounts[kind] for kind in ("shed", "surplus", "overload")},
         "curtailed_mwh": curtailed,
         "violations": len(violations),
@@ -118,4 +82,4 @@ def settle(window: Window) -> Account:
             for finding in violations
         ),
     }
-    return Account(unit_cost, violations, totals)
+    return Account(costs, violations, totals)

@@ -19,8 +19,8 @@ from cosim.simulation.monitor import Monitor, Reading
 from cosim.simulation.window import Seam, Window
 from cosim.system.arrays import Bools, Floats
 from cosim.system.deadline import Deadline
-from cosim.system.decision import Decision, Observation, injections_mw
-from cosim.system.problem import Problem
+from cosim.system.decision import Decision, Observation, injections_mw, state_after
+from cosim.system.problem import Problem, System
 from cosim.system.state import Down, State, working
 
 Process = Generator[simpy.Event, Any, None]
@@ -41,17 +41,22 @@ def running_units(problem: Problem, plan: Plan, hour: int, state: State, down: D
     units = problem.system.units
     on: Bools = plan.on[hour] & working(len(units), down.units)
     for unit in np.flatnonzero(on & ~state.on & plan.on[hour - 1]) if hour else ():
-        on[unit] = -state.clock_h[unit] >= units.min_down_h[unit] and plan.on[hour:, unit][: units.min_up_h[unit]].all()
+        on[unit] = -state.clock_h[unit] >= units.rest_h[unit] and plan.on[hour:, unit][: units.min_up_h[unit]].all()
     return on
 
 
-def _with_starts(seen: Observation, decision: Decision) -> Observation:
-    """The hour with the units that dispatch has chosen to run. The accounts say if it was not free to."""
-    if decision.on is None:
-        return seen
-    if np.shape(decision.on) != seen.on.shape:
-        raise InputError(f"A Decision's `on` has the shape {np.shape(decision.on)}. Give one value for each unit.")
-    return replace(seen, on=np.asarray(decision.on, dtype=bool))
+def _completed(system: System, seen: Observation, decision: Decision) -> Decision:
+    """The decision with what it left open. The accounts say if it was not free to start or to stop a unit."""
+    on, storage = seen.on if decision.on is None else np.asarray(decision.on, dtype=bool), system.storage
+    if on.shape != seen.on.shape:
+        raise InputError(f"A Decision's `on` has the shape {on.shape}. Give one value for each unit.")
+    discharge, spill = decision.discharge_mw, decision.spill_mw
+    if not storage.real.all():
+        discharge = np.where(storage.real, discharge, decision.unit_mw[storage.fuels])
+    if spill is None:
+        energy = storage.kept_mwh(seen.state.energy_mwh) + storage.gain_mwh(decision.charge_mw, discharge)
+        spill = np.clip(energy + storage.inflow_mw - storage.capacity_mwh, 0, storage.inflow_mw)
+    return replace(decision, on=on, discharge_mw=discharge, spill_mw=spill)
 
 
 @dataclass(eq=False)
@@ -79,6 +84,7 @@ class Simulation:
     def __init__(self, scenario: Scenario, hourly_checks: bool, first_plan: Plan | None, progress: Progress) -> None:
         self.scenario, self._progress, self._first_plan = scenario, progress, first_plan
         self._operator = scenario.new_operator()
+        self._priced = hourly_checks
         self._monitor = Monitor(scenario, hourly_checks)
         self._first_problem = scenario.first_problem()
         self._first_dispatcher: Dispatcher | None = None
@@ -150,18 +156,15 @@ class Simulation:
 
     def _dispatch(self, shared: _Shared) -> Process:
         plan, dispatcher, guarantee = yield shared.planned
-        problem, state, storage = shared.problem, shared.problem.state, shared.problem.system.storage
+        problem, state = shared.problem, shared.problem.state
         for hour in range(len(shared.hours)):
             realisation, down = yield shared.revealed.get()
-            seen = Observation(hour, state, realisation, running_units(problem, plan, hour, state, down), down)
+            on, system = running_units(problem, plan, hour, state, down), problem.system.at(problem.first_hour + hour)
+            seen = Observation(hour, state, realisation, on, down, self._priced)
             shared.standings.append(guarantee.standing(seen, shared.standings[-1] if hour else None))
-            decision = dispatcher(seen)
-            seen = _with_starts(seen, decision)
-            decision = replace(decision, on=seen.on)
-            energy = state.energy_mwh + storage.gain_mwh(decision.charge_mw, decision.discharge_mw)
-            units = problem.system.units  # solver tolerance must not carry a state past its limits
-            mw = np.clip(decision.unit_mw, units.p_min_mw, units.p_max_mw) * seen.on
-            state = state.after(seen.on, mw, np.clip(energy, storage.min_mwh, storage.capacity_mwh))
+            decision = _completed(system, seen, dispatcher(seen))
+            seen = replace(seen, on=np.asarray(decision.on))
+            state = state_after(system, state, seen.on, decision)
             shared.record("dispatcher", "dispatch")
             yield shared.dispatched.put((seen, decision, state))
 

@@ -1,18 +1,22 @@
 """The record of the hours that one plan governed."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from cosim import tolerances
 from cosim.agents.protocol import Plan
+from cosim.checks.findings import Finding
 from cosim.checks.flows import Flows
 from cosim.simulation.guarantee import Guarantee, Standing
 from cosim.simulation.monitor import Reading
 from cosim.system.arrays import Bools, Floats
 from cosim.system.decision import Decision
-from cosim.system.problem import Problem
-from cosim.system.state import Down, State
+from cosim.system.problem import Problem, System
+from cosim.system.state import Down, ElementKind, State
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,3 +58,43 @@ class Window:
     def flags(self, name: str) -> Bools:
         """One part of each hour's standing."""
         return np.array([getattr(standing, name) for standing in self.standings])
+
+    @cached_property
+    def systems(self) -> list[System]:
+        return [self.problem.system.at(self.first + hour) for hour in range(self.hours)]
+
+    def hourly(self, value_of: Callable[[System], Floats]) -> Floats:
+        """A value of the system in each hour, or once for all if nothing changes."""
+        system = self.problem.system
+        return np.array([value_of(now) for now in self.systems]) if system.changes else value_of(system)
+
+    def works(self, kind: ElementKind) -> Bools:
+        """(H, ...): False for each element of this kind that is out of service."""
+        system = self.problem.system
+        count = len(getattr(system if kind in ("units", "storage") else system.grid, kind))
+        works = np.ones((self.hours, count), dtype=bool)
+        for hour, down in enumerate(self.down):
+            if out := getattr(down, kind):
+                works[hour, list(out)] = False
+        return works
+
+    @cached_property
+    def link_range_mw(self) -> tuple[Floats, Floats]:
+        works = self.works("dc_lines")
+        return self.hourly(lambda now: now.grid.links.low_mw) * works, self.hourly(
+            lambda now: now.grid.links.high_mw
+        ) * works
+
+    @cached_property
+    def unclipped_mwh(self) -> Floats:
+        """(H, S): the energy that each hour's decision leads to, even if that is past a store's limits."""
+        storage, decision = self.problem.system.storage, self.decision
+        kept = storage.kept_mwh(np.vstack([self.problem.state.energy_mwh, self.energy_mwh[:-1]]))
+        taken = self.problem.inflow_mw[: self.hours] - np.asarray(decision.spill_mw)
+        return np.asarray(kept + storage.gain_mwh(decision.charge_mw, decision.discharge_mw) + taken)
+
+    def findings(self, kind: str, names: Sequence[str], amounts: Floats) -> list[Finding]:
+        """One for each of these amounts (H, len(names)) that is more than solver noise, or is NaN."""
+        fine = amounts <= tolerances.POWER_MW
+        found = [] if fine.all() else np.argwhere(~fine).tolist()
+        return [Finding(self.first + hour, kind, names[place], float(amounts[hour, place])) for hour, place in found]

@@ -1,5 +1,6 @@
 """What every command that writes a folder has in common."""
 
+import textwrap
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,6 +14,8 @@ from cosim.results.stored import RESOLVED
 from cosim.results.summary import Summary, heading, plan_warnings
 from cosim.scenario.scenario import Scenario
 from cosim.simulation.processes import make_plan
+
+LONGEST_WARNING = 600
 
 
 @dataclass(frozen=True)
@@ -31,6 +34,8 @@ class Job:
         """`work` writes the tables and returns the summary's own figures. It may find its parts done already."""
         folder = Folder(self.out, {"command": command, "scenario": scenario.input_hash, **settings}, self.resume)
         if not folder.finished:
+            for line in scenario.warnings:
+                self.warn(textwrap.shorten(line, LONGEST_WARNING, placeholder=" ... (see cosim check)"))
             folder.write(RESOLVED, scenario.to_yaml())
             with folder.saving_failures():
                 folder.write_summary(heading(command, scenario) | work(folder))

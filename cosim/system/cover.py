@@ -35,8 +35,9 @@ class Cover:
         """Whether the hour's commitment `on`, and the whole of its boxes, can be reached from this state."""
         units, margin = problem.system.units, tolerances.SAFE_MW
         high = np.where(state.on, state.mw + units.ramp_up_mw, units.startup_limit_mw)
-        short = (high < self.high_mw[hour] - margin) | (state.mw - units.ramp_down_mw > self.low_mw[hour] + margin)
-        resting = ~state.on & (-state.clock_h < units.min_down_h)
+        low = np.where(state.on, state.mw - units.ramp_down_mw, -np.inf)
+        short = (high < self.high_mw[hour] - margin) | (low > self.low_mw[hour] + margin)
+        resting = ~state.on & (-state.clock_h < units.rest_h)
         held = (state.clock_h < units.min_up_h) | (state.mw > units.shutdown_limit_mw + tolerances.POWER_MW)
         if np.where(on, short | resting, state.on & held & problem.unit_works[hour]).any():
             return False

@@ -18,6 +18,8 @@ class Observation:
     realisation: Floats  # (N,)
     on: Bools  # (G,) the plan's commitment, less the units that an outage keeps off
     down: Down
+    priced: bool = True  # False where nobody reads the decision's prices, so that they need not be exact
+    more_load_mw: Floats | None = None  # (B,) a step that finds a price
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,15 +36,25 @@ class Decision:
     price: Floats  # (B,)
     storage_value: Floats  # (S,) what one more stored MWh would have saved
     on: Bools | None = None  # (G,) the units that run, if dispatch starts or stops any; None: those that it was given
+    spill_mw: Floats | None = None  # (S,) of the inflow; None: what does not fit
 
 
 def injections_mw(system: System, decision: Decision, realisation: Floats) -> Floats:
     """Net injection at each bus, (B,) or (T, B)."""
-    grid, sources = system.grid, system.sources
+    links, sources = system.grid.links, system.sources
     served = np.concatenate([decision.used_mw, realisation[..., sources.renewables :]], axis=-1)
     total: Floats = sources.injection @ served.T + (decision.shed_mw - decision.surplus_mw).T
     np.add.at(total, system.units.bus, decision.unit_mw.T)
-    np.add.at(total, system.storage.bus, (decision.discharge_mw - decision.charge_mw).T)
-    np.subtract.at(total, grid.dc_from_bus, decision.dc_mw.T)
-    np.add.at(total, grid.dc_to_bus, decision.dc_mw.T)
+    np.add.at(total, system.storage.bus, ((decision.discharge_mw - decision.charge_mw) * system.storage.real).T)
+    np.subtract.at(total, links.from_bus, decision.dc_mw.T)
+    np.add.at(total, links.to_bus, (decision.dc_mw * links.efficiency).T)
     return total.T
+
+
+def state_after(system: System, state: State, on: Bools, decision: Decision) -> State:
+    """The state at the end of the hour whose system this is. Solver tolerance must not carry it past its limits."""
+    units, storage = system.units, system.storage
+    energy = storage.kept_mwh(state.energy_mwh) + storage.gain_mwh(decision.charge_mw, decision.discharge_mw)
+    energy = energy + storage.inflow_mw - (0 if decision.spill_mw is None else decision.spill_mw)
+    mw = np.clip(decision.unit_mw, units.p_min_mw, units.p_max_mw) * on
+    return state.after(on, mw, np.clip(energy, storage.min_mwh, storage.capacity_mwh))

@@ -14,7 +14,7 @@ from scipy import sparse
 from cosim import tolerances
 from cosim.system.arrays import Bools, Floats, Ints
 from cosim.system.fleet import Sources
-from cosim.system.grid import Network
+from cosim.system.network import Network
 from cosim.system.uncertainty import Uncertainty
 
 
@@ -62,7 +62,8 @@ class Fitted:
         injection[np.abs(injection) < tolerances.SHIFT_FACTOR] = 0
         buses = injection[:, : coordinates.renewables].argmax(axis=0)
         capacity = np.full(len(origin), np.inf)
-        return Sources(coordinates.names, buses, capacity, coordinates.curtailable, sparse.csr_array(injection))
+        cost = shapes @ whole.cost_per_mwh
+        return Sources(coordinates.names, buses, capacity, coordinates.curtailable, sparse.csr_array(injection), cost)
 
     def covers(self, hour: int, realisation: Floats, whole: Sources, network: Network) -> bool:
         """Whether curtailment can bring the realisation into the set."""
@@ -80,4 +81,4 @@ class Fitted:
         parts = np.vstack([rest * ~whole.curtailable, rest * self.coordinates.gather[pooled] * used[:, None]])
         flows = network.flow_change(whole.injection @ parts.T)
         most = np.maximum(*(side[:, 0] + np.maximum(side[:, 1:], 0).sum(axis=1) for side in (flows, -flows)))
-        return bool((most <= self.margin_mw[hour] + tolerances.SAME_POINT_MW)[np.isfinite(network.limit_mw)].all())
+        return bool((most <= self.margin_mw[hour] + tolerances.SAME_POINT_MW)[network.matters].all())

@@ -1,6 +1,6 @@
 """Units, stores, and the sources of uncertainty."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -11,7 +11,7 @@ from cosim.system.arrays import Bools, Floats, Ints
 
 @dataclass(frozen=True, eq=False)
 class Units:
-    """Thermal units. Arrays have shape (G,) unless stated."""
+    """Units. Arrays have shape (G,) unless stated. Limits that change by the hour are here at their widest."""
 
     names: tuple[str, ...]
     bus: Ints
@@ -21,23 +21,26 @@ class Units:
     segment_mw: Floats  # (G, K) widths of the cost curve's pieces above p_min_mw, padded with 0
     segment_cost: Floats  # (G, K) per MWh, rising
     startup_costs: tuple[tuple[tuple[int, float], ...], ...]  # (least hours off, cost), rising
-    ramp_up_mw: Floats  # at most p_max_mw, like the next three
+    shutdown_cost: Floats
+    ramp_up_mw: Floats  # at most the unit's whole range, like the next
     ramp_down_mw: Floats
-    startup_limit_mw: Floats
+    startup_limit_mw: Floats  # at most p_max_mw, like the next
     shutdown_limit_mw: Floats
     min_up_h: Ints
     min_down_h: Ints
     must_run: Bools
     co2_t_per_mwh: Floats  # NaN: not given
     notice_h: Floats  # NaN: not given
+    slow: Bools  # its ramps can bind; only such units link one hour's dispatch to the next
+    consumes: Bools  # its output can be negative
 
     def __len__(self) -> int:
         return len(self.names)
 
     @cached_property
-    def slow(self) -> Bools:
-        """Units whose ramps can bind. Only they link one hour's dispatch to the next."""
-        return np.asarray(np.minimum(self.ramp_up_mw, self.ramp_down_mw) < self.p_max_mw - self.p_min_mw)
+    def rest_h(self) -> Ints:
+        """The least hours off. A unit that must run is back as soon as its outage ends."""
+        return np.where(self.must_run, 1, self.min_down_h)
 
     @cached_property
     def quick(self) -> Bools:
@@ -46,8 +49,22 @@ class Units:
 
     @cached_property
     def call_cost(self) -> Floats:
-        """For a quick unit: the cost of its coldest start, spread over the hours that it must then run."""
-        return np.asarray(np.array([tiers[-1][1] for tiers in self.startup_costs]) / self.min_up_h * self.quick)
+        """For a quick unit: the cost of its coldest start and its stop, spread over the hours that it must run."""
+        coldest = np.array([tiers[-1][1] for tiers in self.startup_costs])
+        return np.asarray((coldest + self.shutdown_cost) / self.min_up_h * self.quick)
+
+    def within(self, p_min_mw: Floats, p_max_mw: Floats, more_per_mwh: Floats, more_per_h: Floats) -> "Units":
+        """The units in an hour that has these limits, and these additions to their costs."""
+        edges = self.p_min_mw[:, None] + np.cumsum(np.pad(self.segment_mw, ((0, 0), (1, 0))), axis=1)
+        at_min = self.running_cost(np.ones(len(self), dtype=bool), p_min_mw) + more_per_mwh * p_min_mw + more_per_h
+        return replace(
+            self,
+            p_min_mw=p_min_mw,
+            p_max_mw=p_max_mw,
+            cost_at_min=at_min,
+            segment_mw=np.diff(np.clip(edges, p_min_mw[:, None], p_max_mw[:, None]), axis=1),
+            segment_cost=self.segment_cost + more_per_mwh[:, None],
+        )
 
     def running_cost(self, on: Bools, mw: Floats) -> Floats:
         """Cost per hour of each unit, for arrays of shape (..., G)."""
@@ -59,9 +76,9 @@ class Units:
         tiers = self.startup_costs[unit]
         return next((cost for lag, cost in reversed(tiers) if hours_off >= lag), tiers[0][1])
 
-    def startup_costs_of(self, clock_h: Ints, on: Bools) -> Floats:
-        """(T, G): the cost of each start in this commitment, from these clocks."""
-        costs = np.zeros(on.shape)
+    def switching_costs(self, clock_h: Ints, on: Bools, works: Bools) -> Floats:
+        """(T, G): the cost of each start and stop in this commitment, from these clocks. A stop by outage is free."""
+        costs: Floats = self.shutdown_cost * (np.vstack([clock_h > 0, on[:-1]]) & ~on & works)
         hours_off = np.maximum(-clock_h, 0)
         for hour, running in enumerate(on):
             for unit in np.flatnonzero(running & (hours_off > 0)).tolist():
@@ -72,7 +89,7 @@ class Units:
 
 @dataclass(frozen=True, eq=False)
 class Storage:
-    """Stores. Arrays have shape (S,)."""
+    """Stores, (S,). A unit's limit on energy is one of them: a tank that feeds no bus, and gives what the unit does."""
 
     names: tuple[str, ...]
     bus: Ints
@@ -83,13 +100,33 @@ class Storage:
     final_mwh: Floats
     charge_efficiency: Floats
     discharge_efficiency: Floats
+    standing_loss: Floats  # the share of the energy above min_mwh that is lost in an hour
+    inflow_mw: Floats  # any part of it may be spilled
+    cost_per_mwh: Floats  # of discharge
+    charge_cost_per_mwh: Floats
+    fuels: Ints  # the unit whose tank it is, or -1
 
     def __len__(self) -> int:
         return len(self.names)
 
+    @cached_property
+    def real(self) -> Bools:
+        """The stores that are no tank."""
+        return self.fuels < 0
+
     def gain_mwh(self, charge_mw: Floats, discharge_mw: Floats) -> Floats:
-        """The change in stored energy over an hour."""
+        """The change in stored energy that an hour's dispatch makes."""
         return charge_mw * self.charge_efficiency - discharge_mw / self.discharge_efficiency
+
+    def kept_mwh(self, energy_mwh: Floats) -> Floats:
+        """What the standing loss leaves of this energy an hour later."""
+        return energy_mwh - self.standing_loss * (energy_mwh - self.min_mwh)
+
+    def before_loss_mwh(self, kept_mwh: Floats) -> Floats:
+        return (kept_mwh - self.standing_loss * self.min_mwh) / (1 - self.standing_loss)
+
+    def cost(self, charge_mw: Floats, discharge_mw: Floats) -> Floats:
+        return self.charge_cost_per_mwh * charge_mw + self.cost_per_mwh * discharge_mw
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,6 +138,7 @@ class Sources:
     capacity_mw: Floats  # (N,), inf for loads
     curtailable: Bools  # (N,), False for loads
     injection: Any  # sparse (B, N): MW into each bus for 1 MW of each source
+    cost_per_mwh: Floats  # (N,) of what is used
 
     def __len__(self) -> int:
         return len(self.names)
@@ -108,6 +146,11 @@ class Sources:
     @property
     def renewables(self) -> int:
         return len(self.renewable_bus)
+
+    @cached_property
+    def entries(self) -> Any:
+        """`injection` as rows, columns and data."""
+        return self.injection.tocoo()
 
     @cached_property
     def net_injection(self) -> Floats:

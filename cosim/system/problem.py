@@ -6,10 +6,12 @@ from functools import cached_property
 import numpy as np
 
 from cosim.system.arrays import Bools, Floats
+from cosim.system.changes import Changes
 from cosim.system.fitted import Fitted
 from cosim.system.fleet import Sources, Storage, Units
-from cosim.system.grid import Grid, Network
+from cosim.system.grid import Grid
 from cosim.system.hour_set import HourSet
+from cosim.system.network import Network
 from cosim.system.state import Down, State, working
 from cosim.system.uncertainty import CASE_QUANTILES, Uncertainty
 
@@ -31,13 +33,33 @@ class Penalties:
 
 @dataclass(frozen=True, eq=False)
 class System:
-    """All that stays the same from hour to hour."""
+    """The plant and the grid. `at` applies what changes by the hour."""
 
     grid: Grid
     units: Units
     storage: Storage
     sources: Sources
     penalties: Penalties
+    changes: Changes = field(default_factory=Changes)
+
+    def at(self, hour: int, hands_over: bool = False) -> "System":
+        """In this hour of the run. With `hands_over`, each unit keeps within reach of its limits in later hours."""
+        if not self.changes:
+            return self
+
+        def now(name: str, steady: Floats) -> Floats:
+            return self.changes.at(name, hour, steady)
+
+        units, links, prefix, none = self.units, self.grid.links, "last_" * hands_over, np.zeros(len(self.units))
+        limits = now(f"{prefix}p_min_mw", units.p_min_mw), now(f"{prefix}p_max_mw", units.p_max_mw)
+        links = replace(links, low_mw=now("low_mw", links.low_mw), high_mw=now("high_mw", links.high_mw))
+        return replace(
+            self,
+            grid=self.grid.view(links=links),
+            units=units.within(*limits, now("more_per_mwh", none), now("more_per_h", none)),
+            storage=replace(self.storage, inflow_mw=now("inflow_mw", self.storage.inflow_mw)),
+            changes=Changes(),
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +76,7 @@ class Problem:
     kept_hours: int = 0  # until the next plan; 0 if the run ends with this one
     last_on: Bools | None = None  # (K, G) what the plan before has for the first K hours; None for a first plan
     fitted: Fitted | None = None  # the set, if it is fitted to history; `uncertainty` is then its outline
+    later_hours: int = 0  # of the run, after this plan's last
 
     @property
     def hours(self) -> int:
@@ -63,7 +86,36 @@ class Problem:
         return self.system_at(hour).grid.network(self.down[hour].lines)
 
     def system_at(self, hour: int) -> System:
-        return self.system
+        return self._hourly[hour]
+
+    @cached_property
+    def _hourly(self) -> list[System]:
+        last = self.hours - 1 if self.kept_hours else None
+        return [self.system.at(self.first_hour + hour, hour == last) for hour in range(self.hours)]
+
+    @cached_property
+    def p_min_mw(self) -> Floats:
+        """(T, G)"""
+        return np.array([system.units.p_min_mw for system in self._hourly])
+
+    @cached_property
+    def p_max_mw(self) -> Floats:
+        """(T, G)"""
+        return np.array([system.units.p_max_mw for system in self._hourly])
+
+    @cached_property
+    def inflow_mw(self) -> Floats:
+        """(T, S)"""
+        return np.array([system.storage.inflow_mw for system in self._hourly])
+
+    def running_cost(self, on: Bools, mw: Floats) -> Floats:
+        """Of each unit in the first hours, (H, G)."""
+        if not self.system.changes:
+            return self.system.units.running_cost(on, mw)
+        return np.array([self._hourly[hour].units.running_cost(on[hour], mw[hour]) for hour in range(len(on))])
+
+    def switching_cost(self, on: Bools) -> float:
+        return float(self.system.units.switching_costs(self.state.clock_h, on, self.unit_works).sum())
 
     def shrunk(self, shares: Floats) -> "Problem":
         """The problem with a smaller set in each hour whose share is under 1."""
@@ -122,12 +174,20 @@ class Problem:
         units = self.system.units
         return np.where(self.unit_works, units.shutdown_limit_mw, units.p_max_mw)
 
+    def most_mwh(self, gain_mwh: Floats) -> Floats:
+        """(S,): the energy at the end, if dispatch makes these gains (T, S) and spills only what does not fit."""
+        storage, energy = self.system.storage, self.state.energy_mwh
+        for gain in gain_mwh + self.inflow_mw:
+            energy = np.minimum(storage.kept_mwh(energy) + gain, storage.capacity_mwh)
+        return energy
+
     @cached_property
     def final_mwh(self) -> Floats:
-        """(S,): the energy to end with, or as much of it as charging in every hour can reach."""
-        storage = self.system.storage
-        most = self.state.energy_mwh + self.store_works.sum(axis=0) * storage.charge_mw * storage.charge_efficiency
-        return np.asarray(np.maximum(np.minimum(storage.final_mwh, most), storage.min_mwh))
+        """(S,): the energy to end with, or as much of it as charging can reach. A tank keeps the later hours' share."""
+        storage, later = self.system.storage, self.later_hours / (self.later_hours + self.hours)
+        wanted = np.where(storage.real, storage.final_mwh, later * self.state.energy_mwh)
+        most = self.most_mwh(self.store_works * storage.charge_mw * storage.charge_efficiency)
+        return np.asarray(np.maximum(np.minimum(wanted, most), storage.min_mwh))
 
     def hardest_to_serve(self, hour: int) -> HourSet:
         """If this part of the hour's set can be served, all can: the extra output can be curtailed."""
@@ -157,14 +217,15 @@ class Problem:
         spread = 1 if self.uncertainty.cases is not None else np.sqrt(together + (1 - together) / count)
         return np.array([self.typical(hour, spread * (2 * quantile - 1)) for quantile in CASE_QUANTILES])
 
-    def ceiling_mw(self, on: Bools) -> Floats:
-        """(T, G): the most output from which each unit can still come down in time for its next stop."""
-        units = self.system.units
-        ceiling = on * units.p_max_mw
+    def limits_mw(self, on: Bools) -> Floats:
+        """(T, 2, G): the least and the most output from which each unit can meet its later limits and its next stop."""
+        units, floor, ceiling = self.system.units, self.p_min_mw.copy(), self.p_max_mw.copy()
         for hour in range(self.hours - 2, -1, -1):
-            reach = np.where(on[hour + 1], ceiling[hour + 1] + units.ramp_down_mw, self.stop_limit_mw[hour + 1])
+            stays = on[hour + 1]
+            reach = np.where(stays, ceiling[hour + 1] + units.ramp_down_mw, self.stop_limit_mw[hour + 1])
             ceiling[hour] = np.minimum(ceiling[hour], reach)
-        return ceiling
+            floor[hour] = np.maximum(floor[hour], np.where(stays, floor[hour + 1] - units.ramp_up_mw, -np.inf))
+        return np.stack([floor * on, ceiling * on], axis=1)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -176,12 +237,16 @@ class CoreProblem(Problem):
     _systems: dict[int, System] = field(default_factory=dict, init=False)
 
     def system_at(self, hour: int) -> System:
-        fitted, system = self.whole.fitted, self.whole.system
+        fitted, system = self.whole.fitted, self.whole.system_at(hour)
         assert fitted is not None
         if hour not in self._systems:
-            grid = system.grid.tightened(fitted.margin_mw[hour]) if self.margins else system.grid
+            grid = system.grid.view(margin_mw=fitted.margin_mw[hour]) if self.margins else system.grid
             self._systems[hour] = replace(system, grid=grid, sources=fitted.sources(hour, system.sources))
         return self._systems[hour]
+
+    @cached_property
+    def _hourly(self) -> list[System]:
+        return self.whole._hourly
 
     def shrunk(self, shares: Floats) -> Problem:
         return self if (shares == 1).all() else self.whole.shrunk(shares).core(self.margins)

@@ -8,11 +8,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from cosim import tolerances
 from cosim.dispatch.hour import HourBlock, Setting, solve_with_lines
 from cosim.dispatch.lp import DEVEX, Lp
 from cosim.system.arrays import Floats
 from cosim.system.fleet import Units
-from cosim.system.problem import Problem
+from cosim.system.problem import Problem, System
+from cosim.system.state import Down
 
 EVEN_PRICES = 10
 
@@ -30,22 +32,28 @@ class Earnings:
         return -np.concatenate([self.running - self.on_call, self.on_call, self.discharge])
 
 
-def earnings(problem: Problem, price: Floats) -> Earnings:
-    units, at_unit = (
-        problem.system.units,
-        np.maximum(price, -problem.system.penalties.surplus)[problem.system.units.bus],
-    )
-    running = at_unit * units.p_min_mw + (np.maximum(at_unit[:, None] - units.segment_cost, 0) * units.segment_mw).sum(
-        axis=1
-    )
+def earnings(system: System, price: Floats) -> Earnings:
+    units, storage = system.units, system.storage
+    at_unit = np.maximum(price, -system.penalties.surplus)[units.bus]
+    margins = np.maximum(at_unit[:, None] - units.segment_cost, 0)
+    running = at_unit * units.p_min_mw + (margins * units.segment_mw).sum(axis=1)
     on_call = np.maximum(running - units.cost_at_min - units.call_cost, 0) * units.quick
-    return Earnings(running, on_call, price[problem.system.storage.bus])
+    return Earnings(running, on_call, price[storage.bus] * storage.real)
+
+
+def least_cost_of_the_rest(system: System, down: Down, price: float, cases: Floats) -> Floats:
+    """(K,): the least that each case's loads, renewables and links cost, at one price for all buses."""
+    links, sources = system.grid.links, system.sources
+    by_links = np.min(
+        np.array(links.range_mw(down.dc_lines)) * (links.cost_per_mwh + price * (1 - links.efficiency)), axis=0
+    )
+    return np.asarray(cases @ (np.minimum(sources.cost_per_mwh, 0) - price * sources.net_injection) + by_links.sum())
 
 
 def even_prices(units: Units) -> Floats:
     """Prices from nothing up to the dearest call, spaced by the capacity that is offered at them."""
-    slow = units.segment_mw * ~units.quick[:, None]
-    full = (units.running_cost(np.ones(len(units), dtype=bool), units.p_max_mw) + units.call_cost) / units.p_max_mw
+    slow, size = units.segment_mw * ~units.quick[:, None], np.maximum(units.p_max_mw, tolerances.POWER_MW)
+    full = (units.running_cost(np.ones(len(units), dtype=bool), units.p_max_mw) + units.call_cost) / size
     prices = [np.zeros(1)]
     for costs, mw, count in ((units.segment_cost, slow, EVEN_PRICES), (full, units.p_max_mw * units.quick, 3)):
         if mw.any():
@@ -58,16 +66,13 @@ class CaseCosts:
     """One hour's LP, in which every unit may be partly on."""
 
     def __init__(self, problem: Problem, hour: int) -> None:
-        self._problem, system = problem, problem.system_at(hour)
-        everyone, self._lp = (
-            np.ones(len(system.units), dtype=bool),
-            Lp("likely case", presolve="off", simplex_dual_edge_weight_strategy=DEVEX),
-        )
-        setting = Setting(system, everyone, problem.down[hour], np.zeros(0, dtype=int), everyone)
+        system, everyone = problem.system_at(hour), np.ones(len(problem.system.units), dtype=bool)
+        self._lp = Lp("likely case", presolve="off", simplex_dual_edge_weight_strategy=DEVEX)
+        setting = Setting(system, everyone, problem.down[hour], np.zeros(0, dtype=int), everyone, alone=True)
         self._block = HourBlock(self._lp, setting, problem.uncertainty.forecast[hour], elastic=True)
 
     def fix(self, running: Floats, counted: Floats, discharge_mw: Floats) -> None:
-        block, units = self._block, self._problem.system.units
+        block, units = self._block, self._block.system.units
         power = np.maximum(np.append(-discharge_mw, discharge_mw), 0)
         columns = np.concatenate([block.switch, block.charge, block.discharge])
         self._lp.set_bounds(columns, np.append(running, power), np.append(np.maximum(counted, running), power))
@@ -81,5 +86,5 @@ class CaseCosts:
 
     def plane(self) -> tuple[float, Floats]:
         """The constant and the slopes of the plane that touches the last cost."""
-        slopes = earnings(self._problem, self._block.injection_values(self._lp.duals())).slopes()
+        slopes = earnings(self._block.system, self._block.injection_values(self._lp.duals())).slopes()
         return self._lp.objective - self._paid - float(slopes @ self._point), slopes

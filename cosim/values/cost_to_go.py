@@ -51,16 +51,17 @@ class Cuts:
 class Candidates:
     """The lower convex envelope of candidates: ranges of states, each with a cost that none of its states exceeds."""
 
-    def __init__(self, positions: Ints) -> None:
+    def __init__(self, positions: Ints, rows: Iterable[Floats] = ()) -> None:
         self.positions = positions  # the parts of the state vector that the future depends on
-        self._candidates: list[tuple[Floats, Floats, float]] = []
+        self.rows = list(rows)  # each has a cost, the low ends of a whole state vector, and its high ends
 
     def add(self, low: Floats, high: Floats, value: float) -> None:
-        self._candidates.append((low[self.positions], high[self.positions], value))
+        self.rows.append(np.concatenate([[value], low, high]))
 
     def attach(self, model: StageLp) -> Callable[[], None]:
         lp = model.lp
-        state = model.state[np.searchsorted(model.state_positions, self.positions)]
+        kept = np.isin(model.state_positions, self.positions)
+        state, positions = model.state[kept], model.state_positions[kept]
         above_low, below_high = lp.constrain((1, state), lower=0), lp.constrain((1, state), upper=0)
         whole = lp.add_rows(1, 1, 1)
         if model.block.elastic:
@@ -71,11 +72,11 @@ class Candidates:
 
         def update() -> None:
             nonlocal sent
-            for low, high, value in self._candidates[sent:]:
-                share = lp.add_columns(1, cost=value)
-                lp.put(whole, share, 1)
-                lp.put(above_low, share, -low)
-                lp.put(below_high, share, -high)
-            sent = len(self._candidates)
+            if sent < len(self.rows):
+                new, sent = np.array(self.rows[sent:]), len(self.rows)
+                shares = lp.add_columns(len(new), cost=new[:, 0])
+                lp.put(whole, shares, 1)
+                for rows, ends in zip((above_low, below_high), np.split(new[:, 1:], 2, axis=1), strict=True):
+                    lp.put(rows, shares[:, None], -ends[:, positions])
 
         return update

@@ -1,13 +1,16 @@
 """What training leaves for dispatch: the safe set and both kinds of cut, as a plan's arrays and back."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from cosim.dispatch.dispatcher import StageDispatcher
 from cosim.dispatch.regions import Band
+from cosim.dispatch.stage import CostToGo
 from cosim.safety.spares import standby_of
 from cosim.system.arrays import Arrays, Bools, Floats, pack, unpack
 from cosim.system.problem import Problem
-from cosim.values.cost_to_go import Cuts
+from cosim.values.cost_to_go import Candidates, Cuts
 from cosim.values.mean_cuts import MeanValues
 from cosim.values.training import WorstCaseValues
 
@@ -38,11 +41,26 @@ def policy_arrays(problem: Problem, worst: WorstCaseValues, mean: MeanValues) ->
     }
 
 
+def candidate_arrays(worst: WorstCaseValues) -> Arrays:
+    """The upper approximation. Dispatch that follows it never costs more than the upper bound."""
+    width = 1 + 2 * len(worst.horizon.start)
+    positions = pack("candidate_states", [hour.positions for hour in worst.candidates])
+    return positions | pack("candidates", [hour.rows for hour in worst.candidates], width)
+
+
 def policy_dispatcher(problem: Problem, on: Bools, arrays: Arrays, worst_weight: float) -> StageDispatcher:
     """Each hour's cost plus the weighted cuts, inside the safe set."""
-    band, future = Band(arrays["safe_low"], arrays["safe_high"]), []
+    band, bounded = Band(arrays["safe_low"], arrays["safe_high"]), "candidates" in arrays and worst_weight == 1
+    future: list[Sequence[CostToGo]] = []
     for worst, mean in zip(unpack(arrays, "worst_cuts"), unpack(arrays, "mean_cuts"), strict=True):
         weight = worst_weight if len(mean) else 1
         future.append([cuts for cuts in (Cuts(worst, weight), Cuts(mean, 1 - weight)) if cuts.weight])
+    if bounded:
+        future = [
+            [Candidates(*hour)]
+            for hour in zip(unpack(arrays, "candidate_states"), unpack(arrays, "candidates"), strict=True)
+        ]
     standby, lines = standby_of(problem, on, arrays), unpack(arrays, "lines")
-    return StageDispatcher(problem, on, arrays["charging"], lambda seen: band[seen.hour], future, lines, standby)
+    return StageDispatcher(
+        problem, on, arrays["charging"], lambda seen: band[seen.hour], future, lines, standby, bounded
+    )

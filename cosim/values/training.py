@@ -37,7 +37,7 @@ class Horizon:
         self.start = state_vector(problem.state)
         self.switchable = problem.system.units.quick & (not planned_modes)
         self._floor = np.append(~self.switchable, np.ones(len(storage)))
-        self._ceiling = problem.ceiling_mw(schedule.on)
+        self._limits = problem.limits_mw(schedule.on)
         self._was_on = np.vstack([problem.state.on, schedule.on[:-1]])
         self._charge = storage.charge_mw * problem.store_works * (schedule.charging | (not planned_modes))
         self._discharge = storage.discharge_mw * problem.store_works * (~schedule.charging | (not planned_modes))
@@ -46,7 +46,7 @@ class Horizon:
         units = self.problem.system.units
         mw, energy = was[: len(units)], was[len(units) :]
         mw = np.where(self.switchable, np.nan, mw)
-        low, high = output_range(units, self._was_on[hour], mw, self.schedule.on[hour], self._ceiling[hour])
+        low, high = output_range(units, self._was_on[hour], mw, self.schedule.on[hour], self._limits[hour])
         idle = np.zeros(len(energy))
         box = Boxes(low * ~self.switchable, high, idle, self._charge[hour], idle, self._discharge[hour])
         stage.limit(box, energy, Band(self.band.low[hour] * self._floor, self.band.high[hour]))
@@ -131,7 +131,7 @@ class WorstCaseValues:
         return {
             "lower_bound": min(last.lower, last.upper),
             "upper_bound": last.upper,
-            "bound_is_estimate": not self.exact,
-            "bounds_by_iteration": [(bounds.lower, bounds.upper) for bounds in self.history],
+            "bound_is_estimate": not (self.exact and self.horizon.schedule.cost_is_bounded),
+            "bounds_by_iteration": [(min(bounds.lower, bounds.upper), bounds.upper) for bounds in self.history],
             "iterations": last.iteration,
         }

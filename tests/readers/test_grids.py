@@ -90,7 +90,9 @@ def test_loading_runs_no_code(tmp_path):
 def test_what_cannot_be_modelled_is_named():
     net = networks.case5()
     pp.create_svc(net, 1, 1, -10, 1.0, 145, name="big SVC")
-    assert "Not modelled: big SVC." in cosim.build(net=net).assumptions
+    assert cosim.build(net=net).warnings == [
+        "The table svc is not modelled, so dispatch goes on without these: big SVC."
+    ]
     pp.create_tcsc(net, 0, 1, 1, -10, 5, 145, name="series device")
     assert "series device" in problems(lambda: cosim.build(net=net))
 
@@ -145,7 +147,7 @@ def test_a_pypsa_folder(tmp_path):
         "generators-p_max_pu": ",wind\n0,0.5\n1,0.0",
         "loads": "name,bus\ntown,S",
         "loads-p_set": ",town\n0,80\n1,90",
-        "stores": "name,bus\nhydrogen,S",
+        "processes": "name,bus0\nhydrogen,S",
     }
     for name, text in files.items():
         (tmp_path / f"{name}.csv").write_text(text)
@@ -155,7 +157,6 @@ def test_a_pypsa_folder(tmp_path):
 
 
 def test_a_psse_file(tmp_path):
-    pytest.importorskip("pypowsybl")
     winding = "1,0,0,{},60,70,0,0,1.1,0.9,1.1,0.9,33,0,0,0,0"
     three_windings = ["3,5,6,'1',1,1,1,0,0,2,'T3',1,1,1", "0,0.2,100," * 3 + "1,0", *map(winding.format, (31, 32, 33))]
     sections = [

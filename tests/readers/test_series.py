@@ -171,6 +171,6 @@ def test_a_guessed_code_page_is_not_silent(tmp_path, caplog):
 
 
 def test_a_unit_table_names_its_bad_rows(tmp_path):
-    (path := tmp_path / "units.csv").write_text("name,p_min_mw\nA,-5\nZ,1\n")
+    (path := tmp_path / "units.csv").write_text("name,startup_cost\nA,-5\nZ,1\n")
     message = problems(lambda: cosim.build(units=[CHEAP], loads=[{"mw": 50}], unit_table={"file": path}))
-    assert "row 2: unit A: p_min_mw is -5" in message and "row 3: there is no unit Z" in message
+    assert "row 2: unit A: startup_cost is -5" in message and "row 3: there is no unit Z" in message

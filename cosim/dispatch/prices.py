@@ -1,0 +1,63 @@
+"""A price is the cost of one more MW. At a kink the LP has many duals, and the solver's need not be that one."""
+
+import numpy as np
+
+from cosim import tolerances
+from cosim.dispatch.hour import NONE, HourBlock
+from cosim.system.arrays import Bools, Floats, Ints
+
+
+class _Probe:
+    """A copy of a solved LP, with a row for each watched flow that is at its limit."""
+
+    def __init__(self, solved: HourBlock, free: Ints) -> None:
+        self.lp = lp = solved.lp.warm_copy()
+        self.block = block = solved.in_copy(lp)
+        while len(full := block.missed_lines(-tolerances.STEP_MW)):
+            block.limit_lines(full)
+            lp.values = np.pad(lp.values, (0, len(lp.cost) - len(lp.values)))
+        network = block.network
+        self.rows = np.append(block.balance, block.line_rows)
+        islands = np.arange(network.islands)[:, None] == network.island
+        self.moves = np.vstack([islands, network.shift_factors(block.lines)])  # of those rows' bounds, for each bus
+        self._bounds = lp.row_lower[self.rows], lp.row_upper[self.rows]
+        self._cost = lp.cost.copy()
+        self._cost[free] = 0
+
+    def solve(self, move: Floats) -> bool:
+        self.lp.set_row_bounds(self.rows, *(bound + move for bound in self._bounds))
+        return self.lp.feasible()
+
+    def slopes(self, waiting: Ints, move: Floats) -> tuple[Floats, Bools]:
+        """At this basis: the cost of each of these moves, and whether a small step of it keeps the basis feasible."""
+        lp = self.lp
+        basic, response = lp.basic_response(self.rows)
+        columns = np.maximum(basic, 0)
+        lower, upper, value = lp.basic_bounds(basic)
+        value = value - response @ move
+        stuck_low, stuck_high = value - lower < tolerances.KINK_MW, upper - value < tolerances.KINK_MW
+        moves = self.moves[:, waiting]
+        holds = (response[stuck_low] @ moves > -tolerances.SHIFT_FACTOR).all(axis=0)
+        holds &= (response[stuck_high] @ moves < tolerances.SHIFT_FACTOR).all(axis=0)
+        return (self._cost[columns] * (basic >= 0)) @ response @ moves, holds
+
+
+def marginal_costs(solved: HourBlock, free: Ints = NONE) -> Floats:
+    """(B,): what one more MW of load costs at each bus, or NaN where the LP cannot serve it.
+
+    The columns `free` steer the LP, but cost no money. One basis serves all buses for which a small step keeps it.
+    """
+    probe = _Probe(solved, free)
+    prices, waiting = np.full(probe.moves.shape[1], np.nan), np.arange(probe.moves.shape[1])
+    move, first = np.zeros(len(probe.rows)), False
+    while len(waiting):
+        done = (np.arange(len(waiting)) == 0) & first
+        if probe.solve(move):
+            slopes, holds = probe.slopes(waiting, move)
+            done |= holds
+            prices[waiting[done]] = slopes[done]
+        elif first:
+            done |= (probe.moves[:, waiting] == probe.moves[:, waiting[:1]]).all(axis=0)
+        waiting, first = waiting[~done], True
+        move = tolerances.STEP_MW * probe.moves[:, waiting[0]] if len(waiting) else move
+    return np.minimum(prices, solved.system.penalties.shed) if solved.elastic else prices  # that MW can be shed

@@ -1,0 +1,67 @@
+"""The limits of units and links, hour by hour. Series must be numbers or lists by now."""
+
+from typing import Any
+
+import numpy as np
+
+from cosim.schema.elements import DcLine, Unit
+from cosim.system.arrays import Floats
+
+PLANT_SERIES = {
+    "units": ("p_min_mw", "p_max_mw", "fixed_mw", "cost_per_mwh", "no_load_cost_per_h"),
+    "storage": ("inflow_mw",),
+    "grid.dc_lines": ("min_mw", "max_mw", "fixed_mw"),
+}
+
+
+def by_hour(series: Any, missing: float = np.nan) -> Floats:
+    """One value if it is the same in all hours, else one for each."""
+    return np.atleast_1d(np.array(missing if series is None else series, dtype=float))
+
+
+def _fixed(low: Floats, high: Floats, fixed: Any) -> Floats:
+    if fixed is None and len(low) == len(high):
+        return np.array([low, high])
+    given = by_hour(fixed)
+    return np.array(np.broadcast_arrays(*(np.where(np.isnan(given), end, given) for end in (low, high))))
+
+
+def unit_range(unit: Unit) -> Floats:
+    """(2, 1 or T): the least and the most output while on."""
+    return _fixed(by_hour(unit.p_min_mw), by_hour(unit.p_max_mw), unit.fixed_mw)
+
+
+def link_range(link: DcLine) -> Floats:
+    return _fixed(by_hour(link.min_mw, -link.limit_mw), by_hour(link.max_mw, link.limit_mw), link.fixed_mw)
+
+
+def widest(unit: Unit) -> tuple[float, float]:
+    """The least and the most output in any hour in which the unit can run."""
+    if unit.fixed_mw is None and isinstance(unit.p_min_mw, float) and isinstance(unit.p_max_mw, float):
+        return unit.p_min_mw, max(unit.p_max_mw, unit.p_min_mw)
+    low, high = unit_range(unit)
+    runs = (low <= high) | (low > high).all()
+    return float(low[runs].min()), float(np.maximum(high, low)[runs].max())
+
+
+def is_readable(unit: Unit) -> bool:
+    """False if one of its limits could not be read."""
+    return unit.p_min_mw is not None and unit.p_max_mw is not None
+
+
+def is_always_on(unit: Unit) -> bool:
+    return unit.must_run or unit.fixed_mw is not None or widest(unit)[0] < 0
+
+
+def within_reach(unit: Unit) -> Floats:
+    """(2, T): the outputs from which the unit can stay on and meet all its later limits, where there are any."""
+    (low, high), up, down = (
+        unit_range(unit),
+        *(by_hour(ramp, np.inf)[0] for ramp in (unit.ramp_up_mw_per_h, unit.ramp_down_mw_per_h)),
+    )
+    runs = low <= high
+    for hour in range(len(low) - 2, -1, -1):
+        least, most = max(low[hour], low[hour + 1] - up), min(high[hour], high[hour + 1] + down)
+        if runs[hour + 1] and least <= most:
+            low[hour], high[hour] = least, most
+    return np.array([low, high])

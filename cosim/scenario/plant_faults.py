@@ -1,0 +1,138 @@
+"""Values of one unit, store or link that are each valid, but contradict each other."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+
+import numpy as np
+
+from cosim import tolerances
+from cosim.scenario.hourly import by_hour, is_always_on, is_readable, link_range, unit_range, widest
+from cosim.schema.elements import LARGEST, DcLine, Store, Unit
+from cosim.system.arrays import Bools
+
+Faults = Iterator[tuple[str, str]]  # the key, and what is wrong
+
+
+def _cost_faults(unit: Unit) -> Faults:
+    if (unit.cost_per_mwh is None) == (unit.cost_curve is None):
+        has = "neither cost_per_mwh nor" if unit.cost_curve is None else "both cost_per_mwh and"
+        yield "cost_per_mwh", f"has {has} cost_curve. Give exactly one."
+    elif unit.cost_curve is not None:
+        mw, cost = np.array(unit.cost_curve).reshape(-1, 2).T
+        margin, (least, most) = tolerances.POWER_MW, widest(unit)
+        if not len(mw) or (np.diff(mw) <= 0).any():
+            yield "cost_curve", f"has a cost_curve at {mw.tolist()} MW. Give points of rising MW."
+        elif mw[0] > least + margin or mw[-1] < most - margin:
+            limits = f"{least:g} to {most:g}"
+            yield "cost_curve", f"has a cost_curve from {mw[0]:g} to {mw[-1]:g} MW, but runs from {limits}. Extend it."
+        elif len(dips := np.flatnonzero(np.diff(slopes := np.diff(cost) / np.diff(mw)) < -tolerances.CONVEXITY)):
+            fall = f"from {slopes[dips[0]]:g} to {slopes[dips[0] + 1]:g} per MWh at {mw[dips[0] + 1]:g} MW"
+            yield "cost_curve", f"has a cost_curve that is not convex: its slope falls {fall}. Make the slopes rise."
+    tiers = unit.startup_costs
+    if tiers is not None and unit.startup_cost:
+        yield "startup_costs", "has both startup_cost and startup_costs. Give one."
+    if tiers is not None and (not tiers or any(b[0] <= a[0] or b[1] < a[1] for a, b in pairwise(tiers))):
+        yield "startup_costs", f"has the startup_costs {tiers}. Both the hours and the costs must rise."
+
+
+def _when(wrong: Bools) -> str:
+    return f" in hour {wrong.argmax() + 1}" * (len(wrong) > 1)
+
+
+def _is_steady(unit: Unit) -> bool:
+    return unit.fixed_mw is None and not isinstance(unit.p_min_mw, list) and not isinstance(unit.p_max_mw, list)
+
+
+def _range_faults(unit: Unit) -> Faults:
+    low, high, fixed = np.broadcast_arrays(by_hour(unit.p_min_mw), by_hour(unit.p_max_mw), by_hour(unit.fixed_mw))
+    if (low > high).all():
+        yield "p_min_mw", f"has p_min_mw {low[0]:g}, above p_max_mw {high[0]:g}. Lower p_min_mw or raise p_max_mw."
+    elif unit.p_max_mw == unit.p_min_mw == 0:
+        yield (
+            "p_max_mw",
+            "has p_max_mw 0, so it does nothing. Raise p_max_mw, or lower p_min_mw.",
+        )
+    elif (wrong := (fixed > high + tolerances.POWER_MW) | (fixed < np.minimum(low, 0) - tolerances.POWER_MW)).any():
+        limits = f"{min(low[wrong][0], 0):g} to {high[wrong][0]:g}"
+        yield "fixed_mw", f"has fixed_mw {fixed[wrong][0]:g}{_when(wrong)}, outside {limits}. Change it, or the limits."
+
+
+def _reach_faults(unit: Unit) -> Faults:
+    """While it cannot stop, a unit must be able to follow its limits."""
+    always, clock, ends = is_always_on(unit), unit.initial_h, unit_range(unit)
+    if _is_steady(unit) or not (always or (clock or unit.initial_mw or 0) > 0):
+        return
+    up, down = (by_hour(ramp, np.inf)[0] for ramp in (unit.ramp_up_mw_per_h, unit.ramp_down_mw_per_h))
+    stop_limit = by_hour(unit.shutdown_limit_mw, max(ends[0].max(), down))[0]
+    least, most = by_hour(unit.initial_mw, -np.inf)[0], by_hour(unit.initial_mw, np.inf)[0]
+    if clock is not None and clock < 0:
+        least, most = -np.inf, by_hour(unit.startup_limit_mw, max(ends[0].max(), up))[0] - min(up, LARGEST)
+    for hour, (low, high) in enumerate(ends.T.tolist()):
+        if not always and (low > high or (least <= stop_limit and (clock is None or clock + hour >= unit.min_up_h))):
+            return
+        reach = least - down, most + (up if hour or clock is None or clock > 0 else min(up, LARGEST))
+        least, most = (-np.inf, np.inf) if low > high else (max(reach[0], low), min(reach[1], high))
+        if least > most + tolerances.SAME_POINT_MW:
+            text = (
+                f"must be at {low:g} to {high:g} MW in hour {hour + 1}, "
+                f"but its ramps allow {reach[0]:g} to {reach[1]:g}"
+            )
+            yield "p_max_mw", f"{text}. Raise its ramps, or change its limits or initial_mw."
+            return
+
+
+def link_faults(link: DcLine) -> Faults:
+    low, high = link_range(link)
+    if (wrong := low > high).any():
+        yield "min_mw", f"has min_mw {low[wrong][0]:g}, above its most, {high[wrong][0]:g}{_when(wrong)}. Lower it."
+    elif (wrong := (size := np.maximum(-low, high)) > link.limit_mw + tolerances.POWER_MW).any():
+        yield "limit_mw", f"has {size[wrong][0]:g} MW{_when(wrong)}, past limit_mw {link.limit_mw:g}. Raise limit_mw."
+    elif link.min_mw is None and low.min() < 0 and (link.efficiency != 1 or link.cost_per_mwh):
+        key = "cost_per_mwh" if link.efficiency == 1 else "efficiency"
+        fix = "Set min_mw: 0, and add a second link for the way back."
+        yield key, f"has {key} {getattr(link, key):g}, which holds for one direction. {fix}"
+
+
+def unit_faults(unit: Unit) -> Faults:
+    if not is_readable(unit):
+        return
+    if faults := list(_range_faults(unit)):
+        yield from faults
+        return
+    least, most = widest(unit)
+    if unit.energy_limit_mwh is not None and least < 0:
+        yield "energy_limit_mwh", f"has an energy_limit_mwh, but can go down to {least:g} MW. Model it as a store."
+    yield from _reach_faults(unit)
+    yield from _cost_faults(unit)
+    for key, verb in (("startup_limit_mw", "start"), ("shutdown_limit_mw", "stop")):
+        if (limit := getattr(unit, key)) is not None and limit < least:
+            fix = f"Raise {key} to at least {least:g}, or leave it out."
+            yield key, f"can never {verb}: {key} is {limit:g}, below p_min_mw {least:g}. {fix}"
+    clock, was_at = unit.initial_h, unit.initial_mw
+    if clock == 0:
+        yield "initial_h", "has initial_h 0. Give the hours on as a positive number, or the hours off as a negative."
+    elif clock is not None and clock < 0:
+        if was_at:
+            yield "initial_mw", f"is off (initial_h {clock}) but has initial_mw {was_at:g}. Change one of them."
+        if is_always_on(unit) and -clock < unit.min_down_h:
+            yield "must_run", f"must run, but has been off {-clock} h of its min_down_h {unit.min_down_h}. Change one."
+    elif was_at is not None and (clock or was_at or unit.must_run) and _is_steady(unit) and not least <= was_at <= most:
+        limits = f"{least:g} to {most:g}"
+        yield "initial_mw", f"is on with initial_mw {was_at:g}, outside its limits {limits}. Change it, or initial_h."
+
+
+def store_faults(store: Store, hours: int) -> Faults:
+    if store.min_mwh > store.capacity_mwh:
+        yield "min_mwh", f"has min_mwh {store.min_mwh:g}, above capacity_mwh {store.capacity_mwh:g}. Lower min_mwh."
+        return
+    initial = (store.min_mwh + store.capacity_mwh) / 2 if store.initial_mwh is None else store.initial_mwh
+    if not store.min_mwh <= initial <= store.capacity_mwh:
+        limits = f"min_mwh {store.min_mwh:g} to capacity_mwh {store.capacity_mwh:g}"
+        yield "initial_mwh", f"has initial_mwh {initial:g}, outside {limits}. Move it into that range."
+    most, inflow = initial, by_hour(store.inflow_mw, 0)
+    for hour in range(hours):
+        gain = store.charge_mw * store.charge_efficiency + inflow[hour % len(inflow)]
+        most = min(most - store.standing_loss_per_h * (most - store.min_mwh) + gain, store.capacity_mwh)
+    if store.final_mwh is not None and store.final_mwh > most + tolerances.SAME_POINT_MW:
+        reach = f"it can hold {most:g} MWh at most after {hours} h"
+        yield "final_mwh", f"cannot reach final_mwh {store.final_mwh:g}: {reach}. Lower final_mwh."

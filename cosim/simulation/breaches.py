@@ -1,0 +1,70 @@
+"""Decisions that the plant cannot carry out. A sound operator has none."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from cosim.checks.findings import Finding
+from cosim.simulation.window import Window
+from cosim.system.arrays import Floats
+
+
+def beyond(values: Floats, low: Floats | float, high: Floats | float) -> Floats:
+    return np.maximum(low - values, values - high)
+
+
+def _of_units(window: Window) -> Iterator[Finding]:
+    units, on, state, mw = window.problem.system.units, window.on, window.problem.state, window.decision.unit_mw
+    works, was_on, was = window.works("units"), np.vstack([state.on, on[:-1]]), np.vstack([state.mw, mw[:-1]])
+    ramp = np.where(was_on & on, beyond(mw - was, -units.ramp_down_mw, units.ramp_up_mw), 0)
+    start = (mw - units.startup_limit_mw) * (on & ~was_on)
+    stop = (was - units.shutdown_limit_mw) * (was_on & ~on & works)
+    least, most = window.hourly(lambda now: now.units.p_min_mw), window.hourly(lambda now: now.units.p_max_mw)
+    excess = np.maximum(beyond(mw, least * on, most * on * works), np.fmax(np.fmax(ramp, start), stop))
+    yield from window.findings("unit_limit", units.names, excess)
+    early, clock = np.zeros(on.shape), state.clock_h
+    for hour, now in enumerate(on):
+        owed = np.where(clock > 0, (units.min_up_h - clock) * works[hour], units.rest_h + clock)
+        idle = units.must_run * works[hour] * ~window.plan.on[hour] * ((clock > 0) | (-clock >= units.min_down_h))
+        early[hour] = owed * (now != (clock > 0)) + idle
+        clock = np.where(now == (clock > 0), clock, 0) + np.where(now, 1, -1)
+    yield from window.findings("unit_clock", units.names, early)
+    planned = window.plan.on[: window.hours]
+    unplanned = np.where(on, ~planned, planned & was_on & works) & ~units.quick
+    unannounced = on & ~was_on & ~window.problem.may_start[: window.hours]
+    yield from window.findings("unit_notice", units.names, 1.0 * (unplanned | unannounced))
+
+
+def _of_stores(window: Window) -> Iterator[Finding]:
+    storage, works, inflow = (
+        window.problem.system.storage,
+        window.works("storage"),
+        window.problem.inflow_mw[: window.hours],
+    )
+    charge, discharge, spill = (
+        window.decision.charge_mw,
+        window.decision.discharge_mw,
+        np.asarray(window.decision.spill_mw),
+    )
+    excess = [
+        beyond(window.unclipped_mwh, storage.min_mwh, storage.capacity_mwh),
+        beyond(charge, 0, storage.charge_mw * works),
+        beyond(discharge, 0, storage.discharge_mw * works),
+        beyond(spill, 0, inflow),
+        np.minimum(charge, discharge),
+    ]
+    yield from window.findings("storage_limit", storage.names, np.maximum.reduce(excess) * storage.real)
+
+
+def broken_limits(window: Window) -> Iterator[Finding]:
+    sources, decision = window.problem.system.sources, window.decision
+    yield from _of_units(window)
+    yield from _of_stores(window)
+    available = window.realisation[:, : sources.renewables]
+    least = available * ~sources.curtailable[: sources.renewables]
+    yield from window.findings("renewable_limit", sources.names, beyond(decision.used_mw, least, available))
+    low, high = window.link_range_mw
+    excess = beyond(decision.dc_mw, np.minimum(low, 0), np.maximum(high, 0))
+    yield from window.findings("dc_limit", window.problem.system.grid.dc_lines, excess)
+    negative = np.maximum(-np.minimum(decision.shed_mw, decision.surplus_mw), 0).sum(axis=1)
+    yield from window.findings("imbalance", ["grid"], (window.flows.imbalance_mw + negative)[:, None])

@@ -1,0 +1,22 @@
+"""The values of units, stores and links that change by the hour."""
+
+from dataclasses import dataclass, field
+
+from cosim.system.arrays import Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Changes:
+    """By name: the positions of the K elements whose value changes, and their values (hours of the data, K)."""
+
+    series: dict[str, tuple[Ints, Floats]] = field(default_factory=dict)
+
+    def __bool__(self) -> bool:
+        return bool(self.series)
+
+    def at(self, name: str, hour: int, steady: Floats) -> Floats:
+        if name not in self.series:
+            return steady
+        values, (positions, hourly) = steady.copy(), self.series[name]
+        values[positions] = hourly[hour]
+        return values

@@ -1,0 +1,59 @@
+"""The DC power flow of one topology."""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+from scipy.sparse.linalg import splu
+
+from cosim import tolerances
+from cosim.errors import InputError
+from cosim.system.arrays import Bools, Floats, Ints
+
+
+class PowerFlow:
+    """Shift factors are computed a line at a time, so that large grids need no dense matrix."""
+
+    def __init__(
+        self, buses: int, from_bus: Ints, to_bus: Ints, closed: Bools, mw_per_rad: Floats, shift_rad: Floats
+    ) -> None:
+        lines, self.closed = len(closed), closed
+        links = sparse.coo_array((np.ones(closed.sum()), (from_bus[closed], to_bus[closed])), (buses, buses))
+        count, island = connected_components(links, directed=False)
+        self.islands = int(count)
+        self.island: Ints = island.astype(np.int64)
+        self._free = np.setdiff1d(np.arange(buses), np.unique(self.island, return_index=True)[1])
+        ends = (np.tile(np.arange(lines), 2), np.concatenate([from_bus, to_bus]))
+        self._incidence = sparse.csc_array((np.repeat([1.0, -1.0], lines), ends), (lines, buses))[:, self._free]
+        susceptance = mw_per_rad * closed
+        self._flow_per_angle = sparse.csr_array(self._incidence * susceptance[:, None])
+        try:
+            matrix = sparse.csc_array(self._incidence.T @ self._flow_per_angle)
+            self._factors = splu(matrix) if len(self._free) else None
+        except RuntimeError:
+            raise InputError(
+                "The grid has no DC power flow: positive and negative reactances cancel each other. "
+                "Check x_pu of the lines where it is negative."
+            ) from None
+        forced = -susceptance * shift_rad
+        self.idle_mw: Floats = forced - self._flow_per_angle @ self._angles(self._incidence.T @ forced)
+        self._rows: dict[int, Floats] = {}
+
+    def _angles(self, injection: Floats) -> Floats:
+        angles: Floats = self._factors.solve(injection) if self._factors else injection
+        return angles
+
+    def change(self, injection_mw: Floats) -> Floats:
+        """Flows, (L,) or (L, K), that injections of shape (B,) or (B, K) add. Each island's first bus is the slack."""
+        change: Floats = self._flow_per_angle @ self._angles(injection_mw[self._free])
+        return change
+
+    def shift_factors(self, lines: Ints) -> Floats:
+        """MW on each of these lines for 1 MW injected at each bus, (len(lines), B)."""
+        factors = np.zeros((len(lines), len(self.island)))
+        for position, line in enumerate(lines.tolist()):
+            if line not in self._rows:
+                row = self._angles(self._flow_per_angle[[line], :].toarray()[0])
+                self._rows[line] = np.zeros(len(self.island))
+                self._rows[line][self._free] = np.where(np.abs(row) > tolerances.SHIFT_FACTOR, row, 0.0)
+            factors[position] = self._rows[line]
+        return factors
