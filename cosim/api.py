@@ -22,6 +22,7 @@ from cosim.studies import comparison, running, sweeping, validation
 from cosim.studies.job import Job
 from cosim.studies.traces import KINDS, TraceSet, read_traces
 from cosim.studies.workers import Workers
+from cosim.system import cores
 from cosim.system.arrays import Floats
 
 PathLike = str | os.PathLike[str]
@@ -85,9 +86,12 @@ def _traces(scenario: Scenario, traces: int | PathLike, kind: str, factor: float
     return TraceSet(kind, int(traces), factor), None
 
 
-def plan(scenario: Scenario, *, out: PathLike | None = None, progress: Progress | None = None) -> Results:
+def plan(
+    scenario: Scenario, *, out: PathLike | None = None, progress: Progress | None = None, jobs: int = 1
+) -> Results:
     """Make the first plan. `run` and `validate` take the result, or its folder, as `plan`."""
-    return _carry_out(lambda job: running.plan_only(scenario, job), out, False, progress)
+    with cores.using(jobs):
+        return _carry_out(lambda job: running.plan_only(scenario, job), out, False, progress)
 
 
 def run(
@@ -98,10 +102,12 @@ def run(
     resume: bool = False,
     report: bool = True,
     progress: Progress | None = None,
+    jobs: int = 1,
 ) -> Results:
     """Plan, simulate hour by hour, and check. With `out`, report.html is written too, unless `report` is false."""
     scenario, saved = _with_plan(scenario, plan)
-    return _carry_out(lambda job: running.run(scenario, job, saved), out, resume, progress, report)
+    with cores.using(jobs):
+        return _carry_out(lambda job: running.run(scenario, job, saved), out, resume, progress, report)
 
 
 def validate(

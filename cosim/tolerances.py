@@ -47,3 +47,6 @@ STEP_MW = 1e-3
 
 CONVEXITY = 1e-4
 """Per MWh: a cost curve's slope may fall by this."""
+
+GAP = 1e-5
+"""A gap this far over the one that was asked is the solver's round-off."""

@@ -16,6 +16,7 @@ from cosim.system.cover import Cover
 from cosim.system.deadline import Deadline
 from cosim.system.problem import Problem
 from cosim.values.mean_cuts import MeanValues
+from cosim.values.path_cuts import start_from_path
 from cosim.values.policy import candidate_arrays, policy_arrays, policy_dispatcher
 from cosim.values.training import WorstCaseValues
 
@@ -29,7 +30,7 @@ class RadpOptions(RobustOptions):
     start: Start = Field("boxes", description="First candidates of the upper bound; `boxes` needs a safe set.")
     safe_set: SafeSet = Field("shaped", description="From boxes chosen for the ordinary day, the MILP's, or none.")
     worst_weight: float = Field(0.1, ge=0, le=1, description="Weight of the worst-case cuts against the mean cuts.")
-    mean_passes: int = Field(80, ge=1, description="Passes that train the mean cuts.")
+    mean_passes: int = Field(80, ge=1, description="Most passes for the mean cuts. They end sooner if they add little.")
     value_gap: float = Field(0.001, ge=0, description="Gap at which the inner loop stops, or mip_gap if that is less.")
     max_iterations: int = Field(100, ge=1, description="Most iterations of the inner loop, and of the outer.")
 
@@ -46,10 +47,11 @@ class Radp(Operator[RadpOptions]):
             shaped = self.shape(schedule, deadline)  # beyond the paper: the boxes of the safe set
             values = self.start_values(schedule, shaped, deadline)  # 3: the first bounds on the cost-to-go
             self.tighten(values, deadline, progress)  # 4 to 7: the inner loop
-            if commitment.cost_repeats_with(values.worst_path):  # 6: the worst path goes back; 2: stop at a repeat
+            if commitment.cost_repeats_with(schedule, values.worst_path):  # 6: the worst path goes back; 2: stop
                 break
         mean = MeanValues(problem, schedule, values.horizon.band)  # beyond the paper: cuts for the ordinary day
-        mean.train(self.options.mean_passes if self.options.worst_weight < 1 else 0, deadline)
+        trifle = self.options.mip_gap * abs(commitment.search.cost)
+        mean.train(self.options.mean_passes * (self.options.worst_weight < 1), trifle, deadline)
         summary, cover = commitment.claims(shaped, deadline)
         arrays = policy_arrays(problem, values, mean) | self.proof(cover, values)
         return Plan(schedule.on, self.claims(summary, values, deadline), arrays)
@@ -80,9 +82,13 @@ class Radp(Operator[RadpOptions]):
         if options.start == "simplex":
             values.start_from_simplex()
             return values
-        values.start_from_boxes(band, shaped.worst_in_boxes(search))
+        worst = shaped.worst_in_boxes(search)
+        values.start_from_boxes(band, worst)
         if shaped is not schedule:
-            values.start_from_boxes(reach_of(problem, schedule.boxes), schedule.worst_in_boxes(search))
+            worst = schedule.worst_in_boxes(search)
+            values.start_from_boxes(reach_of(problem, schedule.boxes), worst)
+        if schedule.certified and (problem.uncertainty.high > problem.uncertainty.low).any():
+            start_from_path(values, [case.realisation for case in worst])
         return values
 
     def proof(self, cover: Cover, values: WorstCaseValues) -> Arrays:
@@ -95,8 +101,9 @@ class Radp(Operator[RadpOptions]):
     def claims(self, commitment: PlanSummary, values: WorstCaseValues, deadline: Deadline) -> PlanSummary:
         """The commitment's claims with the inner loop's bounds, less what these options cannot back."""
         summary, last = commitment.but(timed_out=deadline.passed, **values.figures()), values.history[-1]
-        if last.iteration == self.options.max_iterations and last.gap > self.options.value_gap:
-            summary = summary.but([f"The bounds are still {last.gap:.2%} apart after max_iterations."])
+        if last.gap > self.options.value_gap + tolerances.GAP:
+            limit = "time_limit_s" if deadline.passed else "max_iterations"
+            summary = summary.but([f"The bounds are still {last.gap:.2%} apart at {limit}."])
         if self.options.safe_set == "none":
             note = "Without a safe set, nothing keeps dispatch feasible."
             summary = summary.but([note], certified=False, proofs={}, smaller_sets={}, bound_is_estimate=True)

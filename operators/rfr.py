@@ -25,7 +25,7 @@ class Rfr(Operator[RfrOptions]):
         commitment = RobustCommitment(problem, self.options, deadline, progress)
         for _ in range(MOST_ITERATIONS):
             schedule = commitment.schedule()
-            if commitment.cost_repeats_with([case.realisation for case in schedule.worst_in_boxes(ascent)]):
+            if commitment.cost_repeats_with(schedule, [case.realisation for case in schedule.worst_in_boxes(ascent)]):
                 break
         schedule = shape_boxes(schedule, self.options.worst_weight, deadline)
         worst = schedule.worst_in_boxes(ascent)

@@ -75,9 +75,7 @@ class OperatorOptions(BaseModel):
 
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False, frozen=True)
 
-    mip_gap: float = Field(
-        0.005, ge=0, lt=1, description="Gap at which the MILP stops. Later scenarios may add a quarter to it."
-    )
+    mip_gap: float = Field(0.005, ge=0, lt=1, description="Gap at which the MILP stops.")
     time_limit_s: float | None = Field(None, gt=0, description="Time for each plan; then the best so far is used.")
     solver: str = Field("highs", description="Pyomo solver for the MILP: highs, cbc, gurobi, cplex, glpk or scip.")
     plain_milp: bool = Field(False, description="Solve the MILP with all line rows and no heuristic (a baseline).")

@@ -49,7 +49,7 @@ class Topology:
 
         net, placed = self.net, injection_mw[self.placed]
         net.load["p_mw"] = -placed
-        run_dc(net)
+        run_dc(net, again=True)
         flows = np.where(self.closed, np.real(net._ppc["branch"][self.rows, PF]), 0.0)
         return Flows(flows, np.abs(net.res_ext_grid.p_mw.to_numpy()).sum() + np.abs(placed[~self._live]).sum())
 

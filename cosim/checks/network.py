@@ -57,12 +57,15 @@ def with_slacks(net: Any, preferred: Sequence[int] = ()) -> Any:
     return net
 
 
-def run_dc(net: Any) -> None:
+def run_dc(net: Any, again: bool = False) -> None:
+    """With `again`, only the loads have changed since the last time."""
     import pandapower
 
     logging.getLogger("pandapower").setLevel(logging.ERROR)  # it warns on each run that numba is missing
     with warnings.catch_warnings(action="ignore"):
-        pandapower.rundcpp(net, trafo_model="pi")
+        pandapower.rundcpp(
+            net, trafo_model="pi", recycle={"bus_pq": True, "trafo": False, "gen": False} if again else None
+        )
 
 
 def branch_rows(net: Any, branches: Sequence[Branch]) -> Ints:

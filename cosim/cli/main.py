@@ -10,7 +10,7 @@ import typer
 
 import cosim
 from cosim.cli import options as opt
-from cosim.cli.output import Console
+from cosim.cli.output import Console, cores
 from cosim.cli.templates import copy_example, start_for_grid
 from cosim.errors import CosimError, InputError, SolverError
 
@@ -51,12 +51,13 @@ def plan(
     operator: opt.Operator = None,
     set_: opt.Set = None,
     seed: opt.Seed = None,
+    jobs: opt.Jobs = None,
     quiet: opt.Quiet = False,
 ) -> None:
     """Plan only. run and validate take the folder with --plan."""
     scenario = opt.load(file, operator, set_, seed)
     with Console("plan", file, out, quiet, scenario) as console:
-        console.show(cosim.plan(scenario, out=console.out, progress=console.progress))
+        console.show(cosim.plan(scenario, out=console.out, progress=console.progress, jobs=jobs or cores()))
 
 
 @app.command()
@@ -67,13 +68,18 @@ def run(
     operator: opt.Operator = None,
     set_: opt.Set = None,
     seed: opt.Seed = None,
+    jobs: opt.Jobs = None,
     resume: opt.Resume = False,
     quiet: opt.Quiet = False,
 ) -> None:
     """Plan, simulate hour by hour, check, and write the results."""
     scenario = opt.load(file, operator, set_, seed)
     with Console("run", file, out, quiet, scenario, resume) as console:
-        console.show(cosim.run(scenario, plan=plan, out=console.out, resume=resume, progress=console.progress))
+        console.show(
+            cosim.run(
+                scenario, plan=plan, out=console.out, resume=resume, progress=console.progress, jobs=jobs or cores()
+            )
+        )
 
 
 @app.command()

@@ -18,7 +18,7 @@ Plan = Annotated[Path | None, typer.Option(metavar="DIR", help="Use the plan in 
 Operator = Annotated[str | None, typer.Option(metavar="NAME", help="An operator, or path/to/file.py:Class.")]
 Set = Annotated[list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change a dotted key. Repeatable.")]
 Seed = Annotated[int | None, typer.Option(help="Replaces the scenario's seed.")]
-Jobs = Annotated[int | None, typer.Option(min=1, help="Local processes. Default: one for each core.")]
+Jobs = Annotated[int | None, typer.Option(min=1, help="Cores to use. Default: all.")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Use this Dask scheduler instead.")]
 Resume = Annotated[bool, typer.Option("--resume", help="Go on with the unfinished work in --out.")]
 Quiet = Annotated[bool, typer.Option("--quiet", help="Show no progress.")]

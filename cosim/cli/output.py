@@ -22,6 +22,10 @@ SHOWN_COLUMNS = {
 }
 
 
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 class Console:
     def __init__(
         self,
@@ -56,8 +60,7 @@ class Console:
 
     def study(self, jobs: int | None, scheduler: str | None) -> dict[str, Any]:
         """The keywords that all studies take."""
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-        workers = {"jobs": jobs or cores, "scheduler": scheduler}
+        workers = {"jobs": jobs or cores(), "scheduler": scheduler}
         return workers | {"out": self.out, "resume": self._resume, "progress": self.progress}
 
     def show(self, results: "Results") -> None:

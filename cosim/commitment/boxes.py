@@ -16,7 +16,8 @@ from cosim.system.problem import Problem
 
 
 def stay_in_box(box: Range, hour: int, value: Term) -> Iterator[Term]:
-    yield box.low[hour] <= value
+    if box.low is not box.high:
+        yield box.low[hour] <= value
     yield value <= box.high[hour]
 
 
@@ -39,13 +40,20 @@ class BoxCommitment(CommitmentModel):
         self.running_costs = self._first_costs + self._excess
         self._unit_boxes: dict[int, Range] = {}
         for index, unit in enumerate(self.units):
+            output = [scenario.output[index] for scenario in path]
+            box = Range(output, output)
+            if not points:  # a unit that is not slow has only a top
+                box = (
+                    self._box(unit.block, "output")
+                    if unit.slow
+                    else Range(*[variables(unit.block, "output_high", hours)] * 2)
+                )
+            self._unit_boxes[index] = box
             if unit.slow:
-                output = [scenario.output[index] for scenario in path]
-                box = self._unit_boxes[index] = Range(output, output) if points else self._box(unit.block, "output")
                 require(unit.block, limit_ramp_up, unit, box.high, box.low)
                 require(unit.block, limit_ramp_down, unit, box.high, box.low)
-                for hour in range(hours):
-                    require(unit.block, limit_output, unit, hour, box.high[hour])
+            for hour in range(hours):
+                require(unit.block, limit_output, unit, hour, box.high[hour])
         if points:
             self.add_stores_along(path)
         else:
@@ -60,12 +68,9 @@ class BoxCommitment(CommitmentModel):
 
     def _confine(self, scenario: HourScenario) -> None:
         block, hour = scenario.block, scenario.hour
-        for index, (unit, output) in enumerate(zip(self.units, scenario.output, strict=True)):
-            if not unit.slow:
-                require(block, limit_output, unit, hour, output)
-            elif not self.points:
-                require(block, stay_in_box, self._unit_boxes[index], hour, output)
         if not self.points:
+            for index, output in enumerate(scenario.output):
+                require(block, stay_in_box, self._unit_boxes[index], hour, output)
             for store, charge, discharge in zip(self.stores, scenario.charge, scenario.discharge, strict=True):
                 require(block, stay_in_box, store.charge, hour, charge)
                 require(block, stay_in_box, store.discharge, hour, discharge)
@@ -90,6 +95,15 @@ class BoxCommitment(CommitmentModel):
             self.bridge.evaluate(cost + excess) for cost, excess in zip(self._first_costs, self._excess, strict=True)
         ]
         return np.asarray(self.problem.running_cost(self.on(), self.problem.p_min_mw).sum(axis=1) + above_min)
+
+    def paid_slack(self) -> Floats:
+        """(T,): what each hour's violations cost in the last solution."""
+        if self.strict:
+            return np.zeros(self.problem.hours)
+        slack = [[pair for scenario in hour for pair in scenario.slack] for hour in self.scenarios]
+        return np.array(
+            [self.bridge.values([item for item, _ in pairs]) @ [price for _, price in pairs] for pairs in slack]
+        )
 
     def modes(self) -> Bools:
         return self.charging()

@@ -1,6 +1,7 @@
 """One MILP solve, on HiGHS or on another of Pyomo's solvers."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -28,9 +29,13 @@ def branch(
     gap: float,
     deadline: Deadline,
     known: float = -np.inf,
+    stop: Callable[[float], bool] | None = None,
     **options: float,
 ) -> Outcome:
-    """Solve a copy of the LP with these columns integer. It stops once a solution is within the gap of `known`."""
+    """Solve a copy of the LP with these columns integer. It stops once a solution is within the gap of `known`.
+
+    `stop` is shown the bound from time to time, and may end the solve.
+    """
     if np.isfinite(known):
         options["objective_target"] = known + gap * abs(known)
     milp = lp.copy(mip_rel_gap=gap, time_limit=max(deadline.left_s, 1e-3), **options)
@@ -38,6 +43,8 @@ def branch(
     if start is not None:
         milp.highs.changeObjectiveOffset(milp.offset)
         milp.highs.setSolution(len(lp.cost), np.arange(len(lp.cost)), np.pad(start, (0, len(lp.cost) - len(start))))
+    if stop:
+        milp.highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(stop(event.data_out.mip_dual_bound)))
     status = milp.run()
     info = milp.highs.getInfo()
     found = info.primal_solution_status == 2  # HiGHS's code for a feasible point
@@ -51,6 +58,7 @@ def branch_elsewhere(bridge: Bridge, options: OperatorOptions, deadline: Deadlin
     solver.options[gap_option] = options.mip_gap
     if math.isfinite(deadline.left_s):
         solver.options[time_option] = max(math.ceil(deadline.left_s), 1)
+    bridge.write_objective()
     own_bounds = [variable.bounds for variable in bridge.variables]
     for variable, bounds in zip(bridge.variables, zip(lp.lower.tolist(), lp.upper.tolist(), strict=True), strict=True):
         variable.bounds = bounds

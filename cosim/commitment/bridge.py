@@ -6,7 +6,7 @@ import numpy as np
 import pyomo.core as pyo
 from pyomo.repn.standard_repn import generate_standard_repn
 
-from cosim.commitment.blocks import Term
+from cosim.commitment.blocks import Term, linear
 from cosim.dispatch.lp import Lp
 from cosim.system.arrays import Floats, Ints
 
@@ -20,6 +20,7 @@ class Bridge:
         self.variables: list[Term] = []
         self._column: dict[int, int] = {}
         self._sent: dict[int, int] = {}
+        self._costs: list[Term] = [None]
 
     def _new(self, kind: Any) -> list[Term]:
         found = []
@@ -41,24 +42,31 @@ class Bridge:
         limits, lengths, columns, factors = np.zeros((len(constraints), 2)), [], [], []
         for row, constraint in enumerate(constraints):
             least, body, most = constraint.to_bounded_expression(evaluate_bounds=True)
-            linear = generate_standard_repn(body, quadratic=False)
+            form = generate_standard_repn(body, quadratic=False)
             limits[row] = -np.inf if least is None else least, np.inf if most is None else most
-            limits[row] -= linear.constant
-            lengths.append(len(linear.linear_vars))
-            columns += [self._column[id(variable)] for variable in linear.linear_vars]
-            factors += linear.linear_coefs
+            limits[row] -= form.constant
+            lengths.append(len(form.linear_vars))
+            columns += [self._column[id(variable)] for variable in form.linear_vars]
+            factors += form.linear_coefs
         rows = self.lp.add_rows(len(constraints), limits[:, 0], limits[:, 1])
         self.lp.put(np.repeat(rows, np.array(lengths, dtype=int)), columns, factors)
 
-    def set_objective(self, cost: Term) -> None:
+    def set_objective(self, costs: list[Term], priced: list[tuple[Term, float]]) -> None:
+        """The sum of these terms, and of these variables at their prices. A term is read once."""
+        if len(costs) != len(self._costs) or any(new is not old for new, old in zip(costs, self._costs, strict=True)):
+            form = generate_standard_repn(pyo.quicksum(costs), quadratic=False)
+            self._costs, self._factors = costs, (self.columns(form.linear_vars), form.linear_coefs)
+            self.lp.offset = form.constant
+        factors = np.zeros(len(self.variables))
+        factors[self._factors[0]] = self._factors[1]
+        factors[self.columns([variable for variable, _ in priced])] += [price for _, price in priced]
+        changed = np.flatnonzero(factors != self.lp.cost)
+        self.lp.set_cost(changed, factors[changed])
+
+    def write_objective(self) -> None:
+        """Into the Pyomo model, for another solver."""
         self.model.del_component("objective")
-        self.model.objective = pyo.Objective(expr=cost)
-        linear = generate_standard_repn(cost, quadratic=False)
-        costs = np.zeros(len(self.variables))
-        costs[self.columns(linear.linear_vars)] = linear.linear_coefs
-        changed = np.flatnonzero(costs != self.lp.cost)
-        self.lp.set_cost(changed, costs[changed])
-        self.lp.offset = linear.constant
+        self.model.objective = pyo.Objective(expr=linear(self.lp.cost, self.variables, self.lp.offset))
 
     def columns(self, variables: list[Term]) -> Ints:
         return np.array([self._column[id(variable)] for variable in variables], dtype=int)
@@ -68,5 +76,5 @@ class Bridge:
         return np.asarray(np.clip(self.lp.values[columns], self.lp.lower[columns], self.lp.upper[columns]))
 
     def evaluate(self, expression: Term) -> float:
-        linear = generate_standard_repn(expression, quadratic=False)
-        return float(linear.constant + self.values(linear.linear_vars) @ np.array(linear.linear_coefs, dtype=float))
+        form = generate_standard_repn(expression, quadratic=False)
+        return float(form.constant + self.values(form.linear_vars) @ np.array(form.linear_coefs, dtype=float))

@@ -44,26 +44,33 @@ class Diver:
         self._leaders, self._wary = len(on) - followers, wary
         self._lp, self._on, self._solve, self._deadline = lp, on, solve, deadline
         self._lower, self._upper, self._relaxed = lp.lower[on], lp.upper[on], lp.values[on]
-        self.cost = np.inf
+        self.cost, self.work = np.inf, 0  # work is in simplex iterations, so that results repeat
         self.values: Floats | None = None
+        self.doubted = np.zeros(len(on), dtype=bool)  # the units that were ever fractional
 
     def _beats_best(self) -> bool:
         cutoff = self.cost - tolerances.RELATIVE * abs(self.cost) if self.values is not None else np.inf
         self._lp.set_options(objective_bound=cutoff)
-        status = self._lp.run()
-        self._lp.set_options(objective_bound=np.inf)
+        try:
+            status = self._lp.run()
+            self.work += self._lp.highs.getInfo().simplex_iteration_count
+        finally:
+            self._lp.set_options(objective_bound=np.inf)
         return status == Status.kOptimal and self._lp.objective < cutoff
 
-    def dive(self) -> bool:
+    def dive(self, hurry: bool = False) -> bool:
         """From the solved LP, round up until nothing is fractional. True if that gives a new best."""
         lp = self._lp
         while True:
+            self.doubted |= (np.abs(lp.values[self._on] - np.round(lp.values[self._on])) > tolerances.INTEGRAL).any(
+                axis=1
+            )
             leaders, followers = np.split(self._on, [self._leaders])
-            batch = leaders[_step(lp.values[leaders], self._deadline.passed)]
+            batch = leaders[_step(lp.values[leaders], hurry or self._deadline.passed)]
             if len(batch):
                 steps = [(batch, 1), (batch[:1], 1), (batch, 0)][:: 1 if self.values is None else 2]
             else:
-                batch = followers[_step(lp.values[followers], self._deadline.passed)]
+                batch = followers[_step(lp.values[followers], hurry or self._deadline.passed)]
                 steps = [(batch, 0), (batch, 1), (batch[:1], 0), (batch[:1], 1)]
             if len(batch):
                 if not self._take_one_of(steps):
@@ -102,17 +109,16 @@ class Diver:
         assert self.values is not None
         return np.round(self.values[self._on])
 
-    def _trim(self) -> None:
+    def _trim(self) -> bool:
         """Dive again among the hours that are on, to drop those that later steps made needless."""
         best = self._best()
-        self._try(best * (self._relaxed > 1 - tolerances.INTEGRAL), best)
+        return self._try(best * (self._relaxed > 1 - tolerances.INTEGRAL), best)
 
-    def improve(self, enough: float) -> None:
+    def improve(self, enough: Callable[[], bool], found: Callable[[], None]) -> None:
         """Switch off the stretch that the relaxation wants least, and let a dive make up for it with other units."""
         tried: set[tuple[int, int, int]] = set()
         cost_on = np.maximum(self._lp.cost[self._on], 1)
-        self._trim()
-        while self.cost > enough and len(tried) < MOST_TRIES and not self._deadline.passed:
+        while len(tried) < MOST_TRIES and not enough():
             best = self._best()
             doubt = best * (1 - self._relaxed) * cost_on
             moves = [
@@ -127,5 +133,7 @@ class Diver:
             tried.add((unit, first, end))
             lower, upper = best.copy(), np.ones(best.shape)
             lower[unit] = upper[unit, first:end] = 0
-            if self._try(lower, upper) and end - first > 1:
-                self._trim()
+            if self._try(lower, upper):
+                found()
+                if end - first > 1 and not enough() and self._trim():
+                    found()

@@ -11,12 +11,12 @@ import pyomo.core as pyo
 
 from cosim import tolerances
 from cosim.commitment.blocks import Term, child, linear, require, variables
+from cosim.commitment.corner_cuts import CornerCuts
 from cosim.commitment.deterministic import DeterministicCommitment
 from cosim.commitment.on_call import count_on_call, limit_call
 from cosim.commitment.storage import Range, Store, order_box
 from cosim.commitment.units import Unit, limit_output, limit_ramp_down, limit_ramp_up
 from cosim.dispatch.regions import Boxes
-from cosim.safety.corners import BoxCut, Corners
 from cosim.system.arrays import Bools, Floats, Ints
 from cosim.system.problem import Problem
 from cosim.system.uncertainty import CASE_WEIGHTS, MIDDLE_CASE
@@ -30,10 +30,6 @@ def reach_box(unit: Unit, output: list[Term], box: Range) -> Iterator[Term]:
     """The middle case stays in the safe set: it can reach the whole of the next hour's box."""
     yield from limit_ramp_up(unit, box.high, output)
     yield from limit_ramp_down(unit, output, box.low)
-
-
-def hold_corner(slack: Term, cut: BoxCut, ends: list[Term]) -> Iterator[Term]:
-    yield slack >= linear(cut.slopes, ends, cut.constant)
 
 
 def price_case(cost: Term, plane: Term) -> Iterator[Term]:
@@ -70,15 +66,11 @@ class MeanCommitment(DeterministicCommitment):
         self._boxed_stores = [self._boxed_store(index) for index in range(len(self.stores))]
         self.stores += self._boxed_stores
         self._cuts = child(self.model, "cuts")
-        self._corners, self._slack = (
-            [Corners(proved, hour) for hour in hours],
-            variables(self._cuts, "slack", len(hours)),
-        )
+        self.corners = CornerCuts(self.model, self.bridge, proved, self._ends)
         self._cases, self._weights = np.delete(cases, MIDDLE_CASE, axis=1), np.delete(CASE_WEIGHTS, MIDDLE_CASE)
         self._case_lps = [CaseCosts(likely, hour) for hour in hours]
         self._case_costs = [self._price_cases(hour) for hour in hours]
         self._planes: dict[bytes, dict[int, tuple[float, float, Floats]]] = {}  # by hour and commitment, until used
-        self._cut_at: set[tuple[int, bytes]] = set()
 
     def _counted(self, index: int) -> Unit:
         unit = self.units[index]
@@ -150,23 +142,14 @@ class MeanCommitment(DeterministicCommitment):
         return costs
 
     def slack(self) -> list[tuple[Term, float]]:
-        return super().slack() + [(slack, self.problem.system.penalties.shed) for slack in self._slack]
+        return super().slack() + [(slack, self.problem.system.penalties.shed) for slack in self.corners.slack]
 
     def add_missing_rows(self, loading: float = 1.0) -> bool:
         added = super().add_missing_rows(loading)
         if loading < 1:
             return added
-        added |= self._cut_corners(thorough=False) | self._cut_cases()
-        return added or self._cut_corners(thorough=True)
-
-    def _cut_corners(self, thorough: bool) -> bool:
-        boxes, slack, known = self.boxes(), self.bridge.values(self._slack), len(self._cut_at)
-        for hour, corners in enumerate(self._corners):
-            cut = corners.cut(boxes[hour], float(slack[hour]), thorough)
-            if cut and (key := (hour, np.append(cut.slopes, cut.constant).round(7).tobytes())) not in self._cut_at:
-                self._cut_at.add(key)  # a cut that comes again is met, but for the solver's tolerance
-                require(self._cuts, hold_corner, self._slack[hour], cut, self._ends(hour))
-        return len(self._cut_at) > known
+        added |= self.corners.add(self.boxes(), thorough=False) | self._cut_cases()
+        return added or self.corners.add(self.boxes(), thorough=True)
 
     def _ends(self, hour: int) -> list[Term]:
         low, high = [], []
@@ -210,10 +193,10 @@ class MeanCommitment(DeterministicCommitment):
 
     def add(self, hour: int, realisation: Floats, priced: bool) -> bool:
         """Add a realisation that must be served. False if it is there, or if only its cost was asked for."""
-        return not priced and self._corners[hour].add(realisation)
+        return not priced and self.corners.hours[hour].add(realisation)
 
     def realisations(self) -> list[list[Floats]]:
-        return [list(corners.known) for corners in self._corners]
+        return [list(corners.known) for corners in self.corners.hours]
 
     def on(self) -> Bools:
         return self.by_hour([unit.on for unit in self.counted]) > 0.5
@@ -224,7 +207,7 @@ class MeanCommitment(DeterministicCommitment):
     def full_lines(self) -> list[Ints]:
         return [
             np.union1d(lines, corners.lines())
-            for lines, corners in zip(super().full_lines(), self._corners, strict=True)
+            for lines, corners in zip(super().full_lines(), self.corners.hours, strict=True)
         ]
 
     def boxes(self) -> Boxes:

@@ -22,6 +22,7 @@ class CommitmentModel:
 
     searches_first = False  # a short MILP near the relaxation comes before any dive
     followers = 0  # the last of `switched`, which a dive rounds after the others
+    reward: Term = 0  # a part of the objective that only steers; it is never negative, so bounds stay valid
     wary_share = np.inf  # of the cost: a dive doubts a step that adds more than this
 
     def __init__(self, problem: Problem, strict: bool) -> None:
@@ -58,10 +59,8 @@ class CommitmentModel:
         """Pass all additions to the LP."""
         self.bridge.update()
         slack = self.slack()
-        penalties = [price * variable for variable, price in slack]
-        costs = [unit.fixed_cost for unit in self.units] + self.running_costs + penalties
-        self.bridge.set_objective(pyo.quicksum(costs))
-        upper = [0 if self.strict else np.inf if variable.ub is None else variable.ub for variable, _ in slack]
+        self.bridge.set_objective([unit.fixed_cost for unit in self.units] + self.running_costs, slack)
+        upper = 0 if self.strict else [np.inf if variable.ub is None else variable.ub for variable, _ in slack]
         self.bridge.lp.set_bounds(self.bridge.columns([variable for variable, _ in slack]), 0, upper)
 
     def _loaded(self, scenario: HourScenario, share: float) -> Ints:
@@ -116,6 +115,11 @@ class CommitmentModel:
 
     def charging(self) -> Bools:
         """(T, S). An idle store counts as charging: that leaves it more ways to reach its final energy."""
-        discharge = self.by_hour([store.discharge.high for store in self.stores])
-        charge = np.maximum(self.by_hour([store.charge.high for store in self.stores]), tolerances.PROOF_MW)
-        return np.asarray((discharge <= charge) & np.array([store.charge_mw > 0 for store in self.stores], dtype=bool))
+        charge, discharge = self.store_power()
+        can_charge = np.array([store.charge_mw > 0 for store in self.stores], dtype=bool)
+        return np.asarray((discharge <= np.maximum(charge, tolerances.PROOF_MW)) & can_charge)
+
+    def store_power(self) -> tuple[Floats, Floats]:
+        """(T, S) each: the most charge and the most discharge in the last solution."""
+        charge = self.by_hour([store.charge.high for store in self.stores])
+        return charge, self.by_hour([store.discharge.high for store in self.stores])

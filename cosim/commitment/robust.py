@@ -12,19 +12,20 @@ from cosim.agents.protocol import Exposure, OperatorOptions, PlanSummary, Progre
 from cosim.commitment.boxes import BoxCommitment
 from cosim.commitment.mean import MeanCommitment
 from cosim.commitment.search import Search
+from cosim.commitment.worst import WorstCommitment
 from cosim.dispatch.regions import Boxes, box_range, widen
-from cosim.safety.certificate import Verdict, certify, look_for_counterexample, new_counterexamples
+from cosim.safety.certificate import Verdict, certify, new_counterexamples
 from cosim.safety.covering import cover_of, servable_shares
 from cosim.safety.schedule import Schedule
-from cosim.safety.worst_case import climb
+from cosim.safety.worst_case import ascent
 from cosim.system.arrays import Floats
 from cosim.system.cover import Cover
 from cosim.system.deadline import Deadline
 from cosim.system.problem import Problem
 
-MILP_SHARE = 0.8  # of a time limit; the rest is for the value functions
+MILP_SHARE = 0.65  # of a time limit; the rest is for the proof and the value functions
 MOST_ROUNDS = 40
-SEEDING_ROUNDS = 3
+MOST_UNPRICED = 3  # times that share: more than this would keep the inner loop's bounds apart
 UNPRICED_SHARE = 0.05  # of the gap: the worst-case cost that the scenarios may miss
 
 
@@ -41,34 +42,21 @@ class RobustCommitment:
 
     def __init__(self, problem: Problem, options: RobustOptions, deadline: Deadline, progress: Progress) -> None:
         self._deadline, self._progress, self._asked = deadline.share(MILP_SHARE), progress, problem.core()
+        self._whole_deadline = deadline
         self._shares = servable_shares(self._asked)
         self._problem = proved = self._asked.shrunk(self._shares)
         self._model: BoxCommitment | MeanCommitment
         if (options.commit_for or ("mean" if problem.fitted else "worst")) == "mean":
             self._model = MeanCommitment(problem.core(margins=False), proved, options.mip_gap, not problem.fitted)
         else:
-            self._model = BoxCommitment(proved, all(proved.dearest(hour).vertices(1) for hour in range(proved.hours)))
+            points = all(proved.dearest(hour).vertices(1) for hour in range(proved.hours))
+            self._model = (
+                BoxCommitment(proved, points)
+                if points or options.plain_milp
+                else WorstCommitment(proved, options.mip_gap)
+            )
         self.search = Search(self._model, options, self._deadline, progress)
-        self._summary = PlanSummary()  # of the last schedule
-        if isinstance(self._model, BoxCommitment) and not self._model.points and not options.plain_milp:
-            self._seed()
-
-    def _seed(self) -> None:
-        """Find most counterexamples on the LP relaxation, where a round is cheap."""
-        problem, model = self._problem, self._model
-        for _ in range(SEEDING_ROUNDS):
-            self.search.relax()
-            on = model.by_hour([unit.on for unit in model.units])
-            boxes, lines = self._loose(model.boxes(), on), model.full_lines()
-            verdicts = [look_for_counterexample(problem, hour, boxes[hour], lines[hour]) for hour in range(len(on))]
-            if not self.add(new_counterexamples(verdicts, model.realisations()), priced=False):
-                return
-
-    def _loose(self, boxes: Boxes, on: Floats) -> Boxes:
-        """Boxes at a fractional commitment, with each unit free within its share of its range."""
-        problem, units = self._problem, self._problem.system.units
-        low = np.minimum(boxes.unit_low, np.maximum(on * problem.p_min_mw, boxes.unit_high - on * units.ramp_up_mw))
-        return replace(boxes, unit_low=low, unit_high=np.where(units.slow, boxes.unit_high, on * problem.p_max_mw))
+        self._summary, self._absorbed = PlanSummary(), 0.0  # of the last schedule
 
     def add(self, scenarios: list[tuple[int, Floats]], priced: bool) -> bool:
         """Add these (hour, realisation) pairs. False if all are there already."""
@@ -86,7 +74,7 @@ class RobustCommitment:
                 continue
             known = None if last else schedule.scenarios
             schedule = replace(
-                schedule, verdicts=certify(self._problem, schedule.boxes, schedule.lines, self._deadline, known)
+                schedule, verdicts=certify(self._problem, schedule.boxes, schedule.lines, self._whole_deadline, known)
             )
             counterexamples = new_counterexamples(schedule.verdicts, schedule.scenarios)
             if last or not counterexamples:
@@ -103,8 +91,9 @@ class RobustCommitment:
             for hour, verdict in enumerate(schedule.verdicts)
             if verdict.counterexample is not None
         ]
-        claims = {"certified": schedule.certified, "proofs": schedule.proofs, "exposures": exposures}
-        return self.search.summary().model_copy(update=claims | {"notes": schedule.doubts()})
+        return self.search.summary().but(
+            schedule.doubts(), certified=schedule.certified, proofs=schedule.proofs, exposures=exposures
+        )
 
     def claims(self, schedule: Schedule, deadline: Deadline) -> tuple[PlanSummary, Cover]:
         """What is proved of the last schedule, whose boxes may have been chosen again since."""
@@ -112,14 +101,18 @@ class RobustCommitment:
         smaller = {first + hour: round(share, 6) for hour, share in enumerate(cover.share.tolist()) if share < 1}
         return self._summary.but(certified=self._summary.certified and not smaller, smaller_sets=smaller), cover
 
-    def _dearer(self, schedule: Schedule) -> list[tuple[int, Floats]]:
-        """The realisations that cost more inside the boxes than the model knows, unless all that is a trifle."""
+    def _dearer(self, schedule: Schedule, path: list[Floats] | None = None) -> list[tuple[int, Floats]]:
+        """The realisations that cost more inside the boxes than the model knows, unless the gap has room for that."""
         if self._model.points or isinstance(self._model, MeanCommitment):
             return []
-        worst = schedule.worst_in_boxes(climb)
-        excess = np.array([case.cost for case in worst]) - self._model.worst_costs()
+        worst = schedule.worst_in_boxes(ascent) if path is None else schedule.costs_in_boxes(path)
+        excess = np.array([case.cost for case in worst]) - self._model.worst_costs() - self._model.paid_slack()
         trifle = max(UNPRICED_SHARE * self.search.options.mip_gap, tolerances.RELATIVE) * max(abs(self.search.cost), 1)
-        hours = np.flatnonzero(excess > trifle / len(excess)).tolist() if excess.sum() > trifle else []
+        missed = float(excess.sum()) - (0 if path is None else self._absorbed)
+        if missed < MOST_UNPRICED * trifle and self.search.absorbs(max(missed, 0)):
+            self._absorbed = max(float(excess.sum()), 0 if path is None else self._absorbed)
+            return []
+        hours = np.flatnonzero(excess > trifle / len(excess)).tolist() if missed > trifle else []
         return [(hour, worst[hour].realisation) for hour in hours]
 
     def _read(self) -> Schedule:
@@ -137,12 +130,14 @@ class RobustCommitment:
         )
         if not model.points:
             boxes = widen(problem, on, boxes)
-        return Schedule(problem, on, charging, boxes, model.realisations(), lines, [Verdict()] * problem.hours)
+        corners = model.corners.hours if isinstance(model, MeanCommitment | WorstCommitment) else None
+        return Schedule(problem, on, charging, boxes, model.realisations(), lines, [Verdict()] * problem.hours, corners)
 
-    def cost_repeats_with(self, worst_path: list[Floats]) -> bool:
-        """Add these worst cases. True if the commitment, or its cost, stays as it was."""
+    def cost_repeats_with(self, schedule: Schedule, worst_path: list[Floats]) -> bool:
+        """Add those of these worst cases that cost more than the model knows. True if the commitment, or its cost,
+        stays as it was."""
         cost, on = self.search.cost, self._model.on()
-        if self._model.points or self._deadline.passed or not self.add(list(enumerate(worst_path)), priced=True):
+        if self._deadline.passed or not self.add(self._dearer(schedule, worst_path), priced=True):
             return True
         self.search.solve()
         rise = (self.search.cost - cost) / max(abs(cost), 1)

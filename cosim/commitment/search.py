@@ -1,6 +1,7 @@
 """Solve a commitment model to a proven gap, by the cheapest means that gets there."""
 
 from collections.abc import Callable
+from threading import Event
 
 import numpy as np
 
@@ -9,16 +10,22 @@ from cosim.agents.protocol import OperatorOptions, PlanSummary, Progress
 from cosim.commitment.branching import branch, branch_elsewhere
 from cosim.commitment.diving import Diver
 from cosim.commitment.model import CommitmentModel
-from cosim.dispatch.lp import INFEASIBLE, SOLVED, Status
+from cosim.commitment.narrowing import Narrowed
+from cosim.dispatch.lp import DEVEX, INFEASIBLE, SOLVED, Lp, Status
 from cosim.errors import TimeLimitError
-from cosim.system.arrays import Floats, Ints
+from cosim.system.arrays import Bools, Floats, Ints
+from cosim.system.cores import in_reserve
 from cosim.system.deadline import Deadline
 
 NEAR_LIMIT = 0.85  # before a MILP, lines that are loaded past this share get their row, so that one solve is enough
 NEIGHBOURHOOD_NODES, NEIGHBOURHOOD_ROUNDS = 200, 3
 BARE_TREE = {"mip_max_nodes": 500, "mip_heuristic_effort": 0.0, "mip_pscost_minreliable": 0, "mip_allow_restart": False}
 BARE_TREE |= {f"mip_heuristic_run_{name}": False for name in ("rins", "rens", "root_reduced_cost", "feasibility_jump")}
-KEPT_GAP = 1.25  # times the gap asked for: new scenarios may raise a commitment's gap this far before a new search
+ROOT_ONLY = BARE_TREE | {"mip_max_nodes": 1}
+SETTLING_ROUNDS, SETTLED_SHARE = 4, 0.005  # of the gap: a relaxation that rises less in so many rounds is left as it is
+NEAR_GAP, ROOT_WORK = 1.3, 1.5  # times the gap that was asked; simplex iterations for each row
+ROOT_GAIN = 0.25  # of the gap: once cuts have raised the bound this far, further ones give little
+LARGE_ROWS = 3000  # under this, the whole LP is quick enough
 
 
 class Search:
@@ -39,7 +46,7 @@ class Search:
         self._binaries = np.concatenate([self._on, self._modes])
         self._free = self._lp.lower[self._binaries], self._lp.upper[self._binaries]
         self.bound, self.cost = -np.inf, np.inf
-        self.solves = 0
+        self.solves, self._last_resort, self._reward = 0, False, 0.0
         self._best: Floats | None = None  # the LP's values at the best solution
         self._relaxed: Floats | None = None
 
@@ -48,33 +55,56 @@ class Search:
 
     @property
     def gap(self) -> float:
-        return max(self.cost - self.bound, 0) / max(abs(self.cost), 1) if np.isfinite(self.cost) else np.inf
+        cost = self.cost + self._reward
+        return max(cost - self.bound, 0) / max(abs(cost), 1) if np.isfinite(cost) else np.inf
 
     def summary(self) -> PlanSummary:
         """The figures of the MILP as it stands."""
         bound = min(self.bound, self.cost) if np.isfinite(self.bound) else None
+        missed = f"The commitment's gap is {self.gap:.2%}, not the {self.options.mip_gap:.2%} that was asked."
         return PlanSummary(
             lower_bound=bound,
-            upper_bound=self.cost,
+            upper_bound=self.cost + self._reward,
             iterations=self.solves,
-            commitment_cost=self.cost,
+            commitment_cost=self.cost + self._reward,
             commitment_bound=bound,
             mip_gap=None if bound is None else self.gap,
             timed_out=self._deadline.passed,
+            notes=[missed] * (bound is not None and self.gap > self.options.mip_gap + tolerances.GAP),
         )
+
+    def absorbs(self, unpriced: float) -> bool:
+        """Count a cost that the model has missed, if the gap still holds with it."""
+        self._reward += unpriced
+        if self.gap > self.options.mip_gap:
+            self._reward -= unpriced
+            return False
+        return True
 
     def _done(self) -> bool:
         return self.gap <= max(self.options.mip_gap, tolerances.RELATIVE) or (
             self._deadline.passed and self.cost < np.inf
         )
 
-    def _solve_lp(self) -> bool:
-        """Solve the LP at the present bounds, with all rows that it needs."""
+    def _solve_lp(self, roughly: bool = False) -> bool:
+        """Solve the LP at the present bounds, with all rows that it needs, or `roughly` with those that matter."""
+        costs = []
         while self._lp.feasible():
-            if not self.model.add_missing_rows():
+            self._lp.set_options(simplex_dual_edge_weight_strategy=DEVEX)
+            costs.append(self._lp.objective)
+            settled = len(costs) > SETTLING_ROUNDS and costs[-1] - costs[
+                -1 - SETTLING_ROUNDS
+            ] < SETTLED_SHARE * self.options.mip_gap * abs(costs[-1])
+            if (roughly and settled) or not self._grow():
                 return True
-            self.model.update()
         return False
+
+    def _grow(self) -> bool:
+        """Add the rows that the LP's values break. Past the deadline, any plan is better than none."""
+        if (self._deadline.passed and self._last_resort) or not self.model.add_missing_rows():
+            return False
+        self.model.update()
+        return True
 
     def _release(self) -> None:
         self._lp.set_bounds(self._binaries, *self._free)
@@ -87,7 +117,7 @@ class Search:
     def relax(self) -> None:
         self.model.update()
         self._release()
-        if not self._solve_lp():
+        if not self._solve_lp(roughly=True):
             if not self.model.strict:
                 self._lp.fail("it is infeasible")
             self._allow_slack()
@@ -95,47 +125,92 @@ class Search:
         self.bound, self._relaxed = max(self.bound, self._lp.objective), self._lp.values.copy()
         return None
 
-    def fix(self, values: Floats, modes_too: bool = False) -> bool:
-        """Solve at the commitment of these values, with the stores' modes as given or rounded. False if infeasible."""
+    def fix(self, values: Floats, modes_too: bool = False) -> float:
+        """Solve at the commitment of these values, with the stores' modes as given or rounded.
+
+        Returns the cost, or inf, and leaves the solution in the LP's values.
+        """
         self._release()
         fixed = self._binaries if modes_too else self._on
         self._lp.set_bounds(fixed, np.round(values[fixed]), np.round(values[fixed]))
-        if not self._solve_lp():
-            return False
-        modes = self.model.charging().T.ravel()
-        self._lp.set_bounds(self._modes, modes, modes)
-        return self._solve_lp()
+        small = Narrowed(self._lp, self._modes, self._grow)
+        self._release()
+        return self._round_modes(small, small.held) if small.solve() else np.inf
+
+    def _round_modes(self, small: Narrowed, modes: Ints) -> float:
+        """From a solution of the small LP, which is also in the whole LP's values."""
+        cost, charging = (
+            float(small.lp.cost @ small.narrowed(self._lp.values)) + small.lp.offset,
+            self.model.charging().T.ravel(),
+        )
+        if (np.minimum(*self.model.store_power()) > tolerances.ROUND_OFF_MW).any():
+            free = small.lp.lower[modes], small.lp.upper[modes]
+            small.lp.set_bounds(modes, *[np.clip(charging, *free)] * 2)
+            cost = small.lp.objective if small.solve() else np.inf
+            small.lp.set_bounds(modes, *free)
+        self._lp.values = np.pad(self._lp.values, (0, len(self._lp.cost) - len(self._lp.values)))
+        self._lp.values[self._modes] = charging
+        return cost
 
     def _offer(self, values: Floats | None, source: str, modes_too: bool = False) -> None:
-        if values is not None and self.fix(values, modes_too) and self._lp.objective < self.cost:
-            self.cost, self._best = self._lp.objective, self._lp.values.copy()
-        if values is not None and self.cost < np.inf:
-            self._progress(f"commitment ({source}): {self.bound:,.0f} to {self.cost:,.0f}, gap {self.gap:.2%}")
+        if values is not None and (cost := self.fix(values, modes_too)) < np.inf:
+            self._keep(cost, self._lp.values.copy(), source)
+
+    def _keep(self, cost: float, values: Floats, source: str) -> None:
+        if cost < self.cost:
+            self.cost, self._best, self._reward = cost, values, self.model.bridge.evaluate(self.model.reward)
+        self._lp.deadline = self._deadline if np.isfinite(self._deadline.limit_s) else None
+        self._progress(f"commitment ({source}): {self.bound:,.0f} to {self.cost:,.0f}, gap {self.gap:.2%}")
 
     def solve(self) -> None:
-        """End with the LP solved at the best commitment. The last one stays if new scenarios leave it good enough."""
+        """End with the LP's values at the best commitment. The last one stays if new scenarios leave it good enough."""
         self.solves += 1
         earlier, self._best, self.cost = self._best, None, np.inf
         if self.options.plain_milp:
             self.model.limit_all_lines()
         self.model.update()
+        try:
+            self._search(earlier)
+        except TimeLimitError:
+            if self._best is None:
+                raise
+        finally:
+            self._lp.deadline = None
+        assert self._best is not None
+        self._release()
+        self._lp.values = np.pad(self._best, (0, len(self._lp.cost) - len(self._best)))
+
+    def _search(self, earlier: Floats | None) -> None:
         quick = not self.options.plain_milp and self.options.solver == "highs"
         if quick and earlier is not None:
             self._offer(earlier, "as before")
-            if self.gap <= KEPT_GAP * self.options.mip_gap:
-                return
         if not self._done() and not self.options.plain_milp:
+            self._first_plan_in_time(quick)
             self.relax()
         if quick and not self._done():
             self._guess(earlier)
         self._branch_on_the_whole()
-        assert self._best is not None
-        if len(self._best) != len(self._lp.values) or not np.array_equal(self._best, self._lp.values):
-            self.solve_again_at_best()
+
+    def _first_plan_in_time(self, quick: bool) -> None:
+        """Under a time limit, begin with a plan that runs all that the relaxation has any use for."""
+        if not quick or self._best is not None or np.isinf(self._deadline.limit_s):
+            return
+        self._last_resort = True
+        try:
+            while self._best is None:
+                self.relax()
+                diver = self._diver(self._lp, self._on, self._solve_lp)
+                self._offer(diver.values if diver.dive(hurry=True) else None, "first plan")
+                if self._best is None and not (self._deadline.passed and self.model.strict):
+                    return
+                if self._best is None:
+                    self._allow_slack()
+        finally:
+            self._last_resort = False
 
     def solve_again_at_best(self) -> None:
         """Solve the LP, whose objective may have changed, at the best commitment."""
-        if self._best is None or not self.fix(self._best, modes_too=True):
+        if self._best is None or np.isinf(self.fix(self._best, modes_too=True)):
             self._lp.fail("its best commitment turned out infeasible")
 
     def _guess(self, earlier: Floats | None) -> None:
@@ -143,10 +218,22 @@ class Search:
         before = [] if earlier is None else [np.round(earlier[self._on])]
         if self.model.searches_first:
             self._search_from_last_plan(before)
+            if not self._done():
+                self.relax()
+                self._dive()
+        else:
+            self._dive_and_improve()
         if not self._done():
-            self._dive()
-        if not self._done():
-            self._search_near(before, "near the dive", self.bound + self.options.mip_gap * abs(self.bound))
+            self._search_near(before, "near the dive", self._enough)
+
+    @property
+    def _enough(self) -> float:
+        """The cost at which the gap is closed."""
+        return (
+            self.bound / (1 - self.options.mip_gap * np.sign(self.bound)) - self._reward
+            if np.isfinite(self.bound)
+            else -np.inf
+        )
 
     def _search_from_last_plan(self, before: list[Floats]) -> None:
         """Branch where the relaxation is undecided or departs from the last plan."""
@@ -168,24 +255,94 @@ class Search:
         if self._best is not None:
             self._add_near_rows()
             leaders = self._on[: len(self._on) - self.model.followers * self.model.problem.hours]
-            found = branch(self._lp, leaders, self._best, self.options.mip_gap, self._deadline, self.bound, **BARE_TREE)
+            found = branch(
+                self._lp, leaders, self._best, self.options.mip_gap, self._deadline, self.bound, None, **BARE_TREE
+            )
             self.bound = max(self.bound, min(found.bound, self.cost))
             self._offer(found.values, "branch and bound")
 
-    def _dive(self) -> None:
-        model, enough = self.model, self.bound + self.options.mip_gap * abs(self.bound)
-        if model.searches_first:
+    def _diver(self, lp: Lp, on: Ints, solve: Callable[[], bool]) -> Diver:
+        wary = self.model.wary_share * max(abs(self.bound), 1)
+        return Diver(lp, on.reshape(-1, self.model.problem.hours), solve, self._deadline, self.model.followers, wary)
+
+    def _dive(self) -> Diver:
+        diver = self._diver(self._lp, self._on, self._solve_lp)
+        self._offer(diver.values if diver.dive() else None, "dive")
+        return diver
+
+    def _dive_and_improve(self) -> None:
+        """Search among the units that the relaxation leaves in doubt, while a spare core raises the bound by cuts."""
+        assert self._relaxed is not None
+        relaxed = self._relaxed[self._on].reshape(-1, self.model.problem.hours)
+        doubted = np.asarray((np.abs(relaxed - np.round(relaxed)) > tolerances.INTEGRAL).any(axis=1))
+        if len(self._lp.row_lower) < LARGE_ROWS:
+            self._improve(np.ones(len(relaxed), dtype=bool))
+            return
+        self._add_near_rows()
+        frozen, integers = self._lp.copy(), np.concatenate([self._on, self._switches])
+
+        wanted = self.bound + ROOT_GAIN * self.options.mip_gap * abs(self.bound)
+
+        def cut_at_the_root(unwanted: Event) -> float:
+            def stop(bound: float) -> bool:
+                return unwanted.is_set() or bound > wanted
+
+            return branch(frozen, integers, None, 0, self._deadline, -np.inf, stop, **ROOT_ONLY).bound
+
+        with in_reserve(cut_at_the_root) as raised:
+            asked = False
+
+            def raise_bound(work: float = np.inf) -> None:
+                """The cuts take about as long as this much work, so the two cores meet here."""
+                nonlocal asked
+                near = self.gap < NEAR_GAP * self.options.mip_gap and work > ROOT_WORK * len(frozen.row_lower)
+                if not asked and not self._done() and (near or np.isinf(work)):
+                    asked, self.bound = True, max(self.bound, min(raised(), self.cost))
+                    self._progress(f"commitment (cuts): {self.bound:,.0f} to {self.cost:,.0f}, gap {self.gap:.2%}")
+
+            self._improve(doubted, raise_bound)
+            raise_bound()
+        if not self._done():
             self.relax()
-        wary = model.wary_share * max(abs(self.bound), 1)
-        diver = Diver(
-            self._lp, self._on.reshape(-1, model.problem.hours), self._solve_lp, self._deadline, model.followers, wary
-        )
-        if diver.dive():
-            self._offer(diver.values, "dive")
-            if not self._done() and not model.searches_first:
-                self._release()
-                diver.improve(enough)
-                self._offer(diver.values, "local search")
+            self._improve(doubted | self._dive().doubted | self._differs(relaxed))
+
+    def _differs(self, relaxed: Floats) -> Bools:
+        best = relaxed if self._best is None else self._best[self._on].reshape(relaxed.shape)
+        return np.asarray((np.abs(best - relaxed) > tolerances.INTEGRAL).any(axis=1))
+
+    def _improve(self, doubted: Bools, after_work: Callable[[float], None] = lambda _: None) -> None:
+        """Dive and search on an LP in which the other units do as in the relaxation."""
+        assert self._relaxed is not None
+        if self._done():
+            return
+        self._release()
+        on = self._on.reshape(len(doubted), -1)
+        self._lp.set_bounds(on[~doubted].ravel(), *[np.round(self._relaxed[on[~doubted].ravel()])] * 2)
+        small = Narrowed(self._lp, np.append(on[doubted], self._modes), self._grow)
+        self._release()
+        held, modes = np.split(small.held, [on[doubted].size])
+        if not small.solve():
+            return
+        diver = self._diver(small.lp, held, small.solve)
+
+        def found(source: str = "local search") -> None:
+            assert diver.values is not None
+            self._lp.values = small.widened(diver.values)
+            small.lp.set_bounds(held, *[np.round(diver.values[held])] * 2)
+            if (cost := self._round_modes(small, modes)) < self.cost - tolerances.RELATIVE * abs(cost):
+                self._keep(cost, self._lp.values.copy(), source)
+
+        if self._best is not None and not self._differs(self._relaxed[on])[~doubted].any():
+            diver.cost, diver.values = self.cost, small.narrowed(self._best)
+        elif diver.dive():
+            found("dive")
+
+        def enough() -> bool:
+            after_work(diver.work)
+            return self._done()
+
+        if diver.values is not None:
+            diver.improve(enough, found)
 
     def _search_near(self, others: list[Floats], source: str, enough: float = -np.inf) -> None:
         """A short MILP, in which all that the relaxation, the best so far and these commitments agree on is fixed."""
@@ -198,7 +355,7 @@ class Search:
         self._lp.set_bounds(self._on[agreed], np.round(relaxed[agreed]), np.round(relaxed[agreed]))
         integers, gap = np.concatenate([self._on, self._switches]), self.options.mip_gap / 4
         limits = {"mip_max_nodes": NEIGHBOURHOOD_NODES, "objective_target": enough}
-        self._offer(branch(self._lp, integers, self._best, gap, self._deadline, **limits).values, source)
+        self._offer(branch(self._lp, integers, self._best, gap, self._deadline, -np.inf, None, **limits).values, source)
 
     def _add_near_rows(self) -> None:
         for values in (self._relaxed, self._best):

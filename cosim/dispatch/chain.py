@@ -6,11 +6,14 @@ from cosim.dispatch.hour import HourBlock
 from cosim.system.arrays import Ints
 
 
-def link_ramps(before: HourBlock, after: HourBlock) -> None:
+def link_ramps(before: HourBlock, after: HourBlock) -> tuple[Ints, Ints]:
+    """Returns the linked units, and their rows."""
     units = after.system.units
     linked = before.on & after.on & units.slow & ~before.switchable
     change = (1, after.output[linked[after.running]]), (-1, before.output[linked[before.running]])
-    after.lp.constrain(*change, lower=-units.ramp_down_mw[linked], upper=units.ramp_up_mw[linked])
+    return np.flatnonzero(linked), after.lp.constrain(
+        *change, lower=-units.ramp_down_mw[linked], upper=units.ramp_up_mw[linked]
+    )
 
 
 def link_hours(blocks: list[HourBlock], energy_before: Ints) -> Ints:

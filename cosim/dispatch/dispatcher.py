@@ -13,6 +13,7 @@ from cosim.dispatch.prices import marginal_costs
 from cosim.dispatch.regions import Band, Boxes, output_range, physical_band
 from cosim.dispatch.stage import CostToGo, StageLp
 from cosim.dispatch.standby import Choice, Standby, choose
+from cosim.errors import SolverError
 from cosim.system.arrays import Bools, Floats, Ints
 from cosim.system.decision import Decision, Observation
 from cosim.system.problem import Penalties, Problem
@@ -107,8 +108,15 @@ class StageDispatcher:
             spared &= np.cumsum(spared) <= spared.sum() // 2
 
     def cost(self, seen: Observation) -> float:
-        """The money that the hour's dispatch costs, without quick units."""
-        model = self._decide(seen, physical_box(self._problem, self._limits[seen.hour], seen), self._band(seen), False)
+        """The money that the hour's dispatch costs, without quick units. It is inf if the extra load has no supply."""
+        try:
+            model = self._decide(
+                seen, physical_box(self._problem, self._limits[seen.hour], seen), self._band(seen), False
+            )
+        except SolverError:
+            if not np.any(seen.more_load_mw):
+                raise
+            return np.inf
         return model.lp.objective - float(model.lp.cost[model.leaving] @ model.lp.values[model.leaving])
 
     def _decide(self, seen: Observation, box: Boxes, band: Band, spared: Bools | bool) -> StageLp:
@@ -127,7 +135,7 @@ class StageDispatcher:
 
     def _priced(self, seen: Observation, model: StageLp, box: Boxes, band: Band, spared: Bools | bool) -> Decision:
         """Where the band or a limit bars one more MW, its price is that of the way out which dispatch would take."""
-        decision = model.block.decision()
+        decision = model.block.decision(seen.priced)
         if not seen.priced:
             return decision
         price = marginal_costs(model.block, model.leaving)

@@ -44,7 +44,7 @@ class HourBlock:
         self.network = system.grid.network(down.lines)
         self.running = running = np.flatnonzero(setting.on)
         self.switchable = setting.on & (False if setting.switchable is None else setting.switchable)
-        self.switch = self._energy_rows = self._spill = self._tank_rows = self.lines = self.line_rows = NONE
+        self.switch = self.energy_rows = self._spill = self._tank_rows = self.lines = self.line_rows = NONE
         self.overloads = NONE
         self._more: Floats | None = None
         self._curtailable = np.flatnonzero(sources.curtailable)
@@ -119,7 +119,7 @@ class HourBlock:
         gain = (-storage.charge_efficiency, self.charge), (1 / storage.discharge_efficiency, self.discharge)
         given = storage.inflow_mw + storage.standing_loss * storage.min_mwh
         rows = self.lp.constrain((1, energy), (storage.standing_loss - 1, before), *gain, lower=given, upper=given)
-        self._energy_rows, fed = rows, storage.inflow_mw > 0
+        self.energy_rows, fed = rows, storage.inflow_mw > 0
         if fed.any():
             self._spill = self.lp.add_columns(int(fed.sum()), 0, storage.inflow_mw[fed], SPILL_PRICE * self.weight)
             self.lp.put(rows[fed], self._spill, 1)
@@ -170,11 +170,11 @@ class HourBlock:
     def injection_values(self, duals: Floats) -> Floats:
         """(B,): what one MW into each bus saves, by these duals of the LP's rows."""
         congestion = duals[self.line_rows]
-        binding = np.flatnonzero(congestion)
+        binding = congestion.nonzero()[0]
         by_lines = congestion[binding] @ self.network.shift_factors(self.lines[binding])
         return np.asarray(duals[self.balance][self.network.island] + by_lines)
 
-    def decision(self) -> Decision:
+    def decision(self, priced: bool = True) -> Decision:
         """The solved hour. Its prices are the LP's duals, which `prices.py` makes exact at a kink."""
         system, values = self.system, self.lp.values
         mw, spill, none = np.zeros(len(system.units)), np.zeros(len(system.storage)), np.zeros(len(system.grid.buses))
@@ -182,10 +182,10 @@ class HourBlock:
         shed, surplus = self.shortages.by_bus(values) if self.shortages else (none, none)
         used = values[self.sources[: system.sources.renewables]]
         used[self._curtailable] = values[self.used]
-        duals, on = self.lp.duals(), self.on.copy()
+        duals, on = self.lp.duals() if priced else np.zeros(len(self.lp.row_lower)), self.on.copy()
         on[self.switchable] = values[self.switch] > 0.5
         stores, prices = (values[self.charge], values[self.discharge]), self.injection_values(duals)
-        return Decision(mw, *stores, used, values[self.dc], shed, surplus, prices, -duals[self._energy_rows], on, spill)
+        return Decision(mw, *stores, used, values[self.dc], shed, surplus, prices, -duals[self.energy_rows], on, spill)
 
 
 def solve_with_lines(lp: Lp, blocks: list[HourBlock]) -> bool:

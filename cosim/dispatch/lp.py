@@ -9,8 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from cosim.errors import SolverError
+from cosim.errors import SolverError, TimeLimitError
 from cosim.system.arrays import Floats, Ints
+from cosim.system.deadline import Deadline
 
 Status = highspy.HighsModelStatus
 INFEASIBLE = (Status.kInfeasible, Status.kUnboundedOrInfeasible)
@@ -19,7 +20,18 @@ SOLVED = (Status.kOptimal, Status.kModelEmpty)
 
 
 def _spread(values: ArrayLike, count: int) -> Floats:
-    return np.broadcast_to(np.asarray(values, dtype=float), count)
+    spread = np.empty(count)
+    spread[:] = values
+    return spread
+
+
+def _packed(major: Ints, minor: Ints, values: Floats, count: int) -> tuple[int, Ints, Ints, Floats]:
+    """Entries in HiGHS's compressed form. Those in one place are added up."""
+    keys = major << 32 | minor
+    order = np.argsort(keys, kind="stable")
+    first = np.flatnonzero(np.diff(keys[order], prepend=-1))
+    sums, kept = np.add.reduceat(values[order], first) if len(first) else values, order[first]
+    return len(kept), np.searchsorted(major[kept], np.arange(count)), minor[kept], sums
 
 
 class Lp:
@@ -36,6 +48,7 @@ class Lp:
         self._entries: list[tuple[Ints, Ints, Floats]] = []
         self._sent = (0, 0, 0)  # rows, columns and batches of entries that HiGHS has
         self._solution: Any = None
+        self.deadline: Deadline | None = None  # past it, a solve raises TimeLimitError
 
     def set_options(self, **options: str | float | bool) -> None:
         for option, value in options.items():
@@ -54,9 +67,11 @@ class Lp:
 
     def put(self, rows: ArrayLike, columns: ArrayLike, values: ArrayLike) -> None:
         """Add to A. The arguments broadcast; each entry's row or column must be new since the last solve."""
-        row, column, value = (array.ravel() for array in np.broadcast_arrays(rows, columns, values))
+        shape = np.broadcast(rows, columns, values).shape
+        places, value = np.empty((2, *shape), dtype=int), np.empty(shape)
+        places[0], places[1], value[...] = rows, columns, values
         kept = value != 0
-        self._entries.append((row[kept].astype(int), column[kept].astype(int), value[kept].astype(float)))
+        self._entries.append((places[0][kept], places[1][kept], value[kept]))
 
     def constrain(self, *terms: tuple[ArrayLike, Ints], lower: ArrayLike = -np.inf, upper: ArrayLike = np.inf) -> Ints:
         """Add a row for each position of the column arrays: lower <= sum of factor * column <= upper."""
@@ -65,28 +80,35 @@ class Lp:
             self.put(rows, columns, factor)
         return rows
 
+    def _triples(self, first_batch: int) -> tuple[Ints, Ints, Floats]:
+        none = np.zeros(0, dtype=int)
+        rows, columns, values = zip((none, none, np.zeros(0)), *self._entries[first_batch:], strict=True)
+        return np.concatenate(rows), np.concatenate(columns), np.concatenate(values)
+
     def matrix(self, first_batch: int = 0) -> Any:
-        shape = (len(self.row_lower), len(self.cost))
-        if first_batch == len(self._entries):
-            return sparse.csr_array(shape)
-        rows, columns, values = (np.concatenate(part) for part in zip(*self._entries[first_batch:], strict=True))
-        return sparse.csr_array((values, (rows, columns)), shape)
+        rows, columns, values = self._triples(first_batch)
+        return sparse.csr_array((values, (rows, columns)), (len(self.row_lower), len(self.cost)))
+
+    @property
+    def size(self) -> tuple[int, int, int]:
+        """Rows, columns, and batches of entries."""
+        return len(self.row_lower), len(self.cost), len(self._entries)
 
     def send(self) -> None:
         """Pass the additions to HiGHS."""
-        size = (len(self.row_lower), len(self.cost), len(self._entries))
+        size = self.size
         if size == self._sent:
             return
         rows, columns, batches = self._sent
-        new = self.matrix(batches)
+        row, column, value = self._triples(batches)
         if size[1] > columns:
-            part = new[:rows, columns:].tocsc()
-            bounds = self.cost[columns:], self.lower[columns:], self.upper[columns:]
-            self._accept(self.highs.addCols(size[1] - columns, *bounds, part.nnz, part.indptr, part.indices, part.data))
+            old, bounds = row < rows, (self.cost[columns:], self.lower[columns:], self.upper[columns:])
+            part = _packed(column[old] - columns, row[old], value[old], size[1] - columns)
+            self._accept(self.highs.addCols(size[1] - columns, *bounds, *part))
         if size[0] > rows:
-            part = new[rows:]
-            limits = self.row_lower[rows:], self.row_upper[rows:]
-            self._accept(self.highs.addRows(size[0] - rows, *limits, part.nnz, part.indptr, part.indices, part.data))
+            new, limits = row >= rows, (self.row_lower[rows:], self.row_upper[rows:])
+            part = _packed(row[new] - rows, column[new], value[new], size[0] - rows)
+            self._accept(self.highs.addRows(size[0] - rows, *limits, *part))
         self._sent = size
 
     def _accept(self, status: Any) -> None:
@@ -156,11 +178,18 @@ class Lp:
         """Solve, keep whatever point HiGHS ended at, and return its status."""
         self.send()
         self.highs.changeObjectiveOffset(self.offset)
+        if self.deadline:
+            self.set_options(time_limit=self.highs.getRunTime() + self.deadline.left_s)
         self.highs.run()
+        status = self.highs.getModelStatus()
+        if self.deadline:
+            self.set_options(time_limit=np.inf)
+            if status == Status.kTimeLimit or self.deadline.passed:
+                raise TimeLimitError("No plan was found within time_limit_s. Raise operator.time_limit_s.")
         self._solution = self.highs.getSolution()
-        self.values = np.array(self._solution.col_value)
+        self.values = np.fromiter(self._solution.col_value, float)
         self.objective = self.highs.getObjectiveValue() if len(self.cost) else self.offset
-        return self.highs.getModelStatus()
+        return status
 
     def feasible(self) -> bool:
         """Solve to optimality, or return False for an infeasible model."""
@@ -180,10 +209,10 @@ class Lp:
                 self.fail("it is infeasible")
 
     def reduced_costs(self) -> Floats:
-        return np.array(self._solution.col_dual)
+        return np.fromiter(self._solution.col_dual, float)
 
     def duals(self) -> Floats:
-        return np.array(self._solution.row_dual)
+        return np.fromiter(self._solution.row_dual, float)
 
     def fail(self, reason: str) -> NoReturn:
         with tempfile.TemporaryDirectory() as folder:

@@ -14,6 +14,7 @@ from cosim.safety.bilinear import Moves
 from cosim.safety.screening import limit_lines_at_risk
 from cosim.safety.worst_case import WorstCase, climb, exact, few_vertices, worst_of
 from cosim.system.arrays import Bools, Floats, Ints
+from cosim.system.cores import side_by_side
 from cosim.system.deadline import Deadline
 from cosim.system.hour_set import HourSet
 from cosim.system.problem import Penalties, Problem
@@ -51,7 +52,7 @@ def _affine_rule_exists(setting: Setting, box: Boxes, hour_set: HourSet, deadlin
 def slack_stage(problem: Problem, hour: int, on: Bools, lines: Ints) -> Stage:
     """The stage whose cost is the MW that must be shed, spilled or overloaded."""
     system = replace(problem.system_at(hour), penalties=ONE_PER_MW)
-    return Stage(Setting(system, on, problem.down[hour], lines), [], strict=False, weight=0)
+    return Stage(Setting(system, on, problem.down[hour], lines), [], strict=True, weight=0)
 
 
 def _slack_stage(problem: Problem, hour: int, box: Boxes, lines: Ints) -> Stage:
@@ -88,12 +89,12 @@ def certify(
     verdicts = [look_for_counterexample(problem, hour, boxes[hour], lines[hour]) for hour in hours]
     if known is not None and new_counterexamples(verdicts, known):
         return verdicts
-    return [
-        verdict
-        if verdict.proof or verdict.counterexample is not None or deadline.passed
-        else prove(problem, hour, boxes[hour], lines[hour], deadline)
-        for hour, verdict in enumerate(verdicts)
-    ]
+
+    def settle(hour: int) -> Verdict:
+        settled = verdicts[hour].proof or verdicts[hour].counterexample is not None or deadline.passed
+        return verdicts[hour] if settled else prove(problem, hour, boxes[hour], lines[hour], deadline)
+
+    return side_by_side(settle, hours)
 
 
 def is_among(realisation: Floats, known: list[Floats]) -> bool:

@@ -11,6 +11,8 @@ from cosim.safety.worst_case import climb, few_vertices
 from cosim.system.arrays import Floats, Ints
 from cosim.system.problem import Problem
 
+MOST_KNOWN = 12  # the latest, which a quick look tries
+
 
 @dataclass(frozen=True, eq=False)
 class BoxCut:
@@ -35,6 +37,7 @@ class Corners:
         self._stage = slack_stage(problem, hour, everyone, np.zeros(0, dtype=int))
         self._vertices = self._set.vertices(few_vertices(self._set))
         self.known = [problem.shortest(hour)]
+        self.cuts: dict[bytes, BoxCut] = {}
         self._passed: dict[bool, list[tuple[Floats, float]]] = {False: [], True: []}  # ends, and the slack allowed
 
     def add(self, realisation: Floats) -> bool:
@@ -61,7 +64,11 @@ class Corners:
         if self._has_passed(at, slack_mw, thorough):
             return None
         stage.limit(box)
-        points = self.known if not thorough else self._vertices or [climb(stage, self._set).realisation]
+        points = (
+            self.known[-MOST_KNOWN:]
+            if not thorough
+            else self._vertices or [climb(stage, self._set, self.known).realisation]
+        )
         costs = [stage.cost(point) for point in points]
         if max(costs) <= slack_mw + tolerances.PROOF_MW / 2:
             self._passed[thorough].append((at, slack_mw))
@@ -73,4 +80,8 @@ class Corners:
         cost, block = stage.cost(worst), stage.solved.block
         reduced = block.lp.reduced_costs()[np.concatenate([block.output, block.charge, block.discharge])]
         slopes = np.append(np.maximum(reduced, 0), np.minimum(reduced, 0))
-        return BoxCut(cost - float(slopes @ at), slopes)
+        cut = BoxCut(cost - float(slopes @ at), slopes)
+        if (key := np.append(slopes, cut.constant).round(7).tobytes()) in self.cuts:
+            return None  # a cut that comes again is met, but for the solver's tolerance
+        self.cuts[key] = cut
+        return cut

@@ -12,8 +12,10 @@ from cosim.dispatch.lookahead import least_cost
 from cosim.dispatch.regions import Boxes, assured_final_mwh
 from cosim.dispatch.stage import Stage
 from cosim.safety.certificate import Verdict
+from cosim.safety.corners import Corners
 from cosim.safety.worst_case import Search, WorstCase
 from cosim.system.arrays import Bools, Floats, Ints
+from cosim.system.cores import side_by_side
 from cosim.system.problem import CoreProblem, Problem
 
 
@@ -28,6 +30,7 @@ class Schedule:
     scenarios: list[list[Floats]]  # for each hour, the realisations that the boxes were made to hold
     lines: list[Ints]  # for each hour, the lines that were at their limit
     verdicts: list[Verdict]
+    corners: list[Corners] | None = None  # for each hour, the cuts that the boxes were made to meet
 
     @property
     def final_shortfall_mwh(self) -> Floats:
@@ -73,12 +76,19 @@ class Schedule:
 
     def worst_in_boxes(self, search: Search) -> list[WorstCase]:
         """Each hour's dearest realisation, when dispatch keeps to the boxes."""
-        cases = []
-        for hour in range(self.problem.hours):
-            stage = Stage(self.setting(hour), [], strict=self.certified)
-            stage.limit(self.boxes[hour])
-            cases.append(search(stage, self.problem.dearest(hour)))
-        return cases
+        return side_by_side(
+            lambda hour: search(self._in_boxes(hour), self.problem.dearest(hour)), range(self.problem.hours)
+        )
+
+    def costs_in_boxes(self, path: list[Floats]) -> list[WorstCase]:
+        return [WorstCase(point, self._in_boxes(hour).cost(point), False) for hour, point in enumerate(path)]
+
+    def _in_boxes(self, hour: int) -> Stage:
+        stage = Stage(
+            self.setting(hour), [], strict=not any(verdict.counterexample is not None for verdict in self.verdicts)
+        )
+        stage.limit(self.boxes[hour])
+        return stage
 
     def bound_from(self, worst: list[WorstCase], lower_bound: float | None) -> dict[str, Any]:
         """For the plan's summary: the most that dispatch inside the boxes costs, given each hour's worst case.

@@ -8,18 +8,20 @@ from dataclasses import replace
 
 import numpy as np
 
+from cosim import tolerances
 from cosim.dispatch.chain import link_hours
 from cosim.dispatch.hour import HourBlock, solve_with_lines
 from cosim.dispatch.lp import Lp
 from cosim.dispatch.regions import Boxes, assured_final_mwh, box_range, fill_safe_set, physical_range, reach_of, widen
 from cosim.safety.certificate import certify, new_counterexamples
+from cosim.safety.corners import BoxCut, Corners
 from cosim.safety.schedule import Schedule
 from cosim.system.arrays import Floats, Ints
 from cosim.system.deadline import Deadline
 
 TYPICAL_ERRORS = (-0.55, 0.0, 0.55)  # all sources together; three equally likely levels
 WIDTH_REWARD = 0.01  # per MW or MWh; among equally cheap regions it picks the widest
-MOST_ROUNDS = 15
+MOST_ROUNDS = 40
 
 
 class BoxLp:
@@ -41,8 +43,36 @@ class BoxLp:
         self.reach_next_box(*self.unit)
         self.energy = self._limit_energy()
         for hour, realisations in enumerate(schedule.scenarios):
-            for realisation in realisations:
+            corners = self._corners(hour)
+            for realisation in realisations[: 1 if corners else None]:
                 self.hold(hour, realisation)
+            for cut in corners.cuts.values() if corners else ():
+                self._meet(hour, cut)
+
+    def _corners(self, hour: int) -> Corners | None:
+        schedule = self.schedule
+        return schedule.corners[hour] if schedule.corners and schedule.verdicts[hour].proof else None
+
+    def _meet(self, hour: int, cut: BoxCut) -> None:
+        ends = [box[side][hour] for side in (0, 1) for box in (self.unit, self.charge, self.discharge)]
+        self.lp.put(
+            self.lp.add_rows(1, upper=tolerances.PROOF_MW / 10 - cut.constant), np.concatenate(ends), cut.slopes
+        )
+
+    def cut_off(self, boxes: Boxes) -> bool:
+        """Add a cut for each hour whose boxes fail at some corner. False if none does."""
+        for thorough in (False, True):
+            found = [
+                (hour, corners.cut(boxes[hour], 0, thorough))
+                for hour in range(self.problem.hours)
+                if (corners := self._corners(hour))
+            ]
+            for hour, cut in found:
+                if cut:
+                    self._meet(hour, cut)
+            if any(cut for _, cut in found):
+                return True
+        return False
 
     def _range(self, floor: Floats, ceiling: Floats) -> tuple[Ints, Ints]:
         low, high = (self.lp.add_columns(floor.size, floor.ravel(), ceiling.ravel()) for _ in range(2))
@@ -113,6 +143,8 @@ def _settle(model: BoxLp, for_safe_set: bool, deadline: Deadline) -> Schedule:
         if deadline.passed or not solve_with_lines(model.lp, model.blocks):
             break
         boxes = (fill_safe_set if for_safe_set else widen)(old.problem, old.on, model.boxes())
+        if model.cut_off(boxes):
+            continue
         verdicts = certify(old.problem, boxes, old.lines, deadline, model.scenarios)
         counterexamples = new_counterexamples(verdicts, model.scenarios)
         if not counterexamples:

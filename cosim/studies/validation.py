@@ -22,6 +22,7 @@ from cosim.studies.running import run
 from cosim.studies.statistics import cost_figures, mean_interval, violation_rate
 from cosim.studies.traces import TraceMaker, TraceSet
 from cosim.studies.workers import Workers
+from cosim.system import cores
 from cosim.system.arrays import Floats
 
 OWN_TRACES = "own_traces.npy"
@@ -36,8 +37,9 @@ def validate(
     scenario: Scenario, job: Job, workers: Workers, traces: TraceSet, given: Floats | None, saved: SavedPlan | None
 ) -> Results:
     def work(folder: Folder) -> Summary:
-        with workers.started() as pool:
-            plan = job.first_plan(scenario, folder, saved.plan if saved else None)
+        with workers.started(joining=True) as pool:
+            with cores.using(workers.jobs):
+                plan = job.first_plan(scenario, folder, saved.plan if saved else None)
             with_worst = replace(traces, worst_path=plan.arrays.get("worst_path"))
             rows = Study(with_worst, given, pool, folder, job.progress).play("traces", scenario, plan, True)
         if given is not None:

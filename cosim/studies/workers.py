@@ -26,14 +26,15 @@ class Workers:
     scheduler: str | None = None
 
     @contextmanager
-    def started(self) -> Iterator["Pool"]:
+    def started(self, joining: bool = False) -> Iterator["Pool"]:
+        """With `joining`, this process is one of the local workers. That suits many short tasks."""
         if self.scheduler:
             with _dask_client(self.scheduler) as client:
                 threads = sum(client.nthreads().values())
                 yield Pool(lambda function, task: client.submit(function, task, pure=False), 4 * max(threads, 8))
         elif self.jobs > 1:
-            with _processes(self.jobs) as executor:
-                yield Pool(executor.submit, 2 * self.jobs)
+            with _processes(self.jobs - joining) as executor:
+                yield Pool(executor.submit, 2 * (self.jobs - joining), joining)
         else:
             yield Pool(None, 0)
 
@@ -44,6 +45,7 @@ class Pool:
 
     submit: Callable[[Any, Any], Any] | None
     ahead: int
+    joining: bool = False
 
     def map(self, function: Callable[[Task], Answer], tasks: Iterable[Task]) -> Iterator[Answer]:
         if self.submit is None:
@@ -51,8 +53,12 @@ class Pool:
             return
         waiting: deque[Any] = deque()
         for task in tasks:
-            waiting.append(self.submit(function, task))
-            if len(waiting) > self.ahead:
+            if self.joining and sum(not answer.done() for answer in waiting) >= self.ahead:
+                waiting.append(concurrent.futures.Future())
+                waiting[-1].set_result(function(task))
+            else:
+                waiting.append(self.submit(function, task))
+            while waiting and (waiting[0].done() or (len(waiting) > self.ahead and not self.joining)):
                 yield waiting.popleft().result()
         while waiting:
             yield waiting.popleft().result()

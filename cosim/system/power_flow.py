@@ -52,8 +52,8 @@ class PowerFlow:
         factors = np.zeros((len(lines), len(self.island)))
         for position, line in enumerate(lines.tolist()):
             if line not in self._rows:
-                row = self._angles(self._flow_per_angle[[line], :].toarray()[0])
-                self._rows[line] = np.zeros(len(self.island))
-                self._rows[line][self._free] = np.where(np.abs(row) > tolerances.SHIFT_FACTOR, row, 0.0)
+                row = np.zeros(len(self.island))
+                row[self._free] = self._angles(self._flow_per_angle[[line], :].toarray()[0])
+                self._rows[line] = np.where(np.abs(row) > tolerances.SHIFT_FACTOR, row, 0.0)
             factors[position] = self._rows[line]
         return factors

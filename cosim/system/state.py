@@ -66,5 +66,6 @@ class Down:
 def working(count: int, down: tuple[int, ...]) -> Bools:
     """True for each of `count` elements that is not down."""
     mask = np.ones(count, dtype=bool)
-    mask[list(down)] = False
+    if down:
+        mask[list(down)] = False
     return mask

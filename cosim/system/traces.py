@@ -13,6 +13,9 @@ def draw_trace(uncertainty: Uncertainty, renewables: int, random: np.random.Gene
     The renewables share one common factor, and the loads another. Each error is uniform from -1 to 1.
     """
     hours, sources = uncertainty.forecast.shape
+    if uncertainty.cases is None and (uncertainty.high == uncertainty.low).all():
+        random.standard_normal((hours, 2 + sources))  # later draws stay as they would be
+        return uncertainty.forecast.copy()
     draws = random.standard_normal((hours, 2 + sources))
     common = draws[:, (np.arange(sources) >= renewables).astype(int)]
     share, memory = uncertainty.site_correlation, uncertainty.time_correlation

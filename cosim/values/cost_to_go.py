@@ -16,13 +16,13 @@ class Cuts:
         self.planes = list(planes)
         self.weight = weight
 
-    def add(self, value: float, point: Floats, slope: Floats) -> None:
-        """Add the plane through `value` at `point` (state, then realisation), unless it is no higher there."""
-        if self.planes:
-            known = float((np.array(self.planes) @ np.append(1, point)).max())
-            if value <= known + tolerances.RELATIVE * abs(value):
-                return
+    def add(self, value: float, point: Floats, slope: Floats) -> float:
+        """Add the plane through `value` at `point` (state, then realisation). Returns how much higher it is there."""
+        known = float((np.array(self.planes) @ np.append(1, point)).max()) if self.planes else value - 1 - abs(value)
+        if value <= known + tolerances.RELATIVE * abs(value):
+            return 0.0
         self.planes.append(np.append(value - slope @ point, slope))
+        return value - known
 
     def attach(self, model: StageLp) -> Callable[[], None]:
         lp, system = model.lp, model.block.system

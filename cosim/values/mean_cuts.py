@@ -14,6 +14,8 @@ from cosim.system.traces import draw_trace
 from cosim.values.cost_to_go import Cuts
 from cosim.values.training import Horizon
 
+LAST_PASSES = 5
+LEAST_PASSES, PASSES_PER_STATE = 6, 2  # a function of few states needs few cuts
 UNIFORM_VARIANCE = 1 / 3  # of an error that is uniform from -1 to 1
 
 
@@ -31,23 +33,26 @@ class MeanValues:
         settings = [replace(schedule.setting(hour), switchable=self._horizon.switchable) for hour in hours]
         self.stages = [Stage(settings[hour], [self.cuts[hour]], schedule.certified) for hour in hours]
 
-    def train(self, passes: int, deadline: Deadline) -> None:
-        """Where nothing is uncertain, the worst-case cuts are the mean cuts, and there is nothing to learn."""
+    def train(self, passes: int, trifle: float, deadline: Deadline) -> None:
+        """Until the last passes raise the cuts by a trifle each. Where nothing is uncertain, there is nothing to
+        learn."""
+        gains, states = list[float](), self._horizon.linking(0).sum() + self._uncertainty[0].uncertain.sum()
+        passes = min(passes, LEAST_PASSES + PASSES_PER_STATE * int(states))
         for _ in range(passes if (self._uncertainty.high > self._uncertainty.low).any() else 0):
-            if not deadline.passed:
-                self._train_once()
+            if deadline.passed or (len(gains) >= LAST_PASSES and np.mean(gains[-LAST_PASSES:]) <= trifle):
+                return
+            gains.append(self._train_once())
 
-    def _train_once(self) -> None:
+    def _train_once(self) -> float:
         """One forward pass on a drawn trace, and one backward pass."""
         trace = draw_trace(self._uncertainty, self._renewables, self._random)
         states = [self._horizon.start]
         for hour, stage in enumerate(self.stages[:-1]):
             self._horizon.enter(stage, hour, states[-1]).cost(trace[hour])
             states.append(stage.end_state())
-        for hour in range(len(states) - 1, 0, -1):
-            self._add_cut(hour, states[hour], trace[hour - 1])
+        return sum(self._add_cut(hour, states[hour], trace[hour - 1]) for hour in range(len(states) - 1, 0, -1))
 
-    def _add_cut(self, hour: int, was: Floats, last_realisation: Floats) -> None:
+    def _add_cut(self, hour: int, was: Floats, last_realisation: Floats) -> float:
         """The next realisation is what remains of the last error, plus or minus one standard deviation of the total."""
         before, now, memory = self._uncertainty[hour - 1], self._uncertainty[hour], self._uncertainty.time_correlation
         rooms = np.array([[part.high - part.forecast, part.forecast - part.low] for part in (now, before)])
@@ -65,4 +70,4 @@ class MeanValues:
             costs.append(stage.cost(inside) + stage.source_slope() @ (point - inside))
             in_state = stage.state_slope(was) * self._horizon.linking(hour - 1)
             slopes.append(np.append(in_state, stage.source_slope() * carried))
-        self.cuts[hour - 1].add(float(np.mean(costs)), np.append(was, last_realisation), np.mean(slopes, axis=0))
+        return self.cuts[hour - 1].add(float(np.mean(costs)), np.append(was, last_realisation), np.mean(slopes, axis=0))

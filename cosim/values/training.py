@@ -39,8 +39,8 @@ class Horizon:
         self._floor = np.append(~self.switchable, np.ones(len(storage)))
         self._limits = problem.limits_mw(schedule.on)
         self._was_on = np.vstack([problem.state.on, schedule.on[:-1]])
-        self._charge = storage.charge_mw * problem.store_works * (schedule.charging | (not planned_modes))
-        self._discharge = storage.discharge_mw * problem.store_works * (~schedule.charging | (not planned_modes))
+        self.charge_mw = storage.charge_mw * problem.store_works * (schedule.charging | (not planned_modes))
+        self.discharge_mw = storage.discharge_mw * problem.store_works * (~schedule.charging | (not planned_modes))
 
     def enter(self, stage: Stage, hour: int, was: Floats) -> Stage:
         units = self.problem.system.units
@@ -48,7 +48,7 @@ class Horizon:
         mw = np.where(self.switchable, np.nan, mw)
         low, high = output_range(units, self._was_on[hour], mw, self.schedule.on[hour], self._limits[hour])
         idle = np.zeros(len(energy))
-        box = Boxes(low * ~self.switchable, high, idle, self._charge[hour], idle, self._discharge[hour])
+        box = Boxes(low * ~self.switchable, high, idle, self.charge_mw[hour], idle, self.discharge_mw[hour])
         stage.limit(box, energy, Band(self.band.low[hour] * self._floor, self.band.high[hour]))
         return stage
 
@@ -76,6 +76,7 @@ class WorstCaseValues:
         self._upper = [Stage(schedule.setting(hour), [self.candidates[hour]], strict) for hour in hours]
         self.worst_path: list[Floats] = [schedule.problem.shortest(hour) for hour in hours]
         self.history: list[Bounds] = []
+        self.least = -np.inf  # the best lower bound so far: with an inexact search, a later pass may give less
         self.exact = True  # no search so far has been inexact
 
     def _worst(self, hour: int, was: Floats) -> WorstCase:
@@ -122,7 +123,8 @@ class WorstCaseValues:
                 slope = stage.state_slope(was) * self.horizon.linking(hour - 1)
                 self.cuts[hour - 1].add(lower, np.append(was, none), np.append(slope, none))
         fixed = self.horizon.schedule.fixed_cost
-        self.history.append(Bounds(len(self.history) + 1, fixed + lower, fixed + worst.cost))
+        self.least = max(self.least, fixed + lower)
+        self.history.append(Bounds(len(self.history) + 1, self.least, fixed + worst.cost))
         return self.history[-1]
 
     def figures(self) -> dict[str, Any]:

@@ -1,0 +1,41 @@
+"""First cuts for the inner loop, from one LP over all hours.
+
+No policy does better on a path than a dispatch that knows it, so that LP's duals give a valid cut in every hour.
+"""
+
+import numpy as np
+
+from cosim.dispatch.chain import link_ramps
+from cosim.dispatch.hour import HourBlock, solve_with_lines
+from cosim.dispatch.lp import Lp
+from cosim.system.arrays import Floats
+from cosim.values.training import WorstCaseValues
+
+
+def start_from_path(values: WorstCaseValues, path: list[Floats]) -> None:
+    """The path must lie in the set, and the plan must be certified."""
+    horizon, lp, blocks, firsts = values.horizon, Lp("dispatch of the worst path"), list[HourBlock](), []
+    schedule, band, units = horizon.schedule, horizon.band, len(horizon.problem.system.units)
+    energies, ramps = [lp.add_columns(len(horizon.start) - units, horizon.start[units:], horizon.start[units:])], []
+    for hour, realisation in enumerate(path):
+        firsts.append((len(lp.cost), lp.offset))
+        blocks.append(block := HourBlock(lp, schedule.setting(hour), realisation, elastic=False))
+        energies.append(block.add_energy(energies[-1]))
+        ramps.append(link_ramps(blocks[hour - 1], block) if hour else None)
+        state, places = (
+            np.append(block.output, energies[-1]),
+            np.append(block.running, np.arange(units, len(horizon.start))),
+        )
+        lp.lower[state], lp.upper[state] = band.low[hour, places], band.high[hour, places]
+        lp.upper[block.charge], lp.upper[block.discharge] = horizon.charge_mw[hour], horizon.discharge_mw[hour]
+    if not solve_with_lines(lp, blocks):
+        return
+    duals, none, keep = lp.duals(), np.zeros(len(path[0])), 1 - horizon.problem.system.storage.standing_loss
+    for hour, (block, linked, (column, offset)) in enumerate(zip(blocks[1:], ramps[1:], firsts[1:], strict=True)):
+        assert linked is not None
+        point, slope = np.zeros((2, len(horizon.start)))
+        point[blocks[hour].running], point[units:] = lp.values[blocks[hour].output], lp.values[energies[hour + 1]]
+        slope[linked[0]], slope[units:] = duals[linked[1]], keep * duals[block.energy_rows]
+        later = float(lp.cost[column:] @ lp.values[column:]) + lp.offset - offset
+        values.cuts[hour].add(later, np.append(point, none), np.append(slope, none))
+    values.least = schedule.fixed_cost + lp.objective
