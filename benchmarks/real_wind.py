@@ -7,7 +7,7 @@ from common import header, main, row, rts, saved, timed
 
 WEEKS = ("2020-03-09", "2020-04-20", "2020-08-10", "2020-11-09")
 STUDY_WEEK, HARD_DAY = "2020-04-20", "2020-04-26"
-RESERVES = (0.0, 0.1, 0.2, 0.3)  # shares of the renewables' forecast, beside 3 % of the load's
+RESERVES = (0.0, 0.1, 0.2)  # shares of the renewables' forecast, beside 3 % of the load's
 RELIABILITIES = (0.9, 0.95, 0.99)
 FORESIGHT = {"operator.name": "foresight", "operator.commit": True}
 FIGURES = ("total_cost", "shed_mwh", "hours_guaranteed", "violations", "violations_when_guaranteed", "hours")

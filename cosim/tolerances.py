@@ -50,3 +50,6 @@ CONVEXITY = 1e-4
 
 GAP = 1e-5
 """A gap this far over the one that was asked is the solver's round-off."""
+
+BRIDGE = 1e-7
+"""A line that carries all but this share of a transfer between its ends has no way around it."""

@@ -42,6 +42,8 @@ def type_of(field):
         return "series" if len(field["oneOf"]) == 3 else " or ".join(map(type_of, field["oneOf"]))
     if "anyOf" in field:
         return " or ".join(type_of(choice) for choice in field["anyOf"] if choice.get("type") != "null")
+    if "const" in field:
+        return f"`{field['const']}`"
     if "enum" in field:
         return " or ".join(f"`{choice}`" for choice in field["enum"])
     for key, words in (("items", "list of"), ("additionalProperties", "mapping to")):

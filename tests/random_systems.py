@@ -123,7 +123,11 @@ def random_system(seed, quick_share=0.6):
         "events": events,
         "operator": operator | dice.some(0.3, worst_weight=1),
     }
-    return _with_what_files_hold(dice, sections) if dice.chance(0.5) else sections
+    sections = _with_what_files_hold(dice, sections) if dice.chance(0.5) else sections
+    products = [{"name": "fast", "mw": dice(0, 10), "within_min": 10} | dice.some(0.5, counts_toward=["slow"])]
+    products += [{"name": "slow", "mw": dice(0, 30, hours)}, {"name": "down", "direction": "down", "mw": 10}]
+    security = {"rating": dice.pick(1.3, 2)}
+    return sections | dice.some(0.25, security=security, reserves=products, market="two_settlement")
 
 
 def broken_promises(sections, traces=6):
@@ -132,6 +136,8 @@ def broken_promises(sections, traces=6):
     results = cosim.run(scenario)
     broken, guaranteed = cosim.audit(results), results.summary["hours_guaranteed"]
     one_plan = len(results.summary["plans"]) == 1
+    paid, earned, rent = (results.summary[key] for key in ("load_payment", "revenue", "congestion_rent"))
+    broken += ["the money does not add up"] * (abs(paid - earned - rent) > 0.01 + MARGIN * abs(paid))
     plan, for_the_worst = results.summary["plan"], scenario.spec.operator.model_extra["worst_weight"] == 1
     bounds = [(item["lower_bound"], item["upper_bound"]) for item in results.summary["plans"]] + plan[
         "bounds_by_iteration"

@@ -2,19 +2,20 @@
 
 import json
 import math
-from collections import defaultdict
 from pathlib import Path
 
 import numpy as np
 import yaml
 
 from cosim.checks.files import Damaged, Faults, Item, RunFiles, differs, in_hour, outside
-from cosim.checks.findings import CHARGED_AS
+from cosim.checks.findings import AFTER, CHARGED_AS
 from cosim.checks.flows import FlowChecker
 from cosim.checks.guarantee import guarantee_faults
+from cosim.checks.market import payment_faults, reserve_faults
 from cosim.checks.network import build_network
+from cosim.checks.security import SecurityCheck
 from cosim.errors import InputError
-from cosim.schema.sections import GridSection
+from cosim.schema.sections import GridSection, Security
 from cosim.tolerances import AUDIT_MW, POWER_MW
 
 
@@ -24,7 +25,6 @@ class _Audit(RunFiles):
         self.bus = {name: position for position, name in enumerate(self.grid["buses"])}
         self.injection = np.zeros((len(self.hours) + 1, len(self.bus)))
         self.made, self.taken = self.injection.copy(), self.injection.copy()
-        self.sums: dict[str, float] = defaultdict(float)
         self.expected: dict[tuple[int, str, str], float] = {}  # the violations that the tables show
 
     def feed(self, hour: int, bus: str, mw: float) -> None:
@@ -141,8 +141,14 @@ class _Audit(RunFiles):
             (index, self.outages[line["name"]]) for index, line in enumerate(lines) if self.outages[line["name"]]
         ]
         lines_out = [tuple(index for index, hours in failing if hour in hours) for hour in self.hours]
-        checker = FlowChecker(build_network(GridSection.model_validate(self.grid)), [])
+        grid = GridSection.model_validate(self.grid)
+        checker = FlowChecker(build_network(grid), [])
         flows = checker.run_batch(self.injection[1:], lines_out)
+        if "security" in self.scenario:
+            check = SecurityCheck(grid, Security.model_validate(self.scenario["security"]))
+            for hour, out, mw in zip(self.hours, lines_out, flows.line_mw, strict=True):
+                for found in check.at_limit(hour, checker.topology(out), mw):
+                    self.expected[hour, "insecure", found.line] = found.finding().amount
         for hour in self.hours:
             if differs(flows.imbalance_mw[hour - 1], 0):
                 yield f"hour {hour}: supply and load are out of balance by {flows.imbalance_mw[hour - 1]:g} MW"
@@ -161,7 +167,10 @@ class _Audit(RunFiles):
 
     def totals(self) -> Faults:
         prices, listed = self.scenario["penalties"], self.rows("violations")
-        logged = {(int(row["hour"]), row["kind"], row["element"]): float(row["amount"] or "nan") for row in listed}
+        logged = {
+            (int(row["hour"]), row["kind"], row["element"].partition(AFTER)[0]): float(row["amount"] or "nan")
+            for row in listed
+        }
         amounts = dict.fromkeys(CHARGED_AS.keys() - {"imbalance"}, 0.0)
         for key in dict.fromkeys([*self.expected, *(key for key in logged if key[1] in amounts)]):
             hour, kind, element = key
@@ -171,13 +180,16 @@ class _Audit(RunFiles):
         penalties = math.fsum(
             prices[f"{CHARGED_AS[kind]}_per_mwh"] * amount for kind, amount in amounts.items() if amount
         )
-        penalties += prices["curtail_per_mwh"] * self.sums["curtailed_mwh"]
+        penalties += prices["curtail_per_mwh"] * self.sums["curtailed_mwh"] + self.sums["reserve_penalty"]
         wanted = {f"{kind}_mwh": amounts[kind] for kind in ("shed", "surplus", "overload")} | {
             "violations": len(listed)
         }
         wanted |= {key: self.sums[key] for key in ("operating_cost", "curtailed_mwh")}
+        wanted |= {"reserve_shortfall_mwh": self.sums["reserve_shortfall_mwh"]} if self.scenario.get("reserves") else {}
         wanted["total_cost"] = self.sums["operating_cost"] + penalties
-        rounding = 1e-6 * (len(listed) + 1) * max(prices.values())
+        rounding = (
+            1e-6 * (len(listed) + 1 + len(self.hours) * len(self.scenario.get("reserves", ()))) * max(prices.values())
+        )
         for name, value in wanted.items():
             if differs(self.summary[name], value, 0.01 + rounding * (name == "total_cost")):
                 yield f"summary.json has {name} {self.summary[name]}, but the tables give {value:.6f}"
@@ -229,8 +241,11 @@ def audit(folder: Path) -> list[str]:
         if summary["command"] != "run":
             raise InputError(f"{folder} holds the results of {summary['command']}. Name a folder of `cosim run`.")
         run = _Audit(folder, summary)
-        for check in (run.units, run.storage, run.renewables, run.buses, run.flows, run.totals):
+        for check in (run.units, run.storage, run.renewables, run.buses, run.flows):
             faults.extend(check())
+        faults.extend(reserve_faults(run) if run.scenario.get("reserves") else ())
+        faults.extend(run.totals())
+        faults.extend(payment_faults(run))
         if summary["format_version"] > 1:
             faults.extend(guarantee_faults(run))
     except Damaged as damage:

@@ -32,6 +32,7 @@ class RunFiles:
         text = (folder / "scenario.resolved.yaml").read_text(encoding="utf-8")
         self.scenario = yaml.load(text, Loader=getattr(yaml, "CSafeLoader", yaml.SafeLoader))
         self.grid, self.hours = self.scenario["grid"], range(1, self.scenario["hours"] + 1)
+        self.sums: dict[str, float] = defaultdict(float)  # what the checks have added up so far
         self.outages: dict[str, set[int]] = defaultdict(set)
         for event in self.scenario["events"]:
             self.outages[event["outage"]].update(self.hours[event["hour"] - 1 :][: event.get("duration_h")])

@@ -10,9 +10,9 @@ from scipy.sparse.linalg import splu
 
 from cosim.checks.network import OwnNetwork, branch_rows, opened, run_dc, with_slacks
 from cosim.system.arrays import Floats
+from cosim.tolerances import BRIDGE
 
 KEPT_TOPOLOGIES = 8
-BRIDGE = 1e-7  # a line that carries all but this share of a transfer between its ends has no way around it
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,21 +1,63 @@
-"""The optional checks of an hour's dispatch: N-1 screening and the AC power flow."""
+"""Checks of an hour's dispatch beyond its own DC flows: the loss of a line, and the AC power flow."""
 
 import copy
 import warnings
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from cosim import tolerances
-from cosim.checks.findings import Finding
+from cosim.checks.findings import AFTER, Finding
 from cosim.checks.flows import KEPT_TOPOLOGIES, Topology
-from cosim.schema.sections import BusDetails, GridSection
-from cosim.system.arrays import Bools, Floats
+from cosim.schema.sections import BusDetails, GridSection, Security
+from cosim.system.arrays import Bools, Floats, Ints
 
 
 def _limits(grid: GridSection) -> Floats:
     return np.array([line.limit_mw or np.inf for line in grid.lines])
+
+
+class AfterLoss(NamedTuple):
+    """A line's flow after the loss that loads it most. `hour` counts from 0."""
+
+    hour: int
+    line: str
+    lost_line: str
+    flow_mw: float
+    limit_mw: float
+
+    def finding(self) -> Finding:
+        return Finding(self.hour, "insecure", f"{self.line}{AFTER}{self.lost_line}", abs(self.flow_mw) - self.limit_mw)
+
+
+class SecurityCheck:
+    """The scenario's `security`, by pandapower's matrices."""
+
+    def __init__(self, grid: GridSection, rule: Security) -> None:
+        self._names = [line.name for line in grid.lines]
+        self._guarded = np.array([rule.lines == "all" or name in rule.lines for name in self._names], dtype=bool)
+        self._limit = np.array([line.emergency_mw or rule.rating * (line.limit_mw or np.inf) for line in grid.lines])
+        self._factors = lru_cache(KEPT_TOPOLOGIES)(self._of_losses)
+
+    def _of_losses(self, topology: Topology) -> tuple[Ints, Floats]:
+        lost = np.flatnonzero(self._guarded & topology.closed & ~np.isnan(topology.outage_factors).any(axis=0))
+        return lost, topology.outage_factors[:, lost]
+
+    def at_limit(self, hour: int, topology: Topology, flows: Floats) -> list[AfterLoss]:
+        """The lines that some loss takes to their limit, or past it."""
+        lost, factors = self._factors(topology) if self._guarded.any() else (np.zeros(0, dtype=int), np.zeros(0))
+        if not len(lost):
+            return []
+        after = flows[:, None] + factors * flows[lost]
+        worst = np.abs(after).argmax(axis=1)
+        mw = after[np.arange(len(flows)), worst]
+        return [
+            AfterLoss(
+                hour, self._names[line], self._names[lost[worst[line]]], float(mw[line]), float(self._limit[line])
+            )
+            for line in np.flatnonzero(np.abs(mw) > self._limit - tolerances.FLOW_AGREEMENT_MW).tolist()
+        ]
 
 
 def screen_n_minus_1(hour: int, topology: Topology, grid: GridSection, flows: Floats, rating: float) -> list[Finding]:

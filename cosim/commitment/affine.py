@@ -83,7 +83,7 @@ def limit_rule_flow(rule: HourRule, line: int, sign: int, realisation: Floats) -
     flow = rule.mix(realisation, next(rule.short.flows_on(lines)), next(rule.long.flows_on(lines)))
     rest = float(network.shift_factors(lines)[0] @ rule.unmixed_mw(realisation))
     limit = float(network.limits(lines)[sign > 0][0])
-    yield sign * (flow + rest - limit) <= rule.short.excess(rule.short.penalties.overload)
+    yield sign * (flow + rest - limit) <= rule.short.excess(float(rule.short.system.overload_prices(lines)[0]))
 
 
 def limit_rule_curtailment(rule: HourRule, position: int, realisation: Floats) -> Iterator[Term]:
@@ -127,7 +127,7 @@ class AffineCommitment(BoxCommitment):
             for error in TYPICAL_ERRORS:
                 typical = self.problem.typical(rule.hour, error)
                 outputs = [rule.mix(typical, *ends) for ends in zip(rule.short.output, rule.long.output, strict=True)]
-                others = rule.mix(typical, *(end.other_cost() + end.store_cost() for end in (rule.short, rule.long)))
+                others = rule.mix(typical, *(end.other_cost() + end.shared_cost() for end in (rule.short, rule.long)))
                 cost = fuel_cost(block, self.units, rule.hour, outputs) + others
                 self.running_costs.append((1 - worst_weight) / len(TYPICAL_ERRORS) * cost)
         self.update()
@@ -146,7 +146,7 @@ class AffineCommitment(BoxCommitment):
         ends_cost = np.array([self.problem.running_cost(on, mw).sum(axis=1) for mw in self._unit_mw()])
         for rule in self.rules:
             ends_cost[:, rule.hour] += [
-                self.bridge.evaluate(end.other_cost() + end.store_cost()) for end in (rule.short, rule.long)
+                self.bridge.evaluate(end.other_cost() + end.shared_cost()) for end in (rule.short, rule.long)
             ]
         penalties = float(self.bridge.values([variable for variable, _ in slack]) @ [price for _, price in slack])
         return self.problem.switching_cost(on) + float(ends_cost.max(axis=0).sum()) + penalties

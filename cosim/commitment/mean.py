@@ -56,7 +56,7 @@ class MeanCommitment(DeterministicCommitment):
         super().__init__(likely, cases[:, MIDDLE_CASE], np.zeros(likely.hours))
         self.strict, self._gap = strict, gap
         self.running_costs = [float(CASE_WEIGHTS[MIDDLE_CASE]) * cost for cost in self.running_costs]
-        self.running_costs += [float(1 - CASE_WEIGHTS[MIDDLE_CASE]) * hour[0].store_cost() for hour in self.scenarios]
+        self.running_costs += [float(1 - CASE_WEIGHTS[MIDDLE_CASE]) * hour[0].shared_cost() for hour in self.scenarios]
         self.counted = [self._counted(index) for index in range(len(self.units))]
         quick = [pair for pair in zip(self.units, self.counted, strict=True) if pair[0] is not pair[1]]
         self.switched = [unit for unit, counted in zip(self.units, self.counted, strict=True) if unit is counted]

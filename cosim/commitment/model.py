@@ -7,6 +7,7 @@ from cosim import tolerances
 from cosim.commitment.blocks import Term, require
 from cosim.commitment.bridge import Bridge
 from cosim.commitment.recourse import HourScenario, limit_line_flow
+from cosim.commitment.reserves import Awards, limit_store_reserve
 from cosim.commitment.storage import Range, Store
 from cosim.commitment.units import Unit, fuel_cost
 from cosim.dispatch.hour import NEW_LINES_PER_ROUND
@@ -33,6 +34,7 @@ class CommitmentModel:
         self.stores: list[Store] = []
         self.scenarios: list[list[HourScenario]] = [[] for _ in range(problem.hours)]
         self.running_costs: list[Term] = []
+        self._new_awards: list[Awards] = []
         self.bridge = Bridge(self.model)
 
     def new_scenario(self, hour: int, realisation: Floats) -> HourScenario:
@@ -41,7 +43,11 @@ class CommitmentModel:
 
     def cost_of(self, scenario: HourScenario) -> Term:
         fuel = fuel_cost(scenario.block, self.units, scenario.hour, scenario.output)
-        return fuel + scenario.other_cost() + scenario.store_cost()
+        if len(self.problem.system.reserves):
+            works = np.append(self.problem.unit_works[scenario.hour], self.problem.store_works[scenario.hour])
+            self._new_awards.append(Awards(scenario, self.units, works))
+            scenario.reserve_cost = self._new_awards[-1].cost
+        return fuel + scenario.other_cost() + scenario.shared_cost()
 
     def add_stores_along(self, path: list[HourScenario]) -> None:
         """Stores whose boxes are the single points of this path."""
@@ -57,14 +63,17 @@ class CommitmentModel:
 
     def update(self) -> None:
         """Pass all additions to the LP."""
+        while self._new_awards:  # the stores come after the first scenarios
+            awards = self._new_awards.pop()
+            require(awards.scenario.block, limit_store_reserve, awards, self.stores)
         self.bridge.update()
         slack = self.slack()
         self.bridge.set_objective([unit.fixed_cost for unit in self.units] + self.running_costs, slack)
         upper = 0 if self.strict else [np.inf if variable.ub is None else variable.ub for variable, _ in slack]
         self.bridge.lp.set_bounds(self.bridge.columns([variable for variable, _ in slack]), 0, upper)
 
-    def _loaded(self, scenario: HourScenario, share: float) -> Ints:
-        return scenario.network.loaded(scenario.flows(self.bridge.values(scenario.controls)), share)
+    def _loaded(self, scenario: HourScenario, share: float, known: list[int] | None = None) -> Ints:
+        return scenario.network.loaded(scenario.flows(self.bridge.values(scenario.controls)), share, known=known)
 
     def limit_lines(self, scenario: HourScenario, lines: Ints) -> None:
         require(scenario.block, limit_line_flow, scenario, lines)
@@ -79,7 +88,7 @@ class CommitmentModel:
         """Add rows for the lines that the last solution loads past this share of their limit. True if there are any."""
         added = False
         for scenario in (scenario for hour in self.scenarios for scenario in hour):
-            lines = self._loaded(scenario, loading)
+            lines = self._loaded(scenario, loading, scenario.lines if loading == 1 else None)
             lines = lines[~np.isin(lines, scenario.lines)][:NEW_LINES_PER_ROUND]
             if len(lines):
                 self.limit_lines(scenario, lines)

@@ -68,13 +68,15 @@ class HourScenario:
         self.injection = sparse.hstack([matrix for _, matrix in parts], format="csr")  # (B, controls)
         self.given_mw: Floats = sources.injection @ realisation
         self.lines: list[int] = []
+        self.reserve_cost: Term = 0
         require(block, balance_power, self)
         require(block, keep_link_schedule, self, np.clip(0, dc_low, dc_high))
         require(block, draw_on_tank, self, units)
 
-    def store_cost(self) -> Term:
-        storage = self.system.storage
-        return linear(np.append(storage.charge_cost_per_mwh, storage.cost_per_mwh), self.charge + self.discharge)
+    def shared_cost(self) -> Term:
+        """Of the stores, and of missing reserve. The likely cases that are not in the MILP take these as they are."""
+        prices = np.append(self.system.storage.charge_cost_per_mwh, self.system.storage.cost_per_mwh)
+        return linear(prices, self.charge + self.discharge) + self.reserve_cost
 
     def other_cost(self) -> Term:
         """Of the renewables, their curtailment, and the links."""
@@ -113,8 +115,8 @@ def balance_power(scenario: HourScenario) -> Iterator[Term]:
 
 
 def limit_line_flow(scenario: HourScenario, lines: Ints) -> Iterator[Term]:
-    price, limits = scenario.penalties.overload, np.transpose(scenario.network.limits(lines)).tolist()
-    for flow, (low, high) in zip(scenario.flows_on(lines), limits, strict=True):
+    limits = np.transpose([*scenario.network.limits(lines), scenario.system.overload_prices(lines)]).tolist()
+    for flow, (low, high, price) in zip(scenario.flows_on(lines), limits, strict=True):
         yield (low, flow + scenario.excess(price) - scenario.excess(price), high)
 
 

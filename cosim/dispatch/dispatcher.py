@@ -9,7 +9,7 @@ import numpy as np
 
 from cosim import tolerances
 from cosim.dispatch.hour import HourBlock, Setting
-from cosim.dispatch.prices import marginal_costs
+from cosim.dispatch.prices import marginal_costs, priced
 from cosim.dispatch.regions import Band, Boxes, output_range, physical_band
 from cosim.dispatch.stage import CostToGo, StageLp
 from cosim.dispatch.standby import Choice, Standby, choose
@@ -45,10 +45,23 @@ def one_way(box: Boxes, stores: Bools, charging: Bools) -> Boxes:
     )
 
 
+def _block(solved: StageLp | HourBlock) -> HourBlock:
+    return solved if isinstance(solved, HourBlock) else solved.block
+
+
+def load_first(solve: Callable[[bool], Solved | None]) -> Solved:
+    """Solve an elastic hour. If it sheds, see whether stern penalties shed less by giving up security or reserve."""
+    usual = solve(False)
+    assert usual  # an elastic solve succeeds or raises
+    shed = _block(usual).shed_mw() if _block(usual).system.has_comforts else 0
+    stern = solve(True) if shed > tolerances.POWER_MW else None
+    return stern if stern and _block(stern).shed_mw() < shed - tolerances.POWER_MW else usual
+
+
 def without_cycling(solve: Callable[[Boxes], Solved | None], box: Boxes, give_up: bool = False) -> Solved | None:
     """Solve. While a store charges and discharges at once, hold it to its net direction and solve again."""
     while solved := solve(box):
-        block = solved if isinstance(solved, HourBlock) else solved.block
+        block = _block(solved)
         charge, discharge = block.lp.values[block.charge], block.lp.values[block.discharge]
         both = np.minimum(charge, discharge) > tolerances.SAME_POINT_MW
         if not both.any():
@@ -125,31 +138,38 @@ class StageDispatcher:
         def strict(box: Boxes) -> StageLp | None:
             return self._solve(seen, box, band, spared, elastic=False)
 
-        model = (
-            without_cycling(strict, box, give_up=self._keep_modes)
-            or strict(one_way(box, np.ones(len(box.charge_high), dtype=bool), self._charging[seen.hour]))
-            or without_cycling(lambda box: self._solve(seen, box, band, spared, elastic=True), box)
+        model = without_cycling(strict, box, give_up=self._keep_modes) or strict(
+            one_way(box, np.ones(len(box.charge_high), dtype=bool), self._charging[seen.hour])
         )
-        assert model  # an elastic solve succeeds or raises
-        return model
+        if model:
+            return model
+        return load_first(
+            lambda stern: without_cycling(lambda box: self._solve(seen, box, band, spared, True, stern), box)
+        )
 
     def _priced(self, seen: Observation, model: StageLp, box: Boxes, band: Band, spared: Bools | bool) -> Decision:
         """Where the band or a limit bars one more MW, its price is that of the way out which dispatch would take."""
         decision = model.block.decision(seen.priced)
         if not seen.priced:
             return decision
-        price = marginal_costs(model.block, model.leaving)
-        if np.isnan(price).any():
+        costs, penalties = marginal_costs(model.block, model.leaving), self._problem.system.penalties
+        if np.isnan(costs).any():
             way_out = self._solve(seen, box, band, spared, elastic=True, on=decision.on)
             assert way_out
-            price = np.where(np.isnan(price), marginal_costs(way_out.block, way_out.leaving), price)
-        return replace(decision, price=np.nan_to_num(price, nan=model.block.system.penalties.shed))
+            costs = np.where(
+                np.isnan(costs), np.minimum(marginal_costs(way_out.block, way_out.leaving), penalties.shed), costs
+            )
+        return priced(decision, costs, penalties, model.block.elastic)
 
-    def _build(self, hour: int, on: bytes, down: Down, lines: tuple[int, ...], elastic: bool) -> tuple[StageLp, Any]:
+    def _build(
+        self, hour: int, on: bytes, down: Down, lines: tuple[int, ...], elastic: bool, stern: bool
+    ) -> tuple[StageLp, Any]:
         """The LP, and its optimal basis at the forecast."""
         system = self._problem.system_at(hour)
         quick = system.units.quick & bool(self._standby)
-        setting = Setting(system, np.frombuffer(on, dtype=bool), down, np.array(lines, dtype=int), quick)
+        setting = Setting(
+            system.stern() if stern else system, np.frombuffer(on, dtype=bool), down, np.array(lines, dtype=int), quick
+        )
         price = leave_price(system.penalties) if elastic else None
         model = StageLp(setting, self._future[hour] if self._future else [], price)
         storage, idle = system.storage, np.zeros(len(system.storage))
@@ -161,7 +181,14 @@ class StageDispatcher:
         return model, model.lp.basis() if model.lp.feasible() else None
 
     def _solve(
-        self, seen: Observation, box: Boxes, band: Band, spared: Bools | bool, elastic: bool, on: Bools | None = None
+        self,
+        seen: Observation,
+        box: Boxes,
+        band: Band,
+        spared: Bools | bool,
+        elastic: bool,
+        stern: bool = False,
+        on: Bools | None = None,
     ) -> StageLp | None:
         """`on` fixes the quick units."""
         lines, choice = self._lines[seen.hour], None
@@ -172,7 +199,7 @@ class StageDispatcher:
             choice = choice if on is None else replace(choice, must_run=on, may_run=on, planned=on)
             band, choice = _while_on(band, box, choice, self._standby.at_work(seen), elastic)
         while True:
-            model, basis = self._model(seen.hour, seen.on.tobytes(), seen.down, lines, elastic)
+            model, basis = self._model(seen.hour, seen.on.tobytes(), seen.down, lines, elastic, stern)
             if not model.limit(box, seen.state.energy_mwh, band):
                 return None
             model.reveal(seen.realisation)

@@ -7,6 +7,7 @@ import numpy as np
 
 from cosim import tolerances
 from cosim.dispatch.lp import Lp
+from cosim.dispatch.reserves import ReserveBlock
 from cosim.dispatch.shortages import Shortages
 from cosim.system.arrays import Bools, Floats, Ints
 from cosim.system.decision import Decision
@@ -45,7 +46,6 @@ class HourBlock:
         self.running = running = np.flatnonzero(setting.on)
         self.switchable = setting.on & (False if setting.switchable is None else setting.switchable)
         self.switch = self.energy_rows = self._spill = self._tank_rows = self.lines = self.line_rows = NONE
-        self.overloads = NONE
         self._more: Floats | None = None
         self._curtailable = np.flatnonzero(sources.curtailable)
 
@@ -75,6 +75,11 @@ class HourBlock:
         lp.constrain((1, self.used), (-1, self.sources[self._curtailable]), upper=0)
         if weight:
             self._price_output(weight)
+        self.reserves, self._stores_at_work = None, np.flatnonzero(works)
+        if paid and len(system.reserves):
+            switches = np.full(len(running), -1)
+            switches[self.switchable[running]] = self.switch
+            self.reserves = ReserveBlock(lp, system, running, self.output, switches, weight)
         if not (setting.alone or real.all()):
             self._draw_on_tanks()
         self.shortages = Shortages(lp, system, running, self.output, self.discharge, self.sources) if elastic else None
@@ -123,6 +128,8 @@ class HourBlock:
         if fed.any():
             self._spill = self.lp.add_columns(int(fed.sum()), 0, storage.inflow_mw[fed], SPILL_PRICE * self.weight)
             self.lp.put(rows[fed], self._spill, 1)
+        if self.reserves:
+            self.reserves.add_stores(self._stores_at_work, self.charge, self.discharge, energy)
         return energy
 
     def limit_lines(self, lines: Ints) -> None:
@@ -131,9 +138,7 @@ class HourBlock:
         rows = self.lp.add_rows(len(lines), *self.network.room(lines))
         self.lp.put(rows[:, None], self._column, self.network.shift_factors(lines)[:, self._bus] * self._factor)
         for sign in (1, -1) if self.elastic else ():
-            overload = self.lp.add_columns(len(lines), cost=self.system.penalties.overload)
-            self.lp.put(rows, overload, sign)
-            self.overloads = np.append(self.overloads, overload)
+            self.lp.put(rows, self.lp.add_columns(len(lines), cost=self.system.overload_prices(lines)), sign)
         self.lines, self.line_rows = np.append(self.lines, lines), np.append(self.line_rows, rows)
 
     def withdraw(self, mw: Floats | None) -> None:
@@ -164,8 +169,10 @@ class HourBlock:
 
     def missed_lines(self, margin_mw: float = tolerances.LINE_ROW_MW) -> Ints:
         """The most overloaded of the watched flows that have no row."""
-        missed = self.network.loaded(self.flows(), 1, margin_mw)
-        return missed[~np.isin(missed, self.lines)][:NEW_LINES_PER_ROUND] if len(missed) else missed
+        return self.network.loaded(self.flows(), 1, margin_mw, self.lines)[:NEW_LINES_PER_ROUND]
+
+    def shed_mw(self) -> float:
+        return float(self.shortages.by_bus(self.lp.values)[0].sum()) if self.shortages else 0.0
 
     def injection_values(self, duals: Floats) -> Floats:
         """(B,): what one MW into each bus saves, by these duals of the LP's rows."""
@@ -185,7 +192,10 @@ class HourBlock:
         duals, on = self.lp.duals() if priced else np.zeros(len(self.lp.row_lower)), self.on.copy()
         on[self.switchable] = values[self.switch] > 0.5
         stores, prices = (values[self.charge], values[self.discharge]), self.injection_values(duals)
-        return Decision(mw, *stores, used, values[self.dc], shed, surplus, prices, -duals[self.energy_rows], on, spill)
+        awards = self.reserves.awards_mw(values) if self.reserves else None
+        return Decision(
+            mw, *stores, used, values[self.dc], shed, surplus, prices, -duals[self.energy_rows], on, spill, awards
+        )
 
 
 def solve_with_lines(lp: Lp, blocks: list[HourBlock]) -> bool:

@@ -9,15 +9,15 @@ import numpy as np
 
 from cosim import tolerances
 from cosim.dispatch.chain import link_hours
-from cosim.dispatch.dispatcher import physical_box, without_cycling
+from cosim.dispatch.dispatcher import load_first, physical_box, without_cycling
 from cosim.dispatch.hour import HourBlock, Setting, solve_with_lines
 from cosim.dispatch.lp import Lp
-from cosim.dispatch.prices import marginal_costs
+from cosim.dispatch.prices import marginal_costs, priced
 from cosim.dispatch.regions import Boxes, output_range, physical_range
 from cosim.dispatch.standby import Standby, choose
 from cosim.system.arrays import Bools, Floats, Ints
 from cosim.system.decision import Decision, Observation, state_after
-from cosim.system.problem import Problem
+from cosim.system.problem import Penalties, Problem
 from cosim.system.state import Down
 
 KEPT_MODELS = 48
@@ -31,10 +31,9 @@ def _end_with(blocks: list[HourBlock], before: Ints, energy_mwh: Floats) -> None
     lp.constrain((1, link_hours(blocks, before)[-1]), (1, short), lower=energy_mwh)
 
 
-def _decision(block: HourBlock, seen: Observation) -> Decision:
-    if not seen.priced:
-        return block.decision()
-    return replace(block.decision(), price=np.nan_to_num(marginal_costs(block), nan=block.system.penalties.shed))
+def _decision(block: HourBlock, seen: Observation, penalties: Penalties) -> Decision:
+    decision = block.decision(seen.priced)
+    return priced(decision, marginal_costs(block), penalties, may_shed=True) if seen.priced else decision
 
 
 class LookaheadDispatcher:
@@ -56,11 +55,12 @@ class LookaheadDispatcher:
         box = physical_box(self._problem, self._limits[seen.hour], seen)
         if self._standby:
             box, seen = self._standby.box(box, seen), replace(seen, on=seen.on | self._standby.at_work(seen))
-        now = without_cycling(lambda box: self._solve(seen, box), box)
-        assert now  # an elastic solve succeeds or raises
-        return _decision(now, seen)
+        now = load_first(lambda stern: without_cycling(lambda box: self._solve(seen, box, stern), box))
+        return _decision(now, seen, self._problem.system.penalties)
 
-    def _build(self, first: int, on_now: bytes, down: Down, lines: Lines) -> tuple[list[HourBlock], Ints, Any]:
+    def _build(
+        self, first: int, on_now: bytes, down: Down, lines: Lines, stern: bool
+    ) -> tuple[list[HourBlock], Ints, Any]:
         problem, lp = self._problem, Lp("look-ahead dispatch")
         system, foreseen = problem.system, down == problem.down[first]
         now = np.frombuffer(on_now, dtype=bool)
@@ -75,6 +75,7 @@ class LookaheadDispatcher:
                 np.array(monitored, dtype=int),
                 quick,
             )
+            setting = replace(setting, system=setting.system.stern()) if stern else setting
             expected = problem.uncertainty.forecast[hour].copy()
             expected[list(setting.down.renewables)] = 0
             block = HourBlock(lp, setting, expected, elastic=True)
@@ -89,10 +90,10 @@ class LookaheadDispatcher:
         lp.solve()
         return blocks, before, lp.basis()
 
-    def _solve(self, seen: Observation, box: Boxes) -> HourBlock:
+    def _solve(self, seen: Observation, box: Boxes, stern: bool) -> HourBlock:
         lines = self._lines[seen.hour : seen.hour + self._hours]
         while True:
-            blocks, before, basis = self._model(seen.hour, seen.on.tobytes(), seen.down, lines)
+            blocks, before, basis = self._model(seen.hour, seen.on.tobytes(), seen.down, lines, stern)
             now, lp = blocks[0], blocks[0].lp
             lp.set_bounds(now.output, box.unit_low[now.running], box.unit_high[now.running])
             lp.set_bounds(now.charge, 0, box.charge_high)
@@ -110,12 +111,15 @@ class LookaheadDispatcher:
             lines = tuple(old + new for old, new in zip(lines, missed, strict=True))
 
 
-def _whole_path(problem: Problem, on: Bools, lines: list[Ints], trace: Iterable[Floats]) -> list[HourBlock]:
+def _whole_path(
+    problem: Problem, on: Bools, lines: list[Ints], trace: Iterable[Floats], stern: bool = False
+) -> list[HourBlock]:
     lp, system, state = Lp("dispatch with foresight"), problem.system, problem.state
     floor, ceiling = physical_range(problem, on)
     blocks = []
     for hour, realisation in enumerate(trace):
-        setting = Setting(problem.system_at(hour), on[hour], problem.down[hour], lines[hour])
+        now = problem.system_at(hour)
+        setting = Setting(now.stern() if stern else now, on[hour], problem.down[hour], lines[hour])
         block = HourBlock(lp, setting, realisation, elastic=True)
         lp.lower[block.output], lp.upper[block.output] = floor[hour, block.running], ceiling[hour, block.running]
         blocks.append(block)
@@ -133,8 +137,15 @@ def least_cost(problem: Problem, on: Bools, lines: list[Ints], trace: Iterable[F
 
 
 def best_path(problem: Problem, on: Bools, lines: list[Ints]) -> list[HourBlock]:
-    """The cheapest dispatch of the problem's forecast at this commitment."""
-    blocks = _whole_path(problem, on, lines, problem.uncertainty.forecast)
+    """The cheapest dispatch of the problem's forecast at this commitment. It gives up security before load."""
+    usual = _best_path(problem, on, lines, stern=False)
+    shed = sum(block.shed_mw() for block in usual) * problem.system.has_comforts
+    stern = _best_path(problem, on, lines, stern=True) if shed > tolerances.POWER_MW else usual
+    return stern if sum(block.shed_mw() for block in stern) < shed - tolerances.POWER_MW else usual
+
+
+def _best_path(problem: Problem, on: Bools, lines: list[Ints], stern: bool) -> list[HourBlock]:
+    blocks = _whole_path(problem, on, lines, problem.uncertainty.forecast, stern)
     lp = blocks[0].lp
     charge, discharge = np.array([[block.charge, block.discharge] for block in blocks]).swapaxes(0, 1)
     while solve_with_lines(lp, blocks):
@@ -161,4 +172,4 @@ class PathDispatcher:
         hour = seen.hour
         as_planned = seen.down == self._problem.down[hour] and np.array_equal(seen.on, self._on[hour])
         on_path = as_planned and seen.state.is_near(self._states[hour])
-        return _decision(self._path[hour], seen) if on_path else self._afresh(seen)
+        return _decision(self._path[hour], seen, self._problem.system.penalties) if on_path else self._afresh(seen)

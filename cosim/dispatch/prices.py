@@ -1,10 +1,15 @@
 """A price is the cost of one more MW. At a kink the LP has many duals, and the solver's need not be that one."""
 
+from dataclasses import replace
+
 import numpy as np
+from scipy.linalg import block_diag
 
 from cosim import tolerances
 from cosim.dispatch.hour import NONE, HourBlock
 from cosim.system.arrays import Bools, Floats, Ints
+from cosim.system.decision import Decision
+from cosim.system.problem import Penalties
 
 
 class _Probe:
@@ -20,6 +25,9 @@ class _Probe:
         self.rows = np.append(block.balance, block.line_rows)
         islands = np.arange(network.islands)[:, None] == network.island
         self.moves = np.vstack([islands, network.shift_factors(block.lines)])  # of those rows' bounds, for each bus
+        if block.reserves:  # one more MW of a product is asked of all that it counts toward
+            self.rows = np.append(self.rows, block.reserves.rows)
+            self.moves = block_diag(self.moves, block.system.reserves.counts.T)
         self._bounds = lp.row_lower[self.rows], lp.row_upper[self.rows]
         self._cost = lp.cost.copy()
         self._cost[free] = 0
@@ -43,7 +51,7 @@ class _Probe:
 
 
 def marginal_costs(solved: HourBlock, free: Ints = NONE) -> Floats:
-    """(B,): what one more MW of load costs at each bus, or NaN where the LP cannot serve it.
+    """What one more MW costs, of load at each bus and then of each reserve product. NaN: the LP cannot serve it.
 
     The columns `free` steer the LP, but cost no money. One basis serves all buses for which a small step keeps it.
     """
@@ -60,4 +68,12 @@ def marginal_costs(solved: HourBlock, free: Ints = NONE) -> Floats:
             done |= (probe.moves[:, waiting] == probe.moves[:, waiting[:1]]).all(axis=0)
         waiting, first = waiting[~done], True
         move = tolerances.STEP_MW * probe.moves[:, waiting[0]] if len(waiting) else move
-    return np.minimum(prices, solved.system.penalties.shed) if solved.elastic else prices  # that MW can be shed
+    return prices
+
+
+def priced(decision: Decision, costs: Floats, penalties: Penalties, may_shed: bool) -> Decision:
+    """The decision with these marginal costs. If one more MW may be shed, no price is higher than that."""
+    price, reserve_price = np.split(np.nan_to_num(costs, nan=penalties.shed), [len(decision.price)])
+    return replace(
+        decision, price=np.minimum(price, penalties.shed) if may_shed else price, reserve_price=reserve_price
+    )

@@ -57,6 +57,8 @@ class StageLp:
                 low, high = np.clip(band_low, low, high), np.clip(band_high, low, high)
         if self.block.shortages:
             self.block.shortages.allow(box.unit_low, box.unit_high, box.charge_low)
+        if self.block.reserves:  # with no energy to go by, the stores cannot be counted on
+            self.lp.set_bounds(self.block.reserves.of_stores, 0, 0 if energy_before is None else np.inf)
         free = np.full(len(storage), np.inf)
         before = (-free, free) if energy_before is None else (energy_before, energy_before)
         self.lp.set_bounds(

@@ -30,15 +30,15 @@ def from_net(net: Any, label: str, dropped: list[str] | None = None) -> Source:
     return source
 
 
-def read_builtin(name: str, span: Span, as_operated: bool) -> Source:
+def read_builtin(name: str, span: Span, as_operated: bool, reserves: bool) -> Source:
     if name == "rts_gmlc":
-        return _read_folder(packaged_folder(), span, as_operated)
+        return _read_folder(packaged_folder(), span, as_operated, reserves)
     return from_net(builtin_net(name), name)
 
 
-def _read_folder(path: Path, span: Span, as_operated: bool) -> Source:
+def _read_folder(path: Path, span: Span, as_operated: bool, reserves: bool) -> Source:
     if folder := data_folder(path):
-        return read_rts_gmlc(folder, span, as_operated)
+        return read_rts_gmlc(folder, span, as_operated, reserves)
     if (path / "buses.csv").is_file():
         return read_pypsa(path, folder_tables, span)
     raise InputError(f"{path} has neither PyPSA's buses.csv nor RTS-GMLC's SourceData/gen.csv. Check grid.file.")
@@ -57,9 +57,9 @@ def _read_json(path: Path) -> Source:
     return from_net(net, str(path), dropped)
 
 
-def read_grid_file(path: Path, span: Span, as_operated: bool) -> Source:
+def read_grid_file(path: Path, span: Span, as_operated: bool, reserves: bool) -> Source:
     if path.is_dir():
-        return _read_folder(path, span, as_operated)
+        return _read_folder(path, span, as_operated, reserves)
     check_size(path)
     suffix = path.suffix.lower()
     if suffix in (".m", ".mat"):

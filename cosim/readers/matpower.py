@@ -8,7 +8,7 @@ import numpy as np
 
 from cosim.errors import InputError
 from cosim.readers.files import check_size, read_text
-from cosim.readers.source import Item, Source, piecewise_cost, polynomial_cost, unique_names
+from cosim.readers.source import Item, Source, emergency_rating, piecewise_cost, polynomial_cost, unique_names
 from cosim.system.arrays import Floats
 
 COLUMNS = {"baseMVA": 1, "bus": 13, "gen": 10, "branch": 11, "gencost": 4, "dcline": 11, "dclinecost": 4}
@@ -175,6 +175,7 @@ def read_matpower(path: Path) -> Source:
         | {"b_pu": row[4], "limit_mw": row[5] if 0 != row[5] != np.inf else None, "tap": row[8] or 1}
         | {"shift_deg": row[9], "in_service": row[10] > 0 and not isolated & {row[0], row[1]}}
         | _angle_limits(row)
+        | emergency_rating(row[5], row[7], row[6])
         for name, row in zip(names, branch.tolist(), strict=True)
     ]
     details = {

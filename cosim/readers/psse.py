@@ -6,7 +6,7 @@ from pathlib import Path
 
 from cosim.errors import InputError
 from cosim.readers.psse_records import Records, read_records
-from cosim.readers.source import Item, Source, unique_names
+from cosim.readers.source import Item, Source, emergency_rating, unique_names
 
 ISOLATED, NO_LIMIT = 4, 9999
 WINDING_OUT = {2: 2, 3: 3, 4: 1}  # by the transformer's STAT
@@ -46,6 +46,7 @@ class _Converter:
             "to_bus": ends[1],
             "limit_mw": row.get(f"{prefix}rate1") or None,
         }
+        line |= emergency_rating(*(row.get(f"{prefix}rate{number}") for number in (1, 3, 2)))
         self.source.grid["lines"].append(line | values | {"in_service": on and self._dead.isdisjoint(ends)})
 
     def _winding(self, row: Item, number: int) -> tuple[str, float]:

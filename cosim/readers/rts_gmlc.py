@@ -14,7 +14,7 @@ from cosim.errors import InputError
 from cosim.readers.columns import Columns
 from cosim.readers.files import check_size
 from cosim.readers.series import Span
-from cosim.readers.source import Item, Source
+from cosim.readers.source import Item, Source, emergency_rating
 from cosim.system.arrays import Floats
 
 DEFAULT_COVERAGE = 0.6  # chosen on the calibration days of docs/benchmarks.md
@@ -71,6 +71,8 @@ def _records(path: Path) -> list[Item]:
 def _hourly(path: Path, changed_ns: int) -> Any:
     """A series file as hourly means. Periods count from 1. An hour that lacks a period is NaN."""
     table = pd.read_csv(path)
+    if "Period" not in table:  # a row for each day, and a column for each period
+        table = table.melt(["Year", "Month", "Day"], var_name="Period").astype({"Period": int})
     per_hour = max(int(table["Period"].max()) // 24, 1)
     days = pd.to_datetime(table[["Year", "Month", "Day"]])
     hours = days + pd.to_timedelta((table["Period"] - 1) // per_hour, unit="h")
@@ -93,7 +95,7 @@ class _Series:
         path = _find(self._folder, self._files.get((simulation, pointer)) or self._files[simulation, column])
         check_size(path)
         table = _hourly(path, path.stat().st_mtime_ns)
-        values: Floats = table[column].reindex(self._hours).to_numpy(dtype=float)
+        values: Floats = table["value" if "value" in table else column].reindex(self._hours).to_numpy(dtype=float)
         missing = np.flatnonzero(np.isnan(values[self._span.history :][: self._span.needed]))
         if len(missing):
             raise InputError(
@@ -101,6 +103,10 @@ class _Series:
                 f"{table.index[0]} to {table.index[-1]}: change `start` or `hours`."
             )
         return values
+
+    def forecast(self, column: str) -> list[float]:
+        ahead = self._column("DAY_AHEAD", column, column)[self._span.history :]
+        return list(ahead[: int(np.isnan(np.append(ahead, np.nan)).argmax())].tolist())
 
     def read(self, source: Source, name: str, column: str, pointer: str, cap: float) -> tuple[list[float], list[float]]:
         """The forecast and the actuals from the start. The hours before it go into the source's history."""
@@ -175,6 +181,7 @@ def _grid(folder: Path, buses: list[Item], generators: list[Item]) -> Item:
         ends(row)
         | {"x_pu": row["X"], "r_pu": row["R"], "b_pu": row["B"], "limit_mw": row["Cont Rating"]}
         | {"tap": row["Tr Ratio"] or 1, "repair_h": row["Duration"] or 24}
+        | emergency_rating(row["Cont Rating"], row.get("STE Rating"), row.get("LTE Rating"))
         | {"outage_rate": row["Perm OutRate"] * row["Duration"] / HOURS_PER_YEAR}
         for row in _records(folder / "branch.csv")
     ]
@@ -188,16 +195,43 @@ def _grid(folder: Path, buses: list[Item], generators: list[Item]) -> Item:
     return {"buses": list(details), "lines": lines, "dc_lines": dc_lines, "bus_details": details}
 
 
-def read_rts_gmlc(folder: Path, span: Span, as_operated: bool) -> Source:
+def _add_reserves(source: Source, path: Path, series: _Series, buses: list[Item], generators: list[Item]) -> None:
+    if not path.is_file():
+        raise InputError(
+            f"grid.reserves needs {path}, which the extra `rts` lacks. Download RTS-GMLC, and name it in grid.file."
+        )
+    held_by = {item["name"] for item in source.units + source.storage}
+    for row in _records(path):
+        areas, kinds = (
+            str(row[f"Eligible {key}"]).strip("()").split(",") for key in ("Regions", "Device SubCategories")
+        )
+        eligible = {item["GEN UID"]: item["Category"] for item in generators if item["Category"] in kinds}
+        source.reserves.append(
+            {
+                "name": row["Reserve Product"],
+                "direction": row["Direction"].lower(),
+                "within_min": row["Timeframe (sec)"] / 60,
+            }
+            | {
+                "mw": series.forecast(row["Reserve Product"]),
+                "providers": [name for name in eligible if name in held_by],
+            }
+            | {"buses": [bus["Bus ID"] for bus in buses if str(bus["Area"]) in areas]}
+        )
+    others = dict.fromkeys(kind for name, kind in eligible.items() if name not in held_by)
+    source.warn(others, "Reserve from renewables", "units hold all of it, though the data also allows these")
+
+
+def read_rts_gmlc(folder: Path, span: Span, as_operated: bool, reserves: bool) -> Source:
     if span.start is None or span.start.tzinfo or span.start.minute or span.start.second:
         raise InputError(f"{folder}: RTS-GMLC needs a `start` on the hour with no offset, such as 2020-04-26.")
     try:
-        return _read(folder, span, span.start, as_operated)
+        return _read(folder, span, span.start, as_operated, reserves)
     except (KeyError, TypeError, ValueError) as error:
         raise InputError(f"{folder} lacks a column or a number of RTS-GMLC: {error}. Download it again.") from None
 
 
-def _read(folder: Path, span: Span, start: datetime, as_operated: bool) -> Source:
+def _read(folder: Path, span: Span, start: datetime, as_operated: bool, reserves: bool) -> Source:
     tables = folder / "SourceData"
     buses, generators, volumes = (_records(tables / f"{name}.csv") for name in ("bus", "gen", "storage"))
     series = _Series(folder, span, start)
@@ -227,6 +261,8 @@ def _read(folder: Path, span: Span, start: datetime, as_operated: bool) -> Sourc
         columns.check(
             source, table, ((str(next(iter(row.values()))), row) for row in _records(tables / f"{table}.csv"))
         )
+    if reserves:
+        _add_reserves(source, tables / "reserves.csv", series, buses, generators)
     known = (*THERMAL, "STORAGE", *KINDS)
     source.mention((row["GEN UID"] for row in generators if row["Unit Type"] not in known), "Left out, with no MW")
     source.notes += [
@@ -236,6 +272,7 @@ def _read(folder: Path, span: Span, start: datetime, as_operated: bool) -> Sourc
         if as_operated
         else "Every start costs as a cold start, up and down times are rounded up, and the nuclear unit must run.",
         "Series are capped at PMax. The CSP plant is curtailable solar: its heat store is not modelled.",
-        "Hydro and rooftop solar are must-take. The reserve products are not modelled.",
+        "Hydro and rooftop solar are must-take."
+        + " The reserve products are read only with grid.reserves." * (not reserves),
     ]
     return source

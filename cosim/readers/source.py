@@ -24,6 +24,7 @@ class Source:
     storage: list[Item] = field(default_factory=list)
     loads: list[Item] = field(default_factory=list)
     renewables: list[Item] = field(default_factory=list)
+    reserves: list[Item] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)  # what the file says, and the model does not follow
     defaults: Item = field(default_factory=dict)  # by dotted key, for what the scenario leaves out
@@ -57,6 +58,12 @@ def _list_under(lines: list[str], heading: str, names: Iterable[object]) -> None
     if listed := ", ".join(map(str, names)):
         place = next((place for place, line in enumerate(lines) if line.startswith(f"{heading}: ")), len(lines))
         lines[place : place + 1] = [f"{lines[place][:-1]}, {listed}." if lines[place:] else f"{heading}: {listed}."]
+
+
+def emergency_rating(normal: float | None, *higher: float | None) -> Item:
+    """The key for the first of these ratings that a file gives, unless that only repeats the normal one."""
+    given = next((rating for rating in higher if rating and 0 < rating < np.inf), None)
+    return {"emergency_mw": given} if given and given != normal else {}
 
 
 def unique_names(names: Sequence[str]) -> list[str]:

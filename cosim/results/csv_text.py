@@ -10,7 +10,7 @@ from cosim.errors import InputError
 
 ESCAPED_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
 TEXT_COLUMNS = ["time", "unit", "storage", "renewable", "line", "from_bus", "to_bus", "bus", "kind", "element"]
-TEXT_COLUMNS += ["operator", "status", "reason"]
+TEXT_COLUMNS += ["operator", "status", "reason", "reserve", "lost_line", "cause"]
 DECIMALS = 6
 
 

@@ -21,10 +21,14 @@ def window_money(tables: dict[str, pd.DataFrame]) -> tuple[list[list[Any]], dict
         table = table.assign(day=(table.hour - 1) // DAY_H, kind=kind, element=table[kind])
         rows += table.groupby(COLUMNS[:3], sort=False)[COLUMNS[3:]].sum().reset_index().to_numpy().tolist()
     sums = {
-        "load_payment": ((buses.load_mw - buses.shed_mw + buses.surplus_mw) * buses.price).sum(),
+        "load_payment": buses.get("payment", (buses.load_mw - buses.shed_mw + buses.surplus_mw) * buses.price).sum(),
         "revenue": sum(table.revenue.sum() for table in sellers.values()),
         "congestion_rent": tables["lines"].congestion_rent.sum(),
     }
+    if (awards := tables.get("reserve_awards")) is not None:  # the loads pay for reserve too
+        by_day = awards.assign(day=(awards.hour - 1) // DAY_H).groupby(COLUMNS[:3]).revenue.sum().to_dict()
+        rows = [[*row[:4], row[4] + (paid := by_day.get(tuple(row[:3]), 0.0)), row[5], paid] for row in rows]
+        sums |= {key: sums.get(key, 0) + awards.revenue.sum() for key in ("load_payment", "revenue", "reserve_payment")}
     if units.co2_t.notna().any():
         sums["co2_t"] = units.co2_t.sum()
     return rows, {key: float(value) for key, value in sums.items()}
@@ -36,13 +40,16 @@ class Ledger:
     def __init__(self) -> None:
         self._accounts: dict[tuple[str, str], list[float]] = {}  # energy, revenue, cost, make-whole of past days
         self._today: dict[tuple[str, str], tuple[int, float]] = {}  # the latest day, and its loss so far
+        self._reserve: dict[tuple[str, str], float] = {}  # the part of the revenue that is for reserve
 
     def add(self, rows: list[list[Any]]) -> None:
-        for day, kind, element, energy, revenue, cost in rows:
+        for day, kind, element, energy, revenue, cost, *for_reserve in rows:
             account = self._accounts.setdefault((kind, element), [0.0] * 4)
             last_day, loss = self._today.get((kind, element), (day, 0.0))
             closed = max(loss, 0) if day != last_day else 0
             account[:] = [old + new for old, new in zip(account, (energy, revenue, cost, closed), strict=True)]
+            if for_reserve:
+                self._reserve[kind, element] = self._reserve.get((kind, element), 0) + for_reserve[0]
             if kind == "unit":
                 self._today[kind, element] = day, loss * (day == last_day) + cost - revenue
 
@@ -52,4 +59,5 @@ class Ledger:
             for key, account in self._accounts.items()
         ]
         table = pd.DataFrame(rows, columns=[*COLUMNS[1:], "make_whole"])
-        return table.assign(profit=table.revenue + table.make_whole - table.cost)
+        table = table.assign(profit=table.revenue + table.make_whole - table.cost)
+        return table.assign(reserve_revenue=list(self._reserve.values())) if self._reserve else table

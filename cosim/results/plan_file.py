@@ -65,6 +65,18 @@ def later_parts(problem: Problem) -> dict[str, Any]:
         parts["hourly limits and costs"] = [
             item for name, (places, values) in system.changes.series.items() for item in (name, places, values[hours])
         ]
+    if system.grid.guarded.any():
+        parts["security"] = [system.grid.guarded, system.grid.emergency_mw, system.penalties.security]
+    if len(reserves := system.reserves):
+        parts["reserve products"] = [
+            reserves.up,
+            reserves.within_h,
+            reserves.shortfall_price,
+            reserves.counts,
+            reserves.may_give,
+            reserves.ramp_mw_per_h,
+            problem.system_at(0).reserves.required_mw,
+        ]
     if not storage.real.all():
         parts["energy for later plans"] = [problem.final_mwh]
     return parts

@@ -96,6 +96,8 @@ def _run_words(summary: Summary) -> list[str]:
     ]
     if summary["shed_mwh"]:
         lines.append(f"{summary['shed_mwh']:,.6g} MWh of load was shed.")
+    if summary.get("reserve_shortfall_mwh"):
+        lines.append(f"{summary['reserve_shortfall_mwh']:,.6g} MWh of reserve was short.")
     for kind, found in summary["violations_by_kind"].items():
         lines.append(
             f"{count(found['count'], 'violation')} of the kind {kind}; the largest is "

@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from cosim import tolerances
+from cosim.results.payments import Payments
 from cosim.scenario.scenario import Scenario
 from cosim.simulation.accounts import Account
 from cosim.simulation.window import Window
@@ -34,7 +36,7 @@ def window_tables(scenario: Scenario, window: Window, account: Account) -> dict[
     violations = [
         (row.hour + 1, scenario.time_of(row.hour), row.kind, row.element, row.amount) for row in account.violations
     ]
-    real, arriving = slice(int(storage.real.sum())), np.append(np.ones(len(grid.lines)), grid.links.efficiency)
+    real, paid = slice(int(storage.real.sum())), Payments(window)
     stores = {
         "charge_mw": decision.charge_mw,
         "discharge_mw": decision.discharge_mw,
@@ -42,22 +44,24 @@ def window_tables(scenario: Scenario, window: Window, account: Account) -> dict[
         "safe_low_mwh": safe[0],
         "safe_high_mwh": safe[1],
         "value_per_mwh": decision.storage_value,
-        "revenue": (decision.discharge_mw - decision.charge_mw) * price[:, storage.bus],
+        "revenue": paid["storage"],
         "spill_mw": decision.spill_mw,
         "cost": account.costs["storage"],
-    }
-    return {
+    } | paid.columns("storage")
+    at_buses = {"day_ahead_price": paid.ahead["buses"].price, "payment": paid["buses"]} if paid.ahead else {}
+    tables = {
         "units": table(
             "unit",
             units.names,
             on=window.on.astype(int),
             mw=decision.unit_mw,
             cost=account.costs["units"],
-            revenue=decision.unit_mw * price[:, units.bus],
+            revenue=paid["units"],
             co2_t=decision.unit_mw * units.co2_t_per_mwh,
             planned_on=window.plan.on[kept].astype(int),
             box_low_mw=cover.low_mw[kept] if cover else np.nan,
             box_high_mw=cover.high_mw[kept] if cover else np.nan,
+            **paid.columns("units"),
         ),
         "storage": table(
             "storage",
@@ -72,9 +76,10 @@ def window_tables(scenario: Scenario, window: Window, account: Account) -> dict[
             used_mw=decision.used_mw,
             low_mw=known.low[:, renewable],
             high_mw=known.high[:, renewable],
-            revenue=decision.used_mw * price[:, sources.renewable_bus],
+            revenue=paid["renewables"],
             expected_mw=known.forecast[:, renewable],
             cost=account.costs["renewables"],
+            **paid.columns("renewables"),
         ),
         "lines": table(
             "line",
@@ -83,8 +88,9 @@ def window_tables(scenario: Scenario, window: Window, account: Account) -> dict[
             to_bus=buses[ends],
             flow_mw=flows,
             limit_mw=np.append(grid.limit_mw, grid.links.limit_mw),
-            congestion_rent=flows * (arriving * price[:, ends] - price[:, starts]),
+            congestion_rent=paid["lines"],
             cost=np.hstack([np.zeros(window.flows.line_mw.shape), account.costs["links"]]),
+            **paid.columns("lines"),
         ),
         "buses": table(
             "bus",
@@ -93,6 +99,7 @@ def window_tables(scenario: Scenario, window: Window, account: Account) -> dict[
             shed_mw=decision.shed_mw,
             surplus_mw=decision.surplus_mw,
             price=price,
+            **paid.columns("buses") | at_buses,
         ),
         "hours": pd.DataFrame(
             {
@@ -112,3 +119,35 @@ def window_tables(scenario: Scenario, window: Window, account: Account) -> dict[
         ),
         "violations": pd.DataFrame(violations, columns=["hour", "time", "kind", "element", "amount"]),
     }
+    if scenario.spec.security:
+        rows = [(row.hour + 1, scenario.time_of(row.hour), *row[1:]) for row in window.after_losses]
+        tables["security"] = pd.DataFrame(rows, columns=["hour", "time", "line", "lost_line", "flow_mw", "limit_mw"])
+    if len(reserves := system.reserves):
+        tables["reserves"] = table(
+            "reserve",
+            reserves.names,
+            required_mw=window.required_mw,
+            held_mw=reserves.held_mw(np.asarray(decision.reserve_mw)),
+            shortfall_mw=window.reserve_shortfall_mw,
+            price=decision.reserve_price,
+            **{"day_ahead_price": paid.ahead["reserves"].price[..., 0]} if paid.ahead else {},
+        )
+        tables["reserve_awards"] = _awards(window, paid, times)
+    return tables
+
+
+def _awards(window: Window, paid: Payments, times: list[str]) -> pd.DataFrame:
+    """A row for each provider that holds anything of a product, or has sold anything of it."""
+    system = window.problem.system
+    columns = {"mw": np.asarray(window.decision.reserve_mw), "revenue": paid["reserves"]} | paid.columns("reserves")
+    hour, product, provider = found = np.nonzero(
+        columns["mw"] + columns.get("day_ahead_mw", 0) > tolerances.ROUND_OFF_MW
+    )
+    keys = {
+        "hour": window.first + hour + 1,
+        "time": np.array(times, dtype=object)[hour],
+        "reserve": np.array(system.reserves.names, dtype=object)[product],
+        "kind": np.where(provider < len(system.units), "unit", "storage").astype(object),
+        "element": np.array(system.units.names + system.storage.names, dtype=object)[provider],
+    }
+    return pd.DataFrame(keys | {name: values[found] for name, values in columns.items()})

@@ -54,7 +54,7 @@ def slope_bounds(block: HourBlock) -> tuple[Floats, Floats]:
     )
     local = np.where(sources.curtailable, penalties.curtail, max(penalties.shed, penalties.surplus) * reach)
     cost = np.abs(sources.cost_per_mwh)
-    return -(penalties.highest + penalties.overload * spread) * reach - cost, local + cost
+    return -(penalties.highest + max(penalties.overload, penalties.security) * spread) * reach - cost, local + cost
 
 
 def _dual(block: HourBlock, base: Floats, bounds: tuple[Floats, Floats]) -> tuple[Lp, Ints]:

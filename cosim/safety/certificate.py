@@ -21,7 +21,7 @@ from cosim.system.problem import Penalties, Problem
 
 MOST_VERTICES = 1000
 PROOF_SECONDS = 60.0  # for one hour's affine rule or MILP; past it the hour is left unproven
-ONE_PER_MW = Penalties(shed=1, surplus=1, overload=1, curtail=0, final_energy=1)
+ONE_PER_MW = Penalties(shed=1, surplus=1, overload=1, curtail=0, final_energy=1, security=1)
 
 
 @dataclass(frozen=True, eq=False)

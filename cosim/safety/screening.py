@@ -37,7 +37,10 @@ def lines_at_risk(block: HourBlock, hour_set: HourSet) -> Ints:
 
     ends = np.zeros((2, len(base)))
     ends[:, network.matters] = ranges(np.flatnonzero(network.matters))
-    return network.at_risk(*ends)
+    numbers = network.at_risk(*ends)
+    after = numbers[network.is_after_loss(numbers)]  # the two lines of such a flow seldom peak together
+    (least_mw, most_mw), (low, high) = ranges(after), network.limits(after)
+    return np.setdiff1d(numbers, after[(least_mw >= low) & (most_mw <= high)])
 
 
 def limit_lines_at_risk(block: HourBlock, hour_set: HourSet) -> None:

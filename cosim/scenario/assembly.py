@@ -7,7 +7,7 @@ from cosim.readers.numbers import is_empty
 from cosim.readers.source import Source
 from cosim.readers.tables import fold, read_table
 from cosim.scenario.loading import ELEMENT_LISTS, find_element
-from cosim.schema.elements import Load, Renewable, Section, Store, TableFile, Unit
+from cosim.schema.elements import Load, Renewable, Reserve, Section, Store, TableFile, Unit
 from cosim.schema.messages import SINGULAR, Problems, nearest
 from cosim.schema.origins import Located, Origin
 from cosim.schema.sections import Additions, GridSection, ScenarioFile
@@ -53,6 +53,9 @@ def take_from(spec: ScenarioFile, source: Source, label: str, problems: Problems
         spec.grid.dc_lines = own.dc_lines
     wanted = {name: getattr(source, name) for name in SECTIONS if getattr(spec, name) is None}
     given = problems.validate(Additions, Located(origin, _located(wanted, origin)))
+    spec.reserves = [
+        problems.validate(Reserve, Located(origin, product)) for product in source.reserves
+    ] + spec.reserves
     for name in wanted:
         setattr(spec, name, getattr(given, name))
 
@@ -77,6 +80,8 @@ def add_own(spec: ScenarioFile, same_bus: dict[str, str]) -> None:
     for item in (item for name in SECTIONS for item in elements(spec, name)):
         if item.bus in same_bus:
             item.bus = same_bus[item.bus]
+    for product in (product for product in spec.reserves if product.buses):
+        product.buses = [same_bus.get(bus, bus) for bus in product.buses or ()]
 
 
 def _changed(item: Item, changes: dict[str, Any], origin: Origin, owner: str, problems: Problems) -> Item:

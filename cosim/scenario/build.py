@@ -13,6 +13,7 @@ from cosim.history.fitting import Fitter
 from cosim.history.record import Record
 from cosim.scenario.assembly import elements
 from cosim.scenario.hourly import by_hour, link_range, unit_range, widest, within_reach
+from cosim.scenario.services import build_reserves, guarded_lines
 from cosim.schema.elements import Store, Unit
 from cosim.schema.sections import GridSection, ScenarioFile
 from cosim.system.arrays import Floats, Ints
@@ -45,7 +46,8 @@ def _buses(grid: GridSection, items: Sequence[Any], key: str = "bus") -> Ints:
     return np.array([position[getattr(item, key)] for item in items], dtype=int)
 
 
-def build_grid(grid: GridSection) -> Grid:
+def build_grid(spec: ScenarioFile) -> Grid:
+    grid, (guarded, emergency) = spec.grid, guarded_lines(spec)
     lines, links = grid.lines, grid.dc_lines
     reactance = _column(lines, "x_pu") * _column(lines, "tap")
     mw_per_rad, shift = (
@@ -63,6 +65,8 @@ def build_grid(grid: GridSection) -> Grid:
         angle_mw=np.sort((angles - shift) * np.where(mw_per_rad == 0, 1, mw_per_rad), axis=0),
         limit_mw=_column(lines, "limit_mw"),
         in_service=_column(lines, "in_service") > 0,
+        guarded=guarded,
+        emergency_mw=emergency,
         dc_lines=_names(links),
         links=Links(
             from_bus=_buses(grid, links, "from_bus"),
@@ -180,15 +184,21 @@ def _build_changes(spec: ScenarioFile) -> Changes:
     for position, store in enumerate(_stores(spec)):
         if isinstance(store.inflow_mw, list):
             found["inflow_mw"][position] = by_hour(store.inflow_mw)
+    for position, product in enumerate(spec.reserves):
+        if isinstance(product.mw, list):
+            found["required_mw"][position] = by_hour(product.mw)
     return Changes(
         {name: (np.array(list(series)), np.array(list(series.values())).T) for name, series in found.items()}
     )
 
 
 def build_system(spec: ScenarioFile) -> System:
-    penalties = Penalties(**{key: getattr(spec.penalties, f"{key}_per_mwh") for key in Penalties.__annotations__})
-    parts = build_grid(spec.grid), build_units(spec), _build_storage(spec), build_sources(spec)
-    return System(*parts, penalties, _build_changes(spec))
+    prices = {key: getattr(spec.penalties, f"{key}_per_mwh") for key in Penalties.__annotations__}
+    penalties, storage = Penalties(**prices | {"security": prices["security"] or 0}), _build_storage(spec)
+    reserves = build_reserves(spec, int((~storage.real).sum()))
+    return System(
+        build_grid(spec), build_units(spec), storage, build_sources(spec), penalties, reserves, _build_changes(spec)
+    )
 
 
 def source_series(spec: ScenarioFile, renewable_key: str, load_key: str | None = None) -> Floats:

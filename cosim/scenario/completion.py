@@ -35,7 +35,7 @@ def apply_scale(spec: ScenarioFile) -> None:
     for store in elements(spec, "storage"):
         _multiply(store, STORE_SIZES, scale.storage)
     for line in spec.grid.lines:
-        _multiply(line, ("limit_mw",), scale.line_limits)
+        _multiply(line, ("limit_mw", "emergency_mw"), scale.line_limits)
     spec.scale = Scale()
 
 
@@ -75,6 +75,11 @@ def fill_defaults(spec: ScenarioFile, notes: list[str]) -> None:
         load.bus = None if load.shares else load.bus or "1"
     if spec.penalties.final_energy_per_mwh is None:
         spec.penalties.final_energy_per_mwh = spec.penalties.shed_per_mwh / 5
+    prices = spec.penalties
+    if spec.security and prices.security_per_mwh is None:
+        prices.security_per_mwh = min(prices.shed_per_mwh, prices.surplus_per_mwh, prices.overload_per_mwh) / 2
+    for product in spec.reserves:
+        product.shortfall_per_mwh = product.shortfall_per_mwh or prices.shed_per_mwh / 10
     spec.operator.horizon_h, spec.operator.replan_every_h = cadence(spec)
     notice, beyond = (
         max((unit.notice_h or 0 for unit in spec.units or []), default=0),
@@ -108,6 +113,11 @@ def add_outages_for_low_limits(spec: ScenarioFile, notes: list[str]) -> None:
 
 def draw_actuals(spec: ScenarioFile, notes: list[str]) -> None:
     """Sources that have actuals keep them, and the budget goes to the others."""
+    if spec.actuals == "forecast":
+        for item in sources_of(spec):
+            item.actual_mw = getattr(item, forecast_key(item))[: spec.hours]
+        spec.actuals = "given"
+        notes.append("The actuals are the forecasts.")
     sources, uncertainty = sources_of(spec), build_uncertainty(spec).window(0, spec.hours)
     missing = np.array([item.actual_mw is None for item in sources])
     random = np.random.default_rng([spec.seed, 0])

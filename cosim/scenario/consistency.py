@@ -12,8 +12,9 @@ from cosim.scenario.build import build_grid
 from cosim.scenario.hourly import link_range
 from cosim.scenario.loading import ELEMENT_LISTS
 from cosim.scenario.plant_faults import Faults, link_faults, store_faults, unit_faults
+from cosim.scenario.services import check_security, reserve_faults, without_security
 from cosim.scenario.timeline import cadence, forecast_key, kind_of, sources_of
-from cosim.schema.elements import DcLine, Load, Store, Unit
+from cosim.schema.elements import DcLine, Load, Reserve, Store, Unit
 from cosim.schema.messages import SINGULAR, Problems, nearest
 from cosim.schema.sections import ScenarioFile
 
@@ -74,6 +75,8 @@ def check_elements(spec: ScenarioFile, problems: Problems) -> None:
                 faults += unit_faults(item)
             elif isinstance(item, Store):
                 faults += store_faults(item, min(horizon, data_h))
+            elif isinstance(item, Reserve):
+                faults += reserve_faults(spec, item)
             elif hasattr(item, "actual_mw"):
                 faults += _series_faults(item)
             elif item.from_bus == item.to_bus and (origin := item.origin()) and origin.line:
@@ -82,6 +85,7 @@ def check_elements(spec: ScenarioFile, problems: Problems) -> None:
                 faults += link_faults(item)
             for key, text in faults:
                 problems.add(item, key, f"{kind} {item.name} {text}")
+    check_security(spec, problems)
     if every > horizon:
         text = f"operator.replan_every_h is {every}, past horizon_h {horizon}. Raise horizon_h to at least {every}."
         problems.add(spec.operator, "replan_every_h", text)
@@ -94,7 +98,7 @@ def check_supply(spec: ScenarioFile, problems: Problems) -> None:
     """A load that nothing can reach is a mistake in the data, not a case for shedding."""
     if not spec.loads:
         problems.add(spec, "loads", "there is no load. Add one, as in `loads: [{mw: 100}]`.")
-    grid = build_grid(spec.grid)
+    grid = build_grid(without_security(spec))
     island, position = grid.network().island, {bus: index for index, bus in enumerate(grid.buses)}
     feeding = [item.bus for name in ("units", "storage", "renewables") for item in elements(spec, name)]
     feeding += [bus for load in elements(spec, "loads") for bus, share in (load.shares or {}).items() if share < 0]

@@ -11,6 +11,7 @@ PLANT_SERIES = {
     "units": ("p_min_mw", "p_max_mw", "fixed_mw", "cost_per_mwh", "no_load_cost_per_h"),
     "storage": ("inflow_mw",),
     "grid.dc_lines": ("min_mw", "max_mw", "fixed_mw"),
+    "reserves": ("mw",),
 }
 
 

@@ -15,7 +15,7 @@ from cosim.readers.yaml_text import parse_yaml
 from cosim.schema.origins import Located, Origin
 from cosim.schema.times import order_is_open, parse_time
 
-ELEMENT_LISTS = ("units", "storage", "loads", "renewables", "grid.lines", "grid.dc_lines")
+ELEMENT_LISTS = ("units", "storage", "loads", "renewables", "grid.lines", "grid.dc_lines", "reserves")
 COMMAND_LINE = Origin("--set")
 
 

@@ -14,9 +14,11 @@ from cosim.readers.source import Source
 from cosim.scenario import assembly, completion, rules
 from cosim.scenario.assembly import elements
 from cosim.scenario.bounds import fill_bounds
+from cosim.scenario.build import build_grid
 from cosim.scenario.consistency import check_elements, check_supply, link_warnings
 from cosim.scenario.loading import with_start_settled
 from cosim.scenario.past import keep_history
+from cosim.scenario.services import security_warnings
 from cosim.scenario.timeline import fill_series, span_of
 from cosim.schema.messages import Problems
 from cosim.schema.origins import Located, Origin
@@ -46,8 +48,8 @@ def _read_source(spec: ScenarioFile, net: Any, problems: Problems) -> Source | N
         if net is not None:
             return from_net(net, "the pandapower net")
         if grid.file is not None:
-            return read_grid_file(Path(grid.file), span_of(spec), as_operated)
-        return None if grid.builtin is None else read_builtin(grid.builtin, span_of(spec), as_operated)
+            return read_grid_file(Path(grid.file), span_of(spec), as_operated, grid.reserves)
+        return None if grid.builtin is None else read_builtin(grid.builtin, span_of(spec), as_operated, grid.reserves)
     raise InputError(*problems.messages)  # without the grid, every later check would mislead
 
 
@@ -93,6 +95,12 @@ def resolve(data: Located, net: Any = None) -> Resolved:
             spec.grid,
             "as_operated",
             "grid.as_operated is true, but the grid is not RTS-GMLC. Remove it, and give the units notice_h.",
+        )
+    if spec.grid.reserves and not (source and source.reserves):
+        problems.add(
+            spec.grid,
+            "reserves",
+            "grid.reserves is true, but the grid has no reserve products. List them under `reserves`.",
         )
     if source:
         notes += source.notes
@@ -143,5 +151,9 @@ def resolve(data: Located, net: Any = None) -> Resolved:
     network = source.network if source and not rewired else None
     spec.edits, spec.unit_table, spec.synthetic = {}, None, Synthetic()
     assert code
-    warnings = list(dict.fromkeys([*(source.warnings if source else []), *link_warnings(spec)]))
+    warnings = list(
+        dict.fromkeys(
+            [*(source.warnings if source else []), *link_warnings(spec), *security_warnings(spec, build_grid(spec))]
+        )
+    )
     return Resolved(spec, list(dict.fromkeys(warnings + notes)), warnings, code, network, fitted_box)

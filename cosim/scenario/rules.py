@@ -8,6 +8,7 @@ import numpy as np
 from cosim.scenario.assembly import elements
 from cosim.scenario.build import build_grid, build_sources, build_units
 from cosim.scenario.hourly import by_hour, is_readable, widest
+from cosim.scenario.services import without_security
 from cosim.schema.elements import Renewable, Store, Unit
 from cosim.schema.sections import ScenarioFile
 from cosim.system.arrays import Floats
@@ -83,7 +84,7 @@ def add_synthetic(spec: ScenarioFile, notes: list[str]) -> None:
     rule = spec.synthetic
     if not (rule.line_limit_margin or rule.wind_farms or rule.batteries) or not spec.loads:
         return
-    loads, grid = _bus_loads(spec), build_grid(spec.grid)
+    loads, grid = _bus_loads(spec), build_grid(without_security(spec))
     network, first = grid.network(), spec.start.hour if spec.start else 0
     if rule.line_limit_margin:
         _limit_lines(spec, loads[:, loads.sum(axis=0).argmax()], rule.line_limit_margin)
@@ -116,7 +117,7 @@ def add_synthetic(spec: ScenarioFile, notes: list[str]) -> None:
 
 def _limit_lines(spec: ScenarioFile, load_mw: Floats, margin: float) -> None:
     """The flows come from a merit-order dispatch that knows no lines, no minimum outputs and no renewables."""
-    units, grid = build_units(spec), build_grid(spec.grid)
+    units, grid = build_units(spec), build_grid(without_security(spec))
     widths = np.column_stack([units.p_min_mw, units.segment_mw]).ravel()
     costs = np.column_stack([units.segment_cost[:, 0], units.segment_cost]).ravel().round(6)
     level = np.unique(costs, return_inverse=True)[1]
@@ -125,4 +126,5 @@ def _limit_lines(spec: ScenarioFile, load_mw: Floats, margin: float) -> None:
     output = (widths * (taken / np.maximum(offered, 1e-12))[level]).reshape(len(units), -1).sum(axis=1)
     flows = grid.network().flows(np.bincount(units.bus, output, len(load_mw)) - load_mw)
     for line, flow in zip(spec.grid.lines, flows.tolist(), strict=True):
+        line.emergency_mw = None
         line.limit_mw = float(math.ceil(max(margin * abs(flow), LEAST_LIMIT_SHARE * load_mw.sum())))

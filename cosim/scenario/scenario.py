@@ -83,6 +83,8 @@ class Scenario:
                 f"  set         {self.set_in_words()}",
                 f"  operator    {operator.name}, {operator.horizon_h} h ahead every {operator.replan_every_h} h",
                 f"  outages     {len(self.outages)}",
+                *[f"  security    the loss of any one of {system.grid.guarded.sum()} lines"] * bool(self.spec.security),
+                *[f"  reserves    {', '.join(system.reserves.names)}"] * bool(self.spec.reserves),
             ]
         )
 
@@ -100,7 +102,7 @@ class Scenario:
     @cached_property
     def input_hash(self) -> str:
         """The same in every release, for a scenario that uses no later key."""
-        left_out = later_defaults(self.spec)
+        left_out = later_defaults(self.spec, ("fuel", "currency", *["emergency_mw"] * (self.spec.security is None)))
         left_out["operator"] = left_out.get("operator", {}) | later_defaults(self.options)
         left_out |= dict.fromkeys(SPENT_KEYS, True)
         text = self.spec.model_dump_json(exclude_none=True, exclude=left_out) + (self.operator_code.text or "")

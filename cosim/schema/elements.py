@@ -115,6 +115,8 @@ class Line(Element):
     """Reactance on `base_mva`. Not 0."""
     limit_mw: Positive | None = None
     """Left out: unlimited."""
+    emergency_mw: Positive | None = None
+    """Its limit after the loss of another line. Default: `security.rating` times `limit_mw`."""
     tap: Positive = 1
     """Off-nominal turns ratio."""
     shift_deg: Number = 0
@@ -274,6 +276,27 @@ class Renewable(Uncertain, Element):
     """A label. `scale.wind` applies to the kind wind."""
     cost_per_mwh: Number = 0
     """For each MWh that is used."""
+
+
+class Reserve(Section):
+    """A reserve product. It is bought together with energy, in the plan and in the dispatch."""
+
+    name: Name
+    """Unique among the products."""
+    direction: Literal["up", "down"] = "up"
+    """Whether it is room to give more, or to give less."""
+    mw: Series
+    """The requirement."""
+    within_min: Annotated[float, Field(gt=0, le=1440)] = 60
+    """A running unit holds what it can ramp in this time. A store holds what it can keep up for an hour."""
+    buses: list[Name] | None = None
+    """Where it must be held. Left out: anywhere."""
+    providers: list[Name] | None = None
+    """The units and stores that may hold it. Left out: all."""
+    counts_toward: list[Name] = []
+    """Other products of its direction, whose requirements it meets as well."""
+    shortfall_per_mwh: Positive | None = None
+    """Price of what is missing. Default: a tenth of `shed_per_mwh`."""
 
 
 class Event(Section):

@@ -14,7 +14,7 @@ from cosim.schema.origins import Origin
 
 Model = TypeVar("Model", bound=BaseModel)
 SINGULAR = {"units": "unit", "storage": "store", "loads": "load", "renewables": "renewable", "events": "event"}
-SINGULAR |= {"lines": "line", "dc_lines": "DC line"}
+SINGULAR |= {"lines": "line", "dc_lines": "DC line", "reserves": "reserve"}
 
 
 def nearest(word: str, choices: Iterable[str]) -> str:

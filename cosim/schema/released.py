@@ -37,17 +37,22 @@ def _first_keys(model: type[BaseModel]) -> list[str]:
     return FIRST_OPTIONS.split() + [key for base in foreign for key in vars(base).get("__annotations__", {})]
 
 
-def later_defaults(value: Any) -> dict[Any, Any]:
+def later_defaults(value: Any, idle: tuple[str, ...] = ()) -> dict[Any, Any]:
     """The keys of a section, or of an operator's options, that came after format 1 and are at their default.
 
     The answer is nested as pydantic's `exclude` wants it. The options of a user's own operator are never among them.
+    The keys `idle` cannot change this scenario's tables, so they are left out at any value.
     """
     if isinstance(value, BaseModel):
         fields, first = type(value).model_fields, _first_keys(type(value))
         items = {key: getattr(value, key) for key in fields}
-        left_out = {key: True for key, field in fields.items() if key not in first and items[key] == field.default}
+        left_out = {
+            key: True
+            for key, field in fields.items()
+            if key in idle or (key not in first and items[key] == field.default)
+        }
     elif isinstance(value, dict) or (isinstance(value, list) and value and isinstance(value[0], BaseModel)):
         items, left_out = value if isinstance(value, dict) else dict(enumerate(value)), {}  # type: ignore[arg-type]
     else:
         return {}
-    return {key: inner for key, item in items.items() if (inner := later_defaults(item))} | left_out
+    return {key: inner for key, item in items.items() if (inner := later_defaults(item, idle))} | left_out

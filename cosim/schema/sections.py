@@ -3,7 +3,7 @@
 from datetime import date, datetime
 from typing import Annotated, Any, Literal
 
-from pydantic import ConfigDict, Field, field_validator
+from pydantic import ConfigDict, Discriminator, Field, Tag, field_validator
 
 from cosim import limits
 from cosim.schema.elements import (
@@ -16,6 +16,7 @@ from cosim.schema.elements import (
     Number,
     Positive,
     Renewable,
+    Reserve,
     Section,
     Series,
     Share,
@@ -57,6 +58,8 @@ class GridSection(Section):
     """One of pandapower's networks, such as case118, or rts_gmlc from the `rts` extra."""
     as_operated: bool | None = None
     """For RTS-GMLC: hot, warm and cold starts, and a notice for each unit. Default: true with `set: history`."""
+    reserves: bool = False
+    """For RTS-GMLC: read its own reserve products."""
     base_mva: Positive = 100
     """The base of per-unit values."""
     buses: list[Name] | None = None
@@ -158,6 +161,21 @@ class PenaltiesSection(Section):
     """Curtailed renewable output."""
     final_energy_per_mwh: Positive | None = None
     """Energy under `final_mwh` at a plan's end. Default: a fifth of `shed_per_mwh`."""
+    security_per_mwh: Positive | None = None
+    """Flow past a limit after a loss. Default: half the lowest of the first three."""
+
+
+class Security(Section):
+    """Flows stay within their limits after the loss of any one of these lines, in the plan, the dispatch and the
+    proof."""
+
+    lines: Annotated[
+        Annotated[Literal["all"], Tag("<all>")] | Annotated[list[Name], Tag("<list>")],
+        Discriminator(lambda value: "<list>" if isinstance(value, list) else "<all>"),
+    ] = "all"
+    """AC lines. One whose loss would cut off buses is left out."""
+    rating: Positive = 1
+    """Limits after a loss, as a multiple of `limit_mw`. A line's `emergency_mw` comes first."""
 
 
 class OperatorSection(Section):
@@ -229,6 +247,15 @@ class ScenarioFile(Section):
     """The set."""
     reserve_mw: Series | None = None
     """Spinning reserve that `deterministic` holds, in place of its default shares."""
+    reserves: list[Reserve] = []
+    """Reserve products, for every operator."""
+    security: Security | None = None
+    """N-1 security as a constraint."""
+    market: Literal["real_time", "two_settlement"] = "real_time"
+    """With `two_settlement`, the forecast's dispatch is paid at its own prices, and the difference at real-time
+    ones."""
+    actuals: Literal["given", "forecast"] = "given"
+    """With `forecast`, every source comes as forecast, for a production-cost study."""
     penalties: PenaltiesSection = PenaltiesSection()
     """Prices of violations."""
     operator: OperatorSection = OperatorSection()

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from cosim import tolerances
 from cosim.checks.findings import ADVISORY, CHARGED_AS, Finding
 from cosim.simulation.breaches import beyond, broken_limits
 from cosim.simulation.window import Window
@@ -41,6 +42,7 @@ def _shortfalls(window: Window) -> Iterator[Finding]:
     if np.isfinite(grid.angle_mw).any():
         closed = grid.in_service & window.works("lines")
         yield from window.findings("angle", grid.lines, np.maximum(beyond(flows, *grid.angle_mw), 0) * closed)
+    yield from (found for row in window.after_losses if (found := row.finding()).amount > tolerances.POWER_MW)
     forced = np.clip(0, *window.link_range_mw)
     yield from window.findings("link_schedule", grid.dc_lines, (forced - decision.dc_mw) * np.sign(forced))
     fuelled = [system.units.names[unit] for unit in storage.fuels[~storage.real]]
@@ -69,6 +71,10 @@ def settle(window: Window) -> Account:
     penalty = system.penalties.curtail * curtailed
     penalty += sum(getattr(system.penalties, price) * amounts[kind] for kind, price in CHARGED_AS.items())
     guaranteed, operating = window.flags("guaranteed"), sum(float(cost.sum()) for cost in costs.values())
+    extra = {"insecure_mwh": amounts["insecure"]} if system.grid.guarded.any() else {}
+    if len(system.reserves):
+        extra["reserve_shortfall_mwh"] = float(window.reserve_shortfall_mw.sum())
+        penalty += float((window.reserve_shortfall_mw @ system.reserves.shortfall_price).sum())
     totals = {
         "total_cost": operating + penalty,
         "operating_cost": operating,
@@ -82,4 +88,4 @@ def settle(window: Window) -> Account:
             for finding in violations
         ),
     }
-    return Account(costs, violations, totals)
+    return Account(costs, violations, totals | extra)

@@ -1,6 +1,7 @@
 """Decisions that the plant cannot carry out. A sound operator has none."""
 
 from collections.abc import Iterator
+from operator import attrgetter
 
 import numpy as np
 
@@ -56,10 +57,34 @@ def _of_stores(window: Window) -> Iterator[Finding]:
     yield from window.findings("storage_limit", storage.names, np.maximum.reduce(excess) * storage.real)
 
 
+def _of_reserves(window: Window) -> Iterator[Finding]:
+    system, decision = window.problem.system, window.decision
+    reserves, storage, count, awards = (
+        system.reserves,
+        system.storage,
+        len(system.units),
+        np.asarray(decision.reserve_mw),
+    )
+    net, energy, works = decision.discharge_mw - decision.charge_mw, window.energy_mwh, window.works("storage")
+    room_up = np.minimum(storage.discharge_mw * works - net, (energy - storage.min_mwh) * storage.discharge_efficiency)
+    room_down = np.minimum(storage.charge_mw * works + net, (storage.capacity_mwh - energy) / storage.charge_efficiency)
+    least, most = (window.hourly(attrgetter(f"units.{key}")) * window.on for key in ("p_min_mw", "p_max_mw"))
+    excess = [np.abs(awards * ~reserves.may_give).sum(axis=1), -awards.min(axis=1)]
+    for chosen, room in (
+        (reserves.up, [most - decision.unit_mw, room_up]),
+        (~reserves.up, [decision.unit_mw - least, room_down]),
+    ):
+        excess.append(awards[:, chosen].sum(axis=1) - np.maximum(np.hstack(room), 0))
+    for due, ramp in reserves.ramp_limits():
+        excess.append(awards[:, due].sum(axis=1) - np.append(ramp, np.full(awards.shape[2] - count, np.inf)))
+    yield from window.findings("reserve_limit", system.units.names + storage.names, np.maximum.reduce(excess))
+
+
 def broken_limits(window: Window) -> Iterator[Finding]:
     sources, decision = window.problem.system.sources, window.decision
     yield from _of_units(window)
     yield from _of_stores(window)
+    yield from _of_reserves(window) if len(window.problem.system.reserves) else ()
     available = window.realisation[:, : sources.renewables]
     least = available * ~sources.curtailable[: sources.renewables]
     yield from window.findings("renewable_limit", sources.names, beyond(decision.used_mw, least, available))

@@ -8,7 +8,7 @@ from cosim import tolerances
 from cosim.checks.findings import Finding
 from cosim.checks.flows import FlowChecker, Flows
 from cosim.checks.network import build_network
-from cosim.checks.security import AcCheck, screen_n_minus_1
+from cosim.checks.security import AcCheck, AfterLoss, SecurityCheck, screen_n_minus_1
 from cosim.scenario.scenario import Scenario
 from cosim.system.arrays import Floats
 from cosim.system.decision import Decision, Observation, injections_mw
@@ -33,6 +33,7 @@ class Monitor:
         own = scenario.network or build_network(scenario.spec.grid)
         self._checker = FlowChecker(own, np.argsort(-capacity, kind="stable").tolist())
         self._ac = AcCheck(scenario.spec.grid) if scenario.spec.checks.ac else None
+        self._security = SecurityCheck(scenario.spec.grid, scenario.spec.security) if scenario.spec.security else None
 
     def check(self, hour: int, seen: Observation, decision: Decision) -> Reading:
         if not self._hourly:
@@ -62,3 +63,12 @@ class Monitor:
         if not hours:
             return self._checker.run_batch(injections, lines_out)
         return Flows(np.array([hour.line_mw for hour in hours]), np.array([hour.imbalance_mw for hour in hours]))
+
+    def after_losses(self, first: int, flows: Flows, lines_out: list[tuple[int, ...]]) -> list[AfterLoss]:
+        """The binding and the broken limits of `security`, in the hours from this one."""
+        if self._security is None:
+            return []
+        hours = enumerate(zip(lines_out, flows.line_mw, strict=True), first)
+        return [
+            row for hour, (out, mw) in hours for row in self._security.at_limit(hour, self._checker.topology(out), mw)
+        ]

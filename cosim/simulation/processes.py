@@ -12,15 +12,17 @@ import numpy as np
 import simpy
 
 from cosim.agents.protocol import Clairvoyant, Dispatcher, Operator, Plan, Progress, silent
+from cosim.dispatch.lookahead import PathDispatcher
 from cosim.errors import InputError
 from cosim.scenario.scenario import Scenario
 from cosim.simulation.guarantee import Guarantee, Standing
+from cosim.simulation.hours import day_ahead, running_units, stacked, step
 from cosim.simulation.monitor import Monitor, Reading
 from cosim.simulation.window import Seam, Window
-from cosim.system.arrays import Bools, Floats
+from cosim.system.arrays import Floats
 from cosim.system.deadline import Deadline
-from cosim.system.decision import Decision, Observation, injections_mw, state_after
-from cosim.system.problem import Problem, System
+from cosim.system.decision import Decision, Observation, injections_mw
+from cosim.system.problem import Problem
 from cosim.system.state import Down, State, working
 
 Process = Generator[simpy.Event, Any, None]
@@ -34,29 +36,6 @@ def make_plan(operator: Operator[Any], problem: Problem, progress: Progress = si
         raise InputError(f"{type(operator).__name__}.plan must return a cosim.Plan whose `on` has the shape {wanted}.")
     summary = plan.summary.model_copy(update={"seconds": round(clock.spent_s, 3), "first_hour": problem.first_hour + 1})
     return replace(plan, on=np.asarray(plan.on, dtype=bool), summary=summary)
-
-
-def running_units(problem: Problem, plan: Plan, hour: int, state: State, down: Down) -> Bools:
-    """The plan's commitment. A unit that an outage stopped rejoins it once its down and up times allow."""
-    units = problem.system.units
-    on: Bools = plan.on[hour] & working(len(units), down.units)
-    for unit in np.flatnonzero(on & ~state.on & plan.on[hour - 1]) if hour else ():
-        on[unit] = -state.clock_h[unit] >= units.rest_h[unit] and plan.on[hour:, unit][: units.min_up_h[unit]].all()
-    return on
-
-
-def _completed(system: System, seen: Observation, decision: Decision) -> Decision:
-    """The decision with what it left open. The accounts say if it was not free to start or to stop a unit."""
-    on, storage = seen.on if decision.on is None else np.asarray(decision.on, dtype=bool), system.storage
-    if on.shape != seen.on.shape:
-        raise InputError(f"A Decision's `on` has the shape {on.shape}. Give one value for each unit.")
-    discharge, spill = decision.discharge_mw, decision.spill_mw
-    if not storage.real.all():
-        discharge = np.where(storage.real, discharge, decision.unit_mw[storage.fuels])
-    if spill is None:
-        energy = storage.kept_mwh(seen.state.energy_mwh) + storage.gain_mwh(decision.charge_mw, discharge)
-        spill = np.clip(energy + storage.inflow_mw - storage.capacity_mwh, 0, storage.inflow_mw)
-    return replace(decision, on=on, discharge_mw=discharge, spill_mw=spill)
 
 
 @dataclass(eq=False)
@@ -73,6 +52,7 @@ class _Shared:
     log: list[tuple[Observation, Decision, State, Reading]] = field(default_factory=list)
     standings: list[Standing] = field(default_factory=list)
     events: list[dict[str, Any]] = field(default_factory=list)
+    ahead: Decision | None = None
 
     def record(self, process: str, event: str, **details: Any) -> None:
         self.events.append({"hour": int(self.env.now) + 1, "process": process, "event": event, **details})
@@ -139,6 +119,14 @@ class Simulation:
         else:
             dispatcher = self._operator.dispatcher(problem, plan)
         shared.record("operator", "plan", hours=problem.hours, certified=plan.summary.certified)
+        if self._priced and self.scenario.spec.market == "two_settlement":
+            blind = (
+                dispatcher
+                if shown is None
+                else PathDispatcher(problem, plan.on, [np.zeros(0, dtype=int)] * problem.hours)
+            )
+            shared.ahead = day_ahead(problem, plan, blind, len(shared.hours))
+            shared.record("operator", "day_ahead")
         yield shared.planned.succeed((plan, dispatcher, Guarantee(problem, plan)))
 
     def _reveal(self, shared: _Shared, trace: Floats) -> Process:
@@ -159,12 +147,11 @@ class Simulation:
         problem, state = shared.problem, shared.problem.state
         for hour in range(len(shared.hours)):
             realisation, down = yield shared.revealed.get()
-            on, system = running_units(problem, plan, hour, state, down), problem.system.at(problem.first_hour + hour)
+            on = running_units(problem, plan, hour, state, down)
             seen = Observation(hour, state, realisation, on, down, self._priced)
             shared.standings.append(guarantee.standing(seen, shared.standings[-1] if hour else None))
-            decision = _completed(system, seen, dispatcher(seen))
+            decision, state = step(problem, dispatcher, seen)
             seen = replace(seen, on=np.asarray(decision.on))
-            state = state_after(system, state, seen.on, decision)
             shared.record("dispatcher", "dispatch")
             yield shared.dispatched.put((seen, decision, state))
 
@@ -178,9 +165,11 @@ class Simulation:
     def _record(self, shared: _Shared, plan: Plan, guarantee: Guarantee) -> Window:
         seen, decisions, states, readings = map(list, zip(*shared.log, strict=True))
         problem, realisation = shared.problem, np.array([hour.realisation for hour in seen])
-        decision = Decision(*map(np.array, zip(*(vars(hour).values() for hour in decisions), strict=True)))
+        decision = stacked(decisions)
         on, down = np.array([hour.on for hour in seen]), [hour.down for hour in seen]
         injections = injections_mw(problem.system, decision, realisation)
+        lines_out = [hour.lines for hour in down]
+        flows = self._monitor.flows_of(readings, injections, lines_out)
         last_errors = self.scenario.uncertainty[shared.hours[-1]].errors(realisation[-1])
         return Window(
             problem=problem,
@@ -190,7 +179,9 @@ class Simulation:
             down=down,
             decision=decision,
             energy_mwh=np.array([state.energy_mwh for state in states]),
-            flows=self._monitor.flows_of(readings, injections, [hour.lines for hour in down]),
+            flows=flows,
+            after_losses=self._monitor.after_losses(problem.first_hour, flows, lines_out),
+            ahead=shared.ahead,
             readings=readings,
             guarantee=guarantee,
             standings=shared.standings,

@@ -11,6 +11,7 @@ from cosim import tolerances
 from cosim.agents.protocol import Plan
 from cosim.checks.findings import Finding
 from cosim.checks.flows import Flows
+from cosim.checks.security import AfterLoss
 from cosim.simulation.guarantee import Guarantee, Standing
 from cosim.simulation.monitor import Reading
 from cosim.system.arrays import Bools, Floats
@@ -41,6 +42,8 @@ class Window:
     decision: Decision
     energy_mwh: Floats
     flows: Flows
+    after_losses: list[AfterLoss]
+    ahead: Decision | None  # the day-ahead positions and prices, in a market with two settlements
     readings: list[Reading]
     guarantee: Guarantee
     standings: list[Standing]
@@ -92,6 +95,18 @@ class Window:
         kept = storage.kept_mwh(np.vstack([self.problem.state.energy_mwh, self.energy_mwh[:-1]]))
         taken = self.problem.inflow_mw[: self.hours] - np.asarray(decision.spill_mw)
         return np.asarray(kept + storage.gain_mwh(decision.charge_mw, decision.discharge_mw) + taken)
+
+    @cached_property
+    def required_mw(self) -> Floats:
+        """(H, P)"""
+        return np.broadcast_to(
+            self.hourly(lambda now: now.reserves.required_mw), (self.hours, len(self.problem.system.reserves))
+        )
+
+    @cached_property
+    def reserve_shortfall_mw(self) -> Floats:
+        short = self.required_mw - self.problem.system.reserves.held_mw(np.asarray(self.decision.reserve_mw))
+        return np.where(short > tolerances.POWER_MW, short, 0)
 
     def findings(self, kind: str, names: Sequence[str], amounts: Floats) -> list[Finding]:
         """One for each of these amounts (H, len(names)) that is more than solver noise, or is NaN."""

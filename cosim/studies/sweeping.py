@@ -36,6 +36,8 @@ FIGURES += [
     "co2_t",
     "hours_guaranteed",
     "violations_when_guaranteed",
+    "insecure_mwh",
+    "reserve_shortfall_mwh",
 ]
 DIFFERENCES = ("total_cost", "operating_cost", "shed_mwh", "curtailed_mwh")
 Row = dict[str, Any]

@@ -37,6 +37,8 @@ class Decision:
     storage_value: Floats  # (S,) what one more stored MWh would have saved
     on: Bools | None = None  # (G,) the units that run, if dispatch starts or stops any; None: those that it was given
     spill_mw: Floats | None = None  # (S,) of the inflow; None: what does not fit
+    reserve_mw: Floats | None = None  # (P, G + S) what each unit and store holds of each product; None: nothing
+    reserve_price: Floats | None = None  # (P,)
 
 
 def injections_mw(system: System, decision: Decision, realisation: Floats) -> Floats:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from cosim.system.arrays import Bools, Floats, Ints
+from cosim.system.losses import Losses
 from cosim.system.network import Network
 from cosim.system.power_flow import PowerFlow
 from cosim.system.state import working
@@ -43,6 +44,8 @@ class Grid:
     limit_mw: Floats  # inf: unlimited
     in_service: Bools
     angle_mw: Floats  # (2, L) the least and the most flow that the angle limits allow
+    guarded: Bools  # the lines whose loss the dispatch must survive
+    emergency_mw: Floats  # the limits after such a loss
     dc_lines: tuple[str, ...]
     links: Links
     whole: "Grid | None" = None  # the grid that this one is a view of
@@ -62,9 +65,9 @@ class Grid:
     def _open(self, lines_out: tuple[int, ...]) -> Network:
         closed = self.in_service & working(len(self.lines), lines_out)
         flow = PowerFlow(len(self.buses), self.from_bus, self.to_bus, closed, self.mw_per_rad, self.shift_rad)
-        return Network(
-            flow, np.where(closed, self.limit_mw, np.inf), np.where(closed, self.angle_mw, [[-np.inf], [np.inf]])
-        )
+        losses = Losses(flow, self.guarded, self.emergency_mw) if self.guarded.any() else None
+        angles = np.where(closed, self.angle_mw, [[-np.inf], [np.inf]])
+        return Network(flow, np.where(closed, self.limit_mw, np.inf), angles, losses)
 
     def view(self, **changes: Any) -> "Grid":
         """The grid with other links or margins. It shares the factorisations."""

@@ -57,3 +57,13 @@ class PowerFlow:
                 self._rows[line] = np.where(np.abs(row) > tolerances.SHIFT_FACTOR, row, 0.0)
             factors[position] = self._rows[line]
         return factors
+
+    def outage_factors(self, lines: Ints) -> tuple[Ints, Floats]:
+        """Those of these K lines that have a way around them, and the share (L, K) of their flow that each line
+        takes."""
+        transfer = self._flow_per_angle @ self._angles(self._incidence.tocsr()[lines].T.toarray())
+        around = 1 - transfer[lines, np.arange(len(lines))]
+        kept = np.abs(around) > tolerances.BRIDGE
+        factors = transfer[:, kept] / around[kept]
+        factors[lines[kept], np.arange(kept.sum())] = 0
+        return lines[kept], np.ascontiguousarray(factors)

@@ -5,15 +5,18 @@ from functools import cached_property
 
 import numpy as np
 
-from cosim.system.arrays import Bools, Floats
+from cosim.system.arrays import Bools, Floats, Ints
 from cosim.system.changes import Changes
 from cosim.system.fitted import Fitted
 from cosim.system.fleet import Sources, Storage, Units
 from cosim.system.grid import Grid
 from cosim.system.hour_set import HourSet
 from cosim.system.network import Network
+from cosim.system.reserves import Reserves
 from cosim.system.state import Down, State, working
 from cosim.system.uncertainty import CASE_QUANTILES, Uncertainty
+
+STERN = 200
 
 
 @dataclass(frozen=True)
@@ -25,10 +28,15 @@ class Penalties:
     overload: float
     curtail: float
     final_energy: float
+    security: float
 
     @property
     def highest(self) -> float:
-        return max(self.shed, self.surplus, self.overload, self.final_energy)
+        return max(self.shed, self.surplus, self.overload, self.final_energy, self.security)
+
+    def stern(self) -> "Penalties":
+        """Prices at which any loss of security or reserve is better than shedding."""
+        return replace(self, shed=STERN * self.shed, surplus=STERN * self.surplus, overload=STERN * self.overload)
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +48,7 @@ class System:
     storage: Storage
     sources: Sources
     penalties: Penalties
+    reserves: Reserves
     changes: Changes = field(default_factory=Changes)
 
     def at(self, hour: int, hands_over: bool = False) -> "System":
@@ -58,8 +67,20 @@ class System:
             grid=self.grid.view(links=links),
             units=units.within(*limits, now("more_per_mwh", none), now("more_per_h", none)),
             storage=replace(self.storage, inflow_mw=now("inflow_mw", self.storage.inflow_mw)),
+            reserves=replace(self.reserves, required_mw=now("required_mw", self.reserves.required_mw)),
             changes=Changes(),
         )
+
+    @property
+    def has_comforts(self) -> bool:
+        """Whether dispatch has security or reserve to give up before it sheds."""
+        return bool(len(self.reserves) or self.grid.guarded.any())
+
+    def overload_prices(self, watched: Ints) -> Floats:
+        return np.where(watched < 2 * len(self.grid.lines), self.penalties.overload, self.penalties.security)
+
+    def stern(self) -> "System":
+        return replace(self, penalties=self.penalties.stern())
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,58 @@
+"""What each element is paid in each hour of a window."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cosim.simulation.window import Window
+from cosim.system.arrays import Floats
+from cosim.system.decision import Decision, injections_mw
+from cosim.system.problem import System
+
+
+@dataclass(frozen=True, eq=False)
+class Position:
+    """Arrays of one shape, with a row for each hour."""
+
+    mw: Floats
+    price: Floats
+
+
+def _positions(system: System, decision: Decision, realisation: Floats, line_mw: Floats) -> dict[str, Position]:
+    grid, sources, price, links = system.grid, system.sources, decision.price, system.grid.links
+    load = -(sources.injection[:, sources.renewables :] @ realisation[:, sources.renewables :].T).T
+    spreads = (
+        price[:, grid.to_bus] - price[:, grid.from_bus],
+        links.efficiency * price[:, links.to_bus] - price[:, links.from_bus],
+    )
+    return {
+        "units": Position(decision.unit_mw, price[:, system.units.bus]),
+        "storage": Position(decision.discharge_mw - decision.charge_mw, price[:, system.storage.bus]),
+        "renewables": Position(decision.used_mw, price[:, sources.renewable_bus]),
+        "lines": Position(np.hstack([line_mw, decision.dc_mw]), np.hstack(spreads)),
+        "buses": Position(load - decision.shed_mw + decision.surplus_mw, price),
+        "reserves": Position(np.asarray(decision.reserve_mw), np.asarray(decision.reserve_price)[..., None]),
+    }
+
+
+class Payments:
+    """A day-ahead position is paid at its own price, and the difference from it at the real-time price."""
+
+    def __init__(self, window: Window) -> None:
+        problem, system = window.problem, window.problem.system
+        self._real, self.ahead = _positions(system, window.decision, window.realisation, window.flows.line_mw), None
+        if window.ahead:
+            forecast = problem.uncertainty.forecast[: window.hours]
+            flows = [
+                problem.network(hour).flows(mw) for hour, mw in enumerate(injections_mw(system, window.ahead, forecast))
+            ]
+            self.ahead = _positions(system, window.ahead, forecast, np.array(flows))
+
+    def __getitem__(self, kind: str) -> Floats:
+        real = self._real[kind]
+        if self.ahead is None:
+            return real.mw * real.price
+        return self.ahead[kind].mw * self.ahead[kind].price + (real.mw - self.ahead[kind].mw) * real.price
+
+    def columns(self, kind: str) -> dict[str, Floats]:
+        return {"day_ahead_mw": self.ahead[kind].mw} if self.ahead else {}
