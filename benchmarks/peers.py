@@ -4,11 +4,20 @@ import logging
 import time
 import warnings
 
+import networkx as nx
 import numpy as np
 import pandas as pd
 
 GAP = 0.01
 TIME_LIMIT_S = 600
+
+
+def plain(scenario):
+    """What PyPSA solves: the forecast, with no reserve, and all units committed by the plan."""
+    settings = {"operator": {"name": "deterministic", "mip_gap": GAP}, "reserve_mw": 0}
+    return linear_costs(scenario).changed(
+        settings | {f"units.{unit.name}.notice_h": None for unit in scenario.spec.units}
+    )
 
 
 def linear_costs(scenario):
@@ -82,6 +91,13 @@ def _network(scenario):
     return net
 
 
+def _losses(scenario):
+    """The lines whose loss cuts off no bus."""
+    lines = scenario.spec.grid.lines
+    bridges = {frozenset(ends) for ends in nx.bridges(nx.MultiGraph((line.from_bus, line.to_bus) for line in lines))}
+    return pd.Index([line.name for line in lines if {line.from_bus, line.to_bus} not in bridges])
+
+
 def pypsa_day(scenario):
     import pypsa  # noqa: F401  (the import is not timed)
 
@@ -90,7 +106,11 @@ def pypsa_day(scenario):
     start = time.perf_counter()
     net = _network(scenario)
     options = {"mip_rel_gap": GAP, "threads": 1, "time_limit": TIME_LIMIT_S, "output_flag": False}
-    status, _ = net.optimize(solver_name="highs", solver_options=options, io_api="direct", log_to_console=False)
+    settings = {"solver_name": "highs", "solver_options": options, "io_api": "direct", "log_to_console": False}
+    if scenario.spec.security:
+        status, _ = net.optimize.optimize_security_constrained(branch_outages=_losses(scenario), **settings)
+    else:
+        status, _ = net.optimize(**settings)
     seconds = time.perf_counter() - start
     assert status == "ok"
     return seconds, net.objective, net.model.solver_model.getInfo().mip_gap

@@ -87,11 +87,16 @@ def _traces(scenario: Scenario, traces: int | PathLike, kind: str, factor: float
 
 
 def plan(
-    scenario: Scenario, *, out: PathLike | None = None, progress: Progress | None = None, jobs: int = 1
+    scenario: Scenario,
+    *,
+    out: PathLike | None = None,
+    resume: bool = False,
+    progress: Progress | None = None,
+    jobs: int = 1,
 ) -> Results:
     """Make the first plan. `run` and `validate` take the result, or its folder, as `plan`."""
     with cores.using(jobs):
-        return _carry_out(lambda job: running.plan_only(scenario, job), out, False, progress)
+        return _carry_out(lambda job: running.plan_only(scenario, job), out, resume, progress)
 
 
 def run(
@@ -130,10 +135,15 @@ def validate(
 
 
 def replay(
-    results: Results | PathLike, trace: int, *, out: PathLike | None = None, progress: Progress | None = None
+    results: Results | PathLike,
+    trace: int,
+    *,
+    out: PathLike | None = None,
+    resume: bool = False,
+    progress: Progress | None = None,
 ) -> Results:
     """Run one trace of a validation in full."""
-    return _carry_out(lambda job: validation.replay(_folder_of(results), int(trace), job), out, False, progress)
+    return _carry_out(lambda job: validation.replay(_folder_of(results), int(trace), job), out, resume, progress)
 
 
 def compare(

@@ -9,14 +9,20 @@ from support import ROOT
 HEAVY_OR_OPTIONAL = (
     "pandapower",
     "openpyxl",
-    "pyarrow",
+    "arro3",
+    "rich",
     "scipy.io",
     "h5py",
     "pyomo.environ",
     "loky",
     "distributed",
 )
-LOADS_ONE = ("cosim.readers.pandapower_net", "cosim.readers.rts_gmlc", "cosim.scenario.loading")
+LOADS_ONE = (
+    "cosim.readers.pandapower_net",
+    "cosim.cli.starter",
+    "cosim.report.study_figures",
+    "cosim.scenario.loading",
+)
 
 
 def imports(node):

@@ -2,7 +2,9 @@
 
 import logging
 import os
+import shlex
 import sys
+import threading
 from pathlib import Path
 from typing import Annotated
 
@@ -10,8 +12,9 @@ import typer
 
 import cosim
 from cosim.cli import options as opt
+from cosim.cli.interrupt import Watchdog
 from cosim.cli.output import Console, cores
-from cosim.cli.templates import copy_example, start_for_grid
+from cosim.cli.templates import copy_example
 from cosim.errors import CosimError, InputError, SolverError
 
 BROKEN_PROMISE, BAD_INPUT, SOLVER_FAILED = 1, 2, 3
@@ -52,12 +55,15 @@ def plan(
     set_: opt.Set = None,
     seed: opt.Seed = None,
     jobs: opt.Jobs = None,
+    resume: opt.Resume = False,
     quiet: opt.Quiet = False,
 ) -> None:
     """Plan only. run and validate take the folder with --plan."""
     scenario = opt.load(file, operator, set_, seed)
-    with Console("plan", file, out, quiet, scenario) as console:
-        console.show(cosim.plan(scenario, out=console.out, progress=console.progress, jobs=jobs or cores()))
+    with Console("plan", file, out, quiet, scenario, resume) as console:
+        console.show(
+            cosim.plan(scenario, out=console.out, resume=resume, progress=console.progress, jobs=jobs or cores())
+        )
 
 
 @app.command()
@@ -113,11 +119,12 @@ def replay(
     folder: opt.Folder,
     trace: Annotated[int, typer.Argument(help="A trace number from traces.csv.")],
     out: opt.Out = None,
+    resume: opt.Resume = False,
     quiet: opt.Quiet = False,
 ) -> None:
     """Run one trace of a validation in full."""
-    with Console("run", Path(f"trace-{trace}"), out, quiet) as console:
-        console.show(cosim.replay(folder, trace, out=console.out, progress=console.progress))
+    with Console("run", Path(f"trace-{trace}"), out, quiet, resume=resume) as console:
+        console.show(cosim.replay(folder, trace, out=console.out, resume=resume, progress=console.progress))
 
 
 @app.command()
@@ -181,15 +188,44 @@ def report(folder: opt.Folder) -> None:
 
 
 @app.command()
+def export(
+    folder: opt.Folder,
+    format_: Annotated[str | None, typer.Option("--format", metavar="xlsx|parquet", help="Default: xlsx.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(help="The workbook, or the folder of Parquet files. Default: in DIR.")
+    ] = None,
+) -> None:
+    """Write the tables as one Excel workbook, or as Parquet files."""
+    typer.echo(cosim.open_results(folder).export(out, format=format_))
+
+
+@app.command()
 def init(
     example: Annotated[str | None, typer.Argument(help="A bundled scenario. Default: three_bus.")] = None,
-    grid: Annotated[Path | None, typer.Option(help="Write a scenario for this grid file or folder instead.")] = None,
+    from_: Annotated[
+        Path | None, typer.Option("--from", metavar="GRID", help="Write a scenario and example tables for this grid.")
+    ] = None,
+    grid: Annotated[Path | None, typer.Option(help="Like --from, with no tables and nothing added.")] = None,
 ) -> None:
     """Copy a bundled scenario to the working folder, or start one for your own grid."""
-    if grid and example:
-        raise InputError(f"Both the example {example} and --grid are given. Give one.")
-    path = start_for_grid(grid) if grid else copy_example(example or "three_bus")
-    typer.echo(f"Wrote {path}. Next: cosim run {path}")
+    if len(given := [str(item) for item in (example, from_, grid) if item]) > 1:
+        raise InputError(
+            f"{' and '.join(given)} are each given to start from. Give an example, --from or --grid alone."
+        )
+    if own := from_ or grid:
+        from cosim.cli.starter import start_for_grid  # it loads pandas
+
+        path, *tables = start_for_grid(own, with_tables=bool(from_))
+    else:
+        path, tables = copy_example(example or "three_bus"), []
+    typer.echo(f"Wrote {', '.join(map(str, [path, *tables]))}. Next: cosim run {shlex.quote(str(path))}")
+
+
+class _Warnings(logging.Handler):
+    """It looks standard error up each time, since a live bar puts its own there."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        print(f"warning: {record.getMessage()}", file=sys.stderr, flush=True)
 
 
 def main() -> None:
@@ -197,9 +233,9 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
-    handler = logging.StreamHandler()
-    handler.setFormatter(logging.Formatter("warning: %(message)s"))
-    logging.getLogger("cosim").addHandler(handler)
+    logging.getLogger("cosim").addHandler(_Warnings())
+    if threading.current_thread() is threading.main_thread():
+        Watchdog.start()
     try:
         app(prog_name="cosim")
     except CosimError as error:

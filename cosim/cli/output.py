@@ -1,25 +1,22 @@
 """What a command prints while it works, and at its end."""
 
 import os
+import shlex
+import sys
 import textwrap
-import time
 from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import typer
 
+from cosim.cli.interrupt import Watchdog
+from cosim.cli.progress import Bar, Lines
 from cosim.errors import InputError
 from cosim.results.folder import PROGRESS, new_folder
 
 if TYPE_CHECKING:
     from cosim import Results, Scenario
-
-SHOWN_COLUMNS = {
-    "compare": "operator status certified plan_seconds mean_cost difference p95_cost traces_with_violation reason",
-    "sweep": "status certified hours_guaranteed total_cost total_cost_difference mean_cost "
-    "shed_mwh curtailed_mwh violations reason",
-}
 
 
 def cores() -> int:
@@ -38,25 +35,42 @@ class Console:
     ) -> None:
         if resume and out is None:
             raise InputError("--resume needs the folder to go on with. Name it with --out.")
-        self._quiet, self._resume, self._start, self._own_folder = quiet, resume, time.perf_counter(), out is None
-        self._resumable = command != "plan"
+        self._command, self._quiet, self._resume, self._own_folder = command, quiet, resume, out is None
+        self._display: Bar | Lines | None = None
+        self._told = False
         self.out = out or new_folder(file.stem, command)
         for assumption in scenario.assumptions[len(scenario.warnings) :] if scenario and not quiet else ():
             typer.echo(f"assumed: {textwrap.shorten(assumption, 300, placeholder=' ... (see cosim check)')}", err=True)
 
     def __enter__(self) -> "Console":
+        if not self._quiet:
+            self._display = Bar(self._command) if sys.stderr.isatty() and os.environ.get("TERM") != "dumb" else Lines()
+        Watchdog.last_words = self._say_how_to_go_on
         return self
 
     def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
-        if kind is KeyboardInterrupt and self._resumable and (self.out / PROGRESS).exists():
-            typer.echo(f"\nStopped. To go on, run the same command with --out {self.out} --resume.", err=True)
+        self._stop_display()
+        if kind is KeyboardInterrupt:
+            self._say_how_to_go_on()
         if kind and self._own_folder:
             with suppress(OSError):
                 self.out.rmdir()  # only if it is still empty
 
+    def _stop_display(self) -> None:
+        display, self._display = self._display, None
+        if display:
+            display.stop()
+
+    def _say_how_to_go_on(self) -> None:
+        told, self._told = self._told, True
+        self._stop_display()
+        if not told:
+            how = f" with --out {shlex.quote(str(self.out))} --resume" if (self.out / PROGRESS).exists() else " again"
+            typer.echo(f"\nStopped. To go on, run the same command{how}.", err=True)
+
     def progress(self, message: str) -> None:
-        if not self._quiet:
-            typer.echo(f"{time.perf_counter() - self._start:6.1f} s  {message}", err=True)
+        if self._display:
+            self._display.show(message)
 
     def study(self, jobs: int | None, scheduler: str | None) -> dict[str, Any]:
         """The keywords that all studies take."""
@@ -64,12 +78,14 @@ class Console:
         return workers | {"out": self.out, "resume": self._resume, "progress": self.progress}
 
     def show(self, results: "Results") -> None:
+        self._stop_display()
         typer.echo(str(results))
-        command = results.summary["command"]
-        if command in SHOWN_COLUMNS:
-            table = results[command]
-            keys = ["case", *results.summary["keys"]] if command == "sweep" else []
-            figures = table[[name for name in SHOWN_COLUMNS[command].split() if name in table]].fillna("")
+        if results.summary["command"] in ("compare", "sweep"):
+            from cosim.report.study_figures import main_columns  # it loads plotly
+
+            table = main_columns(results)
+            keys = table.columns.isin(results.summary.get("keys", []))
+            figures = table.loc[:, ~keys].astype(object).where(table.notna(), "")
             figures = figures.map(lambda cell: f"{cell:,.1f}".removesuffix(".0") if isinstance(cell, float) else cell)
-            typer.echo(table[keys].join(figures).to_string(index=False))
+            typer.echo(table.loc[:, keys].join(figures)[table.columns].to_string(index=False))
         typer.echo(f"Results: {results.folder}")

@@ -8,7 +8,7 @@ import numpy as np
 
 from cosim.errors import InputError
 from cosim.readers.files import check_size, read_text
-from cosim.readers.source import Item, Source, emergency_rating, piecewise_cost, polynomial_cost, unique_names
+from cosim.readers.source import Item, Source, emergency_rating, label, piecewise_cost, polynomial_cost, unique_names
 from cosim.system.arrays import Floats
 
 COLUMNS = {"baseMVA": 1, "bus": 13, "gen": 10, "branch": 11, "gencost": 4, "dcline": 11, "dclinecost": 4}
@@ -164,6 +164,12 @@ def _add_units(source: Source, gen: Floats, gencost: Floats, live: set[float], p
     source.mention(names[kept & np.isinf(gen[:, 8:10]).any(axis=1)], f"An infinite Pmax or Pmin counts as {ample:g} MW")
 
 
+def _add_fuels(source: Source, genfuel: Any, count: int) -> None:
+    fuels = re.findall(r"'([^']*)'", genfuel) if isinstance(genfuel, str) else np.ravel(genfuel).tolist()
+    for unit in source.units if len(fuels) == count else ():
+        unit["fuel"] = label(fuels[int(unit["name"][1:]) - 1])
+
+
 def read_matpower(path: Path) -> Source:
     fields = _parse_m(path) if path.suffix.lower() == ".m" else _parse_mat(path)
     bus, branch, gen = _table(fields, "bus", path, True), _table(fields, "branch", path), _table(fields, "gen", path)
@@ -189,6 +195,7 @@ def read_matpower(path: Path) -> Source:
     source.add_bus_loads("shunts", {_name(row[0]): row[4] for row in used.tolist()})
     source.mention(map(_name, sorted(isolated)), "Buses marked as isolated are left without their loads and branches")
     _add_units(source, gen, _table(fields, "gencost", path), set(gen[:, 0].tolist()) - isolated, path)
+    _add_fuels(source, fields.get("genfuel", ()), len(gen))
     _add_links(source, _table(fields, "dcline", path), _table(fields, "dclinecost", path), isolated)
     others = [f"mpc.{name}" for name in fields if name not in (*COLUMNS, *LABELS)]
     source.warn(others, "A field beyond MATPOWER's standard case", "dispatch goes on without these")

@@ -14,7 +14,7 @@ from pandapower.topology import connected_components, create_nxgraph
 from cosim.checks.network import Branch, OwnNetwork, branch_rows, run_dc, stripped, with_slacks
 from cosim.errors import InputError
 from cosim.readers.pandapower_columns import COLUMNS, HARMLESS, REFUSED
-from cosim.readers.source import Item, Source, piecewise_cost, polynomial_cost, unique_names
+from cosim.readers.source import Item, Source, label, piecewise_cost, polynomial_cost, unique_names
 
 NO_RATING_KA = 9999  # converters write a huge current for "no limit"
 ENDLESS_MW = 1e9
@@ -32,6 +32,11 @@ def _names(table: Any, prefix: str) -> dict[int, str]:
     if len(set(own) - {""}) == len(table):
         return dict(zip(table.index, own, strict=True))
     return {index: f"{prefix}{index}" for index in table.index}
+
+
+def _fuel(row: Item) -> str | None:
+    """The column `type` also holds kinds of machine and of connection."""
+    return None if row.get("type") in ("sync", "async", "wye", "delta") else label(row.get("type"))
 
 
 def _is_dispatched(row: Item) -> bool:
@@ -166,7 +171,7 @@ class _Converter:
                 continue
             if output > 0:
                 renewable = {"name": name, "bus": self.bus[row["bus"]], "forecast_mw": output, "curtailable": False}
-                self.source.renewables.append(renewable | {"kind": "static generator"})
+                self.source.renewables.append(renewable | {"kind": "static generator", "fuel": _fuel(row)})
             else:
                 steady[self.bus[row["bus"]]] -= output
         self.source.add_bus_loads("bus loads", mw)
@@ -233,6 +238,7 @@ class _Converter:
                     self.source.mention([name], "Generators that can give nothing are left out")
                     continue
                 unit = {"name": name, "bus": self.bus[row["bus"]], "p_min_mw": least, "p_max_mw": most}
+                unit["fuel"] = _fuel(row)
                 unit |= {"fixed_mw": most} if least == most else {}
                 self.source.units.append(unit | self._cost(table, index, name, least, most))
         for unit, name in zip(

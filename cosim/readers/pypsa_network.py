@@ -13,7 +13,7 @@ from cosim.readers import pypsa_types
 from cosim.readers.pypsa_files import Tables
 from cosim.readers.pypsa_tables import Rows
 from cosim.readers.series import Span
-from cosim.readers.source import Item, Source, polynomial_cost
+from cosim.readers.source import Item, Source, label, polynomial_cost
 from cosim.schema.messages import nearest
 
 BASE_MVA, LONG_H = 100, 1000
@@ -196,7 +196,8 @@ def _add_generators(rows: Rows, ample: float) -> None:
                 | {"kind": "wind" if "wind" in carrier.lower() else carrier}
             )
         else:
-            source.units.append(_unit(source, name, row | {"p_max_pu": np.squeeze(row.get("p_max_pu", 1))}, size))
+            unit = _unit(source, name, row | {"p_max_pu": np.squeeze(row.get("p_max_pu", 1))}, size)
+            source.units.append(unit | {"fuel": label(row.get("carrier"))})
     source.mention(idle, "Generators that can give nothing are left out")
     source.mention(endless, f"With an infinite p_nom, these have {ample:g} MW")
 

@@ -14,7 +14,7 @@ from cosim.errors import InputError
 from cosim.readers.columns import Columns
 from cosim.readers.files import check_size
 from cosim.readers.series import Span
-from cosim.readers.source import Item, Source, emergency_rating
+from cosim.readers.source import Item, Source, emergency_rating, label
 from cosim.system.arrays import Floats
 
 DEFAULT_COVERAGE = 0.6  # chosen on the calibration days of docs/benchmarks.md
@@ -131,6 +131,7 @@ def _unit(row: Item) -> Item:
         "bus": row["Bus ID"],
         "p_min_mw": row["PMin MW"],
         "p_max_mw": p_max,
+        "fuel": label(row.get("Fuel")),
         "cost_curve": np.column_stack([mw, mmbtu * fuel_price + mw * row["VOM"]]).tolist(),
         "startup_cost": row["Start Heat Cold MBTU"] * fuel_price + row["Non Fuel Start Cost $"],
         "shutdown_cost": row.get("Non Fuel Shutdown Cost $", 0),

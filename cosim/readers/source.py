@@ -116,3 +116,8 @@ def piecewise_cost(source: Source, name: str, points: Sequence[Sequence[float]],
     at = np.unique(np.concatenate([[p_min, p_max], mw[(mw > p_min) & (mw < p_max)]]))
     beyond = np.minimum(at - mw[0], 0) * slopes[0] + np.maximum(at - mw[-1], 0) * slopes[-1]
     return {"cost_curve": np.column_stack([at, np.interp(at, mw, cost) + beyond]).tolist()}
+
+
+def label(cell: Any) -> str | None:
+    """A cell's text, if it has any."""
+    return cell.strip() or None if isinstance(cell, str) else None

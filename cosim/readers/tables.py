@@ -174,13 +174,15 @@ def _excel_rows(source: TableFile, header: str) -> Rows:
 
 
 def _parquet_rows(path: Path) -> Rows:
-    import pyarrow
-    from pyarrow import parquet
+    from arro3.io import read_parquet
 
     check_size(path)
     try:
-        columns = parquet.read_table(path).to_pydict()
-    except (pyarrow.ArrowException, OSError):
+        table = read_parquet(path).read_all()
+        columns = {name: table[name].to_pylist() for name in table.column_names}
+    except BaseException as error:  # a damaged file can raise any kind, or make the Rust code panic
+        if isinstance(error, KeyboardInterrupt):
+            raise
         raise InputError(f"{path} cannot be read as Parquet. Save it again.") from None
     return [(0, list(columns)), *enumerate(map(list, zip(*columns.values(), strict=True)), 1)]
 

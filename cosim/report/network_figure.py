@@ -9,7 +9,8 @@ from scipy.sparse.csgraph import shortest_path
 
 from cosim.readers.files import read_text
 from cosim.report import style
-from cosim.report.style import MONEY, new_figure, text
+from cosim.report.style import money, new_figure, text
+from cosim.report.timeline import Timeline
 from cosim.results.stored import RESOLVED, Stored
 from cosim.system.arrays import Floats, Ints
 
@@ -80,7 +81,7 @@ def network(results: Stored) -> Figure | None:
         x=places[:, 0],
         y=places[:, 1],
         mode="markers",
-        marker=marker | {"colorbar": {"title": {"text": f"Price ({MONEY} per MWh)", "side": "right"}}},
+        marker=marker | {"colorbar": {"title": {"text": f"Price ({money(results)} per MWh)", "side": "right"}}},
         text=[text(bus) for bus in prices.columns],
         hovertemplate="Bus %{text}: %{marker.color:.2f}<extra></extra>",
         showlegend=False,
@@ -88,7 +89,11 @@ def network(results: Stored) -> Figure | None:
     figure.add_traces(traces)
     figure.frames = [Frame(name=str(hour + 1), data=changing(hour), traces=[1, 2, 3, 4]) for hour in hours]
     at_once = {"mode": "immediate", "frame": {"duration": 0, "redraw": True}, "transition": {"duration": 0}}
-    steps = [{"label": frame.name, "method": "animate", "args": [[frame.name], at_once]} for frame in figure.frames]
+    time = Timeline(results)
+    steps = [
+        {"label": time.label(int(frame.name)), "method": "animate", "args": [[frame.name], at_once]}
+        for frame in figure.frames
+    ]
     slider = {"steps": steps, "active": shown, "currentvalue": {"prefix": "Hour "}, "pad": {"t": 30}}
     figure.update_layout(sliders=[slider], legend={"orientation": "h", "y": 1.06, "x": 1, "xanchor": "right"})
     return figure.update_xaxes(showticklabels=False, showgrid=False, zeroline=False).update_yaxes(

@@ -1,37 +1,82 @@
 """report.html: one file that needs no network."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from functools import cache
 from html import escape
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import pandas as pd
 from plotly.graph_objects import Figure
 from plotly.offline import get_plotlyjs
 
-from cosim.report import run_figures as run
+from cosim.report import answers, cost_figures, limit_figures, safety_figures
 from cosim.report import study_figures as study
 from cosim.report.network_figure import network
+from cosim.report.style import number
 from cosim.results.stored import Stored
 from cosim.results.summary import in_words
 
 Maker = Callable[[Stored], Figure | None]
-MAKERS: dict[str, list[Maker]] = {
-    "plan": [run.bounds],
+
+
+class Part(NamedTuple):
+    """A heading of the report, with what stands under it."""
+
+    title: str
+    figures: list[Maker]
+    table: Callable[[Stored], pd.DataFrame] | None = None
+    answer: Callable[[Stored], list[str]] | None = None
+
+
+PLAN = Part("The plan", [cost_figures.bounds])
+PARTS = {
+    "plan": [PLAN],
     "run": [
-        run.dispatch,
-        run.violations,
-        run.wind,
-        run.commitment,
-        run.stored_energy,
-        run.storage_value,
-        run.line_loading,
-        network,
-        run.bounds,
+        Part(
+            "Was it safe?",
+            [safety_figures.shortfall, safety_figures.violations, safety_figures.wind],
+            answers.largest_violations,
+            answers.safe,
+        ),
+        Part(
+            "What did it cost?",
+            [cost_figures.dispatch, cost_figures.prices, cost_figures.commitment],
+            answers.costs_by_fuel,
+            answers.cost,
+        ),
+        Part(
+            "Where was it tight?",
+            [
+                limit_figures.line_loading,
+                limit_figures.line_losses,
+                limit_figures.reserves,
+                limit_figures.reserve_prices,
+                limit_figures.stored_energy,
+                limit_figures.storage_value,
+                network,
+            ],
+            answer=answers.tight,
+        ),
+        PLAN,
     ],
-    "validate": [study.cost_histogram, run.bounds],
-    "compare": [study.cost_distributions, study.paired_differences, study.cost_against_risk],
-    "sweep": [study.sweep_cost, study.sweep_shedding, study.sweep_curtailment],
+    "validate": [Part("Results", [study.cost_histogram]), PLAN],
+    "compare": [
+        Part(
+            "Results", [study.cost_distributions, study.paired_differences, study.cost_against_risk], study.main_columns
+        )
+    ],
+    "sweep": [
+        Part(
+            "Results",
+            [study.sweep_guarantee, study.sweep_risk, study.sweep_cost, study.sweep_shedding, study.sweep_curtailment],
+            study.main_columns,
+        )
+    ],
 }
-FIGURES = {command: {maker.__name__: maker for maker in makers} for command, makers in MAKERS.items()}
+FIGURES = {
+    command: {maker.__name__: maker for part in parts for maker in part.figures} for command, parts in PARTS.items()
+}
 MOST_ROWS = 100
 POLICY = "default-src 'none'; script-src 'unsafe-inline' 'unsafe-eval'; style-src 'unsafe-inline'; img-src data: blob:"
 STYLE = """
@@ -39,42 +84,72 @@ body { font: 16px/1.5 system-ui, sans-serif; color: #1a1a1a; max-width: 1100px; 
 h1 { margin-bottom: 0; overflow-wrap: anywhere; }
 .answer { background: #f1f6fa; border-left: 5px solid #0072B2; padding: .5em 1.2em; margin: 1em 0 2em; }
 .answer.trouble { background: #fdf3ea; border-color: #D55E00; }
-.answer p { margin: .4em 0; } .answer p:first-child { font-size: 1.25em; font-weight: 600; }
-section { margin: 1.5em 0; overflow-x: auto; } footer { color: #555; font-size: .85em; overflow-wrap: anywhere; }
-table { border-collapse: collapse; font-size: .85em; }
-th, td { padding: .25em .7em; text-align: right; white-space: nowrap; border: 0; border-bottom: 1px solid #ddd; }
+.answer p { margin: .4em 0; } .answer p:first-child { font-weight: 600; }
+.cards { display: flex; gap: 1em; margin: 1em 0; } .cards p { margin: .2em 0; font-size: .9em; }
+.cards a { flex: 1; border: 1px solid #ccc; border-radius: 6px; padding: .6em 1em; color: inherit; text-decoration:
+none; }
+.cards strong { display: block; font-size: 1.25em; line-height: 1.3; } .cards span { color: #555; }
+h2 { border-bottom: 1px solid #ccc; margin-top: 1.6em; break-after: avoid; } .cards, li { overflow-wrap: anywhere; }
+section { margin: 1em 0; overflow-x: auto; } footer { color: #555; font-size: .85em; overflow-wrap: anywhere; }
+table { border-collapse: collapse; font-size: .85em; } tr, .chart { break-inside: avoid; }
+th, td { padding: .25em .7em; text-align: right; vertical-align: top; border: 0; border-bottom: 1px solid #ddd; }
+td { white-space: nowrap; } .words { text-align: left; white-space: normal; }
+@media print { body { font-size: 12px; margin: 0; } section { overflow: visible; } .modebar { display: none; } }
+"""
+FIT_TO_PAPER = """
+const charts = () => document.querySelectorAll('.plotly-graph-div');
+addEventListener('beforeprint', () => charts().forEach(chart => Plotly.relayout(chart, {width: 680})));
+addEventListener('afterprint', () => charts().forEach(chart => Plotly.relayout(chart, {width: null})));
 """
 
 
-def _number(value: float) -> str:
-    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
+class Remembered(Stored):
+    """The figures of one report read each table once."""
+
+    def __init__(self, folder: Path) -> None:
+        super().__init__(folder)
+        self._read = cache(super().__getitem__)
+
+    def __getitem__(self, table: str) -> pd.DataFrame:
+        return self._read(table)
 
 
-def _table(results: Stored) -> str:
-    """The study's own table, or a run's largest violations."""
-    command = results.summary["command"]
-    table, title = pd.DataFrame(), "Results"
-    if command in ("compare", "sweep"):
-        table = results[command]
-    elif command == "run" and results.summary["violations"]:
-        table, title = results["violations"].nlargest(20, "amount").sort_index(), "The largest violations"
+def _table(table: pd.DataFrame) -> str:
     if table.empty:
         return ""
-    cut = f" (the first {MOST_ROWS} of {len(table)} rows)" * (len(table) > MOST_ROWS)
-    html = table.head(MOST_ROWS).to_html(index=False, na_rep="", float_format=_number, border=0)
-    return f"<h2>{title}{cut}</h2><section>{html}</section>"
+    looks = [' class="words"' * (not pd.api.types.is_numeric_dtype(column)) for _, column in table.items()]
+
+    def row(tag: str, cells: Iterable[Any]) -> str:
+        texts = ("" if pd.isna(cell) else escape(number(cell)) for cell in cells)
+        return f"<tr>{''.join(f'<{tag}{look}>{cell}</{tag}>' for look, cell in zip(looks, texts, strict=True))}</tr>"
+
+    body = "".join(row("td", cells) for cells in table.head(MOST_ROWS).itertuples(index=False))
+    cut = f"<p>The first {MOST_ROWS} of {len(table)} rows.</p>" * (len(table) > MOST_ROWS)
+    return f"<section><table>{row('th', (name.replace('_', ' ') for name in table))}{body}</table>{cut}</section>"
 
 
-def render(results: Stored) -> str:
-    summary = results.summary
-    figures = {name: maker(results) for name, maker in FIGURES[summary["command"]].items()}
-    charts = [
-        figure.to_html(
-            full_html=False, include_plotlyjs=False, auto_play=False, div_id=name, config={"displaylogo": False}
-        )
-        for name, figure in figures.items()
-        if figure is not None
+def _card(place: int, part: Part, results: Stored) -> str:
+    if part.answer is None:
+        return ""
+    first, *rest = map(escape, part.answer(results))
+    more = "".join(f"<p>{line}</p>" for line in rest)
+    return f'<a href="#part{place}"><span>{part.title}</span><strong>{first}</strong>{more}</a>'
+
+
+def _part(place: int, part: Part, results: Stored) -> str:
+    settings = {"full_html": False, "include_plotlyjs": False, "auto_play": False, "config": {"displaylogo": False}}
+    blocks = [
+        f'<section class="chart">{figure.to_html(div_id=maker.__name__, **settings)}</section>'
+        for maker in part.figures
+        if (figure := maker(results)) is not None
     ]
+    blocks.insert(1 if part.answer else 0, _table(part.table(results)) if part.table else "")
+    return f'<h2 id="part{place}">{part.title}</h2>{"".join(blocks)}' if any(blocks) else ""
+
+
+def render(folder: Stored) -> str:
+    results = Remembered(folder.folder)
+    summary, parts = results.summary, list(enumerate(PARTS[results.summary["command"]]))
     trouble = any(summary.get(key) for key in ("violations", "traces_with_violation", "failed"))
     title = escape(f"cosim {summary['command']}: {summary['scenario']}")
     warnings = summary.get("warnings", [])
@@ -91,14 +166,14 @@ def render(results: Stored) -> str:
             '<meta name="viewport" content="width=device-width, initial-scale=1"><link rel="icon" href="data:,">',
             f"<title>{title}</title><style>{STYLE}</style><script>{get_plotlyjs()}</script></head><body>",
             f"<h1>{title}</h1><p>{escape(summary['description'] or '')}</p>",
+            f'<div class="cards">{"".join(_card(*part, results) for part in parts)}</div>',
             f'<div class="answer{" trouble" * trouble}">',
             *(f"<p>{escape(line)}</p>" for line in in_words(summary)),
             "</div>",
             f"<h2>Not modelled</h2><ul>{warned}</ul>" if warned else "",
-            _table(results),
-            *(f"<section>{chart}</section>" for chart in charts),
+            *(_part(*part, results) for part in parts),
             f"<h2>Assumed</h2><ul>{assumed}</ul>" if assumed else "",
-            f"<footer>{escape(provenance)}</footer>",
+            f"<footer>{escape(provenance)}</footer><script>{FIT_TO_PAPER}</script>",
             "</body></html>",
         ]
     )

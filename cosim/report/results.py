@@ -1,16 +1,34 @@
 """The public Results: a stored folder that can also draw itself."""
 
+import os
 from pathlib import Path
+from typing import Any
 
 from plotly.graph_objects import Figure
 
 from cosim.errors import InputError
+from cosim.installed import check_pandas
 from cosim.report.page import FIGURES, render
+from cosim.report.style import number
+from cosim.results.export import export
 from cosim.results.folder import write_atomically
+from cosim.results.solved_net import solved_net
 from cosim.results.stored import Stored
+from cosim.scenario.notebook import as_table
 from cosim.schema.messages import nearest
 
 REPORT = "report.html"
+HEADLINE: tuple[str, ...] = (
+    "operator",
+    "hours",
+    "certified",
+    "hours_guaranteed",
+    "total_cost",
+    "shed_mwh",
+    "curtailed_mwh",
+    "violations",
+)
+HEADLINE += ("traces", "mean_cost", "traces_with_violation", "cheapest_safe", "cases", "cheapest_case")
 
 
 class Results(Stored):
@@ -31,6 +49,22 @@ class Results(Stored):
         """Write report.html, and return its path."""
         write_atomically(self.folder / REPORT, render(self))
         return self.folder / REPORT
+
+    def network(self, hour: int) -> Any:
+        """This hour of a run, counted from 1, as a pandapower net that rundcpp has solved."""
+        check_pandas()
+        return solved_net(self, hour)
+
+    def export(self, path: str | os.PathLike[str] | None = None, *, format: str | None = None) -> Path:
+        """Write the tables as one workbook, or with `format="parquet"` as a folder of files. Returns the path."""
+        return export(self, None if path is None else Path(path), format)
+
+    def _repr_html_(self) -> str:
+        shown = {key: number(self.summary[key]) for key in HEADLINE if self.summary.get(key) is not None}
+        return as_table(
+            f"cosim {self.summary['command']}: {self.summary['scenario']}",
+            {"result": str(self).partition("\n")[0]} | shown | {"tables": ", ".join(self.tables) or "none"},
+        )
 
     def __repr__(self) -> str:
         return f"<cosim.Results of {self.summary['command']} in {self.folder}>"

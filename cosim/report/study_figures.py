@@ -7,10 +7,14 @@ import pandas as pd
 from plotly.graph_objects import Figure
 
 from cosim.report import style
-from cosim.report.style import MONEY, new_figure, text
+from cosim.report.style import money, new_figure, text
 from cosim.results.stored import Stored
 
-COST = f"Total cost ({MONEY})"
+SHOWN = {
+    "compare": "operator status certified plan_seconds mean_cost difference p95_cost traces_with_violation reason",
+    "sweep": "status certified hours_guaranteed total_cost total_cost_difference "
+    "mean_cost shed_mwh curtailed_mwh violations reason",
+}
 MOST_POINTS, MOST_CURVES = 500, 24
 
 
@@ -18,8 +22,18 @@ def _operator(name: str) -> str:
     return text(PurePath(name).name)
 
 
+def main_columns(results: Stored) -> pd.DataFrame:
+    """The main columns of a comparison or a sweep."""
+    command = results.summary["command"]
+    rows, keys = results[command], ["case", *results.summary["keys"]] if command == "sweep" else []
+    return rows[[*keys, *(name for name in SHOWN[command].split() if name in rows and rows[name].notna().any())]]
+
+
 def cost_histogram(results: Stored) -> Figure:
-    traces, figure = results["traces"], new_figure("Cost of each trace", COST, "Traces (count)")
+    traces, figure = (
+        results["traces"],
+        new_figure("Cost of each trace", f"Total cost ({money(results)})", "Traces (count)"),
+    )
     edges = np.histogram_bin_edges(traces.total_cost.round(2), bins=40)
     for name, rows, colour in (
         ("No violation", traces[traces.violations == 0], style.BLUE),
@@ -35,7 +49,7 @@ def cost_histogram(results: Stored) -> Figure:
 def cost_distributions(results: Stored) -> Figure | None:
     if "traces" not in results.tables:
         return None
-    figure = new_figure("Distribution of cost", COST, "Traces that cost no more (%)")
+    figure = new_figure("Distribution of cost", f"Total cost ({money(results)})", "Traces that cost no more (%)")
     for number, (name, rows) in enumerate(results["traces"].groupby("operator", sort=False)):
         shares = np.linspace(0, 1, min(len(rows), MOST_POINTS) + 1)
         costs = np.quantile(rows.total_cost, shares, method="inverted_cdf")
@@ -53,7 +67,7 @@ def paired_differences(results: Stored) -> Figure | None:
     if table.empty:
         return None
     title = f"Cost over {_operator(results.summary['reference'])} on the same traces, with 95 % intervals"
-    figure = new_figure(title, f"Mean difference ({MONEY})", "Operator (name)", 200 + 40 * len(table))
+    figure = new_figure(title, f"Mean difference ({money(results)})", "Operator (name)", 200 + 40 * len(table))
     figure.add_scatter(
         x=table.difference,
         y=[_operator(name) for name in table.operator],
@@ -68,7 +82,7 @@ def cost_against_risk(results: Stored) -> Figure | None:
     table = _played(results)
     if table.empty:
         return None
-    figure = new_figure("Cost against risk", "Traces with a violation (%)", f"Mean cost ({MONEY})")
+    figure = new_figure("Cost against risk", "Traces with a violation (%)", f"Mean cost ({money(results)})")
     for number, row in enumerate(table.itertuples()):
         share = 100 * row.traces_with_violation / max(results.summary["traces"], 1)
         marker = {"size": 13, "symbol": number, "opacity": 0.85}
@@ -96,10 +110,37 @@ def _curves(results: Stored, column: str, title: str, y_title: str) -> Figure | 
     return figure.update_xaxes(type="linear" if numeric else "category")
 
 
+def _trade_off(results: Stored, column: str, title: str, x_title: str) -> Figure | None:
+    """A point for each case, named by its values."""
+    table, keys = results["sweep"], results.summary["keys"]
+    if column not in table:
+        return None
+    rows, figure = table.dropna(subset=column), new_figure(title, x_title, f"Operating cost ({money(results)})", 420)
+    names = [text(", ".join(map(str, values))) for values in rows[keys].itertuples(index=False)]
+    figure.add_scatter(
+        x=rows[column],
+        y=rows.operating_cost,
+        text=names,
+        mode="markers+text" if len(rows) <= MOST_CURVES else "markers",
+        textposition=["top center", "bottom center"] * len(rows),
+        cliponaxis=False,
+        marker={"size": 11, "color": style.BLUE},
+    )
+    return figure.update_layout(title_text=f"{title}, by {text(', '.join(keys))}")
+
+
+def sweep_guarantee(results: Stored) -> Figure | None:
+    return _trade_off(results, "hours_guaranteed", "Cost against guaranteed hours", "Hours guaranteed (h)")
+
+
+def sweep_risk(results: Stored) -> Figure | None:
+    return _trade_off(results, "shed_mwh", "Cost against shedding", "Energy shed (MWh)")
+
+
 def sweep_cost(results: Stored) -> Figure | None:
     if results.summary["traces"]:
-        return _curves(results, "mean_cost", "Mean cost over the traces", f"Mean cost ({MONEY})")
-    return _curves(results, "total_cost", "Cost", COST)
+        return _curves(results, "mean_cost", "Mean cost over the traces", f"Mean cost ({money(results)})")
+    return _curves(results, "total_cost", "Cost", f"Total cost ({money(results)})")
 
 
 def sweep_shedding(results: Stored) -> Figure | None:

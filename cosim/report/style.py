@@ -3,8 +3,9 @@
 import html
 from typing import Any
 
-import pandas as pd
 from plotly.graph_objects import Figure
+
+from cosim.results.stored import Stored
 
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
 ORANGE, SKY, GREEN, BLUE, RED, PURPLE, BLACK = (
@@ -18,7 +19,18 @@ ORANGE, SKY, GREEN, BLUE, RED, PURPLE, BLACK = (
 )
 GREY, SHADE = "#8C8C8C", "rgba(86, 180, 233, 0.3)"
 DISTINCT = (BLUE, ORANGE, GREEN, PURPLE, SKY, RED, BLACK, GREY)
-HOUR, MONEY = "Hour (h)", "currency units"
+
+
+def money(results: Stored) -> str:
+    return text(results.summary.get("currency") or "currency units")
+
+
+def number(value: Any) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if not isinstance(value, int | float):
+        return str(value)
+    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
 
 
 def text(name: Any) -> str:
@@ -39,14 +51,3 @@ def new_figure(title: str, x_title: str, y_title: str, height: int = 380) -> Fig
         font={"family": "system-ui, sans-serif"},
     )
     return figure
-
-
-def add_band(figure: Figure, low: pd.Series, high: pd.Series, name: str) -> None:
-    edge = {"mode": "lines", "line": {"width": 0}, "legendgroup": name, "name": name}
-    figure.add_scatter(x=low.index, y=low, showlegend=False, **edge)
-    figure.add_scatter(x=high.index, y=high, fill="tonexty", fillcolor=SHADE, **edge)
-
-
-def add_line(figure: Figure, series: pd.Series, name: str, colour: str, dash: str = "solid") -> None:
-    mode = "lines" if len(series) > 2 else "lines+markers"
-    figure.add_scatter(x=series.index, y=series, name=name, mode=mode, line={"color": colour, "dash": dash})

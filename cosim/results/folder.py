@@ -7,7 +7,7 @@ import errno
 import json
 import os
 import shutil
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from datetime import datetime
 from itertools import count
@@ -45,6 +45,19 @@ def write_atomically(path: Path, content: str | bytes | Iterable[str]) -> None:
             temporary.replace(path)
         finally:
             temporary.unlink(missing_ok=True)
+
+
+def must_be_new(path: Path) -> None:
+    if path.exists():
+        raise OutputError(f"{path} exists already, and cosim overwrites nothing. Move it, or choose another place.")
+
+
+def write_new(files: Mapping[Path, str | bytes]) -> None:
+    """Write none of them if one exists."""
+    for path in files:
+        must_be_new(path)
+    for path, content in files.items():
+        write_atomically(path, content)
 
 
 def new_folder(stem: str, command: str) -> Path:

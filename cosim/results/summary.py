@@ -22,12 +22,25 @@ def heading(command: str, scenario: Scenario) -> Summary:
         "description": scenario.spec.description,
         "operator": scenario.spec.operator.name,
         "hours": scenario.hours,
+        "start": scenario.time_of(0) or None,
+        "currency": scenario.spec.currency,
         "set": scenario.set_in_words(),
         "seed": scenario.spec.seed,
         "input_hash": scenario.input_hash,
         "versions": {"python": platform.python_version()} | {name: version(name) for name in PACKAGES},
         "assumptions": scenario.assumptions,
         "warnings": scenario.warnings,
+    }
+
+
+def fleet(scenario: Scenario) -> Summary:
+    """What the report needs to know of a run's plant. A quick unit's value says whether it ran before hour 1."""
+    spec, units = scenario.spec, scenario.system.units
+    ran = dict(zip(units.names, scenario.initial_state.on.tolist(), strict=True))
+    return {
+        "unit_fuels": {unit.name: unit.fuel for unit in spec.units or [] if unit.fuel},
+        "renewable_fuels": {item.name: item.fuel or item.kind for item in spec.renewables or []},
+        "quick_units": {name: ran[name] for name, quick in zip(units.names, units.quick, strict=True) if quick},
     }
 
 
@@ -87,8 +100,9 @@ def _plan_words(summary: Summary) -> list[str]:
 def _run_words(summary: Summary) -> list[str]:
     guaranteed = summary.get("hours_guaranteed")  # format 1 has none
     share = "" if guaranteed is None else f"; {_percent(guaranteed / summary['hours'])} of the hours are guaranteed"
+    currency = f" {summary['currency']}" if summary.get("currency") else ""
     lines = [
-        f"{count(summary['hours'], 'hour')} with {summary['operator']} cost {summary['total_cost']:,.0f}, "
+        f"{count(summary['hours'], 'hour')} with {summary['operator']} cost {summary['total_cost']:,.0f}{currency}, "
         f"of which {summary['total_cost'] - summary['operating_cost']:,.0f} is penalties{share}.",
         *_plan_words(summary),
         f"{count(summary['hours_outside_set'], 'hour')} fell outside the set, and "

@@ -10,6 +10,7 @@ from cosim import tolerances
 from cosim.results.payments import Payments
 from cosim.scenario.scenario import Scenario
 from cosim.simulation.accounts import Account
+from cosim.simulation.causes import causes
 from cosim.simulation.window import Window
 
 
@@ -34,7 +35,8 @@ def window_tables(scenario: Scenario, window: Window, account: Account) -> dict[
     starts, ends = np.append(grid.from_bus, grid.links.from_bus), np.append(grid.to_bus, grid.links.to_bus)
     flows, buses = np.hstack([window.flows.line_mw, decision.dc_mw]), np.array(grid.buses, dtype=object)
     violations = [
-        (row.hour + 1, scenario.time_of(row.hour), row.kind, row.element, row.amount) for row in account.violations
+        (row.hour + 1, scenario.time_of(row.hour), row.kind, row.element, row.amount, cause)
+        for row, cause in zip(account.violations, causes(window, account.violations), strict=True)
     ]
     real, paid = slice(int(storage.real.sum())), Payments(window)
     stores = {
@@ -117,7 +119,7 @@ def window_tables(scenario: Scenario, window: Window, account: Account) -> dict[
                 **{name: window.flags(name).astype(int) for name in ("began_safe", "covered", "guaranteed")},
             }
         ),
-        "violations": pd.DataFrame(violations, columns=["hour", "time", "kind", "element", "amount"]),
+        "violations": pd.DataFrame(violations, columns=["hour", "time", "kind", "element", "amount", "cause"]),
     }
     if scenario.spec.security:
         rows = [(row.hour + 1, scenario.time_of(row.hour), *row[1:]) for row in window.after_losses]

@@ -43,7 +43,7 @@ def upgraded_window(part: dict[str, Any], scenario: Scenario, seam: Seam) -> dic
         tables["storage"].assign(spill_mw=0.0, cost=0.0),
         tables["lines"].assign(cost=0.0),
     )
-    found = tables["violations"]
+    found = tables["violations"] = tables["violations"].assign(cause="")
     broken = found.hour.astype(int).isin(rows[guaranteed] + 1) & ~found.kind.str.startswith(ADVISORY)
     return part | {
         "tables": {name: table.to_csv(index=False, lineterminator="\n") for name, table in tables.items()},

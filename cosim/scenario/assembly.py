@@ -107,7 +107,7 @@ def apply_unit_table(spec: ScenarioFile, source: TableFile, problems: Problems, 
     keys = {fold(header.replace("(", " ").replace(")", "")): header for header in table.headers if header}
     columns: dict[str, list[Any]] = {}
     for key, header in keys.items():
-        if key in ("name", "bus", "must_run"):
+        if key in ("name", "bus", "must_run", "fuel"):
             columns[key] = ["" if cell is None else str(cell).strip() for cell in table.cells(header)]
         elif key in Unit.model_fields and key not in ("cost_curve", "startup_costs"):
             with problems.collecting():

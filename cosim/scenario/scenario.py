@@ -14,8 +14,10 @@ import yaml
 from cosim.agents.protocol import Operator, OperatorOptions
 from cosim.agents.registry import OperatorCode
 from cosim.history.fitting import Fit
+from cosim.installed import check_pandas
 from cosim.scenario import build
 from cosim.scenario.loading import anchor_operator, override
+from cosim.scenario.notebook import as_table
 from cosim.scenario.resolve import resolve
 from cosim.schema.origins import Located
 from cosim.schema.released import later_defaults
@@ -31,6 +33,7 @@ class Scenario:
 
     def __init__(self, written: Located, net: Any = None) -> None:
         """Raises InputError with every problem that can be found."""
+        check_pandas()
         resolved = resolve(written, net)
         spec = resolved.spec
         self.name: str = Path(written.origin.file).name
@@ -66,27 +69,35 @@ class Scenario:
 
     def describe(self) -> str:
         """What the scenario holds, in a few lines."""
+        title, facts = self._facts()
+        return "\n".join([title, *(f"  {key:<12}{text}" for key, text in facts.items())])
+
+    def _repr_html_(self) -> str:
+        return as_table(*self._facts())
+
+    def __repr__(self) -> str:
+        return f"<cosim.Scenario {self._facts()[0]}>"
+
+    def _facts(self) -> tuple[str, dict[str, str]]:
         system, uncertainty = self.system, self.uncertainty.window(0, self.hours)
         renewables, stores = system.sources.renewables, system.storage.capacity_mwh[system.storage.real]
         load = -uncertainty.forecast[:, renewables:] @ system.sources.net_injection[renewables:]
         share = uncertainty.forecast[:, :renewables].sum() / (load.sum() or np.inf)
         operator, start = self.spec.operator, f" from {self.time_of(0)}" if self.spec.start else ""
-        return "\n".join(
-            [
-                f"{self.name}: {self.hours} hours{start}",
-                f"  grid        {len(system.grid.buses)} buses, {len(system.grid.lines)} lines, "
-                f"{len(system.grid.dc_lines)} DC lines",
-                f"  units       {len(system.units)}, with {system.units.p_max_mw.sum():,.0f} MW",
-                f"  storage     {len(stores)}, with {stores.sum():,.0f} MWh",
-                f"  load        {load.min():,.0f} to {load.max():,.0f} MW",
-                f"  renewables  {renewables}, forecast at {share:.0%} of the load's energy",
-                f"  set         {self.set_in_words()}",
-                f"  operator    {operator.name}, {operator.horizon_h} h ahead every {operator.replan_every_h} h",
-                f"  outages     {len(self.outages)}",
-                *[f"  security    the loss of any one of {system.grid.guarded.sum()} lines"] * bool(self.spec.security),
-                *[f"  reserves    {', '.join(system.reserves.names)}"] * bool(self.spec.reserves),
-            ]
-        )
+        grid = system.grid
+        facts = {
+            "grid": f"{len(grid.buses)} buses, {len(grid.lines)} lines, {len(grid.dc_lines)} DC lines",
+            "units": f"{len(system.units)}, with {system.units.p_max_mw.sum():,.0f} MW",
+            "storage": f"{len(stores)}, with {stores.sum():,.0f} MWh",
+            "load": f"{load.min():,.0f} to {load.max():,.0f} MW",
+            "renewables": f"{renewables}, forecast at {share:.0%} of the load's energy",
+            "set": self.set_in_words(),
+            "operator": f"{operator.name}, {operator.horizon_h} h ahead every {operator.replan_every_h} h",
+            "outages": str(len(self.outages)),
+            "security": f"the loss of any one of {grid.guarded.sum()} lines" * bool(self.spec.security),
+            "reserves": ", ".join(system.reserves.names),
+        }
+        return f"{self.name}: {self.hours} hours{start}", {key: text for key, text in facts.items() if text}
 
     def to_yaml(self) -> str:
         """The inline form, with every default, derived value and actual series. Running it gives the same result."""

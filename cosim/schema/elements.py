@@ -199,6 +199,8 @@ class Unit(Element):
     """Output before hour 1. Left out on a running unit: hour 1 has no ramp limit."""
     co2_t_per_mwh: Amount | None = None
     """Emission rate."""
+    fuel: Name | None = None
+    """A label, such as coal or gas. The report stacks generation by it."""
     notice_h: Hours | None = None
     """0: dispatch may start and stop it. N: a later plan cannot start it in its first N hours, unless the plan
     before had it on. Left out: any plan may start it at once, and dispatch never does."""
@@ -274,6 +276,8 @@ class Renewable(Uncertain, Element):
     """False: all of it must be taken."""
     kind: Name = "wind"
     """A label. `scale.wind` applies to the kind wind."""
+    fuel: Name | None = None
+    """Its label in the report. Default: `kind`."""
     cost_per_mwh: Number = 0
     """For each MWh that is used."""
 

@@ -215,6 +215,8 @@ class ScenarioFile(Section):
     """A scenario file to start from. Mappings are merged; lists and values replace."""
     description: str | None = None
     """Shown in the report."""
+    currency: Annotated[str, Field(min_length=1, max_length=20)] | None = None
+    """A label for money in the report, such as EUR. Nothing is converted."""
     start: datetime | None = None
     """When hour 1 begins. A date alone means midnight."""
     hours: Annotated[int, Field(ge=1, le=limits.HOURS)] = 24

@@ -174,6 +174,7 @@ class Simulation:
         return Window(
             problem=problem,
             plan=plan,
+            seen=seen,
             on=on,
             realisation=realisation,
             down=down,

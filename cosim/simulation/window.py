@@ -15,7 +15,7 @@ from cosim.checks.security import AfterLoss
 from cosim.simulation.guarantee import Guarantee, Standing
 from cosim.simulation.monitor import Reading
 from cosim.system.arrays import Bools, Floats
-from cosim.system.decision import Decision
+from cosim.system.decision import Decision, Observation
 from cosim.system.problem import Problem, System
 from cosim.system.state import Down, ElementKind, State
 
@@ -36,6 +36,7 @@ class Window:
 
     problem: Problem
     plan: Plan
+    seen: list[Observation]
     on: Bools
     realisation: Floats
     down: list[Down]

@@ -40,6 +40,7 @@ class Job:
             with folder.saving_failures():
                 folder.write_summary(heading(command, scenario) | work(folder))
             if self.report and command != "plan":
+                self.progress("writing the report")
                 Results(self.out).write_report()
             folder.finish()
         return Results(self.out)

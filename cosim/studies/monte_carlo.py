@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from cosim import tolerances
+from cosim.agents.progress import Count
 from cosim.agents.protocol import Plan, Progress, silent
 from cosim.results.folder import Folder
 from cosim.results.plan_file import SavedPlan
@@ -100,7 +101,7 @@ class Study:
 
     def play(self, label: str, scenario: Scenario, plan: Plan, test_anticipation: bool = False) -> pd.DataFrame:
         """A row for each trace. Batches that the folder already has under this label are not played again."""
-        count = self.traces.count
+        count, operator = self.traces.count, scenario.spec.operator.name
         replans = scenario.hours > (scenario.spec.operator.replan_every_h or 0)
         size = 1 if replans else min(max(BATCH_HOURS // scenario.hours, 1), 100)
         ranges = {f"{label}-{first}": range(first, min(first + size, count + 1)) for first in range(1, count + 1, size)}
@@ -114,6 +115,5 @@ class Study:
 
         for (name, numbers), rows in zip(missing.items(), self.pool.map(play, batches()), strict=True):
             self.folder.save_part(name, rows)
-            if 10 * numbers[-1] // count > 10 * (numbers[0] - 1) // count:
-                self.progress(f"{scenario.spec.operator.name}: trace {numbers[-1]:,} of {count:,}")
+            self.progress(Count(f"{operator}: trace {numbers[-1]:,} of {count:,}", "traces", numbers[-1], count))
         return pd.DataFrame([row for name in ranges for row in self.folder.part(name)])

@@ -5,6 +5,7 @@ import json
 from collections.abc import Iterable
 from pathlib import Path
 
+from cosim.agents.progress import Count
 from cosim.agents.protocol import Plan, Progress
 from cosim.errors import CosimError, TimeLimitError
 from cosim.results.folder import Folder, write_atomically
@@ -59,18 +60,18 @@ def plan_all(
 
     missing = {key: scenario for key, scenario in keyed if not path(key).exists() and folder.part(key) is None}
     if missing:
-        progress(f"making {len(missing)} plan{'s' * (len(missing) > 1)}")
+        progress(Count(f"making {len(missing)} plan{'s' * (len(missing) > 1)}", "plans", 0, len(missing)))
     answers = (
         pool.map(try_plan, missing.values())
         if limit_s is None
         else (_try_plan_within(scenario, limit_s) for scenario in missing.values())
     )
-    for (key, scenario), answer in zip(missing.items(), answers, strict=True):
+    for done, ((key, scenario), answer) in enumerate(zip(missing.items(), answers, strict=True), 1):
         name = scenario.spec.operator.name
         if isinstance(answer, Plan):
             write_atomically(path(key), SavedPlan.of(scenario, answer).to_bytes())
-            progress(f"{name} planned in {answer.summary.seconds:.1f} s")
+            progress(Count(f"{name} planned in {answer.summary.seconds:.1f} s", "plans", done, len(missing)))
         else:
             folder.save_part(key, answer)
-            progress(f"{name}: {answer['reason']}")
+            progress(Count(f"{name}: {answer['reason']}", "plans", done, len(missing)))
     return [SavedPlan.read(path(key)).plan if path(key).exists() else folder.part(key) for key, _ in keyed]

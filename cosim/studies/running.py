@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from cosim.agents.progress import Count
 from cosim.report.results import Results
 from cosim.results.csv_text import DECIMALS, byte_order_mark, read_csv, to_csv
 from cosim.results.folder import Folder
 from cosim.results.money import Ledger, window_money
 from cosim.results.plan_file import SavedPlan
-from cosim.results.summary import Summary
+from cosim.results.summary import Summary, fleet
 from cosim.results.summary import count as count_of
 from cosim.results.tables import window_tables
 from cosim.results.upgrade import upgraded_window
@@ -77,7 +78,7 @@ def _tally(kinds: dict[str, dict[str, Any]], events: Iterable[dict[str, Any]]) -
             kind |= {"largest": event["amount"], "element": event["element"], "hour": event["hour"]}
 
 
-def write_tables(folder: Folder) -> Summary:
+def write_tables(scenario: Scenario, folder: Folder) -> Summary:
     """Join the saved windows, one at a time, and return the run's figures."""
     ledger, sums, kinds, plans, difference = Ledger(), dict[str, float](), dict[str, Any](), [], 0.0
     for part in _parts(folder):
@@ -99,6 +100,7 @@ def write_tables(folder: Folder) -> Summary:
         "certified": all(plan["certified"] for plan in plans),
         "plan": plans[0],
         "plans": plans,
+        "fleet": fleet(scenario),
     }
 
 
@@ -135,14 +137,16 @@ def run(scenario: Scenario, job: Job, saved: SavedPlan | None) -> Results:
             if "last_on" not in part:
                 folder.save_part(f"window-{done - 1}", upgraded_window(part, scenario, seam))
             seam = _seam(part)
+        job.progress(Count(f"starting at hour {seam.hour + 1}", "hours", seam.hour, scenario.hours))
         plan = job.first_plan(scenario, folder, saved.plan if saved else None)
         simulation = Simulation(scenario, True, plan, job.progress)
         for number, window in enumerate(simulation.windows(scenario.actual, seam), done):
             if number:
                 job.warn_of(window.plan)
             folder.save_part(f"window-{number}", to_part(scenario, window))
-            job.progress(f"hour {window.end.hour} of {scenario.hours} is dispatched and checked")
-        figures = write_tables(folder)
+            done_now = f"hour {window.end.hour} of {scenario.hours} is dispatched and checked"
+            job.progress(Count(done_now, "hours", window.end.hour, scenario.hours))
+        figures = write_tables(scenario, folder)
         for line in (advice := _advice(scenario, folder)):
             job.warn(line)
         return figures | {"advice": advice}

@@ -11,6 +11,7 @@ from typing import Any
 import pandas as pd
 
 from cosim import limits
+from cosim.agents.progress import Count
 from cosim.agents.protocol import Plan, silent
 from cosim.errors import InputError, OutputError
 from cosim.report.results import Results
@@ -65,8 +66,8 @@ def _shown(value: Any) -> Any:
 
 
 class _Sweep:
-    def __init__(self, job: Job, folder: Folder, pool: Pool, traces: TraceSet | None) -> None:
-        self._job, self._folder, self._pool = job, folder, pool
+    def __init__(self, job: Job, folder: Folder, pool: Pool, traces: TraceSet | None, count: int) -> None:
+        self._job, self._folder, self._pool, self._count = job, folder, pool, count
         self._study = Study(traces, None, pool, folder, job.progress) if traces else None
 
     def run_cases(self, scenarios: dict[int, Scenario]) -> None:
@@ -87,7 +88,7 @@ class _Sweep:
             except Exception as error:
                 row = failure(error)
             self._folder.save_part(f"case-{number}", row)
-            self._job.progress(f"case {number}: {row['status']}")
+            self._job.progress(Count(f"case {number}: {row['status']}", "cases", number, self._count))
 
     def _keep(self, number: int, scenario: Scenario, plan: Plan, parts: list[Part]) -> Row:
         """Write the case as a run of its own, and return its row."""
@@ -97,7 +98,7 @@ class _Sweep:
             job.first_plan(scenario, folder, plan)
             for window, part in enumerate(parts):
                 folder.save_part(f"window-{window}", part)
-            return write_tables(folder)
+            return write_tables(scenario, folder)
 
         summary = job.carry_out("run", scenario, {"plan": None}, work).summary
         row: Row = {"status": "ok"} | {key: summary[key] for key in FIGURES if key in summary}
@@ -155,7 +156,7 @@ def sweep(
         with workers.started() as pool:
             for first in range(0, len(waiting), CASES_AT_A_TIME):
                 batch = {number: scenario.changed(cases[number]) for number in waiting[first : first + CASES_AT_A_TIME]}
-                _Sweep(job, folder, pool, traces).run_cases(batch)
+                _Sweep(job, folder, pool, traces, count).run_cases(batch)
         rows = [
             {"case": number} | {key: _shown(value) for key, value in values.items()} | folder.part(f"case-{number}")
             for number, values in cases.items()

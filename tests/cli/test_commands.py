@@ -40,6 +40,20 @@ def test_init_writes_a_scenario_that_runs_for_a_grid(cli):
     assert code == 0 and "Nothing was violated" in output and cosim.audit("out") == []
 
 
+def test_init_from_a_grid_leads_to_a_guaranteed_day(cli):
+    pandapower.to_json(networks.case9(), "nine.json")
+    assert cli("init", "--from", "nine.json")[0] == 0
+    assert (
+        cli("run", "nine.yaml", "--out", "day", "--set", "unit_table={file: nine_units.csv}", "--set", "hours=4")[0]
+        == 0
+    )
+    summary = cosim.open_results("day").summary
+    assert (summary["hours_guaranteed"], summary["violations"]) == (4, 0) and "synthetic" in summary["description"]
+    assert cli("export", "day", "--format", "parquet")[0] == 0 and Path("day/parquet/units.parquet").exists()
+    Path("nine.yaml").unlink()
+    assert cli("init", "--from", "nine.json")[0] == 2 and not Path("nine.yaml").exists()
+
+
 def test_results_and_progress_go_to_their_own_streams(cli):
     code, output, errors = cli("run", THREE_BUS)
     assert code == 0 and "certified" in output and "iteration 1" in errors and "iteration 1" not in output

@@ -1,5 +1,6 @@
 """Reports in a real browser."""
 
+import pandas as pd
 import pytest
 from playwright.sync_api import sync_playwright
 
@@ -34,17 +35,44 @@ def opened(browser, results):
 
 def test_a_run_with_hostile_names(browser, tmp_path):
     names = {"units.coal.name": NASTY, "units.gas.name": FORMULA, "storage.battery.name": NASTY + "S"}
-    scenario = cosim.load(THREE_BUS, names | {"description": NASTY, "renewables.wind.actual_mw": 0, "scale.load": 1.3})
+    names |= {"currency": NASTY, "start": "2024-03-25T06:00+01:00"}
+    names = {"units.coal.fuel": NASTY} | names | {"reserves": [{"name": NASTY, "mw": 5}]}
+    scenario = cosim.load(
+        THREE_BUS.with_name("secure_market.yaml"),
+        names | {"description": NASTY, "renewables.wind.actual_mw": 0, "scale.load": 1.3, "security.rating": 1},
+    )
     results = cosim.run(scenario, out=tmp_path / "run")
     page = opened(browser, results)
-    assert all(results.figure(name) is not None for name in results.figures)
+    assert [name for name in results.figures if results.figure(name) is None] == []
     assert NASTY in page.locator("#commitment .ytick").all_text_contents()
     assert page.locator("b").count() == 0
     assert f"cost {results.summary['total_cost']:,.0f}" in page.text_content(".answer")
     page.locator("#network .slider-rail-touch-rect").click(position={"x": 5, "y": 5})
-    page.wait_for_selector("#network .slider-label:text-is('Hour 1')", state="attached")
+    page.wait_for_selector("#network .slider-label:text-is('Hour 1 (25 Mar 06:00)')", state="attached")
     assert ",'=1+1," in (results.folder / "units.csv").read_text()
     assert set(results["units"].unit) == {NASTY, FORMULA} and cosim.audit(results) == []
+
+
+def test_the_figures_show_the_tables():
+    quick = {
+        "units.gas.notice_h": 0,
+        "operator.commit_for": "mean",
+        "units.gas.fuel": "Natural Gas",
+        "units.coal.fuel": "coal",
+        "start": "2024-03-25",
+    }
+    wind = {"renewables.wind.actual_mw": [60, 70, 70, 84, 0, 60], "loads.town.mw": [120, 130, 170, 200, 200, 160]}
+    results = cosim.run(cosim.load(THREE_BUS, quick | wind))
+    units, stack = results["units"], {trace.name: trace for trace in results.figure("dispatch").data}
+    gas = units[units.unit == "gas"]
+    assert list(stack)[:3] == ["coal", "Natural Gas", "wind"] and list(stack["Natural Gas"].y) == gas.mw.tolist()
+    assert pd.to_datetime(stack["coal"].x[1], unit="ms") == pd.Timestamp("2024-03-25 01:00")
+    good, bad, *_ = results.figure("shortfall").data
+    assert len(good.x) == results.summary["hours_guaranteed"] and 50 in bad.y
+    heat = results.figure("commitment").data[0]
+    states = [heat.colorbar.ticktext[int(state)] for state in heat.z[heat.y.index("gas")]]
+    wanted = ["Started in the day" if row.on else "On call" if row.planned_on else "Off" for row in gas.itertuples()]
+    assert states == wanted and set(wanted) == {"On call", "Started in the day"}
 
 
 def test_studies(browser, tmp_path):

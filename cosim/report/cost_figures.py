@@ -1,0 +1,105 @@
+"""What did the run cost? Each figure is None if the run has nothing for it."""
+
+import numpy as np
+import pandas as pd
+from plotly.graph_objects import Figure
+
+from cosim.report import style
+from cosim.report.fuels import colours, with_fuels
+from cosim.report.style import money, new_figure, text
+from cosim.report.timeline import Timeline
+from cosim.results.stored import Stored
+
+MOST_UNITS = 60
+STATES = {"Off": "#F0F0F0", "On call": style.SKY, "On": "#4D4D4D", "Started in the day": style.ORANGE}
+OFF, ON_CALL, ON, STARTED = range(len(STATES))
+
+
+def dispatch(results: Stored) -> Figure:
+    time, table = Timeline(results), with_fuels(results)
+    storage, buses = time.total(results["storage"]), time.total(results["buses"])
+    figure = time.figure("Generation by fuel", "Power (MW)", 430)
+    layers = [
+        (text(fuel), time.total(table[table.fuel == fuel]).mw, colour)
+        for fuel, colour in colours(table.fuel.unique().tolist()).items()
+    ]
+    layers += [
+        ("Discharge", storage.get("discharge_mw"), style.PURPLE),
+        ("Shed", buses.shed_mw, "#FF0000"),
+        ("Charge", -storage.get("charge_mw", 0), "#E6BCD3"),
+        ("Surplus", -buses.surplus_mw, "#FF00FF"),
+    ]
+    for name, power, colour in layers:
+        if np.any(power):
+            time.add_bars(figure, power, name, colour)
+    time.add_line(figure, buses.load_mw, "Load", style.BLACK)
+    return figure.update_layout(legend_traceorder="reversed")
+
+
+def _states(results: Stored) -> pd.DataFrame:
+    """A row for each hour, and a column for each unit."""
+    table, quick = results["units"], results.summary.get("fleet", {}).get("quick_units", {})
+    table = table.assign(planned=table.get("planned_on", table.on))
+    on, planned = (table.pivot(index="hour", columns="unit", values=key) > 0 for key in ("on", "planned"))
+    is_quick, ran = on.columns.isin(list(quick)), np.array([quick.get(name, False) for name in on.columns], dtype=bool)
+    started = on & is_quick & ~(on.cummin() & ran)
+    return pd.DataFrame(np.select([started, on, planned & is_quick], [STARTED, ON, ON_CALL], OFF), on.index, on.columns)
+
+
+def commitment(results: Stored) -> Figure | None:
+    time, states = Timeline(results), _states(results)
+    if not states.to_numpy().any():
+        return None
+    rank = pd.DataFrame(
+        {"changes": (states.diff().fillna(0) != 0).sum(), "on": (states == ON).sum(), "used": (states > OFF).sum()}
+    )
+    shown = rank[rank.used > 0].nlargest(MOST_UNITS, ["changes", "on"]).sort_values(["on", "used"]).index
+    title, height = (
+        f"Units: {len(shown)} of {len(rank)}, those that change most"
+        if len(shown) < (rank.used > 0).sum()
+        else "Units that ran or were on call",
+        150 + 13 * max(len(shown), 8),
+    )
+    figure = time.figure(title, "Unit (name)", height, "by each day's busiest state")
+    scale = [((state + end) / len(STATES), colour) for state, colour in enumerate(STATES.values()) for end in (0, 1)]
+    bar = {
+        "tickvals": list(range(len(STATES))),
+        "ticktext": list(STATES),
+        "lenmode": "pixels",
+        "len": 120,
+        "thickness": 14,
+        "y": 1,
+        "yanchor": "top",
+    }
+    look = {"colorscale": scale, "colorbar": bar, "zmin": -0.5, "zmax": len(STATES) - 0.5, "hoverinfo": "x+y"}
+    return time.add_rows(figure, time.drawn(states[shown], "max"), [text(name) for name in shown], **look)
+
+
+def prices(results: Stored) -> Figure:
+    table, time = results["buses"], Timeline(results)
+    weight = table.load_mw.clip(lower=0) + 1e-9  # an hour without load has the plain mean
+    figure = time.figure("Prices, weighted by load", f"Price ({money(results)} per MWh)")
+    by_hour = table.groupby("hour").price
+    if (by_hour.max() > by_hour.min() + 0.01).any():
+        time.add_band(figure, by_hour.min(), by_hour.max(), "Range of the buses")
+    for column, name, colour, dash in (
+        ("price", "Real time", style.BLACK, "solid"),
+        ("day_ahead_price", "Day ahead", style.ORANGE, "dash"),
+    ):
+        if column in table:
+            mean = (table[column] * weight).groupby(table.hour).sum() / weight.groupby(table.hour).sum()
+            time.add_line(figure, mean, name, colour, dash)
+    return figure.update_layout(showlegend=True)
+
+
+def bounds(results: Stored) -> Figure | None:
+    history = pd.DataFrame(results.summary["plan"]["bounds_by_iteration"], columns=["lower", "upper"])
+    if history.empty:
+        return None
+    figure = new_figure(
+        "Bounds on the worst-case cost of the first plan", "Iteration (count)", f"Cost ({money(results)})", 300
+    )
+    for column, colour, dash in (("upper", style.ORANGE, "solid"), ("lower", style.BLUE, "dash")):
+        line = {"color": colour, "dash": dash}
+        figure.add_scatter(x=history.index + 1, y=history[column], name=f"{column.capitalize()} bound", line=line)
+    return figure.update_xaxes(dtick=1 + len(history) // 15).update_yaxes(tickformat=",.0f")

@@ -1,0 +1,92 @@
+"""Where was the run tight? Each figure is None if the run has nothing for it."""
+
+import pandas as pd
+from plotly.graph_objects import Figure
+
+from cosim.checks.findings import AFTER
+from cosim.report import style
+from cosim.report.style import money, text
+from cosim.report.timeline import Timeline
+from cosim.results.stored import Stored
+
+MOST_LINES, MOST_SERIES = 15, 8
+
+
+def loading_percent(table: pd.DataFrame) -> pd.Series:
+    return 100 * table.flow_mw.abs() / table.limit_mw
+
+
+def _loadings(results: Stored, table: pd.DataFrame, title: str, y_title: str) -> Figure | None:
+    if table.empty:
+        return None
+    time, table = Timeline(results), table.assign(share=loading_percent(table))
+    rank = table.groupby("line").share.agg(["max", "sum"]).round(2)
+    shown = rank.nlargest(MOST_LINES, ["max", "sum"]).index[::-1]
+    rows = table[table.line.isin(shown)].pivot(index="hour", columns="line", values="share")
+    rows = time.drawn(rows.reindex(range(1, time.hours + 1))[shown], "max")
+    figure = time.figure(title, y_title, 150 + 16 * max(len(shown), 6), "daily peaks")
+    look = {"zmin": 0, "zmax": max(100, rank["max"].max()), "colorscale": "Cividis", "reversescale": True}
+    return time.add_rows(figure, rows, [text(name) for name in shown], colorbar_title_text="Loading (%)", **look)
+
+
+def line_loading(results: Stored) -> Figure | None:
+    return _loadings(results, results["lines"].dropna(subset="limit_mw"), "The most loaded lines", "Line (name)")
+
+
+def line_losses(results: Stored) -> Figure | None:
+    if "security" not in results.tables or (table := results["security"]).empty:
+        return None
+    table = table.assign(line=table.line + AFTER + table.lost_line)
+    return _loadings(results, table, "Line losses that bind", "Line and loss (names)")
+
+
+def reserves(results: Stored) -> Figure | None:
+    if "reserves" not in results.tables:
+        return None
+    table, time = results["reserves"], Timeline(results)
+    figure = time.figure("Reserve: required (dotted), held, and short", "Reserve (MW)")
+    for name, colour in zip(_largest(table, "reserve", "required_mw"), style.DISTINCT, strict=False):
+        rows = table[table.reserve == name].set_index("hour")
+        time.add_line(figure, rows.held_mw, text(name), colour)
+        time.add_line(figure, rows.required_mw, f"{text(name)}, required", colour, "dot")
+        figure.data[-1].showlegend = False
+    if table.shortfall_mw.any():
+        time.add_bars(figure, time.total(table).shortfall_mw, "Short, all products", "rgba(213, 94, 0, 0.5)")
+    return figure.update_layout(showlegend=True, yaxis_rangemode="tozero")
+
+
+def reserve_prices(results: Stored) -> Figure | None:
+    if "reserves" not in results.tables:
+        return None
+    return _each(results, "reserves", "reserve", "required_mw", "price", "Reserve prices in real time", "Price")
+
+
+def _largest(table: pd.DataFrame, label: str, size: str) -> list[str]:
+    return list(table.groupby(label, sort=False)[size].max().nlargest(MOST_SERIES).index)
+
+
+def _each(results: Stored, name: str, label: str, size: str, column: str, title: str, y_title: str) -> Figure | None:
+    """A line for each of the largest elements of a table."""
+    table, time = results[name], Timeline(results)
+    if table.empty:
+        return None
+    figure = time.figure(title, f"{y_title} ({money(results)} per MWh)", 320)
+    for element, colour in zip(_largest(table, label, size), style.DISTINCT, strict=False):
+        time.add_line(figure, table[table[label] == element].set_index("hour")[column], text(element), colour)
+    return figure.update_layout(showlegend=True)
+
+
+def stored_energy(results: Stored) -> Figure | None:
+    table, time = results["storage"], Timeline(results)
+    if table.empty:
+        return None
+    total, figure = time.total(table), time.figure("Stored energy, all stores", "Energy (MWh)", 320)
+    if table.safe_low_mwh.notna().all():
+        time.add_band(figure, total.safe_low_mwh, total.safe_high_mwh, "Safe set")
+    time.add_line(figure, total.energy_mwh, "Stored", style.BLACK)
+    return figure.update_layout(showlegend=True)
+
+
+def storage_value(results: Stored) -> Figure | None:
+    title = "Value of stored energy, largest stores"
+    return _each(results, "storage", "storage", "energy_mwh", "value_per_mwh", title, "Value")

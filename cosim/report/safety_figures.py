@@ -1,0 +1,68 @@
+"""Was the run safe? Each figure is None if the run has nothing for it."""
+
+import numpy as np
+from plotly.graph_objects import Figure
+
+from cosim.checks.findings import unit_of
+from cosim.report import style
+from cosim.report.style import text
+from cosim.report.timeline import Timeline
+from cosim.results.stored import Stored
+
+MOST_MARKS = 5000
+
+
+def shortfall(results: Stored) -> Figure | None:
+    table, time = results["hours"].set_index("hour"), Timeline(results)
+    if "shortfall_mw" not in table:  # format 1
+        return None
+    title, worst = "Real shortfall against the covered one", "in each day's tightest hour"
+    figure = time.figure(title, "Shortfall from the forecast (MW)", by_day=worst)
+    slack = (table.covered_shortfall_mw.fillna(0) - table.shortfall_mw) + 1e9 * table.guaranteed
+    rows = table.loc[slack.groupby((table.index - 1) // time.step).idxmin()]
+    x, good = time.x(time.drawn(slack).index), (rows.guaranteed == 1).to_numpy()
+    for name, chosen, colour, symbol in (
+        ("Guaranteed", good, style.BLUE, "circle"),
+        ("Not guaranteed", ~good, style.RED, "x"),
+    ):
+        marker = {"color": colour, "symbol": symbol, "size": 8 if len(x) < 100 or symbol == "x" else 5}
+        name = f"{name} ({(table.guaranteed == (symbol == 'circle')).sum():,} h)"
+        figure.add_scatter(x=x[chosen], y=rows.shortfall_mw[chosen], name=name, mode="markers", marker=marker, zorder=1)
+    figure.add_scatter(x=x, y=rows.shortfall_mw, name="Real", mode="lines", line={"color": style.GREY, "width": 1})
+    if rows.covered_shortfall_mw.notna().any():
+        line = {"color": style.SKY, "shape": "hvh"}
+        figure.add_scatter(
+            x=x,
+            y=rows.covered_shortfall_mw,
+            name="Covered",
+            mode="lines",
+            line=line,
+            fill="tozeroy",
+            fillcolor=style.SHADE,
+        )
+    return figure
+
+
+def violations(results: Stored) -> Figure | None:
+    table, time = results["violations"], Timeline(results)
+    if table.empty:
+        return None
+    figure = time.figure("Violations", f"Amount ({' or '.join(sorted(set(map(unit_of, table.kind))))})", 320, "")
+    for number, (kind, rows) in enumerate(table.groupby("kind")):
+        shown, marker = rows.nlargest(MOST_MARKS, "amount"), {"size": 9, "symbol": number}
+        labels, name = [text(element) for element in shown.element], f"{text(kind)} ({unit_of(kind)})"
+        figure.add_scatter(x=time.x(shown.hour), y=shown.amount, text=labels, name=name, mode="markers", marker=marker)
+    return figure.update_layout(showlegend=True, yaxis_rangemode="tozero")
+
+
+def wind(results: Stored) -> Figure | None:
+    table, time = results["renewables"], Timeline(results)
+    if table.empty:
+        return None
+    total, figure = time.total(table), time.figure("Renewables against forecast and set", "Power (MW)")
+    if np.any(total.high_mw > total.low_mw):
+        time.add_band(figure, total.low_mw, total.high_mw, "Sum of the bounds")
+    time.add_line(figure, total.forecast_mw, "Forecast", style.BLUE, "dash")
+    time.add_line(figure, total.available_mw, "Available", style.BLACK)
+    time.add_line(figure, total.used_mw, "Used", style.ORANGE, "dot")
+    return figure

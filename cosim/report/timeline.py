@@ -1,0 +1,72 @@
+"""Figures whose x axis is a run's time: clock times where it has a start, and days where hours would blur."""
+
+from datetime import datetime, timedelta
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from plotly.graph_objects import Figure
+
+from cosim.report.style import SHADE, new_figure
+from cosim.results.stored import Stored
+from cosim.system.arrays import Floats
+
+MOST_HOURS = 31 * 24  # a longer run is drawn by the day
+HOUR_MS = 3_600_000
+
+
+class Timeline:
+    def __init__(self, results: Stored) -> None:
+        self.hours: int = results.summary["hours"]
+        stamp = results["hours"].time[0]
+        self._start = datetime.fromisoformat(stamp) if isinstance(stamp, str) else None
+        self.step = 1 if self.hours <= MOST_HOURS else 24
+
+    def x(self, hours: Any) -> Floats:
+        """The place of each of these hours, which count from 1. plotly takes clock times as milliseconds."""
+        if self._start is None:
+            return np.asarray(hours, dtype=float)
+        first: float = (self._start.replace(tzinfo=None) - datetime(1970, 1, 1)) / timedelta(milliseconds=1)
+        return np.asarray(first + HOUR_MS * (np.asarray(hours, dtype=float) - 1))
+
+    def label(self, hour: int) -> str:
+        clock = self._start and f" ({self._start + timedelta(hours=int(hour) - 1):%d %b %H:%M})"
+        return f"{hour}{clock or ''}"
+
+    def total(self, table: pd.DataFrame) -> pd.DataFrame:
+        """The sums in each hour."""
+        return table.groupby("hour").sum(numeric_only=True).reindex(range(1, self.hours + 1), fill_value=0)
+
+    def drawn(self, hourly: Any, how: str = "mean") -> Any:
+        """A series or a table, with a row for each step. Its index is the step's first hour."""
+        return hourly if self.step == 1 else hourly.groupby((hourly.index - 1) // self.step * self.step + 1).agg(how)
+
+    def figure(self, title: str, y_title: str, height: int = 380, by_day: str = "daily means") -> Figure:
+        zone = self._start and self._start.tzname()
+        x_title = f"Start of the hour ({zone or 'clock time'})" if self._start else "Hour (h)"
+        figure = new_figure(title + f", {by_day}" * bool(self.step > 1 and by_day), x_title, y_title, height)
+        ends = self.x([1 - self.step / 2, self.hours + 0.5]).tolist()
+        figure.update_layout(margin={"l": 110, "r": 180})  # so that the same hour stands at one place in all figures
+        return figure.update_xaxes(type="date" if self._start else "linear", range=ends)
+
+    def add_line(self, figure: Figure, hourly: pd.Series, name: str, colour: str, dash: str = "solid") -> None:
+        series = self.drawn(hourly)
+        mode, line = "lines" if len(series) > 2 else "lines+markers", {"color": colour, "dash": dash, "width": 1.8}
+        figure.add_scatter(x=self.x(series.index), y=series, name=name, mode=mode, line=line)
+
+    def add_band(self, figure: Figure, low: pd.Series, high: pd.Series, name: str) -> None:
+        edge = {"mode": "lines", "line": {"width": 0}, "legendgroup": name, "name": name}
+        x = self.x(self.drawn(low).index)
+        figure.add_scatter(x=x, y=self.drawn(low), showlegend=False, **edge)
+        figure.add_scatter(x=x, y=self.drawn(high), fill="tonexty", fillcolor=SHADE, **edge)
+
+    def add_bars(self, figure: Figure, hourly: pd.Series, name: str, colour: str, how: str = "mean") -> None:
+        series = self.drawn(hourly, how)
+        figure.add_bar(x=self.x(series.index), y=series, name=name, marker={"color": colour, "line": {"width": 0}})
+        figure.update_layout(barmode="relative", bargap=0.05 * (len(series) < 100), showlegend=True)
+
+    def add_rows(self, figure: Figure, rows: pd.DataFrame, labels: list[str], **look: Any) -> Figure:
+        """A heat map of a table with a row for each step, and a column for each label."""
+        z = rows.T.to_numpy(dtype="float32")
+        figure.add_heatmap(x=self.x(rows.index), y=labels, z=z, ygap=1, hoverongaps=False, **look)
+        return figure.update_yaxes(type="category", dtick=1, showgrid=False, tickfont_size=10)

@@ -1,0 +1,130 @@
+"""The cause of each violation, in words: what happened, and what stood in the way."""
+
+from collections.abc import Sequence
+from functools import cache
+
+import numpy as np
+
+from cosim import tolerances
+from cosim.checks.findings import Finding
+from cosim.dispatch import obstacles
+from cosim.simulation.window import Window
+from cosim.system.arrays import Floats
+from cosim.system.state import Down
+
+SHOWN = 3
+OF_THE_HOUR = ("shed", "surplus", "overload", "angle", "insecure", "link_schedule", "energy_limit")
+OF_CHECKS = {
+    "ac_": "The plan uses a DC model, which has no voltages, reactive power or losses.",
+    "n1_": "The plan does not guard against this loss at this rating. The key `security` makes it do so.",
+    "flow_": "pandapower does not confirm this flow.",
+}
+OF_THE_OPERATOR = "The operator's decision broke this limit of the plant."
+IN_WORDS = {
+    obstacles.RAMP: "a ramp",
+    obstacles.NOTICE: "a notice",
+    obstacles.REST: "a least down time",
+    obstacles.LEAST: "a least output",
+    obstacles.LINE: "a line",
+}
+
+
+def _listed(items: Sequence[str]) -> str:
+    return ", ".join(items[:SHOWN]) + f" and {len(items) - SHOWN} more" * (len(items) > SHOWN)
+
+
+def _mw(value: float) -> str:
+    return f"{value:,.0f} MW" if value >= 100 else f"{value:.3g} MW"
+
+
+def _sources(names: Sequence[str], off_mw: Floats, of: str) -> str:
+    """Those that are off, the furthest first."""
+    order = [at for at in np.argsort(-np.abs(off_mw), kind="stable") if abs(off_mw[at]) > tolerances.POWER_MW]
+    return _listed([f"{names[at]} {_mw(abs(off_mw[at]))} {'over' if off_mw[at] > 0 else 'under'} {of}" for at in order])
+
+
+def _weather(window: Window, hour: int) -> str:
+    """How the realisation left the set, or the part of it that is proved."""
+    problem, standing, real = window.problem, window.standings[hour], window.realisation[hour]
+    sources, known = problem.system.sources, problem.uncertainty[hour]
+    shown = np.ones(len(real), dtype=bool)
+    shown[list(window.down[hour].renewables)] = False  # the outage is named
+    usable = np.where(sources.curtailable, np.minimum(real, known.forecast), real)
+    errors = _sources(sources.names, (usable - known.forecast) * shown, "its forecast")
+    if standing.covered or not errors:
+        return ""
+    if standing.in_set:
+        share = window.guarantee.shares[hour]
+        proof = "this hour has no proof" if np.isnan(share) else f"the proof covers {share:.0%} of the set"
+        return f"Inside the set, but {proof}: {errors}."
+    if outside := _sources(sources.names, (usable - np.clip(usable, known.low, known.high)) * shown, "its bound"):
+        return f"Outside the set: {outside}."
+    if np.isfinite(known.budget) and (used := np.abs(known.errors(usable)).sum()) > known.budget:
+        return f"Outside the set, with errors of {used:.3g} for a budget of {known.budget:g}: {errors}."
+    core = problem.core()
+    shortest = core.shortest(hour) if problem.fitted is None else problem.fitted.lift(hour, core.shortest(hour))
+    if (short := float((shortest - real) @ sources.net_injection)) > tolerances.POWER_MW:
+        return f"Outside the set, by {_mw(short)} of total shortfall: {errors}."
+    return f"Outside the set, by the sources together: {errors}."
+
+
+def _outages(window: Window, hour: int) -> str:
+    system = window.problem.system
+    plant = {"units": system.units.names, "storage": system.storage.names, "renewables": system.sources.names}
+
+    def names(down: Down) -> list[str]:
+        every = plant | {"lines": system.grid.lines, "dc_lines": system.grid.dc_lines}
+        return [found[position] for kind, found in every.items() for position in getattr(down, kind)]
+
+    known = names(window.problem.down[hour])
+    sudden = [name for name in names(window.down[hour]) if name not in known]
+    found = [
+        f"{words} {_listed(out)}."
+        for words, out in (("Unannounced outage of", sudden), ("Known outage of", known))
+        if out
+    ]
+    return " ".join(found)
+
+
+def _happened(window: Window, hour: int) -> str:
+    def events(hour: int) -> list[str]:
+        return list(filter(None, (_weather(window, hour), _outages(window, hour))))
+
+    words, standing = events(hour), window.standings[hour]
+    surprises = [at for at in range(hour) if not window.standings[at].as_planned or _weather(window, at)]
+    if surprises and not standing.began_safe and standing.as_planned and not _weather(window, hour):
+        words.append(f"This follows hour {window.first + surprises[-1] + 1}. {' '.join(events(surprises[-1]))}")
+    return " ".join(words) or ("The plan does not cover this hour." if not standing.guaranteed else "BROKEN PROMISE.")
+
+
+def _in_the_way(window: Window, hour: int) -> str:
+    blocked = obstacles.Obstacles(window.problem, window.plan.on, window.seen[hour])
+    if not blocked.remains(()):
+        return "The plant could have avoided it: dispatch kept to its plan, or found the penalty cheaper."
+    storage = window.problem.system.storage
+    level = dict(
+        zip(storage.names, window.energy_mwh[hour] - (storage.min_mwh + storage.capacity_mwh) / 2, strict=True)
+    )
+    found = []
+    for kind, names in blocked.found().items():
+        words = IN_WORDS.get(kind) or ("a full store" if names and level[names[0]] > 0 else "an empty store")
+        found.append(f"{words} ({_listed(names)})" if names else words)
+    if blocked.remains(obstacles.KINDS):
+        spilled = window.decision.surplus_mw[hour].sum() > window.decision.shed_mw[hour].sum()
+        found.append("no load for what must be taken" if spilled else "no capacity")
+    return f"In the way: {'; '.join(found) or 'several limits together'}."
+
+
+def causes(window: Window, violations: Sequence[Finding]) -> list[str]:
+    """One for each violation. Those of one hour's dispatch share theirs."""
+    of_hour = cache(lambda hour: f"{_happened(window, hour)} {_in_the_way(window, hour)}")
+
+    def cause(found: Finding) -> str:
+        hour = found.hour - window.first
+        if found.kind in OF_THE_HOUR:
+            return of_hour(hour)
+        if found.kind == "final_energy":
+            return f"{_happened(window, hour)} The store did not charge in time."
+        return next((words for start, words in OF_CHECKS.items() if found.kind.startswith(start)), OF_THE_OPERATOR)
+
+    return list(map(cause, violations))
