@@ -48,6 +48,7 @@ class Narrowed:
         self._whole, self._grow, self.lp = whole, grow, Lp(whole.name)
         self.lp.deadline = whole.deadline
         bounds = np.array([whole.lower, whole.upper])
+        self._made_from = np.array([*bounds, whole.cost])
         rows = _tighten(whole.matrix(), np.array([whole.row_lower, whole.row_upper]), bounds, held.ravel())
         self._fixed, self._free = np.zeros(0), np.zeros(0, dtype=bool)
         self._add(bounds, (bounds[0] < bounds[1]) | np.isin(np.arange(len(whole.cost)), held), np.flatnonzero(rows), 0)
@@ -55,6 +56,8 @@ class Narrowed:
 
     def _add(self, bounds: Floats, free: Bools, rows: Ints, batch: int) -> None:
         whole, lp = self._whole, self.lp
+        taken = np.vstack([bounds, whole.cost[len(self._free) :]])
+        self._made_from = np.hstack([self._made_from, taken]) if len(self._free) else self._made_from
         lp.add_columns(int(free.sum()), bounds[0, free], bounds[1, free], whole.cost[len(self._free) :][free])
         self._fixed, self._free = np.append(self._fixed, np.where(free, 0, bounds[0])), np.append(self._free, free)
         matrix = whole.matrix(batch)[rows]
@@ -75,6 +78,18 @@ class Narrowed:
     def narrowed(self, values: Floats) -> Floats:
         return np.pad(values, (0, len(self._free) - len(values)))[self._free]
 
+    def catch_up(self) -> None:
+        """Take over the rows and columns that the whole LP has got since."""
+        whole, (rows, columns, batch) = self._whole, self._seen
+        bounds = np.array([whole.lower[columns:], whole.upper[columns:]])
+        self._add(bounds, bounds[0] < bounds[1], np.arange(rows, len(whole.row_lower)), batch)
+        self.lp.deadline = whole.deadline
+
+    def still_stands(self) -> bool:
+        """Whether the whole LP has only grown since this one was made from it."""
+        whole, count = self._whole, self._made_from.shape[1]
+        return np.array_equal(self._made_from, [whole.lower[:count], whole.upper[:count], whole.cost[:count]])
+
     def solve(self) -> bool:
         """With all rows that it needs. False if it is infeasible."""
         whole = self._whole
@@ -82,7 +97,5 @@ class Narrowed:
             whole.values = self.widened(self.lp.values)
             if not self._grow():
                 return True
-            rows, columns, batch = self._seen
-            bounds = np.array([whole.lower[columns:], whole.upper[columns:]])
-            self._add(bounds, bounds[0] < bounds[1], np.arange(rows, len(whole.row_lower)), batch)
+            self.catch_up()
         return False

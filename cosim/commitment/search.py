@@ -49,6 +49,7 @@ class Search:
         self.solves, self._last_resort, self._reward = 0, False, 0.0
         self._best: Floats | None = None  # the LP's values at the best solution
         self._relaxed: Floats | None = None
+        self._last_fixed: Narrowed | None = None
 
     def _columns(self, series: list[list[object]]) -> Ints:
         return self.model.bridge.columns([variable for variables in series for variable in variables])
@@ -133,7 +134,11 @@ class Search:
         self._release()
         fixed = self._binaries if modes_too else self._on
         self._lp.set_bounds(fixed, np.round(values[fixed]), np.round(values[fixed]))
-        small = Narrowed(self._lp, self._modes, self._grow)
+        if self._last_fixed and self._last_fixed.still_stands():  # its basis is warm
+            self._last_fixed.catch_up()
+        else:
+            self._last_fixed = Narrowed(self._lp, self._modes, self._grow)
+        small = self._last_fixed
         self._release()
         return self._round_modes(small, small.held) if small.solve() else np.inf
 

@@ -77,11 +77,9 @@ def mccormick(stage: Stage, hour_set: HourSet) -> WorstCase:
 
 
 def ascent(stage: Stage, hour_set: HourSet) -> WorstCase:
-    """Enumeration where the vertices are few. Otherwise a climb, with the McCormick LP's answer among its starts."""
+    """Enumeration where the vertices are few. Otherwise a climb."""
     vertices = hour_set.vertices(few_vertices(hour_set))
-    if vertices:
-        return worst_of(stage, vertices)
-    return climb(stage, hour_set, [mccormick(stage, hour_set).realisation])
+    return worst_of(stage, vertices) if vertices else climb(stage, hour_set)
 
 
 def exact(stage: Stage, hour_set: HourSet, time_limit_s: float = np.inf) -> WorstCase:

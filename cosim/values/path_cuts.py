@@ -8,12 +8,14 @@ import numpy as np
 from cosim.dispatch.chain import link_ramps
 from cosim.dispatch.hour import HourBlock, solve_with_lines
 from cosim.dispatch.lp import Lp
-from cosim.system.arrays import Floats
+from cosim.system.arrays import Floats, Ints
 from cosim.values.training import WorstCaseValues
+
+MOST_PATHS = 4
 
 
 def start_from_path(values: WorstCaseValues, path: list[Floats]) -> None:
-    """The path must lie in the set, and the plan must be certified."""
+    """The path must lie in the set, and the plan must be certified. The duals then lead to dearer paths."""
     horizon, lp, blocks, firsts = values.horizon, Lp("dispatch of the worst path"), list[HourBlock](), []
     schedule, band, units = horizon.schedule, horizon.band, len(horizon.problem.system.units)
     energies, ramps = [lp.add_columns(len(horizon.start) - units, horizon.start[units:], horizon.start[units:])], []
@@ -28,9 +30,28 @@ def start_from_path(values: WorstCaseValues, path: list[Floats]) -> None:
         )
         lp.lower[state], lp.upper[state] = band.low[hour, places], band.high[hour, places]
         lp.upper[block.charge], lp.upper[block.discharge] = horizon.charge_mw[hour], horizon.discharge_mw[hour]
-    if not solve_with_lines(lp, blocks):
-        return
-    duals, none, keep = lp.duals(), np.zeros(len(path[0])), 1 - horizon.problem.system.storage.standing_loss
+    for _ in range(MOST_PATHS):
+        if not solve_with_lines(lp, blocks) or schedule.fixed_cost + lp.objective <= values.least:
+            return
+        values.least, slopes = schedule.fixed_cost + lp.objective, lp.reduced_costs()
+        _cut_along(values, blocks, ramps, energies, firsts)
+        dearer = [horizon.problem.dearest(hour).farthest(slopes[block.sources]) for hour, block in enumerate(blocks)]
+        if np.array_equal(dearer, path):
+            return
+        path, sources = dearer, np.concatenate([block.sources for block in blocks])
+        lp.set_bounds(sources, np.concatenate(path), np.concatenate(path))
+
+
+def _cut_along(
+    values: WorstCaseValues,
+    blocks: list[HourBlock],
+    ramps: list[tuple[Ints, Ints] | None],
+    energies: list[Ints],
+    firsts: list[tuple[int, float]],
+) -> None:
+    """`firsts` has the LP's column count and offset before each hour."""
+    horizon, lp, units = values.horizon, blocks[0].lp, len(values.horizon.problem.system.units)
+    duals, none, keep = lp.duals(), np.zeros(len(blocks[0].sources)), 1 - horizon.problem.system.storage.standing_loss
     for hour, (block, linked, (column, offset)) in enumerate(zip(blocks[1:], ramps[1:], firsts[1:], strict=True)):
         assert linked is not None
         point, slope = np.zeros((2, len(horizon.start)))
@@ -38,4 +59,3 @@ def start_from_path(values: WorstCaseValues, path: list[Floats]) -> None:
         slope[linked[0]], slope[units:] = duals[linked[1]], keep * duals[block.energy_rows]
         later = float(lp.cost[column:] @ lp.values[column:]) + lp.offset - offset
         values.cuts[hour].add(later, np.append(point, none), np.append(slope, none))
-    values.least = schedule.fixed_cost + lp.objective
