@@ -60,22 +60,27 @@ def polish():
     row("`deterministic`, rating 1.5", cell(plan), yes(plan[3]["timed_out"]), f"{memory:,.0f} MB")
 
 
-def _plexos(changes):
+def _plexos(changes, stops_cost):
+    """The PLEXOS model charges for a stop what it does for a cold start."""
     scenario = rts("2020-07-05", PLEXOS_RUN | changes)
+    stops = {f"units.{unit.name}.shutdown_cost": unit.startup_cost * stops_cost for unit in scenario.spec.units}
     left_out = [item.name for item in scenario.spec.renewables if "CSP" in item.name]
     without = {f"renewables.{name}.{key}": 0 for name in left_out for key in ("forecast_mw", "actual_mw")}
-    results = cosim.run(scenario.changed(without | {"storage": []}))
+    results = cosim.run(scenario.changed(without | stops | {"storage": []}))
     assert cosim.audit(results) == [] and len(results["storage"]) == 0
     return {key: value for key, value in results.summary.items() if isinstance(value, int | float)}
 
 
 def plexos():
-    header("2020-07-05 to 07-18", "Generation cost", "Against PLEXOS", "Start costs", "Reserve short (MWh)")
-    for label, changes in (("The data's products", RESERVES), ("No reserve", {})):
-        summary = saved(_plexos, changes)[0]
+    header("2020-07-05 to 07-18", "Generation cost", "Against PLEXOS", "Reserve short (MWh)")
+    for label, changes in (
+        ("The data's products", (RESERVES, False)),
+        ("The same, with PLEXOS's cost for a stop", (RESERVES, True)),
+    ):
+        summary = saved(_plexos, *changes)[0]
         cost = summary["operating_cost"]
         short = summary.get("reserve_shortfall_mwh", 0)
-        row(label, f"{cost:,.0f}", f"{cost / PLEXOS_COST - 1:+.2%}", f"{summary['startup_cost']:,.0f}", f"{short:.0f}")
+        row(label, f"{cost:,.0f}", f"{cost / PLEXOS_COST - 1:+.2%}", f"{short:.0f}")
 
 
 def real_week():

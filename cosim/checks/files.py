@@ -39,7 +39,8 @@ class RunFiles:
 
     def rows(self, table: str) -> list[Item]:
         with (self.folder / f"{table}.csv").open(encoding="utf-8-sig", newline="") as file:
-            return [{key: cell.removeprefix("'") for key, cell in row.items()} for row in csv.DictReader(file)]
+            rows = csv.DictReader(file, restval="")
+            return [{key: cell.removeprefix("'") for key, cell in row.items()} for row in rows]
 
     def by_element(self, table: str, label: str, names: list[str]) -> dict[str, list[Item]]:
         found = defaultdict(list)

@@ -228,12 +228,15 @@ class _Warnings(logging.Handler):
         print(f"warning: {record.getMessage()}", file=sys.stderr, flush=True)
 
 
+_WARNINGS = _Warnings()
+
+
 def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # our matrices are small, and idle threads spin
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
-    logging.getLogger("cosim").addHandler(_Warnings())
+    logging.getLogger("cosim").addHandler(_WARNINGS)
     if threading.current_thread() is threading.main_thread():
         Watchdog.start()
     try:

@@ -1,8 +1,10 @@
 """One MILP solve, on HiGHS or on another of Pyomo's solvers."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
+from threading import Event
 from typing import Any
 
 import numpy as np
@@ -12,7 +14,12 @@ from cosim.agents.solvers import GAP_AND_TIME_OPTIONS, find_solver
 from cosim.commitment.bridge import Bridge
 from cosim.dispatch.lp import Lp, Status
 from cosim.system.arrays import Floats, Ints
+from cosim.system.cores import in_reserve
 from cosim.system.deadline import Deadline
+
+BARE_TREE = {"mip_max_nodes": 500, "mip_heuristic_effort": 0.0, "mip_pscost_minreliable": 0, "mip_allow_restart": False}
+BARE_TREE |= {f"mip_heuristic_run_{name}": False for name in ("rins", "rens", "root_reduced_cost", "feasibility_jump")}
+ROOT_ONLY = BARE_TREE | {"mip_max_nodes": 1}
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +56,33 @@ def branch(
     info = milp.highs.getInfo()
     found = info.primal_solution_status == 2  # HiGHS's code for a feasible point
     return Outcome(status, milp.values if found else None, info.mip_dual_bound if len(integers) else milp.objective)
+
+
+@contextmanager
+def root_cuts(lp: Lp, integers: Ints, deadline: Deadline) -> Iterator[Callable[[float], float]]:
+    """Raise the bound by cuts, on a spare core. Ask once, with the bound that you need.
+
+    The answer is the first bound that reached it, or else the last, so it does not depend on when you ask.
+    """
+    bounds: list[float] = []
+    needed = np.inf
+
+    def cut(unwanted: Event) -> float:
+        def stop(bound: float) -> bool:
+            bounds.append(bound)
+            return unwanted.is_set() or bound >= needed
+
+        return branch(lp, integers, None, 0, deadline, -np.inf, stop, **ROOT_ONLY).bound
+
+    with in_reserve(cut) as last:
+
+        def raised_to(wanted: float) -> float:
+            nonlocal needed
+            needed = wanted
+            final = last()
+            return next((bound for bound in bounds if bound >= wanted), final)
+
+        yield raised_to
 
 
 def branch_elsewhere(bridge: Bridge, options: OperatorOptions, deadline: Deadline) -> Outcome:

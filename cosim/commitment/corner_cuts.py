@@ -8,7 +8,7 @@ import numpy as np
 from cosim.commitment.blocks import Term, child, linear, require, variables
 from cosim.commitment.bridge import Bridge
 from cosim.dispatch.regions import Boxes
-from cosim.safety.corners import BoxCut, Corners
+from cosim.safety.corners import BoxCut, Corners, cuts_by_hour
 from cosim.system.problem import Problem
 
 
@@ -26,11 +26,7 @@ class CornerCuts:
 
     def add(self, boxes: Boxes, thorough: bool) -> bool:
         """Cut off these boxes in each hour in which some corner needs more slack than it has. False if none does."""
-        added = False
-        for hour, (corners, slack) in enumerate(
-            zip(self.hours, np.asarray(self._bridge.values(self.slack)), strict=True)
-        ):
-            if cut := corners.cut(boxes[hour], float(slack), thorough):
-                require(self._block, hold_corner, self.slack[hour], cut, self._ends(hour))
-                added = True
-        return added
+        cuts = cuts_by_hour(dict(enumerate(self.hours)), boxes, np.asarray(self._bridge.values(self.slack)), thorough)
+        for hour, cut in cuts.items():
+            require(self._block, hold_corner, self.slack[hour], cut, self._ends(hour))
+        return bool(cuts)

@@ -66,9 +66,9 @@ class RobustCommitment:
         """Solve, and add counterexamples and dearer realisations, until no hour has a new one."""
         for round_ in itertools.count(1):
             self.search.solve()
-            last = round_ == MOST_ROUNDS or self._deadline.passed
+            last = round_ == MOST_ROUNDS or self._deadline.overdue
             schedule = self._read()
-            dearer = [] if last else self._dearer(schedule)
+            dearer = [] if last or self._deadline.passed else self._dearer(schedule)
             if self.add(dearer, priced=True):
                 self._progress(f"{len(dearer)} hours have a dearer realisation; they join the scenarios")
                 continue

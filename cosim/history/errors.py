@@ -121,11 +121,11 @@ class ErrorModel:
     def _features(self, rows: Ints, lead: int) -> Floats:
         """(H, C, F). For a total, its last error. For a large source, also how its error and its forecast were moving
         then, the last error of all large sources, its forecasts for this hour and those near, and the time of day."""
-        forecast, seen = self.record.forecast[:, self.coordinates.own], np.maximum(rows - lead, 0)
-        last = self._seen(rows - lead) * (1 if lead <= LONGEST_LEAD_H else np.nan)
+        before = rows - lead if lead <= LONGEST_LEAD_H else np.full_like(rows, -1)  # no row is seen then
+        forecast, seen, last = self.record.forecast[:, self.coordinates.own], np.maximum(before, 0), self._seen(before)
         now, unseen = forecast[rows], 0 * last
         near = forecast[np.clip(rows + np.arange(-SMOOTHING_H, SMOOTHING_H + 1)[:, None], 0, len(forecast) - 1)] - now
-        parts = [last, last - self._seen(rows - lead - 1), (last @ (self.weights * self.large))[:, None] + unseen]
+        parts = [last, last - self._seen(before - 1), (last @ (self.weights * self.large))[:, None] + unseen]
         parts += [forecast[seen] - other + unseen for other in (now, forecast[np.maximum(seen - 1, 0)])]
         parts += [np.ones(now.shape), now, now * (self._highest - now), near.mean(axis=0), near[SMOOTHING_H - 1]]
         parts += [wave(2 * np.pi * rows / DAY_H)[:, None] + 0 * now for wave in (np.sin, np.cos)]

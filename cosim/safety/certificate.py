@@ -19,7 +19,7 @@ from cosim.system.deadline import Deadline
 from cosim.system.hour_set import HourSet
 from cosim.system.problem import Penalties, Problem
 
-MOST_VERTICES = 1000
+QUICK_VERTICES, MOST_VERTICES = 128, 1000  # tried one by one before an affine rule, and after it
 PROOF_SECONDS = 60.0  # for one hour's affine rule or MILP; past it the hour is left unproven
 ONE_PER_MW = Penalties(shed=1, surplus=1, overload=1, curtail=0, final_energy=1, security=1)
 
@@ -74,10 +74,10 @@ def prove(problem: Problem, hour: int, box: Boxes, lines: Ints, deadline: Deadli
     """Try the proofs, cheapest first."""
     stage, hour_set = _slack_stage(problem, hour, box, lines), problem.hardest_to_serve(hour)
     vertices = hour_set.vertices(MOST_VERTICES)
+    if (not vertices or len(vertices) > QUICK_VERTICES) and _affine_rule_exists(stage.setting, box, hour_set, deadline):
+        return Verdict("affine rule")
     if vertices:
         return _verdict(worst_of(stage, vertices), "all vertices")
-    if _affine_rule_exists(stage.setting, box, hour_set, deadline):
-        return Verdict("affine rule")
     return _verdict(exact(stage, hour_set, min(PROOF_SECONDS, deadline.left_s)), "exact MILP")
 
 
@@ -86,7 +86,7 @@ def certify(
 ) -> list[Verdict]:
     """A verdict for each hour. Proofs wait while the quick search finds a counterexample that is not yet `known`."""
     hours = range(problem.hours)
-    verdicts = [look_for_counterexample(problem, hour, boxes[hour], lines[hour]) for hour in hours]
+    verdicts = side_by_side(lambda hour: look_for_counterexample(problem, hour, boxes[hour], lines[hour]), hours)
     if known is not None and new_counterexamples(verdicts, known):
         return verdicts
 

@@ -1,5 +1,6 @@
 """The worst case as a constraint: each hour's corners stay outside the MILP, and return cuts on its boxes."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +10,7 @@ from cosim.dispatch.regions import Boxes
 from cosim.safety.certificate import is_among, slack_stage
 from cosim.safety.worst_case import climb, few_vertices
 from cosim.system.arrays import Floats, Ints
+from cosim.system.cores import side_by_side
 from cosim.system.problem import Problem
 
 MOST_KNOWN = 12  # the latest, which a quick look tries
@@ -85,3 +87,9 @@ class Corners:
             return None  # a cut that comes again is met, but for the solver's tolerance
         self.cuts[key] = cut
         return cut
+
+
+def cuts_by_hour(hours: Mapping[int, Corners], boxes: Boxes, slack_mw: Floats, thorough: bool) -> dict[int, BoxCut]:
+    """A cut for each of these hours in which some corner needs more slack than it has."""
+    cuts = side_by_side(lambda hour: hours[hour].cut(boxes[hour], float(slack_mw[hour]), thorough), hours)
+    return {hour: cut for hour, cut in zip(hours, cuts, strict=True) if cut}

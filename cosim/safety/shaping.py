@@ -14,7 +14,7 @@ from cosim.dispatch.hour import HourBlock, solve_with_lines
 from cosim.dispatch.lp import Lp
 from cosim.dispatch.regions import Boxes, assured_final_mwh, box_range, fill_safe_set, physical_range, reach_of, widen
 from cosim.safety.certificate import certify, new_counterexamples
-from cosim.safety.corners import BoxCut, Corners
+from cosim.safety.corners import BoxCut, Corners, cuts_by_hour
 from cosim.safety.schedule import Schedule
 from cosim.system.arrays import Floats, Ints
 from cosim.system.deadline import Deadline
@@ -61,18 +61,12 @@ class BoxLp:
 
     def cut_off(self, boxes: Boxes) -> bool:
         """Add a cut for each hour whose boxes fail at some corner. False if none does."""
-        for thorough in (False, True):
-            found = [
-                (hour, corners.cut(boxes[hour], 0, thorough))
-                for hour in range(self.problem.hours)
-                if (corners := self._corners(hour))
-            ]
-            for hour, cut in found:
-                if cut:
-                    self._meet(hour, cut)
-            if any(cut for _, cut in found):
-                return True
-        return False
+        hours = {hour: corners for hour in range(self.problem.hours) if (corners := self._corners(hour))}
+        none = np.zeros(self.problem.hours)
+        cuts = cuts_by_hour(hours, boxes, none, thorough=False) or cuts_by_hour(hours, boxes, none, thorough=True)
+        for hour, cut in cuts.items():
+            self._meet(hour, cut)
+        return bool(cuts)
 
     def _range(self, floor: Floats, ceiling: Floats) -> tuple[Ints, Ints]:
         low, high = (self.lp.add_columns(floor.size, floor.ravel(), ceiling.ravel()) for _ in range(2))

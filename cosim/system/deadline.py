@@ -3,6 +3,8 @@
 import math
 import time
 
+GRACE_S = 0.5  # past a limit, for a plan that is not yet safe
+
 
 class Deadline:
     def __init__(self, limit_s: float | None = None) -> None:
@@ -20,6 +22,10 @@ class Deadline:
     @property
     def passed(self) -> bool:
         return self.left_s == 0
+
+    @property
+    def overdue(self) -> bool:
+        return self.spent_s > self.limit_s + GRACE_S
 
     def share(self, part: float) -> "Deadline":
         """A deadline after this part of the time that is left."""

@@ -3,6 +3,8 @@
 import pytest
 
 import cosim
+from cosim.commitment import guessing
+from cosim.system import deadline
 from support import program, run, scenario, solve, tiny_system
 
 PEAKER = {"name": "P", "p_max_mw": 50, "cost_per_mwh": 80, "no_load_cost_per_h": 100}
@@ -16,11 +18,18 @@ def test_start_up_costs_rise_with_the_time_off():
     assert results.summary["total_cost"] == results.summary["plan"]["upper_bound"] == 1000 + 3 * 30 + 3 * 20
 
 
-def test_a_time_limit_gives_the_best_plan_so_far_with_its_true_gap():
+def test_with_no_time_to_make_it_safe_a_plan_says_where_it_is_not(monkeypatch):
+    monkeypatch.setattr(deadline, "GRACE_S", 0)
+    hurried = run(scenario(**tiny_system(0), operator={"time_limit_s": 1e-6})).summary["plan"]
+    assert hurried["timed_out"] and not hurried["certified"] and hurried["exposures"]
+
+
+def test_a_time_limit_gives_the_best_safe_plan_so_far_with_its_true_gap(monkeypatch):
+    monkeypatch.setattr(deadline, "GRACE_S", 600)
     system = tiny_system(0)
     best = cosim.plan(scenario(**system)).summary["plan"]
     hurried = run(scenario(**system, operator={"time_limit_s": 1e-6})).summary["plan"]
-    assert hurried["timed_out"]
+    assert hurried["timed_out"] and hurried["certified"]
     assert hurried["commitment_bound"] <= best["commitment_cost"] <= hurried["commitment_cost"] + 1e-6
     assert hurried["mip_gap"] == pytest.approx(1 - hurried["commitment_bound"] / hurried["commitment_cost"])
 
@@ -33,3 +42,12 @@ def test_cbc_and_the_plain_milp_find_the_same_optimum(seed):
         for options in ({}, {"solver": "cbc"}, {"plain_milp": True})
     ]
     assert costs == pytest.approx([costs[0]] * 3, rel=1e-5)
+
+
+@pytest.mark.parametrize("seed", [1, 2, 4])
+def test_the_number_of_cores_changes_no_table(seed, monkeypatch):
+    monkeypatch.setattr(guessing, "LARGE_ROWS", 0)  # so that the spare core has its work
+    one, two = (run(scenario(**tiny_system(seed)), jobs=jobs) for jobs in (1, 2))
+    files = sorted(path.name for path in one.folder.glob("*.csv"))
+    assert len(files) > 5
+    assert [(one.folder / name).read_bytes() for name in files] == [(two.folder / name).read_bytes() for name in files]

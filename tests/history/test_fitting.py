@@ -71,6 +71,13 @@ def test_the_total_is_the_normal_quantile_and_is_narrower_an_hour_ahead(path):
     assert most[0] / most[-1] == pytest.approx(0.6, abs=0.15)
 
 
+def test_hours_beyond_the_longest_lead_owe_nothing_to_the_last_error(path):
+    scenario = cosim.build(**sections(path, 40) | {"operator": {"horizon_h": 36}})
+    calm, windy = (scenario.problem(np.array([[mw, mw, 200]]), scenario.initial_state).uncertainty for mw in (20, 100))
+    assert calm.forecast[0, 0] < windy.forecast[0, 0] - 40
+    assert calm.forecast[24:, 0] == pytest.approx(windy.forecast[24:, 0], abs=2)
+
+
 def test_a_run_is_guaranteed_and_its_resolved_scenario_gives_it_again(day):
     assert day.summary["hours_guaranteed"] >= 7 and day.summary["violations_when_guaranteed"] == 0
     again = cosim.run(cosim.load(day.folder / "scenario.resolved.yaml"))

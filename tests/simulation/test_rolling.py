@@ -79,12 +79,13 @@ def test_a_quick_start_unit_helps_only_if_a_plan_knows_the_outage(planned, repla
     assert results.summary["total_cost"] == (1600 + 1000 * shed if shed else 1600 + 8000 + 100)
 
 
-def test_a_tripped_unit_serves_its_down_time_and_pays_for_its_restart():
-    unit = CHEAP | {"min_down_h": 2, "startup_cost": 7, "ramp_up_mw_per_h": 30}
+@pytest.mark.parametrize(("must_run", "costs"), [(False, [800, 0, 0, 307, 600]), (True, [800, 0, 307, 600, 800])])
+def test_a_tripped_unit_pays_for_its_restart_and_serves_its_down_time_unless_it_must_run(must_run, costs):
+    unit = CHEAP | {"min_down_h": 2, "startup_cost": 7, "ramp_up_mw_per_h": 30, "must_run": must_run, "initial_h": 9}
     results = solve(
         hours=5, units=[unit, DEAR], loads=[{"mw": 80}], events=[{"hour": 2, "outage": "A", "duration_h": 1}]
     )
-    assert column(results, "units", "A", "cost") == [800, 0, 0, 307, 600]
+    assert column(results, "units", "A", "cost") == costs
 
 
 def test_an_island_balances_itself_or_sheds():

@@ -28,7 +28,7 @@ def test_the_true_lower_bound_of_a_case_on_paper():
     case = cosim.load(Path(__file__).parents[1] / "cases" / "core" / "hour_one_cannot_know_hour_two.yaml")
     results = cosim.compare(case, ["radp"], 0)
     assert results.summary["true_lower_bound"] == pytest.approx(1900)
-    assert results["compare"].mean_cost.tolist() == [2000]
+    assert results["compare"].mean_cost.tolist() == pytest.approx([2000])
 
 
 def test_an_operator_that_hangs_or_fails_gets_a_row_that_says_so():

@@ -1,0 +1,178 @@
+"""The best commitment so far and a bound on the optimum, with the LP solves that move them."""
+
+import numpy as np
+
+from cosim import tolerances
+from cosim.agents.protocol import OperatorOptions, PlanSummary, Progress
+from cosim.commitment.model import CommitmentModel
+from cosim.commitment.narrowing import Narrowed
+from cosim.dispatch.lp import DEVEX
+from cosim.system.arrays import Floats, Ints
+from cosim.system.deadline import Deadline
+
+NEAR_LIMIT = 0.85  # before a MILP, lines that are loaded past this share get their row, so that one solve is enough
+SETTLING_ROUNDS, SETTLED_SHARE = 4, 0.005  # of the gap: a relaxation that rises less in so many rounds is left as it is
+
+
+class Bracket:
+    """`bound` is always the whole problem's. `on`, `switches` and `modes` are columns of the LP."""
+
+    def __init__(
+        self, model: CommitmentModel, options: OperatorOptions, deadline: Deadline, progress: Progress
+    ) -> None:
+        self.model, self.options, self.deadline, self.progress = model, options, deadline, progress
+        self.lp = model.bridge.lp
+        model.update()
+        self.on = self._columns([unit.on for unit in model.switched])
+        self.switches = self._columns([unit.start + unit.stop for unit in model.switched])
+        self.modes = self._columns([store.charging for store in model.stores])
+        self.binaries = np.concatenate([self.on, self.modes])
+        self._free = self.lp.lower[self.binaries], self.lp.upper[self.binaries]
+        self.bound, self.cost = -np.inf, np.inf
+        self.solves, self.last_resort, self._reward = 0, False, 0.0
+        self.best: Floats | None = None  # the LP's values at the best solution
+        self.relaxed: Floats | None = None
+        self._last_fixed: Narrowed | None = None
+
+    def _columns(self, series: list[list[object]]) -> Ints:
+        return self.model.bridge.columns([variable for variables in series for variable in variables])
+
+    @property
+    def gap(self) -> float:
+        cost = self.cost + self._reward
+        return max(cost - self.bound, 0) / max(abs(cost), 1) if np.isfinite(cost) else np.inf
+
+    def summary(self) -> PlanSummary:
+        """The figures of the MILP as it stands."""
+        bound = min(self.bound, self.cost) if np.isfinite(self.bound) else None
+        missed = f"The commitment's gap is {self.gap:.2%}, not the {self.options.mip_gap:.2%} that was asked."
+        return PlanSummary(
+            lower_bound=bound,
+            upper_bound=self.cost + self._reward,
+            iterations=self.solves,
+            commitment_cost=self.cost + self._reward,
+            commitment_bound=bound,
+            mip_gap=None if bound is None else self.gap,
+            timed_out=self.deadline.passed,
+            notes=[missed] * (bound is not None and self.gap > self.options.mip_gap + tolerances.GAP),
+        )
+
+    def absorbs(self, unpriced: float) -> bool:
+        """Count a cost that the model has missed, if the gap still holds with it."""
+        self._reward += unpriced
+        if self.gap > self.options.mip_gap:
+            self._reward -= unpriced
+            return False
+        return True
+
+    def done(self) -> bool:
+        return self.gap <= max(self.options.mip_gap, tolerances.RELATIVE) or (
+            self.deadline.passed and self.cost < np.inf
+        )
+
+    def solve_lp(self, roughly: bool = False) -> bool:
+        """Solve the LP at the present bounds, with all rows that it needs, or `roughly` with those that matter."""
+        costs = []
+        while self.lp.feasible():
+            self.lp.set_options(simplex_dual_edge_weight_strategy=DEVEX)
+            costs.append(self.lp.objective)
+            settled = len(costs) > SETTLING_ROUNDS and costs[-1] - costs[
+                -1 - SETTLING_ROUNDS
+            ] < SETTLED_SHARE * self.options.mip_gap * abs(costs[-1])
+            if (roughly and settled) or not self.grow():
+                return True
+        return False
+
+    def grow(self) -> bool:
+        """Add the rows that the LP's values break. Past the deadline, any plan is better than none."""
+        if (self.deadline.overdue and self.last_resort) or not self.model.add_missing_rows():
+            return False
+        self.model.update()
+        return True
+
+    def release(self) -> None:
+        self.lp.set_bounds(self.binaries, *self._free)
+
+    def allow_slack(self) -> None:
+        self.progress("no plan avoids every violation; from here on, violations are allowed at their penalties")
+        self.model.strict, self.bound, self.relaxed = False, -np.inf, None
+        self.model.update()
+
+    def relax(self) -> None:
+        self.model.update()
+        self.release()
+        if not self.solve_lp(roughly=True):
+            if not self.model.strict:
+                self.lp.fail("it is infeasible")
+            self.allow_slack()
+            return self.relax()
+        self.bound, self.relaxed = max(self.bound, self.lp.objective), self.lp.values.copy()
+        return None
+
+    def fix(self, values: Floats, modes_too: bool = False) -> float:
+        """Solve at the commitment of these values, with the stores' modes as given or rounded.
+
+        Returns the cost, or inf, and leaves the solution in the LP's values.
+        """
+        self.release()
+        fixed = self.binaries if modes_too else self.on
+        self.lp.set_bounds(fixed, np.round(values[fixed]), np.round(values[fixed]))
+        if self._last_fixed and self._last_fixed.still_stands():  # its basis is warm
+            self._last_fixed.catch_up()
+        else:
+            self._last_fixed = Narrowed(self.lp, self.modes, self.grow)
+        small = self._last_fixed
+        self.release()
+        return self.round_modes(small, small.held) if small.solve() else np.inf
+
+    def round_modes(self, small: Narrowed, modes: Ints) -> float:
+        """From a solution of the small LP, which is also in the whole LP's values."""
+        cost, charging = (
+            float(small.lp.cost @ small.narrowed(self.lp.values)) + small.lp.offset,
+            self.model.charging().T.ravel(),
+        )
+        if (np.minimum(*self.model.store_power()) > tolerances.ROUND_OFF_MW).any():
+            free = small.lp.lower[modes], small.lp.upper[modes]
+            small.lp.set_bounds(modes, *[np.clip(charging, *free)] * 2)
+            cost = small.lp.objective if small.solve() else np.inf
+            small.lp.set_bounds(modes, *free)
+        self.lp.values = np.pad(self.lp.values, (0, len(self.lp.cost) - len(self.lp.values)))
+        self.lp.values[self.modes] = charging
+        return cost
+
+    def offer(self, values: Floats | None, source: str, modes_too: bool = False) -> None:
+        if values is not None and (cost := self.fix(values, modes_too)) < np.inf:
+            self.keep(cost, self.lp.values.copy(), source)
+
+    def keep(self, cost: float, values: Floats, source: str) -> None:
+        if cost < self.cost:
+            self.cost, self.best, self._reward = cost, values, self.model.bridge.evaluate(self.model.reward)
+        self.lp.deadline = self.deadline if np.isfinite(self.deadline.limit_s) else None
+        self.tell(source)
+
+    def tell(self, source: str) -> None:
+        self.progress(f"commitment ({source}): {self.bound:,.0f} to {self.cost:,.0f}, gap {self.gap:.2%}")
+
+    @property
+    def enough(self) -> float:
+        """The cost at which the gap is closed."""
+        return (
+            self.bound / (1 - self.options.mip_gap * np.sign(self.bound)) - self._reward
+            if np.isfinite(self.bound)
+            else -np.inf
+        )
+
+    @property
+    def needed_bound(self) -> float:
+        """The bound at which the gap is closed."""
+        cost = self.cost + self._reward
+        return cost - self.options.mip_gap * max(abs(cost), 1) if np.isfinite(cost) else np.inf
+
+    def add_near_rows(self) -> None:
+        for values in (self.relaxed, self.best):
+            self.release()
+            if values is not None:
+                self.lp.values = np.pad(values, (0, len(self.lp.cost) - len(values)))
+                self.model.add_missing_rows(NEAR_LIMIT)
+                self.model.update()
+        self.release()

@@ -1,0 +1,159 @@
+"""The cheap ways to a good commitment and a better bound: dives, local search, cuts and short MILPs."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from cosim import tolerances
+from cosim.commitment.bracket import Bracket
+from cosim.commitment.branching import BARE_TREE, branch, root_cuts
+from cosim.commitment.diving import Diver
+from cosim.commitment.narrowing import Narrowed
+from cosim.dispatch.lp import Lp
+from cosim.system.arrays import Bools, Floats, Ints
+
+NEIGHBOURHOOD_NODES, NEIGHBOURHOOD_ROUNDS = 200, 3
+NEAR_GAP, ROOT_WORK = 1.3, 1.5  # times the gap that was asked; simplex iterations for each row
+LARGE_ROWS = 3000  # under this, the whole LP is quick enough
+
+
+class Guesser:
+    def __init__(self, bracket: Bracket) -> None:
+        self._at = bracket
+
+    def guess(self, earlier: Floats | None) -> None:
+        """The cheap ways to a commitment, in the order that suits the model."""
+        before = [] if earlier is None else [np.round(earlier[self._at.on])]
+        if self._at.model.searches_first:
+            self._search_from_last_plan(before)
+            if not self._at.done():
+                self._at.relax()
+                self._dive()
+        else:
+            self._dive_and_improve()
+        if not self._at.done():
+            self._search_near(before, "near the dive", self._at.enough)
+
+    def _search_from_last_plan(self, before: list[Floats]) -> None:
+        """Branch where the relaxation is undecided or departs from the last plan."""
+        last = self._at.model.last_plan()
+        self._while_rows_come(lambda: self._search_near([*before, last.ravel()], "near the relaxation"))
+        self._while_rows_come(self._branch_for_the_bound)
+
+    def _while_rows_come(self, step: Callable[[], None]) -> None:
+        """A step's answer may break rows that the model did not have yet."""
+        for _ in range(NEIGHBOURHOOD_ROUNDS):
+            rows = len(self._at.lp.row_lower)
+            if not self._at.done():
+                step()
+            if rows == len(self._at.lp.row_lower):
+                return
+
+    def _branch_for_the_bound(self) -> None:
+        """With a good commitment in hand, a bare tree on the leaders closes the gap far sooner than a full search."""
+        if self._at.best is not None:
+            self._at.add_near_rows()
+            leaders = self._at.on[: len(self._at.on) - self._at.model.followers * self._at.model.problem.hours]
+            found = branch(
+                self._at.lp,
+                leaders,
+                self._at.best,
+                self._at.options.mip_gap,
+                self._at.deadline,
+                self._at.bound,
+                None,
+                **BARE_TREE,
+            )
+            self._at.bound = max(self._at.bound, min(found.bound, self._at.cost))
+            self._at.offer(found.values, "branch and bound")
+
+    def diver(self, lp: Lp, on: Ints, solve: Callable[[], bool]) -> Diver:
+        wary = self._at.model.wary_share * max(abs(self._at.bound), 1)
+        return Diver(
+            lp, on.reshape(-1, self._at.model.problem.hours), solve, self._at.deadline, self._at.model.followers, wary
+        )
+
+    def _dive(self) -> Diver:
+        diver = self.diver(self._at.lp, self._at.on, self._at.solve_lp)
+        self._at.offer(diver.values if diver.dive() else None, "dive")
+        return diver
+
+    def _dive_and_improve(self) -> None:
+        """Search among the units that the relaxation leaves in doubt, while a spare core raises the bound by cuts."""
+        assert self._at.relaxed is not None
+        relaxed = self._at.relaxed[self._at.on].reshape(-1, self._at.model.problem.hours)
+        doubted = np.asarray((np.abs(relaxed - np.round(relaxed)) > tolerances.INTEGRAL).any(axis=1))
+        if len(self._at.lp.row_lower) < LARGE_ROWS:
+            self._improve(np.ones(len(relaxed), dtype=bool))
+            return
+        self._at.add_near_rows()
+        rows, asked = len(self._at.lp.row_lower), False
+        with root_cuts(self._at.lp.copy(), np.append(self._at.on, self._at.switches), self._at.deadline) as raised_to:
+
+            def raise_bound(work: float = np.inf) -> None:
+                """The cuts take about as long as this much work, so the two cores meet here."""
+                nonlocal asked
+                at = self._at
+                near = at.gap < NEAR_GAP * at.options.mip_gap and work > ROOT_WORK * rows
+                if not asked and not at.done() and (near or np.isinf(work)):
+                    asked, at.bound = True, max(at.bound, min(raised_to(at.needed_bound), at.cost))
+                    at.tell("cuts")
+
+            self._improve(doubted, raise_bound)
+            raise_bound()
+        if not self._at.done():
+            self._at.relax()
+            self._improve(doubted | self._dive().doubted | self._differs(relaxed))
+
+    def _differs(self, relaxed: Floats) -> Bools:
+        best = relaxed if self._at.best is None else self._at.best[self._at.on].reshape(relaxed.shape)
+        return np.asarray((np.abs(best - relaxed) > tolerances.INTEGRAL).any(axis=1))
+
+    def _improve(self, doubted: Bools, after_work: Callable[[float], None] = lambda _: None) -> None:
+        """Dive and search on an LP in which the other units do as in the relaxation."""
+        assert self._at.relaxed is not None
+        if self._at.done():
+            return
+        self._at.release()
+        on = self._at.on.reshape(len(doubted), -1)
+        self._at.lp.set_bounds(on[~doubted].ravel(), *[np.round(self._at.relaxed[on[~doubted].ravel()])] * 2)
+        small = Narrowed(self._at.lp, np.append(on[doubted], self._at.modes), self._at.grow)
+        self._at.release()
+        held, modes = np.split(small.held, [on[doubted].size])
+        if not small.solve():
+            return
+        diver = self.diver(small.lp, held, small.solve)
+
+        def found(source: str = "local search") -> None:
+            assert diver.values is not None
+            self._at.lp.values = small.widened(diver.values)
+            small.lp.set_bounds(held, *[np.round(diver.values[held])] * 2)
+            if (cost := self._at.round_modes(small, modes)) < self._at.cost - tolerances.RELATIVE * abs(cost):
+                self._at.keep(cost, self._at.lp.values.copy(), source)
+
+        if self._at.best is not None and not self._differs(self._at.relaxed[on])[~doubted].any():
+            diver.cost, diver.values = self._at.cost, small.narrowed(self._at.best)
+        elif diver.dive():
+            found("dive")
+
+        def enough() -> bool:
+            after_work(diver.work)
+            return self._at.done()
+
+        if diver.values is not None:
+            diver.improve(enough, found)
+
+    def _search_near(self, others: list[Floats], source: str, enough: float = -np.inf) -> None:
+        """A short MILP, in which all that the relaxation, the best so far and these commitments agree on is fixed."""
+        assert self._at.relaxed is not None
+        relaxed = self._at.relaxed[self._at.on]
+        agreed = np.abs(relaxed - np.round(relaxed)) < tolerances.INTEGRAL
+        for other in others + ([] if self._at.best is None else [np.round(self._at.best[self._at.on])]):
+            agreed &= (other == np.round(relaxed)) | np.isnan(other)
+        self._at.add_near_rows()
+        self._at.lp.set_bounds(self._at.on[agreed], np.round(relaxed[agreed]), np.round(relaxed[agreed]))
+        integers, gap = np.concatenate([self._at.on, self._at.switches]), self._at.options.mip_gap / 4
+        limits = {"mip_max_nodes": NEIGHBOURHOOD_NODES, "objective_target": enough}
+        self._at.offer(
+            branch(self._at.lp, integers, self._at.best, gap, self._at.deadline, -np.inf, None, **limits).values, source
+        )
