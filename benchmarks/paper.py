@@ -7,7 +7,7 @@ from common import BUDGET, header, main, row, saved, wind_high, yes
 
 OPERATORS = ["radp", "rfr", "mar", "radp_paper"]
 TRACES = 200
-TIME_LIMIT_S = 300
+TIME_LIMIT_S = 200
 
 
 def _compare(farms):

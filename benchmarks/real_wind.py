@@ -7,14 +7,19 @@ from common import header, main, row, rts, saved, timed
 
 WEEKS = ("2020-03-09", "2020-04-20", "2020-08-10", "2020-11-09")
 STUDY_WEEK, HARD_DAY = "2020-04-20", "2020-04-26"
-RESERVES = (0.0, 0.1, 0.2)  # shares of the renewables' forecast, beside 3 % of the load's
+RESERVES = ((0, 0), (0.03, 0), (0.03, 0.1))  # shares of the load's forecast and of the renewables'
 RELIABILITIES = (0.9, 0.95, 0.99)
 FORESIGHT = {"operator.name": "foresight", "operator.commit": True}
 FIGURES = ("total_cost", "shed_mwh", "hours_guaranteed", "violations", "violations_when_guaranteed", "hours")
 
 
-def reserve(share):
-    return {"operator.name": "deterministic", "operator.reserve_renewable_share": share}
+def reserve(shares):
+    keys = "operator.reserve_load_share", "operator.reserve_renewable_share"
+    return {"operator.name": "deterministic", **dict(zip(keys, shares, strict=True))}
+
+
+def named(shares):
+    return "`deterministic`, {:.0%} + {:.0%}".format(*shares)
 
 
 def _week(start, changes):
@@ -59,16 +64,16 @@ def columns(first):
 def baselines():
     columns("Four weeks")
     show("`foresight`", floor := total(FORESIGHT), floor)
-    for share in RESERVES:
-        show(f"`deterministic`, 3 % + {share:.0%}", total(reserve(share)), floor)
+    for shares in RESERVES:
+        show(named(shares), total(reserve(shares)), floor)
 
 
 def weeks():
-    best = min(RESERVES, key=lambda share: total(reserve(share))["total_cost"])
+    best = min(RESERVES, key=lambda shares: total(reserve(shares))["total_cost"])
     columns("Week")
     for starts in (*zip(WEEKS), WEEKS):
         label, floor = starts[0] if len(starts) == 1 else "All", total(FORESIGHT, starts)
-        show(f"{label}, `deterministic`, 3 % + {best:.0%}", total(reserve(best), starts), floor)
+        show(f"{label}, {named(best)}", total(reserve(best), starts), floor)
         show(f"{label}, `radp`", total({}, starts), floor)
 
 

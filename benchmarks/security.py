@@ -12,7 +12,7 @@ PLEXOS_RUN = {
     "hours": 14 * 24,
     "actuals": "forecast",
     "uncertainty": {"deviation": 0},
-    "operator": {"name": "deterministic", "mip_gap": 0.001, "reserve_load_share": 0, "reserve_renewable_share": 0},
+    "operator": {"name": "deterministic", "mip_gap": 0.005, "reserve_load_share": 0, "reserve_renewable_share": 0},
 }
 
 
@@ -68,19 +68,18 @@ def _plexos(changes, stops_cost):
     without = {f"renewables.{name}.{key}": 0 for name in left_out for key in ("forecast_mw", "actual_mw")}
     results = cosim.run(scenario.changed(without | stops | {"storage": []}))
     assert cosim.audit(results) == [] and len(results["storage"]) == 0
-    return {key: value for key, value in results.summary.items() if isinstance(value, int | float)}
+    gaps = [plan["mip_gap"] for plan in results.summary["plans"]]
+    return results.summary["operating_cost"], sum(gaps) / len(gaps), results.summary["reserve_shortfall_mwh"]
 
 
 def plexos():
-    header("2020-07-05 to 07-18", "Generation cost", "Against PLEXOS", "Reserve short (MWh)")
+    header("2020-07-05 to 07-18", "Generation cost", "Against PLEXOS", "Gap", "Reserve short (MWh)")
     for label, changes in (
         ("The data's products", (RESERVES, False)),
         ("The same, with PLEXOS's cost for a stop", (RESERVES, True)),
     ):
-        summary = saved(_plexos, *changes)[0]
-        cost = summary["operating_cost"]
-        short = summary.get("reserve_shortfall_mwh", 0)
-        row(label, f"{cost:,.0f}", f"{cost / PLEXOS_COST - 1:+.2%}", f"{short:.0f}")
+        cost, gap, short = saved(_plexos, *changes)[0]
+        row(label, f"{cost:,.0f}", f"{cost / PLEXOS_COST - 1:+.2%}", f"{gap:.2%}", f"{short:.0f}")
 
 
 def real_week():

@@ -148,9 +148,13 @@ class Bracket:
         if cost < self.cost:
             self.cost, self.best, self._reward = cost, values, self.model.bridge.evaluate(self.model.reward)
         self.lp.deadline = self.deadline if np.isfinite(self.deadline.limit_s) else None
-        self.tell(source)
+        self._tell(source)
 
-    def tell(self, source: str) -> None:
+    def raise_bound(self, bound: float) -> None:
+        self.bound = max(self.bound, min(bound, self.cost))
+        self._tell("cuts")
+
+    def _tell(self, source: str) -> None:
         self.progress(f"commitment ({source}): {self.bound:,.0f} to {self.cost:,.0f}, gap {self.gap:.2%}")
 
     @property

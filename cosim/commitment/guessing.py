@@ -14,6 +14,7 @@ from cosim.system.arrays import Bools, Floats, Ints
 
 NEIGHBOURHOOD_NODES, NEIGHBOURHOOD_ROUNDS = 200, 3
 NEAR_GAP, ROOT_WORK = 1.3, 1.5  # times the gap that was asked; simplex iterations for each row
+ROOT_GAIN = 0.25  # of the gap: room that the first and smallest LP makes for the dearer cases to come
 LARGE_ROWS = 3000  # under this, the whole LP is quick enough
 
 
@@ -96,11 +97,14 @@ class Guesser:
                 at = self._at
                 near = at.gap < NEAR_GAP * at.options.mip_gap and work > ROOT_WORK * rows
                 if not asked and not at.done() and (near or np.isinf(work)):
-                    asked, at.bound = True, max(at.bound, min(raised_to(at.needed_bound), at.cost))
-                    at.tell("cuts")
+                    asked = True
+                    at.raise_bound(raised_to(at.needed_bound))
 
             self._improve(doubted, raise_bound)
             raise_bound()
+            if not asked and self._at.model.grows_dearer and self._at.solves == 1:
+                wanted = self._at.bound + ROOT_GAIN * self._at.options.mip_gap * abs(self._at.bound)
+                self._at.raise_bound(raised_to(wanted))
         if not self._at.done():
             self._at.relax()
             self._improve(doubted | self._dive().doubted | self._differs(relaxed))

@@ -22,6 +22,7 @@ class CommitmentModel:
     """
 
     searches_first = False  # a short MILP near the relaxation comes before any dive
+    grows_dearer = False  # scenarios that come after the first search will raise its cost
     followers = 0  # the last of `switched`, which a dive rounds after the others
     reward: Term = 0  # a part of the objective that only steers; it is never negative, so bounds stay valid
     wary_share = np.inf  # of the cost: a dive doubts a step that adds more than this

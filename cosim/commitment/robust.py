@@ -63,14 +63,20 @@ class RobustCommitment:
         return sum(self._model.add(hour, realisation, priced) for hour, realisation in scenarios) > 0
 
     def schedule(self) -> Schedule:
-        """Solve, and add counterexamples and dearer realisations, until no hour has a new one."""
+        """Solve, and add counterexamples and dearer realisations, until no hour has a new one.
+
+        A search costs far more than a solve at one commitment, so it waits until that one has all its dearer cases.
+        """
+        keep = False
         for round_ in itertools.count(1):
-            self.search.solve()
+            self.search.solve(keep)
             last = round_ == MOST_ROUNDS or self._deadline.overdue
             schedule = self._read()
             dearer = [] if last or self._deadline.passed else self._dearer(schedule)
-            if self.add(dearer, priced=True):
+            kept, keep = keep, self.add(dearer, priced=True)
+            if keep:
                 self._progress(f"{len(dearer)} hours have a dearer realisation; they join the scenarios")
+            if keep or (kept and not last and not self.search.done()):
                 continue
             known = None if last else schedule.scenarios
             schedule = replace(

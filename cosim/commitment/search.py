@@ -16,15 +16,18 @@ class Search(Bracket):
     The stores' modes stay continuous in a MILP, and are rounded afterwards, unless that costs more than the gap.
     """
 
-    def solve(self) -> None:
-        """End with the LP's values at the best commitment. The last one stays if new scenarios leave it good enough."""
+    def solve(self, keep: bool = False) -> None:
+        """End with the LP's values at the best commitment.
+
+        The last one stays if new scenarios leave it good enough or, with `keep`, feasible.
+        """
         self.solves += 1
         earlier, self.best, self.cost = self.best, None, np.inf
         if self.options.plain_milp:
             self.model.limit_all_lines()
         self.model.update()
         try:
-            self._search(earlier)
+            self._search(earlier, keep)
         except TimeLimitError:
             if self.best is None:
                 raise
@@ -34,10 +37,12 @@ class Search(Bracket):
         self.release()
         self.lp.values = np.pad(self.best, (0, len(self.lp.cost) - len(self.best)))
 
-    def _search(self, earlier: Floats | None) -> None:
+    def _search(self, earlier: Floats | None, keep: bool) -> None:
         quick = not self.options.plain_milp and self.options.solver == "highs"
         if quick and earlier is not None:
             self.offer(earlier, "as before")
+            if keep and self.best is not None:
+                return
         if not self.done() and not self.options.plain_milp:
             self._first_plan_in_time(quick)
             self.relax()

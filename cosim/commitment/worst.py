@@ -17,6 +17,9 @@ WIDTH_SHARE = 0.01  # of the gap, roughly: a reward for wide boxes, which meet m
 class WorstCommitment(BoxCommitment):
     """A scenario for each corner would copy the whole hour, and make the LP large and degenerate."""
 
+    grows_dearer = True
+    wary_share = 0.0003  # a solve is slow here, so a careful dive beats a long search after it
+
     def __init__(self, problem: Problem, gap: float) -> None:
         super().__init__(problem, points=False)
         boxes = self._unit_boxes.values()
