@@ -5,7 +5,8 @@ import inspect
 import sys
 import types
 from dataclasses import dataclass
-from importlib.metadata import entry_points
+from functools import cache
+from importlib.metadata import EntryPoints, entry_points
 from pathlib import Path
 from typing import Any
 
@@ -17,8 +18,14 @@ from cosim.schema.messages import nearest
 GROUP = "cosim.operators"
 
 
+@cache
+def _entry_points(search_path: tuple[str, ...]) -> EntryPoints:
+    """A search reads a file of every installed package."""
+    return entry_points(group=GROUP)
+
+
 def installed() -> list[str]:
-    return sorted(entry_points(group=GROUP).names)
+    return sorted(_entry_points(tuple(sys.path)).names)
 
 
 @dataclass(frozen=True)
@@ -33,6 +40,8 @@ class OperatorCode:
         if ".py:" in name:
             return cls(name, read_text(Path(name.rpartition(":")[0])))
         if name not in installed():
+            _entry_points.cache_clear()  # it may have been installed since
+        if name not in installed():
             raise InputError(
                 f"There is no operator {name}. {nearest(name, installed())} Or give path/to/file.py:Class."
             )
@@ -40,7 +49,7 @@ class OperatorCode:
 
     def load(self) -> type[Operator[Any]]:
         try:
-            found = entry_points(group=GROUP)[self.name].load() if self.text is None else self._run_file(self.text)
+            found = _entry_points(tuple(sys.path))[self.name].load() if self.text is None else self._run_file(self.text)
         except Exception as error:  # the code is the user's own
             raise InputError(f"The operator {self.name} cannot be loaded: {error!r}. Mend its code.") from error
         if not (isinstance(found, type) and issubclass(found, Operator)) or inspect.isabstract(found):

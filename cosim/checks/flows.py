@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from cosim.checks.network import OwnNetwork, branch_rows, opened, run_dc, with_slacks
+from cosim.checks.network import OwnNetwork, add_slacks, branch_rows, opened, run_dc
 from cosim.system.arrays import Floats
 from cosim.tolerances import BRIDGE
 
@@ -33,7 +33,7 @@ class Topology:
         self.buses = np.array([bus for bus in own.buses if bus is not None])
         self.own = own
         slacks = [bus for position in preferred_slacks if (bus := own.buses[position]) is not None]
-        self.net = net = with_slacks(opened(own, lines_out), slacks)
+        self.net = net = add_slacks(opened(own, lines_out), slacks)
         pandapower.create_loads(net, self.buses, p_mw=0.0)
         run_dc(net)
         self.rows = branch_rows(net, own.branches)

@@ -46,12 +46,12 @@ def stripped(net: Any) -> Any:
     return bare
 
 
-def with_slacks(net: Any, preferred: Sequence[int] = ()) -> Any:
-    """A copy with one slack in each island, at the first preferred bus that the island has."""
+def add_slacks(net: Any, preferred: Sequence[int] = ()) -> Any:
+    """Give each island one slack, at the first preferred bus that it has. Returns the net."""
     import pandapower
     from pandapower import topology
 
-    net, rank = copy.deepcopy(net), {bus: position for position, bus in enumerate(preferred)}
+    rank = {bus: position for position, bus in enumerate(preferred)}
     for island in topology.connected_components(topology.create_nxgraph(net)):
         pandapower.create_ext_grid(net, min(island, key=lambda bus: (rank.get(bus, len(rank)), bus)))
     return net

@@ -1,5 +1,6 @@
 """A pandapower net in the inline form. Reactances, taps and shifts are those of pandapower's own branch model."""
 
+import copy
 import json
 import math
 import re
@@ -11,7 +12,7 @@ import pandas as pd
 from pandapower.pypower import idx_brch as column
 from pandapower.topology import connected_components, create_nxgraph
 
-from cosim.checks.network import Branch, OwnNetwork, branch_rows, run_dc, stripped, with_slacks
+from cosim.checks.network import Branch, OwnNetwork, add_slacks, branch_rows, run_dc, stripped
 from cosim.errors import InputError
 from cosim.readers.pandapower_columns import COLUMNS, HARMLESS, REFUSED
 from cosim.readers.source import Item, Source, label, piecewise_cost, polynomial_cost, unique_names
@@ -49,7 +50,7 @@ class _Converter:
         self.net, self.label, self.seen = net, label, set[str]()
         self.source = Source({"base_mva": float(net.sn_mva), "lines": [], "dc_lines": [], "bus_details": {}})
         self.bare = stripped(net)
-        self.solved = with_slacks(self.bare)
+        self.solved = add_slacks(copy.deepcopy(self.bare))
         run_dc(self.solved)
         self.node = self.solved._pd2ppc_lookups["bus"]
         names, first = _names(net.bus, ""), dict[int, int]()

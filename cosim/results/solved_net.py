@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from cosim.checks.files import Item, RunFiles
-from cosim.checks.network import NOMINAL_KV, OwnNetwork, build_network, opened, run_dc, with_slacks
+from cosim.checks.network import NOMINAL_KV, OwnNetwork, add_slacks, build_network, opened, run_dc
 from cosim.errors import InputError
 from cosim.results.stored import Stored
 from cosim.schema.sections import GridSection
@@ -80,7 +80,7 @@ def solved_net(results: Stored, hour: int) -> Any:
     if len(served := served[served != 0]):
         pandapower.create_loads(net, [place[bus] for bus in served.index], served.tolist(), name=list(served.index))
     _add_links(net, grid, rows("lines"), place)
-    net = with_slacks(net, units.sort_values("mw", ascending=False, kind="stable")["at"].tolist())
+    net = add_slacks(net, units.sort_values("mw", ascending=False, kind="stable")["at"].tolist())
     run_dc(net)
     net.res_bus["lam_p"] = buses.price.to_numpy()
     return net

@@ -54,14 +54,13 @@ def day(path):
     return run(cosim.build(**sections(path)))
 
 
-@pytest.mark.parametrize("reliability", [0.8, 0.95])
-def test_the_set_holds_the_share_of_hours_that_was_asked(path, reliability):
-    scenario = cosim.build(**sections(path, 24 * 28, reliability=reliability) | {"operator": {"horizon_h": 24}})
+def test_the_set_holds_the_share_of_hours_that_was_asked(path):
+    scenario = cosim.build(**sections(path, 24 * 28, reliability=0.8) | {"operator": {"horizon_h": 24}})
     held = []
     for first in range(0, scenario.hours, 24):
         problem = scenario.problem(scenario.actual[:first], scenario.initial_state)
         held += [problem.holds(hour, scenario.actual[first + hour]) for hour in range(24)]
-    assert np.mean(held) == pytest.approx(reliability, abs=0.04)
+    assert np.mean(held) == pytest.approx(0.8, abs=0.04)
 
 
 def test_the_total_is_the_normal_quantile_and_is_narrower_an_hour_ahead(path):

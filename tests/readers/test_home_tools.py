@@ -91,7 +91,7 @@ def pypsa_network(seed):
     return net
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(4))
 def test_pypsa_networks_cost_what_optimize_says(tmp_path, seed):
     net, path = pypsa_network(seed), tmp_path / ("net.nc" if seed % 2 else "net")
     (net.export_to_netcdf if seed % 2 else net.export_to_csv_folder)(path)

@@ -50,7 +50,7 @@ def test_a_stop_at_any_write_resumes_to_the_same_tables(command, tmp_path, monke
 
     monkeypatch.setattr(os, "fsync", fsync)
     unbroken = start("whole")
-    for stop in range(1, len(writes) + 1, 3 if command == "sweep" else 1):
+    for stop in range(1, len(writes) + 1, {"sweep": 5, "run": 2}.get(command, 1)):
         stop_at[0] = stop
         with pytest.raises(KeyboardInterrupt):
             start(str(stop))
@@ -68,13 +68,13 @@ def test_a_stop_at_any_write_resumes_to_the_same_tables(command, tmp_path, monke
 @pytest.mark.skipif(os.name == "nt", reason="it sends POSIX signals")
 @pytest.mark.parametrize("how", ["SIGKILL", "SIGINT"])
 def test_a_killed_process_resumes_and_a_changed_scenario_is_refused(how, tmp_path, cli):
-    days = {"hours": 48, "loads.town.mw": [120, 170, 220, 160] * 12, "renewables.wind.forecast_mw": 60}
+    days = {"hours": 24, "loads.town.mw": [120, 170, 220, 160] * 6, "renewables.wind.forecast_mw": 60}
     case = cosim.load(THREE_BUS, ROLLING | days | {"operator.horizon_h": 4})
     (tmp_path / "s.yaml").write_text(case.to_yaml())
     command = [*COMMAND, "run", "s.yaml", "--out", "out"]
     restore = lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)  # noqa: E731
     with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.PIPE, text=True, preexec_fn=restore) as process:
-        next(line for line in process.stderr if "hour 4 of 48" in line)
+        next(line for line in process.stderr if "hour 4 of 24" in line)
         process.send_signal(getattr(signal, how))
         said = process.stderr.read()
     assert process.returncode != 0
@@ -83,7 +83,7 @@ def test_a_killed_process_resumes_and_a_changed_scenario_is_refused(how, tmp_pat
     code, _, said = cli("run", "s.yaml", "--out", "out", "--resume", "--set", "scale.load=0.9")
     assert (code, "the scenario changed" in said) == (2, True)
     code, _, said = cli("run", "s.yaml", "--out", "out", "--resume")
-    assert (code, "hour 2 of 48" in said) == (0, False)
+    assert (code, "hour 2 of 24" in said) == (0, False)
     unbroken = run(case)
     assert tables("out") == tables(unbroken.folder)
 

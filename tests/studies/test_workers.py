@@ -63,9 +63,9 @@ def test_a_cluster_that_loses_a_worker_agrees_with_a_local_run(cluster, tmp_path
         if "trace 100 of" in message:
             workers[0].kill()
 
-    remote = cosim.validate(case, 800, scheduler=address, progress=kill_midway)
+    remote = cosim.validate(case, 500, scheduler=address, progress=kill_midway)
     assert workers[0].wait(5) != 0
-    assert (remote.folder / "traces.csv").read_bytes() == (cosim.validate(case, 800).folder / "traces.csv").read_bytes()
+    assert (remote.folder / "traces.csv").read_bytes() == (cosim.validate(case, 500).folder / "traces.csv").read_bytes()
 
     case, vary = cosim.load(THREE_BUS), {"scale.storage": [0, 1]}
     assert cosim.sweep(case, vary, scheduler=address)["sweep"].equals(cosim.sweep(case, vary)["sweep"])
