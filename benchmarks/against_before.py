@@ -70,6 +70,17 @@ def sets():
         row(label, cell(plan), f"{inner:.3%}", yes(plan["certified"]), f"{ratio:.2f}", plan["violated"])
 
 
+def time_limits():
+    header("`wind_high`", "Limit", "Time, cost, gap", "Certified")
+    for label, changes, limit_s in (
+        ("Budget 4", HARD_SETS["Budget 4"], 10),
+        ("Budget 4", HARD_SETS["Budget 4"], 30),
+        ("Must-take wind within 40 %", MUST_TAKE, 30),
+    ):
+        plan = work("now", "plan", WIND_HIGH, changes | {"operator.time_limit_s": limit_s}, JOBS)[0]
+        row(label, f"{limit_s} s", cell(plan), yes(plan["certified"]))
+
+
 def polish():
     header("`case2383wp_k`, 30 farms", "Time, cost, gap", "Certified", "Memory")
     for label, release, changes in (
@@ -115,4 +126,4 @@ def the_rest():
 
 
 if __name__ == "__main__":
-    main(sets, the_rest, polish)
+    main(sets, time_limits, the_rest, polish)

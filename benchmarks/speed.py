@@ -49,6 +49,17 @@ def pypsa():
     row("Faster than PyPSA", "", *map(spread, np.transpose(ratios)), "")
 
 
+def _rolling_day(day):
+    return [plan["seconds"] for plan in cosim.run(rts(day)).summary["plans"]]
+
+
+def later_plans():
+    header("RTS-GMLC day", "First plan", "Mean of the three later ones", "Ratio")
+    for day in DAYS[1:4]:
+        first, *later = saved(_rolling_day, day)[0]
+        row(day, f"{first:.1f} s", f"{np.mean(later):.1f} s", f"{np.mean(later) / first:.2f}")
+
+
 def _read_and_plan(path):
     scenario, seconds = timed(
         cosim.build, grid={"file": path}, operator={"name": "deterministic", "mip_gap": peers.GAP}
@@ -70,4 +81,4 @@ def egret():
 
 
 if __name__ == "__main__":
-    main(pypsa, egret)
+    main(pypsa, later_plans, egret)

@@ -11,8 +11,9 @@ grid:
 
 units:
   - {name: coal, bus: north, p_min_mw: 40, p_max_mw: 160, cost_per_mwh: 20, ramp_up_mw_per_h: 25,
-     ramp_down_mw_per_h: 25, min_up_h: 4, initial_mw: 80}
-  - {name: gas, bus: town, p_min_mw: 10, p_max_mw: 80, cost_per_mwh: 60, no_load_cost_per_h: 200, startup_cost: 500}
+     ramp_down_mw_per_h: 25, min_up_h: 4, initial_mw: 80, fuel: coal}
+  - {name: gas, bus: town, p_min_mw: 10, p_max_mw: 80, cost_per_mwh: 60, no_load_cost_per_h: 200,
+     startup_cost: 500, fuel: gas}
 
 storage:
   - {name: battery, bus: town, charge_mw: 20, discharge_mw: 20, capacity_mwh: 40, initial_mwh: 10,

@@ -45,9 +45,9 @@ ${on}      actual_mw: {file: $series, column: wind_actual_mw}
 #     - {name: B1, bus: $bus, charge_mw: 20, discharge_mw: 20, capacity_mwh: 80}
 
 # The set is fitted to the forecast errors before each plan. With no history, write {set: box, deviation: 0.3}.
-${on}uncertainty: {set: history, reliability: 0.99}
+${fitted}uncertainty: {set: history, reliability: 0.99}
 
-operator: {name: radp, mip_gap: 0.005}
+operator: {name: radp, mip_gap: 0.01}
 """)
 ABOUT_UNITS = (
     "# This table starts with the values in use, assumed ones too. Put in yours, and take the # off the next line.\n"
@@ -75,17 +75,20 @@ def _synthetic_series(capacity_mw: float, start: datetime) -> pd.DataFrame:
 
 
 def _unit_table(scenario: Scenario) -> pd.DataFrame:
-    """A value that changes by the hour is left empty, which keeps it."""
-    rows = [[getattr(unit, key) for key in UNIT_KEYS.split()] for unit in scenario.spec.units or []]
-    return pd.DataFrame(
-        [[None if isinstance(cell, list) else cell for cell in row] for row in rows], columns=UNIT_KEYS.split()
-    )
+    """A value that changes by the hour, or with the time off, is left empty, which keeps it."""
+    rows = [
+        {key: value for key, value in vars(unit).items() if not isinstance(value, list)}
+        | ({"startup_cost": None} if unit.startup_costs else {})
+        for unit in scenario.spec.units or []
+    ]
+    return pd.DataFrame(rows, columns=UNIT_KEYS.split())
 
 
 def start_for_grid(grid: Path, with_tables: bool) -> list[Path]:
     """The files that were written, the scenario first. A grid that has series of its own gets no synthetic ones."""
     own_start = RTS_START if grid.is_dir() and data_folder(grid) else None
-    scenario = cosim.build(grid={"file": grid}, start=own_start)  # a file that cannot run gets its errors now
+    own = {"start": own_start, "uncertainty": {"set": "history"}} if own_start else {}
+    scenario = cosim.build(grid={"file": grid}, **own)  # a file that cannot run gets its errors now
     sources, forecast = scenario.system.sources, scenario.uncertainty.forecast
     load = sources.demand @ forecast[0]
     adds = with_tables and not np.ptp(forecast, axis=0).any() and not scenario.system.changes and load.any()
@@ -100,6 +103,7 @@ def start_for_grid(grid: Path, with_tables: bool) -> list[Path]:
         {key: json.dumps(value, ensure_ascii=False) for key, value in texts.items()},
         time=f"{'# ' * (not adds and not own_start)}start: {start}\n{'# ' * (not adds)}hours: 24",
         on="# " * (not adds),
+        fitted="# " * (not adds and not own_start),
         farm="synthetic wind" if adds else "W1",
         capacity=f"{capacity:f}".rstrip("0").rstrip("."),
         about_units=ABOUT_UNITS * with_tables,

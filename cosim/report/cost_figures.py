@@ -102,4 +102,7 @@ def bounds(results: Stored) -> Figure | None:
     for column, colour, dash in (("upper", style.ORANGE, "solid"), ("lower", style.BLUE, "dash")):
         line = {"color": colour, "dash": dash}
         figure.add_scatter(x=history.index + 1, y=history[column], name=f"{column.capitalize()} bound", line=line)
-    return figure.update_xaxes(dtick=1 + len(history) // 15).update_yaxes(tickformat=",.0f")
+    low, high = history.min(axis=None), history.max(axis=None)
+    room = max(0.05 * (high - low), 0.001 * abs(high), 2)
+    figure.update_yaxes(tickformat=",.0f", range=[low - room, high + room])
+    return figure.update_xaxes(dtick=1 + len(history) // 15)

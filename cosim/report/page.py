@@ -13,7 +13,7 @@ from plotly.offline import get_plotlyjs
 from cosim.report import answers, cost_figures, limit_figures, safety_figures
 from cosim.report import study_figures as study
 from cosim.report.network_figure import network
-from cosim.report.style import number
+from cosim.report.style import number, without_round_off
 from cosim.results.stored import Stored
 from cosim.results.summary import in_words
 
@@ -139,7 +139,7 @@ def _card(place: int, part: Part, results: Stored) -> str:
 def _part(place: int, part: Part, results: Stored) -> str:
     settings = {"full_html": False, "include_plotlyjs": False, "auto_play": False, "config": {"displaylogo": False}}
     blocks = [
-        f'<section class="chart">{figure.to_html(div_id=maker.__name__, **settings)}</section>'
+        f'<section class="chart">{without_round_off(figure).to_html(div_id=maker.__name__, **settings)}</section>'
         for maker in part.figures
         if (figure := maker(results)) is not None
     ]

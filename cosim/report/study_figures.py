@@ -111,22 +111,25 @@ def _curves(results: Stored, column: str, title: str, y_title: str) -> Figure | 
 
 
 def _trade_off(results: Stored, column: str, title: str, x_title: str) -> Figure | None:
-    """A point for each case, named by its values."""
+    """A point for each case, named by its values. Cases that fall on one point share its label."""
     table, keys = results["sweep"], results.summary["keys"]
     if column not in table:
         return None
     rows, figure = table.dropna(subset=column), new_figure(title, x_title, f"Operating cost ({money(results)})", 420)
     names = [text(", ".join(map(str, values))) for values in rows[keys].itertuples(index=False)]
+    points = (
+        pd.Series(names).groupby([rows[key].to_numpy().round(2) for key in (column, "operating_cost")]).agg("; ".join)
+    )
     figure.add_scatter(
-        x=rows[column],
-        y=rows.operating_cost,
-        text=names,
+        x=points.index.get_level_values(0),
+        y=points.index.get_level_values(1),
+        text=points,
         mode="markers+text" if len(rows) <= MOST_CURVES else "markers",
         textposition=["top center", "bottom center"] * len(rows),
         cliponaxis=False,
         marker={"size": 11, "color": style.BLUE},
     )
-    return figure.update_layout(title_text=f"{title}, by {text(', '.join(keys))}")
+    return figure.update_layout(xaxis_rangemode="nonnegative", title_text=f"{title}, by {text(', '.join(keys))}")
 
 
 def sweep_guarantee(results: Stored) -> Figure | None:

@@ -3,6 +3,7 @@
 import html
 from typing import Any
 
+import numpy as np
 from plotly.graph_objects import Figure
 
 from cosim.results.stored import Stored
@@ -45,9 +46,20 @@ def new_figure(title: str, x_title: str, y_title: str, height: int = 380) -> Fig
         title={"text": title, "x": 0.01, "font": {"size": 17}},
         xaxis_title=x_title,
         yaxis_title=y_title,
+        xaxis_exponentformat="none",
+        yaxis_exponentformat="none",
+        yaxis_separatethousands=True,
         height=height,
         margin={"l": 70, "r": 30, "t": 50, "b": 50},
         colorway=DISTINCT,
         font={"family": "system-ui, sans-serif"},
     )
+    return figure
+
+
+def without_round_off(figure: Figure) -> Figure:
+    """An axis would zoom in on values that differ only in their last digits."""
+    for trace in figure.select_traces(lambda trace: trace.type == "scatter"):
+        if (values := np.asarray(trace.y)).dtype.kind == "f":
+            trace.y = values.round(3)
     return figure

@@ -1,6 +1,7 @@
 """Grid files, against the flows of the tool that wrote them."""
 
 import json
+import shutil
 
 import numpy as np
 import pandapower as pp
@@ -11,7 +12,7 @@ from pandapower import networks
 from scipy.io import savemat
 
 import cosim
-from support import column, problems, rts_folder, run
+from support import ROOT, column, problems, rts_folder, run
 
 QUICK = {"hours": 1, "operator": {"name": "deterministic", "reserve_load_share": 0, "reserve_renewable_share": 0}}
 FLOW_COLUMNS = {"line": "p_from_mw", "trafo": "p_hv_mw", "impedance": "p_from_mw"}
@@ -201,3 +202,15 @@ def test_rts_gmlc_has_the_published_totals():
     assert (system.units.p_max_mw.sum(), system.storage.capacity_mwh.tolist()) == (8076, [150])
     short = (scenario.uncertainty.forecast[:24] - scenario.actual)[:, np.flatnonzero(wind)].sum(axis=1)
     assert short.max() == pytest.approx(2216, abs=1)
+
+
+def test_fuels_come_from_the_grids_file(tmp_path):
+    cases = ROOT / "tests" / "cases" / "readers"
+    (tmp_path / "case.m").write_text((cases / "matpower_no_upper_limit.m").read_text() + "mpc.genfuel = {\n'ng';\n};\n")
+    folder = shutil.copytree(cases / "pypsa_hourly_cost", tmp_path / "pypsa")
+    (folder / "generators.csv").write_text("name,bus,p_nom,marginal_cost,carrier\ndear,a,200,50,oil\ncheap,a,100,0,\n")
+    net = networks.case9()
+    net.gen["type"] = ["lignite", "sync"]
+    pp.to_json(net, str(tmp_path / "net.json"))
+    for name, fuels in (("case.m", ["ng"]), ("pypsa", ["oil", None]), ("net.json", [None, "lignite", None])):
+        assert [unit.fuel for unit in cosim.build(grid={"file": tmp_path / name}).spec.units] == fuels
