@@ -57,10 +57,10 @@ class Bracket:
             notes=[missed] * (bound is not None and self.gap > self.options.mip_gap + tolerances.GAP),
         )
 
-    def absorbs(self, unpriced: float) -> bool:
+    def absorbs(self, unpriced: float, at_any_gap: bool = False) -> bool:
         """Count a cost that the model has missed, if the gap still holds with it."""
         self._reward += unpriced
-        if self.gap > self.options.mip_gap:
+        if self.gap > self.options.mip_gap and not at_any_gap:
             self._reward -= unpriced
             return False
         return True
@@ -93,8 +93,8 @@ class Bracket:
     def release(self) -> None:
         self.lp.set_bounds(self.binaries, *self._free)
 
-    def allow_slack(self) -> None:
-        self.progress("no plan avoids every violation; from here on, violations are allowed at their penalties")
+    def allow_slack(self, reason: str = "no plan avoids every violation") -> None:
+        self.progress(f"{reason}; from here on, violations are allowed at their penalties")
         self.model.strict, self.bound, self.relaxed = False, -np.inf, None
         self.model.update()
 
@@ -155,7 +155,8 @@ class Bracket:
         self._tell("cuts")
 
     def _tell(self, source: str) -> None:
-        self.progress(f"commitment ({source}): {self.bound:,.0f} to {self.cost:,.0f}, gap {self.gap:.2%}")
+        known = f"{self.bound:,.0f} to {self.cost:,.0f}, gap {self.gap:.2%}"
+        self.progress(f"commitment ({source}): " + (known if np.isfinite(self.bound) else f"{self.cost:,.0f}"))
 
     @property
     def enough(self) -> float:

@@ -73,7 +73,7 @@ class Diver:
                 batch = followers[_step(lp.values[followers], hurry or self._deadline.passed)]
                 steps = [(batch, 0), (batch, 1), (batch[:1], 0), (batch[:1], 1)]
             if len(batch):
-                if not self._take_one_of(steps):
+                if not self._take_one_of(steps, np.inf if hurry else self._wary):
                     return False
                 continue
             if not self._solve() or lp.objective >= self.cost:
@@ -82,7 +82,7 @@ class Diver:
                 self.cost, self.values = lp.objective, lp.values.copy()
                 return True
 
-    def _take_one_of(self, steps: list[tuple[Ints, int]]) -> bool:
+    def _take_one_of(self, steps: list[tuple[Ints, int]], wary: float) -> bool:
         """Fix the columns of the first step that costs little, or else of the cheapest. False if none can win."""
         lp, before, costs = self._lp, self._lp.objective, []
 
@@ -93,7 +93,7 @@ class Diver:
 
         for step in steps:
             costs.append(take(*step))
-            if costs[-1] < before + self._wary:
+            if costs[-1] < before + wary:
                 return True
         cheapest = int(np.argmin(costs))
         return costs[cheapest] < np.inf and (cheapest == len(steps) - 1 or take(*steps[cheapest]) < np.inf)

@@ -72,7 +72,7 @@ class RobustCommitment:
             self.search.solve(keep)
             last = round_ == MOST_ROUNDS or self._deadline.overdue
             schedule = self._read()
-            dearer = [] if last or self._deadline.passed else self._dearer(schedule)
+            dearer = self._dearer(schedule, final=last or self._deadline.passed)
             kept, keep = keep, self.add(dearer, priced=True)
             if keep:
                 self._progress(f"{len(dearer)} hours have a dearer realisation; they join the scenarios")
@@ -107,15 +107,20 @@ class RobustCommitment:
         smaller = {first + hour: round(share, 6) for hour, share in enumerate(cover.share.tolist()) if share < 1}
         return self._summary.but(certified=self._summary.certified and not smaller, smaller_sets=smaller), cover
 
-    def _dearer(self, schedule: Schedule, path: list[Floats] | None = None) -> list[tuple[int, Floats]]:
-        """The realisations that cost more inside the boxes than the model knows, unless the gap has room for that."""
-        if self._model.points or isinstance(self._model, MeanCommitment):
+    def _dearer(
+        self, schedule: Schedule, path: list[Floats] | None = None, final: bool = False
+    ) -> list[tuple[int, Floats]]:
+        """The realisations that cost more inside the boxes than the model knows, unless the gap has room for that.
+
+        If the model is `final`, their cost widens the gap instead.
+        """
+        if self._model.points or isinstance(self._model, MeanCommitment) or (final and not self._model.strict):
             return []
         worst = schedule.worst_in_boxes(ascent) if path is None else schedule.costs_in_boxes(path)
         excess = np.array([case.cost for case in worst]) - self._model.worst_costs() - self._model.paid_slack()
         trifle = max(UNPRICED_SHARE * self.search.options.mip_gap, tolerances.RELATIVE) * max(abs(self.search.cost), 1)
         missed = float(excess.sum()) - (0 if path is None else self._absorbed)
-        if missed < MOST_UNPRICED * trifle and self.search.absorbs(max(missed, 0)):
+        if (final or missed < MOST_UNPRICED * trifle) and self.search.absorbs(max(missed, 0), final):
             self._absorbed = max(float(excess.sum()), 0 if path is None else self._absorbed)
             return []
         hours = np.flatnonzero(excess > trifle / len(excess)).tolist() if missed > trifle else []

@@ -4,10 +4,12 @@ import numpy as np
 
 from cosim.commitment.bracket import Bracket
 from cosim.commitment.branching import branch, branch_elsewhere
-from cosim.commitment.guessing import Guesser
+from cosim.commitment.guessing import LARGE_ROWS, Guesser
 from cosim.dispatch.lp import INFEASIBLE, SOLVED, Status
 from cosim.errors import TimeLimitError
 from cosim.system.arrays import Floats
+
+LATE = "no safe plan was found in time"
 
 
 class Search(Bracket):
@@ -44,28 +46,54 @@ class Search(Bracket):
             if keep and self.best is not None:
                 return
         if not self.done() and not self.options.plain_milp:
+            self.relaxed = None
             self._first_plan_in_time(quick)
-            self.relax()
+            if self.relaxed is None:
+                self.relax()
         if quick and not self.done():
             Guesser(self).guess(earlier)
         self._branch_on_the_whole()
 
     def _first_plan_in_time(self, quick: bool) -> None:
-        """Under a time limit, begin with a plan that runs all that the relaxation has any use for."""
+        """Under a time limit, begin with plans that take little time, whatever they cost."""
         if not quick or self.best is not None or np.isinf(self.deadline.limit_s):
             return
         self.last_resort = True
         try:
+            if len(self.lp.row_lower) >= LARGE_ROWS:
+                self._first_plan_of_a_large_model()
             while self.best is None:
-                self.relax()
-                diver = Guesser(self).diver(self.lp, self.on, self.solve_lp)
-                self.offer(diver.values if diver.dive(hurry=True) else None, "first plan")
+                self._dive_in_a_hurry()
                 if self.best is None and not (self.deadline.overdue and self.model.strict):
                     return
                 if self.best is None:
-                    self.allow_slack()
+                    self.allow_slack(LATE)
         finally:
             self.last_resort = False
+
+    def _first_plan_of_a_large_model(self) -> None:
+        """Its relaxation alone may outlast the limit."""
+        self._run_all_units()
+        self.lp.deadline = self.deadline
+        try:
+            self._dive_in_a_hurry()
+        except TimeLimitError:
+            if self.best is None:
+                self.lp.deadline = None
+                self.allow_slack(LATE)
+                self._run_all_units()
+        if self.best is None:
+            self.lp.deadline = None
+
+    def _run_all_units(self) -> None:
+        self.release()
+        self.offer(self.lp.upper.copy(), "all units on")
+
+    def _dive_in_a_hurry(self) -> None:
+        """Run all that the relaxation has any use for."""
+        self.relax()
+        diver = Guesser(self).diver(self.lp, self.on, self.solve_lp)
+        self.offer(diver.values if diver.dive(hurry=True) else None, "first plan")
 
     def solve_again_at_best(self) -> None:
         """Solve the LP, whose objective may have changed, at the best commitment."""

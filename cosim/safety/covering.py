@@ -13,7 +13,8 @@ from cosim.system.cover import Cover
 from cosim.system.deadline import Deadline
 from cosim.system.problem import CoreProblem, Problem
 
-HALVINGS, FITTED_HALVINGS = 22, 6
+HALVINGS, FITTED_HALVINGS, HURRIED_HALVINGS = 22, 6, 4
+HURRY_S = 0.5  # for each unproved hour: with less time left, its set is sought roughly
 BACK_OFF = 0.9  # what free units could just serve, whole units with their minimum outputs seldom can
 
 
@@ -58,7 +59,10 @@ def servable_shares(asked: Problem) -> Floats:
 def cover_of(schedule: Schedule, asked: Problem, shares: Floats, deadline: Deadline) -> Cover:
     """The schedule was made for these shares of the sets that were asked. Its unproved hours shrink further."""
     proved, halvings = shares.copy(), FITTED_HALVINGS if isinstance(asked, CoreProblem) else HALVINGS
-    for hour in (hour for hour, verdict in enumerate(schedule.verdicts) if not verdict.proof):
+    unproved = [hour for hour, verdict in enumerate(schedule.verdicts) if not verdict.proof]
+    for hour in unproved:
+        if deadline.left_s < HURRY_S * len(unproved):
+            halvings = HURRIED_HALVINGS
         place = schedule.boxes[hour], schedule.lines[hour]
         share = _largest(shares[hour], lambda share: _passes(asked, hour, share, *place), halvings)  # noqa: B023
         tries = () if np.isnan(share) else (share, BACK_OFF * share, 0.0)

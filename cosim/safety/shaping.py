@@ -13,6 +13,7 @@ from cosim.dispatch.chain import link_hours
 from cosim.dispatch.hour import HourBlock, solve_with_lines
 from cosim.dispatch.lp import Lp
 from cosim.dispatch.regions import Boxes, assured_final_mwh, box_range, fill_safe_set, physical_range, reach_of, widen
+from cosim.errors import TimeLimitError
 from cosim.safety.certificate import certify, new_counterexamples
 from cosim.safety.corners import BoxCut, Corners, cuts_by_hour
 from cosim.safety.schedule import Schedule
@@ -22,6 +23,7 @@ from cosim.system.deadline import Deadline
 TYPICAL_ERRORS = (-0.55, 0.0, 0.55)  # all sources together; three equally likely levels
 WIDTH_REWARD = 0.01  # per MW or MWh; among equally cheap regions it picks the widest
 MOST_ROUNDS = 40
+TIME_SHARE = 0.5  # of what is left of a time limit
 
 
 class BoxLp:
@@ -131,7 +133,16 @@ class BoxLp:
 
 
 def _settle(model: BoxLp, for_safe_set: bool, deadline: Deadline) -> Schedule:
-    """Solve and add counterexamples until the new boxes are proved as well as the old, or else keep the old."""
+    """The new boxes, if they are proved in time as well as the old. Otherwise the old."""
+    share = deadline.share(TIME_SHARE)
+    model.lp.deadline = share if np.isfinite(share.limit_s) else None
+    try:
+        return _add_counterexamples(model, for_safe_set, share)
+    except TimeLimitError:
+        return model.schedule
+
+
+def _add_counterexamples(model: BoxLp, for_safe_set: bool, deadline: Deadline) -> Schedule:
     old = model.schedule
     for _ in range(MOST_ROUNDS):
         if deadline.passed or not solve_with_lines(model.lp, model.blocks):

@@ -3,7 +3,7 @@
 import pytest
 
 import cosim
-from cosim.commitment import guessing
+from cosim.commitment import guessing, search
 from cosim.system import deadline
 from support import program, run, scenario, solve, tiny_system
 
@@ -16,6 +16,19 @@ def test_start_up_costs_rise_with_the_time_off():
     unit["startup_costs"] = [[1, 20], [3, 500]]
     results = solve(hours=6, units=[unit], loads=[{"mw": [50, 0, 0, 0, 0, 50]}])
     assert results.summary["total_cost"] == results.summary["plan"]["upper_bound"] == 1000 + 3 * 30 + 3 * 20
+
+
+@pytest.mark.parametrize("must_take_mw", [40, 400])
+def test_a_large_model_that_is_out_of_time_runs_all_units(must_take_mw, monkeypatch):
+    """The load is 80 MW, so 400 MW that cannot be curtailed leave no safe plan."""
+    monkeypatch.setattr(search, "LARGE_ROWS", 0)
+    monkeypatch.setattr(deadline, "GRACE_S", 600)
+    wind = {"name": "W", "forecast_mw": 20, "low_mw": 10, "high_mw": must_take_mw, "curtailable": False}
+    units = [PEAKER, PEAKER | {"name": "Q"}, PEAKER | {"name": "idle", "no_load_cost_per_h": 999}]
+    results = solve(hours=2, units=units, renewables=[wind], loads=[{"mw": 80}], operator={"time_limit_s": 1e-6})
+    plan = results.summary["plan"]
+    assert results["units"].on.all() and plan["timed_out"] and plan["mip_gap"] is None
+    assert plan["certified"] == (must_take_mw == 40)
 
 
 def test_with_no_time_to_make_it_safe_a_plan_says_where_it_is_not(monkeypatch):
