@@ -16,7 +16,7 @@ from cosim.system.cover import Cover
 from cosim.system.deadline import Deadline
 from cosim.system.problem import Problem
 from cosim.values.mean_cuts import MeanValues
-from cosim.values.path_cuts import start_from_path
+from cosim.values.path_cuts import leave_a_stall, start_from_path
 from cosim.values.policy import candidate_arrays, policy_arrays, policy_dispatcher
 from cosim.values.training import WorstCaseValues
 
@@ -65,6 +65,8 @@ class Radp(Operator[RadpOptions]):
             progress(str(bounds))
             if bounds.gap <= gap or deadline.passed:
                 return
+            if self.options.start == "boxes" and self.options.safe_set != "none":
+                leave_a_stall(values)  # beyond the paper
 
     def shape(self, schedule: Schedule, deadline: Deadline) -> Schedule:
         return shape_safe_set(schedule, deadline) if self.options.safe_set == "shaped" else schedule

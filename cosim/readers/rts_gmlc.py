@@ -17,7 +17,7 @@ from cosim.readers.series import Span
 from cosim.readers.source import Item, Source, emergency_rating, label
 from cosim.system.arrays import Floats
 
-DEFAULT_COVERAGE = 0.6  # chosen on the calibration days of docs/benchmarks.md
+DEFAULT_COVERAGE = 0.6  # one step above the narrowest that shed nothing in the week from 2020-03-09
 NOTICE_H = {"CT": 0, "CC": 2, "STEAM": 8, "NUCLEAR": 8}  # our assumption: the data has none
 THERMAL = ("CT", "CC", "STEAM", "NUCLEAR")
 KINDS = {"WIND": "wind", "PV": "solar", "CSP": "solar", "RTPV": "rooftop solar", "HYDRO": "hydro", "ROR": "hydro"}

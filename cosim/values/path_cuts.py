@@ -1,4 +1,4 @@
-"""First cuts for the inner loop, from one LP over all hours.
+"""Cuts for the inner loop, from one LP over all hours.
 
 No policy does better on a path than a dispatch that knows it, so that LP's duals give a valid cut in every hour.
 """
@@ -8,10 +8,12 @@ import numpy as np
 from cosim.dispatch.chain import link_ramps
 from cosim.dispatch.hour import HourBlock, solve_with_lines
 from cosim.dispatch.lp import Lp
+from cosim.safety.worst_case import ascent
 from cosim.system.arrays import Floats, Ints
 from cosim.values.training import WorstCaseValues
 
 MOST_PATHS = 4
+STALLED = 0.99  # an iteration that leaves this share of the gap
 
 
 def start_from_path(values: WorstCaseValues, path: list[Floats]) -> None:
@@ -40,6 +42,19 @@ def start_from_path(values: WorstCaseValues, path: list[Floats]) -> None:
             return
         path, sources = dearer, np.concatenate([block.sources for block in blocks])
         lp.set_bounds(sources, np.concatenate(path), np.concatenate(path))
+
+
+def leave_a_stall(values: WorstCaseValues) -> None:
+    """The upper bound picks the wind, and where it is flat it picks the same path again. So the cuts pick one."""
+    gaps, horizon = [bounds.gap for bounds in values.history[-2:]], values.horizon
+    if len(gaps) < 2 or gaps[1] < STALLED * gaps[0] or not horizon.schedule.cost_is_bounded:
+        return
+    state, path = horizon.start, []
+    for hour, stage in enumerate(values.lower):
+        path.append(ascent(horizon.enter(stage, hour, state), horizon.problem.dearest(hour)).realisation)
+        stage.cost(path[-1])
+        state = stage.end_state()
+    start_from_path(values, path)
 
 
 def _cut_along(

@@ -1,4 +1,4 @@
-"""How tests/stored/caeda4a was written, with that commit installed: `python store.py FOLDER`.
+"""How a folder of tests/stored was written, with its release installed: `python store.py FOLDER`.
 
 For a later format, run it on a new folder that holds a scenario.yaml. It overwrites nothing.
 """

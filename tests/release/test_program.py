@@ -37,15 +37,17 @@ def scheduler():
         yield cluster.scheduler_address
 
 
-def test_no_name_argument_or_default_has_changed():
+@pytest.mark.parametrize("release", ["caeda4a", "format_2"])
+def test_no_name_argument_or_default_has_changed(release):
+    then = json.loads((STORED.with_name(release) / "interface.json").read_text())
     now = runpy.run_path(str(HERE / "store.py"))["interface"]()
-    assert set(RELEASED["names"]) <= set(now["names"])
-    for name, parameters in RELEASED["functions"].items():
+    assert set(then["names"]) <= set(now["names"])
+    for name, parameters in then["functions"].items():
         positional = [item for item in parameters if item[1] == "POSITIONAL_OR_KEYWORD"]
         assert now["functions"][name][: len(positional)] == positional, name
         assert [item for item in parameters if item not in now["functions"][name]] == [], name
         assert [item for item in now["functions"][name] if "_empty" in item[2] and item not in parameters] == [], name
-    for name, options in RELEASED["commands"].items():
+    for name, options in then["commands"].items():
         assert options.items() <= now["commands"][name].items(), name
 
 

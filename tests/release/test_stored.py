@@ -1,4 +1,4 @@
-"""What commit caeda4a stored opens, whole. Never write tests/stored again: it stands for users' disks."""
+"""What each release stored opens, whole. Never write tests/stored again: it stands for users' disks."""
 
 import dataclasses
 import re
@@ -18,6 +18,8 @@ from support import ROOT, problems, run
 STORED = ROOT / "tests" / "stored"
 OPERATORS = ("radp", "radp_paper", "rddp", "rfr", "mar", "deterministic", "foresight")
 RUNS = [*(f"run_{name}" for name in OPERATORS), "rolling", "sweep/cases/2", "../run_v1"]
+STUDIES = ("plan", "validation", "comparison", "sweep")
+RUNS_2 = [f"../format_2/{name}" for name in RUNS[:-1]]
 ROLLING = {"operator.horizon_h": 3, "operator.replan_every_h": 1, "operator.narrow_set": True}
 MONEY = ("price", "revenue", "congestion_rent", "make_whole", "profit")  # that commit's prices were wrong for `mar`
 
@@ -37,7 +39,7 @@ def agree(now, then, corrected=()):
         )
 
 
-@pytest.mark.parametrize("name", [*RUNS, "plan", "validation", "comparison", "sweep"])
+@pytest.mark.parametrize("name", [*RUNS, *STUDIES, RUNS_2[0], *(f"../format_2/{name}" for name in STUDIES)])
 def test_each_folder_opens_and_reports(name, old):
     results = cosim.open_results(old / name)
     assert str(results).splitlines()[0] in results.write_report().read_text(encoding="utf-8")
@@ -45,7 +47,7 @@ def test_each_folder_opens_and_reports(name, old):
     assert all(len(results[table].columns) for table in results.tables)
 
 
-@pytest.mark.parametrize("name", RUNS)
+@pytest.mark.parametrize("name", RUNS + RUNS_2)
 def test_each_run_audits_and_its_plan_still_gives_it(name, old):
     stored = cosim.open_results(old / name)
     assert cosim.audit(stored) == []
@@ -72,7 +74,9 @@ def test_finished_studies_are_still_the_same_jobs(old):
     assert heard == []
 
 
-def test_an_interrupted_run_goes_on_from_where_it_stopped(old):
+@pytest.mark.parametrize("release", ["caeda4a", "format_2"])
+def test_an_interrupted_run_goes_on_from_where_it_stopped(release, old):
+    old = old.with_name(release)
     scenario, heard = cosim.load(old / "scenario.yaml", ROLLING), []
     resumed = run(scenario, out=old / "stopped_run", resume=True, progress=heard.append)
     assert [line[:6] for line in heard if "dispatched" in line] == ["hour 3", "hour 4"]
