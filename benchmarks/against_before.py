@@ -86,7 +86,7 @@ def polish():
     for label, release, changes in (
         ("Box", "now", {}),
         ("Box, before", "before", {}),
-        ("Budget 4", "now", HARD_SETS["Budget 4"]),
+        ("Budget 4, limit 400 s", "now", HARD_SETS["Budget 4"] | {"operator.time_limit_s": 400}),
     ):
         plan, memory = work(release, "plan", WIND_HIGH, POLISH | changes, JOBS)
         row(label, cell(plan), yes(plan["certified"]), f"{memory:,.0f} MB")

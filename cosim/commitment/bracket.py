@@ -31,6 +31,7 @@ class Bracket:
         self.bound, self.cost = -np.inf, np.inf
         self.solves, self.last_resort, self._reward = 0, False, 0.0
         self.best: Floats | None = None  # the LP's values at the best solution
+        self.makeshift = False  # the best is a last resort, and no place to start a local search
         self.relaxed: Floats | None = None
         self._last_fixed: Narrowed | None = None
 
@@ -147,6 +148,7 @@ class Bracket:
     def keep(self, cost: float, values: Floats, source: str) -> None:
         if cost < self.cost:
             self.cost, self.best, self._reward = cost, values, self.model.bridge.evaluate(self.model.reward)
+            self.makeshift = self.last_resort
         self.lp.deadline = self.deadline if np.isfinite(self.deadline.limit_s) else None
         self._tell(source)
 

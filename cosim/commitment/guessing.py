@@ -135,8 +135,9 @@ class Guesser:
             if (cost := self._at.round_modes(small, modes)) < self._at.cost - tolerances.RELATIVE * abs(cost):
                 self._at.keep(cost, self._at.lp.values.copy(), source)
 
-        if self._at.best is not None and not self._differs(self._at.relaxed[on])[~doubted].any():
-            diver.cost, diver.values = self._at.cost, small.narrowed(self._at.best)
+        best = None if self._at.makeshift else self._at.best
+        if best is not None and not self._differs(self._at.relaxed[on])[~doubted].any():
+            diver.cost, diver.values = self._at.cost, small.narrowed(best)
         elif diver.dive():
             found("dive")
 

@@ -24,6 +24,7 @@ from cosim.system.deadline import Deadline
 from cosim.system.problem import Problem
 
 MILP_SHARE = 0.65  # of a time limit; the rest is for the proof and the value functions
+REPAIR_SHARE = 0.85  # until then, a counterexample still moves the boxes of the best commitment
 MOST_ROUNDS = 40
 MOST_UNPRICED = 3  # times that share: more than this would keep the inner loop's bounds apart
 UNPRICED_SHARE = 0.05  # of the gap: the worst-case cost that the scenarios may miss
@@ -42,7 +43,7 @@ class RobustCommitment:
 
     def __init__(self, problem: Problem, options: RobustOptions, deadline: Deadline, progress: Progress) -> None:
         self._deadline, self._progress, self._asked = deadline.share(MILP_SHARE), progress, problem.core()
-        self._whole_deadline = deadline
+        self._repair_deadline, self._whole_deadline = deadline.share(REPAIR_SHARE), deadline
         self._shares = servable_shares(self._asked)
         self._problem = proved = self._asked.shrunk(self._shares)
         self._model: BoxCommitment | MeanCommitment
@@ -70,7 +71,7 @@ class RobustCommitment:
         keep = False
         for round_ in itertools.count(1):
             self.search.solve(keep)
-            last = round_ == MOST_ROUNDS or self._deadline.overdue
+            last = round_ == MOST_ROUNDS or self._repair_deadline.overdue
             schedule = self._read()
             dearer = self._dearer(schedule, final=last or self._deadline.passed)
             kept, keep = keep, self.add(dearer, priced=True)

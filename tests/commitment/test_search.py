@@ -3,7 +3,7 @@
 import pytest
 
 import cosim
-from cosim.commitment import guessing, search
+from cosim.commitment import guessing, robust, search
 from cosim.system import deadline
 from support import program, run, scenario, solve, tiny_system
 
@@ -35,6 +35,13 @@ def test_with_no_time_to_make_it_safe_a_plan_says_where_it_is_not(monkeypatch):
     monkeypatch.setattr(deadline, "GRACE_S", 0)
     hurried = run(scenario(**tiny_system(0), operator={"time_limit_s": 1e-6})).summary["plan"]
     assert hurried["timed_out"] and not hurried["certified"] and hurried["exposures"]
+
+
+@pytest.mark.parametrize("seed", [0, 2, 4])
+def test_time_that_is_left_after_the_search_makes_the_plan_safe(seed, monkeypatch):
+    monkeypatch.setattr(deadline, "GRACE_S", 0)
+    monkeypatch.setattr(robust, "MILP_SHARE", 0)
+    assert cosim.plan(scenario(**tiny_system(seed), operator={"time_limit_s": 600})).summary["plan"]["certified"]
 
 
 def test_a_time_limit_gives_the_best_safe_plan_so_far_with_its_true_gap(monkeypatch):
