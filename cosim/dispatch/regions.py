@@ -25,6 +25,10 @@ class Boxes:
     def __getitem__(self, hour: int) -> "Boxes":
         return Boxes(*(array[hour] for array in vars(self).values()))
 
+    def contain(self, other: "Boxes") -> bool:
+        pairs = zip(vars(self).values(), vars(other).values(), (1, -1) * 3, strict=True)
+        return all((inward * (theirs - own) >= -tolerances.ROUND_OFF_MW).all() for own, theirs, inward in pairs)
+
     def least_gain_mwh(self, storage: Storage) -> Floats:
         return storage.gain_mwh(self.charge_low, self.discharge_high)
 

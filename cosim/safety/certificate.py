@@ -1,5 +1,6 @@
 """The proof that every realisation of every hour has a dispatch inside the boxes, or a counterexample."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -82,11 +83,24 @@ def prove(problem: Problem, hour: int, box: Boxes, lines: Ints, deadline: Deadli
 
 
 def certify(
-    problem: Problem, boxes: Boxes, lines: list[Ints], deadline: Deadline, known: list[list[Floats]] | None = None
+    problem: Problem,
+    boxes: Boxes,
+    lines: list[Ints],
+    deadline: Deadline,
+    known: list[list[Floats]] | None = None,
+    earlier: Sequence[tuple[Boxes, list[Verdict]]] = (),
 ) -> list[Verdict]:
-    """A verdict for each hour. Proofs wait while the quick search finds a counterexample that is not yet `known`."""
+    """A verdict for each hour. Proofs wait while the quick search finds a counterexample that is not yet `known`.
+
+    An `earlier` proof holds for any box that contains its own.
+    """
+
+    def look(hour: int) -> Verdict:
+        kept = (found[hour] for other, found in earlier if found[hour].proof and boxes[hour].contain(other[hour]))
+        return next(kept, None) or look_for_counterexample(problem, hour, boxes[hour], lines[hour])
+
     hours = range(problem.hours)
-    verdicts = side_by_side(lambda hour: look_for_counterexample(problem, hour, boxes[hour], lines[hour]), hours)
+    verdicts = side_by_side(look, hours)
     if known is not None and new_counterexamples(verdicts, known):
         return verdicts
 

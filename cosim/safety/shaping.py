@@ -14,7 +14,7 @@ from cosim.dispatch.hour import HourBlock, solve_with_lines
 from cosim.dispatch.lp import Lp
 from cosim.dispatch.regions import Boxes, assured_final_mwh, box_range, fill_safe_set, physical_range, reach_of, widen
 from cosim.errors import TimeLimitError
-from cosim.safety.certificate import certify, new_counterexamples
+from cosim.safety.certificate import Verdict, certify, new_counterexamples
 from cosim.safety.corners import BoxCut, Corners, cuts_by_hour
 from cosim.safety.schedule import Schedule
 from cosim.system.arrays import Floats, Ints
@@ -22,7 +22,7 @@ from cosim.system.deadline import Deadline
 
 TYPICAL_ERRORS = (-0.55, 0.0, 0.55)  # all sources together; three equally likely levels
 WIDTH_REWARD = 0.01  # per MW or MWh; among equally cheap regions it picks the widest
-MOST_ROUNDS = 40
+MOST_ROUNDS, MOST_CUT_ROUNDS = 40, 400  # a round of proofs takes far longer than one of cuts
 TIME_SHARE = 0.5  # of what is left of a time limit
 
 
@@ -142,15 +142,23 @@ def _settle(model: BoxLp, for_safe_set: bool, deadline: Deadline) -> Schedule:
         return model.schedule
 
 
-def _add_counterexamples(model: BoxLp, for_safe_set: bool, deadline: Deadline) -> Schedule:
-    old = model.schedule
-    for _ in range(MOST_ROUNDS):
+def _boxes_without_a_cut(model: BoxLp, for_safe_set: bool, deadline: Deadline) -> Boxes | None:
+    for _ in range(MOST_CUT_ROUNDS):
         if deadline.passed or not solve_with_lines(model.lp, model.blocks):
             break
-        boxes = (fill_safe_set if for_safe_set else widen)(old.problem, old.on, model.boxes())
-        if model.cut_off(boxes):
-            continue
-        verdicts = certify(old.problem, boxes, old.lines, deadline, model.scenarios)
+        boxes = (fill_safe_set if for_safe_set else widen)(model.problem, model.schedule.on, model.boxes())
+        if not model.cut_off(boxes):
+            return boxes
+    return None
+
+
+def _add_counterexamples(model: BoxLp, for_safe_set: bool, deadline: Deadline) -> Schedule:
+    old, earlier = model.schedule, list[tuple[Boxes, list[Verdict]]]()
+    for _ in range(MOST_ROUNDS):
+        if (boxes := _boxes_without_a_cut(model, for_safe_set, deadline)) is None:
+            break
+        verdicts = certify(old.problem, boxes, old.lines, deadline, model.scenarios, earlier)
+        earlier.append((boxes, verdicts))
         counterexamples = new_counterexamples(verdicts, model.scenarios)
         if not counterexamples:
             if all(new.proof or not was.proof for was, new in zip(old.verdicts, verdicts, strict=True)):
