@@ -15,6 +15,7 @@ TIME_LIMIT_S = 600
 def plain(scenario):
     """What PyPSA solves: the forecast, with no reserve, and all units committed by the plan."""
     settings = {"operator": {"name": "deterministic", "mip_gap": GAP}, "reserve_mw": 0}
+    settings["uncertainty"] = {"deviation": 0}  # a fitted set would move the forecast to its centre
     return linear_costs(scenario).changed(
         settings | {f"units.{unit.name}.notice_h": None for unit in scenario.spec.units}
     )
