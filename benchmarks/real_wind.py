@@ -84,11 +84,13 @@ def parts():
     for label, changes in {
         "All parts": {},
         "A box at 60 % for each source": {"uncertainty.set": "box", "grid.as_operated": True},
-        "No starts by dispatch": {"no quick units": True},
         "One plan a day": {"operator.replan_every_h": 24, "operator.horizon_h": 36},
         "`commit_for: worst`": {"operator.commit_for": "worst"},
     }.items():
         show(label, week(STUDY_WEEK, changes), floor)
+    columns("Its first three days")  # without quick units, a week takes over half an hour
+    for label, changes in {"All parts": {}, "No starts by dispatch": {"no quick units": True}}.items():
+        show(label, week(STUDY_WEEK, changes | {"hours": 72}), week(STUDY_WEEK, FORESIGHT | {"hours": 72}))
 
 
 def reliability():
