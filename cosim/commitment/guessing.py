@@ -88,7 +88,9 @@ class Guesser:
             self._improve(np.ones(len(relaxed), dtype=bool))
             return
         self._at.add_near_rows()
-        rows, asked = len(self._at.lp.row_lower), False
+        rows, asked, roomy = len(self._at.lp.row_lower), False, -np.inf
+        if self._at.model.grows_dearer and self._at.solves == 1:
+            roomy = self._at.bound + ROOT_GAIN * self._at.options.mip_gap * abs(self._at.bound)
         with root_cuts(self._at.lp.copy(), np.append(self._at.on, self._at.switches), self._at.deadline) as raised_to:
 
             def raise_bound(work: float = np.inf) -> None:
@@ -98,13 +100,12 @@ class Guesser:
                 near = at.gap < NEAR_GAP * at.options.mip_gap and work > ROOT_WORK * rows
                 if not asked and not at.done() and (near or np.isinf(work)):
                     asked = True
-                    at.raise_bound(raised_to(at.needed_bound))
+                    at.raise_bound(raised_to(max(at.needed_bound, roomy)))
 
             self._improve(doubted, raise_bound)
             raise_bound()
-            if not asked and self._at.model.grows_dearer and self._at.solves == 1:
-                wanted = self._at.bound + ROOT_GAIN * self._at.options.mip_gap * abs(self._at.bound)
-                self._at.raise_bound(raised_to(wanted))
+            if not asked and np.isfinite(roomy):
+                self._at.raise_bound(raised_to(roomy))
         if not self._at.done():
             self._at.relax()
             self._improve(doubted | self._dive().doubted | self._differs(relaxed))
