@@ -53,6 +53,8 @@ class Shortages:
             lp.constrain((np.sign(forced[told]), dc[told]), (1, short), lower=np.abs(forced[told]))
         self._overdrawn = lp.add_columns(len(tank_rows), cost=OVERDRAW * penalties.highest)
         lp.put(tank_rows, self._overdrawn, 1)
+        unburnt = lp.add_columns(len(tank_rows), cost=OVERDRAW * penalties.highest)
+        lp.put(tank_rows, unburnt, -1)  # a trial box may draw more from the tank than it lets the unit give
         least, most = np.where(units.slow, [units.p_max_mw, units.p_min_mw], [units.p_min_mw, units.p_max_mw])
         columns, most = self._forced(least, most, np.zeros(len(self._system.storage)))  # a ramp can force any output
         lp.upper[columns] = most

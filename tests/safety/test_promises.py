@@ -10,3 +10,8 @@ def test_random_systems_keep_every_promise(first):
     found = {seed: broken_promises(random_system(seed)) for seed in range(first, first + 6)}
     assert {seed: broken for seed, (broken, _) in found.items() if broken} == {}
     assert sum(guaranteed for _, guaranteed in found.values()) > 50
+
+
+def test_a_trial_box_that_draws_more_fuel_than_its_unit_can_burn():
+    broken, guaranteed = broken_promises(random_system(591))
+    assert broken == [] and guaranteed > 0
