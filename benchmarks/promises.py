@@ -4,6 +4,7 @@ import sys
 from pathlib import Path
 
 from common import header, main, row, saved
+from cosim import SolverError
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from random_systems import broken_promises, random_system
@@ -11,8 +12,15 @@ from random_systems import broken_promises, random_system
 SYSTEMS, PART = 1000, 50
 
 
+def _checked(seed):
+    try:
+        return broken_promises(random_system(seed))
+    except SolverError as error:
+        return [str(error)], 0
+
+
 def _part(first):
-    return {seed: broken_promises(random_system(seed)) for seed in range(first, first + PART)}
+    return {seed: _checked(seed) for seed in range(first, first + PART)}
 
 
 def promises():

@@ -123,8 +123,10 @@ class Search(Bracket):
                     "Raise operator.time_limit_s."
                 )
             if rows == len(self.lp.row_lower):  # no line was missing
-                if modes_too and self.cost == np.inf:
-                    self.lp.fail("the MILP's answer is infeasible once its binaries are rounded")
-                if modes_too:
+                if modes_too and self.cost < np.inf:
                     return
+                if modes_too and not self.model.strict:
+                    self.lp.fail("the MILP's answer is infeasible once its binaries are rounded")
+                if modes_too:  # the answer is feasible only by the MILP's tolerance, which is wider than the LP's
+                    self.allow_slack()
                 modes_too = True

@@ -12,6 +12,9 @@ def test_random_systems_keep_every_promise(first):
     assert sum(guaranteed for _, guaranteed in found.values()) > 50
 
 
-def test_a_trial_box_that_draws_more_fuel_than_its_unit_can_burn():
-    broken, guaranteed = broken_promises(random_system(591))
+@pytest.mark.parametrize(
+    "seed", [591, 610], ids=["a trial box draws more fuel than is burnt", "a plan is infeasible by round-off"]
+)
+def test_systems_that_are_hard_on_the_solver(seed):
+    broken, guaranteed = broken_promises(random_system(seed))
     assert broken == [] and guaranteed > 0
