@@ -49,7 +49,8 @@ def work(release, name, *arguments):
 
 
 def cell(plan):
-    return f"{plan['seconds']:.1f} s, {plan['commitment_cost']:,.0f}, {plan['mip_gap']:.2%}"
+    gap = "no bound" if plan["mip_gap"] is None else f"{plan['mip_gap']:.2%}"
+    return f"{plan['seconds']:.1f} s, {plan['commitment_cost']:,.0f}, {gap}"
 
 
 def sets():

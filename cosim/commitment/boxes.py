@@ -59,6 +59,9 @@ class BoxCommitment(CommitmentModel):
         else:
             for index in range(len(storage)):
                 ranges = self._box(self.model, "charge"), self._box(self.model, "discharge")
+                for hour in np.flatnonzero(~problem.store_works[:, index]).tolist():
+                    for box in ranges:
+                        box.high[hour].setub(0)
                 self.stores.append(Store(self.model, problem, index, *ranges))
         for scenario in path:
             self._confine(scenario)

@@ -75,7 +75,7 @@ class HourBlock:
         lp.constrain((1, self.used), (-1, self.sources[self._curtailable]), upper=0)
         if weight:
             self._price_output(weight)
-        self.reserves, self._stores_at_work = None, np.flatnonzero(works)
+        self.reserves, self.store_works = None, works
         if paid and len(system.reserves):
             switches = np.full(len(running), -1)
             switches[self.switchable[running]] = self.switch
@@ -129,7 +129,7 @@ class HourBlock:
             self._spill = self.lp.add_columns(int(fed.sum()), 0, storage.inflow_mw[fed], SPILL_PRICE * self.weight)
             self.lp.put(rows[fed], self._spill, 1)
         if self.reserves:
-            self.reserves.add_stores(self._stores_at_work, self.charge, self.discharge, energy)
+            self.reserves.add_stores(np.flatnonzero(self.store_works), self.charge, self.discharge, energy)
         return energy
 
     def limit_lines(self, lines: Ints) -> None:

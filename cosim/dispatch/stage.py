@@ -61,10 +61,11 @@ class StageLp:
             self.lp.set_bounds(self.block.reserves.of_stores, 0, 0 if energy_before is None else np.inf)
         free = np.full(len(storage), np.inf)
         before = (-free, free) if energy_before is None else (energy_before, energy_before)
+        works = self.block.store_works  # no box may lend a proof a store that is out
         self.lp.set_bounds(
             self._limited,
-            np.concatenate([low, box.charge_low, box.discharge_low, before[0]]),
-            np.concatenate([high, box.charge_high, box.discharge_high, before[1]]),
+            np.concatenate([low, box.charge_low * works, box.discharge_low * works, before[0]]),
+            np.concatenate([high, box.charge_high * works, box.discharge_high * works, before[1]]),
         )
         return True
 

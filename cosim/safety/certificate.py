@@ -44,8 +44,8 @@ def _affine_rule_exists(setting: Setting, box: Boxes, hour_set: HourSet, deadlin
     lp = Lp("hour inside its boxes")
     block = HourBlock(lp, replace(setting, lines=setting.lines[:0]), hour_set.low, elastic=False, weight=0)
     lp.set_bounds(block.output, box.unit_low[block.running], box.unit_high[block.running])
-    lp.set_bounds(block.charge, box.charge_low, box.charge_high)
-    lp.set_bounds(block.discharge, box.discharge_low, box.discharge_high)
+    lp.set_bounds(block.charge, box.charge_low * block.store_works, box.charge_high * block.store_works)
+    lp.set_bounds(block.discharge, box.discharge_low * block.store_works, box.discharge_high * block.store_works)
     limit_lines_at_risk(block, hour_set)
     return has_affine_rule(block, Moves.of(hour_set), min(PROOF_SECONDS, deadline.left_s))
 

@@ -13,8 +13,8 @@ def test_random_systems_keep_every_promise(first):
 
 
 @pytest.mark.parametrize(
-    "seed", [591, 610], ids=["a trial box draws more fuel than is burnt", "a plan is infeasible by round-off"]
+    "seed", [591, 610, 623], ids=["a box draws unburnt fuel", "infeasible by round-off", "a store is out in a surplus"]
 )
-def test_systems_that_are_hard_on_the_solver(seed):
+def test_systems_with_rare_traps(seed):
     broken, guaranteed = broken_promises(random_system(seed))
     assert broken == [] and guaranteed > 0
