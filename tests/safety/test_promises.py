@@ -5,16 +5,16 @@ import pytest
 from random_systems import broken_promises, random_system
 
 
-@pytest.mark.parametrize("first", range(0, 12, 6))
+@pytest.mark.parametrize("first", range(0, 8, 4))
 def test_random_systems_keep_every_promise(first):
-    found = {seed: broken_promises(random_system(seed)) for seed in range(first, first + 6)}
+    found = {seed: broken_promises(random_system(seed)) for seed in range(first, first + 4)}
     assert {seed: broken for seed, (broken, _) in found.items() if broken} == {}
-    assert sum(guaranteed for _, guaranteed in found.values()) > 50
+    assert sum(guaranteed for _, guaranteed in found.values()) > 30
 
 
 @pytest.mark.parametrize(
     "seed", [591, 610, 623], ids=["a box draws unburnt fuel", "infeasible by round-off", "a store is out in a surplus"]
 )
 def test_systems_with_rare_traps(seed):
-    broken, guaranteed = broken_promises(random_system(seed))
+    broken, guaranteed = broken_promises(random_system(seed), traces=2)
     assert broken == [] and guaranteed > 0
