@@ -9,11 +9,12 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import yaml
 
 from common import POLISH, SAVED, SCENARIOS, header, main, row, saved, yes
 
 BEFORE, JOBS, TRACES = "caeda4a", 2, 1000
-WIND_HIGH, THREE_BUS = (str(SCENARIOS / f"{name}.yaml") for name in ("wind_high", "three_bus"))
+WIND_HIGH = str(SCENARIOS / "wind_high.yaml")
 MUST_TAKE = {f"renewables.W{farm}.curtailable": False for farm in range(1, 11)}
 HARD_SETS = {f"Budget {budget}": {"uncertainty.set": "budget", "uncertainty.budget": budget} for budget in (2, 3, 4)}
 HARD_SETS["Must-take wind, and load"] = MUST_TAKE | {"uncertainty.deviation": 0.1, "uncertainty.load_deviation": 0.03}
@@ -104,6 +105,14 @@ def _series_file():
     return str(path)
 
 
+def _three_buses():
+    """The example less its `fuel` keys, which the earlier commit does not know."""
+    sections, path = yaml.safe_load((SCENARIOS / "three_bus.yaml").read_text()), SAVED / "three_bus.yaml"
+    sections["units"] = [{key: unit[key] for key in unit if key != "fuel"} for unit in sections["units"]]
+    path.write_text(yaml.safe_dump(sections))
+    return str(path)
+
+
 def the_rest():
     header("Work", "Before", "Now", "Times faster")
 
@@ -118,7 +127,8 @@ def the_rest():
     compare("1,000 traces, two workers", before, two)
     compare("The same, against one worker now", one, two)
     compare(
-        "Four rolling days of three buses", *(work(release, "days", THREE_BUS, 4)[0] for release in ("before", "now"))
+        "Four rolling days of three buses",
+        *(work(release, "days", _three_buses(), 4)[0] for release in ("before", "now")),
     )
     file = _series_file()
     (before, then_mb), (now, now_mb) = (work(release, "read", file) for release in ("before", "now"))
