@@ -65,7 +65,7 @@ def sets():
         "Extreme traces violated",
     )
     row("Box, before", cell(box), "", yes(box["certified"]), 1, "")
-    many = {"Budget 4, 90 farms": HARD_SETS["Budget 4"] | {"synthetic.wind_farms": 90}}
+    many = {"Budget 4, 90 farms": HARD_SETS["Budget 4"] | {"synthetic.wind_farms": 90, "operator.time_limit_s": 200}}
     for label, changes in ({"Box": {}} | HARD_SETS | many).items():
         plan = work("now", "plan", WIND_HIGH, changes, JOBS, TRACES)[0]
         inner, ratio = plan["upper_bound"] / plan["lower_bound"] - 1, plan["seconds"] / box["seconds"]
