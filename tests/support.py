@@ -6,6 +6,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import cosim
@@ -44,6 +45,15 @@ def solve(**sections):
 def column(results, table, name, key):
     rows = results[table]
     return rows[rows.iloc[:, 2] == str(name)][key].tolist()
+
+
+def agree(now, then, corrected=()):
+    """Every cell that the stored tables fill has its stored value."""
+    for name in then.tables:
+        known = then[name].notna().drop(columns=list(corrected), errors="ignore")
+        pd.testing.assert_frame_equal(
+            now[name][known.columns].where(known), then[name][known.columns], check_dtype=False, atol=1e-4
+        )
 
 
 def problems(make):

@@ -37,7 +37,7 @@ def scheduler():
         yield cluster.scheduler_address
 
 
-@pytest.mark.parametrize("release", ["caeda4a", "format_2"])
+@pytest.mark.parametrize("release", ["caeda4a", "format_2", "4b7114a"])
 def test_no_name_argument_or_default_has_changed(release):
     then = json.loads((STORED.with_name(release) / "interface.json").read_text())
     now = runpy.run_path(str(HERE / "store.py"))["interface"]()

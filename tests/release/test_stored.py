@@ -4,7 +4,6 @@ import dataclasses
 import re
 import shutil
 
-import pandas as pd
 import pytest
 from pydantic import Field
 
@@ -13,7 +12,7 @@ from cosim.results import plan_file
 from cosim.schema.elements import Unit
 from cosim.schema.released import later_defaults
 from cosim_operators.radp import RadpOptions
-from support import ROOT, problems, run
+from support import ROOT, agree, problems, run
 
 STORED = ROOT / "tests" / "stored"
 OPERATORS = ("radp", "radp_paper", "rddp", "rfr", "mar", "deterministic", "foresight")
@@ -28,15 +27,6 @@ MONEY = ("price", "revenue", "congestion_rent", "make_whole", "profit")  # that 
 def old(tmp_path):
     """A copy, since some commands write."""
     return shutil.copytree(STORED, tmp_path / "stored") / "caeda4a"
-
-
-def agree(now, then, corrected=()):
-    """Every cell that the stored tables fill has its stored value."""
-    for name in then.tables:
-        known = then[name].notna().drop(columns=list(corrected), errors="ignore")
-        pd.testing.assert_frame_equal(
-            now[name][known.columns].where(known), then[name][known.columns], check_dtype=False, atol=1e-4
-        )
 
 
 @pytest.mark.parametrize("name", [*RUNS, *STUDIES, RUNS_2[0], *(f"../format_2/{name}" for name in STUDIES)])
