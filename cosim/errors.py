@@ -1,5 +1,8 @@
 """The exceptions that cosim raises on purpose."""
 
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
 
 class CosimError(Exception):
     """Base of every error that cosim raises on purpose."""
@@ -33,3 +36,14 @@ class SolverError(CosimError):
 
 class TimeLimitError(SolverError):
     """The time limit passed before there was any plan."""
+
+
+@contextmanager
+def surviving_solver_trouble(tell: Callable[[SolverError], object] = lambda _: None) -> Iterator[None]:
+    """For work that has a sound way out: a failed solve ends the block and is told, but does not end the run."""
+    try:
+        yield
+    except TimeLimitError:
+        raise
+    except SolverError as error:
+        tell(error)

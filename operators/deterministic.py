@@ -1,5 +1,7 @@
 """Today's practice: commitment on the forecast with spinning reserve, and look-ahead dispatch on the forecast."""
 
+from dataclasses import replace
+
 from pydantic import Field
 
 from cosim.agents.protocol import Dispatcher, Operator, OperatorOptions, Plan, Progress
@@ -32,6 +34,7 @@ class Deterministic(Operator[DeterministicOptions]):
         return reserve
 
     def plan(self, problem: Problem, progress: Progress) -> Plan:
+        problem = replace(problem, proof_h=None)  # it proves no hour, and its dispatch looks ahead into all
         deadline = Deadline(self.options.time_limit_s)
         model = DeterministicCommitment(problem, problem.uncertainty.forecast, self.reserve_mw(problem))
         search = Search(model, self.options, deadline, progress)
@@ -39,5 +42,6 @@ class Deterministic(Operator[DeterministicOptions]):
         return Plan(model.on(), search.summary().but([NOTE, *model.doubts()]), model.arrays())
 
     def dispatcher(self, problem: Problem, plan: Plan) -> Dispatcher:
+        problem = replace(problem, proof_h=None)
         energy, lines = plan.arrays["energy_mwh"], unpack(plan.arrays, "lines")
         return LookaheadDispatcher(problem, plan.on, energy, lines, self.options.lookahead_h)

@@ -30,24 +30,24 @@ class Foresight(Clairvoyant[ForesightOptions]):
             return Plan(np.zeros(problem.unit_works.shape, dtype=bool), PlanSummary(notes=[NOTE]))
         robust = Radp(self.options.model_copy(update={"worst_weight": 1})).plan(problem, progress)
         summary = PlanSummary(iterations=robust.summary.iterations, timed_out=robust.summary.timed_out, notes=[NOTE])
-        return Plan(robust.on, summary, pack("lines", unpack(robust.arrays, "lines")))
+        return Plan(robust.on, summary.but(proof_h=robust.summary.proof_h), pack("lines", unpack(robust.arrays, "lines")))
 
     def foresee(self, problem: Problem, plan: Plan, trace: Floats) -> Plan:
         quick = problem.system.units.quick
-        if (
-            self.options.commit or quick.any()
-        ):  # radp's dispatch starts the quick units, so a floor must choose them too
+        problem, kept = replace(problem, proof_h=None), plan.on[: plan.summary.proof_h]
+        # radp's dispatch starts the quick units, and radp only sketches the far hours, so a floor must choose those.
+        if self.options.commit or quick.any() or len(kept) < problem.hours:
             model = DeterministicCommitment(problem, trace, np.zeros(problem.hours))
-            model.hold(plan.on, ~quick & (not self.options.commit))
+            model.hold(kept, ~quick & (not self.options.commit))
             deadline = Deadline(self.options.time_limit_s)
             search = Search(model, self.options, deadline, silent)
             search.solve()
             summary = search.summary().but(
-                [NOTE], seconds=round(deadline.spent_s, 3), first_hour=problem.first_hour + 1
+                [NOTE], proof_h=problem.hours, seconds=round(deadline.spent_s, 3), first_hour=problem.first_hour + 1
             )
             plan = Plan(model.on(), summary, pack("lines", model.full_lines()))
         return replace(plan, arrays=plan.arrays | {"trace": trace})
 
     def dispatcher(self, problem: Problem, plan: Plan) -> Dispatcher:
-        known = replace(problem, uncertainty=problem.uncertainty.known(plan.arrays["trace"]), fitted=None)
+        known = replace(problem, uncertainty=problem.uncertainty.known(plan.arrays["trace"]), fitted=None, proof_h=None)
         return PathDispatcher(known, plan.on, unpack(plan.arrays, "lines"))

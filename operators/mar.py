@@ -5,6 +5,7 @@ from pydantic import Field
 from cosim.agents.protocol import Dispatcher, Operator, OperatorOptions, Plan, Progress
 from cosim.commitment.affine import AffineCommitment
 from cosim.commitment.search import Search
+from cosim.commitment.sketch import sketched
 from cosim.safety.rule_policy import RuleDispatcher
 from cosim.system.deadline import Deadline
 from cosim.system.problem import Problem
@@ -18,13 +19,16 @@ class Mar(Operator[MarOptions]):
     options_type = MarOptions
 
     def plan(self, problem: Problem, progress: Progress) -> Plan:
-        model = AffineCommitment(problem)
+        near = problem.first_hours(problem.proof_h)
+        model = AffineCommitment(near, sketched(problem))
         search = Search(model, self.options, Deadline(self.options.time_limit_s), progress)
         search.solve()  # commit, with the rule that is best in the worst case
         commitment = search.summary()
         model.aim_at_ordinary_days(self.options.worst_weight)
         search.solve_again_at_best()  # keep the commitment, and choose the rule again
-        return Plan(model.on(), commitment.but(**model.claims(commitment.lower_bound)), model.arrays())
+        summary = commitment.but(proof_h=near.hours, **model.claims(commitment.lower_bound))
+        return Plan(model.with_far_hours(model.on()), summary, model.arrays())
 
     def dispatcher(self, problem: Problem, plan: Plan) -> Dispatcher:
-        return RuleDispatcher(problem, plan.on, plan.arrays)
+        near = problem.first_hours(plan.summary.proof_h)
+        return RuleDispatcher(near, plan.on[: near.hours], plan.arrays)

@@ -49,12 +49,13 @@ class Radp(Operator[RadpOptions]):
             self.tighten(values, deadline, progress)  # 4 to 7: the inner loop
             if commitment.cost_repeats_with(schedule, values.worst_path):  # 6: the worst path goes back; 2: stop
                 break
-        mean = MeanValues(problem, schedule, values.horizon.band)  # beyond the paper: cuts for the ordinary day
+        near = problem.first_hours(problem.proof_h)
+        mean = MeanValues(near, schedule, values.horizon.band)  # beyond the paper: cuts for the ordinary day
         trifle = self.options.mip_gap * abs(commitment.search.cost)
         mean.train(self.options.mean_passes * (self.options.worst_weight < 1), trifle, deadline)
         summary, cover = commitment.claims(shaped, deadline)
-        arrays = policy_arrays(problem, values, mean) | self.proof(cover, values)
-        return Plan(schedule.on, self.claims(summary, values, deadline), arrays)
+        arrays = policy_arrays(near, values, mean) | self.proof(cover, values)
+        return Plan(commitment.on(schedule), self.claims(summary, values, deadline), arrays)
 
     def tighten(self, values: WorstCaseValues, deadline: Deadline, progress: Progress) -> None:
         """The inner loop: improve both approximations of the cost-to-go until they meet."""
@@ -112,4 +113,5 @@ class Radp(Operator[RadpOptions]):
         return summary
 
     def dispatcher(self, problem: Problem, plan: Plan) -> Dispatcher:
-        return policy_dispatcher(problem, plan.on, plan.arrays, self.options.worst_weight)
+        near = problem.first_hours(plan.summary.proof_h)
+        return policy_dispatcher(near, plan.on[: near.hours], plan.arrays, self.options.worst_weight)

@@ -30,8 +30,9 @@ class Rfr(Operator[RfrOptions]):
         schedule = shape_boxes(schedule, self.options.worst_weight, deadline)
         worst = schedule.worst_in_boxes(ascent)
         summary, cover = commitment.claims(schedule, deadline)
-        arrays = box_arrays(problem, schedule, worst) | cover.arrays()
-        return Plan(schedule.on, summary.but(**schedule.bound_from(worst, summary.lower_bound)), arrays)
+        arrays = box_arrays(problem.first_hours(problem.proof_h), schedule, worst) | cover.arrays()
+        return Plan(commitment.on(schedule), summary.but(**schedule.bound_from(worst, summary.lower_bound)), arrays)
 
     def dispatcher(self, problem: Problem, plan: Plan) -> Dispatcher:
-        return box_dispatcher(problem, plan.on, plan.arrays)
+        near = problem.first_hours(plan.summary.proof_h)
+        return box_dispatcher(near, plan.on[: near.hours], plan.arrays)

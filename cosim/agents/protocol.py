@@ -44,6 +44,7 @@ class PlanSummary(BaseModel):
     iterations: int = 1
     seconds: float = 0.0
     first_hour: int = 1
+    proof_h: int | None = None  # `certified` and the bounds speak of so many hours from first_hour; None: of all
     commitment_cost: float | None = None
     commitment_bound: float | None = None
     mip_gap: float | None = None

@@ -92,8 +92,8 @@ def limit_rule_curtailment(rule: HourRule, position: int, realisation: Floats) -
 
 
 class AffineCommitment(BoxCommitment):
-    def __init__(self, problem: Problem) -> None:
-        super().__init__(problem, points=False)
+    def __init__(self, problem: Problem, whole: Problem | None = None) -> None:
+        super().__init__(problem, points=False, whole=whole)
         for hour in range(problem.hours):
             self.add(hour, problem.longest(hour), priced=True)
         self.rules = [HourRule(problem, ends) for ends in self.scenarios]
@@ -103,7 +103,7 @@ class AffineCommitment(BoxCommitment):
         return rule.overloads(self.bridge.values(rule.short.controls), self.bridge.values(rule.long.controls))
 
     def add_missing_rows(self, loading: float = 1.0) -> bool:
-        added = False
+        added = self.limit_loaded_lines(self.sketch.path, loading) if self.sketch else False
         for rule in self.rules:
             new = 0
             for _, line, sign, realisation in self.overloads(rule):
@@ -165,13 +165,16 @@ class AffineCommitment(BoxCommitment):
         exposures, notes = list(self._exposures()), []
         if not all(rule.balances_islands() for rule in self.rules):
             notes.append("The uncertain sources are in several islands, which one total cannot balance.")
-        out_of_reach = self.problem.system.storage.final_mwh - self.problem.final_mwh
-        if (out_of_reach + self.bridge.values([store.shortfall for store in self.stores]) > tolerances.POWER_MW).any():
+        problem = self.handing_over(self.problem)
+        final_mwh = self.bridge.values(self.sketch.handover) if self.sketch else problem.final_mwh
+        assured_mwh = final_mwh - self.bridge.values([store.shortfall for store in self.stores])
+        if (problem.wanted_mwh - assured_mwh > tolerances.POWER_MW).any():
             notes.append("A store may end under its final_mwh.")
         certified = not exposures and not notes
         upper, path = self._worst_cost(), [rule.short.realisation for rule in self.rules]
-        if not certified or lower_bound is None:  # the MILP charges its slack in every scenario, and coarsely
-            lower_bound = least_cost(self.problem, self.on(), self.full_lines(), path)
+        # The MILP charges its slack in every scenario, and coarsely. Its bound also holds the cost of a sketch.
+        if not certified or lower_bound is None or self.sketch:
+            lower_bound = least_cost(problem, self.on(), self.full_lines(), path)
         return {
             "lower_bound": min(lower_bound, upper),
             "upper_bound": upper,

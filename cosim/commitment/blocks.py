@@ -1,11 +1,13 @@
 """Helpers that give each Pyomo variable and constraint family its name in the code."""
 
 from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
 from typing import Any, ParamSpec
 
 import numpy as np
 import pyomo.core as pyo
 from numpy.typing import ArrayLike
+from pyomo.core.expr import LinearExpression, MonomialTermExpression
 
 from cosim import tolerances
 from cosim.system.arrays import Floats
@@ -14,22 +16,42 @@ Term = Any  # a Pyomo variable, a linear expression or a number
 Arguments = ParamSpec("Arguments")
 
 
+@dataclass
+class Additions:
+    """What a model has got since its LP was last brought up to date, in the order of creation."""
+
+    variables: list[Term] = field(default_factory=list)
+    constraints: list[Term] = field(default_factory=list)
+
+
+def new_model() -> Any:
+    model = pyo.ConcreteModel()
+    model.additions = Additions()
+    return model
+
+
+def _add_numbered(parent: Any, name: str, component: Any) -> Any:
+    parent.add_component(f"{name}_{len(parent.component_map())}", component)
+    return component
+
+
 def child(parent: Any, name: str) -> Any:
     """A new block, numbered in the order of creation."""
-    block = pyo.Block(concrete=True)
-    parent.add_component(f"{name}_{len(parent.component_map())}", block)
-    return block
+    return _add_numbered(parent, name, pyo.Block(concrete=True))
 
 
 def variables(block: Any, name: str, count: int, upper: ArrayLike = np.inf, lower: ArrayLike = 0) -> list[Term]:
     """`count` more continuous variables in the family `name`."""
-    if block.component(name) is None:
-        block.add_component(name, pyo.VarList())
-    family = block.component(name)
-    added = [family.add() for _ in range(count)]
-    bounds = (np.broadcast_to(bound, count).tolist() for bound in (lower, upper))
-    for variable, least, most in zip(added, *bounds, strict=True):
-        variable.bounds = (least, most)
+    if not count:
+        return []
+    same_bounds = np.isscalar(lower) and np.isscalar(upper)
+    family = pyo.Var(range(count), bounds=(lower, upper) if same_bounds else None)
+    added = list(_add_numbered(block, name, family).values())
+    if not same_bounds:
+        bounds = (np.broadcast_to(bound, count).tolist() for bound in (lower, upper))
+        for variable, least, most in zip(added, *bounds, strict=True):
+            variable.bounds = (least, most)
+    block.model().additions.variables += added
     return added
 
 
@@ -37,14 +59,18 @@ def require(
     block: Any, family: Callable[Arguments, Iterable[Term]], *args: Arguments.args, **kwargs: Arguments.kwargs
 ) -> None:
     """Add the constraints that `family` yields, under the function's name."""
-    if block.component(family.__name__) is None:
-        block.add_component(family.__name__, pyo.ConstraintList())
-    constraints = block.component(family.__name__)
-    for constraint in family(*args, **kwargs):
-        constraints.add(constraint)
+    found = list(family(*args, **kwargs))
+    if not found:
+        return
+    if (constraints := block.component(family.__name__)) is None:
+        block.add_component(family.__name__, constraints := pyo.ConstraintList())
+    block.model().additions.constraints += map(constraints.add, found)
 
 
 def linear(factors: Floats, terms: list[Term], constant: float = 0.0) -> Term:
-    """constant + factors @ terms"""
+    """constant + factors @ terms, where the terms may be expressions."""
     used = np.flatnonzero(np.abs(factors) > tolerances.SHIFT_FACTOR).tolist()
-    return pyo.quicksum((float(factors[place]) * terms[place] for place in used), start=constant)
+    pairs = list(zip(factors[used].tolist(), (terms[place] for place in used), strict=True))
+    if all(type(term) is pyo.base.VarData for _, term in pairs):
+        return LinearExpression([float(constant), *map(MonomialTermExpression, pairs)])
+    return pyo.quicksum((factor * term for factor, term in pairs), start=constant)

@@ -7,7 +7,7 @@ import numpy as np
 from cosim.commitment.blocks import Term, require, variables
 from cosim.commitment.model import CommitmentModel
 from cosim.commitment.recourse import HourScenario
-from cosim.commitment.storage import Range, Store
+from cosim.commitment.storage import Range
 from cosim.commitment.units import limit_output, limit_ramp_down, limit_ramp_up
 from cosim.dispatch.regions import Boxes
 from cosim.safety.certificate import is_among
@@ -29,11 +29,11 @@ def bound_worst_cost(cost: Term, first_cost: Term, excess: Term) -> Iterator[Ter
 class BoxCommitment(CommitmentModel):
     """It starts with each hour's shortest realisation. With `points`, the boxes are that scenario's dispatch."""
 
-    def __init__(self, problem: Problem, points: bool) -> None:
-        super().__init__(problem, strict=True)
+    def __init__(self, problem: Problem, points: bool, whole: Problem | None = None) -> None:
+        super().__init__(problem, strict=True, whole=whole)
         hours, storage = problem.hours, problem.system.storage
         self.points = points
-        path = [self.new_scenario(hour, problem.shortest(hour)) for hour in range(hours)]
+        path = self.new_path(map(problem.shortest, range(hours)))
         self._first_costs = [self.cost_of(scenario) for scenario in path]
         self._excess = variables(self.model, "excess_cost", hours)
         self._priced = {id(scenario) for scenario in path}
@@ -62,7 +62,7 @@ class BoxCommitment(CommitmentModel):
                 for hour in np.flatnonzero(~problem.store_works[:, index]).tolist():
                     for box in ranges:
                         box.high[hour].setub(0)
-                self.stores.append(Store(self.model, problem, index, *ranges))
+                self.stores.append(self.new_store(index, *ranges))
         for scenario in path:
             self._confine(scenario)
 

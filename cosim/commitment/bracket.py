@@ -1,9 +1,12 @@
 """The best commitment so far and a bound on the optimum, with the LP solves that move them."""
 
+import itertools
+
 import numpy as np
 
 from cosim import tolerances
 from cosim.agents.protocol import OperatorOptions, PlanSummary, Progress
+from cosim.commitment.branching import Outcome, branch
 from cosim.commitment.model import CommitmentModel
 from cosim.commitment.narrowing import Narrowed
 from cosim.dispatch.lp import DEVEX
@@ -12,6 +15,8 @@ from cosim.system.deadline import Deadline
 
 NEAR_LIMIT = 0.85  # before a MILP, lines that are loaded past this share get their row, so that one solve is enough
 SETTLING_ROUNDS, SETTLED_SHARE = 4, 0.005  # of the gap: a relaxation that rises less in so many rounds is left as it is
+LEAST_WORK = 500  # simplex iterations: a small relaxation counts as this many
+TELL_EVERY_S, TELL_EVERY_ROUNDS = 3, 5
 
 
 class Bracket:
@@ -33,6 +38,8 @@ class Bracket:
         self.best: Floats | None = None  # the LP's values at the best solution
         self.makeshift = False  # the best is a last resort, and no place to start a local search
         self.relaxed: Floats | None = None
+        self.relaxation_work = 0  # simplex iterations; the heuristics' budgets are multiples of it
+        self.notes: list[str] = []
         self._last_fixed: Narrowed | None = None
 
     def _columns(self, series: list[list[object]]) -> Ints:
@@ -55,7 +62,7 @@ class Bracket:
             commitment_bound=bound,
             mip_gap=None if bound is None else self.gap,
             timed_out=self.deadline.passed,
-            notes=[missed] * (bound is not None and self.gap > self.options.mip_gap + tolerances.GAP),
+            notes=self.notes + [missed] * (bound is not None and self.gap > self.options.mip_gap + tolerances.GAP),
         )
 
     def absorbs(self, unpriced: float, at_any_gap: bool = False) -> bool:
@@ -80,6 +87,8 @@ class Bracket:
             settled = len(costs) > SETTLING_ROUNDS and costs[-1] - costs[
                 -1 - SETTLING_ROUNDS
             ] < SETTLED_SHARE * self.options.mip_gap * abs(costs[-1])
+            if roughly and not self.relaxation_work and len(costs) % TELL_EVERY_ROUNDS == 0:
+                self._tell("relaxing", costs[-1])
             if (roughly and settled) or not self.grow():
                 return True
         return False
@@ -102,13 +111,30 @@ class Bracket:
     def relax(self) -> None:
         self.model.update()
         self.release()
-        if not self.solve_lp(roughly=True):
-            if not self.model.strict:
-                self.lp.fail("it is infeasible")
-            self.allow_slack()
-            return self.relax()
+        earlier_work = self.lp.iterations
+        while not self.solve_lp(roughly=True):
+            if self.model.strict:
+                self.allow_slack()
+            else:
+                self.lp.solve()  # with slack it is feasible, so this retries
+                break
         self.bound, self.relaxed = max(self.bound, self.lp.objective), self.lp.values.copy()
-        return None
+        if not self.relaxation_work:
+            self._tell("relaxation")
+        self.relaxation_work = max(self.relaxation_work, self.lp.iterations - earlier_work, LEAST_WORK)
+
+    def branch(self, integers: Ints, gap: float, known: float, steps: float = np.inf, **options: float | str) -> Outcome:
+        """A MILP at the LP's present bounds, for so many of HiGHS's steps. `known` is the bound, if it is the whole."""
+        taken, clock = itertools.count(1), Deadline(TELL_EVERY_S)
+
+        def stop(bound: float, cost: float) -> bool:
+            nonlocal clock
+            if clock.passed:  # the clock decides what is shown, and nothing else
+                clock = Deadline(TELL_EVERY_S)
+                self._tell("branching", bound if np.isfinite(known) else -np.inf, cost)
+            return next(taken) > steps
+
+        return branch(self.lp, integers, self.best, gap, self.deadline, known, stop, **options)
 
     def fix(self, values: Floats, modes_too: bool = False) -> float:
         """Solve at the commitment of these values, with the stores' modes as given or rounded.
@@ -156,9 +182,17 @@ class Bracket:
         self.bound = max(self.bound, min(bound, self.cost))
         self._tell("cuts")
 
-    def _tell(self, source: str) -> None:
-        known = f"{self.bound:,.0f} to {self.cost:,.0f}, gap {self.gap:.2%}"
-        self.progress(f"commitment ({source}): " + (known if np.isfinite(self.bound) else f"{self.cost:,.0f}"))
+    def _tell(self, source: str, bound: float = -np.inf, cost: float = np.inf) -> None:
+        """Show the bounds so far. A solve that is still running may have better ones."""
+        bound, cost, money = max(self.bound, bound), min(self.cost, cost), self.model.problem.money
+        if np.isfinite(bound) and np.isfinite(cost):
+            gap = max(cost + self._reward - bound, 0) / max(abs(cost + self._reward), 1)
+            known = f"{money * bound:,.0f} to {money * cost:,.0f}, gap {gap:.2%}"
+        elif np.isfinite(bound):
+            known = f"at least {money * bound:,.0f}"
+        else:
+            known = f"{money * cost:,.0f}" if np.isfinite(cost) else "no bound yet"
+        self.progress(f"commitment ({source}): {known}")
 
     @property
     def enough(self) -> float:

@@ -36,12 +36,12 @@ def branch(
     gap: float,
     deadline: Deadline,
     known: float = -np.inf,
-    stop: Callable[[float], bool] | None = None,
-    **options: float,
+    stop: Callable[[float, float], bool] | None = None,
+    **options: float | str,
 ) -> Outcome:
     """Solve a copy of the LP with these columns integer. It stops once a solution is within the gap of `known`.
 
-    `stop` is shown the bound from time to time, and may end the solve.
+    `stop` is shown the bound and the best cost from time to time, and may end the solve.
     """
     if np.isfinite(known):
         options["objective_target"] = known + gap * abs(known)
@@ -51,7 +51,9 @@ def branch(
         milp.highs.changeObjectiveOffset(milp.offset)
         milp.highs.setSolution(len(lp.cost), np.arange(len(lp.cost)), np.pad(start, (0, len(lp.cost) - len(start))))
     if stop:
-        milp.highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(stop(event.data_out.mip_dual_bound)))
+        milp.highs.cbMipInterrupt.subscribe(
+            lambda event: event.interrupt(stop(event.data_out.mip_dual_bound, event.data_out.mip_primal_bound))
+        )
     status = milp.run()
     info = milp.highs.getInfo()
     found = info.primal_solution_status == 2  # HiGHS's code for a feasible point
@@ -68,7 +70,7 @@ def root_cuts(lp: Lp, integers: Ints, deadline: Deadline) -> Iterator[Callable[[
     needed = np.inf
 
     def cut(unwanted: Event) -> float:
-        def stop(bound: float) -> bool:
+        def stop(bound: float, _: float) -> bool:
             bounds.append(bound)
             return unwanted.is_set() or bound >= needed
 

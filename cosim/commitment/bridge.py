@@ -4,61 +4,98 @@ from typing import Any
 
 import numpy as np
 import pyomo.core as pyo
+from pyomo.core.expr import (
+    EqualityExpression,
+    InequalityExpression,
+    LinearExpression,
+    MonomialTermExpression,
+    SumExpression,
+)
 from pyomo.repn.standard_repn import generate_standard_repn
 
-from cosim.commitment.blocks import Term, linear
+from cosim.commitment.blocks import Additions, Term, linear
 from cosim.dispatch.lp import Lp
 from cosim.system.arrays import Floats, Ints
 
+VARIABLE = pyo.base.VarData
+
+
+def _collect(term: Term, sign: float, variables: list[Term], factors: list[float]) -> float:
+    """Append the variables of sign * term with their factors, and return its constant.
+
+    Nearly all terms are plain sums. Reading those directly takes a quarter of the time of Pyomo's general reader.
+    """
+    kind, constant = type(term), 0.0
+    for part in term.args if kind is LinearExpression or kind is SumExpression else (term,):
+        kind = type(part)
+        if kind is VARIABLE:
+            variables.append(part)
+            factors.append(sign)
+        elif kind is MonomialTermExpression:
+            factor, variable = part.args
+            variables.append(variable)
+            factors.append(sign * factor)
+        elif kind is float or kind is int:
+            constant += sign * part
+        elif kind is LinearExpression or kind is SumExpression:
+            constant += _collect(part, sign, variables, factors)
+        else:
+            form = generate_standard_repn(part, quadratic=False)
+            variables += form.linear_vars
+            factors += [sign * factor for factor in form.linear_coefs]
+            constant += sign * form.constant
+    return constant
+
+
+def _collect_row(constraint: Term, variables: list[Term], factors: list[float]) -> tuple[float, float]:
+    """Append the constraint's variables with their factors, and return the limits of their sum."""
+    relation = constraint.expr
+    if type(relation) is InequalityExpression or type(relation) is EqualityExpression:
+        left, right = relation.args
+        limit = -_collect(left, 1.0, variables, factors) - _collect(right, -1.0, variables, factors)
+        return limit if type(relation) is EqualityExpression else -np.inf, limit
+    least, body, most = constraint.to_bounded_expression(evaluate_bounds=True)
+    constant = _collect(body, 1.0, variables, factors)
+    return -np.inf if least is None else least - constant, np.inf if most is None else most - constant
+
 
 class Bridge:
-    """All of the model's variables and constraints must sit in lists that only grow. The LP ignores integrality."""
+    """The model must come from `new_model`, and may only grow. The LP ignores integrality."""
 
     def __init__(self, model: Any) -> None:
         self.model = model
         self.lp = Lp("day-ahead commitment")
         self.variables: list[Term] = []
         self._column: dict[int, int] = {}
-        self._sent: dict[int, int] = {}
         self._costs: list[Term] = [None]
 
-    def _new(self, kind: Any) -> list[Term]:
-        found = []
-        for family in self.model.component_objects(kind):
-            sent = self._sent.get(id(family), 0)
-            if sent < len(family):
-                found += [family[position + 1] for position in range(sent, len(family))]
-                self._sent[id(family)] = len(family)
-        return found
-
     def update(self) -> None:
-        added = self._new(pyo.Var)
-        bounds = np.array([variable.bounds for variable in added], dtype=float).reshape(-1, 2)
+        new, self.model.additions = self.model.additions, Additions()
+        bounds = np.array([variable.bounds for variable in new.variables], dtype=float).reshape(-1, 2)
         lower, upper = np.nan_to_num(bounds[:, 0], nan=-np.inf), np.nan_to_num(bounds[:, 1], nan=np.inf)
-        self._column.update(zip(map(id, added), self.lp.add_columns(len(added), lower, upper).tolist(), strict=True))
-        self.variables += added
+        columns = self.lp.add_columns(len(bounds), lower, upper)
+        self._column.update(zip(map(id, new.variables), columns.tolist(), strict=True))
+        self.variables += new.variables
 
-        constraints = self._new(pyo.Constraint)
-        limits, lengths, columns, factors = np.zeros((len(constraints), 2)), [], [], []
-        for row, constraint in enumerate(constraints):
-            least, body, most = constraint.to_bounded_expression(evaluate_bounds=True)
-            form = generate_standard_repn(body, quadratic=False)
-            limits[row] = -np.inf if least is None else least, np.inf if most is None else most
-            limits[row] -= form.constant
-            lengths.append(len(form.linear_vars))
-            columns += [self._column[id(variable)] for variable in form.linear_vars]
-            factors += form.linear_coefs
-        rows = self.lp.add_rows(len(constraints), limits[:, 0], limits[:, 1])
-        self.lp.put(np.repeat(rows, np.array(lengths, dtype=int)), columns, factors)
+        variables, factors, limits, ends = list[Term](), list[float](), [], [0]
+        for constraint in new.constraints:
+            limits.append(_collect_row(constraint, variables, factors))
+            ends.append(len(factors))
+        rows = self.lp.add_rows(len(limits), *np.reshape(limits, (-1, 2)).T)
+        self.lp.put(np.repeat(rows, np.diff(ends)), self.columns(variables), factors)
+
+    def _read(self, terms: list[Term]) -> tuple[list[Term], Floats, float]:
+        """The variables of the sum of these terms, their factors, and its constant."""
+        variables, factors = list[Term](), list[float]()
+        constant = sum(_collect(term, 1.0, variables, factors) for term in terms)
+        return variables, np.array(factors, dtype=float), float(constant)
 
     def set_objective(self, costs: list[Term], priced: list[tuple[Term, float]]) -> None:
         """The sum of these terms, and of these variables at their prices. A term is read once."""
         if len(costs) != len(self._costs) or any(new is not old for new, old in zip(costs, self._costs, strict=True)):
-            form = generate_standard_repn(pyo.quicksum(costs), quadratic=False)
-            self._costs, self._factors = costs, (self.columns(form.linear_vars), form.linear_coefs)
-            self.lp.offset = form.constant
-        factors = np.zeros(len(self.variables))
-        factors[self._factors[0]] = self._factors[1]
+            variables, factors, self.lp.offset = self._read(costs)
+            self._costs, self._factors = costs, (self.columns(variables), factors)
+        factors = np.bincount(*self._factors, len(self.variables)).astype(float)
         factors[self.columns([variable for variable, _ in priced])] += [price for _, price in priced]
         changed = np.flatnonzero(factors != self.lp.cost)
         self.lp.set_cost(changed, factors[changed])
@@ -69,12 +106,12 @@ class Bridge:
         self.model.objective = pyo.Objective(expr=linear(self.lp.cost, self.variables, self.lp.offset))
 
     def columns(self, variables: list[Term]) -> Ints:
-        return np.array([self._column[id(variable)] for variable in variables], dtype=int)
+        return np.fromiter(map(self._column.__getitem__, map(id, variables)), int, len(variables))
 
     def values(self, variables: list[Term]) -> Floats:
         columns = self.columns(variables)
-        return np.asarray(np.clip(self.lp.values[columns], self.lp.lower[columns], self.lp.upper[columns]))
+        return np.asarray(np.minimum(np.maximum(self.lp.values[columns], self.lp.lower[columns]), self.lp.upper[columns]))
 
     def evaluate(self, expression: Term) -> float:
-        form = generate_standard_repn(expression, quadratic=False)
-        return float(form.constant + self.values(form.linear_vars) @ np.array(form.linear_coefs, dtype=float))
+        variables, factors, constant = self._read([expression])
+        return float(constant + self.values(variables) @ factors)

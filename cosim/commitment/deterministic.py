@@ -8,11 +8,10 @@ import pyomo.core as pyo
 from cosim import tolerances
 from cosim.commitment.blocks import Term, require, variables
 from cosim.commitment.model import CommitmentModel
+from cosim.commitment.sketch import RESERVE_PRICE_SHARE
 from cosim.commitment.units import limit_output, limit_ramp_down, limit_ramp_up
 from cosim.system.arrays import Arrays, Floats, pack
 from cosim.system.problem import Problem
-
-RESERVE_PRICE_SHARE = 0.2  # missing reserve costs this share of the shedding penalty, so load comes first
 
 
 def hold_reserve(spare: list[Term], missing: Term, reserve_mw: float) -> Iterator[Term]:
@@ -22,9 +21,9 @@ def hold_reserve(spare: list[Term], missing: Term, reserve_mw: float) -> Iterato
 class DeterministicCommitment(CommitmentModel):
     """Reserve is output that a running unit could add within its limits and its ramp."""
 
-    def __init__(self, problem: Problem, trace: Floats, reserve_mw: Floats) -> None:
-        super().__init__(problem, strict=False)
-        path = [self.new_scenario(hour, realisation) for hour, realisation in enumerate(trace)]
+    def __init__(self, problem: Problem, trace: Floats, reserve_mw: Floats, whole: Problem | None = None) -> None:
+        super().__init__(problem, strict=False, whole=whole)
+        path = self.new_path(trace)
         self.running_costs = [self.cost_of(scenario) for scenario in path]
         self.add_stores_along(path)
         hours = np.flatnonzero(reserve_mw > 0).tolist()

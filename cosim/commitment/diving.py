@@ -35,25 +35,30 @@ class Diver:
     """`on` has a row of LP columns for each unit. `solve` solves the LP with all the rows that it needs.
 
     The last `followers` rows are rounded after the others, and down if they can be. A step that raises the cost by
-    more than `wary` is tried the other way too.
+    more than `wary` is tried the other way too. Past `budget` simplex iterations, a dive rounds all units at once and
+    the local search ends.
     """
 
     def __init__(
-        self, lp: Lp, on: Ints, solve: Callable[[], bool], deadline: Deadline, followers: int = 0, wary: float = np.inf
+        self, lp: Lp, on: Ints, solve: Callable[[], bool], deadline: Deadline, followers: int = 0, wary: float = np.inf, budget: float = np.inf
     ) -> None:
         self._leaders, self._wary = len(on) - followers, wary
         self._lp, self._on, self._solve, self._deadline = lp, on, solve, deadline
         self._lower, self._upper, self._relaxed = lp.lower[on], lp.upper[on], lp.values[on]
-        self.cost, self.work = np.inf, 0  # work is in simplex iterations, so that results repeat
+        self.cost, self._budget, self._earlier_work = np.inf, budget, lp.iterations
         self.values: Floats | None = None
         self.doubted = np.zeros(len(on), dtype=bool)  # the units that were ever fractional
+
+    @property
+    def work(self) -> int:
+        """In simplex iterations, so that results repeat."""
+        return self._lp.iterations - self._earlier_work
 
     def _beats_best(self) -> bool:
         cutoff = self.cost - tolerances.RELATIVE * abs(self.cost) if self.values is not None else np.inf
         self._lp.set_options(objective_bound=cutoff)
         try:
             status = self._lp.run()
-            self.work += self._lp.highs.getInfo().simplex_iteration_count
         finally:
             self._lp.set_options(objective_bound=np.inf)
         return status == Status.kOptimal and self._lp.objective < cutoff
@@ -66,6 +71,7 @@ class Diver:
                 axis=1
             )
             leaders, followers = np.split(self._on, [self._leaders])
+            hurry = hurry or self.work > self._budget
             batch = leaders[_step(lp.values[leaders], hurry or self._deadline.passed)]
             if len(batch):
                 steps = [(batch, 1), (batch[:1], 1), (batch, 0)][:: 1 if self.values is None else 2]
@@ -118,7 +124,7 @@ class Diver:
         """Switch off the stretch that the relaxation wants least, and let a dive make up for it with other units."""
         tried: set[tuple[int, int, int]] = set()
         cost_on = np.maximum(self._lp.cost[self._on], 1)
-        while len(tried) < MOST_TRIES and not enough():
+        while len(tried) < MOST_TRIES and self.work < self._budget and not enough():
             best = self._best()
             doubt = best * (1 - self._relaxed) * cost_on
             moves = [

@@ -6,13 +6,18 @@ import numpy as np
 
 from cosim import tolerances
 from cosim.commitment.bracket import Bracket
-from cosim.commitment.branching import BARE_TREE, branch, root_cuts
+from cosim.commitment.branching import BARE_TREE, root_cuts
 from cosim.commitment.diving import Diver
 from cosim.commitment.narrowing import Narrowed
 from cosim.dispatch.lp import Lp
 from cosim.system.arrays import Bools, Floats, Ints
 
+# Each heuristic has a budget of work, in counts. One that runs out hands over to the next, and the last to HiGHS.
+DIVE_WORK = 20  # simplex iterations of a dive with its local search, as a multiple of the relaxation's
+POLISH_WORK = 0.5  # the same, for a commitment that is within the gap already
+POLISHED_SHARE = 0.25  # of the gap that was asked: a commitment this near the bound is left as it is
 NEIGHBOURHOOD_NODES, NEIGHBOURHOOD_ROUNDS = 200, 3
+MILP_STEPS = 1500  # of a short MILP. HiGHS reports no iterations while it runs, but each round of cuts and each node
 NEAR_GAP, ROOT_WORK = 1.3, 1.5  # times the gap that was asked; simplex iterations for each row
 ROOT_GAIN = 0.25  # of the gap: room that the first and smallest LP makes for the dearer cases to come
 LARGE_ROWS = 3000  # under this, the whole LP is quick enough
@@ -25,21 +30,26 @@ class Guesser:
     def guess(self, earlier: Floats | None) -> None:
         """The cheap ways to a commitment, in the order that suits the model."""
         before = [] if earlier is None else [np.round(earlier[self._at.on])]
-        if self._at.model.searches_first:
-            self._search_from_last_plan(before)
-            if not self._at.done():
-                self._at.relax()
-                self._dive()
-        else:
-            self._dive_and_improve()
+        if self._at.model.follows_last_plan:
+            self._dive_then_branch(before)
+            return
+        self._dive_and_improve()
         if not self._at.done():
-            self._search_near(before, "near the dive", self._at.enough)
+            self._search_near(before, "near the dive", mip_max_nodes=NEIGHBOURHOOD_NODES)
 
-    def _search_from_last_plan(self, before: list[Floats]) -> None:
-        """Branch where the relaxation is undecided or departs from the last plan."""
-        last = self._at.model.last_plan()
-        self._while_rows_come(lambda: self._search_near([*before, last.ravel()], "near the relaxation"))
+    def _dive_then_branch(self, before: list[Floats]) -> None:
+        """Free ever more units: those that the relaxation leaves in doubt, then those that the last plan ran otherwise."""
+        at = self._at
+        assert at.relaxed is not None
+        relaxed, last = at.relaxed[at.on].reshape(-1, at.model.problem.hours), at.model.last_plan()
+        doubted = np.asarray((np.abs(relaxed - np.round(relaxed)) > tolerances.INTEGRAL).any(axis=1))
+        self._improve(doubted, polish=True)
+        if not at.done():
+            at.relax()
+            doubted |= self._dive().doubted | self._differs(relaxed)
+            self._improve(doubted | (np.abs(last - relaxed) > tolerances.INTEGRAL).any(axis=1))
         self._while_rows_come(self._branch_for_the_bound)
+        self._while_rows_come(lambda: self._search_near([*before, last.ravel()], "near the last plan", **BARE_TREE))
 
     def _while_rows_come(self, step: Callable[[], None]) -> None:
         """A step's answer may break rows that the model did not have yet."""
@@ -55,27 +65,17 @@ class Guesser:
         if self._at.best is not None:
             self._at.add_near_rows()
             leaders = self._at.on[: len(self._at.on) - self._at.model.followers * self._at.model.problem.hours]
-            found = branch(
-                self._at.lp,
-                leaders,
-                self._at.best,
-                self._at.options.mip_gap,
-                self._at.deadline,
-                self._at.bound,
-                None,
-                **BARE_TREE,
-            )
+            found = self._at.branch(leaders, self._at.options.mip_gap, self._at.bound, MILP_STEPS, **BARE_TREE)
             self._at.bound = max(self._at.bound, min(found.bound, self._at.cost))
             self._at.offer(found.values, "branch and bound")
 
-    def diver(self, lp: Lp, on: Ints, solve: Callable[[], bool]) -> Diver:
-        wary = self._at.model.wary_share * max(abs(self._at.bound), 1)
-        return Diver(
-            lp, on.reshape(-1, self._at.model.problem.hours), solve, self._at.deadline, self._at.model.followers, wary
-        )
+    def diver(self, lp: Lp, on: Ints, solve: Callable[[], bool], followers: int) -> Diver:
+        at = self._at
+        wary, budget = at.model.wary_share * max(abs(at.bound), 1), DIVE_WORK * at.relaxation_work
+        return Diver(lp, on.reshape(-1, at.model.problem.hours), solve, at.deadline, followers, wary, budget)
 
     def _dive(self) -> Diver:
-        diver = self.diver(self._at.lp, self._at.on, self._at.solve_lp)
+        diver = self.diver(self._at.lp, self._at.on, self._at.solve_lp, self._at.model.followers)
         self._at.offer(diver.values if diver.dive() else None, "dive")
         return diver
 
@@ -114,8 +114,11 @@ class Guesser:
         best = relaxed if self._at.best is None else self._at.best[self._at.on].reshape(relaxed.shape)
         return np.asarray((np.abs(best - relaxed) > tolerances.INTEGRAL).any(axis=1))
 
-    def _improve(self, doubted: Bools, after_work: Callable[[float], None] = lambda _: None) -> None:
-        """Dive and search on an LP in which the other units do as in the relaxation."""
+    def _improve(self, doubted: Bools, after_work: Callable[[float], None] = lambda _: None, polish: bool = False) -> None:
+        """Dive and search on an LP in which the other units do as in the relaxation.
+
+        With `polish`, the search goes on for a little while after the gap is closed.
+        """
         assert self._at.relaxed is not None
         if self._at.done():
             return
@@ -127,7 +130,8 @@ class Guesser:
         held, modes = np.split(small.held, [on[doubted].size])
         if not small.solve():
             return
-        diver = self.diver(small.lp, held, small.solve)
+        followers = int(doubted[len(doubted) - self._at.model.followers :].sum())
+        diver = self.diver(small.lp, held, small.solve, followers)
 
         def found(source: str = "local search") -> None:
             assert diver.values is not None
@@ -143,13 +147,15 @@ class Guesser:
             found("dive")
 
         def enough() -> bool:
+            at = self._at
             after_work(diver.work)
-            return self._at.done()
+            rough = at.gap > POLISHED_SHARE * at.options.mip_gap and diver.work < POLISH_WORK * at.relaxation_work
+            return at.done() and not (polish and rough and not at.deadline.passed)
 
         if diver.values is not None:
             diver.improve(enough, found)
 
-    def _search_near(self, others: list[Floats], source: str, enough: float = -np.inf) -> None:
+    def _search_near(self, others: list[Floats], source: str, **options: float) -> None:
         """A short MILP, in which all that the relaxation, the best so far and these commitments agree on is fixed."""
         assert self._at.relaxed is not None
         relaxed = self._at.relaxed[self._at.on]
@@ -159,7 +165,5 @@ class Guesser:
         self._at.add_near_rows()
         self._at.lp.set_bounds(self._at.on[agreed], np.round(relaxed[agreed]), np.round(relaxed[agreed]))
         integers, gap = np.concatenate([self._at.on, self._at.switches]), self._at.options.mip_gap / 4
-        limits = {"mip_max_nodes": NEIGHBOURHOOD_NODES, "objective_target": enough}
-        self._at.offer(
-            branch(self._at.lp, integers, self._at.best, gap, self._at.deadline, -np.inf, None, **limits).values, source
-        )
+        found = self._at.branch(integers, gap, -np.inf, MILP_STEPS, objective_target=self._at.enough, **options)
+        self._at.offer(found.values, source)

@@ -47,13 +47,13 @@ def keep_safe_energy(path: Store, box: Store, safe: list[Term]) -> Iterator[Term
 class MeanCommitment(DeterministicCommitment):
     """`likely` gives the cases. `proved` gives the sets, and for a fitted set the margins that go with them."""
 
-    points, searches_first = False, True
+    points, follows_last_plan = False, True
     wary_share = 0.003  # its slack has a price, so a step that breaks the proof is dear but not infeasible
 
-    def __init__(self, likely: Problem, proved: Problem, gap: float, strict: bool) -> None:
+    def __init__(self, likely: Problem, proved: Problem, gap: float, strict: bool, whole: Problem | None) -> None:
         hours = range(likely.hours)
         cases = np.array([likely.likely(hour) for hour in hours])
-        super().__init__(likely, cases[:, MIDDLE_CASE], np.zeros(likely.hours))
+        super().__init__(likely, cases[:, MIDDLE_CASE], np.zeros(likely.hours), whole)
         self.strict, self._gap = strict, gap
         self.running_costs = [float(CASE_WEIGHTS[MIDDLE_CASE]) * cost for cost in self.running_costs]
         self.running_costs += [float(1 - CASE_WEIGHTS[MIDDLE_CASE]) * hour[0].shared_cost() for hour in self.scenarios]
@@ -113,7 +113,7 @@ class MeanCommitment(DeterministicCommitment):
             Range(*(variables(block, f"{name}_{end}", problem.hours, most) for end in ("low", "high")))
             for name in ("charge", "discharge")
         )
-        store = Store(self.model, problem, index, charge, discharge)
+        store = self.new_store(index, charge, discharge)
         safe = variables(block, "safe_energy", problem.hours, lower=storage.min_mwh[index])
         require(block, keep_safe_energy, self.stores[index], store, safe)
         for box in (charge, discharge):

@@ -6,19 +6,21 @@ from typing import Literal
 
 import numpy as np
 from pydantic import Field
+from pyomo.common.gc_manager import PauseGC
 
 from cosim import tolerances
 from cosim.agents.protocol import Exposure, OperatorOptions, PlanSummary, Progress
 from cosim.commitment.boxes import BoxCommitment
 from cosim.commitment.mean import MeanCommitment
 from cosim.commitment.search import Search
+from cosim.commitment.sketch import sketched
 from cosim.commitment.worst import WorstCommitment
 from cosim.dispatch.regions import Boxes, box_range, widen
 from cosim.safety.certificate import Verdict, certify, new_counterexamples
 from cosim.safety.covering import cover_of, servable_shares
 from cosim.safety.schedule import Schedule
 from cosim.safety.worst_case import ascent
-from cosim.system.arrays import Floats
+from cosim.system.arrays import Bools, Floats
 from cosim.system.cover import Cover
 from cosim.system.deadline import Deadline
 from cosim.system.problem import Problem
@@ -38,25 +40,31 @@ class RobustOptions(OperatorOptions):
     )
 
 
+def _model_for(
+    near: Problem, proved: Problem, whole: Problem | None, options: RobustOptions
+) -> BoxCommitment | MeanCommitment:
+    """Where nothing is uncertain, the likely case is the worst one."""
+    if (options.commit_for or ("mean" if near.fitted else "worst")) == "mean" and not near.is_certain:
+        return MeanCommitment(near.core(margins=False), proved, options.mip_gap, not near.fitted, whole)
+    points = all(proved.dearest(hour).vertices(1) for hour in range(proved.hours))
+    if points or options.plain_milp:
+        return BoxCommitment(proved, points, whole)
+    return WorstCommitment(proved, options.mip_gap, whole)
+
+
 class RobustCommitment:
     """The UC stage of Algorithm 1. `search.bound` holds for the whole problem, since scenarios only add to the cost."""
 
     def __init__(self, problem: Problem, options: RobustOptions, deadline: Deadline, progress: Progress) -> None:
-        self._deadline, self._progress, self._asked = deadline.share(MILP_SHARE), progress, problem.core()
+        self._deadline, self._progress = deadline.share(MILP_SHARE), progress
         self._repair_deadline, self._whole_deadline = deadline.share(REPAIR_SHARE), deadline
+        near, whole = problem.first_hours(problem.proof_h), sketched(problem)
+        self._asked = near.core()
         self._shares = servable_shares(self._asked)
         self._problem = proved = self._asked.shrunk(self._shares)
-        self._model: BoxCommitment | MeanCommitment
-        if (options.commit_for or ("mean" if problem.fitted else "worst")) == "mean":
-            self._model = MeanCommitment(problem.core(margins=False), proved, options.mip_gap, not problem.fitted)
-        else:
-            points = all(proved.dearest(hour).vertices(1) for hour in range(proved.hours))
-            self._model = (
-                BoxCommitment(proved, points)
-                if points or options.plain_milp
-                else WorstCommitment(proved, options.mip_gap)
-            )
-        self.search = Search(self._model, options, self._deadline, progress)
+        with PauseGC():  # the collector would go through the young model again and again, for a third of the time
+            self._model = _model_for(near, proved, whole, options)
+            self.search = Search(self._model, options, self._deadline, progress)
         self._summary, self._absorbed = PlanSummary(), 0.0  # of the last schedule
 
     def add(self, scenarios: list[tuple[int, Floats]], priced: bool) -> bool:
@@ -106,7 +114,15 @@ class RobustCommitment:
         """What is proved of the last schedule, whose boxes may have been chosen again since."""
         cover, first = cover_of(schedule, self._asked, self._shares, deadline), self._problem.first_hour + 1
         smaller = {first + hour: round(share, 6) for hour, share in enumerate(cover.share.tolist()) if share < 1}
-        return self._summary.but(certified=self._summary.certified and not smaller, smaller_sets=smaller), cover
+        certified = self._summary.certified and not smaller
+        summary = self._summary.but(certified=certified, smaller_sets=smaller, proof_h=self._problem.hours)
+        if self._model.sketch:  # the MILP's bound holds the far hours too, so it is none for the proved ones
+            summary = summary.but(lower_bound=None)
+        return summary, cover
+
+    def on(self, schedule: Schedule) -> Bools:
+        """The commitment of all of the plan's hours."""
+        return self._model.with_far_hours(schedule.on)
 
     def _dearer(
         self, schedule: Schedule, path: list[Floats] | None = None, final: bool = False
@@ -128,7 +144,7 @@ class RobustCommitment:
         return [(hour, worst[hour].realisation) for hour in hours]
 
     def _read(self) -> Schedule:
-        problem, model = self._problem, self._model
+        problem, model = self._model.handing_over(self._problem), self._model
         on, charging, boxes, lines = model.on(), model.modes(), model.boxes(), model.full_lines()
         floor, ceiling = box_range(problem, on, boxes)
         slow = problem.system.units.slow

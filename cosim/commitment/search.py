@@ -3,13 +3,14 @@
 import numpy as np
 
 from cosim.commitment.bracket import Bracket
-from cosim.commitment.branching import branch, branch_elsewhere
+from cosim.commitment.branching import branch_elsewhere
 from cosim.commitment.guessing import LARGE_ROWS, Guesser
 from cosim.dispatch.lp import INFEASIBLE, SOLVED, Status
-from cosim.errors import TimeLimitError
+from cosim.errors import SolverError, TimeLimitError, surviving_solver_trouble
 from cosim.system.arrays import Floats
 
 LATE = "no safe plan was found in time"
+ENDINGS = (*SOLVED, Status.kTimeLimit, Status.kObjectiveTarget)
 
 
 class Search(Bracket):
@@ -42,17 +43,29 @@ class Search(Bracket):
     def _search(self, earlier: Floats | None, keep: bool) -> None:
         quick = not self.options.plain_milp and self.options.solver == "highs"
         if quick and earlier is not None:
-            self.offer(earlier, "as before")
+            with surviving_solver_trouble(self._hand_over):
+                self.offer(earlier, "as before")
             if keep and self.best is not None:
                 return
         if not self.done() and not self.options.plain_milp:
             self.relaxed = None
-            self._first_plan_in_time(quick)
-            if self.relaxed is None:
+            with surviving_solver_trouble(self._hand_over):
+                self._first_plan_in_time(quick)
+        with surviving_solver_trouble(self._hand_over):
+            if self.relaxed is None and not self.done() and not self.options.plain_milp:
                 self.relax()
-        if quick and not self.done():
-            Guesser(self).guess(earlier)
-        self._branch_on_the_whole()
+            if quick and not self.done():
+                Guesser(self).guess(earlier)
+        try:
+            self._branch_on_the_whole()
+        except SolverError as error:
+            if self.best is None or isinstance(error, TimeLimitError):
+                raise
+            self.notes.append(f"{error} The search ended there, with the best commitment so far.")
+
+    def _hand_over(self, error: SolverError) -> None:
+        self.progress(f"a heuristic gave up, and branch and bound goes on: {error}")
+        self.release()
 
     def _first_plan_in_time(self, quick: bool) -> None:
         """Under a time limit, begin with plans that take little time, whatever they cost."""
@@ -92,7 +105,7 @@ class Search(Bracket):
     def _dive_in_a_hurry(self) -> None:
         """Run all that the relaxation has any use for."""
         self.relax()
-        diver = Guesser(self).diver(self.lp, self.on, self.solve_lp)
+        diver = Guesser(self).diver(self.lp, self.on, self.solve_lp, self.model.followers)
         self.offer(diver.values if diver.dive(hurry=True) else None, "first plan")
 
     def solve_again_at_best(self) -> None:
@@ -107,13 +120,15 @@ class Search(Bracket):
             rows = len(self.lp.row_lower)
             if self.options.solver == "highs":
                 integers = np.concatenate([self.binaries if modes_too else self.on, self.switches])
-                found = branch(self.lp, integers, self.best, self.options.mip_gap, self.deadline, known=self.bound)
+                found = self.branch(integers, self.options.mip_gap, self.bound)
+                if found.status not in ENDINGS and not (found.status in INFEASIBLE and self.model.strict):
+                    found = self.branch(integers, self.options.mip_gap, self.bound, presolve="off")
             else:
                 found = branch_elsewhere(self.model.bridge, self.options, self.deadline)
             if found.status in INFEASIBLE and self.model.strict:
                 self.allow_slack()
                 continue
-            if found.status not in (*SOLVED, Status.kTimeLimit, Status.kObjectiveTarget):
+            if found.status not in ENDINGS:
                 self.lp.fail(f"the MILP ended with the status '{self.lp.highs.modelStatusToString(found.status)}'")
             self.bound = max(self.bound, found.bound)
             self.offer(found.values, "branch and bound", modes_too)

@@ -1,5 +1,6 @@
 """A unit's constraints. Output is counted above p_min_mw, which keeps the relaxation tight."""
 
+import copy
 import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -58,8 +59,9 @@ class Unit:
             self.stop[0].setub(0)
         for hour in np.flatnonzero(~problem.may_start[:, index]).tolist():
             self.start[hour].setub(0)
-        for binary in self.on + self.start + self.stop:
-            binary.domain = pyo.Binary
+        for series in (self.on, self.start, self.stop):
+            for binary in series[: problem.proved_hours]:
+                binary.domain = pyo.Binary
         for family in (link_starts_and_stops, keep_min_up, keep_min_down):
             require(self.block, family, self)
         self.fixed_cost: Term = 0
@@ -67,6 +69,14 @@ class Unit:
             stop_costs = units.shutdown_cost[index] * problem.unit_works[:, index]
             costs = np.append([curve.at_min for curve in self.curves], stop_costs)
             self.fixed_cost = linear(costs, self.on + self.stop) + self._startup_cost()
+
+    def first_hours(self, count: int) -> "Unit":
+        """The same unit and the same variables, without the later hours."""
+        near = copy.copy(self)
+        for name, value in vars(self).items():
+            if isinstance(value, list):
+                setattr(near, name, value[:count])
+        return near
 
     def _forced(self, must_run: bool) -> tuple[list[int], list[int]]:
         """The bounds on `on` that the clocks, outages and must_run set."""
@@ -101,7 +111,7 @@ class Unit:
                 discounts[stopped, started] = cold - cost
         pairs = dict(zip(discounts, variables(self.block, "warm_start", len(discounts), 1), strict=True))
         require(self.block, match_starts_with_stops, self, stops, pairs)
-        return cold * pyo.quicksum(self.start) - pyo.quicksum(discounts[pair] * pairs[pair] for pair in pairs)
+        return linear(np.append(np.full(len(self.start), cold), -np.array([*discounts.values()])), [*self.start, *pairs.values()])
 
 
 def link_starts_and_stops(unit: Unit) -> Iterator[Term]:
@@ -150,11 +160,11 @@ def limit_output(unit: Unit, hour: int, top: Term) -> Iterator[Term]:
         yield top <= room - (span - stop_limit) * stop - max(stop_limit - start_limit, 0) * unit.start[hour]
 
 
-def limit_ramp_up(unit: Unit, top: list[Term], bottom: list[Term]) -> Iterator[Term]:
-    """Any point of an hour's box can reach the top of the next hour's box."""
-    if unit.clock > 0 and not math.isnan(unit.was_at):
+def limit_ramp_up(unit: Unit, top: list[Term], bottom: list[Term], first: int = 0) -> Iterator[Term]:
+    """Any point of an hour's box can reach the top of the next hour's box. The rows begin with hour `first`."""
+    if first == 0 and unit.clock > 0 and not math.isnan(unit.was_at):
         yield top[0] <= (unit.was_at + unit.ramp_up[0]) * unit.on[0]
-    for hour in range(1, len(top)):
+    for hour in range(max(first, 1), len(top)):
         if (ramp := unit.ramp_up[hour]) < unit.span[hour]:
             yield (
                 top[hour] - bottom[hour - 1]
@@ -162,11 +172,11 @@ def limit_ramp_up(unit: Unit, top: list[Term], bottom: list[Term]) -> Iterator[T
             )
 
 
-def limit_ramp_down(unit: Unit, top: list[Term], bottom: list[Term]) -> Iterator[Term]:
-    """Any point of an hour's box can reach the bottom of the next hour's box."""
-    if unit.clock > 0 and unit.was_at > unit.ramp_down[0]:
+def limit_ramp_down(unit: Unit, top: list[Term], bottom: list[Term], first: int = 0) -> Iterator[Term]:
+    """Any point of an hour's box can reach the bottom of the next hour's box. The rows begin with hour `first`."""
+    if first == 0 and unit.clock > 0 and unit.was_at > unit.ramp_down[0]:
         yield bottom[0] >= (unit.was_at - unit.ramp_down[0]) * unit.on[0]
-    for hour in range(1, len(top)):
+    for hour in range(max(first, 1), len(top)):
         if (ramp := unit.ramp_down[hour]) < unit.span[hour - 1]:
             fall = ramp * unit.on[hour - 1] + (unit.stop_limit[hour] - ramp) * unit.stop[hour]
             yield top[hour - 1] - bottom[hour] <= fall
@@ -188,12 +198,9 @@ def follow_cost_curve(unit: Unit, hour: int, output: Term, extra: Term) -> Itera
 
 def fuel_cost(block: Any, units: list[Unit], hour: int, outputs: list[Term]) -> Term:
     """The cost of these outputs above p_min_mw."""
-    terms = []
-    for unit, output in zip(units, outputs, strict=True):
-        if unit.curves[hour].slopes:
-            terms.append(unit.curves[hour].slopes[0] * output)
-        if unit.curves[hour].kinks:
-            (extra,) = variables(block, "extra_cost", 1)
-            require(block, follow_cost_curve, unit, hour, output, extra)
-            terms.append(extra)
-    return pyo.quicksum(terms)
+    curved = [(unit, output) for unit, output in zip(units, outputs, strict=True) if unit.curves[hour].kinks]
+    extras = variables(block, "extra_cost", len(curved))
+    for (unit, output), extra in zip(curved, extras, strict=True):
+        require(block, follow_cost_curve, unit, hour, output, extra)
+    first_slopes = [unit.curves[hour].slopes[0] if unit.curves[hour].slopes else 0.0 for unit in units]
+    return linear(np.append(first_slopes, np.ones(len(extras))), outputs + extras)

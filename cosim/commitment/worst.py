@@ -20,8 +20,8 @@ class WorstCommitment(BoxCommitment):
     grows_dearer = True
     wary_share = 0.0003  # a solve is slow here, so a careful dive beats a long search after it
 
-    def __init__(self, problem: Problem, gap: float) -> None:
-        super().__init__(problem, points=False)
+    def __init__(self, problem: Problem, gap: float, whole: Problem | None = None) -> None:
+        super().__init__(problem, points=False, whole=whole)
         boxes = self._unit_boxes.values()
         widths = pyo.quicksum(
             pyo.quicksum(box.high) - pyo.quicksum(box.low if box.low is not box.high else []) for box in boxes

@@ -13,7 +13,7 @@ from cosim.dispatch.prices import marginal_costs, priced
 from cosim.dispatch.regions import Band, Boxes, output_range, physical_band
 from cosim.dispatch.stage import CostToGo, StageLp
 from cosim.dispatch.standby import Choice, Standby, choose
-from cosim.errors import SolverError
+from cosim.errors import SolverError, surviving_solver_trouble
 from cosim.system.arrays import Bools, Floats, Ints
 from cosim.system.decision import Decision, Observation
 from cosim.system.problem import Penalties, Problem
@@ -136,7 +136,9 @@ class StageDispatcher:
         """The solved LP."""
 
         def strict(box: Boxes) -> StageLp | None:
-            return self._solve(seen, box, band, spared, elastic=False)
+            with surviving_solver_trouble():  # the elastic LP comes next, and the accounts show what it violates
+                return self._solve(seen, box, band, spared, elastic=False)
+            return None
 
         model = without_cycling(strict, box, give_up=self._keep_modes) or strict(
             one_way(box, np.ones(len(box.charge_high), dtype=bool), self._charging[seen.hour])
@@ -178,7 +180,10 @@ class StageDispatcher:
         )
         model.limit(box, (storage.min_mwh + storage.capacity_mwh) / 2, None)
         model.reveal(self._problem.uncertainty.forecast[hour])
-        return model, model.lp.basis() if model.lp.feasible() else None
+        basis = None
+        with surviving_solver_trouble():
+            basis = model.lp.basis() if model.lp.feasible() else None
+        return model, basis
 
     def _solve(
         self,

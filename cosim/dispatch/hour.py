@@ -198,6 +198,16 @@ class HourBlock:
         )
 
 
+def solve_elastic(lp: Lp, blocks: list[HourBlock]) -> None:
+    """As `solve_with_lines`, for an LP that must be feasible."""
+    while not solve_with_lines(lp, blocks):
+        lp.solve()
+        if not any(len(block.missed_lines()) for block in blocks):
+            return
+        for block in blocks:
+            block.limit_lines(block.missed_lines())
+
+
 def solve_with_lines(lp: Lp, blocks: list[HourBlock]) -> bool:
     """Solve, adding rows until no watched flow without one is past its limit. False if the LP is infeasible."""
     while lp.feasible():

@@ -10,7 +10,7 @@ import numpy as np
 from cosim import tolerances
 from cosim.dispatch.chain import link_hours
 from cosim.dispatch.dispatcher import load_first, physical_box, without_cycling
-from cosim.dispatch.hour import HourBlock, Setting, solve_with_lines
+from cosim.dispatch.hour import HourBlock, Setting, solve_elastic
 from cosim.dispatch.lp import Lp
 from cosim.dispatch.prices import marginal_costs, priced
 from cosim.dispatch.regions import Boxes, output_range, physical_range
@@ -131,8 +131,7 @@ def _whole_path(
 def least_cost(problem: Problem, on: Bools, lines: list[Ints], trace: Iterable[Floats]) -> float:
     """No dispatch of this trace at this commitment costs less."""
     blocks = _whole_path(problem, on, lines, trace)
-    if not solve_with_lines(blocks[0].lp, blocks):
-        blocks[0].lp.fail("it is infeasible")
+    solve_elastic(blocks[0].lp, blocks)
     return blocks[0].lp.objective + problem.switching_cost(on)
 
 
@@ -148,13 +147,13 @@ def _best_path(problem: Problem, on: Bools, lines: list[Ints], stern: bool) -> l
     blocks = _whole_path(problem, on, lines, problem.uncertainty.forecast, stern)
     lp = blocks[0].lp
     charge, discharge = np.array([[block.charge, block.discharge] for block in blocks]).swapaxes(0, 1)
-    while solve_with_lines(lp, blocks):
+    while True:
+        solve_elastic(lp, blocks)
         both = np.minimum(lp.values[charge], lp.values[discharge]) > tolerances.SAME_POINT_MW
         if not both.any():
             return blocks
         charging = lp.values[charge] >= lp.values[discharge]
         lp.set_bounds(np.concatenate([discharge[both & charging], charge[both & ~charging]]), 0, 0)
-    lp.fail("it is infeasible")
 
 
 class PathDispatcher:

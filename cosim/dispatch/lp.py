@@ -17,6 +17,17 @@ Status = highspy.HighsModelStatus
 INFEASIBLE = (Status.kInfeasible, Status.kUnboundedOrInfeasible)
 DEVEX = 1  # unlike steepest edge, this pricing needs no set-up after a change of rows or basis
 SOLVED = (Status.kOptimal, Status.kModelEmpty)
+STOPPED = (Status.kTimeLimit, Status.kSolutionLimit)  # a MILP at its limit of time, or of nodes
+PRIMAL_SIMPLEX, BY_LARGEST_ENTRY = 4, 4  # HiGHS's codes for a simplex strategy and for a way to scale
+# After numerical trouble, an LP is solved from scratch with each of these options in turn. The first are its own.
+RETRIES: tuple[dict[str, str | int], ...] = (
+    {},
+    {"presolve": "on"},
+    {"presolve": "off", "simplex_strategy": PRIMAL_SIMPLEX, "simplex_scale_strategy": BY_LARGEST_ENTRY},
+    {"presolve": "on", "solver": "ipm"},
+    {"presolve": "off", "user_objective_scale": -10},  # costs times 2^-10
+)
+CYCLING = 50  # simplex iterations for each row and column. A solve that needs more is going in circles
 
 
 def _spread(values: ArrayLike, count: int) -> Floats:
@@ -48,6 +59,8 @@ class Lp:
         self._entries: list[tuple[Ints, Ints, Floats]] = []
         self._sent = (0, 0, 0)  # rows, columns and batches of entries that HiGHS has
         self._solution: Any = None
+        self.iterations = 0  # of the simplex method, in all solves so far: a measure of work that repeats
+        self.most_iterations = np.inf  # in one solve
         self.deadline: Deadline | None = None  # past it, a solve raises TimeLimitError
 
     def set_options(self, **options: str | float | bool) -> None:
@@ -110,6 +123,7 @@ class Lp:
             part = _packed(row[new] - rows, column[new], value[new], size[0] - rows)
             self._accept(self.highs.addRows(size[0] - rows, *limits, *part))
         self._sent = size
+        self.set_options(simplex_iteration_limit=int(min(CYCLING * (size[0] + size[1] + 100), self.most_iterations)))
 
     def _accept(self, status: Any) -> None:
         if status == highspy.HighsStatus.kError:
@@ -186,27 +200,44 @@ class Lp:
             self.set_options(time_limit=np.inf)
             if status == Status.kTimeLimit or self.deadline.passed:
                 raise TimeLimitError("No plan was found within time_limit_s. Raise operator.time_limit_s.")
+        self.iterations += max(self.highs.getInfoValue("simplex_iteration_count")[1], 0)
         self._solution = self.highs.getSolution()
         self.values = np.fromiter(self._solution.col_value, float)
         self.objective = self.highs.getObjectiveValue() if len(self.cost) else self.offset
         return status
 
+    def _run_afresh(self, options: dict[str, str | int]) -> Any:
+        own = {option: self.highs.getOptionValue(option)[1] for option in options}
+        self.restart(None)
+        self.set_options(**options)
+        try:
+            status = self.run()
+        finally:
+            self.set_options(**own)
+        if options and status == Status.kOptimal:  # prices and later solves need the factors of the LP as it is
+            self.restart(self.basis())
+            status = self.run()
+        return status
+
+    def _settle(self, answers: tuple[Any, ...]) -> Any:
+        """Solve, and retry until the status is one of these."""
+        status = self.run()
+        for options in RETRIES:
+            if status in answers:
+                break
+            status = self._run_afresh(options)
+        if status not in answers:
+            ending = self.highs.modelStatusToString(status)
+            self.fail(f"HiGHS was tried in {len(RETRIES) + 1} ways, and the last ended with '{ending}'")
+        return status
+
     def feasible(self) -> bool:
         """Solve to optimality, or return False for an infeasible model."""
-        status = self.run()
-        if status not in SOLVED + INFEASIBLE:  # a warm start can end in numerical trouble that a cold one avoids
-            self.restart(None)
-            status = self.run()
-        if status not in SOLVED + INFEASIBLE:
-            self.fail(f"HiGHS ended with the status '{self.highs.modelStatusToString(status)}'")
-        return status in SOLVED
+        return self._settle(SOLVED + INFEASIBLE) in SOLVED
 
     def solve(self) -> None:
         """Solve a model that must be feasible."""
-        if not self.feasible():
-            self.restart(None)
-            if not self.feasible():
-                self.fail("it is infeasible")
+        self._settle(SOLVED)
 
     def reduced_costs(self) -> Floats:
         return np.fromiter(self._solution.col_dual, float)
@@ -219,8 +250,4 @@ class Lp:
             path = Path(folder) / "subproblem.mps"
             self.highs.writeModel(str(path))
             text = path.read_text(encoding="utf-8") if path.exists() else None
-        raise SolverError(
-            f"The {self.name} could not be solved: {reason}. Look for costs, penalties or reactances that are many "
-            "orders of magnitude from the rest, or try another operator.",
-            text,
-        )
+        raise SolverError(f"The {self.name} could not be solved: {reason}.", text)

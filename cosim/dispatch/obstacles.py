@@ -7,7 +7,7 @@ import numpy as np
 
 from cosim import tolerances
 from cosim.dispatch.dispatcher import leave_price, without_cycling
-from cosim.dispatch.hour import NONE, Setting, solve_with_lines
+from cosim.dispatch.hour import NONE, Setting, solve_elastic
 from cosim.dispatch.regions import Boxes, output_range
 from cosim.dispatch.stage import StageLp
 from cosim.system.arrays import Bools, Floats
@@ -58,8 +58,7 @@ class Obstacles:
                     self._system.grid.links.efficiency == 1
                 )
                 model.lp.set_bounds(model.block.dc[open_links], -np.inf, np.inf)
-            if not solve_with_lines(model.lp, [] if LINE in lifted else [model.block]):
-                model.lp.fail("it is infeasible")
+            solve_elastic(model.lp, [] if LINE in lifted else [model.block])
             return model
 
         solved = without_cycling(solve, self._box(lifted))

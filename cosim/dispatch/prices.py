@@ -7,6 +7,7 @@ from scipy.linalg import block_diag
 
 from cosim import tolerances
 from cosim.dispatch.hour import NONE, HourBlock
+from cosim.errors import surviving_solver_trouble
 from cosim.system.arrays import Bools, Floats, Ints
 from cosim.system.decision import Decision
 from cosim.system.problem import Penalties
@@ -55,7 +56,14 @@ def marginal_costs(solved: HourBlock, free: Ints = NONE) -> Floats:
 
     The columns `free` steer the LP, but cost no money. One basis serves all buses for which a small step keeps it.
     """
-    probe = _Probe(solved, free)
+    with surviving_solver_trouble():
+        return _costs_of_a_step(_Probe(solved, free))
+    duals = solved.lp.duals()  # they are prices too, but at a kink they may be those of one MW less
+    by_product = solved.system.reserves.counts @ duals[solved.reserves.rows] if solved.reserves else []
+    return np.append(solved.injection_values(duals), by_product)
+
+
+def _costs_of_a_step(probe: _Probe) -> Floats:
     prices, waiting = np.full(probe.moves.shape[1], np.nan), np.arange(probe.moves.shape[1])
     move, first = np.zeros(len(probe.rows)), False
     while len(waiting):

@@ -6,9 +6,10 @@ from typing import Protocol
 import numpy as np
 
 from cosim import tolerances
-from cosim.dispatch.hour import NONE, HourBlock, Setting, solve_with_lines
+from cosim.dispatch.hour import NONE, HourBlock, Setting, solve_elastic, solve_with_lines
 from cosim.dispatch.lp import DEVEX, Lp
 from cosim.dispatch.regions import Band, Boxes
+from cosim.errors import surviving_solver_trouble
 from cosim.system.arrays import Floats, Ints
 
 
@@ -104,12 +105,16 @@ class Stage:
         return model
 
     def cost(self, realisation: Floats) -> float:
-        for elastic in (False, True) if self._strict else (True,):
-            self.solved = model = self._model(elastic)
+        if self._strict:
+            self.solved = model = self._model(False)
             model.reveal(realisation)
-            if self._ready[elastic] and solve_with_lines(model.lp, [model.block]):
-                return model.lp.objective
-        model.lp.fail("it is infeasible")
+            with surviving_solver_trouble():  # an LP on the edge of feasibility has no trouble once it is elastic
+                if self._ready[False] and solve_with_lines(model.lp, [model.block]):
+                    return model.lp.objective
+        self.solved = model = self._model(True)
+        model.reveal(realisation)
+        solve_elastic(model.lp, [model.block])
+        return model.lp.objective
 
     def source_slope(self) -> Floats:
         """(N,): how the last cost changes with the realisation."""

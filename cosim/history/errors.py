@@ -1,5 +1,6 @@
 """What the rows before one hour say of the errors to come: their centre, and the size of each face."""
 
+import copy
 from dataclasses import dataclass
 from functools import cache
 
@@ -60,15 +61,28 @@ class ErrorModel:
         unusual = forecast - self._usual_forecast[self.rows % DAY_H]
         self._reversion = _regress(unusual[..., None], errors - self._usual_error[self.rows % DAY_H], 0)[:, 0]
         self._first = int(rows[0])
-        self._steady = self.steady(np.arange(self._first, min(end + DAY_H, len(record.actual))))
-        self._errors = (record.actual[self._first : end + DAY_H] - self._steady) * record.learned
-        self._moves = self._errors @ coordinates.gather.T
+        self._last = end + DAY_H
+        self._see(record)
         moves, errors = self.moves(self.rows), self._errors[self.rows - self._first]
         self._usual = np.sqrt(lately(self.rows, moves**2)) + FLOOR_SHARE * moves.std(axis=0) + tolerances.SAME_POINT_MW
         self._shapes = self._fit_shapes(moves, errors)
         self._flows = {id(network): network.flow_change(sources.injection.toarray()).T for network in networks}
         self.line_size = {id(network): self._fit_line_size(network) for network in networks}
         self._networks, self._lead, self.past = networks, cache(self._fit_lead), cache(self._past)
+
+    def _see(self, record: Record) -> None:
+        self.record = record
+        self._steady = self.steady(np.arange(self._first, min(self._last, len(record.actual))))
+        self._errors = (record.actual[self._first : self._last] - self._steady) * record.learned
+        self._moves = self._errors @ self.coordinates.gather.T
+
+    def seeing(self, record: Record) -> "ErrorModel":
+        """The same model, shown up to a day of this record's later rows. It learns nothing from them."""
+        if record is self.record:
+            return self
+        twin = copy.copy(self)
+        twin._see(record)
+        return twin
 
     def steady(self, rows: Ints) -> Floats:
         """The forecast with the small sources' bias: their usual error at that time of day, and the share of an

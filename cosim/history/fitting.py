@@ -1,14 +1,18 @@
 """The set of a plan, from the hours before it alone."""
 
+import hashlib
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cache
+from typing import Any
 
 import numpy as np
 
 from cosim.history.errors import ErrorModel, Outlook
 from cosim.history.likeness import DAY_H, neighbours
 from cosim.history.record import Record
+from cosim.history.steering import DailySteering, MissSteering, Steering
 from cosim.system.arrays import Bools, Floats, Ints
 from cosim.system.fitted import Fitted
 from cosim.system.grid import Grid
@@ -18,8 +22,7 @@ from cosim.system.uncertainty import CASE_EDGES, Uncertainty
 
 LEAST_HOURS, LEAST_MISSES = 168, 3
 REHEARSAL_DAYS = 30  # of the history are played as if they were a run, so that the steering has settled by its start
-STEERING = 0.01  # by how much of its size a set grows for each hour that it missed beyond its due
-WIDEST = 3.0  # steering stays within this factor, so that a long calm or one storm is soon forgotten
+KEPT_MODELS = 2  # today's and yesterday's
 
 
 def hours_needed(reliability: float) -> int:
@@ -40,55 +43,81 @@ class Fit:
 
 
 class Fitter:
-    """`given` has the run's forecasts, and the bounds of the sources that have no history."""
+    """`given` has the run's forecasts, and the bounds of the sources that have no history.
+
+    Where plans also follow each miss, the errors are learnt once a day, and each plan adds the latest that it sees.
+    """
 
     def __init__(
-        self, record: Record, given: Uncertainty, grid: Grid, reliability: float, length: int, kept_hours: int
+        self,
+        record: Record,
+        given: Uncertainty,
+        grid: Grid,
+        reliability: float,
+        length: int,
+        kept_hours: int,
+        replan_on_miss: bool,
     ) -> None:
         self._record, self._given, self._grid = record, given, grid
         self._reliability, self._length, self._kept = reliability, length, kept_hours
-        self._steered: list[tuple[Floats, float]] = []  # each day's actuals, and the logarithm of the factor after it
+        self._learns_daily = replan_on_miss
+        self._unsteered: Steering = (MissSteering if replan_on_miss else DailySteering)(reliability, kept_hours)
+        self._steered: list[tuple[Floats, Steering]] = []  # each day's actuals so far, and the steering after it
+        self._models: dict[bytes, tuple[ErrorModel, Floats]] = {}  # by all that each has learnt from
         usable = np.flatnonzero(np.isfinite(record.actual - record.forecast[: record.start]).all(axis=1))
         days = (record.start - int(usable[LEAST_HOURS - 1]) - 1) // DAY_H
         self._first_steered = record.start - DAY_H * min(days, REHEARSAL_DAYS)
 
-    def _misses(self, record: Record, first: int, factor: float) -> float:
-        """How many hours of the day from this row the set missed, beyond its due."""
-        rows, network = np.arange(first, first + DAY_H), self._grid.network()
-        rows = rows[np.isfinite(record.actual[rows] - record.forecast[rows]).all(axis=1)]
-        if not len(rows):
-            return 0.0
-        model, leads = ErrorModel(record, first, self._length, [network]), (rows - record.start) % self._kept + 1
-        forecast = record.forecast[rows]
-        exact = replace(self._given, forecast=forecast, low=forecast, high=forecast)
-        multiples = factor * model.multiples(self._reliability, self._kept)
-        fitted = _fitted(
-            model, rows, model.outlooks(rows, leads), multiples, exact, [network] * len(rows), forecast >= 0
-        )
-        held = sum(fitted.covers(hour, record.actual[row], record.sources, network) for hour, row in enumerate(rows))
-        return self._reliability * len(rows) - held
+    def __getstate__(self) -> dict[str, Any]:
+        """The models are large, and a worker can make them again."""
+        return vars(self) | {"_models": {}}
+
+    def _model(self, record: Record, end: int, networks: list[Network]) -> tuple[ErrorModel, Floats]:
+        """What the rows before `end` teach, and the multiples of its sizes that held those rows."""
+        learnt = record.actual[record.start : end].tobytes()
+        key = hashlib.sha256(repr((end, [id(network) for network in networks])).encode() + learnt).digest()
+        models = self._models
+        if key not in models:
+            model = ErrorModel(record, end, self._length, networks)
+            models = dict(list(models.items())[1 - KEPT_MODELS :])
+            models[key] = model, model.multiples(self._reliability, self._kept)
+            self._models = models
+        model, multiples = models[key]
+        return model.seeing(record), multiples
+
+    def _after_day(self, steering: Steering, record: Record, first: int) -> Steering:
+        """Play the hours that are known of the day from this row, as if plans had been made in them."""
+        network, rows = self._grid.network(), np.arange(first, min(first + DAY_H, len(record.actual)))
+        learnt = cache(lambda: self._model(record, first, [network]))
+
+        def holds(hours: Ints, leads: Ints, factor: float) -> Bools:
+            (model, multiples), rows = learnt(), record.start + hours
+            forecast, outlook = record.forecast[rows], model.outlooks(rows, leads)
+            exact = replace(self._given, forecast=forecast, low=forecast, high=forecast)
+            fitted = _fitted(model, rows, outlook, factor * multiples, exact, [network] * len(rows), forecast >= 0)
+            return np.array([fitted.covers(*item, record.sources, network) for item in enumerate(record.actual[rows])])
+
+        whole = np.isfinite(record.actual[rows] - record.forecast[rows]).all(axis=1)
+        return steering.after(rows - record.start, whole, holds)
 
     def _factor(self, record: Record) -> float:
-        """Errors drift with the season, so a set holds less than its past says. This steers it back, day by day.
-
-        It is the online conformal update of Gibbs and Candès (2021), on the size of the set.
-        """
-        steer = 0.0
-        for day, first in enumerate(range(self._first_steered, len(record.actual) - DAY_H + 1, DAY_H)):
+        steering, days = self._unsteered, list(self._steered)
+        for day, first in enumerate(range(self._first_steered, len(record.actual), DAY_H)):
             seen = record.actual[first : first + DAY_H]
-            if day == len(self._steered) or not np.array_equal(self._steered[day][0], seen, equal_nan=True):
-                steer += STEERING * self._misses(record, first, math.exp(steer))
-                self._steered[day:] = [(seen.copy(), float(np.clip(steer, -math.log(WIDEST), math.log(WIDEST))))]
-            steer = self._steered[day][1]
-        return math.exp(steer)
+            if day == len(days) or not np.array_equal(days[day][0], seen, equal_nan=True):
+                days[day:] = [(seen.copy(), self._after_day(steering, record, first))]
+            steering = days[day][1]
+        self._steered = days
+        return steering.factor
 
     def fit(self, past: Floats, networks: list[Network], works: Bools) -> Fit:
         """For the hours after `past`, the run's realisations so far. Each has its network, and its sources at work."""
         seen = np.where(self._record.learned, past, self._given.forecast[: len(past)])
         record = replace(self._record, actual=np.vstack([self._record.actual, seen]))
-        now = len(record.actual)
-        model = ErrorModel(record, now, self._length, list({id(network): network for network in networks}.values()))
-        multiples = self._factor(record) * model.multiples(self._reliability, self._kept)
+        now, factor = len(record.actual), self._factor(record)
+        end = now - len(past) % DAY_H if self._learns_daily else now
+        model, multiples = self._model(record, end, list({id(network): network for network in networks}.values()))
+        multiples = factor * multiples
         rows, given = now + np.arange(len(networks)), self._given.window(len(past), len(past) + len(networks))
         outlook = model.outlooks(rows, rows - now + 1)
         fitted = _fitted(model, rows, outlook, multiples, given, networks, works)

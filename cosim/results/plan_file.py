@@ -17,7 +17,7 @@ from cosim.scenario.scenario import Scenario
 from cosim.system.problem import Problem
 
 PLAN_FILE = "plan.npz"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 def _digest(*parts: Any) -> str:
@@ -79,6 +79,8 @@ def later_parts(problem: Problem) -> dict[str, Any]:
         ]
     if not storage.real.all():
         parts["energy for later plans"] = [problem.final_mwh]
+    if problem.proved_hours < problem.hours:
+        parts["proved hours"] = [problem.proved_hours]
     return parts
 
 

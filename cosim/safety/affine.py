@@ -9,6 +9,8 @@ from cosim.safety.bilinear import Moves
 from cosim.system.arrays import Floats, Ints
 from cosim.system.fleet import Sources
 
+RULE_WORK = 2e10  # simplex iterations times the LP's rows and columns
+
 
 def _directions(sources: Sources, moves: Moves) -> tuple[Floats, Ints]:
     """Each move as a change of the realisation (M, N), and its group. A group makes one move at most."""
@@ -71,4 +73,5 @@ def has_affine_rule(block: HourBlock, moves: Moves, time_limit_s: float) -> bool
         price = lp.add_columns(count)
         lp.put(totals, price, moves.face[1])
         lp.put(rows, price, -moves.face[0][:, None])
+    lp.most_iterations = max(RULE_WORK / sum(lp.size[:2]), 1)
     return bool(lp.run() == Status.kOptimal)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from cosim.dispatch.hour import HourBlock
-from cosim.dispatch.lp import Lp, Status
+from cosim.dispatch.lp import STOPPED, Lp, Status
 from cosim.system.arrays import Floats, Ints
 from cosim.system.cut_set import CutSet
 from cosim.system.hour_set import HourSet
@@ -129,11 +129,12 @@ def _best_moves_under_a_face(dual: Lp, slopes: Ints, moves: Moves, bounds: tuple
 
 
 def solve_bilinear(
-    block: HourBlock, hour_set: HourSet, bounds: tuple[Floats, Floats], integer: bool, time_limit_s: float = np.inf
+    block: HourBlock, hour_set: HourSet, bounds: tuple[Floats, Floats], integer: bool, time_limit_s: float = np.inf, work: float = np.inf
 ) -> tuple[Floats, float]:
-    """A realisation, and a bound that no realisation's cost exceeds (inf if time ran out).
+    """A realisation, and a bound that no realisation's cost exceeds (inf if time or work ran out).
 
     With `integer` this is the exact big-M MILP; without, its relaxation, the McCormick LP.
+    `work` limits the MILP's nodes times its rows and columns.
     """
     moves = Moves.of(hour_set)
     dual, slopes = _dual(block, moves.base, bounds)
@@ -149,13 +150,15 @@ def solve_bilinear(
     if integer:
         dual.set_integer(binaries)
         dual.set_options(mip_rel_gap=1e-6, mip_abs_gap=1e-7, mip_feasibility_tolerance=1e-9, time_limit=time_limit_s)
+        if np.isfinite(work):
+            dual.set_options(mip_max_nodes=max(int(work / sum(dual.size[:2])), 1))
     status = dual.run()
-    if integer and status not in (Status.kOptimal, Status.kTimeLimit):
+    if integer and status not in (Status.kOptimal, *STOPPED):
         # It is always feasible, but the big M can defeat so tight a tolerance. A looser one only raises the bound.
         dual.set_options(mip_feasibility_tolerance=1e-6, presolve="off")
         dual.restart(None)
         status = dual.run()
-    if status == Status.kTimeLimit:
+    if status in STOPPED:
         return moves.base, np.inf
     if status != Status.kOptimal:
         dual.solve()

@@ -10,6 +10,7 @@ from cosim.dispatch.hour import HourBlock, Setting
 from cosim.dispatch.lp import Lp
 from cosim.dispatch.regions import Boxes
 from cosim.dispatch.stage import Stage
+from cosim.errors import surviving_solver_trouble
 from cosim.safety.affine import has_affine_rule
 from cosim.safety.bilinear import Moves
 from cosim.safety.screening import limit_lines_at_risk
@@ -21,7 +22,7 @@ from cosim.system.hour_set import HourSet
 from cosim.system.problem import Penalties, Problem
 
 QUICK_VERTICES, MOST_VERTICES = 128, 1000  # tried one by one before an affine rule, and after it
-PROOF_SECONDS = 60.0  # for one hour's affine rule or MILP; past it the hour is left unproven
+MILP_WORK = 4e7  # for one hour's exact MILP: nodes times its rows and columns
 ONE_PER_MW = Penalties(shed=1, surplus=1, overload=1, curtail=0, final_energy=1, security=1)
 
 
@@ -47,7 +48,7 @@ def _affine_rule_exists(setting: Setting, box: Boxes, hour_set: HourSet, deadlin
     lp.set_bounds(block.charge, box.charge_low * block.store_works, box.charge_high * block.store_works)
     lp.set_bounds(block.discharge, box.discharge_low * block.store_works, box.discharge_high * block.store_works)
     limit_lines_at_risk(block, hour_set)
-    return has_affine_rule(block, Moves.of(hour_set), min(PROOF_SECONDS, deadline.left_s))
+    return has_affine_rule(block, Moves.of(hour_set), deadline.left_s)
 
 
 def slack_stage(problem: Problem, hour: int, on: Bools, lines: Ints) -> Stage:
@@ -66,20 +67,26 @@ def look_for_counterexample(problem: Problem, hour: int, box: Boxes, lines: Ints
     """The quick search alone. It proves the hour only if the vertices are few."""
     stage, hour_set = _slack_stage(problem, hour, box, lines), problem.hardest_to_serve(hour)
     vertices = hour_set.vertices(few_vertices(hour_set))
-    if vertices:
-        return _verdict(worst_of(stage, vertices), "lowest vertex" if len(vertices) == 1 else "all vertices")
-    return _verdict(climb(stage, hour_set), "")
+    with surviving_solver_trouble():
+        if vertices:
+            return _verdict(worst_of(stage, vertices), "lowest vertex" if len(vertices) == 1 else "all vertices")
+        return _verdict(climb(stage, hour_set), "")
+    return Verdict()
 
 
 def prove(problem: Problem, hour: int, box: Boxes, lines: Ints, deadline: Deadline) -> Verdict:
-    """Try the proofs, cheapest first."""
+    """Try the proofs, cheapest first. Each has a budget of work; past those, or after a failed solve, there is none."""
     stage, hour_set = _slack_stage(problem, hour, box, lines), problem.hardest_to_serve(hour)
     vertices = hour_set.vertices(MOST_VERTICES)
-    if (not vertices or len(vertices) > QUICK_VERTICES) and _affine_rule_exists(stage.setting, box, hour_set, deadline):
-        return Verdict("affine rule")
-    if vertices:
-        return _verdict(worst_of(stage, vertices), "all vertices")
-    return _verdict(exact(stage, hour_set, min(PROOF_SECONDS, deadline.left_s)), "exact MILP")
+    many = not vertices or len(vertices) > QUICK_VERTICES
+    with surviving_solver_trouble():
+        if many and _affine_rule_exists(stage.setting, box, hour_set, deadline):
+            return Verdict("affine rule")
+    with surviving_solver_trouble():
+        if vertices:
+            return _verdict(worst_of(stage, vertices), "all vertices")
+        return _verdict(exact(stage, hour_set, deadline.left_s, MILP_WORK), "exact MILP")
+    return Verdict()
 
 
 def certify(

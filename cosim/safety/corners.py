@@ -7,6 +7,7 @@ import numpy as np
 
 from cosim import tolerances
 from cosim.dispatch.regions import Boxes
+from cosim.errors import surviving_solver_trouble
 from cosim.safety.certificate import is_among, slack_stage
 from cosim.safety.worst_case import climb, few_vertices
 from cosim.system.arrays import Floats, Ints
@@ -91,5 +92,11 @@ class Corners:
 
 def cuts_by_hour(hours: Mapping[int, Corners], boxes: Boxes, slack_mw: Floats, thorough: bool) -> dict[int, BoxCut]:
     """A cut for each of these hours in which some corner needs more slack than it has."""
-    cuts = side_by_side(lambda hour: hours[hour].cut(boxes[hour], float(slack_mw[hour]), thorough), hours)
+
+    def cut_of(hour: int) -> BoxCut | None:
+        with surviving_solver_trouble():  # the proof comes later, and finds what a missing cut lets through
+            return hours[hour].cut(boxes[hour], float(slack_mw[hour]), thorough)
+        return None
+
+    cuts = side_by_side(cut_of, hours)
     return {hour: cut for hour, cut in zip(hours, cuts, strict=True) if cut}

@@ -34,7 +34,7 @@ class Schedule:
 
     @property
     def final_shortfall_mwh(self) -> Floats:
-        return self.problem.system.storage.final_mwh - assured_final_mwh(self.problem, self.boxes)
+        return self.problem.wanted_mwh - assured_final_mwh(self.problem, self.boxes)
 
     @property
     def certified(self) -> bool:

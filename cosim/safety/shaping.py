@@ -13,7 +13,7 @@ from cosim.dispatch.chain import link_hours
 from cosim.dispatch.hour import HourBlock, solve_with_lines
 from cosim.dispatch.lp import Lp
 from cosim.dispatch.regions import Boxes, assured_final_mwh, box_range, fill_safe_set, physical_range, reach_of, widen
-from cosim.errors import TimeLimitError
+from cosim.errors import SolverError
 from cosim.safety.certificate import Verdict, certify, new_counterexamples
 from cosim.safety.corners import BoxCut, Corners, cuts_by_hour
 from cosim.safety.schedule import Schedule
@@ -133,12 +133,12 @@ class BoxLp:
 
 
 def _settle(model: BoxLp, for_safe_set: bool, deadline: Deadline) -> Schedule:
-    """The new boxes, if they are proved in time as well as the old. Otherwise the old."""
+    """The new boxes, if they are found in time and proved as well as the old. Otherwise the old."""
     share = deadline.share(TIME_SHARE)
     model.lp.deadline = share if np.isfinite(share.limit_s) else None
     try:
         return _add_counterexamples(model, for_safe_set, share)
-    except TimeLimitError:
+    except SolverError:  # also a time limit
         return model.schedule
 
 

@@ -8,6 +8,7 @@ from cosim import tolerances
 from cosim.dispatch.regions import Boxes
 from cosim.dispatch.stage import Stage
 from cosim.dispatch.standby import Standby
+from cosim.errors import surviving_solver_trouble
 from cosim.safety.certificate import slack_stage
 from cosim.safety.worst_case import few_vertices
 from cosim.system.arrays import Arrays, Bools, Floats
@@ -30,7 +31,9 @@ class Spares:
         return self._problem.shrunk(np.nan_to_num(self._cover.share, nan=1)).core()
 
     def __call__(self, hour: int, off: Bools) -> bool:
-        return not off.any() or (not np.isnan(self._cover.share[hour]) and self._answer(hour, off.tobytes()))
+        with surviving_solver_trouble():
+            return not off.any() or (not np.isnan(self._cover.share[hour]) and self._answer(hour, off.tobytes()))
+        return False
 
     def _prove(self, hour: int, off: bytes) -> bool:
         cover, on = self._cover, ~np.frombuffer(off, dtype=bool)

@@ -82,13 +82,13 @@ def ascent(stage: Stage, hour_set: HourSet) -> WorstCase:
     return worst_of(stage, vertices) if vertices else climb(stage, hour_set)
 
 
-def exact(stage: Stage, hour_set: HourSet, time_limit_s: float = np.inf) -> WorstCase:
+def exact(stage: Stage, hour_set: HourSet, time_limit_s: float = np.inf, work: float = np.inf) -> WorstCase:
     """The big-M MILP. Its answer counts as exact only if the stage LP confirms the MILP's bound."""
     if not hour_set.uncertain.any():
         return worst_of(stage, [hour_set.low])
     block = stage.elastic().block
     limit_lines_at_risk(block, hour_set)
-    point, bound = solve_bilinear(block, hour_set, slope_bounds(block), True, time_limit_s)
+    point, bound = solve_bilinear(block, hour_set, slope_bounds(block), True, time_limit_s, work)
     cost = stage.cost(point)
     return WorstCase(point, cost, bound <= cost + tolerances.PROOF_MW + tolerances.EXACT_SEARCH * abs(cost))
 

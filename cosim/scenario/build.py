@@ -235,9 +235,8 @@ def build_fitter(spec: ScenarioFile, system: System, given: Uncertainty) -> Fitt
     )
     bounded = np.asarray((given.high > given.low).any(axis=0))
     record = Record(system.sources, np.vstack([forecast, given.forecast]), actual, learned, bounded, start)
-    return Fitter(
-        record, given, system.grid, rule.reliability, 24 * rule.history_days, spec.operator.replan_every_h or 1
-    )
+    plans = spec.operator.replan_every_h or 1, bool(spec.operator.replan_on_miss)
+    return Fitter(record, given, system.grid, rule.reliability, 24 * rule.history_days, *plans)
 
 
 def build_state(spec: ScenarioFile) -> State:

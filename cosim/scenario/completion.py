@@ -8,9 +8,10 @@ import numpy as np
 from cosim.history.traces import sampled
 from cosim.scenario.assembly import elements
 from cosim.scenario.build import OUTAGE_SECTIONS, build_fitter, build_system, build_uncertainty
+from cosim.scenario.cadence import fill_cadence
 from cosim.scenario.hourly import is_always_on, unit_range, widest
 from cosim.scenario.rules import LONG_H
-from cosim.scenario.timeline import cadence, forecast_key, sources_of
+from cosim.scenario.timeline import forecast_key, sources_of
 from cosim.schema.elements import Event
 from cosim.schema.messages import Problems, nearest
 from cosim.schema.sections import Scale, ScenarioFile
@@ -80,18 +81,7 @@ def fill_defaults(spec: ScenarioFile, notes: list[str]) -> None:
         prices.security_per_mwh = min(prices.shed_per_mwh, prices.surplus_per_mwh, prices.overload_per_mwh) / 2
     for product in spec.reserves:
         product.shortfall_per_mwh = product.shortfall_per_mwh or prices.shed_per_mwh / 10
-    spec.operator.horizon_h, spec.operator.replan_every_h = cadence(spec)
-    notice, beyond = (
-        max((unit.notice_h or 0 for unit in spec.units or []), default=0),
-        spec.operator.horizon_h - spec.operator.replan_every_h,
-    )
-    if spec.hours > spec.operator.replan_every_h and beyond < notice:
-        notes.append(
-            f"A plan looks {beyond} h past the next, but a unit needs {notice} h of notice, so in some hours "
-            f"no plan can start it. Raise horizon_h to {spec.operator.replan_every_h + notice}."
-        )
-    if spec.hours > spec.operator.replan_every_h == spec.operator.horizon_h:
-        notes.append("horizon_h equals replan_every_h, so no plan looks past the hours that it keeps.")
+    fill_cadence(spec, notes)
 
 
 def add_outages_for_low_limits(spec: ScenarioFile, notes: list[str]) -> None:

@@ -9,11 +9,12 @@ import numpy as np
 from cosim import tolerances
 from cosim.scenario.assembly import elements
 from cosim.scenario.build import build_grid
+from cosim.scenario.cadence import cadence, check_cadence
 from cosim.scenario.hourly import link_range
 from cosim.scenario.loading import ELEMENT_LISTS
 from cosim.scenario.plant_faults import Faults, link_faults, store_faults, unit_faults
 from cosim.scenario.services import check_security, reserve_faults, without_security
-from cosim.scenario.timeline import cadence, forecast_key, kind_of, sources_of
+from cosim.scenario.timeline import forecast_key, kind_of, sources_of
 from cosim.schema.elements import DcLine, Load, Reserve, Store, Unit
 from cosim.schema.messages import SINGULAR, Problems, nearest
 from cosim.schema.sections import ScenarioFile
@@ -58,7 +59,7 @@ def check_elements(spec: ScenarioFile, problems: Problems) -> None:
         problems.add(
             spec.grid, "bus_details", f"bus_details names bus {bus}, which is not there. {nearest(bus, buses)}"
         )
-    horizon, every = cadence(spec)
+    horizon, _ = cadence(spec)
     data_h = min(
         (len(mw) for item in sources_of(spec) if (mw := getattr(item, forecast_key(item)))), default=spec.hours
     )
@@ -86,9 +87,7 @@ def check_elements(spec: ScenarioFile, problems: Problems) -> None:
             for key, text in faults:
                 problems.add(item, key, f"{kind} {item.name} {text}")
     check_security(spec, problems)
-    if every > horizon:
-        text = f"operator.replan_every_h is {every}, past horizon_h {horizon}. Raise horizon_h to at least {every}."
-        problems.add(spec.operator, "replan_every_h", text)
+    check_cadence(spec, problems)
     if (spec.uncertainty.set == "budget") != (spec.uncertainty.budget is not None):
         text = f"uncertainty.set is {spec.uncertainty.set} and budget is {spec.uncertainty.budget or 'left out'}."
         problems.add(spec.uncertainty, "budget", f"{text} Give `budget` with `set: budget`, and only then.")

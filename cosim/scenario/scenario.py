@@ -16,6 +16,7 @@ from cosim.agents.registry import OperatorCode
 from cosim.history.fitting import Fit
 from cosim.installed import check_pandas
 from cosim.scenario import build
+from cosim.scenario.cadence import rolling_defaults
 from cosim.scenario.loading import anchor_operator, override
 from cosim.scenario.notebook import as_table
 from cosim.scenario.resolve import resolve
@@ -115,6 +116,8 @@ class Scenario:
         """The same in every release, for a scenario that uses no later key."""
         left_out = later_defaults(self.spec, ("fuel", "currency", *["emergency_mw"] * (self.spec.security is None)))
         left_out["operator"] = left_out.get("operator", {}) | later_defaults(self.options)
+        defaults = rolling_defaults(self.spec).items()
+        left_out["operator"] |= {key: True for key, value in defaults if getattr(self.spec.operator, key) == value}
         left_out |= dict.fromkeys(SPENT_KEYS, True)
         text = self.spec.model_dump_json(exclude_none=True, exclude=left_out) + (self.operator_code.text or "")
         return hashlib.sha256(text.encode()).hexdigest()
@@ -190,9 +193,8 @@ class Scenario:
         kept = every - first % every
         kept *= first + kept < self.hours
         later = max(self.hours - first - len(down), 0)
-        return Problem(
-            self.system, uncertainty, state, down, reserve, first, self.spec.seed, kept, last_on, fitted, later
-        )
+        known = self.system, uncertainty, state, down, reserve, first, self.spec.seed
+        return Problem(*known, kept, last_on, fitted, later, settings.proof_h)
 
     def first_problem(self) -> Problem:
         return self._first_problem

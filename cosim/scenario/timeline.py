@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from cosim import limits
 from cosim.readers.series import SeriesReader, Span
 from cosim.scenario.assembly import elements
+from cosim.scenario.cadence import cadence
 from cosim.scenario.hourly import PLANT_SERIES
 from cosim.scenario.rules import daily_load
 from cosim.schema.elements import DcLine, Load, Section, SeriesFile, Unit
@@ -15,20 +15,7 @@ from cosim.schema.messages import SINGULAR, Problems
 from cosim.schema.sections import ScenarioFile
 from cosim.system.arrays import Floats
 
-LOOK_AHEAD_H = 12
 History = dict[str, tuple[Floats, Floats]]
-
-
-def cadence(spec: ScenarioFile) -> tuple[int, int]:
-    """horizon_h and replan_every_h, with their defaults."""
-    horizon, every = spec.operator.horizon_h, spec.operator.replan_every_h
-    if every is None:
-        every = horizon if horizon and (horizon >= spec.hours or horizon < 24) else 24
-    if horizon is None:
-        horizon = every if every >= spec.hours else min(max(24, every + LOOK_AHEAD_H), limits.HORIZON_H)
-        if spec.operator.replan_every_h is None and spec.hours < 24:
-            horizon = every = spec.hours
-    return horizon, every
 
 
 def span_of(spec: ScenarioFile) -> Span:

@@ -8,6 +8,7 @@ import numpy as np
 from cosim import tolerances
 from cosim.checks.findings import Finding
 from cosim.dispatch import obstacles
+from cosim.errors import surviving_solver_trouble
 from cosim.simulation.window import Window
 from cosim.system.arrays import Floats
 from cosim.system.state import Down
@@ -117,7 +118,13 @@ def _in_the_way(window: Window, hour: int) -> str:
 
 def causes(window: Window, violations: Sequence[Finding]) -> list[str]:
     """One for each violation. Those of one hour's dispatch share theirs."""
-    of_hour = cache(lambda hour: f"{_happened(window, hour)} {_in_the_way(window, hour)}")
+
+    @cache
+    def of_hour(hour: int) -> str:
+        obstacle = "The solver could not tell what stood in the way."
+        with surviving_solver_trouble():
+            obstacle = _in_the_way(window, hour)
+        return f"{_happened(window, hour)} {obstacle}"
 
     def cause(found: Finding) -> str:
         hour = found.hour - window.first

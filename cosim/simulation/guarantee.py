@@ -29,6 +29,7 @@ class Guarantee:
     """A certified plan that has no Cover, such as a user's own, vouches for the hours until one leaves its set."""
 
     def __init__(self, problem: Problem, plan: Plan) -> None:
+        problem = problem.first_hours(plan.summary.proof_h)
         self._problem, self._plan, self.cover = problem, plan, Cover.among(plan.arrays)
         whole = np.full(problem.hours, 1.0 if plan.summary.certified else np.nan)
         self.shares = self.cover.share if self.cover else whole

@@ -52,7 +52,7 @@ def stacked(decisions: Sequence[Decision]) -> Decision:
     return Decision(*map(np.array, zip(*(vars(hour).values() for hour in decisions), strict=True)))
 
 
-def day_ahead(problem: Problem, plan: Plan, dispatcher: Dispatcher, hours: int) -> Decision:
+def day_ahead(problem: Problem, plan: Plan, dispatcher: Dispatcher, hours: int) -> list[Decision]:
     """The forecast's dispatch under the plan, in its first hours."""
     state, decisions = problem.state, []
     for hour, down in enumerate(problem.down[:hours]):
@@ -61,4 +61,4 @@ def day_ahead(problem: Problem, plan: Plan, dispatcher: Dispatcher, hours: int) 
             problem, dispatcher, Observation(hour, state, problem.uncertainty.forecast[hour], on, down)
         )
         decisions.append(decision)
-    return stacked(decisions)
+    return decisions

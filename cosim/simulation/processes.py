@@ -34,7 +34,13 @@ def make_plan(operator: Operator[Any], problem: Problem, progress: Progress = si
     wanted = (problem.hours, len(problem.system.units))
     if not isinstance(plan, Plan) or np.shape(plan.on) != wanted:
         raise InputError(f"{type(operator).__name__}.plan must return a cosim.Plan whose `on` has the shape {wanted}.")
-    summary = plan.summary.model_copy(update={"seconds": round(clock.spent_s, 3), "first_hour": problem.first_hour + 1})
+    proof_h = plan.summary.proof_h or problem.hours
+    if not problem.proved_hours <= proof_h <= problem.hours:
+        raise InputError(
+            f"{type(operator).__name__}.plan gave a summary whose proof_h is {proof_h}. "
+            f"Give {problem.proved_hours} to {problem.hours}, or leave it out."
+        )
+    summary = plan.summary.but(seconds=round(clock.spent_s, 3), first_hour=problem.first_hour + 1, proof_h=proof_h)
     return replace(plan, on=np.asarray(plan.on, dtype=bool), summary=summary)
 
 
@@ -52,7 +58,7 @@ class _Shared:
     log: list[tuple[Observation, Decision, State, Reading]] = field(default_factory=list)
     standings: list[Standing] = field(default_factory=list)
     events: list[dict[str, Any]] = field(default_factory=list)
-    ahead: Decision | None = None
+    ahead: list[Decision] | None = None
 
     def record(self, process: str, event: str, **details: Any) -> None:
         self.events.append({"hour": int(self.env.now) + 1, "process": process, "event": event, **details})
@@ -139,7 +145,10 @@ class Simulation:
                     shared.record("weather", "outage" if hour == outage.first else "repair", element=event.outage)
             shared.record("weather", "reveal")
             yield shared.revealed.put((trace[hour] * working(trace.shape[1], down.renewables), down))
-            yield shared.checked.get()
+            standing = yield shared.checked.get()
+            if scenario.spec.operator.replan_on_miss and not standing.in_set and hour + 1 < shared.hours.stop:
+                shared.record("operator", "miss")
+                return
             yield shared.env.timeout(1)
 
     def _dispatch(self, shared: _Shared) -> Process:
@@ -160,7 +169,7 @@ class Simulation:
             seen, decision, state = yield shared.dispatched.get()
             shared.log.append((seen, decision, state, self._monitor.check(hour, seen, decision)))
             shared.record("monitor", "check")
-            yield shared.checked.put(hour)
+            yield shared.checked.put(shared.standings[-1])
 
     def _record(self, shared: _Shared, plan: Plan, guarantee: Guarantee) -> Window:
         seen, decisions, states, readings = map(list, zip(*shared.log, strict=True))
@@ -170,7 +179,8 @@ class Simulation:
         injections = injections_mw(problem.system, decision, realisation)
         lines_out = [hour.lines for hour in down]
         flows = self._monitor.flows_of(readings, injections, lines_out)
-        last_errors = self.scenario.uncertainty[shared.hours[-1]].errors(realisation[-1])
+        end = shared.hours.start + len(seen)  # a miss ends the window early
+        last_errors = self.scenario.uncertainty[end - 1].errors(realisation[-1])
         return Window(
             problem=problem,
             plan=plan,
@@ -182,13 +192,13 @@ class Simulation:
             energy_mwh=np.array([state.energy_mwh for state in states]),
             flows=flows,
             after_losses=self._monitor.after_losses(problem.first_hour, flows, lines_out),
-            ahead=shared.ahead,
+            ahead=stacked(shared.ahead[: len(seen)]) if shared.ahead else None,
             readings=readings,
             guarantee=guarantee,
             standings=shared.standings,
             events=shared.events,
             end=Seam(
-                shared.hours.stop,
+                end,
                 states[-1],
                 last_errors * working(len(last_errors), down[-1].renewables),
                 plan.on[len(seen) :],

@@ -13,6 +13,7 @@ from cosim.agents.progress import Count
 from cosim.agents.protocol import Plan, Progress, silent
 from cosim.results.folder import Folder
 from cosim.results.plan_file import SavedPlan
+from cosim.scenario.cadence import is_rolling
 from cosim.scenario.scenario import Scenario
 from cosim.simulation.accounts import settle
 from cosim.simulation.processes import Simulation
@@ -102,7 +103,7 @@ class Study:
     def play(self, label: str, scenario: Scenario, plan: Plan, test_anticipation: bool = False) -> pd.DataFrame:
         """A row for each trace. Batches that the folder already has under this label are not played again."""
         count, operator = self.traces.count, scenario.spec.operator.name
-        replans = scenario.hours > (scenario.spec.operator.replan_every_h or 0)
+        replans = is_rolling(scenario.spec) or scenario.spec.operator.replan_on_miss
         size = 1 if replans else min(max(BATCH_HOURS // scenario.hours, 1), 100)
         ranges = {f"{label}-{first}": range(first, min(first + size, count + 1)) for first in range(1, count + 1, size)}
         missing = {name: numbers for name, numbers in ranges.items() if not _is_played(self.folder.part(name))}

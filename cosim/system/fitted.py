@@ -51,6 +51,10 @@ class Fitted:
         """The realisation at these coordinates that has no rest."""
         return np.asarray(self.steady[hour] + (point - self.origin[hour]) @ self.shapes[hour])
 
+    def first_hours(self, count: int) -> "Fitted":
+        hourly = (array[:count] for array in (self.steady, self.origin, self.shapes, self.margin_mw))
+        return Fitted(self.coordinates, self.core.window(0, count), *hourly)
+
     def shrunk(self, shares: Floats) -> "Fitted":
         return replace(self, core=self.core.shrunk(shares), margin_mw=self.margin_mw * self.core.reach(shares)[:, None])
 

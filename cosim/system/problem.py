@@ -98,10 +98,38 @@ class Problem:
     last_on: Bools | None = None  # (K, G) what the plan before has for the first K hours; None for a first plan
     fitted: Fitted | None = None  # the set, if it is fitted to history; `uncertainty` is then its outline
     later_hours: int = 0  # of the run, after this plan's last
+    proof_h: int | None = None  # the first hours, which are to be proved; None: all
+    handover_mwh: Floats | None = None  # (S,) in place of the stores' final_mwh, where a sketch of later hours follows
+    money: float = 1.0  # of the user's currency, in one unit of this problem's costs
 
     @property
     def hours(self) -> int:
         return len(self.uncertainty)
+
+    @property
+    def proved_hours(self) -> int:
+        return min(self.proof_h or self.hours, self.hours)
+
+    @property
+    def is_certain(self) -> bool:
+        return not (self.uncertainty.high > self.uncertainty.low).any()
+
+    def first_hours(self, count: int | None) -> "Problem":
+        """The problem of these hours alone; None: of all. Until `handing_over` says more, the stores may end empty."""
+        if count is None or count >= self.hours:
+            return self
+        return replace(
+            self,
+            uncertainty=self.uncertainty.window(0, count),
+            down=self.down[:count],
+            reserve_mw=None if self.reserve_mw is None else self.reserve_mw[:count],
+            fitted=self.fitted and self.fitted.first_hours(count),
+            proof_h=None,
+            handover_mwh=self.system.storage.min_mwh,
+        )
+
+    def handing_over(self, energy_mwh: Floats) -> "Problem":
+        return replace(self, handover_mwh=energy_mwh)
 
     def network(self, hour: int) -> Network:
         return self.system_at(hour).grid.network(self.down[hour].lines)
@@ -111,8 +139,8 @@ class Problem:
 
     @cached_property
     def _hourly(self) -> list[System]:
-        last = self.hours - 1 if self.kept_hours else None
-        return [self.system.at(self.first_hour + hour, hour == last) for hour in range(self.hours)]
+        last = (self.proved_hours - 1, self.hours - 1) if self.kept_hours else ()
+        return [self.system.at(self.first_hour + hour, hour in last) for hour in range(self.hours)]
 
     @cached_property
     def p_min_mw(self) -> Floats:
@@ -202,11 +230,18 @@ class Problem:
             energy = np.minimum(storage.kept_mwh(energy) + gain, storage.capacity_mwh)
         return energy
 
+    @property
+    def wanted_mwh(self) -> Floats:
+        """(S,): the energy that a certified plan ends with."""
+        return self.system.storage.final_mwh if self.handover_mwh is None else self.handover_mwh
+
     @cached_property
     def final_mwh(self) -> Floats:
         """(S,): the energy to end with, or as much of it as charging can reach. A tank keeps the later hours' share."""
         storage, later = self.system.storage, self.later_hours / (self.later_hours + self.hours)
-        wanted = np.where(storage.real, storage.final_mwh, later * self.state.energy_mwh)
+        wanted = self.handover_mwh
+        if wanted is None:
+            wanted = np.where(storage.real, storage.final_mwh, later * self.state.energy_mwh)
         most = self.most_mwh(self.store_works * storage.charge_mw * storage.charge_efficiency)
         return np.asarray(np.maximum(np.minimum(wanted, most), storage.min_mwh))
 

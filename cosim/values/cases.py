@@ -11,6 +11,7 @@ import numpy as np
 from cosim import tolerances
 from cosim.dispatch.hour import HourBlock, Setting, solve_with_lines
 from cosim.dispatch.lp import DEVEX, Lp
+from cosim.errors import surviving_solver_trouble
 from cosim.system.arrays import Floats
 from cosim.system.fleet import Units
 from cosim.system.problem import Problem, System
@@ -82,7 +83,10 @@ class CaseCosts:
     def cost(self, case: Floats) -> float | None:
         """Beyond the running units' cost at p_min_mw. None if the stores cannot do as they were told in this case."""
         self._lp.set_bounds(self._block.sources, case, case)
-        return self._lp.objective - self._paid if solve_with_lines(self._lp, [self._block]) else None
+        with surviving_solver_trouble():  # a missing plane only leaves the case cheaper, so bounds stay valid
+            if solve_with_lines(self._lp, [self._block]):
+                return self._lp.objective - self._paid
+        return None
 
     def plane(self) -> tuple[float, Floats]:
         """The constant and the slopes of the plane that touches the last cost."""

@@ -1,0 +1,93 @@
+"""The far hours of a rolling plan. They guide the proved hours, and promise nothing.
+
+Each has one dispatch, of its middle case, with relaxed binaries and a plain reserve for its set. That is enough to
+show which slow units and how much stored energy the proved hours should hand over.
+"""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pyomo.core as pyo
+
+from cosim import tolerances
+from cosim.commitment.blocks import Term, child, linear, require, variables
+from cosim.commitment.bridge import Bridge
+from cosim.commitment.recourse import HourScenario
+from cosim.commitment.storage import Range, Store
+from cosim.commitment.units import Unit, fuel_cost, limit_output, limit_ramp_down, limit_ramp_up
+from cosim.system.arrays import Bools, Floats
+from cosim.system.problem import Problem
+
+RESERVE_PRICE_SHARE = 0.2  # missing reserve costs this share of the shedding penalty, so load comes first
+
+
+def sketched(problem: Problem) -> Problem | None:
+    """The problem that a sketch is drawn on, or None if all hours are to be proved."""
+    return problem.core(margins=False) if problem.proved_hours < problem.hours else None
+
+
+def hold_far_reserve(problem: Problem, units: list[Unit], scenario: HourScenario, missing: Term) -> Iterator[Term]:
+    """The running units, all quick units and the stores' planned power can serve the set's shortest realisation."""
+    hour, system = scenario.hour, scenario.system
+    quick, capacity_mw = system.units.quick, system.units.p_max_mw * problem.unit_works[hour]
+    running = linear(np.where(quick, 0, capacity_mw), [unit.on[hour] for unit in units])
+    real = system.storage.real.astype(float)
+    stored = linear(np.append(real, -real), scenario.discharge + scenario.charge)
+    net_load_mw = -system.sources.net_injection @ problem.shortest(hour)
+    products_mw = system.reserves.required_mw[system.reserves.up].max(initial=0)
+    yield running + stored + missing >= float(net_load_mw + products_mw - capacity_mw[quick].sum())
+
+
+class Sketch:
+    """The hours of `problem` after its proved ones. `units` have all of its hours.
+
+    `handover` is the energy that each store has for certain at the end of the proved hours. The sketch starts from it.
+    """
+
+    def __init__(self, model: Any, bridge: Bridge, problem: Problem, units: list[Unit]) -> None:
+        self._problem, self._units, self._bridge = problem, units, bridge
+        self._first, storage = problem.proved_hours, problem.system.storage
+        hours, self._block = range(self._first, problem.hours), child(model, "sketch")
+        self.path = [HourScenario(model, problem, units, hour, problem.typical(hour, 0)) for hour in hours]
+        self.costs = [fuel_cost(far.block, units, far.hour, far.output) for far in self.path]
+        self.costs += [far.other_cost() + far.shared_cost() for far in self.path]
+        self.handover = variables(self._block, "handover", len(storage), storage.capacity_mwh, storage.min_mwh)
+        self.stores = [self._store(model, index) for index in range(len(storage))]
+        self._missing = variables(self._block, "missing_reserve", len(hours))
+        for far, missing in zip(self.path, self._missing, strict=True):
+            require(self._block, hold_far_reserve, problem, units, far, missing)
+
+    def _store(self, model: Any, index: int) -> Store:
+        charge, discharge = [far.charge[index] for far in self.path], [far.discharge[index] for far in self.path]
+        boxes = Range(charge, charge), Range(discharge, discharge)
+        store = Store(model, self._problem, index, *boxes, initial=self.handover[index])
+        for mode in store.charging:
+            mode.domain = pyo.UnitInterval
+        return store
+
+    def follow(self, near: list[HourScenario]) -> None:
+        """The units go on from this path through the proved hours."""
+        for index, unit in enumerate(self._units):
+            output = [scenario.output[index] for scenario in near + self.path]
+            for hour in range(self._first - 1, len(output)):
+                require(unit.block, limit_output, unit, hour, output[hour])
+            if unit.slow:
+                require(unit.block, limit_ramp_up, unit, output, output, self._first)
+                require(unit.block, limit_ramp_down, unit, output, output, self._first)
+
+    def slack(self) -> list[tuple[Term, float]]:
+        """Each slack variable with its price. It is always allowed, since these hours promise nothing."""
+        price = RESERVE_PRICE_SHARE * self._problem.system.penalties.shed
+        return [pair for far in self.path for pair in far.slack] + [(missing, price) for missing in self._missing]
+
+    def on(self) -> Bools:
+        """(far hours, G): each unit that the last solution has any use for, so that the next plan may start it."""
+        running = np.array([self._bridge.values(unit.on[self._first :]) for unit in self._units])
+        return np.asarray(running.reshape(len(self._units), len(self.path)).T > tolerances.INTEGRAL)
+
+    def handover_mwh(self) -> Floats:
+        """(S,): what the stores must hand over, with all that the last solution ends under their `final_mwh`."""
+        problem = self._problem
+        reached = problem.final_mwh - self._bridge.values([store.shortfall for store in self.stores])
+        return np.asarray(self._bridge.values(self.handover) + np.maximum(problem.wanted_mwh - reached, 0))
