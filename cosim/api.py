@@ -19,6 +19,7 @@ from cosim.scenario.loading import override, plain, read_scenario, with_base
 from cosim.scenario.scenario import Scenario
 from cosim.schema.origins import Origin
 from cosim.studies import comparison, running, sweeping, validation
+from cosim.studies.heartbeat import never_silent
 from cosim.studies.job import Job
 from cosim.studies.traces import KINDS, TraceSet, read_traces
 from cosim.studies.workers import Workers
@@ -52,12 +53,14 @@ def _carry_out(
 ) -> Results:
     """Without `out`, the files go to a temporary folder that lasts as long as the results do."""
     if out is not None:
-        return work(Job(Path(out), resume, progress or silent, logger.warning, report))
+        with never_silent(progress or silent) as tell:
+            return work(Job(Path(out), resume, tell, logger.warning, report))
     if resume:
         raise InputError("There is nothing to resume without an output folder. Name it with --out.")
     folder = Path(tempfile.mkdtemp(prefix="cosim-"))
     try:
-        results = work(Job(folder, False, progress or silent, logger.warning, report=False))
+        with never_silent(progress or silent) as tell:
+            results = work(Job(folder, False, tell, logger.warning, report=False))
     except BaseException:
         if not any(folder.glob("*.mps")):
             shutil.rmtree(folder, ignore_errors=True)

@@ -30,6 +30,9 @@ RELATIVE = 1e-7
 SHIFT_FACTOR = 1e-9
 """Smaller shift factors are round-off. HiGHS drops them too."""
 
+CUT_SLOPE = 1e-5
+"""Per MWh: a smaller slope of a cut is round-off."""
+
 AUDIT_MW = 2e-3
 """What the audit allows in a sum of values that were rounded for the tables."""
 

@@ -5,12 +5,15 @@ from dataclasses import replace
 from pydantic import Field
 
 from cosim.agents.protocol import Dispatcher, Operator, OperatorOptions, Plan, Progress
+from cosim.agents.scaling import dispatches_in_solver_money, plans_in_solver_money
 from cosim.commitment.deterministic import DeterministicCommitment
 from cosim.commitment.search import Search
 from cosim.dispatch.lookahead import LookaheadDispatcher
+from cosim.dispatch.standby import OnValues
 from cosim.system.arrays import Floats, unpack
 from cosim.system.deadline import Deadline
 from cosim.system.problem import Problem
+from cosim.values.quick_units import quick_unit_arrays
 
 NOTE = "The plan is for the forecast alone, and so are its bounds."
 
@@ -33,15 +36,22 @@ class Deterministic(Operator[DeterministicOptions]):
         reserve: Floats = self.options.reserve_load_share * load + self.options.reserve_renewable_share * renewable
         return reserve
 
+    @plans_in_solver_money
     def plan(self, problem: Problem, progress: Progress) -> Plan:
         problem = replace(problem, proof_h=None)  # it proves no hour, and its dispatch looks ahead into all
         deadline = Deadline(self.options.time_limit_s)
-        model = DeterministicCommitment(problem, problem.uncertainty.forecast, self.reserve_mw(problem))
+        reserve_mw = self.reserve_mw(problem)
+        model = DeterministicCommitment(problem, problem.uncertainty.forecast, reserve_mw)
         search = Search(model, self.options, deadline, progress)
         search.solve()
-        return Plan(model.on(), search.summary().but([NOTE, *model.doubts()]), model.arrays())
+        on_call = model.on() | (problem.system.units.quick & problem.unit_works)
+        values = quick_unit_arrays(problem, on_call, model.path_discharge_mw(), is_best=not reserve_mw.any())
+        return Plan(model.on(), search.summary().but([NOTE, *model.doubts()]), model.arrays() | values)
 
+    @dispatches_in_solver_money
     def dispatcher(self, problem: Problem, plan: Plan) -> Dispatcher:
         problem = replace(problem, proof_h=None)
         energy, lines = plan.arrays["energy_mwh"], unpack(plan.arrays, "lines")
-        return LookaheadDispatcher(problem, plan.on, energy, lines, self.options.lookahead_h)
+        return LookaheadDispatcher(
+            problem, plan.on, energy, lines, self.options.lookahead_h, OnValues.among(plan.arrays)
+        )

@@ -6,6 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from cosim.agents.protocol import Clairvoyant, Dispatcher, Plan, PlanSummary, Progress, silent
+from cosim.agents.scaling import dispatches_in_solver_money, plans_in_solver_money
 from cosim.commitment.deterministic import DeterministicCommitment
 from cosim.commitment.search import Search
 from cosim.dispatch.lookahead import PathDispatcher
@@ -30,8 +31,11 @@ class Foresight(Clairvoyant[ForesightOptions]):
             return Plan(np.zeros(problem.unit_works.shape, dtype=bool), PlanSummary(notes=[NOTE]))
         robust = Radp(self.options.model_copy(update={"worst_weight": 1})).plan(problem, progress)
         summary = PlanSummary(iterations=robust.summary.iterations, timed_out=robust.summary.timed_out, notes=[NOTE])
-        return Plan(robust.on, summary.but(proof_h=robust.summary.proof_h), pack("lines", unpack(robust.arrays, "lines")))
+        return Plan(
+            robust.on, summary.but(proof_h=robust.summary.proof_h), pack("lines", unpack(robust.arrays, "lines"))
+        )
 
+    @plans_in_solver_money
     def foresee(self, problem: Problem, plan: Plan, trace: Floats) -> Plan:
         quick = problem.system.units.quick
         problem, kept = replace(problem, proof_h=None), plan.on[: plan.summary.proof_h]
@@ -48,6 +52,7 @@ class Foresight(Clairvoyant[ForesightOptions]):
             plan = Plan(model.on(), summary, pack("lines", model.full_lines()))
         return replace(plan, arrays=plan.arrays | {"trace": trace})
 
+    @dispatches_in_solver_money
     def dispatcher(self, problem: Problem, plan: Plan) -> Dispatcher:
         known = replace(problem, uncertainty=problem.uncertainty.known(plan.arrays["trace"]), fitted=None, proof_h=None)
         return PathDispatcher(known, plan.on, unpack(plan.arrays, "lines"))

@@ -3,6 +3,7 @@
 from pydantic import Field
 
 from cosim.agents.protocol import Dispatcher, Operator, OperatorOptions, Plan, Progress
+from cosim.agents.scaling import dispatches_in_solver_money, plans_in_solver_money
 from cosim.commitment.affine import AffineCommitment
 from cosim.commitment.search import Search
 from cosim.commitment.sketch import sketched
@@ -18,6 +19,7 @@ class MarOptions(OperatorOptions):
 class Mar(Operator[MarOptions]):
     options_type = MarOptions
 
+    @plans_in_solver_money
     def plan(self, problem: Problem, progress: Progress) -> Plan:
         near = problem.first_hours(problem.proof_h)
         model = AffineCommitment(near, sketched(problem))
@@ -29,6 +31,7 @@ class Mar(Operator[MarOptions]):
         summary = commitment.but(proof_h=near.hours, **model.claims(commitment.lower_bound))
         return Plan(model.with_far_hours(model.on()), summary, model.arrays())
 
+    @dispatches_in_solver_money
     def dispatcher(self, problem: Problem, plan: Plan) -> Dispatcher:
         near = problem.first_hours(plan.summary.proof_h)
         return RuleDispatcher(near, plan.on[: near.hours], plan.arrays)

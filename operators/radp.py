@@ -2,14 +2,17 @@
 
 from typing import Literal
 
+import numpy as np
 from pydantic import Field
 
 from cosim import tolerances
 from cosim.agents.protocol import Dispatcher, Operator, Plan, PlanSummary, Progress
+from cosim.agents.scaling import dispatches_in_solver_money, plans_in_solver_money
 from cosim.commitment.robust import RobustCommitment, RobustOptions
 from cosim.dispatch.regions import physical_band, reach_of, safe_set
+from cosim.errors import SolverError, surviving_solver_trouble
 from cosim.safety.schedule import Schedule
-from cosim.safety.shaping import shape_safe_set
+from cosim.safety.shaping import has_much_to_shape, shape_safe_set
 from cosim.safety.worst_case import search_named
 from cosim.system.arrays import Arrays
 from cosim.system.cover import Cover
@@ -23,6 +26,8 @@ from cosim.values.training import WorstCaseValues
 SearchName = Literal["ascent", "mccormick", "exact"]
 Start = Literal["boxes", "simplex"]
 SafeSet = Literal["shaped", "boxes", "none"]
+MOST_STEERING_PASSES = 10
+TRAINING_STOPPED = "The training of the cuts ended early, and dispatch uses those so far. No proof rests on them. {}"
 
 
 class RadpOptions(RobustOptions):
@@ -38,73 +43,99 @@ class RadpOptions(RobustOptions):
 class Radp(Operator[RadpOptions]):
     options_type = RadpOptions
 
+    @plans_in_solver_money
     def plan(self, problem: Problem, progress: Progress) -> Plan:
         """The steps are numbered as the lines of Algorithm 1."""
-        deadline = Deadline(self.options.time_limit_s)
+        deadline, troubles = Deadline(self.options.time_limit_s), list[SolverError]()
         commitment = RobustCommitment(problem, self.options, deadline, progress)
         for _ in range(self.options.max_iterations):  # 1: the outer loop
             schedule = commitment.schedule()  # 2: commit
-            shaped = self.shape(schedule, deadline)  # beyond the paper: the boxes of the safe set
-            values = self.start_values(schedule, shaped, deadline)  # 3: the first bounds on the cost-to-go
-            self.tighten(values, deadline, progress)  # 4 to 7: the inner loop
-            if commitment.cost_repeats_with(schedule, values.worst_path):  # 6: the worst path goes back; 2: stop
+            shaped = self.shape(schedule, commitment.for_mean, deadline)  # beyond the paper: the boxes of the safe set
+            values = self.new_values(schedule, shaped, deadline)
+            only_steers = commitment.for_mean and self.options.worst_weight < 1 and not schedule.cost_is_bounded
+            with surviving_solver_trouble(troubles.append):
+                self.start_values(values, shaped, only_steers, deadline)  # 3: the first bounds on the cost-to-go
+                self.tighten(values, only_steers, deadline, progress)  # 4 to 7: the inner loop
+            if troubles or commitment.cost_repeats_with(schedule, values.worst_path):  # 6: the worst path goes back
                 break
         near = problem.first_hours(problem.proof_h)
         mean = MeanValues(near, schedule, values.horizon.band)  # beyond the paper: cuts for the ordinary day
         trifle = self.options.mip_gap * abs(commitment.search.cost)
-        mean.train(self.options.mean_passes * (self.options.worst_weight < 1), trifle, deadline)
+        trained = not troubles
+        with surviving_solver_trouble(troubles.append):
+            mean.train(self.options.mean_passes * (self.options.worst_weight < 1), trifle, deadline)
         summary, cover = commitment.claims(shaped, deadline)
-        arrays = policy_arrays(near, values, mean) | self.proof(cover, values)
-        return Plan(commitment.on(schedule), self.claims(summary, values, deadline), arrays)
+        arrays = policy_arrays(near, values, mean) | self.proof(cover, values, trained)
+        arrays |= commitment.quick_unit_arrays(schedule)
+        summary = self.claims(summary, values, trained and not only_steers, deadline)
+        if troubles:
+            summary = summary.but([TRAINING_STOPPED.format(troubles[0])], bound_is_estimate=True)
+        return Plan(commitment.on(schedule), summary, arrays)
 
-    def tighten(self, values: WorstCaseValues, deadline: Deadline, progress: Progress) -> None:
-        """The inner loop: improve both approximations of the cost-to-go until they meet."""
-        gap = max(min(self.options.value_gap, self.options.mip_gap), tolerances.RELATIVE)
-        for _ in range(self.options.max_iterations):  # 4
+    def tighten(self, values: WorstCaseValues, only_steers: bool, deadline: Deadline, progress: Progress) -> None:
+        """The inner loop: improve both approximations of the cost-to-go until they meet.
+
+        Cuts that only steer dispatch, and bound nothing, are trained for as long as that pays.
+        """
+        options = self.options
+        gap = max(min(options.value_gap, options.mip_gap), tolerances.RELATIVE)
+        for _ in range(
+            min(options.max_iterations, MOST_STEERING_PASSES) if only_steers else options.max_iterations
+        ):  # 4
+            if only_steers and not values.pass_would_pay(options.worst_weight, gap):
+                return
             states = values.forward_pass()  # 5
             bounds = values.backward_pass(states)  # 6
-            progress(str(bounds))
+            progress(bounds.in_words(values.horizon.problem.money))
             if bounds.gap <= gap or deadline.passed:
                 return
-            if self.options.start == "boxes" and self.options.safe_set != "none":
+            if options.start == "boxes" and options.safe_set != "none":
                 leave_a_stall(values)  # beyond the paper
 
-    def shape(self, schedule: Schedule, deadline: Deadline) -> Schedule:
-        return shape_safe_set(schedule, deadline) if self.options.safe_set == "shaped" else schedule
+    def shape(self, schedule: Schedule, for_mean: bool, deadline: Deadline) -> Schedule:
+        """A commitment for the mean has boxes that suit its middle case already."""
+        if self.options.safe_set != "shaped" or (for_mean and not has_much_to_shape(schedule)):
+            return schedule
+        return shape_safe_set(schedule, deadline)
 
-    def start_values(self, schedule: Schedule, shaped: Schedule, deadline: Deadline) -> WorstCaseValues:
-        """Choose the states that dispatch may use, and give the upper bound its first candidates."""
-        options, problem, search = self.options, schedule.problem, search_named(self.options.search, deadline)
-        if options.safe_set == "none":
-            band = physical_band(problem, schedule.on, schedule.charging)
-            values = WorstCaseValues(schedule, band, search, strict=False)
+    def new_values(self, schedule: Schedule, shaped: Schedule, deadline: Deadline) -> WorstCaseValues:
+        """Choose the states that dispatch may use."""
+        problem, search = schedule.problem, search_named(self.options.search, deadline)
+        if self.options.safe_set == "none":
+            return WorstCaseValues(
+                schedule, physical_band(problem, schedule.on, schedule.charging), search, strict=False
+            )
+        return WorstCaseValues(schedule, safe_set(problem, schedule.on, shaped.boxes), search, schedule.certified)
+
+    def start_values(self, values: WorstCaseValues, shaped: Schedule, only_steers: bool, deadline: Deadline) -> None:
+        """Give the upper bound its first candidates, and the lower bound its first cuts."""
+        schedule, search = values.horizon.schedule, search_named(self.options.search, deadline)
+        if self.options.safe_set == "none" or self.options.start == "simplex":
             values.start_from_simplex()
-            return values
-        band = safe_set(problem, schedule.on, shaped.boxes)
-        values = WorstCaseValues(schedule, band, search, strict=schedule.certified)
-        if options.start == "simplex":
-            values.start_from_simplex()
-            return values
+            return
         worst = shaped.worst_in_boxes(search)
-        values.start_from_boxes(band, worst)
-        if shaped is not schedule:
+        values.start_from_boxes(values.horizon.band, worst)
+        if shaped is not schedule and not only_steers:
             worst = schedule.worst_in_boxes(search)
-            values.start_from_boxes(reach_of(problem, schedule.boxes), worst)
-        if schedule.certified and (problem.uncertainty.high > problem.uncertainty.low).any():
+            values.start_from_boxes(reach_of(schedule.problem, schedule.boxes), worst)
+        if schedule.certified and not schedule.problem.is_certain:
             start_from_path(values, [case.realisation for case in worst])
-        return values
+        if only_steers and np.isfinite(values.least):
+            values.first_bounds(worst)
 
-    def proof(self, cover: Cover, values: WorstCaseValues) -> Arrays:
+    def proof(self, cover: Cover, values: WorstCaseValues, trained: bool) -> Arrays:
         """What dispatch needs to keep the plan's promises. For the worst case alone, the upper bound is among them."""
         if self.options.safe_set == "none":
             return {}
-        follows_bound = self.options.worst_weight == 1 and values.horizon.schedule.cost_is_bounded
+        follows_bound = trained and self.options.worst_weight == 1 and values.horizon.schedule.cost_is_bounded
         return cover.arrays() | (candidate_arrays(values) if follows_bound else {})
 
-    def claims(self, commitment: PlanSummary, values: WorstCaseValues, deadline: Deadline) -> PlanSummary:
+    def claims(
+        self, commitment: PlanSummary, values: WorstCaseValues, should_meet: bool, deadline: Deadline
+    ) -> PlanSummary:
         """The commitment's claims with the inner loop's bounds, less what these options cannot back."""
-        summary, last = commitment.but(timed_out=deadline.passed, **values.figures()), values.history[-1]
-        if last.gap > self.options.value_gap + tolerances.GAP:
+        summary = commitment.but(timed_out=deadline.passed, **values.figures())
+        if should_meet and (last := values.history[-1]).gap > self.options.value_gap + tolerances.GAP:
             limit = "time_limit_s" if deadline.passed else "max_iterations"
             summary = summary.but([f"The bounds are still {last.gap:.2%} apart at {limit}."])
         if self.options.safe_set == "none":
@@ -112,6 +143,7 @@ class Radp(Operator[RadpOptions]):
             summary = summary.but([note], certified=False, proofs={}, smaller_sets={}, bound_is_estimate=True)
         return summary
 
+    @dispatches_in_solver_money
     def dispatcher(self, problem: Problem, plan: Plan) -> Dispatcher:
         near = problem.first_hours(plan.summary.proof_h)
         return policy_dispatcher(near, plan.on[: near.hours], plan.arrays, self.options.worst_weight)

@@ -3,6 +3,7 @@
 from pydantic import Field
 
 from cosim.agents.protocol import Dispatcher, Operator, Plan, Progress
+from cosim.agents.scaling import dispatches_in_solver_money, plans_in_solver_money
 from cosim.commitment.robust import RobustCommitment, RobustOptions
 from cosim.safety.box_policy import box_arrays, box_dispatcher
 from cosim.safety.shaping import shape_boxes
@@ -20,6 +21,7 @@ class RfrOptions(RobustOptions):
 class Rfr(Operator[RfrOptions]):
     options_type = RfrOptions
 
+    @plans_in_solver_money
     def plan(self, problem: Problem, progress: Progress) -> Plan:
         deadline = Deadline(self.options.time_limit_s)
         commitment = RobustCommitment(problem, self.options, deadline, progress)
@@ -31,8 +33,10 @@ class Rfr(Operator[RfrOptions]):
         worst = schedule.worst_in_boxes(ascent)
         summary, cover = commitment.claims(schedule, deadline)
         arrays = box_arrays(problem.first_hours(problem.proof_h), schedule, worst) | cover.arrays()
+        arrays |= commitment.quick_unit_arrays(schedule)
         return Plan(commitment.on(schedule), summary.but(**schedule.bound_from(worst, summary.lower_bound)), arrays)
 
+    @dispatches_in_solver_money
     def dispatcher(self, problem: Problem, plan: Plan) -> Dispatcher:
         near = problem.first_hours(plan.summary.proof_h)
         return box_dispatcher(near, plan.on[: near.hours], plan.arrays)

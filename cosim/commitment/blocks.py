@@ -17,17 +17,32 @@ Arguments = ParamSpec("Arguments")
 
 
 @dataclass
-class Additions:
-    """What a model has got since its LP was last brought up to date, in the order of creation."""
+class Contents:
+    """A model's variables and constraints, in the order of creation.
+
+    HiGHS gets them through the bridge. Pyomo's own components for the constraints take longer to make than the
+    constraints do, so they wait until another solver asks for the model.
+    """
 
     variables: list[Term] = field(default_factory=list)
     constraints: list[Term] = field(default_factory=list)
+    unattached: list[tuple[Any, str, list[Term]]] = field(default_factory=list)  # a block, a family, its constraints
 
 
 def new_model() -> Any:
     model = pyo.ConcreteModel()
-    model.additions = Additions()
+    model.contents = Contents()
     return model
+
+
+def attach_constraints(model: Any) -> None:
+    """Make each constraint a component of its block, under the name of its family."""
+    for block, family, constraints in model.contents.unattached:
+        if block.component(family) is None:
+            block.add_component(family, pyo.ConstraintList())
+        for constraint in constraints:
+            block.component(family).add(constraint)
+    model.contents.unattached.clear()
 
 
 def _add_numbered(parent: Any, name: str, component: Any) -> Any:
@@ -37,7 +52,9 @@ def _add_numbered(parent: Any, name: str, component: Any) -> Any:
 
 def child(parent: Any, name: str) -> Any:
     """A new block, numbered in the order of creation."""
-    return _add_numbered(parent, name, pyo.Block(concrete=True))
+    block = _add_numbered(parent, name, pyo.Block(concrete=True))
+    block.contents = parent.contents
+    return block
 
 
 def variables(block: Any, name: str, count: int, upper: ArrayLike = np.inf, lower: ArrayLike = 0) -> list[Term]:
@@ -51,7 +68,7 @@ def variables(block: Any, name: str, count: int, upper: ArrayLike = np.inf, lowe
         bounds = (np.broadcast_to(bound, count).tolist() for bound in (lower, upper))
         for variable, least, most in zip(added, *bounds, strict=True):
             variable.bounds = (least, most)
-    block.model().additions.variables += added
+    block.contents.variables += added
     return added
 
 
@@ -59,12 +76,9 @@ def require(
     block: Any, family: Callable[Arguments, Iterable[Term]], *args: Arguments.args, **kwargs: Arguments.kwargs
 ) -> None:
     """Add the constraints that `family` yields, under the function's name."""
-    found = list(family(*args, **kwargs))
-    if not found:
-        return
-    if (constraints := block.component(family.__name__)) is None:
-        block.add_component(family.__name__, constraints := pyo.ConstraintList())
-    block.model().additions.constraints += map(constraints.add, found)
+    constraints, contents = list(family(*args, **kwargs)), block.contents
+    contents.constraints += constraints
+    contents.unattached.append((block, family.__name__, constraints))
 
 
 def linear(factors: Floats, terms: list[Term], constant: float = 0.0) -> Term:

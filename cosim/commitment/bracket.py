@@ -20,7 +20,10 @@ TELL_EVERY_S, TELL_EVERY_ROUNDS = 3, 5
 
 
 class Bracket:
-    """`bound` is always the whole problem's. `on`, `switches` and `modes` are columns of the LP."""
+    """`bound` is always the whole problem's. `on`, `switches` and `modes` are columns of the LP.
+
+    `far_on` has those of a sketch, by the place of their unit among the switched ones.
+    """
 
     def __init__(
         self, model: CommitmentModel, options: OperatorOptions, deadline: Deadline, progress: Progress
@@ -32,7 +35,9 @@ class Bracket:
         self.switches = self._columns([unit.start + unit.stop for unit in model.switched])
         self.modes = self._columns([store.charging for store in model.stores])
         self.binaries = np.concatenate([self.on, self.modes])
-        self._free = self.lp.lower[self.binaries], self.lp.upper[self.binaries]
+        self.far_on = {row: self._columns([unit.later_on]) for row, unit in enumerate(model.switched) if unit.later_on}
+        self._settable = np.concatenate([self.binaries, *self.far_on.values()])
+        self._free = self.lp.lower[self._settable], self.lp.upper[self._settable]
         self.bound, self.cost = -np.inf, np.inf
         self.solves, self.last_resort, self._reward = 0, False, 0.0
         self.best: Floats | None = None  # the LP's values at the best solution
@@ -101,7 +106,7 @@ class Bracket:
         return True
 
     def release(self) -> None:
-        self.lp.set_bounds(self.binaries, *self._free)
+        self.lp.set_bounds(self._settable, *self._free)
 
     def allow_slack(self, reason: str = "no plan avoids every violation") -> None:
         self.progress(f"{reason}; from here on, violations are allowed at their penalties")
@@ -123,7 +128,9 @@ class Bracket:
             self._tell("relaxation")
         self.relaxation_work = max(self.relaxation_work, self.lp.iterations - earlier_work, LEAST_WORK)
 
-    def branch(self, integers: Ints, gap: float, known: float, steps: float = np.inf, **options: float | str) -> Outcome:
+    def branch(
+        self, integers: Ints, gap: float, known: float, steps: float = np.inf, **options: float | str
+    ) -> Outcome:
         """A MILP at the LP's present bounds, for so many of HiGHS's steps. `known` is the bound, if it is the whole."""
         taken, clock = itertools.count(1), Deadline(TELL_EVERY_S)
 

@@ -94,7 +94,7 @@ def branch_elsewhere(bridge: Bridge, options: OperatorOptions, deadline: Deadlin
     solver.options[gap_option] = options.mip_gap
     if math.isfinite(deadline.left_s):
         solver.options[time_option] = max(math.ceil(deadline.left_s), 1)
-    bridge.write_objective()
+    bridge.complete_model()
     own_bounds = [variable.bounds for variable in bridge.variables]
     for variable, bounds in zip(bridge.variables, zip(lp.lower.tolist(), lp.upper.tolist(), strict=True), strict=True):
         variable.bounds = bounds

@@ -6,14 +6,13 @@ import numpy as np
 import pyomo.core as pyo
 from pyomo.core.expr import (
     EqualityExpression,
-    InequalityExpression,
     LinearExpression,
     MonomialTermExpression,
     SumExpression,
 )
 from pyomo.repn.standard_repn import generate_standard_repn
 
-from cosim.commitment.blocks import Additions, Term, linear
+from cosim.commitment.blocks import Term, attach_constraints, linear
 from cosim.dispatch.lp import Lp
 from cosim.system.arrays import Floats, Ints
 
@@ -47,16 +46,15 @@ def _collect(term: Term, sign: float, variables: list[Term], factors: list[float
     return constant
 
 
-def _collect_row(constraint: Term, variables: list[Term], factors: list[float]) -> tuple[float, float]:
+def _collect_row(relation: Term, variables: list[Term], factors: list[float]) -> tuple[float, float]:
     """Append the constraint's variables with their factors, and return the limits of their sum."""
-    relation = constraint.expr
-    if type(relation) is InequalityExpression or type(relation) is EqualityExpression:
-        left, right = relation.args
-        limit = -_collect(left, 1.0, variables, factors) - _collect(right, -1.0, variables, factors)
-        return limit if type(relation) is EqualityExpression else -np.inf, limit
-    least, body, most = constraint.to_bounded_expression(evaluate_bounds=True)
-    constant = _collect(body, 1.0, variables, factors)
-    return -np.inf if least is None else least - constant, np.inf if most is None else most - constant
+    if type(relation) is tuple:
+        least, body, most = relation
+        constant = _collect(body, 1.0, variables, factors)
+        return least - constant, most - constant
+    left, right = relation.args
+    limit = -_collect(left, 1.0, variables, factors) - _collect(right, -1.0, variables, factors)
+    return limit if type(relation) is EqualityExpression else -np.inf, limit
 
 
 class Bridge:
@@ -70,15 +68,16 @@ class Bridge:
         self._costs: list[Term] = [None]
 
     def update(self) -> None:
-        new, self.model.additions = self.model.additions, Additions()
-        bounds = np.array([variable.bounds for variable in new.variables], dtype=float).reshape(-1, 2)
+        added = self.model.contents.variables[len(self.variables) :]
+        constraints = self.model.contents.constraints[len(self.lp.row_lower) :]
+        bounds = np.array([variable.bounds for variable in added], dtype=float).reshape(-1, 2)
         lower, upper = np.nan_to_num(bounds[:, 0], nan=-np.inf), np.nan_to_num(bounds[:, 1], nan=np.inf)
         columns = self.lp.add_columns(len(bounds), lower, upper)
-        self._column.update(zip(map(id, new.variables), columns.tolist(), strict=True))
-        self.variables += new.variables
+        self._column.update(zip(map(id, added), columns.tolist(), strict=True))
+        self.variables += added
 
         variables, factors, limits, ends = list[Term](), list[float](), [], [0]
-        for constraint in new.constraints:
+        for constraint in constraints:
             limits.append(_collect_row(constraint, variables, factors))
             ends.append(len(factors))
         rows = self.lp.add_rows(len(limits), *np.reshape(limits, (-1, 2)).T)
@@ -100,8 +99,9 @@ class Bridge:
         changed = np.flatnonzero(factors != self.lp.cost)
         self.lp.set_cost(changed, factors[changed])
 
-    def write_objective(self) -> None:
-        """Into the Pyomo model, for another solver."""
+    def complete_model(self) -> None:
+        """Give the Pyomo model its constraints and its objective, for another solver."""
+        attach_constraints(self.model)
         self.model.del_component("objective")
         self.model.objective = pyo.Objective(expr=linear(self.lp.cost, self.variables, self.lp.offset))
 
@@ -110,7 +110,9 @@ class Bridge:
 
     def values(self, variables: list[Term]) -> Floats:
         columns = self.columns(variables)
-        return np.asarray(np.minimum(np.maximum(self.lp.values[columns], self.lp.lower[columns]), self.lp.upper[columns]))
+        return np.asarray(
+            np.minimum(np.maximum(self.lp.values[columns], self.lp.lower[columns]), self.lp.upper[columns])
+        )
 
     def evaluate(self, expression: Term) -> float:
         variables, factors, constant = self._read([expression])

@@ -27,6 +27,6 @@ class CornerCuts:
     def add(self, boxes: Boxes, thorough: bool) -> bool:
         """Cut off these boxes in each hour in which some corner needs more slack than it has. False if none does."""
         cuts = cuts_by_hour(dict(enumerate(self.hours)), boxes, np.asarray(self._bridge.values(self.slack)), thorough)
-        for hour, cut in cuts.items():
+        for hour, cut in cuts:
             require(self._block, hold_corner, self.slack[hour], cut, self._ends(hour))
         return bool(cuts)

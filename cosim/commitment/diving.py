@@ -40,7 +40,14 @@ class Diver:
     """
 
     def __init__(
-        self, lp: Lp, on: Ints, solve: Callable[[], bool], deadline: Deadline, followers: int = 0, wary: float = np.inf, budget: float = np.inf
+        self,
+        lp: Lp,
+        on: Ints,
+        solve: Callable[[], bool],
+        deadline: Deadline,
+        followers: int = 0,
+        wary: float = np.inf,
+        budget: float = np.inf,
     ) -> None:
         self._leaders, self._wary = len(on) - followers, wary
         self._lp, self._on, self._solve, self._deadline = lp, on, solve, deadline

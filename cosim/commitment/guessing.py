@@ -114,7 +114,18 @@ class Guesser:
         best = relaxed if self._at.best is None else self._at.best[self._at.on].reshape(relaxed.shape)
         return np.asarray((np.abs(best - relaxed) > tolerances.INTEGRAL).any(axis=1))
 
-    def _improve(self, doubted: Bools, after_work: Callable[[float], None] = lambda _: None, polish: bool = False) -> None:
+    def _settle_far_hours(self, doubted: Bools) -> None:
+        """In a sketch, the units that are not in doubt do as in the relaxation too, where that has them on or off."""
+        at = self._at
+        assert at.relaxed is not None
+        for row, columns in at.far_on.items():
+            values = at.relaxed[columns]
+            if not doubted[row] and (np.abs(values - np.round(values)) < tolerances.INTEGRAL).all():
+                at.lp.set_bounds(columns, np.round(values), np.round(values))
+
+    def _improve(
+        self, doubted: Bools, after_work: Callable[[float], None] = lambda _: None, polish: bool = False
+    ) -> None:
         """Dive and search on an LP in which the other units do as in the relaxation.
 
         With `polish`, the search goes on for a little while after the gap is closed.
@@ -125,7 +136,8 @@ class Guesser:
         self._at.release()
         on = self._at.on.reshape(len(doubted), -1)
         self._at.lp.set_bounds(on[~doubted].ravel(), *[np.round(self._at.relaxed[on[~doubted].ravel()])] * 2)
-        small = Narrowed(self._at.lp, np.append(on[doubted], self._at.modes), self._at.grow)
+        self._settle_far_hours(doubted)
+        small = Narrowed(self._at.lp, np.append(on[doubted], self._at.modes), self._at.grow, warm=True)
         self._at.release()
         held, modes = np.split(small.held, [on[doubted].size])
         if not small.solve():

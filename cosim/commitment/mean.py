@@ -70,6 +70,7 @@ class MeanCommitment(DeterministicCommitment):
         self._cases, self._weights = np.delete(cases, MIDDLE_CASE, axis=1), np.delete(CASE_WEIGHTS, MIDDLE_CASE)
         self._case_lps = [CaseCosts(likely, hour) for hour in hours]
         self._case_costs = [self._price_cases(hour) for hour in hours]
+        self._has_looked = False  # the first look tries all corners, so that their cuts come in the same rounds
         self._planes: dict[bytes, dict[int, tuple[float, float, Floats]]] = {}  # by hour and commitment, until used
 
     def _counted(self, index: int) -> Unit:
@@ -148,8 +149,9 @@ class MeanCommitment(DeterministicCommitment):
         added = super().add_missing_rows(loading)
         if loading < 1:
             return added
-        added |= self.corners.add(self.boxes(), thorough=False) | self._cut_cases()
-        return added or self.corners.add(self.boxes(), thorough=True)
+        boxes, first_look, self._has_looked = self.boxes(), not self._has_looked, True
+        added |= self.corners.add(boxes, thorough=first_look) | self._cut_cases()
+        return added or self.corners.add(boxes, thorough=True)
 
     def _ends(self, hour: int) -> list[Term]:
         low, high = [], []
@@ -163,8 +165,7 @@ class MeanCommitment(DeterministicCommitment):
     def _cut_cases(self) -> bool:
         """Cut off the cases' costs that are too low, unless all that is a trifle."""
         running, counted = (self.by_hour([unit.on for unit in units]) for units in (self.units, self.counted))
-        path = [hour[0] for hour in self.scenarios]
-        power = np.array([self.bridge.values(hour.discharge) - self.bridge.values(hour.charge) for hour in path])
+        power = self.path_discharge_mw()
         known = np.array([self.bridge.values(costs) for costs in self._case_costs])
         trifle = max(UNPRICED_SHARE * self._gap, tolerances.RELATIVE) * max(abs(self.bridge.lp.objective), 1)
         found = []

@@ -34,7 +34,8 @@ class CommitmentModel:
         self.problem, self.strict = problem, strict
         self.model = new_model()
         self.bridge = Bridge(self.model)
-        units = [Unit(self.model, whole or problem, index) for index in range(len(problem.system.units))]
+        reaches = [problem if quick else whole or problem for quick in problem.system.units.quick]
+        units = [Unit(self.model, reach, index) for index, reach in enumerate(reaches)]
         self.units = [unit.first_hours(problem.hours) for unit in units]
         self.sketch = Sketch(self.model, self.bridge, whole, units) if whole else None
         self.switched = list(self.units)  # all whose binaries the search decides
@@ -162,6 +163,11 @@ class CommitmentModel:
         charge, discharge = self.store_power()
         can_charge = np.array([store.charge_mw > 0 for store in self.stores], dtype=bool)
         return np.asarray((discharge <= np.maximum(charge, tolerances.PROOF_MW)) & can_charge)
+
+    def path_discharge_mw(self) -> Floats:
+        """(T, S): the stores' net discharge in each hour's first scenario."""
+        path = [hour[0] for hour in self.scenarios]
+        return np.array([self.bridge.values(hour.discharge) - self.bridge.values(hour.charge) for hour in path])
 
     def store_power(self) -> tuple[Floats, Floats]:
         """(T, S) each: the most charge and the most discharge in the last solution."""

@@ -41,10 +41,11 @@ def _tighten(matrix: Any, limits: Floats, bounds: Floats, held: Ints) -> Bools:
 class Narrowed:
     """The whole LP at its present bounds, less its fixed columns and idle rows. The columns `held` stay as they are.
 
-    `grow` looks at the whole LP's values, and adds the rows that they break.
+    `grow` looks at the whole LP's values, and adds the rows that they break. It is `warm` if the whole LP's
+    last solution is near its own.
     """
 
-    def __init__(self, whole: Lp, held: Ints, grow: Callable[[], bool]) -> None:
+    def __init__(self, whole: Lp, held: Ints, grow: Callable[[], bool], warm: bool = False) -> None:
         self._whole, self._grow, self.lp = whole, grow, Lp(whole.name)
         self.lp.deadline = whole.deadline
         bounds = np.array([whole.lower, whole.upper])
@@ -53,6 +54,8 @@ class Narrowed:
         self._fixed, self._free = np.zeros(0), np.zeros(0, dtype=bool)
         self._add(bounds, (bounds[0] < bounds[1]) | np.isin(np.arange(len(whole.cost)), held), np.flatnonzero(rows), 0)
         self.held: Ints = (np.cumsum(self._free) - 1)[held]
+        if warm:
+            self.lp.start_near(whole, np.flatnonzero(rows), np.flatnonzero(self._free))
 
     def _add(self, bounds: Floats, free: Bools, rows: Ints, batch: int) -> None:
         whole, lp = self._whole, self.lp

@@ -1,7 +1,7 @@
 """The dispatch of one hour at one realisation: balance and line limits."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from pyomo.core.expr import LinearExpression
@@ -12,6 +12,27 @@ from cosim.commitment.units import Unit
 from cosim.dispatch.shortages import OVERDRAW
 from cosim.system.arrays import Floats, Ints
 from cosim.system.problem import Problem
+
+
+class _Injection(NamedTuple):
+    """Variable `place[k]` of these puts `mw[k]` into `bus[k]`."""
+
+    variables: list[Term]
+    bus: Ints
+    place: Ints
+    mw: Floats
+
+
+def _at(variables: list[Term], buses: Ints, mw: Floats | float) -> _Injection:
+    """Each variable at a bus of its own."""
+    return _Injection(variables, buses, np.arange(len(buses)), np.broadcast_to(mw, len(buses)))
+
+
+def _joined(parts: list[_Injection], buses: int) -> Any:
+    firsts = np.cumsum([0, *(len(part.variables) for part in parts)])
+    rows = np.concatenate([part.bus for part in parts])
+    columns = np.concatenate([first + part.place for first, part in zip(firsts, parts, strict=False)])
+    return sparse.csr_array((np.concatenate([part.mw for part in parts]), (rows, columns)), (buses, firsts[-1]))
 
 
 class HourScenario:
@@ -45,27 +66,28 @@ class HourScenario:
             *((variable, self.penalties.shed) for variable in unfed),
         ]
 
-        def at(buses: Ints) -> Any:
-            return sparse.eye_array(len(grid.buses), format="csc")[:, buses]
-
-        supply = np.bincount(system.units.bus, np.maximum(system.units.p_min_mw, 0), len(grid.buses))
+        island, given, takes = self.network.island, sources.entries, demand.tocoo()
+        supply = np.bincount(system.units.bus, np.maximum(system.units.p_min_mw, 0), len(island))
         supply = supply + sources.must_take @ realisation
-        supply = np.where(np.bincount(self.network.island, supply)[self.network.island] > 0, supply, 1)
-        self._islands = sparse.eye_array(self.network.islands, format="csc")[:, self.network.island]
-        spread = self._islands.T * (supply / (self._islands @ supply)[self.network.island])[:, None]
+        supply = np.where(np.bincount(island, supply)[island] > 0, supply, 1)
+        curtails = sources.curtailable[given.col]
+        curtailed = (np.cumsum(sources.curtailable) - 1)[given.col[curtails]]
+        each_link = np.tile(np.arange(len(self.dc)), 2)
+        link_factors = np.append(links.efficiency, -np.ones(len(self.dc)))
         parts = [
-            ([unit.on[hour] for unit in units], at(system.units.bus) * system.units.p_min_mw),
-            (self.output, at(system.units.bus)),
-            (self.charge, -at(storage.bus) * storage.real),
-            (self.discharge, at(storage.bus) * storage.real),
-            (self.curtailed, -sources.injection[:, self.curtailable]),
-            (self.dc, at(links.to_bus) * links.efficiency - at(links.from_bus)),
-            (unfed, at(system.units.bus[takers])),
-            (shed, demand),
-            (surplus, -spread),
+            _at([unit.on[hour] for unit in units], system.units.bus, system.units.p_min_mw),
+            _at(self.output, system.units.bus, 1.0),
+            _at(self.charge, storage.bus, -1.0 * storage.real),
+            _at(self.discharge, storage.bus, 1.0 * storage.real),
+            _Injection(self.curtailed, given.row[curtails], curtailed, -given.data[curtails]),
+            _Injection(self.dc, np.append(links.to_bus, links.from_bus), each_link, link_factors),
+            _at(unfed, system.units.bus[takers], 1.0),
+            _Injection(shed, takes.row, takes.col, takes.data),
+            _Injection(surplus, np.arange(len(island)), island, -supply / np.bincount(island, supply)[island]),
         ]
-        self.controls: list[Term] = [variable for part, _ in parts for variable in part]
-        self.injection = sparse.hstack([matrix for _, matrix in parts], format="csr")  # (B, controls)
+        self.controls: list[Term] = [variable for part in parts for variable in part.variables]
+        self.injection = _joined(parts, len(island))  # (B, controls)
+        self._islands = np.arange(self.network.islands)[:, None] == island
         self.given_mw: Floats = sources.injection @ realisation
         self.lines: list[int] = []
         self.reserve_cost: Term = 0
@@ -92,7 +114,7 @@ class HourScenario:
         )
 
     def island_totals(self) -> Iterator[Term]:
-        factors = (self._islands @ self.injection).toarray()
+        factors = self._islands @ self.injection
         return map(self.linear, factors, self._islands @ self.given_mw)
 
     def flows_on(self, lines: Ints) -> Iterator[Term]:

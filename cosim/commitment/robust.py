@@ -6,7 +6,6 @@ from typing import Literal
 
 import numpy as np
 from pydantic import Field
-from pyomo.common.gc_manager import PauseGC
 
 from cosim import tolerances
 from cosim.agents.protocol import Exposure, OperatorOptions, PlanSummary, Progress
@@ -20,10 +19,11 @@ from cosim.safety.certificate import Verdict, certify, new_counterexamples
 from cosim.safety.covering import cover_of, servable_shares
 from cosim.safety.schedule import Schedule
 from cosim.safety.worst_case import ascent
-from cosim.system.arrays import Bools, Floats
+from cosim.system.arrays import Arrays, Bools, Floats
 from cosim.system.cover import Cover
 from cosim.system.deadline import Deadline
 from cosim.system.problem import Problem
+from cosim.values.quick_units import quick_unit_arrays
 
 MILP_SHARE = 0.65  # of a time limit; the rest is for the proof and the value functions
 REPAIR_SHARE = 0.85  # until then, a counterexample still moves the boxes of the best commitment
@@ -59,13 +59,16 @@ class RobustCommitment:
         self._deadline, self._progress = deadline.share(MILP_SHARE), progress
         self._repair_deadline, self._whole_deadline = deadline.share(REPAIR_SHARE), deadline
         near, whole = problem.first_hours(problem.proof_h), sketched(problem)
-        self._asked = near.core()
+        self._near, self._asked = near, near.core()
         self._shares = servable_shares(self._asked)
         self._problem = proved = self._asked.shrunk(self._shares)
-        with PauseGC():  # the collector would go through the young model again and again, for a third of the time
-            self._model = _model_for(near, proved, whole, options)
-            self.search = Search(self._model, options, self._deadline, progress)
+        self._model = _model_for(near, proved, whole, options)
+        self.search = Search(self._model, options, self._deadline, progress)
         self._summary, self._absorbed = PlanSummary(), 0.0  # of the last schedule
+
+    @property
+    def for_mean(self) -> bool:
+        return isinstance(self._model, MeanCommitment)
 
     def add(self, scenarios: list[tuple[int, Floats]], priced: bool) -> bool:
         """Add these (hour, realisation) pairs. False if all are there already."""
@@ -119,6 +122,10 @@ class RobustCommitment:
         if self._model.sketch:  # the MILP's bound holds the far hours too, so it is none for the proved ones
             summary = summary.but(lower_bound=None)
         return summary, cover
+
+    def quick_unit_arrays(self, schedule: Schedule) -> Arrays:
+        """What dispatch needs to value a start or a stop."""
+        return quick_unit_arrays(self._near, schedule.on, self._model.path_discharge_mw(), is_best=True)
 
     def on(self, schedule: Schedule) -> Bools:
         """The commitment of all of the plan's hours."""

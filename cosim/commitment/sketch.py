@@ -1,7 +1,8 @@
 """The far hours of a rolling plan. They guide the proved hours, and promise nothing.
 
-Each has one dispatch, of its middle case, with relaxed binaries and a plain reserve for its set. That is enough to
-show which slow units and how much stored energy the proved hours should hand over.
+Each has one dispatch, of its middle case, with relaxed binaries, straight cost curves and a plain reserve for its
+set. A quick unit has no binaries here: it gives any output at its average cost. That is enough to show which slow units
+and how much stored energy the proved hours should hand over.
 """
 
 from collections.abc import Iterator
@@ -15,8 +16,9 @@ from cosim.commitment.blocks import Term, child, linear, require, variables
 from cosim.commitment.bridge import Bridge
 from cosim.commitment.recourse import HourScenario
 from cosim.commitment.storage import Range, Store
-from cosim.commitment.units import Unit, fuel_cost, limit_output, limit_ramp_down, limit_ramp_up
+from cosim.commitment.units import Unit, limit_output, limit_ramp_down, limit_ramp_up
 from cosim.system.arrays import Bools, Floats
+from cosim.system.fleet import Units
 from cosim.system.problem import Problem
 
 RESERVE_PRICE_SHARE = 0.2  # missing reserve costs this share of the shedding penalty, so load comes first
@@ -25,6 +27,14 @@ RESERVE_PRICE_SHARE = 0.2  # missing reserve costs this share of the shedding pe
 def sketched(problem: Problem) -> Problem | None:
     """The problem that a sketch is drawn on, or None if all hours are to be proved."""
     return problem.core(margins=False) if problem.proved_hours < problem.hours else None
+
+
+def _straight_costs(units: Units) -> Floats:
+    """(G,) per MWh: the chord of each cost curve. A quick unit's runs from zero, and has its share of a start."""
+    above_min = (units.segment_cost * units.segment_mw).sum(axis=1)
+    cost = np.where(units.quick, above_min + units.cost_at_min + units.call_cost, above_min)
+    width_mw = np.where(units.quick, units.p_max_mw, units.p_max_mw - units.p_min_mw)
+    return np.asarray(cost / np.maximum(width_mw, tolerances.POWER_MW))
 
 
 def hold_far_reserve(problem: Problem, units: list[Unit], scenario: HourScenario, missing: Term) -> Iterator[Term]:
@@ -40,23 +50,34 @@ def hold_far_reserve(problem: Problem, units: list[Unit], scenario: HourScenario
 
 
 class Sketch:
-    """The hours of `problem` after its proved ones. `units` have all of its hours.
+    """The hours of `problem` after its proved ones. `units` have all of its hours, but for the quick ones.
 
     `handover` is the energy that each store has for certain at the end of the proved hours. The sketch starts from it.
     """
 
     def __init__(self, model: Any, bridge: Bridge, problem: Problem, units: list[Unit]) -> None:
-        self._problem, self._units, self._bridge = problem, units, bridge
+        self._problem, self._bridge = problem, bridge
         self._first, storage = problem.proved_hours, problem.system.storage
         hours, self._block = range(self._first, problem.hours), child(model, "sketch")
-        self.path = [HourScenario(model, problem, units, hour, problem.typical(hour, 0)) for hour in hours]
-        self.costs = [fuel_cost(far.block, units, far.hour, far.output) for far in self.path]
+        (off,) = variables(self._block, "off", 1, upper=0)
+        self._units = units = [unit.off_until(problem.hours, off) for unit in units]
+        self._slow = np.flatnonzero(~problem.system.units.quick).tolist()
+        self.path = [self._far_hour(model, hour) for hour in hours]
+        self.costs = [linear(_straight_costs(far.system.units), far.output) for far in self.path]
         self.costs += [far.other_cost() + far.shared_cost() for far in self.path]
         self.handover = variables(self._block, "handover", len(storage), storage.capacity_mwh, storage.min_mwh)
         self.stores = [self._store(model, index) for index in range(len(storage))]
         self._missing = variables(self._block, "missing_reserve", len(hours))
         for far, missing in zip(self.path, self._missing, strict=True):
             require(self._block, hold_far_reserve, problem, units, far, missing)
+
+    def _far_hour(self, model: Any, hour: int) -> HourScenario:
+        far = HourScenario(model, self._problem, self._units, hour, self._problem.typical(hour, 0))
+        units = far.system.units
+        most_mw = np.maximum(units.p_max_mw, 0) * self._problem.unit_works[hour]
+        for index in np.flatnonzero(units.quick).tolist():
+            far.output[index].setub(float(most_mw[index]))
+        return far
 
     def _store(self, model: Any, index: int) -> Store:
         charge, discharge = [far.charge[index] for far in self.path], [far.discharge[index] for far in self.path]
@@ -68,7 +89,8 @@ class Sketch:
 
     def follow(self, near: list[HourScenario]) -> None:
         """The units go on from this path through the proved hours."""
-        for index, unit in enumerate(self._units):
+        for index in self._slow:
+            unit = self._units[index]
             output = [scenario.output[index] for scenario in near + self.path]
             for hour in range(self._first - 1, len(output)):
                 require(unit.block, limit_output, unit, hour, output[hour])
@@ -83,8 +105,9 @@ class Sketch:
 
     def on(self) -> Bools:
         """(far hours, G): each unit that the last solution has any use for, so that the next plan may start it."""
-        running = np.array([self._bridge.values(unit.on[self._first :]) for unit in self._units])
-        return np.asarray(running.reshape(len(self._units), len(self.path)).T > tolerances.INTEGRAL)
+        running = np.array([self._bridge.values([unit.on[far.hour] for unit in self._units]) for far in self.path])
+        output = np.array([self._bridge.values(far.output) for far in self.path])
+        return np.asarray((running > tolerances.INTEGRAL) | (output > tolerances.POWER_MW))
 
     def handover_mwh(self) -> Floats:
         """(S,): what the stores must hand over, with all that the last solution ends under their `final_mwh`."""

@@ -64,6 +64,7 @@ class Unit:
                 binary.domain = pyo.Binary
         for family in (link_starts_and_stops, keep_min_up, keep_min_down):
             require(self.block, family, self)
+        self.later_on: list[Term] = []  # of the hours that `first_hours` has cut off
         self.fixed_cost: Term = 0
         if priced:
             stop_costs = units.shutdown_cost[index] * problem.unit_works[:, index]
@@ -76,7 +77,14 @@ class Unit:
         for name, value in vars(self).items():
             if isinstance(value, list):
                 setattr(near, name, value[:count])
+        near.later_on = self.on[count:]
         return near
+
+    def off_until(self, hours: int, off: Term) -> "Unit":
+        """The same unit, with this variable as its `on` in the hours that it lacks."""
+        longer, missing = copy.copy(self), hours - len(self.on)
+        longer.on, longer.p_min = self.on + [off] * missing, self.p_min + [0.0] * missing
+        return longer
 
     def _forced(self, must_run: bool) -> tuple[list[int], list[int]]:
         """The bounds on `on` that the clocks, outages and must_run set."""
@@ -111,7 +119,9 @@ class Unit:
                 discounts[stopped, started] = cold - cost
         pairs = dict(zip(discounts, variables(self.block, "warm_start", len(discounts), 1), strict=True))
         require(self.block, match_starts_with_stops, self, stops, pairs)
-        return linear(np.append(np.full(len(self.start), cold), -np.array([*discounts.values()])), [*self.start, *pairs.values()])
+        return linear(
+            np.append(np.full(len(self.start), cold), -np.array([*discounts.values()])), [*self.start, *pairs.values()]
+        )
 
 
 def link_starts_and_stops(unit: Unit) -> Iterator[Term]:

@@ -14,7 +14,7 @@ from cosim.dispatch.hour import HourBlock, Setting, solve_elastic
 from cosim.dispatch.lp import Lp
 from cosim.dispatch.prices import marginal_costs, priced
 from cosim.dispatch.regions import Boxes, output_range, physical_range
-from cosim.dispatch.standby import Standby, choose
+from cosim.dispatch.standby import OnValues, Standby, choose
 from cosim.system.arrays import Bools, Floats, Ints
 from cosim.system.decision import Decision, Observation, state_after
 from cosim.system.problem import Penalties, Problem
@@ -43,12 +43,20 @@ class LookaheadDispatcher:
     the plan did not foresee is taken to last. As in StageDispatcher, every solve starts from a stored basis.
     """
 
-    def __init__(self, problem: Problem, on: Bools, energy_mwh: Floats, lines: list[Ints], hours: int) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        on: Bools,
+        energy_mwh: Floats,
+        lines: list[Ints],
+        hours: int,
+        values: OnValues | None = None,
+    ) -> None:
         self._problem, self._on, self._energy, self._hours = problem, on, energy_mwh, hours
         self._lines = tuple(tuple(hour.tolist()) for hour in lines)
         self._limits = problem.limits_mw(on)
         self._quick = problem.system.units.quick
-        self._standby = Standby(problem, on) if self._quick.any() else None
+        self._standby = Standby(problem, on, values=values) if self._quick.any() else None
         self._model = lru_cache(KEPT_MODELS)(self._build)
 
     def __call__(self, seen: Observation) -> Decision:

@@ -166,6 +166,18 @@ class Lp:
     def basis(self) -> Any:
         return self.highs.getBasis()
 
+    def start_near(self, whole: "Lp", rows: Ints, columns: Ints) -> None:
+        """Start from the last basis of a larger LP, of which this one has these rows and columns."""
+        theirs = whole.basis()
+        if not theirs.valid:
+            return
+        basis, by_row, by_column = highspy.HighsBasis(), theirs.row_status, theirs.col_status
+        basis.row_status = [by_row[row] for row in rows.tolist()]
+        basis.col_status = [by_column[column] for column in columns.tolist()]
+        basis.alien = True  # HiGHS then makes up for the basic variables that are gone
+        self.set_options(simplex_dual_edge_weight_strategy=DEVEX)
+        self.restart(basis)
+
     def basic_response(self, rows: Ints) -> tuple[Ints, Floats]:
         """The basic variables, and how far each moves against its bounds when the bounds of these rows rise by 1.
 

@@ -1,14 +1,14 @@
 """Quick units: which of them dispatch may start or stop in an hour, and which it then runs."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
 from cosim import tolerances
 from cosim.dispatch.hour import HourBlock
 from cosim.dispatch.regions import Boxes
-from cosim.system.arrays import Bools, Floats
+from cosim.system.arrays import Arrays, Bools, Floats
 from cosim.system.decision import Observation
 from cosim.system.problem import Problem
 from cosim.system.state import working
@@ -28,11 +28,33 @@ class Choice:
     floor_mw: Floats  # the least output if it is on
 
 
+@dataclass(frozen=True, eq=False)
+class OnValues:
+    """How much less the later hours cost if a quick unit ends an hour on, in K cases of that hour's net load."""
+
+    net_load_mw: Floats  # (T, K), falling with K
+    worth: Floats  # (T, K, 2, quick units) after a start, and after staying on
+    plan_is_best: Bools  # () nothing is uncertain, and the plan has the cheapest schedule
+
+    def arrays(self) -> Arrays:
+        return {f"quick_{name}": array for name, array in vars(self).items()}
+
+    @classmethod
+    def among(cls, arrays: Arrays) -> "OnValues | None":
+        return cls(*(arrays[f"quick_{item.name}"] for item in fields(cls))) if "quick_worth" in arrays else None
+
+    def at(self, hour: int, net_load_mw: float) -> Floats:
+        """(2, quick units): between the two cases that are nearest."""
+        cases = np.arange(self.worth.shape[1])
+        place = np.interp(-net_load_mw, np.maximum.accumulate(-self.net_load_mw[hour]), cases)
+        return np.asarray(np.tensordot(np.maximum(1 - np.abs(cases - place), 0), self.worth[hour], 1))
+
+
 class Standby:
     """The plan's `on` (T, G) has a quick unit on call. Dispatch leaves it off while it could still be back in time.
 
     With `top_mw`, the plan's proof counts on each unit for that much, and on no unit that the plan has off.
-    `can_spare` says whether an hour's proof holds with some of its units off.
+    `can_spare` says whether an hour's proof holds with some of its units off. Without `values`, each hour is on its own.
     """
 
     def __init__(
@@ -41,10 +63,11 @@ class Standby:
         on: Bools,
         top_mw: Floats | None = None,
         can_spare: Callable[[int, Bools], bool] | None = None,
+        values: OnValues | None = None,
     ) -> None:
         units, hours = problem.system.units, problem.hours
         self._units, self._on, self._hours, self._can_spare = units, on, hours, can_spare
-        self._problem = problem
+        self._problem, self._values = problem, values
         endless = hours + int(units.min_up_h.max(initial=0) + units.min_down_h.max(initial=0))
         left, self._next = np.full((2, hours + 1, len(units)), endless)  # hours still on; the next hour on
         if problem.kept_hours:  # the next plan may need what this one ends with
@@ -88,6 +111,29 @@ class Standby:
             self._can_spare and self._can_spare(hour, self._on[hour] & (rest_h > hour - seen.hour)) for hour in hours
         )
 
+    def _cost_of_being_on(self, seen: Observation) -> Floats:
+        """(G,): at p_min_mw, over being off, with what that does to the later hours."""
+        system, state = self._problem.system_at(seen.hour), seen.state
+        units, starts = system.units, np.zeros(len(system.units))
+        for unit in np.flatnonzero(units.quick & ~state.on).tolist():
+            starts[unit] = units.startup_cost(unit, -state.clock_h[unit])
+        if self._values is None or seen.hour >= len(self._values.worth):
+            hours_left = self._hours - seen.hour
+            starts += units.shutdown_cost * ~state.on
+            cost = units.cost_at_min + starts / np.minimum(units.min_up_h, hours_left)  # a start serves its up time
+            return np.asarray(cost - units.shutdown_cost * state.on / hours_left)  # running to the end saves the stop
+        worth = np.zeros((2, len(units)))
+        worth[:, units.quick] = self._values.at(seen.hour, float(-system.sources.net_injection @ seen.realisation))
+        starting = np.maximum(starts - worth[0], 0)  # a start now saves no more than it costs
+        return np.asarray(units.cost_at_min + np.where(state.on, -units.shutdown_cost - worth[1], starting))
+
+    def _plan_is_best(self, seen: Observation) -> bool:
+        """Whether nothing was uncertain, and this hour has come as it was planned."""
+        if self._values is None or not self._values.plan_is_best or seen.down != self._problem.down[seen.hour]:
+            return False
+        errors = seen.realisation - self._problem.uncertainty.forecast[seen.hour]
+        return bool((np.abs(errors) <= tolerances.SAME_POINT_MW).all())
+
     def choice(self, seen: Observation, leave_price: float | None, spared: Bools | bool = False) -> Choice:
         """Without a price for each MW that leaves the plan's safety, only safe choices are open."""
         units, state, hour = self._problem.system_at(seen.hour).units, seen.state, seen.hour
@@ -101,13 +147,9 @@ class Standby:
         safe_off = back | (wanted > self._hours) | ~planned | spared
         safe_on = (self._tolerated[hour] & (state.on | self._starts[hour])) | planned
 
-        starts = np.zeros(len(units))
-        for unit in np.flatnonzero(units.quick & ~state.on).tolist():
-            starts[unit] = units.startup_cost(unit, -state.clock_h[unit]) + units.shutdown_cost[unit]
-        hours_left = self._hours - hour
-        cost = units.cost_at_min + starts / np.minimum(units.min_up_h, hours_left)  # a start serves its up time
-        cost = cost - units.shutdown_cost * state.on / hours_left  # running to the end saves the stop
-        floor = np.fmax(units.p_min_mw, state.mw - units.ramp_down_mw)
+        cost, floor = self._cost_of_being_on(seen), np.fmax(units.p_min_mw, state.mw - units.ramp_down_mw)
+        if leave_price is None and self._plan_is_best(seen):
+            return Choice(planned, planned, planned, cost, floor)
         if leave_price is None:
             return Choice(must_run | ~safe_off, may_run & safe_on, planned, cost, floor)
         leaving = leave_price * np.maximum(units.p_min_mw, 1) * (1.0 * ~safe_on - ~safe_off)

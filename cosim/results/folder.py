@@ -7,7 +7,7 @@ import errno
 import json
 import os
 import shutil
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from datetime import datetime
 from itertools import count
@@ -18,6 +18,10 @@ from cosim.errors import InputError, OutputError, SolverError
 
 SUMMARY = "summary.json"
 PROGRESS, SPENT, UNFINISHED = ".progress", ".spent", ".partial"
+OUR_FAULT = (
+    "Nothing in the scenario explains this, so please report it as a fault of cosim. "
+    "Meanwhile, another mip_gap or another operator may get past it."
+)
 
 
 @contextmanager
@@ -133,12 +137,14 @@ class Folder:
         shutil.rmtree(self.path / SPENT, ignore_errors=True)
 
     @contextmanager
-    def saving_failures(self) -> Iterator[None]:
-        """Keep the model of a failed solve, and say where."""
+    def saving_failures(self, cause: Callable[[], str | None]) -> Iterator[None]:
+        """Keep the model of a failed solve, and say where. `cause` names the user's numbers, if they are at fault."""
         try:
             yield
         except SolverError as error:
             if error.subproblem is None:
                 raise
             self.write("failed_subproblem.mps", error.subproblem)
-            raise SolverError(f"{error} The model is saved in {self.path / 'failed_subproblem.mps'}.") from None
+            raise SolverError(
+                f"{error} {cause() or OUR_FAULT} The model is saved in {self.path / 'failed_subproblem.mps'}."
+            ) from None

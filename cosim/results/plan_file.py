@@ -124,6 +124,7 @@ class SavedPlan:
     operator: str
     options: dict[str, Any]
     fingerprint: dict[str, str]
+    format_version: int = FORMAT_VERSION
 
     @classmethod
     def of(cls, scenario: Scenario, plan: Plan) -> "SavedPlan":
@@ -131,7 +132,7 @@ class SavedPlan:
         return cls(plan, operator.name, operator.model_extra or {}, fingerprint(scenario.first_problem()))
 
     def to_bytes(self) -> bytes:
-        header = {"format_version": FORMAT_VERSION, "operator": self.operator, "options": self.options}
+        header = {"format_version": self.format_version, "operator": self.operator, "options": self.options}
         header |= {"fingerprint": self.fingerprint, "summary": self.plan.summary.model_dump(mode="json")}
         arrays = {f"array_{name}": np.asarray(array) for name, array in self.plan.arrays.items()}
         if objects := [name for name, array in arrays.items() if array.dtype.hasobject]:
@@ -159,12 +160,17 @@ class SavedPlan:
                     )
                 arrays = {name.removeprefix("array_"): file[name] for name in file if name.startswith("array_")}
                 plan = Plan(file["on"], PlanSummary.model_validate(header["summary"]), arrays)
-            return cls(plan, header["operator"], header["options"], header["fingerprint"])
+            return cls(plan, header["operator"], header["options"], header["fingerprint"], header["format_version"])
         except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile):
             raise InputError(f"{path} is damaged, or is not a plan of cosim. Make the plan again.") from None
 
+    def as_it_was_meant(self, scenario: Scenario) -> Scenario:
+        """When format 1 was written, every plan proved all of its hours, and none followed a miss."""
+        return scenario.without_rolling_defaults() if self.format_version == 1 else scenario
+
     def adopt(self, scenario: Scenario, label: str) -> Scenario:
         """The scenario with this plan's operator. Refuses a plan that was made for something else."""
+        scenario = self.as_it_was_meant(scenario)
         now = fingerprint(scenario.first_problem())
         if changed := [part for part in self.fingerprint | now if now.get(part) != self.fingerprint.get(part)]:
             raise InputError(
@@ -181,4 +187,4 @@ class SavedPlan:
         options = {key: value for key, value in self.options.items() if not same or key not in written}
         if same and all(scenario.spec.operator.model_dump().get(key) == value for key, value in options.items()):
             return scenario
-        return scenario.with_operator(self.operator, options)
+        return self.as_it_was_meant(scenario.with_operator(self.operator, options))

@@ -129,7 +129,12 @@ def _best_moves_under_a_face(dual: Lp, slopes: Ints, moves: Moves, bounds: tuple
 
 
 def solve_bilinear(
-    block: HourBlock, hour_set: HourSet, bounds: tuple[Floats, Floats], integer: bool, time_limit_s: float = np.inf, work: float = np.inf
+    block: HourBlock,
+    hour_set: HourSet,
+    bounds: tuple[Floats, Floats],
+    integer: bool,
+    time_limit_s: float = np.inf,
+    work: float = np.inf,
 ) -> tuple[Floats, float]:
     """A realisation, and a bound that no realisation's cost exceeds (inf if time or work ran out).
 

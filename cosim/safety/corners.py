@@ -15,6 +15,7 @@ from cosim.system.cores import side_by_side
 from cosim.system.problem import Problem
 
 MOST_KNOWN = 12  # the latest, which a quick look tries
+CUTS_PER_ROUND = 4  # for each hour, where its corners are few enough to list
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +40,7 @@ class Corners:
         everyone, self._set = np.ones(len(problem.system.units), dtype=bool), problem.hardest_to_serve(hour)
         self._stage = slack_stage(problem, hour, everyone, np.zeros(0, dtype=int))
         self._vertices = self._set.vertices(few_vertices(self._set))
+        self._cuts_per_round = CUTS_PER_ROUND if self._vertices else 1
         self.known = [problem.shortest(hour)]
         self.cuts: dict[bytes, BoxCut] = {}
         self._passed: dict[bool, list[tuple[Floats, float]]] = {False: [], True: []}  # ends, and the slack allowed
@@ -61,26 +63,30 @@ class Corners:
             for other, slack in self._passed[True] + self._passed[False] * (not thorough)
         )
 
-    def cut(self, box: Boxes, slack_mw: float, thorough: bool) -> BoxCut | None:
-        """A cut from the corner that needs most slack, if that is more than this. `thorough` tries the whole set."""
+    def cuts_off(self, box: Boxes, slack_mw: float, thorough: bool) -> list[BoxCut]:
+        """Cuts from the corners that need most slack, if that is more than this. `thorough` tries the whole set."""
         stage, at = self._stage, ends(box)
         if self._has_passed(at, slack_mw, thorough):
-            return None
+            return []
         stage.limit(box)
         points = (
             self.known[-MOST_KNOWN:]
             if not thorough
             else self._vertices or [climb(stage, self._set, self.known).realisation]
         )
-        costs = [stage.cost(point) for point in points]
-        if max(costs) <= slack_mw + tolerances.PROOF_MW / 2:
+        costs = np.array([stage.cost(point) for point in points])
+        failing = [
+            place for place in np.argsort(-costs, kind="stable") if costs[place] > slack_mw + tolerances.PROOF_MW / 2
+        ]
+        if not failing:
             self._passed[thorough].append((at, slack_mw))
-            return None
-        worst = points[int(np.argmax(costs))]
-        if not is_among(worst, self.known):
-            self.known.append(worst)
+        return [cut for place in failing[: self._cuts_per_round] if (cut := self._new_cut(points[place], at))]
+
+    def _new_cut(self, corner: Floats, at: Floats) -> BoxCut | None:
+        if not is_among(corner, self.known):
+            self.known.append(corner)
             self._passed[False].clear()
-        cost, block = stage.cost(worst), stage.solved.block
+        cost, block = self._stage.cost(corner), self._stage.solved.block
         reduced = block.lp.reduced_costs()[np.concatenate([block.output, block.charge, block.discharge])]
         slopes = np.append(np.maximum(reduced, 0), np.minimum(reduced, 0))
         cut = BoxCut(cost - float(slopes @ at), slopes)
@@ -90,13 +96,14 @@ class Corners:
         return cut
 
 
-def cuts_by_hour(hours: Mapping[int, Corners], boxes: Boxes, slack_mw: Floats, thorough: bool) -> dict[int, BoxCut]:
-    """A cut for each of these hours in which some corner needs more slack than it has."""
+def cuts_by_hour(
+    hours: Mapping[int, Corners], boxes: Boxes, slack_mw: Floats, thorough: bool
+) -> list[tuple[int, BoxCut]]:
+    """Cuts for each of these hours in which some corner needs more slack than it has, each with its hour."""
 
-    def cut_of(hour: int) -> BoxCut | None:
+    def cuts_of(hour: int) -> list[BoxCut]:
         with surviving_solver_trouble():  # the proof comes later, and finds what a missing cut lets through
-            return hours[hour].cut(boxes[hour], float(slack_mw[hour]), thorough)
-        return None
+            return hours[hour].cuts_off(boxes[hour], float(slack_mw[hour]), thorough)
+        return []
 
-    cuts = side_by_side(cut_of, hours)
-    return {hour: cut for hour, cut in zip(hours, cuts, strict=True) if cut}
+    return [(hour, cut) for hour, cuts in zip(hours, side_by_side(cuts_of, hours), strict=True) for cut in cuts]

@@ -23,6 +23,7 @@ from cosim.system.deadline import Deadline
 TYPICAL_ERRORS = (-0.55, 0.0, 0.55)  # all sources together; three equally likely levels
 WIDTH_REWARD = 0.01  # per MW or MWh; among equally cheap regions it picks the widest
 MOST_ROUNDS, MOST_CUT_ROUNDS = 40, 400  # a round of proofs takes far longer than one of cuts
+SMALL_SHARE = 0.02  # of the committed capacity: a safe set that holds back less costs next to nothing
 TIME_SHARE = 0.5  # of what is left of a time limit
 
 
@@ -66,7 +67,7 @@ class BoxLp:
         hours = {hour: corners for hour in range(self.problem.hours) if (corners := self._corners(hour))}
         none = np.zeros(self.problem.hours)
         cuts = cuts_by_hour(hours, boxes, none, thorough=False) or cuts_by_hour(hours, boxes, none, thorough=True)
-        for hour, cut in cuts.items():
+        for hour, cut in cuts:
             self._meet(hour, cut)
         return bool(cuts)
 
@@ -178,6 +179,14 @@ def shape_boxes(schedule: Schedule, worst_weight: float, deadline: Deadline) -> 
             model.hold(hour, schedule.problem.typical(hour, error), (1 - worst_weight) / len(TYPICAL_ERRORS))
     model.lp.cost[model.unit[0]], model.lp.cost[model.unit[1]] = WIDTH_REWARD, -WIDTH_REWARD
     return _settle(model, False, deadline)
+
+
+def has_much_to_shape(schedule: Schedule) -> bool:
+    """A safe set holds back only the stores, and the running units whose ramps can bind."""
+    problem, storage = schedule.problem, schedule.problem.system.storage
+    ramp_limited_mw = (problem.p_max_mw - problem.p_min_mw) * schedule.on * problem.system.units.slow
+    held_back_mw = ramp_limited_mw.sum(axis=1).mean() + np.maximum(storage.charge_mw, storage.discharge_mw).sum()
+    return bool(held_back_mw > SMALL_SHARE * (problem.p_max_mw * schedule.on).sum(axis=1).mean())
 
 
 def shape_safe_set(schedule: Schedule, deadline: Deadline) -> Schedule:

@@ -7,7 +7,7 @@ import numpy as np
 from cosim import tolerances
 from cosim.dispatch.regions import Boxes
 from cosim.dispatch.stage import Stage
-from cosim.dispatch.standby import Standby
+from cosim.dispatch.standby import OnValues, Standby
 from cosim.errors import surviving_solver_trouble
 from cosim.safety.certificate import slack_stage
 from cosim.safety.worst_case import few_vertices
@@ -53,5 +53,7 @@ class Spares:
 
 def standby_of(problem: Problem, on: Bools, arrays: Arrays) -> Standby:
     """The rules for the quick units that keep this plan's proof in force."""
-    cover = Cover.among(arrays)
-    return Standby(problem, on, cover.high_mw, Spares(problem, cover)) if cover else Standby(problem, on)
+    cover, values = Cover.among(arrays), OnValues.among(arrays)
+    if cover is None:
+        return Standby(problem, on, values=values)
+    return Standby(problem, on, cover.high_mw, Spares(problem, cover), values)

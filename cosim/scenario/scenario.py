@@ -18,6 +18,7 @@ from cosim.installed import check_pandas
 from cosim.scenario import build
 from cosim.scenario.cadence import rolling_defaults
 from cosim.scenario.loading import anchor_operator, override
+from cosim.scenario.magnitudes import penalty_warnings
 from cosim.scenario.notebook import as_table
 from cosim.scenario.resolve import resolve
 from cosim.schema.origins import Located
@@ -39,11 +40,11 @@ class Scenario:
         spec = resolved.spec
         self.name: str = Path(written.origin.file).name
         self.hours: int = spec.hours
-        self.assumptions: list[str] = resolved.assumptions
-        self.warnings: list[str] = resolved.warnings
         self.spec, self.operator_code, self.network = spec, resolved.operator_code, resolved.network
         self.written, self.net = written, net
         self.system = build.build_system(spec)
+        self.warnings: list[str] = resolved.warnings + penalty_warnings(self.system)
+        self.assumptions: list[str] = self.warnings + resolved.assumptions[len(resolved.warnings) :]
         self.uncertainty = build.build_uncertainty(spec)
         self.fitter, self.fitted_box = build.build_fitter(spec, self.system, self.uncertainty), resolved.fitted_box
         self.actual = build.source_series(spec, "actual_mw")
@@ -67,6 +68,22 @@ class Scenario:
         for key, value in {"name": name, **options}.items():
             override(written, f"operator.{key}", value)
         return Scenario(written, self.net)
+
+    def without_rolling_defaults(self) -> "Scenario":
+        """The same input, with all hours proved and no plan after a miss unless it asks for those by name."""
+        settings, given = self.spec.operator, self.written.get("operator") or {}
+        plain = {"proof_h": settings.horizon_h, "replan_on_miss": False}
+        changes = {
+            key: value for key, value in plain.items() if given.get(key) is None and getattr(settings, key) != value
+        }
+        if not changes:
+            return self
+        twin = copy.copy(self)
+        vars(twin).pop("_first_problem", None)
+        twin.input_hash = self.input_hash
+        twin.spec = self.spec.model_copy(update={"operator": settings.model_copy(update=changes)})
+        twin.fitter = build.build_fitter(twin.spec, self.system, self.uncertainty)
+        return twin
 
     def describe(self) -> str:
         """What the scenario holds, in a few lines."""

@@ -12,6 +12,7 @@ from cosim.results.folder import Folder, write_atomically
 from cosim.results.plan_file import PLAN_FILE, SavedPlan
 from cosim.results.stored import RESOLVED
 from cosim.results.summary import Summary, heading, plan_warnings
+from cosim.scenario.magnitudes import numbers_at_fault
 from cosim.scenario.scenario import Scenario
 from cosim.simulation.processes import make_plan
 
@@ -37,13 +38,18 @@ class Job:
             for line in scenario.warnings:
                 self.warn(textwrap.shorten(line, LONGEST_WARNING, placeholder=" ... (see cosim check)"))
             folder.write(RESOLVED, scenario.to_yaml())
-            with folder.saving_failures():
+            with folder.saving_failures(lambda: numbers_at_fault(scenario.system)):
                 folder.write_summary(heading(command, scenario) | work(folder))
             if self.report and command != "plan":
                 self.progress("writing the report")
                 Results(self.out).write_report()
             folder.finish()
         return Results(self.out)
+
+    def as_begun(self, scenario: Scenario) -> Scenario:
+        """The scenario as the release that began the folder's work meant it."""
+        path = self.out / PLAN_FILE
+        return SavedPlan.read(path).as_it_was_meant(scenario) if self.resume and path.exists() else scenario
 
     def first_plan(self, scenario: Scenario, folder: Folder, given: Plan | None) -> Plan:
         """The folder's plan: the one that it has, the given one, or a new one."""

@@ -124,6 +124,8 @@ def _advice(scenario: Scenario, folder: Folder) -> list[str]:
 
 
 def plan_only(scenario: Scenario, job: Job) -> Results:
+    scenario = job.as_begun(scenario)
+
     def work(folder: Folder) -> Summary:
         return {"plan": job.first_plan(scenario, folder, None).summary.model_dump(mode="json")}
 
@@ -131,6 +133,8 @@ def plan_only(scenario: Scenario, job: Job) -> Results:
 
 
 def run(scenario: Scenario, job: Job, saved: SavedPlan | None) -> Results:
+    scenario = job.as_begun(scenario)
+
     def work(folder: Folder) -> Summary:
         done, seam = 0, Seam(0, scenario.initial_state)
         for done, part in enumerate(_parts(folder), 1):

@@ -36,6 +36,8 @@ def trace_settings(traces: TraceSet, given: Floats | None) -> Summary:
 def validate(
     scenario: Scenario, job: Job, workers: Workers, traces: TraceSet, given: Floats | None, saved: SavedPlan | None
 ) -> Results:
+    scenario = job.as_begun(scenario)
+
     def work(folder: Folder) -> Summary:
         with workers.started(joining=True) as pool:
             with cores.using(workers.jobs):
@@ -73,7 +75,7 @@ def replay(folder: Path, number: int, job: Job) -> Results:
     if not 1 <= number <= summary["traces"]:
         raise InputError(f"{folder} has no trace {number}. Choose from 1 to {summary['traces']}.")
     written, saved = read_scenario(folder / RESOLVED), SavedPlan.read(folder)
-    scenario = Scenario(written)
+    scenario = saved.as_it_was_meant(Scenario(written))
     traces = TraceSet(summary["kind"], summary["traces"], summary["factor"], saved.plan.arrays.get("worst_path"))
     if traces.kind == "file":
         trace = np.load(folder / OWN_TRACES, allow_pickle=False)[number - 1]
@@ -82,4 +84,4 @@ def replay(folder: Path, number: int, job: Job) -> Results:
     for source, values in zip([*written["renewables"], *written["loads"]], trace.T, strict=True):
         source["actual_mw"] = values.tolist()
     override(written, "description", f"Trace {number} of {folder}")
-    return run(Scenario(written), job, saved)
+    return run(saved.as_it_was_meant(Scenario(written)), job, saved)

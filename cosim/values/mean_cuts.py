@@ -70,4 +70,5 @@ class MeanValues:
             costs.append(stage.cost(inside) + stage.source_slope() @ (point - inside))
             in_state = stage.state_slope(was) * self._horizon.linking(hour - 1)
             slopes.append(np.append(in_state, stage.source_slope() * carried))
-        return self.cuts[hour - 1].add(float(np.mean(costs)), np.append(was, last_realisation), np.mean(slopes, axis=0))
+        point, reach = np.append(was, last_realisation), self._horizon.reach(hour - 1)
+        return self.cuts[hour - 1].add(float(np.mean(costs)), point, np.mean(slopes, axis=0), reach)

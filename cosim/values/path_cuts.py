@@ -73,4 +73,4 @@ def _cut_along(
         point[blocks[hour].running], point[units:] = lp.values[blocks[hour].output], lp.values[energies[hour + 1]]
         slope[linked[0]], slope[units:] = duals[linked[1]], keep * duals[block.energy_rows]
         later = float(lp.cost[column:] @ lp.values[column:]) + lp.offset - offset
-        values.cuts[hour].add(later, np.append(point, none), np.append(slope, none))
+        values.cuts[hour].add(later, np.append(point, none), np.append(slope, none), horizon.reach(hour))

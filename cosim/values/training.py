@@ -23,8 +23,9 @@ class Bounds:
     def gap(self) -> float:
         return (self.upper - self.lower) / max(abs(self.lower), 1.0)
 
-    def __str__(self) -> str:
-        return f"iteration {self.iteration}: {self.lower:,.0f} to {self.upper:,.0f}, gap {self.gap:.3%}"
+    def in_words(self, money: float) -> str:
+        """`money` is how much of the user's currency one unit of the costs is."""
+        return f"iteration {self.iteration}: {money * self.lower:,.0f} to {money * self.upper:,.0f}, gap {self.gap:.3%}"
 
 
 class Horizon:
@@ -51,6 +52,12 @@ class Horizon:
         box = Boxes(low * ~self.switchable, high, idle, self.charge_mw[hour], idle, self.discharge_mw[hour])
         stage.limit(box, energy, Band(self.band.low[hour] * self._floor, self.band.high[hour]))
         return stage
+
+    def reach(self, hour: int) -> Floats:
+        """(G + S + N,): how far two states at the end of this hour can be apart, and two of its realisations."""
+        system, known = self.problem.system, self.problem.uncertainty
+        output_mw = system.units.p_max_mw - np.minimum(system.units.p_min_mw, 0)
+        return np.concatenate([output_mw, system.storage.capacity_mwh, known.high[hour] - known.low[hour]])
 
     def linking(self, hour: int) -> Floats:
         """(G + S,): 1 for each part of the state at the end of this hour that the next hour depends on."""
@@ -121,14 +128,32 @@ class WorstCaseValues:
                 self.candidates[hour - 1].add(was, was, worst.cost)
                 none = np.zeros(len(worst.realisation))
                 slope = stage.state_slope(was) * self.horizon.linking(hour - 1)
-                self.cuts[hour - 1].add(lower, np.append(was, none), np.append(slope, none))
+                self.cuts[hour - 1].add(
+                    lower, np.append(was, none), np.append(slope, none), self.horizon.reach(hour - 1)
+                )
         fixed = self.horizon.schedule.fixed_cost
         self.least = max(self.least, fixed + lower)
         self.history.append(Bounds(len(self.history) + 1, self.least, fixed + worst.cost))
         return self.history[-1]
 
+    def first_bounds(self, worst: list[WorstCase]) -> None:
+        """Before any pass: the bound that a path has given, and the cost of the boxes whose worst cases these are."""
+        upper = self.horizon.schedule.fixed_cost + sum(case.cost for case in worst)
+        self.history.append(Bounds(1, self.least, upper))
+        self.worst_path = [case.realisation for case in worst]
+
+    def pass_would_pay(self, weight: float, gap: float) -> bool:
+        """For cuts with this weight in dispatch: whether they may still rise, and last rose, by this share of the cost."""
+        if not self.history:
+            return True
+        last = self.history[-1]
+        rise = last.lower - self.history[-2].lower if len(self.history) > 1 else np.inf
+        return bool(weight * min(last.upper - last.lower, rise) > gap * abs(last.lower))
+
     def figures(self) -> dict[str, Any]:
         """For the plan's summary."""
+        if not self.history:
+            return {"lower_bound": None, "upper_bound": None, "bound_is_estimate": True, "iterations": 0}
         last = self.history[-1]
         return {
             "lower_bound": min(last.lower, last.upper),

@@ -1,0 +1,62 @@
+"""The built-in operators work in a unit of money that suits the solver, and answer in the user's."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import wraps
+from typing import Any, Concatenate, ParamSpec, TypeVar
+
+import numpy as np
+from pyomo.common.gc_manager import PauseGC
+
+from cosim.agents.protocol import Dispatcher, Plan, PlanSummary
+from cosim.system.decision import Decision, Observation
+from cosim.system.money import counted_in, money_unit
+from cosim.system.problem import Problem
+
+Owner = TypeVar("Owner")
+Rest = ParamSpec("Rest")
+COSTS = ("lower_bound", "upper_bound", "commitment_cost", "commitment_bound")
+
+
+def _summary_times(summary: PlanSummary, unit: float) -> PlanSummary:
+    figures: dict[str, Any] = {key: unit * cost for key in COSTS if (cost := getattr(summary, key)) is not None}
+    history = [(unit * lower, unit * upper) for lower, upper in summary.bounds_by_iteration]
+    return summary.but(bounds_by_iteration=history, **figures)
+
+
+def plans_in_solver_money(
+    method: Callable[Concatenate[Owner, Problem, Rest], Plan],
+) -> Callable[Concatenate[Owner, Problem, Rest], Plan]:
+    """The plan's summary is in the user's money. Its arrays stay in the solver's, and say which that is."""
+
+    @wraps(method)
+    def scaled(owner: Owner, problem: Problem, /, *rest: Rest.args, **named: Rest.kwargs) -> Plan:
+        unit = money_unit(problem.system)
+        with PauseGC():  # the collector would search the model's many objects again and again, and free none
+            plan = method(owner, counted_in(problem, unit), *rest, **named)
+        if unit == 1:
+            return plan
+        return Plan(plan.on, _summary_times(plan.summary, unit), plan.arrays | {"money_unit": np.array(unit)})
+
+    return scaled
+
+
+def dispatches_in_solver_money(
+    method: Callable[[Owner, Problem, Plan], Dispatcher],
+) -> Callable[[Owner, Problem, Plan], Dispatcher]:
+    """The prices of each decision are in the user's money."""
+
+    @wraps(method)
+    def scaled(owner: Owner, problem: Problem, plan: Plan) -> Dispatcher:
+        unit = float(plan.arrays.get("money_unit", 1))
+        dispatcher = method(owner, counted_in(problem, unit), plan)
+
+        def in_users_money(seen: Observation) -> Decision:
+            made = dispatcher(seen)
+            reserve_price = None if made.reserve_price is None else unit * made.reserve_price
+            values = unit * made.storage_value
+            return replace(made, price=unit * made.price, storage_value=values, reserve_price=reserve_price)
+
+        return dispatcher if unit == 1 else in_users_money
+
+    return scaled
