@@ -30,6 +30,9 @@ RELATIVE = 1e-7
 SHIFT_FACTOR = 1e-9
 """Smaller shift factors are round-off. HiGHS drops them too."""
 
+NOISE_SHARE = 1e-6
+"""A smaller share of a total at one bus is round-off, if it also stands for less than POWER_MW."""
+
 CUT_SLOPE = 1e-5
 """Per MWh: a smaller slope of a cut is round-off."""
 

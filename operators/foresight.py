@@ -47,7 +47,11 @@ class Foresight(Clairvoyant[ForesightOptions]):
             search = Search(model, self.options, deadline, silent)
             search.solve()
             summary = search.summary().but(
-                [NOTE], proof_h=problem.hours, seconds=round(deadline.spent_s, 3), first_hour=problem.first_hour + 1
+                [NOTE],
+                proof_h=problem.hours,
+                horizon_h=problem.hours,
+                seconds=round(deadline.spent_s, 3),
+                first_hour=problem.first_hour + 1,
             )
             plan = Plan(model.on(), summary, pack("lines", model.full_lines()))
         return replace(plan, arrays=plan.arrays | {"trace": trace})

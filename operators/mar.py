@@ -29,7 +29,7 @@ class Mar(Operator[MarOptions]):
         model.aim_at_ordinary_days(self.options.worst_weight)
         search.solve_again_at_best()  # keep the commitment, and choose the rule again
         summary = commitment.but(proof_h=near.hours, **model.claims(commitment.lower_bound))
-        return Plan(model.with_far_hours(model.on()), summary, model.arrays())
+        return Plan(model.with_far_hours(model.on()), summary, model.arrays() | model.for_the_next_plan())
 
     @dispatches_in_solver_money
     def dispatcher(self, problem: Problem, plan: Plan) -> Dispatcher:

@@ -66,7 +66,7 @@ class Radp(Operator[RadpOptions]):
             mean.train(self.options.mean_passes * (self.options.worst_weight < 1), trifle, deadline)
         summary, cover = commitment.claims(shaped, deadline)
         arrays = policy_arrays(near, values, mean) | self.proof(cover, values, trained)
-        arrays |= commitment.quick_unit_arrays(schedule)
+        arrays |= commitment.arrays(schedule)
         summary = self.claims(summary, values, trained and not only_steers, deadline)
         if troubles:
             summary = summary.but([TRAINING_STOPPED.format(troubles[0])], bound_is_estimate=True)

@@ -33,7 +33,7 @@ class Rfr(Operator[RfrOptions]):
         worst = schedule.worst_in_boxes(ascent)
         summary, cover = commitment.claims(schedule, deadline)
         arrays = box_arrays(problem.first_hours(problem.proof_h), schedule, worst) | cover.arrays()
-        arrays |= commitment.quick_unit_arrays(schedule)
+        arrays |= commitment.arrays(schedule)
         return Plan(commitment.on(schedule), summary.but(**schedule.bound_from(worst, summary.lower_bound)), arrays)
 
     @dispatches_in_solver_money

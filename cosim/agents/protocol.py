@@ -14,6 +14,7 @@ from cosim.system.problem import Problem
 
 Progress = Callable[[str], None]
 Dispatcher = Callable[[Observation], Decision]
+LINES_TO_WATCH = "lines_for_the_next_plan"  # a plan's array, which the next plan gets as `last_lines`
 
 
 def silent(_: str) -> None:
@@ -45,6 +46,7 @@ class PlanSummary(BaseModel):
     seconds: float = 0.0
     first_hour: int = 1
     proof_h: int | None = None  # `certified` and the bounds speak of so many hours from first_hour; None: of all
+    horizon_h: int | None = None  # with the hours that only guide those
     commitment_cost: float | None = None
     commitment_bound: float | None = None
     mip_gap: float | None = None

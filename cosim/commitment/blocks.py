@@ -1,5 +1,6 @@
 """Helpers that give each Pyomo variable and constraint family its name in the code."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Any, ParamSpec
@@ -17,32 +18,41 @@ Arguments = ParamSpec("Arguments")
 
 
 @dataclass
-class Contents:
-    """A model's variables and constraints, in the order of creation.
+class Family:
+    """The variables or the constraints of one name in one block. The LP has the first `sent` of them."""
 
-    HiGHS gets them through the bridge. Pyomo's own components for the constraints take longer to make than the
-    constraints do, so they wait until another solver asks for the model.
-    """
+    members: list[Term] = field(default_factory=list)
+    sent: int = 0
 
-    variables: list[Term] = field(default_factory=list)
-    constraints: list[Term] = field(default_factory=list)
-    unattached: list[tuple[Any, str, list[Term]]] = field(default_factory=list)  # a block, a family, its constraints
+    def take_new(self) -> list[Term]:
+        new, self.sent = self.members[self.sent :], len(self.members)
+        return new
+
+
+def _with_families(block: Any, blocks: list[Any]) -> Any:
+    """`blocks` lists all of the model's."""
+    block.variable_families, block.constraint_families = defaultdict(Family), defaultdict(Family)
+    block.all_blocks = blocks
+    blocks.append(block)
+    return block
 
 
 def new_model() -> Any:
-    model = pyo.ConcreteModel()
-    model.contents = Contents()
-    return model
+    return _with_families(pyo.ConcreteModel(), [])
 
 
 def attach_constraints(model: Any) -> None:
-    """Make each constraint a component of its block, under the name of its family."""
-    for block, family, constraints in model.contents.unattached:
-        if block.component(family) is None:
-            block.add_component(family, pyo.ConstraintList())
-        for constraint in constraints:
-            block.component(family).add(constraint)
-    model.contents.unattached.clear()
+    """Make each family of constraints a Pyomo component of its block.
+
+    That takes longer than to make the constraints, and HiGHS gets them through the bridge. So it waits for another solver.
+    """
+    for block in model.all_blocks:
+        for name, family in block.constraint_families.items():
+            if block.component(name) is None:
+                block.add_component(name, pyo.ConstraintList())
+            attached = block.component(name)
+            for constraint in family.members[len(attached) :]:
+                attached.add(constraint)
 
 
 def _add_numbered(parent: Any, name: str, component: Any) -> Any:
@@ -52,9 +62,7 @@ def _add_numbered(parent: Any, name: str, component: Any) -> Any:
 
 def child(parent: Any, name: str) -> Any:
     """A new block, numbered in the order of creation."""
-    block = _add_numbered(parent, name, pyo.Block(concrete=True))
-    block.contents = parent.contents
-    return block
+    return _with_families(_add_numbered(parent, name, pyo.Block(concrete=True)), parent.all_blocks)
 
 
 def variables(block: Any, name: str, count: int, upper: ArrayLike = np.inf, lower: ArrayLike = 0) -> list[Term]:
@@ -68,7 +76,7 @@ def variables(block: Any, name: str, count: int, upper: ArrayLike = np.inf, lowe
         bounds = (np.broadcast_to(bound, count).tolist() for bound in (lower, upper))
         for variable, least, most in zip(added, *bounds, strict=True):
             variable.bounds = (least, most)
-    block.contents.variables += added
+    block.variable_families[name].members += added
     return added
 
 
@@ -76,9 +84,7 @@ def require(
     block: Any, family: Callable[Arguments, Iterable[Term]], *args: Arguments.args, **kwargs: Arguments.kwargs
 ) -> None:
     """Add the constraints that `family` yields, under the function's name."""
-    constraints, contents = list(family(*args, **kwargs)), block.contents
-    contents.constraints += constraints
-    contents.unattached.append((block, family.__name__, constraints))
+    block.constraint_families[family.__name__].members += family(*args, **kwargs)
 
 
 def linear(factors: Floats, terms: list[Term], constant: float = 0.0) -> Term:

@@ -68,8 +68,12 @@ class Bridge:
         self._costs: list[Term] = [None]
 
     def update(self) -> None:
-        added = self.model.contents.variables[len(self.variables) :]
-        constraints = self.model.contents.constraints[len(self.lp.row_lower) :]
+        added, constraints = [], []
+        for block in self.model.all_blocks:
+            for family in block.variable_families.values():
+                added += family.take_new()
+            for family in block.constraint_families.values():
+                constraints += family.take_new()
         bounds = np.array([variable.bounds for variable in added], dtype=float).reshape(-1, 2)
         lower, upper = np.nan_to_num(bounds[:, 0], nan=-np.inf), np.nan_to_num(bounds[:, 1], nan=np.inf)
         columns = self.lp.add_columns(len(bounds), lower, upper)

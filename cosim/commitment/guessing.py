@@ -137,7 +137,9 @@ class Guesser:
         on = self._at.on.reshape(len(doubted), -1)
         self._at.lp.set_bounds(on[~doubted].ravel(), *[np.round(self._at.relaxed[on[~doubted].ravel()])] * 2)
         self._settle_far_hours(doubted)
-        small = Narrowed(self._at.lp, np.append(on[doubted], self._at.modes), self._at.grow, warm=True)
+        small = Narrowed(
+            self._at.lp, np.append(on[doubted], self._at.modes), self._at.grow, warm=self._at.model.follows_last_plan
+        )
         self._at.release()
         held, modes = np.split(small.held, [on[doubted].size])
         if not small.solve():

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from cosim import tolerances
+from cosim.agents.protocol import LINES_TO_WATCH
 from cosim.commitment.blocks import Term, new_model, require
 from cosim.commitment.bridge import Bridge
 from cosim.commitment.recourse import HourScenario, limit_line_flow
@@ -13,7 +14,7 @@ from cosim.commitment.sketch import Sketch
 from cosim.commitment.storage import Range, Store
 from cosim.commitment.units import Unit, fuel_cost
 from cosim.dispatch.hour import NEW_LINES_PER_ROUND
-from cosim.system.arrays import Bools, Floats, Ints
+from cosim.system.arrays import Arrays, Bools, Floats, Ints
 from cosim.system.problem import Problem
 
 
@@ -49,7 +50,21 @@ class CommitmentModel:
         path = [self.new_scenario(hour, realisation) for hour, realisation in enumerate(realisations)]
         if self.sketch:
             self.sketch.follow(path)
+            self._watch_as_the_last_plan(path + self.sketch.path)
         return path
+
+    def _watch_as_the_last_plan(self, path: list[HourScenario]) -> None:
+        """The flows that were at their limits then get their rows at once, which saves rounds of solves."""
+        for scenario in path:
+            self.limit_lines(scenario, scenario.network.in_force(np.array(self.problem.last_lines, dtype=int)))
+
+    def for_the_next_plan(self) -> Arrays:
+        """The flows that are at their limits in most hours of the last solution."""
+        if self.sketch is None:
+            return {}
+        path = [hour[0] for hour in self.scenarios] + self.sketch.path
+        lines, hours = np.unique(np.concatenate([self._loaded(hour, 0.999) for hour in path]), return_counts=True)
+        return {LINES_TO_WATCH: lines[np.argsort(-hours, kind="stable")[:NEW_LINES_PER_ROUND]]}
 
     def new_store(self, index: int, charge: Range, discharge: Range) -> Store:
         final = self.sketch.handover[index] if self.sketch else None

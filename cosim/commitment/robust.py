@@ -123,9 +123,10 @@ class RobustCommitment:
             summary = summary.but(lower_bound=None)
         return summary, cover
 
-    def quick_unit_arrays(self, schedule: Schedule) -> Arrays:
-        """What dispatch needs to value a start or a stop."""
-        return quick_unit_arrays(self._near, schedule.on, self._model.path_discharge_mw(), is_best=True)
+    def arrays(self, schedule: Schedule) -> Arrays:
+        """What dispatch needs to value a start or a stop, and what the next plan can reuse."""
+        values = quick_unit_arrays(self._near, schedule.on, self._model.path_discharge_mw(), is_best=True)
+        return values | self._model.for_the_next_plan()
 
     def on(self, schedule: Schedule) -> Bools:
         """The commitment of all of the plan's hours."""

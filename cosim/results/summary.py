@@ -87,11 +87,17 @@ def _plan_words(summary: Summary) -> list[str]:
         lines = [f"None of the {len(plans)} plans is certified for {summary['set']}."]
     else:
         lines = [f"{len(open_plans)} of {len(plans)} plans are not certified: those from hour {', '.join(open_plans)}."]
+    proved, horizon = plan.get("proof_h"), plan.get("horizon_h")  # earlier releases proved all hours, and wrote neither
+    sketched = bool(proved and horizon and proved < horizon)
+    if sketched:
+        whose = "each plan's" if len(plans) > 1 else "its"
+        lines.append(f"That speaks of the first {proved} of {whose} {horizon} hours. The others only guide them.")
     if plan["upper_bound"] is not None and plan["lower_bound"] is not None:
         estimate = " (an estimate)" if plan["bound_is_estimate"] else ""
         gap = "" if plan["mip_gap"] is None else f"; commitment gap {plan['mip_gap']:.2%}"
+        subject = f"{'first ' * (len(plans) > 1)}plan" + ("'s proved hours" if sketched else "")
         lines.append(
-            f"Bounds of the {'first ' * (len(plans) > 1)}plan: {plan['lower_bound']:,.0f} to {plan['upper_bound']:,.0f}"
+            f"Bounds of the {subject}: {plan['lower_bound']:,.0f} to {plan['upper_bound']:,.0f}"
             f"{estimate}{gap}; {count(plan['iterations'], 'iteration')}, {plan['seconds']:.1f} s."
         )
     return lines + plan_warnings(next((item for item in plans if not item["certified"]), plan))

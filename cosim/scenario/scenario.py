@@ -110,12 +110,21 @@ class Scenario:
             "load": f"{load.min():,.0f} to {load.max():,.0f} MW",
             "renewables": f"{renewables}, forecast at {share:.0%} of the load's energy",
             "set": self.set_in_words(),
-            "operator": f"{operator.name}, {operator.horizon_h} h ahead every {operator.replan_every_h} h",
+            "operator": f"{operator.name}, {operator.horizon_h} h ahead every {operator.replan_every_h} h"
+            + self._rolling_words(),
             "outages": str(len(self.outages)),
             "security": f"the loss of any one of {grid.guarded.sum()} lines" * bool(self.spec.security),
             "reserves": ", ".join(system.reserves.names),
         }
         return f"{self.name}: {self.hours} hours{start}", {key: text for key, text in facts.items() if text}
+
+    def _rolling_words(self) -> str:
+        settings, words = self.spec.operator, ""
+        if settings.replan_on_miss:
+            words += " and after each miss"
+        if settings.proof_h and settings.horizon_h and settings.proof_h < settings.horizon_h:
+            words += f", with proof_h {settings.proof_h}"
+        return words
 
     def to_yaml(self) -> str:
         """The inline form, with every default, derived value and actual series. Running it gives the same result."""

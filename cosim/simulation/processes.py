@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import simpy
 
-from cosim.agents.protocol import Clairvoyant, Dispatcher, Operator, Plan, Progress, silent
+from cosim.agents.protocol import LINES_TO_WATCH, Clairvoyant, Dispatcher, Operator, Plan, Progress, silent
 from cosim.dispatch.lookahead import PathDispatcher
 from cosim.errors import InputError
 from cosim.scenario.scenario import Scenario
@@ -40,7 +40,9 @@ def make_plan(operator: Operator[Any], problem: Problem, progress: Progress = si
             f"{type(operator).__name__}.plan gave a summary whose proof_h is {proof_h}. "
             f"Give {problem.proved_hours} to {problem.hours}, or leave it out."
         )
-    summary = plan.summary.but(seconds=round(clock.spent_s, 3), first_hour=problem.first_hour + 1, proof_h=proof_h)
+    summary = plan.summary.but(
+        seconds=round(clock.spent_s, 3), first_hour=problem.first_hour + 1, proof_h=proof_h, horizon_h=problem.hours
+    )
     return replace(plan, on=np.asarray(plan.on, dtype=bool), summary=summary)
 
 
@@ -94,6 +96,7 @@ class Simulation:
         problem = self._first_problem
         if seam.hour:
             problem = self.scenario.problem(trace[: seam.hour], seam.state, seam.last_errors, seam.last_on)
+            problem = replace(problem, last_lines=seam.last_lines)
         hours = range(seam.hour, self._next_plan_at(seam.hour))
         shared = _Shared(env, problem, hours, env.event(), simpy.Store(env), simpy.Store(env), simpy.Store(env))
         env.process(self._operate(shared, trace if isinstance(self._operator, Clairvoyant) else None))
@@ -202,5 +205,6 @@ class Simulation:
                 states[-1],
                 last_errors * working(len(last_errors), down[-1].renewables),
                 plan.on[len(seen) :],
+                tuple(plan.arrays[LINES_TO_WATCH].tolist()) if LINES_TO_WATCH in plan.arrays else (),
             ),
         )

@@ -28,6 +28,7 @@ class Seam:
     state: State
     last_errors: Floats | None = None
     last_on: Bools | None = None  # what the last plan has from this hour on
+    last_lines: tuple[int, ...] = ()  # the watched flows that it found at their limits
 
 
 @dataclass(frozen=True, eq=False)

@@ -49,6 +49,7 @@ def to_part(scenario: Scenario, window: Window) -> Part:
         "plan": window.plan.summary.model_dump(mode="json"),
         "end": [end.hour, *(np.asarray(array).tolist() for array in (*vars(end.state).values(), end.last_errors))],
         "last_on": None if end.last_on is None else end.last_on.astype(int).tolist(),
+        "last_lines": list(end.last_lines),
     }
 
 
@@ -61,7 +62,7 @@ def _seam(part: Part) -> Seam:
     state, last_on = State(np.array(clock, dtype=int), np.array(mw), np.array(energy)), part.get("last_on")
     if last_on is not None:
         last_on = np.array(last_on, dtype=bool).reshape(len(last_on), len(clock))
-    return Seam(hour, state, np.array(errors), last_on)
+    return Seam(hour, state, np.array(errors), last_on, tuple(part.get("last_lines", ())))
 
 
 def _joined(folder: Folder, table: str, mark: str) -> Iterator[str]:

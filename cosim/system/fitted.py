@@ -18,6 +18,21 @@ from cosim.system.network import Network
 from cosim.system.uncertainty import Uncertainty
 
 
+def _without_noise(injection: Floats, most_mw: Floats, island: Ints) -> tuple[Floats, float]:
+    """A solar plant's centre at night can be a millionth of a MW, and such entries (B, C) defeat the solver.
+
+    Each goes to the bus of its island that has most of the coordinate, so every balance stays. Returns the MW moved.
+    """
+    size = np.abs(injection)
+    noise = (size < tolerances.NOISE_SHARE) & (size * most_mw < tolerances.POWER_MW)
+    clean = np.where(noise, 0, injection)
+    for buses in (np.flatnonzero(island == part) for part in np.unique(island)):
+        largest = buses[size[buses].argmax(axis=0)]
+        clean[largest, np.arange(len(most_mw))] += (injection * noise)[buses].sum(axis=0)
+    clean[np.abs(clean) < tolerances.SHIFT_FACTOR] = 0
+    return clean, float((size * noise).sum(axis=0) @ most_mw)
+
+
 @dataclass(frozen=True, eq=False)
 class Coordinates:
     """C coordinates: renewables first, then loads. The last one is certain, and carries what the others leave."""
@@ -58,16 +73,19 @@ class Fitted:
     def shrunk(self, shares: Floats) -> "Fitted":
         return replace(self, core=self.core.shrunk(shares), margin_mw=self.margin_mw * self.core.reach(shares)[:, None])
 
-    def sources(self, hour: int, whole: Sources) -> Sources:
-        """The coordinates as sources of their own."""
+    def sources(self, hour: int, whole: Sources, island: Ints) -> tuple[Sources, float]:
+        """The coordinates as sources of their own, and the most MW by which their flows are off the true ones."""
         coordinates, shapes, origin = self.coordinates, self.shapes[hour].copy(), self.origin[hour]
         shapes[-1] = (self.steady[hour] - origin[:-1] @ shapes[:-1]) / origin[-1]
         injection = whole.injection @ shapes.T
-        injection[np.abs(injection) < tolerances.SHIFT_FACTOR] = 0
+        injection, moved_mw = _without_noise(injection, self.core.high[hour], island)
         buses = injection[:, : coordinates.renewables].argmax(axis=0)
         capacity = np.full(len(origin), np.inf)
         cost = shapes @ whole.cost_per_mwh
-        return Sources(coordinates.names, buses, capacity, coordinates.curtailable, sparse.csr_array(injection), cost)
+        sources = Sources(
+            coordinates.names, buses, capacity, coordinates.curtailable, sparse.csr_array(injection), cost
+        )
+        return sources, moved_mw
 
     def covers(self, hour: int, realisation: Floats, whole: Sources, network: Network) -> bool:
         """Whether curtailment can bring the realisation into the set."""

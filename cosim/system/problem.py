@@ -100,6 +100,7 @@ class Problem:
     later_hours: int = 0  # of the run, after this plan's last
     proof_h: int | None = None  # the first hours, which are to be proved; None: all
     handover_mwh: Floats | None = None  # (S,) in place of the stores' final_mwh, where a sketch of later hours follows
+    last_lines: tuple[int, ...] = ()  # the watched flows that the plan before found at their limits
     money: float = 1.0  # of the user's currency, in one unit of this problem's costs
 
     @property
@@ -178,7 +179,8 @@ class Problem:
         """The problem to plan on: itself, or for a fitted set the one in its coordinates."""
         if self.fitted is None:
             return self
-        system = replace(self.system, sources=self.fitted.sources(0, self.system.sources))
+        sources, _ = self.fitted.sources(0, self.system.sources, self.network(0).island)
+        system = replace(self.system, sources=sources)
         parts = {item.name: getattr(self, item.name) for item in fields(Problem)}
         parts |= {"system": system, "uncertainty": self.fitted.core, "fitted": None}
         return CoreProblem(**parts, whole=self, margins=margins)
@@ -296,8 +298,9 @@ class CoreProblem(Problem):
         fitted, system = self.whole.fitted, self.whole.system_at(hour)
         assert fitted is not None
         if hour not in self._systems:
-            grid = system.grid.view(margin_mw=fitted.margin_mw[hour]) if self.margins else system.grid
-            self._systems[hour] = replace(system, grid=grid, sources=fitted.sources(hour, system.sources))
+            sources, moved_mw = fitted.sources(hour, system.sources, self.whole.network(hour).island)
+            grid = system.grid.view(margin_mw=fitted.margin_mw[hour] + moved_mw) if self.margins else system.grid
+            self._systems[hour] = replace(system, grid=grid, sources=sources)
         return self._systems[hour]
 
     @cached_property

@@ -105,7 +105,7 @@ def test_a_failed_solve_exits_3_and_saves_the_model(cli, monkeypatch):
     real = Lp.run
     monkeypatch.setattr(Lp, "run", lambda lp: real(lp) and Status.kSolveError)
     code, _, said = cli("run", THREE_BUS, "--out", "out")
-    assert (code, "failed_subproblem.mps" in said, "try another operator" in said) == (3, True, True)
+    assert (code, "failed_subproblem.mps" in said, "Nothing in the scenario explains" in said) == (3, True, True)
     assert "ENDATA" in Path("out/failed_subproblem.mps").read_text()
     assert not Path("out/summary.json").exists()
 
@@ -132,7 +132,7 @@ def test_a_plan_for_another_system_is_refused_with_the_reason(tmp_path):
     ):
         assert words in problems(lambda: cosim.run(case.changed({key: value}), plan=plan))  # noqa: B023
     assert run(case.changed({"seed": 9}), plan=plan).summary["plan"] == plan.summary["plan"]
-    np.savez(tmp_path / "plan.npz", header=np.array('{"format_version": 2}'))
+    np.savez(tmp_path / "plan.npz", header=np.array('{"format_version": 3}'))
     assert "newer cosim" in problems(lambda: cosim.run(case, plan=tmp_path))
     np.savez(tmp_path / "plan.npz", header=np.array([{"pickled": True}]))
     assert "damaged" in problems(lambda: cosim.run(case, plan=tmp_path))
