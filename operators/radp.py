@@ -69,7 +69,7 @@ class Radp(Operator[RadpOptions]):
         arrays |= commitment.arrays(schedule)
         summary = self.claims(summary, values, trained and not only_steers, deadline)
         if troubles:
-            summary = summary.but([TRAINING_STOPPED.format(troubles[0])], bound_is_estimate=True)
+            summary = summary.but([TRAINING_STOPPED.format(troubles[0])], bound_is_estimate=True, solver_trouble=True)
         return Plan(commitment.on(schedule), summary, arrays)
 
     def tighten(self, values: WorstCaseValues, only_steers: bool, deadline: Deadline, progress: Progress) -> None:

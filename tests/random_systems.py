@@ -130,6 +130,31 @@ def random_system(seed, quick_share=0.6):
     return sections | dice.some(0.25, security=security, reserves=products, market="two_settlement")
 
 
+def random_rolling_system(seed):
+    """The same kind of system, with plans that prove their first hours alone and that follow each miss."""
+    sections, dice = random_system(seed), Dice([seed, 1])
+    every = dice(1, 2)
+    cadence = {
+        "horizon_h": 5,
+        "replan_every_h": every,
+        "proof_h": every + dice(0, 2),
+        "replan_on_miss": dice.chance(0.7),
+    }
+    farm = sections["renewables"][0]
+    farm |= dice.some(0.5, actual_mw=[mw * dice.pick(0, 1, 1) for mw in farm["forecast_mw"]])
+    return sections | {"operator": sections["operator"] | cadence}
+
+
+def random_certain_day(seed):
+    """Nothing is uncertain, and dispatch may start the two peaking units."""
+    sections, dice = random_system(seed, quick_share=1), Dice([seed, 2])
+    for unit in sections["units"][2:4]:
+        unit |= {"cost_per_mwh": dice(5, 50), "startup_cost": dice(0, 2000)}
+    operator = {key: sections["operator"][key] for key in ("commit_for", "mean_passes")}
+    operator |= {"name": dice.pick("radp", "rfr"), "mip_gap": 0}
+    return sections | {"uncertainty": {}, "events": [], "operator": operator}
+
+
 def broken_promises(sections, traces=6):
     """What this system's plans promised and did not keep, and how many hours they guaranteed."""
     scenario = cosim.build(**sections)

@@ -51,6 +51,7 @@ class PlanSummary(BaseModel):
     commitment_bound: float | None = None
     mip_gap: float | None = None
     timed_out: bool = False
+    solver_trouble: bool = False  # a failed solve cut some work short; the notes say which
     proofs: dict[str, int] = {}
     smaller_sets: dict[int, float] = {}  # by hour of the run: the share of its set that is proved, where under 1
     exposures: list[Exposure] = []

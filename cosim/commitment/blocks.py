@@ -44,7 +44,8 @@ def new_model() -> Any:
 def attach_constraints(model: Any) -> None:
     """Make each family of constraints a Pyomo component of its block.
 
-    That takes longer than to make the constraints, and HiGHS gets them through the bridge. So it waits for another solver.
+    That takes longer than to make the constraints, and HiGHS gets them through the bridge.
+    So it waits until another solver asks for the model.
     """
     for block in model.all_blocks:
         for name, family in block.constraint_families.items():

@@ -44,7 +44,7 @@ class Bracket:
         self.makeshift = False  # the best is a last resort, and no place to start a local search
         self.relaxed: Floats | None = None
         self.relaxation_work = 0  # simplex iterations; the heuristics' budgets are multiples of it
-        self.notes: list[str] = []
+        self.notes: list[str] = []  # of failed solves
         self._last_fixed: Narrowed | None = None
 
     def _columns(self, series: list[list[object]]) -> Ints:
@@ -67,6 +67,7 @@ class Bracket:
             commitment_bound=bound,
             mip_gap=None if bound is None else self.gap,
             timed_out=self.deadline.passed,
+            solver_trouble=bool(self.notes),
             notes=self.notes + [missed] * (bound is not None and self.gap > self.options.mip_gap + tolerances.GAP),
         )
 

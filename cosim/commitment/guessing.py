@@ -14,7 +14,7 @@ from cosim.system.arrays import Bools, Floats, Ints
 
 # Each heuristic has a budget of work, in counts. One that runs out hands over to the next, and the last to HiGHS.
 DIVE_WORK = 20  # simplex iterations of a dive with its local search, as a multiple of the relaxation's
-POLISH_WORK = 0.5  # the same, for a commitment that is within the gap already
+POLISH_WORK = 1  # the same, for a commitment that is within the gap already
 POLISHED_SHARE = 0.25  # of the gap that was asked: a commitment this near the bound is left as it is
 NEIGHBOURHOOD_NODES, NEIGHBOURHOOD_ROUNDS = 200, 3
 MILP_STEPS = 1500  # of a short MILP. HiGHS reports no iterations while it runs, but each round of cuts and each node
@@ -38,7 +38,7 @@ class Guesser:
             self._search_near(before, "near the dive", mip_max_nodes=NEIGHBOURHOOD_NODES)
 
     def _dive_then_branch(self, before: list[Floats]) -> None:
-        """Free ever more units: those that the relaxation leaves in doubt, then those that the last plan ran otherwise."""
+        """Free the units that the relaxation leaves in doubt, and then those that the last plan ran otherwise."""
         at = self._at
         assert at.relaxed is not None
         relaxed, last = at.relaxed[at.on].reshape(-1, at.model.problem.hours), at.model.last_plan()

@@ -91,8 +91,7 @@ class CommitmentModel:
     def slack(self) -> list[tuple[Term, float]]:
         """Each slack variable with its price. Slack is charged in every scenario, not just the worst."""
         in_hours = [pair for hour in self.scenarios for scenario in hour for pair in scenario.slack]
-        stores = self.sketch.stores if self.sketch else self.stores
-        return in_hours + [(store.shortfall, self.problem.system.penalties.final_energy) for store in stores]
+        return in_hours + [(store.shortfall, self.problem.system.penalties.final_energy) for store in self.stores]
 
     def update(self) -> None:
         """Pass all additions to the LP."""

@@ -77,8 +77,8 @@ class HourScenario:
         parts = [
             _at([unit.on[hour] for unit in units], system.units.bus, system.units.p_min_mw),
             _at(self.output, system.units.bus, 1.0),
-            _at(self.charge, storage.bus, -1.0 * storage.real),
-            _at(self.discharge, storage.bus, 1.0 * storage.real),
+            _at(self.charge, storage.bus, np.where(storage.real, -1.0, 0)),
+            _at(self.discharge, storage.bus, np.where(storage.real, 1.0, 0)),
             _Injection(self.curtailed, given.row[curtails], curtailed, -given.data[curtails]),
             _Injection(self.dc, np.append(links.to_bus, links.from_bus), each_link, link_factors),
             _at(unfed, system.units.bus[takers], 1.0),

@@ -100,8 +100,10 @@ class Sketch:
 
     def slack(self) -> list[tuple[Term, float]]:
         """Each slack variable with its price. It is always allowed, since these hours promise nothing."""
-        price = RESERVE_PRICE_SHARE * self._problem.system.penalties.shed
-        return [pair for far in self.path for pair in far.slack] + [(missing, price) for missing in self._missing]
+        penalties = self._problem.system.penalties
+        in_hours = [pair for far in self.path for pair in far.slack]
+        reserve = [(missing, RESERVE_PRICE_SHARE * penalties.shed) for missing in self._missing]
+        return in_hours + reserve + [(store.shortfall, penalties.final_energy) for store in self.stores]
 
     def on(self) -> Bools:
         """(far hours, G): each unit that the last solution has any use for, so that the next plan may start it."""

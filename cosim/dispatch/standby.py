@@ -54,7 +54,8 @@ class Standby:
     """The plan's `on` (T, G) has a quick unit on call. Dispatch leaves it off while it could still be back in time.
 
     With `top_mw`, the plan's proof counts on each unit for that much, and on no unit that the plan has off.
-    `can_spare` says whether an hour's proof holds with some of its units off. Without `values`, each hour is on its own.
+    `can_spare` says whether an hour's proof holds with some of its units off.
+    Without `values`, each hour is on its own.
     """
 
     def __init__(

@@ -97,7 +97,7 @@ class Fitter:
             fitted = _fitted(model, rows, outlook, factor * multiples, exact, [network] * len(rows), forecast >= 0)
             return np.array([fitted.covers(*item, record.sources, network) for item in enumerate(record.actual[rows])])
 
-        whole = np.isfinite(record.actual[rows] - record.forecast[rows]).all(axis=1)
+        whole = np.asarray(np.isfinite(record.actual[rows] - record.forecast[rows]).all(axis=1))
         return steering.after(rows - record.start, whole, holds)
 
     def _factor(self, record: Record) -> float:

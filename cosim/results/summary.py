@@ -100,7 +100,8 @@ def _plan_words(summary: Summary) -> list[str]:
             f"Bounds of the {subject}: {plan['lower_bound']:,.0f} to {plan['upper_bound']:,.0f}"
             f"{estimate}{gap}; {count(plan['iterations'], 'iteration')}, {plan['seconds']:.1f} s."
         )
-    return lines + plan_warnings(next((item for item in plans if not item["certified"]), plan))
+    doubtful = (item for item in plans if not item["certified"] or item.get("solver_trouble"))
+    return lines + plan_warnings(next(doubtful, plan))
 
 
 def _run_words(summary: Summary) -> list[str]:

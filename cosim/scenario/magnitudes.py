@@ -15,8 +15,8 @@ def penalty_warnings(system: System) -> list[str]:
     if typical is None or typical < shed:
         return []
     return [
-        f"penalties.shed_per_mwh is {shed:,.6g}, but a typical unit costs {typical:,.6g} for each MWh, so shedding load "
-        "can be cheaper than serving it. Give the penalties in the currency of the costs."
+        f"penalties.shed_per_mwh is {shed:,.6g}, but a typical unit costs {typical:,.6g} for each MWh, so "
+        "shedding load can be cheaper than serving it. Give the penalties in the currency of the costs."
     ]
 
 

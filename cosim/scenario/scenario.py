@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import yaml
 
 from cosim.agents.protocol import Operator, OperatorOptions
 from cosim.agents.registry import OperatorCode
@@ -21,6 +20,7 @@ from cosim.scenario.loading import anchor_operator, override
 from cosim.scenario.magnitudes import penalty_warnings
 from cosim.scenario.notebook import as_table
 from cosim.scenario.resolve import resolve
+from cosim.scenario.writing import as_yaml
 from cosim.schema.origins import Located
 from cosim.schema.released import later_defaults
 from cosim.system.arrays import Bools, Floats
@@ -128,10 +128,7 @@ class Scenario:
 
     def to_yaml(self) -> str:
         """The inline form, with every default, derived value and actual series. Running it gives the same result."""
-        dumper = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
-        return yaml.dump(
-            self._inline, Dumper=dumper, sort_keys=False, allow_unicode=True, default_flow_style=None, width=120
-        )
+        return as_yaml(self._inline)
 
     @property
     def _inline(self) -> dict[str, Any]:

@@ -64,6 +64,7 @@ class Job:
         return plan
 
     def warn_of(self, plan: Plan) -> None:
-        if plan.summary.exposures or plan.summary.smaller_sets or plan.summary.timed_out:
+        summary = plan.summary
+        if summary.exposures or summary.smaller_sets or summary.timed_out or summary.solver_trouble:
             for line in plan_warnings(plan.summary.model_dump()):
                 self.warn(line)

@@ -15,6 +15,7 @@ from cosim.values.cost_to_go import Cuts
 from cosim.values.training import Horizon
 
 LAST_PASSES = 5
+FAR_UNDER = 0.02  # of a trifle: after two passes that gain no more, there is no need to wait for five
 LEAST_PASSES, PASSES_PER_STATE = 6, 2  # a function of few states needs few cuts
 UNIFORM_VARIANCE = 1 / 3  # of an error that is uniform from -1 to 1
 
@@ -40,6 +41,8 @@ class MeanValues:
         passes = min(passes, LEAST_PASSES + PASSES_PER_STATE * int(states))
         for _ in range(passes if (self._uncertainty.high > self._uncertainty.low).any() else 0):
             if deadline.passed or (len(gains) >= LAST_PASSES and np.mean(gains[-LAST_PASSES:]) <= trifle):
+                return
+            if len(gains) >= LAST_PASSES - 2 and max(gains[-2:]) <= FAR_UNDER * trifle:
                 return
             gains.append(self._train_once())
 

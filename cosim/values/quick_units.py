@@ -1,4 +1,4 @@
-"""What it is worth to end an hour with a quick unit on: the later starts that this saves, less the idling that it binds.
+"""What it is worth to end an hour with a quick unit on: the later starts that this saves, less the idling.
 
 Each unit gets a dynamic program over the hours, its clock, and the likely cases of the net load. The cases follow each
 other as the drawn errors do. What the unit saves by running in one hour and case comes from that hour's LP, over the

@@ -143,7 +143,7 @@ class WorstCaseValues:
         self.worst_path = [case.realisation for case in worst]
 
     def pass_would_pay(self, weight: float, gap: float) -> bool:
-        """For cuts with this weight in dispatch: whether they may still rise, and last rose, by this share of the cost."""
+        """Whether cuts of this weight in dispatch can still rise by this share of the cost, and last did so."""
         if not self.history:
             return True
         last = self.history[-1]

@@ -54,13 +54,18 @@ def day(path):
     return run(cosim.build(**sections(path)))
 
 
-def test_the_set_holds_the_share_of_hours_that_was_asked(path):
-    scenario = cosim.build(**sections(path, 24 * 28, reliability=0.8) | {"operator": {"horizon_h": 24}})
-    held = []
-    for first in range(0, scenario.hours, 24):
+@pytest.mark.parametrize(("on_miss", "share"), [(False, 0.8), (True, 0.82)])
+def test_the_set_holds_the_share_of_hours_that_was_asked(path, on_miss, share):
+    """Plans that follow each miss aim a little higher."""
+    operator = {"horizon_h": 6, "replan_every_h": 6, "replan_on_miss": on_miss}
+    scenario, held = cosim.build(**sections(path, 24 * 16, reliability=0.8) | {"operator": operator}), []
+    while (first := len(held)) < scenario.hours:
         problem = scenario.problem(scenario.actual[:first], scenario.initial_state)
-        held += [problem.holds(hour, scenario.actual[first + hour]) for hour in range(24)]
-    assert np.mean(held) == pytest.approx(0.8, abs=0.04)
+        for hour in range(6 - first % 6):
+            held.append(problem.holds(hour, scenario.actual[first + hour]))
+            if on_miss and not held[-1]:
+                break
+    assert np.mean(held) == pytest.approx(share, abs=0.04)
 
 
 def test_the_total_is_the_normal_quantile_and_is_narrower_an_hour_ahead(path):

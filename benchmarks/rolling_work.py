@@ -1,0 +1,78 @@
+"""One piece of any_grid.py, run by this release or an earlier one: `python rolling_work.py NAME ARGUMENTS_AS_JSON`."""
+
+import os
+
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
+import json
+import logging
+import sys
+import time
+
+import numpy as np
+import yaml
+
+import cosim
+
+logging.getLogger("cosim").setLevel(logging.ERROR)
+FIGURES = ("total_cost", "shed_mwh", "hours", "hours_guaranteed", "violations", "violations_when_guaranteed")
+PRICES = ("cost_per_mwh", "no_load_cost_per_h", "startup_cost", "shutdown_cost", "charge_cost_per_mwh")
+
+
+def _without_quick_units(sections):
+    for unit in sections["units"]:
+        unit["notice_h"] = unit.get("notice_h") or None
+
+
+def _in_a_small_currency(sections):
+    """Every cost and penalty, times 1,000."""
+    for item in (*sections["units"], *sections["storage"], *sections["renewables"]):
+        item |= {key: (1000 * np.array(item[key])).tolist() for key in PRICES if key in item}
+        item |= {
+            key: [[x, 1000 * cost] for x, cost in item[key]] for key in ("cost_curve", "startup_costs") if key in item
+        }
+    sections["penalties"] = {key: 1000 * price for key, price in sections["penalties"].items()}
+
+
+REWRITES = {"no quick units": _without_quick_units, "small currency": _in_a_small_currency}
+
+
+def run(path, changes, rewrite=None):
+    """The time is from the file to the finished tables."""
+    start, heard = time.perf_counter(), []
+    scenario = cosim.load(path, changes)
+    if rewrite:
+        sections = yaml.load(scenario.to_yaml(), yaml.CSafeLoader)
+        REWRITES[rewrite](sections)
+        scenario = cosim.build(**sections)
+    heard.append(time.perf_counter())
+    results = cosim.run(scenario, progress=lambda _: heard.append(time.perf_counter()))
+    seconds, plans = time.perf_counter() - start, results.summary["plans"]
+    return {key: results.summary[key] for key in FIGURES} | {
+        "seconds": seconds,
+        "plan_seconds": [plan["seconds"] for plan in plans],
+        "certified": sum(plan["certified"] for plan in plans),
+        "gap": max(plan["mip_gap"] for plan in plans),
+        "silence_s": float(np.diff(heard).max()),
+        "faults": cosim.audit(results),
+    }
+
+
+def sets(path, changes):
+    """For each hour: whether the set in force held it, and that set's total shortfall and its width in all."""
+    scenario = cosim.load(path, changes)
+    settings, hours = scenario.spec.operator, []
+    while len(hours) < scenario.hours:
+        first = len(hours)
+        problem = scenario.problem(scenario.actual[:first], scenario.initial_state)
+        known = problem.uncertainty
+        for hour in range(min(settings.replan_every_h - first % settings.replan_every_h, scenario.hours - first)):
+            held = problem.holds(hour, scenario.actual[first + hour])
+            hours.append([held, float(known.shortfall_mw[hour]), float((known.high - known.low)[hour].sum())])
+            if not held and getattr(settings, "replan_on_miss", False):
+                break
+    return hours
+
+
+if __name__ == "__main__":
+    print(json.dumps({"run": run, "sets": sets}[sys.argv[1]](*json.loads(sys.argv[2]))))
