@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import yaml
 
-from common import POLISH, SAVED, SCENARIOS, header, main, row, saved, yes
+from common import POLISH, SAVED, SCENARIOS, header, main, python_of, row, saved, yes
 
 BEFORE, JOBS, TRACES = "caeda4a", 2, 1000
 WIND_HIGH = str(SCENARIOS / "wind_high.yaml")
@@ -20,19 +20,8 @@ HARD_SETS = {f"Budget {budget}": {"uncertainty.set": "budget", "uncertainty.budg
 HARD_SETS["Must-take wind, and load"] = MUST_TAKE | {"uncertainty.deviation": 0.1, "uncertainty.load_deviation": 0.03}
 
 
-def _python_of_before():
-    if given := os.environ.get("COSIM_BEFORE"):
-        return given
-    if not (python := SAVED / "before" / "bin" / "python").exists():
-        subprocess.run([sys.executable, "-m", "venv", python.parents[1]], check=True)
-        subprocess.run(
-            [python, "-m", "pip", "install", "-q", f"git+{SCENARIOS.parent.resolve().as_uri()}@{BEFORE}"], check=True
-        )
-    return python
-
-
 def _work(release, name, arguments):
-    python = sys.executable if release == "now" else _python_of_before()
+    python = sys.executable if release == "now" else python_of(BEFORE)
     line = [
         python,
         Path(__file__).with_name("work.py"),

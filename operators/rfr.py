@@ -5,6 +5,7 @@ from pydantic import Field
 from cosim.agents.protocol import Dispatcher, Operator, Plan, Progress
 from cosim.agents.scaling import dispatches_in_solver_money, plans_in_solver_money
 from cosim.commitment.robust import RobustCommitment, RobustOptions
+from cosim.errors import SolverError, surviving_solver_trouble
 from cosim.safety.box_policy import box_arrays, box_dispatcher
 from cosim.safety.shaping import shape_boxes
 from cosim.safety.worst_case import ascent
@@ -27,14 +28,25 @@ class Rfr(Operator[RfrOptions]):
         commitment = RobustCommitment(problem, self.options, deadline, progress)
         for _ in range(MOST_ITERATIONS):
             schedule = commitment.schedule()
-            if commitment.cost_repeats_with(schedule, [case.realisation for case in schedule.worst_in_boxes(ascent)]):
+            path = [schedule.problem.shortest(hour) for hour in range(schedule.problem.hours)]
+            with surviving_solver_trouble():
+                path = [case.realisation for case in schedule.worst_in_boxes(ascent)]
+            if commitment.cost_repeats_with(schedule, path):
                 break
         schedule = shape_boxes(schedule, self.options.worst_weight, deadline)
-        worst = schedule.worst_in_boxes(ascent)
         summary, cover = commitment.claims(schedule, deadline)
-        arrays = box_arrays(problem.first_hours(problem.proof_h), schedule, worst) | cover.arrays()
-        arrays |= commitment.arrays(schedule)
-        return Plan(commitment.on(schedule), summary.but(**schedule.bound_from(worst, summary.lower_bound)), arrays)
+        try:
+            worst = schedule.worst_in_boxes(ascent)
+            summary, path = (
+                summary.but(**schedule.bound_from(worst, summary.lower_bound)),
+                [case.realisation for case in worst],
+            )
+        except SolverError as error:
+            summary = summary.but(
+                [f"The plan has no bounds. {error}"], lower_bound=None, upper_bound=None, solver_trouble=True
+            )
+        arrays = box_arrays(problem.first_hours(problem.proof_h), schedule, path) | cover.arrays()
+        return Plan(commitment.on(schedule), summary, arrays | commitment.arrays(schedule))
 
     @dispatches_in_solver_money
     def dispatcher(self, problem: Problem, plan: Plan) -> Dispatcher:

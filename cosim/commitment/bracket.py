@@ -10,6 +10,7 @@ from cosim.commitment.branching import Outcome, branch
 from cosim.commitment.model import CommitmentModel
 from cosim.commitment.narrowing import Narrowed
 from cosim.dispatch.lp import DEVEX
+from cosim.errors import SolverError
 from cosim.system.arrays import Floats, Ints
 from cosim.system.deadline import Deadline
 
@@ -43,7 +44,7 @@ class Bracket:
         self.best: Floats | None = None  # the LP's values at the best solution
         self.makeshift = False  # the best is a last resort, and no place to start a local search
         self.relaxed: Floats | None = None
-        self.relaxation_work = 0  # simplex iterations; the heuristics' budgets are multiples of it
+        self.relaxation_work = 0  # simplex iterations of its first solve; the heuristics' budgets are multiples of it
         self.notes: list[str] = []  # of failed solves
         self._last_fixed: Narrowed | None = None
 
@@ -71,6 +72,10 @@ class Bracket:
             notes=self.notes + [missed] * (bound is not None and self.gap > self.options.mip_gap + tolerances.GAP),
         )
 
+    def note_trouble(self, error: SolverError) -> None:
+        note = f"{error} The search kept its best commitment so far."
+        self.notes += [note] * (note not in self.notes)
+
     def absorbs(self, unpriced: float, at_any_gap: bool = False) -> bool:
         """Count a cost that the model has missed, if the gap still holds with it."""
         self._reward += unpriced
@@ -90,13 +95,18 @@ class Bracket:
         while self.lp.feasible():
             self.lp.set_options(simplex_dual_edge_weight_strategy=DEVEX)
             costs.append(self.lp.objective)
+            rows = len(self.lp.row_lower)
+            if roughly and not self.relaxation_work:
+                self.relaxation_work = max(self.lp.iterations, LEAST_WORK)
             settled = len(costs) > SETTLING_ROUNDS and costs[-1] - costs[
                 -1 - SETTLING_ROUNDS
             ] < SETTLED_SHARE * self.options.mip_gap * abs(costs[-1])
-            if roughly and not self.relaxation_work and len(costs) % TELL_EVERY_ROUNDS == 0:
+            if roughly and len(costs) % TELL_EVERY_ROUNDS == 1:
                 self._tell("relaxing", costs[-1])
             if (roughly and settled) or not self.grow():
                 return True
+            if self.model.follows_last_plan:
+                self.lp.price_for(len(self.lp.row_lower) - rows)
         return False
 
     def grow(self) -> bool:
@@ -117,7 +127,6 @@ class Bracket:
     def relax(self) -> None:
         self.model.update()
         self.release()
-        earlier_work = self.lp.iterations
         while not self.solve_lp(roughly=True):
             if self.model.strict:
                 self.allow_slack()
@@ -125,9 +134,7 @@ class Bracket:
                 self.lp.solve()  # with slack it is feasible, so this retries
                 break
         self.bound, self.relaxed = max(self.bound, self.lp.objective), self.lp.values.copy()
-        if not self.relaxation_work:
-            self._tell("relaxation")
-        self.relaxation_work = max(self.relaxation_work, self.lp.iterations - earlier_work, LEAST_WORK)
+        self._tell("relaxation")
 
     def branch(
         self, integers: Ints, gap: float, known: float, steps: float = np.inf, **options: float | str

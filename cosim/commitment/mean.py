@@ -150,8 +150,11 @@ class MeanCommitment(DeterministicCommitment):
         if loading < 1:
             return added
         boxes, first_look, self._has_looked = self.boxes(), not self._has_looked, True
-        added |= self.corners.add(boxes, thorough=first_look) | self._cut_cases()
-        return added or self.corners.add(boxes, thorough=True)
+        hours_cut = self.corners.add(boxes, thorough=first_look)
+        if first_look and hours_cut > self.problem.hours / 2:
+            self.corners.add_from_tight_boxes()
+        added |= (hours_cut > 0) | self._cut_cases()
+        return added or self.corners.add(boxes, thorough=True) > 0
 
     def _ends(self, hour: int) -> list[Term]:
         low, high = [], []

@@ -47,7 +47,7 @@ class Narrowed:
 
     def __init__(self, whole: Lp, held: Ints, grow: Callable[[], bool], warm: bool = False) -> None:
         self._whole, self._grow, self.lp = whole, grow, Lp(whole.name)
-        self.lp.deadline = whole.deadline
+        self.lp.deadline, self._warm = whole.deadline, warm
         bounds = np.array([whole.lower, whole.upper])
         self._made_from = np.array([*bounds, whole.cost])
         rows = _tighten(whole.matrix(), np.array([whole.row_lower, whole.row_upper]), bounds, held.ravel())
@@ -97,8 +97,13 @@ class Narrowed:
         """With all rows that it needs. False if it is infeasible."""
         whole = self._whole
         while self.lp.feasible():
+            rows = len(self.lp.row_lower)
+            if self._warm:
+                self.lp.price_for(0)
             whole.values = self.widened(self.lp.values)
             if not self._grow():
                 return True
             self.catch_up()
+            if self._warm:
+                self.lp.price_for(len(self.lp.row_lower) - rows)
         return False

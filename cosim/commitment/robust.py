@@ -15,6 +15,7 @@ from cosim.commitment.search import Search
 from cosim.commitment.sketch import sketched
 from cosim.commitment.worst import WorstCommitment
 from cosim.dispatch.regions import Boxes, box_range, widen
+from cosim.errors import surviving_solver_trouble
 from cosim.safety.certificate import Verdict, certify, new_counterexamples
 from cosim.safety.covering import cover_of, servable_shares
 from cosim.safety.schedule import Schedule
@@ -141,7 +142,11 @@ class RobustCommitment:
         """
         if self._model.points or isinstance(self._model, MeanCommitment) or (final and not self._model.strict):
             return []
-        worst = schedule.worst_in_boxes(ascent) if path is None else schedule.costs_in_boxes(path)
+        worst = []
+        with surviving_solver_trouble(self.search.note_trouble):  # only the cost is at stake here, not the proof
+            worst = schedule.worst_in_boxes(ascent) if path is None else schedule.costs_in_boxes(path)
+        if not worst:
+            return []
         excess = np.array([case.cost for case in worst]) - self._model.worst_costs() - self._model.paid_slack()
         trifle = max(UNPRICED_SHARE * self.search.options.mip_gap, tolerances.RELATIVE) * max(abs(self.search.cost), 1)
         missed = float(excess.sum()) - (0 if path is None else self._absorbed)

@@ -61,7 +61,7 @@ class Search(Bracket):
         except SolverError as error:
             if self.best is None or isinstance(error, TimeLimitError):
                 raise
-            self.notes.append(f"{error} The search ended there, with the best commitment so far.")
+            self.note_trouble(error)
 
     def _hand_over(self, error: SolverError) -> None:
         self.progress(f"a heuristic gave up, and branch and bound goes on: {error}")

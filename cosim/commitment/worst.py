@@ -53,7 +53,7 @@ class WorstCommitment(BoxCommitment):
         boxes, on = self.boxes(), self.by_hour([unit.on for unit in self.units])
         if np.abs(on - np.round(on)).max(initial=0) < tolerances.INTEGRAL:  # what the widest boxes fail, these do too
             boxes = widen(self.problem, on > 0.5, boxes)
-        return self.corners.add(boxes, thorough=False) or added or self.corners.add(boxes, thorough=True)
+        return self.corners.add(boxes, thorough=False) > 0 or added or self.corners.add(boxes, thorough=True) > 0
 
     def realisations(self) -> list[list[Floats]]:
         return [

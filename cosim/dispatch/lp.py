@@ -16,6 +16,7 @@ from cosim.system.deadline import Deadline
 Status = highspy.HighsModelStatus
 INFEASIBLE = (Status.kInfeasible, Status.kUnboundedOrInfeasible)
 DEVEX = 1  # unlike steepest edge, this pricing needs no set-up after a change of rows or basis
+STEEPEST_EDGE, MANY_ROWS = 2, 10  # after so many new cuts, half the iterations make up for its set-up
 SOLVED = (Status.kOptimal, Status.kModelEmpty)
 STOPPED = (Status.kTimeLimit, Status.kSolutionLimit)  # a MILP at its limit of time, or of nodes
 PRIMAL_SIMPLEX, BY_LARGEST_ENTRY = 4, 4  # HiGHS's codes for a simplex strategy and for a way to scale
@@ -175,8 +176,11 @@ class Lp:
         basis.row_status = [by_row[row] for row in rows.tolist()]
         basis.col_status = [by_column[column] for column in columns.tolist()]
         basis.alien = True  # HiGHS then makes up for the basic variables that are gone
-        self.set_options(simplex_dual_edge_weight_strategy=DEVEX)
         self.restart(basis)
+
+    def price_for(self, new_rows: int) -> None:
+        """Choose the pricing of the next solve, which starts from a basis that lacks so many rows."""
+        self.set_options(simplex_dual_edge_weight_strategy=STEEPEST_EDGE if new_rows >= MANY_ROWS else DEVEX)
 
     def basic_response(self, rows: Ints) -> tuple[Ints, Floats]:
         """The basic variables, and how far each moves against its bounds when the bounds of these rows rise by 1.

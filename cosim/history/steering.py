@@ -18,11 +18,11 @@ Holds = Callable[[Ints, Ints, float], Bools]  # (rows, their leads, a factor on 
 WIDEST = math.log(3)  # steering stays within this factor, so that a long calm or one storm is soon forgotten
 DAILY_STEP = 0.01
 LASTING_STEP = 0.03  # at a reliability of 0.99, like the next. Both shrink where misses are more common
-PASSING_STEP = 0.3
+PASSING_STEP = 0.15
 PASSING_KEPT = 0.5 ** (1 / 24)  # from one hour to the next: a half-life of a day
-MOST_PASSING = 0.5
+MOST_PASSING = 0.2  # a wider set than this misses no less, and soon asks more than a plant can give
 SEASON_H = 16 * 168  # the stretch over which the share that was asked is to hold
-STANDARD_ERRORS = 2.5
+STANDARD_ERRORS = 2.25
 
 
 class Steering(Protocol):

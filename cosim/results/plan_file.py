@@ -129,7 +129,10 @@ class SavedPlan:
     @classmethod
     def of(cls, scenario: Scenario, plan: Plan) -> "SavedPlan":
         operator = scenario.spec.operator
-        return cls(plan, operator.name, operator.model_extra or {}, fingerprint(scenario.first_problem()))
+        version = (
+            1 if plan.summary.horizon_h is None else FORMAT_VERSION
+        )  # a plan that is saved again keeps its meaning
+        return cls(plan, operator.name, operator.model_extra or {}, fingerprint(scenario.first_problem()), version)
 
     def to_bytes(self) -> bytes:
         header = {"format_version": self.format_version, "operator": self.operator, "options": self.options}

@@ -6,14 +6,13 @@ from cosim.dispatch.dispatcher import StageDispatcher
 from cosim.dispatch.regions import Band, Boxes, energy_range, most_safe_mwh
 from cosim.safety.schedule import Schedule
 from cosim.safety.spares import standby_of
-from cosim.safety.worst_case import WorstCase
-from cosim.system.arrays import Arrays, Bools, pack, unpack
+from cosim.system.arrays import Arrays, Bools, Floats, pack, unpack
 from cosim.system.decision import Observation
 from cosim.system.problem import Problem
 
 
-def box_arrays(problem: Problem, schedule: Schedule, worst: list[WorstCase]) -> Arrays:
-    path = problem.lifted(np.array([case.realisation for case in worst]))
+def box_arrays(problem: Problem, schedule: Schedule, worst_path: list[Floats]) -> Arrays:
+    path = problem.lifted(np.array(worst_path))
     arrays: Arrays = {"charging": schedule.charging, "worst_path": path}
     return arrays | vars(schedule.boxes) | pack("lines", schedule.lines)
 

@@ -57,7 +57,8 @@ def compare(
     if not operators or len(set(operators)) < len(operators):
         raise InputError(f"The operators are '{','.join(operators)}'. Name each once, as in radp,rfr.")
     limit = {} if time_limit_s is None else {"time_limit_s": time_limit_s}
-    scenarios = {name: scenario.with_operator(name, limit) for name in operators}
+    scenarios = {name: job.as_begun(scenario.with_operator(name, limit)) for name in operators}
+    scenario = job.as_begun(scenario)
 
     def work(folder: Folder) -> Summary:
         rows: list[dict[str, Any]] = []

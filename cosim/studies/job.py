@@ -8,7 +8,7 @@ from typing import Any
 
 from cosim.agents.protocol import Plan, Progress
 from cosim.report.results import Results
-from cosim.results.folder import Folder, write_atomically
+from cosim.results.folder import PROGRESS, Folder, write_atomically
 from cosim.results.plan_file import PLAN_FILE, SavedPlan
 from cosim.results.stored import RESOLVED
 from cosim.results.summary import Summary, heading, plan_warnings
@@ -48,8 +48,9 @@ class Job:
 
     def as_begun(self, scenario: Scenario) -> Scenario:
         """The scenario as the release that began the folder's work meant it."""
-        path = self.out / PLAN_FILE
-        return SavedPlan.read(path).as_it_was_meant(scenario) if self.resume and path.exists() else scenario
+        paths = [*self.out.glob(PLAN_FILE), *self.out.glob(f"{PROGRESS}/plan-*.npz")] if self.resume else []
+        oldest = min(map(SavedPlan.read, paths), key=lambda saved: saved.format_version, default=None)
+        return oldest.as_it_was_meant(scenario) if oldest else scenario
 
     def first_plan(self, scenario: Scenario, folder: Folder, given: Plan | None) -> Plan:
         """The folder's plan: the one that it has, the given one, or a new one."""

@@ -1,5 +1,7 @@
 """The DC power flow of one topology."""
 
+from functools import cached_property
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
@@ -8,6 +10,8 @@ from scipy.sparse.linalg import splu
 from cosim import tolerances
 from cosim.errors import InputError
 from cosim.system.arrays import Bools, Floats, Ints
+
+DENSE_ENTRIES = 50_000  # up to so many, a product with all shift factors is quicker than a sparse solve
 
 
 class PowerFlow:
@@ -42,8 +46,14 @@ class PowerFlow:
         angles: Floats = self._factors.solve(injection) if self._factors else injection
         return angles
 
+    @cached_property
+    def _all_shift_factors(self) -> Floats:
+        return self.change(np.eye(len(self.island)))
+
     def change(self, injection_mw: Floats) -> Floats:
         """Flows, (L,) or (L, K), that injections of shape (B,) or (B, K) add. Each island's first bus is the slack."""
+        if injection_mw.ndim == 1 and len(self.closed) * len(self.island) <= DENSE_ENTRIES:
+            return self._all_shift_factors @ injection_mw
         change: Floats = self._flow_per_angle @ self._angles(injection_mw[self._free])
         return change
 

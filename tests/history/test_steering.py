@@ -27,7 +27,7 @@ def test_a_season_holds_the_share_that_was_asked_although_the_errors_grow(seed):
 
 
 def test_the_aim_is_under_the_allowed_rate_by_what_chance_can_add():
-    assert [aimed_miss_rate(share) for share in (0.8, 0.99, 0.999)] == pytest.approx([0.1807, 0.0052, 0.0005], abs=1e-4)
+    assert [aimed_miss_rate(share) for share in (0.8, 0.99, 0.999)] == pytest.approx([0.1826, 0.0057, 0.0005], abs=1e-4)
 
 
 def test_the_lead_begins_again_after_a_miss_and_at_each_regular_plan():
@@ -38,4 +38,4 @@ def test_the_lead_begins_again_after_a_miss_and_at_each_regular_plan():
         return hours != 2
 
     after = MissSteering(0.99, 6).after(np.arange(8), np.ones(8, dtype=bool), holds)
-    assert list(leads.values()) == [1, 2, 3, 1, 2, 3, 1, 2] and 1.2 < after.factor < 1.4
+    assert list(leads.values()) == [1, 2, 3, 1, 2, 3, 1, 2] and 1.1 < after.factor < 1.25
