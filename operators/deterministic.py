@@ -16,6 +16,7 @@ from cosim.system.problem import Problem
 from cosim.values.quick_units import quick_unit_arrays
 
 NOTE = "The plan is for the forecast alone, and so are its bounds."
+ALL_HOURS = "It commits all of its hours unit by unit, whatever proof_h says."
 
 
 class DeterministicOptions(OperatorOptions):
@@ -38,6 +39,7 @@ class Deterministic(Operator[DeterministicOptions]):
 
     @plans_in_solver_money
     def plan(self, problem: Problem, progress: Progress) -> Plan:
+        notes = [NOTE, ALL_HOURS] if problem.proved_hours < problem.hours else [NOTE]
         problem = replace(problem, proof_h=None)  # it proves no hour, and its dispatch looks ahead into all
         deadline = Deadline(self.options.time_limit_s)
         reserve_mw = self.reserve_mw(problem)
@@ -46,7 +48,7 @@ class Deterministic(Operator[DeterministicOptions]):
         search.solve()
         on_call = model.on() | (problem.system.units.quick & problem.unit_works)
         values = quick_unit_arrays(problem, on_call, model.path_discharge_mw(), is_best=not reserve_mw.any())
-        return Plan(model.on(), search.summary().but([NOTE, *model.doubts()]), model.arrays() | values)
+        return Plan(model.on(), search.summary().but([*notes, *model.doubts()]), model.arrays() | values)
 
     @dispatches_in_solver_money
     def dispatcher(self, problem: Problem, plan: Plan) -> Dispatcher:

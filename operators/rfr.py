@@ -13,6 +13,7 @@ from cosim.system.deadline import Deadline
 from cosim.system.problem import Problem
 
 MOST_ITERATIONS = 100
+NO_BOUNDS = "The plan has no bounds on its cost. No proof rests on them. {}"
 
 
 class RfrOptions(RobustOptions):
@@ -37,14 +38,10 @@ class Rfr(Operator[RfrOptions]):
         summary, cover = commitment.claims(schedule, deadline)
         try:
             worst = schedule.worst_in_boxes(ascent)
-            summary, path = (
-                summary.but(**schedule.bound_from(worst, summary.lower_bound)),
-                [case.realisation for case in worst],
-            )
+            path = [case.realisation for case in worst]
+            summary = summary.but(**schedule.bound_from(worst, summary.lower_bound))
         except SolverError as error:
-            summary = summary.but(
-                [f"The plan has no bounds. {error}"], lower_bound=None, upper_bound=None, solver_trouble=True
-            )
+            summary = summary.but([NO_BOUNDS.format(error)], lower_bound=None, upper_bound=None, solver_trouble=True)
         arrays = box_arrays(problem.first_hours(problem.proof_h), schedule, path) | cover.arrays()
         return Plan(commitment.on(schedule), summary, arrays | commitment.arrays(schedule))
 

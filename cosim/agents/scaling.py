@@ -1,12 +1,13 @@
 """The built-in operators work in a unit of money that suits the solver, and answer in the user's."""
 
-from collections.abc import Callable
+import gc
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import wraps
 from typing import Any, Concatenate, ParamSpec, TypeVar
 
 import numpy as np
-from pyomo.common.gc_manager import PauseGC
 
 from cosim.agents.protocol import Dispatcher, Plan, PlanSummary
 from cosim.system.decision import Decision, Observation
@@ -16,6 +17,18 @@ from cosim.system.problem import Problem
 Owner = TypeVar("Owner")
 Rest = ParamSpec("Rest")
 COSTS = ("lower_bound", "upper_bound", "commitment_cost", "commitment_bound")
+
+
+@contextmanager
+def _no_garbage_collection() -> Iterator[None]:
+    """The collector would search a plan's many objects again and again, for a sixth of the time, and free none."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def _summary_times(summary: PlanSummary, unit: float) -> PlanSummary:
@@ -32,7 +45,7 @@ def plans_in_solver_money(
     @wraps(method)
     def scaled(owner: Owner, problem: Problem, /, *rest: Rest.args, **named: Rest.kwargs) -> Plan:
         unit = money_unit(problem.system)
-        with PauseGC():  # the collector would search the model's many objects again and again, and free none
+        with _no_garbage_collection():
             plan = method(owner, counted_in(problem, unit), *rest, **named)
         if unit == 1:
             return plan

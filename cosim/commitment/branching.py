@@ -12,13 +12,14 @@ import numpy as np
 from cosim.agents.protocol import OperatorOptions
 from cosim.agents.solvers import GAP_AND_TIME_OPTIONS, find_solver
 from cosim.commitment.bridge import Bridge
-from cosim.dispatch.lp import Lp, Status
+from cosim.dispatch.lp import INFEASIBLE, SOLVED, STOPPED, Lp, Status
 from cosim.system.arrays import Floats, Ints
 from cosim.system.cores import in_reserve
 from cosim.system.deadline import Deadline
 
 BARE_TREE = {"mip_max_nodes": 500, "mip_heuristic_effort": 0.0, "mip_pscost_minreliable": 0, "mip_allow_restart": False}
 BARE_TREE |= {f"mip_heuristic_run_{name}": False for name in ("rins", "rens", "root_reduced_cost", "feasibility_jump")}
+WITH_A_BOUND = (*SOLVED, *INFEASIBLE, *STOPPED, Status.kInterrupt, Status.kObjectiveTarget)  # a failed solve has none
 ROOT_ONLY = BARE_TREE | {"mip_max_nodes": 1}
 
 
@@ -57,7 +58,8 @@ def branch(
     status = milp.run()
     info = milp.highs.getInfo()
     found = info.primal_solution_status == 2  # HiGHS's code for a feasible point
-    return Outcome(status, milp.values if found else None, info.mip_dual_bound if len(integers) else milp.objective)
+    bound = info.mip_dual_bound if len(integers) else milp.objective
+    return Outcome(status, milp.values if found else None, bound if status in WITH_A_BOUND else -np.inf)
 
 
 @contextmanager

@@ -155,7 +155,8 @@ def sweep(
         waiting = [number for number in cases if folder.part(f"case-{number}") is None]
         with workers.started() as pool:
             for first in range(0, len(waiting), CASES_AT_A_TIME):
-                batch = {number: scenario.changed(cases[number]) for number in waiting[first : first + CASES_AT_A_TIME]}
+                numbers = waiting[first : first + CASES_AT_A_TIME]
+                batch = {number: job.as_begun(scenario.changed(cases[number])) for number in numbers}
                 _Sweep(job, folder, pool, traces, count).run_cases(batch)
         rows = [
             {"case": number} | {key: _shown(value) for key, value in values.items()} | folder.part(f"case-{number}")

@@ -10,10 +10,11 @@ from cosim.commitment.guessing import Guesser
 from cosim.dispatch import prices
 from cosim.dispatch.lp import RETRIES, Lp, Status
 from cosim.safety import certificate, shaping
+from cosim.safety.schedule import Schedule
 from cosim.values.cost_to_go import Cuts
 from cosim.values.mean_cuts import MeanValues
 from cosim.values.training import WorstCaseValues
-from support import ROOT, THREE_BUS, run
+from support import ROOT, THREE_BUS, run, scenario, tiny_system
 
 SECURE = ROOT / "tests" / "stored" / "format_2" / "scenario.yaml"
 
@@ -64,6 +65,26 @@ def test_work_that_has_a_way_out_takes_it(owner, step, monkeypatch):
     results = run(cosim.load(SECURE))
     assert results.summary["plan"]["commitment_cost"] == pytest.approx(sound["commitment_cost"])
     assert results.summary["hours_guaranteed"] == 4 and results["buses"].price.min() > 0
+
+
+def test_a_failed_milp_keeps_the_best_commitment_and_its_true_gap(monkeypatch):
+    case = scenario(**tiny_system(0))
+    best = cosim.plan(case).summary["plan"]["commitment_cost"]
+    real = Lp.run
+    monkeypatch.setattr(Lp, "run", lambda lp: Status.kSolveError if lp.highs.getLp().integrality_ else real(lp))
+    plan = run(case).summary["plan"]
+    assert (
+        plan["certified"]
+        and plan["solver_trouble"]
+        and plan["commitment_bound"] < best <= plan["commitment_cost"] + 1e-6
+    )
+
+
+def test_rfr_without_its_worst_cases_has_a_proof_but_no_bounds(monkeypatch):
+    monkeypatch.setattr(Schedule, "worst_in_boxes", fail)
+    results = run(cosim.load(THREE_BUS, {"operator.name": "rfr"}))
+    assert results.summary["hours_guaranteed"] == 6 and results.summary["plan"]["upper_bound"] is None
+    assert "no bounds" in str(results) and results.write_report().exists()
 
 
 def test_a_failed_proof_is_no_proof(monkeypatch):
