@@ -101,10 +101,10 @@ class Bracket:
             settled = len(costs) > SETTLING_ROUNDS and costs[-1] - costs[
                 -1 - SETTLING_ROUNDS
             ] < SETTLED_SHARE * self.options.mip_gap * abs(costs[-1])
-            if roughly and len(costs) % TELL_EVERY_ROUNDS == 1:
-                self._tell("relaxing", costs[-1])
             if (roughly and settled) or not self.grow():
                 return True
+            if roughly and len(costs) % TELL_EVERY_ROUNDS == 1:
+                self._tell("relaxing", costs[-1])
             if self.model.follows_last_plan:
                 self.lp.price_for(len(self.lp.row_lower) - rows)
         return False

@@ -16,7 +16,8 @@ from cosim.dispatch.standby import Choice, Standby, choose
 from cosim.errors import SolverError, surviving_solver_trouble
 from cosim.system.arrays import Bools, Floats, Ints
 from cosim.system.decision import Decision, Observation
-from cosim.system.problem import Penalties, Problem
+from cosim.system.plant import Penalties
+from cosim.system.problem import Problem
 from cosim.system.state import Down, working
 
 KEPT_MODELS = 256

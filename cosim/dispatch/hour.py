@@ -11,7 +11,7 @@ from cosim.dispatch.reserves import ReserveBlock
 from cosim.dispatch.shortages import Shortages
 from cosim.system.arrays import Bools, Floats, Ints
 from cosim.system.decision import Decision
-from cosim.system.problem import System
+from cosim.system.plant import System
 from cosim.system.state import Down, working
 
 NEW_LINES_PER_ROUND = 10

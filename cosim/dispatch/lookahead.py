@@ -17,7 +17,8 @@ from cosim.dispatch.regions import Boxes, output_range, physical_range
 from cosim.dispatch.standby import OnValues, Standby, choose
 from cosim.system.arrays import Bools, Floats, Ints
 from cosim.system.decision import Decision, Observation, state_after
-from cosim.system.problem import Penalties, Problem
+from cosim.system.plant import Penalties
+from cosim.system.problem import Problem
 from cosim.system.state import Down
 
 KEPT_MODELS = 48

@@ -10,7 +10,7 @@ from cosim.dispatch.hour import NONE, HourBlock
 from cosim.errors import surviving_solver_trouble
 from cosim.system.arrays import Bools, Floats, Ints
 from cosim.system.decision import Decision
-from cosim.system.problem import Penalties
+from cosim.system.plant import Penalties
 
 
 class _Probe:

@@ -4,7 +4,7 @@ import numpy as np
 
 from cosim.dispatch.lp import Lp
 from cosim.system.arrays import Bools, Floats, Ints
-from cosim.system.problem import System
+from cosim.system.plant import System
 
 
 class ReserveBlock:

@@ -4,7 +4,7 @@ import numpy as np
 
 from cosim.dispatch.lp import Lp
 from cosim.system.arrays import Floats, Ints
-from cosim.system.problem import System
+from cosim.system.plant import System
 
 OVERDRAW = 2  # times the highest penalty: load is shed before a unit burns what it does not have
 

@@ -7,7 +7,7 @@ import numpy as np
 from cosim.simulation.window import Window
 from cosim.system.arrays import Floats
 from cosim.system.decision import Decision, injections_mw
-from cosim.system.problem import System
+from cosim.system.plant import System
 
 
 @dataclass(frozen=True, eq=False)

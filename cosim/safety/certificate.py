@@ -19,7 +19,8 @@ from cosim.system.arrays import Bools, Floats, Ints
 from cosim.system.cores import side_by_side
 from cosim.system.deadline import Deadline
 from cosim.system.hour_set import HourSet
-from cosim.system.problem import Penalties, Problem
+from cosim.system.plant import Penalties
+from cosim.system.problem import Problem
 
 QUICK_VERTICES, MOST_VERTICES = 128, 1000  # tried one by one before an affine rule, and after it
 MILP_WORK = 4e7  # for one hour's exact MILP: nodes times its rows and columns

@@ -20,7 +20,7 @@ from cosim.system.arrays import Floats, Ints
 from cosim.system.changes import Changes
 from cosim.system.fleet import Sources, Storage, Units
 from cosim.system.grid import Grid, Links
-from cosim.system.problem import Penalties, System
+from cosim.system.plant import Penalties, System
 from cosim.system.state import ElementKind, Outage, State
 from cosim.system.uncertainty import Uncertainty
 

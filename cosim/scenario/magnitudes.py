@@ -4,7 +4,7 @@ import numpy as np
 
 from cosim.system.arrays import Floats
 from cosim.system.money import typical_cost_per_mwh
-from cosim.system.problem import System
+from cosim.system.plant import System
 
 WIDEST_SPREAD = 1e7  # the solver's tolerances are 1e-7, so past this it cannot tell the small numbers from nothing
 

@@ -191,7 +191,8 @@ class OperatorSection(Section):
     """Default: 24, or `horizon_h` if that is less or covers the whole run."""
     proof_h: Horizon | None = None
     """The first hours of each plan, which are committed unit by unit and proved. The others only guide them.
-    `deterministic` commits all. Default: all; in a rolling run with `set: history`, `replan_every_h` plus the longest notice, or plus 4."""
+    `deterministic` commits all. Default: all; in a rolling run with `set: history`, `replan_every_h` plus
+    the longest notice, or plus 4."""
     replan_on_miss: bool | None = None
     """Plan again after an hour outside the set. Default: true in a rolling run with `set: history`."""
     replan_on_event: bool = False

@@ -9,7 +9,8 @@ from cosim.agents.protocol import Dispatcher, Plan
 from cosim.errors import InputError
 from cosim.system.arrays import Bools
 from cosim.system.decision import Decision, Observation, state_after
-from cosim.system.problem import Problem, System
+from cosim.system.plant import System
+from cosim.system.problem import Problem
 from cosim.system.state import Down, State, working
 
 

@@ -16,7 +16,8 @@ from cosim.simulation.guarantee import Guarantee, Standing
 from cosim.simulation.monitor import Reading
 from cosim.system.arrays import Bools, Floats
 from cosim.system.decision import Decision, Observation
-from cosim.system.problem import Problem, System
+from cosim.system.plant import System
+from cosim.system.problem import Problem
 from cosim.system.state import Down, ElementKind, State
 
 

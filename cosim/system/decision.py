@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cosim.system.arrays import Bools, Floats
-from cosim.system.problem import System
+from cosim.system.plant import System
 from cosim.system.state import Down, State
 
 

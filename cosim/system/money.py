@@ -9,7 +9,8 @@ from dataclasses import replace
 import numpy as np
 
 from cosim.system.changes import Changes
-from cosim.system.problem import Penalties, Problem, System
+from cosim.system.plant import Penalties, System
+from cosim.system.problem import Problem
 
 USUAL_PER_MWH = 30
 HOURLY_COSTS = ("more_per_mwh", "more_per_h")

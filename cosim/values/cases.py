@@ -14,7 +14,8 @@ from cosim.dispatch.lp import DEVEX, Lp
 from cosim.errors import surviving_solver_trouble
 from cosim.system.arrays import Floats
 from cosim.system.fleet import Units
-from cosim.system.problem import Problem, System
+from cosim.system.plant import System
+from cosim.system.problem import Problem
 from cosim.system.state import Down
 
 EVEN_PRICES = 10

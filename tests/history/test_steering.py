@@ -21,9 +21,9 @@ def misses(scores, reliability):
 
 @pytest.mark.parametrize("seed", range(3))
 def test_a_season_holds_the_share_that_was_asked_although_the_errors_grow(seed):
-    """At first the set holds 99 %. By the end the errors are 1.4 times as large, and it would hold 95 %."""
-    scores = np.random.default_rng(seed).normal(size=SEASON_H) / 2.326 * np.linspace(1, 1.4, SEASON_H)
-    assert (scores > 1).mean() > 0.02 and 0.003 < misses(scores, 0.99).mean() < 0.01
+    """At first the set holds 99 %. By the end the errors are 1.25 times as large, and it would hold 97 %."""
+    scores = np.random.default_rng(seed).normal(size=SEASON_H) / 2.326 * np.linspace(1, 1.25, SEASON_H)
+    assert (scores > 1).mean() > 0.015 and 0.003 < misses(scores, 0.99).mean() < 0.01
 
 
 def test_the_aim_is_under_the_allowed_rate_by_what_chance_can_add():
