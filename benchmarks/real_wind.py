@@ -4,6 +4,7 @@ import numpy as np
 
 import cosim
 from common import header, main, row, rts, saved, timed
+from rolling_work import sets_in_force
 
 WEEKS = ("2020-03-09", "2020-04-20", "2020-08-10", "2020-11-09")
 STUDY_WEEK, HARD_DAY = "2020-04-20", "2020-04-26"
@@ -88,7 +89,7 @@ def parts():
         "`commit_for: worst`": {"operator.commit_for": "worst"},
     }.items():
         show(label, week(STUDY_WEEK, changes), floor)
-    columns("Its first three days")  # without quick units, a week takes over half an hour
+    columns("Its first three days")
     for label, changes in {"All parts": {}, "No starts by dispatch": {"no quick units": True}}.items():
         show(label, week(STUDY_WEEK, changes | {"hours": 72}), week(STUDY_WEEK, FORESIGHT | {"hours": 72}))
 
@@ -114,12 +115,7 @@ def extreme():
 
 def _held(level):
     scenario = rts("2020-03-01", {"hours": 306 * 24, "uncertainty.reliability": level, "operator.horizon_h": 6})
-    held, shortfalls = [], []
-    for first in range(0, scenario.hours, 6):
-        problem = scenario.problem(scenario.actual[:first], scenario.initial_state)
-        held += [problem.holds(hour, scenario.actual[first + hour]) for hour in range(6)]
-        shortfalls += problem.uncertainty.shortfall_mw.tolist()
-    return np.mean(held), np.mean(shortfalls)
+    return np.mean(sets_in_force(scenario), axis=0)[:2].tolist()
 
 
 def coverage():

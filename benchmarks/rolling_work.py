@@ -58,9 +58,8 @@ def run(path, changes, rewrite=None):
     }
 
 
-def sets(path, changes):
+def sets_in_force(scenario):
     """For each hour: whether the set in force held it, and that set's total shortfall and its width in all."""
-    scenario = cosim.load(path, changes)
     settings, hours = scenario.spec.operator, []
     while len(hours) < scenario.hours:
         first = len(hours)
@@ -72,6 +71,10 @@ def sets(path, changes):
             if not held and getattr(settings, "replan_on_miss", False):
                 break
     return hours
+
+
+def sets(path, changes):
+    return sets_in_force(cosim.load(path, changes))
 
 
 if __name__ == "__main__":
