@@ -4,6 +4,8 @@ Each step of an hour waits for a message from the step before, so nothing depend
 The weather alone holds the trace.
 """
 
+import gc
+import itertools
 from collections.abc import Generator, Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -26,6 +28,7 @@ from cosim.system.problem import Problem
 from cosim.system.state import Down, State, working
 
 Process = Generator[simpy.Event, Any, None]
+PLANS_PER_COLLECTION = 8
 
 
 def make_plan(operator: Operator[Any], problem: Problem, progress: Progress = silent) -> Plan:
@@ -76,6 +79,7 @@ class Simulation:
         self._monitor = Monitor(scenario, hourly_checks)
         self._first_problem = scenario.first_problem()
         self._first_dispatcher: Dispatcher | None = None
+        self._plans_made = itertools.count(1)
 
     def windows(self, trace: Floats, seam: Seam | None = None) -> Iterator[Window]:
         """Run from the seam, or from the start, to the last hour."""
@@ -113,6 +117,8 @@ class Simulation:
         else:
             self._progress(f"planning hours {problem.first_hour + 1} to {problem.first_hour + problem.hours}")
             plan = make_plan(self._operator, problem, self._progress)
+            if next(self._plans_made) % PLANS_PER_COLLECTION == 0:
+                gc.collect()  # spent dispatchers hold large LPs, whose size Python's own schedule cannot see
         if is_first:
             self._first_plan = plan
         if shown is not None and isinstance(self._operator, Clairvoyant):
