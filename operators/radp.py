@@ -79,9 +79,8 @@ class Radp(Operator[RadpOptions]):
         """
         options = self.options
         gap = max(min(options.value_gap, options.mip_gap), tolerances.RELATIVE)
-        for _ in range(
-            min(options.max_iterations, MOST_STEERING_PASSES) if only_steers else options.max_iterations
-        ):  # 4
+        passes = min(options.max_iterations, MOST_STEERING_PASSES) if only_steers else options.max_iterations
+        for _ in range(passes):  # 4
             if only_steers and not values.pass_would_pay(options.worst_weight, gap):
                 return
             states = values.forward_pass()  # 5

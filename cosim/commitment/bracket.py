@@ -53,8 +53,11 @@ class Bracket:
 
     @property
     def gap(self) -> float:
-        cost = self.cost + self._reward
-        return max(cost - self.bound, 0) / max(abs(cost), 1) if np.isfinite(cost) else np.inf
+        return self._gap_between(self.bound, self.cost)
+
+    def _gap_between(self, bound: float, cost: float) -> float:
+        cost += self._reward
+        return max(cost - bound, 0) / max(abs(cost), 1) if np.isfinite(cost) else np.inf
 
     def summary(self) -> PlanSummary:
         """The figures of the MILP as it stands."""
@@ -201,8 +204,7 @@ class Bracket:
         """Show the bounds so far. A solve that is still running may have better ones."""
         bound, cost, money = max(self.bound, bound), min(self.cost, cost), self.model.problem.money
         if np.isfinite(bound) and np.isfinite(cost):
-            gap = max(cost + self._reward - bound, 0) / max(abs(cost + self._reward), 1)
-            known = f"{money * bound:,.0f} to {money * cost:,.0f}, gap {gap:.2%}"
+            known = f"{money * bound:,.0f} to {money * cost:,.0f}, gap {self._gap_between(bound, cost):.2%}"
         elif np.isfinite(bound):
             known = f"at least {money * bound:,.0f}"
         else:

@@ -37,12 +37,17 @@ class Guesser:
         if not self._at.done():
             self._search_near(before, "near the dive", mip_max_nodes=NEIGHBOURHOOD_NODES)
 
+    def _relaxation(self) -> tuple[Floats, Bools]:
+        """Its commitment (switched, T), and the units that it has partly on in some hour."""
+        assert self._at.relaxed is not None
+        relaxed = self._at.relaxed[self._at.on].reshape(-1, self._at.model.problem.hours)
+        return relaxed, np.asarray((np.abs(relaxed - np.round(relaxed)) > tolerances.INTEGRAL).any(axis=1))
+
     def _dive_then_branch(self, before: list[Floats]) -> None:
         """Free the units that the relaxation leaves in doubt, and then those that the last plan ran otherwise."""
         at = self._at
-        assert at.relaxed is not None
-        relaxed, last = at.relaxed[at.on].reshape(-1, at.model.problem.hours), at.model.last_plan()
-        doubted = np.asarray((np.abs(relaxed - np.round(relaxed)) > tolerances.INTEGRAL).any(axis=1))
+        relaxed, doubted = self._relaxation()
+        last = at.model.last_plan()
         self._improve(doubted, polish=True)
         if not at.done():
             at.relax()
@@ -81,9 +86,7 @@ class Guesser:
 
     def _dive_and_improve(self) -> None:
         """Search among the units that the relaxation leaves in doubt, while a spare core raises the bound by cuts."""
-        assert self._at.relaxed is not None
-        relaxed = self._at.relaxed[self._at.on].reshape(-1, self._at.model.problem.hours)
-        doubted = np.asarray((np.abs(relaxed - np.round(relaxed)) > tolerances.INTEGRAL).any(axis=1))
+        relaxed, doubted = self._relaxation()
         if len(self._at.lp.row_lower) < LARGE_ROWS:
             self._improve(np.ones(len(relaxed), dtype=bool))
             return

@@ -17,6 +17,8 @@ from cosim.dispatch.hour import NEW_LINES_PER_ROUND
 from cosim.system.arrays import Arrays, Bools, Floats, Ints
 from cosim.system.problem import Problem
 
+AT_LIMIT = 0.999  # a flow past this share of its limit counts as at it
+
 
 class CommitmentModel:
     """Subclasses add the scenarios and the stores, and link the hours.
@@ -63,7 +65,7 @@ class CommitmentModel:
         if self.sketch is None:
             return {}
         path = [hour[0] for hour in self.scenarios] + self.sketch.path
-        lines, hours = np.unique(np.concatenate([self._loaded(hour, 0.999) for hour in path]), return_counts=True)
+        lines, hours = np.unique(np.concatenate([self._loaded(hour, AT_LIMIT) for hour in path]), return_counts=True)
         return {LINES_TO_WATCH: lines[np.argsort(-hours, kind="stable")[:NEW_LINES_PER_ROUND]]}
 
     def new_store(self, index: int, charge: Range, discharge: Range) -> Store:
@@ -140,7 +142,8 @@ class CommitmentModel:
     def full_lines(self) -> list[Ints]:
         """For each hour, the lines that the last solution has at their limit."""
         return [
-            np.unique(np.concatenate([self._loaded(scenario, 0.999) for scenario in hour])) for hour in self.scenarios
+            np.unique(np.concatenate([self._loaded(scenario, AT_LIMIT) for scenario in hour]))
+            for hour in self.scenarios
         ]
 
     def by_hour(self, series: list[list[Term]]) -> Floats:

@@ -198,22 +198,24 @@ class HourBlock:
         )
 
 
-def solve_elastic(lp: Lp, blocks: list[HourBlock]) -> None:
-    """As `solve_with_lines`, for an LP that must be feasible."""
-    while not solve_with_lines(lp, blocks):
-        lp.solve()
-        if not any(len(block.missed_lines()) for block in blocks):
-            return
-        for block in blocks:
-            block.limit_lines(block.missed_lines())
+def _limit_missed_lines(blocks: list[HourBlock]) -> bool:
+    """Give a row to the watched flows that the last solution has past their limits. False if there are none."""
+    missed = [(block, lines) for block in blocks if len(lines := block.missed_lines())]
+    for block, lines in missed:
+        block.limit_lines(lines)
+    return bool(missed)
 
 
 def solve_with_lines(lp: Lp, blocks: list[HourBlock]) -> bool:
     """Solve, adding rows until no watched flow without one is past its limit. False if the LP is infeasible."""
     while lp.feasible():
-        missed = [(block, lines) for block in blocks if len(lines := block.missed_lines())]
-        if not missed:
+        if not _limit_missed_lines(blocks):
             return True
-        for block, lines in missed:
-            block.limit_lines(lines)
     return False
+
+
+def solve_elastic(lp: Lp, blocks: list[HourBlock]) -> None:
+    """As `solve_with_lines`, for an LP that must be feasible."""
+    lp.solve()
+    while _limit_missed_lines(blocks):
+        lp.solve()

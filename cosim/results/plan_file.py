@@ -129,9 +129,8 @@ class SavedPlan:
     @classmethod
     def of(cls, scenario: Scenario, plan: Plan) -> "SavedPlan":
         operator = scenario.spec.operator
-        version = (
-            1 if plan.summary.horizon_h is None else FORMAT_VERSION
-        )  # a plan that is saved again keeps its meaning
+        # A plan of format 1 has no horizon_h, and keeps its meaning when it is saved again.
+        version = 1 if plan.summary.horizon_h is None else FORMAT_VERSION
         return cls(plan, operator.name, operator.model_extra or {}, fingerprint(scenario.first_problem()), version)
 
     def to_bytes(self) -> bytes:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from cosim import tolerances
 from cosim.system.arrays import Bools, Floats, Ints
 
 
@@ -52,6 +53,12 @@ class Units:
         """For a quick unit: the cost of its coldest start and its stop, spread over the hours that it must run."""
         coldest = np.array([tiers[-1][1] for tiers in self.startup_costs])
         return np.asarray((coldest + self.shutdown_cost) / self.min_up_h * self.quick)
+
+    @cached_property
+    def called_cost_per_mwh(self) -> Floats:
+        """The average cost at full output, with a quick unit's `call_cost`."""
+        full_cost = self.running_cost(np.ones(len(self), dtype=bool), self.p_max_mw) + self.call_cost
+        return np.asarray(full_cost / np.maximum(self.p_max_mw, tolerances.POWER_MW))
 
     def within(self, p_min_mw: Floats, p_max_mw: Floats, more_per_mwh: Floats, more_per_h: Floats) -> "Units":
         """The units in an hour that has these limits, and these additions to their costs."""

@@ -8,7 +8,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cosim import tolerances
 from cosim.dispatch.hour import HourBlock, Setting, solve_with_lines
 from cosim.dispatch.lp import DEVEX, Lp
 from cosim.errors import surviving_solver_trouble
@@ -54,8 +53,7 @@ def least_cost_of_the_rest(system: System, down: Down, price: float, cases: Floa
 
 def even_prices(units: Units) -> Floats:
     """Prices from nothing up to the dearest call, spaced by the capacity that is offered at them."""
-    slow, size = units.segment_mw * ~units.quick[:, None], np.maximum(units.p_max_mw, tolerances.POWER_MW)
-    full = (units.running_cost(np.ones(len(units), dtype=bool), units.p_max_mw) + units.call_cost) / size
+    slow, full = units.segment_mw * ~units.quick[:, None], units.called_cost_per_mwh
     prices = [np.zeros(1)]
     for costs, mw, count in ((units.segment_cost, slow, EVEN_PRICES), (full, units.p_max_mw * units.quick, 3)):
         if mw.any():

@@ -39,7 +39,7 @@ class MeanValues:
         learn."""
         gains, states = list[float](), self._horizon.linking(0).sum() + self._uncertainty[0].uncertain.sum()
         passes = min(passes, LEAST_PASSES + PASSES_PER_STATE * int(states))
-        for _ in range(passes if (self._uncertainty.high > self._uncertainty.low).any() else 0):
+        for _ in range(0 if self._horizon.problem.is_certain else passes):
             if deadline.passed or (len(gains) >= LAST_PASSES and np.mean(gains[-LAST_PASSES:]) <= trifle):
                 return
             if len(gains) >= LAST_PASSES - 2 and max(gains[-2:]) <= FAR_UNDER * trifle:

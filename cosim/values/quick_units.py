@@ -14,7 +14,7 @@ from cosim.dispatch.lp import DEVEX, Lp
 from cosim.dispatch.regions import physical_range
 from cosim.dispatch.standby import OnValues
 from cosim.errors import surviving_solver_trouble
-from cosim.system.arrays import Arrays, Bools, Floats, Ints
+from cosim.system.arrays import Arrays, Bools, Floats
 from cosim.system.fleet import Units
 from cosim.system.problem import Problem
 from cosim.system.uncertainty import CASE_EDGES, CASE_QUANTILES
@@ -27,11 +27,6 @@ def _transitions(correlation: float) -> Floats:
     """(K, K): the chance of each case, after each case in the hour before."""
     edges = ndtri(CASE_EDGES) - correlation * ndtri(CASE_QUANTILES)[:, None]
     return np.asarray(np.diff(ndtr(edges / np.sqrt(1 - correlation**2)), axis=1))
-
-
-def _merit_order(units: Units) -> Ints:
-    full_cost = units.running_cost(np.ones(len(units), dtype=bool), units.p_max_mw) + units.call_cost
-    return np.argsort(full_cost / np.maximum(units.p_max_mw, tolerances.POWER_MW), kind="stable")
 
 
 class _Savings:
@@ -51,7 +46,8 @@ class _Savings:
         lp.set_bounds(block.output[slow], *reach_mw[:, block.running[slow]])
         power = np.maximum(np.append(-discharge_mw, discharge_mw), 0)
         lp.set_bounds(np.append(block.charge, block.discharge), power, power)
-        self._order = [unit for unit in _merit_order(units).tolist() if quick[unit]]
+        merit_order = np.argsort(units.called_cost_per_mwh, kind="stable").tolist()
+        self._order = [unit for unit in merit_order if quick[unit]]
         self._switch = dict(zip(np.flatnonzero(quick).tolist(), block.switch[:, None], strict=True))
         self._with_a_start = units.cost_at_min + units.call_cost * units.min_up_h
         self._quick = quick
