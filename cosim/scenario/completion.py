@@ -115,7 +115,9 @@ def draw_actuals(spec: ScenarioFile, notes: list[str]) -> None:
     learned = np.array([item.past_actual_mw is not None for item in sources])
     if (missing & learned).any():
         system = build_system(spec)
-        fitter = build_fitter(spec, system, build_uncertainty(spec))
+        # Stored runs hold a hash of these actuals, so they must not move with the default of replan_on_miss.
+        plain = spec.model_copy(update={"operator": spec.operator.model_copy(update={"replan_on_miss": False})})
+        fitter = build_fitter(plain, system, build_uncertainty(spec))
         assert fitter is not None
         trace = fitter.walk(spec.hours, lambda fit, first: sampled(fit, trace[first:], random))
     for position in np.flatnonzero(missing).tolist():

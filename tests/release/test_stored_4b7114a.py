@@ -70,3 +70,15 @@ def test_an_interrupted_validation_goes_on(old):
     resumed = cosim.validate(scenario, 2, kind="extreme", out=old / "stopped_validation", resume=True)["traces"]
     assert resumed.total_cost[0] == stored.total_cost[0]
     assert resumed.total_cost[1] == pytest.approx(stored.total_cost[1], rel=0.01)
+
+
+def test_a_seed_draws_the_actuals_that_it_drew_then(old):
+    """The sum is that commit's. Other actuals would give another hash, and an interrupted run could not resume."""
+    farms = [
+        {"name": name, "bus": "coast", "capacity_mw": 130}
+        | {"forecast_mw": {"file": old / "series.csv", "column": name}}
+        | {"past_actual_mw": {"file": old / "series.csv", "column": f"{name}_actual"}}
+        for name in ("cape", "ridge")
+    ]
+    drawn = cosim.load(old / "rolling.yaml", {"renewables": farms}).actual
+    assert drawn[:, 0].sum() == pytest.approx(492.054906, abs=1e-5)
