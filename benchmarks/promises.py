@@ -1,4 +1,4 @@
-"""The property test of the guarantee and the bounds, on 1,000 random systems."""
+"""The property test of the guarantee and the bounds, on 1,000 random systems and 500 with rolling plans."""
 
 import sys
 from pathlib import Path
@@ -7,29 +7,33 @@ from common import header, main, row, saved
 from cosim import SolverError
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
-from random_systems import broken_promises, random_system
+from random_systems import broken_promises, random_rolling_system, random_system
 
-SYSTEMS, PART = 1000, 50
+KINDS = {"any": (random_system, 1000), "rolling": (random_rolling_system, 500)}
+PART = 50
 
 
-def _checked(seed):
+def _checked(sections):
     try:
-        return broken_promises(random_system(seed))
+        return broken_promises(sections)
     except SolverError as error:
         return [str(error)], 0
 
 
-def _part(first):
-    return {seed: _checked(seed) for seed in range(first, first + PART)}
+def _part(kind, first):
+    return {seed: _checked(KINDS[kind][0](seed)) for seed in range(first, first + PART)}
 
 
 def promises():
-    found = {seed: answer for first in range(0, SYSTEMS, PART) for seed, answer in saved(_part, first)[0].items()}
-    header("Systems", "Guaranteed hours", "Systems with a broken promise")
-    row(len(found), sum(hours for _, hours in found.values()), sum(bool(broken) for broken, _ in found.values()))
-    for seed, (broken, _) in found.items():
-        if broken:
-            print(f"Seed {seed}: {broken}")
+    header("Kind", "Systems", "Guaranteed hours", "Systems with a broken promise")
+    for kind, (_, count) in KINDS.items():
+        found = {
+            seed: answer for first in range(0, count, PART) for seed, answer in saved(_part, kind, first)[0].items()
+        }
+        broken = {seed: faults for seed, (faults, _) in found.items() if faults}
+        row(kind, len(found), sum(hours for _, hours in found.values()), len(broken))
+        for seed, faults in broken.items():
+            print(f"Seed {seed}: {faults}")
 
 
 if __name__ == "__main__":

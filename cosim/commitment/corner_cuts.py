@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from cosim import tolerances
 from cosim.commitment.blocks import Term, child, linear, require, variables
 from cosim.commitment.bridge import Bridge
 from cosim.dispatch.regions import Boxes
@@ -12,6 +13,7 @@ from cosim.safety.corners import BoxCut, Corners, cuts_by_hour
 from cosim.system.arrays import Floats
 from cosim.system.problem import Problem
 
+EDGE_PRICE_SHARE = 0.2
 TIGHTNESS = (0.6, 0.97)  # the first finds what the whole grid lacks, and the second what the lines keep from a part
 
 
@@ -31,6 +33,16 @@ class CornerCuts:
     def add(self, boxes: Boxes, thorough: bool) -> int:
         """Cut off these boxes in each hour in which some corner needs more slack than it has. Returns how many do."""
         return self._add(boxes, self._bridge.values(self.slack), thorough)
+
+    def needs_slack(self) -> bool:
+        """Whether the last solution pays for slack."""
+        return bool((self._bridge.values(self.slack) > tolerances.PROOF_MW).any())
+
+    def hours_at_the_edge(self) -> list[int]:
+        """Those in which the last MW of the set costs the solved LP a good share of the price of slack."""
+        lp, slack = self._bridge.lp, self._bridge.columns(self.slack)
+        last_mw_cost = lp.cost[slack] - lp.reduced_costs()[slack]
+        return np.flatnonzero(last_mw_cost >= EDGE_PRICE_SHARE * lp.cost[slack]).tolist()
 
     def _add(self, boxes: Boxes, slack_mw: Floats, thorough: bool) -> int:
         cuts = cuts_by_hour(dict(enumerate(self.hours)), boxes, slack_mw, thorough)

@@ -14,6 +14,7 @@ from cosim.system.arrays import Bools, Floats, Ints
 
 # Each heuristic has a budget of work, in counts. One that runs out hands over to the next, and the last to HiGHS.
 DIVE_WORK = 20  # simplex iterations of a dive with its local search, as a multiple of the relaxation's
+BRIEF_WORK = 2  # the same, to see whether the model is an easy one
 POLISH_WORK = 1  # the same, for a commitment that is within the gap already
 POLISHED_SHARE = 0.25  # of the gap that was asked: a commitment this near the bound is left as it is
 NEIGHBOURHOOD_NODES, NEIGHBOURHOOD_ROUNDS = 200, 3
@@ -25,7 +26,11 @@ LARGE_ROWS = 3000  # under this, the whole LP is quick enough
 
 class Guesser:
     def __init__(self, bracket: Bracket) -> None:
-        self._at = bracket
+        self._at, self._dive_work = bracket, DIVE_WORK
+
+    def dive_briefly(self) -> None:
+        self._dive_work = BRIEF_WORK
+        self._improve(self._relaxation()[1], polish=True)
 
     def guess(self, earlier: Floats | None) -> None:
         """The cheap ways to a commitment, in the order that suits the model."""
@@ -76,7 +81,7 @@ class Guesser:
 
     def diver(self, lp: Lp, on: Ints, solve: Callable[[], bool], followers: int) -> Diver:
         at = self._at
-        wary, budget = at.model.wary_share * max(abs(at.bound), 1), DIVE_WORK * at.relaxation_work
+        wary, budget = at.model.wary_share * max(abs(at.bound), 1), self._dive_work * at.relaxation_work
         return Diver(lp, on.reshape(-1, at.model.problem.hours), solve, at.deadline, followers, wary, budget)
 
     def _dive(self) -> Diver:

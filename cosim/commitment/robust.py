@@ -17,7 +17,7 @@ from cosim.commitment.worst import WorstCommitment
 from cosim.dispatch.regions import Boxes, box_range, widen
 from cosim.errors import surviving_solver_trouble
 from cosim.safety.certificate import Verdict, certify, new_counterexamples
-from cosim.safety.covering import cover_of, servable_shares
+from cosim.safety.covering import Part, cover_of, servable_parts, with_parts, with_room
 from cosim.safety.schedule import Schedule
 from cosim.safety.worst_case import ascent
 from cosim.system.arrays import Arrays, Bools, Floats
@@ -28,7 +28,7 @@ from cosim.values.quick_units import quick_unit_arrays
 
 MILP_SHARE = 0.65  # of a time limit; the rest is for the proof and the value functions
 REPAIR_SHARE = 0.85  # until then, a counterexample still moves the boxes of the best commitment
-MOST_ROUNDS = 40
+MOST_ROUNDS, MOST_BACK_OFFS = 40, 2
 MOST_UNPRICED = 3  # times that share: more than this would keep the inner loop's bounds apart
 UNPRICED_SHARE = 0.05  # of the gap: the worst-case cost that the scenarios may miss
 
@@ -59,13 +59,38 @@ class RobustCommitment:
     def __init__(self, problem: Problem, options: RobustOptions, deadline: Deadline, progress: Progress) -> None:
         self._deadline, self._progress = deadline.share(MILP_SHARE), progress
         self._repair_deadline, self._whole_deadline = deadline.share(REPAIR_SHARE), deadline
-        near, whole = problem.first_hours(problem.proof_h), sketched(problem)
-        self._near, self._asked = near, near.core()
-        self._shares = servable_shares(self._asked)
-        self._problem = proved = self._asked.shrunk(self._shares)
-        self._model = _model_for(near, proved, whole, options)
-        self.search = Search(self._model, options, self._deadline, progress)
+        self._near, self._whole, self._options = problem.first_hours(problem.proof_h), sketched(problem), options
+        self._asked = self._near.core()
+        self._plan_for(servable_parts(self._asked))
+        with surviving_solver_trouble():  # the search meets the same trouble, and deals with it
+            self._back_off_from_the_edge()
         self._summary, self._absorbed = PlanSummary(), 0.0  # of the last schedule
+
+    def _plan_for(self, parts: list[Part]) -> None:
+        self._parts, self._problem = parts, with_parts(self._asked, parts)
+        self._model = _model_for(self._near, self._problem, self._whole, self._options)
+        self.search = Search(self._model, self._options, self._deadline, self._progress)
+
+    def _back_off_from_the_edge(self) -> None:
+        """Plan for smaller sets if not even the relaxation serves the fitted ones, and a dive leaves the gap open.
+
+        Such a plan cannot be certified. Its gap is mostly the price of the last few MW of the set, and branch and bound
+        would take minutes over those.
+        """
+        for _ in range(MOST_BACK_OFFS):
+            model, search = self._model, self.search
+            if not (self._near.fitted and isinstance(model, MeanCommitment) and search.starts_by_relaxing):
+                return
+            search.relax()
+            boxes, parts, at_the_edge = model.boxes(), list(self._parts), model.corners.hours_at_the_edge()
+            if not model.corners.needs_slack() or search.dive_closes_the_gap():
+                return
+            for hour in at_the_edge:
+                parts[hour] = with_room(self._asked, hour, boxes[hour], parts[hour])
+            if parts == self._parts:
+                return
+            self._progress("some hours' sets cannot be served whole; planning for smaller ones")
+            self._plan_for(parts)
 
     @property
     def for_mean(self) -> bool:
@@ -116,7 +141,7 @@ class RobustCommitment:
 
     def claims(self, schedule: Schedule, deadline: Deadline) -> tuple[PlanSummary, Cover]:
         """What is proved of the last schedule, whose boxes may have been chosen again since."""
-        cover, first = cover_of(schedule, self._asked, self._shares, deadline), self._problem.first_hour + 1
+        cover, first = cover_of(schedule, self._asked, self._parts, deadline), self._problem.first_hour + 1
         smaller = {first + hour: round(share, 6) for hour, share in enumerate(cover.share.tolist()) if share < 1}
         certified = self._summary.certified and not smaller
         summary = self._summary.but(certified=certified, smaller_sets=smaller, proof_h=self._problem.hours)

@@ -40,6 +40,16 @@ class Search(Bracket):
         self.release()
         self.lp.values = np.pad(self.best, (0, len(self.lp.cost) - len(self.best)))
 
+    @property
+    def starts_by_relaxing(self) -> bool:
+        """Under a time limit, any plan comes first."""
+        return not self.options.plain_milp and self.options.solver == "highs" and np.isinf(self.deadline.limit_s)
+
+    def dive_closes_the_gap(self) -> bool:
+        """A brief try, after the relaxation."""
+        Guesser(self).dive_briefly()
+        return self.done()
+
     def _search(self, earlier: Floats | None, keep: bool) -> None:
         quick = not self.options.plain_milp and self.options.solver == "highs"
         if quick and earlier is not None:
@@ -48,7 +58,8 @@ class Search(Bracket):
             if keep and self.best is not None:
                 return
         if not self.done() and not self.options.plain_milp:
-            self.relaxed = None
+            if self.solves > 1:  # the model has grown
+                self.relaxed = None
             with surviving_solver_trouble(self._hand_over):
                 self._first_plan_in_time(quick)
         with surviving_solver_trouble(self._hand_over):

@@ -28,7 +28,7 @@ class Spares:
 
     @cached_property
     def _proved(self) -> Problem:
-        return self._problem.shrunk(np.nan_to_num(self._cover.share, nan=1)).core()
+        return self._cover.proved(self._problem).core()
 
     def __call__(self, hour: int, off: Bools) -> bool:
         with surviving_solver_trouble():

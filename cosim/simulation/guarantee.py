@@ -34,7 +34,7 @@ class Guarantee:
         whole = np.full(problem.hours, 1.0 if plan.summary.certified else np.nan)
         self.shares = self.cover.share if self.cover else whole
         self._spares = self.cover and Spares(problem, self.cover)
-        self._proved = problem.shrunk(np.nan_to_num(self.shares, nan=1))
+        self._proved = self.cover.proved(problem) if self.cover else problem
 
     def standing(self, seen: Observation, before: Standing | None) -> Standing:
         problem, hour, on = self._problem, seen.hour, self._plan.on[seen.hour]

@@ -23,13 +23,21 @@ class Cover:
     store_mw: Floats  # (T, 4, S) the least and the most charge, and the least and the most discharge
     low_mwh: Floats  # (T, S) at the end of each hour
     high_mwh: Floats
+    reach: Floats | None = None  # (T,) the share of the bounds' distance, where it is not what goes with `share`
 
     def arrays(self) -> Arrays:
-        return {f"cover_{name}": array for name, array in vars(self).items()}
+        return {f"cover_{name}": array for name, array in vars(self).items() if array is not None}
 
     @classmethod
     def among(cls, arrays: Arrays) -> "Cover | None":
-        return cls(*(arrays[f"cover_{item.name}"] for item in fields(cls))) if "cover_share" in arrays else None
+        if "cover_share" not in arrays:
+            return None
+        return cls(**{item.name: arrays[key] for item in fields(cls) if (key := f"cover_{item.name}") in arrays})
+
+    def proved(self, problem: Problem) -> Problem:
+        """The problem with the sets that are proved. An hour without a proof keeps its own."""
+        reach = None if self.reach is None else np.nan_to_num(self.reach, nan=1)
+        return problem.shrunk(np.nan_to_num(self.share, nan=1), reach)
 
     def is_safe(self, problem: Problem, on: Bools, hour: int, state: State) -> bool:
         """Whether the hour's commitment `on`, and the whole of its boxes, can be reached from this state."""

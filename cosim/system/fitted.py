@@ -70,8 +70,8 @@ class Fitted:
         hourly = (array[:count] for array in (self.steady, self.origin, self.shapes, self.margin_mw))
         return Fitted(self.coordinates, self.core.window(0, count), *hourly)
 
-    def shrunk(self, shares: Floats) -> "Fitted":
-        return replace(self, core=self.core.shrunk(shares), margin_mw=self.margin_mw * self.core.reach(shares)[:, None])
+    def shrunk(self, shares: Floats, reach: Floats) -> "Fitted":
+        return replace(self, core=self.core.shrunk(shares, reach), margin_mw=self.margin_mw * reach[:, None])
 
     def sources(self, hour: int, whole: Sources, island: Ints) -> tuple[Sources, float]:
         """The coordinates as sources of their own, and the most MW by which their flows are off the true ones."""

@@ -98,13 +98,16 @@ class Problem:
     def switching_cost(self, on: Bools) -> float:
         return float(self.system.units.switching_costs(self.state.clock_h, on, self.unit_works).sum())
 
-    def shrunk(self, shares: Floats) -> "Problem":
-        """The problem with a smaller set in each hour whose share is under 1."""
+    def shrunk(self, shares: Floats, reach: Floats | None = None) -> "Problem":
+        """The problem with a smaller set in each hour whose share is under 1. At 0 it holds the forecast alone.
+
+        `reach` is how much of their distance from the forecast the bounds keep; by default, what goes with the share.
+        """
         if (shares == 1).all():
             return self
-        return replace(
-            self, uncertainty=self.uncertainty.shrunk(shares), fitted=self.fitted and self.fitted.shrunk(shares)
-        )
+        reach = self.uncertainty.reach(shares) if reach is None else reach
+        fitted = self.fitted and self.fitted.shrunk(shares, reach)
+        return replace(self, uncertainty=self.uncertainty.shrunk(shares, reach), fitted=fitted)
 
     def core(self, margins: bool = True) -> "Problem":
         """The problem to plan on: itself, or for a fitted set the one in its coordinates."""
@@ -238,5 +241,5 @@ class CoreProblem(Problem):
     def _hourly(self) -> list[System]:
         return self.whole._hourly
 
-    def shrunk(self, shares: Floats) -> Problem:
-        return self if (shares == 1).all() else self.whole.shrunk(shares).core(self.margins)
+    def shrunk(self, shares: Floats, reach: Floats | None = None) -> Problem:
+        return self if (shares == 1).all() else self.whole.shrunk(shares, reach).core(self.margins)

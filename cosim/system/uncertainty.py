@@ -69,9 +69,9 @@ class Uncertainty:
         """How much of their distance from the forecast the bounds keep. A limit on the total gives way before them."""
         return shares if self.shortfall_mw is None else np.minimum(2 * shares, 1)
 
-    def shrunk(self, shares: Floats) -> "Uncertainty":
-        """A smaller set in each hour whose share is under 1. At 0 it holds the forecast alone."""
-        gone = 1 - self.reach(shares)[:, None]
+    def shrunk(self, shares: Floats, reach: Floats) -> "Uncertainty":
+        """Each hour keeps these shares of its limit on the total, and its bounds this much of their distance."""
+        gone = 1 - reach[:, None]
         low, high = (bound + gone * (self.forecast - bound) for bound in (self.low, self.high))
         shortfall = None if self.shortfall_mw is None else shares * self.shortfall_mw
         return replace(self, low=low, high=high, shortfall_mw=shortfall)
