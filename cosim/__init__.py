@@ -11,7 +11,7 @@ from cosim.errors import CosimError, InputError, OutputError, SolverError
 if TYPE_CHECKING:
     from cosim.agents.protocol import Operator, OperatorOptions, Plan, PlanSummary
     from cosim.api import audit, build, compare, load, open_results, plan, replay, run, sweep, validate
-    from cosim.dispatch.dispatcher import hourly_dispatcher
+    from cosim.policies.stage_dispatcher import hourly_dispatcher
     from cosim.report.results import Results
     from cosim.scenario.scenario import Scenario
     from cosim.system.decision import Decision, Observation
@@ -45,7 +45,7 @@ __all__ = [
     "sweep",
     "validate",
 ]
-_MODULES = ("system.problem", "system.decision", "agents.protocol", "dispatch.dispatcher", "api")
+_MODULES = ("system.problem", "system.decision", "agents.protocol", "policies.stage_dispatcher", "api")
 
 
 def __dir__() -> list[str]:

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from cosim.agents.protocol import Progress, silent
+from cosim.arrays import Floats
 from cosim.checks.audit import audit as audit_folder
 from cosim.errors import InputError
 from cosim.report.results import Results
@@ -18,13 +19,12 @@ from cosim.scenario.frames import from_frames
 from cosim.scenario.loading import override, plain, read_scenario, with_base
 from cosim.scenario.scenario import Scenario
 from cosim.schema.origins import Origin
+from cosim.solver.threads import using_cores
 from cosim.studies import comparison, running, sweeping, validation
 from cosim.studies.heartbeat import never_silent
 from cosim.studies.job import Job
 from cosim.studies.traces import KINDS, TraceSet, read_traces
 from cosim.studies.workers import Workers
-from cosim.system import cores
-from cosim.system.arrays import Floats
 
 PathLike = str | os.PathLike[str]
 logger = logging.getLogger("cosim")
@@ -98,7 +98,7 @@ def plan(
     jobs: int = 1,
 ) -> Results:
     """Make the first plan. `run` and `validate` take the result, or its folder, as `plan`."""
-    with cores.using(jobs):
+    with using_cores(jobs):
         return _carry_out(lambda job: running.plan_only(scenario, job), out, resume, progress)
 
 
@@ -114,7 +114,7 @@ def run(
 ) -> Results:
     """Plan, simulate hour by hour, and check. With `out`, report.html is written too, unless `report` is false."""
     scenario, saved = _with_plan(scenario, plan)
-    with cores.using(jobs):
+    with using_cores(jobs):
         return _carry_out(lambda job: running.run(scenario, job, saved), out, resume, progress, report)
 
 

@@ -7,7 +7,7 @@ PROOF_MW = 1e-6
 """The slack that a proof may leave. Far under POWER_MW, so that a certified hour never logs a violation."""
 
 ROUND_OFF_MW = 1e-9
-"""Boxes that differ by less need no second proof."""
+"""Dispatch ranges that differ by less need no second proof."""
 
 SAFE_MW = 1e-5
 """A state this close to the safe set is in it."""

@@ -6,14 +6,13 @@ from pydantic import Field
 
 from cosim.agents.protocol import Dispatcher, Operator, OperatorOptions, Plan, Progress
 from cosim.agents.scaling import dispatches_in_solver_money, plans_in_solver_money
+from cosim.arrays import Floats, unpack
 from cosim.commitment.deterministic import DeterministicCommitment
-from cosim.commitment.search import Search
-from cosim.dispatch.lookahead import LookaheadDispatcher
-from cosim.dispatch.standby import OnValues
-from cosim.system.arrays import Floats, unpack
-from cosim.system.deadline import Deadline
+from cosim.commitment.solving import search_for, summary_of
+from cosim.policies.lookahead import LookaheadDispatcher
+from cosim.solver.deadline import Deadline
 from cosim.system.problem import Problem
-from cosim.values.quick_units import quick_unit_arrays
+from cosim.values.fast_start import FastStartValues, fast_start_arrays
 
 NOTE = "The plan is for the forecast alone, and so are its bounds."
 ALL_HOURS = "It commits all of its hours unit by unit, whatever proof_h says."
@@ -44,16 +43,16 @@ class Deterministic(Operator[DeterministicOptions]):
         deadline = Deadline(self.options.time_limit_s)
         reserve_mw = self.reserve_mw(problem)
         model = DeterministicCommitment(problem, problem.uncertainty.forecast, reserve_mw)
-        search = Search(model, self.options, deadline, progress)
+        search = search_for(model, self.options, deadline, progress)
         search.solve()
-        on_call = model.on() | (problem.system.units.quick & problem.unit_works)
-        values = quick_unit_arrays(problem, on_call, model.path_discharge_mw(), is_best=not reserve_mw.any())
-        return Plan(model.on(), search.summary().but([*notes, *model.doubts()]), model.arrays() | values)
+        on_call = model.on() | (problem.system.units.fast_start & problem.unit_available)
+        values = fast_start_arrays(problem, on_call, model.path_discharge_mw(), is_best=not reserve_mw.any())
+        return Plan(model.on(), summary_of(search).but([*notes, *model.notes()]), model.arrays() | values)
 
     @dispatches_in_solver_money
     def dispatcher(self, problem: Problem, plan: Plan) -> Dispatcher:
         problem = replace(problem, proof_h=None)
         energy, lines = plan.arrays["energy_mwh"], unpack(plan.arrays, "lines")
         return LookaheadDispatcher(
-            problem, plan.on, energy, lines, self.options.lookahead_h, OnValues.among(plan.arrays)
+            problem, plan.on, energy, lines, self.options.lookahead_h, FastStartValues.among(plan.arrays)
         )

@@ -7,11 +7,11 @@ from pydantic import Field
 
 from cosim.agents.protocol import Clairvoyant, Dispatcher, Plan, PlanSummary, Progress, silent
 from cosim.agents.scaling import dispatches_in_solver_money, plans_in_solver_money
+from cosim.arrays import Floats, pack, unpack
 from cosim.commitment.deterministic import DeterministicCommitment
-from cosim.commitment.search import Search
-from cosim.dispatch.lookahead import PathDispatcher
-from cosim.system.arrays import Floats, pack, unpack
-from cosim.system.deadline import Deadline
+from cosim.commitment.solving import search_for, summary_of
+from cosim.policies.lookahead import PathDispatcher
+from cosim.solver.deadline import Deadline
 from cosim.system.problem import Problem
 
 from .radp import Radp, RadpOptions
@@ -28,7 +28,7 @@ class Foresight(Clairvoyant[ForesightOptions]):
 
     def plan(self, problem: Problem, progress: Progress) -> Plan:
         if self.options.commit:  # foresee does all the work
-            return Plan(np.zeros(problem.unit_works.shape, dtype=bool), PlanSummary(notes=[NOTE]))
+            return Plan(np.zeros(problem.unit_available.shape, dtype=bool), PlanSummary(notes=[NOTE]))
         robust = Radp(self.options.model_copy(update={"worst_weight": 1})).plan(problem, progress)
         summary = PlanSummary(iterations=robust.summary.iterations, timed_out=robust.summary.timed_out, notes=[NOTE])
         return Plan(
@@ -37,16 +37,16 @@ class Foresight(Clairvoyant[ForesightOptions]):
 
     @plans_in_solver_money
     def foresee(self, problem: Problem, plan: Plan, trace: Floats) -> Plan:
-        quick = problem.system.units.quick
+        fast_start = problem.system.units.fast_start
         problem, kept = replace(problem, proof_h=None), plan.on[: plan.summary.proof_h]
-        # radp's dispatch starts the quick units, and radp only sketches the far hours, so a floor must choose those.
-        if self.options.commit or quick.any() or len(kept) < problem.hours:
+        # radp leaves the fast-start units to dispatch, and only sketches the far hours, so a floor must choose those.
+        if self.options.commit or fast_start.any() or len(kept) < problem.hours:
             model = DeterministicCommitment(problem, trace, np.zeros(problem.hours))
-            model.hold(kept, ~quick & (not self.options.commit))
+            model.hold(kept, ~fast_start & (not self.options.commit))
             deadline = Deadline(self.options.time_limit_s)
-            search = Search(model, self.options, deadline, silent)
+            search = search_for(model, self.options, deadline, silent)
             search.solve()
-            summary = search.summary().but(
+            summary = summary_of(search).but(
                 [NOTE],
                 proof_h=problem.hours,
                 horizon_h=problem.hours,

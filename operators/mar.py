@@ -5,10 +5,10 @@ from pydantic import Field
 from cosim.agents.protocol import Dispatcher, Operator, OperatorOptions, Plan, Progress
 from cosim.agents.scaling import dispatches_in_solver_money, plans_in_solver_money
 from cosim.commitment.affine import AffineCommitment
-from cosim.commitment.search import Search
 from cosim.commitment.sketch import sketched
-from cosim.safety.rule_policy import RuleDispatcher
-from cosim.system.deadline import Deadline
+from cosim.commitment.solving import search_for, summary_of
+from cosim.policies.affine_rule import RuleDispatcher
+from cosim.solver.deadline import Deadline
 from cosim.system.problem import Problem
 
 
@@ -23,9 +23,9 @@ class Mar(Operator[MarOptions]):
     def plan(self, problem: Problem, progress: Progress) -> Plan:
         near = problem.first_hours(problem.proof_h)
         model = AffineCommitment(near, sketched(problem))
-        search = Search(model, self.options, Deadline(self.options.time_limit_s), progress)
+        search = search_for(model, self.options, Deadline(self.options.time_limit_s), progress)
         search.solve()  # commit, with the rule that is best in the worst case
-        commitment = search.summary()
+        commitment = summary_of(search)
         model.aim_at_ordinary_days(self.options.worst_weight)
         search.solve_again_at_best()  # keep the commitment, and choose the rule again
         summary = commitment.but(proof_h=near.hours, **model.claims(commitment.lower_bound))

@@ -2,13 +2,13 @@
 
 from pydantic import Field
 
-from .radp import Radp, RadpOptions, SafeSet, SearchName, Start
+from .radp import SAFE_SET, START, Radp, RadpOptions, SafeSet, SearchName, Start
 
 
 class RadpPaperOptions(RadpOptions):
     search: SearchName = Field("mccormick", description="How worst cases are found.")
-    start: Start = Field("simplex", description="First candidates of the upper bound.")
-    safe_set: SafeSet = Field("none", description="Where dispatch may go.")
+    start: Start = Field("simplex", description=START)
+    safe_set: SafeSet = Field("none", description=SAFE_SET)
     worst_weight: float = Field(1, ge=0, le=1, description="Weight of the worst-case cuts against the mean cuts.")
 
 

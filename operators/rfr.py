@@ -1,15 +1,15 @@
-"""The robust feasible region method: the boxes alone, dispatched hour by hour."""
+"""The robust feasible region method: the dispatch ranges alone, dispatched hour by hour."""
 
 from pydantic import Field
 
 from cosim.agents.protocol import Dispatcher, Operator, Plan, Progress
 from cosim.agents.scaling import dispatches_in_solver_money, plans_in_solver_money
-from cosim.commitment.robust import RobustCommitment, RobustOptions
+from cosim.commitment.generation import RobustCommitment, RobustOptions
 from cosim.errors import SolverError, surviving_solver_trouble
-from cosim.safety.box_policy import box_arrays, box_dispatcher
-from cosim.safety.shaping import shape_boxes
+from cosim.policies.in_ranges import range_arrays, range_dispatcher
+from cosim.safety.shaping import shape_ranges
 from cosim.safety.worst_case import ascent
-from cosim.system.deadline import Deadline
+from cosim.solver.deadline import Deadline
 from cosim.system.problem import Problem
 
 MOST_ITERATIONS = 100
@@ -17,7 +17,7 @@ NO_BOUNDS = "The plan has no bounds on its cost. No proof rests on them. {}"
 
 
 class RfrOptions(RobustOptions):
-    worst_weight: float = Field(0.1, ge=0, le=1, description="Weight of the worst case in the choice of the boxes.")
+    worst_weight: float = Field(0.1, ge=0, le=1, description="Weight of the worst case in the choice of the ranges.")
 
 
 class Rfr(Operator[RfrOptions]):
@@ -31,21 +31,21 @@ class Rfr(Operator[RfrOptions]):
             schedule = commitment.schedule()
             path = [schedule.problem.shortest(hour) for hour in range(schedule.problem.hours)]
             with surviving_solver_trouble():
-                path = [case.realisation for case in schedule.worst_in_boxes(ascent)]
+                path = [case.realisation for case in schedule.worst_in_ranges(ascent)]
             if commitment.cost_repeats_with(schedule, path):
                 break
-        schedule = shape_boxes(schedule, self.options.worst_weight, deadline)
-        summary, cover = commitment.claims(schedule, deadline)
+        schedule = shape_ranges(schedule, self.options.worst_weight, deadline)
+        summary, coverage = commitment.claims(schedule, deadline)
         try:
-            worst = schedule.worst_in_boxes(ascent)
+            worst = schedule.worst_in_ranges(ascent)
             path = [case.realisation for case in worst]
             summary = summary.but(**schedule.bound_from(worst, summary.lower_bound))
         except SolverError as error:
             summary = summary.but([NO_BOUNDS.format(error)], lower_bound=None, upper_bound=None, solver_trouble=True)
-        arrays = box_arrays(problem.first_hours(problem.proof_h), schedule, path) | cover.arrays()
+        arrays = range_arrays(commitment.near, schedule, path) | coverage.arrays()
         return Plan(commitment.on(schedule), summary, arrays | commitment.arrays(schedule))
 
     @dispatches_in_solver_money
     def dispatcher(self, problem: Problem, plan: Plan) -> Dispatcher:
         near = problem.first_hours(plan.summary.proof_h)
-        return box_dispatcher(near, plan.on[: near.hours], plan.arrays)
+        return range_dispatcher(near, plan.on[: near.hours], plan.arrays)

@@ -18,7 +18,7 @@ HEAVY_OR_OPTIONAL = (
     "distributed",
 )
 LOADS_ONE = (
-    "cosim.readers.pandapower_net",
+    "cosim.readers.pandapower.net",
     "cosim.cli.starter",
     "cosim.report.study_figures",
     "cosim.scenario.loading",
@@ -44,7 +44,7 @@ def test_an_import_is_inside_a_function_only_to_keep_a_package_from_loading():
 def test_the_checks_share_no_code_with_the_optimiser():
     ours = {name for tree in trees("cosim/checks") for name in imports(tree) if name.startswith("cosim.")}
     others = {name for name in ours if not name.startswith("cosim.checks")}
-    assert others == {"cosim.errors", "cosim.schema.sections", "cosim.system.arrays", "cosim.tolerances"}
+    assert others == {"cosim.arrays", "cosim.errors", "cosim.schema.sections", "cosim.tolerances"}
 
 
 def test_the_help_loads_nothing_heavy():

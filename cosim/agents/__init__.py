@@ -1,1 +1,1 @@
-"""What an operator must offer, and how operators and their solvers are found."""
+"""What an operator must offer, and how operators are found."""

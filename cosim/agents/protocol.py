@@ -8,13 +8,13 @@ from typing import Any, ClassVar, Generic, TypeVar
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
-from cosim.system.arrays import Arrays, Bools, Floats
+from cosim.arrays import Arrays, Bools, Floats
 from cosim.system.decision import Decision, Observation
 from cosim.system.problem import Problem
 
 Progress = Callable[[str], None]
 Dispatcher = Callable[[Observation], Decision]
-LINES_TO_WATCH = "lines_for_the_next_plan"  # a plan's array, which the next plan gets as `last_lines`
+LINES_TO_MONITOR = "lines_for_the_next_plan"  # a plan's array, which the next plan gets as `last_lines`
 
 
 def silent(_: str) -> None:

@@ -8,8 +8,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
+from cosim.arrays import Floats
 from cosim.checks.network import OwnNetwork, add_slacks, branch_rows, opened, run_dc
-from cosim.system.arrays import Floats
 from cosim.tolerances import BRIDGE
 
 KEPT_TOPOLOGIES = 8

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
+from cosim.arrays import Ints
 from cosim.schema.sections import GridSection
-from cosim.system.arrays import Ints
 
 INJECTING = ["load", "sgen", "gen", "ext_grid", "storage", "motor", "ward", "xward", "dcline", "svc", "ssc"]
 INJECTING += ["asymmetric_load", "asymmetric_sgen", "controller", "poly_cost", "pwl_cost"]

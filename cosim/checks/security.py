@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cosim import tolerances
+from cosim.arrays import Bools, Floats, Ints
 from cosim.checks.findings import AFTER, Finding
 from cosim.checks.flows import KEPT_TOPOLOGIES, Topology
 from cosim.schema.sections import BusDetails, GridSection, Security
-from cosim.system.arrays import Bools, Floats, Ints
 
 
 def _limits(grid: GridSection) -> Floats:

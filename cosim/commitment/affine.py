@@ -1,7 +1,7 @@
 """Commitment with the affine rule w + W * (total net injection of the sources), found by constraint generation.
 
 The rule is stored as its dispatch at the two ends of that total, since all between is their mixture. Ramps,
-energy and the worst-case cost are then exact on the boxes of the two ends. Line limits and the limit on
+energy and the worst-case cost are then exact on the ranges between the ends. Line limits and the limit on
 curtailment are added for the realisation that breaks them most.
 """
 
@@ -12,23 +12,30 @@ import numpy as np
 
 from cosim import tolerances
 from cosim.agents.protocol import Exposure
-from cosim.commitment.blocks import Term, child, require
-from cosim.commitment.boxes import BoxCommitment
-from cosim.commitment.recourse import HourScenario
+from cosim.arrays import Arrays, Floats, pack
+from cosim.commitment.dispatch_ranges import RangeCommitment
+from cosim.commitment.hour_dispatch import HourDispatch
+from cosim.commitment.model import NEAR_LIMIT
 from cosim.commitment.units import fuel_cost
 from cosim.dispatch.hour import NEW_LINES_PER_ROUND
-from cosim.dispatch.lookahead import least_cost
-from cosim.safety.rule_policy import mixture
+from cosim.dispatch.path import least_cost
+from cosim.policies.affine_rule import mixture
 from cosim.safety.shaping import TYPICAL_ERRORS
-from cosim.system.arrays import Arrays, Floats, pack
+from cosim.solver.blocks import Term, child, require
 from cosim.system.problem import Problem
 
 
 class HourRule:
-    def __init__(self, problem: Problem, ends: list[HourScenario]) -> None:
-        self.problem, self.short, self.long, self.hour = problem, ends[0], ends[-1], ends[0].hour
-        self.hour_set, self.sources = problem.uncertainty[self.hour], problem.system.sources
+    """One hour's rule: the mixture of the dispatches `short` and `long`, at the least and the most net injection."""
+
+    def __init__(self, problem: Problem, ends: list[HourDispatch]) -> None:
+        self.problem = problem
+        self.short, self.long = ends[0], ends[-1]
+        self.hour = ends[0].hour
+        self.hour_set = problem.uncertainty[self.hour]
+        self.sources = problem.system.sources
         span = float(self.sources.net_injection @ (self.long.realisation - self.short.realisation))
+        # (N,) how far 1 MW of each source moves the mixture
         self.tilt = self.sources.net_injection / span if span > tolerances.SAME_POINT_MW else 0 * self.hour_set.low
         self.added: set[tuple[int, int, bytes]] = set()
 
@@ -50,7 +57,8 @@ class HourRule:
         slopes = direct + np.outer(answer, self.tilt)
         ends = slopes * (hour_set.low - start), slopes * (hour_set.high - start)
         lines = network.at_risk(flows + np.minimum(*ends).sum(axis=1), flows + np.maximum(*ends).sum(axis=1))
-        slopes, flows, found = network.watched(lines, slopes), network.watched(lines, flows), []
+        slopes, flows = network.monitored(lines, slopes), network.monitored(lines, flows)
+        found = []
         for sign, limit in zip((-1, 1), network.limits(lines), strict=True):
             rising, room = sign * slopes, sign * (limit - flows)
             in_box = np.maximum(rising * (hour_set.low - start), rising * (hour_set.high - start)).sum(axis=1)
@@ -79,31 +87,40 @@ class HourRule:
 
 
 def limit_rule_flow(rule: HourRule, line: int, sign: int, realisation: Floats) -> Iterator[Term]:
+    """At this realisation, the rule keeps this flow within its upper limit (`sign` 1) or its lower (-1)."""
     lines, network = np.array([line]), rule.short.network
     flow = rule.mix(realisation, next(rule.short.flows_on(lines)), next(rule.long.flows_on(lines)))
     rest = float(network.shift_factors(lines)[0] @ rule.unmixed_mw(realisation))
     limit = float(network.limits(lines)[sign > 0][0])
-    yield sign * (flow + rest - limit) <= rule.short.excess(float(rule.short.system.overload_prices(lines)[0]))
+    yield sign * (flow + rest - limit) <= rule.short.new_slack(float(rule.short.system.overload_prices(lines)[0]))
 
 
 def limit_rule_curtailment(rule: HourRule, position: int, realisation: Floats) -> Iterator[Term]:
+    """At this realisation, the rule curtails no more of this source than there is."""
     curtailed = rule.mix(realisation, rule.short.curtailed[position], rule.long.curtailed[position])
     yield curtailed <= float(realisation[rule.short.curtailable[position]])
 
 
-class AffineCommitment(BoxCommitment):
-    def __init__(self, problem: Problem, whole: Problem | None = None) -> None:
-        super().__init__(problem, points=False, whole=whole)
+class AffineCommitment(RangeCommitment):
+    def __init__(self, problem: Problem, whole: Problem | None) -> None:
+        super().__init__(problem, whole)
         for hour in range(problem.hours):
-            self.add(hour, problem.longest(hour), priced=True)
-        self.rules = [HourRule(problem, ends) for ends in self.scenarios]
+            self.price(hour, problem.longest(hour))
+        self.rules = [HourRule(problem, ends) for ends in self.dispatches]
         self.rounds = 1
 
     def overloads(self, rule: HourRule) -> list[tuple[float, int, int, Floats]]:
         return rule.overloads(self.bridge.values(rule.short.controls), self.bridge.values(rule.long.controls))
 
-    def add_missing_rows(self, loading: float = 1.0) -> bool:
-        added = self.limit_loaded_lines(self.sketch.path, loading) if self.sketch else False
+    def add_missing_rows(self) -> bool:
+        return self._add_rows(far_loading=1.0)
+
+    def add_rows_near_their_limits(self) -> None:
+        self._add_rows(far_loading=NEAR_LIMIT)
+
+    def _add_rows(self, far_loading: float) -> bool:
+        """Add the rows that the rule breaks, and those of the sketch's flows past this share of their limit."""
+        added = self.limit_loaded_lines(self.sketch.path, far_loading) if self.sketch else False
         for rule in self.rules:
             new = 0
             for _, line, sign, realisation in self.overloads(rule):
@@ -116,7 +133,7 @@ class AffineCommitment(BoxCommitment):
                     require(rule.short.block, limit_rule_curtailment, rule, position, realisation)
                     new += 1
             added |= new > 0
-        self.rounds += added
+        self.rounds += int(added)
         return added
 
     def aim_at_ordinary_days(self, worst_weight: float) -> None:
@@ -127,15 +144,21 @@ class AffineCommitment(BoxCommitment):
             for error in TYPICAL_ERRORS:
                 typical = self.problem.typical(rule.hour, error)
                 outputs = [rule.mix(typical, *ends) for ends in zip(rule.short.output, rule.long.output, strict=True)]
-                others = rule.mix(typical, *(end.other_cost() + end.shared_cost() for end in (rule.short, rule.long)))
+                others = rule.mix(
+                    typical,
+                    *(
+                        end.renewable_and_link_cost() + end.storage_and_reserve_cost()
+                        for end in (rule.short, rule.long)
+                    ),
+                )
                 cost = fuel_cost(block, self.units, rule.hour, outputs) + others
                 self.running_costs.append((1 - worst_weight) / len(TYPICAL_ERRORS) * cost)
         self.update()
 
     def at_ends(self, name: str) -> Floats:
-        """(2, T, ...): the last solution's values of a scenario's variables, at the short and the long end."""
+        """(2, T, ...): the last solution's values of a dispatch's variables, at the short and the long end."""
         ends = [[rule.short for rule in self.rules], [rule.long for rule in self.rules]]
-        return np.array([[self.bridge.values(getattr(scenario, name)) for scenario in end] for end in ends])
+        return np.array([[self.bridge.values(getattr(dispatch, name)) for dispatch in end] for end in ends])
 
     def _unit_mw(self) -> Floats:
         """(2, T, G)"""
@@ -146,7 +169,8 @@ class AffineCommitment(BoxCommitment):
         ends_cost = np.array([self.problem.running_cost(on, mw).sum(axis=1) for mw in self._unit_mw()])
         for rule in self.rules:
             ends_cost[:, rule.hour] += [
-                self.bridge.evaluate(end.other_cost() + end.shared_cost()) for end in (rule.short, rule.long)
+                self.bridge.evaluate(end.renewable_and_link_cost() + end.storage_and_reserve_cost())
+                for end in (rule.short, rule.long)
             ]
         penalties = float(self.bridge.values([variable for variable, _ in slack]) @ [price for _, price in slack])
         return self.problem.switching_cost(on) + float(ends_cost.max(axis=0).sum()) + penalties
@@ -172,7 +196,7 @@ class AffineCommitment(BoxCommitment):
             notes.append("A store may end under its final_mwh.")
         certified = not exposures and not notes
         upper, path = self._worst_cost(), [rule.short.realisation for rule in self.rules]
-        # The MILP charges its slack in every scenario, and coarsely. Its bound also holds the cost of a sketch.
+        # The MILP charges its slack in every dispatch, and coarsely. Its bound also holds the cost of a sketch.
         if not certified or lower_bound is None or self.sketch:
             lower_bound = least_cost(problem, self.on(), self.full_lines(), path)
         return {
@@ -187,6 +211,9 @@ class AffineCommitment(BoxCommitment):
         }
 
     def arrays(self) -> Arrays:
-        gain = self.problem.system.storage.gain_mwh(self.at_ends("charge"), self.at_ends("discharge"))
-        arrays: Arrays = {"ends": np.concatenate([self._unit_mw(), gain], axis=2), "charging": self.charging()}
+        gain = self.problem.system.energy.gain_mwh(self.at_ends("charge"), self.at_ends("discharge"))
+        arrays: Arrays = {
+            "ends": np.concatenate([self._unit_mw(), gain], axis=2),
+            "charging": self.charging(self.stores),
+        }
         return arrays | pack("lines", self.full_lines())

@@ -6,49 +6,43 @@ import numpy as np
 import pyomo.core as pyo
 
 from cosim import tolerances
-from cosim.commitment.blocks import Term, require, variables
+from cosim.arrays import Arrays, Floats, pack
 from cosim.commitment.model import CommitmentModel
 from cosim.commitment.sketch import RESERVE_PRICE_SHARE
-from cosim.commitment.units import limit_output, limit_ramp_down, limit_ramp_up
-from cosim.system.arrays import Arrays, Floats, pack
+from cosim.solver.blocks import Term, require, variables
 from cosim.system.problem import Problem
 
 
 def hold_reserve(spare: list[Term], missing: Term, reserve_mw: float) -> Iterator[Term]:
+    """The running units together have this much to spare."""
     yield pyo.quicksum(spare) + missing >= reserve_mw
 
 
 class DeterministicCommitment(CommitmentModel):
     """Reserve is output that a running unit could add within its limits and its ramp."""
 
-    def __init__(self, problem: Problem, trace: Floats, reserve_mw: Floats, whole: Problem | None = None) -> None:
-        super().__init__(problem, strict=False, whole=whole)
+    def __init__(self, problem: Problem, trace: Floats, reserve_mw: Floats) -> None:
+        super().__init__(problem, allows_slack=True, whole=None)
         path = self.new_path(trace)
-        self.running_costs = [self.cost_of(scenario) for scenario in path]
-        self.add_stores_along(path)
+        self.running_costs = [self.cost_of(dispatch) for dispatch in path]
+        self.add_stores_along_path()
         hours = np.flatnonzero(reserve_mw > 0).tolist()
         spare = {hour: variables(path[hour].block, "reserve", len(self.units)) for hour in hours}
         self._missing = variables(self.model, "missing_reserve", len(hours))
         for hour, missing in zip(hours, self._missing, strict=True):
             require(self.model, hold_reserve, spare[hour], missing, float(reserve_mw[hour]))
-        for index, unit in enumerate(self.units):
-            output = [scenario.output[index] for scenario in path]
-            top = [mw + spare[hour][index] if hour in spare else mw for hour, mw in enumerate(output)]
-            for hour, mw in enumerate(top):
-                require(unit.block, limit_output, unit, hour, mw)
-            if unit.slow:
-                require(unit.block, limit_ramp_up, unit, top, output)
-                require(unit.block, limit_ramp_down, unit, output, output)
+        self.limit_units_along_path(spare)
 
     def slack(self) -> list[tuple[Term, float]]:
         price = RESERVE_PRICE_SHARE * self.problem.system.penalties.shed
         return super().slack() + [(missing, price) for missing in self._missing]
 
-    def doubts(self) -> list[str]:
+    def notes(self) -> list[str]:
         """What the last solution lacks."""
         missing = float(self.bridge.values(self._missing).sum())
         note = f"{missing:,.1f} MWh of the reserve is not held; its penalty is in the bounds."
         return [note] if missing > tolerances.POWER_MW else []
 
     def arrays(self) -> Arrays:
-        return {"energy_mwh": self.by_hour([store.least for store in self.stores])} | pack("lines", self.full_lines())
+        energy_mwh = self.by_hour([store.least_energy for store in self.stores])
+        return {"energy_mwh": energy_mwh} | pack("lines", self.full_lines())

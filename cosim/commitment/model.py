@@ -1,154 +1,107 @@
-"""What all day-ahead models share: units, scenarios, slack, and line rows added as needed."""
+"""What all day-ahead models share: units, hourly dispatches, slack, and line rows that are added as needed."""
 
 from collections.abc import Iterable
 
 import numpy as np
 
 from cosim import tolerances
-from cosim.agents.protocol import LINES_TO_WATCH
-from cosim.commitment.blocks import Term, new_model, require
-from cosim.commitment.bridge import Bridge
-from cosim.commitment.recourse import HourScenario, limit_line_flow
+from cosim.agents.protocol import LINES_TO_MONITOR
+from cosim.arrays import Arrays, Bools, Floats, Ints
+from cosim.commitment.hour_dispatch import HourDispatch, limit_line_flow
 from cosim.commitment.reserves import Awards, limit_store_reserve
 from cosim.commitment.sketch import Sketch
 from cosim.commitment.storage import Range, Store
-from cosim.commitment.units import Unit, fuel_cost
+from cosim.commitment.units import Unit, fuel_cost, limit_output, limit_ramp_down, limit_ramp_up
 from cosim.dispatch.hour import NEW_LINES_PER_ROUND
-from cosim.system.arrays import Arrays, Bools, Floats, Ints
+from cosim.solver.blocks import Term, new_model, require
+from cosim.solver.bridge import Bridge
+from cosim.solver.deadline import Deadline
+from cosim.solver.milp import Binaries, Outcome
+from cosim.solver.other_solvers import solve_with
+from cosim.solver.strategies import DiveAndCut, Strategy
 from cosim.system.problem import Problem
+from cosim.system.state import availability
 
 AT_LIMIT = 0.999  # a flow past this share of its limit counts as at it
+NEAR_LIMIT = 0.85  # before a MILP, flows past this share get their row, so that one solve is enough
 
 
 class CommitmentModel:
-    """Subclasses add the scenarios and the stores, and link the hours.
+    """A `solver.milp.Milp`. Subclasses add the dispatches and the stores, and link the hours.
 
-    While the model is `strict`, all slack is held at zero: a plan that violates nothing beats any cheaper one.
+    Until the model `allows_slack`, all slack is held at zero: a plan that violates nothing beats any cheaper one.
     With `whole`, `problem` is the proved hours of that one, and a sketch of its other hours follows them.
     """
 
-    follows_last_plan = False  # the search frees the units in which the relaxation departs from the plan before
-    grows_dearer = False  # scenarios that come after the first search will raise its cost
-    followers = 0  # the last of `switched`, which a dive rounds after the others
-    reward: Term = 0  # a part of the objective that only steers; it is never negative, so bounds stay valid
-    wary_share = np.inf  # of the cost: a dive doubts a step that adds more than this
-
-    def __init__(self, problem: Problem, strict: bool, whole: Problem | None = None) -> None:
-        self.problem, self.strict = problem, strict
+    def __init__(self, problem: Problem, allows_slack: bool, whole: Problem | None) -> None:
+        self.problem, self.allows_slack = problem, allows_slack
         self.model = new_model()
-        self.bridge = Bridge(self.model)
-        reaches = [problem if quick else whole or problem for quick in problem.system.units.quick]
-        units = [Unit(self.model, reach, index) for index, reach in enumerate(reaches)]
+        self.bridge = Bridge(self.model, "day-ahead commitment")
+        self.lp = self.bridge.lp
+        units = [
+            Unit(self.model, problem if fast_start or whole is None else whole, index)
+            for index, fast_start in enumerate(problem.system.units.fast_start)
+        ]
         self.units = [unit.first_hours(problem.hours) for unit in units]
         self.sketch = Sketch(self.model, self.bridge, whole, units) if whole else None
-        self.switched = list(self.units)  # all whose binaries the search decides
         self.stores: list[Store] = []
-        self.scenarios: list[list[HourScenario]] = [[] for _ in range(problem.hours)]
+        self.dispatches: list[list[HourDispatch]] = [[] for _ in range(problem.hours)]  # for each hour
         self.running_costs: list[Term] = []
         self._new_awards: list[Awards] = []
 
-    def new_path(self, realisations: Iterable[Floats]) -> list[HourScenario]:
-        """The first scenario of each hour. A sketch goes on from these."""
-        path = [self.new_scenario(hour, realisation) for hour, realisation in enumerate(realisations)]
+    # Building the model
+
+    def new_dispatch(self, hour: int, realisation: Floats) -> HourDispatch:
+        self.dispatches[hour].append(HourDispatch(self.model, self.problem, self.units, hour, realisation))
+        return self.dispatches[hour][-1]
+
+    def new_path(self, realisations: Iterable[Floats]) -> list[HourDispatch]:
+        """The first dispatch of each hour. A sketch goes on from these."""
+        path = [self.new_dispatch(hour, realisation) for hour, realisation in enumerate(realisations)]
         if self.sketch:
             self.sketch.follow(path)
-            self._watch_as_the_last_plan(path + self.sketch.path)
+            # The flows that the last plan had at their limits get their rows at once, which saves rounds of solves.
+            last_lines = np.array(self.problem.last_lines, dtype=int)
+            for dispatch in path + self.sketch.path:
+                self.limit_lines(dispatch, dispatch.network.in_force(last_lines))
         return path
 
-    def _watch_as_the_last_plan(self, path: list[HourScenario]) -> None:
-        """The flows that were at their limits then get their rows at once, which saves rounds of solves."""
-        for scenario in path:
-            self.limit_lines(scenario, scenario.network.in_force(np.array(self.problem.last_lines, dtype=int)))
-
-    def for_the_next_plan(self) -> Arrays:
-        """The flows that are at their limits in most hours of the last solution."""
-        if self.sketch is None:
-            return {}
-        path = [hour[0] for hour in self.scenarios] + self.sketch.path
-        lines, hours = np.unique(np.concatenate([self._loaded(hour, AT_LIMIT) for hour in path]), return_counts=True)
-        return {LINES_TO_WATCH: lines[np.argsort(-hours, kind="stable")[:NEW_LINES_PER_ROUND]]}
+    @property
+    def path(self) -> list[HourDispatch]:
+        return [hour[0] for hour in self.dispatches]
 
     def new_store(self, index: int, charge: Range, discharge: Range) -> Store:
         final = self.sketch.handover[index] if self.sketch else None
         return Store(self.model, self.problem, index, charge, discharge, final=final)
 
-    def new_scenario(self, hour: int, realisation: Floats) -> HourScenario:
-        self.scenarios[hour].append(HourScenario(self.model, self.problem, self.units, hour, realisation))
-        return self.scenarios[hour][-1]
-
-    def cost_of(self, scenario: HourScenario) -> Term:
-        fuel = fuel_cost(scenario.block, self.units, scenario.hour, scenario.output)
-        if len(self.problem.system.reserves):
-            works = np.append(self.problem.unit_works[scenario.hour], self.problem.store_works[scenario.hour])
-            self._new_awards.append(Awards(scenario, self.units, works))
-            scenario.reserve_cost = self._new_awards[-1].cost
-        return fuel + scenario.other_cost() + scenario.shared_cost()
-
-    def add_stores_along(self, path: list[HourScenario]) -> None:
-        """Stores whose boxes are the single points of this path."""
+    def add_stores_along_path(self) -> None:
+        """Track each store's energy along the path."""
         for index in range(len(self.problem.system.storage)):
-            charge, discharge = [hour.charge[index] for hour in path], [hour.discharge[index] for hour in path]
-            self.stores.append(self.new_store(index, Range(charge, charge), Range(discharge, discharge)))
+            charge = Range.at([dispatch.charge[index] for dispatch in self.path])
+            discharge = Range.at([dispatch.discharge[index] for dispatch in self.path])
+            self.stores.append(self.new_store(index, charge, discharge))
 
-    def slack(self) -> list[tuple[Term, float]]:
-        """Each slack variable with its price. Slack is charged in every scenario, not just the worst."""
-        in_hours = [pair for hour in self.scenarios for scenario in hour for pair in scenario.slack]
-        return in_hours + [(store.shortfall, self.problem.system.penalties.final_energy) for store in self.stores]
+    def limit_units_along_path(self, spare: dict[int, list[Term]]) -> None:
+        """Hold each unit's output to its limits and ramps. In some hours it must also be able to add its `spare`."""
+        path = self.path
+        for index, unit in enumerate(self.units):
+            output = [dispatch.output[index] for dispatch in path]
+            high = [mw + spare[hour][index] if hour in spare else mw for hour, mw in enumerate(output)]
+            for hour, mw in enumerate(high):
+                require(unit.block, limit_output, unit, hour, mw)
+            if unit.ramp_limited:
+                require(unit.block, limit_ramp_up, unit, high, output)
+                require(unit.block, limit_ramp_down, unit, output, output)
 
-    def update(self) -> None:
-        """Pass all additions to the LP."""
-        while self._new_awards:  # the stores come after the first scenarios
-            awards = self._new_awards.pop()
-            require(awards.scenario.block, limit_store_reserve, awards, self.stores)
-        self.bridge.update()
-        slack = self.slack()
-        costs = [unit.fixed_cost for unit in self.units] + self.running_costs
-        if self.sketch:
-            self.bridge.set_objective(costs + self.sketch.costs, slack + self.sketch.slack())
-        else:
-            self.bridge.set_objective(costs, slack)
-        upper = 0 if self.strict else [np.inf if variable.ub is None else variable.ub for variable, _ in slack]
-        self.bridge.lp.set_bounds(self.bridge.columns([variable for variable, _ in slack]), 0, upper)
-
-    def _loaded(self, scenario: HourScenario, share: float, known: list[int] | None = None) -> Ints:
-        return scenario.network.loaded(scenario.flows(self.bridge.values(scenario.controls)), share, known=known)
-
-    def limit_lines(self, scenario: HourScenario, lines: Ints) -> None:
-        require(scenario.block, limit_line_flow, scenario, lines)
-        scenario.lines += lines.tolist()
-
-    def _all_scenarios(self) -> list[HourScenario]:
-        return [scenario for hour in self.scenarios for scenario in hour] + (self.sketch.path if self.sketch else [])
-
-    def limit_all_lines(self) -> None:
-        for scenario in self._all_scenarios():
-            limited = np.flatnonzero(np.isfinite(scenario.network.limit_mw))  # the other watched flows come as needed
-            self.limit_lines(scenario, np.setdiff1d(limited, scenario.lines))
-
-    def add_missing_rows(self, loading: float = 1.0) -> bool:
-        """Add rows for the lines that the last solution loads past this share of their limit. True if there are any."""
-        return self.limit_loaded_lines(self._all_scenarios(), loading)
-
-    def limit_loaded_lines(self, scenarios: list[HourScenario], loading: float) -> bool:
-        added = False
-        for scenario in scenarios:
-            lines = self._loaded(scenario, loading, scenario.lines if loading == 1 else None)
-            lines = lines[~np.isin(lines, scenario.lines)][:NEW_LINES_PER_ROUND]
-            if len(lines):
-                self.limit_lines(scenario, lines)
-                added = True
-        return added
-
-    def full_lines(self) -> list[Ints]:
-        """For each hour, the lines that the last solution has at their limit."""
-        return [
-            np.unique(np.concatenate([self._loaded(scenario, AT_LIMIT) for scenario in hour]))
-            for hour in self.scenarios
-        ]
-
-    def by_hour(self, series: list[list[Term]]) -> Floats:
-        """(T, len(series)): the values of variables that are listed element by element."""
-        return self.bridge.values([item for items in series for item in items]).reshape(-1, self.problem.hours).T
+    def cost_of(self, dispatch: HourDispatch) -> Term:
+        """The cost of this dispatch above the units' cost at p_min_mw. A dispatch that is priced also buys reserve."""
+        fuel = fuel_cost(dispatch.block, self.units, dispatch.hour, dispatch.output)
+        if len(self.problem.system.reserves):
+            stores = availability(len(dispatch.charge), self.problem.down[dispatch.hour].storage)
+            awards = Awards(dispatch, self.units, np.append(self.problem.unit_available[dispatch.hour], stores))
+            self._new_awards.append(awards)
+            dispatch.reserve_cost = awards.cost
+        return fuel + dispatch.renewable_and_link_cost() + dispatch.storage_and_reserve_cost()
 
     def hold(self, on: Bools, units: Bools) -> None:
         """Keep these units to this commitment, as far as it goes. Call it before the first solve."""
@@ -156,15 +109,108 @@ class CommitmentModel:
             for variable, value in zip(self.units[index].on, on[:, index].tolist(), strict=False):
                 variable.bounds = (int(value), int(value))
 
-    def last_plan(self) -> Floats:
-        """(switched, T): the commitment of the plan before, with NaN where it says nothing."""
-        last, known = np.full((len(self.switched), self.problem.hours), np.nan), self.problem.last_on
-        if known is not None:
-            slow = known[: self.problem.hours, ~self.problem.system.units.quick].T
-            last[: len(slow), : slow.shape[1]] = slow
-        return last
+    def all_stores(self) -> list[Store]:
+        """Each `Store` of the proved hours. A model may have more than one for a store."""
+        return self.stores
+
+    def slack(self) -> list[tuple[Term, float]]:
+        """Each slack variable with its price. Slack is charged in every dispatch, not just the worst."""
+        in_hours = [pair for hour in self.dispatches for dispatch in hour for pair in dispatch.slack]
+        price = self.problem.system.penalties.final_energy
+        return in_hours + [(store.shortfall, price) for store in self.all_stores()]
+
+    def limit_lines(self, dispatch: HourDispatch, lines: Ints) -> None:
+        require(dispatch.block, limit_line_flow, dispatch, lines)
+        dispatch.lines += lines.tolist()
+
+    def limit_loaded_lines(self, dispatches: list[HourDispatch], loading: float) -> bool:
+        """Add rows for the flows that the last solution has past this share of their limit. True if there are any."""
+        added = False
+        for dispatch in dispatches:
+            lines = self._loaded(dispatch, loading, dispatch.lines if loading == 1 else None)
+            lines = lines[~np.isin(lines, dispatch.lines)][:NEW_LINES_PER_ROUND]
+            if len(lines):
+                self.limit_lines(dispatch, lines)
+                added = True
+        return added
+
+    def _loaded(self, dispatch: HourDispatch, share: float, known: list[int] | None = None) -> Ints:
+        return dispatch.network.loaded(dispatch.flows(self.bridge.values(dispatch.controls)), share, known=known)
+
+    def _all_dispatches(self) -> list[HourDispatch]:
+        near = [dispatch for hour in self.dispatches for dispatch in hour]
+        return near + self.sketch.path if self.sketch else near
+
+    # What the search asks for
+
+    def strategy(self) -> Strategy:
+        return DiveAndCut()
+
+    def switched_units(self) -> tuple[list[Unit], list[Unit]]:
+        """The units whose binaries the search decides: those that a dive rounds first, and then the others."""
+        return self.units, []
+
+    def binaries(self) -> Binaries:
+        early, late = self.switched_units()
+        units, columns = early + late, self.bridge.columns
+        return Binaries(
+            groups=columns([on for unit in units for on in unit.on]).reshape(-1, self.problem.hours),
+            late_groups=len(late),
+            implied=columns([switch for unit in units for switch in unit.start + unit.stop]),
+            deferred=columns([mode for store in self.all_stores() for mode in store.charging]),
+            tails={place: columns(unit.later_on) for place, unit in enumerate(units) if unit.later_on},
+        )
+
+    def update(self) -> None:
+        while self._new_awards:  # the stores come after the first dispatches
+            awards = self._new_awards.pop()
+            require(awards.dispatch.block, limit_store_reserve, awards, self.stores)
+        self.bridge.update()
+        slack = self.slack()
+        costs = [unit.fixed_cost for unit in self.units] + self.running_costs
+        if self.sketch:
+            self.bridge.set_objective(costs + self.sketch.costs, slack + self.sketch.slack())
+        else:
+            self.bridge.set_objective(costs, slack)
+        upper = [np.inf if variable.ub is None else variable.ub for variable, _ in slack] if self.allows_slack else 0
+        self.lp.set_bounds(self.bridge.columns([variable for variable, _ in slack]), 0, upper)
+
+    def allow_slack(self) -> None:
+        self.allows_slack = True
+
+    def add_missing_rows(self) -> bool:
+        return self.limit_loaded_lines(self._all_dispatches(), 1.0)
+
+    def add_rows_near_their_limits(self) -> None:
+        self.limit_loaded_lines(self._all_dispatches(), NEAR_LIMIT)
+
+    def add_all_rows(self) -> None:
+        """Each line's own limit. Angle limits and contingencies still come as they are needed."""
+        for dispatch in self._all_dispatches():
+            limited = np.flatnonzero(np.isfinite(dispatch.network.limit_mw))
+            self.limit_lines(dispatch, np.setdiff1d(limited, dispatch.lines))
+
+    def rounded_deferred(self) -> Floats:
+        return self.charging(self.all_stores()).T.ravel().astype(float)
+
+    def rounding_changes_solution(self) -> bool:
+        """Whether some store charges and discharges in one hour."""
+        return bool((np.minimum(*self._most_power_mw(self.all_stores())) > tolerances.ROUND_OFF_MW).any())
+
+    def tie_break_reward(self) -> float:
+        return 0.0
+
+    def solve_with(self, solver: str, gap: float, deadline: Deadline) -> Outcome:
+        return solve_with(solver, self.bridge, gap, deadline)
+
+    # Reading the last solution
+
+    def by_hour(self, series: list[list[Term]]) -> Floats:
+        """(T, len(series)): the values of variables that are listed element by element."""
+        return self.bridge.values([item for items in series for item in items]).reshape(-1, self.problem.hours).T
 
     def on(self) -> Bools:
+        """(T, G)"""
         return self.by_hour([unit.on for unit in self.units]) > 0.5
 
     def with_far_hours(self, on: Bools) -> Bools:
@@ -175,18 +221,33 @@ class CommitmentModel:
         """This problem of the proved hours, with the energy that the sketch starts from."""
         return problem.handing_over(self.sketch.handover_mwh()) if self.sketch else problem
 
-    def charging(self) -> Bools:
+    def _most_power_mw(self, stores: list[Store]) -> tuple[Floats, Floats]:
+        charge = self.by_hour([store.charge.high for store in stores])
+        discharge = self.by_hour([store.discharge.high for store in stores])
+        return charge, discharge
+
+    def charging(self, stores: list[Store]) -> Bools:
         """(T, S). An idle store counts as charging: that leaves it more ways to reach its final energy."""
-        charge, discharge = self.store_power()
-        can_charge = np.array([store.charge_mw > 0 for store in self.stores], dtype=bool)
+        charge, discharge = self._most_power_mw(stores)
+        can_charge = np.array([store.charge_mw > 0 for store in stores], dtype=bool)
         return np.asarray((discharge <= np.maximum(charge, tolerances.PROOF_MW)) & can_charge)
 
     def path_discharge_mw(self) -> Floats:
-        """(T, S): the stores' net discharge in each hour's first scenario."""
-        path = [hour[0] for hour in self.scenarios]
-        return np.array([self.bridge.values(hour.discharge) - self.bridge.values(hour.charge) for hour in path])
+        """(T, S): the stores' net discharge along the path."""
+        values = self.bridge.values
+        return np.array([values(dispatch.discharge) - values(dispatch.charge) for dispatch in self.path])
 
-    def store_power(self) -> tuple[Floats, Floats]:
-        """(T, S) each: the most charge and the most discharge in the last solution."""
-        charge = self.by_hour([store.charge.high for store in self.stores])
-        return charge, self.by_hour([store.discharge.high for store in self.stores])
+    def full_lines(self) -> list[Ints]:
+        """For each hour, the monitored flows that are at their limits."""
+        return [
+            np.unique(np.concatenate([self._loaded(dispatch, AT_LIMIT) for dispatch in hour]))
+            for hour in self.dispatches
+        ]
+
+    def for_the_next_plan(self) -> Arrays:
+        """The monitored flows that are at their limits in most hours."""
+        if self.sketch is None:
+            return {}
+        full = [self._loaded(dispatch, AT_LIMIT) for dispatch in self.path + self.sketch.path]
+        lines, hours = np.unique(np.concatenate(full), return_counts=True)
+        return {LINES_TO_MONITOR: lines[np.argsort(-hours, kind="stable")[:NEW_LINES_PER_ROUND]]}

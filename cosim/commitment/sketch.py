@@ -1,8 +1,8 @@
 """The far hours of a rolling plan. They guide the proved hours, and promise nothing.
 
 Each has one dispatch, of its middle case, with relaxed binaries, straight cost curves and a plain reserve for its
-set. A quick unit has no binaries here: it gives any output at its average cost. That is enough to show which slow units
-and how much stored energy the proved hours should hand over.
+set. A fast-start unit has no binaries here: it gives any output at its average cost. That is enough to show which
+running units and how much stored energy the proved hours should hand over.
 """
 
 from collections.abc import Iterator
@@ -12,12 +12,12 @@ import numpy as np
 import pyomo.core as pyo
 
 from cosim import tolerances
-from cosim.commitment.blocks import Term, child, linear, require, variables
-from cosim.commitment.bridge import Bridge
-from cosim.commitment.recourse import HourScenario
+from cosim.arrays import Bools, Floats
+from cosim.commitment.hour_dispatch import HourDispatch
 from cosim.commitment.storage import Range, Store
 from cosim.commitment.units import Unit, limit_output, limit_ramp_down, limit_ramp_up
-from cosim.system.arrays import Bools, Floats
+from cosim.solver.blocks import Term, child, linear, require, variables
+from cosim.solver.bridge import Bridge
 from cosim.system.fleet import Units
 from cosim.system.problem import Problem
 
@@ -26,75 +26,77 @@ RESERVE_PRICE_SHARE = 0.2  # missing reserve costs this share of the shedding pe
 
 def sketched(problem: Problem) -> Problem | None:
     """The problem that a sketch is drawn on, or None if all hours are to be proved."""
-    return problem.core(margins=False) if problem.proved_hours < problem.hours else None
+    return problem.reduced(margins=False) if problem.proved_hours < problem.hours else None
 
 
 def _straight_costs(units: Units) -> Floats:
-    """(G,) per MWh: the chord of each cost curve. A quick unit's runs from zero, and has its share of a start."""
+    """(G,) per MWh: the chord of each cost curve. A fast-start unit's runs from zero, and has its share of a start."""
     above_min = (units.segment_cost * units.segment_mw).sum(axis=1)
-    cost = np.where(units.quick, above_min + units.cost_at_min + units.call_cost, above_min)
-    width_mw = np.where(units.quick, units.p_max_mw, units.p_max_mw - units.p_min_mw)
+    cost = np.where(units.fast_start, above_min + units.cost_at_min + units.start_stop_cost_per_h, above_min)
+    width_mw = np.where(units.fast_start, units.p_max_mw, units.p_max_mw - units.p_min_mw)
     return np.asarray(cost / np.maximum(width_mw, tolerances.POWER_MW))
 
 
-def hold_far_reserve(problem: Problem, units: list[Unit], scenario: HourScenario, missing: Term) -> Iterator[Term]:
-    """The running units, all quick units and the stores' planned power can serve the set's shortest realisation."""
-    hour, system = scenario.hour, scenario.system
-    quick, capacity_mw = system.units.quick, system.units.p_max_mw * problem.unit_works[hour]
-    running = linear(np.where(quick, 0, capacity_mw), [unit.on[hour] for unit in units])
-    real = system.storage.real.astype(float)
-    stored = linear(np.append(real, -real), scenario.discharge + scenario.charge)
+def hold_far_reserve(problem: Problem, units: list[Unit], dispatch: HourDispatch, missing: Term) -> Iterator[Term]:
+    """The running units, all fast-start units and the stores' planned power cover the set's highest net load."""
+    hour, system = dispatch.hour, dispatch.system
+    fast_start = system.units.fast_start
+    capacity_mw = np.where(problem.unit_available[hour], system.units.p_max_mw, 0)
+    running = linear(np.where(fast_start, 0, capacity_mw), [unit.on[hour] for unit in units])
+    on_grid = system.storage.on_grid.astype(float)
+    stored = linear(np.append(on_grid, -on_grid), dispatch.discharge + dispatch.charge)
     net_load_mw = -system.sources.net_injection @ problem.shortest(hour)
     products_mw = system.reserves.required_mw[system.reserves.up].max(initial=0)
-    yield running + stored + missing >= float(net_load_mw + products_mw - capacity_mw[quick].sum())
+    yield running + stored + missing >= float(net_load_mw + products_mw - capacity_mw[fast_start].sum())
 
 
 class Sketch:
-    """The hours of `problem` after its proved ones. `units` have all of its hours, but for the quick ones.
+    """The hours of `problem` after its proved ones. `units` have all of its hours, unless they are fast-start.
 
     `handover` is the energy that each store has for certain at the end of the proved hours. The sketch starts from it.
     """
 
     def __init__(self, model: Any, bridge: Bridge, problem: Problem, units: list[Unit]) -> None:
         self._problem, self._bridge = problem, bridge
-        self._first, storage = problem.proved_hours, problem.system.storage
-        hours, self._block = range(self._first, problem.hours), child(model, "sketch")
+        self._first = problem.proved_hours
+        self._block = child(model, "sketch")
+        storage, hours = problem.system.storage, range(self._first, problem.hours)
         (off,) = variables(self._block, "off", 1, upper=0)
         self._units = units = [unit.off_until(problem.hours, off) for unit in units]
-        self._slow = np.flatnonzero(~problem.system.units.quick).tolist()
+        self._scheduled = np.flatnonzero(~problem.system.units.fast_start).tolist()
         self.path = [self._far_hour(model, hour) for hour in hours]
         self.costs = [linear(_straight_costs(far.system.units), far.output) for far in self.path]
-        self.costs += [far.other_cost() + far.shared_cost() for far in self.path]
+        self.costs += [far.renewable_and_link_cost() + far.storage_and_reserve_cost() for far in self.path]
         self.handover = variables(self._block, "handover", len(storage), storage.capacity_mwh, storage.min_mwh)
         self.stores = [self._store(model, index) for index in range(len(storage))]
         self._missing = variables(self._block, "missing_reserve", len(hours))
         for far, missing in zip(self.path, self._missing, strict=True):
             require(self._block, hold_far_reserve, problem, units, far, missing)
 
-    def _far_hour(self, model: Any, hour: int) -> HourScenario:
-        far = HourScenario(model, self._problem, self._units, hour, self._problem.typical(hour, 0))
+    def _far_hour(self, model: Any, hour: int) -> HourDispatch:
+        far = HourDispatch(model, self._problem, self._units, hour, self._problem.typical(hour, 0))
         units = far.system.units
-        most_mw = np.maximum(units.p_max_mw, 0) * self._problem.unit_works[hour]
-        for index in np.flatnonzero(units.quick).tolist():
+        most_mw = np.maximum(units.p_max_mw, 0) * self._problem.unit_available[hour]
+        for index in np.flatnonzero(units.fast_start).tolist():
             far.output[index].setub(float(most_mw[index]))
         return far
 
     def _store(self, model: Any, index: int) -> Store:
-        charge, discharge = [far.charge[index] for far in self.path], [far.discharge[index] for far in self.path]
-        boxes = Range(charge, charge), Range(discharge, discharge)
-        store = Store(model, self._problem, index, *boxes, initial=self.handover[index])
+        charge = Range.at([far.charge[index] for far in self.path])
+        discharge = Range.at([far.discharge[index] for far in self.path])
+        store = Store(model, self._problem, index, charge, discharge, initial=self.handover[index])
         for mode in store.charging:
             mode.domain = pyo.UnitInterval
         return store
 
-    def follow(self, near: list[HourScenario]) -> None:
+    def follow(self, near: list[HourDispatch]) -> None:
         """The units go on from this path through the proved hours."""
-        for index in self._slow:
+        for index in self._scheduled:
             unit = self._units[index]
-            output = [scenario.output[index] for scenario in near + self.path]
+            output = [dispatch.output[index] for dispatch in near + self.path]
             for hour in range(self._first - 1, len(output)):
                 require(unit.block, limit_output, unit, hour, output[hour])
-            if unit.slow:
+            if unit.ramp_limited:
                 require(unit.block, limit_ramp_up, unit, output, output, self._first)
                 require(unit.block, limit_ramp_down, unit, output, output, self._first)
 

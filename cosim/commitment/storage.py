@@ -1,4 +1,4 @@
-"""A store's constraints, over boxes of charge and discharge. A box may be a single point."""
+"""A store's variables and constraints, over ranges of charge and discharge. A range may be a single point."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -6,23 +6,45 @@ from typing import Any
 
 import numpy as np
 import pyomo.core as pyo
+from numpy.typing import ArrayLike
 
-from cosim.commitment.blocks import Term, child, require, variables
+from cosim.solver.blocks import Term, child, require, variables
 from cosim.system.problem import Problem
 
 
 @dataclass(frozen=True)
 class Range:
-    """The ends of a box in each hour."""
+    """The ends of a dispatch range in each hour."""
 
     low: list[Term]
     high: list[Term]
 
+    @classmethod
+    def new(cls, block: Any, name: str, hours: int, upper: ArrayLike = np.inf) -> "Range":
+        return cls(variables(block, f"{name}_low", hours, upper), variables(block, f"{name}_high", hours, upper))
+
+    @classmethod
+    def at(cls, values: list[Term]) -> "Range":
+        """The range whose two ends are these same variables."""
+        return cls(values, values)
+
+    @property
+    def has_two_ends(self) -> bool:
+        return self.low is not self.high
+
+
+def new_power_ranges(block: Any, problem: Problem, index: int) -> tuple[Range, Range]:
+    """Variables for a store's ranges of charge and of discharge. Both are 0 in its outage."""
+    storage = problem.system.storage
+    unlimited = np.full(len(storage), np.inf)  # choose_mode holds the ratings
+    upper = [storage.usable(unlimited, down.storage)[index] for down in problem.down]
+    return Range.new(block, "charge", problem.hours, upper), Range.new(block, "discharge", problem.hours, upper)
+
 
 class Store:
-    """One store's boxes, its mode by hour (1: charging), and the final energy that it may fall short of.
+    """One store's ranges, its mode by hour (1: charging), its energy, and what it may lack of its final energy.
 
-    The boxes are for the last hours of the problem, or for all. Where the proved hours meet a sketch, the energy
+    The ranges are for the last hours of the problem, or for all. Where the proved hours meet a sketch, the energy
     between them is a variable: `final` for the first, and `initial` for the second.
     """
 
@@ -36,38 +58,44 @@ class Store:
         initial: Term = None,
         final: Term = None,
     ) -> None:
-        storage, hours = problem.system.storage, len(charge.low)
+        storage, balance = problem.system.storage, problem.system.energy
+        hours = len(charge.low)
         self.charge, self.discharge = charge, discharge
-        self.charge_mw, self.discharge_mw = float(storage.charge_mw[index]), float(storage.discharge_mw[index])
-        self.gain_in = float(storage.charge_efficiency[index])
-        self.gain_out = 1 / float(storage.discharge_efficiency[index])
+        self.charge_mw = float(storage.charge_mw[index])
+        self.discharge_mw = float(storage.discharge_mw[index])
+        self.mwh_per_charge_mw = float(balance.mwh_per_charge_mw[index])
+        self.mwh_per_discharge_mw = float(balance.mwh_per_discharge_mw[index])
+        self._kept_share = float(balance.kept_share[index])
+        self._constant_mwh = float(balance.constant_mwh[index])
+        self.inflow = problem.inflow_mw[-hours:, index].tolist()
         self.initial = float(problem.state.energy_mwh[index]) if initial is None else initial
         self.final = float(problem.final_mwh[index]) if final is None else final
-        self.keep, self.inflow = 1 - float(storage.standing_loss[index]), problem.inflow_mw[-hours:, index].tolist()
-        self.unlost = float(storage.standing_loss[index] * storage.min_mwh[index])
+
         self.block = block = child(model, "store")
-        self.charging = variables(block, "charging", hours, 1)
+        self.charging = variables(block, "charging", hours, upper=1)
         for mode in self.charging:
             mode.domain = pyo.Binary
         require(block, choose_mode, self)
         limits = hours, storage.capacity_mwh[index], storage.min_mwh[index]
-        self.least = self.most = least = variables(block, "least_energy", *limits)
-        require(block, track_energy, self, least, charge.low, discharge.high)
-        if charge.low is not charge.high:
-            self.most = variables(block, "most_energy", *limits)
-            require(block, track_energy, self, self.most, charge.high, discharge.low)
+        self.least_energy = self.most_energy = variables(block, "least_energy", *limits)
+        require(block, track_energy, self, self.least_energy, charge.low, discharge.high)
+        if charge.has_two_ends:
+            self.most_energy = variables(block, "most_energy", *limits)
+            require(block, track_energy, self, self.most_energy, charge.high, discharge.low)
             if any(self.inflow):
-                require(block, order_box, Range(least, self.most))
-        (self.shortfall,) = variables(block, "final_shortfall", 1, np.inf if final is None else 0)
-        require(block, end_with_final_energy, self, least[-1])
+                require(block, order_range, Range(self.least_energy, self.most_energy))
+        (self.shortfall,) = variables(block, "final_shortfall", 1, upper=np.inf if final is None else 0)
+        require(block, end_with_final_energy, self)
 
     def after(self, before: Term, charge: Term, discharge: Term) -> Term:
         """The energy an hour later, without inflow."""
-        return self.keep * before + self.unlost + self.gain_in * charge - self.gain_out * discharge
+        kept = self._kept_share * before + self._constant_mwh
+        return kept + self.mwh_per_charge_mw * charge - self.mwh_per_discharge_mw * discharge
 
 
-def order_box(box: Range) -> Iterator[Term]:
-    for low, high in zip(box.low, box.high, strict=True):
+def order_range(ends: Range) -> Iterator[Term]:
+    """No low end is above its high end."""
+    for low, high in zip(ends.low, ends.high, strict=True):
         yield low <= high
 
 
@@ -79,11 +107,12 @@ def choose_mode(store: Store) -> Iterator[Term]:
 
 
 def track_energy(store: Store, energy: list[Term], charge: list[Term], discharge: list[Term]) -> Iterator[Term]:
-    """Any part of the inflow may be taken."""
+    """Each hour's energy follows from the one before. Any part of the inflow may be taken."""
     for hour, before in enumerate([store.initial, *energy[:-1]]):
         taken = energy[hour] - store.after(before, charge[hour], discharge[hour])
         yield (0, taken, store.inflow[hour]) if store.inflow[hour] else taken == 0
 
 
-def end_with_final_energy(store: Store, least: Term) -> Iterator[Term]:
-    yield least + store.shortfall >= store.final
+def end_with_final_energy(store: Store) -> Iterator[Term]:
+    """Even the least energy that the ranges lead to ends at the final level."""
+    yield store.least_energy[-1] + store.shortfall >= store.final

@@ -1,1 +1,1 @@
-"""The hour's LP, and the dispatchers that solve it."""
+"""The LP of one hour's dispatch, and chains of such hours."""

@@ -2,18 +2,17 @@
 
 import numpy as np
 
+from cosim.arrays import Floats, Ints
 from cosim.dispatch.hour import HourBlock
-from cosim.system.arrays import Ints
 
 
 def link_ramps(before: HourBlock, after: HourBlock) -> tuple[Ints, Ints]:
-    """Returns the linked units, and their rows."""
-    units = after.system.units
-    linked = before.on & after.on & units.slow & ~before.switchable
+    """Limit the change in output of each unit that is on in both hours. Returns those units, and their rows."""
+    ramps = after.system.ramps
+    linked = before.on & after.on & after.system.units.ramp_limited & ~before.switchable
     change = (1, after.output[linked[after.running]]), (-1, before.output[linked[before.running]])
-    return np.flatnonzero(linked), after.lp.constrain(
-        *change, lower=-units.ramp_down_mw[linked], upper=units.ramp_up_mw[linked]
-    )
+    rows = after.lp.constrain(*change, lower=-ramps.down_mw[linked], upper=ramps.up_mw[linked])
+    return np.flatnonzero(linked), rows
 
 
 def link_hours(blocks: list[HourBlock], energy_before: Ints) -> Ints:
@@ -24,3 +23,11 @@ def link_hours(blocks: list[HourBlock], energy_before: Ints) -> Ints:
         if hour:
             link_ramps(blocks[hour - 1], block)
     return np.array(energies[1:])
+
+
+def link_hours_to_end_with(blocks: list[HourBlock], energy_before: Ints, final_mwh: Floats) -> None:
+    """Link the hours. The stores end them with this energy, or pay for what is missing."""
+    lp = blocks[0].lp
+    missing = lp.add_columns(len(energy_before), cost=blocks[0].system.penalties.final_energy)
+    final = link_hours(blocks, energy_before)[-1]
+    lp.constrain((1, final), (1, missing), lower=final_mwh)

@@ -6,15 +6,15 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from cosim import tolerances
+from cosim.arrays import Bools, Floats, Ints
 from cosim.dispatch.hour import NONE, HourBlock
 from cosim.errors import surviving_solver_trouble
-from cosim.system.arrays import Bools, Floats, Ints
 from cosim.system.decision import Decision
 from cosim.system.plant import Penalties
 
 
 class _Probe:
-    """A copy of a solved LP, with a row for each watched flow that is at its limit."""
+    """A copy of a solved LP, with a row for each monitored flow that is at its limit."""
 
     def __init__(self, solved: HourBlock, free: Ints) -> None:
         self.lp = lp = solved.lp.warm_copy()
@@ -48,7 +48,7 @@ class _Probe:
         moves = self.moves[:, waiting]
         holds = (response[stuck_low] @ moves > -tolerances.SHIFT_FACTOR).all(axis=0)
         holds &= (response[stuck_high] @ moves < tolerances.SHIFT_FACTOR).all(axis=0)
-        return (self._cost[columns] * (basic >= 0)) @ response @ moves, holds
+        return np.where(basic >= 0, self._cost[columns], 0) @ response @ moves, holds
 
 
 def marginal_costs(solved: HourBlock, free: Ints = NONE) -> Floats:
@@ -64,17 +64,18 @@ def marginal_costs(solved: HourBlock, free: Ints = NONE) -> Floats:
 
 
 def _costs_of_a_step(probe: _Probe) -> Floats:
+    """Price all that the optimal basis can. Then take a small step for the first of the others, and do so again."""
     prices, waiting = np.full(probe.moves.shape[1], np.nan), np.arange(probe.moves.shape[1])
-    move, first = np.zeros(len(probe.rows)), False
+    move, has_moved = np.zeros(len(probe.rows)), False
     while len(waiting):
-        done = (np.arange(len(waiting)) == 0) & first
+        done = (np.arange(len(waiting)) == 0) & has_moved  # the step itself is priced by its own basis
         if probe.solve(move):
             slopes, holds = probe.slopes(waiting, move)
             done |= holds
             prices[waiting[done]] = slopes[done]
-        elif first:
+        elif has_moved:  # no such step is feasible
             done |= (probe.moves[:, waiting] == probe.moves[:, waiting[:1]]).all(axis=0)
-        waiting, first = waiting[~done], True
+        waiting, has_moved = waiting[~done], True
         move = tolerances.STEP_MW * probe.moves[:, waiting[0]] if len(waiting) else move
     return prices
 

@@ -2,74 +2,87 @@
 
 import numpy as np
 
-from cosim.dispatch.lp import Lp
-from cosim.system.arrays import Floats, Ints
+from cosim.arrays import Floats, Ints
+from cosim.solver.lp import Lp
 from cosim.system.plant import System
 
 OVERDRAW = 2  # times the highest penalty: load is shed before a unit burns what it does not have
+Injection = tuple[Ints, Ints, float | Floats]  # buses, the LP's columns, and the MW into the bus for 1 of the column
 
 
 class Shortages:
-    """A bus sheds no more than it must take, and spills no more than it makes."""
+    """A bus sheds no more than it must take, and spills no more than it makes.
+
+    The bounds of a unit that can give or take, or of a store that must charge, may force power that the grid cannot
+    move. What is then `unfed` counts as shed, and what is `untaken` as surplus.
+    """
 
     def __init__(self, lp: Lp, system: System, running: Ints, output: Ints, discharge: Ints, sources: Ints) -> None:
-        self._lp, self._system, self._running = lp, system, running
-        units, storage, penalties, real = system.units, system.storage, system.penalties, system.storage.real
-        demand, given, makes = system.sources.demand.tocoo(), system.sources.must_take.tocoo(), ~units.consumes[running]
-        shed = self._up_to(demand.row, sources[demand.col], demand.data, penalties.shed)
-        surplus = self._up_to(
-            np.concatenate([units.bus[running[makes]], storage.bus[real], given.row]),
-            np.concatenate([output[makes], discharge[real], sources[given.col]]),
-            np.concatenate([np.ones(makes.sum() + real.sum()), given.data]),
+        self._lp, self._system = lp, system
+        units, storage, penalties = system.units, system.storage, system.penalties
+        on_grid, generates = storage.on_grid, ~units.consumes[running]
+        demand, must_take = system.sources.demand.tocoo(), system.sources.must_take.tocoo()
+        shed_buses, shed = self._up_to(demand.row, sources[demand.col], demand.data, penalties.shed)
+        surplus_buses, surplus = self._up_to(
+            np.concatenate([units.bus[running[generates]], storage.bus[on_grid], must_take.row]),
+            np.concatenate([output[generates], discharge[on_grid], sources[must_take.col]]),
+            np.concatenate([np.ones(generates.sum() + on_grid.sum()), must_take.data]),
             penalties.surplus,
         )
-        # A unit that can give or take, and a store that a box makes charge, fall short by what their bounds force.
-        self._takers = running[~makes]
-        unfed = np.append(units.bus[self._takers], storage.bus[real])
-        self._unfed, self._untaken = (
-            lp.add_columns(len(unfed), 0, 0, penalties.shed),
-            lp.add_columns(len(self._takers), 0, 0, penalties.surplus),
-        )
+        self._consumers = running[~generates]
+        consumer_buses = units.bus[self._consumers]
+        unfed_buses = np.append(consumer_buses, storage.bus[on_grid])
+        self._unfed = lp.add_columns(len(unfed_buses), 0, 0, penalties.shed)
+        self._untaken = lp.add_columns(len(consumer_buses), 0, 0, penalties.surplus)
         self._overdrawn = np.zeros(0, dtype=int)
-        self.injections: list[tuple[Ints, Ints, float]] = [
-            (np.append(shed[0], unfed), np.append(shed[1], self._unfed), 1),
-            (np.append(surplus[0], units.bus[self._takers]), np.append(surplus[1], self._untaken), -1),
+        self.injections: list[Injection] = [
+            (np.append(shed_buses, unfed_buses), np.append(shed, self._unfed), 1),
+            (np.append(surplus_buses, consumer_buses), np.append(surplus, self._untaken), -1),
         ]
 
     def _up_to(self, buses: Ints, columns: Ints, factors: Floats, price: float) -> tuple[Ints, Ints]:
-        """A column at each of these buses, which is at most the sum of factor * column there."""
-        places, position = np.unique(buses, return_inverse=True)
-        slack = self._lp.add_columns(len(places), cost=price)
-        self._lp.put(self._lp.constrain((1, slack), upper=0)[position], columns, -factors)
-        return places, slack
+        """Add a column at each of these buses, which is at most the sum of factor * column there."""
+        distinct_buses, place = np.unique(buses, return_inverse=True)
+        slack = self._lp.add_columns(len(distinct_buses), cost=price)
+        rows = self._lp.constrain((1, slack), upper=0)
+        self._lp.put(rows[place], columns, -factors)
+        return distinct_buses, slack
 
-    def loosen(self, dc: Ints, dc_range: tuple[Floats, Floats], tank_rows: Ints) -> None:
-        """A link may fall short of a flow that it is told to carry, and a running unit may overdraw its tank."""
+    def loosen(self, dc: Ints, dc_range: tuple[Floats, Floats], budget_rows: Ints) -> None:
+        """A link may fall short of a flow that it is told to carry, and a running unit may overdraw its budget."""
         lp, units, penalties = self._lp, self._system.units, self._system.penalties
-        forced = np.clip(0, *dc_range)
-        if (told := forced != 0).any():
-            lp.lower[dc], lp.upper[dc] = np.minimum(dc_range[0], 0), np.maximum(dc_range[1], 0)
-            short = lp.add_columns(int(told.sum()), cost=penalties.overload)
-            lp.constrain((np.sign(forced[told]), dc[told]), (1, short), lower=np.abs(forced[told]))
-        self._overdrawn = lp.add_columns(len(tank_rows), cost=OVERDRAW * penalties.highest)
-        lp.put(tank_rows, self._overdrawn, 1)
-        unburnt = lp.add_columns(len(tank_rows), cost=OVERDRAW * penalties.highest)
-        lp.put(tank_rows, unburnt, -1)  # a trial box may draw more from the tank than it lets the unit give
-        least, most = np.where(units.slow, [units.p_max_mw, units.p_min_mw], [units.p_min_mw, units.p_max_mw])
-        columns, most = self._forced(least, most, np.zeros(len(self._system.storage)))  # a ramp can force any output
-        lp.upper[columns] = most
+        forced_mw = np.clip(0, *dc_range)
+        is_forced = forced_mw != 0
+        if is_forced.any():
+            lp.lower[dc] = np.minimum(dc_range[0], 0)
+            lp.upper[dc] = np.maximum(dc_range[1], 0)
+            short = lp.add_columns(int(is_forced.sum()), cost=penalties.overload)
+            lp.constrain((np.sign(forced_mw[is_forced]), dc[is_forced]), (1, short), lower=np.abs(forced_mw[is_forced]))
+        self._overdrawn = lp.add_columns(len(budget_rows), cost=OVERDRAW * penalties.highest)
+        lp.put(budget_rows, self._overdrawn, 1)
+        # Ranges that are being tried may draw more from a budget than they let its unit give.
+        unburnt = lp.add_columns(len(budget_rows), cost=OVERDRAW * penalties.highest)
+        lp.put(budget_rows, unburnt, -1)
+        # Until `allow` says more, a ramp may force a unit to any output.
+        low = np.where(units.ramp_limited, units.p_max_mw, units.p_min_mw)
+        high = np.where(units.ramp_limited, units.p_min_mw, units.p_max_mw)
+        columns, most_mw = self._forced(low, high, np.zeros(len(self._system.storage)))
+        lp.upper[columns] = most_mw
 
     def _forced(self, low: Floats, high: Floats, charge_low: Floats) -> tuple[Ints, Floats]:
+        """The columns that stand in for shedding and surplus, and how much of each these bounds force."""
         storage = self._system.storage
-        fuelled = storage.fuels[~storage.real][: len(self._overdrawn)]
-        most = np.concatenate([-high[self._takers], charge_low[storage.real], low[self._takers], low[fuelled]])
-        return np.concatenate([self._unfed, self._untaken, self._overdrawn]), np.maximum(most, 0)
+        unfed_mw = np.append(-high[self._consumers], charge_low[storage.on_grid])
+        untaken_mw = low[self._consumers]
+        overdrawn_mw = low[storage.budgeted_units[: len(self._overdrawn)]]
+        columns = np.concatenate([self._unfed, self._untaken, self._overdrawn])
+        return columns, np.maximum(np.concatenate([unfed_mw, untaken_mw, overdrawn_mw]), 0)
 
     def allow(self, low: Floats, high: Floats, charge_low: Floats) -> None:
         """Allow just what these bounds on the outputs (G,) and on the charge force."""
-        columns, most = self._forced(low, high, charge_low)
-        if not np.array_equal(most, self._lp.upper[columns]):
-            self._lp.set_bounds(columns, 0, most)
+        columns, most_mw = self._forced(low, high, charge_low)
+        if not np.array_equal(most_mw, self._lp.upper[columns]):
+            self._lp.set_bounds(columns, 0, most_mw)
 
     def columns(self) -> Ints:
         return np.concatenate([columns for _, columns, _ in self.injections])

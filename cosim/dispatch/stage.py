@@ -6,11 +6,16 @@ from typing import Protocol
 import numpy as np
 
 from cosim import tolerances
-from cosim.dispatch.hour import NONE, HourBlock, Setting, solve_elastic, solve_with_lines
-from cosim.dispatch.lp import DEVEX, Lp
-from cosim.dispatch.regions import Band, Boxes
+from cosim.arrays import Floats, Ints
+from cosim.dispatch.hour import NONE, HourBlock, HourSetting
+from cosim.dispatch.ranges import DispatchRanges
+from cosim.dispatch.solving import solve_elastic, solve_with_lines
+from cosim.dispatch.states import StateRange
 from cosim.errors import surviving_solver_trouble
-from cosim.system.arrays import Floats, Ints
+from cosim.solver.lp import DEVEX, Lp
+from cosim.system.plant import Penalties
+
+PLANNING_EXIT_FACTOR = 10  # times the highest penalty: in planning, the end states hold whatever that takes
 
 
 class CostToGo(Protocol):
@@ -18,55 +23,69 @@ class CostToGo(Protocol):
         """Add this term to the LP. The returned function passes on whatever the term has learnt since."""
 
 
+def real_time_exit_price(penalties: Penalties) -> float:
+    """The price of ending an hour 1 MW or MWh outside the safe set: well under that of any violation."""
+    return min(penalties.shed, penalties.surplus, penalties.overload) / 4
+
+
 class StageLp:
-    """One persistent LP. With a `leave_price` it is elastic: it may pay to leave the band, or to violate."""
+    """One persistent LP, whose state must end in a given range, such as the safe set.
+
+    With an `exit_price` it is elastic: it may pay that to end outside the range, and the penalties to violate.
+    `state` has the columns of the running units' outputs and of the energies. `state_positions` has their places in
+    the whole state vector.
+    """
 
     def __init__(
-        self, setting: Setting, future: Sequence[CostToGo], leave_price: float | None, weight: float = 1.0
+        self, setting: HourSetting, future: Sequence[CostToGo], exit_price: float | None, weight: float = 1.0
     ) -> None:
-        units, storage = setting.system.units, setting.system.storage
+        system = setting.system
         self.lp = lp = Lp("dispatch of one hour", presolve="off", simplex_dual_edge_weight_strategy=DEVEX)
-        self.block = block = HourBlock(lp, setting, np.zeros(len(setting.system.sources)), bool(leave_price), weight)
-        self.energy_before = lp.add_columns(len(storage))
+        self.block = block = HourBlock(lp, setting, np.zeros(len(system.sources)), bool(exit_price), weight)
+        self.energy_before = lp.add_columns(len(system.storage))
         self.state = np.concatenate([block.output, block.add_energy(self.energy_before)])
-        self.state_positions = np.concatenate([block.running, len(units) + np.arange(len(storage))])
+        self.state_positions = np.concatenate([block.running, len(system.units) + np.arange(len(system.storage))])
         self._limited = np.concatenate([self.state, block.charge, block.discharge, self.energy_before])
-        self._in_band: Ints | None = None
-        self.leaving = NONE
-        if leave_price:
-            count = len(self.state)
-            self._in_band = lp.add_columns(count, -np.inf)
-            above, below = lp.add_columns(count, cost=leave_price), lp.add_columns(count, cost=leave_price)
-            lp.constrain((1, self.state), (-1, self._in_band), (-1, above), (1, below), lower=0, upper=0)
-            self.leaving = np.append(above, below)
+        self._nearest_inside: Ints | None = None
+        self.exits = NONE  # the columns of the distance from the range
+        if exit_price:
+            self._allow_exit(exit_price)
         self._updates = [term.attach(self) for term in future]
 
-    def limit(self, box: Boxes, energy_before: Floats | None, band: Band | None) -> bool:
-        """Set the hour's ranges. With no energy_before, energy is unlimited. False if the band is out of reach."""
+    def _allow_exit(self, price: float) -> None:
+        """The state is a point inside the range, plus what it is above, less what it is below."""
+        lp, count = self.lp, len(self.state)
+        self._nearest_inside = lp.add_columns(count, -np.inf)
+        above, below = lp.add_columns(count, cost=price), lp.add_columns(count, cost=price)
+        lp.constrain((1, self.state), (-1, self._nearest_inside), (-1, above), (1, below), lower=0, upper=0)
+        self.exits = np.append(above, below)
+
+    def limit(self, ranges: DispatchRanges, energy_before: Floats | None, end_states: StateRange | None) -> bool:
+        """Set the hour's limits. With no energy_before, energy is unlimited. False if no end state is within reach."""
         for update in self._updates:
             update()
-        storage, running = self.block.system.storage, self.block.running
-        low = np.concatenate([box.unit_low[running], storage.min_mwh])
-        high = np.concatenate([box.unit_high[running], storage.capacity_mwh])
-        if band is not None:
-            band_low, band_high = band.low[self.state_positions], band.high[self.state_positions]
-            if self._in_band is not None:
-                self.lp.set_bounds(self._in_band, band_low, band_high)
-            elif (np.maximum(band_low - high, low - band_high) > tolerances.POWER_MW).any():
+        block, storage = self.block, self.block.system.storage
+        low = np.concatenate([ranges.unit_low[block.running], storage.min_mwh])
+        high = np.concatenate([ranges.unit_high[block.running], storage.capacity_mwh])
+        if end_states is not None:
+            end_low, end_high = end_states.low[self.state_positions], end_states.high[self.state_positions]
+            if self._nearest_inside is not None:
+                self.lp.set_bounds(self._nearest_inside, end_low, end_high)
+            elif (np.maximum(end_low - high, low - end_high) > tolerances.POWER_MW).any():
                 return False
             else:
-                low, high = np.clip(band_low, low, high), np.clip(band_high, low, high)
-        if self.block.shortages:
-            self.block.shortages.allow(box.unit_low, box.unit_high, box.charge_low)
-        if self.block.reserves:  # with no energy to go by, the stores cannot be counted on
-            self.lp.set_bounds(self.block.reserves.of_stores, 0, 0 if energy_before is None else np.inf)
-        free = np.full(len(storage), np.inf)
-        before = (-free, free) if energy_before is None else (energy_before, energy_before)
-        works = self.block.store_works  # no box may lend a proof a store that is out
+                low, high = np.clip(end_low, low, high), np.clip(end_high, low, high)
+        if block.shortages:
+            block.shortages.allow(ranges.unit_low, ranges.unit_high, ranges.charge_low)
+        if block.reserves:  # with no energy to go by, the stores cannot be counted on
+            self.lp.set_bounds(block.reserves.of_stores, 0, 0 if energy_before is None else np.inf)
+        unlimited = np.full(len(storage), np.inf)
+        before_low, before_high = (-unlimited, unlimited) if energy_before is None else (energy_before, energy_before)
+        ranges = ranges.without_stores(storage, block.down.storage)
         self.lp.set_bounds(
             self._limited,
-            np.concatenate([low, box.charge_low * works, box.discharge_low * works, before[0]]),
-            np.concatenate([high, box.charge_high * works, box.discharge_high * works, before[1]]),
+            np.concatenate([low, ranges.charge_low, ranges.discharge_low, before_low]),
+            np.concatenate([high, ranges.charge_high, ranges.discharge_high, before_high]),
         )
         return True
 
@@ -77,41 +96,44 @@ class StageLp:
 class Stage:
     """An hour in planning: its cost as a function of the realisation.
 
-    A strict stage does without slack wherever it can, whatever the penalties.
+    A `strict` stage does without slack wherever it can, whatever the penalties.
     """
 
-    def __init__(self, setting: Setting, future: Sequence[CostToGo], strict: bool, weight: float = 1.0) -> None:
+    def __init__(self, setting: HourSetting, future: Sequence[CostToGo], strict: bool, weight: float = 1.0) -> None:
         self.setting, self._future, self._weight, self._strict = setting, future, weight, strict
-        self._models: dict[bool, StageLp] = {}
-        self._limits: tuple[Boxes, Floats | None, Band | None]
-        self._ready: dict[bool, bool] = {}
-        self.solved: StageLp
+        self._limits: tuple[DispatchRanges, Floats | None, StateRange | None]
+        self._models: dict[bool, StageLp] = {}  # by whether each is elastic, as is the next
+        self._can_end_inside: dict[bool, bool] = {}  # for the models that have the present limits
+        self.solved: StageLp  # of the last cost
 
-    def limit(self, box: Boxes, energy_before: Floats | None = None, band: Band | None = None) -> None:
-        self._limits, self._ready = (box, energy_before, band), {}
+    def limit(
+        self, ranges: DispatchRanges, energy_before: Floats | None = None, end_states: StateRange | None = None
+    ) -> None:
+        self._limits = ranges, energy_before, end_states
+        self._can_end_inside = {}
 
     def _model(self, elastic: bool) -> StageLp:
         if elastic not in self._models:
-            price = 10 * self.setting.system.penalties.highest if elastic else None  # in planning, the band holds
-            self._models[elastic] = StageLp(self.setting, self._future, price, self._weight)
-        if elastic not in self._ready:
-            self._ready[elastic] = self._models[elastic].limit(*self._limits)
+            exit_price = PLANNING_EXIT_FACTOR * self.setting.system.penalties.highest if elastic else None
+            self._models[elastic] = StageLp(self.setting, self._future, exit_price, self._weight)
+        if elastic not in self._can_end_inside:
+            self._can_end_inside[elastic] = self._models[elastic].limit(*self._limits)
         return self._models[elastic]
 
     def elastic(self) -> StageLp:
         """The elastic LP at the present limits, with rows for all lines that have mattered."""
-        model = self._model(True)
+        model = self._model(elastic=True)
         model.block.limit_lines(np.setdiff1d(self.lines(), model.block.lines))
         return model
 
     def cost(self, realisation: Floats) -> float:
         if self._strict:
-            self.solved = model = self._model(False)
+            self.solved = model = self._model(elastic=False)
             model.reveal(realisation)
             with surviving_solver_trouble():  # an LP on the edge of feasibility has no trouble once it is elastic
-                if self._ready[False] and solve_with_lines(model.lp, [model.block]):
+                if self._can_end_inside[False] and solve_with_lines(model.lp, [model.block]):
                     return model.lp.objective
-        self.solved = model = self._model(True)
+        self.solved = model = self._model(elastic=True)
         model.reveal(realisation)
         solve_elastic(model.lp, [model.block])
         return model.lp.objective
@@ -120,27 +142,32 @@ class Stage:
         """(N,): how the last cost changes with the realisation."""
         return self.solved.lp.reduced_costs()[self.solved.block.sources]
 
-    def state_slope(self, was: Floats) -> Floats:
-        """(G + S,): how the last cost changes with the state `was` that the hour started from."""
-        model, units = self.solved, self.setting.system.units
-        reduced = model.lp.reduced_costs()
-        running, columns = model.block.running, model.block.output
-        at_low = reduced[columns] > 0
-        bound = np.where(at_low, model.lp.lower[columns], model.lp.upper[columns])
-        ramp_end = was[running] + np.where(at_low, -units.ramp_down_mw[running], units.ramp_up_mw[running])
-        slope = np.zeros(len(was))
-        slope[running] = reduced[columns] * (units.slow[running] & (np.abs(bound - ramp_end) <= tolerances.POWER_MW))
-        slope[len(units) :] = reduced[model.energy_before]
+    def state_slope(self, before: Floats) -> Floats:
+        """(G + S,): how the last cost changes with the state `before` that the hour started from.
+
+        A unit's earlier output counts only where a ramp from it is the bound that the unit is at.
+        """
+        model, system = self.solved, self.setting.system
+        units, running, columns = len(system.units), model.block.running, model.block.output
+        reduced_costs = model.lp.reduced_costs()
+        is_at_low = reduced_costs[columns] > 0
+        bound = np.where(is_at_low, model.lp.lower[columns], model.lp.upper[columns])
+        lowest, highest = system.ramps.lowest_after(before[:units]), system.ramps.highest_after(before[:units])
+        ramp_end = np.where(is_at_low, lowest[running], highest[running])
+        ramp_binds = system.units.ramp_limited[running] & (np.abs(bound - ramp_end) <= tolerances.POWER_MW)
+        slope = np.zeros(len(before))
+        slope[running] = np.where(ramp_binds, reduced_costs[columns], 0)
+        slope[units:] = reduced_costs[model.energy_before]
         return slope
 
     def end_state(self) -> Floats:
         """(G + S,): the state after the last solve."""
         model, system = self.solved, self.setting.system
+        lp, columns = model.lp, model.state
         state = np.zeros(len(system.units) + len(system.storage))
-        values = np.clip(model.lp.values[model.state], model.lp.lower[model.state], model.lp.upper[model.state])
-        state[model.state_positions] = values
+        state[model.state_positions] = np.clip(lp.values[columns], lp.lower[columns], lp.upper[columns])
         return state
 
     def lines(self) -> Ints:
-        """The lines that have a row."""
+        """The monitored flows that have a row."""
         return np.unique(np.concatenate([self.setting.lines, *(model.block.lines for model in self._models.values())]))

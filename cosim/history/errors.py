@@ -7,9 +7,9 @@ from functools import cache
 import numpy as np
 
 from cosim import tolerances
+from cosim.arrays import Floats, Ints
 from cosim.history.likeness import DAY_H, FLOOR_SHARE, SizeByLevel, by_time_of_day, lately, size_by_time_of_day
 from cosim.history.record import Record
-from cosim.system.arrays import Floats, Ints
 from cosim.system.network import Network
 
 LONGEST_LEAD_H = 24  # a later hour is taken to be as uncertain as this one, and to owe nothing to the last error
@@ -126,7 +126,7 @@ class ErrorModel:
     def _fit_line_size(self, network: Network) -> Floats:
         sizes = size_by_time_of_day(self.rows, self._rest_flows(self.rows, network))
         floor = LINE_FLOOR * np.nan_to_num(network.limit_mw, posinf=0) * (sizes > tolerances.POWER_MW)
-        return np.asarray((sizes + floor) * network.matters)
+        return np.asarray((sizes + floor) * network.is_monitored)
 
     def _seen(self, rows: Ints) -> Floats:
         """The moves of these rows, with NaN for those before the history."""

@@ -9,16 +9,16 @@ from typing import Any
 
 import numpy as np
 
+from cosim.arrays import Bools, Floats, Ints
 from cosim.history.errors import ErrorModel, Outlook
 from cosim.history.likeness import DAY_H, neighbours
 from cosim.history.record import Record
 from cosim.history.steering import DailySteering, MissSteering, Steering
-from cosim.system.arrays import Bools, Floats, Ints
-from cosim.system.fitted import Fitted
 from cosim.system.grid import Grid
-from cosim.system.hour_set import HourSet
 from cosim.system.network import Network
-from cosim.system.uncertainty import CASE_EDGES, Uncertainty
+from cosim.system.sets.fitted import Fitted
+from cosim.system.sets.hour_set import HourSet
+from cosim.system.sets.uncertainty import CASE_EDGES, Uncertainty
 
 LEAST_HOURS, LEAST_MISSES = 168, 3
 REHEARSAL_DAYS = 30  # of the history are played as if they were a run, so that the steering has settled by its start
@@ -110,7 +110,7 @@ class Fitter:
         self._steered = days
         return steering.factor
 
-    def fit(self, past: Floats, networks: list[Network], works: Bools) -> Fit:
+    def fit(self, past: Floats, networks: list[Network], available: Bools) -> Fit:
         """For the hours after `past`, the run's realisations so far. Each has its network, and its sources at work."""
         seen = np.where(self._record.learned, past, self._given.forecast[: len(past)])
         record = replace(self._record, actual=np.vstack([self._record.actual, seen]))
@@ -120,10 +120,10 @@ class Fitter:
         multiples = factor * multiples
         rows, given = now + np.arange(len(networks)), self._given.window(len(past), len(past) + len(networks))
         outlook = model.outlooks(rows, rows - now + 1)
-        fitted = _fitted(model, rows, outlook, multiples, given, networks, works)
-        cases = [_cases(model, outlook, hour, fitted.core[hour]) for hour in range(len(rows))]
-        fitted = replace(fitted, core=replace(fitted.core, cases=np.array(cases)))
-        return Fit(model, rows, outlook, fitted, networks, _outline(fitted, given, record, works))
+        fitted = _fitted(model, rows, outlook, multiples, given, networks, available)
+        cases = [_cases(model, outlook, hour, fitted.reduced[hour]) for hour in range(len(rows))]
+        fitted = replace(fitted, reduced=replace(fitted.reduced, cases=np.array(cases)))
+        return Fit(model, rows, outlook, fitted, networks, _outline(fitted, given, record, available))
 
     def walk(
         self, hours: int, draw: Callable[[Fit, int], Floats], fit: Callable[[Floats], Fit] | None = None
@@ -144,25 +144,25 @@ def _fitted(
     multiples: Floats,
     given: Uncertainty,
     networks: list[Network],
-    works: Bools,
+    available: Bools,
 ) -> Fitted:
     """The faces at these multiples of their sizes: for the total shortfall, the coordinates and the lines."""
     coordinates, record, own = model.coordinates, model.record, model.coordinates.own
-    steady, working = model.steady(rows) * works, works[:, own] | (own < 0)
-    moves, reach = outlook.centre * working, multiples[1] * outlook.size
+    steady, availability = model.steady(rows) * available, available[:, own] | (own < 0)
+    moves, reach = outlook.centre * availability, multiples[1] * outlook.size
     origin, net_load = steady @ coordinates.gather.T, coordinates.totals & ~coordinates.curtailable
     origin[:, net_load] = (reach - moves)[:, net_load]  # so that its lowest value is 0
     origin[:, -1] = steady.sum(axis=1) + 1
     centre, most = np.maximum(origin + moves, 0), np.where(own >= 0, record.sources.capacity_mw[own], np.inf)
     highest = np.where(np.isfinite(most), most, np.maximum(record.actual[model.rows].max(axis=0)[own], centre))
     kinds = [model.large & coordinates.curtailable, (own >= 0) & ~model.large]  # held by the total alone; as given
-    low = np.select(kinds, [0 * centre, given.low[:, own]], np.maximum(centre - reach, 0)) * working
-    high = np.select(kinds, [highest, given.high[:, own]], np.minimum(centre + reach, most)) * working
+    low = np.select(kinds, [0 * centre, given.low[:, own]], np.maximum(centre - reach, 0)) * availability
+    high = np.select(kinds, [highest, given.high[:, own]], np.minimum(centre + reach, most)) * availability
     possible = np.maximum(model.weights * (low - centre), model.weights * (high - centre)).sum(axis=1)
     shortfall = np.minimum(multiples[0] * outlook.total_size, possible)
-    core = replace(given, forecast=centre, low=low, high=high, weights=model.weights, shortfall_mw=shortfall)
+    reduced = replace(given, forecast=centre, low=low, high=high, weights=model.weights, shortfall_mw=shortfall)
     margins = [model.line_size[id(network)][row % DAY_H] for network, row in zip(networks, rows, strict=True)]
-    return Fitted(coordinates, core, steady, origin, model.shapes(rows, steady), multiples[2] * np.array(margins))
+    return Fitted(coordinates, reduced, steady, origin, model.shapes(rows, steady), multiples[2] * np.array(margins))
 
 
 def _cases(model: ErrorModel, now: Outlook, hour: int, faces: HourSet) -> Floats:
@@ -175,11 +175,11 @@ def _cases(model: ErrorModel, now: Outlook, hour: int, faces: HourSet) -> Floats
     return np.array([band.mean(axis=0) for band in np.split(points, np.ceil(CASE_EDGES[1:-1] * len(like)).astype(int))])
 
 
-def _outline(fitted: Fitted, given: Uncertainty, record: Record, works: Bools) -> Uncertainty:
-    core, hours = fitted.core, range(len(fitted.core))
-    centre = np.array([fitted.lift(hour, core.forecast[hour]) for hour in hours])
-    ends = [(bound - core.forecast)[..., None] * fitted.shapes for bound in (core.low, core.high)]
+def _outline(fitted: Fitted, given: Uncertainty, record: Record, available: Bools) -> Uncertainty:
+    reduced, hours = fitted.reduced, range(len(fitted.reduced))
+    centre = np.array([fitted.lift(hour, reduced.forecast[hour]) for hour in hours])
+    ends = [(bound - reduced.forecast)[..., None] * fitted.shapes for bound in (reduced.low, reduced.high)]
     low, high = centre + np.minimum(*ends).sum(axis=1), centre + np.maximum(*ends).sum(axis=1)
-    centre, low, high = (np.clip(array, 0, record.sources.capacity_mw) * works for array in (centre, low, high))
+    centre, low, high = (np.clip(array, 0, record.sources.capacity_mw) * available for array in (centre, low, high))
     weights = -record.sources.net_injection * ~record.bounded
-    return replace(given, forecast=centre, low=low, high=high, weights=weights, shortfall_mw=core.shortfall_mw)
+    return replace(given, forecast=centre, low=low, high=high, weights=weights, shortfall_mw=reduced.shortfall_mw)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cosim import tolerances
-from cosim.system.arrays import Floats, Ints
+from cosim.arrays import Floats, Ints
 
 DAY_H = 24
 HALF_LIFE_H = 5 * DAY_H

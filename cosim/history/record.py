@@ -6,10 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from cosim import tolerances
-from cosim.system.arrays import Bools, Floats, Ints
-from cosim.system.fitted import Coordinates
+from cosim.arrays import Bools, Floats, Ints
 from cosim.system.fleet import Sources
 from cosim.system.network import Network
+from cosim.system.sets.fitted import Coordinates
 
 MOST_LARGE = 4  # each one more doubles the corners that a proof visits
 LARGE_SHARE = 0.1  # of the largest source's standard error

@@ -11,7 +11,7 @@ from typing import Protocol
 
 import numpy as np
 
-from cosim.system.arrays import Bools, Ints
+from cosim.arrays import Bools, Ints
 
 Holds = Callable[[Ints, Ints, float], Bools]  # (rows, their leads, a factor on the set): whether it holds each row
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from cosim.arrays import Floats, Ints
 from cosim.history.fitting import Fit
 from cosim.history.likeness import DAY_H, neighbours
-from cosim.system.arrays import Floats, Ints
 
 HALVINGS = 10
 FAR = 20  # times a past hour's rest: past any margin, so that it is drawn back onto one
@@ -52,9 +52,9 @@ def sampled(fit: Fit, given: Floats, random: np.random.Generator) -> Floats:
             then, places = model.past(hour + 1), np.where(model.large, like, timely) + hour - first
             places, each = places % count, np.arange(len(own))
             errors = (model.moves(model.rows[places]) - then.centre[places])[each, each]
-            centre = fitted.core.forecast[hour]
+            centre = fitted.reduced.forecast[hour]
             point = centre + errors / np.maximum(then.size[places, each], 1e-9) * fit.outlook.size[hour]
-            point = np.where((own >= 0) & ~model.large, given[hour, own], np.minimum(point, fitted.core.high[hour]))
+            point = np.where((own >= 0) & ~model.large, given[hour, own], np.minimum(point, fitted.reduced.high[hour]))
             rest = model.rest(model.rows[places[-1:]])[0]
             trace.append(_inside(fit, hour, fitted.lift(hour, centre), fitted.lift(hour, point) + rest))
     return np.array(trace)
@@ -64,8 +64,8 @@ def extreme(fit: Fit, directions: Floats, random: np.random.Generator) -> Floats
     """In each hour the corner that lies farthest in its direction, with a rest that takes all of some line's margin."""
     fitted, trace = fit.fitted, []
     for hour, direction in enumerate(directions[: len(fit.rows)]):
-        corner = fitted.lift(hour, fitted.core[hour].farthest(fitted.shapes[hour] @ direction))
-        corner = _inside(fit, hour, fitted.lift(hour, fitted.core.forecast[hour]), corner)
+        corner = fitted.lift(hour, fitted.reduced[hour].farthest(fitted.shapes[hour] @ direction))
+        corner = _inside(fit, hour, fitted.lift(hour, fitted.reduced.forecast[hour]), corner)
         rest = fit.model.rest(fit.model.rows[random.choice(_same_time(fit, int(fit.rows[hour])), 1)])[0]
         room = np.where(rest < 0, corner, fit.model.record.sources.capacity_mw - corner)
         reach = np.divide(room, np.abs(rest), out=np.full(len(rest), float(FAR)), where=np.abs(rest) > 1e-9)

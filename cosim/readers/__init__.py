@@ -1,1 +1,1 @@
-"""One file for each outside format."""
+"""The outside formats: a file for each, or a folder where one needs several."""

@@ -7,14 +7,14 @@ from typing import Any
 from cosim.errors import InputError
 from cosim.readers.files import check_size, read_text
 from cosim.readers.matpower import read_matpower
-from cosim.readers.pandapower_files import builtin_net, net_from_excel, net_from_json
+from cosim.readers.pandapower.files import builtin_net, net_from_excel, net_from_json
 from cosim.readers.pglib_uc import read_pglib_uc
-from cosim.readers.psse import read_psse
-from cosim.readers.pypsa_files import folder_tables, netcdf_tables
-from cosim.readers.pypsa_network import read_pypsa
+from cosim.readers.psse.case import read_psse
+from cosim.readers.pypsa.files import folder_tables, netcdf_tables
+from cosim.readers.pypsa.network import read_pypsa
 from cosim.readers.rts_gmlc import data_folder, packaged_folder, read_rts_gmlc
-from cosim.readers.series import Span
 from cosim.readers.source import Source
+from cosim.readers.tables.series import Span
 
 FORMATS = (
     "MATPOWER .m or .mat, pandapower .json or .xlsx, pglib-uc .json, "
@@ -23,7 +23,7 @@ FORMATS = (
 
 
 def from_net(net: Any, label: str, dropped: list[str] | None = None) -> Source:
-    from cosim.readers.pandapower_net import read_net  # it loads pandapower
+    from cosim.readers.pandapower.net import read_net  # it loads pandapower
 
     source = read_net(net, label)
     source.warn(dropped or [], "A table of Python objects", "these are not loaded")

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from cosim.arrays import Floats
 from cosim.errors import InputError
 from cosim.readers.files import check_size, read_text
 from cosim.readers.source import Item, Source, emergency_rating, label, piecewise_cost, polynomial_cost, unique_names
-from cosim.system.arrays import Floats
 
 COLUMNS = {"baseMVA": 1, "bus": 13, "gen": 10, "branch": 11, "gencost": 4, "dcline": 11, "dclinecost": 4}
 LABELS = ("version", "areas", "bus_name", "gen_name", "gentype", "genfuel", "branch_name")

@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from cosim.arrays import Floats
 from cosim.errors import InputError
 from cosim.readers.columns import Columns
 from cosim.readers.files import check_size
-from cosim.readers.series import Span
 from cosim.readers.source import Item, Source, emergency_rating, label
-from cosim.system.arrays import Floats
+from cosim.readers.tables.series import Span
 
 DEFAULT_COVERAGE = 0.6  # one step above the narrowest that shed nothing in the week from 2020-03-09
 NOTICE_H = {"CT": 0, "CC": 2, "STEAM": 8, "NUCLEAR": 8}  # our assumption: the data has none

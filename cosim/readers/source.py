@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from cosim import tolerances
+from cosim.arrays import Floats
 from cosim.checks.network import OwnNetwork
-from cosim.system.arrays import Floats
 
 Item = dict[str, Any]
 MOST_ROUNDING = 0.001  # of a curve's highest cost

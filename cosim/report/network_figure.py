@@ -7,12 +7,12 @@ from plotly.graph_objects import Figure, Frame, Scatter
 from scipy import sparse
 from scipy.sparse.csgraph import shortest_path
 
+from cosim.arrays import Floats, Ints
 from cosim.readers.files import read_text
 from cosim.report import style
 from cosim.report.style import money, new_figure, text
 from cosim.report.timeline import Timeline
 from cosim.results.stored import RESOLVED, Stored
-from cosim.system.arrays import Floats, Ints
 
 MOST_POINTS = 130_000  # lines and buses over all frames; past it, the slider keeps the most loaded hours
 MOST_FRAMES, LANDMARKS = 168, 50

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from plotly.graph_objects import Figure
 
+from cosim.arrays import Floats
 from cosim.report.style import SHADE, new_figure
 from cosim.results.stored import Stored
-from cosim.system.arrays import Floats
 
 MOST_HOURS = 31 * 24  # a longer run is drawn by the day
 HOUR_MS = 3_600_000

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from cosim.arrays import Floats
 from cosim.simulation.window import Window
-from cosim.system.arrays import Floats
 from cosim.system.decision import Decision, injections_mw
 from cosim.system.plant import System
 

@@ -40,7 +40,7 @@ def later_parts(problem: Problem) -> dict[str, Any]:
     if known.shortfall_mw is not None:
         parts["total shortfall"] = [known.shortfall_mw.round(3)]
     if fitted:
-        parts["fitted set"] = [array.round(3) for array in (fitted.core.low, fitted.core.high, fitted.margin_mw)]
+        parts["fitted set"] = [array.round(3) for array in (fitted.reduced.low, fitted.reduced.high, fitted.margin_mw)]
     system, hours = problem.system, slice(problem.first_hour, problem.first_hour + problem.hours)
     links, storage = system.grid.links, system.storage
     zero_unless_used = {
@@ -65,8 +65,8 @@ def later_parts(problem: Problem) -> dict[str, Any]:
         parts["hourly limits and costs"] = [
             item for name, (places, values) in system.changes.series.items() for item in (name, places, values[hours])
         ]
-    if system.grid.guarded.any():
-        parts["security"] = [system.grid.guarded, system.grid.emergency_mw, system.penalties.security]
+    if system.grid.is_contingency.any():
+        parts["security"] = [system.grid.is_contingency, system.grid.emergency_mw, system.penalties.security]
     if len(reserves := system.reserves):
         parts["reserve products"] = [
             reserves.up,
@@ -77,7 +77,7 @@ def later_parts(problem: Problem) -> dict[str, Any]:
             reserves.ramp_mw_per_h,
             problem.system_at(0).reserves.required_mw,
         ]
-    if not storage.real.all():
+    if not storage.on_grid.all():
         parts["energy for later plans"] = [problem.final_mwh]
     if problem.proved_hours < problem.hours:
         parts["proved hours"] = [problem.proved_hours]

@@ -40,7 +40,7 @@ def fleet(scenario: Scenario) -> Summary:
     return {
         "unit_fuels": {unit.name: unit.fuel for unit in spec.units or [] if unit.fuel},
         "renewable_fuels": {item.name: item.fuel or item.kind for item in spec.renewables or []},
-        "quick_units": {name: ran[name] for name, quick in zip(units.names, units.quick, strict=True) if quick},
+        "quick_units": {name: ran[name] for name, quick in zip(units.names, units.fast_start, strict=True) if quick},
     }
 
 

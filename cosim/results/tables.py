@@ -28,7 +28,7 @@ def window_tables(scenario: Scenario, window: Window, account: Account) -> dict[
 
     renewable, load = slice(sources.renewables), slice(sources.renewables, None)
     known = window.problem.uncertainty.window(0, window.hours)
-    forecast, cover, kept = scenario.uncertainty.forecast[hours], window.guarantee.cover, slice(window.hours)
+    forecast, cover, kept = scenario.uncertainty.forecast[hours], window.guarantee.coverage, slice(window.hours)
     unknown = np.full((window.hours, len(units) + len(storage)), np.nan)
     safe = [window.plan.arrays.get(end, unknown)[kept, len(units) :] for end in ("safe_low", "safe_high")]
     safe = [cover.low_mwh[kept], cover.high_mwh[kept]] if cover else safe
@@ -38,7 +38,7 @@ def window_tables(scenario: Scenario, window: Window, account: Account) -> dict[
         (row.hour + 1, scenario.time_of(row.hour), row.kind, row.element, row.amount, cause)
         for row, cause in zip(account.violations, causes(window, account.violations), strict=True)
     ]
-    real, paid = slice(int(storage.real.sum())), Payments(window)
+    real, paid = slice(int(storage.on_grid.sum())), Payments(window)
     stores = {
         "charge_mw": decision.charge_mw,
         "discharge_mw": decision.discharge_mw,

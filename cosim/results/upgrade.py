@@ -12,7 +12,7 @@ from cosim.results.csv_text import DECIMALS
 from cosim.scenario.scenario import Scenario
 from cosim.simulation.guarantee import Guarantee
 from cosim.simulation.window import Seam
-from cosim.system.state import Down, working
+from cosim.system.state import Down, availability
 
 
 def upgraded_window(part: dict[str, Any], scenario: Scenario, seam: Seam) -> dict[str, Any]:
@@ -23,9 +23,9 @@ def upgraded_window(part: dict[str, Any], scenario: Scenario, seam: Seam) -> dic
     hours, summary = tables["hours"], PlanSummary.model_validate(part["plan"])
     rows = hours.hour.astype(int).to_numpy() - 1
     problem = scenario.problem(scenario.actual[: seam.hour], seam.state, seam.last_errors)
-    guarantee, forecast = Guarantee(problem, Plan(problem.unit_works, summary)), scenario.uncertainty.forecast[rows]
+    guarantee, forecast = Guarantee(problem, Plan(problem.unit_available, summary)), scenario.uncertainty.forecast[rows]
     real = scenario.actual[rows] * [
-        working(forecast.shape[1], Down.at(row, scenario.outages).renewables) for row in rows
+        availability(forecast.shape[1], Down.at(row, scenario.outages).renewables) for row in rows
     ]
     covered = (hours.in_set == "1").to_numpy() & summary.certified
     guaranteed = np.logical_and.accumulate(covered & (hours.as_planned == "1").to_numpy())

@@ -1,1 +1,1 @@
-"""Boxes, the safe set, worst cases and proofs."""
+"""The safe set, worst cases and proofs."""

@@ -3,10 +3,10 @@
 import numpy as np
 from scipy import sparse
 
+from cosim.arrays import Floats, Ints
 from cosim.dispatch.hour import HourBlock
-from cosim.dispatch.lp import Lp, Status
 from cosim.safety.bilinear import Moves
-from cosim.system.arrays import Floats, Ints
+from cosim.solver.lp import Lp, Status
 from cosim.system.fleet import Sources
 
 RULE_WORK = 2e10  # simplex iterations times the LP's rows and columns

@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
+from cosim.arrays import Floats, Ints
 from cosim.dispatch.hour import HourBlock
-from cosim.dispatch.lp import STOPPED, Lp, Status
-from cosim.system.arrays import Floats, Ints
-from cosim.system.cut_set import CutSet
-from cosim.system.hour_set import HourSet
+from cosim.solver.lp import STOPPED, Lp, Status
+from cosim.system.sets.hour_set import HourSet
+from cosim.system.sets.shortfall_limited import ShortfallLimitedSet
 
 MOST_LOSS = 100  # MW that are sent for one that arrives, over any chain of links
 
@@ -26,8 +26,8 @@ class Moves:
 
     @classmethod
     def of(cls, hour_set: HourSet) -> "Moves":
-        if isinstance(hour_set, CutSet):
-            moves = cls.of(hour_set.uncut)
+        if isinstance(hour_set, ShortfallLimitedSet):
+            moves = cls.of(hour_set.unlimited)
             return replace(
                 moves, face=(hour_set.weights[moves.source] * moves.size_mw, -float(hour_set.excess_mw(moves.base)))
             )

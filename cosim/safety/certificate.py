@@ -1,4 +1,4 @@
-"""The proof that every realisation of every hour has a dispatch inside the boxes, or a counterexample."""
+"""The proof that every realisation of every hour has a dispatch inside its dispatch ranges, or a counterexample."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -6,23 +6,24 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cosim import tolerances
-from cosim.dispatch.hour import HourBlock, Setting
-from cosim.dispatch.lp import Lp
-from cosim.dispatch.regions import Boxes
+from cosim.arrays import Bools, Floats, Ints
+from cosim.dispatch.hour import HourBlock, HourSetting
+from cosim.dispatch.ranges import DispatchRanges
 from cosim.dispatch.stage import Stage
 from cosim.errors import surviving_solver_trouble
 from cosim.safety.affine import has_affine_rule
 from cosim.safety.bilinear import Moves
 from cosim.safety.screening import limit_lines_at_risk
 from cosim.safety.worst_case import WorstCase, climb, exact, few_vertices, worst_of
-from cosim.system.arrays import Bools, Floats, Ints
-from cosim.system.cores import side_by_side
-from cosim.system.deadline import Deadline
-from cosim.system.hour_set import HourSet
+from cosim.solver.deadline import Deadline
+from cosim.solver.lp import Lp
+from cosim.solver.threads import parallel_map
 from cosim.system.plant import Penalties
 from cosim.system.problem import Problem
+from cosim.system.sets.hour_set import HourSet
 
-QUICK_VERTICES, MOST_VERTICES = 128, 1000  # tried one by one before an affine rule, and after it
+VERTICES_BEFORE_A_RULE = 128  # up to so many are tried one by one, and an affine rule is not sought
+MOST_VERTICES = 1000  # up to so many are tried if there is no such rule
 MILP_WORK = 4e7  # for one hour's exact MILP: nodes times its rows and columns
 ONE_PER_MW = Penalties(shed=1, surplus=1, overload=1, curtail=0, final_energy=1, security=1)
 
@@ -42,12 +43,13 @@ def _verdict(worst: WorstCase, proof: str) -> Verdict:
     return Verdict(proof if worst.exact else None)
 
 
-def _affine_rule_exists(setting: Setting, box: Boxes, hour_set: HourSet, deadline: Deadline) -> bool:
-    lp = Lp("hour inside its boxes")
+def _affine_rule_exists(setting: HourSetting, ranges: DispatchRanges, hour_set: HourSet, deadline: Deadline) -> bool:
+    lp = Lp("hour inside its ranges")
     block = HourBlock(lp, replace(setting, lines=setting.lines[:0]), hour_set.low, elastic=False, weight=0)
-    lp.set_bounds(block.output, box.unit_low[block.running], box.unit_high[block.running])
-    lp.set_bounds(block.charge, box.charge_low * block.store_works, box.charge_high * block.store_works)
-    lp.set_bounds(block.discharge, box.discharge_low * block.store_works, box.discharge_high * block.store_works)
+    ranges = ranges.without_stores(setting.system.storage, setting.down.storage)
+    lp.set_bounds(block.output, ranges.unit_low[block.running], ranges.unit_high[block.running])
+    lp.set_bounds(block.charge, ranges.charge_low, ranges.charge_high)
+    lp.set_bounds(block.discharge, ranges.discharge_low, ranges.discharge_high)
     limit_lines_at_risk(block, hour_set)
     return has_affine_rule(block, Moves.of(hour_set), deadline.left_s)
 
@@ -55,18 +57,18 @@ def _affine_rule_exists(setting: Setting, box: Boxes, hour_set: HourSet, deadlin
 def slack_stage(problem: Problem, hour: int, on: Bools, lines: Ints) -> Stage:
     """The stage whose cost is the MW that must be shed, spilled or overloaded."""
     system = replace(problem.system_at(hour), penalties=ONE_PER_MW)
-    return Stage(Setting(system, on, problem.down[hour], lines), [], strict=True, weight=0)
+    return Stage(HourSetting(system, on, problem.down[hour], lines), [], strict=True, weight=0)
 
 
-def _slack_stage(problem: Problem, hour: int, box: Boxes, lines: Ints) -> Stage:
-    stage = slack_stage(problem, hour, (box.unit_low != 0) | (box.unit_high != 0), lines)
-    stage.limit(box)
+def _slack_stage(problem: Problem, hour: int, ranges: DispatchRanges, lines: Ints) -> Stage:
+    stage = slack_stage(problem, hour, (ranges.unit_low != 0) | (ranges.unit_high != 0), lines)
+    stage.limit(ranges)
     return stage
 
 
-def look_for_counterexample(problem: Problem, hour: int, box: Boxes, lines: Ints) -> Verdict:
-    """The quick search alone. It proves the hour only if the vertices are few."""
-    stage, hour_set = _slack_stage(problem, hour, box, lines), problem.hardest_to_serve(hour)
+def look_for_counterexample(problem: Problem, hour: int, ranges: DispatchRanges, lines: Ints) -> Verdict:
+    """The short search alone. It proves the hour only if the vertices are few."""
+    stage, hour_set = _slack_stage(problem, hour, ranges, lines), problem.hardest_to_serve(hour)
     vertices = hour_set.vertices(few_vertices(hour_set))
     with surviving_solver_trouble():
         if vertices:
@@ -75,13 +77,13 @@ def look_for_counterexample(problem: Problem, hour: int, box: Boxes, lines: Ints
     return Verdict()
 
 
-def prove(problem: Problem, hour: int, box: Boxes, lines: Ints, deadline: Deadline) -> Verdict:
+def prove(problem: Problem, hour: int, ranges: DispatchRanges, lines: Ints, deadline: Deadline) -> Verdict:
     """Try the proofs, cheapest first. Each has a budget of work; past those, or after a failed solve, there is none."""
-    stage, hour_set = _slack_stage(problem, hour, box, lines), problem.hardest_to_serve(hour)
+    stage, hour_set = _slack_stage(problem, hour, ranges, lines), problem.hardest_to_serve(hour)
     vertices = hour_set.vertices(MOST_VERTICES)
-    many = not vertices or len(vertices) > QUICK_VERTICES
+    many = not vertices or len(vertices) > VERTICES_BEFORE_A_RULE
     with surviving_solver_trouble():
-        if many and _affine_rule_exists(stage.setting, box, hour_set, deadline):
+        if many and _affine_rule_exists(stage.setting, ranges, hour_set, deadline):
             return Verdict("affine rule")
     with surviving_solver_trouble():
         if vertices:
@@ -92,31 +94,31 @@ def prove(problem: Problem, hour: int, box: Boxes, lines: Ints, deadline: Deadli
 
 def certify(
     problem: Problem,
-    boxes: Boxes,
+    ranges: DispatchRanges,
     lines: list[Ints],
     deadline: Deadline,
     known: list[list[Floats]] | None = None,
-    earlier: Sequence[tuple[Boxes, list[Verdict]]] = (),
+    earlier: Sequence[tuple[DispatchRanges, list[Verdict]]] = (),
 ) -> list[Verdict]:
-    """A verdict for each hour. Proofs wait while the quick search finds a counterexample that is not yet `known`.
+    """A verdict for each hour. Proofs wait while the short search finds a counterexample that is not yet `known`.
 
-    An `earlier` proof holds for any box that contains its own.
+    An `earlier` proof holds for any ranges that contain its own.
     """
 
     def look(hour: int) -> Verdict:
-        kept = (found[hour] for other, found in earlier if found[hour].proof and boxes[hour].contain(other[hour]))
-        return next(kept, None) or look_for_counterexample(problem, hour, boxes[hour], lines[hour])
+        kept = (found[hour] for other, found in earlier if found[hour].proof and ranges[hour].contain(other[hour]))
+        return next(kept, None) or look_for_counterexample(problem, hour, ranges[hour], lines[hour])
 
     hours = range(problem.hours)
-    verdicts = side_by_side(look, hours)
+    verdicts = parallel_map(look, hours)
     if known is not None and new_counterexamples(verdicts, known):
         return verdicts
 
     def settle(hour: int) -> Verdict:
         settled = verdicts[hour].proof or verdicts[hour].counterexample is not None or deadline.passed
-        return verdicts[hour] if settled else prove(problem, hour, boxes[hour], lines[hour], deadline)
+        return verdicts[hour] if settled else prove(problem, hour, ranges[hour], lines[hour], deadline)
 
-    return side_by_side(settle, hours)
+    return parallel_map(settle, hours)
 
 
 def is_among(realisation: Floats, known: list[Floats]) -> bool:

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from cosim.arrays import Floats, Ints
 from cosim.dispatch.hour import HourBlock
-from cosim.system.arrays import Floats, Ints
-from cosim.system.hour_set import HourSet
+from cosim.system.sets.hour_set import HourSet
 
 LINES_PER_BATCH = 256
 
@@ -18,7 +18,7 @@ def _most_flow(factors: Floats, width: Floats, missing: float) -> Floats:
 
 
 def lines_at_risk(block: HourBlock, hour_set: HourSet) -> Ints:
-    """The watched flows that a balanced dispatch within the block's bounds can overload, somewhere in the set."""
+    """The monitored flows that a balanced dispatch within the block's bounds can overload, somewhere in the set."""
     lower, upper = block.lp.lower.copy(), block.lp.upper.copy()
     lower[block.sources], upper[block.sources] = hour_set.low, hour_set.high
     upper[block.used] = hour_set.high[block.system.sources.curtailable]
@@ -33,10 +33,10 @@ def lines_at_risk(block: HourBlock, hour_set: HourSet) -> Ints:
         for first in range(0, len(numbers), LINES_PER_BATCH):
             factors = network.shift_factors(numbers[first : first + LINES_PER_BATCH])[:, varying]
             found.append(np.array([sign * _most_flow(sign * factors, width, missing) for sign in (-1, 1)]))
-        return np.asarray(np.hstack(found) + network.watched(numbers, base))
+        return np.asarray(np.hstack(found) + network.monitored(numbers, base))
 
     ends = np.zeros((2, len(base)))
-    ends[:, network.matters] = ranges(np.flatnonzero(network.matters))
+    ends[:, network.is_monitored] = ranges(np.flatnonzero(network.is_monitored))
     numbers = network.at_risk(*ends)
     after = numbers[network.is_after_loss(numbers)]  # the two lines of such a flow seldom peak together
     (least_mw, most_mw), (low, high) = ranges(after), network.limits(after)

@@ -6,16 +6,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from cosim import tolerances
+from cosim.arrays import Floats
 from cosim.dispatch.stage import Stage
 from cosim.safety.bilinear import slope_bounds, solve_bilinear
 from cosim.safety.screening import limit_lines_at_risk
-from cosim.system.arrays import Floats
-from cosim.system.cut_set import CutSet
-from cosim.system.deadline import Deadline
-from cosim.system.hour_set import HourSet
+from cosim.solver.deadline import Deadline
+from cosim.system.sets.hour_set import HourSet
+from cosim.system.sets.shortfall_limited import ShortfallLimitedSet
 
 FEW_VERTICES = 16
-FEW_CUT_VERTICES = 128
+FEW_LIMITED_VERTICES = 128
 NEAR_LIMIT = 0.9
 MOST_LINE_STARTS = 12
 
@@ -27,12 +27,12 @@ class WorstCase:
     exact: bool
 
 
-Search = Callable[[Stage, HourSet], WorstCase]
+WorstCaseSearch = Callable[[Stage, HourSet], WorstCase]
 
 
 def few_vertices(hour_set: HourSet) -> int:
     """Up to this many, enumeration beats a search. Along a limit on the total, a search tells vertices apart badly."""
-    return FEW_CUT_VERTICES if isinstance(hour_set, CutSet) else FEW_VERTICES
+    return FEW_LIMITED_VERTICES if isinstance(hour_set, ShortfallLimitedSet) else FEW_VERTICES
 
 
 def worst_of(stage: Stage, vertices: Iterable[Floats]) -> WorstCase:
@@ -45,7 +45,7 @@ def line_starts(stage: Stage, hour_set: HourSet) -> list[Floats]:
     block = stage.solved.block
     network, flows = block.network, block.flows()
     near = network.loaded(flows, NEAR_LIMIT)[:MOST_LINE_STARTS]
-    factors = network.shift_factors(near) * np.sign(network.watched(near, flows))[:, None]
+    factors = network.shift_factors(near) * np.sign(network.monitored(near, flows))[:, None]
     room = block.lp.upper[block.output] - block.lp.lower[block.output]
     if room.sum() > 0:
         factors -= (factors[:, block.system.units.bus[block.running]] @ room / room.sum())[:, None]
@@ -93,12 +93,16 @@ def exact(stage: Stage, hour_set: HourSet, time_limit_s: float = np.inf, work: f
     return WorstCase(point, cost, bound <= cost + tolerances.PROOF_MW + tolerances.EXACT_SEARCH * abs(cost))
 
 
-def search_named(name: str, deadline: Deadline) -> Search:
+def search_named(name: str, deadline: Deadline) -> WorstCaseSearch:
     """One exact MILP can take hours, so at the deadline it gives way to the ascent."""
 
     def exact_while_there_is_time(stage: Stage, hour_set: HourSet) -> WorstCase:
         case = None if deadline.passed else exact(stage, hour_set, deadline.left_s)
         return case if case and (case.exact or not deadline.passed) else ascent(stage, hour_set)
 
-    searches: dict[str, Search] = {"ascent": ascent, "mccormick": mccormick, "exact": exact_while_there_is_time}
+    searches: dict[str, WorstCaseSearch] = {
+        "ascent": ascent,
+        "mccormick": mccormick,
+        "exact": exact_while_there_is_time,
+    }
     return searches[name]

@@ -3,9 +3,9 @@
 import unicodedata
 from typing import Any, TypeVar
 
-from cosim.readers.numbers import is_empty
 from cosim.readers.source import Source
-from cosim.readers.tables import fold, read_table
+from cosim.readers.tables.numbers import is_empty
+from cosim.readers.tables.table import fold, read_table
 from cosim.scenario.loading import ELEMENT_LISTS, find_element
 from cosim.schema.elements import Load, Renewable, Reserve, Section, Store, TableFile, Unit
 from cosim.schema.messages import SINGULAR, Problems, nearest

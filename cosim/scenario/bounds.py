@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from cosim.arrays import Floats
 from cosim.scenario.timeline import History, forecast_key, kind_of, sources_of
 from cosim.schema.elements import Load
 from cosim.schema.messages import Problems
 from cosim.schema.sections import ScenarioFile
-from cosim.system.arrays import Floats
 
 LEAST_HISTORY_H = 48
 NEIGHBOUR_SHARE = 0.2

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from cosim import tolerances
+from cosim.arrays import Floats, Ints
 from cosim.history.fitting import Fitter
 from cosim.history.record import Record
 from cosim.scenario.assembly import elements
@@ -16,13 +17,12 @@ from cosim.scenario.hourly import by_hour, link_range, unit_range, widest, withi
 from cosim.scenario.services import build_reserves, guarded_lines
 from cosim.schema.elements import Store, Unit
 from cosim.schema.sections import GridSection, ScenarioFile
-from cosim.system.arrays import Floats, Ints
 from cosim.system.changes import Changes
 from cosim.system.fleet import Sources, Storage, Units
 from cosim.system.grid import Grid, Links
 from cosim.system.plant import Penalties, System
+from cosim.system.sets.uncertainty import Uncertainty
 from cosim.system.state import ElementKind, Outage, State
-from cosim.system.uncertainty import Uncertainty
 
 OUTAGE_SECTIONS: dict[str, ElementKind] = {
     "units": "units",
@@ -65,7 +65,7 @@ def build_grid(spec: ScenarioFile) -> Grid:
         angle_mw=np.sort((angles - shift) * np.where(mw_per_rad == 0, 1, mw_per_rad), axis=0),
         limit_mw=_column(lines, "limit_mw"),
         in_service=_column(lines, "in_service") > 0,
-        guarded=guarded,
+        is_contingency=guarded,
         emergency_mw=emergency,
         dc_lines=_names(links),
         links=Links(
@@ -97,9 +97,8 @@ def build_units(spec: ScenarioFile) -> Units:
     for position, (_, width, slope) in enumerate(pieces):
         widths[position, : len(width)], slopes[position, : len(width)] = width, slope
     p_min, p_max = np.array([widest(unit) for unit in units]).reshape(-1, 2).T
-    up, down = (
-        np.minimum(_column(units, f"ramp_{way}_mw_per_h"), p_max - np.minimum(p_min, 0)) for way in ("up", "down")
-    )
+    ramp_rates = np.array([_column(units, "ramp_up_mw_per_h"), _column(units, "ramp_down_mw_per_h")])
+    up, down = np.minimum(ramp_rates, p_max - np.minimum(p_min, 0))
     return Units(
         names=_names(units),
         bus=_buses(spec.grid, units),
@@ -112,6 +111,7 @@ def build_units(spec: ScenarioFile) -> Units:
         shutdown_cost=_column(units, "shutdown_cost"),
         ramp_up_mw=up,
         ramp_down_mw=down,
+        ramp_rates_mw_per_h=ramp_rates,
         startup_limit_mw=np.minimum(_column(units, "startup_limit_mw"), p_max),
         shutdown_limit_mw=np.minimum(_column(units, "shutdown_limit_mw"), p_max),
         min_up_h=np.maximum(_column(units, "min_up_h"), 1).astype(int),
@@ -119,7 +119,7 @@ def build_units(spec: ScenarioFile) -> Units:
         must_run=_column(units, "must_run") > 0,
         co2_t_per_mwh=_column(units, "co2_t_per_mwh", np.nan),
         notice_h=_column(units, "notice_h", np.nan),
-        slow=np.minimum(up, down) < p_max - p_min,
+        ramp_limited=np.minimum(up, down) < p_max - p_min,
         consumes=p_min < 0,
     )
 
@@ -144,19 +144,20 @@ def build_sources(spec: ScenarioFile) -> Sources:
 
 
 def _stores(spec: ScenarioFile) -> list[Store]:
-    """The stores, then a tank for each unit whose energy is limited. Past the run's end, that limit is over."""
+    """The stores, then a budget for each unit whose energy is limited. Past the run's end, that limit is over."""
     stores, ahead = list(elements(spec, "storage")), len(elements(spec, "loads")[0].mw) - spec.hours
     for unit in (unit for unit in elements(spec, "units") if unit.energy_limit_mwh is not None):
         most, energy = widest(unit)[1], dict.fromkeys(("capacity_mwh", "initial_mwh"), unit.energy_limit_mwh)
-        tank = {"name": f"energy of {unit.name}", "bus": unit.bus, "charge_mw": 0, "discharge_mw": most, "final_mwh": 0}
-        stores.append(Store.model_validate(tank | energy | {"inflow_mw": [0] * spec.hours + [most] * ahead}))
+        budget = {"name": f"energy of {unit.name}", "bus": unit.bus, "charge_mw": 0, "discharge_mw": most}
+        later = {"final_mwh": 0, "inflow_mw": [0] * spec.hours + [most] * ahead}
+        stores.append(Store.model_validate(budget | energy | later))
     return stores
 
 
 def _build_storage(spec: ScenarioFile) -> Storage:
     stores, units = _stores(spec), elements(spec, "units")
-    fuels = [-1] * len(elements(spec, "storage"))
-    fuels += [position for position, unit in enumerate(units) if unit.energy_limit_mwh is not None]
+    budget_unit = [-1] * len(elements(spec, "storage"))
+    budget_unit += [position for position, unit in enumerate(units) if unit.energy_limit_mwh is not None]
     same = "charge_mw discharge_mw min_mwh capacity_mwh final_mwh charge_efficiency discharge_efficiency"
     return Storage(
         _names(stores),
@@ -164,7 +165,7 @@ def _build_storage(spec: ScenarioFile) -> Storage:
         **{key: _column(stores, key) for key in (*same.split(), "cost_per_mwh", "charge_cost_per_mwh")},
         standing_loss=_column(stores, "standing_loss_per_h"),
         inflow_mw=np.array([by_hour(store.inflow_mw, 0).mean() for store in stores]),
-        fuels=np.array(fuels, dtype=int),
+        budget_unit=np.array(budget_unit, dtype=int),
     )
 
 
@@ -195,7 +196,7 @@ def _build_changes(spec: ScenarioFile) -> Changes:
 def build_system(spec: ScenarioFile) -> System:
     prices = {key: getattr(spec.penalties, f"{key}_per_mwh") for key in Penalties.__annotations__}
     penalties, storage = Penalties(**prices | {"security": prices["security"] or 0}), _build_storage(spec)
-    reserves = build_reserves(spec, int((~storage.real).sum()))
+    reserves = build_reserves(spec, int((~storage.on_grid).sum()))
     return System(
         build_grid(spec), build_units(spec), storage, build_sources(spec), penalties, reserves, _build_changes(spec)
     )

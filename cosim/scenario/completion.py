@@ -15,7 +15,7 @@ from cosim.scenario.timeline import forecast_key, sources_of
 from cosim.schema.elements import Event
 from cosim.schema.messages import Problems, nearest
 from cosim.schema.sections import Scale, ScenarioFile
-from cosim.system.traces import draw_trace
+from cosim.system.sets.traces import draw_trace
 
 STORE_SIZES = ("charge_mw", "discharge_mw", "capacity_mwh", "min_mwh", "initial_mwh", "final_mwh", "inflow_mw")
 

@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from cosim.arrays import Floats
 from cosim.schema.elements import DcLine, Unit
-from cosim.system.arrays import Floats
+from cosim.system.ramps import Ramps
 
 PLANT_SERIES = {
     "units": ("p_min_mw", "p_max_mw", "fixed_mw", "cost_per_mwh", "no_load_cost_per_h"),
@@ -54,15 +55,19 @@ def is_always_on(unit: Unit) -> bool:
     return unit.must_run or unit.fixed_mw is not None or widest(unit)[0] < 0
 
 
+def hourly_ramps(unit: Unit) -> Ramps:
+    up, down = (by_hour(ramp, np.inf)[0] for ramp in (unit.ramp_up_mw_per_h, unit.ramp_down_mw_per_h))
+    return Ramps.per_step(up, down, step_h=1)
+
+
 def within_reach(unit: Unit) -> Floats:
     """(2, T): the outputs from which the unit can stay on and meet all its later limits, where there are any."""
-    (low, high), up, down = (
-        unit_range(unit),
-        *(by_hour(ramp, np.inf)[0] for ramp in (unit.ramp_up_mw_per_h, unit.ramp_down_mw_per_h)),
-    )
+    low, high = unit_range(unit)
+    ramps = hourly_ramps(unit)
     runs = low <= high
     for hour in range(len(low) - 2, -1, -1):
-        least, most = max(low[hour], low[hour + 1] - up), min(high[hour], high[hour + 1] + down)
+        least = max(low[hour], ramps.lowest_before(low[hour + 1]))
+        most = min(high[hour], ramps.highest_before(high[hour + 1]))
         if runs[hour + 1] and least <= most:
             low[hour], high[hour] = least, most
     return np.array([low, high])

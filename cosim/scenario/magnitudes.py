@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cosim.system.arrays import Floats
+from cosim.arrays import Floats
 from cosim.system.money import typical_cost_per_mwh
 from cosim.system.plant import System
 

@@ -6,9 +6,9 @@ from itertools import pairwise
 import numpy as np
 
 from cosim import tolerances
-from cosim.scenario.hourly import by_hour, is_always_on, is_readable, link_range, unit_range, widest
-from cosim.schema.elements import LARGEST, DcLine, Store, Unit
-from cosim.system.arrays import Bools
+from cosim.arrays import Bools
+from cosim.scenario.hourly import by_hour, hourly_ramps, is_always_on, is_readable, link_range, unit_range, widest
+from cosim.schema.elements import DcLine, Store, Unit
 
 Faults = Iterator[tuple[str, str]]  # the key, and what is wrong
 
@@ -62,15 +62,19 @@ def _reach_faults(unit: Unit) -> Faults:
     always, clock, ends = is_always_on(unit), unit.initial_h, unit_range(unit)
     if _is_steady(unit) or not (always or (clock or unit.initial_mw or 0) > 0):
         return
-    up, down = (by_hour(ramp, np.inf)[0] for ramp in (unit.ramp_up_mw_per_h, unit.ramp_down_mw_per_h))
-    stop_limit = by_hour(unit.shutdown_limit_mw, max(ends[0].max(), down))[0]
+    ramps = hourly_ramps(unit)
+    stop_limit = by_hour(unit.shutdown_limit_mw, max(ends[0].max(), float(ramps.down_mw)))[0]
+    start_limit = by_hour(unit.startup_limit_mw, max(ends[0].max(), float(ramps.up_mw)))[0]
     least, most = by_hour(unit.initial_mw, -np.inf)[0], by_hour(unit.initial_mw, np.inf)[0]
-    if clock is not None and clock < 0:
-        least, most = -np.inf, by_hour(unit.startup_limit_mw, max(ends[0].max(), up))[0] - min(up, LARGEST)
+    starts = clock is not None and clock < 0
     for hour, (low, high) in enumerate(ends.T.tolist()):
-        if not always and (low > high or (least <= stop_limit and (clock is None or clock + hour >= unit.min_up_h))):
+        may_stop = least <= stop_limit and (clock is None or clock + hour >= unit.min_up_h)
+        if not always and (low > high or may_stop):
             return
-        reach = least - down, most + (up if hour or clock is None or clock > 0 else min(up, LARGEST))
+        if starts and hour == 0:
+            reach = -np.inf, start_limit
+        else:
+            reach = float(ramps.lowest_after(least)), float(ramps.highest_after(most))
         least, most = (-np.inf, np.inf) if low > high else (max(reach[0], low), min(reach[1], high))
         if least > most + tolerances.SAME_POINT_MW:
             text = (

@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any
 
 from cosim.agents.registry import OperatorCode, installed
-from cosim.agents.solvers import find_solver
 from cosim.checks.network import OwnNetwork
 from cosim.errors import InputError
 from cosim.readers.grids import from_net, read_builtin, read_grid_file
@@ -23,6 +22,7 @@ from cosim.scenario.timeline import fill_series, span_of
 from cosim.schema.messages import Problems
 from cosim.schema.origins import Located, Origin
 from cosim.schema.sections import OperatorSection, ScenarioFile, Synthetic
+from cosim.solver.other_solvers import find_solver
 
 TOPOLOGY_KEYS = ("from_bus", "to_bus", "x_pu", "r_pu", "b_pu", "tap", "shift_deg", "in_service")
 

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from cosim.arrays import Floats
 from cosim.scenario.assembly import elements
 from cosim.scenario.build import build_grid, build_sources, build_units
 from cosim.scenario.hourly import by_hour, is_readable, widest
 from cosim.scenario.services import without_security
 from cosim.schema.elements import Renewable, Store, Unit
 from cosim.schema.sections import ScenarioFile
-from cosim.system.arrays import Floats
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,7 @@ import numpy as np
 
 from cosim.agents.protocol import Operator, OperatorOptions
 from cosim.agents.registry import OperatorCode
+from cosim.arrays import Bools, Floats
 from cosim.history.fitting import Fit
 from cosim.installed import check_pandas
 from cosim.scenario import build
@@ -23,9 +24,8 @@ from cosim.scenario.resolve import resolve
 from cosim.scenario.writing import as_yaml
 from cosim.schema.origins import Located
 from cosim.schema.released import later_defaults
-from cosim.system.arrays import Bools, Floats
 from cosim.system.problem import Problem
-from cosim.system.state import Down, State, working
+from cosim.system.state import Down, State, availability
 
 SPENT_KEYS = {"extends", "add", "unit_table", "load_profile", "synthetic", "edits", "scale", "draw_outages"}
 
@@ -98,7 +98,7 @@ class Scenario:
 
     def _facts(self) -> tuple[str, dict[str, str]]:
         system, uncertainty = self.system, self.uncertainty.window(0, self.hours)
-        renewables, stores = system.sources.renewables, system.storage.capacity_mwh[system.storage.real]
+        renewables, stores = system.sources.renewables, system.storage.capacity_mwh[system.storage.on_grid]
         load = -uncertainty.forecast[:, renewables:] @ system.sources.net_injection[renewables:]
         share = uncertainty.forecast[:, :renewables].sum() / (load.sum() or np.inf)
         operator, start = self.spec.operator, f" from {self.time_of(0)}" if self.spec.start else ""
@@ -113,7 +113,7 @@ class Scenario:
             "operator": f"{operator.name}, {operator.horizon_h} h ahead every {operator.replan_every_h} h"
             + self._rolling_words(),
             "outages": str(len(self.outages)),
-            "security": f"the loss of any one of {grid.guarded.sum()} lines" * bool(self.spec.security),
+            "security": f"the loss of any one of {grid.is_contingency.sum()} lines" * bool(self.spec.security),
             "reserves": ", ".join(system.reserves.names),
         }
         return f"{self.name}: {self.hours} hours{start}", {key: text for key, text in facts.items() if text}
@@ -190,7 +190,7 @@ class Scenario:
         return tuple(Down.at(hour, known) for hour in range(first, end))
 
     def _at_work(self, down: tuple[Down, ...]) -> Bools:
-        return np.array([working(len(self.system.sources), hour.renewables) for hour in down])
+        return np.array([availability(len(self.system.sources), hour.renewables) for hour in down])
 
     def fit(self, past: Floats) -> Fit:
         """With `set: history`: the set of a plan that follows these realisations."""

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from cosim.arrays import Bools, Floats
 from cosim.scenario.assembly import elements
 from cosim.scenario.hourly import by_hour, is_readable, widest
 from cosim.scenario.plant_faults import Faults
 from cosim.schema.elements import Reserve, Store
 from cosim.schema.messages import Problems, nearest
 from cosim.schema.sections import ScenarioFile
-from cosim.system.arrays import Bools, Floats
 from cosim.system.grid import Grid
 from cosim.system.reserves import Reserves
 
@@ -46,7 +46,7 @@ def security_warnings(spec: ScenarioFile, grid: Grid) -> Iterator[str]:
     """The guarded lines whose loss no dispatch can mend: in the whole grid, and during each outage of a line."""
     if spec.security is None:
         return
-    if not grid.guarded.any():
+    if not grid.is_contingency.any():
         yield "security has no AC line to guard, so it changes nothing."
         return
     events, said = [event for event in spec.events if event.outage in grid.lines], np.zeros(len(grid.lines), dtype=bool)
@@ -54,7 +54,7 @@ def security_warnings(spec: ScenarioFile, grid: Grid) -> Iterator[str]:
         out = {
             grid.lines.index(event.outage) for event in events if 0 <= hour - event.hour < (event.duration_h or np.inf)
         }
-        losses, bridges = grid.network(tuple(sorted(out))).losses, grid.guarded & grid.in_service & ~said
+        losses, bridges = grid.network(tuple(sorted(out))).contingencies, grid.is_contingency & grid.in_service & ~said
         assert losses
         bridges[[*losses.lost, *out]] = False
         if bridges.any():

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from cosim.readers.series import SeriesReader, Span
+from cosim.arrays import Floats
+from cosim.readers.tables.series import SeriesReader, Span
 from cosim.scenario.assembly import elements
 from cosim.scenario.cadence import cadence
 from cosim.scenario.hourly import PLANT_SERIES
@@ -13,7 +14,6 @@ from cosim.scenario.rules import daily_load
 from cosim.schema.elements import DcLine, Load, Section, SeriesFile, Unit
 from cosim.schema.messages import SINGULAR, Problems
 from cosim.schema.sections import ScenarioFile
-from cosim.system.arrays import Floats
 
 History = dict[str, tuple[Floats, Floats]]
 

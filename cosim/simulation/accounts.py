@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from cosim import tolerances
+from cosim.arrays import Floats
 from cosim.checks.findings import ADVISORY, CHARGED_AS, Finding
 from cosim.simulation.breaches import beyond, broken_limits
 from cosim.simulation.window import Window
-from cosim.system.arrays import Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +25,7 @@ def _costs(window: Window) -> dict[str, Floats]:
     for hour, now in enumerate(window.systems if system.changes else ()):
         running[hour] = now.units.running_cost(on[hour], decision.unit_mw[hour])
     return {
-        "units": running + system.units.switching_costs(window.problem.state.clock_h, on, window.works("units")),
+        "units": running + system.units.switching_costs(window.problem.state.clock_h, on, window.available("units")),
         "storage": system.storage.cost(decision.charge_mw, decision.discharge_mw),
         "renewables": decision.used_mw * system.sources.cost_per_mwh[: system.sources.renewables],
         "links": decision.dc_mw * system.grid.links.cost_per_mwh,
@@ -40,13 +40,13 @@ def _shortfalls(window: Window) -> Iterator[Finding]:
     yield from window.findings("surplus", grid.buses, decision.surplus_mw)
     yield from window.findings("overload", grid.lines, np.abs(flows) - grid.limit_mw)
     if np.isfinite(grid.angle_mw).any():
-        closed = grid.in_service & window.works("lines")
+        closed = grid.in_service & window.available("lines")
         yield from window.findings("angle", grid.lines, np.maximum(beyond(flows, *grid.angle_mw), 0) * closed)
     yield from (found for row in window.after_losses if (found := row.finding()).amount > tolerances.POWER_MW)
     forced = np.clip(0, *window.link_range_mw)
     yield from window.findings("link_schedule", grid.dc_lines, (forced - decision.dc_mw) * np.sign(forced))
-    fuelled = [system.units.names[unit] for unit in storage.fuels[~storage.real]]
-    yield from window.findings("energy_limit", fuelled, -window.unclipped_mwh[:, ~storage.real])
+    budgeted = [system.units.names[unit] for unit in storage.budgeted_units]
+    yield from window.findings("energy_limit", budgeted, -window.unclipped_mwh[:, ~storage.on_grid])
     short = np.zeros(window.energy_mwh.shape)
     if window.hours == window.problem.hours:  # the plan's end was kept, so final_mwh is due
         short[-1] = storage.final_mwh - window.energy_mwh[-1]
@@ -71,7 +71,7 @@ def settle(window: Window) -> Account:
     penalty = system.penalties.curtail * curtailed
     penalty += sum(getattr(system.penalties, price) * amounts[kind] for kind, price in CHARGED_AS.items())
     guaranteed, operating = window.flags("guaranteed"), sum(float(cost.sum()) for cost in costs.values())
-    extra = {"insecure_mwh": amounts["insecure"]} if system.grid.guarded.any() else {}
+    extra = {"insecure_mwh": amounts["insecure"]} if system.grid.is_contingency.any() else {}
     if len(system.reserves):
         extra["reserve_shortfall_mwh"] = float(window.reserve_shortfall_mw.sum())
         penalty += float((window.reserve_shortfall_mw @ system.reserves.shortfall_price).sum())

@@ -5,9 +5,9 @@ from operator import attrgetter
 
 import numpy as np
 
+from cosim.arrays import Floats
 from cosim.checks.findings import Finding
 from cosim.simulation.window import Window
-from cosim.system.arrays import Floats
 
 
 def beyond(values: Floats, low: Floats | float, high: Floats | float) -> Floats:
@@ -16,30 +16,31 @@ def beyond(values: Floats, low: Floats | float, high: Floats | float) -> Floats:
 
 def _of_units(window: Window) -> Iterator[Finding]:
     units, on, state, mw = window.problem.system.units, window.on, window.problem.state, window.decision.unit_mw
-    works, was_on, was = window.works("units"), np.vstack([state.on, on[:-1]]), np.vstack([state.mw, mw[:-1]])
-    ramp = np.where(was_on & on, beyond(mw - was, -units.ramp_down_mw, units.ramp_up_mw), 0)
-    start = (mw - units.startup_limit_mw) * (on & ~was_on)
-    stop = (was - units.shutdown_limit_mw) * (was_on & ~on & works)
+    available, was_on, was = window.available("units"), np.vstack([state.on, on[:-1]]), np.vstack([state.mw, mw[:-1]])
+    ramps = window.problem.system.ramps
+    ramp = np.where(was_on & on, beyond(mw - was, -ramps.down_mw, ramps.up_mw), 0)
+    start = np.where(on & ~was_on, mw - units.startup_limit_mw, 0)
+    stop = np.where(was_on & ~on & available, was - units.shutdown_limit_mw, 0)
     least, most = window.hourly(lambda now: now.units.p_min_mw), window.hourly(lambda now: now.units.p_max_mw)
-    excess = np.maximum(beyond(mw, least * on, most * on * works), np.fmax(np.fmax(ramp, start), stop))
+    excess = np.maximum(beyond(mw, least * on, most * on * available), np.fmax(np.fmax(ramp, start), stop))
     yield from window.findings("unit_limit", units.names, excess)
     early, clock = np.zeros(on.shape), state.clock_h
     for hour, now in enumerate(on):
-        owed = np.where(clock > 0, (units.min_up_h - clock) * works[hour], units.rest_h + clock)
-        idle = units.must_run * works[hour] * ~window.plan.on[hour] * ((clock > 0) | (-clock >= units.min_down_h))
+        owed = np.where(clock > 0, (units.min_up_h - clock) * available[hour], units.rest_h + clock)
+        idle = units.must_run * available[hour] * ~window.plan.on[hour] * ((clock > 0) | (-clock >= units.min_down_h))
         early[hour] = owed * (now != (clock > 0)) + idle
         clock = np.where(now == (clock > 0), clock, 0) + np.where(now, 1, -1)
     yield from window.findings("unit_clock", units.names, early)
     planned = window.plan.on[: window.hours]
-    unplanned = np.where(on, ~planned, planned & was_on & works) & ~units.quick
+    unplanned = np.where(on, ~planned, planned & was_on & available) & ~units.fast_start
     unannounced = on & ~was_on & ~window.problem.may_start[: window.hours]
     yield from window.findings("unit_notice", units.names, 1.0 * (unplanned | unannounced))
 
 
 def _of_stores(window: Window) -> Iterator[Finding]:
-    storage, works, inflow = (
+    storage, available, inflow = (
         window.problem.system.storage,
-        window.works("storage"),
+        window.available("storage"),
         window.problem.inflow_mw[: window.hours],
     )
     charge, discharge, spill = (
@@ -49,12 +50,12 @@ def _of_stores(window: Window) -> Iterator[Finding]:
     )
     excess = [
         beyond(window.unclipped_mwh, storage.min_mwh, storage.capacity_mwh),
-        beyond(charge, 0, storage.charge_mw * works),
-        beyond(discharge, 0, storage.discharge_mw * works),
+        beyond(charge, 0, storage.charge_mw * available),
+        beyond(discharge, 0, storage.discharge_mw * available),
         beyond(spill, 0, inflow),
         np.minimum(charge, discharge),
     ]
-    yield from window.findings("storage_limit", storage.names, np.maximum.reduce(excess) * storage.real)
+    yield from window.findings("storage_limit", storage.names, np.maximum.reduce(excess) * storage.on_grid)
 
 
 def _of_reserves(window: Window) -> Iterator[Finding]:
@@ -65,9 +66,13 @@ def _of_reserves(window: Window) -> Iterator[Finding]:
         len(system.units),
         np.asarray(decision.reserve_mw),
     )
-    net, energy, works = decision.discharge_mw - decision.charge_mw, window.energy_mwh, window.works("storage")
-    room_up = np.minimum(storage.discharge_mw * works - net, (energy - storage.min_mwh) * storage.discharge_efficiency)
-    room_down = np.minimum(storage.charge_mw * works + net, (storage.capacity_mwh - energy) / storage.charge_efficiency)
+    net, energy, available = decision.discharge_mw - decision.charge_mw, window.energy_mwh, window.available("storage")
+    room_up = np.minimum(
+        storage.discharge_mw * available - net, (energy - storage.min_mwh) * storage.discharge_efficiency
+    )
+    room_down = np.minimum(
+        storage.charge_mw * available + net, (storage.capacity_mwh - energy) / storage.charge_efficiency
+    )
     least, most = (window.hourly(attrgetter(f"units.{key}")) * window.on for key in ("p_min_mw", "p_max_mw"))
     excess = [np.abs(awards * ~reserves.may_give).sum(axis=1), -awards.min(axis=1)]
     for chosen, room in (

@@ -6,11 +6,11 @@ from functools import cache
 import numpy as np
 
 from cosim import tolerances
+from cosim.arrays import Floats
 from cosim.checks.findings import Finding
-from cosim.dispatch import obstacles
+from cosim.dispatch import binding_limits
 from cosim.errors import surviving_solver_trouble
 from cosim.simulation.window import Window
-from cosim.system.arrays import Floats
 from cosim.system.state import Down
 
 SHOWN = 3
@@ -22,11 +22,11 @@ OF_CHECKS = {
 }
 OF_THE_OPERATOR = "The operator's decision broke this limit of the plant."
 IN_WORDS = {
-    obstacles.RAMP: "a ramp",
-    obstacles.NOTICE: "a notice",
-    obstacles.REST: "a least down time",
-    obstacles.LEAST: "a least output",
-    obstacles.LINE: "a line",
+    binding_limits.RAMP: "a ramp",
+    binding_limits.NOTICE: "a notice",
+    binding_limits.MIN_DOWN: "a least down time",
+    binding_limits.MIN_OUTPUT: "a least output",
+    binding_limits.LINE: "a line",
 }
 
 
@@ -46,15 +46,15 @@ def _sources(names: Sequence[str], off_mw: Floats, of: str) -> str:
 
 def _weather(window: Window, hour: int) -> str:
     """How the realisation left the set, or the part of it that is proved."""
-    problem, standing, real = window.problem, window.standings[hour], window.realisation[hour]
+    problem, status, real = window.problem, window.statuses[hour], window.realisation[hour]
     sources, known = problem.system.sources, problem.uncertainty[hour]
     shown = np.ones(len(real), dtype=bool)
     shown[list(window.down[hour].renewables)] = False  # the outage is named
     usable = np.where(sources.curtailable, np.minimum(real, known.forecast), real)
     errors = _sources(sources.names, (usable - known.forecast) * shown, "its forecast")
-    if standing.covered or not errors:
+    if status.covered or not errors:
         return ""
-    if standing.in_set:
+    if status.in_set:
         share = window.guarantee.shares[hour]
         proof = "this hour has no proof" if np.isnan(share) else f"the proof covers {share:.0%} of the set"
         return f"Inside the set, but {proof}: {errors}."
@@ -62,8 +62,8 @@ def _weather(window: Window, hour: int) -> str:
         return f"Outside the set: {outside}."
     if np.isfinite(known.budget) and (used := np.abs(known.errors(usable)).sum()) > known.budget:
         return f"Outside the set, with errors of {used:.3g} for a budget of {known.budget:g}: {errors}."
-    core = problem.core()
-    shortest = core.shortest(hour) if problem.fitted is None else problem.fitted.lift(hour, core.shortest(hour))
+    reduced = problem.reduced()
+    shortest = reduced.shortest(hour) if problem.fitted is None else problem.fitted.lift(hour, reduced.shortest(hour))
     if (short := float((shortest - real) @ sources.net_injection)) > tolerances.POWER_MW:
         return f"Outside the set, by {_mw(short)} of total shortfall: {errors}."
     return f"Outside the set, by the sources together: {errors}."
@@ -91,15 +91,15 @@ def _happened(window: Window, hour: int) -> str:
     def events(hour: int) -> list[str]:
         return list(filter(None, (_weather(window, hour), _outages(window, hour))))
 
-    words, standing = events(hour), window.standings[hour]
-    surprises = [at for at in range(hour) if not window.standings[at].as_planned or _weather(window, at)]
-    if surprises and not standing.began_safe and standing.as_planned and not _weather(window, hour):
+    words, status = events(hour), window.statuses[hour]
+    surprises = [at for at in range(hour) if not window.statuses[at].as_planned or _weather(window, at)]
+    if surprises and not status.began_safe and status.as_planned and not _weather(window, hour):
         words.append(f"This follows hour {window.first + surprises[-1] + 1}. {' '.join(events(surprises[-1]))}")
-    return " ".join(words) or ("The plan does not cover this hour." if not standing.guaranteed else "BROKEN PROMISE.")
+    return " ".join(words) or ("The plan does not cover this hour." if not status.guaranteed else "BROKEN PROMISE.")
 
 
 def _in_the_way(window: Window, hour: int) -> str:
-    blocked = obstacles.Obstacles(window.problem, window.plan.on, window.seen[hour])
+    blocked = binding_limits.BindingLimits(window.problem, window.plan.on, window.seen[hour])
     if not blocked.remains(()):
         return "The plant could have avoided it: dispatch kept to its plan, or found the penalty cheaper."
     storage = window.problem.system.storage
@@ -110,7 +110,7 @@ def _in_the_way(window: Window, hour: int) -> str:
     for kind, names in blocked.found().items():
         words = IN_WORDS.get(kind) or ("a full store" if names and level[names[0]] > 0 else "an empty store")
         found.append(f"{words} ({_listed(names)})" if names else words)
-    if blocked.remains(obstacles.KINDS):
+    if blocked.remains(binding_limits.KINDS):
         spilled = window.decision.surplus_mw[hour].sum() > window.decision.shed_mw[hour].sum()
         found.append("no load for what must be taken" if spilled else "no capacity")
     return f"In the way: {'; '.join(found) or 'several limits together'}."

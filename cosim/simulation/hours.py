@@ -6,18 +6,18 @@ from dataclasses import replace
 import numpy as np
 
 from cosim.agents.protocol import Dispatcher, Plan
+from cosim.arrays import Bools
 from cosim.errors import InputError
-from cosim.system.arrays import Bools
 from cosim.system.decision import Decision, Observation, state_after
 from cosim.system.plant import System
 from cosim.system.problem import Problem
-from cosim.system.state import Down, State, working
+from cosim.system.state import Down, State, availability
 
 
 def running_units(problem: Problem, plan: Plan, hour: int, state: State, down: Down) -> Bools:
     """The plan's commitment. A unit that an outage stopped rejoins it once its down and up times allow."""
     units = problem.system.units
-    on: Bools = plan.on[hour] & working(len(units), down.units)
+    on: Bools = plan.on[hour] & availability(len(units), down.units)
     for unit in np.flatnonzero(on & ~state.on & plan.on[hour - 1]) if hour else ():
         on[unit] = -state.clock_h[unit] >= units.rest_h[unit] and plan.on[hour:, unit][: units.min_up_h[unit]].all()
     return on
@@ -29,11 +29,11 @@ def _completed(system: System, seen: Observation, decision: Decision) -> Decisio
     if on.shape != seen.on.shape:
         raise InputError(f"A Decision's `on` has the shape {on.shape}. Give one value for each unit.")
     discharge, spill = decision.discharge_mw, decision.spill_mw
-    if not storage.real.all():
-        discharge = np.where(storage.real, discharge, decision.unit_mw[storage.fuels])
+    if not storage.on_grid.all():
+        discharge = np.where(storage.on_grid, discharge, decision.unit_mw[storage.budget_unit])
     if spill is None:
-        energy = storage.kept_mwh(seen.state.energy_mwh) + storage.gain_mwh(decision.charge_mw, discharge)
-        spill = np.clip(energy + storage.inflow_mw - storage.capacity_mwh, 0, storage.inflow_mw)
+        energy = system.energy.after_mwh(seen.state.energy_mwh, decision.charge_mw, discharge, storage.inflow_mw)
+        spill = np.clip(energy - storage.capacity_mwh, 0, storage.inflow_mw)
     awards = np.zeros(system.reserves.may_give.shape) if decision.reserve_mw is None else decision.reserve_mw
     if np.shape(awards) != system.reserves.may_give.shape:
         raise InputError(

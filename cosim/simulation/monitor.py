@@ -5,12 +5,12 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from cosim import tolerances
+from cosim.arrays import Floats
 from cosim.checks.findings import Finding
 from cosim.checks.flows import FlowChecker, Flows
 from cosim.checks.network import build_network
 from cosim.checks.security import AcCheck, AfterLoss, SecurityCheck, screen_n_minus_1
 from cosim.scenario.scenario import Scenario
-from cosim.system.arrays import Floats
 from cosim.system.decision import Decision, Observation, injections_mw
 
 

@@ -13,19 +13,19 @@ from typing import Any
 import numpy as np
 import simpy
 
-from cosim.agents.protocol import LINES_TO_WATCH, Clairvoyant, Dispatcher, Operator, Plan, Progress, silent
-from cosim.dispatch.lookahead import PathDispatcher
+from cosim.agents.protocol import LINES_TO_MONITOR, Clairvoyant, Dispatcher, Operator, Plan, Progress, silent
+from cosim.arrays import Floats
 from cosim.errors import InputError
+from cosim.policies.lookahead import PathDispatcher
 from cosim.scenario.scenario import Scenario
-from cosim.simulation.guarantee import Guarantee, Standing
+from cosim.simulation.guarantee import Guarantee, GuaranteeStatus
 from cosim.simulation.hours import day_ahead, running_units, stacked, step
 from cosim.simulation.monitor import Monitor, Reading
 from cosim.simulation.window import Seam, Window
-from cosim.system.arrays import Floats
-from cosim.system.deadline import Deadline
+from cosim.solver.deadline import Deadline
 from cosim.system.decision import Decision, Observation, injections_mw
 from cosim.system.problem import Problem
-from cosim.system.state import Down, State, working
+from cosim.system.state import Down, State, availability
 
 Process = Generator[simpy.Event, Any, None]
 PLANS_PER_COLLECTION = 8
@@ -61,7 +61,7 @@ class _Shared:
     dispatched: simpy.Store
     checked: simpy.Store
     log: list[tuple[Observation, Decision, State, Reading]] = field(default_factory=list)
-    standings: list[Standing] = field(default_factory=list)
+    statuses: list[GuaranteeStatus] = field(default_factory=list)
     events: list[dict[str, Any]] = field(default_factory=list)
     ahead: list[Decision] | None = None
 
@@ -125,7 +125,7 @@ class Simulation:
             future = problem.uncertainty.forecast.copy()
             known = shown[problem.first_hour :][: problem.hours]
             future[: len(known)] = known * [
-                working(known.shape[1], down.renewables) for down in problem.down[: len(known)]
+                availability(known.shape[1], down.renewables) for down in problem.down[: len(known)]
             ]
             plan = self._operator.foresee(problem, plan, future)
             dispatcher = self._operator.dispatcher(problem, plan)
@@ -153,9 +153,9 @@ class Simulation:
                 if hour in (outage.first, outage.end):
                     shared.record("weather", "outage" if hour == outage.first else "repair", element=event.outage)
             shared.record("weather", "reveal")
-            yield shared.revealed.put((trace[hour] * working(trace.shape[1], down.renewables), down))
-            standing = yield shared.checked.get()
-            if scenario.spec.operator.replan_on_miss and not standing.in_set and hour + 1 < shared.hours.stop:
+            yield shared.revealed.put((trace[hour] * availability(trace.shape[1], down.renewables), down))
+            status = yield shared.checked.get()
+            if scenario.spec.operator.replan_on_miss and not status.in_set and hour + 1 < shared.hours.stop:
                 shared.record("operator", "miss")
                 return
             yield shared.env.timeout(1)
@@ -167,7 +167,7 @@ class Simulation:
             realisation, down = yield shared.revealed.get()
             on = running_units(problem, plan, hour, state, down)
             seen = Observation(hour, state, realisation, on, down, self._priced)
-            shared.standings.append(guarantee.standing(seen, shared.standings[-1] if hour else None))
+            shared.statuses.append(guarantee.status(seen, shared.statuses[-1] if hour else None))
             decision, state = step(problem, dispatcher, seen)
             seen = replace(seen, on=np.asarray(decision.on))
             shared.record("dispatcher", "dispatch")
@@ -178,7 +178,7 @@ class Simulation:
             seen, decision, state = yield shared.dispatched.get()
             shared.log.append((seen, decision, state, self._monitor.check(hour, seen, decision)))
             shared.record("monitor", "check")
-            yield shared.checked.put(shared.standings[-1])
+            yield shared.checked.put(shared.statuses[-1])
 
     def _record(self, shared: _Shared, plan: Plan, guarantee: Guarantee) -> Window:
         seen, decisions, states, readings = map(list, zip(*shared.log, strict=True))
@@ -204,13 +204,13 @@ class Simulation:
             ahead=stacked(shared.ahead[: len(seen)]) if shared.ahead else None,
             readings=readings,
             guarantee=guarantee,
-            standings=shared.standings,
+            statuses=shared.statuses,
             events=shared.events,
             end=Seam(
                 end,
                 states[-1],
-                last_errors * working(len(last_errors), down[-1].renewables),
+                last_errors * availability(len(last_errors), down[-1].renewables),
                 plan.on[len(seen) :],
-                tuple(plan.arrays[LINES_TO_WATCH].tolist()) if LINES_TO_WATCH in plan.arrays else (),
+                tuple(plan.arrays[LINES_TO_MONITOR].tolist()) if LINES_TO_MONITOR in plan.arrays else (),
             ),
         )

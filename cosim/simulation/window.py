@@ -9,12 +9,12 @@ import numpy as np
 
 from cosim import tolerances
 from cosim.agents.protocol import Plan
+from cosim.arrays import Bools, Floats
 from cosim.checks.findings import Finding
 from cosim.checks.flows import Flows
 from cosim.checks.security import AfterLoss
-from cosim.simulation.guarantee import Guarantee, Standing
+from cosim.simulation.guarantee import Guarantee, GuaranteeStatus
 from cosim.simulation.monitor import Reading
-from cosim.system.arrays import Bools, Floats
 from cosim.system.decision import Decision, Observation
 from cosim.system.plant import System
 from cosim.system.problem import Problem
@@ -29,7 +29,7 @@ class Seam:
     state: State
     last_errors: Floats | None = None
     last_on: Bools | None = None  # what the last plan has from this hour on
-    last_lines: tuple[int, ...] = ()  # the watched flows that it found at their limits
+    last_lines: tuple[int, ...] = ()  # the monitored flows that it found at their limits
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +49,7 @@ class Window:
     ahead: Decision | None  # the day-ahead positions and prices, in a market with two settlements
     readings: list[Reading]
     guarantee: Guarantee
-    standings: list[Standing]
+    statuses: list[GuaranteeStatus]
     events: list[dict[str, Any]]
     end: Seam
 
@@ -62,8 +62,8 @@ class Window:
         return len(self.on)
 
     def flags(self, name: str) -> Bools:
-        """One part of each hour's standing."""
-        return np.array([getattr(standing, name) for standing in self.standings])
+        """One part of each hour's status."""
+        return np.array([getattr(status, name) for status in self.statuses])
 
     @cached_property
     def systems(self) -> list[System]:
@@ -74,30 +74,30 @@ class Window:
         system = self.problem.system
         return np.array([value_of(now) for now in self.systems]) if system.changes else value_of(system)
 
-    def works(self, kind: ElementKind) -> Bools:
+    def available(self, kind: ElementKind) -> Bools:
         """(H, ...): False for each element of this kind that is out of service."""
         system = self.problem.system
         count = len(getattr(system if kind in ("units", "storage") else system.grid, kind))
-        works = np.ones((self.hours, count), dtype=bool)
+        available = np.ones((self.hours, count), dtype=bool)
         for hour, down in enumerate(self.down):
             if out := getattr(down, kind):
-                works[hour, list(out)] = False
-        return works
+                available[hour, list(out)] = False
+        return available
 
     @cached_property
     def link_range_mw(self) -> tuple[Floats, Floats]:
-        works = self.works("dc_lines")
-        return self.hourly(lambda now: now.grid.links.low_mw) * works, self.hourly(
-            lambda now: now.grid.links.high_mw
-        ) * works
+        available = self.available("dc_lines")
+        low_mw = self.hourly(lambda now: now.grid.links.low_mw)
+        high_mw = self.hourly(lambda now: now.grid.links.high_mw)
+        return np.where(available, low_mw, 0), np.where(available, high_mw, 0)
 
     @cached_property
     def unclipped_mwh(self) -> Floats:
         """(H, S): the energy that each hour's decision leads to, even if that is past a store's limits."""
-        storage, decision = self.problem.system.storage, self.decision
-        kept = storage.kept_mwh(np.vstack([self.problem.state.energy_mwh, self.energy_mwh[:-1]]))
-        taken = self.problem.inflow_mw[: self.hours] - np.asarray(decision.spill_mw)
-        return np.asarray(kept + storage.gain_mwh(decision.charge_mw, decision.discharge_mw) + taken)
+        problem, decision = self.problem, self.decision
+        before = np.vstack([problem.state.energy_mwh, self.energy_mwh[:-1]])
+        taken_mw = problem.inflow_mw[: self.hours] - np.asarray(decision.spill_mw)
+        return problem.system.energy.after_mwh(before, decision.charge_mw, decision.discharge_mw, taken_mw)
 
     @cached_property
     def required_mw(self) -> Floats:

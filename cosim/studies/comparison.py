@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from cosim.agents.protocol import Clairvoyant, Plan
+from cosim.arrays import Floats
 from cosim.errors import InputError, OutputError, SolverError
 from cosim.report.results import Results
 from cosim.results.csv_text import byte_order_mark, to_csv
@@ -20,7 +21,6 @@ from cosim.studies.statistics import cost_figures, paired_difference
 from cosim.studies.traces import TraceSet
 from cosim.studies.validation import trace_settings
 from cosim.studies.workers import Workers
-from cosim.system.arrays import Floats
 
 COLUMNS = ["operator", "plan_seconds", "iterations", "mean_cost", "p95_cost", "traces_with_violation", "status"]
 

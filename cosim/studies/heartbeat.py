@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 from cosim.agents.progress import Count
 from cosim.agents.protocol import Progress, silent
-from cosim.system.deadline import Deadline
+from cosim.solver.deadline import Deadline
 
 SILENCE_S = 6.0
 

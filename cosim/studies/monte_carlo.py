@@ -11,6 +11,7 @@ import pandas as pd
 from cosim import tolerances
 from cosim.agents.progress import Count
 from cosim.agents.protocol import Plan, Progress, silent
+from cosim.arrays import Floats
 from cosim.results.folder import Folder
 from cosim.results.plan_file import SavedPlan
 from cosim.scenario.cadence import is_rolling
@@ -20,7 +21,6 @@ from cosim.simulation.processes import Simulation
 from cosim.simulation.window import Window
 from cosim.studies.traces import TraceMaker, TraceSet
 from cosim.studies.workers import Pool
-from cosim.system.arrays import Floats
 
 BATCH_HOURS = 600
 Row = dict[str, Any]
@@ -71,7 +71,7 @@ def play(batch: Batch) -> list[Row]:
         accounts = [settle(window) for window in windows]
         row: Row = {
             "trace": number,
-            "in_set": int(all(hour.in_set and hour.as_planned for window in windows for hour in window.standings)),
+            "in_set": int(all(hour.in_set and hour.as_planned for window in windows for hour in window.statuses)),
         }
         row |= {key: sum(account.totals[key] for account in accounts) for key in accounts[0].totals}
         row["certified"] = int(all(window.plan.summary.certified for window in windows))

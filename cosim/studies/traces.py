@@ -7,17 +7,17 @@ from pathlib import Path
 import numpy as np
 
 from cosim import limits
+from cosim.arrays import Floats
 from cosim.errors import InputError
 from cosim.history.fitting import Fit
 from cosim.history.traces import extreme, sampled
-from cosim.readers.tables import fold, read_table
+from cosim.readers.tables.table import fold, read_table
 from cosim.results.csv_text import unescape
 from cosim.scenario.scenario import Scenario
 from cosim.schema.elements import TableFile
 from cosim.schema.messages import nearest
-from cosim.system.arrays import Floats
-from cosim.system.traces import draw_trace
-from cosim.system.uncertainty import Uncertainty
+from cosim.system.sets.traces import draw_trace
+from cosim.system.sets.uncertainty import Uncertainty
 
 KINDS = ("sampled", "extreme", "wide")
 

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from cosim.arrays import Floats
 from cosim.errors import InputError
 from cosim.report.results import Results
 from cosim.results.csv_text import to_csv
@@ -16,14 +17,13 @@ from cosim.results.stored import RESOLVED
 from cosim.results.summary import Summary
 from cosim.scenario.loading import override, read_scenario
 from cosim.scenario.scenario import Scenario
+from cosim.solver.threads import using_cores
 from cosim.studies.job import Job
 from cosim.studies.monte_carlo import Study
 from cosim.studies.running import run
 from cosim.studies.statistics import cost_figures, mean_interval, violation_rate
 from cosim.studies.traces import TraceMaker, TraceSet
 from cosim.studies.workers import Workers
-from cosim.system import cores
-from cosim.system.arrays import Floats
 
 OWN_TRACES = "own_traces.npy"
 
@@ -40,7 +40,7 @@ def validate(
 
     def work(folder: Folder) -> Summary:
         with workers.started(joining=True) as pool:
-            with cores.using(workers.jobs):
+            with using_cores(workers.jobs):
                 plan = job.first_plan(scenario, folder, saved.plan if saved else None)
             with_worst = replace(traces, worst_path=plan.arrays.get("worst_path"))
             rows = Study(with_worst, given, pool, folder, job.progress).play("traces", scenario, plan, True)

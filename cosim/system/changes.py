@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from cosim.system.arrays import Floats, Ints
+from cosim.arrays import Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cosim.system.arrays import Bools, Floats
+from cosim.arrays import Bools, Floats
 from cosim.system.plant import System
 from cosim.system.state import Down, State
 
@@ -47,7 +47,7 @@ def injections_mw(system: System, decision: Decision, realisation: Floats) -> Fl
     served = np.concatenate([decision.used_mw, realisation[..., sources.renewables :]], axis=-1)
     total: Floats = sources.injection @ served.T + (decision.shed_mw - decision.surplus_mw).T
     np.add.at(total, system.units.bus, decision.unit_mw.T)
-    np.add.at(total, system.storage.bus, ((decision.discharge_mw - decision.charge_mw) * system.storage.real).T)
+    np.add.at(total, system.storage.bus, ((decision.discharge_mw - decision.charge_mw) * system.storage.on_grid).T)
     np.subtract.at(total, links.from_bus, decision.dc_mw.T)
     np.add.at(total, links.to_bus, (decision.dc_mw * links.efficiency).T)
     return total.T
@@ -56,7 +56,7 @@ def injections_mw(system: System, decision: Decision, realisation: Floats) -> Fl
 def state_after(system: System, state: State, on: Bools, decision: Decision) -> State:
     """The state at the end of the hour whose system this is. Solver tolerance must not carry it past its limits."""
     units, storage = system.units, system.storage
-    energy = storage.kept_mwh(state.energy_mwh) + storage.gain_mwh(decision.charge_mw, decision.discharge_mw)
-    energy = energy + storage.inflow_mw - (0 if decision.spill_mw is None else decision.spill_mw)
+    inflow_mw = storage.inflow_mw if decision.spill_mw is None else storage.inflow_mw - decision.spill_mw
+    energy = system.energy.after_mwh(state.energy_mwh, decision.charge_mw, decision.discharge_mw, inflow_mw)
     mw = np.clip(decision.unit_mw, units.p_min_mw, units.p_max_mw) * on
     return state.after(on, mw, np.clip(energy, storage.min_mwh, storage.capacity_mwh))

@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 
 from cosim import tolerances
-from cosim.system.arrays import Bools, Floats, Ints
+from cosim.arrays import Bools, Floats, Ints
+from cosim.system.ramps import Ramps
+from cosim.system.state import State, availability
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,8 +25,9 @@ class Units:
     segment_cost: Floats  # (G, K) per MWh, rising
     startup_costs: tuple[tuple[tuple[int, float], ...], ...]  # (least hours off, cost), rising
     shutdown_cost: Floats
-    ramp_up_mw: Floats  # at most the unit's whole range, like the next
+    ramp_up_mw: Floats  # in an hour, and at most the unit's whole range, like the next
     ramp_down_mw: Floats
+    ramp_rates_mw_per_h: Floats  # (2, G) up, then down, as they were given; inf: unlimited
     startup_limit_mw: Floats  # at most p_max_mw, like the next
     shutdown_limit_mw: Floats
     min_up_h: Ints
@@ -32,11 +35,28 @@ class Units:
     must_run: Bools
     co2_t_per_mwh: Floats  # NaN: not given
     notice_h: Floats  # NaN: not given
-    slow: Bools  # its ramps can bind; only such units link one hour's dispatch to the next
+    ramp_limited: Bools  # its ramps can bind; only such units link one hour's dispatch to the next
     consumes: Bools  # its output can be negative
 
     def __len__(self) -> int:
         return len(self.names)
+
+    def ramps(self, step_h: float) -> Ramps:
+        """For a step of an hour or less. No ramp is more than the unit's whole range, so an LP can hold it."""
+        ramps = Ramps.per_step(self.ramp_rates_mw_per_h[0], self.ramp_rates_mw_per_h[1], step_h)
+        up_mw = np.minimum(ramps.up_mw, self.ramp_up_mw)
+        down_mw = np.minimum(ramps.down_mw, self.ramp_down_mw)
+        return Ramps(up_mw, down_mw, self.startup_limit_mw)
+
+    def must_stay_on(self, state: State) -> Bools:
+        """The running units that still owe up time, or whose output is too high for a stop."""
+        owes_time = state.clock_h < self.min_up_h
+        too_high = state.mw > self.shutdown_limit_mw + tolerances.POWER_MW
+        return np.asarray(state.on & (owes_time | too_high))
+
+    def must_stay_off(self, state: State) -> Bools:
+        """The stopped units that still owe down time."""
+        return np.asarray(~state.on & (-state.clock_h < self.rest_h))
 
     @cached_property
     def rest_h(self) -> Ints:
@@ -44,20 +64,20 @@ class Units:
         return np.where(self.must_run, 1, self.min_down_h)
 
     @cached_property
-    def quick(self) -> Bools:
-        """Units that dispatch may start and stop."""
+    def fast_start(self) -> Bools:
+        """The units that need no notice, so that dispatch may start and stop them."""
         return np.asarray((self.notice_h == 0) & ~self.must_run)
 
     @cached_property
-    def call_cost(self) -> Floats:
-        """For a quick unit: the cost of its coldest start and its stop, spread over the hours that it must run."""
+    def start_stop_cost_per_h(self) -> Floats:
+        """For a fast-start unit, the cost of its coldest start and its stop, spread over its minimum up time."""
         coldest = np.array([tiers[-1][1] for tiers in self.startup_costs])
-        return np.asarray((coldest + self.shutdown_cost) / self.min_up_h * self.quick)
+        return np.where(self.fast_start, (coldest + self.shutdown_cost) / self.min_up_h, 0.0)
 
     @cached_property
-    def called_cost_per_mwh(self) -> Floats:
-        """The average cost at full output, with a quick unit's `call_cost`."""
-        full_cost = self.running_cost(np.ones(len(self), dtype=bool), self.p_max_mw) + self.call_cost
+    def full_cost_per_mwh(self) -> Floats:
+        """The average cost at full output, with a fast-start unit's share of a start and a stop."""
+        full_cost = self.running_cost(np.ones(len(self), dtype=bool), self.p_max_mw) + self.start_stop_cost_per_h
         return np.asarray(full_cost / np.maximum(self.p_max_mw, tolerances.POWER_MW))
 
     def within(self, p_min_mw: Floats, p_max_mw: Floats, more_per_mwh: Floats, more_per_h: Floats) -> "Units":
@@ -83,20 +103,25 @@ class Units:
         tiers = self.startup_costs[unit]
         return next((cost for lag, cost in reversed(tiers) if hours_off >= lag), tiers[0][1])
 
-    def switching_costs(self, clock_h: Ints, on: Bools, works: Bools) -> Floats:
+    def switching_costs(self, clock_h: Ints, on: Bools, available: Bools) -> Floats:
         """(T, G): the cost of each start and stop in this commitment, from these clocks. A stop by outage is free."""
-        costs: Floats = self.shutdown_cost * (np.vstack([clock_h > 0, on[:-1]]) & ~on & works)
+        was_on = np.vstack([clock_h > 0, on[:-1]])
+        costs: Floats = np.where(was_on & ~on & available, self.shutdown_cost, 0.0)
         hours_off = np.maximum(-clock_h, 0)
         for hour, running in enumerate(on):
             for unit in np.flatnonzero(running & (hours_off > 0)).tolist():
                 costs[hour, unit] = self.startup_cost(unit, hours_off[unit])
-            hours_off = (hours_off + 1) * ~running
+            hours_off = np.where(running, 0, hours_off + 1)
         return costs
 
 
 @dataclass(frozen=True, eq=False)
 class Storage:
-    """Stores, (S,). A unit's limit on energy is one of them: a tank that feeds no bus, and gives what the unit does."""
+    """Stores. Arrays have shape (S,).
+
+    A unit's limit on energy is modelled as one of them: an energy budget, which is on no bus, and which discharges
+    as much as its unit generates.
+    """
 
     names: tuple[str, ...]
     bus: Ints
@@ -111,26 +136,28 @@ class Storage:
     inflow_mw: Floats  # any part of it may be spilled
     cost_per_mwh: Floats  # of discharge
     charge_cost_per_mwh: Floats
-    fuels: Ints  # the unit whose tank it is, or -1
+    budget_unit: Ints  # the unit whose energy budget it is, or -1
 
     def __len__(self) -> int:
         return len(self.names)
 
     @cached_property
-    def real(self) -> Bools:
-        """The stores that are no tank."""
-        return self.fuels < 0
+    def on_grid(self) -> Bools:
+        """The stores that are connected to a bus, and are no energy budget."""
+        return self.budget_unit < 0
 
-    def gain_mwh(self, charge_mw: Floats, discharge_mw: Floats) -> Floats:
-        """The change in stored energy that an hour's dispatch makes."""
-        return charge_mw * self.charge_efficiency - discharge_mw / self.discharge_efficiency
+    @cached_property
+    def budgeted_units(self) -> Ints:
+        """The unit of each energy budget."""
+        return self.budget_unit[~self.on_grid]
 
-    def kept_mwh(self, energy_mwh: Floats) -> Floats:
-        """What the standing loss leaves of this energy an hour later."""
-        return energy_mwh - self.standing_loss * (energy_mwh - self.min_mwh)
+    def usable(self, power_mw: Floats, out: tuple[int, ...]) -> Floats:
+        """This charge or discharge, with none for the stores that are out of service."""
+        return np.where(availability(len(self), out), power_mw, 0.0) if out else power_mw
 
-    def before_loss_mwh(self, kept_mwh: Floats) -> Floats:
-        return (kept_mwh - self.standing_loss * self.min_mwh) / (1 - self.standing_loss)
+    def power_limits_mw(self, out: tuple[int, ...]) -> tuple[Floats, Floats]:
+        """The most charge and the most discharge, while these stores are out of service."""
+        return self.usable(self.charge_mw, out), self.usable(self.discharge_mw, out)
 
     def cost(self, charge_mw: Floats, discharge_mw: Floats) -> Floats:
         return self.charge_cost_per_mwh * charge_mw + self.cost_per_mwh * discharge_mw

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from cosim.system.arrays import Bools, Floats, Ints
-from cosim.system.losses import Losses
+from cosim.arrays import Bools, Floats, Ints
+from cosim.system.contingencies import Contingencies
 from cosim.system.network import Network
 from cosim.system.power_flow import PowerFlow
-from cosim.system.state import working
+from cosim.system.state import availability
 
 KEPT_TOPOLOGIES = 16
 
@@ -27,8 +27,8 @@ class Links:
     cost_per_mwh: Floats
 
     def range_mw(self, down: tuple[int, ...]) -> tuple[Floats, Floats]:
-        works = working(len(self.low_mw), down)
-        return self.low_mw * works, self.high_mw * works
+        available = availability(len(self.low_mw), down)
+        return self.low_mw * available, self.high_mw * available
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +44,7 @@ class Grid:
     limit_mw: Floats  # inf: unlimited
     in_service: Bools
     angle_mw: Floats  # (2, L) the least and the most flow that the angle limits allow
-    guarded: Bools  # the lines whose loss the dispatch must survive
+    is_contingency: Bools  # the lines whose loss the dispatch must survive
     emergency_mw: Floats  # the limits after such a loss
     dc_lines: tuple[str, ...]
     links: Links
@@ -63,11 +63,13 @@ class Grid:
         return self._networks[lines_out]
 
     def _open(self, lines_out: tuple[int, ...]) -> Network:
-        closed = self.in_service & working(len(self.lines), lines_out)
+        closed = self.in_service & availability(len(self.lines), lines_out)
         flow = PowerFlow(len(self.buses), self.from_bus, self.to_bus, closed, self.mw_per_rad, self.shift_rad)
-        losses = Losses(flow, self.guarded, self.emergency_mw) if self.guarded.any() else None
+        contingencies = (
+            Contingencies(flow, self.is_contingency, self.emergency_mw) if self.is_contingency.any() else None
+        )
         angles = np.where(closed, self.angle_mw, [[-np.inf], [np.inf]])
-        return Network(flow, np.where(closed, self.limit_mw, np.inf), angles, losses)
+        return Network(flow, np.where(closed, self.limit_mw, np.inf), angles, contingencies)
 
     def view(self, **changes: Any) -> "Grid":
         """The grid with other links or margins. It shares the factorisations."""

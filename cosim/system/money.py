@@ -42,7 +42,8 @@ def counted_in(problem: Problem, unit: float) -> Problem:
         name: (places, values / unit if name in HOURLY_COSTS else values)
         for name, (places, values) in system.changes.series.items()
     }
-    scaled = System(
+    scaled = replace(
+        system,
         grid=system.grid.view(links=replace(links, cost_per_mwh=links.cost_per_mwh / unit)),
         units=replace(
             units,

@@ -1,6 +1,6 @@
 """One topology, and the flows on it that must stay within limits.
 
-These are the watched flows. Each is a row of shift factors, and has a number that is the same in every topology:
+These are the monitored flows. Each is a row of shift factors, and has a number that is the same in every topology:
 line l's own flow is l, and the same flow under the line's angle limits is L + l. Its flow after the loss of line k
 is (2 + k) L + l.
 """
@@ -11,23 +11,27 @@ from collections.abc import Callable
 import numpy as np
 
 from cosim import tolerances
-from cosim.system.arrays import Bools, Floats, Ints
-from cosim.system.losses import Losses
+from cosim.arrays import Bools, Floats, Ints
+from cosim.system.contingencies import Contingencies
 from cosim.system.power_flow import PowerFlow
 
 
 class Network:
-    def __init__(self, flow: PowerFlow, limit_mw: Floats, angle_mw: Floats, losses: Losses | None) -> None:
-        self._flow, self.limit_mw, self.losses = flow, limit_mw, losses
+    def __init__(
+        self, flow: PowerFlow, limit_mw: Floats, angle_mw: Floats, contingencies: Contingencies | None
+    ) -> None:
+        self._flow, self.limit_mw, self.contingencies = flow, limit_mw, contingencies
         self._count = max(len(limit_mw), 1)
         self.island, self.islands, self.idle_flow_mw = flow.island, flow.islands, flow.idle_mw
         self._low, self._high = np.append(-limit_mw, angle_mw[0]), np.append(limit_mw, angle_mw[1])
         self._limited = np.flatnonzero(np.isfinite(self._low) | np.isfinite(self._high))
         self._line = self._limited % max(len(limit_mw), 1)
-        self.matters: Bools = np.isin(np.arange(len(limit_mw)), self._line)  # the lines that a watched flow is made of
-        if losses:
-            self.matters |= np.isfinite(losses.limit_mw)
-            self.matters[losses.lost] = True
+        self.is_monitored: Bools = np.isin(
+            np.arange(len(limit_mw)), self._line
+        )  # the lines that a monitored flow is made of
+        if contingencies:
+            self.is_monitored |= np.isfinite(contingencies.limit_mw)
+            self.is_monitored[contingencies.lost] = True
 
     def within(self, margin_mw: Floats | None) -> "Network":
         """A view that keeps its limits even if each line's flow is off by this much."""
@@ -35,13 +39,13 @@ class Network:
             return self
         view, margins = copy.copy(self), np.tile(margin_mw, 2)
         view.limit_mw, view._low, view._high = self.limit_mw - margin_mw, self._low + margins, self._high - margins
-        view.losses = self.losses and self.losses.within(margin_mw)
+        view.contingencies = self.contingencies and self.contingencies.within(margin_mw)
         return view
 
     @property
     def has_room(self) -> bool:
         """False if a margin takes all of some limit."""
-        return bool((self._low < self._high).all()) and (self.losses is None or self.losses.has_room)
+        return bool((self._low < self._high).all()) and (self.contingencies is None or self.contingencies.has_room)
 
     def flow_change(self, injection_mw: Floats) -> Floats:
         """The lines' flows, (L,) or (L, K), that injections of shape (B,) or (B, K) add."""
@@ -52,7 +56,7 @@ class Network:
         return self._flow.change(injection_mw) + self.idle_flow_mw
 
     def parts(self, numbers: Ints) -> tuple[Ints, Ints]:
-        """Each watched flow's line, and the line that is lost: -2 for the line's own limit, and -1 for its angle's."""
+        """Each flow's line, and the line that is lost: -2 for the line's own limit, and -1 for its angle's."""
         return numbers % self._count, numbers // self._count - 2
 
     def is_after_loss(self, numbers: Ints) -> Bools:
@@ -61,29 +65,29 @@ class Network:
     def _combined(self, numbers: Ints, of_lines: Callable[[Ints], Floats]) -> Floats:
         (lines, lost), after = self.parts(numbers), self.is_after_loss(numbers)
         values = of_lines(lines)
-        if self.losses and after.any():
-            values[after] += (of_lines(lost[after]).T * self.losses.shares(lines[after], lost[after])).T
+        if self.contingencies and after.any():
+            values[after] += (of_lines(lost[after]).T * self.contingencies.shares(lines[after], lost[after])).T
         return values
 
-    def watched(self, numbers: Ints, flows: Floats) -> Floats:
-        """These watched flows, from the lines' flows (L, ...)."""
+    def monitored(self, numbers: Ints, flows: Floats) -> Floats:
+        """These monitored flows, from the lines' flows (L, ...)."""
         return self._combined(numbers, flows.__getitem__)
 
     def shift_factors(self, numbers: Ints) -> Floats:
-        """MW on each of these watched flows for 1 MW injected at each bus, (len(numbers), B)."""
+        """MW on each of these monitored flows for 1 MW injected at each bus, (len(numbers), B)."""
         return self._combined(numbers, self._flow.shift_factors)
 
     def limits(self, numbers: Ints) -> tuple[Floats, Floats]:
         after = self.is_after_loss(numbers)
         low, high = self._low[numbers * ~after], self._high[numbers * ~after]
         if after.any():
-            high[after] = self.losses.limits(*self.parts(numbers[after])) if self.losses else np.inf
+            high[after] = self.contingencies.limits(*self.parts(numbers[after])) if self.contingencies else np.inf
             low[after] = -high[after]
         return low, high
 
     def room(self, numbers: Ints) -> tuple[Floats, Floats]:
         """The limits of the part of each flow that the injections make."""
-        (low, high), idle = self.limits(numbers), self.watched(numbers, self.idle_flow_mw)
+        (low, high), idle = self.limits(numbers), self.monitored(numbers, self.idle_flow_mw)
         return low - idle, high - idle
 
     def in_force(self, numbers: Ints) -> Ints:
@@ -98,24 +102,24 @@ class Network:
         margin_mw: float = tolerances.LINE_ROW_MW,
         known: Ints | list[int] | None = None,
     ) -> Ints:
-        """The watched flows, but for the `known`, that are this far past this share of their limit.
+        """The monitored flows, but for the `known`, that are this far past this share of their limit.
 
         The farthest come first, and each line comes with its worst loss alone.
         """
         low, high, mw, numbers = self._low[self._limited], self._high[self._limited], flows[self._line], self._limited
         excess = np.maximum(mw - _part(high, share), -_part(-low, share) - mw)
-        if self.losses:
-            lines, after = self.losses.excess(flows, 0.0, share, margin_mw)
+        if self.contingencies:
+            lines, after = self.contingencies.excess(flows, 0.0, share, margin_mw)
             if len(lines) and known is not None and len(known):
                 line, lost = self.parts(np.array(known))
                 place, column = (
                     np.searchsorted(lines, line) % len(lines),
-                    np.searchsorted(self.losses.lost, lost) % after.shape[1],
+                    np.searchsorted(self.contingencies.lost, lost) % after.shape[1],
                 )
-                there = (lines[place] == line) & (self.losses.lost[column] == lost)
+                there = (lines[place] == line) & (self.contingencies.lost[column] == lost)
                 after[place[there], column[there]] = -np.inf
             if len(lines):
-                numbers = np.append(numbers, (2 + self.losses.lost[after.argmax(axis=1)]) * self._count + lines)
+                numbers = np.append(numbers, (2 + self.contingencies.lost[after.argmax(axis=1)]) * self._count + lines)
                 excess = np.append(excess, after.max(axis=1))
         found = (excess > margin_mw).nonzero()[0]
         if not len(found):
@@ -124,14 +128,14 @@ class Network:
         return numbers if known is None else numbers[~np.isin(numbers, known)]
 
     def at_risk(self, least: Floats, most: Floats) -> Ints:
-        """The watched flows that may pass a limit, if the lines' flows are anywhere in these ranges."""
+        """The monitored flows that may pass a limit, if the lines' flows are anywhere in these ranges."""
         excess = np.maximum(most[self._line] - self._high[self._limited], self._low[self._limited] - least[self._line])
         found = self._limited[excess > tolerances.LINE_ROW_MW]
-        if self.losses is None:
+        if self.contingencies is None:
             return found
-        lines, after = self.losses.excess((least + most) / 2, (most - least) / 2, 1, tolerances.LINE_ROW_MW)
+        lines, after = self.contingencies.excess((least + most) / 2, (most - least) / 2, 1, tolerances.LINE_ROW_MW)
         place, column = np.nonzero(after > tolerances.LINE_ROW_MW)
-        return np.append(found, (2 + self.losses.lost[column]) * self._count + lines[place])
+        return np.append(found, (2 + self.contingencies.lost[column]) * self._count + lines[place])
 
 
 def _part(limit: Floats, share: float) -> Floats:

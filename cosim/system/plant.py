@@ -1,16 +1,19 @@
 """The system: the plant, the grid, and the prices of violations."""
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
-from cosim.system.arrays import Floats, Ints
+from cosim.arrays import Floats, Ints
 from cosim.system.changes import Changes
+from cosim.system.energy import EnergyBalance
 from cosim.system.fleet import Sources, Storage, Units
 from cosim.system.grid import Grid
+from cosim.system.ramps import Ramps
 from cosim.system.reserves import Reserves
 
-STERN = 200
+LOAD_FIRST_FACTOR = 200  # on the penalties for shedding, surplus and overload
 
 
 @dataclass(frozen=True)
@@ -28,9 +31,14 @@ class Penalties:
     def highest(self) -> float:
         return max(self.shed, self.surplus, self.overload, self.final_energy, self.security)
 
-    def stern(self) -> "Penalties":
+    def with_load_first(self) -> "Penalties":
         """Prices at which any loss of security or reserve is better than shedding."""
-        return replace(self, shed=STERN * self.shed, surplus=STERN * self.surplus, overload=STERN * self.overload)
+        return replace(
+            self,
+            shed=LOAD_FIRST_FACTOR * self.shed,
+            surplus=LOAD_FIRST_FACTOR * self.surplus,
+            overload=LOAD_FIRST_FACTOR * self.overload,
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,16 +52,30 @@ class System:
     penalties: Penalties
     reserves: Reserves
     changes: Changes = field(default_factory=Changes)
+    step_h: float = 1.0  # the time over which ramps and stored energy are counted
+
+    @cached_property
+    def ramps(self) -> Ramps:
+        return self.units.ramps(self.step_h)
+
+    @cached_property
+    def energy(self) -> EnergyBalance:
+        return EnergyBalance(self.storage, self.step_h)
 
     def at(self, hour: int, hands_over: bool = False) -> "System":
-        """In this hour of the run. With `hands_over`, each unit keeps within reach of its limits in later hours."""
+        """The system in this hour of the run.
+
+        If a plan `hands_over` after this hour, each unit keeps within a ramp's reach of its limits in later hours.
+        """
         if not self.changes:
             return self
 
         def now(name: str, steady: Floats) -> Floats:
             return self.changes.at(name, hour, steady)
 
-        units, links, prefix, none = self.units, self.grid.links, "last_" * hands_over, np.zeros(len(self.units))
+        units, links = self.units, self.grid.links
+        prefix = "last_" if hands_over else ""
+        none = np.zeros(len(units))
         limits = now(f"{prefix}p_min_mw", units.p_min_mw), now(f"{prefix}p_max_mw", units.p_max_mw)
         links = replace(links, low_mw=now("low_mw", links.low_mw), high_mw=now("high_mw", links.high_mw))
         return replace(
@@ -66,12 +88,13 @@ class System:
         )
 
     @property
-    def has_comforts(self) -> bool:
+    def has_reserve_or_security(self) -> bool:
         """Whether dispatch has security or reserve to give up before it sheds."""
-        return bool(len(self.reserves) or self.grid.guarded.any())
+        return bool(len(self.reserves) or self.grid.is_contingency.any())
 
-    def overload_prices(self, watched: Ints) -> Floats:
-        return np.where(watched < 2 * len(self.grid.lines), self.penalties.overload, self.penalties.security)
+    def overload_prices(self, monitored: Ints) -> Floats:
+        """The penalty on each of these monitored flows. One that follows a contingency has the price of security."""
+        return np.where(monitored < 2 * len(self.grid.lines), self.penalties.overload, self.penalties.security)
 
-    def stern(self) -> "System":
-        return replace(self, penalties=self.penalties.stern())
+    def with_load_first(self) -> "System":
+        return replace(self, penalties=self.penalties.with_load_first())

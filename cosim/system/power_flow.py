@@ -8,8 +8,8 @@ from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
 from cosim import tolerances
+from cosim.arrays import Bools, Floats, Ints
 from cosim.errors import InputError
-from cosim.system.arrays import Bools, Floats, Ints
 
 DENSE_ENTRIES = 50_000  # up to so many, a product with all shift factors is quicker than a sparse solve
 

@@ -5,13 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
-from cosim.system.arrays import Bools, Floats
-from cosim.system.fitted import Fitted
-from cosim.system.hour_set import HourSet
+from cosim.arrays import Bools, Floats
 from cosim.system.network import Network
 from cosim.system.plant import System
-from cosim.system.state import Down, State, working
-from cosim.system.uncertainty import CASE_QUANTILES, Uncertainty
+from cosim.system.sets.fitted import Fitted
+from cosim.system.sets.hour_set import HourSet
+from cosim.system.sets.uncertainty import CASE_QUANTILES, Uncertainty
+from cosim.system.state import Down, State, availability
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +31,7 @@ class Problem:
     later_hours: int = 0  # of the run, after this plan's last
     proof_h: int | None = None  # the first hours, which are to be proved; None: all
     handover_mwh: Floats | None = None  # (S,) in place of the stores' final_mwh, where a sketch of later hours follows
-    last_lines: tuple[int, ...] = ()  # the watched flows that the plan before found at their limits
+    last_lines: tuple[int, ...] = ()  # the monitored flows that the plan before found at their limits
     money: float = 1.0  # of the user's currency, in one unit of this problem's costs
 
     @property
@@ -96,7 +96,7 @@ class Problem:
         return np.array([self._hourly[hour].units.running_cost(on[hour], mw[hour]) for hour in range(len(on))])
 
     def switching_cost(self, on: Bools) -> float:
-        return float(self.system.units.switching_costs(self.state.clock_h, on, self.unit_works).sum())
+        return float(self.system.units.switching_costs(self.state.clock_h, on, self.unit_available).sum())
 
     def shrunk(self, shares: Floats, reach: Floats | None = None) -> "Problem":
         """The problem with a smaller set in each hour whose share is under 1. At 0 it holds the forecast alone.
@@ -109,18 +109,21 @@ class Problem:
         fitted = self.fitted and self.fitted.shrunk(shares, reach)
         return replace(self, uncertainty=self.uncertainty.shrunk(shares, reach), fitted=fitted)
 
-    def core(self, margins: bool = True) -> "Problem":
-        """The problem to plan on: itself, or for a fitted set the one in its coordinates."""
+    def reduced(self, margins: bool = True) -> "Problem":
+        """The problem to plan on. For a fitted set, its few coordinates take the place of the many sources.
+
+        With `margins`, each line's limit is lowered by the flow that the coordinates leave out, as a proof needs.
+        """
         if self.fitted is None:
             return self
         sources, _ = self.fitted.sources(0, self.system.sources, self.network(0).island)
         system = replace(self.system, sources=sources)
         parts = {item.name: getattr(self, item.name) for item in fields(Problem)}
-        parts |= {"system": system, "uncertainty": self.fitted.core, "fitted": None}
-        return CoreProblem(**parts, whole=self, margins=margins)
+        parts |= {"system": system, "uncertainty": self.fitted.reduced, "fitted": None}
+        return ReducedProblem(**parts, whole=self, margins=margins)
 
     def lifted(self, path: Floats) -> Floats:
-        """(T, N): the realisations at these points of the core."""
+        """(T, N): the realisations at these points of the reduced problem."""
         return path if self.fitted is None else np.array([self.fitted.lift(*item) for item in enumerate(path)])
 
     def covers(self, hour: int, realisation: Floats) -> bool:
@@ -137,33 +140,39 @@ class Problem:
     def may_start(self) -> Bools:
         """(T, G): False where a start would come with less than the unit's notice."""
         units = self.system.units
-        late = np.arange(self.hours)[:, None] < np.nan_to_num(units.notice_h) * ~units.must_run
+        notice_h = np.where(units.must_run, 0, np.nan_to_num(units.notice_h))
+        late = np.arange(self.hours)[:, None] < notice_h
         if self.last_on is None:
             return np.ones(late.shape, dtype=bool)
         late[: len(self.last_on)] &= ~self.last_on[: self.hours]
         return np.asarray(~late)
 
     @cached_property
-    def unit_works(self) -> Bools:
+    def unit_available(self) -> Bools:
         """(T, G)"""
-        return np.array([working(len(self.system.units), down.units) for down in self.down])
-
-    @cached_property
-    def store_works(self) -> Bools:
-        """(T, S)"""
-        return np.array([working(len(self.system.storage), down.storage) for down in self.down])
+        return np.array([availability(len(self.system.units), down.units) for down in self.down])
 
     @cached_property
     def stop_limit_mw(self) -> Floats:
         """(T, G): the most output in the hour before a stop in this hour. An outage stops a unit from any output."""
         units = self.system.units
-        return np.where(self.unit_works, units.shutdown_limit_mw, units.p_max_mw)
+        return np.where(self.unit_available, units.shutdown_limit_mw, units.p_max_mw)
+
+    @cached_property
+    def charge_limit_mw(self) -> Floats:
+        """(T, S): none for a store in its outage."""
+        return np.array([self.system.storage.power_limits_mw(down.storage)[0] for down in self.down])
+
+    @cached_property
+    def discharge_limit_mw(self) -> Floats:
+        """(T, S): none for a store in its outage."""
+        return np.array([self.system.storage.power_limits_mw(down.storage)[1] for down in self.down])
 
     def most_mwh(self, gain_mwh: Floats) -> Floats:
         """(S,): the energy at the end, if dispatch makes these gains (T, S) and spills only what does not fit."""
-        storage, energy = self.system.storage, self.state.energy_mwh
+        energy = self.state.energy_mwh
         for gain in gain_mwh + self.inflow_mw:
-            energy = np.minimum(storage.kept_mwh(energy) + gain, storage.capacity_mwh)
+            energy = np.minimum(self.system.energy.kept_mwh(energy) + gain, self.system.storage.capacity_mwh)
         return energy
 
     @property
@@ -173,19 +182,23 @@ class Problem:
 
     @cached_property
     def final_mwh(self) -> Floats:
-        """(S,): the energy to end with, or as much of it as charging can reach. A tank keeps the later hours' share."""
-        storage, later = self.system.storage, self.later_hours / (self.later_hours + self.hours)
+        """(S,): the energy to end with, or as much of it as charging can reach.
+
+        An energy budget keeps the share of the run's later hours.
+        """
+        storage = self.system.storage
+        later = self.later_hours / (self.later_hours + self.hours)
         wanted = self.handover_mwh
         if wanted is None:
-            wanted = np.where(storage.real, storage.final_mwh, later * self.state.energy_mwh)
-        most = self.most_mwh(self.store_works * storage.charge_mw * storage.charge_efficiency)
+            wanted = np.where(storage.on_grid, storage.final_mwh, later * self.state.energy_mwh)
+        most = self.most_mwh(self.system.energy.gain_mwh(self.charge_limit_mw, 0))
         return np.asarray(np.maximum(np.minimum(wanted, most), storage.min_mwh))
 
     def hardest_to_serve(self, hour: int) -> HourSet:
         """If this part of the hour's set can be served, all can: the extra output can be curtailed."""
         return self.uncertainty[hour].hardest_part(self.system.sources.curtailable)
 
-    def dearest(self, hour: int) -> HourSet:
+    def costliest(self, hour: int) -> HourSet:
         """The part of the hour's set that holds its highest cost."""
         return self.hardest_to_serve(hour) if self.system.penalties.curtail == 0 else self.uncertainty[hour]
 
@@ -205,23 +218,26 @@ class Problem:
 
     def likely(self, hour: int) -> Floats:
         """(K, N): the hour's likely cases, whose chances are CASE_WEIGHTS."""
-        together, count = self.uncertainty.site_correlation, max(int(self.uncertainty[hour].uncertain.sum()), 1)
+        together = self.uncertainty.site_correlation
+        count = max(int(self.uncertainty[hour].uncertain.sum()), 1)
         spread = 1 if self.uncertainty.cases is not None else np.sqrt(together + (1 - together) / count)
         return np.array([self.typical(hour, spread * (2 * quantile - 1)) for quantile in CASE_QUANTILES])
 
     def limits_mw(self, on: Bools) -> Floats:
         """(T, 2, G): the least and the most output from which each unit can meet its later limits and its next stop."""
-        units, floor, ceiling = self.system.units, self.p_min_mw.copy(), self.p_max_mw.copy()
+        ramps = self.system.ramps
+        floor, ceiling = self.p_min_mw.copy(), self.p_max_mw.copy()
         for hour in range(self.hours - 2, -1, -1):
             stays = on[hour + 1]
-            reach = np.where(stays, ceiling[hour + 1] + units.ramp_down_mw, self.stop_limit_mw[hour + 1])
-            ceiling[hour] = np.minimum(ceiling[hour], reach)
-            floor[hour] = np.maximum(floor[hour], np.where(stays, floor[hour + 1] - units.ramp_up_mw, -np.inf))
+            highest = np.where(stays, ramps.highest_before(ceiling[hour + 1]), self.stop_limit_mw[hour + 1])
+            lowest = np.where(stays, ramps.lowest_before(floor[hour + 1]), -np.inf)
+            ceiling[hour] = np.minimum(ceiling[hour], highest)
+            floor[hour] = np.maximum(floor[hour], lowest)
         return np.stack([floor * on, ceiling * on], axis=1)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class CoreProblem(Problem):
+class ReducedProblem(Problem):
     """A fitted set's problem in its coordinates. With `margins`, what is proved of it holds for the whole set."""
 
     whole: Problem
@@ -242,4 +258,4 @@ class CoreProblem(Problem):
         return self.whole._hourly
 
     def shrunk(self, shares: Floats, reach: Floats | None = None) -> Problem:
-        return self if (shares == 1).all() else self.whole.shrunk(shares, reach).core(self.margins)
+        return self if (shares == 1).all() else self.whole.shrunk(shares, reach).reduced(self.margins)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cosim.system.arrays import Bools, Floats
+from cosim.arrays import Bools, Floats
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from cosim import tolerances
-from cosim.system.arrays import Bools, Floats, Ints
+from cosim.arrays import Bools, Floats, Ints
 
 ElementKind = Literal["units", "storage", "renewables", "lines", "dc_lines"]
 
@@ -63,7 +63,7 @@ class Down:
         return cls(**{kind: tuple(sorted(positions)) for kind, positions in found.items()})
 
 
-def working(count: int, down: tuple[int, ...]) -> Bools:
+def availability(count: int, down: tuple[int, ...]) -> Bools:
     """True for each of `count` elements that is not down."""
     mask = np.ones(count, dtype=bool)
     if down:

@@ -1,1 +1,1 @@
-"""The value functions: training the cuts, and the policy that they make."""
+"""The value functions: training the cuts, and valuing the fast-start units."""

@@ -8,16 +8,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cosim.dispatch.hour import HourBlock, Setting, solve_with_lines
-from cosim.dispatch.lp import DEVEX, Lp
+from cosim.arrays import Floats
+from cosim.dispatch.hour import HourBlock, HourSetting
+from cosim.dispatch.solving import solve_with_lines
 from cosim.errors import surviving_solver_trouble
-from cosim.system.arrays import Floats
+from cosim.solver.lp import DEVEX, Lp
 from cosim.system.fleet import Units
 from cosim.system.plant import System
 from cosim.system.problem import Problem
 from cosim.system.state import Down
 
 EVEN_PRICES = 10
+FAST_START_PRICES = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +31,7 @@ class Earnings:
     discharge: Floats  # (S,)
 
     def slopes(self) -> Floats:
-        """Of a case's cost, in the units that run, the units that are counted, and the stores' net discharge."""
+        """Of a case's cost, in the units that run, the units that are on call, and the stores' net discharge."""
         return -np.concatenate([self.running - self.on_call, self.on_call, self.discharge])
 
 
@@ -38,8 +40,9 @@ def earnings(system: System, price: Floats) -> Earnings:
     at_unit = np.maximum(price, -system.penalties.surplus)[units.bus]
     margins = np.maximum(at_unit[:, None] - units.segment_cost, 0)
     running = at_unit * units.p_min_mw + (margins * units.segment_mw).sum(axis=1)
-    on_call = np.maximum(running - units.cost_at_min - units.call_cost, 0) * units.quick
-    return Earnings(running, on_call, price[storage.bus] * storage.real)
+    profit = running - units.cost_at_min - units.start_stop_cost_per_h
+    on_call = np.where(units.fast_start, np.maximum(profit, 0), 0)
+    return Earnings(running, on_call, np.where(storage.on_grid, price[storage.bus], 0))
 
 
 def least_cost_of_the_rest(system: System, down: Down, price: float, cases: Floats) -> Floats:
@@ -52,10 +55,14 @@ def least_cost_of_the_rest(system: System, down: Down, price: float, cases: Floa
 
 
 def even_prices(units: Units) -> Floats:
-    """Prices from nothing up to the dearest call, spaced by the capacity that is offered at them."""
-    slow, full = units.segment_mw * ~units.quick[:, None], units.called_cost_per_mwh
+    """Prices from nothing up to the costliest fast-start unit's, spaced by the capacity that is offered at them."""
+    scheduled_mw = np.where(units.fast_start[:, None], 0, units.segment_mw)
+    fast_start_mw = np.where(units.fast_start, units.p_max_mw, 0)
     prices = [np.zeros(1)]
-    for costs, mw, count in ((units.segment_cost, slow, EVEN_PRICES), (full, units.p_max_mw * units.quick, 3)):
+    for costs, mw, count in (
+        (units.segment_cost, scheduled_mw, EVEN_PRICES),
+        (units.full_cost_per_mwh, fast_start_mw, FAST_START_PRICES),
+    ):
         if mw.any():
             levels = (np.arange(count) + 0.5) / count
             prices.append(np.quantile(costs[mw > 0], levels, weights=mw[mw > 0], method="inverted_cdf"))
@@ -68,16 +75,18 @@ class CaseCosts:
     def __init__(self, problem: Problem, hour: int) -> None:
         system, everyone = problem.system_at(hour), np.ones(len(problem.system.units), dtype=bool)
         self._lp = Lp("likely case", presolve="off", simplex_dual_edge_weight_strategy=DEVEX)
-        setting = Setting(system, everyone, problem.down[hour], np.zeros(0, dtype=int), everyone, alone=True)
+        setting = HourSetting(
+            system, everyone, problem.down[hour], np.zeros(0, dtype=int), everyone, stores_are_given=True
+        )
         self._block = HourBlock(self._lp, setting, problem.uncertainty.forecast[hour], elastic=True)
 
-    def fix(self, running: Floats, counted: Floats, discharge_mw: Floats) -> None:
+    def fix(self, running: Floats, on_call: Floats, discharge_mw: Floats) -> None:
         block, units = self._block, self._block.system.units
         power = np.maximum(np.append(-discharge_mw, discharge_mw), 0)
         columns = np.concatenate([block.switch, block.charge, block.discharge])
-        self._lp.set_bounds(columns, np.append(running, power), np.append(np.maximum(counted, running), power))
-        self._paid = float((units.cost_at_min + units.call_cost) @ running)
-        self._point = np.concatenate([running, counted, discharge_mw])
+        self._lp.set_bounds(columns, np.append(running, power), np.append(np.maximum(on_call, running), power))
+        self._paid = float((units.cost_at_min + units.start_stop_cost_per_h) @ running)
+        self._point = np.concatenate([running, on_call, discharge_mw])
 
     def cost(self, case: Floats) -> float | None:
         """Beyond the running units' cost at p_min_mw. None if the stores cannot do as they were told in this case."""

@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 from cosim import tolerances
+from cosim.arrays import Floats, Ints
 from cosim.dispatch.stage import StageLp
-from cosim.system.arrays import Floats, Ints
 
 STEEP = 2**7  # a cut with a larger slope, such as a penalty's, is scaled down
 
@@ -24,14 +24,14 @@ class Cuts:
         self.planes = list(planes)
         self.weight = weight
 
-    def add(self, value: float, point: Floats, slope: Floats, reach: Floats) -> float:
+    def add(self, value: float, point: Floats, slope: Floats, diameter: Floats) -> float:
         """Add the plane through `value` at `point` (state, then realisation). Returns how much higher it is there.
 
-        A slope that is round-off is dropped. No point that matters is further than `reach` from this one, so the plane
-        stays under the cost if it is lowered by all that the slope can add there.
+        A slope that is round-off is dropped. No point that matters is further than `diameter` from this one, so the
+        plane stays under the cost if it is lowered by all that the slope can add there.
         """
         noise = np.abs(slope) < tolerances.CUT_SLOPE
-        value, slope = value - float(np.abs(slope[noise]) @ reach[noise]), np.where(noise, 0, slope)
+        value, slope = value - float(np.abs(slope[noise]) @ diameter[noise]), np.where(noise, 0, slope)
         known = float((np.array(self.planes) @ np.append(1, point)).max()) if self.planes else value - 1 - abs(value)
         if value <= known + tolerances.RELATIVE * abs(value):
             return 0.0

@@ -3,74 +3,97 @@
 No policy does better on a path than a dispatch that knows it, so that LP's duals give a valid cut in every hour.
 """
 
+from dataclasses import dataclass
+from itertools import pairwise
+
 import numpy as np
 
+from cosim.arrays import Floats, Ints
 from cosim.dispatch.chain import link_ramps
-from cosim.dispatch.hour import HourBlock, solve_with_lines
-from cosim.dispatch.lp import Lp
+from cosim.dispatch.hour import NONE, HourBlock
+from cosim.dispatch.solving import solve_with_lines
 from cosim.safety.worst_case import ascent
-from cosim.system.arrays import Floats, Ints
+from cosim.solver.lp import Lp
+from cosim.values.stages import StageLimits, forward_pass
 from cosim.values.training import WorstCaseValues
 
 MOST_PATHS = 4
 STALLED = 0.99  # an iteration that leaves this share of the gap
 
 
-def start_from_path(values: WorstCaseValues, path: list[Floats]) -> None:
-    """The path must lie in the set, and the plan must be certified. The duals then lead to dearer paths."""
-    horizon, lp, blocks, firsts = values.horizon, Lp("dispatch of the worst path"), list[HourBlock](), []
-    schedule, band, units = horizon.schedule, horizon.band, len(horizon.problem.system.units)
-    energies, ramps = [lp.add_columns(len(horizon.start) - units, horizon.start[units:], horizon.start[units:])], []
+@dataclass(frozen=True, eq=False)
+class _Hour:
+    """One hour of the LP."""
+
+    block: HourBlock
+    energy: Ints  # the columns of the stored energy at its end
+    ramping_units: Ints  # those that are linked to the hour before, by `ramp_rows`
+    ramp_rows: Ints
+    first_column: int
+    earlier_offset: float  # the constant cost of the hours before
+
+
+def _path_lp(limits: StageLimits, path: list[Floats]) -> list[_Hour]:
+    """Each hour has no slack, and ends in the safe set."""
+    lp, hours = Lp("dispatch of the worst path"), list[_Hour]()
+    units, safe = len(limits.problem.system.units), limits.end_states
+    initial_mwh = limits.initial_state[units:]
+    energy = lp.add_columns(len(initial_mwh), initial_mwh, initial_mwh)
     for hour, realisation in enumerate(path):
-        firsts.append((len(lp.cost), lp.offset))
-        blocks.append(block := HourBlock(lp, schedule.setting(hour), realisation, elastic=False))
-        energies.append(block.add_energy(energies[-1]))
-        ramps.append(link_ramps(blocks[hour - 1], block) if hour else None)
-        state, places = (
-            np.append(block.output, energies[-1]),
-            np.append(block.running, np.arange(units, len(horizon.start))),
-        )
-        lp.lower[state], lp.upper[state] = band.low[hour, places], band.high[hour, places]
-        lp.upper[block.charge], lp.upper[block.discharge] = horizon.charge_mw[hour], horizon.discharge_mw[hour]
+        first_column, earlier_offset = len(lp.cost), lp.offset
+        block = HourBlock(lp, limits.schedule.setting(hour), realisation, elastic=False)
+        energy = block.add_energy(energy)
+        ramping_units, ramp_rows = link_ramps(hours[-1].block, block) if hours else (NONE, NONE)
+        state = np.append(block.output, energy)
+        positions = np.append(block.running, units + np.arange(len(energy)))
+        lp.lower[state], lp.upper[state] = safe.low[hour, positions], safe.high[hour, positions]
+        lp.upper[block.charge], lp.upper[block.discharge] = limits.charge_mw[hour], limits.discharge_mw[hour]
+        hours.append(_Hour(block, energy, ramping_units, ramp_rows, first_column, earlier_offset))
+    return hours
+
+
+def _cut_along(values: WorstCaseValues, hours: list[_Hour]) -> None:
+    """The cost of the later hours is the cut's height. The duals of the rows that link them are its slope."""
+    lp, system = hours[0].block.lp, values.schedule.problem.system
+    units, duals = len(system.units), lp.duals()
+    for hour, (now, following) in enumerate(pairwise(hours)):
+        state, slope = np.zeros((2, len(values.limits.initial_state)))
+        state[now.block.running] = lp.values[now.block.output]
+        state[units:] = lp.values[now.energy]
+        slope[following.ramping_units] = duals[following.ramp_rows]
+        slope[units:] = system.energy.kept_share * duals[following.block.energy_rows]
+        later = slice(following.first_column, None)
+        later_cost = float(lp.cost[later] @ lp.values[later]) + lp.offset - following.earlier_offset
+        values.add_cut(hour, later_cost, state, slope)
+
+
+def start_from_path(values: WorstCaseValues, path: list[Floats]) -> None:
+    """The path must lie in the set, and the plan must be certified. The duals then lead to costlier paths."""
+    schedule, hours = values.schedule, _path_lp(values.limits, path)
+    blocks, lp = [hour.block for hour in hours], hours[0].block.lp
     for _ in range(MOST_PATHS):
-        if not solve_with_lines(lp, blocks) or schedule.fixed_cost + lp.objective <= values.least:
+        if not solve_with_lines(lp, blocks) or schedule.fixed_cost + lp.objective <= values.best_lower_bound:
             return
-        values.least, slopes = schedule.fixed_cost + lp.objective, lp.reduced_costs()
-        _cut_along(values, blocks, ramps, energies, firsts)
-        dearer = [horizon.problem.dearest(hour).farthest(slopes[block.sources]) for hour, block in enumerate(blocks)]
-        if np.array_equal(dearer, path):
+        values.best_lower_bound = schedule.fixed_cost + lp.objective
+        _cut_along(values, hours)
+        slopes = lp.reduced_costs()
+        costlier = [
+            schedule.problem.costliest(hour).farthest(slopes[block.sources]) for hour, block in enumerate(blocks)
+        ]
+        if np.array_equal(costlier, path):
             return
-        path, sources = dearer, np.concatenate([block.sources for block in blocks])
-        lp.set_bounds(sources, np.concatenate(path), np.concatenate(path))
+        path = costlier
+        lp.set_bounds(np.concatenate([block.sources for block in blocks]), np.concatenate(path), np.concatenate(path))
 
 
 def leave_a_stall(values: WorstCaseValues) -> None:
-    """The upper bound picks the wind, and where it is flat it picks the same path again. So the cuts pick one."""
-    gaps, horizon = [bounds.gap for bounds in values.history[-2:]], values.horizon
-    if len(gaps) < 2 or gaps[1] < STALLED * gaps[0] or not horizon.schedule.cost_is_bounded:
+    """The upper bound picks the wind, and where it is flat it picks the same path again. So let the cuts pick one."""
+    gaps = [bounds.gap for bounds in values.history[-2:]]
+    if len(gaps) < 2 or gaps[1] < STALLED * gaps[0] or not values.schedule.cost_is_bounded:
         return
-    state, path = horizon.start, []
-    for hour, stage in enumerate(values.lower):
-        path.append(ascent(horizon.enter(stage, hour, state), horizon.problem.dearest(hour)).realisation)
-        stage.cost(path[-1])
-        state = stage.end_state()
+
+    def worst_by_the_cuts(hour: int, _: Floats) -> Floats:
+        return ascent(values.lower[hour], values.schedule.problem.costliest(hour)).realisation
+
+    _, path = forward_pass(values.limits, values.lower, worst_by_the_cuts)
     start_from_path(values, path)
-
-
-def _cut_along(
-    values: WorstCaseValues,
-    blocks: list[HourBlock],
-    ramps: list[tuple[Ints, Ints] | None],
-    energies: list[Ints],
-    firsts: list[tuple[int, float]],
-) -> None:
-    """`firsts` has the LP's column count and offset before each hour."""
-    horizon, lp, units = values.horizon, blocks[0].lp, len(values.horizon.problem.system.units)
-    duals, none, keep = lp.duals(), np.zeros(len(blocks[0].sources)), 1 - horizon.problem.system.storage.standing_loss
-    for hour, (block, linked, (column, offset)) in enumerate(zip(blocks[1:], ramps[1:], firsts[1:], strict=True)):
-        assert linked is not None
-        point, slope = np.zeros((2, len(horizon.start)))
-        point[blocks[hour].running], point[units:] = lp.values[blocks[hour].output], lp.values[energies[hour + 1]]
-        slope[linked[0]], slope[units:] = duals[linked[1]], keep * duals[block.energy_rows]
-        later = float(lp.cost[column:] @ lp.values[column:]) + lp.offset - offset
-        values.cuts[hour].add(later, np.append(point, none), np.append(slope, none), horizon.reach(hour))

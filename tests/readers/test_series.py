@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import cosim
-from cosim.readers.numbers import parse_number
+from cosim.readers.tables.numbers import parse_number
 from support import CHEAP, problems
 
 START = datetime(2024, 2, 28, 22)

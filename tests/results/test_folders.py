@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import cosim
-from cosim.dispatch.lp import Lp, Status
+from cosim.solver.lp import Lp, Status
 from support import COMMAND, THREE_BUS, problems, run
 
 ROLLING = {"operator.replan_every_h": 2, "operator.narrow_set": True, "operator.name": "rfr"}

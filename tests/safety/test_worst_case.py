@@ -3,14 +3,14 @@
 import numpy as np
 import pytest
 
-from cosim.dispatch.hour import Setting
-from cosim.dispatch.lp import Lp, Status
-from cosim.dispatch.regions import Boxes
+from cosim.dispatch.hour import HourSetting
+from cosim.dispatch.ranges import DispatchRanges
 from cosim.dispatch.stage import Stage
 from cosim.safety import certificate
 from cosim.safety.screening import lines_at_risk
 from cosim.safety.worst_case import ascent, exact, mccormick, search_named
-from cosim.system.deadline import Deadline
+from cosim.solver.deadline import Deadline
+from cosim.solver.lp import Lp, Status
 from support import DEAR, scenario
 
 NO_LINES, NO_STORES = np.zeros(0, dtype=int), [np.zeros(0)] * 4
@@ -41,11 +41,11 @@ def ring(seed, **face):
 
 
 def whole_range(problem):
-    return Boxes(problem.system.units.p_min_mw, problem.system.units.p_max_mw, *NO_STORES)
+    return DispatchRanges(problem.system.units.p_min_mw, problem.system.units.p_max_mw, *NO_STORES)
 
 
 def stage_of(problem):
-    stage = Stage(Setting(problem.system, problem.state.on, problem.down[0], NO_LINES), [], strict=False)
+    stage = Stage(HourSetting(problem.system, problem.state.on, problem.down[0], NO_LINES), [], strict=False)
     stage.limit(whole_range(problem))
     return stage
 

@@ -6,7 +6,7 @@ import shutil
 import pytest
 
 import cosim
-from cosim.commitment.search import Search
+from cosim.solver.master import Master
 from random_systems import broken_promises, random_rolling_system
 from support import CHEAP, DEAR, ROOT, column, problems, run, scenario, triangle
 
@@ -74,13 +74,13 @@ def test_a_final_energy_that_the_sketch_cannot_reach_withholds_the_certificate()
 
 
 def test_the_next_plan_begins_with_the_lines_that_the_last_found_full(monkeypatch):
-    rows, relax = [], Search.relax
+    rows, relax = [], Master.relax
 
-    def first_rows(search):
-        rows.append(search.model.scenarios[0][0].lines.copy())
-        relax(search)
+    def first_rows(master):
+        rows.append(master.model.dispatches[0][0].lines.copy())
+        relax(master)
 
-    monkeypatch.setattr(Search, "relax", first_rows)
+    monkeypatch.setattr(Master, "relax", first_rows)
     units = [CHEAP | {"bus": 1}, DEAR | {"bus": 3}]
     run(scenario(hours=5, grid=triangle(40), units=units, loads=[{"bus": 3, "mw": 90}], operator=NEAR))
     assert rows[:2] == [[], [2]]

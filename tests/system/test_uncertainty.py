@@ -4,10 +4,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import linprog
 
-from cosim.system.cut_set import CutSet
-from cosim.system.hour_set import HourSet
-from cosim.system.traces import draw_trace
-from cosim.system.uncertainty import Uncertainty
+from cosim.system.sets.hour_set import HourSet
+from cosim.system.sets.shortfall_limited import ShortfallLimitedSet
+from cosim.system.sets.traces import draw_trace
+from cosim.system.sets.uncertainty import Uncertainty
 
 sides = st.lists(st.tuples(st.integers(0, 5), st.integers(0, 5), st.integers(-9, 9)), min_size=1, max_size=4)
 
@@ -30,7 +30,7 @@ def test_the_vertices_and_the_farthest_point_agree_with_an_lp(sides, budget):
 def test_so_do_those_of_a_set_with_a_limit_on_the_total(sides, budget, most, loads):
     down, up, direction = np.array(sides, dtype=float).T
     weights = np.where(loads >> np.arange(len(up)) & 1, 1.0, -1.0)
-    hour_set = CutSet(np.full(len(up), 10.0), 10 - down, 10 + up, budget, weights, most)
+    hour_set = ShortfallLimitedSet(np.full(len(up), 10.0), 10 - down, 10 + up, budget, weights, most)
     rows = np.vstack([np.tile(np.eye(len(up)), 2), np.ones(2 * len(up)), np.append(-weights * down, weights * up)])
     limits = [1] * len(up) + [min(budget, 99), most]
     best = direction @ hour_set.forecast - linprog(np.append(direction * down, -direction * up), rows, limits).fun

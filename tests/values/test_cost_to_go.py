@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from cosim.system.arrays import unpack
+from cosim.arrays import unpack
 from support import CHEAP, DEAR, scenario
 
 

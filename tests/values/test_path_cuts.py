@@ -17,7 +17,7 @@ def test_a_stall_gets_cuts_that_lift_the_lower_bound_and_keep_it_under_the_optim
         for upper in (105, 110):  # a gap that halves, and one that stays
             values.history = [Bounds(1, 100, 110), Bounds(2, 100, upper)]
             leave_a_stall(values)
-            lifted.append(values.least)
+            lifted.append(values.best_lower_bound)
         values.history = []
         tighten(operator, values, *rest)
 

@@ -1,0 +1,141 @@
+"""The paper's commitment: each realisation that matters has a dispatch in the MILP, inside its hour's ranges."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from cosim.arrays import Bools, Floats
+from cosim.commitment.hour_dispatch import HourDispatch
+from cosim.commitment.robust_model import RobustModel
+from cosim.commitment.storage import Range, new_power_ranges
+from cosim.commitment.units import Unit, limit_output, limit_ramp_down, limit_ramp_up
+from cosim.dispatch.ranges import DispatchRanges
+from cosim.safety.certificate import is_among
+from cosim.solver.blocks import Term, require, variables
+from cosim.system.problem import Problem
+
+
+def stay_in_range(ends: Range, hour: int, value: Term) -> Iterator[Term]:
+    """A dispatch lies inside its hour's range."""
+    if ends.has_two_ends:
+        yield ends.low[hour] <= value
+    yield value <= ends.high[hour]
+
+
+def bound_worst_cost(cost: Term, first_cost: Term, excess: Term) -> Iterator[Term]:
+    """The ranges decouple the hours, so the worst-case cost is each hour's first dispatch plus one excess an hour."""
+    yield cost <= first_cost + excess
+
+
+class RangeCommitment(RobustModel):
+    """It minimises the cost of each hour's costliest dispatch. It starts with each hour's shortest realisation."""
+
+    def __init__(self, problem: Problem, whole: Problem | None) -> None:
+        super().__init__(problem, allows_slack=False, whole=whole)
+        hours = range(problem.hours)
+        path = self.new_path(map(problem.shortest, hours))
+        self._first_costs = [self.cost_of(dispatch) for dispatch in path]
+        self._excess = variables(self.model, "excess_cost", problem.hours)
+        self._priced = {id(dispatch) for dispatch in path}
+        self.running_costs = self._first_costs + self._excess
+        self.unit_ranges = [self._new_unit_range(index, unit) for index, unit in enumerate(self.units)]
+        for unit, ends in zip(self.units, self.unit_ranges, strict=True):
+            if unit.ramp_limited:
+                require(unit.block, limit_ramp_up, unit, ends.high, ends.low)
+                require(unit.block, limit_ramp_down, unit, ends.high, ends.low)
+            for hour in hours:
+                require(unit.block, limit_output, unit, hour, ends.high[hour])
+        self._add_stores()
+        for dispatch in path:
+            self._confine(dispatch)
+
+    def _new_unit_range(self, index: int, unit: Unit) -> Range:
+        """A unit whose ramps cannot bind needs only a high end."""
+        if unit.ramp_limited:
+            return Range.new(unit.block, "output", self.problem.hours)
+        return Range.at(variables(unit.block, "output_high", self.problem.hours))
+
+    def _add_stores(self) -> None:
+        for index in range(len(self.problem.system.storage)):
+            self.stores.append(self.new_store(index, *new_power_ranges(self.model, self.problem, index)))
+
+    def _confine(self, dispatch: HourDispatch) -> None:
+        block, hour = dispatch.block, dispatch.hour
+        for ends, output in zip(self.unit_ranges, dispatch.output, strict=True):
+            require(block, stay_in_range, ends, hour, output)
+        for store, charge, discharge in zip(self.stores, dispatch.charge, dispatch.discharge, strict=True):
+            require(block, stay_in_range, store.charge, hour, charge)
+            require(block, stay_in_range, store.discharge, hour, discharge)
+
+    def _dispatch_of(self, hour: int, realisation: Floats) -> HourDispatch:
+        """The one that the model has, or else a new one."""
+        for dispatch in self.dispatches[hour]:
+            if is_among(realisation, [dispatch.realisation]):
+                return dispatch
+        dispatch = self.new_dispatch(hour, realisation)
+        self._confine(dispatch)
+        self.limit_lines(dispatch, np.array(self.dispatches[hour][0].lines, dtype=int))
+        return dispatch
+
+    def serve(self, hour: int, realisation: Floats) -> bool:
+        count = len(self.dispatches[hour])
+        self._dispatch_of(hour, realisation)
+        return len(self.dispatches[hour]) > count
+
+    def price(self, hour: int, realisation: Floats) -> bool:
+        dispatch = self._dispatch_of(hour, realisation)
+        if id(dispatch) in self._priced:
+            return False
+        self._priced.add(id(dispatch))
+        require(dispatch.block, bound_worst_cost, self.cost_of(dispatch), self._first_costs[hour], self._excess[hour])
+        return True
+
+    def worst_case_costs(self) -> Floats | None:
+        at_min = self.problem.running_cost(self.on(), self.problem.p_min_mw).sum(axis=1)
+        pairs = zip(self._first_costs, self._excess, strict=True)
+        above_min = [self.bridge.evaluate(cost + excess) for cost, excess in pairs]
+        penalties = [self._penalties(hour) if self.allows_slack else 0.0 for hour in self.dispatches]
+        return np.asarray(at_min + above_min + penalties)
+
+    def _penalties(self, dispatches: list[HourDispatch]) -> float:
+        slack = [pair for dispatch in dispatches for pair in dispatch.slack]
+        return float(self.bridge.values([variable for variable, _ in slack]) @ [price for _, price in slack])
+
+    def realisations(self) -> list[list[Floats]]:
+        return [[dispatch.realisation for dispatch in hour] for hour in self.dispatches]
+
+    def at_min_mw(self) -> Floats:
+        """(T, G): the output that the last solution's commitment gives at p_min_mw."""
+        return self.by_hour([unit.on for unit in self.units]) * self.problem.p_min_mw
+
+    def ranges(self) -> DispatchRanges:
+        """The smallest that hold the last solution's dispatches."""
+        ends = []
+        for name, base in (("output", self.at_min_mw()), ("charge", 0), ("discharge", 0)):
+            values = [[self.bridge.values(getattr(dispatch, name)) for dispatch in hour] for hour in self.dispatches]
+            ends.append(base + np.array([np.min(hour, axis=0) for hour in values]))
+            ends.append(base + np.array([np.max(hour, axis=0) for hour in values]))
+        return DispatchRanges(*ends)
+
+
+class PointCommitment(RangeCommitment):
+    """For a set in which each hour's worst case is one known point, such as a box of wind that can be curtailed.
+
+    Every other realisation can copy the dispatch of that point, so the ranges are that dispatch itself.
+    """
+
+    def _new_unit_range(self, index: int, unit: Unit) -> Range:
+        return Range.at([dispatch.output[index] for dispatch in self.path])
+
+    def _add_stores(self) -> None:
+        self.add_stores_along_path()
+
+    def _confine(self, dispatch: HourDispatch) -> None:
+        """The path is inside itself."""
+
+    def worst_case_costs(self) -> None:
+        return None
+
+    def widened(self, problem: Problem, on: Bools, ranges: DispatchRanges) -> DispatchRanges:
+        """Points give the widest safe set."""
+        return ranges

@@ -1,0 +1,180 @@
+"""The dispatch of one hour at one realisation, inside the MILP: its variables, its balance and its line limits."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from pyomo.core.expr import LinearExpression
+from scipy import sparse
+
+from cosim.arrays import Floats, Ints
+from cosim.commitment.units import Unit
+from cosim.dispatch.shortages import OVERDRAW
+from cosim.solver.blocks import Term, child, linear, require, variables
+from cosim.system.problem import Problem
+
+
+class _Injection(NamedTuple):
+    """One unit of variable `place[k]` of these puts `mw[k]` into `bus[k]`."""
+
+    variables: list[Term]
+    bus: Ints
+    place: Ints
+    mw: Floats
+
+
+def _at(variables: list[Term], buses: Ints, mw: Floats | float) -> _Injection:
+    """Each variable at a bus of its own."""
+    return _Injection(variables, buses, np.arange(len(buses)), np.broadcast_to(mw, len(buses)))
+
+
+def _as_matrix(parts: list[_Injection], buses: int) -> Any:
+    """Sparse (B, variables of all parts)."""
+    firsts = np.cumsum([0, *(len(part.variables) for part in parts)])
+    rows = np.concatenate([part.bus for part in parts])
+    columns = np.concatenate([first + part.place for first, part in zip(firsts, parts, strict=False)])
+    return sparse.csr_array((np.concatenate([part.mw for part in parts]), (rows, columns)), (buses, firsts[-1]))
+
+
+class HourDispatch:
+    """Each bus gets `injection @ controls + given_mw`.
+
+    Slack is coarser here than in real time: a load is shed, and an island spills, in proportion over its buses.
+    """
+
+    def __init__(self, model: Any, problem: Problem, units: list[Unit], hour: int, realisation: Floats) -> None:
+        self.hour, self.realisation = hour, realisation
+        self.system = system = problem.system_at(hour)
+        self.network = problem.network(hour)
+        self.block = block = child(model, "dispatch")
+        self.curtailable = np.flatnonzero(system.sources.curtailable)
+        dc_low, dc_high = system.grid.links.range_mw(problem.down[hour].dc_lines)
+
+        self.output = variables(block, "output", len(units), system.units.p_max_mw - system.units.p_min_mw)
+        self.charge = variables(block, "charge", len(system.storage), problem.charge_limit_mw[hour])
+        self.discharge = variables(block, "discharge", len(system.storage), problem.discharge_limit_mw[hour])
+        self.curtailed = variables(block, "curtailed", len(self.curtailable), realisation[self.curtailable])
+        self.dc = variables(block, "dc", len(dc_low), upper=np.maximum(dc_high, 0), lower=np.minimum(dc_low, 0))
+        self.slack: list[tuple[Term, float]] = []  # each variable with its price
+        self.imbalance: list[Term] = []  # the slack that is no overload of a line
+        parts = self._plant_injections(units) + self._slack_injections()
+
+        self.controls: list[Term] = [variable for part in parts for variable in part.variables]
+        self.injection = _as_matrix(parts, len(self.network.island))
+        self.given_mw: Floats = system.sources.injection @ realisation
+        self.lines: list[int] = []  # the monitored flows that have a row
+        self.reserve_cost: Term = 0
+        require(block, balance_power, self)
+        require(block, keep_link_schedule, self, np.clip(0, dc_low, dc_high))
+        require(block, draw_on_energy_budget, self, units)
+
+    def _plant_injections(self, units: list[Unit]) -> list[_Injection]:
+        system = self.system
+        storage, sources, links = system.storage, system.sources, system.grid.links
+        given = sources.entries
+        curtails = sources.curtailable[given.col]
+        place_of_curtailed = (np.cumsum(sources.curtailable) - 1)[given.col[curtails]]
+        link_buses = np.append(links.to_bus, links.from_bus)
+        link_factors = np.append(links.efficiency, -np.ones(len(self.dc)))
+        return [
+            _at([unit.on[self.hour] for unit in units], system.units.bus, system.units.p_min_mw),
+            _at(self.output, system.units.bus, 1.0),
+            _at(self.charge, storage.bus, np.where(storage.on_grid, -1.0, 0)),
+            _at(self.discharge, storage.bus, np.where(storage.on_grid, 1.0, 0)),
+            _Injection(self.curtailed, given.row[curtails], place_of_curtailed, -given.data[curtails]),
+            _Injection(self.dc, link_buses, np.tile(np.arange(len(self.dc)), 2), link_factors),
+        ]
+
+    def _slack_injections(self) -> list[_Injection]:
+        """Add the variables for shedding and surplus, and for what a unit that must consume does not get."""
+        units, sources, penalties = self.system.units, self.system.sources, self.system.penalties
+        loads = slice(sources.renewables, None)
+        demand = sources.demand[:, loads]
+        consumers = np.flatnonzero(units.consumes)
+        shed = variables(self.block, "shed", len(self.realisation[loads]), self.realisation[loads])
+        surplus = variables(self.block, "surplus", self.network.islands)
+        unfed = variables(self.block, "unfed", len(consumers), np.maximum(-units.p_min_mw[consumers], 0))
+        self.imbalance += shed + surplus + unfed
+        self.slack += zip(shed, (penalties.shed * demand.sum(axis=0)).tolist(), strict=True)
+        self.slack += [(variable, penalties.surplus) for variable in surplus]
+        self.slack += [(variable, penalties.shed) for variable in unfed]
+
+        island, by_bus = self.network.island, demand.tocoo()
+        supply = np.bincount(units.bus, np.maximum(units.p_min_mw, 0), len(island))
+        supply = supply + sources.must_take @ self.realisation
+        supply = np.where(np.bincount(island, supply)[island] > 0, supply, 1)
+        return [
+            _at(unfed, units.bus[consumers], 1.0),
+            _Injection(shed, by_bus.row, by_bus.col, by_bus.data),
+            _Injection(surplus, np.arange(len(island)), island, -supply / np.bincount(island, supply)[island]),
+        ]
+
+    def storage_and_reserve_cost(self) -> Term:
+        """The cost of using the stores, and of missing reserve. The likely cases outside the MILP share it."""
+        prices = np.append(self.system.storage.charge_cost_per_mwh, self.system.storage.cost_per_mwh)
+        return linear(prices, self.charge + self.discharge) + self.reserve_cost
+
+    def renewable_and_link_cost(self) -> Term:
+        """The cost of the renewables that are used, of those that are curtailed, and of the DC links."""
+        cost = self.system.sources.cost_per_mwh
+        curtailing = self.system.penalties.curtail - cost[self.curtailable]
+        prices = np.append(curtailing, self.system.grid.links.cost_per_mwh)
+        return linear(prices, self.curtailed + self.dc, float(cost @ self.realisation))
+
+    def _sum_of_controls(self, factors: Floats, constant: float) -> Term:
+        used = np.flatnonzero(factors).tolist()
+        controls = [self.controls[place] for place in used]
+        return LinearExpression(constant=float(constant), linear_coefs=factors[used].tolist(), linear_vars=controls)
+
+    def island_totals(self) -> Iterator[Term]:
+        """The net injection of each island."""
+        in_island = np.arange(self.network.islands)[:, None] == self.network.island
+        return map(self._sum_of_controls, in_island @ self.injection, in_island @ self.given_mw)
+
+    def flows_on(self, lines: Ints) -> Iterator[Term]:
+        """These monitored flows, as expressions."""
+        factors = self.network.shift_factors(lines)
+        idle_mw = self.network.monitored(lines, self.network.idle_flow_mw)
+        return map(self._sum_of_controls, factors @ self.injection, factors @ self.given_mw + idle_mw)
+
+    def flows(self, controls: Floats) -> Floats:
+        """(L,): the lines' flows at these values of the controls."""
+        return self.network.flows(self.injection @ controls + self.given_mw)
+
+    def new_slack(self, price: float) -> Term:
+        """A variable for a violation, charged at this price."""
+        (variable,) = variables(self.block, "excess", 1)
+        self.slack.append((variable, price))
+        return variable
+
+
+def balance_power(dispatch: HourDispatch) -> Iterator[Term]:
+    """The injections of each island add up to nothing."""
+    for total in dispatch.island_totals():
+        yield total == 0
+
+
+def limit_line_flow(dispatch: HourDispatch, lines: Ints) -> Iterator[Term]:
+    """Each of these monitored flows stays within its limits."""
+    limits = np.transpose([*dispatch.network.limits(lines), dispatch.system.overload_prices(lines)]).tolist()
+    for flow, (low, high, price) in zip(dispatch.flows_on(lines), limits, strict=True):
+        yield (low, flow + dispatch.new_slack(price) - dispatch.new_slack(price), high)
+
+
+def keep_link_schedule(dispatch: HourDispatch, forced_mw: Floats) -> Iterator[Term]:
+    """A DC link whose range does not hold 0 carries at least the nearer end of that range."""
+    for flow, mw in zip(dispatch.dc, forced_mw.tolist(), strict=True):
+        if mw:
+            short = dispatch.new_slack(dispatch.system.penalties.overload)
+            dispatch.imbalance.append(short)
+            yield (flow if mw > 0 else -flow) + short >= abs(mw)
+
+
+def draw_on_energy_budget(dispatch: HourDispatch, units: list[Unit]) -> Iterator[Term]:
+    """A unit with a limit on its energy takes its output from its budget."""
+    for drawn, index in zip(dispatch.discharge, dispatch.system.storage.budget_unit.tolist(), strict=True):
+        if index >= 0:
+            overdrawn = dispatch.new_slack(OVERDRAW * dispatch.system.penalties.highest)
+            dispatch.imbalance.append(overdrawn)
+            at_min = units[index].p_min[dispatch.hour] * units[index].on[dispatch.hour]
+            yield drawn + overdrawn == at_min + dispatch.output[index]

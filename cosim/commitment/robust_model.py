@@ -1,0 +1,76 @@
+"""What the robust models share. Each has dispatch ranges, inside which every realisation of the set can be served."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from cosim.arrays import Bools, Floats, Ints
+from cosim.commitment.corner_cuts import CornerCuts
+from cosim.commitment.model import CommitmentModel
+from cosim.commitment.storage import Store
+from cosim.dispatch.ranges import DispatchRanges, widen
+from cosim.solver.blocks import Term
+from cosim.system.problem import Problem
+
+
+class RobustModel(CommitmentModel, ABC):
+    """A model serves a realisation either by a dispatch of its own in the MILP, or by `corner_cuts` on the ranges."""
+
+    corner_cuts: CornerCuts | None = None
+
+    @abstractmethod
+    def serve(self, hour: int, realisation: Floats) -> bool:
+        """Require that this realisation has a dispatch inside the ranges. False if that is required already."""
+
+    def price(self, hour: int, realisation: Floats) -> bool:
+        """Let this realisation count for the hour's worst case. False if that changes nothing."""
+        return False
+
+    def worst_case_costs(self) -> Floats | None:
+        """(T,): what the last solution takes each hour's worst case to cost. None if no realisation can change that."""
+        return None
+
+    @abstractmethod
+    def realisations(self) -> list[list[Floats]]:
+        """For each hour, those that must be served."""
+
+    @abstractmethod
+    def ranges(self) -> DispatchRanges:
+        """Those of the last solution, whose binaries may be fractional."""
+
+    def stores_with_ranges(self) -> list[Store]:
+        return self.stores
+
+    def widened(self, problem: Problem, on: Bools, ranges: DispatchRanges) -> DispatchRanges:
+        """The ranges that the plan gives to dispatch, given those that the model needs."""
+        return widen(problem, on, ranges)
+
+    def slack(self) -> list[tuple[Term, float]]:
+        of_corners = self.corner_cuts.slack if self.corner_cuts else []
+        return super().slack() + [(slack, self.problem.system.penalties.shed) for slack in of_corners]
+
+    def full_lines(self) -> list[Ints]:
+        full = super().full_lines()
+        if self.corner_cuts is None:
+            return full
+        return [np.union1d(lines, corners.lines()) for lines, corners in zip(full, self.corner_cuts.hours, strict=True)]
+
+    def range_ends(self, hour: int, unit_low: list[Term], unit_high: list[Term]) -> list[Term]:
+        """These ends of the units' ranges with those of the stores, in the order of `DispatchRanges.ends`."""
+        stores = self.stores_with_ranges()
+        powers = [store.charge for store in stores] + [store.discharge for store in stores]
+        return unit_low + [power.low[hour] for power in powers] + unit_high + [power.high[hour] for power in powers]
+
+    def with_store_ranges(self, unit_low: Floats, unit_high: Floats) -> DispatchRanges:
+        """These ranges of the units, with the stores' of the last solution. Round-off puts no low end over its high."""
+        stores = self.stores_with_ranges()
+        charge_high = self.by_hour([store.charge.high for store in stores])
+        discharge_high = self.by_hour([store.discharge.high for store in stores])
+        return DispatchRanges(
+            unit_low=np.minimum(unit_low, unit_high),
+            unit_high=unit_high,
+            charge_low=np.minimum(self.by_hour([store.charge.low for store in stores]), charge_high),
+            charge_high=charge_high,
+            discharge_low=np.minimum(self.by_hour([store.discharge.low for store in stores]), discharge_high),
+            discharge_high=discharge_high,
+        )

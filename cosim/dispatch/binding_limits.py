@@ -1,0 +1,109 @@
+"""What stood in the way of an hour without violations: its LP is solved again with one kind of limit lifted."""
+
+from collections.abc import Collection
+from functools import cache
+
+import numpy as np
+
+from cosim import tolerances
+from cosim.arrays import Bools
+from cosim.dispatch.hour import NONE, HourSetting
+from cosim.dispatch.ranges import DispatchRanges, output_range
+from cosim.dispatch.solving import solve_elastic, without_cycling
+from cosim.dispatch.stage import StageLp, real_time_exit_price
+from cosim.system.decision import Observation
+from cosim.system.problem import Problem
+from cosim.system.state import availability
+
+RAMP, NOTICE, MIN_DOWN, MIN_OUTPUT, STORE, LINE = KINDS = ("ramp", "notice", "min_down", "min_output", "store", "line")
+NOTHING_LIFTED = frozenset[str]()
+BINDING = 1e-6  # a dual under this share of the least penalty is noise
+
+
+class BindingLimits:
+    """Running costs are left out, so the LP's cost is that of the violations which the plant cannot avoid."""
+
+    def __init__(self, problem: Problem, planned: Bools, seen: Observation) -> None:
+        """`seen.on` is what ran, and `planned` (T, G) is the plan's commitment."""
+        system = problem.system_at(seen.hour)
+        units, state = system.units, seen.state
+        self._seen = seen
+        self._system = system.with_load_first() if system.has_reserve_or_security else system
+        self._available = availability(len(units), seen.down.units) & (units.p_max_mw >= units.p_min_mw)
+        self._resting = self._available & ~seen.on & units.must_stay_off(state)
+        has_run_enough = ~state.on | (state.clock_h >= units.min_up_h)
+        self._switchable = self._available & units.fast_start & ~self._resting & has_run_enough
+        self._needs_notice = self._available & ~seen.on & ~self._resting & ~self._switchable
+        own_limits = np.array([units.p_min_mw, units.p_max_mw])
+        limits = np.where(planned[seen.hour] & ~units.fast_start, problem.limits_mw(planned)[seen.hour], own_limits)
+        self._within_ramps = output_range(system.ramps, state.on, state.mw, seen.on | self._switchable, limits)
+        self._price = real_time_exit_price(system.penalties)
+        self._solved = cache(self._solve)
+
+    def _ranges(self, lifted: Collection[str]) -> DispatchRanges:
+        units, on = self._system.units, self._seen.on | self._switchable
+        low, high = (units.p_min_mw * on, units.p_max_mw * on) if RAMP in lifted else self._within_ramps
+        if MIN_OUTPUT in lifted:
+            low = np.where(on & (low <= units.p_min_mw), low - np.maximum(units.p_min_mw, 0), low)
+        may_stop = self._switchable & (low <= np.fmax(units.p_min_mw, units.shutdown_limit_mw))
+        low = np.where(may_stop, np.minimum(low, 0), low)
+        may_start = (self._needs_notice & (NOTICE in lifted)) | (self._resting & (MIN_DOWN in lifted))
+        high = np.where(may_start, units.p_max_mw, high)
+        return DispatchRanges.up_to(low, high, *self._system.storage.power_limits_mw(self._seen.down.storage))
+
+    def _solve(self, lifted: frozenset[str]) -> StageLp:
+        seen, links = self._seen, self._system.grid.links
+
+        def solve(ranges: DispatchRanges) -> StageLp:
+            model = StageLp(HourSetting(self._system, self._available, seen.down, NONE), [], self._price, weight=0)
+            model.limit(ranges, None if STORE in lifted else seen.state.energy_mwh, None)
+            model.reveal(seen.realisation)
+            if LINE in lifted:
+                lossless = availability(len(model.block.dc), seen.down.dc_lines) & (links.efficiency == 1)
+                model.lp.set_bounds(model.block.dc[lossless], -np.inf, np.inf)
+            solve_elastic(model.lp, [] if LINE in lifted else [model.block])
+            return model
+
+        solved = without_cycling(solve, self._ranges(lifted))
+        assert solved
+        return solved
+
+    def _helps(self, kind: str, lifted: frozenset[str]) -> bool:
+        """Whether it helps to lift this kind too."""
+        saving = self._solved(lifted).lp.objective - self._solved(lifted | {kind}).lp.objective
+        return saving > self._price * tolerances.POWER_MW
+
+    def remains(self, lifted: Collection[str]) -> bool:
+        """Whether a violation remains with these kinds of limit lifted."""
+        return self._solved(frozenset(lifted)).lp.objective > self._price * tolerances.POWER_MW
+
+    def found(self) -> dict[str, list[str]]:
+        """The kinds that help when lifted, alone or as the last of all, each with the elements that bind."""
+        found = {}
+        for kind in KINDS:
+            for lifted in (NOTHING_LIFTED, frozenset(KINDS) - {kind}):
+                if self._helps(kind, lifted):
+                    found[kind] = self._binding(kind, lifted)
+                    break
+        return found
+
+    def _binding(self, kind: str, lifted: frozenset[str]) -> list[str]:
+        """The names of the elements whose limit of this kind has a price."""
+        model, system, noise = self._solved(lifted), self._system, BINDING * self._price
+        block, reduced_costs = model.block, model.lp.reduced_costs()
+        if kind == LINE:
+            lines, _ = block.network.parts(block.lines[np.abs(model.lp.duals()[block.line_rows]) > noise])
+            links = np.flatnonzero(np.abs(reduced_costs[block.dc]) > noise)
+            ac_names = dict.fromkeys(system.grid.lines[line] for line in lines)
+            return [*ac_names, *(system.grid.dc_lines[link] for link in links)]
+        if kind == STORE:
+            stores = np.flatnonzero(np.abs(reduced_costs[model.energy_before]) > noise)
+            return [system.storage.names[store] for store in stores]
+        slope = np.zeros(len(system.units))
+        slope[block.running] = reduced_costs[block.output]
+        ranges, wider = self._ranges(lifted), self._ranges(lifted | {kind})
+        room_up = np.where(slope < -noise, wider.unit_high - ranges.unit_high, 0)
+        room_down = np.where(slope > noise, ranges.unit_low - wider.unit_low, 0)
+        useful_mw = room_up + room_down
+        order = np.argsort(-useful_mw, kind="stable")
+        return [system.units.names[unit] for unit in order if useful_mw[unit] > tolerances.POWER_MW]

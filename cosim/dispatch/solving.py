@@ -1,0 +1,75 @@
+"""Solve hours whose rules are not all rows of the LP: lines get rows as needed, stores go one way, load comes first."""
+
+from collections.abc import Callable
+from typing import Protocol, TypeVar
+
+import numpy as np
+
+from cosim import tolerances
+from cosim.dispatch.hour import HourBlock
+from cosim.dispatch.ranges import DispatchRanges
+from cosim.solver.lp import Lp
+
+
+class HasHour(Protocol):
+    @property
+    def block(self) -> HourBlock:
+        """The hour that is being decided."""
+
+
+Solved = TypeVar("Solved", bound=HasHour)
+
+
+def _limit_missed_lines(blocks: list[HourBlock]) -> bool:
+    """Give a row to the monitored flows that the last solution has past their limits. False if there are none."""
+    missed = [(block, lines) for block in blocks if len(lines := block.missed_lines())]
+    for block, lines in missed:
+        block.limit_lines(lines)
+    return bool(missed)
+
+
+def solve_with_lines(lp: Lp, blocks: list[HourBlock]) -> bool:
+    """Solve, adding rows until no monitored flow without one is past its limit. False if the LP is infeasible."""
+    while lp.feasible():
+        if not _limit_missed_lines(blocks):
+            return True
+    return False
+
+
+def solve_elastic(lp: Lp, blocks: list[HourBlock]) -> None:
+    """As `solve_with_lines`, for an LP that must be feasible."""
+    lp.solve()
+    while _limit_missed_lines(blocks):
+        lp.solve()
+
+
+def with_load_first_if_it_helps(solve: Callable[[bool], Solved | None]) -> Solved:
+    """Solve an elastic hour. If it sheds, see whether it sheds less by giving up security or reserve.
+
+    `solve` is told whether to use the penalties that put load first.
+    """
+    usual = solve(False)
+    assert usual  # an elastic solve succeeds or raises
+    if not usual.block.system.has_reserve_or_security:
+        return usual
+    shed_mw = usual.block.shed_mw()
+    if shed_mw <= tolerances.POWER_MW:
+        return usual
+    load_first = solve(True)
+    return load_first if load_first and load_first.block.shed_mw() < shed_mw - tolerances.POWER_MW else usual
+
+
+def without_cycling(
+    solve: Callable[[DispatchRanges], Solved | None], ranges: DispatchRanges, give_up: bool = False
+) -> Solved | None:
+    """Solve. While a store charges and discharges at once, hold it to its net direction and solve again, or give up."""
+    while solved := solve(ranges):
+        block = solved.block
+        charge, discharge = block.lp.values[block.charge], block.lp.values[block.discharge]
+        cycles = np.minimum(charge, discharge) > tolerances.SAME_POINT_MW
+        if not cycles.any():
+            return solved
+        if give_up:
+            break
+        ranges = ranges.in_modes(charge >= discharge, cycles)
+    return None

@@ -1,0 +1,64 @@
+"""Ranges of the state at the end of each hour, such as the safe set. The state is the outputs, then the energies."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cosim.arrays import Bools, Floats
+from cosim.dispatch.ranges import physical_range
+from cosim.system.energy import EnergyBalance
+from cosim.system.problem import Problem
+from cosim.system.state import State
+
+
+@dataclass(frozen=True, eq=False)
+class StateRange:
+    """Arrays have shape (T, G + S), unless a function says that they hold only the energies. Indexing gives an hour."""
+
+    low: Floats
+    high: Floats
+
+    def __getitem__(self, hour: int) -> "StateRange":
+        return StateRange(self.low[hour], self.high[hour])
+
+
+def state_vector(state: State) -> Floats:
+    return np.concatenate([state.mw, state.energy_mwh])
+
+
+def most_safe_mwh(balance: EnergyBalance, gain_mwh: Floats) -> Floats:
+    """(T, S): the most energy at the end of each hour that leaves room for the later hours' gains."""
+    capacity_mwh = balance.storage.capacity_mwh
+    high = np.tile(capacity_mwh, (len(gain_mwh), 1))
+    for hour in range(len(high) - 1, 0, -1):
+        high[hour - 1] = np.minimum(capacity_mwh, balance.before_loss_mwh(high[hour] - gain_mwh[hour]))
+    return high
+
+
+def safe_energies(problem: Problem, final_mwh: Floats, gain_from_low: Floats, gain_from_high: Floats) -> StateRange:
+    """(T, S) each: the energies from which these gains (T, S) keep the stores in their limits, and end at final_mwh.
+
+    It works back from the last hour. The low end counts on all of the inflow, and the high end spills all of it.
+    """
+    min_mwh, balance = problem.system.storage.min_mwh, problem.system.energy
+    gains = gain_from_low + problem.inflow_mw
+    low = np.tile(np.maximum(final_mwh, min_mwh), (problem.hours, 1))
+    for hour in range(len(low) - 1, 0, -1):
+        low[hour - 1] = np.maximum(min_mwh, balance.before_loss_mwh(low[hour] - gains[hour]))
+    high = most_safe_mwh(balance, gain_from_high)
+    return StateRange(np.minimum(low, high), high)
+
+
+def energy_after(balance: EnergyBalance, energy_mwh: Floats, gain_mwh: Floats, top_mwh: Floats) -> Floats:
+    """(S,): the energy that this gain leads to in a step, if inflow is spilled only to stay under the top."""
+    without_inflow = balance.kept_mwh(energy_mwh) + gain_mwh
+    return np.asarray(np.clip(top_mwh, without_inflow, without_inflow + balance.inflow_mwh))
+
+
+def physical_states(problem: Problem, on: Bools, may_charge: Bools) -> StateRange:
+    """No safe set: only the limits, and enough energy to reach the final level by charging where that is allowed."""
+    gain = problem.system.energy.gain_mwh(np.where(may_charge, problem.charge_limit_mw, 0), 0)
+    final = np.minimum(problem.final_mwh, problem.most_mwh(gain))
+    energy = safe_energies(problem, final, gain, np.zeros_like(gain))
+    low, high = physical_range(problem, on)
+    return StateRange(np.hstack([low, energy.low]), np.hstack([high, energy.high]))

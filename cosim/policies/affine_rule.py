@@ -1,0 +1,51 @@
+"""Dispatch by an affine rule in the total of the sources."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from cosim import tolerances
+from cosim.arrays import Arrays, Bools, Floats, unpack
+from cosim.dispatch.states import StateRange, energy_after, most_safe_mwh
+from cosim.policies.stage_dispatcher import StageDispatcher
+from cosim.system.decision import Decision, Observation
+from cosim.system.problem import Problem
+
+
+def mixture(problem: Problem, hour: int, realisation: Floats, more_load_mw: float = 0.0) -> float:
+    """Where the realisation's total lies: 0 at the shortest, 1 at the longest."""
+    net, shortest = problem.system.sources.net_injection, problem.shortest(hour)
+    span = float(net @ (problem.longest(hour) - shortest))
+    return (float(net @ (realisation - shortest)) - more_load_mw) / span if span > tolerances.SAME_POINT_MW else 0.0
+
+
+class RuleDispatcher:
+    """The stage LP is held to the rule, and leaves it only where the rule would violate."""
+
+    def __init__(self, problem: Problem, on: Bools, arrays: Arrays) -> None:
+        self._problem = problem
+        self._units = len(problem.system.units)
+        self._ends = arrays["ends"]  # (2, T, G + S) outputs and gains of energy, at the shortest and the longest
+        self._top_mwh = most_safe_mwh(problem.system.energy, self._ends[:, :, self._units :].max(axis=0))
+        self._follow = StageDispatcher(problem, on, arrays["charging"], self._end_state, lines=unpack(arrays, "lines"))
+
+    def _end_state(self, seen: Observation) -> StateRange:
+        """The one state that the rule leads to."""
+        short, long = self._ends[:, seen.hour]
+        more_load_mw = 0.0 if seen.more_load_mw is None else seen.more_load_mw.sum()
+        share = np.clip(mixture(self._problem, seen.hour, seen.realisation, more_load_mw), 0, 1)
+        mw, gain_mwh = np.split(short + share * (long - short), [self._units])
+        balance = self._problem.system_at(seen.hour).energy
+        state = np.append(mw, energy_after(balance, seen.state.energy_mwh, gain_mwh, self._top_mwh[seen.hour]))
+        return StateRange(state, state)
+
+    def __call__(self, seen: Observation) -> Decision:
+        """Where one more MW moves the rule, its price is found by dispatching that too."""
+        decision = self._follow(seen)
+        if not seen.priced or not 0 < mixture(self._problem, seen.hour, seen.realisation, tolerances.STEP_MW) < 1:
+            return decision
+        steps = tolerances.STEP_MW * np.eye(len(decision.price))
+        cost = self._follow.cost(replace(seen, more_load_mw=0 * steps[0]))
+        costs = np.array([self._follow.cost(replace(seen, more_load_mw=step)) for step in steps])
+        price = ((costs - cost) / tolerances.STEP_MW).round(4)
+        return replace(decision, price=np.minimum(price, self._problem.system.penalties.shed))

@@ -1,0 +1,150 @@
+"""Real-time dispatch by one LP over the coming hours, on a single expected trace."""
+
+from dataclasses import dataclass
+from functools import lru_cache, partial
+from typing import Any
+
+import numpy as np
+
+from cosim.arrays import Bools, Floats, Ints
+from cosim.dispatch.chain import link_hours_to_end_with
+from cosim.dispatch.hour import HourBlock, HourSetting
+from cosim.dispatch.path import best_path
+from cosim.dispatch.prices import marginal_costs, priced
+from cosim.dispatch.ranges import DispatchRanges, output_range
+from cosim.dispatch.solving import with_load_first_if_it_helps, without_cycling
+from cosim.dispatch.switching import choose
+from cosim.policies.on_call import OnCallRules
+from cosim.policies.stage_dispatcher import within_reach
+from cosim.solver.lp import Lp
+from cosim.system.decision import Decision, Observation, state_after
+from cosim.system.plant import Penalties
+from cosim.system.problem import Problem
+from cosim.system.state import Down
+from cosim.values.fast_start import FastStartValues
+
+KEPT_MODELS = 48
+Lines = tuple[tuple[int, ...], ...]  # for each hour, the monitored flows that have a row
+
+
+@dataclass(frozen=True, eq=False)
+class _Lookahead:
+    """The LP of the present hour and the coming ones."""
+
+    hours: list[HourBlock]
+    energy_before: Ints
+    basis: Any  # optimal at the forecast
+
+    @property
+    def block(self) -> HourBlock:
+        return self.hours[0]
+
+
+def _decision(block: HourBlock, seen: Observation, penalties: Penalties) -> Decision:
+    decision = block.decision(seen.priced)
+    return priced(decision, marginal_costs(block), penalties, may_shed=True) if seen.priced else decision
+
+
+class LookaheadDispatcher:
+    """Dispatch the present hour as the first of `hours`, of which the others follow the problem's forecast.
+
+    The stores end the look-ahead with `energy_mwh` (T, S) at least, or pay the final-energy penalty. An outage that
+    the plan did not foresee is taken to last. As in StageDispatcher, every solve starts from a stored basis.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        on: Bools,
+        energy_mwh: Floats,
+        lines: list[Ints],
+        hours: int,
+        values: FastStartValues | None = None,
+    ) -> None:
+        self._problem, self._on, self._energy_mwh, self._hours = problem, on, energy_mwh, hours
+        self._lines = tuple(tuple(hour.tolist()) for hour in lines)
+        self._limits_mw = problem.limits_mw(on)
+        self._on_call = OnCallRules(problem, on, values=values) if problem.system.units.fast_start.any() else None
+        self._model = lru_cache(KEPT_MODELS)(self._build)
+
+    def __call__(self, seen: Observation) -> Decision:
+        ranges = within_reach(self._problem, self._limits_mw[seen.hour], seen)
+        if self._on_call:
+            ranges, seen = self._on_call.opened(ranges, seen)
+
+        def solve(load_first: bool) -> _Lookahead | None:
+            return without_cycling(partial(self._solve, seen, load_first=load_first), ranges)
+
+        return _decision(with_load_first_if_it_helps(solve).block, seen, self._problem.system.penalties)
+
+    def _build(self, first: int, on_now: bytes, down: Down, lines: Lines, load_first: bool) -> _Lookahead:
+        """Fast-start units are chosen in the present hour alone. A unit that is missing from it stays missing."""
+        problem, lp = self._problem, Lp("look-ahead dispatch")
+        now_on = np.frombuffer(on_now, dtype=bool)
+        missing = self._on[first] & ~now_on
+        was_foreseen = down == problem.down[first]
+        blocks: list[HourBlock] = []
+        for hour, monitored in enumerate(lines, first):
+            setting = HourSetting(
+                system=problem.system_at(hour).with_load_first() if load_first else problem.system_at(hour),
+                on=now_on if hour == first else self._on[hour] & ~missing,
+                down=problem.down[hour] if was_foreseen else down,
+                lines=np.array(monitored, dtype=int),
+                switchable=problem.system.units.fast_start if hour == first else None,
+            )
+            blocks.append(self._add_hour(lp, hour, setting, was_on=blocks[-1].on if blocks else now_on))
+        planned_mwh = self._energy_mwh[first - 1] if first else problem.state.energy_mwh
+        energy_before = lp.add_columns(len(planned_mwh), planned_mwh, planned_mwh)
+        link_hours_to_end_with(blocks, energy_before, self._energy_mwh[first + len(lines) - 1])
+        lp.solve()
+        return _Lookahead(blocks, energy_before, lp.basis())
+
+    def _add_hour(self, lp: Lp, hour: int, setting: HourSetting, was_on: Bools) -> HourBlock:
+        expected = self._problem.uncertainty.forecast[hour].copy()
+        expected[list(setting.down.renewables)] = 0
+        block = HourBlock(lp, setting, expected, elastic=True)
+        unknown_mw = np.full(len(was_on), np.nan)  # the rows between the hours hold the ramps
+        low, high = output_range(self._problem.system.ramps, was_on, unknown_mw, setting.on, self._limits_mw[hour])
+        lp.lower[block.output] = np.where(block.switchable, 0, low)[block.running]
+        lp.upper[block.output] = high[block.running]
+        return block
+
+    def _solve(self, seen: Observation, ranges: DispatchRanges, load_first: bool) -> _Lookahead:
+        lines = self._lines[seen.hour : seen.hour + self._hours]
+        while True:
+            model = self._model(seen.hour, seen.on.tobytes(), seen.down, lines, load_first)
+            now, lp = model.block, model.block.lp
+            lp.set_bounds(now.output, ranges.unit_low[now.running], ranges.unit_high[now.running])
+            lp.set_bounds(now.charge, 0, ranges.charge_high)
+            lp.set_bounds(now.discharge, 0, ranges.discharge_high)
+            assert now.shortages
+            now.shortages.allow(ranges.unit_low, ranges.unit_high, ranges.charge_low)
+            lp.set_bounds(now.sources, seen.realisation, seen.realisation)
+            lp.set_bounds(model.energy_before, seen.state.energy_mwh, seen.state.energy_mwh)
+            lp.restart(model.basis)
+            if not (self._on_call and choose(now, self._on_call.choice(seen, exit_price=None))):
+                lp.solve()
+            missed = [tuple(sorted(block.missed_lines().tolist())) for block in model.hours]
+            if not any(missed):
+                return model
+            lines = tuple(old + new for old, new in zip(lines, missed, strict=True))
+
+
+class PathDispatcher:
+    """Follow the best path for the forecast. After an outage that it did not know, look ahead afresh each hour."""
+
+    def __init__(self, problem: Problem, on: Bools, lines: list[Ints]) -> None:
+        self._problem, self._on = problem, on
+        self._path = best_path(problem, on, lines)
+        final_mwh = np.tile(problem.final_mwh, (problem.hours, 1))
+        self._afresh = LookaheadDispatcher(problem, on, final_mwh, lines, problem.hours)
+        self._states = [problem.state]
+        for block in self._path:
+            self._states.append(state_after(block.system, self._states[-1], block.on, block.decision()))
+
+    def __call__(self, seen: Observation) -> Decision:
+        hour = seen.hour
+        as_planned = seen.down == self._problem.down[hour] and np.array_equal(seen.on, self._on[hour])
+        if as_planned and seen.state.is_near(self._states[hour]):
+            return _decision(self._path[hour], seen, self._problem.system.penalties)
+        return self._afresh(seen)

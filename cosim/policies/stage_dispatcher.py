@@ -1,0 +1,211 @@
+"""Real-time dispatch by the stage LP."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import lru_cache, partial
+from typing import Any
+
+import numpy as np
+
+from cosim.arrays import Bools, Floats, Ints
+from cosim.dispatch.hour import HourSetting
+from cosim.dispatch.prices import marginal_costs, priced
+from cosim.dispatch.ranges import DispatchRanges, output_range
+from cosim.dispatch.solving import with_load_first_if_it_helps, without_cycling
+from cosim.dispatch.stage import CostToGo, StageLp, real_time_exit_price
+from cosim.dispatch.states import StateRange, physical_states
+from cosim.dispatch.switching import Choice, choose
+from cosim.errors import SolverError, surviving_solver_trouble
+from cosim.policies.on_call import OnCallRules
+from cosim.system.decision import Decision, Observation
+from cosim.system.problem import Problem
+from cosim.system.state import Down
+
+KEPT_MODELS = 256
+
+
+def within_reach(problem: Problem, limits_mw: Floats, seen: Observation) -> DispatchRanges:
+    """All that the plant can do in this hour, within these limits (2, G) of the units."""
+    system, state = problem.system, seen.state
+    low, high = output_range(system.ramps, state.on, state.mw, seen.on, limits_mw)
+    return DispatchRanges.up_to(low, high, *system.storage.power_limits_mw(seen.down.storage))
+
+
+@dataclass(frozen=True, eq=False)
+class _Hour:
+    """What all solves of one decision share."""
+
+    seen: Observation
+    ranges: DispatchRanges
+    end_states: StateRange
+    may_rest: Bools | bool = False  # fast-start units that may stop although the proof counts on them
+
+
+def _while_on(hour: _Hour, ranges: DispatchRanges, choice: Choice, fast_start: Bools) -> tuple[StateRange, Floats]:
+    """The end states, which hold for a fast-start unit only while it is on; and its least output while it is."""
+    units = len(fast_start)
+    low, high = hour.end_states.low.copy(), hour.end_states.high.copy()
+    floor_mw = np.clip(low[:units], choice.floor_mw, ranges.unit_high)
+    ceiling_mw = np.clip(high[:units], choice.floor_mw, ranges.unit_high)
+    is_in_the_plan = high[:units] > 0
+    low[:units] = np.where(fast_start, 0, low[:units])
+    high[:units] = np.where(fast_start, np.where(is_in_the_plan, ceiling_mw, ranges.unit_high), high[:units])
+    return StateRange(low, high), floor_mw
+
+
+class StageDispatcher:
+    """Minimise the hour's cost plus the cost-to-go `future`, and end in the `end_states`, such as the safe set.
+
+    The first try allows no violation and no other end state, so the guarantee does not rest on any price.
+    Every solve starts from a basis that depends on the plan alone, so a decision does not depend on earlier calls.
+    With `keep_modes`, a store that would charge and discharge at once goes straight to its mode in `charging`.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        on: Bools,
+        charging: Bools,
+        end_states: Callable[[Observation], StateRange],
+        future: Sequence[Sequence[CostToGo]] | None = None,
+        lines: Sequence[Ints] | None = None,
+        on_call: OnCallRules | None = None,
+        keep_modes: bool = False,
+    ) -> None:
+        self._problem, self._charging, self._end_states, self._future = problem, charging, end_states, future
+        self._keep_modes = keep_modes
+        self._lines = [tuple(hour.tolist()) for hour in lines] if lines else [()] * problem.hours
+        self._on_call = on_call if problem.system.units.fast_start.any() else None
+        self._limits_mw = problem.limits_mw(on)
+        self._model = lru_cache(KEPT_MODELS)(self._build)
+
+    def _as_it_begins(self, seen: Observation) -> _Hour:
+        return _Hour(seen, within_reach(self._problem, self._limits_mw[seen.hour], seen), self._end_states(seen))
+
+    def __call__(self, seen: Observation) -> Decision:
+        hour = self._as_it_begins(seen)
+        if not self._on_call:
+            return self._priced(hour, self._decide(hour))
+        ranges, seen = self._on_call.opened(hour.ranges, seen)
+        may_rest = self._on_call.may_rest(seen)
+        while True:
+            hour = replace(hour, seen=seen, ranges=ranges, may_rest=may_rest)
+            model = self._decide(hour)
+            stopping = may_rest & ~np.asarray(model.block.decision().on)
+            if self._on_call.can_rest(seen, stopping):
+                return self._priced(hour, model)
+            may_rest = stopping & (np.cumsum(stopping) <= stopping.sum() // 2)  # try again with the first half
+
+    def cost(self, seen: Observation) -> float:
+        """What the hour's dispatch costs, without fast-start units. It is inf if the extra load has no supply."""
+        try:
+            model = self._decide(self._as_it_begins(seen))
+        except SolverError:
+            if not np.any(seen.more_load_mw):
+                raise
+            return np.inf
+        return model.lp.objective - float(model.lp.cost[model.exits] @ model.lp.values[model.exits])
+
+    def _decide(self, hour: _Hour) -> StageLp:
+        """The solved LP: strict if that is feasible, with the stores free or in their planned modes; else elastic."""
+
+        def strict(ranges: DispatchRanges) -> StageLp | None:
+            with surviving_solver_trouble():  # the elastic LP comes next, and the accounts show what it violates
+                return self._solve(hour, ranges, elastic=False)
+            return None
+
+        def elastic(load_first: bool) -> StageLp | None:
+            return without_cycling(partial(self._solve, hour, elastic=True, load_first=load_first), hour.ranges)
+
+        return (
+            without_cycling(strict, hour.ranges, give_up=self._keep_modes)
+            or strict(hour.ranges.in_modes(self._charging[hour.seen.hour]))
+            or with_load_first_if_it_helps(elastic)
+        )
+
+    def _priced(self, hour: _Hour, model: StageLp) -> Decision:
+        """Where the safe set or a limit bars one more MW, its price is that of the way out that dispatch would take."""
+        decision = model.block.decision(hour.seen.priced)
+        if not hour.seen.priced:
+            return decision
+        costs, penalties = marginal_costs(model.block, model.exits), self._problem.system.penalties
+        if np.isnan(costs).any():
+            way_out = self._solve(hour, hour.ranges, elastic=True, on=decision.on)
+            assert way_out
+            by_the_way_out = np.minimum(marginal_costs(way_out.block, way_out.exits), penalties.shed)
+            costs = np.where(np.isnan(costs), by_the_way_out, costs)
+        return priced(decision, costs, penalties, may_shed=model.block.elastic)
+
+    def _build(
+        self, hour: int, on: bytes, down: Down, lines: tuple[int, ...], elastic: bool, load_first: bool
+    ) -> tuple[StageLp, Any]:
+        """The LP, and its optimal basis at the forecast."""
+        system = self._problem.system_at(hour)
+        units, storage = system.units, system.storage
+        switchable = units.fast_start & bool(self._on_call)
+        setting = HourSetting(
+            system.with_load_first() if load_first else system,
+            np.frombuffer(on, dtype=bool),
+            down,
+            np.array(lines, dtype=int),
+            switchable,
+        )
+        exit_price = real_time_exit_price(system.penalties) if elastic else None
+        model = StageLp(setting, self._future[hour] if self._future else [], exit_price)
+        least_mw = np.where(switchable, 0, units.p_min_mw)
+        ranges = DispatchRanges.up_to(least_mw, units.p_max_mw, storage.charge_mw, storage.discharge_mw)
+        model.limit(ranges, (storage.min_mwh + storage.capacity_mwh) / 2, None)
+        model.reveal(self._problem.uncertainty.forecast[hour])
+        basis = None
+        with surviving_solver_trouble():
+            basis = model.lp.basis() if model.lp.feasible() else None
+        return model, basis
+
+    def _open_choices(
+        self, hour: _Hour, ranges: DispatchRanges, elastic: bool, on: Bools | None
+    ) -> tuple[StateRange, Choice | None]:
+        """The end states, and what the fast-start units may do. `on` fixes them."""
+        if not self._on_call:
+            return hour.end_states, None
+        exit_price = real_time_exit_price(self._problem.system.penalties) if elastic else None
+        choice = self._on_call.choice(hour.seen, exit_price, hour.may_rest)
+        if on is not None:
+            choice = replace(choice, must_run=on, may_run=on, planned=on)
+        end_states, safe_floor_mw = _while_on(hour, ranges, choice, self._on_call.available(hour.seen))
+        return end_states, choice if elastic else replace(choice, floor_mw=safe_floor_mw)
+
+    def _solve(
+        self, hour: _Hour, ranges: DispatchRanges, elastic: bool, load_first: bool = False, on: Bools | None = None
+    ) -> StageLp | None:
+        """None if the LP is strict, and infeasible."""
+        seen, lines = hour.seen, self._lines[hour.seen.hour]
+        end_states, choice = self._open_choices(hour, ranges, elastic, on)
+        while True:
+            model, basis = self._model(seen.hour, seen.on.tobytes(), seen.down, lines, elastic, load_first)
+            if not model.limit(ranges, seen.state.energy_mwh, end_states):
+                return None
+            model.reveal(seen.realisation)
+            model.block.serve_more_load(seen.more_load_mw)
+            model.lp.restart(basis)
+            is_solved = choose(model.block, choice) if choice else model.lp.feasible()
+            if not is_solved and not elastic:
+                return None
+            if not is_solved:
+                model.lp.restart(None)
+                model.lp.solve()
+            missed = model.block.missed_lines()
+            if not len(missed):
+                return model
+            lines += tuple(sorted(missed.tolist()))
+
+
+def hourly_dispatcher(problem: Problem, on: Bools, *, starts: bool = False) -> Callable[[Observation], Decision]:
+    """The cheapest dispatch of each hour on its own at this commitment (T, G), within the limits of plant and grid.
+
+    The stores keep enough energy to reach their final level. With `starts`, it also starts and stops the units whose
+    notice_h is 0.
+    """
+    charging = np.ones(problem.charge_limit_mw.shape, dtype=bool)
+    states = physical_states(problem, on, charging)
+    on_call = OnCallRules(problem, on) if starts else None
+    return StageDispatcher(problem, on, charging, lambda seen: states[seen.hour], on_call=on_call)

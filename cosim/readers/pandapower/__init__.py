@@ -1,0 +1,1 @@
+"""pandapower's nets and files."""

@@ -1,0 +1,1 @@
+"""Series from CSV, Excel and Parquet files."""

@@ -1,0 +1,134 @@
+"""An hour that cannot be proved gets a smaller set: before the plan if no commitment could serve it, and after."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from cosim import tolerances
+from cosim.arrays import Ints
+from cosim.dispatch.hour import NONE
+from cosim.dispatch.ranges import DispatchRanges
+from cosim.safety.certificate import look_for_counterexample, prove
+from cosim.safety.safe_set import safe_set
+from cosim.safety.schedule import Schedule
+from cosim.solver.deadline import Deadline
+from cosim.system.coverage import Coverage
+from cosim.system.problem import Problem, ReducedProblem
+
+HALVINGS = 22  # of the bisection for a set that the user gave
+FITTED_HALVINGS = 6
+HURRIED_HALVINGS = 4
+HURRY_S = 0.5  # for each unproved hour: with less time left, its set is sought roughly
+BACK_OFF = 0.9  # what free units could just serve, whole units with their minimum outputs seldom can
+
+
+class Part(NamedTuple):
+    """A part of one hour's set. It keeps `share` of the limit on the total, and `reach` of the way to each bound."""
+
+    share: float
+    reach: float
+
+
+WHOLE, FORECAST_ALONE, NO_PART = Part(1.0, 1.0), Part(0.0, 0.0), Part(np.nan, np.nan)
+
+
+def with_parts(asked: Problem, parts: list[Part]) -> Problem:
+    shares, reach = np.array(parts).T
+    return asked.shrunk(shares, reach)
+
+
+def _bisect(least: float, most: float, passes: Callable[[float], bool], halvings: int) -> float:
+    for _ in range(halvings):
+        middle = (least + most) / 2
+        least, most = (middle, most) if passes(middle) else (least, middle)
+    return least
+
+
+def _at_share(asked: Problem, share: float, most: Part) -> Part:
+    return Part(share, min(float(asked.uncertainty.reach(np.array(share))), most.reach))
+
+
+def _largest(asked: Problem, most: Part, passes: Callable[[Part], bool], halvings: int) -> Part:
+    """The largest part within `most` that passes, or NO_PART if not even the forecast does.
+
+    The limit on the total gives way first. If the bounds of a fitted set must give way too, the total was not what
+    failed, so it gets back as much as passes.
+    """
+    share = _bisect(0, most.share, lambda share: passes(_at_share(asked, share, most)), halvings)
+    if not share:
+        return FORECAST_ALONE if passes(FORECAST_ALONE) else NO_PART
+    reach = _at_share(asked, share, most).reach
+    if isinstance(asked, ReducedProblem) and reach < most.reach:
+        share = _bisect(share, min(reach, most.share), lambda share: passes(Part(share, reach)), halvings)
+    return Part(share, reach)
+
+
+def _backed_off(asked: Problem, part: Part, most: Part) -> Part:
+    if part.reach < most.reach:
+        return Part(BACK_OFF * part.share, BACK_OFF * part.reach)
+    return _at_share(asked, BACK_OFF * part.share, most)
+
+
+def _passes(
+    asked: Problem, hour: int, ranges: DispatchRanges, lines: Ints, part: Part, deadline: Deadline | None = None
+) -> bool:
+    """Whether the short search finds no counterexample or, with a deadline, whether there is a proof."""
+    problem = with_parts(asked, [part] * asked.hours)
+    if not problem.network(hour).has_room:
+        return False
+    verdict = look_for_counterexample(problem, hour, ranges, lines)
+    if deadline and not deadline.passed and not verdict.proof and verdict.counterexample is None:
+        verdict = prove(problem, hour, ranges, lines, deadline)
+    return bool(verdict.proof) if deadline else verdict.counterexample is None
+
+
+def with_room(asked: Problem, hour: int, ranges: DispatchRanges, most: Part) -> Part:
+    """Somewhat less of `most` than these ranges serve, so that many commitments can serve it."""
+    passes = partial(_passes, asked, hour, ranges, NONE)
+    if passes(most):
+        return Part(BACK_OFF * most.share, BACK_OFF * most.reach)
+    part = _largest(asked, most, passes, FITTED_HALVINGS)
+    return FORECAST_ALONE if np.isnan(part.share) else _backed_off(asked, part, most)
+
+
+def servable_parts(asked: Problem) -> list[Part]:
+    """How much of each hour's fitted set is worth planning for. A set that the user gave is planned for whole."""
+    if not isinstance(asked, ReducedProblem):
+        return [WHOLE] * asked.hours
+    parts, units, clock = [], asked.system.units, asked.state.clock_h
+    may_run = clock > 0
+    for hour, available in enumerate(asked.unit_available):
+        may_start = asked.may_start[hour] & (hour - np.minimum(clock, 0) >= units.rest_h)
+        may_run = available & (may_run | may_start)
+        owes_up_time = (clock > 0) & (clock + hour < units.min_up_h)
+        must_run = may_run & (units.must_run | owes_up_time)
+        low_mw = np.where(must_run, asked.p_min_mw[hour], 0)
+        high_mw = np.where(may_run, asked.p_max_mw[hour], 0)
+        ranges = DispatchRanges.up_to(low_mw, high_mw, asked.charge_limit_mw[hour], asked.discharge_limit_mw[hour])
+        parts.append(WHOLE if _passes(asked, hour, ranges, NONE, WHOLE) else with_room(asked, hour, ranges, WHOLE))
+    return parts
+
+
+def coverage_of(schedule: Schedule, asked: Problem, planned: list[Part], deadline: Deadline) -> Coverage:
+    """The schedule was made for these parts of the sets that were asked. Its unproved hours shrink further."""
+    proved, halvings = list(planned), FITTED_HALVINGS if isinstance(asked, ReducedProblem) else HALVINGS
+    unproved = [hour for hour, verdict in enumerate(schedule.verdicts) if not verdict.proof]
+    for hour in unproved:
+        if deadline.left_s < HURRY_S * len(unproved):
+            halvings = HURRIED_HALVINGS
+        passes = partial(_passes, asked, hour, schedule.ranges[hour], schedule.lines[hour])
+        part = _largest(asked, planned[hour], passes, halvings)
+        tries = () if np.isnan(part.share) else (part, _backed_off(asked, part, planned[hour]), FORECAST_ALONE)
+        proved[hour] = next((part for part in tries if passes(part, deadline)), NO_PART)
+    if (schedule.final_shortfall_mwh > tolerances.POWER_MW).any():
+        proved[-1] = NO_PART
+    shares, reach = np.array(proved).T
+    own_reach = None if np.array_equal(reach, asked.uncertainty.reach(shares), equal_nan=True) else reach
+    ranges, units = schedule.ranges, len(asked.system.units)
+    safe = safe_set(schedule.problem, schedule.on, ranges)
+    stores = np.stack([ranges.charge_low, ranges.charge_high, ranges.discharge_low, ranges.discharge_high], axis=1)
+    return Coverage(
+        shares, ranges.unit_low, ranges.unit_high, stores, safe.low[:, units:], safe.high[:, units:], own_reach
+    )

@@ -1,0 +1,123 @@
+"""Keeps a growing Pyomo model and one persistent highspy model in step, so that LP solves stay warm."""
+
+from typing import Any
+
+import numpy as np
+import pyomo.core as pyo
+from pyomo.core.expr import (
+    EqualityExpression,
+    LinearExpression,
+    MonomialTermExpression,
+    SumExpression,
+)
+from pyomo.repn.standard_repn import generate_standard_repn
+
+from cosim.arrays import Floats, Ints
+from cosim.solver.blocks import Term, attach_constraints, linear
+from cosim.solver.lp import Lp
+
+VARIABLE = pyo.base.VarData
+
+
+def _collect(term: Term, sign: float, variables: list[Term], factors: list[float]) -> float:
+    """Append the variables of sign * term with their factors, and return its constant.
+
+    Nearly all terms are plain sums. Reading those directly takes a quarter of the time of Pyomo's general reader.
+    """
+    kind, constant = type(term), 0.0
+    for part in term.args if kind is LinearExpression or kind is SumExpression else (term,):
+        kind = type(part)
+        if kind is VARIABLE:
+            variables.append(part)
+            factors.append(sign)
+        elif kind is MonomialTermExpression:
+            factor, variable = part.args
+            variables.append(variable)
+            factors.append(sign * factor)
+        elif kind is float or kind is int:
+            constant += sign * part
+        elif kind is LinearExpression or kind is SumExpression:
+            constant += _collect(part, sign, variables, factors)
+        else:
+            form = generate_standard_repn(part, quadratic=False)
+            variables += form.linear_vars
+            factors += [sign * factor for factor in form.linear_coefs]
+            constant += sign * form.constant
+    return constant
+
+
+def _collect_row(relation: Term, variables: list[Term], factors: list[float]) -> tuple[float, float]:
+    """Append the constraint's variables with their factors, and return the limits of their sum."""
+    if type(relation) is tuple:
+        least, body, most = relation
+        constant = _collect(body, 1.0, variables, factors)
+        return least - constant, most - constant
+    left, right = relation.args
+    limit = -_collect(left, 1.0, variables, factors) - _collect(right, -1.0, variables, factors)
+    return limit if type(relation) is EqualityExpression else -np.inf, limit
+
+
+class Bridge:
+    """The model must come from `new_model`, and may only grow. The LP ignores integrality."""
+
+    def __init__(self, model: Any, name: str) -> None:
+        self.model = model
+        self.lp = Lp(name)
+        self.variables: list[Term] = []
+        self._column: dict[int, int] = {}
+        self._costs: list[Term] = [None]
+
+    def update(self) -> None:
+        added, constraints = [], []
+        for block in self.model.all_blocks:
+            for family in block.variable_families.values():
+                added += family.take_new()
+            for family in block.constraint_families.values():
+                constraints += family.take_new()
+        bounds = np.array([variable.bounds for variable in added], dtype=float).reshape(-1, 2)
+        lower, upper = np.nan_to_num(bounds[:, 0], nan=-np.inf), np.nan_to_num(bounds[:, 1], nan=np.inf)
+        columns = self.lp.add_columns(len(bounds), lower, upper)
+        self._column.update(zip(map(id, added), columns.tolist(), strict=True))
+        self.variables += added
+
+        variables, factors, limits, ends = list[Term](), list[float](), [], [0]
+        for constraint in constraints:
+            limits.append(_collect_row(constraint, variables, factors))
+            ends.append(len(factors))
+        rows = self.lp.add_rows(len(limits), *np.reshape(limits, (-1, 2)).T)
+        self.lp.put(np.repeat(rows, np.diff(ends)), self.columns(variables), factors)
+
+    def _read(self, terms: list[Term]) -> tuple[list[Term], Floats, float]:
+        """The variables of the sum of these terms, their factors, and its constant."""
+        variables, factors = list[Term](), list[float]()
+        constant = sum(_collect(term, 1.0, variables, factors) for term in terms)
+        return variables, np.array(factors, dtype=float), float(constant)
+
+    def set_objective(self, costs: list[Term], priced: list[tuple[Term, float]]) -> None:
+        """The sum of these terms, and of these variables at their prices. A term is read once."""
+        if len(costs) != len(self._costs) or any(new is not old for new, old in zip(costs, self._costs, strict=True)):
+            variables, factors, self.lp.offset = self._read(costs)
+            self._costs, self._factors = costs, (self.columns(variables), factors)
+        factors = np.bincount(*self._factors, len(self.variables)).astype(float)
+        factors[self.columns([variable for variable, _ in priced])] += [price for _, price in priced]
+        changed = np.flatnonzero(factors != self.lp.cost)
+        self.lp.set_cost(changed, factors[changed])
+
+    def complete_model(self) -> None:
+        """Give the Pyomo model its constraints and its objective, for another solver."""
+        attach_constraints(self.model)
+        self.model.del_component("objective")
+        self.model.objective = pyo.Objective(expr=linear(self.lp.cost, self.variables, self.lp.offset))
+
+    def columns(self, variables: list[Term]) -> Ints:
+        return np.fromiter(map(self._column.__getitem__, map(id, variables)), int, len(variables))
+
+    def values(self, variables: list[Term]) -> Floats:
+        columns = self.columns(variables)
+        return np.asarray(
+            np.minimum(np.maximum(self.lp.values[columns], self.lp.lower[columns]), self.lp.upper[columns])
+        )
+
+    def evaluate(self, expression: Term) -> float:
+        variables, factors, constant = self._read([expression])
+        return float(constant + self.values(variables) @ factors)

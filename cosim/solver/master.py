@@ -1,0 +1,199 @@
+"""The solves of the whole model that the search is made of: relaxed, at fixed binaries, and by branch and bound."""
+
+import itertools
+from collections.abc import Callable
+
+import numpy as np
+
+from cosim.arrays import Floats, Ints
+from cosim.solver.branching import branch
+from cosim.solver.deadline import Deadline
+from cosim.solver.incumbent import Incumbent
+from cosim.solver.lp import DEVEX
+from cosim.solver.milp import Milp, Outcome, Settings
+from cosim.solver.restricted_lp import RestrictedLp
+
+SETTLING_ROUNDS = 4
+SETTLED_SHARE = 0.005  # of the gap: a relaxation that rises less in those rounds of rows is left as it is
+LEAST_WORK = 500  # simplex iterations: a small relaxation counts as this many
+SHOW_EVERY_S = 3
+SHOW_EVERY_ROUNDS = 5
+
+
+class Master:
+    """The model's LP with the incumbent. Each solve leaves its solution in `lp.values`.
+
+    If `rows_come_in_bulk`, each round adds many dense rows, and the LP's pricing is chosen to suit that.
+    """
+
+    def __init__(
+        self,
+        model: Milp,
+        settings: Settings,
+        deadline: Deadline,
+        progress: Callable[[str], None],
+        rows_come_in_bulk: bool,
+    ) -> None:
+        self.model, self.settings, self.deadline, self.progress = model, settings, deadline, progress
+        self.rows_come_in_bulk = rows_come_in_bulk
+        self.lp = model.lp
+        self.incumbent = Incumbent(settings, deadline, progress)
+        model.update()
+        self.binaries = binaries = model.binaries()
+        self.relaxed: Floats | None = None  # the LP's values at the relaxation
+        self.relaxation_work = 0  # simplex iterations of its first solve; the heuristics' budgets are multiples of it
+        self.takes_any_solution = False  # under a time limit, until there is one
+        self._fixable = np.concatenate([binaries.main, binaries.deferred, *binaries.tails.values()])
+        self._own_bounds = self.lp.lower[self._fixable], self.lp.upper[self._fixable]
+        self._last_fixed: RestrictedLp | None = None
+
+    @property
+    def row_count(self) -> int:
+        return len(self.lp.row_lower)
+
+    def fix_as_in(self, values: Floats, columns: Ints) -> None:
+        rounded = np.round(values[columns])
+        self.lp.set_bounds(columns, rounded, rounded)
+
+    def release(self) -> None:
+        """Give all binaries their own bounds again."""
+        self.lp.set_bounds(self._fixable, *self._own_bounds)
+
+    def allow_slack(self, reason: str = "no plan avoids every violation") -> None:
+        self.progress(f"{reason}; from here on, violations are allowed at their penalties")
+        self.model.allow_slack()
+        self.incumbent.bound = -np.inf
+        self.relaxed = None
+        self.model.update()
+
+    def add_missing_rows(self) -> bool:
+        """Add the rows that the LP's values break. Past the deadline, any solution is better than none."""
+        if self.takes_any_solution and self.deadline.overdue:
+            return False
+        if not self.model.add_missing_rows():
+            return False
+        self.model.update()
+        return True
+
+    def add_rows_near_their_limits(self) -> None:
+        """Add the rows that the relaxation or the incumbent nearly breaks."""
+        for values in (self.relaxed, self.incumbent.values):
+            self.release()
+            if values is not None:
+                self.lp.load(values)
+                self.model.add_rows_near_their_limits()
+                self.model.update()
+        self.release()
+
+    def solve_lp(self, until_settled: bool = False) -> bool:
+        """Solve at the present bounds, and add rows until none is missing. False if the LP is infeasible.
+
+        With `until_settled`, rows are added only for as long as they raise the objective.
+        """
+        objectives = []
+        while self.lp.feasible():
+            self.lp.set_options(simplex_dual_edge_weight_strategy=DEVEX)
+            objectives.append(self.lp.objective)
+            rows = self.row_count
+            if until_settled and not self.relaxation_work:
+                self.relaxation_work = max(self.lp.iterations, LEAST_WORK)
+            if until_settled and self._has_settled(objectives):
+                return True
+            if not self.add_missing_rows():
+                return True
+            if until_settled and len(objectives) % SHOW_EVERY_ROUNDS == 1:
+                self.incumbent.show("relaxing", objectives[-1])
+            if self.rows_come_in_bulk:
+                self.lp.price_for(self.row_count - rows)
+        return False
+
+    def _has_settled(self, objectives: list[float]) -> bool:
+        if len(objectives) <= SETTLING_ROUNDS:
+            return False
+        rise = objectives[-1] - objectives[-1 - SETTLING_ROUNDS]
+        return rise < SETTLED_SHARE * self.settings.gap * abs(objectives[-1])
+
+    def relax(self) -> None:
+        """Solve with no binary held to 0 or 1. That gives a bound, and a guide for the heuristics."""
+        self.model.update()
+        self.release()
+        while not self.solve_lp(until_settled=True):
+            if self.model.allows_slack:
+                self.lp.solve()  # with slack it is feasible, so this retries
+                break
+            self.allow_slack()
+        self.incumbent.bound = max(self.incumbent.bound, self.lp.objective)
+        self.relaxed = self.lp.values.copy()
+        self.incumbent.show("relaxation")
+
+    def branch(
+        self, integers: Ints, gap: float, known_bound: float, most_steps: float = np.inf, **options: float | str
+    ) -> Outcome:
+        """Branch and bound at the LP's present bounds, for so many of HiGHS's steps.
+
+        `known_bound` is the incumbent's bound if this is the whole problem, and -inf for a neighbourhood.
+        """
+        steps = itertools.count(1)
+        clock = Deadline(SHOW_EVERY_S)
+
+        def should_stop(bound: float, objective: float) -> bool:
+            nonlocal clock
+            if clock.passed:  # the clock decides what is shown, and nothing else
+                clock = Deadline(SHOW_EVERY_S)
+                self.incumbent.show("branching", bound if np.isfinite(known_bound) else -np.inf, objective)
+            return next(steps) > most_steps
+
+        return branch(self.lp, integers, self.incumbent.values, gap, self.deadline, known_bound, should_stop, **options)
+
+    def solve_at(self, values: Floats, deferred_too: bool = False) -> float:
+        """Solve with the groups as in these values, and the deferred binaries as given or as rounded afterwards.
+
+        Returns the objective, or inf if that is infeasible.
+        """
+        self.release()
+        main, deferred = self.binaries.main, self.binaries.deferred
+        self.fix_as_in(values, np.concatenate([main, deferred]) if deferred_too else main)
+        if self._last_fixed and self._last_fixed.still_stands():  # its basis is warm
+            self._last_fixed.catch_up()
+        else:
+            self._last_fixed = RestrictedLp(self.lp, deferred, self.add_missing_rows)
+        restricted = self._last_fixed
+        self.release()
+        return self.round_deferred(restricted, restricted.held) if restricted.solve() else np.inf
+
+    def round_deferred(self, restricted: RestrictedLp, deferred: Ints) -> float:
+        """Round the deferred binaries of the solution in `lp.values`, and return its objective.
+
+        That solution is the restricted LP's, in which they are the columns `deferred`.
+        """
+        small = restricted.lp
+        objective = float(small.cost @ restricted.from_whole(self.lp.values)) + small.offset
+        rounded = self.model.rounded_deferred()
+        if self.model.rounding_changes_solution():
+            lower, upper = small.lower[deferred], small.upper[deferred]
+            allowed = np.clip(rounded, lower, upper)
+            small.set_bounds(deferred, allowed, allowed)
+            objective = small.objective if restricted.solve() else np.inf
+            small.set_bounds(deferred, lower, upper)
+        self.lp.load(self.lp.values)
+        self.lp.values[self.binaries.deferred] = rounded
+        return objective
+
+    def offer(self, values: Floats | None, step: str, deferred_too: bool = False) -> None:
+        """Solve at the binaries of these values, and keep the solution if it is the best so far."""
+        if values is None:
+            return
+        objective = self.solve_at(values, deferred_too)
+        if objective < np.inf:
+            self.keep(objective, step)
+
+    def keep(self, objective: float, step: str) -> None:
+        """Make the LP's values the incumbent if they beat it. Now that there is a solution, a time limit binds."""
+        incumbent = self.incumbent
+        if objective < incumbent.objective:
+            incumbent.objective = objective
+            incumbent.values = self.lp.values.copy()
+            incumbent.extra_cost = self.model.tie_break_reward()
+            incumbent.is_fallback = self.takes_any_solution
+        self.lp.deadline = self.deadline if self.deadline.is_set else None
+        incumbent.show(step)

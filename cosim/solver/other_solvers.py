@@ -1,0 +1,86 @@
+"""The MILP solvers, besides HiGHS, that an operator's options may name."""
+
+import logging
+import math
+from typing import Any
+
+import numpy as np
+
+from cosim.errors import InputError
+from cosim.solver.bridge import Bridge
+from cosim.solver.deadline import Deadline
+from cosim.solver.lp import Status
+from cosim.solver.milp import Outcome
+
+GAP_AND_TIME_OPTIONS = {
+    "cbc": ("ratioGap", "seconds"),
+    "cplex": ("mip_tolerances_mipgap", "timelimit"),
+    "glpk": ("mipgap", "tmlim"),
+    "gurobi": ("MIPGap", "TimeLimit"),
+    "scip": ("limits/gap", "limits/time"),
+}
+
+
+def find_solver(name: str) -> Any:
+    import pyomo.environ as pyo
+
+    family = name.split("_")[0]
+    if family not in GAP_AND_TIME_OPTIONS:
+        known = ", ".join(["highs", *GAP_AND_TIME_OPTIONS])
+        raise InputError(f"operator.solver is '{name}', which cosim does not know. Choose one of: {known}.")
+    logger = logging.getLogger("pyomo")
+    level = logger.level
+    logger.setLevel(logging.CRITICAL)
+    try:
+        solver = pyo.SolverFactory(name)
+        if solver.available(exception_flag=False):
+            return solver
+    finally:
+        logger.setLevel(level)
+    raise InputError(
+        f"operator.solver is '{name}', but Pyomo cannot find that solver. "
+        "Install it and put it on the PATH, or leave operator.solver out to use HiGHS."
+    )
+
+
+def _solve_at_the_lps_bounds(solver: Any, bridge: Bridge) -> Any:
+    bridge.complete_model()
+    own_bounds = [variable.bounds for variable in bridge.variables]
+    for variable, lower, upper in zip(
+        bridge.variables, bridge.lp.lower.tolist(), bridge.lp.upper.tolist(), strict=True
+    ):
+        variable.bounds = (lower, upper)
+    results = solver.solve(bridge.model, load_solutions=False)
+    for variable, bounds in zip(bridge.variables, own_bounds, strict=True):
+        variable.bounds = bounds
+    return results
+
+
+def solve_with(name: str, bridge: Bridge, gap: float, deadline: Deadline) -> Outcome:
+    """Give this solver the Pyomo model itself, at the LP's present bounds."""
+    solver, lp = find_solver(name), bridge.lp
+    gap_option, time_option = GAP_AND_TIME_OPTIONS[name.split("_")[0]]
+    solver.options[gap_option] = gap
+    if deadline.is_set:
+        solver.options[time_option] = max(math.ceil(deadline.left_s), 1)
+    results = _solve_at_the_lps_bounds(solver, bridge)
+    ending = str(results.solver.termination_condition)
+    if ending in ("infeasible", "infeasibleOrUnbounded"):
+        return Outcome(Status.kInfeasible, None, np.inf)
+    if ending not in ("optimal", "feasible", "maxTimeLimit", "intermediateNonInteger"):
+        lp.fail(f"{name} ended with '{ending}'")
+    if ending == "feasible":  # GLPK's word for a stop at the gap, or at the time limit
+        ending = "maxTimeLimit" if deadline.passed else "optimal"
+    values = None
+    if len(results.solution) and ending != "intermediateNonInteger":
+        results.solver.status = type(results.solver.status).ok  # else Pyomo warns of a solution at the time limit
+        bridge.model.solutions.load_from(results)
+        values = np.array([variable.value or 0 for variable in bridge.variables], dtype=float)
+    bound = float(results.problem.lower_bound if results.problem.lower_bound is not None else -np.inf)
+    if values is not None and ending == "optimal":
+        # Some interfaces give the solution's cost as the bound. All that "optimal" proves is the gap.
+        cost = float(lp.cost @ values + lp.offset)
+        bound = cost - gap * abs(cost)
+    elif name == "glpk":  # its interface reports no true bound
+        bound = -np.inf
+    return Outcome(Status.kOptimal if ending == "optimal" else Status.kTimeLimit, values, bound)

@@ -1,0 +1,192 @@
+"""Solve a MILP to a proven gap, by the cheapest means that gets there."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from cosim.arrays import Floats
+from cosim.errors import SolverError, TimeLimitError, surviving_solver_trouble
+from cosim.solver.deadline import Deadline
+from cosim.solver.heuristics import PrimalHeuristics
+from cosim.solver.lp import INFEASIBLE, SOLVED, Status
+from cosim.solver.master import Master
+from cosim.solver.milp import Milp, Outcome, Settings
+from cosim.solver.strategies import LARGE_ROWS, Strategy
+
+BRIEF_WORK = 2  # simplex iterations of a brief dive, as a multiple of the relaxation's
+LATE = "no safe plan was found in time"
+SOUND_ENDINGS = (*SOLVED, Status.kTimeLimit, Status.kObjectiveTarget)
+
+
+class Search:
+    """Relax, try the heuristics, and only then branch on the whole model.
+
+    The deferred binaries stay continuous in a MILP, and are rounded afterwards, unless that costs more than the gap.
+    A model starts without slack if it says so, and gets it only if it is infeasible.
+    """
+
+    def __init__(
+        self, model: Milp, strategy: Strategy, settings: Settings, deadline: Deadline, progress: Callable[[str], None]
+    ) -> None:
+        self.model, self.settings, self.deadline = model, settings, deadline
+        self._strategy = strategy
+        self._master = Master(model, settings, deadline, progress, strategy.rows_come_in_bulk)
+        self._heuristics = PrimalHeuristics(self._master, strategy.backtrack_threshold)
+        self._uses_heuristics = settings.solver == "highs" and not settings.plain
+        self.incumbent = self._master.incumbent
+        self.solves = 0
+        self.failures: list[SolverError] = []  # that cut some work short, while the incumbent stayed
+
+    def solve(self, keep_if_feasible: bool = False) -> None:
+        """End with the best solution in the LP's values. Call it again after the model has grown.
+
+        The last solution then stays if it is still within the gap or, with `keep_if_feasible`, still feasible.
+        """
+        self.solves += 1
+        earlier = self.incumbent.forget_solution()
+        if self.settings.plain:
+            self.model.add_all_rows()
+        self.model.update()
+        try:
+            self._search(earlier, keep_if_feasible)
+        except TimeLimitError:
+            if self.incumbent.values is None:
+                raise
+        finally:
+            self.model.lp.deadline = None
+        assert self.incumbent.values is not None
+        self._master.release()
+        self.model.lp.load(self.incumbent.values)
+
+    def solve_again_at_best(self) -> None:
+        """Solve the LP, whose objective may have changed, at the binaries of the best solution."""
+        best = self.incumbent.values
+        if best is None or np.isinf(self._master.solve_at(best, deferred_too=True)):
+            self.model.lp.fail("its best solution turned out infeasible")
+
+    @property
+    def starts_by_relaxing(self) -> bool:
+        """Whether `relax` and a brief dive may come before `solve`. Under a time limit, any solution comes first."""
+        return self._uses_heuristics and not self.deadline.is_set
+
+    def relax(self) -> None:
+        self._master.relax()
+
+    def brief_dive_closes_the_gap(self) -> bool:
+        """Call it after `relax`."""
+        brief = PrimalHeuristics(self._master, self._strategy.backtrack_threshold, BRIEF_WORK)
+        brief.search_among(brief.fractional_groups(), polish=True)
+        return self.incumbent.is_good_enough()
+
+    def _search(self, earlier: Floats | None, keep_if_feasible: bool) -> None:
+        if self._uses_heuristics and earlier is not None:
+            with surviving_solver_trouble(self._hand_over):
+                self._master.offer(earlier, "as before")
+            if keep_if_feasible and self.incumbent.values is not None:
+                return
+        if not self.settings.plain and not self.incumbent.is_good_enough():
+            self._try_heuristics(earlier)
+        try:
+            self._branch_on_the_whole()
+        except SolverError as error:
+            if self.incumbent.values is None or isinstance(error, TimeLimitError):
+                raise
+            self.failures.append(error)
+
+    def _try_heuristics(self, earlier: Floats | None) -> None:
+        master = self._master
+        if self.solves > 1:  # the model has grown
+            master.relaxed = None
+        if self._uses_heuristics and self.deadline.is_set and self.incumbent.values is None:
+            with surviving_solver_trouble(self._hand_over):
+                self._find_any_solution()
+        with surviving_solver_trouble(self._hand_over):
+            if master.relaxed is None and not self.incumbent.is_good_enough():
+                master.relax()
+            if self._uses_heuristics and not self.incumbent.is_good_enough():
+                earlier_groups = None if earlier is None else np.round(earlier[master.binaries.main])
+                self._strategy.run(self._heuristics, earlier_groups)
+
+    def _hand_over(self, error: SolverError) -> None:
+        self._master.progress(f"a heuristic gave up, and branch and bound goes on: {error}")
+        self._master.release()
+
+    def _find_any_solution(self) -> None:
+        """Under a time limit, begin with solutions that take little time, whatever they cost."""
+        master = self._master
+        master.takes_any_solution = True
+        try:
+            if master.row_count >= LARGE_ROWS:
+                self._find_any_solution_of_a_large_model()
+            while self.incumbent.values is None:
+                self._round_up_the_relaxation()
+                if self.incumbent.values is not None or self.model.allows_slack or not self.deadline.overdue:
+                    return
+                master.allow_slack(LATE)
+        finally:
+            master.takes_any_solution = False
+
+    def _find_any_solution_of_a_large_model(self) -> None:
+        """Its relaxation alone may outlast the limit."""
+        lp = self.model.lp
+        self._offer_all_ones()
+        lp.deadline = self.deadline
+        try:
+            self._round_up_the_relaxation()
+        except TimeLimitError:
+            if self.incumbent.values is None:
+                lp.deadline = None
+                self._master.allow_slack(LATE)
+                self._offer_all_ones()
+        if self.incumbent.values is None:
+            lp.deadline = None
+
+    def _offer_all_ones(self) -> None:
+        self._master.release()
+        self._master.offer(self.model.lp.upper.copy(), "all on")
+
+    def _round_up_the_relaxation(self) -> None:
+        self._master.relax()
+        self._heuristics.dive("first plan", all_at_once=True)
+
+    def _branch_on_the_whole(self) -> None:
+        master, incumbent, lp = self._master, self.incumbent, self.model.lp
+        deferred_too = not self._uses_heuristics
+        while not incumbent.is_good_enough():
+            master.add_rows_near_their_limits()
+            rows = master.row_count
+            found = self._solve_milp(deferred_too)
+            if found.status in INFEASIBLE and not self.model.allows_slack:
+                master.allow_slack()
+                continue
+            if found.status not in SOUND_ENDINGS:
+                lp.fail(f"the MILP ended with the status '{lp.highs.modelStatusToString(found.status)}'")
+            incumbent.bound = max(incumbent.bound, found.bound)
+            master.offer(found.values, "branch and bound", deferred_too)
+            if incumbent.values is None and (self.deadline.passed or found.status == Status.kTimeLimit):
+                raise TimeLimitError(
+                    f"No {self.settings.label} was found within time_limit_s, {self.deadline.limit_s:.3g} s for the "
+                    "MILP. Raise operator.time_limit_s."
+                )
+            if master.row_count > rows:  # the answer broke rows that the MILP did not have
+                continue
+            if not deferred_too:  # rounding them afterwards has cost more than the gap
+                deferred_too = True
+            elif incumbent.values is not None:
+                return
+            elif self.model.allows_slack:
+                lp.fail("the MILP's answer is infeasible once its binaries are rounded")
+            else:  # the answer is feasible only by the MILP's tolerance, which is wider than the LP's
+                master.allow_slack()
+
+    def _solve_milp(self, deferred_too: bool) -> Outcome:
+        master, binaries, gap = self._master, self._master.binaries, self.settings.gap
+        if self.settings.solver != "highs":
+            return self.model.solve_with(self.settings.solver, gap, self.deadline)
+        deferred = [binaries.deferred] if deferred_too else []
+        integers = np.concatenate([binaries.main, *deferred, binaries.implied])
+        found = master.branch(integers, gap, self.incumbent.bound)
+        needs_slack = found.status in INFEASIBLE and not self.model.allows_slack
+        if found.status in SOUND_ENDINGS or needs_slack:
+            return found
+        return master.branch(integers, gap, self.incumbent.bound, presolve="off")

@@ -1,0 +1,122 @@
+"""The order in which the heuristics are tried. A model picks the strategy that suits it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from cosim import tolerances
+from cosim.arrays import Bools, Floats
+from cosim.solver.branching import BARE_TREE, root_cuts
+from cosim.solver.heuristics import PrimalHeuristics
+from cosim.solver.master import Master
+
+LARGE_ROWS = 3000  # under this, the whole LP is quick enough
+NEIGHBOURHOOD_NODES = 200
+NEIGHBOURHOOD_ROUNDS = 3
+NEAR_GAP = 1.3  # times the gap that was asked: from here, cuts at the root may close it
+ROOT_WORK = 1.5  # simplex iterations for each row: a local search that has done so many has taken as long as the cuts
+
+
+class Strategy(Protocol):
+    @property
+    def backtrack_threshold(self) -> float:
+        """The share of the objective that one step of a dive may add, before it is tried the other way too."""
+
+    @property
+    def rows_come_in_bulk(self) -> bool:
+        """Whether each round of the model adds many dense rows."""
+
+    def run(self, heuristics: PrimalHeuristics, earlier: Floats | None) -> None:
+        """Try to close the gap. `earlier` has the groups, as one row, of the solution before the model last grew."""
+
+
+@dataclass(frozen=True, eq=False)
+class DiveAndCut:
+    """Search among the fractional groups, while a spare core raises the bound by cuts at the root.
+
+    A model that will grow costlier gets its bound raised by the share `bound_margin` of the gap in its first search,
+    when its LP is smallest.
+    """
+
+    backtrack_threshold: float = np.inf
+    bound_margin: float = 0.0
+    rows_come_in_bulk: bool = False
+
+    def run(self, heuristics: PrimalHeuristics, earlier: Floats | None) -> None:
+        master = heuristics.master
+        relaxed, fractional = heuristics.relaxed_groups(), heuristics.fractional_groups()
+        if master.row_count < LARGE_ROWS:
+            heuristics.search_among(np.ones(len(relaxed), dtype=bool))
+        else:
+            self._search_beside_root_cuts(heuristics, fractional, is_first=earlier is None)
+            if not master.incumbent.is_good_enough():
+                heuristics.search_among(fractional | _groups_in_doubt(heuristics, relaxed))
+        if not master.incumbent.is_good_enough():
+            others = [] if earlier is None else [earlier]
+            heuristics.search_near(others, "near the dive", mip_max_nodes=NEIGHBOURHOOD_NODES)
+
+    def _search_beside_root_cuts(self, heuristics: PrimalHeuristics, fractional: Bools, is_first: bool) -> None:
+        master, incumbent = heuristics.master, heuristics.master.incumbent
+        master.add_rows_near_their_limits()
+        rows, gap = master.row_count, master.settings.gap
+        least_bound = -np.inf
+        if self.bound_margin and is_first:
+            least_bound = incumbent.bound + self.bound_margin * gap * abs(incumbent.bound)
+        integers = np.append(master.binaries.main, master.binaries.implied)
+        with root_cuts(master.lp.copy(), integers, master.deadline) as bound_of_the_cuts:
+            has_asked = False
+
+            def take_bound(target_bound: float) -> None:
+                nonlocal has_asked
+                has_asked = True
+                incumbent.raise_bound(bound_of_the_cuts(target_bound))
+                incumbent.show("cuts")
+
+            def take_bound_if_it_helps(work: float = np.inf) -> None:
+                if has_asked or incumbent.is_good_enough():
+                    return
+                if np.isinf(work) or (incumbent.gap < NEAR_GAP * gap and work > ROOT_WORK * rows):
+                    take_bound(max(incumbent.target_bound, least_bound))
+
+            heuristics.search_among(fractional, take_bound_if_it_helps)
+            take_bound_if_it_helps()
+            if not has_asked and np.isfinite(least_bound):
+                take_bound(least_bound)
+
+
+@dataclass(frozen=True, eq=False)
+class DiveThenBranch:
+    """Search among the fractional groups, then also among those that depart from a hint, and then in short trees."""
+
+    hint: Floats  # (groups, periods) a solution of a like model, with NaN where it says nothing
+    backtrack_threshold: float
+    rows_come_in_bulk: bool = True
+
+    def run(self, heuristics: PrimalHeuristics, earlier: Floats | None) -> None:
+        master = heuristics.master
+        relaxed, fractional = heuristics.relaxed_groups(), heuristics.fractional_groups()
+        heuristics.search_among(fractional, polish=True)
+        if not master.incumbent.is_good_enough():
+            unlike_the_hint = (np.abs(self.hint - relaxed) > tolerances.INTEGRAL).any(axis=1)
+            heuristics.search_among(fractional | _groups_in_doubt(heuristics, relaxed) | unlike_the_hint)
+        others = [self.hint.ravel()] if earlier is None else [earlier, self.hint.ravel()]
+        _while_rows_come(master, heuristics.branch_for_the_bound)
+        _while_rows_come(master, lambda: heuristics.search_near(others, "near the last plan", **BARE_TREE))
+
+
+def _groups_in_doubt(heuristics: PrimalHeuristics, relaxed: Floats) -> Bools:
+    """Dive on the whole LP. Returns the groups that were fractional on the way, or that the incumbent has otherwise."""
+    heuristics.master.relax()
+    return heuristics.dive() | heuristics.groups_unlike_the_incumbent(relaxed)
+
+
+def _while_rows_come(master: Master, step: Callable[[], None]) -> None:
+    """A step's answer may break rows that the model did not have yet. It is then taken again with them."""
+    for _ in range(NEIGHBOURHOOD_ROUNDS):
+        rows = master.row_count
+        if not master.incumbent.is_good_enough():
+            step()
+        if master.row_count == rows:
+            return

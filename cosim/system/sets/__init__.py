@@ -1,0 +1,1 @@
+"""The uncertainty sets, and traces that are drawn inside them."""
