@@ -69,9 +69,9 @@ class CornerCuts:
         capacity_mw = np.maximum(problem.p_max_mw, 0).sum(axis=1)
         return np.asarray((net_load_mw / np.maximum(capacity_mw, 1))[:, None])
 
-    def needs_slack(self) -> bool:
-        """Whether the last solution pays for slack."""
-        return bool((self._bridge.values(self.slack) > tolerances.PROOF_MW).any())
+    def needs_slack(self, solution: Floats) -> bool:
+        """Whether these values of the LP pay for slack."""
+        return bool((solution[self._bridge.columns(self.slack)] > tolerances.PROOF_MW).any())
 
     def hours_at_the_edge(self) -> list[int]:
         """Those in which the last MW of the set costs the solved LP a good share of the price of slack."""

@@ -81,10 +81,9 @@ class RobustCommitment:
         return WorstCaseCommitment(problem, gap, whole)
 
     def _back_off_from_the_edge(self) -> None:
-        """Plan for smaller sets if not even the relaxation serves the fitted ones, and a dive leaves the gap open.
+        """Plan for smaller sets if the units can hardly serve the fitted ones, and a dive finds no plan that does.
 
-        Such a plan cannot be certified. Its gap is mostly the price of the last few MW of the set, and branch and bound
-        would take minutes over those.
+        The gap is then mostly the price of the last few MW of the set, and branch and bound would take minutes over it.
         """
         for _ in range(MOST_BACK_OFFS):
             model, search = self._model, self._search
@@ -92,7 +91,9 @@ class RobustCommitment:
                 return
             search.relax()
             ranges, at_the_edge = model.ranges(), model.corner_cuts.hours_at_the_edge()
-            if not model.corner_cuts.needs_slack() or search.brief_dive_closes_the_gap():
+            if not at_the_edge or search.brief_dive_closes_the_gap():
+                return
+            if search.incumbent.values is not None and not model.corner_cuts.needs_slack(search.incumbent.values):
                 return
             parts = list(self._parts)
             for hour in at_the_edge:

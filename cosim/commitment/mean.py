@@ -163,7 +163,10 @@ class MeanCommitment(RobustModel):
             self.corner_cuts.add_from_tight_ranges()
         self._is_first_round = False
         added_cases = self._cut_cases()
-        return added_lines or hours_cut > 0 or added_cases or self.corner_cuts.add(ranges, whole_set=True) > 0
+        return added_lines or hours_cut > 0 or added_cases or self.add_overlooked_rows()
+
+    def add_overlooked_rows(self) -> bool:
+        return self.corner_cuts.add(self.ranges(), whole_set=True) > 0
 
     def _cut_cases(self) -> bool:
         running = self.by_hour([unit.on for unit in self.units])

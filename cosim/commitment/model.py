@@ -181,6 +181,9 @@ class CommitmentModel:
     def add_missing_rows(self) -> bool:
         return self.limit_loaded_lines(self._all_dispatches(), 1.0)
 
+    def add_overlooked_rows(self) -> bool:
+        return False
+
     def add_rows_near_their_limits(self) -> None:
         self.limit_loaded_lines(self._all_dispatches(), NEAR_LIMIT)
 

@@ -131,7 +131,7 @@ class Unit:
     def _startup_cost(self) -> Term:
         """The coldest start's cost, less a discount for each start that is matched with a recent stop.
 
-        This is the matching formulation of Knueven, Ostrowski and Watson (2020).
+        This is the matching formulation of Knueven, Ostrowski and Watson.
         """
         cold = self.startup_costs[-1][1]
         stops = dict(enumerate(self.stop))

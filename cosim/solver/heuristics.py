@@ -135,8 +135,7 @@ class PrimalHeuristics:
     def search_near(self, others: list[Floats], step: str, **options: float) -> None:
         """A short MILP, with all binaries fixed on which the relaxation, the incumbent and these others agree.
 
-        This is RINS (Danna, Rothberg and Le Pape, 2005). Each of `others` has the groups as one row, with NaN where
-        it says nothing.
+        This is known as RINS. Each of `others` has the groups as one row, with NaN where it says nothing.
         """
         master, incumbent, main = self.master, self._incumbent, self._binaries.main
         relaxed = self._relaxed[main]

@@ -15,6 +15,7 @@ from cosim.solver.restricted_lp import RestrictedLp
 
 SETTLING_ROUNDS = 4
 SETTLED_SHARE = 0.005  # of the gap: a relaxation that rises less in those rounds of rows is left as it is
+MOST_LAST_LOOKS = 2  # for rows that the rounds have overlooked, each of which may unsettle it again
 LEAST_WORK = 500  # simplex iterations: a small relaxation counts as this many
 SHOW_EVERY_S = 3
 SHOW_EVERY_ROUNDS = 5
@@ -90,7 +91,7 @@ class Master:
 
         With `until_settled`, rows are added only for as long as they raise the objective.
         """
-        objectives = []
+        objectives, last_looks = [], 0
         while self.lp.feasible():
             self.lp.set_options(simplex_dual_edge_weight_strategy=DEVEX)
             objectives.append(self.lp.objective)
@@ -98,8 +99,11 @@ class Master:
             if until_settled and not self.relaxation_work:
                 self.relaxation_work = max(self.lp.iterations, LEAST_WORK)
             if until_settled and self._has_settled(objectives):
-                return True
-            if not self.add_missing_rows():
+                if last_looks == MOST_LAST_LOOKS or not self.model.add_overlooked_rows():
+                    return True
+                last_looks += 1
+                self.model.update()
+            elif not self.add_missing_rows():
                 return True
             if until_settled and len(objectives) % SHOW_EVERY_ROUNDS == 1:
                 self.incumbent.show("relaxing", objectives[-1])

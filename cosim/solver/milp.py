@@ -68,6 +68,9 @@ class Milp(Protocol):
     def add_missing_rows(self) -> bool:
         """Add the rows that the solution breaks. False if it breaks none."""
 
+    def add_overlooked_rows(self) -> bool:
+        """Add the broken rows that `add_missing_rows` looks for only when it finds no others. False if none."""
+
     def add_rows_near_their_limits(self) -> None:
         """Add the rows that the solution nearly breaks, so that one MILP solve is likely to be enough."""
 

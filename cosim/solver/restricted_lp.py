@@ -16,7 +16,7 @@ HUGE = 1e30  # stands for inf in products
 def _presolve(matrix: Any, limits: Floats, bounds: Floats, held: Ints) -> Bools:
     """Move into `bounds` (2, columns) what the rows imply for single columns. Returns the rows that are still needed.
 
-    These are the forcing, singleton and redundant rows of LP presolve (Andersen and Andersen, 1995).
+    These are the forcing, singleton and redundant rows of LP presolve.
     The columns `held` keep their bounds.
     """
     least, most = limits

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import cosim
+from cosim.solver import master
 from support import run
 
 START, LOAD_MW = pd.Timestamp("2024-03-01"), 200
@@ -55,3 +56,17 @@ def test_a_set_that_can_be_served_is_kept_whole(with_units):
     heard = []
     assert run(with_units(unit("A", 100, 300)), progress=heard.append).summary["plan"]["certified"]
     assert SMALLER not in heard
+
+
+def test_a_relaxation_that_has_settled_still_gets_the_cuts_of_all_corners(with_units, monkeypatch):
+    """A alone would serve the middle case, for 10 a MWh. The low load allows only part of it, and B costs 50."""
+    case = with_units(unit("A", 195, 200, must_run=False), unit("B", 0, 400) | {"cost_per_mwh": 50})
+    monkeypatch.setattr(master.Master, "_has_settled", lambda *_: True)
+    bounds = []
+    for last_looks in (0, 2):
+        monkeypatch.setattr(master, "MOST_LAST_LOOKS", last_looks)
+        heard = []
+        cosim.plan(case, progress=heard.append)
+        first = next(line for line in heard if line.startswith("commitment (relaxation): at least"))
+        bounds.append(float(first.split()[-1].replace(",", "")))
+    assert bounds[0] < 2 * 2300 and bounds[1] > bounds[0] + 2 * 10 * (50 - 10)
