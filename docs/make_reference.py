@@ -68,9 +68,10 @@ def operator_tables():
     yield table(OperatorOptions.model_json_schema()) + "\n"
     classes = {name: OperatorCode.find(name).load().options_type for name in OPERATORS}
     for name, options in classes.items():
-        parent = options.__base__
-        keys = [key for key, field in options.model_fields.items() if repr(field) != repr(parent.model_fields.get(key))]
-        also = "".join(f"It takes those of `{other}`, with:\n\n" for other in classes if classes[other] is parent)
+        parent = next((other for other, known in classes.items() if known is options.__base__), None)
+        inherited = (classes[parent] if parent else OperatorOptions).model_fields
+        keys = [key for key, field in options.model_fields.items() if repr(field) != repr(inherited.get(key))]
+        also = f"It takes those of `{parent}`, with:\n\n" if parent else ""
         yield f"### {name}\n\n{also}{table(options.model_json_schema(), keys)}\n"
 
 

@@ -4,6 +4,8 @@ import ast
 import subprocess
 import sys
 
+import pytest
+
 from support import ROOT
 
 HEAVY_OR_OPTIONAL = (
@@ -45,6 +47,24 @@ def test_the_checks_share_no_code_with_the_optimiser():
     ours = {name for tree in trees("cosim/checks") for name in imports(tree) if name.startswith("cosim.")}
     others = {name for name in ours if not name.startswith("cosim.checks")}
     assert others == {"cosim.arrays", "cosim.errors", "cosim.schema.sections", "cosim.tolerances"}
+
+
+@pytest.mark.parametrize(
+    ("fields", "homes"),
+    [
+        ({"ramp_up_mw", "ramp_down_mw", "ramp_rates_mw_per_h"}, {"system/fleet.py", "commitment/units.py"}),
+        ({"standing_loss"}, {"system/energy.py", "results/plan_file.py"}),
+    ],
+)
+def test_a_physical_rule_has_one_home(fields, homes):
+    """The MILP has ramps of its own, and a plan's hash has the stores' data."""
+    source = ROOT / "cosim"
+    readers = {
+        path.relative_to(source).as_posix()
+        for path in source.rglob("*.py")
+        if any(getattr(node, "attr", None) in fields for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))))
+    }
+    assert readers == homes
 
 
 def test_the_help_loads_nothing_heavy():

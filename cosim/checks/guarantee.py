@@ -1,6 +1,6 @@
 """Recheck which hours of a run were guaranteed, and that nothing was violated in them.
 
-The proofs themselves need a solver, so the shares and boxes that a plan wrote are taken as its claim.
+The proofs themselves need a solver, so the shares and ranges that a plan wrote are taken as its claim.
 """
 
 import math
@@ -25,7 +25,7 @@ def _as_planned(run: RunFiles, hour: int, plan_first: int) -> bool:
 
 
 def _out_of_reach(run: RunFiles, plan_firsts: set[int]) -> dict[int, str]:
-    """The hours that began too far from their boxes, or with a store outside its safe range, and who was at fault."""
+    """The hours that began too far from their ranges, or with a store outside its safe range, and who was at fault."""
     found: dict[int, str] = {}
     for unit, rows in run.elements("units", "unit"):
         was_on, was = unit["initial_h"] > 0, unit.get("initial_mw", math.nan)
@@ -33,9 +33,9 @@ def _out_of_reach(run: RunFiles, plan_firsts: set[int]) -> dict[int, str]:
             most = was + unit.get("ramp_up_mw_per_h", math.inf) if was_on else unit["startup_limit_mw"]
             least = was - unit.get("ramp_down_mw_per_h", math.inf) if was_on else -math.inf
             short = _number(row["box_high_mw"]) > most + AUDIT_MW or _number(row["box_low_mw"]) < least - AUDIT_MW
-            quick = unit.get("notice_h") == 0  # while it rests, its hours are proved again without it
-            if (row["planned_on"] == "1" and short and (was_on or not quick)) or (
-                row["on"] != row["planned_on"] and not quick
+            fast_start = unit.get("notice_h") == 0  # while it rests, its hours are proved again without it
+            if (row["planned_on"] == "1" and short and (was_on or not fast_start)) or (
+                row["on"] != row["planned_on"] and not fast_start
             ):
                 found[hour] = f"unit {unit['name']}"
             was_on, was = row["on"] == "1", float(row["mw"])

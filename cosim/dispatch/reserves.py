@@ -26,13 +26,18 @@ class ReserveBlock:
 
     def __init__(self, lp: Lp, system: System, running: Ints, output: Ints, switch: Ints, weight: float) -> None:
         self._lp, self._system = lp, system
-        reserves = system.reserves
-        self.rows = lp.add_rows(len(reserves), lower=reserves.required_mw)
-        shortfall = lp.add_columns(len(reserves), cost=weight * reserves.shortfall_price)
-        lp.put(self.rows, shortfall, 1)
+        self.rows = self._meet_requirements(weight)
         self._awards: list[_Awards] = []
         self.of_stores = np.zeros(0, dtype=int)  # the columns of their awards
         self._add_units(running, output, switch)
+
+    def _meet_requirements(self, weight: float) -> Ints:
+        """Add a row for each product, which its awards fill, or its shortfall."""
+        reserves = self._system.reserves
+        rows = self._lp.add_rows(len(reserves), lower=reserves.required_mw)
+        shortfall = self._lp.add_columns(len(reserves), cost=weight * reserves.shortfall_price)
+        self._lp.put(rows, shortfall, 1)
+        return rows
 
     def _new_awards(self, providers: Ints) -> _Awards:
         """Add a column for each product that each of these providers may give."""

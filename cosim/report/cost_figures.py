@@ -38,12 +38,17 @@ def dispatch(results: Stored) -> Figure:
 
 def _states(results: Stored) -> pd.DataFrame:
     """A row for each hour, and a column for each unit."""
-    table, quick = results["units"], results.summary.get("fleet", {}).get("quick_units", {})
+    table, fast_start = results["units"], results.summary.get("fleet", {}).get("quick_units", {})
     table = table.assign(planned=table.get("planned_on", table.on))
     on, planned = (table.pivot(index="hour", columns="unit", values=key) > 0 for key in ("on", "planned"))
-    is_quick, ran = on.columns.isin(list(quick)), np.array([quick.get(name, False) for name in on.columns], dtype=bool)
-    started = on & is_quick & ~(on.cummin() & ran)
-    return pd.DataFrame(np.select([started, on, planned & is_quick], [STARTED, ON, ON_CALL], OFF), on.index, on.columns)
+    is_fast_start, ran = (
+        on.columns.isin(list(fast_start)),
+        np.array([fast_start.get(name, False) for name in on.columns], dtype=bool),
+    )
+    started = on & is_fast_start & ~(on.cummin() & ran)
+    return pd.DataFrame(
+        np.select([started, on, planned & is_fast_start], [STARTED, ON, ON_CALL], OFF), on.index, on.columns
+    )
 
 
 def commitment(results: Stored) -> Figure | None:

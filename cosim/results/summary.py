@@ -34,13 +34,13 @@ def heading(command: str, scenario: Scenario) -> Summary:
 
 
 def fleet(scenario: Scenario) -> Summary:
-    """What the report needs to know of a run's plant. A quick unit's value says whether it ran before hour 1."""
+    """What the report needs to know of a run's plant. Each fast-start unit has whether it ran before hour 1."""
     spec, units = scenario.spec, scenario.system.units
     ran = dict(zip(units.names, scenario.initial_state.on.tolist(), strict=True))
     return {
         "unit_fuels": {unit.name: unit.fuel for unit in spec.units or [] if unit.fuel},
         "renewable_fuels": {item.name: item.fuel or item.kind for item in spec.renewables or []},
-        "quick_units": {name: ran[name] for name, quick in zip(units.names, units.fast_start, strict=True) if quick},
+        "quick_units": {name: ran[name] for name, fast in zip(units.names, units.fast_start, strict=True) if fast},
     }
 
 
@@ -88,20 +88,24 @@ def _plan_words(summary: Summary) -> list[str]:
     else:
         lines = [f"{len(open_plans)} of {len(plans)} plans are not certified: those from hour {', '.join(open_plans)}."]
     proved, horizon = plan.get("proof_h"), plan.get("horizon_h")  # earlier releases proved all hours, and wrote neither
-    sketched = bool(proved and horizon and proved < horizon)
-    if sketched:
+    if proved and horizon and proved < horizon:
         whose = "each plan's" if len(plans) > 1 else "its"
         lines.append(f"That speaks of the first {proved} of {whose} {horizon} hours. The others only guide them.")
-    if plan["upper_bound"] is not None and plan["lower_bound"] is not None:
-        estimate = " (an estimate)" if plan["bound_is_estimate"] else ""
-        gap = "" if plan["mip_gap"] is None else f"; commitment gap {plan['mip_gap']:.2%}"
-        subject = f"{'first ' * (len(plans) > 1)}plan" + ("'s proved hours" if sketched else "")
+    gap = "" if plan["mip_gap"] is None else f"; its commitment has a gap of {plan['mip_gap']:.2%}"
+    lines.append(f"The {'first plan' if len(plans) > 1 else 'plan'} took {plan['seconds']:.1f} s{gap}.")
+    with_a_warning = (item for item in plans if not item["certified"] or item.get("solver_trouble"))
+    return lines + plan_warnings(next(with_a_warning, plan))
+
+
+def _plan_alone_words(summary: Summary) -> list[str]:
+    """The bounds are shown only where they are proved, and never beside a cost that they do not cap."""
+    plan, lines = summary["plan"], _plan_words(summary)
+    if plan["certified"] and not plan["bound_is_estimate"] and None not in (plan["lower_bound"], plan["upper_bound"]):
         lines.append(
-            f"Bounds of the {subject}: {plan['lower_bound']:,.0f} to {plan['upper_bound']:,.0f}"
-            f"{estimate}{gap}; {count(plan['iterations'], 'iteration')}, {plan['seconds']:.1f} s."
+            f"The least worst-case cost that a dispatch of the proved hours can have is {plan['lower_bound']:,.0f} to "
+            f"{plan['upper_bound']:,.0f}. One that aims at the ordinary day may cost more on a bad day."
         )
-    doubtful = (item for item in plans if not item["certified"] or item.get("solver_trouble"))
-    return lines + plan_warnings(next(doubtful, plan))
+    return lines
 
 
 def _run_words(summary: Summary) -> list[str]:
@@ -176,5 +180,5 @@ def _sweep_words(summary: Summary) -> list[str]:
 
 
 def in_words(summary: Summary) -> list[str]:
-    words = {"run": _run_words, "plan": _plan_words, "validate": _validate_words}
+    words = {"run": _run_words, "plan": _plan_alone_words, "validate": _validate_words}
     return (words | {"compare": _compare_words, "sweep": _sweep_words})[summary["command"]](summary)

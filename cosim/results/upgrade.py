@@ -16,7 +16,7 @@ from cosim.system.state import Down, availability
 
 
 def upgraded_window(part: dict[str, Any], scenario: Scenario, seam: Seam) -> dict[str, Any]:
-    """Format 1 kept no boxes, so its hours are guaranteed as it promised: until one leaves the set."""
+    """Format 1 kept no dispatch ranges, so its hours are guaranteed as it promised: until one leaves the set."""
     tables = {
         name: pd.read_csv(io.StringIO(text), dtype=str, keep_default_na=False) for name, text in part["tables"].items()
     }

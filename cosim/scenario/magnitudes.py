@@ -34,8 +34,8 @@ def numbers_at_fault(system: System) -> str | None:
     prices = vars(system.penalties)
     usual_mw = float(np.median(units.p_max_mw)) if len(units) else 0.0
     found = _far_above(tuple(prices), np.array([*prices.values()]), typical, "penalties.{}_per_mwh")
-    dearest = np.abs(units.segment_cost).max(axis=1, initial=0)
-    found += _far_above(units.names, dearest, typical, "the cost of a MWh of unit {}")
+    costliest = np.abs(units.segment_cost).max(axis=1, initial=0)
+    found += _far_above(units.names, costliest, typical, "the cost of a MWh of unit {}")
     found += _far_above(units.names, units.p_max_mw, usual_mw, "p_max_mw of unit {}")
     found += _far_above(storage.names, storage.capacity_mwh, usual_mw, "capacity_mwh of {}")
     if grid.in_service.any():

@@ -123,10 +123,10 @@ def _counts(spec: ScenarioFile) -> Bools:
     return np.linalg.matrix_power(counts.reshape(len(names), len(names)), len(names))
 
 
-def build_reserves(spec: ScenarioFile, tanks: int) -> Reserves:
+def build_reserves(spec: ScenarioFile, energy_budgets: int) -> Reserves:
     products, units = spec.reserves, elements(spec, "units")
     providers = units + elements(spec, "storage")
-    may_give = [[*(_may_give(product, item) for item in providers), *[False] * tanks] for product in products]
+    may_give = [[*(_may_give(product, item) for item in providers), *[False] * energy_budgets] for product in products]
     ramps = [[by_hour(getattr(unit, f"ramp_{way}_mw_per_h"), np.inf)[0] for unit in units] for way in ("down", "up")]
     return Reserves(
         names=tuple(product.name for product in products),
@@ -135,6 +135,6 @@ def build_reserves(spec: ScenarioFile, tanks: int) -> Reserves:
         within_h=np.array([product.within_min / 60 for product in products]),
         shortfall_price=np.array([product.shortfall_per_mwh for product in products], dtype=float),
         counts=_counts(spec),
-        may_give=np.array(may_give, dtype=bool).reshape(len(products), len(providers) + tanks),
+        may_give=np.array(may_give, dtype=bool).reshape(len(products), len(providers) + energy_budgets),
         ramp_mw_per_h=np.array(ramps),
     )

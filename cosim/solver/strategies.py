@@ -52,7 +52,7 @@ class DiveAndCut:
         else:
             self._search_beside_root_cuts(heuristics, fractional, is_first=earlier is None)
             if not master.incumbent.is_good_enough():
-                heuristics.search_among(fractional | _groups_in_doubt(heuristics, relaxed))
+                heuristics.search_among(fractional | _unsettled_groups(heuristics, relaxed))
         if not master.incumbent.is_good_enough():
             others = [] if earlier is None else [earlier]
             heuristics.search_near(others, "near the dive", mip_max_nodes=NEIGHBOURHOOD_NODES)
@@ -100,13 +100,13 @@ class DiveThenBranch:
         heuristics.search_among(fractional, polish=True)
         if not master.incumbent.is_good_enough():
             unlike_the_hint = (np.abs(self.hint - relaxed) > tolerances.INTEGRAL).any(axis=1)
-            heuristics.search_among(fractional | _groups_in_doubt(heuristics, relaxed) | unlike_the_hint)
+            heuristics.search_among(fractional | _unsettled_groups(heuristics, relaxed) | unlike_the_hint)
         others = [self.hint.ravel()] if earlier is None else [earlier, self.hint.ravel()]
         _while_rows_come(master, heuristics.branch_for_the_bound)
         _while_rows_come(master, lambda: heuristics.search_near(others, "near the last plan", **BARE_TREE))
 
 
-def _groups_in_doubt(heuristics: PrimalHeuristics, relaxed: Floats) -> Bools:
+def _unsettled_groups(heuristics: PrimalHeuristics, relaxed: Floats) -> Bools:
     """Dive on the whole LP. Returns the groups that were fractional on the way, or that the incumbent has otherwise."""
     heuristics.master.relax()
     return heuristics.dive() | heuristics.groups_unlike_the_incumbent(relaxed)

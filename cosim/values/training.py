@@ -26,7 +26,8 @@ class Bounds:
 
     def in_words(self, money: float) -> str:
         """`money` is how much of the user's currency one unit of the costs is."""
-        return f"iteration {self.iteration}: {money * self.lower:,.0f} to {money * self.upper:,.0f}, gap {self.gap:.3%}"
+        bounds = f"{money * self.lower:,.0f} to {money * self.upper:,.0f}"
+        return f"worst-case cuts (iteration {self.iteration}): {bounds}, gap {self.gap:.3%}"
 
 
 class WorstCaseValues:
