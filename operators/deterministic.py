@@ -52,7 +52,8 @@ class Deterministic(Operator[DeterministicOptions]):
     @dispatches_in_solver_money
     def dispatcher(self, problem: Problem, plan: Plan) -> Dispatcher:
         problem = replace(problem, proof_h=None)
-        energy, lines = plan.arrays["energy_mwh"], unpack(plan.arrays, "lines")
+        energy = plan.arrays["energy_mwh"]
+        lines = unpack(plan.arrays, "lines")
         return LookaheadDispatcher(
             problem, plan.on, energy, lines, self.options.lookahead_h, FastStartValues.among(plan.arrays)
         )

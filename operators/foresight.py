@@ -38,7 +38,8 @@ class Foresight(Clairvoyant[ForesightOptions]):
     @plans_in_solver_money
     def foresee(self, problem: Problem, plan: Plan, trace: Floats) -> Plan:
         fast_start = problem.system.units.fast_start
-        problem, kept = replace(problem, proof_h=None), plan.on[: plan.summary.proof_h]
+        problem = replace(problem, proof_h=None)
+        kept = plan.on[: plan.summary.proof_h]
         # radp leaves the fast-start units to dispatch, and only sketches the far hours, so a floor must choose those.
         if self.options.commit or fast_start.any() or len(kept) < problem.hours:
             model = DeterministicCommitment(problem, trace, np.zeros(problem.hours))

@@ -38,11 +38,16 @@ class _Audit(RunFiles):
 
     def units(self) -> Faults:
         for item, rows in self.elements("units", "unit"):
-            clock, last, tripped = item["initial_h"], item.get("initial_mw"), False
-            left, varies = item.get("energy_limit_mwh", math.inf), in_hour(item, 1) != item
+            clock = item["initial_h"]
+            last = item.get("initial_mw")
+            tripped = False
+            left = item.get("energy_limit_mwh", math.inf)
+            varies = in_hour(item, 1) != item
             for hour, row in zip(self.hours, rows, strict=True):
                 unit = in_hour(item, hour) if varies else item
-                on, mw, out = row["on"] == "1", float(row["mw"]), hour in self.outages[unit["name"]]
+                on = row["on"] == "1"
+                mw = float(row["mw"])
+                out = hour in self.outages[unit["name"]]
                 tripped = not on and (tripped or out) and self.summary["format_version"] == 1  # it then rested first
                 faults = [
                     *_output_faults(unit, on, mw, clock, last, out),
@@ -68,13 +73,15 @@ class _Audit(RunFiles):
             before = store["initial_mwh"]
             for hour, row in zip(self.hours, rows, strict=True):
                 charge, discharge, energy = (float(row[key]) for key in ("charge_mw", "discharge_mw", "energy_mwh"))
-                where, works = f"store {store['name']}, hour {hour}", hour not in self.outages[store["name"]]
+                where = f"store {store['name']}, hour {hour}"
+                works = hour not in self.outages[store["name"]]
                 for key, power in (("charge_mw", charge), ("discharge_mw", discharge)):
                     if outside(power, 0, store[key] * works):
                         yield f"{where}: {key} is {power:g}, outside its limit of {store[key] * works:g}"
                 if min(charge, discharge) > AUDIT_MW:
                     yield f"{where}: it charges {charge:g} MW and discharges {discharge:g} MW at once"
-                inflow, spill = in_hour(store, hour).get("inflow_mw", 0), float(row.get("spill_mw", 0))
+                inflow = in_hour(store, hour).get("inflow_mw", 0)
+                spill = float(row.get("spill_mw", 0))
                 if outside(spill, 0, inflow):
                     yield f"{where}: spill_mw is {spill:g}, with an inflow of {inflow:g}"
                 cost = store.get("cost_per_mwh", 0) * discharge + store.get("charge_cost_per_mwh", 0) * charge
@@ -94,7 +101,8 @@ class _Audit(RunFiles):
     def renewables(self) -> Faults:
         for source, rows in self.elements("renewables", "renewable"):
             for hour, row in zip(self.hours, rows, strict=True):
-                where, used = f"renewable {source['name']}, hour {hour}", float(row["used_mw"])
+                where = f"renewable {source['name']}, hour {hour}"
+                used = float(row["used_mw"])
                 available = source["actual_mw"][hour - 1] * (hour not in self.outages[source["name"]])
                 if differs(float(row["available_mw"]), available):
                     yield f"{where}: available_mw is {row['available_mw']}, but the scenario gives {available:g}"
@@ -112,7 +120,9 @@ class _Audit(RunFiles):
                 sheddable[1:, self.bus[bus]] += max(share, 0) * np.array(item["actual_mw"])
         for name, rows in self.by_element("buses", "bus", list(self.bus)).items():
             for hour, row in zip(self.hours, rows, strict=True):
-                place, shed, surplus = (hour, self.bus[name]), float(row["shed_mw"]), float(row["surplus_mw"])
+                place = (hour, self.bus[name])
+                shed = float(row["shed_mw"])
+                surplus = float(row["surplus_mw"])
                 if differs(float(row["load_mw"]), load[place]):
                     yield f"bus {name}, hour {hour}: load_mw is {row['load_mw']}, but should be {load[place]:g}"
                 if outside(shed, 0, sheddable[place] + self.taken[place]):
@@ -123,13 +133,17 @@ class _Audit(RunFiles):
                 self.injection[place] += shed - surplus - load[place]
 
     def flows(self) -> Faults:
-        lines, links = self.grid["lines"], self.grid["dc_lines"]
+        lines = self.grid["lines"]
+        links = self.grid["dc_lines"]
         rows = self.by_element("lines", "line", [line["name"] for line in lines + links])
         for link in links:
             for hour, row in zip(self.hours, rows[link["name"]], strict=True):
-                flow, now, where = float(row["flow_mw"]), in_hour(link, hour), f"DC line {link['name']}, hour {hour}"
+                flow = float(row["flow_mw"])
+                now = in_hour(link, hour)
+                where = f"DC line {link['name']}, hour {hour}"
                 works = hour not in self.outages[link["name"]]
-                low, high = now.get("min_mw", -link["limit_mw"]) * works, now.get("max_mw", link["limit_mw"]) * works
+                low = now.get("min_mw", -link["limit_mw"]) * works
+                high = now.get("max_mw", link["limit_mw"]) * works
                 if outside(flow, min(low, 0), max(high, 0)):
                     yield f"{where}: flow_mw is {flow:g}, past its limits {low:g} to {high:g}"
                 elif low > 0 or high < 0:
@@ -166,7 +180,8 @@ class _Audit(RunFiles):
                     self.expected[hour, "angle", line["name"]] = _past_angle_mw(line, shown, self.grid["base_mva"])
 
     def totals(self) -> Faults:
-        prices, listed = self.scenario["penalties"], self.rows("violations")
+        prices = self.scenario["penalties"]
+        listed = self.rows("violations")
         logged = {
             (int(row["hour"]), row["kind"], row["element"].partition(AFTER)[0]): float(row["amount"] or "nan")
             for row in listed
@@ -210,7 +225,8 @@ def _output_faults(unit: Item, on: bool, mw: float, clock: int, last: float | No
     if on and clock < 0 and outside(mw, -math.inf, unit["startup_limit_mw"]):
         yield f"it starts at {mw:g} MW, over its startup_limit_mw {unit['startup_limit_mw']:g}"
     if clock > 0 and last is not None:
-        down, up = unit.get("ramp_down_mw_per_h", math.inf), unit.get("ramp_up_mw_per_h", math.inf)
+        down = unit.get("ramp_down_mw_per_h", math.inf)
+        up = unit.get("ramp_up_mw_per_h", math.inf)
         if on and outside(mw - last, -down, up):
             yield f"it ramps by {mw - last:g} MW, outside {-down:g} to {up:g}"
         if not on and not out and outside(last, -math.inf, unit["shutdown_limit_mw"]):

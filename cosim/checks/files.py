@@ -31,7 +31,8 @@ class RunFiles:
         self.folder, self.summary = folder, summary
         text = (folder / "scenario.resolved.yaml").read_text(encoding="utf-8")
         self.scenario = yaml.load(text, Loader=getattr(yaml, "CSafeLoader", yaml.SafeLoader))
-        self.grid, self.hours = self.scenario["grid"], range(1, self.scenario["hours"] + 1)
+        self.grid = self.scenario["grid"]
+        self.hours = range(1, self.scenario["hours"] + 1)
         self.sums: dict[str, float] = defaultdict(float)  # what the checks have added up so far
         self.outages: dict[str, set[int]] = defaultdict(set)
         for event in self.scenario["events"]:

@@ -71,7 +71,9 @@ class Topology:
 
     def run_batch(self, injections_mw: Floats) -> Flows:
         """Many hours (T, B) at once, from the matrices that rundcpp built."""
-        matrices, base, placed = self._matrices, self.net.sn_mva, injections_mw[:, self.placed]
+        matrices = self._matrices
+        base = self.net.sn_mva
+        placed = injections_mw[:, self.placed]
         power = np.zeros((matrices["Bbus"].shape[0], len(placed)))
         np.add.at(power, self._node[self._live], placed.T[self._live] / base)
         power -= matrices["Pbusinj"][:, None]
@@ -100,7 +102,8 @@ class FlowChecker:
 
     def run_batch(self, injections_mw: Floats, lines_out: list[tuple[int, ...]]) -> Flows:
         """Hours (T, B), each with its own open lines."""
-        line_mw, imbalance = np.zeros((len(lines_out), len(self.topology(lines_out[0]).rows))), np.zeros(len(lines_out))
+        line_mw = np.zeros((len(lines_out), len(self.topology(lines_out[0]).rows)))
+        imbalance = np.zeros(len(lines_out))
         for topology in dict.fromkeys(lines_out):
             hours = [hour for hour, lines in enumerate(lines_out) if lines == topology]
             flows = self.topology(topology).run_batch(injections_mw[hours])

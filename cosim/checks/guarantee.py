@@ -28,7 +28,8 @@ def _out_of_reach(run: RunFiles, plan_firsts: set[int]) -> dict[int, str]:
     """The hours that began too far from their ranges, or with a store outside its safe range, and who was at fault."""
     found: dict[int, str] = {}
     for unit, rows in run.elements("units", "unit"):
-        was_on, was = unit["initial_h"] > 0, unit.get("initial_mw", math.nan)
+        was_on = unit["initial_h"] > 0
+        was = unit.get("initial_mw", math.nan)
         for hour, row in zip(run.hours, rows, strict=True):
             most = was + unit.get("ramp_up_mw_per_h", math.inf) if was_on else unit["startup_limit_mw"]
             least = was - unit.get("ramp_down_mw_per_h", math.inf) if was_on else -math.inf
@@ -38,7 +39,8 @@ def _out_of_reach(run: RunFiles, plan_firsts: set[int]) -> dict[int, str]:
                 row["on"] != row["planned_on"] and not fast_start
             ):
                 found[hour] = f"unit {unit['name']}"
-            was_on, was = row["on"] == "1", float(row["mw"])
+            was_on = row["on"] == "1"
+            was = float(row["mw"])
     for store, rows in run.elements("storage", "storage"):
         for hour, row in zip(run.hours[1:], rows, strict=False):
             energy, low, high = (_number(row[key]) for key in ("energy_mwh", "safe_low_mwh", "safe_high_mwh"))
@@ -64,7 +66,8 @@ def _beyond_the_set(run: RunFiles, hour: int, share: float) -> str | None:
         return None
     reach = min(2 * share, 1) if "total_shortfall_mw" in rule or rule["set"] == "history" else share
     for item, _, forecasts in _sources(run):
-        forecast, actual = forecasts[hour - 1], _actual_mw(run, item, hour)
+        forecast = forecasts[hour - 1]
+        actual = _actual_mw(run, item, hour)
         if "low_mw" not in item or hour in run.outages[item["name"]] or (actual > forecast and item.get("curtailable")):
             continue
         room = abs(item["high_mw" if actual > forecast else "low_mw"][hour - 1] - forecast) * reach
@@ -75,7 +78,8 @@ def _beyond_the_set(run: RunFiles, hour: int, share: float) -> str | None:
 
 
 def guarantee_faults(run: RunFiles) -> Faults:
-    rows, sources = run.rows("hours"), _sources(run)
+    rows = run.rows("hours")
+    sources = _sources(run)
     if [int(row["hour"]) for row in rows] != list(run.hours):
         yield "hours.csv does not have one row for each hour"
         return
@@ -87,7 +91,8 @@ def guarantee_faults(run: RunFiles) -> Faults:
         shortfall = float(
             np.sum([net * (forecast[hour - 1] - _actual_mw(run, item, hour)) for item, net, forecast in sources])
         )
-        share, most = _number(row["covered_share"]), _number(row["covered_shortfall_mw"])
+        share = _number(row["covered_share"])
+        most = _number(row["covered_shortfall_mw"])
         faults = []
         if differs(float(row["shortfall_mw"]), shortfall):
             faults.append(f"shortfall_mw is {row['shortfall_mw']}, but the series give {shortfall:g}")

@@ -13,7 +13,8 @@ def _room_mw(kind: str, item: Item, row: Item, up: bool, works: bool) -> float:
     if kind == "unit":
         room = float(item["p_max_mw"]) - float(row["mw"]) if up else float(row["mw"]) - float(item["p_min_mw"])
         return room if row["on"] == "1" else 0.0
-    net, energy = float(row["discharge_mw"]) - float(row["charge_mw"]), float(row["energy_mwh"])
+    net = float(row["discharge_mw"]) - float(row["charge_mw"])
+    energy = float(row["energy_mwh"])
     if up:
         return float(min(item["discharge_mw"] * works - net, (energy - item["min_mwh"]) * item["discharge_efficiency"]))
     return float(min(item["charge_mw"] * works + net, (item["capacity_mwh"] - energy) / item["charge_efficiency"]))
@@ -34,12 +35,12 @@ def reserve_faults(run: RunFiles) -> Faults:
         for kind, section in (("unit", "units"), ("storage", "storage"))
         for item, rows in run.elements(section, kind)
     }
-    held, given = (
-        defaultdict[tuple[str, int], float](float),
-        defaultdict[tuple[str, str, int, str], list[tuple[float, float]]](list),
-    )
+    held = defaultdict[tuple[str, int], float](float)
+    given = defaultdict[tuple[str, str, int, str], list[tuple[float, float]]](list)
     for row in run.rows("reserve_awards"):
-        product, item, hour = products[row["reserve"]], providers[row["kind"], row["element"]][0], int(row["hour"])
+        product = products[row["reserve"]]
+        item = providers[row["kind"], row["element"]][0]
+        hour = int(row["hour"])
         if (
             float(row["mw"]) < 0
             or item["bus"] not in product.get("buses", [item["bus"]])
@@ -70,11 +71,9 @@ def reserve_faults(run: RunFiles) -> Faults:
 
 
 def _payment_fault(name: str, hour: int, row: Item, mw: float, prices: Item) -> Faults:
-    ahead, price, ahead_price = (
-        float(row.get("day_ahead_mw", 0)),
-        float(prices["price"]),
-        float(prices.get("day_ahead_price", 0)),
-    )
+    ahead = float(row.get("day_ahead_mw", 0))
+    price = float(prices["price"])
+    ahead_price = float(prices.get("day_ahead_price", 0))
     wanted = ahead * ahead_price + (mw - ahead) * price
     if differs(float(row["revenue"]), wanted, MONEY + 2e-6 * (abs(price) + abs(ahead_price) + abs(mw))):
         yield f"{name}, hour {hour}: revenue is {row['revenue']}, but its position and the prices give {wanted:.6f}"

@@ -70,7 +70,8 @@ def run_dc(net: Any, again: bool = False) -> None:
 
 def branch_rows(net: Any, branches: Sequence[Branch]) -> Ints:
     """Each branch's row in the solved net's branch matrix."""
-    rows, positions = [], {}
+    rows = []
+    positions = {}
     for branch in branches:
         if branch.table not in positions:
             table = net[branch.table]

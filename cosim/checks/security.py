@@ -115,7 +115,8 @@ class AcCheck:
                 pandapower.runpp(net, init="dc", max_iteration=30, trafo_model="pi", numba=False)
         except pandapower.LoadflowNotConverged:
             return [Finding(hour, "ac_no_convergence", "grid", 1.0)], np.nan
-        findings, buses = [], self._grid.buses or []
+        findings = []
+        buses = self._grid.buses or []
         for position, bus, voltage in zip(placed, details, net.res_bus.vm_pu.loc[topology.buses], strict=True):
             if (beyond := max(bus.v_min_pu - voltage, voltage - bus.v_max_pu)) > tolerances.VOLTAGE_PU:
                 findings.append(Finding(hour, "ac_voltage", buses[position], beyond))

@@ -41,7 +41,9 @@ def check(file: opt.File, operator: opt.Operator = None, set_: opt.Set = None, s
     typer.echo(scenario.describe())
     assumed = scenario.assumptions[len(scenario.warnings) :]
     typer.echo(
-        "\n  - ".join(["Assumed:", *assumed]) if assumed else f"Nothing {'else ' * bool(scenario.warnings)}was assumed."
+        "\n  - ".join(["Assumed:", *assumed])
+        if assumed
+        else f"Nothing {'else ' if scenario.warnings else ''}was assumed."
     )
     for line in scenario.warnings:
         typer.echo(f"warning: {line}", err=True)
@@ -144,7 +146,8 @@ def compare(
     quiet: opt.Quiet = False,
 ) -> None:
     """Several operators on the same traces. With --traces 0, on the actual series."""
-    scenario, names = opt.load(file, None, set_, seed), [name.strip() for name in operators.split(",") if name.strip()]
+    scenario = opt.load(file, None, set_, seed)
+    names = [name.strip() for name in operators.split(",") if name.strip()]
     with Console("compare", file, out, quiet, scenario, resume) as console:
         study = console.study(jobs, scheduler)
         study |= {"kind": kind, "factor": factor, "time_limit_s": time_limit}
@@ -175,7 +178,7 @@ def sweep(
 def audit(folder: opt.Folder) -> None:
     """Recheck a finished run from its files alone. Exits 1 on a fault."""
     faults = cosim.audit(folder)
-    shown = faults[:50] + [f"... and {len(faults) - 50} more."] * (len(faults) > 50)
+    shown = faults[:50] + ([f"... and {len(faults) - 50} more."] if len(faults) > 50 else [])
     typer.echo("\n".join(shown) or "Limits, ramps, clocks, storage, balance, flows and costs all hold.")
     if faults:
         raise typer.Exit(BROKEN_PROMISE)
@@ -217,7 +220,8 @@ def init(
 
         path, *tables = start_for_grid(own, with_tables=bool(from_))
     else:
-        path, tables = copy_example(example or "three_bus"), []
+        path = copy_example(example or "three_bus")
+        tables = []
     typer.echo(f"Wrote {', '.join(map(str, [path, *tables]))}. Next: cosim run {shlex.quote(str(path))}")
 
 
@@ -243,6 +247,6 @@ def main() -> None:
         app(prog_name="cosim")
     except CosimError as error:
         problems = error.problems if isinstance(error, InputError) else [str(error)]
-        more = [f"... and {len(problems) - 100} more."] * (len(problems) > 100)
+        more = [f"... and {len(problems) - 100} more."] if len(problems) > 100 else []
         typer.echo("\n".join(problems[:100] + more), err=True)
         sys.exit(SOLVER_FAILED if isinstance(error, SolverError) else BAD_INPUT)

@@ -35,7 +35,10 @@ class Console:
     ) -> None:
         if resume and out is None:
             raise InputError("--resume needs the folder to go on with. Name it with --out.")
-        self._command, self._quiet, self._resume, self._own_folder = command, quiet, resume, out is None
+        self._command = command
+        self._quiet = quiet
+        self._resume = resume
+        self._own_folder = out is None
         self._display: Bar | Lines | None = None
         self._told = False
         self.out = out or new_folder(file.stem, command)

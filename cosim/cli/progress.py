@@ -11,7 +11,8 @@ class Lines:
     """Of the counted traces, it shows each tenth."""
 
     def __init__(self) -> None:
-        self._start, self._tenth = time.perf_counter(), -1
+        self._start = time.perf_counter()
+        self._tenth = -1
 
     def show(self, message: str) -> None:
         last, self._tenth = self._tenth, -1

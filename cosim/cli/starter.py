@@ -101,15 +101,15 @@ def start_for_grid(grid: Path, with_tables: bool) -> list[Path]:
     start = own_start or f"{START:%Y-%m-%d}"
     text = TEMPLATE.substitute(
         {key: json.dumps(value, ensure_ascii=False) for key, value in texts.items()},
-        time=f"{'# ' * (not adds and not own_start)}start: {start}\n{'# ' * (not adds)}hours: 24",
-        on="# " * (not adds),
-        fitted="# " * (not adds and not own_start),
+        time=f"{'# ' if not adds and not own_start else ''}start: {start}\n{'# ' if not adds else ''}hours: 24",
+        on="# " if not adds else "",
+        fitted="# " if not adds and not own_start else "",
         farm="synthetic wind" if adds else "W1",
         capacity=f"{capacity:f}".rstrip("0").rstrip("."),
         about_units=ABOUT_UNITS * with_tables,
         about_series=ABOUT_SERIES * with_tables,
     )
-    files = {path: "description: Your grid, with a synthetic wind farm and load profile.\n" * bool(adds) + text}
+    files = {path: ("description: Your grid, with a synthetic wind farm and load profile.\n" if adds else "") + text}
     if with_tables:
         for name, table in ((units, _unit_table(scenario)), (series, _synthetic_series(capacity, START))):
             files[name] = byte_order_mark(csv := to_csv(table)) + csv

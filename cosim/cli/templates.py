@@ -15,7 +15,8 @@ def examples() -> dict[str, str]:
 
 def copy_example(name: str) -> Path:
     """Also copies the example that it extends, unless the working folder has it."""
-    bundled, name = examples(), name.removesuffix(".yaml")
+    bundled = examples()
+    name = name.removesuffix(".yaml")
     if name not in bundled:
         raise InputError(f"There is no example {name}. Choose from: {', '.join(bundled)}.")
     write_new({(path := Path(f"{name}.yaml")): bundled[name]})

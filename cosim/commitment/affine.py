@@ -30,7 +30,8 @@ class HourRule:
 
     def __init__(self, problem: Problem, ends: list[HourDispatch]) -> None:
         self.problem = problem
-        self.short, self.long = ends[0], ends[-1]
+        self.short = ends[0]
+        self.long = ends[-1]
         self.hour = ends[0].hour
         self.hour_set = problem.uncertainty[self.hour]
         self.sources = problem.system.sources
@@ -57,10 +58,12 @@ class HourRule:
         slopes = direct + np.outer(answer, self.tilt)
         ends = slopes * (hour_set.low - start), slopes * (hour_set.high - start)
         lines = network.at_risk(flows + np.minimum(*ends).sum(axis=1), flows + np.maximum(*ends).sum(axis=1))
-        slopes, flows = network.monitored(lines, slopes), network.monitored(lines, flows)
+        slopes = network.monitored(lines, slopes)
+        flows = network.monitored(lines, flows)
         found = []
         for sign, limit in zip((-1, 1), network.limits(lines), strict=True):
-            rising, room = sign * slopes, sign * (limit - flows)
+            rising = sign * slopes
+            room = sign * (limit - flows)
             in_box = np.maximum(rising * (hour_set.low - start), rising * (hour_set.high - start)).sum(axis=1)
             for place in np.flatnonzero(in_box > room + tolerances.LINE_ROW_MW).tolist():
                 worst = hour_set.farthest(rising[place])
@@ -165,7 +168,8 @@ class AffineCommitment(RangeCommitment):
         return np.asarray((self.at_ends("output") + self.problem.p_min_mw) * self.on())
 
     def _worst_cost(self) -> float:
-        on, slack = self.on(), self.slack()
+        on = self.on()
+        slack = self.slack()
         ends_cost = np.array([self.problem.running_cost(on, mw).sum(axis=1) for mw in self._unit_mw()])
         for rule in self.rules:
             ends_cost[:, rule.hour] += [
@@ -186,7 +190,8 @@ class AffineCommitment(RangeCommitment):
 
     def claims(self, lower_bound: float | None) -> dict[str, Any]:
         """For the plan's summary: what the last solution's rule costs at most, and whether it is safe."""
-        exposures, notes = list(self._exposures()), []
+        exposures = list(self._exposures())
+        notes = []
         if not all(rule.balances_islands() for rule in self.rules):
             notes.append("The uncertain sources are in several islands, which one total cannot balance.")
         problem = self.handing_over(self.problem)
@@ -195,7 +200,8 @@ class AffineCommitment(RangeCommitment):
         if (problem.wanted_mwh - assured_mwh > tolerances.POWER_MW).any():
             notes.append("A store may end under its final_mwh.")
         certified = not exposures and not notes
-        upper, path = self._worst_cost(), [rule.short.realisation for rule in self.rules]
+        upper = self._worst_cost()
+        path = [rule.short.realisation for rule in self.rules]
         # The MILP charges its slack in every dispatch, and coarsely. Its bound also holds the cost of a sketch.
         if not certified or lower_bound is None or self.sketch:
             lower_bound = least_cost(problem, self.on(), self.full_lines(), path)

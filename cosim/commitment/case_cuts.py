@@ -52,7 +52,8 @@ class CaseCuts:
 
     def _new_costs(self, hour: int) -> list[Term]:
         """A variable for the cost of each case, with first cuts from prices that are the same at every bus."""
-        system, cases = self._problem.system_at(hour), self._cases[hour]
+        system = self._problem.system_at(hour)
+        cases = self._cases[hour]
         commitment = self._commitment(hour)
         costs = variables(self._block, "case_cost", len(cases), lower=-np.inf)
         for price in np.minimum(even_prices(system.units), system.penalties.shed).tolist():

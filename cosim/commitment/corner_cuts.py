@@ -54,7 +54,8 @@ class CornerCuts:
         capacity_mw = np.maximum(problem.p_max_mw, 0)
         none = np.zeros(capacity_mw.shape)
         idle = np.zeros((problem.hours, len(problem.system.storage)))
-        highest, lowest = self._net_load_shares(problem.shortest), self._net_load_shares(problem.longest)
+        highest = self._net_load_shares(problem.shortest)
+        lowest = self._net_load_shares(problem.longest)
         for tightness in TIGHTNESS:
             too_low = np.clip(highest * tightness, 0, 1) * capacity_mw
             too_high = np.clip(lowest / tightness, 0, 1) * capacity_mw

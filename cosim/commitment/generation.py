@@ -90,7 +90,8 @@ class RobustCommitment:
             if not (model.allows_slack and model.corner_cuts and search.starts_by_relaxing):
                 return
             search.relax()
-            ranges, at_the_edge = model.ranges(), model.corner_cuts.hours_at_the_edge()
+            ranges = model.ranges()
+            at_the_edge = model.corner_cuts.hours_at_the_edge()
             if not at_the_edge or search.brief_dive_closes_the_gap():
                 return
             if search.incumbent.values is not None and not model.corner_cuts.needs_slack(search.incumbent.values):
@@ -187,7 +188,9 @@ class RobustCommitment:
         """The last solution, with nothing proved yet."""
         model = self._model
         problem = model.handing_over(self._problem)
-        on, charging, ranges = model.on(), model.charging(model.stores_with_ranges()), model.ranges()
+        on = model.on()
+        charging = model.charging(model.stores_with_ranges())
+        ranges = model.ranges()
         floor, ceiling = widest_allowed(problem, on, ranges)
         ramp_limited = problem.system.units.ramp_limited
         ranges = replace(

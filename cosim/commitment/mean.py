@@ -59,7 +59,8 @@ class MeanCommitment(RobustModel):
         self._stores_in_ranges = [self._new_store_in_ranges(index) for index in range(len(self.stores))]
         block = child(self.model, "cases")
         self.corner_cuts = CornerCuts(self.model, self.bridge, proved, self._ends)
-        others, weights = np.delete(cases, MIDDLE_CASE, axis=1), np.delete(CASE_WEIGHTS, MIDDLE_CASE)
+        others = np.delete(cases, MIDDLE_CASE, axis=1)
+        weights = np.delete(CASE_WEIGHTS, MIDDLE_CASE)
         self._case_cuts = CaseCuts(block, self.bridge, likely, others, weights, self._commitment)
         self.running_costs += self._case_cuts.expected_costs()
         self._is_first_round = True
@@ -87,7 +88,9 @@ class MeanCommitment(RobustModel):
 
     def _new_unit_range(self, index: int) -> Range | None:
         """Above p_min_mw. None if no ramp and no limit on a start or a stop can bind: the range is then the whole."""
-        unit, on_call, hours = self.units[index], self.on_call[index], self.problem.hours
+        unit = self.units[index]
+        on_call = self.on_call[index]
+        hours = self.problem.hours
         if not unit.ramp_limited and unit.start_limit == unit.span and unit.stop_limit[1:] == unit.span[:-1]:
             return None
         is_fast_start, block = on_call is not unit, on_call.block
@@ -125,9 +128,11 @@ class MeanCommitment(RobustModel):
         return [unit.on[hour] for unit in self.units + self.on_call] + stores
 
     def _ends(self, hour: int) -> list[Term]:
-        low, high = [], []
+        low = []
+        high = []
         for unit, ends in zip(self.on_call, self._unit_ranges, strict=True):
-            on, p_min = unit.on[hour], unit.p_min[hour]
+            on = unit.on[hour]
+            p_min = unit.p_min[hour]
             low.append(p_min * on + ends.low[hour] if ends else p_min * on)
             high.append(p_min * on + ends.high[hour] if ends else (p_min + unit.span[hour]) * on)
         return self.range_ends(hour, low, high)
@@ -186,7 +191,8 @@ class MeanCommitment(RobustModel):
 
     def ranges(self) -> DispatchRanges:
         on = self.by_hour([unit.on for unit in self.on_call])
-        low, high = on * self.problem.p_min_mw, on * self.problem.p_max_mw
+        low = on * self.problem.p_min_mw
+        high = on * self.problem.p_max_mw
         for index, ends in enumerate(self._unit_ranges):
             if ends:
                 high[:, index] = low[:, index] + self.bridge.values(ends.high)

@@ -25,6 +25,7 @@ def link_on_call(running: Unit, on_call: Unit) -> Iterator[Term]:
 def limit_called_output(running: Unit, on_call: Unit, high: list[Term]) -> Iterator[Term]:
     """A unit that waited off in the hour before can give no more than its start-up limit."""
     for hour in range(1, len(high)):
-        limit, span = running.start_limit[hour], running.span[hour]
+        limit = running.start_limit[hour]
+        span = running.span[hour]
         if limit < span:
             yield high[hour] <= limit * on_call.on[hour] + (span - limit) * running.on[hour - 1]

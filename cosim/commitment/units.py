@@ -58,7 +58,8 @@ class Unit:
     def _read_limits(self, problem: Problem, index: int) -> None:
         """All are above the hour's p_min_mw, so a change in that counts against the ramps."""
         units = problem.system.units
-        p_min, p_max = problem.p_min_mw[:, index], problem.p_max_mw[:, index]
+        p_min = problem.p_min_mw[:, index]
+        p_max = problem.p_max_mw[:, index]
         p_min_before = np.append(p_min[0], p_min[:-1])
         p_max_before = np.append(np.inf, p_max[:-1])
         rise = p_min - p_min_before
@@ -86,7 +87,8 @@ class Unit:
 
     def _bounds_of_on(self, must_run: bool) -> tuple[list[int], list[int]]:
         """The lower and the upper bounds that the initial clock, outages and must_run set."""
-        must_be_on, may_be_on = [], []
+        must_be_on = []
+        may_be_on = []
         owed_on = self.min_up - self.clock if self.clock > 0 else 0
         owed_off = self.min_down + self.clock if self.clock < 0 else 0
         for available in self.available:
@@ -183,7 +185,8 @@ def match_starts_with_stops(unit: Unit, stops: dict[int, Term], pairs: dict[tupl
 
 def limit_output(unit: Unit, hour: int, high: Term) -> Iterator[Term]:
     """Output stays under p_max_mw, under what a recent start can have reached, and under the limit before a stop."""
-    span, start_limit = unit.span[hour], unit.start_limit[hour]
+    span = unit.span[hour]
+    start_limit = unit.start_limit[hour]
     room = span * unit.on[hour]
     not_yet_reached = sum(
         shortfall * unit.start[past]
@@ -193,7 +196,8 @@ def limit_output(unit: Unit, hour: int, high: Term) -> Iterator[Term]:
     if hour + 1 == len(unit.on) or unit.stop_limit[hour + 1] >= span:
         yield high <= room - not_yet_reached
         return
-    stop, stop_limit = unit.stop[hour + 1], unit.stop_limit[hour + 1]
+    stop = unit.stop[hour + 1]
+    stop_limit = unit.stop_limit[hour + 1]
     if unit.min_up > 1:
         yield high <= room - not_yet_reached - (span - stop_limit) * stop
         return

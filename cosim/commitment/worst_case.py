@@ -34,7 +34,8 @@ class WorstCaseCommitment(RangeCommitment):
         self.corner_cuts = CornerCuts(self.model, self.bridge, problem, self._ends)
 
     def _ends(self, hour: int) -> list[Term]:
-        low, high = [], []
+        low = []
+        high = []
         for unit, ends in zip(self.units, self.unit_ranges, strict=True):
             at_min = unit.p_min[hour] * unit.on[hour]
             low.append(at_min + ends.low[hour] if unit.ramp_limited else at_min)

@@ -89,7 +89,9 @@ class BindingLimits:
 
     def _binding(self, kind: str, lifted: frozenset[str]) -> list[str]:
         """The names of the elements whose limit of this kind has a price."""
-        model, system, noise = self._solved(lifted), self._system, BINDING * self._price
+        model = self._solved(lifted)
+        system = self._system
+        noise = BINDING * self._price
         block, reduced_costs = model.block, model.lp.reduced_costs()
         if kind == LINE:
             lines, _ = block.network.parts(block.lines[np.abs(model.lp.duals()[block.line_rows]) > noise])
@@ -101,7 +103,8 @@ class BindingLimits:
             return [system.storage.names[store] for store in stores]
         slope = np.zeros(len(system.units))
         slope[block.running] = reduced_costs[block.output]
-        ranges, wider = self._ranges(lifted), self._ranges(lifted | {kind})
+        ranges = self._ranges(lifted)
+        wider = self._ranges(lifted | {kind})
         room_up = np.where(slope < -noise, wider.unit_high - ranges.unit_high, 0)
         room_down = np.where(slope > noise, ranges.unit_low - wider.unit_low, 0)
         useful_mw = room_up + room_down

@@ -72,7 +72,8 @@ class HourBlock:
         self.charge = lp.add_columns(len(storage), 0, charge_mw, storage_weight * storage.charge_cost_per_mwh)
         self.discharge = lp.add_columns(len(storage), 0, discharge_mw, storage_weight * storage.cost_per_mwh)
         # All of a curtailable source is charged as curtailed, and the part that is used gets that back.
-        curtailing, using = weight * system.penalties.curtail, weight * sources.cost_per_mwh
+        curtailing = weight * system.penalties.curtail
+        using = weight * sources.cost_per_mwh
         cost = np.where(sources.curtailable, curtailing, using)
         self.sources = lp.add_columns(len(sources), realisation, realisation, cost)
         self.used = lp.add_columns(len(self._curtailable), cost=using[self._curtailable] - curtailing)

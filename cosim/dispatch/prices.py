@@ -44,7 +44,8 @@ class _Probe:
         columns = np.maximum(basic, 0)
         lower, upper, value = lp.basic_bounds(basic)
         value = value - response @ move
-        stuck_low, stuck_high = value - lower < tolerances.KINK_MW, upper - value < tolerances.KINK_MW
+        stuck_low = value - lower < tolerances.KINK_MW
+        stuck_high = upper - value < tolerances.KINK_MW
         moves = self.moves[:, waiting]
         holds = (response[stuck_low] @ moves > -tolerances.SHIFT_FACTOR).all(axis=0)
         holds &= (response[stuck_high] @ moves < tolerances.SHIFT_FACTOR).all(axis=0)
@@ -65,7 +66,8 @@ def marginal_costs(solved: HourBlock, free: Ints = NONE) -> Floats:
 
 def _costs_of_a_step(probe: _Probe) -> Floats:
     """Price all that the optimal basis can. Then take a small step for the first of the others, and do so again."""
-    prices, waiting = np.full(probe.moves.shape[1], np.nan), np.arange(probe.moves.shape[1])
+    prices = np.full(probe.moves.shape[1], np.nan)
+    waiting = np.arange(probe.moves.shape[1])
     move, has_moved = np.zeros(len(probe.rows)), False
     while len(waiting):
         done = (np.arange(len(waiting)) == 0) & has_moved  # the step itself is priced by its own basis

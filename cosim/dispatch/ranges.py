@@ -61,7 +61,8 @@ class DispatchRanges:
 
     def in_modes(self, charging: Bools, stores: Bools | bool = True) -> "DispatchRanges":
         """The ranges in which each of these stores may only charge, or only discharge."""
-        no_charge, no_discharge = ~charging & stores, charging & stores
+        no_charge = ~charging & stores
+        no_discharge = charging & stores
         return replace(
             self,
             charge_low=np.where(no_charge, 0, self.charge_low),
@@ -86,7 +87,8 @@ class DispatchRanges:
 
 def output_range(ramps: Ramps, was_on: Bools, was_mw: Floats, on: Bools, limits_mw: Floats) -> tuple[Floats, Floats]:
     """The outputs that the units can reach in a step, within these limits (..., 2, G). With a NaN, no ramp applies."""
-    floor, ceiling = limits_mw[..., 0, :], limits_mw[..., 1, :]
+    floor = limits_mw[..., 0, :]
+    ceiling = limits_mw[..., 1, :]
     high = np.fmin(ceiling, ramps.highest_after(was_mw, was_on)) * on
     low = np.fmax(floor, ramps.lowest_after(was_mw, was_on)) * on
     return np.minimum(low, high), high
@@ -118,7 +120,8 @@ def widen(problem: Problem, on: Bools, ranges: DispatchRanges) -> DispatchRanges
     """
     units, ramps = problem.system.units, problem.system.ramps
     floor, ceiling = widest_allowed(problem, on, ranges)
-    low, high = np.clip(ranges.unit_low, floor, ceiling), np.clip(ranges.unit_high, floor, ceiling)
+    low = np.clip(ranges.unit_low, floor, ceiling)
+    high = np.clip(ranges.unit_high, floor, ceiling)
     linked = on[1:] & on[:-1] & units.ramp_limited
     endless = np.full((1, len(units)), np.inf)
     for share, grows_low, grows_high in ((0.5, True, True), (0.5, True, True), (1, True, False), (1, False, True)):

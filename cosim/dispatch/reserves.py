@@ -64,7 +64,8 @@ class ReserveBlock:
     def _add_units(self, running: Ints, output: Ints, switch: Ints) -> None:
         """A unit holds no more than its room, and than it can ramp in each product's time."""
         lp, units, reserves = self._lp, self._system.units, self._system.reserves
-        awards, has_switch = self._new_awards(running), switch >= 0
+        awards = self._new_awards(running)
+        has_switch = switch >= 0
         for up, sign, limit_mw in ((True, 1, units.p_max_mw[running]), (False, -1, units.p_min_mw[running])):
             chosen = reserves.up[awards.product] == up
             rows, givers = self._limit_sum(awards, chosen, np.where(has_switch, 0, sign * limit_mw))

@@ -21,7 +21,8 @@ class Shortages:
         self._lp, self._system = lp, system
         units, storage, penalties = system.units, system.storage, system.penalties
         on_grid, generates = storage.on_grid, ~units.consumes[running]
-        demand, must_take = system.sources.demand.tocoo(), system.sources.must_take.tocoo()
+        demand = system.sources.demand.tocoo()
+        must_take = system.sources.must_take.tocoo()
         shed_buses, shed = self._up_to(demand.row, sources[demand.col], demand.data, penalties.shed)
         surplus_buses, surplus = self._up_to(
             np.concatenate([units.bus[running[generates]], storage.bus[on_grid], must_take.row]),

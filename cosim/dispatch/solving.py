@@ -65,7 +65,8 @@ def without_cycling(
     """Solve. While a store charges and discharges at once, hold it to its net direction and solve again, or give up."""
     while solved := solve(ranges):
         block = solved.block
-        charge, discharge = block.lp.values[block.charge], block.lp.values[block.discharge]
+        charge = block.lp.values[block.charge]
+        discharge = block.lp.values[block.discharge]
         cycles = np.minimum(charge, discharge) > tolerances.SAME_POINT_MW
         if not cycles.any():
             return solved

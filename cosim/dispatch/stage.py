@@ -56,7 +56,8 @@ class StageLp:
         """The state is a point inside the range, plus what it is above, less what it is below."""
         lp, count = self.lp, len(self.state)
         self._nearest_inside = lp.add_columns(count, -np.inf)
-        above, below = lp.add_columns(count, cost=price), lp.add_columns(count, cost=price)
+        above = lp.add_columns(count, cost=price)
+        below = lp.add_columns(count, cost=price)
         lp.constrain((1, self.state), (-1, self._nearest_inside), (-1, above), (1, below), lower=0, upper=0)
         self.exits = np.append(above, below)
 
@@ -68,7 +69,8 @@ class StageLp:
         low = np.concatenate([ranges.unit_low[block.running], storage.min_mwh])
         high = np.concatenate([ranges.unit_high[block.running], storage.capacity_mwh])
         if end_states is not None:
-            end_low, end_high = end_states.low[self.state_positions], end_states.high[self.state_positions]
+            end_low = end_states.low[self.state_positions]
+            end_high = end_states.high[self.state_positions]
             if self._nearest_inside is not None:
                 self.lp.set_bounds(self._nearest_inside, end_low, end_high)
             elif (np.maximum(end_low - high, low - end_high) > tolerances.POWER_MW).any():
@@ -148,11 +150,14 @@ class Stage:
         A unit's earlier output counts only where a ramp from it is the bound that the unit is at.
         """
         model, system = self.solved, self.setting.system
-        units, running, columns = len(system.units), model.block.running, model.block.output
+        units = len(system.units)
+        running = model.block.running
+        columns = model.block.output
         reduced_costs = model.lp.reduced_costs()
         is_at_low = reduced_costs[columns] > 0
         bound = np.where(is_at_low, model.lp.lower[columns], model.lp.upper[columns])
-        lowest, highest = system.ramps.lowest_after(before[:units]), system.ramps.highest_after(before[:units])
+        lowest = system.ramps.lowest_after(before[:units])
+        highest = system.ramps.highest_after(before[:units])
         ramp_end = np.where(is_at_low, lowest[running], highest[running])
         ramp_binds = system.units.ramp_limited[running] & (np.abs(bound - ramp_end) <= tolerances.POWER_MW)
         slope = np.zeros(len(before))

@@ -1,4 +1,8 @@
-"""What the rows before one hour say of the errors to come: their centre, and the size of each face."""
+"""What the rows before one hour say of the errors to come: their centre, and their usual sizes.
+
+A face is one inequality of the set: the limit on the total shortfall, a coordinate's bound, or a line's margin. Each
+lies at a multiple of its error's usual size. A row is an hour of the record, and a lead is a number of hours ahead.
+"""
 
 import copy
 from dataclasses import dataclass
@@ -8,8 +12,15 @@ import numpy as np
 
 from cosim import tolerances
 from cosim.arrays import Floats, Ints
-from cosim.history.likeness import DAY_H, FLOOR_SHARE, SizeByLevel, by_time_of_day, lately, size_by_time_of_day
 from cosim.history.record import Record
+from cosim.history.similar_hours import (
+    DAY_H,
+    FLOOR_SHARE,
+    SizeByLevel,
+    by_time_of_day,
+    recent_mean_by_hour,
+    size_by_time_of_day,
+)
 from cosim.system.network import Network
 
 LONGEST_LEAD_H = 24  # a later hour is taken to be as uncertain as this one, and to owe nothing to the last error
@@ -25,7 +36,7 @@ CALIBRATION_LEADS = 4
 class Outlook:
     """Some hours, as seen `lead` hours before each. Arrays have a row for each hour."""
 
-    centre: Floats  # (H, C) the expected distance of each coordinate from the steady realisation
+    centre: Floats  # (H, C) the expected distance of each coordinate from the debiased realisation
     size: Floats  # (H, C) the usual distance from that centre
     total_size: Floats  # (H,) the usual total shortfall, where there is one
     level: Floats  # (H,) the expected output of the large renewables
@@ -55,25 +66,35 @@ class ErrorModel:
         self.weights: Floats = -net * (self.large | coordinates.totals)
         self._pooled = (coordinates.gather[coordinates.totals] != 0).any(axis=0)
 
-        forecast, errors = record.forecast[self.rows], record.actual[self.rows] - record.forecast[self.rows]
+        forecast = record.forecast[self.rows]
+        errors = record.actual[self.rows] - record.forecast[self.rows]
         self._highest = forecast.max(axis=0)[coordinates.own]
-        self._usual_forecast, self._usual_error = (lately(self.rows, values) for values in (forecast, errors))
+        self._usual_forecast, self._usual_error = (
+            recent_mean_by_hour(self.rows, values) for values in (forecast, errors)
+        )
         unusual = forecast - self._usual_forecast[self.rows % DAY_H]
         self._reversion = _regress(unusual[..., None], errors - self._usual_error[self.rows % DAY_H], 0)[:, 0]
         self._first = int(rows[0])
         self._last = end + DAY_H
         self._see(record)
-        moves, errors = self.moves(self.rows), self._errors[self.rows - self._first]
-        self._usual = np.sqrt(lately(self.rows, moves**2)) + FLOOR_SHARE * moves.std(axis=0) + tolerances.SAME_POINT_MW
+        moves = self.moves(self.rows)
+        errors = self._errors[self.rows - self._first]
+        self._usual = (
+            np.sqrt(recent_mean_by_hour(self.rows, moves**2))
+            + FLOOR_SHARE * moves.std(axis=0)
+            + tolerances.SAME_POINT_MW
+        )
         self._shapes = self._fit_shapes(moves, errors)
         self._flows = {id(network): network.flow_change(sources.injection.toarray()).T for network in networks}
         self.line_size = {id(network): self._fit_line_size(network) for network in networks}
-        self._networks, self._lead, self.past = networks, cache(self._fit_lead), cache(self._past)
+        self._networks = networks
+        self._lead = cache(self._fit_lead)
+        self.past = cache(self._past)
 
     def _see(self, record: Record) -> None:
         self.record = record
-        self._steady = self.steady(np.arange(self._first, min(self._last, len(record.actual))))
-        self._errors = (record.actual[self._first : self._last] - self._steady) * record.learned
+        self._debiased = self.debiased(np.arange(self._first, min(self._last, len(record.actual))))
+        self._errors = (record.actual[self._first : self._last] - self._debiased) * record.learned
         self._moves = self._errors @ self.coordinates.gather.T
 
     def seeing(self, record: Record) -> "ErrorModel":
@@ -84,15 +105,16 @@ class ErrorModel:
         twin._see(record)
         return twin
 
-    def steady(self, rows: Ints) -> Floats:
+    def debiased(self, rows: Ints) -> Floats:
         """The forecast with the small sources' bias: their usual error at that time of day, and the share of an
         unusual forecast that does not come true."""
-        forecast, hours = self.record.forecast[rows], rows % DAY_H
+        forecast = self.record.forecast[rows]
+        hours = rows % DAY_H
         bias = self._usual_error[hours] + self._reversion * (forecast - self._usual_forecast[hours])
         return np.asarray(np.clip(forecast + bias * self._pooled, 0, self.record.sources.capacity_mw))
 
     def moves(self, rows: Ints) -> Floats:
-        """(H, C): how far the coordinates really were from the steady realisation."""
+        """(H, C): how far the coordinates really were from the debiased realisation."""
         return self._moves[rows - self._first]
 
     def _fit_shapes(self, moves: Floats, errors: Floats) -> Floats:
@@ -105,22 +127,23 @@ class ErrorModel:
             shapes[:, total] = together / (together @ gather[total])[:, None]
         return shapes
 
-    def shapes(self, rows: Ints, steady: Floats) -> Floats:
+    def shapes(self, rows: Ints, debiased: Floats) -> Floats:
         """(H, C, N). A total that can be curtailed is spread as its forecasts are, so that no part falls under 0."""
         shapes = self._shapes[rows % DAY_H]
         for total in np.flatnonzero(self.coordinates.totals & self.coordinates.curtailable):
-            parts = (steady + 1e-9) * self.coordinates.gather[total]
+            parts = (debiased + 1e-9) * self.coordinates.gather[total]
             shapes[:, total] = parts / parts.sum(axis=1, keepdims=True)
         return shapes
 
     def rest(self, rows: Ints) -> Floats:
         """(H, N): the errors that the coordinates leave."""
-        shapes = self.shapes(rows, self._steady[rows - self._first])
+        shapes = self.shapes(rows, self._debiased[rows - self._first])
         return np.asarray(self._errors[rows - self._first] - np.einsum("hc,hcn->hn", self.moves(rows), shapes))
 
     def _rest_flows(self, rows: Ints, network: Network) -> Floats:
         """(H, L): the most that the rest adds to each line, with all of its curtailable part or with none."""
-        rest, flows = self.rest(rows), self._flows[id(network)]
+        rest = self.rest(rows)
+        flows = self._flows[id(network)]
         return np.asarray(np.maximum(np.abs(rest @ flows), np.abs(rest * ~self.record.sources.curtailable @ flows)))
 
     def _fit_line_size(self, network: Network) -> Floats:
@@ -133,29 +156,47 @@ class ErrorModel:
         return np.where((rows >= self._first)[:, None], self.moves(np.maximum(rows, self._first)), np.nan)
 
     def _features(self, rows: Ints, lead: int) -> Floats:
-        """(H, C, F). For a total, its last error. For a large source, also how its error and its forecast were moving
-        then, the last error of all large sources, its forecasts for this hour and those near, and the time of day."""
-        before = rows - lead if lead <= LONGEST_LEAD_H else np.full_like(rows, -1)  # no row is seen then
-        forecast, seen, last = self.record.forecast[:, self.coordinates.own], np.maximum(before, 0), self._seen(before)
-        now, unseen = forecast[rows], 0 * last
-        near = forecast[np.clip(rows + np.arange(-SMOOTHING_H, SMOOTHING_H + 1)[:, None], 0, len(forecast) - 1)] - now
-        parts = [last, last - self._seen(before - 1), (last @ (self.weights * self.large))[:, None] + unseen]
-        parts += [forecast[seen] - other + unseen for other in (now, forecast[np.maximum(seen - 1, 0)])]
-        parts += [np.ones(now.shape), now, now * (self._highest - now), near.mean(axis=0), near[SMOOTHING_H - 1]]
-        parts += [wave(2 * np.pi * rows / DAY_H)[:, None] + 0 * now for wave in (np.sin, np.cos)]
-        features = np.stack(parts, axis=2) * (self.large & (now > 0))[..., None]
-        carried = last * self._usual[rows % DAY_H] / self._usual[seen % DAY_H]
+        """(H, C, F): what the centre is regressed on. A feature that needs a row before the history is 0.
+
+        A total has one: its last error, scaled to the usual size at this time of day.
+        """
+        last_rows = rows - lead if lead <= LONGEST_LEAD_H else np.full_like(rows, -1)  # no row is seen then
+        then = np.maximum(last_rows, 0)
+        last_error = self._seen(last_rows)
+        zero_if_seen = 0 * last_error
+        forecast = self.record.forecast[:, self.coordinates.own]
+        now = forecast[rows]
+        nearby_rows = np.clip(rows + np.arange(-SMOOTHING_H, SMOOTHING_H + 1)[:, None], 0, len(forecast) - 1)
+        nearby = forecast[nearby_rows] - now
+        angle = (2 * np.pi * rows / DAY_H)[:, None]
+        of_a_large_source = [
+            last_error,
+            last_error - self._seen(last_rows - 1),  # how that was changing
+            (last_error @ (self.weights * self.large))[:, None] + zero_if_seen,  # of all large sources together
+            forecast[then] - now + zero_if_seen,  # how far the forecast moves from then
+            forecast[then] - forecast[np.maximum(then - 1, 0)] + zero_if_seen,  # how it was moving then
+            np.ones(now.shape),
+            now,
+            now * (self._highest - now),
+            nearby.mean(axis=0),
+            nearby[SMOOTHING_H - 1],  # the hour before
+            np.broadcast_to(np.sin(angle), now.shape),
+            np.broadcast_to(np.cos(angle), now.shape),
+        ]
+        features = np.stack(of_a_large_source, axis=2) * (self.large & (now > 0))[..., None]
+        carried = last_error * self._usual[rows % DAY_H] / self._usual[then % DAY_H]
         features[:, self.coordinates.totals, 0] = carried[:, self.coordinates.totals]
         return np.asarray(np.where(np.isnan(features), 0, features))
 
     def _centre(self, rows: Ints, lead: int, factors: Floats) -> tuple[Floats, Floats]:
         """The expected moves, and the values that they lead to."""
         coordinates, own = self.coordinates, self.coordinates.own
-        steady, net_load = self.steady(rows) @ coordinates.gather.T, coordinates.totals & ~coordinates.curtailable
+        debiased = self.debiased(rows) @ coordinates.gather.T
+        net_load = coordinates.totals & ~coordinates.curtailable
         most = np.where(own >= 0, self.record.sources.capacity_mw[own], np.inf)
         moves = (self._features(rows, lead) * factors).sum(axis=2)
-        values = np.clip(steady + moves, np.where(net_load, -np.inf, 0), most)
-        return values - steady, values
+        values = np.clip(debiased + moves, np.where(net_load, -np.inf, 0), most)
+        return values - debiased, values
 
     def _level(self, values: Floats) -> Floats:
         renewable = self.large & (self.weights < 0)
@@ -177,9 +218,11 @@ class ErrorModel:
     def outlook(self, rows: Ints, lead: int) -> Outlook:
         """`lead` is 1 for the hour after the last that was seen."""
         lead = min(lead, LONGEST_LEAD_H + 1)
-        fit, hours = self._lead(lead), rows % DAY_H
+        fit = self._lead(lead)
+        hours = rows % DAY_H
         centre, values = self._centre(rows, lead, fit.factors)
-        size, level = fit.small[hours, :-1] * self.coordinates.totals, self._level(values)
+        size = fit.small[hours, :-1] * self.coordinates.totals
+        level = self._level(values)
         for place, size_at in fit.sizes.items():
             size[:, place] = size_at(values[:, place]) * fit.daily[hours]
         return Outlook(centre, size, np.hypot(fit.total(level) * fit.daily[hours], fit.small[hours, -1]), level)

@@ -11,8 +11,8 @@ import numpy as np
 
 from cosim.arrays import Bools, Floats, Ints
 from cosim.history.errors import ErrorModel, Outlook
-from cosim.history.likeness import DAY_H, neighbours
 from cosim.history.record import Record
+from cosim.history.similar_hours import DAY_H, neighbours
 from cosim.history.steering import DailySteering, MissSteering, Steering
 from cosim.system.grid import Grid
 from cosim.system.network import Network
@@ -87,12 +87,15 @@ class Fitter:
 
     def _after_day(self, steering: Steering, record: Record, first: int) -> Steering:
         """Play the hours that are known of the day from this row, as if plans had been made in them."""
-        network, rows = self._grid.network(), np.arange(first, min(first + DAY_H, len(record.actual)))
+        network = self._grid.network()
+        rows = np.arange(first, min(first + DAY_H, len(record.actual)))
         learnt = cache(lambda: self._model(record, first, [network]))
 
         def holds(hours: Ints, leads: Ints, factor: float) -> Bools:
-            (model, multiples), rows = learnt(), record.start + hours
-            forecast, outlook = record.forecast[rows], model.outlooks(rows, leads)
+            model, multiples = learnt()
+            rows = record.start + hours
+            forecast = record.forecast[rows]
+            outlook = model.outlooks(rows, leads)
             exact = replace(self._given, forecast=forecast, low=forecast, high=forecast)
             fitted = _fitted(model, rows, outlook, factor * multiples, exact, [network] * len(rows), forecast >= 0)
             return np.array([fitted.covers(*item, record.sources, network) for item in enumerate(record.actual[rows])])
@@ -114,11 +117,13 @@ class Fitter:
         """For the hours after `past`, the run's realisations so far. Each has its network, and its sources at work."""
         seen = np.where(self._record.learned, past, self._given.forecast[: len(past)])
         record = replace(self._record, actual=np.vstack([self._record.actual, seen]))
-        now, factor = len(record.actual), self._factor(record)
+        now = len(record.actual)
+        factor = self._factor(record)
         end = now - len(past) % DAY_H if self._learns_daily else now
         model, multiples = self._model(record, end, list({id(network): network for network in networks}.values()))
         multiples = factor * multiples
-        rows, given = now + np.arange(len(networks)), self._given.window(len(past), len(past) + len(networks))
+        rows = now + np.arange(len(networks))
+        given = self._given.window(len(past), len(past) + len(networks))
         outlook = model.outlooks(rows, rows - now + 1)
         fitted = _fitted(model, rows, outlook, multiples, given, networks, available)
         cases = [_cases(model, outlook, hour, fitted.reduced[hour]) for hour in range(len(rows))]
@@ -148,25 +153,37 @@ def _fitted(
 ) -> Fitted:
     """The faces at these multiples of their sizes: for the total shortfall, the coordinates and the lines."""
     coordinates, record, own = model.coordinates, model.record, model.coordinates.own
-    steady, availability = model.steady(rows) * available, available[:, own] | (own < 0)
-    moves, reach = outlook.centre * availability, multiples[1] * outlook.size
-    origin, net_load = steady @ coordinates.gather.T, coordinates.totals & ~coordinates.curtailable
-    origin[:, net_load] = (reach - moves)[:, net_load]  # so that its lowest value is 0
-    origin[:, -1] = steady.sum(axis=1) + 1
-    centre, most = np.maximum(origin + moves, 0), np.where(own >= 0, record.sources.capacity_mw[own], np.inf)
-    highest = np.where(np.isfinite(most), most, np.maximum(record.actual[model.rows].max(axis=0)[own], centre))
-    kinds = [model.large & coordinates.curtailable, (own >= 0) & ~model.large]  # held by the total alone; as given
-    low = np.select(kinds, [0 * centre, given.low[:, own]], np.maximum(centre - reach, 0)) * availability
-    high = np.select(kinds, [highest, given.high[:, own]], np.minimum(centre + reach, most)) * availability
-    possible = np.maximum(model.weights * (low - centre), model.weights * (high - centre)).sum(axis=1)
-    shortfall = np.minimum(multiples[0] * outlook.total_size, possible)
-    reduced = replace(given, forecast=centre, low=low, high=high, weights=model.weights, shortfall_mw=shortfall)
-    margins = [model.line_size[id(network)][row % DAY_H] for network, row in zip(networks, rows, strict=True)]
-    return Fitted(coordinates, reduced, steady, origin, model.shapes(rows, steady), multiples[2] * np.array(margins))
+    total_multiple, bound_multiple, line_multiple = multiples
+    debiased = model.debiased(rows) * available
+    in_service = available[:, own] | (own < 0)
+    expected_move = outlook.centre * in_service
+    half_width = bound_multiple * outlook.size
+
+    origin = debiased @ coordinates.gather.T
+    is_net_load = coordinates.totals & ~coordinates.curtailable
+    origin[:, is_net_load] = (half_width - expected_move)[:, is_net_load]  # so that its lowest value is 0
+    origin[:, -1] = debiased.sum(axis=1) + 1
+    centre = np.maximum(origin + expected_move, 0)
+
+    capacity = np.where(own >= 0, record.sources.capacity_mw[own], np.inf)
+    highest_seen = np.maximum(record.actual[model.rows].max(axis=0)[own], centre)
+    highest = np.where(np.isfinite(capacity), capacity, highest_seen)
+    held_by_the_total_alone = model.large & coordinates.curtailable
+    has_given_bounds = (own >= 0) & ~model.large
+    kinds = [held_by_the_total_alone, has_given_bounds]
+    low = np.select(kinds, [0 * centre, given.low[:, own]], np.maximum(centre - half_width, 0)) * in_service
+    high = np.select(kinds, [highest, given.high[:, own]], np.minimum(centre + half_width, capacity)) * in_service
+
+    possible_mw = np.maximum(model.weights * (low - centre), model.weights * (high - centre)).sum(axis=1)
+    shortfall_mw = np.minimum(total_multiple * outlook.total_size, possible_mw)
+    reduced = replace(given, forecast=centre, low=low, high=high, weights=model.weights, shortfall_mw=shortfall_mw)
+    line_sizes = [model.line_size[id(network)][row % DAY_H] for network, row in zip(networks, rows, strict=True)]
+    margin_mw = line_multiple * np.array(line_sizes)
+    return Fitted(coordinates, reduced, debiased, origin, model.shapes(rows, debiased), margin_mw)
 
 
 def _cases(model: ErrorModel, now: Outlook, hour: int, faces: HourSet) -> Floats:
-    """(K, C): the mean outcome in each band of the total, among the past hours that were most like this one."""
+    """(K, C): the mean outcome in each band of the total, among the past hours that were most similar to this one."""
     then = model.past(hour + 1)
     like = np.argsort(np.abs(then.level - now.level[hour]), kind="stable")[: neighbours(len(model.rows))]
     errors = (model.moves(model.rows) - then.centre)[like] / np.maximum(then.size[like], 1e-9) * now.size[hour]
@@ -179,7 +196,8 @@ def _outline(fitted: Fitted, given: Uncertainty, record: Record, available: Bool
     reduced, hours = fitted.reduced, range(len(fitted.reduced))
     centre = np.array([fitted.lift(hour, reduced.forecast[hour]) for hour in hours])
     ends = [(bound - reduced.forecast)[..., None] * fitted.shapes for bound in (reduced.low, reduced.high)]
-    low, high = centre + np.minimum(*ends).sum(axis=1), centre + np.maximum(*ends).sum(axis=1)
+    low = centre + np.minimum(*ends).sum(axis=1)
+    high = centre + np.maximum(*ends).sum(axis=1)
     centre, low, high = (np.clip(array, 0, record.sources.capacity_mw) * available for array in (centre, low, high))
     weights = -record.sources.net_injection * ~record.bounded
     return replace(given, forecast=centre, low=low, high=high, weights=weights, shortfall_mw=reduced.shortfall_mw)

@@ -31,7 +31,8 @@ class Record:
         """The sources that get a coordinate of their own. The choice is made once, before the run."""
         errors = (self.actual[: self.start] - self.forecast[: self.start]) * self.sources.net_injection
         errors = errors[np.isfinite(errors).all(axis=1)]
-        erring, spread = self.learned & (np.abs(errors) > tolerances.POWER_MW).any(axis=0), errors.std(axis=0)
+        erring = self.learned & (np.abs(errors) > tolerances.POWER_MW).any(axis=0)
+        spread = errors.std(axis=0)
         if erring.sum() > MOST_LARGE + 1:
             erring &= spread >= LARGE_SHARE * spread.max()
             erring[np.argsort(-spread, kind="stable")[MOST_LARGE:]] = False
@@ -41,7 +42,8 @@ class Record:
         """No total reaches over two islands of any of these topologies."""
         sources, places = self.sources, self.sources.injection.tocoo()
         island = np.unique([network.island for network in networks], axis=1, return_inverse=True)[1].ravel()
-        least, most = np.full(len(sources), len(island)), np.zeros(len(sources), dtype=int)
+        least = np.full(len(sources), len(island))
+        most = np.zeros(len(sources), dtype=int)
         np.minimum.at(least, places.col, island[places.row])
         np.maximum.at(most, places.col, island[places.row])
         separate = self.separate | (least != most) | (np.abs(sources.net_injection) < tolerances.POWER_MW)

@@ -94,7 +94,8 @@ class MissSteering:
             first, factor = steering.plan
             kept = waiting[waiting // self.kept_hours == now // self.kept_hours]
             for held in holds(kept, kept - first + 1, factor):
-                steering, waiting = steering._after_hour(missed=not held), waiting[1:]
+                steering = steering._after_hour(missed=not held)
+                waiting = waiting[1:]
                 if not held:
                     break
         return steering

@@ -4,7 +4,7 @@ import numpy as np
 
 from cosim.arrays import Floats, Ints
 from cosim.history.fitting import Fit
-from cosim.history.likeness import DAY_H, neighbours
+from cosim.history.similar_hours import DAY_H, neighbours
 
 HALVINGS = 10
 FAR = 20  # times a past hour's rest: past any margin, so that it is drawn back onto one
@@ -38,9 +38,11 @@ def _same_time(fit: Fit, row: int) -> Ints:
 def sampled(fit: Fit, given: Floats, random: np.random.Generator) -> Floats:
     """Past errors on this plan's forecast, a day at a time. `given` has the sources that are not fitted.
 
-    The large sources' errors come from a stretch with a like forecast, and the small ones' from the same time of day.
+    The large sources' errors come from hours with a similar forecast, and the small ones' from the same time of day.
     """
-    model, fitted, trace = fit.model, fit.fitted, []
+    model = fit.model
+    fitted = fit.fitted
+    trace = []
     count, own = len(model.rows), model.coordinates.own
     for first in range(0, min(len(fit.rows), len(given)), DAY_H):
         hours = range(first, min(first + DAY_H, len(fit.rows), len(given)))
@@ -49,8 +51,10 @@ def sampled(fit: Fit, given: Floats, random: np.random.Generator) -> Floats:
         like = random.choice(np.argsort(distance, kind="stable")[: neighbours(len(distance))])
         timely = random.choice(_same_time(fit, int(fit.rows[first])))
         for hour in hours:
-            then, places = model.past(hour + 1), np.where(model.large, like, timely) + hour - first
-            places, each = places % count, np.arange(len(own))
+            then = model.past(hour + 1)
+            places = np.where(model.large, like, timely) + hour - first
+            places = places % count
+            each = np.arange(len(own))
             errors = (model.moves(model.rows[places]) - then.centre[places])[each, each]
             centre = fitted.reduced.forecast[hour]
             point = centre + errors / np.maximum(then.size[places, each], 1e-9) * fit.outlook.size[hour]

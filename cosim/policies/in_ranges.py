@@ -29,5 +29,6 @@ def range_dispatcher(problem: Problem, on: Bools, arrays: Arrays) -> StageDispat
         most_mwh = energy_after(balance, seen.state.energy_mwh, most_gain[hour], top_mwh[hour])
         return StateRange(np.append(ranges.unit_low[hour], least_mwh), np.append(ranges.unit_high[hour], most_mwh))
 
-    lines, on_call = unpack(arrays, "lines"), OnCallRules.of_plan(problem, on, arrays)
+    lines = unpack(arrays, "lines")
+    on_call = OnCallRules.of_plan(problem, on, arrays)
     return StageDispatcher(problem, on, arrays["charging"], end_states, lines=lines, on_call=on_call, keep_modes=True)

@@ -51,7 +51,8 @@ class OnCallRules:
     @classmethod
     def of_plan(cls, problem: Problem, on: Bools, arrays: Arrays) -> "OnCallRules":
         """The rules that keep this plan's proof in force."""
-        coverage, values = Coverage.among(arrays), FastStartValues.among(arrays)
+        coverage = Coverage.among(arrays)
+        values = FastStartValues.among(arrays)
         if coverage is None:
             return cls(problem, on, values=values)
         return cls(problem, on, coverage.high_mw, ProofWithoutUnits(problem, coverage), values)
@@ -62,7 +63,9 @@ class OnCallRules:
 
     def opened(self, ranges: DispatchRanges, seen: Observation) -> tuple[DispatchRanges, Observation]:
         """The hour with each fast-start unit in it, and free from nothing to the most that it can give."""
-        system, state, available = self._problem.system_at(seen.hour), seen.state, self.available(seen)
+        system = self._problem.system_at(seen.hour)
+        state = seen.state
+        available = self.available(seen)
         most_mw = np.fmin(system.units.p_max_mw, system.ramps.highest_after(state.mw, state.on))
         low = np.where(available, 0, ranges.unit_low)
         high = np.where(available, most_mw, ranges.unit_high)
@@ -123,7 +126,9 @@ class OnCallRules:
 
     def choice(self, seen: Observation, exit_price: float | None, may_rest: Bools | bool = False) -> Choice:
         """What is open in this hour. Without a price for each MW that leaves the safe set, only safe choices are."""
-        system, state, hour = self._problem.system_at(seen.hour), seen.state, seen.hour
+        system = self._problem.system_at(seen.hour)
+        state = seen.state
+        hour = seen.hour
         units = system.units
         must_run = units.must_stay_on(state)
         can_start = ~units.must_stay_off(state) & (units.p_min_mw <= units.startup_limit_mw)

@@ -44,7 +44,8 @@ class _Hour:
 def _while_on(hour: _Hour, ranges: DispatchRanges, choice: Choice, fast_start: Bools) -> tuple[StateRange, Floats]:
     """The end states, which hold for a fast-start unit only while it is on; and its least output while it is."""
     units = len(fast_start)
-    low, high = hour.end_states.low.copy(), hour.end_states.high.copy()
+    low = hour.end_states.low.copy()
+    high = hour.end_states.high.copy()
     floor_mw = np.clip(low[:units], choice.floor_mw, ranges.unit_high)
     ceiling_mw = np.clip(high[:units], choice.floor_mw, ranges.unit_high)
     is_in_the_plan = high[:units] > 0

@@ -20,7 +20,8 @@ class Columns:
     named: Mapping[str, tuple[Any, str]] = field(default_factory=dict)  # the default, and the effect of any other value
 
     def check(self, source: Source, table: str, rows: Iterable[tuple[str, Item]]) -> None:
-        known, found = re.compile("|".join(f"{self.modelled} {self.harmless}".split())), dict[str, list[str]]()
+        known = re.compile("|".join(f"{self.modelled} {self.harmless}".split()))
+        found = dict[str, list[str]]()
         for name, row in rows:
             for key, value in row.items():
                 default = self.named.get(key, (0, ""))[0]

@@ -107,13 +107,12 @@ def _angle_limits(row: list[float]) -> Item:
 
 
 def _add_links(source: Source, dcline: Floats, costs: Floats, isolated: set[float]) -> None:
-    ample, losses = source.ample_mw(), dict[str, float]()
+    ample = source.ample_mw()
+    losses = dict[str, float]()
     for number, row in enumerate(dcline.tolist()):
-        name, (low, high), (fixed_loss, loss) = (
-            f"DC{number + 1}",
-            np.nan_to_num(row[9:11], neginf=-ample, posinf=ample),
-            [*row[15:], 0, 0][:2],
-        )
+        name = f"DC{number + 1}"
+        low, high = np.nan_to_num(row[9:11], neginf=-ample, posinf=ample)
+        fixed_loss, loss = [*row[15:], 0, 0][:2]
         if row[2] <= 0 or isolated & {row[0], row[1]} or not (low or high):
             source.mention([name], "DC lines that are out of service, or can carry nothing, are left out")
             continue
@@ -148,10 +147,8 @@ def _add_units(source: Source, gen: Floats, gencost: Floats, live: set[float], p
     kept = working & ((gen[:, 8] != 0) | (gen[:, 9] != 0))
     ample = source.ample_mw(-float(gen[kept & (gen[:, 9] < 0) & np.isfinite(gen[:, 9]), 9].sum()))
     for position in np.flatnonzero(kept):
-        name, (p_max, p_min) = (
-            str(names[position]),
-            np.nan_to_num(gen[position, 8:10], posinf=ample, neginf=-ample).tolist(),
-        )
+        name = str(names[position])
+        p_max, p_min = np.nan_to_num(gen[position, 8:10], posinf=ample, neginf=-ample).tolist()
         unit = {"name": name, "bus": _name(gen[position, 0]), "p_min_mw": p_min, "p_max_mw": p_max} | _ramps(
             gen[position]
         )
@@ -172,7 +169,9 @@ def _add_fuels(source: Source, genfuel: Any, count: int) -> None:
 
 def read_matpower(path: Path) -> Source:
     fields = _parse_m(path) if path.suffix.lower() == ".m" else _parse_mat(path)
-    bus, branch, gen = _table(fields, "bus", path, True), _table(fields, "branch", path), _table(fields, "gen", path)
+    bus = _table(fields, "bus", path, True)
+    branch = _table(fields, "branch", path)
+    gen = _table(fields, "gen", path)
     isolated = set(bus[bus[:, 1] == ISOLATED, 0].tolist())
     used = bus[bus[:, 1] != ISOLATED]
     names = unique_names([f"{_name(row[0])}-{_name(row[1])}" for row in branch])

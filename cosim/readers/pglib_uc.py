@@ -17,7 +17,8 @@ RENEWABLE = Columns("power_output_m(in|ax)imum", "name")
 
 
 def _unit(name: str, data: Item) -> Item:
-    p_min, on = data["power_output_minimum"], bool(data["unit_on_t0"])
+    p_min = data["power_output_minimum"]
+    on = bool(data["unit_on_t0"])
     return {
         "name": name,
         "p_min_mw": p_min,
@@ -39,7 +40,8 @@ def _unit(name: str, data: Item) -> Item:
 
 def _renewables(name: str, data: Item) -> list[Item]:
     """The least output is must-take, and the rest can be curtailed."""
-    least, most = np.array(data["power_output_minimum"]), np.array(data["power_output_maximum"])
+    least = np.array(data["power_output_minimum"])
+    most = np.array(data["power_output_maximum"])
     kind = "wind" if "wind" in name.lower() else "other"
     free = {"name": name, "forecast_mw": (most - least).tolist(), "kind": kind}
     fixed = {"name": name, "forecast_mw": least.tolist(), "kind": kind, "curtailable": False}

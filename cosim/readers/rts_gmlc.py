@@ -120,7 +120,8 @@ class _Series:
 
 def _unit(row: Item) -> Item:
     """Heat rates are in BTU/kWh: the first is an average, the others are incremental."""
-    p_max, fuel_price = row["PMax MW"], row["Fuel Price $/MMBTU"]
+    p_max = row["PMax MW"]
+    fuel_price = row["Fuel Price $/MMBTU"]
     pieces = [piece for piece in range(1, 5) if not pd.isna(row.get(f"Output_pct_{piece}"))]
     mw = np.array([row["PMin MW"], *(row[f"Output_pct_{piece}"] * p_max for piece in pieces)])
     rates = np.array([row["HR_avg_0"], *(row[f"HR_incr_{piece}"] for piece in pieces)]) / 1000
@@ -240,7 +241,8 @@ def _read(folder: Path, span: Span, start: datetime, as_operated: bool, reserves
     source.defaults["uncertainty.coverage"] = DEFAULT_COVERAGE
     reservoirs = {item["GEN UID"]: item["Storage"] for item in volumes}
     for row in generators:
-        name, kind = row["GEN UID"], row["Unit Type"]
+        name = row["GEN UID"]
+        kind = row["Unit Type"]
         if kind in THERMAL:
             source.units.append(_as_operated(row, _unit(row)) if as_operated else _unit(row))
         elif kind == "STORAGE":
@@ -274,6 +276,6 @@ def _read(folder: Path, span: Span, start: datetime, as_operated: bool, reserves
         else "Every start costs as a cold start, up and down times are rounded up, and the nuclear unit must run.",
         "Series are capped at PMax. The CSP plant is curtailable solar: its heat store is not modelled.",
         "Hydro and rooftop solar are must-take."
-        + " The reserve products are read only with grid.reserves." * (not reserves),
+        + (" The reserve products are read only with grid.reserves." if not reserves else ""),
     ]
     return source

@@ -99,7 +99,8 @@ def _convex(mw: Floats, cost: Floats) -> Floats:
         while len(hull) > 1 and np.diff(np.diff(cost[last := [*hull[-2:], point]]) / np.diff(mw[last]))[0] < 0:
             hull.pop()
         hull.append(point)
-    lowered, slopes = np.interp(mw, mw[hull], cost[hull]), np.diff(cost) / np.diff(mw)
+    lowered = np.interp(mw, mw[hull], cost[hull])
+    slopes = np.diff(cost) / np.diff(mw)
     explained = _rounding(cost) + np.abs(slopes).max() * _rounding(mw) * (_rounding(mw) < 1)
     by_rounding = (cost - lowered).max() <= min(explained, MOST_ROUNDING * np.abs(cost).max())
     return lowered if by_rounding and (np.diff(slopes) < -tolerances.CONVEXITY).any() else cost

@@ -50,7 +50,8 @@ class _Builder:
         if event.anchor not in self._anchors:
             raise InputError(f"{self.origin(event)}: *{event.anchor} names no finished anchor. Define it first.")
         built, size = self._anchors[event.anchor]
-        self._values, self._aliased = self._values + size, self._aliased + size
+        self._values = self._values + size
+        self._aliased = self._aliased + size
         if self._aliased > limits.ALIAS_VALUES:
             raise InputError(
                 f"{self.origin(event)}: aliases stand for more than the limit of {limits.ALIAS_VALUES:,} values. "
@@ -59,7 +60,8 @@ class _Builder:
         return built
 
     def _mapping(self, start: Any, depth: int) -> Located:
-        mapping, merged = Located(self.origin(start)), []
+        mapping = Located(self.origin(start))
+        merged = []
         for event in self._until(yaml.MappingEndEvent):
             if not isinstance(event, yaml.ScalarEvent):
                 raise InputError(f"{self.origin(event)}: a key must be plain text.")
@@ -76,14 +78,16 @@ class _Builder:
             if not isinstance(other, Located):
                 raise InputError(f"{mapping.origin}: << must be followed by a mapping, or an alias of one.")
             for key in (key for key in other if key not in mapping):
-                mapping[key], mapping.origins[key] = other[key], other.origins[key]
+                mapping[key] = other[key]
+                mapping.origins[key] = other.origins[key]
         return mapping
 
 
 def parse_yaml(text: str, file: str, numbered: bool = True) -> Any:
     """Lists, Located mappings, text and None."""
     events = iter(yaml.parse(text, Loader=LOADER))
-    builder, documents = _Builder(events, file, numbered), []
+    builder = _Builder(events, file, numbered)
+    documents = []
     try:
         for event in events:
             if isinstance(event, yaml.NodeEvent):

@@ -30,13 +30,15 @@ def cost(results: Stored) -> list[str]:
     lines = [f"{number(summary['total_cost'])} {summary.get('currency') or ''}".strip()]
     if (penalties := summary["total_cost"] - summary["operating_cost"]) > 0.005:
         lines.append(f"{number(penalties)} of it is penalties.")
-    return lines + [f"Operating cost: {summary['operating_cost'] / (load or 1):,.2f} for each MWh of load."] * bool(
-        load > 0
+    return lines + (
+        [f"Operating cost: {summary['operating_cost'] / (load or 1):,.2f} for each MWh of load."] if load > 0 else []
     )
 
 
 def tight(results: Stored) -> list[str]:
-    hours, lines, found = results["hours"].set_index("hour"), results["lines"], []
+    hours = results["hours"].set_index("hour")
+    lines = results["lines"]
+    found = []
     if "shortfall_mw" in hours and len(room := (hours.covered_shortfall_mw - hours.shortfall_mw).dropna()):
         side = "inside" if room.min() >= 0 else "past"
         found += [
@@ -55,12 +57,13 @@ def tight(results: Stored) -> list[str]:
 
 def largest_violations(results: Stored) -> pd.DataFrame:
     """One row for each hour and kind."""
-    table, time = results["violations"], Timeline(results)
+    table = results["violations"]
+    time = Timeline(results)
     if table.empty:
         return table
     groups = table.sort_values("amount", ascending=False, kind="stable").groupby(["hour", "kind"])
     rows = groups.first().assign(amount=groups.amount.sum()).drop(columns="time")
-    rows["element"] += [f" and {more} more" * bool(more) for more in groups.size() - 1]
+    rows["element"] += [(f" and {more} more" if more else "") for more in groups.size() - 1]
     rows = rows.nlargest(MOST_VIOLATIONS, "amount").sort_index().reset_index()
     return rows.assign(hour=rows.hour.map(time.label))
 

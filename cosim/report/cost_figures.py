@@ -16,8 +16,10 @@ OFF, ON_CALL, ON, STARTED = range(len(STATES))
 
 
 def dispatch(results: Stored) -> Figure:
-    time, table = Timeline(results), with_fuels(results)
-    storage, buses = time.total(results["storage"]), time.total(results["buses"])
+    time = Timeline(results)
+    table = with_fuels(results)
+    storage = time.total(results["storage"])
+    buses = time.total(results["buses"])
     figure = time.figure("Generation by fuel", "Power (MW)", 430)
     layers = [
         (text(fuel), time.total(table[table.fuel == fuel]).mw, colour)
@@ -38,13 +40,12 @@ def dispatch(results: Stored) -> Figure:
 
 def _states(results: Stored) -> pd.DataFrame:
     """A row for each hour, and a column for each unit."""
-    table, fast_start = results["units"], results.summary.get("fleet", {}).get("quick_units", {})
+    table = results["units"]
+    fast_start = results.summary.get("fleet", {}).get("quick_units", {})
     table = table.assign(planned=table.get("planned_on", table.on))
     on, planned = (table.pivot(index="hour", columns="unit", values=key) > 0 for key in ("on", "planned"))
-    is_fast_start, ran = (
-        on.columns.isin(list(fast_start)),
-        np.array([fast_start.get(name, False) for name in on.columns], dtype=bool),
-    )
+    is_fast_start = on.columns.isin(list(fast_start))
+    ran = np.array([fast_start.get(name, False) for name in on.columns], dtype=bool)
     started = on & is_fast_start & ~(on.cummin() & ran)
     return pd.DataFrame(
         np.select([started, on, planned & is_fast_start], [STARTED, ON, ON_CALL], OFF), on.index, on.columns
@@ -52,19 +53,20 @@ def _states(results: Stored) -> pd.DataFrame:
 
 
 def commitment(results: Stored) -> Figure | None:
-    time, states = Timeline(results), _states(results)
+    time = Timeline(results)
+    states = _states(results)
     if not states.to_numpy().any():
         return None
     rank = pd.DataFrame(
         {"changes": (states.diff().fillna(0) != 0).sum(), "on": (states == ON).sum(), "used": (states > OFF).sum()}
     )
     shown = rank[rank.used > 0].nlargest(MOST_UNITS, ["changes", "on"]).sort_values(["on", "used"]).index
-    title, height = (
+    title = (
         f"Units: {len(shown)} of {len(rank)}, those that change most"
         if len(shown) < (rank.used > 0).sum()
-        else "Units that ran or were on call",
-        150 + 13 * max(len(shown), 8),
+        else "Units that ran or were on call"
     )
+    height = 150 + 13 * max(len(shown), 8)
     figure = time.figure(title, "Unit (name)", height, "by each day's busiest state")
     scale = [((state + end) / len(STATES), colour) for state, colour in enumerate(STATES.values()) for end in (0, 1)]
     bar = {
@@ -81,7 +83,8 @@ def commitment(results: Stored) -> Figure | None:
 
 
 def prices(results: Stored) -> Figure:
-    table, time = results["buses"], Timeline(results)
+    table = results["buses"]
+    time = Timeline(results)
     weight = table.load_mw.clip(lower=0) + 1e-9  # an hour without load has the plain mean
     figure = time.figure("Prices, weighted by load", f"Price ({money(results)} per MWh)")
     by_hour = table.groupby("hour").price
@@ -107,7 +110,8 @@ def bounds(results: Stored) -> Figure | None:
     for column, colour, dash in (("upper", style.ORANGE, "solid"), ("lower", style.BLUE, "dash")):
         line = {"color": colour, "dash": dash}
         figure.add_scatter(x=history.index + 1, y=history[column], name=f"{column.capitalize()} bound", line=line)
-    low, high = history.min(axis=None), history.max(axis=None)
+    low = history.min(axis=None)
+    high = history.max(axis=None)
     room = max(0.05 * (high - low), 0.001 * abs(high), 2)
     figure.update_yaxes(tickformat=",.0f", range=[low - room, high + room])
     return figure.update_xaxes(dtick=1 + len(history) // 15)

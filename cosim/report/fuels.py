@@ -30,13 +30,16 @@ def _rank(fuel: str) -> int:
 
 def with_fuels(results: Stored) -> pd.DataFrame:
     """A row for each unit and renewable in each hour, with its fuel, mw and cost."""
-    fleet, parts = results.summary.get("fleet", {}), []
+    fleet = results.summary.get("fleet", {})
+    parts = []
     for name, label, column in (("units", "unit", "mw"), ("renewables", "renewable", "used_mw")):
         table = results[name]
         fuels = table[label].map(lambda item, label=label, name=name: fleet.get(f"{label}_fuels", {}).get(item, name))
-        parts += [
-            pd.DataFrame({"hour": table.hour, "fuel": fuels, "mw": table[column], "cost": table.get("cost", 0)})
-        ] * bool(len(table))
+        parts += (
+            [pd.DataFrame({"hour": table.hour, "fuel": fuels, "mw": table[column], "cost": table.get("cost", 0)})]
+            if len(table)
+            else []
+        )
     table = pd.concat(parts) if parts else pd.DataFrame(columns=["hour", "fuel", "mw", "cost"])
     largest = table.mw.abs().groupby(table.fuel).sum().astype(float).nlargest(MOST_FUELS).index
     return table.assign(fuel=table.fuel.where(table.fuel.isin(largest), REST))
@@ -44,7 +47,9 @@ def with_fuels(results: Stored) -> pd.DataFrame:
 
 def colours(fuels: list[str]) -> dict[str, str]:
     """In the order of the stack. A second name for one fuel gets another colour."""
-    usual, spare, found = list(USUAL.values()), cycle(OTHERS), dict[str, str]()
+    usual = list(USUAL.values())
+    spare = cycle(OTHERS)
+    found = dict[str, str]()
     for fuel in sorted(fuels, key=lambda fuel: (_rank(fuel), fuel == "renewables", fuel)):
         colour = usual[_rank(fuel)] if _rank(fuel) >= 0 else "#009E73" if fuel == "renewables" else None
         found[fuel] = colour if colour and colour not in found.values() else next(spare)

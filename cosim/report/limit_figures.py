@@ -19,7 +19,8 @@ def loading_percent(table: pd.DataFrame) -> pd.Series:
 def _loadings(results: Stored, table: pd.DataFrame, title: str, y_title: str) -> Figure | None:
     if table.empty:
         return None
-    time, table = Timeline(results), table.assign(share=loading_percent(table))
+    time = Timeline(results)
+    table = table.assign(share=loading_percent(table))
     rank = table.groupby("line").share.agg(["max", "sum"]).round(2)
     shown = rank.nlargest(MOST_LINES, ["max", "sum"]).index[::-1]
     rows = table[table.line.isin(shown)].pivot(index="hour", columns="line", values="share")
@@ -43,7 +44,8 @@ def line_losses(results: Stored) -> Figure | None:
 def reserves(results: Stored) -> Figure | None:
     if "reserves" not in results.tables:
         return None
-    table, time = results["reserves"], Timeline(results)
+    table = results["reserves"]
+    time = Timeline(results)
     figure = time.figure("Reserve: required (dotted), held, and short", "Reserve (MW)")
     for name, colour in zip(_largest(table, "reserve", "required_mw"), style.DISTINCT, strict=False):
         rows = table[table.reserve == name].set_index("hour")
@@ -67,7 +69,8 @@ def _largest(table: pd.DataFrame, label: str, size: str) -> list[str]:
 
 def _each(results: Stored, name: str, label: str, size: str, column: str, title: str, y_title: str) -> Figure | None:
     """A line for each of the largest elements of a table."""
-    table, time = results[name], Timeline(results)
+    table = results[name]
+    time = Timeline(results)
     if table.empty:
         return None
     figure = time.figure(title, f"{y_title} ({money(results)} per MWh)", 320)
@@ -77,10 +80,12 @@ def _each(results: Stored, name: str, label: str, size: str, column: str, title:
 
 
 def stored_energy(results: Stored) -> Figure | None:
-    table, time = results["storage"], Timeline(results)
+    table = results["storage"]
+    time = Timeline(results)
     if table.empty:
         return None
-    total, figure = time.total(table), time.figure("Stored energy, all stores", "Energy (MWh)", 320)
+    total = time.total(table)
+    figure = time.figure("Stored energy, all stores", "Energy (MWh)", 320)
     if table.safe_low_mwh.notna().all():
         time.add_band(figure, total.safe_low_mwh, total.safe_high_mwh, "Safe set")
     time.add_line(figure, total.energy_mwh, "Stored", style.BLACK)

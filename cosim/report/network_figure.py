@@ -54,7 +54,8 @@ def network(results: Stored) -> Figure | None:
         return None
     prices = results["buses"].pivot(index="hour", columns="bus", values="price")
     first = lines[lines.hour == 1]
-    starts, ends = prices.columns.get_indexer(first.from_bus), prices.columns.get_indexer(first.to_bus)
+    starts = prices.columns.get_indexer(first.from_bus)
+    ends = prices.columns.get_indexer(first.to_bus)
     places, given = _positions(results, prices.columns, starts, ends)
     loading = (100 * lines.flow_mw.abs() / lines.limit_mw).fillna(0).to_numpy().reshape(len(prices), -1)
     kept = min(max(MOST_POINTS // (len(first) + len(places)), 1), MOST_FRAMES)

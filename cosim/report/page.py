@@ -117,14 +117,14 @@ class Remembered(Stored):
 def _table(table: pd.DataFrame) -> str:
     if table.empty:
         return ""
-    looks = [' class="words"' * (not pd.api.types.is_numeric_dtype(column)) for _, column in table.items()]
+    looks = [(' class="words"' if not pd.api.types.is_numeric_dtype(column) else "") for _, column in table.items()]
 
     def row(tag: str, cells: Iterable[Any]) -> str:
         texts = ("" if pd.isna(cell) else escape(number(cell)) for cell in cells)
         return f"<tr>{''.join(f'<{tag}{look}>{cell}</{tag}>' for look, cell in zip(looks, texts, strict=True))}</tr>"
 
     body = "".join(row("td", cells) for cells in table.head(MOST_ROWS).itertuples(index=False))
-    cut = f"<p>The first {MOST_ROWS} of {len(table)} rows.</p>" * (len(table) > MOST_ROWS)
+    cut = f"<p>The first {MOST_ROWS} of {len(table)} rows.</p>" if len(table) > MOST_ROWS else ""
     return f"<section><table>{row('th', (name.replace('_', ' ') for name in table))}{body}</table>{cut}</section>"
 
 

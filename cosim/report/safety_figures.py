@@ -13,14 +13,16 @@ MOST_MARKS = 5000
 
 
 def shortfall(results: Stored) -> Figure | None:
-    table, time = results["hours"].set_index("hour"), Timeline(results)
+    table = results["hours"].set_index("hour")
+    time = Timeline(results)
     if "shortfall_mw" not in table:  # format 1
         return None
     title, worst = "Real shortfall against the covered one", "in each day's tightest hour"
     figure = time.figure(title, "Shortfall from the forecast (MW)", by_day=worst)
     slack = (table.covered_shortfall_mw.fillna(0) - table.shortfall_mw) + 1e9 * table.guaranteed
     rows = table.loc[slack.groupby((table.index - 1) // time.step).idxmin()]
-    x, good = time.x(time.drawn(slack).index), (rows.guaranteed == 1).to_numpy()
+    x = time.x(time.drawn(slack).index)
+    good = (rows.guaranteed == 1).to_numpy()
     for name, chosen, colour, symbol in (
         ("Guaranteed", good, style.BLUE, "circle"),
         ("Not guaranteed", ~good, style.RED, "x"),
@@ -44,22 +46,27 @@ def shortfall(results: Stored) -> Figure | None:
 
 
 def violations(results: Stored) -> Figure | None:
-    table, time = results["violations"], Timeline(results)
+    table = results["violations"]
+    time = Timeline(results)
     if table.empty:
         return None
     figure = time.figure("Violations", f"Amount ({' or '.join(sorted(set(map(unit_of, table.kind))))})", 320, "")
     for number, (kind, rows) in enumerate(table.groupby("kind")):
-        shown, marker = rows.nlargest(MOST_MARKS, "amount"), {"size": 9, "symbol": number}
-        labels, name = [text(element) for element in shown.element], f"{text(kind)} ({unit_of(kind)})"
+        shown = rows.nlargest(MOST_MARKS, "amount")
+        marker = {"size": 9, "symbol": number}
+        labels = [text(element) for element in shown.element]
+        name = f"{text(kind)} ({unit_of(kind)})"
         figure.add_scatter(x=time.x(shown.hour), y=shown.amount, text=labels, name=name, mode="markers", marker=marker)
     return figure.update_layout(showlegend=True, yaxis_rangemode="tozero")
 
 
 def wind(results: Stored) -> Figure | None:
-    table, time = results["renewables"], Timeline(results)
+    table = results["renewables"]
+    time = Timeline(results)
     if table.empty:
         return None
-    total, figure = time.total(table), time.figure("Renewables against forecast and set", "Power (MW)")
+    total = time.total(table)
+    figure = time.figure("Renewables against forecast and set", "Power (MW)")
     if np.any(total.high_mw > total.low_mw):
         time.add_band(figure, total.low_mw, total.high_mw, "Sum of the bounds")
     time.add_line(figure, total.forecast_mw, "Forecast", style.BLUE, "dash")

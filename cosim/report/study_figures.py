@@ -25,15 +25,14 @@ def _operator(name: str) -> str:
 def main_columns(results: Stored) -> pd.DataFrame:
     """The main columns of a comparison or a sweep."""
     command = results.summary["command"]
-    rows, keys = results[command], ["case", *results.summary["keys"]] if command == "sweep" else []
+    rows = results[command]
+    keys = ["case", *results.summary["keys"]] if command == "sweep" else []
     return rows[[*keys, *(name for name in SHOWN[command].split() if name in rows and rows[name].notna().any())]]
 
 
 def cost_histogram(results: Stored) -> Figure:
-    traces, figure = (
-        results["traces"],
-        new_figure("Cost of each trace", f"Total cost ({money(results)})", "Traces (count)"),
-    )
+    traces = results["traces"]
+    figure = new_figure("Cost of each trace", f"Total cost ({money(results)})", "Traces (count)")
     edges = np.histogram_bin_edges(traces.total_cost.round(2), bins=40)
     for name, rows, colour in (
         ("No violation", traces[traces.violations == 0], style.BLUE),
@@ -92,7 +91,8 @@ def cost_against_risk(results: Stored) -> Figure | None:
 
 def _curves(results: Stored, column: str, title: str, y_title: str) -> Figure | None:
     """The first key runs along the axis; each combination of the others is a curve."""
-    table, (key, *others) = results["sweep"], results.summary["keys"]
+    table = results["sweep"]
+    key, *others = results.summary["keys"]
     if column not in table:
         return None
     figure = new_figure(title, f"{text(key)} ({'factor' if key.startswith('scale.') else 'value'})", y_title)
@@ -112,10 +112,12 @@ def _curves(results: Stored, column: str, title: str, y_title: str) -> Figure | 
 
 def _trade_off(results: Stored, column: str, title: str, x_title: str) -> Figure | None:
     """A point for each case, named by its values. Cases that fall on one point share its label."""
-    table, keys = results["sweep"], results.summary["keys"]
+    table = results["sweep"]
+    keys = results.summary["keys"]
     if column not in table:
         return None
-    rows, figure = table.dropna(subset=column), new_figure(title, x_title, f"Operating cost ({money(results)})", 420)
+    rows = table.dropna(subset=column)
+    figure = new_figure(title, x_title, f"Operating cost ({money(results)})", 420)
     names = [text(", ".join(map(str, values))) for values in rows[keys].itertuples(index=False)]
     points = (
         pd.Series(names).groupby([rows[key].to_numpy().round(2) for key in (column, "operating_cost")]).agg("; ".join)

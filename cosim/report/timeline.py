@@ -44,14 +44,15 @@ class Timeline:
     def figure(self, title: str, y_title: str, height: int = 380, by_day: str = "daily means") -> Figure:
         zone = self._start and self._start.tzname()
         x_title = f"Start of the hour ({zone or 'clock time'})" if self._start else "Hour (h)"
-        figure = new_figure(title + f", {by_day}" * bool(self.step > 1 and by_day), x_title, y_title, height)
+        figure = new_figure(title + (f", {by_day}" if self.step > 1 and by_day else ""), x_title, y_title, height)
         ends = self.x([1 - self.step / 2, self.hours + 0.5]).tolist()
         figure.update_layout(margin={"l": 110, "r": 180})  # so that the same hour stands at one place in all figures
         return figure.update_xaxes(type="date" if self._start else "linear", range=ends)
 
     def add_line(self, figure: Figure, hourly: pd.Series, name: str, colour: str, dash: str = "solid") -> None:
         series = self.drawn(hourly)
-        mode, line = "lines" if len(series) > 2 else "lines+markers", {"color": colour, "dash": dash, "width": 1.8}
+        mode = "lines" if len(series) > 2 else "lines+markers"
+        line = {"color": colour, "dash": dash, "width": 1.8}
         figure.add_scatter(x=self.x(series.index), y=series, name=name, mode=mode, line=line)
 
     def add_band(self, figure: Figure, low: pd.Series, high: pd.Series, name: str) -> None:

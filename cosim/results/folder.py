@@ -91,7 +91,9 @@ class Folder:
     """`identity` is all that decides the results. A resumed job must have the same."""
 
     def __init__(self, path: Path, identity: dict[str, Any], resume: bool) -> None:
-        self.path, self.identity, self._progress = path, json.loads(json.dumps(identity)), path / PROGRESS
+        self.path = path
+        self.identity = json.loads(json.dumps(identity))
+        self._progress = path / PROGRESS
         self.finished = False
         marker = self._progress / "identity.json"
         with writing(path):

@@ -10,7 +10,9 @@ COLUMNS = ["day", "kind", "element", "energy_mwh", "revenue", "cost"]
 
 def window_money(tables: dict[str, pd.DataFrame]) -> tuple[list[list[Any]], dict[str, float]]:
     """Each element's rows of COLUMNS, and the sums that the summary reports."""
-    units, storage, buses = tables["units"], tables["storage"], tables["buses"]
+    units = tables["units"]
+    storage = tables["storage"]
+    buses = tables["buses"]
     sellers = {
         "unit": units.assign(energy_mwh=units.mw),
         "storage": storage.assign(energy_mwh=storage.discharge_mw - storage.charge_mw),

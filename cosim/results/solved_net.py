@@ -18,7 +18,8 @@ def _name_and_rate(own: OwnNetwork, grid: GridSection) -> None:
     net = own.net
     net.bus["name"] = grid.buses
     for branch, line in zip(own.branches, grid.lines, strict=True):
-        table, limit = net[branch.table], line.limit_mw or np.inf
+        table = net[branch.table]
+        limit = line.limit_mw or np.inf
         table.at[branch.index, "name"] = line.name
         if branch.table == "line":
             table.at[branch.index, "max_i_ka"] = limit / (np.sqrt(3) * NOMINAL_KV)
@@ -31,9 +32,13 @@ def _add_links(net: Any, grid: GridSection, flows: pd.DataFrame, place: dict[str
     import pandapower
 
     for link in grid.dc_lines:
-        mw, ends, efficiency = flows.flow_mw[link.name], [place[link.from_bus], place[link.to_bus]], link.efficiency
+        mw = flows.flow_mw[link.name]
+        ends = [place[link.from_bus], place[link.to_bus]]
+        efficiency = link.efficiency
         if mw < 0:
-            mw, ends, efficiency = -mw * efficiency, ends[::-1], 1 / efficiency
+            mw = -mw * efficiency
+            ends = ends[::-1]
+            efficiency = 1 / efficiency
         pandapower.create_dcline(net, *ends, mw, 100 * (1 - efficiency), 0, 1, 1, name=link.name)
 
 
@@ -47,7 +52,8 @@ def solved_net(results: Stored, hour: int) -> Any:
         raise InputError(f"{results.folder} has no hour {hour!r}. Give a whole number from 1 to {summary['hours']}.")
     run = RunFiles(results.folder, summary)
     grid = GridSection.model_validate(run.grid)
-    own, place = build_network(grid), {name: index for index, name in enumerate(grid.buses or [])}
+    own = build_network(grid)
+    place = {name: index for index, name in enumerate(grid.buses or [])}
     _name_and_rate(own, grid)
     net = opened(own, [index for index, line in enumerate(grid.lines) if hour in run.outages[line.name]])
 

@@ -45,7 +45,7 @@ def fleet(scenario: Scenario) -> Summary:
 
 
 def count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"
+    return f"{number:,} {noun}{'s' if number != 1 else ''}"
 
 
 def _percent(share: float) -> str:
@@ -68,15 +68,16 @@ def plan_warnings(plan: Summary) -> list[str]:
             f"It is also exposed in hours {', '.join(str(item['hour']) for item in plan['exposures'][SHOWN:])}."
         )
     if smaller := [f"{hour} ({_percent(share)})" for hour, share in plan.get("smaller_sets", {}).items()]:
-        hours = ", ".join(smaller[: 4 * SHOWN]) + ", ..." * (len(smaller) > 4 * SHOWN)
-        lines.append(f"The proof is for a smaller share of the set in hour{'s' * (len(smaller) > 1)} {hours}.")
+        hours = ", ".join(smaller[: 4 * SHOWN]) + (", ..." if len(smaller) > 4 * SHOWN else "")
+        lines.append(f"The proof is for a smaller share of the set in hour{'s' if len(smaller) > 1 else ''} {hours}.")
     if plan["timed_out"]:
         lines.append("The time limit ended the planning; this is the best plan so far.")
     return [*lines, *plan["notes"][:SHOWN]]
 
 
 def _plan_words(summary: Summary) -> list[str]:
-    plan, plans = summary["plan"], summary.get("plans", [summary["plan"]])
+    plan = summary["plan"]
+    plans = summary.get("plans", [summary["plan"]])
     open_plans = [str(item["first_hour"]) for item in plans if not item["certified"]]
     if not open_plans:
         subject = {1: "The plan is", 2: "Both plans are"}.get(len(plans), f"All {len(plans)} plans are")
@@ -99,7 +100,8 @@ def _plan_words(summary: Summary) -> list[str]:
 
 def _plan_alone_words(summary: Summary) -> list[str]:
     """The bounds are shown only where they are proved, and never beside a cost that they do not cap."""
-    plan, lines = summary["plan"], _plan_words(summary)
+    plan = summary["plan"]
+    lines = _plan_words(summary)
     if plan["certified"] and not plan["bound_is_estimate"] and None not in (plan["lower_bound"], plan["upper_bound"]):
         lines.append(
             f"The least worst-case cost that a dispatch of the proved hours can have is {plan['lower_bound']:,.0f} to "
@@ -130,7 +132,7 @@ def _run_words(summary: Summary) -> list[str]:
         )
     if broken := summary.get("violations_when_guaranteed"):
         lines.append(f"BROKEN PROMISE: {count(broken, 'violation')} in guaranteed hours.")
-    return lines + list(summary.get("advice", [])) + ["Nothing was violated."] * (not summary["violations"])
+    return lines + list(summary.get("advice", [])) + (["Nothing was violated."] if not summary["violations"] else [])
 
 
 def _validate_words(summary: Summary) -> list[str]:

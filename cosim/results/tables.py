@@ -26,19 +26,25 @@ def window_tables(scenario: Scenario, window: Window, account: Account) -> dict[
         shape = (window.hours, len(names))
         return pd.DataFrame(keys | {name: np.broadcast_to(value, shape).ravel() for name, value in values.items()})
 
-    renewable, load = slice(sources.renewables), slice(sources.renewables, None)
+    renewable = slice(sources.renewables)
+    load = slice(sources.renewables, None)
     known = window.problem.uncertainty.window(0, window.hours)
-    forecast, cover, kept = scenario.uncertainty.forecast[hours], window.guarantee.coverage, slice(window.hours)
+    forecast = scenario.uncertainty.forecast[hours]
+    cover = window.guarantee.coverage
+    kept = slice(window.hours)
     unknown = np.full((window.hours, len(units) + len(storage)), np.nan)
     safe = [window.plan.arrays.get(end, unknown)[kept, len(units) :] for end in ("safe_low", "safe_high")]
     safe = [cover.low_mwh[kept], cover.high_mwh[kept]] if cover else safe
-    starts, ends = np.append(grid.from_bus, grid.links.from_bus), np.append(grid.to_bus, grid.links.to_bus)
-    flows, buses = np.hstack([window.flows.line_mw, decision.dc_mw]), np.array(grid.buses, dtype=object)
+    starts = np.append(grid.from_bus, grid.links.from_bus)
+    ends = np.append(grid.to_bus, grid.links.to_bus)
+    flows = np.hstack([window.flows.line_mw, decision.dc_mw])
+    buses = np.array(grid.buses, dtype=object)
     violations = [
         (row.hour + 1, scenario.time_of(row.hour), row.kind, row.element, row.amount, cause)
         for row, cause in zip(account.violations, causes(window, account.violations), strict=True)
     ]
-    real, paid = slice(int(storage.on_grid.sum())), Payments(window)
+    real = slice(int(storage.on_grid.sum()))
+    paid = Payments(window)
     stores = {
         "charge_mw": decision.charge_mw,
         "discharge_mw": decision.discharge_mw,

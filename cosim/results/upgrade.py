@@ -20,10 +20,12 @@ def upgraded_window(part: dict[str, Any], scenario: Scenario, seam: Seam) -> dic
     tables = {
         name: pd.read_csv(io.StringIO(text), dtype=str, keep_default_na=False) for name, text in part["tables"].items()
     }
-    hours, summary = tables["hours"], PlanSummary.model_validate(part["plan"])
+    hours = tables["hours"]
+    summary = PlanSummary.model_validate(part["plan"])
     rows = hours.hour.astype(int).to_numpy() - 1
     problem = scenario.problem(scenario.actual[: seam.hour], seam.state, seam.last_errors)
-    guarantee, forecast = Guarantee(problem, Plan(problem.unit_available, summary)), scenario.uncertainty.forecast[rows]
+    guarantee = Guarantee(problem, Plan(problem.unit_available, summary))
+    forecast = scenario.uncertainty.forecast[rows]
     real = scenario.actual[rows] * [
         availability(forecast.shape[1], Down.at(row, scenario.outages).renewables) for row in rows
     ]

@@ -33,7 +33,8 @@ def has_affine_rule(block: HourBlock, moves: Moves, time_limit_s: float) -> bool
     primal, lp = block.lp, Lp("affine rule of the certificate", time_limit=time_limit_s)
     directions, group = _directions(block.system.sources, moves)
     width = len(primal.cost)
-    lower, upper = primal.lower.copy(), primal.upper.copy()
+    lower = primal.lower.copy()
+    upper = primal.upper.copy()
     lower[block.sources] = upper[block.sources] = moves.base
     movable = lower < upper
     free = np.where(movable & bool(moves.face), np.inf, 0)  # a face may leave the base point outside the set

@@ -62,7 +62,8 @@ def _dual(block: HourBlock, base: Floats, bounds: tuple[Floats, Floats]) -> tupl
     primal, dual = block.lp, Lp("search for the worst case")
     transposed = primal.matrix().T.tocsc()
     rows = dual.add_rows(len(primal.cost), primal.cost, primal.cost)
-    lower, upper = primal.lower.copy(), primal.upper.copy()
+    lower = primal.lower.copy()
+    upper = primal.upper.copy()
     lower[block.sources], upper[block.sources] = -np.inf, np.inf
     identity = sparse.eye_array(len(lower), format="csc")
     for matrix, low, high in ((transposed, primal.row_lower, primal.row_upper), (identity, lower, upper)):
@@ -86,13 +87,15 @@ def _whole_moves(
     source, size = moves.source, moves.size_mw
     whole = np.ones(len(source), dtype=bool)
     if integer and np.isfinite(moves.budget) and moves.budget % 1:  # a vertex may have one part move
-        source, size = np.tile(source, 2), np.concatenate([size, size * (moves.budget % 1)])
+        source = np.tile(source, 2)
+        size = np.concatenate([size, size * (moves.budget % 1)])
         whole = np.concatenate([whole, ~whole])
     taken = dual.add_columns(len(source), 0, 1)
     gain = dual.add_columns(len(source), -np.inf, np.inf, -np.abs(size))  # sign(size) * slope * taken
     sign = np.sign(size)
     ends = sign * bounds[0][source], sign * bounds[1][source]
-    least, most = np.minimum(*ends), np.maximum(*ends)
+    least = np.minimum(*ends)
+    most = np.maximum(*ends)
     dual.constrain((1, gain), (-most, taken), upper=0)
     dual.constrain((1, gain), (-sign, slopes[source]), (-least, taken), upper=-least)
     dual.put(dual.add_rows(len(moves.base), upper=1)[source], taken, 1)
@@ -112,9 +115,13 @@ def _best_moves_under_a_face(dual: Lp, slopes: Ints, moves: Moves, bounds: tuple
     (shortfall, room), count = moves.face, len(moves.source)
     most_gain = np.maximum(np.abs(bounds[0]), np.abs(bounds[1]))[moves.source] * moves.size_mw
     most_price = float((most_gain[shortfall != 0] / np.abs(shortfall[shortfall != 0])).max())
-    share, price = dual.add_columns(count, 0, 1), dual.add_columns(1, cost=-room)
-    at_top, at_bottom = dual.add_columns(count, cost=-1), dual.add_columns(count)
-    full, empty, on_face = dual.add_columns(count, 0, 1), dual.add_columns(count, 0, 1), dual.add_columns(1, 0, 1)
+    share = dual.add_columns(count, 0, 1)
+    price = dual.add_columns(1, cost=-room)
+    at_top = dual.add_columns(count, cost=-1)
+    at_bottom = dual.add_columns(count)
+    full = dual.add_columns(count, 0, 1)
+    empty = dual.add_columns(count, 0, 1)
+    on_face = dual.add_columns(1, 0, 1)
     rows = dual.constrain((moves.size_mw, slopes[moves.source]), (-1, at_top), (1, at_bottom), lower=0, upper=0)
     dual.put(rows, price, -shortfall)
     for multiplier, binds in ((at_top, full), (at_bottom, empty)):
@@ -144,11 +151,9 @@ def solve_bilinear(
     moves = Moves.of(hour_set)
     dual, slopes = _dual(block, moves.base, bounds)
     if integer and moves.face and np.isinf(moves.budget):
-        source, size, (taken, binaries) = (
-            moves.source,
-            moves.size_mw,
-            _best_moves_under_a_face(dual, slopes, moves, bounds),
-        )
+        source = moves.source
+        size = moves.size_mw
+        taken, binaries = _best_moves_under_a_face(dual, slopes, moves, bounds)
     else:
         source, size, taken = _whole_moves(dual, slopes, moves, bounds, integer)
         binaries = taken

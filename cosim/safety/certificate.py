@@ -68,7 +68,8 @@ def _slack_stage(problem: Problem, hour: int, ranges: DispatchRanges, lines: Int
 
 def look_for_counterexample(problem: Problem, hour: int, ranges: DispatchRanges, lines: Ints) -> Verdict:
     """The short search alone. It proves the hour only if the vertices are few."""
-    stage, hour_set = _slack_stage(problem, hour, ranges, lines), problem.hardest_to_serve(hour)
+    stage = _slack_stage(problem, hour, ranges, lines)
+    hour_set = problem.hardest_to_serve(hour)
     vertices = hour_set.vertices(few_vertices(hour_set))
     with surviving_solver_trouble():
         if vertices:
@@ -79,7 +80,8 @@ def look_for_counterexample(problem: Problem, hour: int, ranges: DispatchRanges,
 
 def prove(problem: Problem, hour: int, ranges: DispatchRanges, lines: Ints, deadline: Deadline) -> Verdict:
     """Try the proofs, cheapest first. Each has a budget of work; past those, or after a failed solve, there is none."""
-    stage, hour_set = _slack_stage(problem, hour, ranges, lines), problem.hardest_to_serve(hour)
+    stage = _slack_stage(problem, hour, ranges, lines)
+    hour_set = problem.hardest_to_serve(hour)
     vertices = hour_set.vertices(MOST_VERTICES)
     many = not vertices or len(vertices) > VERTICES_BEFORE_A_RULE
     with surviving_solver_trouble():

@@ -53,7 +53,8 @@ class Corners:
         if is_among(realisation, self.known):
             return False
         self.known.append(realisation)
-        self._passed_whole_set, self._passed_known = [], []
+        self._passed_whole_set = []
+        self._passed_known = []
         return True
 
     def lines(self) -> Ints:

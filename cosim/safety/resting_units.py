@@ -41,7 +41,8 @@ class ProofWithoutUnits:
 
     def _prove(self, hour: int, off_as_bytes: bytes) -> bool:
         off = np.frombuffer(off_as_bytes, dtype=bool)
-        low_mw, high_mw = self._coverage.low_mw[hour], self._coverage.high_mw[hour]
+        low_mw = self._coverage.low_mw[hour]
+        high_mw = self._coverage.high_mw[hour]
         if hour not in self._hours:
             hour_set = self._proved.hardest_to_serve(hour)
             stage = slack_stage(self._proved, hour, (low_mw != 0) | (high_mw != 0), NONE)

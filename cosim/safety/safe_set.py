@@ -13,9 +13,11 @@ from cosim.system.problem import Problem
 def reachable_states(problem: Problem, ranges: DispatchRanges) -> StateRange:
     """The states that dispatch inside the ranges can lead to."""
     balance = problem.system.energy
-    least_gain, most_gain = ranges.least_gain_mwh(balance), ranges.most_gain_mwh(balance)
+    least_gain = ranges.least_gain_mwh(balance)
+    most_gain = ranges.most_gain_mwh(balance)
     top = most_safe_mwh(balance, most_gain)
-    least, most = [problem.state.energy_mwh], [problem.state.energy_mwh]
+    least = [problem.state.energy_mwh]
+    most = [problem.state.energy_mwh]
     for hour in range(problem.hours):
         now = problem.system_at(hour).energy
         least.append(energy_after(now, least[-1], least_gain[hour], top[hour]))
@@ -47,7 +49,8 @@ def fill_safe_set(problem: Problem, on: Bools, ranges: DispatchRanges) -> Dispat
     """The widest ranges of the units that give the same safe set."""
     units, ramps = len(problem.system.units), problem.system.ramps
     safe = safe_set(problem, on, ranges)
-    safe_low, safe_high = safe.low[:, :units], safe.high[:, :units]
+    safe_low = safe.low[:, :units]
+    safe_high = safe.high[:, :units]
     low = safe_low.copy()
     high = np.minimum(safe_high, widest_allowed(problem, on, ranges)[1])
     stays_on = on[1:] & on[:-1]

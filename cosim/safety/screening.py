@@ -19,14 +19,17 @@ def _most_flow(factors: Floats, width: Floats, missing: float) -> Floats:
 
 def lines_at_risk(block: HourBlock, hour_set: HourSet) -> Ints:
     """The monitored flows that a balanced dispatch within the block's bounds can overload, somewhere in the set."""
-    lower, upper = block.lp.lower.copy(), block.lp.upper.copy()
+    lower = block.lp.lower.copy()
+    upper = block.lp.upper.copy()
     lower[block.sources], upper[block.sources] = hour_set.low, hour_set.high
     upper[block.used] = hour_set.high[block.system.sources.curtailable]
     if block.shortages:
         upper[block.shortages.columns()] = 0
     least, most_injected = block.injection_range(lower, upper)
     network, varying = block.network, np.flatnonzero(most_injected > least)
-    base, width, missing = network.flows(least), (most_injected - least)[varying], -float(least.sum())
+    base = network.flows(least)
+    width = (most_injected - least)[varying]
+    missing = -float(least.sum())
 
     def ranges(numbers: Ints) -> Floats:
         found = [np.zeros((2, 0))]
@@ -39,7 +42,8 @@ def lines_at_risk(block: HourBlock, hour_set: HourSet) -> Ints:
     ends[:, network.is_monitored] = ranges(np.flatnonzero(network.is_monitored))
     numbers = network.at_risk(*ends)
     after = numbers[network.is_after_loss(numbers)]  # the two lines of such a flow seldom peak together
-    (least_mw, most_mw), (low, high) = ranges(after), network.limits(after)
+    least_mw, most_mw = ranges(after)
+    low, high = network.limits(after)
     return np.setdiff1d(numbers, after[(least_mw >= low) & (most_mw <= high)])
 
 

@@ -31,7 +31,9 @@ class Part(NamedTuple):
     reach: float
 
 
-WHOLE, FORECAST_ALONE, NO_PART = Part(1.0, 1.0), Part(0.0, 0.0), Part(np.nan, np.nan)
+WHOLE = Part(1.0, 1.0)
+FORECAST_ALONE = Part(0.0, 0.0)
+NO_PART = Part(np.nan, np.nan)
 
 
 def with_parts(asked: Problem, parts: list[Part]) -> Problem:
@@ -97,7 +99,9 @@ def servable_parts(asked: Problem) -> list[Part]:
     """How much of each hour's fitted set is worth planning for. A set that the user gave is planned for whole."""
     if not isinstance(asked, ReducedProblem):
         return [WHOLE] * asked.hours
-    parts, units, clock = [], asked.system.units, asked.state.clock_h
+    parts = []
+    units = asked.system.units
+    clock = asked.state.clock_h
     may_run = clock > 0
     for hour, available in enumerate(asked.unit_available):
         may_start = asked.may_start[hour] & (hour - np.minimum(clock, 0) >= units.rest_h)
@@ -113,7 +117,8 @@ def servable_parts(asked: Problem) -> list[Part]:
 
 def coverage_of(schedule: Schedule, asked: Problem, planned: list[Part], deadline: Deadline) -> Coverage:
     """The schedule was made for these parts of the sets that were asked. Its unproved hours shrink further."""
-    proved, halvings = list(planned), FITTED_HALVINGS if isinstance(asked, ReducedProblem) else HALVINGS
+    proved = list(planned)
+    halvings = FITTED_HALVINGS if isinstance(asked, ReducedProblem) else HALVINGS
     unproved = [hour for hour, verdict in enumerate(schedule.verdicts) if not verdict.proof]
     for hour in unproved:
         if deadline.left_s < HURRY_S * len(unproved):

@@ -103,7 +103,8 @@ def _plain_name(name: str) -> str:
 
 
 def apply_unit_table(spec: ScenarioFile, source: TableFile, problems: Problems, notes: list[str]) -> None:
-    table, units = read_table(source, "name"), elements(spec, "units")
+    table = read_table(source, "name")
+    units = elements(spec, "units")
     keys = {fold(header.replace("(", " ").replace(")", "")): header for header in table.headers if header}
     columns: dict[str, list[Any]] = {}
     for key, header in keys.items():
@@ -116,7 +117,8 @@ def apply_unit_table(spec: ScenarioFile, source: TableFile, problems: Problems, 
             problems.messages.append(f"{table.path}: the column {header} is not a key that it can hold. {hint}")
         else:
             notes.append(f"{table.path.name}: the column {header} is not a key of a unit, and is not used.")
-    positions, seen = {_plain_name(unit.name): position for position, unit in enumerate(units)}, dict[str, int]()
+    positions = {_plain_name(unit.name): position for position, unit in enumerate(units)}
+    seen = dict[str, int]()
     names = [_plain_name(name) for name in columns.pop("name")]
     if not names:
         problems.messages.append(f"{table.path} has no rows under its header. Add a row for each unit to change.")
@@ -144,7 +146,8 @@ def apply_edits(spec: ScenarioFile, edits: dict[str, Any], problems: Problems) -
         if section is None or not label:
             problems.add(spec, "edits", f"{key} does not name a value of an element. Write it as units.NAME.p_max_mw.")
             continue
-        items, kind = elements(spec, section), SINGULAR[section.removeprefix("grid.")]
+        items = elements(spec, section)
+        kind = SINGULAR[section.removeprefix("grid.")]
         position = find_element(items, label)
         if position is None and (position := find_element(items, label.rpartition(".")[0])) is not None:
             series = label.rpartition(".")[2]

@@ -17,7 +17,8 @@ def fit_errors(past_forecast: Floats, past_actual: Floats, forecast: Floats, cov
 
     Hours with a forecast of 0, such as a solar plant's nights, are compared only with each other.
     """
-    errors, fitted = past_actual - past_forecast, np.zeros((len(forecast), 2))
+    errors = past_actual - past_forecast
+    fitted = np.zeros((len(forecast), 2))
     for level in np.unique(forecast):
         alike = (past_forecast == 0) == (level == 0)
         alike |= not alike.any()
@@ -33,7 +34,9 @@ def fill_bounds(spec: ScenarioFile, history: History, problems: Problems, notes:
 
     True if any were fitted. A source whose set comes from history gets no bounds here.
     """
-    rule, fitted, certain = spec.uncertainty, 0, []
+    rule = spec.uncertainty
+    fitted = 0
+    certain = []
     for item in sources_of(spec):
         if getattr(item, forecast_key(item)) is None or None not in (item.low_mw, item.high_mw):
             continue
@@ -46,7 +49,8 @@ def fill_bounds(spec: ScenarioFile, history: History, problems: Problems, notes:
             past = np.array(history.get(item.name, ([], [])))
             past = past[:, np.isfinite(past).all(axis=0)]
             if past.shape[1] >= LEAST_HISTORY_H:
-                errors, fitted = fit_errors(past[0], past[1], forecast, rule.coverage), fitted + 1
+                errors = fit_errors(past[0], past[1], forecast, rule.coverage)
+                fitted = fitted + 1
             else:
                 problems.add(
                     rule,

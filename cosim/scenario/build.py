@@ -50,10 +50,8 @@ def build_grid(spec: ScenarioFile) -> Grid:
     grid, (guarded, emergency) = spec.grid, guarded_lines(spec)
     lines, links = grid.lines, grid.dc_lines
     reactance = _column(lines, "x_pu") * _column(lines, "tap")
-    mw_per_rad, shift = (
-        grid.base_mva / np.where(reactance == 0, np.inf, reactance),
-        np.radians(_column(lines, "shift_deg")),
-    )
+    mw_per_rad = grid.base_mva / np.where(reactance == 0, np.inf, reactance)
+    shift = np.radians(_column(lines, "shift_deg"))
     angles = np.radians([_column(lines, "angle_min_deg", -np.inf), _column(lines, "angle_max_deg")])
     return Grid(
         buses=tuple(grid.buses or ()),
@@ -82,7 +80,8 @@ def build_grid(spec: ScenarioFile) -> Grid:
 
 def _cost_pieces(unit: Unit) -> tuple[float, Floats, Floats]:
     """The cost at p_min_mw, and the width and slope of each piece above it."""
-    (least, most), price = widest(unit), by_hour(unit.cost_per_mwh, 0).mean()
+    least, most = widest(unit)
+    price = by_hour(unit.cost_per_mwh, 0).mean()
     mw, cost = np.array(unit.cost_curve or [(least, least * price), (most, most * price)], dtype=float).T
     points = np.unique([least, *mw[(mw > least + tolerances.POWER_MW) & (mw < most - tolerances.POWER_MW)], most])
     costs = np.interp(points, mw, cost)
@@ -125,7 +124,8 @@ def build_units(spec: ScenarioFile) -> Units:
 
 
 def build_sources(spec: ScenarioFile) -> Sources:
-    renewables, loads = elements(spec, "renewables"), elements(spec, "loads")
+    renewables = elements(spec, "renewables")
+    loads = elements(spec, "loads")
     position = {bus: index for index, bus in enumerate(spec.grid.buses or [])}
     injection = sparse.lil_array((len(position), len(renewables) + len(loads)))
     for source, renewable in enumerate(renewables):
@@ -145,9 +145,11 @@ def build_sources(spec: ScenarioFile) -> Sources:
 
 def _stores(spec: ScenarioFile) -> list[Store]:
     """The stores, then a budget for each unit whose energy is limited. Past the run's end, that limit is over."""
-    stores, ahead = list(elements(spec, "storage")), len(elements(spec, "loads")[0].mw) - spec.hours
+    stores = list(elements(spec, "storage"))
+    ahead = len(elements(spec, "loads")[0].mw) - spec.hours
     for unit in (unit for unit in elements(spec, "units") if unit.energy_limit_mwh is not None):
-        most, energy = widest(unit)[1], dict.fromkeys(("capacity_mwh", "initial_mwh"), unit.energy_limit_mwh)
+        most = widest(unit)[1]
+        energy = dict.fromkeys(("capacity_mwh", "initial_mwh"), unit.energy_limit_mwh)
         budget = {"name": f"energy of {unit.name}", "bus": unit.bus, "charge_mw": 0, "discharge_mw": most}
         later = {"final_mwh": 0, "inflow_mw": [0] * spec.hours + [most] * ahead}
         stores.append(Store.model_validate(budget | energy | later))
@@ -155,7 +157,8 @@ def _stores(spec: ScenarioFile) -> list[Store]:
 
 
 def _build_storage(spec: ScenarioFile) -> Storage:
-    stores, units = _stores(spec), elements(spec, "units")
+    stores = _stores(spec)
+    units = elements(spec, "units")
     budget_unit = [-1] * len(elements(spec, "storage"))
     budget_unit += [position for position, unit in enumerate(units) if unit.energy_limit_mwh is not None]
     same = "charge_mw discharge_mw min_mwh capacity_mwh final_mwh charge_efficiency discharge_efficiency"
@@ -195,7 +198,8 @@ def _build_changes(spec: ScenarioFile) -> Changes:
 
 def build_system(spec: ScenarioFile) -> System:
     prices = {key: getattr(spec.penalties, f"{key}_per_mwh") for key in Penalties.__annotations__}
-    penalties, storage = Penalties(**prices | {"security": prices["security"] or 0}), _build_storage(spec)
+    penalties = Penalties(**prices | {"security": prices["security"] or 0})
+    storage = _build_storage(spec)
     reserves = build_reserves(spec, int((~storage.on_grid).sum()))
     return System(
         build_grid(spec), build_units(spec), storage, build_sources(spec), penalties, reserves, _build_changes(spec)
@@ -211,10 +215,8 @@ def source_series(spec: ScenarioFile, renewable_key: str, load_key: str | None =
 
 def build_uncertainty(spec: ScenarioFile) -> Uncertainty:
     rule, forecast = spec.uncertainty, source_series(spec, "forecast_mw", "mw")
-    low, high = (
-        np.minimum(source_series(spec, "low_mw"), forecast),
-        np.maximum(source_series(spec, "high_mw"), forecast),
-    )
+    low = np.minimum(source_series(spec, "low_mw"), forecast)
+    high = np.maximum(source_series(spec, "high_mw"), forecast)
     budget = np.inf if rule.budget is None else rule.budget
     uncertainty = Uncertainty(forecast, low, high, budget, rule.time_correlation, rule.site_correlation)
     if rule.total_shortfall_mw is None:

@@ -57,7 +57,8 @@ def fill_cadence(spec: ScenarioFile, notes: list[str]) -> None:
     for key, default in rolling_defaults(spec).items():
         if getattr(settings, key) is None:
             setattr(settings, key, default)
-    proof, notice = settings.proof_h or horizon, longest_notice_h(spec)
+    proof = settings.proof_h or horizon
+    notice = longest_notice_h(spec)
     if proof > horizon:
         notes.append(f"proof_h is {proof}, past horizon_h, so all {horizon} hours of a plan are proved.")
     if not is_rolling(spec):

@@ -56,8 +56,10 @@ def fill_defaults(spec: ScenarioFile, notes: list[str]) -> None:
             f"With a fixed or a negative output, these are always on: {', '.join(unit.name for unit in always)}."
         )
     for unit in elements(spec, "units"):
-        unit.must_run, (low, high) = is_always_on(unit), unit_range(unit)
-        least, most = float(low[low <= high].max(initial=widest(unit)[0])), max(widest(unit)[1], 0.0)
+        unit.must_run = is_always_on(unit)
+        low, high = unit_range(unit)
+        least = float(low[low <= high].max(initial=widest(unit)[0]))
+        most = max(widest(unit)[1], 0.0)
         for limit, ramp in (
             ("startup_limit_mw", unit.ramp_up_mw_per_h),
             ("shutdown_limit_mw", unit.ramp_down_mw_per_h),
@@ -108,7 +110,8 @@ def draw_actuals(spec: ScenarioFile, notes: list[str]) -> None:
             item.actual_mw = getattr(item, forecast_key(item))[: spec.hours]
         spec.actuals = "given"
         notes.append("The actuals are the forecasts.")
-    sources, uncertainty = sources_of(spec), build_uncertainty(spec).window(0, spec.hours)
+    sources = sources_of(spec)
+    uncertainty = build_uncertainty(spec).window(0, spec.hours)
     missing = np.array([item.actual_mw is None for item in sources])
     random = np.random.default_rng([spec.seed, 0])
     trace = draw_trace(uncertainty.times(missing), len(elements(spec, "renewables")), random)
@@ -123,7 +126,9 @@ def draw_actuals(spec: ScenarioFile, notes: list[str]) -> None:
     for position in np.flatnonzero(missing).tolist():
         sources[position].actual_mw = trace[:, position].tolist()
     if count := int((missing & (learned | (uncertainty.high > uncertainty.low).any(axis=0))).sum()):
-        notes.append(f"The actuals of {count} source{'s' * (count > 1)} are synthetic, drawn with seed {spec.seed}.")
+        notes.append(
+            f"The actuals of {count} source{'s' if count > 1 else ''} are synthetic, drawn with seed {spec.seed}."
+        )
 
 
 def draw_outages(spec: ScenarioFile, notes: list[str]) -> None:

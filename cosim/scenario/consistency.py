@@ -29,7 +29,7 @@ def _series_faults(item: Any) -> Faults:
         if getattr(item, small) is not None and getattr(item, large) is not None:
             below, above = np.broadcast_arrays(getattr(item, small), getattr(item, large))
             if len(hours := np.flatnonzero(below > above + tolerances.SAME_POINT_MW)):
-                more = f" and {len(hours) - 1} more" * (len(hours) > 1)
+                more = f" and {len(hours) - 1} more" if len(hours) > 1 else ""
                 values = f"{small} {below[hours[0]]:g}, above {large} {above[hours[0]]:g}"
                 yield small, f"has {values}, in hour {hours[0] + 1}{more}. Lower {small} or raise {large}."
 
@@ -46,7 +46,8 @@ def _place_faults(item: Any, buses: dict[str, None]) -> Faults:
             yield key, f"is at bus {bus}, which is not among the grid's buses. {nearest(bus, buses)}"
     if getattr(item, "x_pu", None) == 0 and item.in_service:
         yield "x_pu", "has x_pu 0, which has no DC flow. Give it a small reactance, or join its buses."
-    least, most = getattr(item, "angle_min_deg", None), getattr(item, "angle_max_deg", None)
+    least = getattr(item, "angle_min_deg", None)
+    most = getattr(item, "angle_max_deg", None)
     if least is not None and most is not None and least >= most:
         yield "angle_min_deg", f"has angle_min_deg {least:g}, not under angle_max_deg {most:g}. Lower it."
 

@@ -30,7 +30,10 @@ def _far_above(names: tuple[str, ...], values: Floats, usual: float, what: str) 
 
 def numbers_at_fault(system: System) -> str | None:
     """For the message of a failed solve: those of the user's numbers that can have caused it."""
-    units, storage, grid, typical = system.units, system.storage, system.grid, typical_cost_per_mwh(system) or 0.0
+    units = system.units
+    storage = system.storage
+    grid = system.grid
+    typical = typical_cost_per_mwh(system) or 0.0
     prices = vars(system.penalties)
     usual_mw = float(np.median(units.p_max_mw)) if len(units) else 0.0
     found = _far_above(tuple(prices), np.array([*prices.values()]), typical, "penalties.{}_per_mwh")

@@ -16,8 +16,12 @@ DECIMALS = 3  # kW; it halves the resolved scenario, which holds all of the past
 def _check_settings(spec: ScenarioFile, problems: Problems, notes: list[str]) -> None:
     rule = spec.uncertainty
     if rule.set != "history":
-        unused = ["uncertainty.reliability"] * (rule.reliability != type(rule)().reliability)
-        unused += ["past_actual_mw"] * (rule.coverage is None and any(item.past_actual_mw for item in sources_of(spec)))
+        unused = ["uncertainty.reliability"] if rule.reliability != type(rule)().reliability else []
+        unused += (
+            ["past_actual_mw"]
+            if rule.coverage is None and any(item.past_actual_mw for item in sources_of(spec))
+            else []
+        )
         notes += [f"{key} is for `set: history`, so it is not used." for key in unused]
         return
     for section, name, key in (
@@ -52,7 +56,8 @@ def keep_history(spec: ScenarioFile, history: History, problems: Problems, notes
         return
     pasts = {name: np.array(past) for name, past in history.items() if np.isfinite(past).all(axis=0).any()}
     given = [item.name for item in items if _is_given(item, spec, item.name in pasts)]
-    fitted, needed = [item for item in items if item.name not in given], hours_needed(rule.reliability)
+    fitted = [item for item in items if item.name not in given]
+    needed = hours_needed(rule.reliability)
     whole = np.ones(24 * rule.history_days, dtype=bool)
     for item in fitted:
         whole &= np.isfinite(pasts[item.name]).all(axis=0) if item.name in pasts else False
@@ -75,7 +80,7 @@ def keep_history(spec: ScenarioFile, history: History, problems: Problems, notes
         item.past_forecast_mw, item.past_actual_mw = np.where(np.isnan(past), None, past).tolist()  # type: ignore[call-overload]
     notes.append(
         f"The set is fitted again for each plan, to hold {100 * rule.reliability:g} % of the hours. It begins with "
-        f"{whole.sum():,} hours of history of {len(fitted)} source{'s' * (len(fitted) > 1)}."
+        f"{whole.sum():,} hours of history of {len(fitted)} source{'s' if len(fitted) > 1 else ''}."
     )
     if given:
         notes.append(f"These are not fitted to history, but keep their bounds or count as certain: {', '.join(given)}.")

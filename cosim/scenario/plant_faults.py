@@ -36,7 +36,7 @@ def _cost_faults(unit: Unit) -> Faults:
 
 
 def _when(wrong: Bools) -> str:
-    return f" in hour {wrong.argmax() + 1}" * (len(wrong) > 1)
+    return f" in hour {wrong.argmax() + 1}" if len(wrong) > 1 else ""
 
 
 def _is_steady(unit: Unit) -> bool:
@@ -59,13 +59,16 @@ def _range_faults(unit: Unit) -> Faults:
 
 def _reach_faults(unit: Unit) -> Faults:
     """While it cannot stop, a unit must be able to follow its limits."""
-    always, clock, ends = is_always_on(unit), unit.initial_h, unit_range(unit)
+    always = is_always_on(unit)
+    clock = unit.initial_h
+    ends = unit_range(unit)
     if _is_steady(unit) or not (always or (clock or unit.initial_mw or 0) > 0):
         return
     ramps = hourly_ramps(unit)
     stop_limit = by_hour(unit.shutdown_limit_mw, max(ends[0].max(), float(ramps.down_mw)))[0]
     start_limit = by_hour(unit.startup_limit_mw, max(ends[0].max(), float(ramps.up_mw)))[0]
-    least, most = by_hour(unit.initial_mw, -np.inf)[0], by_hour(unit.initial_mw, np.inf)[0]
+    least = by_hour(unit.initial_mw, -np.inf)[0]
+    most = by_hour(unit.initial_mw, np.inf)[0]
     starts = clock is not None and clock < 0
     for hour, (low, high) in enumerate(ends.T.tolist()):
         may_stop = least <= stop_limit and (clock is None or clock + hour >= unit.min_up_h)

@@ -85,7 +85,8 @@ def _is_made_later(spec: ScenarioFile, edit: str) -> bool:
 
 def resolve(data: Located, net: Any = None) -> Resolved:
     """Raises InputError with every problem that can be found."""
-    problems, notes = Problems(data.origin.file), list[str]()
+    problems = Problems(data.origin.file)
+    notes = list[str]()
     spec = problems.validate(ScenarioFile, with_start_settled(copy.deepcopy(data)))
     whole = not problems.messages  # nothing was cut from the data
     from_file = [name for name in assembly.SECTIONS if getattr(spec, name) is None]
@@ -149,7 +150,9 @@ def resolve(data: Located, net: Any = None) -> Resolved:
     completion.draw_actuals(spec, notes)
     rewired = any(key.startswith("grid.lines.") and key.endswith(TOPOLOGY_KEYS) for key in spec.edits)
     network = source.network if source and not rewired else None
-    spec.edits, spec.unit_table, spec.synthetic = {}, None, Synthetic()
+    spec.edits = {}
+    spec.unit_table = None
+    spec.synthetic = Synthetic()
     assert code
     warnings = list(
         dict.fromkeys(

@@ -84,8 +84,10 @@ def add_synthetic(spec: ScenarioFile, notes: list[str]) -> None:
     rule = spec.synthetic
     if not (rule.line_limit_margin or rule.wind_farms or rule.batteries) or not spec.loads:
         return
-    loads, grid = _bus_loads(spec), build_grid(without_security(spec))
-    network, first = grid.network(), spec.start.hour if spec.start else 0
+    loads = _bus_loads(spec)
+    grid = build_grid(without_security(spec))
+    network = grid.network()
+    first = spec.start.hour if spec.start else 0
     if rule.line_limit_margin:
         _limit_lines(spec, loads[:, loads.sum(axis=0).argmax()], rule.line_limit_margin)
         notes.append(f"Line limits are synthetic: {rule.line_limit_margin:g} times the flows at peak load.")
@@ -95,7 +97,8 @@ def add_synthetic(spec: ScenarioFile, notes: list[str]) -> None:
             np.add.at(strength, ends, grid.in_service)
         main = network.island == np.bincount(network.island).argmax()
         sites = np.flatnonzero(main & (strength >= min(3, strength[main].max())))
-        farms, hours = np.arange(rule.wind_farms), first + np.arange(loads.shape[1])
+        farms = np.arange(rule.wind_farms)
+        hours = first + np.arange(loads.shape[1])
         shape = 0.5 + 0.15 * np.cos(2 * np.pi * (hours - 6 * farms[:, None] / rule.wind_farms) / 24)
         capacity = rule.wind_share * loads[:, : spec.hours].sum() / shape[:, : spec.hours].sum()
         for farm, forecast in enumerate(capacity * shape):
@@ -117,7 +120,8 @@ def add_synthetic(spec: ScenarioFile, notes: list[str]) -> None:
 
 def _limit_lines(spec: ScenarioFile, load_mw: Floats, margin: float) -> None:
     """The flows come from a merit-order dispatch that knows no lines, no minimum outputs and no renewables."""
-    units, grid = build_units(spec), build_grid(without_security(spec))
+    units = build_units(spec)
+    grid = build_grid(without_security(spec))
     widths = np.column_stack([units.p_min_mw, units.segment_mw]).ravel()
     costs = np.column_stack([units.segment_cost[:, 0], units.segment_cost]).ravel().round(6)
     level = np.unique(costs, return_inverse=True)[1]

@@ -113,7 +113,7 @@ class Scenario:
             "operator": f"{operator.name}, {operator.horizon_h} h ahead every {operator.replan_every_h} h"
             + self._rolling_words(),
             "outages": str(len(self.outages)),
-            "security": f"the loss of any one of {grid.is_contingency.sum()} lines" * bool(self.spec.security),
+            "security": f"the loss of any one of {grid.is_contingency.sum()} lines" if self.spec.security else "",
             "reserves": ", ".join(system.reserves.names),
         }
         return f"{self.name}: {self.hours} hours{start}", {key: text for key, text in facts.items() if text}
@@ -137,7 +137,9 @@ class Scenario:
     @cached_property
     def input_hash(self) -> str:
         """The same in every release, for a scenario that uses no later key."""
-        left_out = later_defaults(self.spec, ("fuel", "currency", *["emergency_mw"] * (self.spec.security is None)))
+        left_out = later_defaults(
+            self.spec, ("fuel", "currency", *(["emergency_mw"] if self.spec.security is None else []))
+        )
         left_out["operator"] = left_out.get("operator", {}) | later_defaults(self.options)
         defaults = rolling_defaults(self.spec).items()
         left_out["operator"] |= {key: True for key, value in defaults if getattr(self.spec.operator, key) == value}
@@ -162,7 +164,7 @@ class Scenario:
             float(gap.sum(axis=1).max())
             for gap in (uncertainty.forecast - uncertainty.low, uncertainty.high - uncertainty.forecast)
         )
-        box = f"a box over {count} source{'s' * (count > 1)}"
+        box = f"a box over {count} source{'s' if count > 1 else ''}"
         box += f", up to {down:,.0f} MW under and {up:,.0f} MW over the forecast"
         if uncertainty.shortfall_mw is not None:
             box += f", and short by {uncertainty.shortfall_mw.max():,.0f} MW in total at most"

@@ -30,7 +30,8 @@ def without_security(spec: ScenarioFile) -> ScenarioFile:
 
 
 def check_security(spec: ScenarioFile, problems: Problems) -> None:
-    names, links = [line.name for line in spec.grid.lines], [link.name for link in spec.grid.dc_lines]
+    names = [line.name for line in spec.grid.lines]
+    links = [link.name for link in spec.grid.dc_lines]
     for name in spec.security.lines if spec.security and spec.security.lines != "all" else ():
         if name in links:
             problems.add(
@@ -49,7 +50,8 @@ def security_warnings(spec: ScenarioFile, grid: Grid) -> Iterator[str]:
     if not grid.is_contingency.any():
         yield "security has no AC line to guard, so it changes nothing."
         return
-    events, said = [event for event in spec.events if event.outage in grid.lines], np.zeros(len(grid.lines), dtype=bool)
+    events = [event for event in spec.events if event.outage in grid.lines]
+    said = np.zeros(len(grid.lines), dtype=bool)
     for hour in sorted({0, *(event.hour for event in events)}):
         out = {
             grid.lines.index(event.outage) for event in events if 0 <= hour - event.hour < (event.duration_h or np.inf)

@@ -54,7 +54,8 @@ def fill_series(spec: ScenarioFile, profiled: set[str], history: History, proble
     """Lists, all as long as the data. `profiled` names the loads that follow the load profile."""
     span = span_of(spec)
     span.history *= spec.uncertainty.coverage is not None or spec.uncertainty.set == "history"
-    reader, ends = SeriesReader(span, notes), []
+    reader = SeriesReader(span, notes)
+    ends = []
     past: dict[tuple[int, str], Floats] = {}
     for item, key, owner in _all_series(spec):
         value = getattr(item, key)
@@ -64,7 +65,7 @@ def fill_series(spec: ScenarioFile, profiled: set[str], history: History, proble
                 past[id(item), key], ahead = reader.read(value, signed=isinstance(item, Unit | DcLine))
                 setattr(item, key, ahead.tolist())
         elif isinstance(value, list) and len(value) < spec.hours:
-            count = f"{len(value)} value{'s' * (len(value) != 1)}"
+            count = f"{len(value)} value{'s' if len(value) != 1 else ''}"
             problems.add(item, key, f"{owner}{key} has {count}, but hours is {spec.hours}. Add values or lower hours.")
             setattr(item, key, None)
         if isinstance(getattr(item, key), list) and key != "actual_mw":
@@ -73,7 +74,8 @@ def fill_series(spec: ScenarioFile, profiled: set[str], history: History, proble
     endless = span.wanted if spec.synthetic.load_peak else spec.hours
     length = min(span.wanted, *ends) if ends else endless
     for item, key, _ in _all_series(spec):
-        value, kept = getattr(item, key), spec.hours if key == "actual_mw" else length
+        value = getattr(item, key)
+        kept = spec.hours if key == "actual_mw" else length
         if value is not None:
             setattr(item, key, value[:kept] if isinstance(value, list) else [value] * kept)
     for item in sources_of(spec):

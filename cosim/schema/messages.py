@@ -89,11 +89,13 @@ class Problems:
             section = path[position - 1] if position else None
             if isinstance(step, int) and section in SINGULAR:
                 name = data.get("name") if isinstance(data, dict) else None
-                owner, keys = f"{SINGULAR[section]} {name or step + 1}", []
+                owner = f"{SINGULAR[section]} {name or step + 1}"
+                keys = []
                 origin = getattr(data, "origin", origin)
             else:
                 keys.append(f"[value {step + 1}]" if isinstance(step, int) else step)
-        key, where = ".".join(keys).replace(".[", " ["), f"{origin}: {owner + ': ' if owner else ''}"
+        key = ".".join(keys).replace(".[", " [")
+        where = f"{origin}: {owner + ': ' if owner else ''}"
         if error["type"] == "extra_forbidden":
             return (
                 f"{where}{key} is not a known key. {nearest(str(path[-1]), [*_keys_at(model, path[:-1]), *more_keys])}"

@@ -35,7 +35,9 @@ def _costs(window: Window) -> dict[str, Floats]:
 def _shortfalls(window: Window) -> Iterator[Finding]:
     """The violations that even a sound operator may be driven to."""
     system, decision = window.problem.system, window.decision
-    grid, storage, flows = system.grid, system.storage, np.nan_to_num(window.flows.line_mw)
+    grid = system.grid
+    storage = system.storage
+    flows = np.nan_to_num(window.flows.line_mw)
     yield from window.findings("shed", grid.buses, decision.shed_mw)
     yield from window.findings("surplus", grid.buses, decision.surplus_mw)
     yield from window.findings("overload", grid.lines, np.abs(flows) - grid.limit_mw)
@@ -70,7 +72,8 @@ def settle(window: Window) -> Account:
     curtailed = float(np.maximum(available - window.decision.used_mw, 0).sum())
     penalty = system.penalties.curtail * curtailed
     penalty += sum(getattr(system.penalties, price) * amounts[kind] for kind, price in CHARGED_AS.items())
-    guaranteed, operating = window.flags("guaranteed"), sum(float(cost.sum()) for cost in costs.values())
+    guaranteed = window.flags("guaranteed")
+    operating = sum(float(cost.sum()) for cost in costs.values())
     extra = {"insecure_mwh": amounts["insecure"]} if system.grid.is_contingency.any() else {}
     if len(system.reserves):
         extra["reserve_shortfall_mwh"] = float(window.reserve_shortfall_mw.sum())

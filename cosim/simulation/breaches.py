@@ -1,7 +1,6 @@
 """Decisions that the plant cannot carry out. A sound operator has none."""
 
 from collections.abc import Iterator
-from operator import attrgetter
 
 import numpy as np
 
@@ -14,84 +13,107 @@ def beyond(values: Floats, low: Floats | float, high: Floats | float) -> Floats:
     return np.maximum(low - values, values - high)
 
 
-def _of_units(window: Window) -> Iterator[Finding]:
-    units, on, state, mw = window.problem.system.units, window.on, window.problem.state, window.decision.unit_mw
-    available, was_on, was = window.available("units"), np.vstack([state.on, on[:-1]]), np.vstack([state.mw, mw[:-1]])
-    ramps = window.problem.system.ramps
-    ramp = np.where(was_on & on, beyond(mw - was, -ramps.down_mw, ramps.up_mw), 0)
+def _of_outputs(window: Window) -> Iterator[Finding]:
+    """Outputs past a unit's range, its ramps, or its limits at a start or a stop."""
+    system, state = window.problem.system, window.problem.state
+    units, on, mw = system.units, window.on, window.decision.unit_mw
+    available = window.available("units")
+    was_on = np.vstack([state.on, on[:-1]])
+    was_mw = np.vstack([state.mw, mw[:-1]])
+    least = np.where(on, window.hourly(lambda now: now.units.p_min_mw), 0)
+    most = np.where(on & available, window.hourly(lambda now: now.units.p_max_mw), 0)
+    ramp = np.where(was_on & on, beyond(mw - was_mw, -system.ramps.down_mw, system.ramps.up_mw), 0)
     start = np.where(on & ~was_on, mw - units.startup_limit_mw, 0)
-    stop = np.where(was_on & ~on & available, was - units.shutdown_limit_mw, 0)
-    least, most = window.hourly(lambda now: now.units.p_min_mw), window.hourly(lambda now: now.units.p_max_mw)
-    excess = np.maximum(beyond(mw, least * on, most * on * available), np.fmax(np.fmax(ramp, start), stop))
+    stop = np.where(was_on & ~on & available, was_mw - units.shutdown_limit_mw, 0)
+    excess = np.maximum(beyond(mw, least, most), np.fmax(np.fmax(ramp, start), stop))
     yield from window.findings("unit_limit", units.names, excess)
-    early, clock = np.zeros(on.shape), state.clock_h
-    for hour, now in enumerate(on):
-        owed = np.where(clock > 0, (units.min_up_h - clock) * available[hour], units.rest_h + clock)
-        idle = units.must_run * available[hour] * ~window.plan.on[hour] * ((clock > 0) | (-clock >= units.min_down_h))
-        early[hour] = owed * (now != (clock > 0)) + idle
-        clock = np.where(now == (clock > 0), clock, 0) + np.where(now, 1, -1)
-    yield from window.findings("unit_clock", units.names, early)
+
+
+def _of_clocks(window: Window) -> Iterator[Finding]:
+    """Starts and stops that come too early, by so many hours, and hours that a unit which must run is planned off."""
+    units, clock = window.problem.system.units, window.problem.state.clock_h
+    available = window.available("units")
+    hours = np.zeros(window.on.shape)
+    for hour, on in enumerate(window.on):
+        was_on = clock > 0
+        owed_on = np.where(available[hour], units.min_up_h - clock, 0)
+        owed = np.where(was_on, owed_on, units.rest_h + clock)
+        could_run = available[hour] & (was_on | (-clock >= units.min_down_h))
+        hours[hour] = np.where(on != was_on, owed, 0) + (units.must_run & could_run & ~window.plan.on[hour])
+        clock = np.where(on == was_on, clock, 0) + np.where(on, 1, -1)
+    yield from window.findings("unit_clock", units.names, hours)
+
+
+def _of_notices(window: Window) -> Iterator[Finding]:
+    """Starts without notice, and departures from the plan by units that are not fast-start."""
+    problem, on = window.problem, window.on
     planned = window.plan.on[: window.hours]
-    unplanned = np.where(on, ~planned, planned & was_on & available) & ~units.fast_start
-    unannounced = on & ~was_on & ~window.problem.may_start[: window.hours]
-    yield from window.findings("unit_notice", units.names, 1.0 * (unplanned | unannounced))
+    was_on = np.vstack([problem.state.on, on[:-1]])
+    departs = np.where(on, ~planned, planned & was_on & window.available("units"))
+    unplanned = departs & ~problem.system.units.fast_start
+    unannounced = on & ~was_on & ~problem.may_start[: window.hours]
+    yield from window.findings("unit_notice", problem.system.units.names, (unplanned | unannounced).astype(float))
+
+
+def _power_limits_mw(window: Window) -> Floats:
+    """(2, H, S): the most charge and the most discharge, under the outages that really came."""
+    storage = window.problem.system.storage
+    return np.array([storage.power_limits_mw(down.storage) for down in window.down]).swapaxes(0, 1)
 
 
 def _of_stores(window: Window) -> Iterator[Finding]:
-    storage, available, inflow = (
-        window.problem.system.storage,
-        window.available("storage"),
-        window.problem.inflow_mw[: window.hours],
-    )
-    charge, discharge, spill = (
-        window.decision.charge_mw,
-        window.decision.discharge_mw,
-        np.asarray(window.decision.spill_mw),
-    )
+    storage, decision = window.problem.system.storage, window.decision
+    charge_limit_mw, discharge_limit_mw = _power_limits_mw(window)
     excess = [
         beyond(window.unclipped_mwh, storage.min_mwh, storage.capacity_mwh),
-        beyond(charge, 0, storage.charge_mw * available),
-        beyond(discharge, 0, storage.discharge_mw * available),
-        beyond(spill, 0, inflow),
-        np.minimum(charge, discharge),
+        beyond(decision.charge_mw, 0, charge_limit_mw),
+        beyond(decision.discharge_mw, 0, discharge_limit_mw),
+        beyond(np.asarray(decision.spill_mw), 0, window.problem.inflow_mw[: window.hours]),
+        np.minimum(decision.charge_mw, decision.discharge_mw),
     ]
     yield from window.findings("storage_limit", storage.names, np.maximum.reduce(excess) * storage.on_grid)
 
 
+def _room_for_reserve_mw(window: Window) -> tuple[Floats, Floats]:
+    """(H, G + S) each: how far each unit and store could go up, and down."""
+    storage, decision = window.problem.system.storage, window.decision
+    least = np.where(window.on, window.hourly(lambda now: now.units.p_min_mw), 0)
+    most = np.where(window.on, window.hourly(lambda now: now.units.p_max_mw), 0)
+    charge_limit_mw, discharge_limit_mw = _power_limits_mw(window)
+    net_mw = decision.discharge_mw - decision.charge_mw
+    for_an_hour_up = (window.energy_mwh - storage.min_mwh) * storage.discharge_efficiency
+    for_an_hour_down = (storage.capacity_mwh - window.energy_mwh) / storage.charge_efficiency
+    up = np.hstack([most - decision.unit_mw, np.minimum(discharge_limit_mw - net_mw, for_an_hour_up)])
+    down = np.hstack([decision.unit_mw - least, np.minimum(charge_limit_mw + net_mw, for_an_hour_down)])
+    return np.maximum(up, 0), np.maximum(down, 0)
+
+
 def _of_reserves(window: Window) -> Iterator[Finding]:
-    system, decision = window.problem.system, window.decision
-    reserves, storage, count, awards = (
-        system.reserves,
-        system.storage,
-        len(system.units),
-        np.asarray(decision.reserve_mw),
-    )
-    net, energy, available = decision.discharge_mw - decision.charge_mw, window.energy_mwh, window.available("storage")
-    room_up = np.minimum(
-        storage.discharge_mw * available - net, (energy - storage.min_mwh) * storage.discharge_efficiency
-    )
-    room_down = np.minimum(
-        storage.charge_mw * available + net, (storage.capacity_mwh - energy) / storage.charge_efficiency
-    )
-    least, most = (window.hourly(attrgetter(f"units.{key}")) * window.on for key in ("p_min_mw", "p_max_mw"))
-    excess = [np.abs(awards * ~reserves.may_give).sum(axis=1), -awards.min(axis=1)]
-    for chosen, room in (
-        (reserves.up, [most - decision.unit_mw, room_up]),
-        (~reserves.up, [decision.unit_mw - least, room_down]),
-    ):
-        excess.append(awards[:, chosen].sum(axis=1) - np.maximum(np.hstack(room), 0))
-    for due, ramp in reserves.ramp_limits():
-        excess.append(awards[:, due].sum(axis=1) - np.append(ramp, np.full(awards.shape[2] - count, np.inf)))
-    yield from window.findings("reserve_limit", system.units.names + storage.names, np.maximum.reduce(excess))
+    system, reserves = window.problem.system, window.problem.system.reserves
+    awards = np.asarray(window.decision.reserve_mw)
+    room_up, room_down = _room_for_reserve_mw(window)
+    excess = [
+        np.abs(awards * ~reserves.may_give).sum(axis=1),
+        -awards.min(axis=1),
+        awards[:, reserves.up].sum(axis=1) - room_up,
+        awards[:, ~reserves.up].sum(axis=1) - room_down,
+    ]
+    no_ramp = np.full(len(system.storage), np.inf)
+    for due, ramp_mw in reserves.ramp_limits():
+        excess.append(awards[:, due].sum(axis=1) - np.append(ramp_mw, no_ramp))
+    yield from window.findings("reserve_limit", system.units.names + system.storage.names, np.maximum.reduce(excess))
 
 
 def broken_limits(window: Window) -> Iterator[Finding]:
     sources, decision = window.problem.system.sources, window.decision
-    yield from _of_units(window)
+    yield from _of_outputs(window)
+    yield from _of_clocks(window)
+    yield from _of_notices(window)
     yield from _of_stores(window)
-    yield from _of_reserves(window) if len(window.problem.system.reserves) else ()
+    if len(window.problem.system.reserves):
+        yield from _of_reserves(window)
     available = window.realisation[:, : sources.renewables]
-    least = available * ~sources.curtailable[: sources.renewables]
+    least = np.where(sources.curtailable[: sources.renewables], 0, available)
     yield from window.findings("renewable_limit", sources.names, beyond(decision.used_mw, least, available))
     low, high = window.link_range_mw
     excess = beyond(decision.dc_mw, np.minimum(low, 0), np.maximum(high, 0))

@@ -31,7 +31,7 @@ IN_WORDS = {
 
 
 def _listed(items: Sequence[str]) -> str:
-    return ", ".join(items[:SHOWN]) + f" and {len(items) - SHOWN} more" * (len(items) > SHOWN)
+    return ", ".join(items[:SHOWN]) + (f" and {len(items) - SHOWN} more" if len(items) > SHOWN else "")
 
 
 def _mw(value: float) -> str:
@@ -46,7 +46,9 @@ def _sources(names: Sequence[str], off_mw: Floats, of: str) -> str:
 
 def _weather(window: Window, hour: int) -> str:
     """How the realisation left the set, or the part of it that is proved."""
-    problem, status, real = window.problem, window.statuses[hour], window.realisation[hour]
+    problem = window.problem
+    status = window.statuses[hour]
+    real = window.realisation[hour]
     sources, known = problem.system.sources, problem.uncertainty[hour]
     shown = np.ones(len(real), dtype=bool)
     shown[list(window.down[hour].renewables)] = False  # the outage is named
@@ -91,7 +93,8 @@ def _happened(window: Window, hour: int) -> str:
     def events(hour: int) -> list[str]:
         return list(filter(None, (_weather(window, hour), _outages(window, hour))))
 
-    words, status = events(hour), window.statuses[hour]
+    words = events(hour)
+    status = window.statuses[hour]
     surprises = [at for at in range(hour) if not window.statuses[at].as_planned or _weather(window, at)]
     if surprises and not status.began_safe and status.as_planned and not _weather(window, hour):
         words.append(f"This follows hour {window.first + surprises[-1] + 1}. {' '.join(events(surprises[-1]))}")

@@ -30,33 +30,40 @@ class Guarantee:
 
     def __init__(self, problem: Problem, plan: Plan) -> None:
         problem = problem.first_hours(plan.summary.proof_h)
-        self._problem, self._plan, self.coverage = problem, plan, Coverage.among(plan.arrays)
+        self._problem = problem
+        self._plan = plan
+        self.coverage = Coverage.among(plan.arrays)
         whole = np.full(problem.hours, 1.0 if plan.summary.certified else np.nan)
         self.shares = self.coverage.share if self.coverage else whole
         self._holds_without = self.coverage and ProofWithoutUnits(problem, self.coverage)
         self._proved = self.coverage.proved(problem) if self.coverage else problem
 
     def status(self, seen: Observation, before: GuaranteeStatus | None) -> GuaranteeStatus:
-        problem, hour, on = self._problem, seen.hour, self._plan.on[seen.hour]
-        in_set, has_proof = problem.holds(hour, seen.realisation), not np.isnan(self.shares[hour])
-        if self.coverage and self._holds_without:
-            units, state = problem.system.units, seen.state
-            resting = on & units.fast_start & units.must_stay_off(state)
-            joined = bool((seen.on == on)[~units.fast_start].all())
-            safe = (
-                joined
-                and self.coverage.is_safe(problem, on & ~resting, hour, state)
-                and self._holds_without(hour, resting)
-            )
-            covered = has_proof and ((in_set and self.shares[hour] == 1) or self._proved.covers(hour, seen.realisation))
+        problem, hour, realisation = self._problem, seen.hour, seen.realisation
+        in_set = problem.holds(hour, realisation)
+        if self.coverage:
+            began_safe = self._is_in_safe_set(seen)
+            in_proved_set = (in_set and self.shares[hour] == 1) or self._proved.covers(hour, realisation)
         else:
-            safe = before.guaranteed if before else self._plan.summary.certified
-            covered = has_proof and in_set and problem.uncertainty[hour].contains(seen.realisation)
-        return GuaranteeStatus(in_set, seen.down == problem.down[hour], safe, bool(covered))
+            began_safe = before.guaranteed if before else self._plan.summary.certified
+            in_proved_set = in_set and problem.uncertainty[hour].contains(realisation)
+        covered = not np.isnan(self.shares[hour]) and in_proved_set
+        return GuaranteeStatus(in_set, seen.down == problem.down[hour], began_safe, bool(covered))
+
+    def _is_in_safe_set(self, seen: Observation) -> bool:
+        """A unit on call that still owes down time cannot run, so the hour must be proved without it."""
+        assert self.coverage and self._holds_without
+        units, planned = self._problem.system.units, self._plan.on[seen.hour]
+        if (seen.on != planned)[~units.fast_start].any():
+            return False
+        resting = planned & units.fast_start & units.must_stay_off(seen.state)
+        can_reach_ranges = self.coverage.is_safe(self._problem, planned & ~resting, seen.hour, seen.state)
+        return can_reach_ranges and self._holds_without(seen.hour, resting)
 
     def covered_shortfall_mw(self, forecast: Floats) -> Floats:
         """For the first hours: the largest total shortfall from this forecast that each one's proof covers."""
-        hours, reduced = range(len(forecast)), self._proved.reduced()
+        hours = range(len(forecast))
+        reduced = self._proved.reduced()
         shortest = self._proved.lifted(np.array([reduced.shortest(hour) for hour in hours]))
         return np.where(
             np.isnan(self.shares[hours]), np.nan, (forecast - shortest) @ self._problem.system.sources.net_injection

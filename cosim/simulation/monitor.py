@@ -39,8 +39,11 @@ class Monitor:
         if not self._hourly:
             return Reading()
         system, spec = self._scenario.system, self._scenario.spec
-        topology, injection = self._checker.topology(seen.down.lines), injections_mw(system, decision, seen.realisation)
-        flows, findings, losses = topology.run(injection), [], np.nan
+        topology = self._checker.topology(seen.down.lines)
+        injection = injections_mw(system, decision, seen.realisation)
+        flows = topology.run(injection)
+        findings = []
+        losses = np.nan
         difference = np.nan_to_num(np.abs(flows.line_mw - system.grid.network(seen.down.lines).flows(injection)))
         if flows.imbalance_mw <= tolerances.FLOW_AGREEMENT_MW:  # else the two slacks differ, and the books say so
             for line in np.flatnonzero(difference > tolerances.FLOW_AGREEMENT_MW):

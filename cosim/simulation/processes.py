@@ -184,7 +184,8 @@ class Simulation:
         seen, decisions, states, readings = map(list, zip(*shared.log, strict=True))
         problem, realisation = shared.problem, np.array([hour.realisation for hour in seen])
         decision = stacked(decisions)
-        on, down = np.array([hour.on for hour in seen]), [hour.down for hour in seen]
+        on = np.array([hour.on for hour in seen])
+        down = [hour.down for hour in seen]
         injections = injections_mw(problem.system, decision, realisation)
         lines_out = [hour.lines for hour in down]
         flows = self._monitor.flows_of(readings, injections, lines_out)

@@ -25,13 +25,15 @@ class Family:
     sent: int = 0
 
     def take_new(self) -> list[Term]:
-        new, self.sent = self.members[self.sent :], len(self.members)
+        new = self.members[self.sent :]
+        self.sent = len(self.members)
         return new
 
 
 def _with_families(block: Any, blocks: list[Any]) -> Any:
     """`blocks` lists all of the model's."""
-    block.variable_families, block.constraint_families = defaultdict(Family), defaultdict(Family)
+    block.variable_families = defaultdict(Family)
+    block.constraint_families = defaultdict(Family)
     block.all_blocks = blocks
     blocks.append(block)
     return block

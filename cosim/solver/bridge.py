@@ -68,19 +68,24 @@ class Bridge:
         self._costs: list[Term] = [None]
 
     def update(self) -> None:
-        added, constraints = [], []
+        added = []
+        constraints = []
         for block in self.model.all_blocks:
             for family in block.variable_families.values():
                 added += family.take_new()
             for family in block.constraint_families.values():
                 constraints += family.take_new()
         bounds = np.array([variable.bounds for variable in added], dtype=float).reshape(-1, 2)
-        lower, upper = np.nan_to_num(bounds[:, 0], nan=-np.inf), np.nan_to_num(bounds[:, 1], nan=np.inf)
+        lower = np.nan_to_num(bounds[:, 0], nan=-np.inf)
+        upper = np.nan_to_num(bounds[:, 1], nan=np.inf)
         columns = self.lp.add_columns(len(bounds), lower, upper)
         self._column.update(zip(map(id, added), columns.tolist(), strict=True))
         self.variables += added
 
-        variables, factors, limits, ends = list[Term](), list[float](), [], [0]
+        variables = list[Term]()
+        factors = list[float]()
+        limits = []
+        ends = [0]
         for constraint in constraints:
             limits.append(_collect_row(constraint, variables, factors))
             ends.append(len(factors))
@@ -89,7 +94,8 @@ class Bridge:
 
     def _read(self, terms: list[Term]) -> tuple[list[Term], Floats, float]:
         """The variables of the sum of these terms, their factors, and its constant."""
-        variables, factors = list[Term](), list[float]()
+        variables = list[Term]()
+        factors = list[float]()
         constant = sum(_collect(term, 1.0, variables, factors) for term in terms)
         return variables, np.array(factors, dtype=float), float(constant)
 

@@ -61,7 +61,8 @@ class Diver:
         self._lp, self._groups, self._solve, self._deadline = lp, groups, solve, deadline
         self._early, self._late = np.split(groups, [len(groups) - late_groups])
         self._backtrack_threshold, self._budget = backtrack_threshold, budget
-        self._lower, self._upper = lp.lower[groups], lp.upper[groups]
+        self._lower = lp.lower[groups]
+        self._upper = lp.upper[groups]
         self._relaxed = lp.values[groups]
         self._earlier_work = lp.iterations
         self.objective = np.inf  # of the best solution that it knows
@@ -113,7 +114,9 @@ class Diver:
 
     def _take_one_of(self, fixings: list[Fixing], most_rise: float) -> bool:
         """Take the first that raises the objective by less than this, or else the cheapest. False if none can win."""
-        lp, before, whole_batch = self._lp, self._lp.objective, fixings[0][0]
+        lp = self._lp
+        before = self._lp.objective
+        whole_batch = fixings[0][0]
 
         def take(columns: Ints, value: int) -> float:
             lp.set_bounds(whole_batch, 0, 1)
@@ -132,7 +135,8 @@ class Diver:
         return is_taken_already or take(*fixings[cheapest]) < np.inf
 
     def _dive_within(self, lower: Floats, upper: Floats) -> bool:
-        lower, upper = np.maximum(lower, self._lower), np.minimum(upper, self._upper)
+        lower = np.maximum(lower, self._lower)
+        upper = np.minimum(upper, self._upper)
         self._lp.set_bounds(self._groups.ravel(), lower.ravel(), upper.ravel())
         return self._can_beat_the_best() and self.dive()
 
@@ -163,7 +167,8 @@ class Diver:
                 return
             _, group, first, end = min(moves)
             tried.add((group, first, end))
-            lower, upper = best.copy(), np.ones(best.shape)
+            lower = best.copy()
+            upper = np.ones(best.shape)
             lower[group] = 0
             upper[group, first:end] = 0
             if self._dive_within(lower, upper):

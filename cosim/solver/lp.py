@@ -42,7 +42,8 @@ def _packed(major: Ints, minor: Ints, values: Floats, count: int) -> tuple[int, 
     keys = major << 32 | minor
     order = np.argsort(keys, kind="stable")
     first = np.flatnonzero(np.diff(keys[order], prepend=-1))
-    sums, kept = np.add.reduceat(values[order], first) if len(first) else values, order[first]
+    sums = np.add.reduceat(values[order], first) if len(first) else values
+    kept = order[first]
     return len(kept), np.searchsorted(major[kept], np.arange(count)), minor[kept], sums
 
 
@@ -82,7 +83,8 @@ class Lp:
     def put(self, rows: ArrayLike, columns: ArrayLike, values: ArrayLike) -> None:
         """Add to A. The arguments broadcast; each entry's row or column must be new since the last solve."""
         shape = np.broadcast(rows, columns, values).shape
-        places, value = np.empty((2, *shape), dtype=int), np.empty(shape)
+        places = np.empty((2, *shape), dtype=int)
+        value = np.empty(shape)
         places[0], places[1], value[...] = rows, columns, values
         kept = value != 0
         self._entries.append((places[0][kept], places[1][kept], value[kept]))
@@ -116,11 +118,13 @@ class Lp:
         rows, columns, batches = self._sent
         row, column, value = self._triples(batches)
         if size[1] > columns:
-            old, bounds = row < rows, (self.cost[columns:], self.lower[columns:], self.upper[columns:])
+            old = row < rows
+            bounds = (self.cost[columns:], self.lower[columns:], self.upper[columns:])
             part = _packed(column[old] - columns, row[old], value[old], size[1] - columns)
             self._accept(self.highs.addCols(size[1] - columns, *bounds, *part))
         if size[0] > rows:
-            new, limits = row >= rows, (self.row_lower[rows:], self.row_upper[rows:])
+            new = row >= rows
+            limits = (self.row_lower[rows:], self.row_upper[rows:])
             part = _packed(row[new] - rows, column[new], value[new], size[0] - rows)
             self._accept(self.highs.addRows(size[0] - rows, *limits, *part))
         self._sent = size
@@ -180,7 +184,9 @@ class Lp:
         theirs = whole.basis()
         if not theirs.valid:
             return
-        basis, by_row, by_column = highspy.HighsBasis(), theirs.row_status, theirs.col_status
+        basis = highspy.HighsBasis()
+        by_row = theirs.row_status
+        by_column = theirs.col_status
         basis.row_status = [by_row[row] for row in rows.tolist()]
         basis.col_status = [by_column[column] for column in columns.tolist()]
         basis.alien = True  # HiGHS then makes up for the basic variables that are gone

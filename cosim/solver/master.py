@@ -174,7 +174,8 @@ class Master:
         objective = float(small.cost @ restricted.from_whole(self.lp.values)) + small.offset
         rounded = self.model.rounded_deferred()
         if self.model.rounding_changes_solution():
-            lower, upper = small.lower[deferred], small.upper[deferred]
+            lower = small.lower[deferred]
+            upper = small.upper[deferred]
             allowed = np.clip(rounded, lower, upper)
             small.set_bounds(deferred, allowed, allowed)
             objective = small.objective if restricted.solve() else np.inf

@@ -21,7 +21,8 @@ def _presolve(matrix: Any, limits: Floats, bounds: Floats, held: Ints) -> Bools:
     """
     least, most = limits
     lower, upper = bounds
-    rising, falling = matrix.maximum(0), matrix.minimum(0)
+    rising = matrix.maximum(0)
+    falling = matrix.minimum(0)
     needed = np.ones(len(least), dtype=bool)
     settable = np.ones(len(lower), dtype=bool)
     settable[held] = False
@@ -34,7 +35,8 @@ def _presolve(matrix: Any, limits: Floats, bounds: Floats, held: Ints) -> Bools:
         for forcing, sign in ((smallest > most - EXACT, 1), (largest < least + EXACT, -1)):
             entries = matrix[needed & forcing].tocoo()
             kept = settable[entries.col]
-            columns, at_lower = entries.col[kept], sign * entries.data[kept] > 0
+            columns = entries.col[kept]
+            at_lower = sign * entries.data[kept] > 0
             bounds[:, columns] = np.where(at_lower, lower[columns], upper[columns])
 
         # A row with one free column is a bound on that column.

@@ -46,7 +46,8 @@ class DiveAndCut:
 
     def run(self, heuristics: PrimalHeuristics, earlier: Floats | None) -> None:
         master = heuristics.master
-        relaxed, fractional = heuristics.relaxed_groups(), heuristics.fractional_groups()
+        relaxed = heuristics.relaxed_groups()
+        fractional = heuristics.fractional_groups()
         if master.row_count < LARGE_ROWS:
             heuristics.search_among(np.ones(len(relaxed), dtype=bool))
         else:
@@ -96,7 +97,8 @@ class DiveThenBranch:
 
     def run(self, heuristics: PrimalHeuristics, earlier: Floats | None) -> None:
         master = heuristics.master
-        relaxed, fractional = heuristics.relaxed_groups(), heuristics.fractional_groups()
+        relaxed = heuristics.relaxed_groups()
+        fractional = heuristics.fractional_groups()
         heuristics.search_among(fractional, polish=True)
         if not master.incumbent.is_good_enough():
             unlike_the_hint = (np.abs(self.hint - relaxed) > tolerances.INTEGRAL).any(axis=1)

@@ -64,7 +64,9 @@ def play(batch: Batch) -> list[Row]:
     """One row for each trace of the batch."""
     if getattr(_latest, "key", None) != batch.key:
         _latest.simulation, _latest.key = Simulation(batch.scenario, False, batch.plan, silent), batch.key
-    simulation, maker, rows = _latest.simulation, TraceMaker(batch.scenario, batch.traces), []
+    simulation = _latest.simulation
+    maker = TraceMaker(batch.scenario, batch.traces)
+    rows = []
     for position, number in enumerate(batch.numbers):
         trace = maker.trace(number) if batch.given is None else batch.given[position]
         windows = list(simulation.windows(trace))

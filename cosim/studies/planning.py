@@ -60,7 +60,7 @@ def plan_all(
 
     missing = {key: scenario for key, scenario in keyed if not path(key).exists() and folder.part(key) is None}
     if missing:
-        progress(Count(f"making {len(missing)} plan{'s' * (len(missing) > 1)}", "plans", 0, len(missing)))
+        progress(Count(f"making {len(missing)} plan{'s' if len(missing) > 1 else ''}", "plans", 0, len(missing)))
     answers = (
         pool.map(try_plan, missing.values())
         if limit_s is None

@@ -59,7 +59,8 @@ def _parts(folder: Folder) -> Iterator[Part]:
 
 def _seam(part: Part) -> Seam:
     hour, clock, mw, energy, errors = part["end"]
-    state, last_on = State(np.array(clock, dtype=int), np.array(mw), np.array(energy)), part.get("last_on")
+    state = State(np.array(clock, dtype=int), np.array(mw), np.array(energy))
+    last_on = part.get("last_on")
     if last_on is not None:
         last_on = np.array(last_on, dtype=bool).reshape(len(last_on), len(clock))
     return Seam(hour, state, np.array(errors), last_on, tuple(part.get("last_lines", ())))
@@ -81,7 +82,11 @@ def _tally(kinds: dict[str, dict[str, Any]], events: Iterable[dict[str, Any]]) -
 
 def write_tables(scenario: Scenario, folder: Folder) -> Summary:
     """Join the saved windows, one at a time, and return the run's figures."""
-    ledger, sums, kinds, plans, difference = Ledger(), dict[str, float](), dict[str, Any](), [], 0.0
+    ledger = Ledger()
+    sums = dict[str, float]()
+    kinds = dict[str, Any]()
+    plans = []
+    difference = 0.0
     for part in _parts(folder):
         ledger.add(part["money"])
         sums = {key: sums.get(key, 0) + value for key, value in part["sums"].items()}

@@ -20,7 +20,8 @@ def mean_interval(values: Any) -> list[float | None]:
 
 def violation_rate(traces: pd.DataFrame) -> dict[str, Any]:
     """The share of these traces with a violation, and its one-sided Clopper-Pearson bound."""
-    count, failed = len(traces), int((traces.violations > 0).sum())
+    count = len(traces)
+    failed = int((traces.violations > 0).sum())
     bound = float(betaincinv(failed + 1, count - failed, CONFIDENCE)) if failed < count else 1.0
     return {
         "traces": count,

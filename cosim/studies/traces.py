@@ -130,7 +130,8 @@ class TraceMaker:
 def read_traces(path: Path, scenario: Scenario) -> Floats:
     """(traces, hours, N) from the columns trace, hour, and one for each source that leaves its forecast."""
     table, names = read_table(TableFile(file=str(path)), "trace"), scenario.system.sources.names
-    labels, hours = [str(cell).strip() for cell in table.cells("trace")], table.numbers("hour")
+    labels = [str(cell).strip() for cell in table.cells("trace")]
+    hours = table.numbers("hour")
     order = {label: position for position, label in enumerate(dict.fromkeys(labels))}
     rows = np.full((len(order), scenario.hours), -1)
     for row, (label, hour) in enumerate(zip(labels, hours, strict=True)):
@@ -147,7 +148,8 @@ def read_traces(path: Path, scenario: Scenario) -> Floats:
     for header in (header for header in table.headers if fold(header) not in ("trace", "hour", "time", "")):
         if (source := sources.get(fold(unescape(header)))) is None:
             raise InputError(f"{path}: the column {header} names no renewable or load. {nearest(header, names)}")
-        values, capacity = np.array(table.numbers(header), dtype=float), scenario.system.sources.capacity_mw[source]
+        values = np.array(table.numbers(header), dtype=float)
+        capacity = scenario.system.sources.capacity_mw[source]
         for row in np.flatnonzero(~((values >= 0) & (values <= capacity)))[:1].tolist():
             shown = "empty" if np.isnan(values[row]) else f"{values[row]:g}"
             raise InputError(f"{table.where(row)}: {header} is {shown}. Give MW from 0 to its capacity, {capacity:g}.")

@@ -74,7 +74,8 @@ def replay(folder: Path, number: int, job: Job) -> Results:
         raise InputError(f"{folder} holds the results of {summary['command']}. Name a folder of `cosim validate`.")
     if not 1 <= number <= summary["traces"]:
         raise InputError(f"{folder} has no trace {number}. Choose from 1 to {summary['traces']}.")
-    written, saved = read_scenario(folder / RESOLVED), SavedPlan.read(folder)
+    written = read_scenario(folder / RESOLVED)
+    saved = SavedPlan.read(folder)
     scenario = saved.as_it_was_meant(Scenario(written))
     traces = TraceSet(summary["kind"], summary["traces"], summary["factor"], saved.plan.arrays.get("worst_path"))
     if traces.kind == "file":

@@ -17,6 +17,7 @@ class Changes:
     def at(self, name: str, hour: int, steady: Floats) -> Floats:
         if name not in self.series:
             return steady
-        values, (positions, hourly) = steady.copy(), self.series[name]
+        values = steady.copy()
+        positions, hourly = self.series[name]
         values[positions] = hourly[hour]
         return values

@@ -41,7 +41,9 @@ class Contingencies:
 
     def _most_added(self, sizes: Floats) -> Floats:
         """(L,): no loss adds more than this to a line, if the lines' flows have these sizes."""
-        large, lost, added = self._large, sizes[self.lost], np.zeros(len(sizes))
+        large = self._large
+        lost = sizes[self.lost]
+        added = np.zeros(len(sizes))
         if large.nnz:
             added[self._with_large] = np.maximum.reduceat(
                 large.data * lost[large.indices], large.indptr[self._with_large]
@@ -57,7 +59,8 @@ class Contingencies:
 
         Each line's flow is anywhere within `spread` of `middle`.
         """
-        spread, limit = spread + self._margin_mw, share * self.limit_mw
+        spread = spread + self._margin_mw
+        limit = share * self.limit_mw
         sizes = np.abs(middle) + spread
         lines = np.flatnonzero((sizes + self._most_added(sizes) - limit > margin_mw) & (len(self.lost) > 0))
         factors = self._factors[lines]

@@ -23,7 +23,8 @@ class Network:
         self._flow, self.limit_mw, self.contingencies = flow, limit_mw, contingencies
         self._count = max(len(limit_mw), 1)
         self.island, self.islands, self.idle_flow_mw = flow.island, flow.islands, flow.idle_mw
-        self._low, self._high = np.append(-limit_mw, angle_mw[0]), np.append(limit_mw, angle_mw[1])
+        self._low = np.append(-limit_mw, angle_mw[0])
+        self._high = np.append(limit_mw, angle_mw[1])
         self._limited = np.flatnonzero(np.isfinite(self._low) | np.isfinite(self._high))
         self._line = self._limited % max(len(limit_mw), 1)
         self.is_monitored: Bools = np.isin(
@@ -37,8 +38,11 @@ class Network:
         """A view that keeps its limits even if each line's flow is off by this much."""
         if margin_mw is None:
             return self
-        view, margins = copy.copy(self), np.tile(margin_mw, 2)
-        view.limit_mw, view._low, view._high = self.limit_mw - margin_mw, self._low + margins, self._high - margins
+        view = copy.copy(self)
+        margins = np.tile(margin_mw, 2)
+        view.limit_mw = self.limit_mw - margin_mw
+        view._low = self._low + margins
+        view._high = self._high - margins
         view.contingencies = self.contingencies and self.contingencies.within(margin_mw)
         return view
 
@@ -63,7 +67,8 @@ class Network:
         return numbers >= 2 * self._count
 
     def _combined(self, numbers: Ints, of_lines: Callable[[Ints], Floats]) -> Floats:
-        (lines, lost), after = self.parts(numbers), self.is_after_loss(numbers)
+        lines, lost = self.parts(numbers)
+        after = self.is_after_loss(numbers)
         values = of_lines(lines)
         if self.contingencies and after.any():
             values[after] += (of_lines(lost[after]).T * self.contingencies.shares(lines[after], lost[after])).T
@@ -79,7 +84,8 @@ class Network:
 
     def limits(self, numbers: Ints) -> tuple[Floats, Floats]:
         after = self.is_after_loss(numbers)
-        low, high = self._low[numbers * ~after], self._high[numbers * ~after]
+        low = self._low[numbers * ~after]
+        high = self._high[numbers * ~after]
         if after.any():
             high[after] = self.contingencies.limits(*self.parts(numbers[after])) if self.contingencies else np.inf
             low[after] = -high[after]
@@ -87,7 +93,8 @@ class Network:
 
     def room(self, numbers: Ints) -> tuple[Floats, Floats]:
         """The limits of the part of each flow that the injections make."""
-        (low, high), idle = self.limits(numbers), self.monitored(numbers, self.idle_flow_mw)
+        low, high = self.limits(numbers)
+        idle = self.monitored(numbers, self.idle_flow_mw)
         return low - idle, high - idle
 
     def in_force(self, numbers: Ints) -> Ints:
@@ -106,26 +113,31 @@ class Network:
 
         The farthest come first, and each line comes with its worst loss alone.
         """
-        low, high, mw, numbers = self._low[self._limited], self._high[self._limited], flows[self._line], self._limited
-        excess = np.maximum(mw - _part(high, share), -_part(-low, share) - mw)
+        numbers, mw = self._limited, flows[self._line]
+        excess = np.maximum(mw - _part(self._high[numbers], share), -_part(-self._low[numbers], share) - mw)
         if self.contingencies:
             lines, after = self.contingencies.excess(flows, 0.0, share, margin_mw)
-            if len(lines) and known is not None and len(known):
-                line, lost = self.parts(np.array(known))
-                place, column = (
-                    np.searchsorted(lines, line) % len(lines),
-                    np.searchsorted(self.contingencies.lost, lost) % after.shape[1],
-                )
-                there = (lines[place] == line) & (self.contingencies.lost[column] == lost)
-                after[place[there], column[there]] = -np.inf
             if len(lines):
-                numbers = np.append(numbers, (2 + self.contingencies.lost[after.argmax(axis=1)]) * self._count + lines)
+                if known is not None and len(known):
+                    self._leave_out(np.array(known), lines, after)
+                worst_loss = self.contingencies.lost[after.argmax(axis=1)]
+                numbers = np.append(numbers, (2 + worst_loss) * self._count + lines)
                 excess = np.append(excess, after.max(axis=1))
         found = (excess > margin_mw).nonzero()[0]
         if not len(found):
             return found
         numbers = numbers[found[np.argsort(-excess[found], kind="stable")]]
         return numbers if known is None else numbers[~np.isin(numbers, known)]
+
+    def _leave_out(self, known: Ints, lines: Ints, excess: Floats) -> None:
+        """Set to -inf the `excess` (these lines, contingencies) of each of the known flows that is among them."""
+        assert self.contingencies
+        all_lost = self.contingencies.lost
+        line, lost = self.parts(known)
+        row = np.searchsorted(lines, line) % len(lines)
+        column = np.searchsorted(all_lost, lost) % len(all_lost)
+        is_among = (lines[row] == line) & (all_lost[column] == lost)
+        excess[row[is_among], column[is_among]] = -np.inf
 
     def at_risk(self, least: Floats, most: Floats) -> Ints:
         """The monitored flows that may pass a limit, if the lines' flows are anywhere in these ranges."""
@@ -139,4 +151,5 @@ class Network:
 
 
 def _part(limit: Floats, share: float) -> Floats:
+    """An upper limit, lowered by the rest of this share of its size."""
     return limit if share == 1 else limit * np.where(limit > 0, share, 2 - share)

@@ -226,7 +226,8 @@ class Problem:
     def limits_mw(self, on: Bools) -> Floats:
         """(T, 2, G): the least and the most output from which each unit can meet its later limits and its next stop."""
         ramps = self.system.ramps
-        floor, ceiling = self.p_min_mw.copy(), self.p_max_mw.copy()
+        floor = self.p_min_mw.copy()
+        ceiling = self.p_max_mw.copy()
         for hour in range(self.hours - 2, -1, -1):
             stays = on[hour + 1]
             highest = np.where(stays, ramps.highest_before(ceiling[hour + 1]), self.stop_limit_mw[hour + 1])

@@ -73,7 +73,8 @@ class CaseCosts:
     """One hour's LP, in which every unit may be partly on."""
 
     def __init__(self, problem: Problem, hour: int) -> None:
-        system, everyone = problem.system_at(hour), np.ones(len(problem.system.units), dtype=bool)
+        system = problem.system_at(hour)
+        everyone = np.ones(len(problem.system.units), dtype=bool)
         self._lp = Lp("likely case", presolve="off", simplex_dual_edge_weight_strategy=DEVEX)
         setting = HourSetting(
             system, everyone, problem.down[hour], np.zeros(0, dtype=int), everyone, stores_are_given=True

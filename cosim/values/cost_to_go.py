@@ -31,7 +31,8 @@ class Cuts:
         plane stays under the cost if it is lowered by all that the slope can add there.
         """
         noise = np.abs(slope) < tolerances.CUT_SLOPE
-        value, slope = value - float(np.abs(slope[noise]) @ diameter[noise]), np.where(noise, 0, slope)
+        value = value - float(np.abs(slope[noise]) @ diameter[noise])
+        slope = np.where(noise, 0, slope)
         known = float((np.array(self.planes) @ np.append(1, point)).max()) if self.planes else value - 1 - abs(value)
         if value <= known + tolerances.RELATIVE * abs(value):
             return 0.0
@@ -83,8 +84,10 @@ class Candidates:
     def attach(self, model: StageLp) -> Callable[[], None]:
         lp = model.lp
         kept = np.isin(model.state_positions, self.positions)
-        state, positions = model.state[kept], model.state_positions[kept]
-        above_low, below_high = lp.constrain((1, state), lower=0), lp.constrain((1, state), upper=0)
+        state = model.state[kept]
+        positions = model.state_positions[kept]
+        above_low = lp.constrain((1, state), lower=0)
+        below_high = lp.constrain((1, state), upper=0)
         whole = lp.add_rows(1, 1, 1)
         price = 10 * model.block.system.penalties.highest  # of a MW or MWh outside the candidates
         if model.block.elastic:

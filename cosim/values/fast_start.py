@@ -97,12 +97,14 @@ class _Savings:
         lp.set_bounds(block.sources, case, case)
         lp.set_bounds(block.switch, 0, 1)
         lp.set_cost(block.switch, self._with_a_start[self._fast_start])
-        savings, cost = np.zeros(len(idling)), self._solve()
+        savings = np.zeros(len(idling))
+        cost = self._solve()
         if np.isinf(cost):  # the stores cannot do in this case as they do in the plan
             return savings
         earned = self._at_the_prices()
         for unit in self._order:
-            savings[unit], share_on = earned[unit], float(lp.values[self._switch[unit]][0])
+            savings[unit] = earned[unit]
+            share_on = float(lp.values[self._switch[unit]][0])
             if share_on > 1 - tolerances.INTEGRAL:  # it is worth a start for this hour alone
                 self._switch_to(unit, 1, 1, idling[unit])
                 cost -= self._with_a_start[unit] - idling[unit]
@@ -132,7 +134,8 @@ def _worth_of_being_on(units: Units, savings: Floats, free: Bools, chances: Floa
     """
     hours, cases, count = savings.shape
     up, down = (np.minimum(least_h, hours) - 1 for least_h in (units.min_up_h, units.min_down_h))
-    each, worth = np.arange(count), np.zeros((2, hours, cases, count))
+    each = np.arange(count)
+    worth = np.zeros((2, hours, cases, count))
     on, off = np.zeros((2, hours, cases, count))
     for hour in range(hours - 1, -1, -1):
         on, off = chances @ on, chances @ off  # as they are expected in the hour before
@@ -141,7 +144,8 @@ def _worth_of_being_on(units: Units, savings: Floats, free: Bools, chances: Floa
         stop = units.shutdown_cost + stopped
         start = np.where(free[hour], start_cost - savings[hour] + started, np.inf)
         running = np.concatenate([np.minimum(on[:1] - savings[hour], stop), on[:-1] - savings[hour]])
-        on, off = np.where(free[hour], running, stop), np.concatenate([np.minimum(off[:1], start), off[:-1]])
+        on = np.where(free[hour], running, stop)
+        off = np.concatenate([np.minimum(off[:1], start), off[:-1]])
     return worth
 
 
@@ -157,7 +161,8 @@ def fast_start_arrays(problem: Problem, on: Bools, discharge_mw: Floats, is_best
     hours = min(problem.kept_hours + HOURS_PAST_THE_NEXT_PLAN, problem.hours) if problem.kept_hours else problem.hours
     cases = np.array([problem.likely(hour)[: 1 if problem.is_certain else None] for hour in range(hours)])
     chances = np.ones((1, 1)) if problem.is_certain else _transitions(problem.uncertainty.time_correlation)
-    savings, reach_mw = np.zeros((*cases.shape[:2], len(units))), np.array(physical_range(problem, on))
+    savings = np.zeros((*cases.shape[:2], len(units)))
+    reach_mw = np.array(physical_range(problem, on))
     for hour in range(1, hours):
         with surviving_solver_trouble():  # without its savings, the hour asks for no unit to be on
             lp = _Savings(problem, hour, on[hour], reach_mw[:, hour], discharge_mw[hour])

@@ -76,7 +76,8 @@ class MeanValues:
         remaining = carried * (last_realisation - sets[hour - 1].forecast)
         variance = UNIFORM_VARIANCE * (together + (1 - together) / max(now.uncertain.sum(), 1))
         self._limits.apply(stage, hour, before)
-        costs, slopes = [], []
+        costs = []
+        slopes = []
         for sign in (1, -1):
             fresh = self._problem.typical(hour, sign * np.sqrt(variance)) - now.forecast
             realisation = now.forecast + remaining + np.sqrt(1 - sets.time_correlation**2) * fresh
@@ -84,5 +85,6 @@ class MeanValues:
             costs.append(stage.cost(inside) + stage.source_slope() @ (realisation - inside))
             in_state = np.where(self._limits.linking(hour - 1), stage.state_slope(before), 0)
             slopes.append(np.append(in_state, stage.source_slope() * carried))
-        point, diameter = np.append(before, last_realisation), self._limits.diameter(hour - 1)
+        point = np.append(before, last_realisation)
+        diameter = self._limits.diameter(hour - 1)
         return self.cuts[hour - 1].add(float(np.mean(costs)), point, np.mean(slopes, axis=0), diameter)

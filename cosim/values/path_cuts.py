@@ -35,7 +35,8 @@ class _Hour:
 
 def _path_lp(limits: StageLimits, path: list[Floats]) -> list[_Hour]:
     """Each hour has no slack, and ends in the safe set."""
-    lp, hours = Lp("dispatch of the worst path"), list[_Hour]()
+    lp = Lp("dispatch of the worst path")
+    hours = list[_Hour]()
     units, safe = len(limits.problem.system.units), limits.end_states
     initial_mwh = limits.initial_state[units:]
     energy = lp.add_columns(len(initial_mwh), initial_mwh, initial_mwh)
@@ -46,8 +47,10 @@ def _path_lp(limits: StageLimits, path: list[Floats]) -> list[_Hour]:
         ramping_units, ramp_rows = link_ramps(hours[-1].block, block) if hours else (NONE, NONE)
         state = np.append(block.output, energy)
         positions = np.append(block.running, units + np.arange(len(energy)))
-        lp.lower[state], lp.upper[state] = safe.low[hour, positions], safe.high[hour, positions]
-        lp.upper[block.charge], lp.upper[block.discharge] = limits.charge_mw[hour], limits.discharge_mw[hour]
+        lp.lower[state] = safe.low[hour, positions]
+        lp.upper[state] = safe.high[hour, positions]
+        lp.upper[block.charge] = limits.charge_mw[hour]
+        lp.upper[block.discharge] = limits.discharge_mw[hour]
         hours.append(_Hour(block, energy, ramping_units, ramp_rows, first_column, earlier_offset))
     return hours
 
@@ -55,7 +58,8 @@ def _path_lp(limits: StageLimits, path: list[Floats]) -> list[_Hour]:
 def _cut_along(values: WorstCaseValues, hours: list[_Hour]) -> None:
     """The cost of the later hours is the cut's height. The duals of the rows that link them are its slope."""
     lp, system = hours[0].block.lp, values.schedule.problem.system
-    units, duals = len(system.units), lp.duals()
+    units = len(system.units)
+    duals = lp.duals()
     for hour, (now, following) in enumerate(pairwise(hours)):
         state, slope = np.zeros((2, len(values.limits.initial_state)))
         state[now.block.running] = lp.values[now.block.output]

@@ -63,7 +63,8 @@ def forward_pass(
 
     Returns the states, from the initial one on, and the realisations.
     """
-    states, path = [limits.initial_state], []
+    states = [limits.initial_state]
+    path = []
     for hour, stage in enumerate(stages):
         limits.apply(stage, hour, states[-1])
         path.append(choose(hour, states[-1]))

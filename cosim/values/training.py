@@ -90,7 +90,8 @@ class WorstCaseValues:
     def backward_pass(self, states: list[Floats]) -> Bounds:
         """Add a candidate and a cut at each of these states."""
         for hour in range(len(states) - 1, -1, -1):
-            before, stage = states[hour], self.lower[hour]
+            before = states[hour]
+            stage = self.lower[hour]
             worst = self._worst(hour, before)
             self.worst_path[hour] = worst.realisation
             self.limits.apply(stage, hour, before)

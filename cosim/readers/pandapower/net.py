@@ -47,13 +47,16 @@ def _is_dispatched(row: Item) -> bool:
 
 class _Converter:
     def __init__(self, net: Any, label: str) -> None:
-        self.net, self.label, self.seen = net, label, set[str]()
+        self.net = net
+        self.label = label
+        self.seen = set[str]()
         self.source = Source({"base_mva": float(net.sn_mva), "lines": [], "dc_lines": [], "bus_details": {}})
         self.bare = stripped(net)
         self.solved = add_slacks(copy.deepcopy(self.bare))
         run_dc(self.solved)
         self.node = self.solved._pd2ppc_lookups["bus"]
-        names, first = _names(net.bus, ""), dict[int, int]()
+        names = _names(net.bus, "")
+        first = dict[int, int]()
         self.bus = {index: names[first.setdefault(self.node[index], index)] for index in net.bus.index}
         self.live = set(net.bus.index[net.bus.in_service.astype(bool)])
         self.positions: dict[str, int | None] = {names[index]: index for index in first.values()}
@@ -64,7 +67,9 @@ class _Converter:
     def working(self, table: str) -> list[tuple[int, str, Any]]:
         """The index, name and row of each element in service. The others are noted."""
         rows = self.net.get(table, pd.DataFrame())
-        names, found, out = _names(rows, f"{table} "), [], []
+        names = _names(rows, f"{table} ")
+        found = []
+        out = []
         for index, row in zip(rows.index, rows.to_dict("records"), strict=True):
             buses = [row[key] for key in ("bus", "from_bus", "to_bus") if key in row]
             if row.get("in_service", True) and self.live.issuperset(buses):
@@ -125,7 +130,8 @@ class _Converter:
         """As in pandapower's OPF, a link goes the way of its p_mw. Without a max_p_mw, it carries just that."""
         for index, name, row in self.working("dcline"):
             ends = [self.bus[row["from_bus"]], self.bus[row["to_bus"]]][:: 1 if row["p_mw"] >= 0 else -1]
-            most, loss = _number(row, "max_p_mw", math.inf), _number(row, "loss_percent", 0) / 100
+            most = _number(row, "max_p_mw", math.inf)
+            loss = _number(row, "loss_percent", 0) / 100
             link: Item = {
                 "name": name,
                 "from_bus": ends[0],
@@ -141,7 +147,7 @@ class _Converter:
                 continue
             cost = self._cost("dcline", index, name, 0, link["limit_mw"])
             other = cost.get("cost_curve") or cost.get("no_load_cost_per_h")
-            self.source.warn([name] * bool(other), "A dcline's cost that is not linear", "it is left out")
+            self.source.warn([name] if other else [], "A dcline's cost that is not linear", "it is left out")
             self.source.grid["dc_lines"].append(link | {"cost_per_mwh": cost.get("cost_per_mwh", 0)})
             self.steady[ends[1]] += _number(row, "loss_mw", 0) * (1 if math.isinf(most) else link["efficiency"])
 
@@ -160,7 +166,8 @@ class _Converter:
         for _, _, row in self.working("ward") + self.working("xward"):
             steady[self.bus[row["bus"]]] += row["ps_mw"] + row["pz_mw"]
         for _, _, row in self.working("shunt"):
-            bus, kv = self.bus[row["bus"]], self.net.bus.vn_kv.at[row["bus"]]
+            bus = self.bus[row["bus"]]
+            kv = self.net.bus.vn_kv.at[row["bus"]]
             factor = _number(row, "step", 1) * (kv / _number(row, "vn_kv", kv)) ** 2
             steady[bus] += row["p_mw"] * factor
             self.details[bus]["shunt_mvar"] = self.details[bus].get("shunt_mvar", 0) - row["q_mvar"] * factor
@@ -182,7 +189,9 @@ class _Converter:
 
     def _cost(self, table: str, index: int, name: str, p_min: float, p_max: float) -> Item:
         """The costs of a load are for what it takes, so they are mirrored."""
-        poly, pwl, sign = self.net.poly_cost, self.net.pwl_cost, -1 if table == "load" else 1
+        poly = self.net.poly_cost
+        pwl = self.net.pwl_cost
+        sign = -1 if table == "load" else 1
         for row in poly[(poly.et == table) & (poly.element == index)].to_dict("records"):
             terms = [row["cp0_eur"], sign * row["cp1_eur_per_mw"], row["cp2_eur_per_mw2"]]
             return polynomial_cost(self.source, name, terms, p_min, p_max)
@@ -193,14 +202,16 @@ class _Converter:
             return piecewise_cost(self.source, name, curve, p_min, p_max)
         free = len(poly) + len(pwl) > 0  # where others have a cost, pandapower's OPF takes this one as free
         self.source.mention(
-            [name] * (free and table not in ("dcline", "storage")),
+            [name] if free and table not in ("dcline", "storage") else [],
             "With no cost beside others that have one, these are free",
         )
         return {"cost_per_mwh": 0} if free else {}
 
     def _range(self, table: str, name: str, row: Item, ample: float) -> tuple[float, float]:
-        slack, given = table == "ext_grid" or row.get("slack"), row.get("p_mw", 0) * _number(row, "scaling", 1)
-        least, most = _number(row, "min_p_mw", -math.inf if slack else 0), _number(row, "max_p_mw", math.inf)
+        slack = table == "ext_grid" or row.get("slack")
+        given = row.get("p_mw", 0) * _number(row, "scaling", 1)
+        least = _number(row, "min_p_mw", -math.inf if slack else 0)
+        most = _number(row, "max_p_mw", math.inf)
         if table == "gen" and row.get("controllable") is False and not slack:
             return given, given
         if not slack and most >= ENDLESS_MW:
@@ -229,7 +240,7 @@ class _Converter:
                     self.details[self.bus[row["bus"]]]["v_set_pu"] = row["vm_pu"]
                 elif not _is_dispatched(row):
                     self.source.warn(
-                        [name] * (row.get("controllable") is True),
+                        [name] if row.get("controllable") is True else [],
                         f"A controllable {table} with no max_p_mw",
                         "it stays at its p_mw",
                     )
@@ -255,7 +266,8 @@ class _Converter:
                     [name], "Stores that are not controllable stay at their p_mw, whatever their energy"
                 )
                 continue
-            power, capacity = _number(row, "sn_mva", abs(row["p_mw"])), _number(row, "max_e_mwh", 0)
+            power = _number(row, "sn_mva", abs(row["p_mw"]))
+            capacity = _number(row, "max_e_mwh", 0)
             store: Item = {"name": name, "bus": self.bus[row["bus"]], "capacity_mwh": capacity}
             store |= {"charge_mw": _number(row, "max_p_mw", power), "discharge_mw": -_number(row, "min_p_mw", -power)}
             store |= {"min_mwh": _number(row, "min_e_mwh", 0)}
@@ -263,7 +275,7 @@ class _Converter:
                 store["initial_mwh"] = capacity * row["soc_percent"] / 100
             cost = self._cost("storage", index, name, -store["discharge_mw"], store["charge_mw"])
             other = cost.get("cost_curve") or cost.get("no_load_cost_per_h")
-            self.source.warn([name] * bool(other), "A store's cost that is not linear", "it is left out")
+            self.source.warn([name] if other else [], "A store's cost that is not linear", "it is left out")
             price = cost.get("cost_per_mwh", 0)
             self.source.storage.append(store | {"charge_cost_per_mwh": price, "cost_per_mwh": -price + 0.0})
         self.source.mention(

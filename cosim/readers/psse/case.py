@@ -27,7 +27,8 @@ def _bus(number: float) -> str:
 
 class _Converter:
     def __init__(self, records: Records) -> None:
-        self._records, self._base = defaultdict(list, records), records["caseid"][0].get("sbase", 100)
+        self._records = defaultdict(list, records)
+        self._base = records["caseid"][0].get("sbase", 100)
         self._buses = {_bus(row["ibus"]): row for row in records["bus"]}
         self._dead = {name for name, row in self._buses.items() if row.get("ide") == ISOLATED}
         self._steady: dict[str, float] = defaultdict(float)
@@ -51,16 +52,17 @@ class _Converter:
 
     def _winding(self, row: Item, number: int) -> tuple[str, float]:
         """Its bus, and its ratio in per unit of that bus's voltage."""
-        bus, code = _bus(row["_ijk"[number] + "bus"]), row.get("cw", 1)
+        bus = _bus(row["_ijk"[number] + "bus"])
+        code = row.get("cw", 1)
         kv = self._buses[bus].get("baskv", 0)
         name = f"{_bus(row['ibus'])}-{_bus(row['jbus'])} winding {number}"
         self.source.warn(
-            [name] * (abs(row.get(f"cod{number}", 0)) in (3, 5)),
+            [name] if abs(row.get(f"cod{number}", 0)) in (3, 5) else [],
             "A phase shifter's control of its flow, COD,",
             "its angle stays at ANG",
         )
         self.source.warn(
-            [name] * bool(row.get(f"tab{number}")), "An impedance correction, TAB,", "the impedance stays as given"
+            [name] if row.get(f"tab{number}") else [], "An impedance correction, TAB,", "the impedance stays as given"
         )
         ratio: float = row.get(f"windv{number}") or (kv if code == 2 else 1)
         return bus, ratio / kv if code == 2 else ratio * (
@@ -68,12 +70,10 @@ class _Converter:
         )
 
     def _impedance(self, row: Item, pair: str) -> complex:
-        code, base, r, x = (
-            row.get("cz", 1),
-            row.get(f"sbase{pair}", self._base),
-            row.get(f"r{pair}", 0),
-            row[f"x{pair}"],
-        )
+        code = row.get("cz", 1)
+        base = row.get(f"sbase{pair}", self._base)
+        r = row.get(f"r{pair}", 0)
+        x = row[f"x{pair}"]
         if code == 3:  # the load loss in W, and the impedance's size
             r = r / 1e6 / base
             x = math.sqrt(x**2 - r**2)
@@ -81,25 +81,26 @@ class _Converter:
 
     def add_lines(self) -> None:
         for row in self._records["acline"] + self._records["sysswd"]:
-            ends, on = (_bus(row["ibus"]), _bus(row["jbus"])), bool(row.get("stat", 1))
+            ends = (_bus(row["ibus"]), _bus(row["jbus"]))
+            on = bool(row.get("stat", 1))
             self._add_line(ends, row, "", on, r_pu=row.get("rpu", 0), x_pu=row["xpu"], b_pu=row.get("bpu", 0))
             for bus, key in zip(ends, ("gi", "gj"), strict=True):
                 self._steady[bus] += self._base * row.get(key, 0) * self.source.grid["lines"][-1]["in_service"]
         for row in self._records["transformer"]:
             status = row.get("stat", 1)
             if not row.get("kbus"):
-                (start, one), (end, other), z = (
-                    self._winding(row, 1),
-                    self._winding(row, 2),
-                    self._impedance(row, "1_2"),
-                )
+                start, one = self._winding(row, 1)
+                end, other = self._winding(row, 2)
+                z = self._impedance(row, "1_2")
                 values = {"r_pu": z.real * other**2, "x_pu": z.imag * other**2, "tap": one / other}
                 self._add_line((start, end), row, "wdg1", bool(status), **values, shift_deg=row.get("ang1", 0))
                 continue
-            pairs, buses = [self._impedance(row, pair) for pair in ("1_2", "2_3", "3_1")], self.source.grid["buses"]
+            pairs = [self._impedance(row, pair) for pair in ("1_2", "2_3", "3_1")]
+            buses = self.source.grid["buses"]
             buses.append(self._star(row))
             for number in (1, 2, 3):
-                (bus, ratio), z = self._winding(row, number), sum(pairs) / 2 - pairs[number % 3]
+                bus, ratio = self._winding(row, number)
+                z = sum(pairs) / 2 - pairs[number % 3]
                 values = {"r_pu": z.real, "x_pu": z.imag if abs(z.imag) > LEAST_X else LEAST_X, "tap": ratio}
                 on = bool(status) and WINDING_OUT.get(status) != number
                 self._add_line(
@@ -114,12 +115,13 @@ class _Converter:
         return " ".join(["star", *(_bus(row[f"{end}bus"]) for end in "ijk"), *str(row.get("ckt", "")).split()])
 
     def add_loads(self) -> None:
-        mw, mvar = defaultdict[str, float](float), defaultdict[str, float](float)
+        mw = defaultdict[str, float](float)
+        mvar = defaultdict[str, float](float)
         for bus, row in self._working("load"):
             mw[bus] += sum(row.get(key, 0) for key in ("pl", "ip", "yp")) - row.get("dgenp", 0) * bool(row.get("dgenm"))
             mvar[bus] += row.get("ql", 0)
             self.source.warn(
-                [f"bus {bus}"] * bool(row.get("intrpt")),
+                [f"bus {bus}"] if row.get("intrpt") else [],
                 "That a load is interruptible, INTRPT,",
                 "it is served like any other",
             )
@@ -133,7 +135,9 @@ class _Converter:
 
     def add_units(self) -> None:
         for number, row in enumerate(self._records["generator"], 1):
-            bus, least, most = _bus(row["ibus"]), row.get("pb", -NO_LIMIT), row.get("pt", NO_LIMIT)
+            bus = _bus(row["ibus"])
+            least = row.get("pb", -NO_LIMIT)
+            most = row.get("pt", NO_LIMIT)
             least = 0 if least <= -NO_LIMIT else least
             if row.get("stat", 1) and bus not in self._dead:
                 self._details[bus]["v_set_pu"] = row.get("vs", 1)
@@ -155,7 +159,9 @@ class _Converter:
     def add_links(self) -> None:
         """Each carries its set-point. A positive SETVL is what is sent, and a negative one what arrives."""
         for row in self._records["twotermdc"]:
-            kv, ohms, order = row.get("vschd", 0), row.get("rdc", 0), row.get("setvl", 0)
+            kv = row.get("vschd", 0)
+            ohms = row.get("rdc", 0)
+            order = row.get("setvl", 0)
             at_rectifier = row.get("mdc") == 1 and order > 0
             arriving = abs(order) * (kv / 1000 if row.get("mdc") == 2 else 1)
             if at_rectifier and kv and ohms:

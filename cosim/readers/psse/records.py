@@ -26,15 +26,15 @@ def _fields(section: str, version: int) -> list[str]:
         return " ".join(f"{prefix}rate{number}" for number in range(1, 13 if new else 4))
 
     windings = [
-        f"windv{n} nomv{n} ang{n} {rates(f'wdg{n}')} cod{n} _ {'_ ' * (version > 34)}_ _ _ _ _ tab{n}"
+        f"windv{n} nomv{n} ang{n} {rates(f'wdg{n}')} cod{n} _ {'_ ' if version > 34 else ''}_ _ _ _ _ tab{n}"
         for n in (1, 2, 3)
     ]
     return {
         "bus": ["ibus name baskv ide _ _ _ vm _ nvhi nvlo"],
-        "load": ["ibus loadid stat _ _ pl ql ip _ yp _ _ _ intrpt" + " dgenp _ dgenm" * new],
+        "load": ["ibus loadid stat _ _ pl ql ip _ yp _ _ _ intrpt" + (" dgenp _ dgenm" if new else "")],
         "fixshunt": ["ibus shntid stat gl bl"],
-        "generator": [f"ibus machid pg _ _ _ vs _ {'_ ' * (version > 34)}_ _ _ _ _ _ stat _ pt pb"],
-        "acline": [f"ibus jbus ckt rpu xpu bpu {'name ' * new}{rates('')} gi _ gj _ stat"],
+        "generator": [f"ibus machid pg _ _ _ vs _ {'_ ' if version > 34 else ''}_ _ _ _ _ _ stat _ pt pb"],
+        "acline": [f"ibus jbus ckt rpu xpu bpu {'name ' if new else ''}{rates('')} gi _ gj _ stat"],
         "sysswd": [f"ibus jbus ckt xpu {rates('')} stat"],
         "transformer": [
             "ibus jbus kbus ckt cw cz _ _ _ _ name stat",

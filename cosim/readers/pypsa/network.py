@@ -40,12 +40,14 @@ def _of_type(rows: Rows, table: str, name: str, row: Item) -> Item:
             f"{rows.path}: {name} has the type {row['type']}, which is not known. "
             f"{nearest(row['type'], known)} Or give it an x, and no type."
         )
-    kind, parallel = known[row["type"]], row.get("num_parallel", 1)
+    kind = known[row["type"]]
+    parallel = row.get("num_parallel", 1)
     if not parallel:
         return row | {"active": False}
     if table == "lines":
         return row | {key: kind.get(f"{key}_per_length", 0) * row.get("length", 0) / parallel for key in "rx"}
-    r, size = kind.get("vscr", 0) / 100, kind["vsc"] / 100
+    r = kind.get("vscr", 0) / 100
+    size = kind["vsc"] / 100
     tap = 1 + (row.get("tap_position", 0) - kind.get("tap_neutral", 0)) * kind.get("tap_step", 0) / 100
     given = {"s_nom": kind["s_nom"], "phase_shift": kind.get("phase_shift", 0), "tap_ratio": tap}
     return row | given | {"r": r / parallel, "x": math.sqrt(size**2 - r**2) / parallel}
@@ -58,7 +60,8 @@ def _lines(rows: Rows, buses: dict[str, Item]) -> list[Item]:
             row, start = _of_type(rows, table, name, row) if "type" in row else row, buses[row["bus0"]]
             rating = row.get("s_nom", 0)
             base = start.get("v_nom", 1) ** 2 if table == "lines" else rating  # ohms, or per unit of s_nom
-            limit, x = rating * row.get("s_max_pu", 1), row.get("r" if start.get("carrier") == "DC" else "x", 0)
+            limit = rating * row.get("s_max_pu", 1)
+            x = row.get("r" if start.get("carrier") == "DC" else "x", 0)
             lines.append(
                 {"name": name, "from_bus": row["bus0"], "to_bus": row["bus1"]}
                 | {"x_pu": x * BASE_MVA / base, "r_pu": row.get("r", 0) * BASE_MVA / base}
@@ -81,7 +84,8 @@ def _lines(rows: Rows, buses: dict[str, Item]) -> list[Item]:
 
 def _link(name: str, row: Item, ample: float) -> Item:
     size = min(row.get("p_nom", 0), ample)
-    low, high = size * row.get("p_min_pu", 0), size * row.get("p_max_pu", 1)
+    low = size * row.get("p_min_pu", 0)
+    high = size * row.get("p_max_pu", 1)
     low = np.minimum(low, 0) if row.get("committable") else low
     link = {
         "name": name,
@@ -102,7 +106,7 @@ def _commitment(source: Source, name: str, row: Item, size: float, least: float)
         for key, way in (("startup_limit_mw", "start_up"), ("shutdown_limit_mw", "shut_down"))
     }
     source.warn(
-        [name] * bool(min(limits.values()) < least),
+        [name] if min(limits.values()) < least else [],
         "A start-up or shut-down limit under p_min_pu",
         "it counts as p_min_pu",
     )
@@ -121,7 +125,8 @@ def _commitment(source: Source, name: str, row: Item, size: float, least: float)
 
 def _unit(source: Source, name: str, row: Item, size: float) -> Item:
     """`sign` turns the generator's own output into MW into the grid."""
-    sign, price = row.get("sign", 1), row.get("marginal_cost", 0)
+    sign = row.get("sign", 1)
+    price = row.get("marginal_cost", 0)
     low, high = (
         sign * size * row.get(key, default)
         for key, default in (("p_min_pu", 0), ("p_max_pu", 1))[:: int(np.sign(sign))]
@@ -159,7 +164,9 @@ def _unit(source: Source, name: str, row: Item, size: float) -> Item:
 
 def _is_renewable(row: Item) -> bool:
     """Whether nature decides its output. A plant that burns fuel is a unit, even if its limit changes by the hour."""
-    least, most, price = row.get("p_min_pu", 0), row.get("p_max_pu", 1), row.get("marginal_cost", 0)
+    least = row.get("p_min_pu", 0)
+    most = row.get("p_max_pu", 1)
+    price = row.get("marginal_cost", 0)
     of_a_unit = (
         row.get("committable") or row.get("marginal_cost_quadratic") or np.ndim(price) or row.get("sign", 1) != 1
     )
@@ -174,13 +181,17 @@ def _is_renewable(row: Item) -> bool:
 
 
 def _add_generators(rows: Rows, ample: float) -> None:
-    source, idle, endless = rows.source, list[str](), list[str]()
+    source = rows.source
+    idle = list[str]()
+    endless = list[str]()
     for name, row in rows["generators"].items():
         if rows.hours == 1 and NATURAL.search(row.get("carrier", "")) and "p_max_pu" in row:
             row["p_max_pu"] = np.array([row["p_max_pu"]])
-        size, carrier = row.get("p_nom", 0), row.get("carrier", "wind")
+        size = row.get("p_nom", 0)
+        carrier = row.get("carrier", "wind")
         if math.isinf(size):
-            size, endless = ample / abs(row.get("sign", 1)), [*endless, name]
+            size = ample / abs(row.get("sign", 1))
+            endless = [*endless, name]
         if not size or not (np.any(row.get("p_max_pu", 1)) or np.any(row.get("p_min_pu", 0))):
             idle.append(name)
         elif _is_renewable(row):
@@ -229,9 +240,10 @@ def _add_storage(rows: Rows, ample: float) -> None:
     for name, row in rows["stores"].items():
         initial = None if row.get("e_cyclic") else row.get("e_initial", 0)
         size = min(row.get("e_nom", 0), (initial or 0) + ample * max(rows.hours, 24))
-        least, most = size * row.get("e_min_pu", 0), size * row.get("e_max_pu", 1)
+        least = size * row.get("e_min_pu", 0)
+        most = size * row.get("e_max_pu", 1)
         rows.source.warn(
-            [name] * bool(least and row.get("standing_loss")),
+            [name] if least and row.get("standing_loss") else [],
             "A standing_loss on the energy under e_min_pu",
             "only the rest decays",
         )

@@ -56,7 +56,8 @@ class Rows:
             self.source.defaults["hours"] = min(len(labels) - first, DEFAULT_HOURS)
         if len(labels) == 1 or len(labels) - first > DEFAULT_HOURS:
             self.source.notes.append(
-                f"The network has {len(labels)} snapshot{'s' * (len(labels) > 1)}; `hours` says how many hours are run."
+                f"The network has {len(labels)} snapshot{'s' if len(labels) > 1 else ''}; "
+                "`hours` says how many hours are run."
             )
         return first, len(labels) - first
 
@@ -67,7 +68,8 @@ class Rows:
 
     def __getitem__(self, name: str) -> dict[str, Item]:
         """A value that changes by the hour is an array. Inactive elements are left out, but for branches."""
-        rows, columns = self.plain(name), COLUMNS[name]
+        rows = self.plain(name)
+        columns = COLUMNS[name]
         for stem, table in self._tables.items():
             owner, _, key = stem.partition("-")
             if owner == name and key and not re.fullmatch("|".join(f"{columns.harmless} {RESULTS}".split()), key):
@@ -86,7 +88,8 @@ class Rows:
     def _add_series(self, name: str, key: str, table: pd.DataFrame, rows: dict[str, Item]) -> None:
         flattened = []
         for label, column in table.items():
-            values, row = column.to_numpy(dtype=float)[self._first :], rows[str(label)]
+            values = column.to_numpy(dtype=float)[self._first :]
+            row = rows[str(label)]
             if np.isnan(values).all():
                 continue
             if key in HOURLY.get(name, "").split() and self.hours > 1:
@@ -95,6 +98,6 @@ class Rows:
                 row[key] = values[np.nanargmax(np.abs(values))]
             else:
                 row[key] = float(np.nanmin(values) if "max_pu" in key or "ramp" in key else np.nanmean(values))
-                flattened += [str(label)] * bool(np.ptp(values))
+                flattened += [str(label)] if np.ptp(values) else []
         used = "least" if "max_pu" in key or "ramp" in key else "mean"
         self.source.warn(flattened, f"A series of {name}.{key}", f"its {used} value holds in all hours")

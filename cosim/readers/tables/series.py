@@ -60,7 +60,8 @@ class SeriesReader:
         _check_unit(table, source, stamps.step_s, self.notes)
         step, per_hour = stamps.step_s, HOUR_S // stamps.step_s
         seconds = stamps.seconds - (round(origin.replace(tzinfo=origin.tzinfo or UTC).timestamp()) if origin else 0)
-        slot_of, slots = seconds // step + before * per_hour, np.full((before + self.span.wanted) * per_hour, np.nan)
+        slot_of = seconds // step + before * per_hour
+        slots = np.full((before + self.span.wanted) * per_hour, np.nan)
         needed = range(before * per_hour, (before + self.span.needed * (not past_only)) * per_hour)
         inside = ((slot_of >= 0) & (slot_of < len(slots))) | (source.gaps == "interpolate")
         for row, doubt in stamps.doubts.items():
@@ -124,7 +125,7 @@ def _check_unit(table: Table, source: SeriesFile, step_s: int, notes: list[str])
     text = f"{source.column} is in {found[0]}, but is taken as MW. Set `factor: {factor:g}` beside `file`."
     if factor != 1 and table.units:
         raise InputError(f"{table.path}: {text}")
-    notes += [f"{table.path.name}: {text}"] * (factor != 1)
+    notes += [f"{table.path.name}: {text}"] if factor != 1 else []
 
 
 def _one_value_each(

@@ -54,7 +54,9 @@ def _offsets(zone: tzinfo, wall: Ints) -> Ints:
 def _localised(times: Times, wall: Ints, zone: tzinfo) -> tuple[Ints, Bools]:
     """Seconds in UTC, and the rows whose time the clocks skip. Marks, or else the rows' order, tell two hours apart."""
     first, second = _offsets(zone, wall)
-    twice, falling, seen = np.flatnonzero(first > second).tolist(), bool(wall[0] > wall[-1]), set()
+    twice = np.flatnonzero(first > second).tolist()
+    falling = bool(wall[0] > wall[-1])
+    seen = set()
     marked = {wall[row] for row in twice if times.marks.get(row) == "*"}
     offsets = first.copy()
     for row in twice:
@@ -81,7 +83,8 @@ def _count_through_odd_days(times: Times, stamps: Stamps, into_day: Ints, zone: 
     begin, end = (time - _offsets(zone, time)[0] for time in (days, days + DAY_S))
     for day in np.flatnonzero((end - begin != DAY_S) | (ends > DAY_S)).tolist():
         rows = np.flatnonzero(place == day)
-        labels, length = into_day[rows], int(end[day] - begin[day])
+        labels = into_day[rows]
+        length = int(end[day] - begin[day])
         unbroken = len(set(labels.tolist())) == len(rows) and np.ptp(labels) == (len(rows) - 1) * step
         in_order = abs(np.diff(labels)).max(initial=0) <= step
         if ends[day] > max(length, DAY_S):
@@ -108,7 +111,8 @@ def _count_through_odd_days(times: Times, stamps: Stamps, into_day: Ints, zone: 
 def _ends_intervals(table: Table, times: Times, source: SeriesFile, step: int) -> bool:
     if times.numbered_s or (side := source.stamps or times.side):
         return not times.numbered_s and side == "end"
-    first, last = int(times.seconds.min()) % DAY_S, int(times.seconds.max()) % DAY_S
+    first = int(times.seconds.min()) % DAY_S
+    last = int(times.seconds.max()) % DAY_S
     if times.has_24 or (first == step and last == 0):
         raise InputError(
             f"{table.path}: its days run {'to 24:00' if times.has_24 else 'from after midnight up to midnight'}, so "
@@ -123,9 +127,11 @@ def read_stamps(table: Table, source: SeriesFile, notes: list[str]) -> Stamps | 
     times = read_times(table, source)
     if times is None:
         return None
-    zone, given = _zone(table, source), ~np.isnan(times.offsets)
+    zone = _zone(table, source)
+    given = ~np.isnan(times.offsets)
     if zone and says_utc(times.header):
-        times.offsets, given = np.nan_to_num(times.offsets), np.ones(len(given), dtype=bool)
+        times.offsets = np.nan_to_num(times.offsets)
+        given = np.ones(len(given), dtype=bool)
     if not zone and (given.any() != given.all() or any(mark != "*" for mark in times.marks.values())):
         row = int((given != given[0]).argmax()) or next(iter(times.marks), 0)
         raise InputError(f"{table.where(row)}: only some stamps have an offset, or they name a zone. Set `timezone`.")

@@ -143,7 +143,8 @@ def _csv_table(source: TableFile, header: str) -> Table:
     delimiter = max(",;\t|", key=merit)
     top = _split(text[: 2**20], delimiter, path, 2 * HEADER_ROWS)
     if (position := _header_position(top, header)) is not None:
-        table, line = _table(source, header, top[: position + 1], delimiter == ","), top[position][0]
+        table = _table(source, header, top[: position + 1], delimiter == ",")
+        line = top[position][0]
         if columns := _even_columns("".join(text.split("\n", line)[line:]).rstrip("\n"), delimiter, table.headers):
             return replace(table, columns=columns, row_numbers=range(line + 1, line + 1 + len(columns[0])))
     return _table(source, header, _split(text, delimiter, path), delimiter == ",")
@@ -200,7 +201,8 @@ def read_table(source: TableFile, header: str) -> Table:
 
 
 def _table(source: TableFile, header: str, rows: Rows, point_is_decimal: bool) -> Table:
-    path, position = Path(source.file), _header_position(rows, header)
+    path = Path(source.file)
+    position = _header_position(rows, header)
     if position is None:
         widest = max((cells for _, cells in rows[:10]), key=_width, default=[])
         hint = nearest(header, [str(cell).strip() for cell in widest if cell]) or "The file is empty."

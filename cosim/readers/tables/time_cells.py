@@ -42,7 +42,8 @@ def _words(header: str) -> str:
 
 
 def side_of(header: str) -> Literal["start", "end"] | None:
-    ends, starts = ENDS.search(_words(header)), STARTS.search(_words(header))
+    ends = ENDS.search(_words(header))
+    starts = STARTS.search(_words(header))
     return None if bool(ends) == bool(starts) else "end" if ends else "start"
 
 
@@ -68,7 +69,8 @@ def bare(text: str, intervals: bool = True) -> Cell:
     elif once := ONCE.fullmatch(text):
         text = once[1] + once[2]
     elif named := ZONE_NAME.fullmatch(text):
-        text, mark = named[1], named[2]
+        text = named[1]
+        mark = named[2]
     return Cell(text, bool(interval), mark)
 
 

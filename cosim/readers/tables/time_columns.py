@@ -78,7 +78,8 @@ def _dates(table: Table, header: str, column: Sequence[Any], source: SeriesFile)
     intervals = all(map(cells.is_interval, column[:3]))  # else 04:00-05:00 is a clock with an offset
     bare = [cells.bare(cell, intervals) if isinstance(cell, str) else None for cell in column]
     texts = [found.text if found else cell for found, cell in zip(bare, column, strict=True)]
-    day_first, known = _day_first(table, texts, source), dict[Any, datetime]()
+    day_first = _day_first(table, texts, source)
+    known = dict[Any, datetime]()
     for position, text in enumerate(texts):
         try:
             stamp = known[text] = (isinstance(text, str) and known.get(text)) or cells.parse_date(text, day_first)
@@ -140,9 +141,11 @@ def _date_column(table: Table, source: SeriesFile, others: list[Column]) -> Colu
 def _add_numbered(table: Table, times: Times, numbered: list[Column], source: SeriesFile) -> Column:
     """Hours or periods of the day. A second column may give the minute, or number the intervals of an hour."""
     (header, column), *more = sorted(numbered, key=lambda found: bool(re.search("interval|period", fold(found[0]))))
-    numbers, side = _numbers(table, header, column, cells.hour_number), source.stamps or cells.side_of(header)
+    numbers = _numbers(table, header, column, cells.hour_number)
+    side = source.stamps or cells.side_of(header)
     side = side or ("end" if str(column[0]).upper().startswith("HE") else None)
-    least, most = int(numbers.min()), int(numbers.max())
+    least = int(numbers.min())
+    most = int(numbers.max())
     per_hour = next((count for count in (1, 2, 4, 6, 12) if 23 * count <= most <= 25 * count), None)
     whole_days = per_hour is not None and (most >= 24 * per_hour or source.timezone is not None)
     if (per_hour is None and most > 25) or (side is None and least and not whole_days):
@@ -195,7 +198,8 @@ def read_times(table: Table, source: SeriesFile) -> Times | None:
     else:
         return times
     assert times.into_day is not None
-    times.header, times.seconds = f"{times.header} and {header}", times.seconds + times.into_day
+    times.header = f"{times.header} and {header}"
+    times.seconds = times.seconds + times.into_day
     marks = {cell: cells.bare(str(cell)).mark for cell in set(column)}
     times.marks = {position: marks[cell] for position, cell in enumerate(column) if marks[cell]}
     for _, flags in (found for found in others if re.fullmatch("dst_?flag|repeated_?hour_?flag", fold(found[0]))):

@@ -1,4 +1,4 @@
-"""A set that holds many sources with a few faces.
+"""A set that holds many sources with a few inequalities.
 
 A realisation is a point in a few coordinates, plus a rest. The coordinates are the large sources, each on its own, and
 two totals for the small sources of each island: those that can be curtailed, and the net load of the others. A total
@@ -50,24 +50,24 @@ class Coordinates:
 
 @dataclass(frozen=True, eq=False)
 class Fitted:
-    """The sets of T hours. The realisation `steady` has the coordinates `origin`."""
+    """The sets of T hours. `debiased` is the forecast with the small sources' bias, at the coordinates `origin`."""
 
     coordinates: Coordinates
     reduced: Uncertainty  # (T, C)
-    steady: Floats  # (T, N)
+    debiased: Floats  # (T, N)
     origin: Floats  # (T, C)
     shapes: Floats  # (T, C, N) how far each source moves for 1 MW of each coordinate
     margin_mw: Floats  # (T, L)
 
     def project(self, hour: int, realisation: Floats) -> Floats:
-        return np.asarray(self.origin[hour] + self.coordinates.gather @ (realisation - self.steady[hour]))
+        return np.asarray(self.origin[hour] + self.coordinates.gather @ (realisation - self.debiased[hour]))
 
     def lift(self, hour: int, point: Floats) -> Floats:
         """The realisation at these coordinates that has no rest."""
-        return np.asarray(self.steady[hour] + (point - self.origin[hour]) @ self.shapes[hour])
+        return np.asarray(self.debiased[hour] + (point - self.origin[hour]) @ self.shapes[hour])
 
     def first_hours(self, count: int) -> "Fitted":
-        hourly = (array[:count] for array in (self.steady, self.origin, self.shapes, self.margin_mw))
+        hourly = (array[:count] for array in (self.debiased, self.origin, self.shapes, self.margin_mw))
         return Fitted(self.coordinates, self.reduced.window(0, count), *hourly)
 
     def shrunk(self, shares: Floats, reach: Floats) -> "Fitted":
@@ -75,8 +75,10 @@ class Fitted:
 
     def sources(self, hour: int, whole: Sources, island: Ints) -> tuple[Sources, float]:
         """The coordinates as sources of their own, and the most MW by which their flows are off the true ones."""
-        coordinates, shapes, origin = self.coordinates, self.shapes[hour].copy(), self.origin[hour]
-        shapes[-1] = (self.steady[hour] - origin[:-1] @ shapes[:-1]) / origin[-1]
+        coordinates = self.coordinates
+        shapes = self.shapes[hour].copy()
+        origin = self.origin[hour]
+        shapes[-1] = (self.debiased[hour] - origin[:-1] @ shapes[:-1]) / origin[-1]
         injection = whole.injection @ shapes.T
         injection, moved_mw = _without_noise(injection, self.reduced.high[hour], island)
         buses = injection[:, : coordinates.renewables].argmax(axis=0)
@@ -90,7 +92,7 @@ class Fitted:
     def covers(self, hour: int, realisation: Floats, whole: Sources, network: Network) -> bool:
         """Whether curtailment can bring the realisation into the set."""
         small = whole.curtailable & (self.coordinates.gather[self.coordinates.totals] != 0).any(axis=0)
-        capped = np.where(small, np.minimum(realisation, self.steady[hour]), realisation)
+        capped = np.where(small, np.minimum(realisation, self.debiased[hour]), realisation)
         return any(self._holds(hour, point, whole, network) for point in (realisation, capped)[: 1 + small.any()])
 
     def _holds(self, hour: int, realisation: Floats, whole: Sources, network: Network) -> bool:
@@ -98,7 +100,8 @@ class Fitted:
         if not self.reduced[hour].covers(point, self.coordinates.curtailable):
             return False
         # Curtailing a total takes the same share off each of its sources, and so off their rest.
-        rest, pooled = realisation - self.lift(hour, point), self.coordinates.totals & self.coordinates.curtailable
+        rest = realisation - self.lift(hour, point)
+        pooled = self.coordinates.totals & self.coordinates.curtailable
         used = np.minimum(self.reduced.high[hour, pooled] / np.maximum(point[pooled], tolerances.SAME_POINT_MW), 1)
         parts = np.vstack([rest * ~whole.curtailable, rest * self.coordinates.gather[pooled] * used[:, None]])
         flows = network.flow_change(whole.injection @ parts.T)

@@ -70,7 +70,9 @@ class ShortfallLimitedSet(HourSet):
     def _farthest_in_budget(self, direction: Floats, outside: Floats) -> Floats:
         """Price the shortfall until the best vertex crosses the face, and mix the two on either side of it."""
         size = float(np.abs(direction).max()) or 1.0
-        least, most, inside = 0.0, 1.0, self.unlimited.farthest(-self.weights)
+        least = 0.0
+        most = 1.0
+        inside = self.unlimited.farthest(-self.weights)
         for _ in range(HALVINGS):
             share = (least + most) / 2
             point = self.unlimited.farthest((1 - share) * direction / size - share * self.weights)
@@ -78,7 +80,8 @@ class ShortfallLimitedSet(HourSet):
                 least, outside = share, point
             else:
                 most, inside = share, point
-        over, under = float(self.excess_mw(outside)), float(self.excess_mw(inside))
+        over = float(self.excess_mw(outside))
+        under = float(self.excess_mw(inside))
         return outside + (inside - outside) * (over / (over - under))
 
     def hardest_part(self, harmless_when_high: Bools) -> HourSet:
@@ -100,7 +103,8 @@ class ShortfallLimitedSet(HourSet):
         outside = np.flatnonzero(excess > tolerances.SAME_POINT_MW)
         others = outside[:, None] ^ (1 << np.arange(count)) if box else np.arange(len(corners))  # a box's neighbours
         outer, inner = (ends.ravel() for ends in np.broadcast_arrays(outside[:, None], others))
-        outer, inner = outer[excess[inner] < 0], inner[excess[inner] < 0]
+        outer = outer[excess[inner] < 0]
+        inner = inner[excess[inner] < 0]
         share = (excess[outer] / (excess[outer] - excess[inner]))[:, None]
         points = np.vstack([np.delete(corners, outside, 0), corners[outer] + share * (corners[inner] - corners[outer])])
         if self.harmless_when_high is not None:

@@ -12,7 +12,8 @@ from cosim.system.sets.shortfall_limited import ShortfallLimitedSet
 
 # The likely cases are the means of these bands of the net injection's quantiles. They are narrow where supply is short.
 CASE_EDGES = np.array([0, 0.04, 0.12, 0.22, 0.35, 0.65, 0.85, 1])
-CASE_QUANTILES, CASE_WEIGHTS = (CASE_EDGES[1:] + CASE_EDGES[:-1]) / 2, np.diff(CASE_EDGES)
+CASE_QUANTILES = (CASE_EDGES[1:] + CASE_EDGES[:-1]) / 2
+CASE_WEIGHTS = np.diff(CASE_EDGES)
 MIDDLE_CASE = int(CASE_WEIGHTS.argmax())
 
 
@@ -79,7 +80,8 @@ class Uncertainty:
     def narrowed(self, last_errors: Floats) -> "Uncertainty":
         """Centre the first hours on the errors of the hour before, as a first-order autoregression predicts."""
         memory = self.time_correlation ** np.arange(1, len(self) + 1)[:, None]
-        centre, radius = memory * np.clip(last_errors, -1, 1), np.sqrt(1 - memory**2)
+        centre = memory * np.clip(last_errors, -1, 1)
+        radius = np.sqrt(1 - memory**2)
 
         def at(errors: Floats) -> Floats:
             room = np.where(errors > 0, self.high - self.forecast, self.forecast - self.low)

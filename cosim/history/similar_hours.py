@@ -1,4 +1,4 @@
-"""How large errors are in like hours: at a like forecast level, or at the same time of day."""
+"""How large errors are in similar hours: at a similar forecast, or at the same time of day."""
 
 from dataclasses import dataclass
 
@@ -24,7 +24,7 @@ def by_time_of_day(rows: Ints, values: Floats) -> Floats:
     return np.asarray(near / near.sum(axis=1, keepdims=True) @ values)
 
 
-def lately(rows: Ints, values: Floats) -> Floats:
+def recent_mean_by_hour(rows: Ints, values: Floats) -> Floats:
     """(24, ...): the mean in each hour of the day. Recent days count most, since dawn and dusk move."""
     weights = ((rows % DAY_H == np.arange(DAY_H)[:, None]) + 1e-9) * 0.5 ** ((rows[-1] - rows) / HALF_LIFE_H)
     return np.asarray(weights / weights.sum(axis=1, keepdims=True) @ values)
@@ -44,7 +44,8 @@ class SizeByLevel:
 
     @classmethod
     def of(cls, levels: Floats, errors: Floats) -> "SizeByLevel":
-        order, count = np.argsort(levels, kind="stable"), neighbours(len(levels))
+        order = np.argsort(levels, kind="stable")
+        count = neighbours(len(levels))
         sums = np.append(0, np.cumsum(errors[order] ** 2))
         first = np.clip(np.arange(len(levels)) - count // 2, 0, len(levels) - count)
         sizes = np.sqrt(np.maximum(sums[first + count] - sums[first], 0) / count)
