@@ -7,7 +7,7 @@ run: .venv/run.installed
 	$(BIN)/cosim run scenarios/wind_high.yaml
 
 test: .venv/test.installed
-	$(BIN)/pytest -n auto --dist worksteal
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --dist worksteal
 
 lint: .venv/test.installed
 	$(BIN)/ruff check .

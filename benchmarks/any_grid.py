@@ -24,7 +24,7 @@ KINDS = {
     "As it is": ({}, None),
     "Five times the storage": ({"scale.storage": 5}, None),
     "Three times the wind": ({"scale.wind": 3}, None),
-    "No quick units": ({}, "no quick units"),
+    "No fast-start units": ({}, "no quick units"),
     "Costs times 1,000": ({}, "small currency"),
 }
 

@@ -21,6 +21,18 @@ ORANGE, SKY, GREEN, BLUE, RED, PURPLE, BLACK = (
 GREY, SHADE = "#8C8C8C", "rgba(86, 180, 233, 0.3)"
 DISTINCT = (BLUE, ORANGE, GREEN, PURPLE, SKY, RED, BLACK, GREY)
 
+# A template with only what our figures use. plotly's own have dozens of trace types, which it checks for each figure.
+AXIS = {"gridcolor": "#E8ECF2", "zerolinecolor": "#E8ECF2", "automargin": True, "title": {"standoff": 15}}
+LIGHT = {
+    "layout": {
+        "autotypenumbers": "strict",  # a name such as 007 stays a name
+        "font": {"color": "#263850"},
+        "hoverlabel": {"align": "left"},
+        "xaxis": AXIS,
+        "yaxis": AXIS,
+    }
+}
+
 
 def money(results: Stored) -> str:
     return text(results.summary.get("currency") or "currency units")
@@ -40,9 +52,8 @@ def text(name: Any) -> str:
 
 
 def new_figure(title: str, x_title: str, y_title: str, height: int = 380) -> Figure:
-    figure = Figure()
+    figure = Figure(layout={"template": LIGHT})
     figure.update_layout(
-        template="plotly_white",
         title={"text": title, "x": 0.01, "font": {"size": 17}},
         xaxis_title=x_title,
         yaxis_title=y_title,

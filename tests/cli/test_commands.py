@@ -60,3 +60,10 @@ def test_results_and_progress_go_to_their_own_streams(cli):
     assert cli("run", THREE_BUS, "--quiet")[2] == ""
     first, second = sorted(Path("runs").iterdir())
     assert (first / "units.csv").read_bytes() == (second / "units.csv").read_bytes()
+
+
+def test_no_bound_is_printed_beside_a_cost_that_it_does_not_cap(cli):
+    """Dispatch aims at the ordinary day, so an extreme trace costs more than the best worst case of 19,102."""
+    assert "worst-case cost that a dispatch of the proved hours can have is 19,102" in cli("plan", THREE_BUS)[1]
+    output = cli("validate", THREE_BUS, "--traces", 30, "--kind", "extreme", "--jobs", 1, "--out", "out")[1]
+    assert cosim.open_results("out").summary["max_cost"] > 19_103 and "19,102" not in output

@@ -112,6 +112,8 @@ def test_the_fingerprint_knows_every_part_of_the_system():
         cosim.load(STORED / "caeda4a" / "scenario.yaml").system,
         (ROOT / "cosim/results/plan_file.py").read_text(),
     )
-    parts = {field.name for owner in vars(system).values() for field in dataclasses.fields(owner) if field.init}
-    no_plan_reads, derived = {"co2_t_per_mwh", "fuels", "capacity_mw"}, {"renewable_bus", "whole", "slow", "consumes"}
+    owners = [getattr(system, field.name) for field in dataclasses.fields(system) if field.name != "step_h"]
+    parts = {field.name for owner in owners for field in dataclasses.fields(owner) if field.init}
+    no_plan_reads = {"co2_t_per_mwh", "budget_unit", "capacity_mw"}
+    derived = {"renewable_bus", "whole", "ramp_limited", "consumes", "ramp_rates_mw_per_h"}
     assert parts - set(re.findall(r"\w+", text)) <= no_plan_reads | derived

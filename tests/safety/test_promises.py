@@ -1,15 +1,15 @@
-"""benchmarks/promises.py runs the same checks on 1,000 systems."""
+"""benchmarks/promises.py runs the same checks on 1,500 systems."""
 
 import pytest
 
 from random_systems import broken_promises, random_system
 
 
-@pytest.mark.parametrize("first", range(0, 8, 4))
+@pytest.mark.parametrize("first", range(0, 12, 6))
 def test_random_systems_keep_every_promise(first):
-    found = {seed: broken_promises(random_system(seed)) for seed in range(first, first + 4)}
+    found = {seed: broken_promises(random_system(seed)) for seed in range(first, first + 6)}
     assert {seed: broken for seed, (broken, _) in found.items() if broken} == {}
-    assert sum(guaranteed for _, guaranteed in found.values()) > 30
+    assert sum(guaranteed for _, guaranteed in found.values()) > 50
 
 
 @pytest.mark.parametrize(
