@@ -60,7 +60,7 @@ class CornerCuts:
             too_low = np.clip(highest * tightness, 0, 1) * capacity_mw
             too_high = np.clip(lowest / tightness, 0, 1) * capacity_mw
             for low, high in ((none, too_low), (too_high, capacity_mw)):
-                self._add(DispatchRanges(low, high, idle, idle, idle, idle), np.zeros(problem.hours), whole_set=True)
+                self._add(DispatchRanges.up_to(low, high, idle, idle), np.zeros(problem.hours), whole_set=True)
 
     def _net_load_shares(self, realisation: Callable[[int], Floats]) -> Floats:
         """(T, 1): the net load of each hour's realisation, as a share of all units' capacity."""

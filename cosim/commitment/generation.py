@@ -90,9 +90,11 @@ class RobustCommitment:
             if not (model.allows_slack and model.corner_cuts and search.starts_by_relaxing):
                 return
             search.relax()
-            ranges = model.ranges()
             at_the_edge = model.corner_cuts.hours_at_the_edge()
-            if not at_the_edge or search.brief_dive_closes_the_gap():
+            if not at_the_edge:
+                return
+            ranges = model.ranges()  # the relaxation's, before the dive moves them
+            if search.brief_dive_closes_the_gap():
                 return
             if search.incumbent.values is not None and not model.corner_cuts.needs_slack(search.incumbent.values):
                 return

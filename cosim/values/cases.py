@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cosim.arrays import Floats
-from cosim.dispatch.hour import HourBlock, HourSetting
+from cosim.dispatch.hour import NONE, HourBlock, HourSetting
 from cosim.dispatch.solving import solve_with_lines
 from cosim.errors import surviving_solver_trouble
 from cosim.solver.lp import DEVEX, Lp
@@ -76,9 +76,7 @@ class CaseCosts:
         system = problem.system_at(hour)
         everyone = np.ones(len(problem.system.units), dtype=bool)
         self._lp = Lp("likely case", presolve="off", simplex_dual_edge_weight_strategy=DEVEX)
-        setting = HourSetting(
-            system, everyone, problem.down[hour], np.zeros(0, dtype=int), everyone, stores_are_given=True
-        )
+        setting = HourSetting(system, everyone, problem.down[hour], NONE, everyone, stores_are_given=True)
         self._block = HourBlock(self._lp, setting, problem.uncertainty.forecast[hour], elastic=True)
 
     def fix(self, running: Floats, on_call: Floats, discharge_mw: Floats) -> None:
