@@ -11,7 +11,7 @@ from typing import Any
 
 from cosim.agents.protocol import Progress, silent
 from cosim.arrays import Floats
-from cosim.checks.audit import audit as audit_folder
+from cosim.checks.audit.folder import audit as audit_folder
 from cosim.errors import InputError
 from cosim.report.results import Results
 from cosim.results.plan_file import SavedPlan

@@ -5,7 +5,8 @@ import sys
 import pytest
 from hypothesis import HealthCheck, settings
 
-from cosim.checks import audit, network
+from cosim.checks import network
+from cosim.checks.audit import lines as audit
 from cosim.cli.main import main
 from cosim.simulation import monitor
 

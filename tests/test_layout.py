@@ -46,7 +46,13 @@ def test_an_import_is_inside_a_function_only_to_keep_a_package_from_loading():
 def test_the_checks_share_no_code_with_the_optimiser():
     ours = {name for tree in trees("cosim/checks") for name in imports(tree) if name.startswith("cosim.")}
     others = {name for name in ours if not name.startswith("cosim.checks")}
-    assert others == {"cosim.arrays", "cosim.errors", "cosim.schema.sections", "cosim.tolerances"}
+    assert others == {
+        "cosim.arrays",
+        "cosim.errors",
+        "cosim.schema.elements",
+        "cosim.schema.sections",
+        "cosim.tolerances",
+    }
 
 
 @pytest.mark.parametrize(

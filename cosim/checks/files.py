@@ -18,8 +18,9 @@ class Damaged(Exception):
     """A file lacks something, so the other checks cannot go on."""
 
 
-def differs(value: float, wanted: float, margin: float = AUDIT_MW) -> bool:
-    return not abs(value - wanted) <= margin + 1e-7 * abs(wanted)
+def differs(value: float, expected: float, margin: float = AUDIT_MW) -> bool:
+    """NaN differs from everything."""
+    return not abs(value - expected) <= margin + 1e-7 * abs(expected)
 
 
 def outside(value: float, low: float, high: float) -> bool:
@@ -28,15 +29,19 @@ def outside(value: float, low: float, high: float) -> bool:
 
 class RunFiles:
     def __init__(self, folder: Path, summary: Item) -> None:
-        self.folder, self.summary = folder, summary
+        self.folder = folder
+        self.summary = summary
         text = (folder / "scenario.resolved.yaml").read_text(encoding="utf-8")
         self.scenario = yaml.load(text, Loader=getattr(yaml, "CSafeLoader", yaml.SafeLoader))
         self.grid = self.scenario["grid"]
         self.hours = range(1, self.scenario["hours"] + 1)
-        self.sums: dict[str, float] = defaultdict(float)  # what the checks have added up so far
         self.outages: dict[str, set[int]] = defaultdict(set)
         for event in self.scenario["events"]:
-            self.outages[event["outage"]].update(self.hours[event["hour"] - 1 :][: event.get("duration_h")])
+            from_its_start = self.hours[event["hour"] - 1 :]
+            self.outages[event["outage"]].update(from_its_start[: event.get("duration_h")])
+
+    def is_out(self, element: str, hour: int) -> bool:
+        return hour in self.outages[element]
 
     def rows(self, table: str) -> list[Item]:
         with (self.folder / f"{table}.csv").open(encoding="utf-8-sig", newline="") as file:
@@ -44,6 +49,7 @@ class RunFiles:
             return [{key: cell.removeprefix("'") for key, cell in row.items()} for row in rows]
 
     def by_element(self, table: str, label: str, names: list[str]) -> dict[str, list[Item]]:
+        """Each element's rows, in the order of the hours."""
         found = defaultdict(list)
         for row in self.rows(table):
             found[row[label]].append(row)
@@ -54,6 +60,7 @@ class RunFiles:
         return found
 
     def elements(self, section: str, label: str) -> Iterator[tuple[Item, list[Item]]]:
+        """Each element of this section of the scenario, with its rows."""
         rows = self.by_element(section, label, [item["name"] for item in self.scenario[section]])
         return ((item, rows[item["name"]]) for item in self.scenario[section])
 

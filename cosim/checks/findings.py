@@ -3,9 +3,17 @@
 from typing import NamedTuple
 
 ADVISORY = ("ac_", "n1_")  # findings of the optional checks: no plan promises to avoid them
-CHARGED_AS = {kind: kind for kind in ("shed", "surplus", "overload", "final_energy")}  # the penalty of each kind
-CHARGED_AS |= {"angle": "overload", "link_schedule": "overload", "energy_limit": "shed", "imbalance": "shed"}
-CHARGED_AS |= {"insecure": "security"}
+CHARGED_AS = {  # each kind of violation, and the penalty that prices it
+    "shed": "shed",
+    "surplus": "surplus",
+    "overload": "overload",
+    "final_energy": "final_energy",
+    "angle": "overload",
+    "link_schedule": "overload",
+    "energy_limit": "shed",
+    "imbalance": "shed",
+    "insecure": "security",
+}
 AFTER = " after losing "  # between the two lines of an insecure element
 NOT_IN_MW = {
     "energy_limit": "MWh",

@@ -6,11 +6,13 @@ import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
-from cosim.arrays import Ints
+from cosim.arrays import Floats, Ints
+from cosim.schema.elements import Line
 from cosim.schema.sections import GridSection
 
 INJECTING = ["load", "sgen", "gen", "ext_grid", "storage", "motor", "ward", "xward", "dcline", "svc", "ssc"]
@@ -98,40 +100,63 @@ def build_network(grid: GridSection) -> OwnNetwork:
     net.sn_mva = grid.base_mva
     position = {name: index for index, name in enumerate(grid.buses or [])}
     pandapower.create_buses(net, len(position), NOMINAL_KV)
-    plain = np.array([line.tap == 1 and line.shift_deg == 0 for line in grid.lines], dtype=bool)
-    ends = np.array([[position[line.from_bus], position[line.to_bus]] for line in grid.lines], dtype=int).reshape(-1, 2)
-    r, x, b, tap, shift, closed = (
-        np.array([getattr(line, key) for line in grid.lines])
-        for key in ("r_pu", "x_pu", "b_pu", "tap", "shift_deg", "in_service")
-    )
-    x = np.where(x == 0, 1, x)  # only an open branch may have none
-    ohms = NOMINAL_KV**2 / grid.base_mva
-    if plain.any():
-        nanofarads = b / ohms / (2 * np.pi * net.f_hz) * 1e9
-        values = (value[plain] for value in (r * ohms, x * ohms, nanofarads))
-        pandapower.create_lines_from_parameters(net, *ends[plain].T, 1.0, *values, 1.0, in_service=closed[plain])
-    if not plain.all():
-        pandapower.create_transformers_from_parameters(
-            net,
-            *ends[~plain].T,
-            sn_mva=grid.base_mva,
-            vn_hv_kv=NOMINAL_KV * tap[~plain],
-            vn_lv_kv=NOMINAL_KV,
-            vkr_percent=100 * r[~plain],
-            vk_percent=100 * (np.sign(x) * np.hypot(r, x))[~plain],
-            pfe_kw=0.0,
-            i0_percent=0.0,
-            shift_degree=shift[~plain],
-            in_service=closed[~plain],
-        )
+    is_line = np.array([line.tap == 1 and line.shift_deg == 0 for line in grid.lines], dtype=bool)
+    if lines := list(compress(grid.lines, is_line)):
+        _add_lines(net, lines, position)
+    if transformers := list(compress(grid.lines, ~is_line)):
+        _add_transformers(net, transformers, position)
     shunts = {position[bus]: details.shunt_mvar for bus, details in grid.bus_details.items() if details.shunt_mvar}
     if shunts:
         pandapower.create_shunts(net, list(shunts), q_mvar=[-mvar for mvar in shunts.values()])
-    counts = np.where(plain, np.cumsum(plain), np.cumsum(~plain)) - 1
-    branches = (
-        Branch("line" if is_line else "trafo", int(index)) for is_line, index in zip(plain, counts, strict=True)
+    tables = np.where(is_line, "line", "trafo").tolist()
+    indices = (np.where(is_line, np.cumsum(is_line), np.cumsum(~is_line)) - 1).tolist()
+    return OwnNetwork(net, tuple(position.values()), tuple(map(Branch, tables, indices)))
+
+
+def _ends(lines: list[Line], position: dict[str, int]) -> tuple[list[int], list[int]]:
+    return [position[line.from_bus] for line in lines], [position[line.to_bus] for line in lines]
+
+
+def _impedances_pu(lines: list[Line]) -> tuple[Floats, Floats]:
+    """Resistance and reactance. Only an open branch may have no reactance, and pandapower needs one even there."""
+    return np.array([line.r_pu for line in lines]), np.array([line.x_pu or 1.0 for line in lines])
+
+
+def _add_lines(net: Any, lines: list[Line], position: dict[str, int]) -> None:
+    import pandapower
+
+    base_ohm = NOMINAL_KV**2 / net.sn_mva
+    r_pu, x_pu = _impedances_pu(lines)
+    siemens = np.array([line.b_pu for line in lines]) / base_ohm
+    pandapower.create_lines_from_parameters(
+        net,
+        *_ends(lines, position),
+        length_km=1.0,
+        r_ohm_per_km=r_pu * base_ohm,
+        x_ohm_per_km=x_pu * base_ohm,
+        c_nf_per_km=siemens / (2 * np.pi * net.f_hz) * 1e9,
+        max_i_ka=1.0,
+        in_service=[line.in_service for line in lines],
     )
-    return OwnNetwork(net, tuple(position.values()), tuple(branches))
+
+
+def _add_transformers(net: Any, lines: list[Line], position: dict[str, int]) -> None:
+    import pandapower
+
+    r_pu, x_pu = _impedances_pu(lines)
+    pandapower.create_transformers_from_parameters(
+        net,
+        *_ends(lines, position),
+        sn_mva=net.sn_mva,
+        vn_hv_kv=NOMINAL_KV * np.array([line.tap for line in lines]),
+        vn_lv_kv=NOMINAL_KV,
+        vkr_percent=100 * r_pu,
+        vk_percent=100 * (np.sign(x_pu) * np.hypot(r_pu, x_pu)),
+        pfe_kw=0.0,
+        i0_percent=0.0,
+        shift_degree=[line.shift_deg for line in lines],
+        in_service=[line.in_service for line in lines],
+    )
 
 
 def opened(own: OwnNetwork, lines_out: Sequence[int]) -> Any:

@@ -18,6 +18,10 @@ def _limits(grid: GridSection) -> Floats:
     return np.array([line.limit_mw or np.inf for line in grid.lines])
 
 
+def _splits_the_grid(topology: Topology) -> Bools:
+    return np.asarray(np.isnan(topology.outage_factors).any(axis=0))
+
+
 class AfterLoss(NamedTuple):
     """A line's flow after the loss that loads it most. `hour` counts from 0."""
 
@@ -36,46 +40,49 @@ class SecurityCheck:
 
     def __init__(self, grid: GridSection, rule: Security) -> None:
         self._names = [line.name for line in grid.lines]
-        self._guarded = np.array([rule.lines == "all" or name in rule.lines for name in self._names], dtype=bool)
+        listed = [rule.lines == "all" or name in rule.lines for name in self._names]
+        self._is_contingency = np.array(listed, dtype=bool)
         self._limit = np.array([line.emergency_mw or rule.rating * (line.limit_mw or np.inf) for line in grid.lines])
         self._factors = lru_cache(KEPT_TOPOLOGIES)(self._of_losses)
 
     def _of_losses(self, topology: Topology) -> tuple[Ints, Floats]:
-        lost = np.flatnonzero(self._guarded & topology.closed & ~np.isnan(topology.outage_factors).any(axis=0))
+        """The lines whose loss is to be checked, and their outage factors (lines, lost)."""
+        lost = np.flatnonzero(self._is_contingency & topology.closed & ~_splits_the_grid(topology))
         return lost, topology.outage_factors[:, lost]
 
     def at_limit(self, hour: int, topology: Topology, flows: Floats) -> list[AfterLoss]:
         """The lines that some loss takes to their limit, or past it."""
-        lost, factors = self._factors(topology) if self._guarded.any() else (np.zeros(0, dtype=int), np.zeros(0))
+        if not self._is_contingency.any():
+            return []
+        lost, factors = self._factors(topology)
         if not len(lost):
             return []
-        after = flows[:, None] + factors * flows[lost]
-        worst = np.abs(after).argmax(axis=1)
-        mw = after[np.arange(len(flows)), worst]
-        return [
-            AfterLoss(
-                hour, self._names[line], self._names[lost[worst[line]]], float(mw[line]), float(self._limit[line])
-            )
-            for line in np.flatnonzero(np.abs(mw) > self._limit - tolerances.FLOW_AGREEMENT_MW).tolist()
-        ]
+        after_each_loss = flows[:, None] + factors * flows[lost]
+        worst = np.abs(after_each_loss).argmax(axis=1)
+        worst_mw = after_each_loss[np.arange(len(flows)), worst]
+        found = []
+        for line in np.flatnonzero(np.abs(worst_mw) > self._limit - tolerances.FLOW_AGREEMENT_MW).tolist():
+            lost_line = self._names[lost[worst[line]]]
+            found.append(AfterLoss(hour, self._names[line], lost_line, float(worst_mw[line]), float(self._limit[line])))
+        return found
 
 
 def screen_n_minus_1(hour: int, topology: Topology, grid: GridSection, flows: Floats, rating: float) -> list[Finding]:
     """For each line, the loss that overloads it most; and each loaded line whose loss splits the grid."""
     if not len(flows):
         return []
-    factors, lines = topology.outage_factors, grid.lines
-    splits = np.isnan(factors).any(axis=0)
-    lost = topology.closed & ~splits
-    excess = np.where(lost, np.abs(flows[:, None] + factors * flows) - rating * _limits(grid)[:, None], -np.inf)
-    worst = excess.argmax(axis=1)
-    return [
-        Finding(hour, "n1_overload", f"{lines[line].name} after losing {lines[worst[line]].name}", excess[line].max())
-        for line in np.flatnonzero(excess.max(axis=1) > tolerances.POWER_MW)
-    ] + [
-        Finding(hour, "n1_island", lines[line].name, abs(flows[line]))
-        for line in np.flatnonzero(splits & (np.abs(flows) > tolerances.POWER_MW))
-    ]
+    names = [line.name for line in grid.lines]
+    splits = _splits_the_grid(topology)
+    after_each_loss = flows[:, None] + topology.outage_factors * flows
+    excess_mw = np.abs(after_each_loss) - rating * _limits(grid)[:, None]
+    excess_mw[:, splits | ~topology.closed] = -np.inf
+    findings = []
+    for line in np.flatnonzero(excess_mw.max(axis=1) > tolerances.POWER_MW):
+        lost = excess_mw[line].argmax()
+        findings.append(Finding(hour, "n1_overload", f"{names[line]}{AFTER}{names[lost]}", excess_mw[line, lost]))
+    for line in np.flatnonzero(splits & (np.abs(flows) > tolerances.POWER_MW)):
+        findings.append(Finding(hour, "n1_island", names[line], abs(flows[line])))
+    return findings
 
 
 class AcCheck:
@@ -120,8 +127,11 @@ class AcCheck:
         for position, bus, voltage in zip(placed, details, net.res_bus.vm_pu.loc[topology.buses], strict=True):
             if (beyond := max(bus.v_min_pu - voltage, voltage - bus.v_max_pu)) > tolerances.VOLTAGE_PU:
                 findings.append(Finding(hour, "ac_voltage", buses[position], beyond))
-        ends = np.real(net._ppc["branch"][topology.rows][:, [PF, QF, PT, QT]]) * topology.closed[:, None]
-        excess = np.maximum(np.hypot(ends[:, 0], ends[:, 1]), np.hypot(ends[:, 2], ends[:, 3])) - _limits(self._grid)
+        ends = np.real(net._ppc["branch"][topology.rows][:, [PF, QF, PT, QT]])
+        ends[~topology.closed] = 0
+        from_mva = np.hypot(ends[:, 0], ends[:, 1])
+        to_mva = np.hypot(ends[:, 2], ends[:, 3])
+        excess = np.maximum(from_mva, to_mva) - _limits(self._grid)
         for line in np.flatnonzero(excess > tolerances.POWER_MW):
             findings.append(Finding(hour, "ac_overload", self._grid.lines[line].name, excess[line]))
         return findings, float(ends[:, [0, 2]].sum())

@@ -11,7 +11,7 @@ import pandas as pd
 from scipy.signal import lfilter
 
 import cosim
-from cosim.readers.rts_gmlc import data_folder
+from cosim.readers.rts_gmlc.files import data_folder
 from cosim.results.csv_text import byte_order_mark, to_csv
 from cosim.results.folder import write_new
 from cosim.scenario.scenario import Scenario

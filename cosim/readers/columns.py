@@ -8,6 +8,13 @@ from typing import Any
 
 from cosim.readers.source import Item, Source
 
+UNKNOWN_COLUMN = (0, "it has no effect on the dispatch")
+
+
+def any_of(patterns: str) -> re.Pattern[str]:
+    """One pattern for these, which have spaces between them."""
+    return re.compile("|".join(patterns.split()))
+
 
 def is_blank(value: Any) -> bool:
     return value is None or (isinstance(value, float) and math.isnan(value)) or str(value) in ("", "<NA>", "nan")
@@ -20,17 +27,16 @@ class Columns:
     named: Mapping[str, tuple[Any, str]] = field(default_factory=dict)  # the default, and the effect of any other value
 
     def check(self, source: Source, table: str, rows: Iterable[tuple[str, Item]]) -> None:
-        known = re.compile("|".join(f"{self.modelled} {self.harmless}".split()))
+        """Warn of each column that is not modelled, with the rows in which it is not at its default."""
+        known = any_of(f"{self.modelled} {self.harmless}")
         found = dict[str, list[str]]()
         for name, row in rows:
             for key, value in row.items():
-                default = self.named.get(key, (0, ""))[0]
-                if (
-                    (key in self.named or not known.fullmatch(key))
-                    and not is_blank(value)
-                    and str(value) != str(default)
-                    and value != default
-                ):
+                if key not in self.named and known.fullmatch(key):
+                    continue
+                default, _ = self.named.get(key, UNKNOWN_COLUMN)
+                if not is_blank(value) and str(value) != str(default) and value != default:
                     found.setdefault(key, []).append(name)
         for key, names in found.items():
-            source.warn(names, f"{table}.{key}", self.named.get(key, (0, "it has no effect on the dispatch"))[1])
+            _, effect = self.named.get(key, UNKNOWN_COLUMN)
+            source.warn(names, f"{table}.{key}", effect)

@@ -37,11 +37,12 @@ def read_text(path: Path, encoding: str | None = None, most: int = limits.DATA_B
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror}.") from None
     marked = next((name for mark, name in MARKS if data.startswith(mark)), None)
-    if not marked and b"\0" in data[:200]:
+    if not marked and b"\0" in data[:200]:  # UTF-16 without a mark: every other byte of ASCII text is 0
         marked = "utf-16-be" if data[:200:2].count(0) > data[1:200:2].count(0) else "utf-16-le"
-    for attempt in [encoding or marked] if encoding or marked else ["utf-8", "cp1252"]:
+    known = encoding or marked
+    for attempt in [known] if known else ["utf-8", "cp1252"]:
         try:
-            text = data.decode(str(attempt))
+            text = data.decode(attempt)
         except UnicodeError:
             continue
         except LookupError:

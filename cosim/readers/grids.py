@@ -6,13 +6,14 @@ from typing import Any
 
 from cosim.errors import InputError
 from cosim.readers.files import check_size, read_text
-from cosim.readers.matpower import read_matpower
+from cosim.readers.matpower.case import read_matpower
 from cosim.readers.pandapower.files import builtin_net, net_from_excel, net_from_json
 from cosim.readers.pglib_uc import read_pglib_uc
 from cosim.readers.psse.case import read_psse
 from cosim.readers.pypsa.files import folder_tables, netcdf_tables
 from cosim.readers.pypsa.network import read_pypsa
-from cosim.readers.rts_gmlc import data_folder, packaged_folder, read_rts_gmlc
+from cosim.readers.rts_gmlc.files import data_folder, packaged_folder
+from cosim.readers.rts_gmlc.system import read_rts_gmlc
 from cosim.readers.source import Source
 from cosim.readers.tables.series import Span
 

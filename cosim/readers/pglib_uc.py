@@ -38,16 +38,23 @@ def _unit(name: str, data: Item) -> Item:
     }
 
 
+def _ramp_binds_before_a_stop(data: Item) -> bool:
+    shutdown_limit = min(data["ramp_shutdown_limit"], data["power_output_maximum"])
+    return bool(shutdown_limit > data["power_output_minimum"] + data["ramp_down_limit"])
+
+
 def _renewables(name: str, data: Item) -> list[Item]:
     """The least output is must-take, and the rest can be curtailed."""
     least = np.array(data["power_output_minimum"])
     most = np.array(data["power_output_maximum"])
     kind = "wind" if "wind" in name.lower() else "other"
-    free = {"name": name, "forecast_mw": (most - least).tolist(), "kind": kind}
-    fixed = {"name": name, "forecast_mw": least.tolist(), "kind": kind, "curtailable": False}
+    curtailable = {"name": name, "forecast_mw": (most - least).tolist(), "kind": kind}
+    must_take = {"name": name, "forecast_mw": least.tolist(), "kind": kind, "curtailable": False}
     if not least.any():
-        return [free]
-    return [fixed] if (most == least).all() else [free, fixed | {"name": f"{name} minimum"}]
+        return [curtailable]
+    if (most == least).all():
+        return [must_take]
+    return [curtailable, must_take | {"name": f"{name} minimum"}]
 
 
 def read_pglib_uc(path: Path, data: Item) -> Source:
@@ -58,19 +65,14 @@ def read_pglib_uc(path: Path, data: Item) -> Source:
             source.renewables += _renewables(name, renewable)
         source.defaults = {"hours": data["time_periods"], "operator.horizon_h": data["time_periods"]}
         source.defaults |= {"reserve_mw": data["reserves"]}
-        wide = [
-            name
-            for name, unit in data["thermal_generators"].items()
-            if min(unit["ramp_shutdown_limit"], unit["power_output_maximum"])
-            > unit["power_output_minimum"] + unit["ramp_down_limit"]
-        ]
+        held = [name for name, unit in data["thermal_generators"].items() if _ramp_binds_before_a_stop(unit)]
     except (KeyError, TypeError, ValueError, AttributeError) as error:
         raise InputError(
             f"{path} is not a whole pglib-uc instance: {error!r}. Compare it with the library's."
         ) from None
     source.defaults |= {f"penalties.{kind}_per_mwh": NO_SLACK for kind in ("shed", "surplus")}
-    source.warn(sorted(data.keys() - KEYS), "A key beyond pglib-uc's own", "dispatch goes on without these")
+    source.leave_out(sorted(data.keys() - KEYS), "A key beyond pglib-uc's own")
     UNIT.check(source, "thermal_generators", data["thermal_generators"].items())
     RENEWABLE.check(source, "renewable_generators", data.get("renewable_generators", {}).items())
-    source.mention(wide, "In the hour before a stop, these units' reserve is held to one ramp above their minimum")
+    source.mention(held, "In the hour before a stop, these units' reserve is held to one ramp above their minimum")
     return source

@@ -1,18 +1,16 @@
 """What a grid file gives to a scenario."""
 
-from collections.abc import Iterable, Sequence
+from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from cosim import tolerances
 from cosim.arrays import Floats
 from cosim.checks.network import OwnNetwork
 
 Item = dict[str, Any]
-MOST_ROUNDING = 0.001  # of a curve's highest cost
-COST_PIECES = 4  # chords that stand for a polynomial cost
 
 
 @dataclass(eq=False)
@@ -42,9 +40,14 @@ class Source:
         """Name what these elements have that is not modelled, if there are any."""
         _list_under(self.warnings, f"{attribute} is not modelled, so {effect}", elements)
 
-    def ample_mw(self, other_mw: float = 0.0) -> float:
+    def leave_out(self, elements: Iterable[object], what: str) -> None:
+        """Name these elements, of which nothing is modelled, if there are any."""
+        self.warn(elements, what, "dispatch goes on without these")
+
+    def unlimited_mw(self, other_mw: float = 0.0) -> float:
         """What stands for no limit: twice all that the loads, and these other takers, could ask for."""
-        return 2 * (sum(float(np.max(load["mw"])) for load in self.loads) + other_mw) or 1000.0
+        peaks_mw = sum(float(np.max(load["mw"])) for load in self.loads)
+        return 2 * (peaks_mw + other_mw) or 1000.0
 
     def add_bus_loads(self, name: str, mw_by_bus: dict[str, float]) -> None:
         """One load that is shared over the buses. Negative loads have negative shares."""
@@ -55,9 +58,15 @@ class Source:
 
 
 def _list_under(lines: list[str], heading: str, names: Iterable[object]) -> None:
-    if listed := ", ".join(map(str, names)):
-        place = next((place for place, line in enumerate(lines) if line.startswith(f"{heading}: ")), len(lines))
-        lines[place : place + 1] = [f"{lines[place][:-1]}, {listed}." if lines[place:] else f"{heading}: {listed}."]
+    """Add these names to the line that has this heading, or begin that line."""
+    listed = ", ".join(map(str, names))
+    if not listed:
+        return
+    for place, line in enumerate(lines):
+        if line.startswith(f"{heading}: "):
+            lines[place] = f"{line.removesuffix('.')}, {listed}."
+            return
+    lines.append(f"{heading}: {listed}.")
 
 
 def emergency_rating(normal: float | None, *higher: float | None) -> Item:
@@ -66,59 +75,18 @@ def emergency_rating(normal: float | None, *higher: float | None) -> Item:
     return {"emergency_mw": given} if given and given != normal else {}
 
 
-def unique_names(names: Sequence[str]) -> list[str]:
-    """Number the second and later uses of a name."""
-    taken: dict[str, int] = {}
-    unique = []
-    for name in names:
-        taken[name] = taken.get(name, 0) + 1
-        unique.append(name if taken[name] == 1 else f"{name}#{taken[name]}")
-    return unique
-
-
-def polynomial_cost(source: Source, name: str, coefficients: Sequence[float], p_min: float, p_max: float) -> Item:
-    """The cost keys of a unit, from coefficients with the constant first."""
-    constant, linear, *higher = [*map(float, coefficients), 0.0, 0.0]
-    if not any(higher):
-        return {"cost_per_mwh": linear, "no_load_cost_per_h": constant}
-    source.mention([name], f"Polynomial costs become {COST_PIECES} chords")
-    points = np.unique(np.linspace(p_min, p_max, COST_PIECES + 1))
-    costs = np.polynomial.polynomial.polyval(points, [0, linear, *higher])
-    return {"cost_curve": np.column_stack([points, costs]).tolist(), "no_load_cost_per_h": constant}
-
-
-def _rounding(values: Floats) -> float:
-    """The last decimal place that these values use."""
-    return next((10.0**-places for places in range(7) if np.allclose(values, values.round(places), 0, 1e-9)), 0.0)
-
-
-def _convex(mw: Floats, cost: Floats) -> Floats:
-    """The highest convex curve under these points, if they are no farther above it than rounding explains."""
-    hull = [0]
-    for point in range(1, len(mw)):
-        while len(hull) > 1 and np.diff(np.diff(cost[last := [*hull[-2:], point]]) / np.diff(mw[last]))[0] < 0:
-            hull.pop()
-        hull.append(point)
-    lowered = np.interp(mw, mw[hull], cost[hull])
-    slopes = np.diff(cost) / np.diff(mw)
-    explained = _rounding(cost) + np.abs(slopes).max() * _rounding(mw) * (_rounding(mw) < 1)
-    by_rounding = (cost - lowered).max() <= min(explained, MOST_ROUNDING * np.abs(cost).max())
-    return lowered if by_rounding and (np.diff(slopes) < -tolerances.CONVEXITY).any() else cost
-
-
-def piecewise_cost(source: Source, name: str, points: Sequence[Sequence[float]], p_min: float, p_max: float) -> Item:
-    """The cost keys of a unit, from (MW, cost) points whose end pieces go on to its limits."""
-    mw, cost = np.array(points, dtype=float).reshape(-1, 2).T
-    if len(mw) < 2 or (np.diff(mw) <= 0).any():
-        return {"cost_curve": np.column_stack([mw, cost]).tolist()}  # the scenario's checks say what is wrong
-    if (lowered := _convex(mw, cost)) is not cost:
-        source.mention([name], "These cost curves miss convexity by their rounding, and are lowered by that much")
-    cost, slopes = lowered, np.diff(lowered) / np.diff(mw)
-    at = np.unique(np.concatenate([[p_min, p_max], mw[(mw > p_min) & (mw < p_max)]]))
-    beyond = np.minimum(at - mw[0], 0) * slopes[0] + np.maximum(at - mw[-1], 0) * slopes[-1]
-    return {"cost_curve": np.column_stack([at, np.interp(at, mw, cost) + beyond]).tolist()}
+def number_repeated_names(items: list[Item]) -> None:
+    """The second item with a name gets #2 after it, and so on."""
+    uses = Counter[str]()
+    for item in items:
+        name = item["name"]
+        uses[name] += 1
+        if uses[name] > 1:
+            item["name"] = f"{name}#{uses[name]}"
 
 
 def label(cell: Any) -> str | None:
     """A cell's text, if it has any."""
-    return cell.strip() or None if isinstance(cell, str) else None
+    if not isinstance(cell, str):
+        return None
+    return cell.strip() or None

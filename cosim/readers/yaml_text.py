@@ -15,9 +15,12 @@ NOTHING = ("", "~", "null", "Null", "NULL")
 
 class _Builder:
     def __init__(self, events: Iterator[Any], file: str, numbered: bool) -> None:
-        self._events, self._file, self._numbered = events, file, numbered
-        self._anchors: dict[str, tuple[Any, int]] = {}
-        self._values = self._aliased = 0
+        self._events = events
+        self._file = file
+        self._numbered = numbered
+        self._anchors: dict[str, tuple[Any, int]] = {}  # each one's value, and how many values are in it
+        self._values = 0  # so far, with those that aliases stand for
+        self._aliased = 0
         self.problems: list[str] = []
 
     def origin(self, event: Any) -> Origin:
@@ -30,7 +33,8 @@ class _Builder:
             raise InputError(f"{self.origin(event)}: nested more than {limits.NESTING} levels deep. Flatten it.")
         if event.tag and not event.tag.endswith((":str", ":int", ":float", ":bool", ":null", ":seq", ":map", "!")):
             raise InputError(f"{self.origin(event)}: the tag {event.tag} is not allowed. Write a plain value.")
-        before, self._values = self._values, self._values + 1
+        before = self._values
+        self._values += 1
         built: Any
         if isinstance(event, yaml.ScalarEvent):
             built = None if not event.style and event.value in NOTHING else event.value
@@ -50,8 +54,8 @@ class _Builder:
         if event.anchor not in self._anchors:
             raise InputError(f"{self.origin(event)}: *{event.anchor} names no finished anchor. Define it first.")
         built, size = self._anchors[event.anchor]
-        self._values = self._values + size
-        self._aliased = self._aliased + size
+        self._values += size
+        self._aliased += size
         if self._aliased > limits.ALIAS_VALUES:
             raise InputError(
                 f"{self.origin(event)}: aliases stand for more than the limit of {limits.ALIAS_VALUES:,} values. "
@@ -65,7 +69,8 @@ class _Builder:
         for event in self._until(yaml.MappingEndEvent):
             if not isinstance(event, yaml.ScalarEvent):
                 raise InputError(f"{self.origin(event)}: a key must be plain text.")
-            key, value = event.value, self.value(next(self._events), depth + 1)
+            key = event.value
+            value = self.value(next(self._events), depth + 1)
             if key == "<<":
                 merged += value if isinstance(value, list) else [value]
             elif key in mapping:
@@ -73,7 +78,8 @@ class _Builder:
                     f"{self.origin(event)}: the key {key} is repeated; it is also at {mapping.origins[key]}. Keep one."
                 )
             else:
-                mapping[key], mapping.origins[key] = value, self.origin(event)
+                mapping[key] = value
+                mapping.origins[key] = self.origin(event)
         for other in merged:
             if not isinstance(other, Located):
                 raise InputError(f"{mapping.origin}: << must be followed by a mapping, or an alias of one.")

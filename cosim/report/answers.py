@@ -10,49 +10,64 @@ from cosim.report.timeline import Timeline
 from cosim.results.stored import Stored
 from cosim.results.summary import count
 
-MOST_VIOLATIONS, AT_LIMIT = 20, 99.9
+MOST_VIOLATIONS = 20
+AT_LIMIT_PERCENT = 99.9
 
 
 def safe(results: Stored) -> list[str]:
     summary = results.summary
-    lines = [
-        f"No: {count(summary['violations'], 'violation')}" if summary["violations"] else "Yes: nothing was violated"
-    ]
+    violations = summary["violations"]
+    sentences = [f"No: {count(violations, 'violation')}" if violations else "Yes: nothing was violated"]
     if summary["shed_mwh"]:
-        lines.append(f"{number(summary['shed_mwh'])} MWh of load was shed.")
+        sentences.append(f"{number(summary['shed_mwh'])} MWh of load was shed.")
     if "hours_guaranteed" in summary:
-        lines.append(f"The proof was in force in {summary['hours_guaranteed']:,} of {count(summary['hours'], 'hour')}.")
-    return lines
+        hours = count(summary["hours"], "hour")
+        sentences.append(f"The proof was in force in {summary['hours_guaranteed']:,} of {hours}.")
+    return sentences
 
 
 def cost(results: Stored) -> list[str]:
-    summary, load = results.summary, results["buses"].load_mw.sum()
-    lines = [f"{number(summary['total_cost'])} {summary.get('currency') or ''}".strip()]
-    if (penalties := summary["total_cost"] - summary["operating_cost"]) > 0.005:
-        lines.append(f"{number(penalties)} of it is penalties.")
-    return lines + (
-        [f"Operating cost: {summary['operating_cost'] / (load or 1):,.2f} for each MWh of load."] if load > 0 else []
-    )
+    summary = results.summary
+    penalties = summary["total_cost"] - summary["operating_cost"]
+    load_mwh = results["buses"].load_mw.sum()
+    sentences = [f"{number(summary['total_cost'])} {summary.get('currency') or ''}".strip()]
+    if penalties > 0.005:
+        sentences.append(f"{number(penalties)} of it is penalties.")
+    if load_mwh > 0:
+        sentences.append(f"Operating cost: {summary['operating_cost'] / load_mwh:,.2f} for each MWh of load.")
+    return sentences
 
 
 def tight(results: Stored) -> list[str]:
+    sentences = _tightest_hour(results) + _busiest_line(results)
+    if short_mwh := results.summary.get("reserve_shortfall_mwh"):
+        sentences.append(f"{number(short_mwh)} MWh of reserve was short.")
+    return sentences or ["No line reached its limit"]
+
+
+def _tightest_hour(results: Stored) -> list[str]:
     hours = results["hours"].set_index("hour")
+    if "shortfall_mw" not in hours:  # format 1
+        return []
+    margin_mw = (hours.covered_shortfall_mw - hours.shortfall_mw).dropna()
+    if margin_mw.empty:
+        return []
+    side = "inside" if margin_mw.min() >= 0 else "past"
+    return [
+        f"Hour {Timeline(results).label(margin_mw.idxmin())}",
+        f"The shortfall was {number(round(abs(margin_mw.min()), 3))} MW {side} the covered one.",
+    ]
+
+
+def _busiest_line(results: Stored) -> list[str]:
     lines = results["lines"]
-    found = []
-    if "shortfall_mw" in hours and len(room := (hours.covered_shortfall_mw - hours.shortfall_mw).dropna()):
-        side = "inside" if room.min() >= 0 else "past"
-        found += [
-            f"Hour {Timeline(results).label(room.idxmin())}",
-            f"The shortfall was {number(round(abs(room.min()), 3))} MW {side} the covered one.",
-        ]
-    full = lines.line[loading_percent(lines) >= AT_LIMIT]
+    at_limit = lines.line[loading_percent(lines) >= AT_LIMIT_PERCENT]
     if "security" in results.tables and len(losses := results["security"]):
-        full = pd.concat([full, losses.line + AFTER + losses.lost_line])
-    if len(times := full.value_counts().sort_index().nlargest(1)):
-        found.append(f"Line {times.index[0]} was at its limit in {count(int(times.iloc[0]), 'hour')}.")
-    if short := results.summary.get("reserve_shortfall_mwh"):
-        found.append(f"{number(short)} MWh of reserve was short.")
-    return found or ["No line reached its limit"]
+        at_limit = pd.concat([at_limit, losses.line + AFTER + losses.lost_line])
+    if at_limit.empty:
+        return []
+    hours = at_limit.value_counts().sort_index()
+    return [f"Line {hours.idxmax()} was at its limit in {count(int(hours.max()), 'hour')}."]
 
 
 def largest_violations(results: Stored) -> pd.DataFrame:
@@ -69,13 +84,14 @@ def largest_violations(results: Stored) -> pd.DataFrame:
 
 
 def costs_by_fuel(results: Stored) -> pd.DataFrame:
-    summary, rows = results.summary, with_fuels(results).groupby("fuel")[["mw", "cost"]].sum()
-    rows = rows.sort_values(["cost", "mw"], ascending=False).reset_index()
-    rest = {
-        "stores and links": summary["operating_cost"] - rows.cost.sum(),
+    summary = results.summary
+    fuels = with_fuels(results).groupby("fuel")[["mw", "cost"]].sum()
+    fuels = fuels.sort_values(["cost", "mw"], ascending=False).reset_index()
+    other_costs = {
+        "stores and links": summary["operating_cost"] - fuels.cost.sum(),
         "penalties": summary["total_cost"] - summary["operating_cost"],
     }
-    lines = [*rows.to_numpy().tolist(), *([name, None, value] for name, value in rest.items() if abs(value) > 0.5)]
-    return pd.DataFrame(
-        lines, columns=["fuel", "energy (MWh)", f"cost ({summary.get('currency') or 'currency units'})"]
-    )
+    rows = fuels.to_numpy().tolist()
+    rows += [[name, None, cost] for name, cost in other_costs.items() if abs(cost) > 0.5]
+    currency = summary.get("currency") or "currency units"
+    return pd.DataFrame(rows, columns=["fuel", "energy (MWh)", f"cost ({currency})"])

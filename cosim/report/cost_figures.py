@@ -41,15 +41,17 @@ def dispatch(results: Stored) -> Figure:
 def _states(results: Stored) -> pd.DataFrame:
     """A row for each hour, and a column for each unit."""
     table = results["units"]
-    fast_start = results.summary.get("fleet", {}).get("quick_units", {})
+    fast_start = results.summary.get("fleet", {}).get("quick_units", {})  # whether each was on before hour 1
     table = table.assign(planned=table.get("planned_on", table.on))
-    on, planned = (table.pivot(index="hour", columns="unit", values=key) > 0 for key in ("on", "planned"))
+    on = table.pivot(index="hour", columns="unit", values="on") > 0
+    planned = table.pivot(index="hour", columns="unit", values="planned") > 0
     is_fast_start = on.columns.isin(list(fast_start))
-    ran = np.array([fast_start.get(name, False) for name in on.columns], dtype=bool)
-    started = on & is_fast_start & ~(on.cummin() & ran)
-    return pd.DataFrame(
-        np.select([started, on, planned & is_fast_start], [STARTED, ON, ON_CALL], OFF), on.index, on.columns
-    )
+    was_on_at_first = np.array([fast_start.get(name, False) for name in on.columns], dtype=bool)
+    never_stopped = on.cummin() & was_on_at_first
+    started = on & is_fast_start & ~never_stopped
+    on_call = planned & is_fast_start
+    states = np.select([started, on, on_call], [STARTED, ON, ON_CALL], OFF)
+    return pd.DataFrame(states, on.index, on.columns)
 
 
 def commitment(results: Stored) -> Figure | None:
@@ -57,15 +59,13 @@ def commitment(results: Stored) -> Figure | None:
     states = _states(results)
     if not states.to_numpy().any():
         return None
-    rank = pd.DataFrame(
-        {"changes": (states.diff().fillna(0) != 0).sum(), "on": (states == ON).sum(), "used": (states > OFF).sum()}
-    )
-    shown = rank[rank.used > 0].nlargest(MOST_UNITS, ["changes", "on"]).sort_values(["on", "used"]).index
-    title = (
-        f"Units: {len(shown)} of {len(rank)}, those that change most"
-        if len(shown) < (rank.used > 0).sum()
-        else "Units that ran or were on call"
-    )
+    changes = (states.diff().fillna(0) != 0).sum()
+    counts = pd.DataFrame({"changes": changes, "on": (states == ON).sum(), "used": (states > OFF).sum()})
+    used = counts[counts.used > 0]
+    shown = used.nlargest(MOST_UNITS, ["changes", "on"]).sort_values(["on", "used"]).index
+    title = "Units that ran or were on call"
+    if len(shown) < len(used):
+        title = f"Units: {len(shown)} of {len(counts)}, those that change most"
     height = 150 + 13 * max(len(shown), 8)
     figure = time.figure(title, "Unit (name)", height, "by each day's busiest state")
     scale = [((state + end) / len(STATES), colour) for state, colour in enumerate(STATES.values()) for end in (0, 1)]
@@ -104,14 +104,13 @@ def bounds(results: Stored) -> Figure | None:
     history = pd.DataFrame(results.summary["plan"]["bounds_by_iteration"], columns=["lower", "upper"])
     if history.empty:
         return None
-    figure = new_figure(
-        "Bounds on the worst-case cost of the first plan", "Iteration (count)", f"Cost ({money(results)})", 300
-    )
+    title = "Bounds on the worst-case cost of the first plan"
+    figure = new_figure(title, "Iteration (count)", f"Cost ({money(results)})", 300)
     for column, colour, dash in (("upper", style.ORANGE, "solid"), ("lower", style.BLUE, "dash")):
         line = {"color": colour, "dash": dash}
         figure.add_scatter(x=history.index + 1, y=history[column], name=f"{column.capitalize()} bound", line=line)
     low = history.min(axis=None)
     high = history.max(axis=None)
-    room = max(0.05 * (high - low), 0.001 * abs(high), 2)
-    figure.update_yaxes(tickformat=",.0f", range=[low - room, high + room])
+    margin = max(0.05 * (high - low), 0.001 * abs(high), 2)
+    figure.update_yaxes(tickformat=",.0f", range=[low - margin, high + margin])
     return figure.update_xaxes(dtick=1 + len(history) // 15)

@@ -5,6 +5,7 @@ from itertools import cycle
 
 import pandas as pd
 
+from cosim.report import style
 from cosim.results.stored import Stored
 
 USUAL = {  # from the bottom of the stack
@@ -21,10 +22,12 @@ USUAL = {  # from the bottom of the stack
     r"solar|pv|csp|sun": "#F5C518",
 }
 OTHERS = ("#8C8C8C", "#B39DDB", "#F48FB1", "#9FA86B", "#7986CB", "#BCAAA4")
-MOST_FUELS, REST = 14, "other"
+MOST_FUELS = 14
+REST = "other"
 
 
 def _rank(fuel: str) -> int:
+    """Its place in USUAL, or -1."""
     return next((rank for rank, name in enumerate(USUAL) if re.search(name, fuel.lower())), -1)
 
 
@@ -34,23 +37,28 @@ def with_fuels(results: Stored) -> pd.DataFrame:
     parts = []
     for name, label, column in (("units", "unit", "mw"), ("renewables", "renewable", "used_mw")):
         table = results[name]
-        fuels = table[label].map(lambda item, label=label, name=name: fleet.get(f"{label}_fuels", {}).get(item, name))
-        parts += (
-            [pd.DataFrame({"hour": table.hour, "fuel": fuels, "mw": table[column], "cost": table.get("cost", 0)})]
-            if len(table)
-            else []
-        )
+        if table.empty:
+            continue
+        fuel_of = fleet.get(f"{label}_fuels", {})
+        fuels = [fuel_of.get(element, name) for element in table[label]]
+        columns = {"hour": table.hour, "fuel": fuels, "mw": table[column], "cost": table.get("cost", 0)}
+        parts.append(pd.DataFrame(columns))
     table = pd.concat(parts) if parts else pd.DataFrame(columns=["hour", "fuel", "mw", "cost"])
     largest = table.mw.abs().groupby(table.fuel).sum().astype(float).nlargest(MOST_FUELS).index
     return table.assign(fuel=table.fuel.where(table.fuel.isin(largest), REST))
 
 
+def _usual_colour(fuel: str) -> str | None:
+    if (rank := _rank(fuel)) >= 0:
+        return list(USUAL.values())[rank]
+    return style.GREEN if fuel == "renewables" else None
+
+
 def colours(fuels: list[str]) -> dict[str, str]:
     """In the order of the stack. A second name for one fuel gets another colour."""
-    usual = list(USUAL.values())
-    spare = cycle(OTHERS)
+    others = cycle(OTHERS)
     found = dict[str, str]()
     for fuel in sorted(fuels, key=lambda fuel: (_rank(fuel), fuel == "renewables", fuel)):
-        colour = usual[_rank(fuel)] if _rank(fuel) >= 0 else "#009E73" if fuel == "renewables" else None
-        found[fuel] = colour if colour and colour not in found.values() else next(spare)
+        colour = _usual_colour(fuel)
+        found[fuel] = colour if colour and colour not in found.values() else next(others)
     return found

@@ -9,7 +9,8 @@ from cosim.report.style import money, text
 from cosim.report.timeline import Timeline
 from cosim.results.stored import Stored
 
-MOST_LINES, MOST_SERIES = 15, 8
+MOST_LINES = 15
+MOST_SERIES = 8
 
 
 def loading_percent(table: pd.DataFrame) -> pd.Series:
@@ -60,22 +61,24 @@ def reserves(results: Stored) -> Figure | None:
 def reserve_prices(results: Stored) -> Figure | None:
     if "reserves" not in results.tables:
         return None
-    return _each(results, "reserves", "reserve", "required_mw", "price", "Reserve prices in real time", "Price")
+    table = results["reserves"]
+    largest = _largest(table, "reserve", "required_mw")
+    return _price_curves(results, table, "reserve", largest, "Reserve prices in real time", "Price")
 
 
 def _largest(table: pd.DataFrame, label: str, size: str) -> list[str]:
+    """The elements in the column `label` that reach the highest `size`."""
     return list(table.groupby(label, sort=False)[size].max().nlargest(MOST_SERIES).index)
 
 
-def _each(results: Stored, name: str, label: str, size: str, column: str, title: str, y_title: str) -> Figure | None:
-    """A line for each of the largest elements of a table."""
-    table = results[name]
+def _price_curves(
+    results: Stored, table: pd.DataFrame, label: str, elements: list[str], title: str, y_title: str
+) -> Figure:
     time = Timeline(results)
-    if table.empty:
-        return None
     figure = time.figure(title, f"{y_title} ({money(results)} per MWh)", 320)
-    for element, colour in zip(_largest(table, label, size), style.DISTINCT, strict=False):
-        time.add_line(figure, table[table[label] == element].set_index("hour")[column], text(element), colour)
+    for element, colour in zip(elements, style.DISTINCT, strict=False):
+        rows = table[table[label] == element].set_index("hour")
+        time.add_line(figure, rows.price, text(element), colour)
     return figure.update_layout(showlegend=True)
 
 
@@ -93,5 +96,8 @@ def stored_energy(results: Stored) -> Figure | None:
 
 
 def storage_value(results: Stored) -> Figure | None:
-    title = "Value of stored energy, largest stores"
-    return _each(results, "storage", "storage", "energy_mwh", "value_per_mwh", title, "Value")
+    table = results["storage"].rename(columns={"value_per_mwh": "price"})
+    if table.empty:
+        return None
+    largest = _largest(table, "storage", "energy_mwh")
+    return _price_curves(results, table, "storage", largest, "Value of stored energy, largest stores", "Value")

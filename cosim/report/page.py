@@ -103,7 +103,7 @@ addEventListener('afterprint', () => charts().forEach(chart => Plotly.relayout(c
 """
 
 
-class Remembered(Stored):
+class _ReadOnce(Stored):
     """The figures of one report read each table once."""
 
     def __init__(self, folder: Path) -> None:
@@ -117,15 +117,25 @@ class Remembered(Stored):
 def _table(table: pd.DataFrame) -> str:
     if table.empty:
         return ""
-    looks = [(' class="words"' if not pd.api.types.is_numeric_dtype(column) else "") for _, column in table.items()]
+    is_numeric = [pd.api.types.is_numeric_dtype(column) for _, column in table.items()]
 
-    def row(tag: str, cells: Iterable[Any]) -> str:
-        texts = ("" if pd.isna(cell) else escape(number(cell)) for cell in cells)
-        return f"<tr>{''.join(f'<{tag}{look}>{cell}</{tag}>' for look, cell in zip(looks, texts, strict=True))}</tr>"
+    def row(tag: str, values: Iterable[Any]) -> str:
+        cells = []
+        for value, numeric in zip(values, is_numeric, strict=True):
+            attribute = "" if numeric else ' class="words"'
+            shown = "" if pd.isna(value) else escape(number(value))
+            cells.append(f"<{tag}{attribute}>{shown}</{tag}>")
+        return f"<tr>{''.join(cells)}</tr>"
 
-    body = "".join(row("td", cells) for cells in table.head(MOST_ROWS).itertuples(index=False))
-    cut = f"<p>The first {MOST_ROWS} of {len(table)} rows.</p>" if len(table) > MOST_ROWS else ""
-    return f"<section><table>{row('th', (name.replace('_', ' ') for name in table))}{body}</table>{cut}</section>"
+    head = row("th", (name.replace("_", " ") for name in table))
+    body = "".join(row("td", values) for values in table.head(MOST_ROWS).itertuples(index=False))
+    note = f"<p>The first {MOST_ROWS} of {len(table)} rows.</p>" if len(table) > MOST_ROWS else ""
+    return f"<section><table>{head}{body}</table>{note}</section>"
+
+
+def _list(title: str, lines: list[str]) -> str:
+    items = "".join(f"<li>{escape(line)}</li>" for line in lines)
+    return f"<h2>{title}</h2><ul>{items}</ul>" if lines else ""
 
 
 def _card(place: int, part: Part, results: Stored) -> str:
@@ -143,20 +153,20 @@ def _part(place: int, part: Part, results: Stored) -> str:
         for maker in part.figures
         if (figure := maker(results)) is not None
     ]
-    blocks.insert(1 if part.answer else 0, _table(part.table(results)) if part.table else "")
+    if part.table:
+        blocks.insert(1 if part.answer else 0, _table(part.table(results)))
     return f'<h2 id="part{place}">{part.title}</h2>{"".join(blocks)}' if any(blocks) else ""
 
 
 def render(folder: Stored) -> str:
-    results = Remembered(folder.folder)
-    summary, parts = results.summary, list(enumerate(PARTS[results.summary["command"]]))
-    trouble = any(summary.get(key) for key in ("violations", "traces_with_violation", "failed"))
+    results = _ReadOnce(folder.folder)
+    summary = results.summary
+    parts = list(enumerate(PARTS[summary["command"]]))
+    cards = "".join(_card(place, part, results) for place, part in parts)
+    has_trouble = any(summary.get(key) for key in ("violations", "traces_with_violation", "failed"))
     title = escape(f"cosim {summary['command']}: {summary['scenario']}")
     warnings = summary.get("warnings", [])
-    assumed, warned = (
-        "".join(f"<li>{escape(line)}</li>" for line in lines)
-        for lines in (summary["assumptions"][len(warnings) :], warnings)
-    )
+    assumptions = summary["assumptions"][len(warnings) :]  # that list begins with the warnings
     versions = ", ".join(f"{name} {number}" for name, number in summary["versions"].items())
     provenance = f"Seed {summary['seed']}. Input hash {summary['input_hash']}. {versions}."
     return "\n".join(
@@ -166,13 +176,13 @@ def render(folder: Stored) -> str:
             '<meta name="viewport" content="width=device-width, initial-scale=1"><link rel="icon" href="data:,">',
             f"<title>{title}</title><style>{STYLE}</style><script>{get_plotlyjs()}</script></head><body>",
             f"<h1>{title}</h1><p>{escape(summary['description'] or '')}</p>",
-            f'<div class="cards">{"".join(_card(*part, results) for part in parts)}</div>',
-            f'<div class="answer{" trouble" * trouble}">',
+            f'<div class="cards">{cards}</div>',
+            '<div class="answer trouble">' if has_trouble else '<div class="answer">',
             *(f"<p>{escape(line)}</p>" for line in in_words(summary)),
             "</div>",
-            f"<h2>Not modelled</h2><ul>{warned}</ul>" if warned else "",
-            *(_part(*part, results) for part in parts),
-            f"<h2>Assumed</h2><ul>{assumed}</ul>" if assumed else "",
+            _list("Not modelled", warnings),
+            *(_part(place, part, results) for place, part in parts),
+            _list("Assumed", assumptions),
             f"<footer>{escape(provenance)}</footer><script>{FIT_TO_PAPER}</script>",
             "</body></html>",
         ]

@@ -18,17 +18,10 @@ from cosim.scenario.notebook import as_table
 from cosim.schema.messages import nearest
 
 REPORT = "report.html"
-HEADLINE: tuple[str, ...] = (
-    "operator",
-    "hours",
-    "certified",
-    "hours_guaranteed",
-    "total_cost",
-    "shed_mwh",
-    "curtailed_mwh",
-    "violations",
+HEADLINE = (  # the figures of a summary that a notebook shows
+    *("operator", "hours", "certified", "hours_guaranteed", "total_cost", "shed_mwh", "curtailed_mwh", "violations"),
+    *("traces", "mean_cost", "traces_with_violation", "cheapest_safe", "cases", "cheapest_case"),
 )
-HEADLINE += ("traces", "mean_cost", "traces_with_violation", "cheapest_safe", "cases", "cheapest_case")
 
 
 class Results(Stored):

@@ -17,18 +17,19 @@ def shortfall(results: Stored) -> Figure | None:
     time = Timeline(results)
     if "shortfall_mw" not in table:  # format 1
         return None
-    title, worst = "Real shortfall against the covered one", "in each day's tightest hour"
-    figure = time.figure(title, "Shortfall from the forecast (MW)", by_day=worst)
-    slack = (table.covered_shortfall_mw.fillna(0) - table.shortfall_mw) + 1e9 * table.guaranteed
-    rows = table.loc[slack.groupby((table.index - 1) // time.step).idxmin()]
-    x = time.x(time.drawn(slack).index)
-    good = (rows.guaranteed == 1).to_numpy()
-    for name, chosen, colour, symbol in (
-        ("Guaranteed", good, style.BLUE, "circle"),
-        ("Not guaranteed", ~good, style.RED, "x"),
+    title = "Real shortfall against the covered one"
+    figure = time.figure(title, "Shortfall from the forecast (MW)", by_day="in each day's tightest hour")
+    margin_mw = table.covered_shortfall_mw.fillna(0) - table.shortfall_mw
+    safety = margin_mw + 1e9 * table.guaranteed  # an hour without the guarantee is tighter than any with it
+    step = (table.index - 1) // time.step
+    rows = table.loc[safety.groupby(step).idxmin()]
+    x = time.x(time.drawn(safety).index)
+    for guaranteed, name, marker in (
+        (1, "Guaranteed", {"color": style.BLUE, "symbol": "circle", "size": 8 if len(x) < 100 else 5}),
+        (0, "Not guaranteed", {"color": style.RED, "symbol": "x", "size": 8}),
     ):
-        marker = {"color": colour, "symbol": symbol, "size": 8 if len(x) < 100 or symbol == "x" else 5}
-        name = f"{name} ({(table.guaranteed == (symbol == 'circle')).sum():,} h)"
+        chosen = (rows.guaranteed == guaranteed).to_numpy()
+        name = f"{name} ({(table.guaranteed == guaranteed).sum():,} h)"
         figure.add_scatter(x=x[chosen], y=rows.shortfall_mw[chosen], name=name, mode="markers", marker=marker, zorder=1)
     figure.add_scatter(x=x, y=rows.shortfall_mw, name="Real", mode="lines", line={"color": style.GREY, "width": 1})
     if rows.covered_shortfall_mw.notna().any():
@@ -50,7 +51,8 @@ def violations(results: Stored) -> Figure | None:
     time = Timeline(results)
     if table.empty:
         return None
-    figure = time.figure("Violations", f"Amount ({' or '.join(sorted(set(map(unit_of, table.kind))))})", 320, "")
+    units = " or ".join(sorted({unit_of(kind) for kind in table.kind}))
+    figure = time.figure("Violations", f"Amount ({units})", 320, by_day="")
     for number, (kind, rows) in enumerate(table.groupby("kind")):
         shown = rows.nlargest(MOST_MARKS, "amount")
         marker = {"size": 9, "symbol": number}

@@ -15,7 +15,8 @@ SHOWN = {
     "sweep": "status certified hours_guaranteed total_cost total_cost_difference "
     "mean_cost shed_mwh curtailed_mwh violations reason",
 }
-MOST_POINTS, MOST_CURVES = 500, 24
+MOST_POINTS = 500
+MOST_CURVES = 24
 
 
 def _operator(name: str) -> str:
@@ -27,7 +28,8 @@ def main_columns(results: Stored) -> pd.DataFrame:
     command = results.summary["command"]
     rows = results[command]
     keys = ["case", *results.summary["keys"]] if command == "sweep" else []
-    return rows[[*keys, *(name for name in SHOWN[command].split() if name in rows and rows[name].notna().any())]]
+    filled = [name for name in SHOWN[command].split() if name in rows and rows[name].notna().any()]
+    return rows[keys + filled]
 
 
 def cost_histogram(results: Stored) -> Figure:
@@ -57,12 +59,13 @@ def cost_distributions(results: Stored) -> Figure | None:
     return figure.update_layout(showlegend=True)
 
 
-def _played(results: Stored) -> pd.DataFrame:
+def _simulated(results: Stored) -> pd.DataFrame:
+    """The rows of the operators that had a plan."""
     return results["compare"].dropna(subset="mean_cost")
 
 
 def paired_differences(results: Stored) -> Figure | None:
-    table = _played(results).iloc[1:]
+    table = _simulated(results).iloc[1:]
     if table.empty:
         return None
     title = f"Cost over {_operator(results.summary['reference'])} on the same traces, with 95 % intervals"
@@ -78,7 +81,7 @@ def paired_differences(results: Stored) -> Figure | None:
 
 
 def cost_against_risk(results: Stored) -> Figure | None:
-    table = _played(results)
+    table = _simulated(results)
     if table.empty:
         return None
     figure = new_figure("Cost against risk", "Traces with a violation (%)", f"Mean cost ({money(results)})")
@@ -119,9 +122,9 @@ def _trade_off(results: Stored, column: str, title: str, x_title: str) -> Figure
     rows = table.dropna(subset=column)
     figure = new_figure(title, x_title, f"Operating cost ({money(results)})", 420)
     names = [text(", ".join(map(str, values))) for values in rows[keys].itertuples(index=False)]
-    points = (
-        pd.Series(names).groupby([rows[key].to_numpy().round(2) for key in (column, "operating_cost")]).agg("; ".join)
-    )
+    x = rows[column].to_numpy().round(2)
+    y = rows.operating_cost.to_numpy().round(2)
+    points = pd.Series(names).groupby([x, y]).agg("; ".join)
     figure.add_scatter(
         x=points.index.get_level_values(0),
         y=points.index.get_level_values(1),

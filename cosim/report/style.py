@@ -9,16 +9,15 @@ from plotly.graph_objects import Figure
 from cosim.results.stored import Stored
 
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
-ORANGE, SKY, GREEN, BLUE, RED, PURPLE, BLACK = (
-    "#E69F00",
-    "#56B4E9",
-    "#009E73",
-    "#0072B2",
-    "#D55E00",
-    "#CC79A7",
-    "#000000",
-)
-GREY, SHADE = "#8C8C8C", "rgba(86, 180, 233, 0.3)"
+ORANGE = "#E69F00"
+SKY = "#56B4E9"
+GREEN = "#009E73"
+BLUE = "#0072B2"
+RED = "#D55E00"
+PURPLE = "#CC79A7"
+BLACK = "#000000"
+GREY = "#8C8C8C"
+SHADE = "rgba(86, 180, 233, 0.3)"
 DISTINCT = (BLUE, ORANGE, GREEN, PURPLE, SKY, RED, BLACK, GREY)
 
 # A template with only what our figures use. plotly's own have dozens of trace types, which it checks for each figure.

@@ -30,8 +30,9 @@ class Timeline:
         return np.asarray(first + HOUR_MS * (np.asarray(hours, dtype=float) - 1))
 
     def label(self, hour: int) -> str:
-        clock = self._start and f" ({self._start + timedelta(hours=int(hour) - 1):%d %b %H:%M})"
-        return f"{hour}{clock or ''}"
+        if self._start is None:
+            return str(hour)
+        return f"{hour} ({self._start + timedelta(hours=int(hour) - 1):%d %b %H:%M})"
 
     def total(self, table: pd.DataFrame) -> pd.DataFrame:
         """The sums in each hour."""
@@ -39,12 +40,17 @@ class Timeline:
 
     def drawn(self, hourly: Any, how: str = "mean") -> Any:
         """A series or a table, with a row for each step. Its index is the step's first hour."""
-        return hourly if self.step == 1 else hourly.groupby((hourly.index - 1) // self.step * self.step + 1).agg(how)
+        if self.step == 1:
+            return hourly
+        first_hour = (hourly.index - 1) // self.step * self.step + 1
+        return hourly.groupby(first_hour).agg(how)
 
     def figure(self, title: str, y_title: str, height: int = 380, by_day: str = "daily means") -> Figure:
-        zone = self._start and self._start.tzname()
-        x_title = f"Start of the hour ({zone or 'clock time'})" if self._start else "Hour (h)"
-        figure = new_figure(title + (f", {by_day}" if self.step > 1 and by_day else ""), x_title, y_title, height)
+        """`by_day` is added to the title of a figure that is drawn by the day."""
+        if self.step > 1 and by_day:
+            title = f"{title}, {by_day}"
+        x_title = f"Start of the hour ({self._start.tzname() or 'clock time'})" if self._start else "Hour (h)"
+        figure = new_figure(title, x_title, y_title, height)
         ends = self.x([1 - self.step / 2, self.hours + 0.5]).tolist()
         figure.update_layout(margin={"l": 110, "r": 180})  # so that the same hour stands at one place in all figures
         return figure.update_xaxes(type="date" if self._start else "linear", range=ends)
@@ -64,7 +70,7 @@ class Timeline:
     def add_bars(self, figure: Figure, hourly: pd.Series, name: str, colour: str, how: str = "mean") -> None:
         series = self.drawn(hourly, how)
         figure.add_bar(x=self.x(series.index), y=series, name=name, marker={"color": colour, "line": {"width": 0}})
-        figure.update_layout(barmode="relative", bargap=0.05 * (len(series) < 100), showlegend=True)
+        figure.update_layout(barmode="relative", bargap=0.05 if len(series) < 100 else 0, showlegend=True)
 
     def add_rows(self, figure: Figure, rows: pd.DataFrame, labels: list[str], **look: Any) -> Figure:
         """A heat map of a table with a row for each step, and a column for each label."""

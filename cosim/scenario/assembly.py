@@ -4,8 +4,9 @@ import unicodedata
 from typing import Any, TypeVar
 
 from cosim.readers.source import Source
+from cosim.readers.tables.files import read_table
 from cosim.readers.tables.numbers import is_empty
-from cosim.readers.tables.table import fold, read_table
+from cosim.readers.tables.table import fold
 from cosim.scenario.loading import ELEMENT_LISTS, find_element
 from cosim.schema.elements import Load, Renewable, Reserve, Section, Store, TableFile, Unit
 from cosim.schema.messages import SINGULAR, Problems, nearest

@@ -11,7 +11,8 @@ from cosim.arrays import Floats
 from cosim.errors import InputError
 from cosim.history.fitting import Fit
 from cosim.history.traces import extreme, sampled
-from cosim.readers.tables.table import fold, read_table
+from cosim.readers.tables.files import read_table
+from cosim.readers.tables.table import fold
 from cosim.results.csv_text import unescape
 from cosim.scenario.scenario import Scenario
 from cosim.schema.elements import TableFile

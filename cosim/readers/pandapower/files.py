@@ -29,7 +29,7 @@ def holds_object(value: Any) -> bool:
     return isinstance(value, list) and any(map(holds_object, value))
 
 
-def _checked(path: Path, name: str, holds_code: bool, dropped: list[str]) -> bool:
+def _is_kept(path: Path, name: str, holds_code: bool, dropped: list[str]) -> bool:
     """Objects may sit in tables that the DC model does not use. Anywhere else, the file is refused."""
     if holds_code and name not in ("controller", "output_writer", "protection") and "characteristic" not in name:
         raise InputError(f"{path}: '{name}' holds Python objects, and cosim runs no code from a file. Remove them.")
@@ -50,9 +50,9 @@ def net_from_json(path: Path, document: dict[str, Any]) -> tuple[Any, list[str]]
             if isinstance(value, dict) and value.get("_class") in ("DataFrame", "GeoDataFrame"):
                 table = {key: value[key] for key in TABLE_KEYS if key in value}
                 json.loads(table["_object"])  # pandas would take other text for a path
-                if _checked(path, name, holds_object(table), dropped) and value["_class"] == "DataFrame":
+                if _is_kept(path, name, holds_object(table), dropped) and value["_class"] == "DataFrame":
                     tables[name] = table | {"_module": "pandas.core.frame", "_class": "DataFrame"}
-            elif _checked(path, name, holds_object(value), dropped):
+            elif _is_kept(path, name, holds_object(value), dropped):
                 tables[name] = value
         clean = {"_module": "pandapower.auxiliary", "_class": "pandapowerNet", "_object": tables}
         with warnings.catch_warnings(action="ignore"):
@@ -77,7 +77,7 @@ def net_from_excel(path: Path) -> tuple[Any, list[str]]:
             kept = {
                 name: sheet
                 for name, sheet in sheets.items()
-                if _checked(path, name, holds_object(sheet.to_numpy().tolist()), dropped)
+                if _is_kept(path, name, holds_object(sheet.to_numpy().tolist()), dropped)
             }
             net = from_dict_of_dfs(kept)
             convert_format(net)

@@ -1,209 +1,181 @@
-"""A PSS/E case in the inline form. Buses keep their numbers."""
+"""A PSS/E case in the inline form. Buses keep their numbers, and generator n is the unit Gn."""
 
 import math
 from collections import defaultdict
 from pathlib import Path
+from typing import NamedTuple
 
 from cosim.errors import InputError
-from cosim.readers.psse.records import Records, read_records
-from cosim.readers.source import Item, Source, emergency_rating, unique_names
+from cosim.readers.psse.records import Records, bus_name, read_records
+from cosim.readers.psse.transformers import Transformer
+from cosim.readers.source import Item, Source, emergency_rating, number_repeated_names
 
-ISOLATED, NO_LIMIT = 4, 9999
-WINDING_OUT = {2: 2, 3: 3, 4: 1}  # by the transformer's STAT
-LEAST_X = 1e-6  # a winding's share of the reactances can be nothing
-HARMLESS = "caseid general gauss newton adjust tysl solver rating impcor msline zone owner swshunt sub"
-NAMED = {  # the field that puts a record into effect, the field that names it, and the effect
-    "area": ("pdes", "iarea", "An area's desired interchange, PDES,", "these areas trade freely"),
-    "iatrans": ("ptran", "trid", "A transfer between areas", "the areas trade freely"),
-    "ntermdc": ("mdc", "name", "A multi-terminal DC line", "these carry nothing"),
-    "facts": ("mode", "name", "A FACTS device", "these steer no flow"),
-}
+ISOLATED = 4  # a bus's IDE
+NO_LIMIT = 9999
+POWER_ORDER = 1  # a two-terminal DC line's MDC
+CURRENT_ORDER = 2
+MW_CONTROL = 2  # a VSC converter's TYPE
 MODELLED = "bus load fixshunt generator acline sysswd transformer twotermdc vscdc"
+HARMLESS = "caseid general gauss newton adjust tysl solver rating impcor msline zone owner swshunt sub"
 
 
-def _bus(number: float) -> str:
-    return str(abs(int(number)))  # a minus marks the metered end
+class NotModelled(NamedTuple):
+    switch: str  # the field that puts a record into effect
+    name: str  # the field that names it
+    what: str
+    effect: str
+    is_on_by_default: bool = False
+
+
+NOT_MODELLED = {
+    "area": NotModelled("pdes", "iarea", "An area's desired interchange, PDES,", "these areas trade freely"),
+    "iatrans": NotModelled("ptran", "trid", "A transfer between areas", "the areas trade freely"),
+    "ntermdc": NotModelled("mdc", "name", "A multi-terminal DC line", "these carry nothing"),
+    "facts": NotModelled("mode", "name", "A FACTS device", "these steer no flow", is_on_by_default=True),
+}
 
 
 class _Converter:
     def __init__(self, records: Records) -> None:
         self._records = defaultdict(list, records)
-        self._base = records["caseid"][0].get("sbase", 100)
-        self._buses = {_bus(row["ibus"]): row for row in records["bus"]}
-        self._dead = {name for name, row in self._buses.items() if row.get("ide") == ISOLATED}
-        self._steady: dict[str, float] = defaultdict(float)
-        self.source = Source({"base_mva": self._base, "buses": list(self._buses), "lines": [], "dc_lines": []})
-        self._details = self.source.grid["bus_details"] = {name: dict[str, float]() for name in self._buses}
-        self.source.mention(sorted(self._dead), "Buses marked as isolated are left without their loads and branches")
+        self._base_mva = records["caseid"][0].get("sbase", 100)
+        self._buses = {bus_name(row["ibus"]): row for row in records["bus"]}
+        self._isolated = {name for name, row in self._buses.items() if row.get("ide") == ISOLATED}
+        self._shunt_mw = defaultdict[str, float](float)
+        self._details = {name: dict[str, float]() for name in self._buses}
+        grid = {"base_mva": self._base_mva, "buses": list(self._buses), "lines": [], "dc_lines": []}
+        self.source = Source(grid | {"bus_details": self._details})
+        isolated = sorted(self._isolated)
+        self.source.mention(isolated, "Buses marked as isolated are left without their loads and branches")
 
-    def _working(self, section: str) -> list[tuple[str, Item]]:
-        found = [(_bus(row["ibus"]), row) for row in self._records[section] if row.get("stat", 1)]
-        return [(bus, row) for bus, row in found if bus not in self._dead]
+    def _in_service(self, section: str) -> list[tuple[str, Item]]:
+        """Each record with its bus."""
+        found = [(bus_name(row["ibus"]), row) for row in self._records[section] if row.get("stat", 1)]
+        return [(bus, row) for bus, row in found if bus not in self._isolated]
 
-    def _add_line(self, ends: tuple[str, str], row: Item, prefix: str, on: bool, **values: float) -> None:
+    def _add_line(self, ends: tuple[str, str], row: Item, prefix: str, is_closed: bool, values: Item) -> Item:
+        """`prefix` stands before the names of its ratings."""
+        normal, long_term, short_term = (row.get(f"{prefix}rate{number}") for number in (1, 2, 3))
         line = {
             "name": "-".join(ends),
             "from_bus": ends[0],
             "to_bus": ends[1],
-            "limit_mw": row.get(f"{prefix}rate1") or None,
+            "limit_mw": normal or None,
+            **emergency_rating(normal, short_term, long_term),
+            **values,
+            "in_service": is_closed and self._isolated.isdisjoint(ends),
         }
-        line |= emergency_rating(*(row.get(f"{prefix}rate{number}") for number in (1, 3, 2)))
-        self.source.grid["lines"].append(line | values | {"in_service": on and self._dead.isdisjoint(ends)})
-
-    def _winding(self, row: Item, number: int) -> tuple[str, float]:
-        """Its bus, and its ratio in per unit of that bus's voltage."""
-        bus = _bus(row["_ijk"[number] + "bus"])
-        code = row.get("cw", 1)
-        kv = self._buses[bus].get("baskv", 0)
-        name = f"{_bus(row['ibus'])}-{_bus(row['jbus'])} winding {number}"
-        self.source.warn(
-            [name] if abs(row.get(f"cod{number}", 0)) in (3, 5) else [],
-            "A phase shifter's control of its flow, COD,",
-            "its angle stays at ANG",
-        )
-        self.source.warn(
-            [name] if row.get(f"tab{number}") else [], "An impedance correction, TAB,", "the impedance stays as given"
-        )
-        ratio: float = row.get(f"windv{number}") or (kv if code == 2 else 1)
-        return bus, ratio / kv if code == 2 else ratio * (
-            row[f"nomv{number}"] / kv if code == 3 and row.get(f"nomv{number}") else 1
-        )
-
-    def _impedance(self, row: Item, pair: str) -> complex:
-        code = row.get("cz", 1)
-        base = row.get(f"sbase{pair}", self._base)
-        r = row.get(f"r{pair}", 0)
-        x = row[f"x{pair}"]
-        if code == 3:  # the load loss in W, and the impedance's size
-            r = r / 1e6 / base
-            x = math.sqrt(x**2 - r**2)
-        return complex(r, x) * float(self._base / base if code > 1 else 1)
+        self.source.grid["lines"].append(line)
+        return line
 
     def add_lines(self) -> None:
         for row in self._records["acline"] + self._records["sysswd"]:
-            ends = (_bus(row["ibus"]), _bus(row["jbus"]))
-            on = bool(row.get("stat", 1))
-            self._add_line(ends, row, "", on, r_pu=row.get("rpu", 0), x_pu=row["xpu"], b_pu=row.get("bpu", 0))
-            for bus, key in zip(ends, ("gi", "gj"), strict=True):
-                self._steady[bus] += self._base * row.get(key, 0) * self.source.grid["lines"][-1]["in_service"]
+            ends = (bus_name(row["ibus"]), bus_name(row["jbus"]))
+            values = {"r_pu": row.get("rpu", 0), "x_pu": row["xpu"], "b_pu": row.get("bpu", 0)}
+            line = self._add_line(ends, row, "", bool(row.get("stat", 1)), values)
+            for bus, conductance in zip(ends, ("gi", "gj"), strict=True):
+                self._shunt_mw[bus] += self._base_mva * row.get(conductance, 0) if line["in_service"] else 0
         for row in self._records["transformer"]:
-            status = row.get("stat", 1)
-            if not row.get("kbus"):
-                start, one = self._winding(row, 1)
-                end, other = self._winding(row, 2)
-                z = self._impedance(row, "1_2")
-                values = {"r_pu": z.real * other**2, "x_pu": z.imag * other**2, "tap": one / other}
-                self._add_line((start, end), row, "wdg1", bool(status), **values, shift_deg=row.get("ang1", 0))
-                continue
-            pairs = [self._impedance(row, pair) for pair in ("1_2", "2_3", "3_1")]
-            buses = self.source.grid["buses"]
-            buses.append(self._star(row))
-            for number in (1, 2, 3):
-                bus, ratio = self._winding(row, number)
-                z = sum(pairs) / 2 - pairs[number % 3]
-                values = {"r_pu": z.real, "x_pu": z.imag if abs(z.imag) > LEAST_X else LEAST_X, "tap": ratio}
-                on = bool(status) and WINDING_OUT.get(status) != number
-                self._add_line(
-                    (bus, buses[-1]), row, f"wdg{number}", on, **values, shift_deg=row.get(f"ang{number}", 0)
-                )
-        lines = self.source.grid["lines"]
-        for line, name in zip(lines, unique_names([line["name"] for line in lines]), strict=True):
-            line["name"] = name
-
-    @staticmethod
-    def _star(row: Item) -> str:
-        return " ".join(["star", *(_bus(row[f"{end}bus"]) for end in "ijk"), *str(row.get("ckt", "")).split()])
+            transformer = Transformer(row, self._buses, self._base_mva)
+            if transformer.star_point:
+                self.source.grid["buses"].append(transformer.star_point)
+            transformer.name_its_controls(self.source)
+            for branch in transformer.branches():
+                self._add_line(branch.ends, row, f"wdg{branch.winding}", branch.is_closed, branch.values)
+        number_repeated_names(self.source.grid["lines"])
 
     def add_loads(self) -> None:
         mw = defaultdict[str, float](float)
         mvar = defaultdict[str, float](float)
-        for bus, row in self._working("load"):
-            mw[bus] += sum(row.get(key, 0) for key in ("pl", "ip", "yp")) - row.get("dgenp", 0) * bool(row.get("dgenm"))
+        for bus, row in self._in_service("load"):
+            consumed_mw = row.get("pl", 0) + row.get("ip", 0) + row.get("yp", 0)
+            generated_mw = row.get("dgenp", 0) if row.get("dgenm") else 0
+            mw[bus] += consumed_mw - generated_mw
             mvar[bus] += row.get("ql", 0)
-            self.source.warn(
-                [f"bus {bus}"] if row.get("intrpt") else [],
-                "That a load is interruptible, INTRPT,",
-                "it is served like any other",
-            )
-        for bus, row in self._working("fixshunt"):
-            self._steady[bus] += row.get("gl", 0)
+            if row.get("intrpt"):
+                self.source.warn([f"bus {bus}"], "That a load is interruptible, INTRPT,", "it is served like any other")
+        for bus, row in self._in_service("fixshunt"):
+            self._shunt_mw[bus] += row.get("gl", 0)
             self._details[bus]["shunt_mvar"] = self._details[bus].get("shunt_mvar", 0) + row.get("bl", 0)
-        for bus in filter(mw.get, mw):
-            self._details[bus]["load_mvar_per_mw"] = mvar[bus] / mw[bus]
+        for bus, load_mw in mw.items():
+            if load_mw:
+                self._details[bus]["load_mvar_per_mw"] = mvar[bus] / load_mw
         self.source.add_bus_loads("bus loads", mw)
-        self.source.add_bus_loads("shunts", self._steady)
+        self.source.add_bus_loads("shunts", self._shunt_mw)
 
     def add_units(self) -> None:
+        left_out = []
         for number, row in enumerate(self._records["generator"], 1):
-            bus = _bus(row["ibus"])
-            least = row.get("pb", -NO_LIMIT)
-            most = row.get("pt", NO_LIMIT)
-            least = 0 if least <= -NO_LIMIT else least
-            if row.get("stat", 1) and bus not in self._dead:
+            bus = bus_name(row["ibus"])
+            p_min = row["pb"] if row.get("pb", -NO_LIMIT) > -NO_LIMIT else 0
+            p_max = row.get("pt", NO_LIMIT)
+            in_service = row.get("stat", 1) and bus not in self._isolated
+            if in_service:
                 self._details[bus]["v_set_pu"] = row.get("vs", 1)
-            if not row.get("stat", 1) or bus in self._dead or not (least or most):
-                self.source.mention(
-                    [f"G{number}"], "Generators that are out of service, or can give nothing, are left out"
-                )
+            if in_service and (p_min or p_max):
+                self.source.units.append({"name": f"G{number}", "bus": bus, "p_min_mw": p_min, "p_max_mw": p_max})
             else:
-                self.source.units.append({"name": f"G{number}", "bus": bus, "p_min_mw": least, "p_max_mw": most})
+                left_out.append(f"G{number}")
+        self.source.mention(left_out, "Generators that are out of service, or can give nothing, are left out")
 
     def _add_link(self, row: Item, ends: tuple[str, str], sent_mw: float, efficiency: float = 1) -> None:
         name = str(row.get("name", "-".join(ends))).strip()
-        if row.get("mdc", 0) and sent_mw and self._dead.isdisjoint(ends):
+        if row.get("mdc", 0) and sent_mw and self._isolated.isdisjoint(ends):
             link = {"name": name, "from_bus": ends[0], "to_bus": ends[1], "limit_mw": sent_mw, "min_mw": 0}
             self.source.grid["dc_lines"].append(link | {"fixed_mw": sent_mw, "efficiency": efficiency})
         else:
             self.source.mention([name], "DC lines that are blocked, or are set to carry nothing, are left out")
 
     def add_links(self) -> None:
-        """Each carries its set-point. A positive SETVL is what is sent, and a negative one what arrives."""
+        """Each carries its set-point."""
         for row in self._records["twotermdc"]:
-            kv = row.get("vschd", 0)
-            ohms = row.get("rdc", 0)
-            order = row.get("setvl", 0)
-            at_rectifier = row.get("mdc") == 1 and order > 0
-            arriving = abs(order) * (kv / 1000 if row.get("mdc") == 2 else 1)
-            if at_rectifier and kv and ohms:
-                arriving = kv * (math.sqrt(kv**2 + 4 * ohms * order) - kv) / (2 * ohms)
-            sent = order if at_rectifier else arriving + (ohms * (arriving / kv) ** 2 if kv else 0)
-            self._add_link(row, (_bus(row["ipr"]), _bus(row["ipi"])), sent, arriving / (sent or 1))
+            sent_mw, arriving_mw = _dc_line_flows_mw(row)
+            ends = (bus_name(row["ipr"]), bus_name(row["ipi"]))
+            self._add_link(row, ends, sent_mw, efficiency=arriving_mw / (sent_mw or 1))
         for row in self._records["vscdc"]:
-            ordering = 1 if row.get("type1") == 2 else 2
-            fed = row.get(f"dcset{ordering}", 0) * bool(row.get("type1") and row.get("type2"))
-            ends = _bus(row[f"ibus{3 - ordering}"]), _bus(row[f"ibus{ordering}"])
-            self._add_link({"mdc": 1} | row, ends if fed > 0 else (ends[1], ends[0]), abs(fed))
-            lossy = any(row.get(key) for key in ("rdc", "aloss1", "bloss1", "aloss2", "bloss2"))
-            self.source.warn([row.get("name")] * lossy, "The loss of a VSC line", "all that it takes arrives")
+            controlled, other = (1, 2) if row.get("type1") == MW_CONTROL else (2, 1)
+            both_in_service = row.get("type1") and row.get("type2")
+            fed_mw = row.get(f"dcset{controlled}", 0) if both_in_service else 0  # into the controlled end's bus
+            start = bus_name(row[f"ibus{other}"])
+            end = bus_name(row[f"ibus{controlled}"])
+            self._add_link({"mdc": 1} | row, (start, end) if fed_mw > 0 else (end, start), abs(fed_mw))
+            if any(row.get(key) for key in ("rdc", "aloss1", "bloss1", "aloss2", "bloss2")):
+                self.source.warn([row.get("name")], "The loss of a VSC line", "all that it takes arrives")
 
     def name_the_rest(self) -> None:
         for section, rows in self._records.items():
-            if section in NAMED:
-                switch, label, what, effect = NAMED[section]
-                self.source.warn(
-                    (str(row.get(label)).removesuffix(".0") for row in rows if row.get(switch, section == "facts")),
-                    what,
-                    effect,
-                )
+            if kind := NOT_MODELLED.get(section):
+                in_effect = [row for row in rows if row.get(kind.switch, kind.is_on_by_default)]
+                names = [str(row.get(kind.name)).removesuffix(".0") for row in in_effect]
+                self.source.warn(names, kind.what, kind.effect)
             elif section not in f"{MODELLED} {HARMLESS}".split() and not section.startswith(("sub", "nterm")):
-                self.source.warn(
-                    (row.get("name", row.get("ibus")) for row in rows),
-                    f"The section {section}",
-                    "dispatch goes on without these",
-                )
+                self.source.leave_out((row.get("name", row.get("ibus")) for row in rows), f"The section {section}")
+
+
+def _dc_line_flows_mw(row: Item) -> tuple[float, float]:
+    """What a two-terminal line takes, and what arrives. Its loss is RDC * (arriving MW / VSCHD) ** 2.
+
+    SETVL is in A or in MW. In MW, it is what is sent if it is positive, and what arrives if it is negative.
+    """
+    kv = row.get("vschd", 0)
+    ohms = row.get("rdc", 0)
+    order = row.get("setvl", 0)
+    if row.get("mdc") == POWER_ORDER and order > 0:
+        arriving = kv * (math.sqrt(kv**2 + 4 * ohms * order) - kv) / (2 * ohms) if kv and ohms else order
+        return order, arriving
+    arriving = abs(order) * (kv / 1000) if row.get("mdc") == CURRENT_ORDER else abs(order)
+    loss = ohms * (arriving / kv) ** 2 if kv else 0
+    return arriving + loss, arriving
 
 
 def read_psse(path: Path) -> Source:
     try:
         converter = _Converter(read_records(path))
-        for step in (
-            converter.add_lines,
-            converter.add_loads,
-            converter.add_units,
-            converter.add_links,
-            converter.name_the_rest,
-        ):
-            step()
+        converter.add_lines()
+        converter.add_loads()
+        converter.add_units()
+        converter.add_links()
+        converter.name_the_rest()
     except (KeyError, IndexError, StopIteration, ValueError, TypeError, ZeroDivisionError) as error:
         raise InputError(
             f"{path} is not a whole PSS/E case: it lacks a bus, a field or a line ({error!r}). "

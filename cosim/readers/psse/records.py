@@ -18,23 +18,29 @@ SECTIONS = (
 )
 
 
+def bus_name(number: float) -> str:
+    return str(abs(int(number)))  # a minus marks the metered end
+
+
 def _fields(section: str, version: int) -> list[str]:
-    """The names on each line of a record, as far as they matter."""
-    new = version > 33
+    """The names on each line of a record. A field that does not matter is _."""
+    line_name = "name" if version >= 34 else ""
+    distributed_generation = "dgenp _ dgenm" if version >= 34 else ""
+    regulated_node = "_" if version >= 35 else ""
 
     def rates(prefix: str) -> str:
-        return " ".join(f"{prefix}rate{number}" for number in range(1, 13 if new else 4))
+        count = 12 if version >= 34 else 3
+        return " ".join(f"{prefix}rate{number}" for number in range(1, count + 1))
 
     windings = [
-        f"windv{n} nomv{n} ang{n} {rates(f'wdg{n}')} cod{n} _ {'_ ' if version > 34 else ''}_ _ _ _ _ tab{n}"
-        for n in (1, 2, 3)
+        f"windv{n} nomv{n} ang{n} {rates(f'wdg{n}')} cod{n} _ {regulated_node} _ _ _ _ _ tab{n}" for n in (1, 2, 3)
     ]
     return {
         "bus": ["ibus name baskv ide _ _ _ vm _ nvhi nvlo"],
-        "load": ["ibus loadid stat _ _ pl ql ip _ yp _ _ _ intrpt" + (" dgenp _ dgenm" if new else "")],
+        "load": [f"ibus loadid stat _ _ pl ql ip _ yp _ _ _ intrpt {distributed_generation}"],
         "fixshunt": ["ibus shntid stat gl bl"],
-        "generator": [f"ibus machid pg _ _ _ vs _ {'_ ' if version > 34 else ''}_ _ _ _ _ _ stat _ pt pb"],
-        "acline": [f"ibus jbus ckt rpu xpu bpu {'name ' if new else ''}{rates('')} gi _ gj _ stat"],
+        "generator": [f"ibus machid pg _ _ _ vs _ {regulated_node} _ _ _ _ _ _ stat _ pt pb"],
+        "acline": [f"ibus jbus ckt rpu xpu bpu {line_name} {rates('')} gi _ gj _ stat"],
         "sysswd": [f"ibus jbus ckt xpu {rates('')} stat"],
         "transformer": [
             "ibus jbus kbus ckt cw cz _ _ _ _ name stat",
@@ -52,7 +58,8 @@ def _fields(section: str, version: int) -> list[str]:
 
 
 def _tokens(line: str) -> list[str]:
-    found, place = [], 0
+    found = []
+    place = 0
     while place < len(line) and (match := TOKEN.match(line, place)) and match.end() > place:
         found.append((match[1] or match[2] or match[3] or "").strip())
         place = match.end()
@@ -62,8 +69,10 @@ def _tokens(line: str) -> list[str]:
 def _record(path: Path, number: int, names: str, tokens: list[str]) -> Item:
     record: Item = {}
     for name, token in zip(names.split(), tokens, strict=False):
+        if not token or name == "_":
+            continue
         try:
-            record |= {name: token if TEXT.fullmatch(name) else float(token)} if token and name != "_" else {}
+            record[name] = token if TEXT.fullmatch(name) else float(token)
         except ValueError:
             raise InputError(
                 f"{path}, line {number}: {name.upper()} is '{token}', which is not a number. "
@@ -79,22 +88,32 @@ def _raw_records(path: Path, text: str) -> Records:
         raise InputError(f"{path} is a RAW file of version {version}. Save it as version 32 to 35.")
     rest: Iterator[tuple[int, list[str]]] = ((number, _tokens(line)) for number, line in lines[3:] if line.strip())
     records: Records = {"caseid": [case]}
-    general = version > 34 or (version > 33 and not re.match(r"\s*[1-9]", lines[3][1]))
-    for section in ["general"] * general + [name for name in SECTIONS.split() if name != "sysswd" or version > 33]:
-        first, *more = _fields(section, version)
+    for section in _sections(version, lines):
+        first_line, *more_lines = _fields(section, version)
         for number, tokens in rest:
-            if tokens[:1] == ["Q"]:
+            if tokens[:1] == ["Q"]:  # the end of the file
                 return records
-            if tokens[:1] == ["0"] and not any(tokens[1:]):
+            if tokens[:1] == ["0"] and not any(tokens[1:]):  # the end of the section
                 break
-            record = _record(path, number, first, tokens)
-            for names in more[: 3 if section == "transformer" and not record.get("kbus") else None]:
+            record = _record(path, number, first_line, tokens)
+            has_two_windings = section == "transformer" and not record.get("kbus")
+            for names in more_lines[:-1] if has_two_windings else more_lines:
                 number, tokens = next(rest)
                 record |= _record(path, number, names, tokens)
-            for _ in range(int(sum(record.get(key, 0) for key in ("nconv", "ndcbs", "ndcln")))):
+            multi_terminal_lines = sum(record.get(key, 0) for key in ("nconv", "ndcbs", "ndcln"))
+            for _ in range(int(multi_terminal_lines)):
                 next(rest)
             records.setdefault(section, []).append(record)
     return records
+
+
+def _sections(version: int, lines: list[tuple[int, str]]) -> list[str]:
+    """In the file's order. Version 34 may begin with general data, or at once with the number of a bus."""
+    if version <= 33:
+        return [name for name in SECTIONS.split() if name != "sysswd"]
+    if version == 34 and re.match(r"\s*[1-9]", lines[3][1]):
+        return SECTIONS.split()
+    return ["general", *SECTIONS.split()]
 
 
 def read_records(path: Path) -> Records:
@@ -103,7 +122,8 @@ def read_records(path: Path) -> Records:
         return _raw_records(path, text)
     records = {}
     for section, table in json.loads(text)["network"].items():
-        rows = table["data"] if not table["data"] or isinstance(table["data"][0], list) else [table["data"]]
+        is_one_record = table["data"] and not isinstance(table["data"][0], list)
+        rows = [table["data"]] if is_one_record else table["data"]
         records[section] = [
             {key: cell for key, cell in zip(table["fields"], row, strict=False) if cell is not None} for row in rows
         ]

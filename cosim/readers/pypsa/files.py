@@ -58,6 +58,7 @@ def _variables(path: Path) -> dict[str, Any]:
 
 
 def netcdf_tables(path: Path) -> Tables:
+    """generators_i has the names, generators_p_nom is a column, and generators_t_p_max_pu is a table of series."""
     try:
         found = _variables(path)
     except (OSError, ValueError, TypeError, IndexError) as error:
@@ -68,7 +69,8 @@ def netcdf_tables(path: Path) -> Tables:
     tables = {name: pd.DataFrame(index=found[f"{name}_i"]) for name in lists}
     tables["snapshots"] = pd.DataFrame({"snapshot": found.get("snapshots", [])})
     for name, values in found.items():
-        owner = max((owner for owner in (*lists, "snapshots") if name.startswith(f"{owner}_")), key=len, default=None)
+        owners = [owner for owner in (*lists, "snapshots") if name.startswith(f"{owner}_")]
+        owner = max(owners, key=len, default=None)
         key = name.removeprefix(f"{owner}_")
         if owner and key.startswith("t_") and f"{name}_i" in found:
             tables[f"{owner}-{key[2:]}"] = pd.DataFrame(values, columns=found[f"{name}_i"])

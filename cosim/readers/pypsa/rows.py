@@ -1,14 +1,15 @@
 """The rows of a PyPSA network, each with its series from the scenario's start."""
 
-import re
+import math
 from datetime import datetime
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from cosim.errors import InputError
-from cosim.readers.columns import is_blank
+from cosim.readers.columns import any_of, is_blank
 from cosim.readers.pypsa.columns import COLUMNS, DESCRIPTIVE, HOURLY, RESULTS
 from cosim.readers.pypsa.files import Tables
 from cosim.readers.source import Item, Source
@@ -17,22 +18,38 @@ from cosim.readers.tables.series import Span
 DEFAULT_HOURS = 24
 
 
+def number_or_list(value: Any) -> Any:
+    """A number, or a list with None for NaN."""
+    if np.ndim(value) == 0:
+        return float(value)
+    return [None if math.isnan(item) else item for item in value.tolist()]
+
+
 class Rows:
-    """It warns of each table, column and series that is not modelled."""
+    """It warns of each table, column and series that is not modelled. `hours` is the snapshots from the start on."""
 
     def __init__(self, path: Path, tables: Tables, span: Span, source: Source) -> None:
-        self.path, self._tables, self.source = path, tables, source
-        self._first, self.hours = self._snapshots(span)
+        self.path = path
+        self.source = source
+        self._tables = tables
+        snapshots = tables.get("snapshots", pd.DataFrame())
+        self._check_weightings(snapshots)
+        labels = snapshots.get("snapshot", snapshots.get("name", snapshots.index.to_series()))
+        self._first = self._first_snapshot(labels, span)
+        self.hours = len(labels) - self._first
+        if len(labels) > 1:
+            source.defaults["hours"] = min(self.hours, DEFAULT_HOURS)
+        if len(labels) == 1 or self.hours > DEFAULT_HOURS:
+            count = "1 snapshot" if len(labels) == 1 else f"{len(labels)} snapshots"
+            source.notes.append(f"The network has {count}; `hours` says how many hours are run.")
         for name, table in tables.items():
-            if name.partition("-")[0] not in (*COLUMNS, *DESCRIPTIVE) and "-" not in name:
-                source.warn(table.index, f"The table {name}", "dispatch goes on without these")
+            is_series = "-" in name
+            if not is_series and name not in (*COLUMNS, *DESCRIPTIVE):
+                source.leave_out(table.index, f"The table {name}")
 
-    def _snapshots(self, span: Span) -> tuple[int, int]:
-        """The position of the first snapshot of the run, and how many there are from it."""
-        snapshots, first = self._tables.get("snapshots", pd.DataFrame()), 0
-        if "period" in snapshots or any(
-            len(self._tables.get(name, ())) for name in ("investment_periods", "scenarios", "scenario")
-        ):
+    def _check_weightings(self, snapshots: pd.DataFrame) -> None:
+        dimensions = ("investment_periods", "scenarios", "scenario")
+        if "period" in snapshots or any(len(self._tables.get(name, ())) for name in dimensions):
             raise InputError(
                 f"{self.path} has investment periods or scenarios. Export one of them as a network of its own."
             )
@@ -42,50 +59,54 @@ class Rows:
                     f"{self.path}: a snapshot has the {key} weighting {other.iloc[0]:g}, but each step of cosim is one "
                     "hour. Resample the network to hours, with weightings of 1."
                 )
-        labels = snapshots.get("snapshot", snapshots.get("name", snapshots.index.to_series()))
-        dated = len(labels) > 1 and labels.dtype.kind not in "iuf" and not str(labels.iloc[0]).isdecimal()
-        if dated and (stamps := pd.to_datetime(labels, errors="coerce", format="ISO8601")).notna().all():
-            if (wrong := (stamps.diff() != pd.Timedelta(hours=1)).to_numpy()[1:]).any():
-                pair = " and ".join(map(str, stamps.iloc[wrong.argmax() :][:2]))
-                raise InputError(f"{self.path}: the snapshots {pair} are not one hour apart. Resample the network.")
-            start: datetime = span.start or stamps.iloc[0].to_pydatetime()
-            if not (stamps == start).any():
-                raise InputError(f"{self.path} has no snapshot {start}. Set `start` to one of them.")
-            first, self.source.defaults["start"] = int(np.argmax(stamps == start)), start
-        if len(labels) > 1:
-            self.source.defaults["hours"] = min(len(labels) - first, DEFAULT_HOURS)
-        if len(labels) == 1 or len(labels) - first > DEFAULT_HOURS:
-            self.source.notes.append(
-                f"The network has {len(labels)} snapshot{'s' if len(labels) > 1 else ''}; "
-                "`hours` says how many hours are run."
-            )
-        return first, len(labels) - first
 
-    def plain(self, name: str) -> dict[str, Item]:
+    def _first_snapshot(self, labels: pd.Series, span: Span) -> int:
+        """The position of the scenario's start. Snapshots that are not dates begin with it."""
+        if len(labels) <= 1 or labels.dtype.kind in "iuf" or str(labels.iloc[0]).isdecimal():
+            return 0
+        stamps = pd.to_datetime(labels, errors="coerce", format="ISO8601")
+        if stamps.isna().any():
+            return 0
+        is_uneven = (stamps.diff() != pd.Timedelta(hours=1)).to_numpy()[1:]
+        if is_uneven.any():
+            one, other = stamps.iloc[is_uneven.argmax() :][:2]
+            raise InputError(
+                f"{self.path}: the snapshots {one} and {other} are not one hour apart. Resample the network."
+            )
+        start: datetime = span.start or stamps.iloc[0].to_pydatetime()
+        if not (stamps == start).any():
+            raise InputError(f"{self.path} has no snapshot {start}. Set `start` to one of them.")
+        self.source.defaults["start"] = start
+        return int(np.argmax(stamps == start))
+
+    def without_series(self, name: str) -> dict[str, Item]:
+        """The table's rows by name, without their blank cells."""
         table = self._tables.get(name, pd.DataFrame())
         rows = zip(table.index, table.to_dict("records") or [{}] * len(table), strict=True)
         return {str(label): {key: cell for key, cell in row.items() if not is_blank(cell)} for label, row in rows}
 
     def __getitem__(self, name: str) -> dict[str, Item]:
         """A value that changes by the hour is an array. Inactive elements are left out, but for branches."""
-        rows = self.plain(name)
+        rows = self.without_series(name)
         columns = COLUMNS[name]
+        harmless = any_of(f"{columns.harmless} {RESULTS}")
         for stem, table in self._tables.items():
             owner, _, key = stem.partition("-")
-            if owner == name and key and not re.fullmatch("|".join(f"{columns.harmless} {RESULTS}".split()), key):
+            if owner == name and key and not harmless.fullmatch(key):
                 self._add_series(name, key, table, rows)
         if name not in ("lines", "transformers"):
-            self.source.mention(
-                (label for label, row in rows.items() if not row.get("active", True)), f"Inactive {name} are left out"
-            )
+            inactive = [label for label, row in rows.items() if not row.get("active", True)]
+            self.source.mention(inactive, f"Inactive {name} are left out")
             rows = {label: row for label, row in rows.items() if row.get("active", True)}
-        steady = (
-            (label, {key: cell for key, cell in row.items() if np.ndim(cell) == 0}) for label, row in rows.items()
-        )
-        columns.check(self.source, name, steady)
+        constants = {
+            label: {key: cell for key, cell in row.items() if not np.ndim(cell)} for label, row in rows.items()
+        }
+        columns.check(self.source, name, constants.items())
         return rows
 
     def _add_series(self, name: str, key: str, table: pd.DataFrame, rows: dict[str, Item]) -> None:
+        """A series that the model has no hourly value for becomes one number: its least for a limit, else its mean."""
+        is_limit = "max_pu" in key or "ramp" in key
         flattened = []
         for label, column in table.items():
             values = column.to_numpy(dtype=float)[self._first :]
@@ -94,10 +115,11 @@ class Rows:
                 continue
             if key in HOURLY.get(name, "").split() and self.hours > 1:
                 row[key] = values
-            elif key in COLUMNS[name].named:
+            elif key in COLUMNS[name].named:  # it is only warned of, if any value is not the default
                 row[key] = values[np.nanargmax(np.abs(values))]
             else:
-                row[key] = float(np.nanmin(values) if "max_pu" in key or "ramp" in key else np.nanmean(values))
-                flattened += [str(label)] if np.ptp(values) else []
-        used = "least" if "max_pu" in key or "ramp" in key else "mean"
+                row[key] = float(np.nanmin(values) if is_limit else np.nanmean(values))
+                if np.ptp(values):
+                    flattened.append(label)
+        used = "least" if is_limit else "mean"
         self.source.warn(flattened, f"A series of {name}.{key}", f"its {used} value holds in all hours")

@@ -10,14 +10,12 @@ import numpy as np
 from cosim.arrays import Floats
 
 EMPTY = ("", "na", "n/a", "#n/a", "nan", "null", "none", "-")
-SPACING = re.compile(r"(?<=\d)[ \u00a0\u202f\u2009'\u2019](?=\d{3}(?!\d))")
+SPACING = re.compile(r"(?<=\d)[ \u00a0\u202f\u2009'\u2019](?=\d{3}(?!\d))")  # 1 234 or 1'234
 NOT_PLAIN = re.compile(r"[^0-9.,eE+\n -]")
 EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 or 1.234: thousands or a decimal
-FORMS = {
-    mark: re.compile(
-        rf"[+-]?(\d+|[1-9]\d{{0,2}}(\{other}\d{{3}})+|(?=\{mark}\d))(\{mark}\d*)?([eE][+-]?\d+)?", re.ASCII
-    )
-    for mark, other in (".,", ",.")
+FORMS = {  # by the decimal mark: digits that the other mark may group, decimals, and an exponent
+    ".": re.compile(r"[+-]?(\d+|[1-9]\d{0,2}(,\d{3})+|(?=\.\d))(\.\d*)?([eE][+-]?\d+)?", re.ASCII),
+    ",": re.compile(r"[+-]?(\d+|[1-9]\d{0,2}(\.\d{3})+|(?=,\d))(,\d*)?([eE][+-]?\d+)?", re.ASCII),
 }
 
 
@@ -54,7 +52,8 @@ def parse_number(cell: Any, mark: str | None, point_is_decimal: bool = False) ->
         mark = mark or shown_mark(text) or "."
         if not FORMS[mark].fullmatch(text):
             raise ValueError(f"which is not a number with the decimal mark '{mark}'. Mend the cell, or set `decimal`.")
-        cell = text.replace("," if mark == "." else ".", "").replace(",", ".")
+        grouping = "," if mark == "." else "."
+        cell = text.replace(grouping, "").replace(mark, ".")
     try:
         number = math.nan if isinstance(cell, bool) else float(cell)
     except TypeError:

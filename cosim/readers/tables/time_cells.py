@@ -8,6 +8,8 @@ from typing import Any, Literal, NamedTuple
 from cosim.readers.tables.table import fold
 from cosim.schema.times import parse_time
 
+Side = Literal["start", "end"]
+REPEATED = "*"  # the mark of the second of two hours with one clock
 TIME_HEADERS = ("time", "timestamp", "time_stamp", "datetime", "date_time", "date", "snapshot")
 SPREADSHEET_DAY_ZERO = datetime(1899, 12, 30)
 SPREADSHEET_DAYS = range(20_000, 80_000)  # the years 1954 to 2118
@@ -17,13 +19,13 @@ ENDS = re.compile(
 )
 STARTS = re.compile(r"\b(hb|start\w*|begin\w*|hourbeginning|intervalstart\w*|from|anfang|von|début)\b")
 NUMBERED = re.compile(r"\b(hour\w*|hr|he|hb|period\w*|interval|sp|stunde|heure|hora|ora)\b")
-INTERVAL = re.compile(
+INTERVAL = re.compile(  # a start, then a dash, `to` or a slash, and an end
     r"(.*?\d:\d\d.*?)(?: ?[\u2013\u2014] ?| - | to |/(?=\d{4})|"
     r"(?<=:\d\d)-(?=\d\d?:\d\d$)(?<!:\d\d:\d\d-)(?<!T\d\d:\d\d-))\S.*"
 )
-ZONE_NAME = re.compile(r"(.*\d|.*[AP]M) ?\(?(?!UTC|GMT)([A-Z]{2,3}T(?:/[A-Z]{3,4})?)\)?")
+ZONE_NAME = re.compile(r"(.*\d|.*[AP]M) ?\(?(?!UTC|GMT)([A-Z]{2,3}T(?:/[A-Z]{3,4})?)\)?")  # 02:00 CEST
 AGAIN = re.compile(r"(.*\d) ?(?:\*|X|DST|B)|(.*\b\d\d?)B(:.*)")  # the marks of the hour that comes twice
-ONCE = re.compile(r"(.*\b\d\d?)A(:.*|)")
+ONCE = re.compile(r"(.*\b\d\d?)A(:.*|)")  # 2A:00, the first of the two
 CLOCK = re.compile(r"(\d{1,2}):(\d{2})(?::(\d{2}))?(?: ?([ap])m)?", re.I)
 HOUR = re.compile(r"(?:H[EB]? ?)?(\d{1,3})(?:\.0)?", re.I)
 HOURS = re.compile(r"(\d{1,2}) ?[-\u2013] ?(\d{1,2})")
@@ -34,17 +36,20 @@ class Cell(NamedTuple):
 
     text: str
     is_interval: bool = False  # the text is then its start
-    mark: str = ""  # a zone's name, or * for the second of two hours with one clock
+    mark: str = ""  # a zone's name, or REPEATED
 
 
 def _words(header: str) -> str:
     return re.sub(r"[\W_]+", " ", fold(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header)))
 
 
-def side_of(header: str) -> Literal["start", "end"] | None:
+def side_of(header: str) -> Side | None:
+    """Which end of its interval a stamp marks, if the header says so."""
     ends = ENDS.search(_words(header))
     starts = STARTS.search(_words(header))
-    return None if bool(ends) == bool(starts) else "end" if ends else "start"
+    if bool(ends) == bool(starts):
+        return None
+    return "end" if ends else "start"
 
 
 def is_numbered(header: str) -> bool:
@@ -52,20 +57,22 @@ def is_numbered(header: str) -> bool:
 
 
 def says_utc(header: str) -> bool:
-    return bool(re.search(r"(UTC|GMT)(?![ ]?[+-])", header, re.I)) and not {"utc", "gmt"}.isdisjoint(
-        _words(header).split()
-    )
+    is_a_word = not {"utc", "gmt"}.isdisjoint(_words(header).split())
+    has_no_offset = re.search(r"(UTC|GMT)(?![ ]?[+-])", header, re.I)
+    return is_a_word and bool(has_no_offset)
 
 
 @lru_cache(4096)
 def bare(text: str, intervals: bool = True) -> Cell:
-    text, mark = " ".join(text.split()), ""
+    text = " ".join(text.split())
+    mark = ""
     interval = INTERVAL.fullmatch(text) if intervals else None
     if interval and re.search(r"\d{4}.* \d\d?:\d\d-\d\d:\d\d$", text) and not _ends_soon(text):
         interval = None  # that is an offset from UTC
     text = interval[1] if interval else text
     if again := AGAIN.fullmatch(text):
-        text, mark = again[1] or again[2] + again[3], "*"
+        text = again[1] or again[2] + again[3]
+        mark = REPEATED
     elif once := ONCE.fullmatch(text):
         text = once[1] + once[2]
     elif named := ZONE_NAME.fullmatch(text):
@@ -120,7 +127,9 @@ def clock_seconds(cell: Any) -> int | None:
         return 3600 * int(hours[1])
     if not (clock := CLOCK.fullmatch(text)) or int(clock[1]) > 25 or int(clock[2]) > 59:
         return None
-    hour = int(clock[1]) % 12 + 12 * (clock[4].lower() == "p") if clock[4] else int(clock[1])
+    hour = int(clock[1])
+    if half_day := clock[4]:
+        hour = hour % 12 + (12 if half_day.lower() == "p" else 0)
     return 3600 * hour + 60 * int(clock[2]) + int(clock[3] or 0)
 
 

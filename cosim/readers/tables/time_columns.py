@@ -5,22 +5,30 @@ import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
-from typing import Any, Literal
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from cosim.arrays import Floats, Ints
 from cosim.errors import InputError
-from cosim.readers.tables import time_cells as cells
+from cosim.readers.tables import time_cells
 from cosim.readers.tables.numbers import is_empty
 from cosim.readers.tables.table import Table, fold
 from cosim.schema.elements import SeriesFile
 from cosim.schema.times import day_comes_first, order_is_open
 
-DAY_S, HOUR_S, TOP_ROWS = 86_400, 3600, 60
+DAY_S = 86_400
+HOUR_S = 3600
+TOP_ROWS = 60
+STEPS_PER_HOUR = (1, 2, 4, 6, 12)
+REPEAT_FLAG = re.compile("dst_?flag|repeated_?hour_?flag")
 PLAIN_ISO = re.compile(r"\d{4}-\d\d-\d\d([ T]\d\d:\d\d(:\d\d)?)?")
 EPOCH = datetime(1970, 1, 1)
-Column = tuple[str, list[Any]]
+
+
+class Column(NamedTuple):
+    header: str
+    cells: list[Any]
 
 
 @dataclass(eq=False)
@@ -30,14 +38,14 @@ class Times:
     header: str
     seconds: Ints
     offsets: Floats  # from UTC, in seconds; NaN where the stamp has none
-    side: Literal["start", "end"] | None  # as the header, or the cells' form, shows it
-    marks: dict[int, str] = field(default_factory=dict)  # by row: a zone's name, or * for a repeated hour
+    side: time_cells.Side | None  # as the header, or the cells' form, shows it
+    marks: dict[int, str] = field(default_factory=dict)  # by row: a zone's name, or the mark of a repeated hour
     into_day: Ints | None = None  # the part of `seconds` that a column of its own gave
     numbered_s: int = 0  # the length of each interval, if that column numbers them
     has_24: bool = False  # some day ends at 24:00
 
 
-def _fail(table: Table, position: int, header: str, cell: Any) -> InputError:
+def _not_a_time(table: Table, position: int, header: str, cell: Any) -> InputError:
     shown = "empty" if is_empty(cell) else f"'{cell}'"
     return InputError(
         f"{table.where(position)}: {header or 'the time'} is {shown}, which is not a time such as "
@@ -46,16 +54,19 @@ def _fail(table: Table, position: int, header: str, cell: Any) -> InputError:
 
 
 def _day_first(table: Table, texts: Sequence[Any], source: SeriesFile) -> bool:
+    """As the user says, or as the first date shows that can be read only one way."""
     if source.day_first is not None:
         return source.day_first
-    shown = next((first for text in texts if (first := day_comes_first(str(text))) is not None), None)
-    for position, text in enumerate(texts if shown is None else ()):
+    for text in texts:
+        if (shown := day_comes_first(str(text))) is not None:
+            return shown
+    for position, text in enumerate(texts):
         if order_is_open(str(text)):
             raise InputError(
                 f"{table.where(position)}: '{text}' may have the day or the month first. "
                 "Set `day_first` to true or false beside `file`."
             )
-    return shown is not False
+    return True
 
 
 def _plain_iso(column: Sequence[Any]) -> Ints | None:
@@ -70,140 +81,181 @@ def _plain_iso(column: Sequence[Any]) -> Ints | None:
         return None
 
 
-def _dates(table: Table, header: str, column: Sequence[Any], source: SeriesFile) -> Times:
-    times = Times(header, np.zeros(len(column), dtype=int), np.full(len(column), np.nan), cells.side_of(header))
-    if (seconds := _plain_iso(column)) is not None:
+def _dates(table: Table, column: Column, source: SeriesFile) -> Times:
+    header, cells = column
+    times = Times(header, np.zeros(len(cells), dtype=int), np.full(len(cells), np.nan), time_cells.side_of(header))
+    if (seconds := _plain_iso(cells)) is not None:
         times.seconds = seconds
         return times
-    intervals = all(map(cells.is_interval, column[:3]))  # else 04:00-05:00 is a clock with an offset
-    bare = [cells.bare(cell, intervals) if isinstance(cell, str) else None for cell in column]
-    texts = [found.text if found else cell for found, cell in zip(bare, column, strict=True)]
+    are_intervals = all(map(time_cells.is_interval, cells[:3]))  # else 04:00-05:00 is a clock with an offset
+    bare = [time_cells.bare(cell, are_intervals) if isinstance(cell, str) else None for cell in cells]
+    texts = [found.text if found else cell for found, cell in zip(bare, cells, strict=True)]
     day_first = _day_first(table, texts, source)
-    known = dict[Any, datetime]()
+    parsed = dict[Any, datetime]()
     for position, text in enumerate(texts):
-        try:
-            stamp = known[text] = (isinstance(text, str) and known.get(text)) or cells.parse_date(text, day_first)
-        except (ValueError, OverflowError):
-            raise _fail(table, position, header, column[position]) from None
+        if not isinstance(text, str) or text not in parsed:  # two datetimes can be equal, and differ in their zones
+            try:
+                parsed[text] = time_cells.parse_date(text, day_first)
+            except (ValueError, OverflowError):
+                raise _not_a_time(table, position, header, cells[position]) from None
+        stamp = parsed[text]
         times.seconds[position] = round((stamp.replace(tzinfo=None) - EPOCH) / timedelta(seconds=1))
         if (offset := stamp.utcoffset()) is not None:
             times.offsets[position] = offset.total_seconds()
     times.marks = {position: found.mark for position, found in enumerate(bare) if found and found.mark}
-    times.side = "start" if intervals else times.side
     times.has_24 = any(isinstance(text, str) and (" 24:00" in text or "T24:00" in text) for text in texts)
+    if are_intervals:
+        times.side = "start"
     return times
 
 
-def _numbers(table: Table, header: str, column: Sequence[Any], read: Callable[[Any], int | None]) -> Ints:
-    known = {cell: read(cell) for cell in set(column)}
-    for position, cell in enumerate(column if None in known.values() else ()):
-        if known[cell] is None:
-            raise _fail(table, position, header, cell)
-    return np.array([known[cell] for cell in column], dtype=int)
+def _integers(table: Table, column: Column, read: Callable[[Any], int | None]) -> Ints:
+    known = {cell: read(cell) for cell in set(column.cells)}
+    if None in known.values():
+        position = next(position for position, cell in enumerate(column.cells) if known[cell] is None)
+        raise _not_a_time(table, position, column.header, column.cells[position])
+    return np.array([known[cell] for cell in column.cells], dtype=int)
 
 
-def _best(candidates: list[Column], first_time: Callable[[Column], float]) -> Column:
+def _best(candidates: list[Column], first_time_s: Callable[[Column], float]) -> Column:
     """The column that varies most. Of a start and an end, that is the start: by the headers, or else the earlier."""
-    variety = [min(len(set(column[:TOP_ROWS])), TOP_ROWS // 3) for _, column in candidates]
+    variety = [min(len(set(column.cells[:TOP_ROWS])), TOP_ROWS // 3) for column in candidates]
     tied = [column for column, count in zip(candidates, variety, strict=True) if count == max(variety)]
-    sides = [cells.side_of(header) for header, _ in tied]
-    if "start" in sides or len(tied) == 1:
-        return tied[sides.index("start") if "start" in sides else 0]
-    tied = [column for column, side in zip(tied, sides, strict=True) if side is None] or tied
-    in_one_zone = not any(cells.says_utc(header) for header, _ in tied)
-    earlier = len(tied) > 1 and in_one_zone and 0 < (first_time(tied[0]) - first_time(tied[1])) % DAY_S <= HOUR_S
-    return tied[earlier]
+    if starts := [column for column in tied if time_cells.side_of(column.header) == "start"]:
+        return starts[0]
+    tied = [column for column in tied if time_cells.side_of(column.header) is None] or tied
+    if len(tied) == 1 or any(time_cells.says_utc(column.header) for column in tied):
+        return tied[0]
+    lead_s = (first_time_s(tied[0]) - first_time_s(tied[1])) % DAY_S
+    return tied[1] if 0 < lead_s <= HOUR_S else tied[0]
+
+
+def _first_clock_s(column: Column) -> float:
+    return time_cells.clock_seconds(column.cells[0]) or 0
+
+
+def _first_clock_in_a_date_s(column: Column) -> float:
+    clock = re.search(r"\d\d?:\d\d", str(column.cells[0]))
+    return (time_cells.clock_seconds(clock[0]) or 0) if clock else 0
+
+
+def _holds_dates(column: Column) -> bool:
+    return any(time_cells.is_date(cell, column.header) for cell in column.cells[:3])
+
+
+def _only_counts(cells: list[Any]) -> bool:
+    return all(str(cell).strip().isdecimal() and int(cell) < time_cells.SPREADSHEET_DAYS[0] for cell in cells)
 
 
 def _date_column(table: Table, source: SeriesFile, others: list[Column]) -> Column | None:
     if source.time_column:
-        return source.time_column, table.cells(source.time_column)
+        return Column(source.time_column, table.cells(source.time_column))
     if all(map(table.has, ("year", "month", "day"))):
-        parts = zip(*map(table.cells, ("year", "month", "day")), strict=True)
-        return "the date", ["-".join(str(part).strip() for part in row) for row in parts]
-    if dated := [
-        (header, column) for header, column in others if any(cells.is_date(cell, header) for cell in column[:3])
-    ]:
-
-        def first_time(found: Column) -> float:
-            clock = re.search(r"\d\d?:\d\d", str(found[1][0]))
-            return (clock and cells.clock_seconds(clock[0])) or 0
-
-        return _best(dated, first_time)
-    for header in filter(table.has, cells.TIME_HEADERS):  # unreadable stamps must not pass for a table without any
-        if not all(
-            str(cell).strip().isdecimal() and int(cell) < cells.SPREADSHEET_DAYS[0] for cell in table.cells(header)
-        ):
-            return header, table.cells(header)
+        parts = zip(table.cells("year"), table.cells("month"), table.cells("day"), strict=True)
+        return Column("the date", ["-".join(str(part).strip() for part in row) for row in parts])
+    if dated := list(filter(_holds_dates, others)):
+        return _best(dated, _first_clock_in_a_date_s)
+    for header in filter(table.has, time_cells.TIME_HEADERS):
+        if not _only_counts(table.cells(header)):  # unreadable stamps must not pass for a table without any
+            return Column(header, table.cells(header))
     return None
 
 
-def _add_numbered(table: Table, times: Times, numbered: list[Column], source: SeriesFile) -> Column:
-    """Hours or periods of the day. A second column may give the minute, or number the intervals of an hour."""
-    (header, column), *more = sorted(numbered, key=lambda found: bool(re.search("interval|period", fold(found[0]))))
-    numbers = _numbers(table, header, column, cells.hour_number)
-    side = source.stamps or cells.side_of(header)
-    side = side or ("end" if str(column[0]).upper().startswith("HE") else None)
-    least = int(numbers.min())
-    most = int(numbers.max())
-    per_hour = next((count for count in (1, 2, 4, 6, 12) if 23 * count <= most <= 25 * count), None)
-    whole_days = per_hour is not None and (most >= 24 * per_hour or source.timezone is not None)
-    if (per_hour is None and most > 25) or (side is None and least and not whole_days):
+def _read_clocks(table: Table, times: Times, column: Column, source: SeriesFile) -> None:
+    """Take the time of day from a column of clocks, such as 06:00 or 06-07."""
+    into_day = _integers(table, column, time_cells.clock_seconds)
+    times.side = "start" if time_cells.is_interval(column.cells[0]) else time_cells.side_of(column.header)
+    times.has_24 = bool((into_day >= DAY_S).any())
+    if (source.stamps or times.side) == "end":  # a day may end with a 00:00 that still has its date
+        has_the_last_rows_date = times.seconds == np.append(-1, times.seconds[:-1])
+        follows_the_last_hour = np.append(0, into_day[:-1]) >= DAY_S - HOUR_S
+        into_day[(into_day == 0) & has_the_last_rows_date & follows_the_last_hour] = DAY_S
+    times.into_day = into_day
+
+
+def _read_numbers(table: Table, times: Times, column: Column, source: SeriesFile) -> None:
+    """Take the time of day from a column that numbers its hours or periods, and from the minute if there is one."""
+    numbers = _integers(table, column, time_cells.hour_number)
+    side = source.stamps or time_cells.side_of(column.header)
+    if side is None and str(column.cells[0]).upper().startswith("HE"):
+        side = "end"
+    first = int(numbers.min())
+    last = int(numbers.max())
+    per_hour = next((count for count in STEPS_PER_HOUR if 23 * count <= last <= 25 * count), None)
+    ends_a_full_day = last >= 24 * (per_hour or 1)
+    has_whole_days = per_hour is not None and (ends_a_full_day or source.timezone is not None)
+    if (per_hour is None and last > 25) or (side is None and first > 0 and not has_whole_days):
         raise InputError(
-            f"{table.path}: {header} runs from {least} to {most}, so it is open when its intervals begin. "
+            f"{table.path}: {column.header} runs from {first} to {last}, so it is open when its intervals begin. "
             "Set `stamps` to end beside `file` if 1 is the hour from midnight, and to start if it is the next."
         )
+    counts_from_one = side == "end" or (first > 0 and (side is None or ends_a_full_day))
     times.numbered_s = HOUR_S // (per_hour or 1)
-    from_one = side == "end" or (least > 0 and (side is None or most >= 24 * (per_hour or 1)))
-    times.into_day, times.side = (numbers - from_one) * times.numbered_s, "start"
+    times.into_day = (numbers - 1 if counts_from_one else numbers) * times.numbered_s
+    times.side = "start"
     if table.has("minute"):
-        times.into_day += 60 * _numbers(table, "minute", table.cells("minute"), cells.hour_number)
+        times.into_day += 60 * _integers(table, Column("minute", table.cells("minute")), time_cells.hour_number)
         times.numbered_s = 0
-    for name, parts in more[:1]:
-        part = _numbers(table, name, parts, cells.hour_number)
-        if (
-            part.min() == 1
-            and part.max() in (2, 4, 6, 12)
-            and times.numbered_s == HOUR_S
-            and len(set(column)) < len(set(zip(column, parts, strict=True)))
-        ):
-            times.numbered_s //= int(part.max())
-            times.into_day += (part - 1) * times.numbered_s
-    return header, column
+
+
+def _read_intervals_of_hours(table: Table, times: Times, hours: Column, intervals: Column) -> None:
+    """A second column may number the intervals within each hour, from 1."""
+    numbers = _integers(table, intervals, time_cells.hour_number)
+    per_hour = int(numbers.max())
+    splits_the_hours = len(set(hours.cells)) < len(set(zip(hours.cells, intervals.cells, strict=True)))
+    if numbers.min() == 1 and per_hour in STEPS_PER_HOUR[1:] and times.numbered_s == HOUR_S and splits_the_hours:
+        assert times.into_day is not None
+        times.numbered_s = HOUR_S // per_hour
+        times.into_day += (numbers - 1) * times.numbered_s
+
+
+def _is_numbered(column: Column) -> bool:
+    return time_cells.is_numbered(column.header) and time_cells.hour_number(column.cells[0]) is not None
+
+
+def _read_time_of_day(table: Table, times: Times, others: list[Column], source: SeriesFile) -> Column | None:
+    """Set `into_day`, and return the column that gave it. None if no column does."""
+    if clocks := [column for column in others if time_cells.clock_seconds(column.cells[0]) is not None]:
+        column = _best(clocks, _first_clock_s)
+        _read_clocks(table, times, column, source)
+        return column
+    numbered = list(filter(_is_numbered, others))
+    numbered.sort(key=lambda column: bool(re.search("interval|period", fold(column.header))))  # hours come first
+    if not numbered:
+        return None
+    _read_numbers(table, times, numbered[0], source)
+    if len(numbered) > 1:
+        _read_intervals_of_hours(table, times, numbered[0], numbered[1])
+    return numbered[0]
+
+
+def _marks(time_of_day: Column, others: list[Column]) -> dict[int, str]:
+    """By row. A repeated hour is marked in its own cell, or in a column of flags."""
+    mark_of = {cell: time_cells.bare(str(cell)).mark for cell in set(time_of_day.cells)}
+    marks = {position: mark_of[cell] for position, cell in enumerate(time_of_day.cells) if mark_of[cell]}
+    for header, flags in others:
+        if REPEAT_FLAG.fullmatch(fold(header)):
+            repeated = [position for position, flag in enumerate(flags) if str(flag).strip().upper() in ("Y", "TRUE")]
+            marks |= dict.fromkeys(repeated, time_cells.REPEATED)
+    return marks
 
 
 def read_times(table: Table, source: SeriesFile) -> Times | None:
     """None if the table has no dates."""
-    others = [
-        found for found in zip(table.headers, table.columns, strict=True) if fold(found[0]) != fold(source.column)
-    ]
-    if (dates := _date_column(table, source, others)) is None:
+    columns = map(Column, table.headers, table.columns)
+    others = [column for column in columns if fold(column.header) != fold(source.column)]
+    dates = _date_column(table, source, others)
+    if dates is None:
         return None
-    times = _dates(table, *dates, source)
-    if (times.seconds % DAY_S).any():
+    times = _dates(table, dates, source)
+    if (times.seconds % DAY_S).any():  # the dates have their time of day
         return times
-    others = [found for found in others if found[1] is not dates[1]]
-    if clocks := [found for found in others if cells.clock_seconds(found[1][0]) is not None]:
-        header, column = _best(clocks, lambda found: cells.clock_seconds(found[1][0]) or 0)
-        times.into_day = _numbers(table, header, column, cells.clock_seconds)
-        times.side = "start" if cells.is_interval(column[0]) else cells.side_of(header)
-        times.has_24 = bool((times.into_day >= DAY_S).any())
-        if (source.stamps or times.side) == "end":  # a day may end with a 00:00 that still has its date
-            late = (times.into_day == 0) & (times.seconds == np.append(-1, times.seconds[:-1]))
-            times.into_day[late & (np.append(0, times.into_day[:-1]) >= DAY_S - HOUR_S)] = DAY_S
-    elif numbered := [
-        found for found in others if cells.is_numbered(found[0]) and cells.hour_number(found[1][0]) is not None
-    ]:
-        header, column = _add_numbered(table, times, numbered, source)
-    else:
+    others = [column for column in others if column.cells is not dates.cells]
+    time_of_day = _read_time_of_day(table, times, others, source)
+    if time_of_day is None:
         return times
     assert times.into_day is not None
-    times.header = f"{times.header} and {header}"
+    times.header = f"{times.header} and {time_of_day.header}"
     times.seconds = times.seconds + times.into_day
-    marks = {cell: cells.bare(str(cell)).mark for cell in set(column)}
-    times.marks = {position: marks[cell] for position, cell in enumerate(column) if marks[cell]}
-    for _, flags in (found for found in others if re.fullmatch("dst_?flag|repeated_?hour_?flag", fold(found[0]))):
-        times.marks |= {
-            position: "*" for position, flag in enumerate(flags) if str(flag).strip().upper() in ("Y", "TRUE")
-        }
+    times.marks = _marks(time_of_day, others)
     return times

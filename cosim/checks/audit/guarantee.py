@@ -1,0 +1,158 @@
+"""Recheck which hours of a run were guaranteed, and that nothing was violated in them.
+
+The proofs themselves need a solver, so the shares and ranges that a plan wrote are taken as its claim.
+"""
+
+import math
+from typing import NamedTuple
+
+from cosim.checks.files import Faults, Item, RunFiles, differs
+from cosim.checks.findings import ADVISORY
+from cosim.tolerances import AUDIT_MW
+
+
+class _Source(NamedTuple):
+    """A renewable or a load."""
+
+    item: Item
+    injection_per_mw: float
+    forecast_mw: list[float]
+    actual_mw: list[float]  # 0 in a renewable's outage
+
+
+def guarantee_faults(run: RunFiles) -> Faults:
+    rows = run.rows("hours")
+    sources = _sources(run)
+    if [int(row["hour"]) for row in rows] != list(run.hours):
+        yield "hours.csv does not have one row for each hour"
+        return
+    plan_starts = {int(row["plan_first_hour"]) for row in rows}
+    unsafe = _units_out_of_reach(run) | _stores_outside_the_safe_set(run, plan_starts)
+    for hour, row in zip(run.hours, rows, strict=True):
+        for fault in _hour_faults(run, sources, hour, row, unsafe.get(hour)):
+            yield f"hour {hour}: {fault}"
+
+    guaranteed = {row["hour"] for row in rows if row["guaranteed"] == "1"}
+    violations = [row for row in run.rows("violations") if not row["kind"].startswith(ADVISORY)]
+    broken = [row for row in violations if row["hour"] in guaranteed]
+    for row in broken:
+        found = f"{row['amount']} of {row['kind']} at {row['element']}"
+        yield f"hour {row['hour']}: BROKEN PROMISE: it is guaranteed, but has {found}"
+    for key, count in (("hours_guaranteed", len(guaranteed)), ("violations_when_guaranteed", len(broken))):
+        if run.summary[key] != count:
+            yield f"summary.json has {key} {run.summary[key]}, but the tables give {count}"
+
+
+def _hour_faults(run: RunFiles, sources: list[_Source], hour: int, row: Item, unsafe: str | None) -> Faults:
+    """`unsafe` names an element that began the hour outside the safe set."""
+    as_planned = row["as_planned"] == "1"
+    began_safe = row["began_safe"] == "1"
+    covered = row["covered"] == "1"
+    guaranteed = row["guaranteed"] == "1"
+    share = _number(row["covered_share"])
+    covered_mw = _number(row["covered_shortfall_mw"])
+    shortfall_mw = math.fsum(
+        source.injection_per_mw * (source.forecast_mw[hour - 1] - source.actual_mw[hour - 1]) for source in sources
+    )
+    if differs(float(row["shortfall_mw"]), shortfall_mw):
+        yield f"shortfall_mw is {row['shortfall_mw']}, but the series give {shortfall_mw:g}"
+    if as_planned != _outages_were_known(run, hour, int(row["plan_first_hour"])):
+        yield f"as_planned is {row['as_planned']}, against the events"
+    if guaranteed != (as_planned and began_safe and covered):
+        yield f"guaranteed is {row['guaranteed']}, against as_planned, began_safe and covered"
+    if guaranteed and unsafe:
+        yield f"it is guaranteed, but {unsafe} began outside the safe set"
+    if covered and not (0 <= share <= 1 and shortfall_mw <= covered_mw + AUDIT_MW):
+        yield f"it counts as covered, but its shortfall is {shortfall_mw:g} MW, and its proof is for {covered_mw:g}"
+    elif covered and (beyond := _beyond_the_set(run, sources, hour, share)):
+        yield f"it counts as covered, but {beyond}"
+
+
+def _number(cell: str) -> float:
+    return float(cell or "nan")
+
+
+def _sources(run: RunFiles) -> list[_Source]:
+    sources = []
+    for item in run.scenario["renewables"]:
+        actual_mw = [0 if run.is_out(item["name"], hour) else item["actual_mw"][hour - 1] for hour in run.hours]
+        sources.append(_Source(item, 1.0, item["forecast_mw"], actual_mw))
+    for item in run.scenario["loads"]:
+        total_share = sum(item["shares"].values()) if "shares" in item else 1
+        sources.append(_Source(item, -total_share, item["mw"], item["actual_mw"]))
+    return sources
+
+
+def _outages_were_known(run: RunFiles, hour: int, plan_start: int) -> bool:
+    """Whether each element that is out was known to be, when the hour's plan was made."""
+    last_known_hour = plan_start if run.scenario["operator"]["replan_on_event"] else plan_start - 1
+    events = run.scenario["events"]
+    in_force = [event for event in events if 0 <= hour - event["hour"] < event.get("duration_h", math.inf)]
+    known = {event["outage"] for event in in_force if event["planned"] or event["hour"] <= last_known_hour}
+    return all(event["outage"] in known for event in in_force)
+
+
+def _units_out_of_reach(run: RunFiles) -> dict[int, str]:
+    """By hour, a unit that left its commitment, or that could not ramp to the whole of its dispatch range."""
+    found = {}
+    for unit, rows in run.elements("units", "unit"):
+        is_fast_start = unit.get("notice_h") == 0
+        was_on = unit["initial_h"] > 0
+        last_mw = unit.get("initial_mw", math.nan)
+        for hour, row in zip(run.hours, rows, strict=True):
+            may_be_resting = is_fast_start and not was_on  # its hours are then proved again without it
+            needs_its_range = row["planned_on"] == "1" and not may_be_resting
+            left_its_commitment = row["on"] != row["planned_on"] and not is_fast_start
+            if left_its_commitment or (needs_its_range and _cannot_reach_its_range(unit, row, was_on, last_mw)):
+                found[hour] = f"unit {unit['name']}"
+            was_on = row["on"] == "1"
+            last_mw = float(row["mw"])
+    return found
+
+
+def _cannot_reach_its_range(unit: Item, row: Item, was_on: bool, last_mw: float) -> bool:
+    if was_on:
+        lowest = last_mw - unit.get("ramp_down_mw_per_h", math.inf)
+        highest = last_mw + unit.get("ramp_up_mw_per_h", math.inf)
+    else:
+        lowest = -math.inf
+        highest = unit["startup_limit_mw"]
+    return bool(_number(row["box_high_mw"]) > highest + AUDIT_MW or _number(row["box_low_mw"]) < lowest - AUDIT_MW)
+
+
+def _stores_outside_the_safe_set(run: RunFiles, plan_starts: set[int]) -> dict[int, str]:
+    """By hour, a store that began it outside its safe energy. A new plan starts from any energy."""
+    found = {}
+    for store, rows in run.elements("storage", "storage"):
+        for hour, row_before in zip(run.hours[1:], rows, strict=False):
+            energy = _number(row_before["energy_mwh"])
+            too_low = energy < _number(row_before["safe_low_mwh"]) - AUDIT_MW
+            too_high = energy > _number(row_before["safe_high_mwh"]) + AUDIT_MW
+            if hour not in plan_starts and (too_low or too_high):
+                found[hour] = f"store {store['name']}"
+    return found
+
+
+def _beyond_the_set(run: RunFiles, sources: list[_Source], hour: int, share: float) -> str | None:
+    """What is outside this share of the scenario's own bounds and budget. A plan may have moved the others."""
+    if run.scenario["operator"]["narrow_set"]:
+        return None
+    uncertainty = run.scenario["uncertainty"]
+    limits_the_total = "total_shortfall_mw" in uncertainty or uncertainty["set"] == "history"
+    reach = min(2 * share, 1) if limits_the_total else share  # of the way from the forecast to each bound
+    budget_spent = 0.0
+    for item, _, forecast_mw, actual_mw in sources:
+        forecast = forecast_mw[hour - 1]
+        actual = actual_mw[hour - 1]
+        can_be_curtailed = actual > forecast and item.get("curtailable")
+        if "low_mw" not in item or run.is_out(item["name"], hour) or can_be_curtailed:
+            continue
+        bound = item["high_mw" if actual > forecast else "low_mw"][hour - 1]
+        allowed_mw = abs(bound - forecast) * reach
+        error_mw = abs(actual - forecast)
+        if error_mw > allowed_mw + AUDIT_MW:
+            return f"{item['name']} is at {actual:g} MW"
+        budget_spent += max(error_mw - AUDIT_MW, 0) / (allowed_mw or 1)
+    if budget_spent > uncertainty.get("budget", math.inf):
+        return f"the errors take a budget of {budget_spent:g}"
+    return None

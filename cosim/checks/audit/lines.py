@@ -1,0 +1,82 @@
+"""Recheck lines.csv: the DC links against their limits, and the AC lines against pandapower."""
+
+import math
+
+from cosim.checks.audit.ledger import Ledger
+from cosim.checks.files import Faults, Item, RunFiles, differs, in_hour, outside
+from cosim.checks.flows import FlowChecker
+from cosim.checks.network import build_network
+from cosim.checks.security import SecurityCheck
+from cosim.schema.sections import GridSection, Security
+
+
+def line_faults(run: RunFiles, ledger: Ledger) -> Faults:
+    lines = run.grid["lines"]
+    links = run.grid["dc_lines"]
+    rows = run.by_element("lines", "line", [line["name"] for line in lines + links])
+    for link in links:
+        yield from _link_faults(run, ledger, link, rows[link["name"]])
+
+    grid = GridSection.model_validate(run.grid)
+    checker = FlowChecker(build_network(grid), [])
+    lines_out = _lines_out(run)
+    flows = checker.run_batch(ledger.injection_mw[1:], lines_out)
+    if "security" in run.scenario:
+        security = SecurityCheck(grid, Security.model_validate(run.scenario["security"]))
+        for hour, out, line_mw in zip(run.hours, lines_out, flows.line_mw, strict=True):
+            for loaded in security.at_limit(hour, checker.topology(out), line_mw):
+                ledger.violations[hour, "insecure", loaded.line] = loaded.finding().amount
+    for hour, imbalance_mw in zip(run.hours, flows.imbalance_mw, strict=True):
+        if differs(imbalance_mw, 0):
+            yield f"hour {hour}: supply and load are out of balance by {imbalance_mw:g} MW"
+    for line, expected_mw in zip(lines, flows.line_mw.T.tolist(), strict=True):
+        yield from _flow_faults(run, ledger, line, rows[line["name"]], expected_mw)
+
+
+def _lines_out(run: RunFiles) -> list[tuple[int, ...]]:
+    """For each hour, the positions of the AC lines that are in an outage."""
+    outages = {index: run.outages[line["name"]] for index, line in enumerate(run.grid["lines"])}
+    outages = {index: hours for index, hours in outages.items() if hours}
+    return [tuple(index for index, hours in outages.items() if hour in hours) for hour in run.hours]
+
+
+def _link_faults(run: RunFiles, ledger: Ledger, link: Item, rows: list[Item]) -> Faults:
+    """A link may fall short of its schedule, as a violation. It may never pass its limits."""
+    for hour, row in zip(run.hours, rows, strict=True):
+        where = f"DC line {link['name']}, hour {hour}"
+        flow = float(row["flow_mw"])
+        now = in_hour(link, hour)
+        limit_mw: float = link["limit_mw"]
+        low = now.get("min_mw", -limit_mw)
+        high = now.get("max_mw", limit_mw)
+        if run.is_out(link["name"], hour):
+            low = high = 0
+        if outside(flow, min(low, 0), max(high, 0)):
+            yield f"{where}: flow_mw is {flow:g}, past its limits {low:g} to {high:g}"
+        elif low > 0 or high < 0:
+            ledger.violations[hour, "link_schedule", link["name"]] = max(low - flow, flow - high)
+        yield from ledger.book_cost(where, row, link.get("cost_per_mwh", 0) * flow)
+
+        ledger.inject(hour, link["from_bus"], -flow)
+        ledger.inject(hour, link["to_bus"], flow * link.get("efficiency", 1))
+
+
+def _flow_faults(run: RunFiles, ledger: Ledger, line: Item, rows: list[Item], expected_mw: list[float]) -> Faults:
+    name = line["name"]
+    has_angle_limit = "angle_min_deg" in line or "angle_max_deg" in line
+    for hour, row, expected in zip(run.hours, rows, expected_mw, strict=True):
+        flow = float(row["flow_mw"] or "nan")
+        if differs(flow, expected):
+            yield f"line {name}, hour {hour}: flow_mw is {flow:g}, but the injections give {expected:g}"
+        if abs(flow) > line.get("limit_mw", math.inf):
+            ledger.violations[hour, "overload", name] = abs(flow) - line["limit_mw"]
+        if has_angle_limit and line["in_service"] and not run.is_out(name, hour):
+            ledger.violations[hour, "angle", name] = _past_angle_limit_mw(line, flow, run.grid["base_mva"])
+
+
+def _past_angle_limit_mw(line: Item, flow_mw: float, base_mva: float) -> float:
+    degrees_per_mw = math.degrees(line["x_pu"] * line["tap"] / base_mva)
+    angle = flow_mw * degrees_per_mw + line["shift_deg"]
+    under = line.get("angle_min_deg", -math.inf) - angle
+    over = angle - line.get("angle_max_deg", math.inf)
+    return float(max(under, over) / abs(degrees_per_mw))

@@ -1,0 +1,73 @@
+"""The cost keys of a unit, from the polynomials and the points that grid files give."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from cosim import tolerances
+from cosim.arrays import Floats
+from cosim.readers.source import Item, Source
+
+MOST_ROUNDING = 0.001  # of a curve's highest cost
+COST_PIECES = 4  # chords that stand for a polynomial cost
+
+
+def polynomial_cost(source: Source, name: str, coefficients: Sequence[float], p_min: float, p_max: float) -> Item:
+    """The coefficients have the constant first."""
+    constant, linear, *higher = [*map(float, coefficients), 0.0, 0.0]
+    if not any(higher):
+        return {"cost_per_mwh": linear, "no_load_cost_per_h": constant}
+    source.mention([name], f"Polynomial costs become {COST_PIECES} chords")
+    points = np.unique(np.linspace(p_min, p_max, COST_PIECES + 1))
+    costs = np.polynomial.polynomial.polyval(points, [0, linear, *higher])
+    return {"cost_curve": np.column_stack([points, costs]).tolist(), "no_load_cost_per_h": constant}
+
+
+def piecewise_cost(source: Source, name: str, points: Sequence[Sequence[float]], p_min: float, p_max: float) -> Item:
+    """The points are (MW, cost). The first and the last piece go on to the unit's limits."""
+    mw, cost = np.array(points, dtype=float).reshape(-1, 2).T
+    if len(mw) < 2 or (np.diff(mw) <= 0).any():
+        return {"cost_curve": np.column_stack([mw, cost]).tolist()}  # the scenario's checks say what is wrong
+    if _misses_convexity_by_rounding(mw, cost):
+        source.mention([name], "These cost curves miss convexity by their rounding, and are lowered by that much")
+        cost = _convex_hull(mw, cost)
+    slopes = np.diff(cost) / np.diff(mw)
+    inner_mw = mw[(mw > p_min) & (mw < p_max)]
+    curve_mw = np.unique(np.concatenate([[p_min, p_max], inner_mw]))
+    before_the_first = np.minimum(curve_mw - mw[0], 0) * slopes[0]
+    after_the_last = np.maximum(curve_mw - mw[-1], 0) * slopes[-1]
+    curve_cost = np.interp(curve_mw, mw, cost) + (before_the_first + after_the_last)
+    return {"cost_curve": np.column_stack([curve_mw, curve_cost]).tolist()}
+
+
+def _convex_hull(mw: Floats, cost: Floats) -> Floats:
+    """The highest convex curve under these points, at each of them."""
+
+    def slope(left: int, right: int) -> float:
+        return float((cost[right] - cost[left]) / (mw[right] - mw[left]))
+
+    hull = [0]
+    for point in range(1, len(mw)):
+        while len(hull) > 1 and slope(hull[-1], point) < slope(hull[-2], hull[-1]):
+            hull.pop()
+        hull.append(point)
+    return np.asarray(np.interp(mw, mw[hull], cost[hull]))
+
+
+def _last_decimal_place(values: Floats) -> float:
+    """Such as 0.01 for values with two decimals, and 0 for values with more than six."""
+    for decimals in range(7):
+        if np.allclose(values, values.round(decimals), rtol=0, atol=1e-9):
+            return 10.0**-decimals
+    return 0.0
+
+
+def _misses_convexity_by_rounding(mw: Floats, cost: Floats) -> bool:
+    slopes = np.diff(cost) / np.diff(mw)
+    if not (np.diff(slopes) < -tolerances.CONVEXITY).any():
+        return False
+    rounding = _last_decimal_place(cost)
+    if (mw_rounding := _last_decimal_place(mw)) < 1:  # whole MW are taken as exact
+        rounding += np.abs(slopes).max() * mw_rounding
+    excess = (cost - _convex_hull(mw, cost)).max()
+    return bool(excess <= min(rounding, MOST_ROUNDING * np.abs(cost).max()))

@@ -1,0 +1,1 @@
+"""The RTS-GMLC test system, in the layout that users download."""

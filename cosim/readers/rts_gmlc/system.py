@@ -1,0 +1,237 @@
+"""RTS-GMLC's tables in the inline form."""
+
+import math
+from datetime import datetime
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from cosim.errors import InputError
+from cosim.readers.columns import Columns
+from cosim.readers.rts_gmlc.files import Series, records
+from cosim.readers.source import Item, Source, emergency_rating, label
+from cosim.readers.tables.series import Span
+
+DEFAULT_COVERAGE = 0.6  # one step above the narrowest that shed nothing in the week from 2020-03-09
+NOTICE_H = {"CT": 0, "CC": 2, "STEAM": 8, "NUCLEAR": 8}  # our assumption: the data has none
+THERMAL = ("CT", "CC", "STEAM", "NUCLEAR")
+KINDS = {"WIND": "wind", "PV": "solar", "CSP": "solar", "RTPV": "rooftop solar", "HYDRO": "hydro", "ROR": "hydro"}
+CURTAILABLE = ("WIND", "PV", "CSP")
+TONNES_PER_POUND = 0.45359237e-3
+HOURS_PER_YEAR = 8760
+COLUMNS = {  # a dot stands for a space
+    "gen": Columns(
+        "GEN.UID Bus.ID Unit.Type PM(ax|in).MW Min.(Down|Up).Time.Hr Ramp.Rate.* Start.(Time|Heat).* Non.Fuel.* FOR "
+        "MTTR.Hr Fuel.* Output_pct_. HR_.* VOM Emissions.* Pump.Load.MW Storage.Roundtrip.*",
+        "Gen.ID Unit.Group Category (MW|MVAR).Inj V.Setpoint.* QM.* MTTF.Hr "
+        "Scheduled.* Damping.* Inertia.* Base.MVA .*X.p.u.",
+    ),
+    "branch": Columns("UID (From|To).Bus [RXB] .*Rating Perm.OutRate Duration Tr.Ratio", "Tran.OutRate Length"),
+    "bus": Columns("Bus.ID MW.Load Area lat lng MVAR.*", "Bus.(Name|Type) BaseKV V.(Mag|Angle) Sub.Area Zone"),
+}
+
+
+def _unit(row: Item) -> Item:
+    """Heat rates are in BTU/kWh: the first is an average, the others are incremental."""
+    p_max = row["PMax MW"]
+    fuel_price = row["Fuel Price $/MMBTU"]
+    pieces = [piece for piece in range(1, 5) if not pd.isna(row.get(f"Output_pct_{piece}"))]
+    mw = np.array([row["PMin MW"], *(row[f"Output_pct_{piece}"] * p_max for piece in pieces)])
+    rates = np.array([row["HR_avg_0"], *(row[f"HR_incr_{piece}"] for piece in pieces)]) / 1000
+    mmbtu = np.cumsum(np.diff(mw, prepend=0) * rates)
+    ramp = 60 * row["Ramp Rate MW/Min"]
+    return {
+        "name": row["GEN UID"],
+        "bus": row["Bus ID"],
+        "p_min_mw": row["PMin MW"],
+        "p_max_mw": p_max,
+        "fuel": label(row.get("Fuel")),
+        "cost_curve": np.column_stack([mw, mmbtu * fuel_price + mw * row["VOM"]]).tolist(),
+        "startup_cost": row["Start Heat Cold MBTU"] * fuel_price + row["Non Fuel Start Cost $"],
+        "shutdown_cost": row.get("Non Fuel Shutdown Cost $", 0),
+        "ramp_up_mw_per_h": ramp,
+        "ramp_down_mw_per_h": ramp,
+        "min_up_h": math.ceil(row["Min Up Time Hr"]),
+        "min_down_h": math.ceil(row["Min Down Time Hr"]),
+        "must_run": row["Unit Type"] == "NUCLEAR",
+        "initial_h": 1000,
+        "co2_t_per_mwh": float(row["Emissions CO2 Lbs/MMBTU"] * TONNES_PER_POUND * mmbtu[-1] / p_max),
+        "outage_rate": row["FOR"],
+        "repair_h": row["MTTR Hr"] or 24,
+    }
+
+
+def _as_operated(row: Item, unit: Item) -> Item:
+    """A start is hot until the unit has been off for its warm time, and cold from its cold time on."""
+    states = ("Cold",) if row["Unit Type"] == "NUCLEAR" else ("Hot", "Warm", "Cold")  # the others are placeholders
+    tiers = {}
+    for state in states:
+        hours_off = 0 if state == states[0] else math.ceil(row[f"Start Time {state} Hr"])
+        cost = row[f"Start Heat {state} MBTU"] * row["Fuel Price $/MMBTU"] + row["Non Fuel Start Cost $"]
+        tiers[max(hours_off, unit["min_down_h"], 1)] = cost
+    del unit["startup_cost"]
+    return unit | {"startup_costs": [list(tier) for tier in tiers.items()], "notice_h": NOTICE_H[row["Unit Type"]]}
+
+
+def _store(row: Item, volumes: list[Item]) -> Item:
+    head = {item["GEN UID"]: item for item in volumes if item["position"] == "head"}[row["GEN UID"]]
+    one_way = math.sqrt(row["Storage Roundtrip Efficiency"] / 100)
+    return {
+        "name": row["GEN UID"],
+        "bus": row["Bus ID"],
+        "charge_mw": row["Pump Load MW"],
+        "discharge_mw": row["PMax MW"],
+        "capacity_mwh": 1000 * head["Max Volume GWh"],
+        "initial_mwh": 1000 * head["Initial Volume GWh"],
+        "charge_efficiency": one_way,
+        "discharge_efficiency": one_way,
+    }
+
+
+def _ends(row: Item) -> Item:
+    return {"name": row["UID"], "from_bus": row["From Bus"], "to_bus": row["To Bus"]}
+
+
+def _line(row: Item) -> Item:
+    return {
+        **_ends(row),
+        "x_pu": row["X"],
+        "r_pu": row["R"],
+        "b_pu": row["B"],
+        "limit_mw": row["Cont Rating"],
+        "tap": row["Tr Ratio"] or 1,
+        "repair_h": row["Duration"] or 24,
+        **emergency_rating(row["Cont Rating"], row.get("STE Rating"), row.get("LTE Rating")),
+        "outage_rate": row["Perm OutRate"] * row["Duration"] / HOURS_PER_YEAR,
+    }
+
+
+def _grid(tables: Path, buses: list[Item], generators: list[Item]) -> Item:
+    """The first generator at a bus that has reactive power sets its voltage."""
+    lines = [_line(row) for row in records(tables / "branch.csv")]
+    v_set_pu = {row["Bus ID"]: row["V Setpoint p.u."] for row in reversed(generators) if row["QMax MVAR"] > 0}
+    details = {
+        str(row["Bus ID"]): {
+            "x": row["lng"],
+            "y": row["lat"],
+            "shunt_mvar": row["MVAR Shunt B"],
+            "load_mvar_per_mw": row["MVAR Load"] / row["MW Load"] if row["MW Load"] else 0.0,
+            "v_set_pu": v_set_pu.get(row["Bus ID"]),
+        }
+        for row in buses
+    }
+    dc_lines = [_ends(row) | {"limit_mw": row["MW Load"]} for row in records(tables / "dc_branch.csv")]
+    return {"buses": list(details), "lines": lines, "dc_lines": dc_lines, "bus_details": details}
+
+
+def _add_generators(source: Source, series: Series, generators: list[Item], volumes: list[Item]) -> None:
+    reservoirs = {item["GEN UID"]: item["Storage"] for item in volumes}
+    for row in generators:
+        name = row["GEN UID"]
+        kind = row["Unit Type"]
+        if kind in THERMAL:
+            source.units.append(_as_operated(row, _unit(row)) if source.as_operated else _unit(row))
+        elif kind == "STORAGE":
+            source.storage.append(_store(row, volumes))
+        elif kind in KINDS:
+            pointer = reservoirs[name] if kind == "CSP" else name
+            forecast, actual = series.read(source, name, name, pointer, cap=row["PMax MW"])
+            renewable = {
+                "name": name,
+                "bus": row["Bus ID"],
+                "capacity_mw": row["PMax MW"],
+                "kind": KINDS[kind],
+                "forecast_mw": forecast,
+                "actual_mw": actual,
+                "curtailable": kind in CURTAILABLE,
+            }
+            source.renewables.append(renewable)
+
+
+def _add_loads(source: Source, series: Series, buses: list[Item]) -> None:
+    """Each area has one series, which its buses share as they do its peak."""
+    for area in dict.fromkeys(row["Area"] for row in buses):
+        peak = {str(row["Bus ID"]): row["MW Load"] for row in buses if row["Area"] == area and row["MW Load"]}
+        forecast, actual = series.read(source, f"area {area}", str(area), str(area), cap=math.inf)
+        shares = {bus: mw / sum(peak.values()) for bus, mw in peak.items()}
+        source.loads.append({"name": f"area {area}", "shares": shares, "mw": forecast, "actual_mw": actual})
+
+
+def _listed(cell: object) -> list[str]:
+    """The items of a cell such as (1,2,3)."""
+    return str(cell).strip("()").split(",")
+
+
+def _add_reserves(source: Source, path: Path, series: Series, buses: list[Item], generators: list[Item]) -> None:
+    if not path.is_file():
+        raise InputError(
+            f"grid.reserves needs {path}, which the extra `rts` lacks. Download RTS-GMLC, and name it in grid.file."
+        )
+    providers = {item["name"] for item in source.units + source.storage}
+    other_kinds = []
+    for row in records(path):
+        areas = _listed(row["Eligible Regions"])
+        kinds = _listed(row["Eligible Device SubCategories"])
+        eligible = {item["GEN UID"]: item["Category"] for item in generators if item["Category"] in kinds}
+        product = {
+            "name": row["Reserve Product"],
+            "direction": row["Direction"].lower(),
+            "within_min": row["Timeframe (sec)"] / 60,
+            "mw": series.forecast(row["Reserve Product"]),
+            "providers": [name for name in eligible if name in providers],
+            "buses": [bus["Bus ID"] for bus in buses if str(bus["Area"]) in areas],
+        }
+        source.reserves.append(product)
+        other_kinds += [kind for name, kind in eligible.items() if name not in providers]
+    effect = "units hold all of it, though the data also allows these"
+    source.warn(dict.fromkeys(other_kinds), "Reserve from renewables", effect)
+
+
+def _assumptions(as_operated: bool, reserves: bool) -> list[str]:
+    if as_operated:
+        starts = (
+            "The notices are our assumption: 0 h for combustion turbines, 2 h for combined cycles and 8 h for steam "
+            "units. Starts are hot, warm or cold by the data's times. Times are rounded up, and the nuclear unit must "
+            "run."
+        )
+    else:
+        starts = "Every start costs as a cold start, up and down times are rounded up, and the nuclear unit must run."
+    unread = "" if reserves else " The reserve products are read only with grid.reserves."
+    return [
+        "RTS-GMLC has no initial state: every unit starts long on, free to stop or to take any output in hour 1.",
+        starts,
+        "Series are capped at PMax. The CSP plant is curtailable solar: its heat store is not modelled.",
+        f"Hydro and rooftop solar are must-take.{unread}",
+    ]
+
+
+def read_rts_gmlc(folder: Path, span: Span, as_operated: bool, reserves: bool) -> Source:
+    if span.start is None or span.start.tzinfo or span.start.minute or span.start.second:
+        raise InputError(f"{folder}: RTS-GMLC needs a `start` on the hour with no offset, such as 2020-04-26.")
+    try:
+        return _read(folder, span, span.start, as_operated, reserves)
+    except (KeyError, TypeError, ValueError) as error:
+        raise InputError(f"{folder} lacks a column or a number of RTS-GMLC: {error}. Download it again.") from None
+
+
+def _read(folder: Path, span: Span, start: datetime, as_operated: bool, reserves: bool) -> Source:
+    tables = folder / "SourceData"
+    buses = records(tables / "bus.csv")
+    generators = records(tables / "gen.csv")
+    volumes = records(tables / "storage.csv")
+    series = Series(tables, span, start)
+    source = Source(_grid(tables, buses, generators), has_commitment_data=True, as_operated=as_operated)
+    source.defaults["uncertainty.coverage"] = DEFAULT_COVERAGE
+    _add_generators(source, series, generators, volumes)
+    _add_loads(source, series, buses)
+    for table, columns in COLUMNS.items():
+        rows = records(tables / f"{table}.csv")
+        names = [str(next(iter(row.values()))) for row in rows]  # from the first column
+        columns.check(source, table, zip(names, rows, strict=True))
+    if reserves:
+        _add_reserves(source, tables / "reserves.csv", series, buses, generators)
+    known = (*THERMAL, "STORAGE", *KINDS)
+    source.mention((row["GEN UID"] for row in generators if row["Unit Type"] not in known), "Left out, with no MW")
+    source.notes += _assumptions(as_operated, reserves)
+    return source

@@ -1,0 +1,177 @@
+"""CSV, Excel and Parquet files as one kind of table, however they were saved."""
+
+import csv
+import io
+import warnings
+from dataclasses import replace
+from itertools import islice
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cosim.errors import InputError
+from cosim.readers.files import check_size, read_text
+from cosim.readers.tables.table import Table, fold
+from cosim.schema.elements import TableFile
+from cosim.schema.messages import nearest
+
+HEADER_ROWS = 100  # title rows may push the header this far down
+TOP_CHARACTERS = 2**20
+DELIMITERS = ",;\t|"
+
+
+class Row(NamedTuple):
+    number: int  # in the file
+    cells: list[Any]
+
+    @property
+    def width(self) -> int:
+        """Up to its last cell that holds something."""
+        filled = [place for place, cell in enumerate(self.cells, 1) if cell is not None and str(cell).strip()]
+        return max(filled, default=0)
+
+
+def _header_position(rows: list[Row], header: str) -> int | None:
+    """The row that has this header. A title above the headers may be the same word."""
+    wanted = fold(header)
+    found = [position for position, row in enumerate(rows[:HEADER_ROWS]) if wanted in map(fold, row.cells)]
+    if not found:
+        return None
+    first_is_a_title = len(found) > 1 and rows[found[0]].width == 1 and rows[found[1]].width > 1
+    return found[1] if first_is_a_title else found[0]
+
+
+def _split(text: str, delimiter: str, path: Path, most: int | None = None) -> list[Row]:
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=delimiter != "\t")
+    try:
+        return [Row(reader.line_num, cells) for cells in islice(reader, most)]
+    except csv.Error as error:
+        raise InputError(f"{path}, row {reader.line_num}: {error}. Check the quotes in that row.") from None
+
+
+def _even_columns(body: str, delimiter: str, headers: list[str]) -> list[list[Any]] | None:
+    """The quick way, for rows that are all equally long, and of which none is quoted, empty, a comment or a header."""
+    odd_starts = (delimiter, " ", "\t", "\n", "#", delimiter.join(headers[:2]))
+    if '"' in body or not body or body.startswith(odd_starts) or any(f"\n{start}" in body for start in odd_starts):
+        return None
+    width = len(headers)
+    codes = np.frombuffer(f"{body}\n".encode(), dtype=np.uint8)
+    cell_ends = codes[(codes == ord(delimiter)) | (codes == ord("\n"))]
+    ends_a_row = cell_ends == ord("\n")
+    if len(cell_ends) != width * ends_a_row.sum() or not ends_a_row[width - 1 :: width].all():
+        return None
+    cells = body.replace("\n", delimiter).split(delimiter)
+    return [cells[place::width] for place in range(width)]
+
+
+class _Fit(NamedTuple):
+    """How well a delimiter suits the top of a file. The greatest is the best."""
+
+    finds_the_header: bool
+    agrees_with_the_rows: bool  # one header over rows of several cells does not
+    width: int
+
+
+def _fit(top: list[Row], header: str) -> _Fit:
+    position = _header_position(top, header)
+    if position is None:
+        return _Fit(False, False, max((row.width for row in top), default=0))
+    width = len(top[position].cells)
+    return _Fit(True, width > 1 or all(row.width <= 1 for row in top[position:]), width)
+
+
+def _csv_table(source: TableFile, header: str) -> Table:
+    path = Path(source.file)
+    text = read_text(path, source.encoding)
+    tops = {delimiter: _split(text[:TOP_CHARACTERS], delimiter, path, 2 * HEADER_ROWS) for delimiter in DELIMITERS}
+    delimiter = max(tops, key=lambda delimiter: _fit(tops[delimiter], header))
+    top = tops[delimiter]
+    point_is_decimal = delimiter == ","
+    if (position := _header_position(top, header)) is not None:
+        table = _table(source, header, top[: position + 1], point_is_decimal)
+        header_line = top[position].number
+        body = "".join(text.split("\n", header_line)[header_line:]).rstrip("\n")
+        if columns := _even_columns(body, delimiter, table.headers):
+            row_numbers = range(header_line + 1, header_line + 1 + len(columns[0]))
+            return replace(table, columns=columns, row_numbers=row_numbers)
+    return _table(source, header, _split(text, delimiter, path), point_is_decimal)
+
+
+def _excel_rows(source: TableFile, header: str) -> list[Row]:
+    import openpyxl
+
+    path = Path(source.file)
+    check_size(path)
+    try:
+        with warnings.catch_warnings(action="ignore"), path.open("rb") as file:
+            sheets = {}
+            for sheet in openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets:
+                sheet.reset_dimensions()
+                sheets[sheet.title] = [Row(number, list(cells)) for number, cells in enumerate(sheet.values, 1)]
+    except Exception:  # openpyxl raises many kinds for a damaged file
+        raise InputError(f"{path} cannot be read as an Excel workbook. Save it again as .xlsx or CSV.") from None
+    if source.sheet is not None:
+        named = [rows for title, rows in sheets.items() if fold(title) == fold(source.sheet)]
+        if not named:
+            raise InputError(f"{path} has no sheet {source.sheet}. {nearest(source.sheet, sheets)}")
+        return named[0]
+    having = [title for title, rows in sheets.items() if _header_position(rows, header) is not None]
+    if len(having) > 1:
+        raise InputError(f"{path}: the sheets {', '.join(having)} all have a column {header}. Set `sheet` to one.")
+    return sheets[having[0]] if having else next(iter(sheets.values()), [])
+
+
+def _parquet_rows(path: Path) -> list[Row]:
+    from arro3.io import read_parquet
+
+    check_size(path)
+    try:
+        table = read_parquet(path).read_all()
+        columns = {name: table[name].to_pylist() for name in table.column_names}
+    except BaseException as error:  # a damaged file can raise any kind, or make the Rust code panic
+        if isinstance(error, KeyboardInterrupt):
+            raise
+        raise InputError(f"{path} cannot be read as Parquet. Save it again.") from None
+    body = [Row(number, list(cells)) for number, cells in enumerate(zip(*columns.values(), strict=True), 1)]
+    return [Row(0, list(columns)), *body]
+
+
+def read_table(source: TableFile, header: str) -> Table:
+    """The table whose header row holds `header`."""
+    path = Path(source.file)
+    if path.suffix.lower() in (".xls", ".ods", ".pkl", ".pickle"):
+        raise InputError(f"{path}: cosim does not read {path.suffix} files. Save it as .xlsx, CSV or Parquet.")
+    if path.suffix.lower() in (".xlsx", ".xlsm"):
+        return _table(source, header, _excel_rows(source, header), point_is_decimal=True)
+    if path.suffix.lower() in (".parquet", ".pq"):
+        return _table(source, header, _parquet_rows(path), point_is_decimal=True)
+    return _csv_table(source, header)
+
+
+def _table(source: TableFile, header: str, rows: list[Row], point_is_decimal: bool) -> Table:
+    path = Path(source.file)
+    position = _header_position(rows, header)
+    if position is None:
+        widest = max(rows[:10], key=lambda row: row.width).cells if rows else []
+        hint = nearest(header, [str(cell).strip() for cell in widest if cell]) or "The file is empty."
+        garbled = "" if all(str(cell).isascii() for cell in widest) else " If letters look wrong, set `encoding`."
+        raise InputError(f"{path} has no column {header}. {hint}{garbled}")
+    headers = ["" if cell is None else str(cell).strip() for cell in rows[position].cells]
+    body = [row for row in rows[position + 1 :] if not _is_filler(row, headers)]
+    for row in body:
+        if row.width > len(headers):
+            raise InputError(
+                f"{path}, row {row.number}: it has {row.width} cells, but the header has {len(headers)}. "
+                "Put quotes around values that hold the separator."
+            )
+    columns = [[cells[place] if place < len(cells) else None for _, cells in body] for place in range(len(headers))]
+    row_numbers = [row.number for row in body]
+    return Table(path, headers, columns, row_numbers, source.decimal, point_is_decimal or len(headers) == 1)
+
+
+def _is_filler(row: Row, headers: list[str]) -> bool:
+    """An empty row, a comment, or the header once more."""
+    width = row.width
+    is_comment = width == 1 and str(row.cells[0]).strip().startswith("# ")
+    return width == 0 or is_comment or row.cells == headers
