@@ -91,7 +91,8 @@ class Radp(Operator[RadpOptions]):
 
     def new_values(self, schedule: Schedule, shaped: Schedule, deadline: Deadline) -> WorstCaseValues:
         """Choose the states in which dispatch may end each hour."""
-        problem, search = schedule.problem, search_named(self.options.search, deadline)
+        problem = schedule.problem
+        search = search_named(self.options.search, deadline)
         if self.options.safe_set == "none":
             states = physical_states(problem, schedule.on, schedule.charging)
             return WorstCaseValues(schedule, states, search, strict=False)
@@ -100,7 +101,8 @@ class Radp(Operator[RadpOptions]):
 
     def start_values(self, values: WorstCaseValues, shaped: Schedule, only_steers: bool, deadline: Deadline) -> None:
         """Give the upper bound its first candidates, and the lower bound its first cuts."""
-        schedule, search = values.schedule, search_named(self.options.search, deadline)
+        schedule = values.schedule
+        search = search_named(self.options.search, deadline)
         if self.options.safe_set == "none" or self.options.start == "simplex":
             values.start_from_simplex()
             return

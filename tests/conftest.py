@@ -4,11 +4,9 @@ import sys
 
 import pytest
 from hypothesis import HealthCheck, settings
+from sharing import share_pandapower_nets, share_steering
 
-from cosim.checks import network
-from cosim.checks.audit import lines as audit
 from cosim.cli.main import main
-from cosim.simulation import monitor
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=40, database=None, suppress_health_check=list(HealthCheck)
@@ -24,20 +22,9 @@ def pytest_collection_finish():
 
 @pytest.fixture(scope="session", autouse=True)
 def shared_between_tests():
-    """Hundreds of runs have one of a few grids, so each gets its pandapower net once. Nothing changes those nets."""
-    nets = {}
-
-    def net_of(grid):
-        key = grid.model_dump_json()
-        if key not in nets:
-            nets[key] = network.build_network(grid)
-        return nets[key]
-
-    checkers, new_checker = {}, audit.FlowChecker
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(monitor, "build_network", net_of)
-        patch.setattr(audit, "build_network", net_of)
-        patch.setattr(audit, "FlowChecker", lambda net, slacks: checkers.setdefault(id(net), new_checker(net, slacks)))
+        share_pandapower_nets(patch)
+        share_steering(patch)
         patch.setattr(os, "fsync", lambda _: None)  # no test cuts the power, so none need wait for the disk
         yield
 

@@ -30,7 +30,8 @@ class Exposure(BaseModel):
 
     @classmethod
     def of(cls, problem: Problem, hour: int, realisation: Floats, mw: float) -> "Exposure":
-        names, uncertain = problem.system.sources.names, np.flatnonzero(problem.uncertainty[hour].uncertain)
+        names = problem.system.sources.names
+        uncertain = np.flatnonzero(problem.uncertainty[hour].uncertain)
         values = {names[source]: round(float(realisation[source]), 3) for source in uncertain}
         return cls(hour=problem.first_hour + hour + 1, mw=round(mw, 6), realisation=values)
 

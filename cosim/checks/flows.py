@@ -47,7 +47,8 @@ class Topology:
         """One hour, by rundcpp."""
         from pandapower.pypower.idx_brch import PF
 
-        net, placed = self.net, injection_mw[self.placed]
+        net = self.net
+        placed = injection_mw[self.placed]
         net.load["p_mw"] = -placed
         run_dc(net, again=True)
         flows = np.where(self.closed, np.real(net._ppc["branch"][self.rows, PF]), 0.0)

@@ -112,7 +112,8 @@ class AcCheck:
         import pandapower
         from pandapower.pypower.idx_brch import PF, PT, QF, QT
 
-        net, placed = self._net(topology), topology.placed
+        net = self._net(topology)
+        placed = topology.placed
         details = [self._details[position] for position in placed]
         net.load["p_mw"] = -injection_mw[placed]
         net.load["q_mvar"] = served_mw[placed] * [bus.load_mvar_per_mw for bus in details]

@@ -7,7 +7,8 @@ import threading
 import time
 from collections.abc import Callable
 
-INTERRUPTED, GRACE_S = 130, 0.8
+INTERRUPTED = 130
+GRACE_S = 0.8
 
 
 class Watchdog:

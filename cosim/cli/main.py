@@ -17,7 +17,9 @@ from cosim.cli.output import Console, cores
 from cosim.cli.templates import copy_example
 from cosim.errors import CosimError, InputError, SolverError
 
-BROKEN_PROMISE, BAD_INPUT, SOLVER_FAILED = 1, 2, 3
+BROKEN_PROMISE = 1
+BAD_INPUT = 2
+SOLVER_FAILED = 3
 app = typer.Typer(no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
 

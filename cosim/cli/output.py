@@ -60,12 +60,14 @@ class Console:
                 self.out.rmdir()  # only if it is still empty
 
     def _stop_display(self) -> None:
-        display, self._display = self._display, None
+        display = self._display
+        self._display = None
         if display:
             display.stop()
 
     def _say_how_to_go_on(self) -> None:
-        told, self._told = self._told, True
+        told = self._told
+        self._told = True
         self._stop_display()
         if not told:
             how = f" with --out {shlex.quote(str(self.out))} --resume" if (self.out / PROGRESS).exists() else " again"

@@ -15,7 +15,8 @@ class Lines:
         self._tenth = -1
 
     def show(self, message: str) -> None:
-        last, self._tenth = self._tenth, -1
+        last = self._tenth
+        self._tenth = -1
         if isinstance(message, Count) and message.what == "traces":
             self._tenth = 10 * message.done // message.total
             if self._tenth == last:

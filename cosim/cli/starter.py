@@ -16,8 +16,10 @@ from cosim.results.csv_text import byte_order_mark, to_csv
 from cosim.results.folder import write_new
 from cosim.scenario.scenario import Scenario
 
-START, RTS_START = datetime(2024, 4, 1), "2020-04-26"
-PAST_DAYS, COMING_DAYS = 90, 9
+START = datetime(2024, 4, 1)
+RTS_START = "2020-04-26"
+PAST_DAYS = 90
+COMING_DAYS = 9
 WIND_SHARE = 0.2  # of the load, as the example farm's capacity
 UNIT_KEYS = "name fuel p_min_mw ramp_up_mw_per_h ramp_down_mw_per_h min_up_h min_down_h startup_cost notice_h"
 TEMPLATE = Template("""\
@@ -106,8 +108,8 @@ def start_for_grid(grid: Path, with_tables: bool) -> list[Path]:
         fitted="# " if not adds and not own_start else "",
         farm="synthetic wind" if adds else "W1",
         capacity=f"{capacity:f}".rstrip("0").rstrip("."),
-        about_units=ABOUT_UNITS * with_tables,
-        about_series=ABOUT_SERIES * with_tables,
+        about_units=ABOUT_UNITS if with_tables else "",
+        about_series=ABOUT_SERIES if with_tables else "",
     )
     files = {path: ("description: Your grid, with a synthetic wind farm and load profile.\n" if adds else "") + text}
     if with_tables:

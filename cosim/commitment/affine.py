@@ -91,7 +91,8 @@ class HourRule:
 
 def limit_rule_flow(rule: HourRule, line: int, sign: int, realisation: Floats) -> Iterator[Term]:
     """At this realisation, the rule keeps this flow within its upper limit (`sign` 1) or its lower (-1)."""
-    lines, network = np.array([line]), rule.short.network
+    lines = np.array([line])
+    network = rule.short.network
     flow = rule.mix(realisation, next(rule.short.flows_on(lines)), next(rule.long.flows_on(lines)))
     rest = float(network.shift_factors(lines)[0] @ rule.unmixed_mw(realisation))
     limit = float(network.limits(lines)[sign > 0][0])

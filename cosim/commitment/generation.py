@@ -146,7 +146,8 @@ class RobustCommitment:
 
         True if the commitment and its cost stay as they were.
         """
-        objective, on = self.objective, self._model.on()
+        objective = self.objective
+        on = self._model.on()
         if self._milp_deadline.passed or not self._price(self._costlier(schedule, worst_path)):
             return True
         self._search.solve()

@@ -99,7 +99,8 @@ class HourDispatch:
         self.slack += [(variable, penalties.surplus) for variable in surplus]
         self.slack += [(variable, penalties.shed) for variable in unfed]
 
-        island, by_bus = self.network.island, demand.tocoo()
+        island = self.network.island
+        by_bus = demand.tocoo()
         supply = np.bincount(units.bus, np.maximum(units.p_min_mw, 0), len(island))
         supply = supply + sources.must_take @ self.realisation
         supply = np.where(np.bincount(island, supply)[island] > 0, supply, 1)

@@ -93,7 +93,8 @@ class MeanCommitment(RobustModel):
         hours = self.problem.hours
         if not unit.ramp_limited and unit.start_limit == unit.span and unit.stop_limit[1:] == unit.span[:-1]:
             return None
-        is_fast_start, block = on_call is not unit, on_call.block
+        is_fast_start = on_call is not unit
+        block = on_call.block
         high = variables(block, "output_high", hours)
         low = variables(block, "output_low", hours, upper=np.inf if unit.ramp_limited else 0)
         ends = Range(low, high)
@@ -112,7 +113,8 @@ class MeanCommitment(RobustModel):
         return ends
 
     def _new_store_in_ranges(self, index: int) -> Store:
-        problem, block = self.problem, child(self.model, "store_ranges")
+        problem = self.problem
+        block = child(self.model, "store_ranges")
         charge, discharge = new_power_ranges(block, problem, index)
         store = self.new_store(index, charge, discharge)
         safe = variables(block, "safe_energy", problem.hours, lower=problem.system.storage.min_mwh[index])
@@ -161,11 +163,8 @@ class MeanCommitment(RobustModel):
 
     def add_missing_rows(self) -> bool:
         added_lines = super().add_missing_rows()
-        ranges = self.ranges()
         # The first round tries all corners, so that their cuts come in the same rounds as the others.
-        hours_cut = self.corner_cuts.add(ranges, whole_set=self._is_first_round)
-        if self._is_first_round and hours_cut > self.problem.hours / 2:
-            self.corner_cuts.add_from_tight_ranges()
+        hours_cut = self.corner_cuts.add(self.ranges(), whole_set=self._is_first_round)
         self._is_first_round = False
         added_cases = self._cut_cases()
         return added_lines or hours_cut > 0 or added_cases or self.add_overlooked_rows()

@@ -152,7 +152,8 @@ class CommitmentModel:
 
     def binaries(self) -> Binaries:
         early, late = self.switched_units()
-        units, columns = early + late, self.bridge.columns
+        units = early + late
+        columns = self.bridge.columns
         return Binaries(
             groups=columns([on for unit in units for on in unit.on]).reshape(-1, self.problem.hours),
             late_groups=len(late),

@@ -45,7 +45,7 @@ def meet_requirement(awards: Awards) -> Iterator[Term]:
 def limit_unit_reserve(awards: Awards, units: list[Unit]) -> Iterator[Term]:
     """A running unit holds no more than its room, and than it can ramp in each product's time."""
     hour, up = awards.dispatch.hour, awards.reserves.up
-    ramp_limits = list(awards.reserves.ramp_limits())
+    ramp_limits = list(awards.reserves.ramp_limits(awards.dispatch.system.units))
     for index, (unit, output) in enumerate(zip(units, awards.dispatch.output, strict=True)):
         if held := awards.of(index, up):
             yield output + sum(held) <= unit.span[hour] * unit.on[hour]

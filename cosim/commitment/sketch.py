@@ -60,7 +60,8 @@ class Sketch:
         self._problem, self._bridge = problem, bridge
         self._first = problem.proved_hours
         self._block = child(model, "sketch")
-        storage, hours = problem.system.storage, range(self._first, problem.hours)
+        storage = problem.system.storage
+        hours = range(self._first, problem.hours)
         (off,) = variables(self._block, "off", 1, upper=0)
         self._units = units = [unit.off_until(problem.hours, off) for unit in units]
         self._scheduled = np.flatnonzero(~problem.system.units.fast_start).tolist()

@@ -41,7 +41,8 @@ class BindingLimits:
         self._solved = cache(self._solve)
 
     def _ranges(self, lifted: Collection[str]) -> DispatchRanges:
-        units, on = self._system.units, self._seen.on | self._switchable
+        units = self._system.units
+        on = self._seen.on | self._switchable
         low, high = (units.p_min_mw * on, units.p_max_mw * on) if RAMP in lifted else self._within_ramps
         if MIN_OUTPUT in lifted:
             low = np.where(on & (low <= units.p_min_mw), low - np.maximum(units.p_min_mw, 0), low)
@@ -92,7 +93,8 @@ class BindingLimits:
         model = self._solved(lifted)
         system = self._system
         noise = BINDING * self._price
-        block, reduced_costs = model.block, model.lp.reduced_costs()
+        block = model.block
+        reduced_costs = model.lp.reduced_costs()
         if kind == LINE:
             lines, _ = block.network.parts(block.lines[np.abs(model.lp.duals()[block.line_rows]) > noise])
             links = np.flatnonzero(np.abs(reduced_costs[block.dc]) > noise)

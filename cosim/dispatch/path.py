@@ -4,12 +4,11 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from cosim import tolerances
 from cosim.arrays import Bools, Floats, Ints
 from cosim.dispatch.chain import link_hours_to_end_with
 from cosim.dispatch.hour import HourBlock, HourSetting
 from cosim.dispatch.ranges import physical_range
-from cosim.dispatch.solving import solve_elastic
+from cosim.dispatch.solving import solve_elastic, store_modes, with_load_first_if_it_helps
 from cosim.solver.lp import Lp
 from cosim.system.problem import Problem
 
@@ -38,28 +37,24 @@ def least_cost(problem: Problem, on: Bools, lines: list[Ints], trace: Iterable[F
     return blocks[0].lp.objective + problem.switching_cost(on)
 
 
-def _shed_mwh(blocks: list[HourBlock]) -> float:
-    return sum(block.shed_mw() for block in blocks)
-
-
 def best_path(problem: Problem, on: Bools, lines: list[Ints]) -> list[HourBlock]:
     """The cheapest dispatch of the problem's forecast at this commitment. It gives up security before load."""
-    usual = _without_cycling(_whole_path(problem, on, lines, problem.uncertainty.forecast))
-    if not problem.system.has_reserve_or_security or _shed_mwh(usual) <= tolerances.POWER_MW:
-        return usual
-    load_first = _without_cycling(_whole_path(problem, on, lines, problem.uncertainty.forecast, load_first=True))
-    return load_first if _shed_mwh(load_first) < _shed_mwh(usual) - tolerances.POWER_MW else usual
+
+    def solve(load_first: bool) -> list[HourBlock]:
+        blocks = _whole_path(problem, on, lines, problem.uncertainty.forecast, load_first)
+        solve_elastic(blocks[0].lp, blocks)
+        while len(opposed := _against_the_net_direction(blocks)):
+            blocks[0].lp.set_bounds(opposed, 0, 0)
+            solve_elastic(blocks[0].lp, blocks)
+        return blocks
+
+    return with_load_first_if_it_helps(solve, lambda blocks: blocks)
 
 
-def _without_cycling(blocks: list[HourBlock]) -> list[HourBlock]:
-    """Solve. While a store charges and discharges in one hour, hold it to its net direction and solve again."""
-    lp = blocks[0].lp
-    charge = np.array([block.charge for block in blocks])
-    discharge = np.array([block.discharge for block in blocks])
-    while True:
-        solve_elastic(lp, blocks)
-        cycles = np.minimum(lp.values[charge], lp.values[discharge]) > tolerances.SAME_POINT_MW
-        if not cycles.any():
-            return blocks
-        charging = lp.values[charge] >= lp.values[discharge]
-        lp.set_bounds(np.concatenate([discharge[cycles & charging], charge[cycles & ~charging]]), 0, 0)
+def _against_the_net_direction(blocks: list[HourBlock]) -> Ints:
+    """Of each store that charges and discharges in one hour, the column of the smaller of the two."""
+    columns = []
+    for block in blocks:
+        charging, cycles = store_modes(block)
+        columns.append(np.where(charging, block.discharge, block.charge)[cycles])
+    return np.concatenate(columns)

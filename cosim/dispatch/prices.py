@@ -68,7 +68,8 @@ def _costs_of_a_step(probe: _Probe) -> Floats:
     """Price all that the optimal basis can. Then take a small step for the first of the others, and do so again."""
     prices = np.full(probe.moves.shape[1], np.nan)
     waiting = np.arange(probe.moves.shape[1])
-    move, has_moved = np.zeros(len(probe.rows)), False
+    move = np.zeros(len(probe.rows))
+    has_moved = False
     while len(waiting):
         done = (np.arange(len(waiting)) == 0) & has_moved  # the step itself is priced by its own basis
         if probe.solve(move):
@@ -77,7 +78,8 @@ def _costs_of_a_step(probe: _Probe) -> Floats:
             prices[waiting[done]] = slopes[done]
         elif has_moved:  # no such step is feasible
             done |= (probe.moves[:, waiting] == probe.moves[:, waiting[:1]]).all(axis=0)
-        waiting, has_moved = waiting[~done], True
+        waiting = waiting[~done]
+        has_moved = True
         move = tolerances.STEP_MW * probe.moves[:, waiting[0]] if len(waiting) else move
     return prices
 

@@ -72,7 +72,7 @@ class ReserveBlock:
             lp.put(rows, output[givers], sign)
             switched = has_switch[givers]
             lp.put(rows[switched], switch[givers[switched]], -sign * limit_mw[givers[switched]])
-        for due, ramp_mw in reserves.ramp_limits():
+        for due, ramp_mw in reserves.ramp_limits(units):
             can_bind = (ramp_mw < units.p_max_mw - units.p_min_mw)[running]
             self._limit_sum(awards, due[awards.product] & can_bind[awards.place], ramp_mw[running])
 

@@ -20,7 +20,8 @@ class Shortages:
     def __init__(self, lp: Lp, system: System, running: Ints, output: Ints, discharge: Ints, sources: Ints) -> None:
         self._lp, self._system = lp, system
         units, storage, penalties = system.units, system.storage, system.penalties
-        on_grid, generates = storage.on_grid, ~units.consumes[running]
+        on_grid = storage.on_grid
+        generates = ~units.consumes[running]
         demand = system.sources.demand.tocoo()
         must_take = system.sources.must_take.tocoo()
         shed_buses, shed = self._up_to(demand.row, sources[demand.col], demand.data, penalties.shed)

@@ -6,6 +6,7 @@ from typing import Protocol, TypeVar
 import numpy as np
 
 from cosim import tolerances
+from cosim.arrays import Bools
 from cosim.dispatch.hour import HourBlock
 from cosim.dispatch.ranges import DispatchRanges
 from cosim.solver.lp import Lp
@@ -17,6 +18,7 @@ class HasHour(Protocol):
         """The hour that is being decided."""
 
 
+Answer = TypeVar("Answer")
 Solved = TypeVar("Solved", bound=HasHour)
 
 
@@ -43,20 +45,34 @@ def solve_elastic(lp: Lp, blocks: list[HourBlock]) -> None:
         lp.solve()
 
 
-def with_load_first_if_it_helps(solve: Callable[[bool], Solved | None]) -> Solved:
-    """Solve an elastic hour. If it sheds, see whether it sheds less by giving up security or reserve.
+def with_load_first_if_it_helps(
+    solve: Callable[[bool], Answer | None], blocks_of: Callable[[Answer], list[HourBlock]]
+) -> Answer:
+    """Solve elastic hours. If they shed, see whether they shed less by giving up security or reserve.
 
-    `solve` is told whether to use the penalties that put load first.
+    `solve` is told whether to use the penalties that put load first. `blocks_of` gives the hours that are decided.
     """
+
+    def shed_mwh(answer: Answer) -> float:
+        return sum(block.shed_mw() for block in blocks_of(answer))
+
     usual = solve(False)
     assert usual  # an elastic solve succeeds or raises
-    if not usual.block.system.has_reserve_or_security:
-        return usual
-    shed_mw = usual.block.shed_mw()
-    if shed_mw <= tolerances.POWER_MW:
+    if not blocks_of(usual)[0].system.has_reserve_or_security or shed_mwh(usual) <= tolerances.POWER_MW:
         return usual
     load_first = solve(True)
-    return load_first if load_first and load_first.block.shed_mw() < shed_mw - tolerances.POWER_MW else usual
+    return load_first if load_first and shed_mwh(load_first) < shed_mwh(usual) - tolerances.POWER_MW else usual
+
+
+def decided_hour(solved: HasHour) -> list[HourBlock]:
+    return [solved.block]
+
+
+def store_modes(block: HourBlock) -> tuple[Bools, Bools]:
+    """In the last solution: the stores that charge on balance, and those that charge and discharge at once."""
+    charge = block.lp.values[block.charge]
+    discharge = block.lp.values[block.discharge]
+    return charge >= discharge, np.minimum(charge, discharge) > tolerances.SAME_POINT_MW
 
 
 def without_cycling(
@@ -64,13 +80,10 @@ def without_cycling(
 ) -> Solved | None:
     """Solve. While a store charges and discharges at once, hold it to its net direction and solve again, or give up."""
     while solved := solve(ranges):
-        block = solved.block
-        charge = block.lp.values[block.charge]
-        discharge = block.lp.values[block.discharge]
-        cycles = np.minimum(charge, discharge) > tolerances.SAME_POINT_MW
+        charging, cycles = store_modes(solved.block)
         if not cycles.any():
             return solved
         if give_up:
             break
-        ranges = ranges.in_modes(charge >= discharge, cycles)
+        ranges = ranges.in_modes(charging, cycles)
     return None

@@ -54,7 +54,8 @@ class StageLp:
 
     def _allow_exit(self, price: float) -> None:
         """The state is a point inside the range, plus what it is above, less what it is below."""
-        lp, count = self.lp, len(self.state)
+        lp = self.lp
+        count = len(self.state)
         self._nearest_inside = lp.add_columns(count, -np.inf)
         above = lp.add_columns(count, cost=price)
         below = lp.add_columns(count, cost=price)

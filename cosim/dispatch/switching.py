@@ -37,7 +37,9 @@ def choose(block: HourBlock, choice: Choice) -> bool:
         lp.set_bounds(np.append(switch, output), lower, np.append(may_run, ceiling))
         return lp.feasible()
 
-    best, least_cost, nodes = planned, np.inf, 0
+    best = planned
+    least_cost = np.inf
+    nodes = 0
     waiting = [(choice.must_run[units], choice.may_run[units])]
     while waiting and nodes < (MOST_NODES if least_cost < np.inf else MOST_NODES_IN_VAIN):
         must_run, may_run = waiting.pop()
@@ -55,5 +57,6 @@ def choose(block: HourBlock, choice: Choice) -> bool:
             most_nearly_on = np.arange(len(on)) == np.where(undecided, on, 0).argmax()
             waiting += [(must_run, may_run & ~most_nearly_on), (must_run | most_nearly_on, may_run)]
         else:
-            best, least_cost = on > 0.5, lp.objective
+            best = on > 0.5
+            least_cost = lp.objective
     return solve(best, best) or solve(planned, planned)

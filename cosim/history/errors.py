@@ -57,7 +57,8 @@ class ErrorModel:
     """It learns from the rows before `end`. The errors that it is asked to score may be later ones."""
 
     def __init__(self, record: Record, end: int, length: int, networks: list[Network]) -> None:
-        self.record, self.coordinates = record, record.coordinates(networks)
+        self.record = record
+        self.coordinates = record.coordinates(networks)
         coordinates, sources = self.coordinates, record.sources
         rows = np.arange(max(end - length, 0), end)
         self.rows: Ints = rows[np.isfinite(record.actual[rows] - record.forecast[rows]).all(axis=1)]
@@ -203,7 +204,8 @@ class ErrorModel:
         return np.asarray(values @ (renewable if renewable.any() else self.large))
 
     def _fit_lead(self, lead: int) -> _Lead:
-        rows, moves = self.rows, self.moves(self.rows)
+        rows = self.rows
+        moves = self.moves(self.rows)
         factors = _regress(self._features(rows, lead), moves, PRIOR_HOURS)
         centre, values = self._centre(rows, lead, factors)
         left = moves - centre
@@ -247,7 +249,8 @@ class ErrorModel:
 
     def scores(self, rows: Ints, lead: int, line_scores: Floats) -> Floats:
         """(3, H): how many times its size the total shortfall was, and the worst coordinate, and the worst line."""
-        outlook, coordinates = self.outlook(rows, lead), self.coordinates
+        outlook = self.outlook(rows, lead)
+        coordinates = self.coordinates
         left = self.moves(rows) - outlook.centre
         beyond = np.where(coordinates.curtailable, -left * coordinates.totals, np.abs(left))
         total = _ratio(left @ self.weights, outlook.total_size)

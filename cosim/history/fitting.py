@@ -20,7 +20,8 @@ from cosim.system.sets.fitted import Fitted
 from cosim.system.sets.hour_set import HourSet
 from cosim.system.sets.uncertainty import CASE_EDGES, Uncertainty
 
-LEAST_HOURS, LEAST_MISSES = 168, 3
+LEAST_HOURS = 168
+LEAST_MISSES = 3
 REHEARSAL_DAYS = 30  # of the history are played as if they were a run, so that the steering has settled by its start
 KEPT_MODELS = 2  # today's and yesterday's
 
@@ -104,7 +105,8 @@ class Fitter:
         return steering.after(rows - record.start, whole, holds)
 
     def _factor(self, record: Record) -> float:
-        steering, days = self._unsteered, list(self._steered)
+        steering = self._unsteered
+        days = list(self._steered)
         for day, first in enumerate(range(self._first_steered, len(record.actual), DAY_H)):
             seen = record.actual[first : first + DAY_H]
             if day == len(days) or not np.array_equal(days[day][0], seen, equal_nan=True):
@@ -193,7 +195,8 @@ def _cases(model: ErrorModel, now: Outlook, hour: int, faces: HourSet) -> Floats
 
 
 def _outline(fitted: Fitted, given: Uncertainty, record: Record, available: Bools) -> Uncertainty:
-    reduced, hours = fitted.reduced, range(len(fitted.reduced))
+    reduced = fitted.reduced
+    hours = range(len(fitted.reduced))
     centre = np.array([fitted.lift(hour, reduced.forecast[hour]) for hour in hours])
     ends = [(bound - reduced.forecast)[..., None] * fitted.shapes for bound in (reduced.low, reduced.high)]
     low = centre + np.minimum(*ends).sum(axis=1)

@@ -40,7 +40,8 @@ class Record:
 
     def coordinates(self, networks: list[Network]) -> Coordinates:
         """No total reaches over two islands of any of these topologies."""
-        sources, places = self.sources, self.sources.injection.tocoo()
+        sources = self.sources
+        places = self.sources.injection.tocoo()
         island = np.unique([network.island for network in networks], axis=1, return_inverse=True)[1].ravel()
         least = np.full(len(sources), len(island))
         most = np.zeros(len(sources), dtype=int)

@@ -9,7 +9,8 @@ from cosim.arrays import Floats, Ints
 
 DAY_H = 24
 HALF_LIFE_H = 5 * DAY_H
-NEIGHBOUR_SHARE, LEAST_NEIGHBOURS = 0.2, 48
+NEIGHBOUR_SHARE = 0.2
+LEAST_NEIGHBOURS = 48
 FLOOR_SHARE = 0.1  # of the size over all hours: a quiet past must not make a face so tight that any error breaks it
 
 

@@ -85,7 +85,8 @@ class MissSteering:
         return replace(self, lasting=lasting, passing=passing, plan=None if missed else self.plan)
 
     def after(self, hours: Ints, whole: Bools, holds: Holds) -> "MissSteering":
-        steering, waiting = self, hours[whole]
+        steering = self
+        waiting = hours[whole]
         while len(waiting):
             now = int(waiting[0])
             if steering.plan is None or steering.plan[0] // self.kept_hours != now // self.kept_hours:

@@ -17,7 +17,8 @@ def _inside(fit: Fit, hour: int, start: Floats, end: Floats) -> Floats:
     def at(share: float) -> Floats:
         return np.asarray(np.clip(start + share * (end - start), 0, sources.capacity_mw))
 
-    least, most = 0.0, 1.0
+    least = 0.0
+    most = 1.0
     for step in range(HALVINGS):
         share = (least + most) / 2 if step else 1.0
         if fit.fitted.covers(hour, at(share), sources, fit.networks[hour]):
@@ -43,7 +44,8 @@ def sampled(fit: Fit, given: Floats, random: np.random.Generator) -> Floats:
     model = fit.model
     fitted = fit.fitted
     trace = []
-    count, own = len(model.rows), model.coordinates.own
+    count = len(model.rows)
+    own = model.coordinates.own
     for first in range(0, min(len(fit.rows), len(given)), DAY_H):
         hours = range(first, min(first + DAY_H, len(fit.rows), len(given)))
         levels = [np.roll(model.past(hour + 1).level, first - hour) - fit.outlook.level[hour] for hour in hours]
@@ -66,7 +68,8 @@ def sampled(fit: Fit, given: Floats, random: np.random.Generator) -> Floats:
 
 def extreme(fit: Fit, directions: Floats, random: np.random.Generator) -> Floats:
     """In each hour the corner that lies farthest in its direction, with a rest that takes all of some line's margin."""
-    fitted, trace = fit.fitted, []
+    fitted = fit.fitted
+    trace = []
     for hour, direction in enumerate(directions[: len(fit.rows)]):
         corner = fitted.lift(hour, fitted.reduced[hour].farthest(fitted.shapes[hour] @ direction))
         corner = _inside(fit, hour, fitted.lift(hour, fitted.reduced.forecast[hour]), corner)

@@ -14,7 +14,8 @@ from cosim.system.problem import Problem
 
 def mixture(problem: Problem, hour: int, realisation: Floats, more_load_mw: float = 0.0) -> float:
     """Where the realisation's total lies: 0 at the shortest, 1 at the longest."""
-    net, shortest = problem.system.sources.net_injection, problem.shortest(hour)
+    net = problem.system.sources.net_injection
+    shortest = problem.shortest(hour)
     span = float(net @ (problem.longest(hour) - shortest))
     return (float(net @ (realisation - shortest)) - more_load_mw) / span if span > tolerances.SAME_POINT_MW else 0.0
 

@@ -17,7 +17,8 @@ from cosim.values.training import WorstCaseValues
 
 def _lifted(problem: Problem, hour: int, cuts: Cuts, states: int) -> Floats:
     """The planes with their slopes in the sources, where they were trained in a fitted set's coordinates."""
-    planes, fitted = np.array(cuts.planes), problem.fitted
+    planes = np.array(cuts.planes)
+    fitted = problem.fitted
     if fitted is None or not len(planes):
         return planes
     slopes = planes[:, 1 + states :]

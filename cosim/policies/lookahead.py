@@ -12,7 +12,7 @@ from cosim.dispatch.hour import HourBlock, HourSetting
 from cosim.dispatch.path import best_path
 from cosim.dispatch.prices import marginal_costs, priced
 from cosim.dispatch.ranges import DispatchRanges, output_range
-from cosim.dispatch.solving import with_load_first_if_it_helps, without_cycling
+from cosim.dispatch.solving import decided_hour, with_load_first_if_it_helps, without_cycling
 from cosim.dispatch.switching import choose
 from cosim.policies.on_call import OnCallRules
 from cosim.policies.stage_dispatcher import within_reach
@@ -75,11 +75,13 @@ class LookaheadDispatcher:
         def solve(load_first: bool) -> _Lookahead | None:
             return without_cycling(partial(self._solve, seen, load_first=load_first), ranges)
 
-        return _decision(with_load_first_if_it_helps(solve).block, seen, self._problem.system.penalties)
+        solved = with_load_first_if_it_helps(solve, decided_hour)
+        return _decision(solved.block, seen, self._problem.system.penalties)
 
     def _build(self, first: int, on_now: bytes, down: Down, lines: Lines, load_first: bool) -> _Lookahead:
         """Fast-start units are chosen in the present hour alone. A unit that is missing from it stays missing."""
-        problem, lp = self._problem, Lp("look-ahead dispatch")
+        problem = self._problem
+        lp = Lp("look-ahead dispatch")
         now_on = np.frombuffer(on_now, dtype=bool)
         missing = self._on[first] & ~now_on
         was_foreseen = down == problem.down[first]

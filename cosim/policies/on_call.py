@@ -100,7 +100,8 @@ class OnCallRules:
 
     def _cost_of_being_on(self, seen: Observation) -> Floats:
         """(G,): at p_min_mw, over being off, with what that does to the later hours."""
-        system, state = self._problem.system_at(seen.hour), seen.state
+        system = self._problem.system_at(seen.hour)
+        state = seen.state
         units = system.units
         start_cost = np.zeros(len(units))
         for unit in np.flatnonzero(units.fast_start & ~state.on).tolist():

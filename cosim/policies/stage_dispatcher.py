@@ -11,7 +11,7 @@ from cosim.arrays import Bools, Floats, Ints
 from cosim.dispatch.hour import HourSetting
 from cosim.dispatch.prices import marginal_costs, priced
 from cosim.dispatch.ranges import DispatchRanges, output_range
-from cosim.dispatch.solving import with_load_first_if_it_helps, without_cycling
+from cosim.dispatch.solving import decided_hour, with_load_first_if_it_helps, without_cycling
 from cosim.dispatch.stage import CostToGo, StageLp, real_time_exit_price
 from cosim.dispatch.states import StateRange, physical_states
 from cosim.dispatch.switching import Choice, choose
@@ -121,7 +121,7 @@ class StageDispatcher:
         return (
             without_cycling(strict, hour.ranges, give_up=self._keep_modes)
             or strict(hour.ranges.in_modes(self._charging[hour.seen.hour]))
-            or with_load_first_if_it_helps(elastic)
+            or with_load_first_if_it_helps(elastic, decided_hour)
         )
 
     def _priced(self, hour: _Hour, model: StageLp) -> Decision:
@@ -129,7 +129,8 @@ class StageDispatcher:
         decision = model.block.decision(hour.seen.priced)
         if not hour.seen.priced:
             return decision
-        costs, penalties = marginal_costs(model.block, model.exits), self._problem.system.penalties
+        costs = marginal_costs(model.block, model.exits)
+        penalties = self._problem.system.penalties
         if np.isnan(costs).any():
             way_out = self._solve(hour, hour.ranges, elastic=True, on=decision.on)
             assert way_out
@@ -179,7 +180,8 @@ class StageDispatcher:
         self, hour: _Hour, ranges: DispatchRanges, elastic: bool, load_first: bool = False, on: Bools | None = None
     ) -> StageLp | None:
         """None if the LP is strict, and infeasible."""
-        seen, lines = hour.seen, self._lines[hour.seen.hour]
+        seen = hour.seen
+        lines = self._lines[hour.seen.hour]
         end_states, choice = self._open_choices(hour, ranges, elastic, on)
         while True:
             model, basis = self._model(seen.hour, seen.on.tobytes(), seen.down, lines, elastic, load_first)

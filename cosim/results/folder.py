@@ -17,7 +17,9 @@ from typing import Any
 from cosim.errors import InputError, OutputError, SolverError
 
 SUMMARY = "summary.json"
-PROGRESS, SPENT, UNFINISHED = ".progress", ".spent", ".partial"
+PROGRESS = ".progress"
+SPENT = ".spent"
+UNFINISHED = ".partial"
 OUR_FAULT = (
     "Nothing in the scenario explains this, so please report it as a fault of cosim. "
     "Meanwhile, another mip_gap or another operator may get past it."

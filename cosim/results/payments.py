@@ -40,7 +40,8 @@ class Payments:
 
     def __init__(self, window: Window) -> None:
         problem, system = window.problem, window.problem.system
-        self._real, self.ahead = _positions(system, window.decision, window.realisation, window.flows.line_mw), None
+        self._real = _positions(system, window.decision, window.realisation, window.flows.line_mw)
+        self.ahead = None
         if window.ahead:
             forecast = problem.uncertainty.forecast[: window.hours]
             flows = [

@@ -41,7 +41,8 @@ def later_parts(problem: Problem) -> dict[str, Any]:
         parts["total shortfall"] = [known.shortfall_mw.round(3)]
     if fitted:
         parts["fitted set"] = [array.round(3) for array in (fitted.reduced.low, fitted.reduced.high, fitted.margin_mw)]
-    system, hours = problem.system, slice(problem.first_hour, problem.first_hour + problem.hours)
+    system = problem.system
+    hours = slice(problem.first_hour, problem.first_hour + problem.hours)
     links, storage = system.grid.links, system.storage
     zero_unless_used = {
         "shut-down costs": [units.shutdown_cost],
@@ -74,7 +75,7 @@ def later_parts(problem: Problem) -> dict[str, Any]:
             reserves.shortfall_price,
             reserves.counts,
             reserves.may_give,
-            reserves.ramp_mw_per_h,
+            np.array([system.units.rate_mw_per_h(up=False), system.units.rate_mw_per_h(up=True)]),
             problem.system_at(0).reserves.required_mw,
         ]
     if not storage.on_grid.all():

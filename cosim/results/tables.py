@@ -17,7 +17,8 @@ from cosim.simulation.window import Window
 def window_tables(scenario: Scenario, window: Window, account: Account) -> dict[str, pd.DataFrame]:
     system, decision = scenario.system, window.decision
     grid, units, storage, sources = system.grid, system.units, system.storage, system.sources
-    hours, price = window.first + np.arange(window.hours), decision.price
+    hours = window.first + np.arange(window.hours)
+    price = decision.price
     times = [scenario.time_of(hour) for hour in hours.tolist()]
 
     def table(label: str, names: Sequence[str], **columns: Any) -> pd.DataFrame:

@@ -30,7 +30,8 @@ def _directions(sources: Sources, moves: Moves) -> tuple[Floats, Ints]:
 
 def has_affine_rule(block: HourBlock, moves: Moves, time_limit_s: float) -> bool:
     """Whether x = x0 + sum of share * x_move meets all of the block's LP, for all shares that the set allows."""
-    primal, lp = block.lp, Lp("affine rule of the certificate", time_limit=time_limit_s)
+    primal = block.lp
+    lp = Lp("affine rule of the certificate", time_limit=time_limit_s)
     directions, group = _directions(block.system.sources, moves)
     width = len(primal.cost)
     lower = primal.lower.copy()
@@ -40,7 +41,8 @@ def has_affine_rule(block: HourBlock, moves: Moves, time_limit_s: float) -> bool
     free = np.where(movable & bool(moves.face), np.inf, 0)  # a face may leave the base point outside the set
     centre = lp.add_columns(width, lower - free, upper + free)
     reach = np.tile(np.where(movable, np.inf, 0), (len(group), 1))
-    least, most = -reach, reach
+    least = -reach
+    most = reach
     least[:, block.sources] = most[:, block.sources] = directions
     response = lp.add_columns(reach.size, least.ravel(), most.ravel()).reshape(reach.shape)
 

@@ -59,12 +59,14 @@ def slope_bounds(block: HourBlock) -> tuple[Floats, Floats]:
 
 def _dual(block: HourBlock, base: Floats, bounds: tuple[Floats, Floats]) -> tuple[Lp, Ints]:
     """The dual LP at the base point, as a minimisation, and its columns for the slopes in the sources."""
-    primal, dual = block.lp, Lp("search for the worst case")
+    primal = block.lp
+    dual = Lp("search for the worst case")
     transposed = primal.matrix().T.tocsc()
     rows = dual.add_rows(len(primal.cost), primal.cost, primal.cost)
     lower = primal.lower.copy()
     upper = primal.upper.copy()
-    lower[block.sources], upper[block.sources] = -np.inf, np.inf
+    lower[block.sources] = -np.inf
+    upper[block.sources] = np.inf
     identity = sparse.eye_array(len(lower), format="csc")
     for matrix, low, high in ((transposed, primal.row_lower, primal.row_upper), (identity, lower, upper)):
         equal = low == high
@@ -112,7 +114,8 @@ def _best_moves_under_a_face(dual: Lp, slopes: Ints, moves: Moves, bounds: tuple
     They are instead held to the optimality conditions of max gain @ share, whose dual value is the objective.
     """
     assert moves.face is not None
-    (shortfall, room), count = moves.face, len(moves.source)
+    (shortfall, room) = moves.face
+    count = len(moves.source)
     most_gain = np.maximum(np.abs(bounds[0]), np.abs(bounds[1]))[moves.source] * moves.size_mw
     most_price = float((most_gain[shortfall != 0] / np.abs(shortfall[shortfall != 0])).max())
     share = dual.add_columns(count, 0, 1)

@@ -47,7 +47,8 @@ def safe_set(problem: Problem, on: Bools, ranges: DispatchRanges) -> StateRange:
 
 def fill_safe_set(problem: Problem, on: Bools, ranges: DispatchRanges) -> DispatchRanges:
     """The widest ranges of the units that give the same safe set."""
-    units, ramps = len(problem.system.units), problem.system.ramps
+    units = len(problem.system.units)
+    ramps = problem.system.ramps
     safe = safe_set(problem, on, ranges)
     safe_low = safe.low[:, :units]
     safe_high = safe.high[:, :units]

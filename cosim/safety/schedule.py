@@ -17,7 +17,7 @@ from cosim.safety.corners import Corners
 from cosim.safety.safe_set import assured_final_mwh
 from cosim.safety.worst_case import WorstCase, WorstCaseSearch
 from cosim.solver.threads import parallel_map
-from cosim.system.problem import Problem, ReducedProblem
+from cosim.system.problem import Problem
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,11 +45,7 @@ class Schedule:
     @property
     def cost_is_bounded(self) -> bool:
         """Whether dispatch does as the bounds assume: it never has to leave the safe set, and it switches no unit."""
-        return (
-            self.certified
-            and not self.problem.system.units.fast_start.any()
-            and not isinstance(self.problem, ReducedProblem)
-        )
+        return self.certified and not self.problem.system.units.fast_start.any() and not self.problem.set_is_fitted
 
     @property
     def proofs(self) -> dict[str, int]:

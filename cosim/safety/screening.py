@@ -26,7 +26,8 @@ def lines_at_risk(block: HourBlock, hour_set: HourSet) -> Ints:
     if block.shortages:
         upper[block.shortages.columns()] = 0
     least, most_injected = block.injection_range(lower, upper)
-    network, varying = block.network, np.flatnonzero(most_injected > least)
+    network = block.network
+    varying = np.flatnonzero(most_injected > least)
     base = network.flows(least)
     width = (most_injected - least)[varying]
     missing = -float(least.sum())

@@ -71,7 +71,8 @@ def _add_counterexamples(model: RangeLp, widened: Widening, deadline: Deadline) 
 
 def shape_ranges(schedule: Schedule, worst_weight: float, deadline: Deadline) -> Schedule:
     """The ranges in which hour-by-hour dispatch is cheapest."""
-    problem, model = schedule.problem, RangeLp(schedule)
+    problem = schedule.problem
+    model = RangeLp(schedule)
     for hour in range(problem.hours):
         model.serve(hour, problem.shortest(hour), worst_weight)
         for error in TYPICAL_ERRORS:
@@ -113,7 +114,8 @@ def shape_safe_set(schedule: Schedule, deadline: Deadline) -> Schedule:
 
     That safe set contains all that the old ranges reach, so the worst-case cost cannot rise.
     """
-    problem, model = schedule.problem, RangeLp(schedule)
+    problem = schedule.problem
+    model = RangeLp(schedule)
     safe_outputs = _add_safe_outputs(model)
     initial_mwh = problem.state.energy_mwh
     energy_before = model.lp.add_columns(len(initial_mwh), initial_mwh, initial_mwh)

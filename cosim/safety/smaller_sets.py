@@ -15,7 +15,7 @@ from cosim.safety.safe_set import safe_set
 from cosim.safety.schedule import Schedule
 from cosim.solver.deadline import Deadline
 from cosim.system.coverage import Coverage
-from cosim.system.problem import Problem, ReducedProblem
+from cosim.system.problem import Problem
 
 HALVINGS = 22  # of the bisection for a set that the user gave
 FITTED_HALVINGS = 6
@@ -62,7 +62,7 @@ def _largest(asked: Problem, most: Part, passes: Callable[[Part], bool], halving
     if not share:
         return FORECAST_ALONE if passes(FORECAST_ALONE) else NO_PART
     reach = _at_share(asked, share, most).reach
-    if isinstance(asked, ReducedProblem) and reach < most.reach:
+    if asked.set_is_fitted and reach < most.reach:
         share = _bisect(share, min(reach, most.share), lambda share: passes(Part(share, reach)), halvings)
     return Part(share, reach)
 
@@ -88,16 +88,20 @@ def _passes(
 
 def with_room(asked: Problem, hour: int, ranges: DispatchRanges, most: Part) -> Part:
     """Somewhat less of `most` than these ranges serve, so that many commitments can serve it."""
-    passes = partial(_passes, asked, hour, ranges, NONE)
-    if passes(most):
+    if _passes(asked, hour, ranges, NONE, most):
         return Part(BACK_OFF * most.share, BACK_OFF * most.reach)
-    part = _largest(asked, most, passes, FITTED_HALVINGS)
+    return _under_what_is_served(asked, hour, ranges, most)
+
+
+def _under_what_is_served(asked: Problem, hour: int, ranges: DispatchRanges, most: Part) -> Part:
+    """The same, for ranges that do not serve all of `most`."""
+    part = _largest(asked, most, partial(_passes, asked, hour, ranges, NONE), FITTED_HALVINGS)
     return FORECAST_ALONE if np.isnan(part.share) else _backed_off(asked, part, most)
 
 
 def servable_parts(asked: Problem) -> list[Part]:
     """How much of each hour's fitted set is worth planning for. A set that the user gave is planned for whole."""
-    if not isinstance(asked, ReducedProblem):
+    if not asked.set_is_fitted:
         return [WHOLE] * asked.hours
     parts = []
     units = asked.system.units
@@ -111,14 +115,15 @@ def servable_parts(asked: Problem) -> list[Part]:
         low_mw = np.where(must_run, asked.p_min_mw[hour], 0)
         high_mw = np.where(may_run, asked.p_max_mw[hour], 0)
         ranges = DispatchRanges.up_to(low_mw, high_mw, asked.charge_limit_mw[hour], asked.discharge_limit_mw[hour])
-        parts.append(WHOLE if _passes(asked, hour, ranges, NONE, WHOLE) else with_room(asked, hour, ranges, WHOLE))
+        is_served = _passes(asked, hour, ranges, NONE, WHOLE)
+        parts.append(WHOLE if is_served else _under_what_is_served(asked, hour, ranges, WHOLE))
     return parts
 
 
 def coverage_of(schedule: Schedule, asked: Problem, planned: list[Part], deadline: Deadline) -> Coverage:
     """The schedule was made for these parts of the sets that were asked. Its unproved hours shrink further."""
     proved = list(planned)
-    halvings = FITTED_HALVINGS if isinstance(asked, ReducedProblem) else HALVINGS
+    halvings = FITTED_HALVINGS if asked.set_is_fitted else HALVINGS
     unproved = [hour for hour, verdict in enumerate(schedule.verdicts) if not verdict.proof]
     for hour in unproved:
         if deadline.left_s < HURRY_S * len(unproved):
@@ -131,7 +136,8 @@ def coverage_of(schedule: Schedule, asked: Problem, planned: list[Part], deadlin
         proved[-1] = NO_PART
     shares, reach = np.array(proved).T
     own_reach = None if np.array_equal(reach, asked.uncertainty.reach(shares), equal_nan=True) else reach
-    ranges, units = schedule.ranges, len(asked.system.units)
+    ranges = schedule.ranges
+    units = len(asked.system.units)
     safe = safe_set(schedule.problem, schedule.on, ranges)
     stores = np.stack([ranges.charge_low, ranges.charge_high, ranges.discharge_low, ranges.discharge_high], axis=1)
     return Coverage(

@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 from cosim.readers.source import Source
 from cosim.readers.tables.files import read_table
 from cosim.readers.tables.numbers import is_empty
-from cosim.readers.tables.table import fold
+from cosim.readers.tables.table import Table, fold
 from cosim.scenario.loading import ELEMENT_LISTS, find_element
 from cosim.schema.elements import Load, Renewable, Reserve, Section, Store, TableFile, Unit
 from cosim.schema.messages import SINGULAR, Problems, nearest
@@ -45,7 +45,8 @@ def apply_defaults(spec: ScenarioFile, source: Source) -> None:
 
 def take_from(spec: ScenarioFile, source: Source, label: str, problems: Problems) -> None:
     """Fill in the grid, and each section that the scenario does not have."""
-    origin, own = Origin(label), spec.grid
+    origin = Origin(label)
+    own = spec.grid
     for key in sorted({"buses", "lines", "base_mva"} & own.model_fields_set):
         problems.add(own, key, f"grid.{key} cannot stand beside a grid file. Remove it; `edits` can change a line.")
     spec.grid = problems.validate(GridSection, Located(origin, _located(source.grid, origin)))
@@ -54,20 +55,19 @@ def take_from(spec: ScenarioFile, source: Source, label: str, problems: Problems
         spec.grid.dc_lines = own.dc_lines
     wanted = {name: getattr(source, name) for name in SECTIONS if getattr(spec, name) is None}
     given = problems.validate(Additions, Located(origin, _located(wanted, origin)))
-    spec.reserves = [
-        problems.validate(Reserve, Located(origin, product)) for product in source.reserves
-    ] + spec.reserves
+    products = [problems.validate(Reserve, Located(origin, product)) for product in source.reserves]
+    spec.reserves = products + spec.reserves
     for name in wanted:
         setattr(spec, name, getattr(given, name))
 
 
 def _located(sections: dict[str, Any], origin: Origin) -> dict[str, Any]:
-    return {
-        name: [Located(origin, item) if isinstance(item, dict) else item for item in value]
-        if isinstance(value, list)
-        else value
-        for name, value in sections.items()
-    }
+    """The same sections, with each element marked as coming from there."""
+    marked = dict(sections)
+    for name, items in sections.items():
+        if isinstance(items, list):
+            marked[name] = [Located(origin, item) if isinstance(item, dict) else item for item in items]
+    return marked
 
 
 def add_own(spec: ScenarioFile, same_bus: dict[str, str]) -> None:
@@ -78,11 +78,13 @@ def add_own(spec: ScenarioFile, same_bus: dict[str, str]) -> None:
     spec.grid.buses = spec.grid.buses or ["1"]
     for number, load in enumerate(elements(spec, "loads"), 1):
         load.name = load.name or f"load {number}"
-    for item in (item for name in SECTIONS for item in elements(spec, name)):
-        if item.bus in same_bus:
-            item.bus = same_bus[item.bus]
-    for product in (product for product in spec.reserves if product.buses):
-        product.buses = [same_bus.get(bus, bus) for bus in product.buses or ()]
+    for name in SECTIONS:
+        for item in elements(spec, name):
+            if item.bus in same_bus:
+                item.bus = same_bus[item.bus]
+    for product in spec.reserves:
+        if product.buses:
+            product.buses = [same_bus.get(bus, bus) for bus in product.buses]
 
 
 def _changed(item: Item, changes: dict[str, Any], origin: Origin, owner: str, problems: Problems) -> Item:
@@ -103,9 +105,8 @@ def _plain_name(name: str) -> str:
     return unicodedata.normalize("NFC", name).strip()
 
 
-def apply_unit_table(spec: ScenarioFile, source: TableFile, problems: Problems, notes: list[str]) -> None:
-    table = read_table(source, "name")
-    units = elements(spec, "units")
+def _unit_columns(table: Table, problems: Problems, notes: list[str]) -> dict[str, list[Any]]:
+    """The table's cells, by the key of a unit that each column sets."""
     keys = {fold(header.replace("(", " ").replace(")", "")): header for header in table.headers if header}
     columns: dict[str, list[Any]] = {}
     for key, header in keys.items():
@@ -118,6 +119,13 @@ def apply_unit_table(spec: ScenarioFile, source: TableFile, problems: Problems, 
             problems.messages.append(f"{table.path}: the column {header} is not a key that it can hold. {hint}")
         else:
             notes.append(f"{table.path.name}: the column {header} is not a key of a unit, and is not used.")
+    return columns
+
+
+def apply_unit_table(spec: ScenarioFile, source: TableFile, problems: Problems, notes: list[str]) -> None:
+    table = read_table(source, "name")
+    units = elements(spec, "units")
+    columns = _unit_columns(table, problems, notes)
     positions = {_plain_name(unit.name): position for position, unit in enumerate(units)}
     seen = dict[str, int]()
     names = [_plain_name(name) for name in columns.pop("name")]

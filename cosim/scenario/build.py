@@ -14,7 +14,7 @@ from cosim.history.fitting import Fitter
 from cosim.history.record import Record
 from cosim.scenario.assembly import elements
 from cosim.scenario.hourly import by_hour, link_range, unit_range, widest, within_reach
-from cosim.scenario.services import build_reserves, guarded_lines
+from cosim.scenario.services import build_reserves, contingencies, emergency_limits_mw
 from cosim.schema.elements import Store, Unit
 from cosim.schema.sections import GridSection, ScenarioFile
 from cosim.system.changes import Changes
@@ -34,7 +34,8 @@ OUTAGE_SECTIONS: dict[str, ElementKind] = {
 
 
 def _column(items: Sequence[Any], key: str, missing: float = np.inf) -> Floats:
-    return np.array([missing if (value := getattr(item, key)) is None else value for item in items], dtype=float)
+    values = [getattr(item, key) for item in items]
+    return np.array([missing if value is None else value for value in values], dtype=float)
 
 
 def _names(items: Sequence[Any]) -> tuple[str, ...]:
@@ -47,7 +48,7 @@ def _buses(grid: GridSection, items: Sequence[Any], key: str = "bus") -> Ints:
 
 
 def build_grid(spec: ScenarioFile) -> Grid:
-    grid, (guarded, emergency) = spec.grid, guarded_lines(spec)
+    grid = spec.grid
     lines, links = grid.lines, grid.dc_lines
     reactance = _column(lines, "x_pu") * _column(lines, "tap")
     mw_per_rad = grid.base_mva / np.where(reactance == 0, np.inf, reactance)
@@ -63,8 +64,8 @@ def build_grid(spec: ScenarioFile) -> Grid:
         angle_mw=np.sort((angles - shift) * np.where(mw_per_rad == 0, 1, mw_per_rad), axis=0),
         limit_mw=_column(lines, "limit_mw"),
         in_service=_column(lines, "in_service") > 0,
-        is_contingency=guarded,
-        emergency_mw=emergency,
+        is_contingency=contingencies(spec),
+        emergency_mw=emergency_limits_mw(spec),
         dc_lines=_names(links),
         links=Links(
             from_bus=_buses(grid, links, "from_bus"),
@@ -83,7 +84,8 @@ def _cost_pieces(unit: Unit) -> tuple[float, Floats, Floats]:
     least, most = widest(unit)
     price = by_hour(unit.cost_per_mwh, 0).mean()
     mw, cost = np.array(unit.cost_curve or [(least, least * price), (most, most * price)], dtype=float).T
-    points = np.unique([least, *mw[(mw > least + tolerances.POWER_MW) & (mw < most - tolerances.POWER_MW)], most])
+    is_inner = (mw > least + tolerances.POWER_MW) & (mw < most - tolerances.POWER_MW)
+    points = np.unique([least, *mw[is_inner], most])
     costs = np.interp(points, mw, cost)
     slopes = np.diff(costs) / np.diff(points)
     return costs[0] + by_hour(unit.no_load_cost_per_h).mean(), np.diff(points), np.maximum.accumulate(slopes)
@@ -92,7 +94,9 @@ def _cost_pieces(unit: Unit) -> tuple[float, Floats, Floats]:
 def build_units(spec: ScenarioFile) -> Units:
     units = elements(spec, "units")
     pieces = [_cost_pieces(unit) for unit in units]
-    widths, slopes = np.zeros((2, len(units), max([1, *(len(width) for _, width, _ in pieces)])))
+    most_pieces = max([1, *(len(width) for _, width, _ in pieces)])
+    widths = np.zeros((len(units), most_pieces))
+    slopes = np.zeros((len(units), most_pieces))
     for position, (_, width, slope) in enumerate(pieces):
         widths[position, : len(width)], slopes[position, : len(width)] = width, slope
     p_min, p_max = np.array([widest(unit) for unit in units]).reshape(-1, 2).T
@@ -147,12 +151,21 @@ def _stores(spec: ScenarioFile) -> list[Store]:
     """The stores, then a budget for each unit whose energy is limited. Past the run's end, that limit is over."""
     stores = list(elements(spec, "storage"))
     ahead = len(elements(spec, "loads")[0].mw) - spec.hours
-    for unit in (unit for unit in elements(spec, "units") if unit.energy_limit_mwh is not None):
-        most = widest(unit)[1]
-        energy = dict.fromkeys(("capacity_mwh", "initial_mwh"), unit.energy_limit_mwh)
-        budget = {"name": f"energy of {unit.name}", "bus": unit.bus, "charge_mw": 0, "discharge_mw": most}
-        later = {"final_mwh": 0, "inflow_mw": [0] * spec.hours + [most] * ahead}
-        stores.append(Store.model_validate(budget | energy | later))
+    for unit in elements(spec, "units"):
+        if unit.energy_limit_mwh is None:
+            continue
+        _, p_max = widest(unit)
+        budget = {
+            "name": f"energy of {unit.name}",
+            "bus": unit.bus,
+            "charge_mw": 0,
+            "discharge_mw": p_max,
+            "capacity_mwh": unit.energy_limit_mwh,
+            "initial_mwh": unit.energy_limit_mwh,
+            "final_mwh": 0,
+            "inflow_mw": [0] * spec.hours + [p_max] * ahead,
+        }
+        stores.append(Store.model_validate(budget))
     return stores
 
 
@@ -191,9 +204,8 @@ def _build_changes(spec: ScenarioFile) -> Changes:
     for position, product in enumerate(spec.reserves):
         if isinstance(product.mw, list):
             found["required_mw"][position] = by_hour(product.mw)
-    return Changes(
-        {name: (np.array(list(series)), np.array(list(series.values())).T) for name, series in found.items()}
-    )
+    tables = {name: (np.array(list(series)), np.array(list(series.values())).T) for name, series in found.items()}
+    return Changes(tables)
 
 
 def build_system(spec: ScenarioFile) -> System:
@@ -214,7 +226,8 @@ def source_series(spec: ScenarioFile, renewable_key: str, load_key: str | None =
 
 
 def build_uncertainty(spec: ScenarioFile) -> Uncertainty:
-    rule, forecast = spec.uncertainty, source_series(spec, "forecast_mw", "mw")
+    rule = spec.uncertainty
+    forecast = source_series(spec, "forecast_mw", "mw")
     low = np.minimum(source_series(spec, "low_mw"), forecast)
     high = np.maximum(source_series(spec, "high_mw"), forecast)
     budget = np.inf if rule.budget is None else rule.budget
@@ -228,18 +241,25 @@ def build_uncertainty(spec: ScenarioFile) -> Uncertainty:
 
 def build_fitter(spec: ScenarioFile, system: System, given: Uncertainty) -> Fitter | None:
     items = elements(spec, "renewables") + elements(spec, "loads")
-    learned, rule = np.array([item.past_actual_mw is not None for item in items]), spec.uncertainty
+    learned = np.array([item.past_actual_mw is not None for item in items])
+    rule = spec.uncertainty
     if not learned.any():
         return None
     start = len(items[learned.argmax()].past_actual_mw)
-    forecast, actual = (
-        np.array([getattr(item, key) or [0] * start for item in items], dtype=float).T
-        for key in ("past_forecast_mw", "past_actual_mw")
-    )
+    no_history = [0] * start
+    forecast = np.array([item.past_forecast_mw or no_history for item in items], dtype=float).T
+    actual = np.array([item.past_actual_mw or no_history for item in items], dtype=float).T
     bounded = np.asarray((given.high > given.low).any(axis=0))
     record = Record(system.sources, np.vstack([forecast, given.forecast]), actual, learned, bounded, start)
-    plans = spec.operator.replan_every_h or 1, bool(spec.operator.replan_on_miss)
-    return Fitter(record, given, system.grid, rule.reliability, 24 * rule.history_days, *plans)
+    return Fitter(
+        record,
+        given,
+        system.grid,
+        rule.reliability,
+        length=24 * rule.history_days,
+        kept_hours=spec.operator.replan_every_h or 1,
+        replan_on_miss=bool(spec.operator.replan_on_miss),
+    )
 
 
 def build_state(spec: ScenarioFile) -> State:

@@ -15,9 +15,11 @@ from cosim.scenario.loading import ELEMENT_LISTS
 from cosim.scenario.plant_faults import Faults, link_faults, store_faults, unit_faults
 from cosim.scenario.services import check_security, reserve_faults, without_security
 from cosim.scenario.timeline import forecast_key, kind_of, sources_of
-from cosim.schema.elements import DcLine, Load, Reserve, Store, Unit
+from cosim.schema.elements import DcLine, Load, Renewable, Reserve, Store, Unit
 from cosim.schema.messages import SINGULAR, Problems, nearest
 from cosim.schema.sections import ScenarioFile
+
+SHARES_NAMES_WITH = {"load": "renewable", "DC line": "line"}
 
 
 def _series_faults(item: Any) -> Faults:
@@ -52,39 +54,52 @@ def _place_faults(item: Any, buses: dict[str, None]) -> Faults:
         yield "angle_min_deg", f"has angle_min_deg {least:g}, not under angle_max_deg {most:g}. Lower it."
 
 
+def _own_faults(spec: ScenarioFile, item: Any, plan_h: int) -> Faults:
+    """Those that depend on the kind of element."""
+    if isinstance(item, Unit):
+        yield from unit_faults(item)
+    elif isinstance(item, Store):
+        yield from store_faults(item, plan_h)
+    elif isinstance(item, Reserve):
+        yield from reserve_faults(spec, item)
+    elif isinstance(item, Load | Renewable):
+        yield from _series_faults(item)
+    else:
+        origin = item.origin()
+        is_typed_in = origin and origin.line  # a grid file's line may join two buses that switches made one
+        if item.from_bus == item.to_bus and is_typed_in:
+            yield "to_bus", f"has both ends at bus {item.to_bus}. Change one."
+        if isinstance(item, DcLine):
+            yield from link_faults(item)
+
+
+def _first_plan_h(spec: ScenarioFile) -> int:
+    """Its horizon, or less if the forecasts end sooner."""
+    horizon_h, _ = cadence(spec)
+    forecasts = [getattr(item, forecast_key(item)) for item in sources_of(spec)]
+    return min(horizon_h, min((len(mw) for mw in forecasts if mw), default=spec.hours))
+
+
 def check_elements(spec: ScenarioFile, problems: Problems) -> None:
-    buses = dict.fromkeys(spec.grid.buses or [])
-    for bus in (bus for bus, count in Counter(spec.grid.buses).items() if count > 1):
-        problems.add(spec.grid, "buses", f"bus {bus} is listed twice. Keep one.")
-    for bus in (bus for bus in spec.grid.bus_details if bus not in buses):
-        problems.add(
-            spec.grid, "bus_details", f"bus_details names bus {bus}, which is not there. {nearest(bus, buses)}"
-        )
-    horizon, _ = cadence(spec)
-    data_h = min(
-        (len(mw) for item in sources_of(spec) if (mw := getattr(item, forecast_key(item)))), default=spec.hours
-    )
+    grid = spec.grid
+    buses = dict.fromkeys(grid.buses or [])
+    for bus, count in Counter(grid.buses).items():
+        if count > 1:
+            problems.add(grid, "buses", f"bus {bus} is listed twice. Keep one.")
+    for bus in grid.bus_details:
+        if bus not in buses:
+            problems.add(grid, "bus_details", f"bus_details names bus {bus}, which is not there. {nearest(bus, buses)}")
+    plan_h = _first_plan_h(spec)
     taken: dict[str, set[str]] = {}
     for section in ELEMENT_LISTS:
         kind = SINGULAR[section.removeprefix("grid.")]
-        names = taken.setdefault({"load": "renewable", "DC line": "line"}.get(kind, kind), set())
+        names = taken.setdefault(SHARES_NAMES_WITH.get(kind, kind), set())
         for item in elements(spec, section):
             faults = list(_place_faults(item, buses))
             if item.name in names:
                 faults.append(("name", "has a name that is taken. Rename one of the two."))
             names.add(item.name)
-            if isinstance(item, Unit):
-                faults += unit_faults(item)
-            elif isinstance(item, Store):
-                faults += store_faults(item, min(horizon, data_h))
-            elif isinstance(item, Reserve):
-                faults += reserve_faults(spec, item)
-            elif hasattr(item, "actual_mw"):
-                faults += _series_faults(item)
-            elif item.from_bus == item.to_bus and (origin := item.origin()) and origin.line:
-                faults.append(("to_bus", f"has both ends at bus {item.to_bus}. Change one."))
-            if isinstance(item, DcLine):
-                faults += link_faults(item)
+            faults += _own_faults(spec, item, plan_h)
             for key, text in faults:
                 problems.add(item, key, f"{kind} {item.name} {text}")
     check_security(spec, problems)
@@ -99,13 +114,15 @@ def check_supply(spec: ScenarioFile, problems: Problems) -> None:
     if not spec.loads:
         problems.add(spec, "loads", "there is no load. Add one, as in `loads: [{mw: 100}]`.")
     grid = build_grid(without_security(spec))
-    island, position = grid.network().island, {bus: index for index, bus in enumerate(grid.buses)}
+    island = grid.network().island
+    position = {bus: index for index, bus in enumerate(grid.buses)}
     feeding = [item.bus for name in ("units", "storage", "renewables") for item in elements(spec, name)]
     feeding += [bus for load in elements(spec, "loads") for bus, share in (load.shares or {}).items() if share < 0]
     supplied = {island[position[bus]] for bus in feeding}
-    for _ in grid.dc_lines:
+    for _ in grid.dc_lines:  # each round carries the supply at least one link further
         for ends in zip(island[grid.links.from_bus], island[grid.links.to_bus], strict=True):
-            supplied |= set(ends) if supplied & set(ends) else set()
+            if supplied & set(ends):
+                supplied |= set(ends)
     for load in elements(spec, "loads"):
         for bus, share in (load.shares or {load.bus or "1": 1}).items():
             if share * max(load.mw) > 0 and island[position[bus]] not in supplied:
@@ -118,8 +135,9 @@ def check_supply(spec: ScenarioFile, problems: Problems) -> None:
 
 
 def link_warnings(spec: ScenarioFile) -> Iterator[str]:
-    for link in (link for link in spec.grid.dc_lines if link_range(link)[0].min() < 0):
-        if link.efficiency != 1 or link.cost_per_mwh:
+    for link in spec.grid.dc_lines:
+        low_mw, _ = link_range(link)
+        if low_mw.min() < 0 and (link.efficiency != 1 or link.cost_per_mwh):
             yield (
                 f"DC line {link.name} has an efficiency or a cost, and can flow backwards. It then gains what it would "
                 "lose, and earns what it would cost. For losses or costs both ways, give two one-way links."

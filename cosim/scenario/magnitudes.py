@@ -11,7 +11,8 @@ WIDEST_SPREAD = 1e7  # the solver's tolerances are 1e-7, so past this it cannot 
 
 def penalty_warnings(system: System) -> list[str]:
     """The default penalties suit a currency such as the euro."""
-    typical, shed = typical_cost_per_mwh(system), system.penalties.shed
+    typical = typical_cost_per_mwh(system)
+    shed = system.penalties.shed
     if typical is None or typical < shed:
         return []
     return [

@@ -17,11 +17,8 @@ def _check_settings(spec: ScenarioFile, problems: Problems, notes: list[str]) ->
     rule = spec.uncertainty
     if rule.set != "history":
         unused = ["uncertainty.reliability"] if rule.reliability != type(rule)().reliability else []
-        unused += (
-            ["past_actual_mw"]
-            if rule.coverage is None and any(item.past_actual_mw for item in sources_of(spec))
-            else []
-        )
+        if rule.coverage is None and any(item.past_actual_mw for item in sources_of(spec)):
+            unused.append("past_actual_mw")
         notes += [f"{key} is for `set: history`, so it is not used." for key in unused]
         return
     for section, name, key in (
@@ -49,7 +46,8 @@ def _is_given(item: Any, spec: ScenarioFile, has_past: bool) -> bool:
 def keep_history(spec: ScenarioFile, history: History, problems: Problems, notes: list[str]) -> None:
     """Afterwards, the sources to fit have past_forecast_mw and past_actual_mw, of one length, and no others have."""
     _check_settings(spec, problems, notes)
-    rule, items = spec.uncertainty, [item for item in sources_of(spec) if getattr(item, forecast_key(item))]
+    rule = spec.uncertainty
+    items = [item for item in sources_of(spec) if getattr(item, forecast_key(item))]
     for item in items:
         item.past_forecast_mw = item.past_actual_mw = None
     if rule.set != "history":

@@ -18,21 +18,31 @@ def _cost_faults(unit: Unit) -> Faults:
         has = "neither cost_per_mwh nor" if unit.cost_curve is None else "both cost_per_mwh and"
         yield "cost_per_mwh", f"has {has} cost_curve. Give exactly one."
     elif unit.cost_curve is not None:
-        mw, cost = np.array(unit.cost_curve).reshape(-1, 2).T
-        margin, (least, most) = tolerances.POWER_MW, widest(unit)
-        if not len(mw) or (np.diff(mw) <= 0).any():
-            yield "cost_curve", f"has a cost_curve at {mw.tolist()} MW. Give points of rising MW."
-        elif mw[0] > least + margin or mw[-1] < most - margin:
-            limits = f"{least:g} to {most:g}"
-            yield "cost_curve", f"has a cost_curve from {mw[0]:g} to {mw[-1]:g} MW, but runs from {limits}. Extend it."
-        elif len(dips := np.flatnonzero(np.diff(slopes := np.diff(cost) / np.diff(mw)) < -tolerances.CONVEXITY)):
-            fall = f"from {slopes[dips[0]]:g} to {slopes[dips[0] + 1]:g} per MWh at {mw[dips[0] + 1]:g} MW"
-            yield "cost_curve", f"has a cost_curve that is not convex: its slope falls {fall}. Make the slopes rise."
+        yield from _curve_faults(unit)
     tiers = unit.startup_costs
-    if tiers is not None and unit.startup_cost:
+    if tiers is None:
+        return
+    if unit.startup_cost:
         yield "startup_costs", "has both startup_cost and startup_costs. Give one."
-    if tiers is not None and (not tiers or any(b[0] <= a[0] or b[1] < a[1] for a, b in pairwise(tiers))):
+    rises = [later_h > hours and later_cost >= cost for (hours, cost), (later_h, later_cost) in pairwise(tiers)]
+    if not tiers or not all(rises):
         yield "startup_costs", f"has the startup_costs {tiers}. Both the hours and the costs must rise."
+
+
+def _curve_faults(unit: Unit) -> Faults:
+    mw, cost = np.array(unit.cost_curve).reshape(-1, 2).T
+    least, most = widest(unit)
+    if not len(mw) or (np.diff(mw) <= 0).any():
+        yield "cost_curve", f"has a cost_curve at {mw.tolist()} MW. Give points of rising MW."
+        return
+    slopes = np.diff(cost) / np.diff(mw)
+    dips = np.flatnonzero(np.diff(slopes) < -tolerances.CONVEXITY)
+    if mw[0] > least + tolerances.POWER_MW or mw[-1] < most - tolerances.POWER_MW:
+        limits = f"{least:g} to {most:g}"
+        yield "cost_curve", f"has a cost_curve from {mw[0]:g} to {mw[-1]:g} MW, but runs from {limits}. Extend it."
+    elif len(dips):
+        fall = f"from {slopes[dips[0]]:g} to {slopes[dips[0] + 1]:g} per MWh at {mw[dips[0] + 1]:g} MW"
+        yield "cost_curve", f"has a cost_curve that is not convex: its slope falls {fall}. Make the slopes rise."
 
 
 def _when(wrong: Bools) -> str:
@@ -48,10 +58,7 @@ def _range_faults(unit: Unit) -> Faults:
     if (low > high).all():
         yield "p_min_mw", f"has p_min_mw {low[0]:g}, above p_max_mw {high[0]:g}. Lower p_min_mw or raise p_max_mw."
     elif unit.p_max_mw == unit.p_min_mw == 0:
-        yield (
-            "p_max_mw",
-            "has p_max_mw 0, so it does nothing. Raise p_max_mw, or lower p_min_mw.",
-        )
+        yield "p_max_mw", "has p_max_mw 0, so it does nothing. Raise p_max_mw, or lower p_min_mw."
     elif (wrong := (fixed > high + tolerances.POWER_MW) | (fixed < np.minimum(low, 0) - tolerances.POWER_MW)).any():
         limits = f"{min(low[wrong][0], 0):g} to {high[wrong][0]:g}"
         yield "fixed_mw", f"has fixed_mw {fixed[wrong][0]:g}{_when(wrong)}, outside {limits}. Change it, or the limits."
@@ -90,9 +97,10 @@ def _reach_faults(unit: Unit) -> Faults:
 
 def link_faults(link: DcLine) -> Faults:
     low, high = link_range(link)
+    size = np.maximum(-low, high)
     if (wrong := low > high).any():
         yield "min_mw", f"has min_mw {low[wrong][0]:g}, above its most, {high[wrong][0]:g}{_when(wrong)}. Lower it."
-    elif (wrong := (size := np.maximum(-low, high)) > link.limit_mw + tolerances.POWER_MW).any():
+    elif (wrong := size > link.limit_mw + tolerances.POWER_MW).any():
         yield "limit_mw", f"has {size[wrong][0]:g} MW{_when(wrong)}, past limit_mw {link.limit_mw:g}. Raise limit_mw."
     elif link.min_mw is None and low.min() < 0 and (link.efficiency != 1 or link.cost_per_mwh):
         key = "cost_per_mwh" if link.efficiency == 1 else "efficiency"
@@ -136,7 +144,8 @@ def store_faults(store: Store, hours: int) -> Faults:
     if not store.min_mwh <= initial <= store.capacity_mwh:
         limits = f"min_mwh {store.min_mwh:g} to capacity_mwh {store.capacity_mwh:g}"
         yield "initial_mwh", f"has initial_mwh {initial:g}, outside {limits}. Move it into that range."
-    most, inflow = initial, by_hour(store.inflow_mw, 0)
+    most = initial
+    inflow = by_hour(store.inflow_mw, 0)
     for hour in range(hours):
         gain = store.charge_mw * store.charge_efficiency + inflow[hour % len(inflow)]
         most = min(most - store.standing_loss_per_h * (most - store.min_mwh) + gain, store.capacity_mwh)

@@ -3,9 +3,10 @@
 import copy
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from cosim.agents.registry import OperatorCode, installed
+from cosim.arrays import Floats
 from cosim.checks.network import OwnNetwork
 from cosim.errors import InputError
 from cosim.readers.grids import from_net, read_builtin, read_grid_file
@@ -57,7 +58,8 @@ def _settle_operator(section: OperatorSection, problems: Problems, notes: list[s
     """Check the operator's options and write out their defaults. Other installed operators' options are passed over."""
     with problems.collecting():
         code = OperatorCode.find(section.name)
-        options_type, extra = code.load().options_type, section.model_extra or {}
+        options_type = code.load().options_type
+        extra = section.model_extra or {}
         foreign = [key for key in extra if key not in options_type.model_fields]
         if foreign:
             others = {key for name in installed() for key in OperatorCode(name).load().options_type.model_fields}
@@ -83,80 +85,98 @@ def _is_made_later(spec: ScenarioFile, edit: str) -> bool:
     return bool(made) and rest.rpartition(".")[0] not in (item.name for item in elements(spec, section))
 
 
+def _check_grid_options(spec: ScenarioFile, source: Source | None, problems: Problems) -> None:
+    grid = spec.grid
+    if grid.as_operated and not (source and source.as_operated):
+        fix = "Remove it, and give the units notice_h."
+        problems.add(grid, "as_operated", f"grid.as_operated is true, but the grid is not RTS-GMLC. {fix}")
+    if grid.reserves and not (source and source.reserves):
+        fix = "List them under `reserves`."
+        problems.add(grid, "reserves", f"grid.reserves is true, but the grid has no reserve products. {fix}")
+
+
+class _Gathered(NamedTuple):
+    """What the later steps need to know of where the elements came from."""
+
+    units_without_data: set[str]  # the file has no ramps or start-up costs for them
+    profiled_loads: set[str]  # those that follow the scenario's load profile
+    history: dict[str, tuple[Floats, Floats]]
+
+
+def _gather_elements(spec: ScenarioFile, source: Source | None, problems: Problems) -> _Gathered:
+    """Put the grid file's elements into the sections that the scenario leaves out, and then those of `add`."""
+    from_file = {name for name in assembly.SECTIONS if getattr(spec, name) is None}
+    units_without_data = set[str]()
+    constant_loads = {load.name for load in spec.add.loads}
+    history = {}
+    if source:
+        assembly.apply_defaults(spec, source)
+        assembly.take_from(spec, source, spec.grid.file or spec.grid.builtin or "the pandapower net", problems)
+        if "units" in from_file and not source.has_commitment_data:
+            units_without_data = {unit.name for unit in elements(spec, "units")}
+        if "loads" in from_file:
+            constant_loads |= {"shunts", "DC losses"}
+        if {"loads", "renewables"} & from_file:
+            history = dict(source.history)
+    loads_before_add = len(spec.loads or [])
+    assembly.add_own(spec, source.same_bus if source else {})
+    profiled_loads = {load.name for load in elements(spec, "loads")[:loads_before_add]} - constant_loads
+    return _Gathered(units_without_data, profiled_loads, history)
+
+
+def _complete(spec: ScenarioFile, notes: list[str]) -> None:
+    """Write out all that a scenario without faults leaves to rules and defaults."""
+    completion.apply_scale(spec)
+    completion.drop_idle_angle_limits(spec)
+    completion.fill_defaults(spec, notes)
+    completion.add_outages_for_low_limits(spec, notes)
+    completion.draw_actuals(spec, notes)
+    spec.edits = {}
+    spec.unit_table = None
+    spec.synthetic = Synthetic()
+
+
 def resolve(data: Located, net: Any = None) -> Resolved:
     """Raises InputError with every problem that can be found."""
     problems = Problems(data.origin.file)
-    notes = list[str]()
     spec = problems.validate(ScenarioFile, with_start_settled(copy.deepcopy(data)))
-    whole = not problems.messages  # nothing was cut from the data
-    from_file = [name for name in assembly.SECTIONS if getattr(spec, name) is None]
+    nothing_was_cut = not problems.messages
     source = _read_source(spec, net, problems)
-    if spec.grid.as_operated and not (source and source.as_operated):
-        problems.add(
-            spec.grid,
-            "as_operated",
-            "grid.as_operated is true, but the grid is not RTS-GMLC. Remove it, and give the units notice_h.",
-        )
-    if spec.grid.reserves and not (source and source.reserves):
-        problems.add(
-            spec.grid,
-            "reserves",
-            "grid.reserves is true, but the grid has no reserve products. List them under `reserves`.",
-        )
-    if source:
-        notes += source.notes
-        assembly.apply_defaults(spec, source)
-        assembly.take_from(spec, source, spec.grid.file or spec.grid.builtin or "the pandapower net", problems)
-    lacking = source and "units" in from_file and not source.has_commitment_data
-    unfinished = {unit.name for unit in spec.units or []} if lacking else set()
-    steady = {load.name for load in spec.add.loads} | (
-        {"shunts", "DC losses"} if source and "loads" in from_file else set()
-    )
-    added_loads = len(spec.add.loads)
-    assembly.add_own(spec, source.same_bus if source else {})
-    loads = elements(spec, "loads")
-    profiled = {load.name for load in loads[: len(loads) - added_loads]} - steady
+    notes = list(source.notes) if source else []
+    _check_grid_options(spec, source, problems)
+    units_without_data, profiled_loads, history = _gather_elements(spec, source, problems)
     if spec.unit_table:
         with problems.collecting():
             assembly.apply_unit_table(spec, spec.unit_table, problems, notes)
-    later = {key: value for key, value in spec.edits.items() if _is_made_later(spec, key)}
-    assembly.apply_edits(spec, {key: value for key, value in spec.edits.items() if key not in later}, problems)
+    later_edits = {key: value for key, value in spec.edits.items() if _is_made_later(spec, key)}
+    assembly.apply_edits(spec, {key: value for key, value in spec.edits.items() if key not in later_edits}, problems)
     code = _settle_operator(spec.operator, problems, notes)
 
-    history = dict(source.history) if source and {"loads", "renewables"} & set(from_file) else {}
-    fill_series(spec, profiled, history, problems, notes)
-    rules.complete_units(spec, unfinished, notes)
+    fill_series(spec, profiled_loads, history, problems, notes)
+    rules.complete_units(spec, units_without_data, notes)
     check_elements(spec, problems)
-    synthetic = any(spec.synthetic.model_dump(exclude_defaults=True).values())
-    if not problems.messages and (later or synthetic):
+    has_synthetic = any(spec.synthetic.model_dump(exclude_defaults=True).values())
+    if not problems.messages and (later_edits or has_synthetic):
         rules.add_synthetic(spec, notes)
-        assembly.apply_edits(spec, later, problems)
+        assembly.apply_edits(spec, later_edits, problems)
         fill_series(spec, set(), history, problems, notes)
         check_elements(spec, problems)
     if spec.draw_outages:
         completion.draw_outages(spec, notes)
-    if whole and not (problems.messages and synthetic):
+    has_all_elements = nothing_was_cut and not (problems.messages and has_synthetic)
+    if has_all_elements:
         completion.check_events(spec, problems)
     keep_history(spec, history, problems, notes)
     fitted_box = fill_bounds(spec, history, problems, notes)
     if not problems.messages:
         check_supply(spec, problems)
     problems.raise_any()
-
-    completion.apply_scale(spec)
-    completion.drop_idle_angle_limits(spec)
-    completion.fill_defaults(spec, notes)
-    completion.add_outages_for_low_limits(spec, notes)
-    completion.draw_actuals(spec, notes)
-    rewired = any(key.startswith("grid.lines.") and key.endswith(TOPOLOGY_KEYS) for key in spec.edits)
-    network = source.network if source and not rewired else None
-    spec.edits = {}
-    spec.unit_table = None
-    spec.synthetic = Synthetic()
     assert code
-    warnings = list(
-        dict.fromkeys(
-            [*(source.warnings if source else []), *link_warnings(spec), *security_warnings(spec, build_grid(spec))]
-        )
-    )
+
+    is_rewired = any(key.startswith("grid.lines.") and key.endswith(TOPOLOGY_KEYS) for key in spec.edits)
+    network = source.network if source and not is_rewired else None
+    _complete(spec, notes)
+    warnings = list(source.warnings) if source else []
+    warnings += [*link_warnings(spec), *security_warnings(spec, build_grid(spec))]
+    warnings = list(dict.fromkeys(warnings))
     return Resolved(spec, list(dict.fromkeys(warnings + notes)), warnings, code, network, fitted_box)

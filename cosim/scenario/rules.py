@@ -43,7 +43,8 @@ def complete_units(spec: ScenarioFile, names: set[str], notes: list[str]) -> Non
         least, most = widest(unit)
         if least < 0 or unit.fixed_mw is not None:  # a trade or a schedule, not a plant to commit
             if unit.cost_curve is None and "cost_per_mwh" not in unit.model_fields_set:
-                unit.cost_per_mwh, filled["cost_per_mwh"] = COST_PER_MWH, filled.get("cost_per_mwh", 0) + 1
+                unit.cost_per_mwh = COST_PER_MWH
+                filled["cost_per_mwh"] = filled.get("cost_per_mwh", 0) + 1
             continue
         size = next(size for size in SIZE_CLASSES if most >= size.least_mw)
         ramp = size.ramp_share_per_h * most

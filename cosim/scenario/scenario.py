@@ -46,7 +46,8 @@ class Scenario:
         self.warnings: list[str] = resolved.warnings + penalty_warnings(self.system)
         self.assumptions: list[str] = self.warnings + resolved.assumptions[len(resolved.warnings) :]
         self.uncertainty = build.build_uncertainty(spec)
-        self.fitter, self.fitted_box = build.build_fitter(spec, self.system, self.uncertainty), resolved.fitted_box
+        self.fitter = build.build_fitter(spec, self.system, self.uncertainty)
+        self.fitted_box = resolved.fitted_box
         self.actual = build.source_series(spec, "actual_mw")
         self.initial_state = build.build_state(spec)
         self.outages = build.build_outages(spec, len(self.uncertainty))
@@ -71,7 +72,8 @@ class Scenario:
 
     def without_rolling_defaults(self) -> "Scenario":
         """The same input, with all hours proved and no plan after a miss unless it asks for those by name."""
-        settings, given = self.spec.operator, self.written.get("operator") or {}
+        settings = self.spec.operator
+        given = self.written.get("operator") or {}
         plain = {"proof_h": settings.horizon_h, "replan_on_miss": False}
         changes = {
             key: value for key, value in plain.items() if given.get(key) is None and getattr(settings, key) != value
@@ -97,11 +99,14 @@ class Scenario:
         return f"<cosim.Scenario {self._facts()[0]}>"
 
     def _facts(self) -> tuple[str, dict[str, str]]:
-        system, uncertainty = self.system, self.uncertainty.window(0, self.hours)
-        renewables, stores = system.sources.renewables, system.storage.capacity_mwh[system.storage.on_grid]
+        system = self.system
+        uncertainty = self.uncertainty.window(0, self.hours)
+        renewables = system.sources.renewables
+        stores = system.storage.capacity_mwh[system.storage.on_grid]
         load = -uncertainty.forecast[:, renewables:] @ system.sources.net_injection[renewables:]
         share = uncertainty.forecast[:, :renewables].sum() / (load.sum() or np.inf)
-        operator, start = self.spec.operator, f" from {self.time_of(0)}" if self.spec.start else ""
+        operator = self.spec.operator
+        start = f" from {self.time_of(0)}" if self.spec.start else ""
         grid = system.grid
         facts = {
             "grid": f"{len(grid.buses)} buses, {len(grid.lines)} lines, {len(grid.dc_lines)} DC lines",
@@ -119,7 +124,8 @@ class Scenario:
         return f"{self.name}: {self.hours} hours{start}", {key: text for key, text in facts.items() if text}
 
     def _rolling_words(self) -> str:
-        settings, words = self.spec.operator, ""
+        settings = self.spec.operator
+        words = ""
         if settings.replan_on_miss:
             words += " and after each miss"
         if settings.proof_h and settings.horizon_h and settings.proof_h < settings.horizon_h:
@@ -204,8 +210,10 @@ class Scenario:
         self, past: Floats, state: State, last_errors: Floats | None = None, last_on: Bools | None = None
     ) -> Problem:
         """What is known after the realisations `past`, (hours so far, N)."""
-        settings, first = self.spec.operator, len(past)
-        down, fitted = self._known_outages(first), None
+        settings = self.spec.operator
+        first = len(past)
+        down = self._known_outages(first)
+        fitted = None
         uncertainty = self.uncertainty.window(first, first + len(down))
         if self.fitter:
             fit = self.fit(past)

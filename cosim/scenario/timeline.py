@@ -91,7 +91,8 @@ def fill_series(spec: ScenarioFile, profiled: set[str], history: History, proble
 
 def _gather_past(item: Any, past: dict[tuple[int, str], Floats], history: History, reader: SeriesReader) -> None:
     """A source's past is what it was given, or else the earlier rows of its files, or else the grid file's."""
-    length, found = reader.span.history, list(history.get(item.name, (None, None)))
+    length = reader.span.history
+    found = list(history.get(item.name, (None, None)))
     for side, (key, series) in enumerate((("past_forecast_mw", forecast_key(item)), ("past_actual_mw", "actual_mw"))):
         if isinstance(given := getattr(item, key), SeriesFile):
             found[side] = reader.read(given, past_only=True)[0]

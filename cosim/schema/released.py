@@ -44,7 +44,8 @@ def later_defaults(value: Any, idle: tuple[str, ...] = ()) -> dict[Any, Any]:
     The keys `idle` cannot change this scenario's tables, so they are left out at any value.
     """
     if isinstance(value, BaseModel):
-        fields, first = type(value).model_fields, _first_keys(type(value))
+        fields = type(value).model_fields
+        first = _first_keys(type(value))
         items = {key: getattr(value, key) for key in fields}
         left_out = {
             key: True

@@ -56,7 +56,8 @@ def _shortfalls(window: Window) -> Iterator[Finding]:
 
 
 def settle(window: Window) -> Account:
-    system, costs = window.problem.system, _costs(window)
+    system = window.problem.system
+    costs = _costs(window)
     violations = [
         *_shortfalls(window),
         *window.findings("flow_check_failed", system.grid.lines, np.isnan(window.flows.line_mw) * 1.0),

@@ -99,7 +99,7 @@ def _of_reserves(window: Window) -> Iterator[Finding]:
         awards[:, ~reserves.up].sum(axis=1) - room_down,
     ]
     no_ramp = np.full(len(system.storage), np.inf)
-    for due, ramp_mw in reserves.ramp_limits():
+    for due, ramp_mw in reserves.ramp_limits(system.units):
         excess.append(awards[:, due].sum(axis=1) - np.append(ramp_mw, no_ramp))
     yield from window.findings("reserve_limit", system.units.names + system.storage.names, np.maximum.reduce(excess))
 

@@ -49,7 +49,8 @@ def _weather(window: Window, hour: int) -> str:
     problem = window.problem
     status = window.statuses[hour]
     real = window.realisation[hour]
-    sources, known = problem.system.sources, problem.uncertainty[hour]
+    sources = problem.system.sources
+    known = problem.uncertainty[hour]
     shown = np.ones(len(real), dtype=bool)
     shown[list(window.down[hour].renewables)] = False  # the outage is named
     usable = np.where(sources.curtailable, np.minimum(real, known.forecast), real)

@@ -53,7 +53,8 @@ class Guarantee:
     def _is_in_safe_set(self, seen: Observation) -> bool:
         """A unit on call that still owes down time cannot run, so the hour must be proved without it."""
         assert self.coverage and self._holds_without
-        units, planned = self._problem.system.units, self._plan.on[seen.hour]
+        units = self._problem.system.units
+        planned = self._plan.on[seen.hour]
         if (seen.on != planned)[~units.fast_start].any():
             return False
         resting = planned & units.fast_start & units.must_stay_off(seen.state)

@@ -25,7 +25,8 @@ def running_units(problem: Problem, plan: Plan, hour: int, state: State, down: D
 
 def _completed(system: System, seen: Observation, decision: Decision) -> Decision:
     """The decision with what it left open. The accounts say if it was not free to start or to stop a unit."""
-    on, storage = seen.on if decision.on is None else np.asarray(decision.on, dtype=bool), system.storage
+    on = seen.on if decision.on is None else np.asarray(decision.on, dtype=bool)
+    storage = system.storage
     if on.shape != seen.on.shape:
         raise InputError(f"A Decision's `on` has the shape {on.shape}. Give one value for each unit.")
     discharge, spill = decision.discharge_mw, decision.spill_mw
@@ -55,7 +56,8 @@ def stacked(decisions: Sequence[Decision]) -> Decision:
 
 def day_ahead(problem: Problem, plan: Plan, dispatcher: Dispatcher, hours: int) -> list[Decision]:
     """The forecast's dispatch under the plan, in its first hours."""
-    state, decisions = problem.state, []
+    state = problem.state
+    decisions = []
     for hour, down in enumerate(problem.down[:hours]):
         on = running_units(problem, plan, hour, state, down)
         decision, state = step(

@@ -111,7 +111,8 @@ class Simulation:
         return self._record(shared, planned[0], planned[2])
 
     def _operate(self, shared: _Shared, shown: Floats | None) -> Process:
-        problem, is_first = shared.problem, shared.problem is self._first_problem
+        problem = shared.problem
+        is_first = shared.problem is self._first_problem
         if is_first and self._first_plan:
             plan = self._first_plan
         else:
@@ -182,7 +183,8 @@ class Simulation:
 
     def _record(self, shared: _Shared, plan: Plan, guarantee: Guarantee) -> Window:
         seen, decisions, states, readings = map(list, zip(*shared.log, strict=True))
-        problem, realisation = shared.problem, np.array([hour.realisation for hour in seen])
+        problem = shared.problem
+        realisation = np.array([hour.realisation for hour in seen])
         decision = stacked(decisions)
         on = np.array([hour.on for hour in seen])
         down = [hour.down for hour in seen]

@@ -24,7 +24,8 @@ def _collect(term: Term, sign: float, variables: list[Term], factors: list[float
 
     Nearly all terms are plain sums. Reading those directly takes a quarter of the time of Pyomo's general reader.
     """
-    kind, constant = type(term), 0.0
+    kind = type(term)
+    constant = 0.0
     for part in term.args if kind is LinearExpression or kind is SumExpression else (term,):
         kind = type(part)
         if kind is VARIABLE:

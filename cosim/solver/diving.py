@@ -99,7 +99,8 @@ class Diver:
                 return False
             rows_made_it_fractional = len(_next_to_round(lp.values[self._groups], all_at_once=True)[0]) > 0
             if not rows_made_it_fractional:
-                self.objective, self.values = lp.objective, lp.values.copy()
+                self.objective = lp.objective
+                self.values = lp.values.copy()
                 return True
 
     def _next_fixings(self, all_at_once: bool) -> list[Fixing]:

@@ -110,7 +110,8 @@ class PrimalHeuristics:
 
         start = None if incumbent.is_fallback else incumbent.values
         if start is not None and not self.groups_unlike_the_incumbent(self.relaxed_groups())[~free].any():
-            diver.objective, diver.values = incumbent.objective, restricted.from_whole(start)
+            diver.objective = incumbent.objective
+            diver.values = restricted.from_whole(start)
         elif diver.dive():
             offer("dive")
         if diver.values is not None:

@@ -54,7 +54,8 @@ class Incumbent:
     def forget_solution(self) -> Floats | None:
         """Call this when the model has grown, so that the solution may no longer be feasible. Returns its values."""
         values = self.values
-        self.values, self.objective = None, np.inf
+        self.values = None
+        self.objective = np.inf
         return values
 
     def absorbs(self, unpriced_cost: float, at_any_gap: bool = False) -> bool:

@@ -91,7 +91,8 @@ class Master:
 
         With `until_settled`, rows are added only for as long as they raise the objective.
         """
-        objectives, last_looks = [], 0
+        objectives = []
+        last_looks = 0
         while self.lp.feasible():
             self.lp.set_options(simplex_dual_edge_weight_strategy=DEVEX)
             objectives.append(self.lp.objective)

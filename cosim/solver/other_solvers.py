@@ -58,7 +58,8 @@ def _solve_at_the_lps_bounds(solver: Any, bridge: Bridge) -> Any:
 
 def solve_with(name: str, bridge: Bridge, gap: float, deadline: Deadline) -> Outcome:
     """Give this solver the Pyomo model itself, at the LP's present bounds."""
-    solver, lp = find_solver(name), bridge.lp
+    solver = find_solver(name)
+    lp = bridge.lp
     gap_option, time_option = GAP_AND_TIME_OPTIONS[name.split("_")[0]]
     solver.options[gap_option] = gap
     if deadline.is_set:

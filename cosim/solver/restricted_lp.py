@@ -118,7 +118,8 @@ class RestrictedLp:
 
     def still_stands(self) -> bool:
         """Whether the whole LP has only grown since this one was made from it."""
-        whole, count = self._whole, self._made_from.shape[1]
+        whole = self._whole
+        count = self._made_from.shape[1]
         return np.array_equal(self._made_from, [whole.lower[:count], whole.upper[:count], whole.cost[:count]])
 
     def solve(self) -> bool:

@@ -13,8 +13,10 @@ SILENCE_S = 6.0
 
 class _Heartbeat:
     def __init__(self, progress: Progress) -> None:
-        self._progress, self._lock = progress, threading.RLock()
-        self._last, self._silence = "starting", Deadline(SILENCE_S)
+        self._progress = progress
+        self._lock = threading.RLock()
+        self._last = "starting"
+        self._silence = Deadline(SILENCE_S)
         self._raised: BaseException | None = None
         self.ended = threading.Event()
 

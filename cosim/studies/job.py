@@ -3,6 +3,7 @@
 import textwrap
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -46,10 +47,14 @@ class Job:
             folder.finish()
         return Results(self.out)
 
+    @cached_property
+    def _oldest_saved_plan(self) -> SavedPlan | None:
+        paths = [*self.out.glob(PLAN_FILE), *self.out.glob(f"{PROGRESS}/plan-*.npz")] if self.resume else []
+        return min(map(SavedPlan.read, paths), key=lambda saved: saved.format_version, default=None)
+
     def as_begun(self, scenario: Scenario) -> Scenario:
         """The scenario as the release that began the folder's work meant it."""
-        paths = [*self.out.glob(PLAN_FILE), *self.out.glob(f"{PROGRESS}/plan-*.npz")] if self.resume else []
-        oldest = min(map(SavedPlan.read, paths), key=lambda saved: saved.format_version, default=None)
+        oldest = self._oldest_saved_plan
         return oldest.as_it_was_meant(scenario) if oldest else scenario
 
     def first_plan(self, scenario: Scenario, folder: Folder, given: Plan | None) -> Plan:

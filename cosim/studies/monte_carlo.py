@@ -63,7 +63,8 @@ def _moves_with_future(simulation: Simulation, maker: TraceMaker, number: int, t
 def play(batch: Batch) -> list[Row]:
     """One row for each trace of the batch."""
     if getattr(_latest, "key", None) != batch.key:
-        _latest.simulation, _latest.key = Simulation(batch.scenario, False, batch.plan, silent), batch.key
+        _latest.simulation = Simulation(batch.scenario, False, batch.plan, silent)
+        _latest.key = batch.key
     simulation = _latest.simulation
     maker = TraceMaker(batch.scenario, batch.traces)
     rows = []

@@ -142,7 +142,8 @@ def run(scenario: Scenario, job: Job, saved: SavedPlan | None) -> Results:
     scenario = job.as_begun(scenario)
 
     def work(folder: Folder) -> Summary:
-        done, seam = 0, Seam(0, scenario.initial_state)
+        done = 0
+        seam = Seam(0, scenario.initial_state)
         for done, part in enumerate(_parts(folder), 1):
             if "last_on" not in part:
                 folder.save_part(f"window-{done - 1}", upgraded_window(part, scenario, seam))

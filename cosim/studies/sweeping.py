@@ -164,6 +164,7 @@ def sweep(
         ]
         good = [row for row in rows if row["status"] == "ok"]
         base = next((row for row in good if row["input_hash"] == scenario.input_hash), good[0] if good else None)
+        cheapest = min(good, key=lambda row: row.get("mean_cost", row["total_cost"]), default=None)
         text = to_csv(_with_differences(rows, base))
         folder.write("sweep.csv", byte_order_mark(text) + text)
         return {
@@ -172,9 +173,7 @@ def sweep(
             "failed": count - len(good),
             "traces": traces.count if traces else 0,
             "base_case": base["case"] if base else None,
-            "cheapest_case": min(good, key=lambda row: row.get("mean_cost", row["total_cost"]))["case"]
-            if good
-            else None,
+            "cheapest_case": cheapest["case"] if cheapest else None,
         }
 
     digest = hashlib.sha256(json.dumps([list(vary), list(map(str, hashes))]).encode()).hexdigest()

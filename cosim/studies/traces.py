@@ -46,7 +46,8 @@ class TraceMaker:
         self._sources, self._given = scenario.system.sources, self._set
         if scenario.fitter:  # each plan has a set of its own; this one only gives directions their scale
             outline = scenario.first_problem().uncertainty
-            width, forecast = (outline.high - outline.low).max(axis=0), self._set.forecast
+            width = (outline.high - outline.low).max(axis=0)
+            forecast = self._set.forecast
             high = np.minimum(forecast + width, self._sources.capacity_mw)
             self._set = replace(self._set, low=np.maximum(forecast - width, 0), high=high)
 
@@ -83,7 +84,8 @@ class TraceMaker:
     def _line_directions(self) -> Floats:
         """How each source loads each line when the units make up for it. The most exposed lines come first."""
         system = self._scenario.system
-        network, units = system.grid.network(), system.units
+        network = system.grid.network()
+        units = system.units
         share = np.bincount(units.bus, units.p_max_mw, len(network.island)) / (units.p_max_mw.sum() or 1)
         loading = network.flow_change(self._sources.injection.toarray() - np.outer(share, self._sources.net_injection))
         exposure = np.abs(loading) @ (self._set.high - self._set.low).max(axis=0) / network.limit_mw
@@ -107,7 +109,8 @@ class TraceMaker:
 
     def _directions(self, number: int, random: np.random.Generator) -> Floats:
         """The two corners, and jumps between them; then random vertices, jumps and lines in turn."""
-        hours, net = len(self._set), self._sources.net_injection
+        hours = len(self._set)
+        net = self._sources.net_injection
         if number <= 5:
             zigzag = (-1.0) ** np.arange(hours)[:, None]
             return np.asarray(net * (-1, -1, 1, zigzag, -zigzag)[number - 1])
@@ -130,7 +133,8 @@ class TraceMaker:
 
 def read_traces(path: Path, scenario: Scenario) -> Floats:
     """(traces, hours, N) from the columns trace, hour, and one for each source that leaves its forecast."""
-    table, names = read_table(TableFile(file=str(path)), "trace"), scenario.system.sources.names
+    table = read_table(TableFile(file=str(path)), "trace")
+    names = scenario.system.sources.names
     labels = [str(cell).strip() for cell in table.cells("trace")]
     hours = table.numbers("hour")
     order = {label: position for position, label in enumerate(dict.fromkeys(labels))}

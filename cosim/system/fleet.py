@@ -41,9 +41,13 @@ class Units:
     def __len__(self) -> int:
         return len(self.names)
 
+    def rate_mw_per_h(self, up: bool) -> Floats:
+        """How fast each unit can ramp one way. Unlike `ramp_up_mw`, that may be more than its range, or inf."""
+        return np.asarray(self.ramp_rates_mw_per_h[0 if up else 1])
+
     def ramps(self, step_h: float) -> Ramps:
         """For a step of an hour or less. No ramp is more than the unit's whole range, so an LP can hold it."""
-        ramps = Ramps.per_step(self.ramp_rates_mw_per_h[0], self.ramp_rates_mw_per_h[1], step_h)
+        ramps = Ramps.per_step(self.rate_mw_per_h(up=True), self.rate_mw_per_h(up=False), step_h)
         up_mw = np.minimum(ramps.up_mw, self.ramp_up_mw)
         down_mw = np.minimum(ramps.down_mw, self.ramp_down_mw)
         return Ramps(up_mw, down_mw, self.startup_limit_mw)

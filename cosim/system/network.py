@@ -113,7 +113,8 @@ class Network:
 
         The farthest come first, and each line comes with its worst loss alone.
         """
-        numbers, mw = self._limited, flows[self._line]
+        numbers = self._limited
+        mw = flows[self._line]
         excess = np.maximum(mw - _part(self._high[numbers], share), -_part(-self._low[numbers], share) - mw)
         if self.contingencies:
             lines, after = self.contingencies.excess(flows, 0.0, share, margin_mw)

@@ -20,7 +20,8 @@ class PowerFlow:
     def __init__(
         self, buses: int, from_bus: Ints, to_bus: Ints, closed: Bools, mw_per_rad: Floats, shift_rad: Floats
     ) -> None:
-        lines, self.closed = len(closed), closed
+        lines = len(closed)
+        self.closed = closed
         links = sparse.coo_array((np.ones(closed.sum()), (from_bus[closed], to_bus[closed])), (buses, buses))
         count, island = connected_components(links, directed=False)
         self.islands = int(count)

@@ -109,6 +109,10 @@ class Problem:
         fitted = self.fitted and self.fitted.shrunk(shares, reach)
         return replace(self, uncertainty=self.uncertainty.shrunk(shares, reach), fitted=fitted)
 
+    @property
+    def set_is_fitted(self) -> bool:
+        return self.fitted is not None
+
     def reduced(self, margins: bool = True) -> "Problem":
         """The problem to plan on. For a fitted set, its few coordinates take the place of the many sources.
 
@@ -245,8 +249,13 @@ class ReducedProblem(Problem):
     margins: bool
     _systems: dict[int, System] = field(default_factory=dict, init=False)
 
+    @property
+    def set_is_fitted(self) -> bool:
+        return True
+
     def system_at(self, hour: int) -> System:
-        fitted, system = self.whole.fitted, self.whole.system_at(hour)
+        fitted = self.whole.fitted
+        system = self.whole.system_at(hour)
         assert fitted is not None
         if hour not in self._systems:
             sources, moved_mw = fitted.sources(hour, system.sources, self.whole.network(hour).island)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cosim.arrays import Bools, Floats
+from cosim.system.fleet import Units
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,15 +20,15 @@ class Reserves:
     shortfall_price: Floats
     counts: Bools  # (P, P) a MW of the row's product counts toward the column's, and toward its own
     may_give: Bools  # (P, G + S)
-    ramp_mw_per_h: Floats  # (2, G) down, then up; inf: unlimited
 
     def __len__(self) -> int:
         return len(self.names)
 
-    def ramp_limits(self) -> Iterator[tuple[Bools, Floats]]:
+    def ramp_limits(self, units: Units) -> Iterator[tuple[Bools, Floats]]:
         """For each direction and time: the products that are due by then, and what each unit can ramp in it."""
         for up, hours in dict.fromkeys(zip(self.up.tolist(), self.within_h.tolist(), strict=True)):
-            yield (self.up == up) & (self.within_h <= hours), self.ramp_mw_per_h[int(up)] * hours
+            due = (self.up == up) & (self.within_h <= hours)
+            yield due, units.rate_mw_per_h(up) * hours
 
     def held_mw(self, awards_mw: Floats) -> Floats:
         """(..., P): what counts toward each product, of these awards (..., P, G + S)."""

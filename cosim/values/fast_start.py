@@ -65,7 +65,8 @@ class _Savings:
 
     def __init__(self, problem: Problem, hour: int, on: Bools, reach_mw: Floats, discharge_mw: Floats) -> None:
         self._system = system = problem.system_at(hour)
-        units, fast_start = system.units, on & system.units.fast_start
+        units = system.units
+        fast_start = on & system.units.fast_start
         self._lp = lp = Lp("value of the fast-start units", presolve="off", simplex_dual_edge_weight_strategy=DEVEX)
         setting = HourSetting(system, on, problem.down[hour], NONE, fast_start, stores_are_given=True)
         self._block = block = HourBlock(lp, setting, problem.uncertainty.forecast[hour], elastic=True)

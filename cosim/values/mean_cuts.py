@@ -70,8 +70,10 @@ class MeanValues:
 
     def _add_cut(self, hour: int, before: Floats, last_realisation: Floats) -> float:
         """The next realisation is what remains of the last error, plus or minus one standard deviation of the total."""
-        sets, stage = self._problem.uncertainty, self.stages[hour]
-        now, together = sets[hour], sets.site_correlation
+        sets = self._problem.uncertainty
+        stage = self.stages[hour]
+        now = sets[hour]
+        together = sets.site_correlation
         carried = self._carried_share(hour)
         remaining = carried * (last_realisation - sets[hour - 1].forecast)
         variance = UNIFORM_VARIANCE * (together + (1 - together) / max(now.uncertain.sum(), 1))

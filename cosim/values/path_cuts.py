@@ -37,11 +37,13 @@ def _path_lp(limits: StageLimits, path: list[Floats]) -> list[_Hour]:
     """Each hour has no slack, and ends in the safe set."""
     lp = Lp("dispatch of the worst path")
     hours = list[_Hour]()
-    units, safe = len(limits.problem.system.units), limits.end_states
+    units = len(limits.problem.system.units)
+    safe = limits.end_states
     initial_mwh = limits.initial_state[units:]
     energy = lp.add_columns(len(initial_mwh), initial_mwh, initial_mwh)
     for hour, realisation in enumerate(path):
-        first_column, earlier_offset = len(lp.cost), lp.offset
+        first_column = len(lp.cost)
+        earlier_offset = lp.offset
         block = HourBlock(lp, limits.schedule.setting(hour), realisation, elastic=False)
         energy = block.add_energy(energy)
         ramping_units, ramp_rows = link_ramps(hours[-1].block, block) if hours else (NONE, NONE)
@@ -73,8 +75,10 @@ def _cut_along(values: WorstCaseValues, hours: list[_Hour]) -> None:
 
 def start_from_path(values: WorstCaseValues, path: list[Floats]) -> None:
     """The path must lie in the set, and the plan must be certified. The duals then lead to costlier paths."""
-    schedule, hours = values.schedule, _path_lp(values.limits, path)
-    blocks, lp = [hour.block for hour in hours], hours[0].block.lp
+    schedule = values.schedule
+    hours = _path_lp(values.limits, path)
+    blocks = [hour.block for hour in hours]
+    lp = hours[0].block.lp
     for _ in range(MOST_PATHS):
         if not solve_with_lines(lp, blocks) or schedule.fixed_cost + lp.objective <= values.best_lower_bound:
             return

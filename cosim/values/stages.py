@@ -32,7 +32,8 @@ class StageLimits:
 
     def apply(self, stage: Stage, hour: int, before: Floats) -> None:
         """Give the stage the limits of this hour, when it begins in the state `before`."""
-        system, on = self.problem.system, self.schedule.on[hour]
+        system = self.problem.system
+        on = self.schedule.on[hour]
         units = len(system.units)
         was_mw = np.where(self.switchable, np.nan, before[:units])
         low, high = output_range(system.ramps, self._was_on[hour], was_mw, on, self._limits_mw[hour])

@@ -93,7 +93,8 @@ class ShortfallLimitedSet(HourSet):
     @cached_property
     def _listed(self) -> list[Floats] | None:
         """The corners that the face leaves, and the points where it cuts the lines to those that it does not."""
-        box, count = self.unlimited.is_box, int(self.uncertain.sum())
+        box = self.unlimited.is_box
+        count = int(self.uncertain.sum())
         too_many = box and count > math.log2(MOST_CORNERS)
         found = None if too_many else self.unlimited.vertices(MOST_CORNERS if box else MOST_BUDGET_CORNERS)
         if found is None:
