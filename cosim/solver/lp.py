@@ -230,7 +230,9 @@ class Lp:
             self.set_options(time_limit=np.inf)
             if status == Status.kTimeLimit or self.deadline.passed:
                 raise TimeLimitError("No plan was found within time_limit_s. Raise operator.time_limit_s.")
-        self.iterations += max(self.highs.getInfoValue("simplex_iteration_count")[1], 0)
+        known, iterations = self.highs.getInfoValue("simplex_iteration_count")
+        if known == highspy.HighsStatus.kOk:  # after a failed solve, the number is whatever was in memory
+            self.iterations += max(iterations, 0)
         self._solution = self.highs.getSolution()
         self.values = np.fromiter(self._solution.col_value, float)
         self.objective = self.highs.getObjectiveValue() if len(self.cost) else self.offset

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+import highspy
 import numpy as np
 import pytest
 
@@ -41,6 +42,17 @@ def test_each_retry_differs_and_gives_the_optimum(failures, monkeypatch):
     assert lp.feasible() and lp.objective == pytest.approx(5) and lp.duals() == pytest.approx([2])
     assert len({str(options) for options in tried[1 : failures + 1]}) == failures
     assert settings() == tried[0] and len(lp.basic_response(np.array([0]))[0]) == 1
+
+
+def test_a_solve_that_gives_no_count_uses_none_of_a_budget():
+    """HiGHS then answers with a warning, and any number."""
+    lp = Lp("test", presolve="off")
+    lp.put(lp.add_rows(1, lower=3), lp.add_columns(2, cost=[1, 2]), 1)
+    lp.solve()
+    assert lp.iterations == 1
+    lp.highs.getInfoValue = lambda _: (highspy.HighsStatus.kWarning, 10**9)
+    lp.run()
+    assert lp.iterations == 1
 
 
 @pytest.mark.parametrize(
