@@ -20,6 +20,8 @@ SWITCHES = {  # a name, and what replaces it
     "A new path when the bounds stall": ("cosim_operators.radp.leave_a_stall", lambda _: None),
 }
 INSTANCES = {
+    "Budget 2": lambda: wind_high(SETS["Budget 2"]),
+    "Budget 3": lambda: wind_high(SETS["Budget 3"]),
     "Budget 4": lambda: wind_high(BUDGET),
     "Budget 4, limit 200 s": lambda: wind_high(BUDGET | {"operator.time_limit_s": 200}),
     "Must-take wind, and load": lambda: wind_high(SETS["Must-take wind, and load"]),
@@ -64,7 +66,7 @@ def last_lines():
 
 
 def stalls():
-    _table("A new path when the bounds stall", "Budget 4, limit 200 s")
+    _table("A new path when the bounds stall", "Budget 3", "Budget 2", "Budget 4, limit 200 s")
 
 
 if __name__ == "__main__":
