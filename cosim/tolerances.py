@@ -3,6 +3,9 @@
 POWER_MW = 1e-4
 """Less shedding, surplus or overload than this is solver noise, not a violation."""
 
+NOISE_MW = 4e-5
+"""What an hour may violate if it is covered only within SAME_POINT_MW and SAFE_MW. Twice this is under POWER_MW."""
+
 PROOF_MW = 1e-6
 """The slack that a proof may leave. Far under POWER_MW, so that a certified hour never logs a violation."""
 

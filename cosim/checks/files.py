@@ -3,6 +3,7 @@
 import csv
 from collections import defaultdict
 from collections.abc import Iterator
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -42,6 +43,10 @@ class RunFiles:
 
     def is_out(self, element: str, hour: int) -> bool:
         return hour in self.outages[element]
+
+    @cached_property
+    def first_hours_of_plans(self) -> set[int]:
+        return {plan["first_hour"] for plan in self.summary["plans"]}
 
     def rows(self, table: str) -> list[Item]:
         with (self.folder / f"{table}.csv").open(encoding="utf-8-sig", newline="") as file:

@@ -10,7 +10,7 @@ from scipy.sparse.linalg import splu
 
 from cosim.arrays import Floats
 from cosim.checks.network import OwnNetwork, add_slacks, branch_rows, opened, run_dc
-from cosim.tolerances import BRIDGE
+from cosim.checks.pandapower_internals import branch_matrix, dc_matrices, node_of_bus
 
 KEPT_TOPOLOGIES = 8
 
@@ -37,11 +37,10 @@ class Topology:
         pandapower.create_loads(net, self.buses, p_mw=0.0)
         run_dc(net)
         self.rows = branch_rows(net, own.branches)
-        internal = net._ppc["internal"]
-        self.closed = internal["branch_is"][self.rows] if len(self.rows) else np.zeros(0, dtype=bool)
-        self._node = net._pd2ppc_lookups["bus"][self.buses]
-        self._live = self._node < internal["Bbus"].shape[0]
-        self._matrices = internal
+        self._matrices = matrices = dc_matrices(net)
+        self.closed = matrices.in_service[self.rows] if len(self.rows) else np.zeros(0, dtype=bool)
+        self._node = node_of_bus(net)[self.buses]
+        self._live = self._node < matrices.susceptance.shape[0]
 
     def run(self, injection_mw: Floats) -> Flows:
         """One hour, by rundcpp."""
@@ -51,17 +50,17 @@ class Topology:
         placed = injection_mw[self.placed]
         net.load["p_mw"] = -placed
         run_dc(net, again=True)
-        flows = np.where(self.closed, np.real(net._ppc["branch"][self.rows, PF]), 0.0)
+        flows = np.where(self.closed, branch_matrix(net)[self.rows, PF], 0.0)
         return Flows(flows, np.abs(net.res_ext_grid.p_mw.to_numpy()).sum() + np.abs(placed[~self._live]).sum())
 
     @cached_property
     def _solver(self) -> tuple[Any, Any, Any, Any]:
-        """The nodes without a slack, the factors of their susceptance matrix, and our lines' rows of Bf and Pfinj."""
+        """The nodes without a slack, the factors of their susceptance matrix, our lines' rows, and those of Bf."""
         matrices = self._matrices
-        free = np.setdiff1d(np.arange(matrices["Bbus"].shape[0]), matrices["ref"])
-        factors = splu(sparse.csc_array(matrices["Bbus"])[free][:, free].tocsc()) if len(free) else None
-        rows = (np.cumsum(matrices["branch_is"]) - 1)[self.rows[self.closed]]
-        return free, factors, rows, sparse.csr_array(matrices["Bf"])[rows]
+        free = np.setdiff1d(np.arange(matrices.susceptance.shape[0]), matrices.slacks)
+        factors = splu(sparse.csc_array(matrices.susceptance)[free][:, free].tocsc()) if len(free) else None
+        rows = (np.cumsum(matrices.in_service) - 1)[self.rows[self.closed]]
+        return free, factors, rows, sparse.csr_array(matrices.flow_per_angle)[rows]
 
     def _angles(self, power: Floats) -> Floats:
         free, factors, _, _ = self._solver
@@ -75,25 +74,23 @@ class Topology:
         matrices = self._matrices
         base = self.net.sn_mva
         placed = injections_mw[:, self.placed]
-        power = np.zeros((matrices["Bbus"].shape[0], len(placed)))
+        power = np.zeros((matrices.susceptance.shape[0], len(placed)))
         np.add.at(power, self._node[self._live], placed.T[self._live] / base)
-        power -= matrices["Pbusinj"][:, None]
+        power -= matrices.shift_injection[:, None]
         angles = self._angles(power)
         _, _, rows, flow_per_angle = self._solver
         flows = np.zeros((len(placed), len(self.rows)))
-        flows[:, self.closed] = (flow_per_angle @ angles + matrices["Pfinj"][rows, None]).T * base
-        taken = np.abs(matrices["Bbus"] @ angles - power).sum(axis=0) * base
+        flows[:, self.closed] = (flow_per_angle @ angles + matrices.shift_flow[rows, None]).T * base
+        taken = np.abs(matrices.susceptance @ angles - power).sum(axis=0) * base
         return Flows(flows, taken + np.abs(placed[:, ~self._live]).sum(axis=1))
 
     @cached_property
-    def outage_factors(self) -> Floats:
-        """[line, lost]: the share of a lost line's flow that moves to another. NaN where the loss splits the grid."""
+    def transfer_factors(self) -> Floats:
+        """[line, other]: the flow on a line for 1 MW that is sent between the ends of the other."""
         _, _, rows, flow_per_angle = self._solver
-        transfer = flow_per_angle @ self._angles(sparse.csr_array(self._matrices["Cft"])[rows].T.toarray())
-        around = 1 - np.diag(transfer)
         factors = np.zeros((len(self.rows), len(self.rows)))
-        factors[np.ix_(self.closed, self.closed)] = transfer / np.where(np.abs(around) < BRIDGE, np.nan, around)
-        np.fill_diagonal(factors, -1)
+        angles = self._angles(sparse.csr_array(self._matrices.incidence)[rows].T.toarray())
+        factors[np.ix_(self.closed, self.closed)] = flow_per_angle @ angles
         return factors
 
 

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from cosim.arrays import Floats, Ints
+from cosim.checks.pandapower_internals import first_branch_row, switches_with_impedance
 from cosim.schema.elements import Line
 from cosim.schema.sections import GridSection
 
@@ -77,10 +78,10 @@ def branch_rows(net: Any, branches: Sequence[Branch]) -> Ints:
     for branch in branches:
         if branch.table not in positions:
             table = net[branch.table]
-            index = table.index[net._impedance_bb_switches] if branch.table == "switch" else table.index
+            index = table.index[switches_with_impedance(net)] if branch.table == "switch" else table.index
             positions[branch.table] = {label: position for position, label in enumerate(index)}
         listed = positions[branch.table]
-        rows.append(net._pd2ppc_lookups["branch"][branch.table][0] + branch.side * len(listed) + listed[branch.index])
+        rows.append(first_branch_row(net, branch.table) + branch.side * len(listed) + listed[branch.index])
     return np.array(rows, dtype=int)
 
 

@@ -11,6 +11,7 @@ from cosim import tolerances
 from cosim.arrays import Bools, Floats, Ints
 from cosim.checks.findings import AFTER, Finding
 from cosim.checks.flows import KEPT_TOPOLOGIES, Topology
+from cosim.checks.pandapower_internals import branch_matrix, node_of_bus
 from cosim.schema.sections import BusDetails, GridSection, Security
 
 
@@ -18,8 +19,29 @@ def _limits(grid: GridSection) -> Floats:
     return np.array([line.limit_mw or np.inf for line in grid.lines])
 
 
-def _splits_the_grid(topology: Topology) -> Bools:
-    return np.asarray(np.isnan(topology.outage_factors).any(axis=0))
+class Losses(NamedTuple):
+    """The loss of one circuit of each line. Arrays have shape (L,) unless stated."""
+
+    factors: Floats  # [line, lost]: the share of the lost line's flow that is added to the other's
+    left_share: Floats  # of a line's circuits, and so of its limit, after its own loss
+    splits_the_grid: Bools
+
+    @classmethod
+    def of(cls, topology: Topology, grid: GridSection) -> "Losses":
+        lost_share = 1 / np.array([line.circuits for line in grid.lines])
+        transfer = topology.transfer_factors * lost_share
+        around = 1 - np.diag(transfer)
+        splits = np.abs(around) < tolerances.BRIDGE
+        factors = transfer / np.where(splits, np.inf, around)
+        np.fill_diagonal(factors, (1 - lost_share) * (1 + np.diag(factors)) - 1)
+        return cls(factors, 1 - lost_share, splits)
+
+    def flows_and_limits(self, flows: Floats, limit_mw: Floats, lost: Ints) -> tuple[Floats, Floats]:
+        """[line, lost] each, after each of these losses. A line that is wholly lost has no limit."""
+        limits = np.repeat(limit_mw[:, None], len(lost), axis=1)
+        left_share = self.left_share[lost]
+        limits[lost, np.arange(len(lost))] *= np.where(left_share > 0, left_share, np.inf)
+        return flows[:, None] + self.factors[:, lost] * flows[lost], limits
 
 
 class AfterLoss(NamedTuple):
@@ -43,46 +65,51 @@ class SecurityCheck:
         listed = [rule.lines == "all" or name in rule.lines for name in self._names]
         self._is_contingency = np.array(listed, dtype=bool)
         self._limit = np.array([line.emergency_mw or rule.rating * (line.limit_mw or np.inf) for line in grid.lines])
-        self._factors = lru_cache(KEPT_TOPOLOGIES)(self._of_losses)
-
-    def _of_losses(self, topology: Topology) -> tuple[Ints, Floats]:
-        """The lines whose loss is to be checked, and their outage factors (lines, lost)."""
-        lost = np.flatnonzero(self._is_contingency & topology.closed & ~_splits_the_grid(topology))
-        return lost, topology.outage_factors[:, lost]
+        self._losses = lru_cache(KEPT_TOPOLOGIES)(lambda topology: Losses.of(topology, grid))
 
     def at_limit(self, hour: int, topology: Topology, flows: Floats) -> list[AfterLoss]:
         """The lines that some loss takes to their limit, or past it."""
         if not self._is_contingency.any():
             return []
-        lost, factors = self._factors(topology)
+        losses = self._losses(topology)
+        lost = np.flatnonzero(self._is_contingency & topology.closed & ~losses.splits_the_grid)
         if not len(lost):
             return []
-        after_each_loss = flows[:, None] + factors * flows[lost]
-        worst = np.abs(after_each_loss).argmax(axis=1)
-        worst_mw = after_each_loss[np.arange(len(flows)), worst]
+        after_mw, limit_mw = losses.flows_and_limits(flows, self._limit, lost)
+        excess_mw = np.abs(after_mw) - limit_mw
         found = []
-        for line in np.flatnonzero(np.abs(worst_mw) > self._limit - tolerances.FLOW_AGREEMENT_MW).tolist():
-            lost_line = self._names[lost[worst[line]]]
-            found.append(AfterLoss(hour, self._names[line], lost_line, float(worst_mw[line]), float(self._limit[line])))
+        for line in np.flatnonzero(excess_mw.max(axis=1) > -tolerances.FLOW_AGREEMENT_MW).tolist():
+            worst = excess_mw[line].argmax()
+            names = self._names[line], self._names[lost[worst]]
+            found.append(AfterLoss(hour, *names, float(after_mw[line, worst]), float(limit_mw[line, worst])))
         return found
 
 
-def screen_n_minus_1(hour: int, topology: Topology, grid: GridSection, flows: Floats, rating: float) -> list[Finding]:
-    """For each line, the loss that overloads it most; and each loaded line whose loss splits the grid."""
-    if not len(flows):
-        return []
-    names = [line.name for line in grid.lines]
-    splits = _splits_the_grid(topology)
-    after_each_loss = flows[:, None] + topology.outage_factors * flows
-    excess_mw = np.abs(after_each_loss) - rating * _limits(grid)[:, None]
-    excess_mw[:, splits | ~topology.closed] = -np.inf
-    findings = []
-    for line in np.flatnonzero(excess_mw.max(axis=1) > tolerances.POWER_MW):
-        lost = excess_mw[line].argmax()
-        findings.append(Finding(hour, "n1_overload", f"{names[line]}{AFTER}{names[lost]}", excess_mw[line, lost]))
-    for line in np.flatnonzero(splits & (np.abs(flows) > tolerances.POWER_MW)):
-        findings.append(Finding(hour, "n1_island", names[line], abs(flows[line])))
-    return findings
+class NMinusOneCheck:
+    """The scenario's `checks.n_minus_1`."""
+
+    def __init__(self, grid: GridSection, rating: float) -> None:
+        self._names = [line.name for line in grid.lines]
+        self._limit = rating * _limits(grid)
+        self._losses = lru_cache(KEPT_TOPOLOGIES)(lambda topology: Losses.of(topology, grid))
+
+    def run(self, hour: int, topology: Topology, flows: Floats) -> list[Finding]:
+        """For each line, the loss that overloads it most; and each loaded line whose loss splits the grid."""
+        if not len(flows):
+            return []
+        names = self._names
+        losses = self._losses(topology)
+        lost = np.flatnonzero(topology.closed & ~losses.splits_the_grid)
+        after_mw, limit_mw = losses.flows_and_limits(flows, self._limit, lost)
+        excess_mw = np.abs(after_mw) - limit_mw
+        findings = []
+        for line in np.flatnonzero(excess_mw.max(axis=1, initial=0) > tolerances.POWER_MW):
+            worst = excess_mw[line].argmax()
+            element = f"{names[line]}{AFTER}{names[lost[worst]]}"
+            findings.append(Finding(hour, "n1_overload", element, excess_mw[line, worst]))
+        for line in np.flatnonzero(losses.splits_the_grid & (np.abs(flows) > tolerances.POWER_MW)):
+            findings.append(Finding(hour, "n1_island", names[line], abs(flows[line])))
+        return findings
 
 
 class AcCheck:
@@ -100,7 +127,7 @@ class AcCheck:
         setpoints = [self._details[position].v_set_pu or 1.0 for position in topology.placed]
         pandapower.create_gens(net, topology.buses, p_mw=0.0, vm_pu=setpoints)
         by_bus = dict(zip(topology.buses.tolist(), setpoints, strict=True))
-        node = topology.net._pd2ppc_lookups["bus"]
+        node = node_of_bus(topology.net)
         by_node = {node[bus]: setpoint for bus, setpoint in by_bus.items()}
         net.ext_grid["vm_pu"] = [by_node[node[bus]] for bus in net.ext_grid.bus]
         return net
@@ -128,7 +155,7 @@ class AcCheck:
         for position, bus, voltage in zip(placed, details, net.res_bus.vm_pu.loc[topology.buses], strict=True):
             if (beyond := max(bus.v_min_pu - voltage, voltage - bus.v_max_pu)) > tolerances.VOLTAGE_PU:
                 findings.append(Finding(hour, "ac_voltage", buses[position], beyond))
-        ends = np.real(net._ppc["branch"][topology.rows][:, [PF, QF, PT, QT]])
+        ends = branch_matrix(net)[topology.rows][:, [PF, QF, PT, QT]]
         ends[~topology.closed] = 0
         from_mva = np.hypot(ends[:, 0], ends[:, 1])
         to_mva = np.hypot(ends[:, 2], ends[:, 3])

@@ -42,13 +42,27 @@ def meet_requirement(awards: Awards) -> Iterator[Term]:
         yield held + awards.shortfall[product] >= required_mw
 
 
+def _rooms(unit: Unit, hour: int) -> list[Term]:
+    """The limits of output above p_min_mw, with those of a start in this hour and of a stop in the next."""
+    span = unit.span[hour]
+    room = span * unit.on[hour]
+    reductions = []
+    if unit.start_limit[hour] < span:
+        reductions.append((span - unit.start_limit[hour]) * unit.start[hour])
+    if hour + 1 < len(unit.on) and unit.stop_limit[hour + 1] < span:
+        reductions.append((span - unit.stop_limit[hour + 1]) * unit.stop[hour + 1])
+    may_do_both = unit.min_up == 1 and len(reductions) == 2
+    return [room - reduction for reduction in reductions] if may_do_both else [room - sum(reductions)]
+
+
 def limit_unit_reserve(awards: Awards, units: list[Unit]) -> Iterator[Term]:
     """A running unit holds no more than its room, and than it can ramp in each product's time."""
     hour, up = awards.dispatch.hour, awards.reserves.up
     ramp_limits = list(awards.reserves.ramp_limits(awards.dispatch.system.units))
     for index, (unit, output) in enumerate(zip(units, awards.dispatch.output, strict=True)):
         if held := awards.of(index, up):
-            yield output + sum(held) <= unit.span[hour] * unit.on[hour]
+            for room in _rooms(unit, hour):
+                yield output + sum(held) <= room
         if held := awards.of(index, ~up):
             yield sum(held) <= output
         for due, most_mw in ramp_limits:
@@ -57,14 +71,21 @@ def limit_unit_reserve(awards: Awards, units: list[Unit]) -> Iterator[Term]:
 
 
 def limit_store_reserve(awards: Awards, stores: list[Store]) -> Iterator[Term]:
-    """A store holds no more than its spare power, and than it can keep up for an hour."""
+    """A store holds no more than its spare power, and than it could keep up for all of the hour.
+
+    Called up, it may use all of the hour's inflow. Called down, it may spill all of it.
+    """
     dispatch, up = awards.dispatch, awards.reserves.up
     hour, storage = dispatch.hour, dispatch.system.storage
     for index, (store, charge, discharge) in enumerate(zip(stores, dispatch.charge, dispatch.discharge, strict=True)):
         provider = len(dispatch.output) + index
         if held := awards.of(provider, up):
-            yield discharge - charge + sum(held) <= store.discharge_mw
-            yield store.least_energy[hour] - store.mwh_per_discharge_mw * sum(held) >= float(storage.min_mwh[index])
+            called = discharge - charge + sum(held)
+            least_before = [store.initial, *store.least_energy][hour]
+            yield called <= store.discharge_mw
+            yield store.after(least_before, 0, called) + store.inflow[hour] >= float(storage.min_mwh[index])
         if held := awards.of(provider, ~up):
-            yield charge - discharge + sum(held) <= store.charge_mw
-            yield store.most_energy[hour] + store.mwh_per_charge_mw * sum(held) <= float(storage.capacity_mwh[index])
+            called = charge - discharge + sum(held)
+            most_before = [store.initial, *store.most_energy][hour]
+            yield called <= store.charge_mw
+            yield store.after(most_before, called, 0) <= float(storage.capacity_mwh[index])

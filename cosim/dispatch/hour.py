@@ -29,6 +29,8 @@ class HourSetting:
     lines: Ints  # monitored flows that get a row from the start; the others get one when they pass a limit
     switchable: Bools | None = None  # those of the units in `on` that have a column for being on
     stores_are_given: bool = False  # the caller fixes the stores' power, and pays for it and for reserve elsewhere
+    ceiling_mw: Floats | None = None  # (G,) the most output with its reserve up; None: p_max_mw
+    most_violation_mw: float = np.inf  # of each kind at each place, if the hour is elastic
 
 
 class HourBlock:
@@ -42,7 +44,7 @@ class HourBlock:
     def __init__(self, lp: Lp, setting: HourSetting, realisation: Floats, elastic: bool, weight: float = 1.0) -> None:
         system = setting.system
         self.lp, self.system, self.on, self.down = lp, system, setting.on, setting.down
-        self.elastic, self.weight = elastic, weight
+        self.elastic, self.weight, self.most_violation_mw = elastic, weight, setting.most_violation_mw
         self.network = system.grid.network(setting.down.lines)
         self.running = np.flatnonzero(setting.on)
         self.switchable = setting.on & (False if setting.switchable is None else setting.switchable)
@@ -57,7 +59,7 @@ class HourBlock:
         self._limit_use()
         if weight:
             self._price_output()
-        self.reserves = self._buy_reserve() if storage_weight and len(system.reserves) else None
+        self.reserves = self._buy_reserve(setting.ceiling_mw) if storage_weight and len(system.reserves) else None
         if not setting.stores_are_given and not system.storage.on_grid.all():
             self._draw_on_energy_budgets()
         self.shortages = self._allow_violations() if elastic else None
@@ -103,10 +105,11 @@ class HourBlock:
             switch_of_segment = self.switch[(np.cumsum(has_switch) - 1)[owner[switched]]]
             lp.constrain((1, segments[switched]), (-width_mw[switched], switch_of_segment), upper=0)
 
-    def _buy_reserve(self) -> ReserveBlock:
+    def _buy_reserve(self, ceiling_mw: Floats | None) -> ReserveBlock:
         switches = np.full(len(self.running), -1)
         switches[self.switchable[self.running]] = self.switch
-        return ReserveBlock(self.lp, self.system, self.running, self.output, switches, self.weight)
+        ceiling_mw = self.system.units.p_max_mw if ceiling_mw is None else ceiling_mw
+        return ReserveBlock(self.lp, self.system, self.running, self.output, switches, ceiling_mw, self.weight)
 
     def _draw_on_energy_budgets(self) -> None:
         """A budget discharges as much as its unit generates."""
@@ -117,7 +120,8 @@ class HourBlock:
         self.lp.put(self._budget_rows[runs], outputs, -1)
 
     def _allow_violations(self) -> Shortages:
-        shortages = Shortages(self.lp, self.system, self.running, self.output, self.discharge, self.sources)
+        columns = self.output, self.discharge, self.sources
+        shortages = Shortages(self.lp, self.system, self.running, *columns, self.most_violation_mw)
         shortages.loosen(self.dc, self.dc_range, self._budget_rows)
         return shortages
 
@@ -164,7 +168,9 @@ class HourBlock:
             lp.put(self.energy_rows[has_inflow], self._spill, balance.step_h)
         if self.reserves:
             available = np.flatnonzero(availability(len(storage), self.down.storage))
-            self.reserves.add_stores(available, self.charge, self.discharge, energy)
+            spill = np.full(len(storage), -1)
+            spill[has_inflow] = self._spill
+            self.reserves.add_stores(available, self.charge, self.discharge, energy, spill)
         return energy
 
     def limit_lines(self, lines: Ints) -> None:
@@ -175,7 +181,9 @@ class HourBlock:
         self.lp.put(rows[:, None], self._column, self.network.shift_factors(lines)[:, self._bus] * self._factor)
         if self.elastic:
             for direction in (1, -1):
-                overloads = self.lp.add_columns(len(lines), cost=self.system.overload_prices(lines))
+                overloads = self.lp.add_columns(
+                    len(lines), 0, self.most_violation_mw, self.system.overload_prices(lines)
+                )
                 self.lp.put(rows, overloads, direction)
         self.lines = np.append(self.lines, lines)
         self.line_rows = np.append(self.line_rows, rows)

@@ -18,10 +18,12 @@ def _whole_path(
 ) -> list[HourBlock]:
     lp = Lp("dispatch with foresight")
     floor, ceiling = physical_range(problem, on)
+    with_reserve_mw = problem.reserve_ceiling_mw(on)
     blocks = []
     for hour, realisation in enumerate(trace):
         system = problem.system_at(hour).with_load_first() if load_first else problem.system_at(hour)
-        block = HourBlock(lp, HourSetting(system, on[hour], problem.down[hour], lines[hour]), realisation, elastic=True)
+        setting = HourSetting(system, on[hour], problem.down[hour], lines[hour], ceiling_mw=with_reserve_mw[hour])
+        block = HourBlock(lp, setting, realisation, elastic=True)
         lp.lower[block.output] = floor[hour, block.running]
         lp.upper[block.output] = ceiling[hour, block.running]
         blocks.append(block)

@@ -22,14 +22,19 @@ class ReserveBlock:
     """A MW of room serves one product in each direction.
 
     `output` has each running unit's column, and `switch` its column for being on, or -1 if it is on for certain.
+    `ceiling_mw` (G,) is the most output with its reserve up, which a start or a stop may lower.
     """
 
-    def __init__(self, lp: Lp, system: System, running: Ints, output: Ints, switch: Ints, weight: float) -> None:
+    def __init__(
+        self, lp: Lp, system: System, running: Ints, output: Ints, switch: Ints, ceiling_mw: Floats, weight: float
+    ) -> None:
         self._lp, self._system = lp, system
         self.rows = self._meet_requirements(weight)
         self._awards: list[_Awards] = []
         self.of_stores = np.zeros(0, dtype=int)  # the columns of their awards
-        self._add_units(running, output, switch)
+        awards = self._new_awards(running)
+        self._add_units(awards, output, switch)
+        self._ceiling_rows, self._units_with_ceiling = self._limit_by_starts_and_stops(awards, output, ceiling_mw)
 
     def _meet_requirements(self, weight: float) -> Ints:
         """Add a row for each product, which its awards fill, or its shortfall."""
@@ -61,10 +66,10 @@ class ReserveBlock:
         self._lp.put(rows[row_of_award], awards.columns[chosen], 1 if factor is None else factor[places])
         return rows, givers
 
-    def _add_units(self, running: Ints, output: Ints, switch: Ints) -> None:
+    def _add_units(self, awards: _Awards, output: Ints, switch: Ints) -> None:
         """A unit holds no more than its room, and than it can ramp in each product's time."""
         lp, units, reserves = self._lp, self._system.units, self._system.reserves
-        awards = self._new_awards(running)
+        running = awards.providers
         has_switch = switch >= 0
         for up, sign, limit_mw in ((True, 1, units.p_max_mw[running]), (False, -1, units.p_min_mw[running])):
             chosen = reserves.up[awards.product] == up
@@ -76,21 +81,44 @@ class ReserveBlock:
             can_bind = (ramp_mw < units.p_max_mw - units.p_min_mw)[running]
             self._limit_sum(awards, due[awards.product] & can_bind[awards.place], ramp_mw[running])
 
-    def add_stores(self, stores: Ints, charge: Ints, discharge: Ints, energy: Ints) -> None:
-        """Each of these holds no more than its spare power, and than it can keep up for an hour after this one."""
+    def _limit_by_starts_and_stops(self, awards: _Awards, output: Ints, ceiling_mw: Floats) -> tuple[Ints, Ints]:
+        """Add a row for each unit whose start-up or shut-down limit can bind. Returns the rows, and the units."""
+        units, running = self._system.units, awards.providers
+        can_bind = (np.minimum(units.startup_limit_mw, units.shutdown_limit_mw) < units.p_max_mw)[running]
+        chosen = self._system.reserves.up[awards.product] & can_bind[awards.place]
+        rows, givers = self._limit_sum(awards, chosen, ceiling_mw[running])
+        self._lp.put(rows, output[givers], 1)
+        return rows, running[givers]
+
+    def set_ceiling(self, ceiling_mw: Floats) -> None:
+        """(G,): no less than the most output that the LP allows."""
+        self._lp.set_row_bounds(self._ceiling_rows, -np.inf, ceiling_mw[self._units_with_ceiling])
+
+    def add_stores(self, stores: Ints, charge: Ints, discharge: Ints, energy: Ints, spill: Ints) -> None:
+        """Each of these holds no more than its spare power, and than it could keep up for all of this hour.
+
+        Called up, it stops charging and spilling before it draws on its energy. Called down, it discharges less and
+        spills its inflow before it needs room. `spill` is -1 for a store without inflow.
+        """
         lp, storage, reserves = self._lp, self._system.storage, self._system.reserves
         awards = self._new_awards(len(self._system.units) + stores)
         self.of_stores = awards.columns
-        for up, sign, power_mw, mwh_per_mw, limit_mwh in (
-            (True, 1, storage.discharge_mw, 1 / storage.discharge_efficiency, storage.min_mwh),
-            (False, -1, storage.charge_mw, storage.charge_efficiency, storage.capacity_mwh),
+        stored = storage.charge_efficiency
+        drawn = 1 / storage.discharge_efficiency
+        for up, sign, power_mw, mwh_per_mw, limit_mwh, given_up in (
+            (True, 1, storage.discharge_mw, drawn, storage.min_mwh, charge),
+            (False, -1, storage.charge_mw, stored, storage.capacity_mwh + storage.inflow_mw, discharge),
         ):
             chosen = reserves.up[awards.product] == up
             rows, givers = self._limit_sum(awards, chosen, power_mw[stores])
-            lp.put(rows, discharge[stores[givers]], sign)
-            lp.put(rows, charge[stores[givers]], -sign)
-            rows, givers = self._limit_sum(awards, chosen, -sign * limit_mwh[stores], mwh_per_mw[stores])
-            lp.put(rows, energy[stores[givers]], -sign)
+            giving = stores[givers]
+            lp.put(rows, discharge[giving], sign)
+            lp.put(rows, charge[giving], -sign)
+            rows, _ = self._limit_sum(awards, chosen, -sign * limit_mwh[stores], mwh_per_mw[stores])
+            lp.put(rows, energy[giving], -sign)
+            lp.put(rows, given_up[giving], -sign * (drawn - stored)[giving])
+            spills = spill[giving] >= 0
+            lp.put(rows[spills], spill[giving[spills]], -sign)
 
     def awards_mw(self, values: Floats) -> Floats:
         """(P, G + S)"""

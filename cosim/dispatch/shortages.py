@@ -14,11 +14,13 @@ class Shortages:
     """A bus sheds no more than it must take, and spills no more than it makes.
 
     The bounds of a unit that can give or take, or of a store that must charge, may force power that the grid cannot
-    move. What is then `unfed` counts as shed, and what is `untaken` as surplus.
+    move. What is then `unfed` counts as shed, and what is `untaken` as surplus. No column is over `most_mw`.
     """
 
-    def __init__(self, lp: Lp, system: System, running: Ints, output: Ints, discharge: Ints, sources: Ints) -> None:
-        self._lp, self._system = lp, system
+    def __init__(
+        self, lp: Lp, system: System, running: Ints, output: Ints, discharge: Ints, sources: Ints, most_mw: float
+    ) -> None:
+        self._lp, self._system, self._most_mw = lp, system, most_mw
         units, storage, penalties = system.units, system.storage, system.penalties
         on_grid = storage.on_grid
         generates = ~units.consumes[running]
@@ -45,7 +47,7 @@ class Shortages:
     def _up_to(self, buses: Ints, columns: Ints, factors: Floats, price: float) -> tuple[Ints, Ints]:
         """Add a column at each of these buses, which is at most the sum of factor * column there."""
         distinct_buses, place = np.unique(buses, return_inverse=True)
-        slack = self._lp.add_columns(len(distinct_buses), cost=price)
+        slack = self._lp.add_columns(len(distinct_buses), 0, self._most_mw, price)
         rows = self._lp.constrain((1, slack), upper=0)
         self._lp.put(rows[place], columns, -factors)
         return distinct_buses, slack
@@ -58,12 +60,12 @@ class Shortages:
         if is_forced.any():
             lp.lower[dc] = np.minimum(dc_range[0], 0)
             lp.upper[dc] = np.maximum(dc_range[1], 0)
-            short = lp.add_columns(int(is_forced.sum()), cost=penalties.overload)
+            short = lp.add_columns(int(is_forced.sum()), 0, self._most_mw, penalties.overload)
             lp.constrain((np.sign(forced_mw[is_forced]), dc[is_forced]), (1, short), lower=np.abs(forced_mw[is_forced]))
         self._overdrawn = lp.add_columns(len(budget_rows), cost=OVERDRAW * penalties.highest)
         lp.put(budget_rows, self._overdrawn, 1)
         # Ranges that are being tried may draw more from a budget than they let its unit give.
-        unburnt = lp.add_columns(len(budget_rows), cost=OVERDRAW * penalties.highest)
+        unburnt = lp.add_columns(len(budget_rows), 0, self._most_mw, OVERDRAW * penalties.highest)
         lp.put(budget_rows, unburnt, -1)
         # Until `allow` says more, a ramp may force a unit to any output.
         low = np.where(units.ramp_limited, units.p_max_mw, units.p_min_mw)
@@ -78,7 +80,7 @@ class Shortages:
         untaken_mw = low[self._consumers]
         overdrawn_mw = low[storage.budgeted_units[: len(self._overdrawn)]]
         columns = np.concatenate([self._unfed, self._untaken, self._overdrawn])
-        return columns, np.maximum(np.concatenate([unfed_mw, untaken_mw, overdrawn_mw]), 0)
+        return columns, np.clip(np.concatenate([unfed_mw, untaken_mw, overdrawn_mw]), 0, self._most_mw)
 
     def allow(self, low: Floats, high: Floats, charge_low: Floats) -> None:
         """Allow just what these bounds on the outputs (G,) and on the charge force."""

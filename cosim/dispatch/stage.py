@@ -57,8 +57,8 @@ class StageLp:
         lp = self.lp
         count = len(self.state)
         self._nearest_inside = lp.add_columns(count, -np.inf)
-        above = lp.add_columns(count, cost=price)
-        below = lp.add_columns(count, cost=price)
+        above = lp.add_columns(count, 0, self.block.most_violation_mw, price)
+        below = lp.add_columns(count, 0, self.block.most_violation_mw, price)
         lp.constrain((1, self.state), (-1, self._nearest_inside), (-1, above), (1, below), lower=0, upper=0)
         self.exits = np.append(above, below)
 

@@ -1,6 +1,6 @@
 """Real-time dispatch by one LP over the coming hours, on a single expected trace."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache, partial
 from typing import Any
 
@@ -13,9 +13,10 @@ from cosim.dispatch.path import best_path
 from cosim.dispatch.prices import marginal_costs, priced
 from cosim.dispatch.ranges import DispatchRanges, output_range
 from cosim.dispatch.solving import decided_hour, with_load_first_if_it_helps, without_cycling
+from cosim.dispatch.spill import latest_spill_mw
 from cosim.dispatch.switching import choose
 from cosim.policies.on_call import OnCallRules
-from cosim.policies.stage_dispatcher import within_reach
+from cosim.policies.stage_dispatcher import reserve_ceiling_mw, within_reach
 from cosim.solver.lp import Lp
 from cosim.system.decision import Decision, Observation, state_after
 from cosim.system.plant import Penalties
@@ -40,8 +41,8 @@ class _Lookahead:
         return self.hours[0]
 
 
-def _decision(block: HourBlock, seen: Observation, penalties: Penalties) -> Decision:
-    decision = block.decision(seen.priced)
+def _decision(block: HourBlock, spill_mw: Floats, seen: Observation, penalties: Penalties) -> Decision:
+    decision = replace(block.decision(seen.priced), spill_mw=spill_mw)
     return priced(decision, marginal_costs(block), penalties, may_shed=True) if seen.priced else decision
 
 
@@ -64,6 +65,7 @@ class LookaheadDispatcher:
         self._problem, self._on, self._energy_mwh, self._hours = problem, on, energy_mwh, hours
         self._lines = tuple(tuple(hour.tolist()) for hour in lines)
         self._limits_mw = problem.limits_mw(on)
+        self._ceiling_mw = problem.reserve_ceiling_mw(on)
         self._on_call = OnCallRules(problem, on, values=values) if problem.system.units.fast_start.any() else None
         self._model = lru_cache(KEPT_MODELS)(self._build)
 
@@ -76,7 +78,8 @@ class LookaheadDispatcher:
             return without_cycling(partial(self._solve, seen, load_first=load_first), ranges)
 
         solved = with_load_first_if_it_helps(solve, decided_hour)
-        return _decision(solved.block, seen, self._problem.system.penalties)
+        spill_mw = latest_spill_mw(solved.hours, seen.state.energy_mwh)
+        return _decision(solved.block, spill_mw[0], seen, self._problem.system.penalties)
 
     def _build(self, first: int, on_now: bytes, down: Down, lines: Lines, load_first: bool) -> _Lookahead:
         """Fast-start units are chosen in the present hour alone. A unit that is missing from it stays missing."""
@@ -93,6 +96,7 @@ class LookaheadDispatcher:
                 down=problem.down[hour] if was_foreseen else down,
                 lines=np.array(monitored, dtype=int),
                 switchable=problem.system.units.fast_start if hour == first else None,
+                ceiling_mw=self._ceiling_mw[hour] if hour > first else None,
             )
             blocks.append(self._add_hour(lp, hour, setting, was_on=blocks[-1].on if blocks else now_on))
         planned_mwh = self._energy_mwh[first - 1] if first else problem.state.energy_mwh
@@ -121,6 +125,8 @@ class LookaheadDispatcher:
             lp.set_bounds(now.discharge, 0, ranges.discharge_high)
             assert now.shortages
             now.shortages.allow(ranges.unit_low, ranges.unit_high, ranges.charge_low)
+            if now.reserves:
+                now.reserves.set_ceiling(reserve_ceiling_mw(self._problem, self._on, seen, ranges))
             lp.set_bounds(now.sources, seen.realisation, seen.realisation)
             lp.set_bounds(model.energy_before, seen.state.energy_mwh, seen.state.energy_mwh)
             lp.restart(model.basis)
@@ -138,15 +144,17 @@ class PathDispatcher:
     def __init__(self, problem: Problem, on: Bools, lines: list[Ints]) -> None:
         self._problem, self._on = problem, on
         self._path = best_path(problem, on, lines)
+        self._spill_mw = latest_spill_mw(self._path, problem.state.energy_mwh)
         final_mwh = np.tile(problem.final_mwh, (problem.hours, 1))
         self._afresh = LookaheadDispatcher(problem, on, final_mwh, lines, problem.hours)
         self._states = [problem.state]
-        for block in self._path:
-            self._states.append(state_after(block.system, self._states[-1], block.on, block.decision()))
+        for block, spill_mw in zip(self._path, self._spill_mw, strict=True):
+            decision = replace(block.decision(), spill_mw=spill_mw)
+            self._states.append(state_after(block.system, self._states[-1], block.on, decision))
 
     def __call__(self, seen: Observation) -> Decision:
         hour = seen.hour
         as_planned = seen.down == self._problem.down[hour] and np.array_equal(seen.on, self._on[hour])
         if as_planned and seen.state.is_near(self._states[hour]):
-            return _decision(self._path[hour], seen, self._problem.system.penalties)
+            return _decision(self._path[hour], self._spill_mw[hour], seen, self._problem.system.penalties)
         return self._afresh(seen)

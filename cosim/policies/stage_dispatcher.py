@@ -2,11 +2,13 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from enum import Enum, auto
 from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
 
+from cosim import tolerances
 from cosim.arrays import Bools, Floats, Ints
 from cosim.dispatch.hour import HourSetting
 from cosim.dispatch.prices import marginal_costs, priced
@@ -24,11 +26,33 @@ from cosim.system.state import Down
 KEPT_MODELS = 256
 
 
+class Allowed(Enum):
+    """What a solve may violate. The end states count among that."""
+
+    NOTHING = auto()
+    NOISE = auto()  # too little to be logged. An hour counts as covered even if it is a hair outside its set
+    ANYTHING = auto()  # at the penalties
+    LOAD_LAST = auto()  # at penalties that give up security and reserve before load
+
+    @property
+    def is_elastic(self) -> bool:
+        return self in (Allowed.ANYTHING, Allowed.LOAD_LAST)
+
+
 def within_reach(problem: Problem, limits_mw: Floats, seen: Observation) -> DispatchRanges:
     """All that the plant can do in this hour, within these limits (2, G) of the units."""
     system, state = problem.system, seen.state
     low, high = output_range(system.ramps, state.on, state.mw, seen.on, limits_mw)
     return DispatchRanges.up_to(low, high, *system.storage.power_limits_mw(seen.down.storage))
+
+
+def reserve_ceiling_mw(problem: Problem, on: Bools, seen: Observation, ranges: DispatchRanges) -> Floats:
+    """(G,): the most output with its reserve up, under the plan's `on`. It holds back no allowed output."""
+    units = problem.system_at(seen.hour).units
+    ceiling_mw = np.where(seen.state.on, units.p_max_mw, units.startup_limit_mw)
+    if (following := seen.hour + 1) < problem.hours:
+        ceiling_mw = np.where(on[following], ceiling_mw, np.minimum(ceiling_mw, problem.stop_limit_mw[following]))
+    return np.maximum(ceiling_mw, ranges.unit_high)
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +98,7 @@ class StageDispatcher:
         keep_modes: bool = False,
     ) -> None:
         self._problem, self._charging, self._end_states, self._future = problem, charging, end_states, future
-        self._keep_modes = keep_modes
+        self._on, self._keep_modes = on, keep_modes
         self._lines = [tuple(hour.tolist()) for hour in lines] if lines else [()] * problem.hours
         self._on_call = on_call if problem.system.units.fast_start.any() else None
         self._limits_mw = problem.limits_mw(on)
@@ -108,21 +132,24 @@ class StageDispatcher:
         return model.lp.objective - float(model.lp.cost[model.exits] @ model.lp.values[model.exits])
 
     def _decide(self, hour: _Hour) -> StageLp:
-        """The solved LP: strict if that is feasible, with the stores free or in their planned modes; else elastic."""
+        """The solved LP: strict if that is feasible, or is so but for noise; else elastic."""
 
-        def strict(ranges: DispatchRanges) -> StageLp | None:
-            with surviving_solver_trouble():  # the elastic LP comes next, and the accounts show what it violates
-                return self._solve(hour, ranges, elastic=False)
-            return None
+        def strict(allowed: Allowed) -> StageLp | None:
+            """With the stores free, or else in their planned modes."""
+
+            def solve(ranges: DispatchRanges) -> StageLp | None:
+                with surviving_solver_trouble():  # the elastic LP comes last, and the accounts show what it violates
+                    return self._solve(hour, ranges, allowed)
+                return None
+
+            in_modes = hour.ranges.in_modes(self._charging[hour.seen.hour])
+            return without_cycling(solve, hour.ranges, give_up=self._keep_modes) or solve(in_modes)
 
         def elastic(load_first: bool) -> StageLp | None:
-            return without_cycling(partial(self._solve, hour, elastic=True, load_first=load_first), hour.ranges)
+            allowed = Allowed.LOAD_LAST if load_first else Allowed.ANYTHING
+            return without_cycling(partial(self._solve, hour, allowed=allowed), hour.ranges)
 
-        return (
-            without_cycling(strict, hour.ranges, give_up=self._keep_modes)
-            or strict(hour.ranges.in_modes(self._charging[hour.seen.hour]))
-            or with_load_first_if_it_helps(elastic, decided_hour)
-        )
+        return strict(Allowed.NOTHING) or strict(Allowed.NOISE) or with_load_first_if_it_helps(elastic, decided_hour)
 
     def _priced(self, hour: _Hour, model: StageLp) -> Decision:
         """Where the safe set or a limit bars one more MW, its price is that of the way out that dispatch would take."""
@@ -132,27 +159,26 @@ class StageDispatcher:
         costs = marginal_costs(model.block, model.exits)
         penalties = self._problem.system.penalties
         if np.isnan(costs).any():
-            way_out = self._solve(hour, hour.ranges, elastic=True, on=decision.on)
+            way_out = self._solve(hour, hour.ranges, Allowed.ANYTHING, decision.on)
             assert way_out
             by_the_way_out = np.minimum(marginal_costs(way_out.block, way_out.exits), penalties.shed)
             costs = np.where(np.isnan(costs), by_the_way_out, costs)
         return priced(decision, costs, penalties, may_shed=model.block.elastic)
 
-    def _build(
-        self, hour: int, on: bytes, down: Down, lines: tuple[int, ...], elastic: bool, load_first: bool
-    ) -> tuple[StageLp, Any]:
+    def _build(self, hour: int, on: bytes, down: Down, lines: tuple[int, ...], allowed: Allowed) -> tuple[StageLp, Any]:
         """The LP, and its optimal basis at the forecast."""
         system = self._problem.system_at(hour)
         units, storage = system.units, system.storage
         switchable = units.fast_start & bool(self._on_call)
         setting = HourSetting(
-            system.with_load_first() if load_first else system,
+            system.with_load_first() if allowed is Allowed.LOAD_LAST else system,
             np.frombuffer(on, dtype=bool),
             down,
             np.array(lines, dtype=int),
             switchable,
+            most_violation_mw=tolerances.NOISE_MW if allowed is Allowed.NOISE else np.inf,
         )
-        exit_price = real_time_exit_price(system.penalties) if elastic else None
+        exit_price = None if allowed is Allowed.NOTHING else real_time_exit_price(system.penalties)
         model = StageLp(setting, self._future[hour] if self._future else [], exit_price)
         least_mw = np.where(switchable, 0, units.p_min_mw)
         ranges = DispatchRanges.up_to(least_mw, units.p_max_mw, storage.charge_mw, storage.discharge_mw)
@@ -176,17 +202,18 @@ class StageDispatcher:
         end_states, safe_floor_mw = _while_on(hour, ranges, choice, self._on_call.available(hour.seen))
         return end_states, choice if elastic else replace(choice, floor_mw=safe_floor_mw)
 
-    def _solve(
-        self, hour: _Hour, ranges: DispatchRanges, elastic: bool, load_first: bool = False, on: Bools | None = None
-    ) -> StageLp | None:
-        """None if the LP is strict, and infeasible."""
+    def _solve(self, hour: _Hour, ranges: DispatchRanges, allowed: Allowed, on: Bools | None = None) -> StageLp | None:
+        """None if the LP is infeasible, which an elastic one never is."""
+        elastic = allowed.is_elastic
         seen = hour.seen
         lines = self._lines[hour.seen.hour]
         end_states, choice = self._open_choices(hour, ranges, elastic, on)
         while True:
-            model, basis = self._model(seen.hour, seen.on.tobytes(), seen.down, lines, elastic, load_first)
+            model, basis = self._model(seen.hour, seen.on.tobytes(), seen.down, lines, allowed)
             if not model.limit(ranges, seen.state.energy_mwh, end_states):
                 return None
+            if model.block.reserves:
+                model.block.reserves.set_ceiling(reserve_ceiling_mw(self._problem, self._on, seen, ranges))
             model.reveal(seen.realisation)
             model.block.serve_more_load(seen.more_load_mw)
             model.lp.restart(basis)

@@ -4,8 +4,24 @@ from typing import Any
 
 import pandas as pd
 
+from cosim.arrays import Bools
+
 DAY_H = 24
 COLUMNS = ["day", "kind", "element", "energy_mwh", "revenue", "cost"]
+
+
+def buy_backs(units: pd.DataFrame, available: Bools) -> list[list[Any]]:
+    """By day and unit: what units that an outage keeps off pay for the day-ahead positions that they do not deliver.
+
+    `units` has a row for each hour and unit, like `available` (H, G).
+    """
+    on = units.on.to_numpy().reshape(available.shape) == 1
+    kept_off = ~available
+    for hour in range(1, len(on)):
+        kept_off[hour] |= kept_off[hour - 1] & ~on[hour]
+    losing = units[kept_off.ravel() & (units.revenue < 0)]
+    paid = -losing.groupby([(losing.hour - 1) // DAY_H, losing.unit]).revenue.sum()
+    return [[int(day), unit, float(amount)] for (day, unit), amount in paid.items()]
 
 
 def window_money(tables: dict[str, pd.DataFrame]) -> tuple[list[list[Any]], dict[str, float]]:
@@ -37,14 +53,18 @@ def window_money(tables: dict[str, pd.DataFrame]) -> tuple[list[list[Any]], dict
 
 
 class Ledger:
-    """Adds up the elements' days, which arrive in order. A unit is made whole for each day that it loses money."""
+    """Adds up the elements' days, which arrive in order. A unit is made whole for each day that it loses money.
+
+    What it loses by its own outage is its own risk.
+    """
 
     def __init__(self) -> None:
         self._accounts: dict[tuple[str, str], list[float]] = {}  # energy, revenue, cost, make-whole of past days
         self._today: dict[tuple[str, str], tuple[int, float]] = {}  # the latest day, and its loss so far
         self._reserve: dict[tuple[str, str], float] = {}  # the part of the revenue that is for reserve
 
-    def add(self, rows: list[list[Any]]) -> None:
+    def add(self, rows: list[list[Any]], bought_back: list[list[Any]]) -> None:
+        own_risk = {(day, unit): amount for day, unit, amount in bought_back}
         for day, kind, element, energy, revenue, cost, *for_reserve in rows:
             account = self._accounts.setdefault((kind, element), [0.0] * 4)
             last_day, loss = self._today.get((kind, element), (day, 0.0))
@@ -53,7 +73,8 @@ class Ledger:
             if for_reserve:
                 self._reserve[kind, element] = self._reserve.get((kind, element), 0) + for_reserve[0]
             if kind == "unit":
-                self._today[kind, element] = day, loss * (day == last_day) + cost - revenue
+                so_far = loss if day == last_day else 0
+                self._today[kind, element] = day, so_far + cost - revenue - own_risk.get((day, element), 0)
 
     def table(self) -> pd.DataFrame:
         rows = [

@@ -4,7 +4,7 @@ import hashlib
 import io
 import json
 import zipfile
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +17,7 @@ from cosim.scenario.scenario import Scenario
 from cosim.system.problem import Problem
 
 PLAN_FILE = "plan.npz"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 def _digest(*parts: Any) -> str:
@@ -68,18 +68,22 @@ def later_parts(problem: Problem) -> dict[str, Any]:
         ]
     if system.grid.is_contingency.any():
         parts["security"] = [system.grid.is_contingency, system.grid.emergency_mw, system.penalties.security]
+    if (system.grid.circuits[system.grid.is_contingency] > 1).any():
+        parts["parallel circuits"] = [system.grid.circuits]
     if len(reserves := system.reserves):
         parts["reserve products"] = [
             reserves.up,
             reserves.within_h,
             reserves.shortfall_price,
             reserves.counts,
-            reserves.may_give,
+            reserves.may_give & np.append(np.ones(len(units), dtype=bool), storage.capacity_mwh > storage.min_mwh),
             np.array([system.units.rate_mw_per_h(up=False), system.units.rate_mw_per_h(up=True)]),
             problem.system_at(0).reserves.required_mw,
         ]
     if not storage.on_grid.all():
-        parts["energy for later plans"] = [problem.final_mwh]
+        later_share = problem.later_hours / (problem.later_hours + problem.hours)  # as format 2 shared it out
+        by_hours = replace(problem, for_later_mwh=later_share * problem.state.energy_mwh)
+        parts["energy for later plans"] = [by_hours.final_mwh]
     if problem.proved_hours < problem.hours:
         parts["proved hours"] = [problem.proved_hours]
     return parts
@@ -168,7 +172,10 @@ class SavedPlan:
             raise InputError(f"{path} is damaged, or is not a plan of cosim. Make the plan again.") from None
 
     def as_it_was_meant(self, scenario: Scenario) -> Scenario:
-        """When format 1 was written, every plan proved all of its hours, and none followed a miss."""
+        """Before format 3, parallel circuits were lost together. In format 1, every plan proved all of its hours,
+        and none followed a miss."""
+        if self.format_version < 3:
+            scenario = scenario.with_circuits_lost_together()
         return scenario.without_rolling_defaults() if self.format_version == 1 else scenario
 
     def adopt(self, scenario: Scenario, label: str) -> Scenario:

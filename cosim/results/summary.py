@@ -8,7 +8,7 @@ from typing import Any
 from cosim.checks.findings import unit_of
 from cosim.scenario.scenario import Scenario
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 PACKAGES = ("grid-cosim", "highspy", "numpy", "pandapower", "pyomo", "simpy")
 SHOWN = 3
 Summary = dict[str, Any]

@@ -71,7 +71,9 @@ class Schedule:
         return self.problem.switching_cost(self.on) + self.problem.system.penalties.final_energy * short
 
     def setting(self, hour: int) -> HourSetting:
-        return HourSetting(self.problem.system_at(hour), self.on[hour], self.problem.down[hour], self.lines[hour])
+        system, down = self.problem.system_at(hour), self.problem.down[hour]
+        ceiling_mw = self.problem.reserve_ceiling_mw(self.on)[hour]
+        return HourSetting(system, self.on[hour], down, self.lines[hour], ceiling_mw=ceiling_mw)
 
     def worst_in_ranges(self, search: WorstCaseSearch) -> list[WorstCase]:
         """Each hour's costliest realisation, when dispatch keeps to the ranges."""

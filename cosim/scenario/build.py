@@ -66,6 +66,7 @@ def build_grid(spec: ScenarioFile) -> Grid:
         in_service=_column(lines, "in_service") > 0,
         is_contingency=contingencies(spec),
         emergency_mw=emergency_limits_mw(spec),
+        circuits=_column(lines, "circuits"),
         dc_lines=_names(links),
         links=Links(
             from_bus=_buses(grid, links, "from_bus"),

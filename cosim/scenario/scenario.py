@@ -17,6 +17,7 @@ from cosim.history.fitting import Fit
 from cosim.installed import check_pandas
 from cosim.scenario import build
 from cosim.scenario.cadence import rolling_defaults
+from cosim.scenario.energy_limits import energy_for_later_mwh
 from cosim.scenario.loading import anchor_operator, override
 from cosim.scenario.magnitudes import penalty_warnings
 from cosim.scenario.notebook import as_table
@@ -25,7 +26,7 @@ from cosim.scenario.writing import as_yaml
 from cosim.schema.origins import Located
 from cosim.schema.released import later_defaults
 from cosim.system.problem import Problem
-from cosim.system.state import Down, State, availability
+from cosim.system.state import Down, Outage, State, availability
 
 SPENT_KEYS = {"extends", "add", "unit_table", "load_profile", "synthetic", "edits", "scale", "draw_outages"}
 
@@ -87,6 +88,20 @@ class Scenario:
         twin.fitter = build.build_fitter(twin.spec, self.system, self.uncertainty)
         return twin
 
+    def with_circuits_lost_together(self) -> "Scenario":
+        """The same input, with `security` against the loss of all circuits of a line at once."""
+        names = [line.name for line in self.spec.grid.lines if line.circuits > 1]
+        if not names or self.spec.security is None:
+            return self
+        twin = self.changed({f"grid.lines.{name}.circuits": 1 for name in names})
+        warning = (
+            "The plan is from an earlier cosim, whose security lost all circuits of a line at once, so this work does "
+            f"too. Plan again to lose them one by one: {', '.join(names)}."
+        )
+        twin.warnings.append(warning)
+        twin.assumptions.insert(0, warning)
+        return twin
+
     def describe(self) -> str:
         """What the scenario holds, in a few lines."""
         title, facts = self._facts()
@@ -143,9 +158,8 @@ class Scenario:
     @cached_property
     def input_hash(self) -> str:
         """The same in every release, for a scenario that uses no later key."""
-        left_out = later_defaults(
-            self.spec, ("fuel", "currency", *(["emergency_mw"] if self.spec.security is None else []))
-        )
+        for_security = ("emergency_mw", "circuits") if self.spec.security is None else ()
+        left_out = later_defaults(self.spec, ("fuel", "currency", *for_security))
         left_out["operator"] = left_out.get("operator", {}) | later_defaults(self.options)
         defaults = rolling_defaults(self.spec).items()
         left_out["operator"] |= {key: True for key, value in defaults if getattr(self.spec.operator, key) == value}
@@ -191,10 +205,14 @@ class Scenario:
     def options(self) -> OperatorOptions:
         return self.operator_code.load().options_type.model_validate(self.spec.operator.model_extra)
 
+    def _outages_known_at(self, first: int) -> list[Outage]:
+        seen_until = first + 1 if self.spec.operator.replan_on_event else first
+        return [outage for outage in self.outages if outage.planned or outage.first < seen_until]
+
     def _known_outages(self, first: int) -> tuple[Down, ...]:
         settings = self.spec.operator
         end = min(first + (settings.horizon_h or self.hours), len(self.uncertainty))
-        known = [outage for outage in self.outages if outage.planned or outage.first < first + settings.replan_on_event]
+        known = self._outages_known_at(first)
         return tuple(Down.at(hour, known) for hour in range(first, end))
 
     def _at_work(self, down: tuple[Down, ...]) -> Bools:
@@ -227,7 +245,12 @@ class Scenario:
         kept *= first + kept < self.hours
         later = max(self.hours - first - len(down), 0)
         known = self.system, uncertainty, state, down, reserve, first, self.spec.seed
-        return Problem(*known, kept, last_on, fitted, later, settings.proof_h)
+        outages = self._outages_known_at(first)
+        left_mwh = state.energy_mwh
+        for_later = energy_for_later_mwh(
+            self.system, self.uncertainty, outages, left_mwh, range(first, self.hours), len(down)
+        )
+        return Problem(*known, kept, last_on, fitted, later, settings.proof_h, for_later_mwh=for_later)
 
     def first_problem(self) -> Problem:
         return self._first_problem

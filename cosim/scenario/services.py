@@ -84,7 +84,7 @@ def _may_give(product: Reserve, item: Any) -> bool:
     if product.providers is not None and item.name not in product.providers:
         return False
     if isinstance(item, Store):
-        return item.charge_mw + item.discharge_mw > 0 and item.capacity_mwh > item.min_mwh
+        return item.charge_mw + item.discharge_mw > 0 and (item.capacity_mwh > item.min_mwh or bool(item.inflow_mw))
     if not is_readable(item) or np.ptp(widest(item)) == 0:
         return False
     if product.direction == "up":

@@ -117,6 +117,9 @@ class Line(Element):
     """Left out: unlimited."""
     emergency_mw: Positive | None = None
     """Its limit after the loss of another line. Default: `security.rating` times `limit_mw`."""
+    circuits: Annotated[float, Field(ge=1, le=1000)] = 1
+    """How many like circuits it stands for. Its reactance and limits are those of all together. `security` and
+    `checks.n_minus_1` lose one of them; an outage takes all."""
     tap: Positive = 1
     """Off-nominal turns ratio."""
     shift_deg: Number = 0

@@ -74,17 +74,31 @@ def _of_stores(window: Window) -> Iterator[Finding]:
     yield from window.findings("storage_limit", storage.names, np.maximum.reduce(excess) * storage.on_grid)
 
 
+def _reserve_ceiling_mw(window: Window) -> Floats:
+    """(H, G): the most output with its reserve up. Dispatch may stop a fast-start unit, so its stops do not count."""
+    problem, on = window.problem, window.on
+    units = problem.system.units
+    was_on = np.vstack([problem.state.on, on[:-1]])
+    ceiling = np.where(on, window.hourly(lambda now: now.units.p_max_mw), 0)
+    ceiling = np.where(was_on, ceiling, np.minimum(ceiling, units.startup_limit_mw))
+    stops = ~on[1:] & window.available("units")[1:] & ~units.fast_start
+    ceiling[:-1] = np.where(stops, np.minimum(ceiling[:-1], units.shutdown_limit_mw), ceiling[:-1])
+    return ceiling
+
+
 def _room_for_reserve_mw(window: Window) -> tuple[Floats, Floats]:
     """(H, G + S) each: how far each unit and store could go up, and down."""
-    storage, decision = window.problem.system.storage, window.decision
+    problem, decision = window.problem, window.decision
+    storage = problem.system.storage
     least = np.where(window.on, window.hourly(lambda now: now.units.p_min_mw), 0)
-    most = np.where(window.on, window.hourly(lambda now: now.units.p_max_mw), 0)
     charge_limit_mw, discharge_limit_mw = _power_limits_mw(window)
+    kept_mwh = problem.system.energy.kept_mwh(np.vstack([problem.state.energy_mwh, window.energy_mwh[:-1]]))
+    usable_mwh = kept_mwh + problem.inflow_mw[: window.hours] - storage.min_mwh
+    most_discharge_mw = np.minimum(discharge_limit_mw, usable_mwh * storage.discharge_efficiency)
+    most_charge_mw = np.minimum(charge_limit_mw, (storage.capacity_mwh - kept_mwh) / storage.charge_efficiency)
     net_mw = decision.discharge_mw - decision.charge_mw
-    for_an_hour_up = (window.energy_mwh - storage.min_mwh) * storage.discharge_efficiency
-    for_an_hour_down = (storage.capacity_mwh - window.energy_mwh) / storage.charge_efficiency
-    up = np.hstack([most - decision.unit_mw, np.minimum(discharge_limit_mw - net_mw, for_an_hour_up)])
-    down = np.hstack([decision.unit_mw - least, np.minimum(charge_limit_mw + net_mw, for_an_hour_down)])
+    up = np.hstack([_reserve_ceiling_mw(window) - decision.unit_mw, most_discharge_mw - net_mw])
+    down = np.hstack([decision.unit_mw - least, most_charge_mw + net_mw])
     return np.maximum(up, 0), np.maximum(down, 0)
 
 

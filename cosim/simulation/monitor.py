@@ -9,7 +9,7 @@ from cosim.arrays import Floats
 from cosim.checks.findings import Finding
 from cosim.checks.flows import FlowChecker, Flows
 from cosim.checks.network import build_network
-from cosim.checks.security import AcCheck, AfterLoss, SecurityCheck, screen_n_minus_1
+from cosim.checks.security import AcCheck, AfterLoss, NMinusOneCheck, SecurityCheck
 from cosim.scenario.scenario import Scenario
 from cosim.system.decision import Decision, Observation, injections_mw
 
@@ -32,13 +32,15 @@ class Monitor:
         capacity = np.bincount(system.units.bus, system.units.p_max_mw, len(system.grid.buses))
         own = scenario.network or build_network(scenario.spec.grid)
         self._checker = FlowChecker(own, np.argsort(-capacity, kind="stable").tolist())
-        self._ac = AcCheck(scenario.spec.grid) if scenario.spec.checks.ac else None
-        self._security = SecurityCheck(scenario.spec.grid, scenario.spec.security) if scenario.spec.security else None
+        grid, checks, security = scenario.spec.grid, scenario.spec.checks, scenario.spec.security
+        self._ac = AcCheck(grid) if checks.ac else None
+        self._n_minus_1 = NMinusOneCheck(grid, checks.n_minus_1_rating) if checks.n_minus_1 else None
+        self._security = SecurityCheck(grid, security) if security else None
 
     def check(self, hour: int, seen: Observation, decision: Decision) -> Reading:
         if not self._hourly:
             return Reading()
-        system, spec = self._scenario.system, self._scenario.spec
+        system = self._scenario.system
         topology = self._checker.topology(seen.down.lines)
         injection = injections_mw(system, decision, seen.realisation)
         flows = topology.run(injection)
@@ -48,8 +50,8 @@ class Monitor:
         if flows.imbalance_mw <= tolerances.FLOW_AGREEMENT_MW:  # else the two slacks differ, and the books say so
             for line in np.flatnonzero(difference > tolerances.FLOW_AGREEMENT_MW):
                 findings.append(Finding(hour, "flow_mismatch", system.grid.lines[line], difference[line]))
-        if spec.checks.n_minus_1:
-            findings += screen_n_minus_1(hour, topology, spec.grid, flows.line_mw, spec.checks.n_minus_1_rating)
+        if self._n_minus_1:
+            findings += self._n_minus_1.run(hour, topology, flows.line_mw)
         if self._ac:
             served = (
                 -system.sources.injection[:, system.sources.renewables :]

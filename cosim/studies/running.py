@@ -11,9 +11,9 @@ from cosim.agents.progress import Count
 from cosim.report.results import Results
 from cosim.results.csv_text import DECIMALS, byte_order_mark, read_csv, to_csv
 from cosim.results.folder import Folder
-from cosim.results.money import Ledger, window_money
+from cosim.results.money import Ledger, buy_backs, window_money
 from cosim.results.plan_file import SavedPlan
-from cosim.results.summary import Summary, fleet
+from cosim.results.summary import FORMAT_VERSION, Summary, fleet
 from cosim.results.summary import count as count_of
 from cosim.results.tables import window_tables
 from cosim.results.upgrade import upgraded_window
@@ -39,6 +39,7 @@ def to_part(scenario: Scenario, window: Window) -> Part:
     losses = [reading.ac_losses_mw for reading in window.readings]
     end = window.end
     return {
+        "format_version": FORMAT_VERSION,
         "tables": {name: to_csv(table) for name, table in tables.items()},
         "events": sorted(window.events + found, key=lambda event: event["hour"]),
         "sums": account.totals
@@ -46,6 +47,7 @@ def to_part(scenario: Scenario, window: Window) -> Part:
         | ({"ac_losses_mwh": float(np.nansum(losses))} if scenario.spec.checks.ac else {}),
         "flow_difference_mw": max(reading.flow_difference_mw for reading in window.readings),
         "money": money,
+        "buy_backs": buy_backs(tables["units"], window.available("units")),
         "plan": window.plan.summary.model_dump(mode="json"),
         "end": [end.hour, *(np.asarray(array).tolist() for array in (*vars(end.state).values(), end.last_errors))],
         "last_on": None if end.last_on is None else end.last_on.astype(int).tolist(),
@@ -87,11 +89,13 @@ def write_tables(scenario: Scenario, folder: Folder) -> Summary:
     kinds = dict[str, Any]()
     plans = []
     difference = 0.0
+    version = FORMAT_VERSION  # a run that an earlier release began keeps its format, and so the audit's rules for it
     for part in _parts(folder):
-        ledger.add(part["money"])
+        ledger.add(part["money"], part.get("buy_backs", []))
         sums = {key: sums.get(key, 0) + value for key, value in part["sums"].items()}
         _tally(kinds, part["events"])
         plans.append(part["plan"])
+        version = min(version, part.get("format_version", 2))
         difference = max(difference, part["flow_difference_mw"])
     mark = byte_order_mark("".join(part["tables"].values()))  # each window has every name
     for table in part["tables"]:
@@ -101,6 +105,7 @@ def write_tables(scenario: Scenario, folder: Folder) -> Summary:
     folder.write("settlement.csv", mark + to_csv(settlement))
     sums["make_whole"] = float(settlement.make_whole.sum())
     return {key: round(value, DECIMALS) for key, value in sums.items()} | {
+        "format_version": version,
         "violations_by_kind": kinds,
         "max_flow_difference_mw": difference,
         "certified": all(plan["certified"] for plan in plans),

@@ -12,10 +12,15 @@ SMALL_SHARE = 0.02  # most factors are under this, and one bound stands for all 
 
 
 class Contingencies:
-    """The lines whose loss the dispatch must survive. A loss that would split the grid is left out."""
+    """The lines whose loss the dispatch must survive. A loss that would split the grid is left out.
 
-    def __init__(self, flow: PowerFlow, is_contingency: Bools, emergency_mw: Floats) -> None:
-        self.lost, self._factors = flow.outage_factors(np.flatnonzero(is_contingency & flow.closed))
+    Where a line has several circuits, one is lost. The flow of the others is scaled up to all, so its limit stays.
+    """
+
+    def __init__(self, flow: PowerFlow, is_contingency: Bools, emergency_mw: Floats, circuits: Floats) -> None:
+        listed = np.flatnonzero(is_contingency & flow.closed)
+        self.lost, self._factors = flow.outage_factors(listed, circuits[listed])
+        self._lost_wholly = np.where(circuits[self.lost] == 1, self.lost, -1)
         self._column = np.full(len(is_contingency), -1)
         self._column[self.lost] = np.arange(len(self.lost))
         self.limit_mw = np.where(flow.closed, emergency_mw, np.inf)
@@ -67,5 +72,5 @@ class Contingencies:
         excess = np.abs(middle[lines, None] + factors * middle[self.lost]) + (spread - limit)[lines, None]
         if spread.any():
             excess += np.abs(factors) * spread[self.lost]
-        excess[lines[:, None] == self.lost] = -np.inf
+        excess[lines[:, None] == self._lost_wholly] = -np.inf
         return lines, excess

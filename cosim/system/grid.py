@@ -46,6 +46,7 @@ class Grid:
     angle_mw: Floats  # (2, L) the least and the most flow that the angle limits allow
     is_contingency: Bools  # the lines whose loss the dispatch must survive
     emergency_mw: Floats  # the limits after such a loss
+    circuits: Floats  # of each line; such a loss takes one of them
     dc_lines: tuple[str, ...]
     links: Links
     whole: "Grid | None" = None  # the grid that this one is a view of
@@ -65,9 +66,9 @@ class Grid:
     def _open(self, lines_out: tuple[int, ...]) -> Network:
         closed = self.in_service & availability(len(self.lines), lines_out)
         flow = PowerFlow(len(self.buses), self.from_bus, self.to_bus, closed, self.mw_per_rad, self.shift_rad)
-        contingencies = (
-            Contingencies(flow, self.is_contingency, self.emergency_mw) if self.is_contingency.any() else None
-        )
+        contingencies = None
+        if self.is_contingency.any():
+            contingencies = Contingencies(flow, self.is_contingency, self.emergency_mw, self.circuits)
         angles = np.where(closed, self.angle_mw, [[-np.inf], [np.inf]])
         return Network(flow, np.where(closed, self.limit_mw, np.inf), angles, contingencies)
 

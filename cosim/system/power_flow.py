@@ -69,12 +69,13 @@ class PowerFlow:
             factors[position] = self._rows[line]
         return factors
 
-    def outage_factors(self, lines: Ints) -> tuple[Ints, Floats]:
-        """Those of these K lines that have a way around them, and the share (L, K) of their flow that each line
-        takes."""
-        transfer = self._flow_per_angle @ self._angles(self._incidence.tocsr()[lines].T.toarray())
+    def outage_factors(self, lines: Ints, circuits: Floats) -> tuple[Ints, Floats]:
+        """Those of these K lines that have a way around the loss of one of their circuits, and the share (L, K) of
+        their flow that each line then takes."""
+        transfer = self._flow_per_angle @ self._angles(self._incidence.tocsr()[lines].T.toarray()) / circuits
         around = 1 - transfer[lines, np.arange(len(lines))]
         kept = np.abs(around) > tolerances.BRIDGE
         factors = transfer[:, kept] / around[kept]
-        factors[lines[kept], np.arange(kept.sum())] = 0
+        lost_wholly = np.flatnonzero(circuits[kept] == 1)
+        factors[lines[kept][lost_wholly], lost_wholly] = 0
         return lines[kept], np.ascontiguousarray(factors)

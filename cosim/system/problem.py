@@ -33,6 +33,7 @@ class Problem:
     handover_mwh: Floats | None = None  # (S,) in place of the stores' final_mwh, where a sketch of later hours follows
     last_lines: tuple[int, ...] = ()  # the monitored flows that the plan before found at their limits
     money: float = 1.0  # of the user's currency, in one unit of this problem's costs
+    for_later_mwh: Floats | float = 0.0  # (S,) what each energy budget must leave to the `later_hours`
 
     @property
     def hours(self) -> int:
@@ -186,15 +187,11 @@ class Problem:
 
     @cached_property
     def final_mwh(self) -> Floats:
-        """(S,): the energy to end with, or as much of it as charging can reach.
-
-        An energy budget keeps the share of the run's later hours.
-        """
+        """(S,): the energy to end with, or as much of it as charging can reach."""
         storage = self.system.storage
-        later = self.later_hours / (self.later_hours + self.hours)
         wanted = self.handover_mwh
         if wanted is None:
-            wanted = np.where(storage.on_grid, storage.final_mwh, later * self.state.energy_mwh)
+            wanted = np.where(storage.on_grid, storage.final_mwh, self.for_later_mwh)
         most = self.most_mwh(self.system.energy.gain_mwh(self.charge_limit_mw, 0))
         return np.asarray(np.maximum(np.minimum(wanted, most), storage.min_mwh))
 
@@ -226,6 +223,13 @@ class Problem:
         count = max(int(self.uncertainty[hour].uncertain.sum()), 1)
         spread = 1 if self.uncertainty.cases is not None else np.sqrt(together + (1 - together) / count)
         return np.array([self.typical(hour, spread * (2 * quantile - 1)) for quantile in CASE_QUANTILES])
+
+    def reserve_ceiling_mw(self, on: Bools) -> Floats:
+        """(T, G): the most output with its reserve up. A start or a stop sets a lower limit than p_max_mw."""
+        was_on = np.vstack([self.state.on, on[:-1]])
+        ceiling = np.where(was_on, self.p_max_mw, np.minimum(self.p_max_mw, self.system.units.startup_limit_mw))
+        ceiling[:-1] = np.where(on[1:], ceiling[:-1], np.minimum(ceiling[:-1], self.stop_limit_mw[1:]))
+        return ceiling
 
     def limits_mw(self, on: Bools) -> Floats:
         """(T, 2, G): the least and the most output from which each unit can meet its later limits and its next stop."""

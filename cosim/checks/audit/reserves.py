@@ -36,11 +36,8 @@ def reserve_faults(run: RunFiles, ledger: Ledger) -> Faults:
 
     for (kind, name, hour, direction), its_awards in awards.items():
         provider, rows = providers[kind, name]
-        now = in_hour(provider, hour)
-        if kind == "unit":
-            headroom_mw = _unit_headroom_mw(now, rows[hour - 1], direction)
-        else:
-            headroom_mw = _store_headroom_mw(now, rows[hour - 1], direction, run.is_out(name, hour))
+        find_headroom = _unit_headroom_mw if kind == "unit" else _store_headroom_mw
+        headroom_mw = find_headroom(run, in_hour(provider, hour), rows, hour, direction)
         for fault in _award_faults(provider, direction, its_awards, headroom_mw):
             yield f"{name}, hour {hour}: {fault}"
     yield from _requirement_faults(run, ledger, held_mw)
@@ -59,24 +56,46 @@ def _counts_toward(products: dict[str, Item], name: str) -> list[str]:
     return found
 
 
-def _unit_headroom_mw(unit: Item, row: Item, direction: str) -> float:
+def _unit_headroom_mw(run: RunFiles, unit: Item, rows: list[Item], hour: int, direction: str) -> float:
+    row = rows[hour - 1]
     if row["on"] != "1":
         return 0.0
-    mw = float(row["mw"])
-    return float(unit["p_max_mw"] - mw if direction == "up" else mw - unit["p_min_mw"])
+    if direction == "down":
+        return float(row["mw"]) - float(unit["p_min_mw"])
+    limits_mw = [unit["p_max_mw"]]
+    if run.summary["format_version"] >= 3:  # earlier formats held reserve up to p_max_mw in every hour
+        was_on = rows[hour - 2]["on"] == "1" if hour > 1 else unit["initial_h"] > 0
+        if not was_on:
+            limits_mw.append(unit["startup_limit_mw"])
+        if _stop_was_planned(run, unit, rows, hour + 1):
+            limits_mw.append(unit["shutdown_limit_mw"])
+    return float(min(limits_mw)) - float(row["mw"])
 
 
-def _store_headroom_mw(store: Item, row: Item, direction: str, in_outage: bool) -> float:
-    """Its spare power, or what it can keep up for an hour if that is less."""
-    output = float(row["discharge_mw"]) - float(row["charge_mw"])
-    energy = float(row["energy_mwh"])
+def _stop_was_planned(run: RunFiles, unit: Item, rows: list[Item], hour: int) -> bool:
+    """Whether the unit stops in this hour, and the hour before knew it. A new plan, or dispatch, decides later."""
+    if hour > len(rows) or rows[hour - 1]["on"] == "1" or run.is_out(unit["name"], hour):
+        return False
+    return unit.get("notice_h") != 0 and hour not in run.first_hours_of_plans
+
+
+def _store_headroom_mw(run: RunFiles, store: Item, rows: list[Item], hour: int, direction: str) -> float:
+    """How far its output could have been higher, or lower, for all of the hour."""
+    if run.is_out(store["name"], hour):
+        return 0.0
+    row = rows[hour - 1]
+    output_mw = float(row["discharge_mw"]) - float(row["charge_mw"])
+    before_mwh = float(rows[hour - 2]["energy_mwh"]) if hour > 1 else store["initial_mwh"]
+    kept_mwh = before_mwh - store.get("standing_loss_per_h", 0) * (before_mwh - store["min_mwh"])
     if direction == "up":
-        spare_mw = (0 if in_outage else store["discharge_mw"]) - output
-        for_an_hour_mw = (energy - store["min_mwh"]) * store["discharge_efficiency"]
-    else:
-        spare_mw = (0 if in_outage else store["charge_mw"]) + output
-        for_an_hour_mw = (store["capacity_mwh"] - energy) / store["charge_efficiency"]
-    return float(min(spare_mw, for_an_hour_mw))
+        usable_mwh = kept_mwh + store.get("inflow_mw", 0) - store["min_mwh"]
+        return float(min(store["discharge_mw"], usable_mwh * store["discharge_efficiency"]) - output_mw)
+    by_energy_mw = (store["capacity_mwh"] - kept_mwh) / store["charge_efficiency"] + output_mw
+    if run.summary["format_version"] < 3:  # those went by the room at the hour's end
+        by_energy_mw = max(
+            by_energy_mw, (store["capacity_mwh"] - float(row["energy_mwh"])) / store["charge_efficiency"]
+        )
+    return float(min(store["charge_mw"] + output_mw, by_energy_mw))
 
 
 def _award_faults(provider: Item, direction: str, awards: list[_Award], headroom_mw: float) -> Faults:

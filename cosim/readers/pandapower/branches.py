@@ -4,10 +4,10 @@ import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
-import numpy as np
 from pandapower.pypower import idx_brch as column
 
 from cosim.checks.network import Branch, OwnNetwork, branch_rows
+from cosim.checks.pandapower_internals import branch_matrix
 from cosim.readers.pandapower.costs import linear_cost
 from cosim.readers.pandapower.rows import Rows, elements_of, number
 from cosim.readers.source import Item, number_repeated_names
@@ -32,7 +32,7 @@ class _Found(NamedTuple):
 def add_lines(rows: Rows) -> None:
     found = list(_branches(rows))
     branches = [item.branch for item in found]
-    models = np.real(rows.solved._ppc["branch"][branch_rows(rows.solved, branches)])
+    models = branch_matrix(rows.solved)[branch_rows(rows.solved, branches)]
     lines = [_line(rows, item, model) for item, model in zip(found, models.tolist(), strict=True)]
     number_repeated_names(lines)
     star_points = [end for item in found for end in item.ends if isinstance(end, str)]
@@ -72,6 +72,7 @@ def _line(rows: Rows, found: _Found, model: list[float]) -> Item:
         "tap": model[column.TAP] or 1,
         "shift_deg": model[column.SHIFT],
         "limit_mw": _rating_mw(rows, found.branch, found.row),
+        "circuits": max(number(found.row, "parallel", 1), 1),
         "in_service": is_connected and model[column.BR_STATUS] > 0,
     }
 

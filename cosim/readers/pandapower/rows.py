@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from cosim.checks.network import add_slacks, run_dc, stripped
+from cosim.checks.pandapower_internals import node_of_bus
 from cosim.readers.source import Item, Source, label
 
 
@@ -60,7 +61,7 @@ class Rows:
         self.without_injections = stripped(net)
         self.solved = add_slacks(copy.deepcopy(self.without_injections))
         run_dc(self.solved)
-        self.node = self.solved._pd2ppc_lookups["bus"]
+        self.node = node_of_bus(self.solved)
         self.buses_in_service = set(net.bus.index[net.bus.in_service.astype(bool)])
         own_names = names_of(net.bus, "")
         first_of_node = dict[int, int]()

@@ -44,6 +44,7 @@ def _line(table: str, name: str, row: Item, from_bus: Item, limit_mw: float) -> 
         "r_pu": row.get("r", 0) * BASE_MVA / base,
         "b_pu": row.get("b", 0) * base / BASE_MVA,
         "limit_mw": limit_mw if 0 < limit_mw < math.inf else None,
+        "circuits": max(row.get("num_parallel", 1), 1),
         "tap": row.get("tap_ratio", 1),
         "shift_deg": row.get("phase_shift", 0),
         "in_service": row.get("active", True),

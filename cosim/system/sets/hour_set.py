@@ -49,7 +49,10 @@ class HourSet:
         margin = tolerances.SAME_POINT_MW
         if (realisation < self.low - margin).any() or (realisation > self.high + margin).any():
             return False
-        return math.isinf(self.budget) or bool(np.abs(self.errors(realisation)).sum() <= self.budget + margin)
+        if math.isinf(self.budget):
+            return True
+        nearer = realisation - np.clip(realisation - self.forecast, -margin, margin)
+        return bool(np.abs(self.errors(nearer)).sum() <= self.budget)
 
     def covers(self, realisation: Floats, curtailable: Bools) -> bool:
         """Whether curtailment can bring the realisation into the set."""
