@@ -1,4 +1,4 @@
-"""The property test of the guarantee and the bounds, on 1,000 random systems and 500 with rolling plans."""
+"""The property test of the guarantee and the bounds, on 2,500 random systems of three kinds."""
 
 import sys
 from pathlib import Path
@@ -7,9 +7,9 @@ from common import header, main, row, saved
 from cosim import SolverError
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
-from random_systems import broken_promises, random_rolling_system, random_system
+from random_systems import broken_promises, random_hydro_system, random_rolling_system, random_system
 
-KINDS = {"any": (random_system, 1000), "rolling": (random_rolling_system, 500)}
+KINDS = {"hydro": (random_hydro_system, 1000), "any": (random_system, 1000), "rolling": (random_rolling_system, 500)}
 PART = 50
 
 

@@ -145,6 +145,36 @@ def random_rolling_system(seed):
     return sections | {"operator": sections["operator"] | cadence}
 
 
+def _with_history(dice, sections):
+    """Eight days of errors for the wind and the load, to which the set is fitted."""
+    for source in sections["renewables"] + sections["loads"]:
+        forecast = source.get("forecast_mw") or source["mw"]
+        past = dice.random.choice(forecast, 192)
+        spread = 0.03 if "mw" in source else 0.2
+        actual = np.maximum(past * dice.random.normal(1, spread, len(past)), 0).round(1)
+        source |= {"past_forecast_mw": past.tolist(), "past_actual_mw": actual.tolist()}
+    return sections | {"uncertainty": {"set": "history", "reliability": 0.9, "history_days": 8}}
+
+
+def random_hydro_system(seed):
+    """With a lake, reserve, steep changes of the units' limits, parallel circuits, and often a fitted set."""
+    dice = Dice([seed, 3])
+    sections = random_rolling_system(seed) if dice.chance(0.4) else random_system(seed)
+    hours, (first, _, *peaks) = sections["hours"], sections["units"][:4]
+    lake = _store(dice, "lake", first["bus"]) | {"inflow_mw": dice(0, 25, hours)} | dice.some(0.6, charge_mw=0)
+    sections["storage"].append(lake | {"final_mwh": min(lake["final_mwh"], lake["initial_mwh"])})
+    for unit in (unit for unit in peaks if "initial_mw" not in unit and dice.chance(0.6)):
+        least, most = unit["p_min_mw"], unit["p_max_mw"]
+        unit |= {"p_max_mw": [dice.pick(most, most, least + 5) for _ in range(hours)], "min_up_h": dice(1, 3)}
+        unit |= {"ramp_down_mw_per_h": dice(5, 20), "shutdown_limit_mw": least + dice(0, 20)}
+        unit |= dice.some(0.3, energy_limit_mwh=dice(60, 150), startup_limit_mw=least + dice(0, 20))
+    for line in sections["grid"]["lines"]:
+        line |= dice.some(0.3, circuits=dice(2, 3))
+    products = [{"name": "up", "mw": dice(5, 50, hours)}, {"name": "down", "direction": "down", "mw": dice(5, 40)}]
+    sections |= dice.some(0.6, reserves=products) | dice.some(0.2, security={"rating": 2})
+    return _with_history(dice, sections) if dice.chance(0.35) else sections
+
+
 def random_certain_day(seed):
     """Nothing is uncertain, and dispatch may start the two peaking units."""
     sections, dice = random_system(seed, quick_share=1), Dice([seed, 2])

@@ -20,7 +20,10 @@ if TYPE_CHECKING:
 
 
 def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """Those that this process may use, by its affinity and by a container's quota."""
+    import loky
+
+    return int(loky.cpu_count())
 
 
 class Console:

@@ -61,12 +61,31 @@ class OnCallRules:
         """The fast-start units that are in service."""
         return self._units.fast_start & availability(len(self._units), seen.down.units)
 
+    def _limits_mw(self, seen: Observation) -> tuple[Floats, Floats]:
+        """(G,) each: the least and the most output from which a unit meets its later limits until it can stop."""
+        problem, units, ramps = self._problem, self._units, self._problem.system.ramps
+        if not problem.system.changes:
+            return units.p_min_mw, units.p_max_mw
+        later = np.arange(seen.hour + 1, self._hours)
+        hours_on_by_then = np.maximum(seen.state.clock_h, 0) + (later - seen.hour)[:, None]
+        may_stop = (hours_on_by_then >= units.min_up_h) | ~problem.unit_available[later]
+        floor_mw = problem.p_min_mw[-1]
+        ceiling_mw = problem.p_max_mw[-1]
+        for hour, stops in zip(later[::-1].tolist(), may_stop[::-1], strict=True):  # to the hour before each
+            if_it_stays_on = np.where(problem.unit_available[hour], ramps.highest_before(ceiling_mw), -np.inf)
+            if_it_stops = np.where(stops, problem.stop_limit_mw[hour], -np.inf)
+            ceiling_mw = np.minimum(problem.p_max_mw[hour - 1], np.maximum(if_it_stays_on, if_it_stops))
+            floor_mw = np.maximum(problem.p_min_mw[hour - 1], np.where(stops, -np.inf, ramps.lowest_before(floor_mw)))
+        return floor_mw, ceiling_mw
+
     def opened(self, ranges: DispatchRanges, seen: Observation) -> tuple[DispatchRanges, Observation]:
         """The hour with each fast-start unit in it, and free from nothing to the most that it can give."""
         system = self._problem.system_at(seen.hour)
         state = seen.state
         available = self.available(seen)
-        most_mw = np.fmin(system.units.p_max_mw, system.ramps.highest_after(state.mw, state.on))
+        _, ceiling_mw = self._limits_mw(seen)
+        most_mw = np.fmin(ceiling_mw, system.ramps.highest_after(state.mw, state.on))
+        most_mw = np.fmax(most_mw, np.fmax(system.units.p_min_mw, system.ramps.lowest_after(state.mw, state.on)))
         low = np.where(available, 0, ranges.unit_low)
         high = np.where(available, most_mw, ranges.unit_high)
         return replace(ranges, unit_low=low, unit_high=high), replace(seen, on=seen.on | available)
@@ -132,7 +151,8 @@ class OnCallRules:
         hour = seen.hour
         units = system.units
         must_run = units.must_stay_on(state)
-        can_start = ~units.must_stay_off(state) & (units.p_min_mw <= units.startup_limit_mw)
+        least_mw, most_mw = self._limits_mw(seen)
+        can_start = ~units.must_stay_off(state) & (least_mw <= np.minimum(most_mw, units.startup_limit_mw))
         may_run = state.on | can_start
         planned = must_run | (self._on[hour] & may_run)
 
@@ -143,7 +163,7 @@ class OnCallRules:
         is_safe_on = (self._may_run[hour] & (state.on | self._may_start[hour])) | planned
 
         cost = self._cost_of_being_on(seen)
-        floor_mw = np.fmax(units.p_min_mw, system.ramps.lowest_after(state.mw))
+        floor_mw = np.fmax(least_mw, system.ramps.lowest_after(state.mw))
         if exit_price is None and self._plan_is_best(seen):
             return Choice(planned, planned, planned, cost, floor_mw)
         if exit_price is None:

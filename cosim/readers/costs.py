@@ -31,13 +31,17 @@ def piecewise_cost(source: Source, name: str, points: Sequence[Sequence[float]],
     if _misses_convexity_by_rounding(mw, cost):
         source.mention([name], "These cost curves miss convexity by their rounding, and are lowered by that much")
         cost = _convex_hull(mw, cost)
-    slopes = np.diff(cost) / np.diff(mw)
     inner_mw = mw[(mw > p_min) & (mw < p_max)]
     curve_mw = np.unique(np.concatenate([[p_min, p_max], inner_mw]))
-    before_the_first = np.minimum(curve_mw - mw[0], 0) * slopes[0]
-    after_the_last = np.maximum(curve_mw - mw[-1], 0) * slopes[-1]
-    curve_cost = np.interp(curve_mw, mw, cost) + (before_the_first + after_the_last)
-    return {"cost_curve": np.column_stack([curve_mw, curve_cost]).tolist()}
+    return {"cost_curve": np.column_stack([curve_mw, cost_at(curve_mw, mw, cost)]).tolist()}
+
+
+def cost_at(wanted_mw: Floats, mw: Floats, cost: Floats) -> Floats:
+    """On the curve through these points, whose first and last piece go on without end."""
+    slopes = np.diff(cost) / np.diff(mw)
+    before_the_first = np.minimum(wanted_mw - mw[0], 0) * slopes[0]
+    after_the_last = np.maximum(wanted_mw - mw[-1], 0) * slopes[-1]
+    return np.asarray(np.interp(wanted_mw, mw, cost) + (before_the_first + after_the_last))
 
 
 def _convex_hull(mw: Floats, cost: Floats) -> Floats:

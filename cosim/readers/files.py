@@ -1,8 +1,10 @@
 """The one place where a user's file becomes bytes or text."""
 
 import codecs
+import gzip
 import logging
 import zipfile
+import zlib
 from pathlib import Path
 
 from cosim import limits
@@ -29,13 +31,23 @@ def check_size(path: Path, most: int = limits.DATA_BYTES, unpacked: int = 0) -> 
         raise InputError(f"{path} holds {size / 2**20:,.0f} MB, over the limit of {most >> 20:,} MB. Split or trim it.")
 
 
-def read_text(path: Path, encoding: str | None = None, most: int = limits.DATA_BYTES) -> str:
-    """Decode by the byte-order mark, else as UTF-8, else as Windows-1252. All line ends become newlines."""
+def _read_bytes(path: Path, most: int) -> bytes:
+    """A .gz file is unpacked."""
     check_size(path, most)
     try:
-        data = path.read_bytes()
-    except OSError as error:
-        raise InputError(f"{path} cannot be read: {error.strerror}.") from None
+        if path.suffix.lower() != ".gz":
+            return path.read_bytes()
+        with gzip.open(path) as file:
+            data = file.read(most + 1)
+    except (OSError, EOFError, zlib.error) as error:
+        raise InputError(f"{path} cannot be read: {getattr(error, 'strerror', None) or 'it is damaged'}.") from None
+    check_size(path, most, unpacked=len(data))
+    return data
+
+
+def read_text(path: Path, encoding: str | None = None, most: int = limits.DATA_BYTES) -> str:
+    """Decode by the byte-order mark, else as UTF-8, else as Windows-1252. All line ends become newlines."""
+    data = _read_bytes(path, most)
     marked = next((name for mark, name in MARKS if data.startswith(mark)), None)
     if not marked and b"\0" in data[:200]:  # UTF-16 without a mark: every other byte of ASCII text is 0
         marked = "utf-16-be" if data[:200:2].count(0) > data[1:200:2].count(0) else "utf-16-le"

@@ -23,6 +23,8 @@ class Source:
     loads: list[Item] = field(default_factory=list)
     renewables: list[Item] = field(default_factory=list)
     reserves: list[Item] = field(default_factory=list)
+    events: list[Item] = field(default_factory=list)
+    lost_lines: list[str] = field(default_factory=list)  # its contingencies
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)  # what the file says, and the model does not follow
     defaults: Item = field(default_factory=dict)  # by dotted key, for what the scenario leaves out
@@ -48,6 +50,41 @@ class Source:
         """What stands for no limit: twice all that the loads, and these other takers, could ask for."""
         peaks_mw = sum(float(np.max(load["mw"])) for load in self.loads)
         return 2 * (peaks_mw + other_mw) or 1000.0
+
+    def add_load(self, name: str, shares: dict[str, float], mw: Floats) -> None:
+        """The hours in which it is negative become a load of their own, with negative shares."""
+        is_at_one_bus = list(shares.values()) == [1]
+        place = {"bus": next(iter(shares))} if is_at_one_bus else {"shares": shares}
+        if (mw >= 0).all() or (mw > 0).any():
+            self.loads.append({"name": name, **place, "mw": np.maximum(mw, 0).tolist()})
+        if (mw < 0).any():
+            infeed = {bus: -share for bus, share in shares.items()}
+            self.loads.append({"name": f"{name} infeed", "shares": infeed, "mw": np.maximum(-mw, 0).tolist()})
+
+    def tell_names_apart(self, **more: list[Item]) -> None:
+        """Other tools name each kind of element on its own. Where two would share a table here, the later is renamed.
+
+        `more` has, by kind, elements that the other tool calls something else, such as transformers.
+        """
+        renamed = []
+        tables = [
+            {"line": self.grid.get("lines", []), "link": self.grid.get("dc_lines", [])},
+            {"renewable": self.renewables, "load": self.loads},
+            {"unit": self.units},
+            {"store": self.storage},
+        ]
+        own_kinds = {id(item): kind for kind, items in more.items() for item in items}
+        for table in tables:
+            taken = {item["name"] for items in table.values() for item in items}
+            seen = set[str]()
+            for kind, item in ((kind, item) for kind, items in table.items() for item in items):
+                if item["name"] in seen:
+                    while item["name"] in taken:
+                        item["name"] = f"{own_kinds.get(id(item), kind)} {item['name']}"
+                    taken.add(item["name"])
+                    renamed.append(item["name"])
+                seen.add(item["name"])
+        self.mention(renamed, "These have their kind in front of their name, which another element has too")
 
     def add_bus_loads(self, name: str, mw_by_bus: dict[str, float]) -> None:
         """One load that is shared over the buses. Negative loads have negative shares."""

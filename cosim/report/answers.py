@@ -12,6 +12,7 @@ from cosim.results.summary import count
 
 MOST_VIOLATIONS = 20
 AT_LIMIT_PERCENT = 99.9
+LEAST_RENT = 0.005  # in an hour; a DC line that earns less than this over its cost is full by chance
 
 
 def safe(results: Stored) -> list[str]:
@@ -61,7 +62,9 @@ def _tightest_hour(results: Stored) -> list[str]:
 
 def _busiest_line(results: Stored) -> list[str]:
     lines = results["lines"]
-    at_limit = lines.line[loading_percent(lines) >= AT_LIMIT_PERCENT]
+    is_link = lines.line.isin(results.summary.get("fleet", {}).get("dc_lines", []))
+    is_free_link = is_link & (lines.congestion_rent - lines.get("cost", 0) < LEAST_RENT)
+    at_limit = lines.line[(loading_percent(lines) >= AT_LIMIT_PERCENT) & ~is_free_link]
     if "security" in results.tables and len(losses := results["security"]):
         at_limit = pd.concat([at_limit, losses.line + AFTER + losses.lost_line])
     if at_limit.empty:

@@ -41,6 +41,7 @@ def fleet(scenario: Scenario) -> Summary:
         "unit_fuels": {unit.name: unit.fuel for unit in spec.units or [] if unit.fuel},
         "renewable_fuels": {item.name: item.fuel or item.kind for item in spec.renewables or []},
         "quick_units": {name: ran[name] for name, fast in zip(units.names, units.fast_start, strict=True) if fast},
+        "dc_lines": list(scenario.system.grid.dc_lines),
     }
 
 

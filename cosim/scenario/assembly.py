@@ -8,10 +8,11 @@ from cosim.readers.tables.files import read_table
 from cosim.readers.tables.numbers import is_empty
 from cosim.readers.tables.table import Table, fold
 from cosim.scenario.loading import ELEMENT_LISTS, find_element
-from cosim.schema.elements import Load, Renewable, Reserve, Section, Store, TableFile, Unit
+from cosim.schema.elements import Event, Load, Renewable, Reserve, Section, Store, TableFile, Unit
 from cosim.schema.messages import SINGULAR, Problems, nearest
 from cosim.schema.origins import Located, Origin
-from cosim.schema.sections import Additions, GridSection, ScenarioFile
+from cosim.schema.other_names import our_key_for
+from cosim.schema.sections import Additions, GridSection, ScenarioFile, Security
 
 SECTIONS: dict[str, type[Section]] = {"units": Unit, "storage": Store, "loads": Load, "renewables": Renewable}
 REPLACES = {
@@ -57,6 +58,13 @@ def take_from(spec: ScenarioFile, source: Source, label: str, problems: Problems
     given = problems.validate(Additions, Located(origin, _located(wanted, origin)))
     products = [problems.validate(Reserve, Located(origin, product)) for product in source.reserves]
     spec.reserves = products + spec.reserves
+    if source.lost_lines and "security" not in spec.model_fields_set:
+        spec.security = problems.validate(Security, Located(origin, {"lines": source.lost_lines}))
+    kept = [*source.grid.get("lines", []), *(item for items in wanted.values() for item in items)]
+    kept += [] if "dc_lines" in own.model_fields_set else source.grid.get("dc_lines", [])
+    names = {item["name"] for item in kept} if source.events else set()
+    outages = [problems.validate(Event, Located(origin, event)) for event in source.events if event["outage"] in names]
+    spec.events = outages + spec.events
     for name in wanted:
         setattr(spec, name, getattr(given, name))
 
@@ -105,7 +113,7 @@ def _plain_name(name: str) -> str:
     return unicodedata.normalize("NFC", name).strip()
 
 
-def _unit_columns(table: Table, problems: Problems, notes: list[str]) -> dict[str, list[Any]]:
+def _unit_columns(table: Table, problems: Problems, notes: list[str], warnings: list[str]) -> dict[str, list[Any]]:
     """The table's cells, by the key of a unit that each column sets."""
     keys = {fold(header.replace("(", " ").replace(")", "")): header for header in table.headers if header}
     columns: dict[str, list[Any]] = {}
@@ -116,16 +124,22 @@ def _unit_columns(table: Table, problems: Problems, notes: list[str]) -> dict[st
             with problems.collecting():
                 columns[key] = table.numbers(header)
         elif hint := nearest(key, Unit.model_fields).partition("Choose")[0]:
+            hint = our_key_for(key, list(Unit.model_fields)) or hint
             problems.messages.append(f"{table.path}: the column {header} is not a key that it can hold. {hint}")
+        elif meant := our_key_for(key, list(Unit.model_fields)):
+            warnings.append(f"{table.path.name}: the column {header} is not a key of a unit, and is not used. {meant}")
         else:
             notes.append(f"{table.path.name}: the column {header} is not a key of a unit, and is not used.")
     return columns
 
 
-def apply_unit_table(spec: ScenarioFile, source: TableFile, problems: Problems, notes: list[str]) -> None:
+def apply_unit_table(
+    spec: ScenarioFile, source: TableFile, problems: Problems, notes: list[str], warnings: list[str]
+) -> None:
     table = read_table(source, "name")
+    notes += table.notes
     units = elements(spec, "units")
-    columns = _unit_columns(table, problems, notes)
+    columns = _unit_columns(table, problems, notes, warnings)
     positions = {_plain_name(unit.name): position for position, unit in enumerate(units)}
     seen = dict[str, int]()
     names = [_plain_name(name) for name in columns.pop("name")]
@@ -161,7 +175,10 @@ def apply_edits(spec: ScenarioFile, edits: dict[str, Any], problems: Problems) -
         if position is None and (position := find_element(items, label.rpartition(".")[0])) is not None:
             series = label.rpartition(".")[2]
             old = getattr(items[position], series, None)
-            field, value = series, (old.model_dump() if isinstance(old, Section) else {}) | {field: value}
+            field, value = (
+                series,
+                (old.model_dump(exclude_unset=True) if isinstance(old, Section) else {}) | {field: value},
+            )
         if position is None:
             problems.add(spec, "edits", f"{key}: there is no {kind} {label}. {nearest(label, (i.name for i in items))}")
         else:

@@ -24,7 +24,8 @@ def plain(value: Any, origin: Origin, folder: Path) -> Any:
     if isinstance(value, Mapping):
         copy = Located(getattr(value, "origin", origin), value if isinstance(value, Located) else None)
         for key, item in value.items():
-            is_path = key in ("file", "extends") and isinstance(item, str | os.PathLike) and item != ""
+            names_a_file = key in ("file", "extends") or str(key).endswith(".file")  # the last is an edit
+            is_path = names_a_file and isinstance(item, str | os.PathLike) and item != ""
             copy[str(key)] = _absolute(item, folder) if is_path else plain(item, origin, folder)
         return copy
     if isinstance(value, np.generic):
@@ -63,7 +64,29 @@ def with_base(data: Located, folder: Path, chain: tuple[Path, ...] = ()) -> Loca
     base = read_scenario(Path(data.pop("extends")), chain)
     if isinstance(data.get("grid"), dict) and {"file", "builtin"} & data["grid"].keys():
         base.pop("grid", None)
-    return _merged(base, data)
+    merged = _merged(base, data)
+    merged.warnings += _dropped_additions(base, data)
+    return merged
+
+
+def _dropped_additions(base: Located, data: Located) -> Iterator[str]:
+    """A list replaces the one that it extends, though `add` sounds as if it would join it."""
+    inherited, own = base.get("add"), data.get("add")
+    if not isinstance(inherited, dict) or not isinstance(own, dict):
+        return
+
+    def label(item: Any) -> str:
+        return str(item.get("name") or dict(item) if isinstance(item, dict) else item)
+
+    for section, items in inherited.items():
+        if not isinstance(items, list) or not isinstance(own.get(section), list):
+            continue
+        kept = set(map(label, own[section]))
+        if dropped := [name for name in map(label, items) if name not in kept]:
+            yield (
+                f"{data.origins.get('add', data.origin)}: add.{section} replaces the list of the scenario that it "
+                f"extends, so these are left out: {', '.join(dropped)}. To keep them, list them here too."
+            )
 
 
 def _merged(base: Located, changes: Located) -> Located:

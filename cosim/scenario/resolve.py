@@ -13,7 +13,7 @@ from cosim.readers.grids import from_net, read_builtin, read_grid_file
 from cosim.readers.source import Source
 from cosim.scenario import assembly, completion, rules
 from cosim.scenario.assembly import elements
-from cosim.scenario.bounds import fill_bounds
+from cosim.scenario.bounds import deviation_warnings, fill_bounds
 from cosim.scenario.build import build_grid
 from cosim.scenario.consistency import check_elements, check_supply, link_warnings
 from cosim.scenario.loading import with_start_settled
@@ -143,23 +143,24 @@ def resolve(data: Located, net: Any = None) -> Resolved:
     nothing_was_cut = not problems.messages
     source = _read_source(spec, net, problems)
     notes = list(source.notes) if source else []
+    warnings = data.warnings + (source.warnings if source else []) + deviation_warnings(spec)
     _check_grid_options(spec, source, problems)
     units_without_data, profiled_loads, history = _gather_elements(spec, source, problems)
     if spec.unit_table:
         with problems.collecting():
-            assembly.apply_unit_table(spec, spec.unit_table, problems, notes)
+            assembly.apply_unit_table(spec, spec.unit_table, problems, notes, warnings)
     later_edits = {key: value for key, value in spec.edits.items() if _is_made_later(spec, key)}
     assembly.apply_edits(spec, {key: value for key, value in spec.edits.items() if key not in later_edits}, problems)
     code = _settle_operator(spec.operator, problems, notes)
 
-    fill_series(spec, profiled_loads, history, problems, notes)
+    fill_series(spec, profiled_loads, history, problems, notes, warnings)
     rules.complete_units(spec, units_without_data, notes)
     check_elements(spec, problems)
     has_synthetic = any(spec.synthetic.model_dump(exclude_defaults=True).values())
     if not problems.messages and (later_edits or has_synthetic):
         rules.add_synthetic(spec, notes)
         assembly.apply_edits(spec, later_edits, problems)
-        fill_series(spec, set(), history, problems, notes)
+        fill_series(spec, set(), history, problems, notes, warnings)
         check_elements(spec, problems)
     if spec.draw_outages:
         completion.draw_outages(spec, notes)
@@ -176,7 +177,6 @@ def resolve(data: Located, net: Any = None) -> Resolved:
     is_rewired = any(key.startswith("grid.lines.") and key.endswith(TOPOLOGY_KEYS) for key in spec.edits)
     network = source.network if source and not is_rewired else None
     _complete(spec, notes)
-    warnings = list(source.warnings) if source else []
     warnings += [*link_warnings(spec), *security_warnings(spec, build_grid(spec))]
     warnings = list(dict.fromkeys(warnings))
     return Resolved(spec, list(dict.fromkeys(warnings + notes)), warnings, code, network, fitted_box)

@@ -50,11 +50,13 @@ def _all_series(spec: ScenarioFile) -> Iterator[tuple[Section, str, str]]:
                 yield item, key, f"{SINGULAR[section.removeprefix('grid.')]} {item.name}: "
 
 
-def fill_series(spec: ScenarioFile, profiled: set[str], history: History, problems: Problems, notes: list[str]) -> None:
+def fill_series(
+    spec: ScenarioFile, profiled: set[str], history: History, problems: Problems, notes: list[str], warnings: list[str]
+) -> None:
     """Lists, all as long as the data. `profiled` names the loads that follow the load profile."""
     span = span_of(spec)
     span.history *= spec.uncertainty.coverage is not None or spec.uncertainty.set == "history"
-    reader = SeriesReader(span, notes)
+    reader = SeriesReader(span, notes, warnings)
     ends = []
     past: dict[tuple[int, str], Floats] = {}
     for item, key, owner in _all_series(spec):
@@ -62,7 +64,12 @@ def fill_series(spec: ScenarioFile, profiled: set[str], history: History, proble
         if isinstance(value, SeriesFile):
             setattr(item, key, None)
             with problems.collecting():
-                past[id(item), key], ahead = reader.read(value, signed=isinstance(item, Unit | DcLine))
+                past[id(item), key], ahead = reader.read(
+                    value,
+                    signed=isinstance(item, Unit | DcLine),
+                    is_power=key.endswith("mw"),
+                    is_actual=key == "actual_mw",
+                )
                 setattr(item, key, ahead.tolist())
         elif isinstance(value, list) and len(value) < spec.hours:
             count = f"{len(value)} value{'s' if len(value) != 1 else ''}"
@@ -95,7 +102,7 @@ def _gather_past(item: Any, past: dict[tuple[int, str], Floats], history: Histor
     found = list(history.get(item.name, (None, None)))
     for side, (key, series) in enumerate((("past_forecast_mw", forecast_key(item)), ("past_actual_mw", "actual_mw"))):
         if isinstance(given := getattr(item, key), SeriesFile):
-            found[side] = reader.read(given, past_only=True)[0]
+            found[side] = reader.read(given, past_only=True, is_actual=series == "actual_mw")[0]
         elif given is not None and length:
             found[side] = np.append(np.full(length, np.nan), np.array(given, dtype=float))[-length:]
         else:

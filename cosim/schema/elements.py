@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BaseModel, ConfigDict, Discriminator, Field, PrivateAttr, Tag, model_validator
 from pydantic import ModelWrapValidatorHandler as Handler
 
-from cosim.schema.origins import Origin
+from cosim.schema.origins import Located, Origin
 
 LARGEST = 1e9
 Name = Annotated[str, Field(min_length=1)]
@@ -28,8 +28,8 @@ class Section(BaseModel):
     @classmethod
     def _remember_origin(cls, data: Any, handler: Handler[Self]) -> Self:
         section = handler(data)
-        if hasattr(data, "origin"):
-            section._origins = {None: data.origin, **data.origins}
+        if isinstance(data, Located):
+            section._origins = {None: data.origin} | data.origins
         return section
 
     def origin(self, key: str | None = None) -> Origin | None:
@@ -54,6 +54,8 @@ class SeriesFile(TableFile):
 
     column: Name
     """Header of the values. Letter case and spaces do not matter."""
+    where: dict[Name, Name] | None = None
+    """{header: value}, for a file with rows of its own for each zone or plant. Only the rows that match are read."""
     time_column: str | None = None
     """Header of the time stamps. Default: the column that holds dates."""
     day_first: bool | None = None
@@ -67,7 +69,7 @@ class SeriesFile(TableFile):
     repeats: Literal["error", "first", "mean"] = "error"
     """What to do with a repeated stamp."""
     factor: Positive = 1
-    """Multiplies the values, as from kW or per unit to MW."""
+    """Multiplies the values, as from kW or per unit to MW. Left out, energy in rows under an hour becomes MW."""
 
 
 def _series_form(value: Any) -> str:

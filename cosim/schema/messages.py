@@ -11,6 +11,7 @@ from pydantic import BaseModel, ValidationError
 from cosim.errors import InputError
 from cosim.schema.elements import Section
 from cosim.schema.origins import Origin
+from cosim.schema.other_names import our_key_for
 
 Model = TypeVar("Model", bound=BaseModel)
 SINGULAR = {"units": "unit", "storage": "store", "loads": "load", "renewables": "renewable", "events": "event"}
@@ -24,6 +25,11 @@ def nearest(word: str, choices: Iterable[str]) -> str:
     if close := difflib.get_close_matches(word.casefold(), folded, 1, 0.55):
         return f"Did you mean {folded[close[0]]}?"
     return f"Choose from: {', '.join(choices[:24])}{', ...' if len(choices) > 24 else '.'}" if choices else ""
+
+
+def nearest_key(word: str, keys: list[str]) -> str:
+    """As `nearest`, but it knows the names that other tools have for our keys."""
+    return our_key_for(word, keys) or nearest(word, keys)
 
 
 def _models_in(annotation: Any) -> Iterator[type[BaseModel]]:
@@ -97,9 +103,8 @@ class Problems:
         key = ".".join(keys).replace(".[", " [")
         where = f"{origin}: {owner + ': ' if owner else ''}"
         if error["type"] == "extra_forbidden":
-            return (
-                f"{where}{key} is not a known key. {nearest(str(path[-1]), [*_keys_at(model, path[:-1]), *more_keys])}"
-            )
+            keys = [*_keys_at(model, path[:-1]), *more_keys]
+            return f"{where}{key} is not a known key. {nearest_key(str(path[-1]), keys)}"
         if error["type"] == "missing":
             return f"{where}{key} is missing. Add it."
         reason = error["msg"].removeprefix("Value error, ").replace("Input should", "it should").split(", unable")[0]

@@ -53,7 +53,7 @@ class GridSection(Section):
     """Inline buses and lines, or a `file`, or a `builtin` case. Left out: one bus, named 1."""
 
     file: Name | None = None
-    """A MATPOWER, pandapower, PSS/E or pglib-uc file, or a PyPSA or RTS-GMLC folder."""
+    """A MATPOWER, pandapower, PSS/E, pglib-uc, UnitCommitment.jl or Egret file, or a PyPSA or RTS-GMLC folder."""
     builtin: Name | None = None
     """One of pandapower's networks, such as case118, or rts_gmlc from the `rts` extra."""
     as_operated: bool | None = None

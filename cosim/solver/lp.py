@@ -67,7 +67,8 @@ class Lp:
 
     def set_options(self, **options: str | float | bool) -> None:
         for option, value in options.items():
-            self.highs.setOptionValue(option, value)
+            if self.highs.setOptionValue(option, value) == highspy.HighsStatus.kError:
+                raise SolverError(f"HiGHS {self.highs.version()} refused {value!r} for its option {option}.")
 
     def add_columns(self, count: int, lower: ArrayLike = 0, upper: ArrayLike = np.inf, cost: ArrayLike = 0) -> Ints:
         self.lower = np.concatenate([self.lower, _spread(lower, count)])
@@ -218,14 +219,25 @@ class Lp:
         if basis is not None:
             self.highs.setBasis(basis)
 
+    def _run_highs(self) -> Any:
+        """HiGHS keeps one pool of threads for all models, and refuses a model that asks for another number.
+
+        So the pool of the user's own solves is ended first, and ours afterwards.
+        """
+        highspy.Highs.resetGlobalScheduler(True)
+        try:
+            has_failed = self.highs.run() == highspy.HighsStatus.kError
+        finally:
+            highspy.Highs.resetGlobalScheduler(True)
+        return Status.kSolveError if has_failed else self.highs.getModelStatus()  # that may be of the solve before
+
     def run(self) -> Any:
         """Solve, keep whatever point HiGHS ended at, and return its status."""
         self.send()
         self.highs.changeObjectiveOffset(self.offset)
         if self.deadline:
             self.set_options(time_limit=self.highs.getRunTime() + self.deadline.left_s)
-        self.highs.run()
-        status = self.highs.getModelStatus()
+        status = self._run_highs()
         if self.deadline:
             self.set_options(time_limit=np.inf)
             if status == Status.kTimeLimit or self.deadline.passed:

@@ -19,6 +19,7 @@ GAP_AND_TIME_OPTIONS = {
     "gurobi": ("MIPGap", "TimeLimit"),
     "scip": ("limits/gap", "limits/time"),
 }
+CBC_DIGITS = 1e-5  # its log rounds a cost by up to this share
 
 
 def find_solver(name: str) -> Any:
@@ -32,7 +33,7 @@ def find_solver(name: str) -> Any:
     level = logger.level
     logger.setLevel(logging.CRITICAL)
     try:
-        solver = pyo.SolverFactory(name)
+        solver = pyo.SolverFactory(name.replace("_persistent", "_direct"))  # each solve gets the whole model
         if solver.available(exception_flag=False):
             return solver
     finally:
@@ -56,32 +57,48 @@ def _solve_at_the_lps_bounds(solver: Any, bridge: Bridge) -> Any:
     return results
 
 
+def _ending(results: Any, deadline: Deadline) -> str:
+    """Pyomo's word for how the solve ended, with "optimal" for any stop at the gap."""
+    ending = str(results.solver.termination_condition)
+    if ending == "other" and "gap limit reached" in str(results.solver.message):  # SCIP
+        return "optimal"
+    if ending == "feasible":  # GLPK's word for a stop at the gap, or at the time limit
+        return "maxTimeLimit" if deadline.passed else "optimal"
+    return ending
+
+
+def _reported_bound(family: str, results: Any, cost: float) -> float:
+    """The solver's own bound, or -inf. `cost` is that of its solution, or inf."""
+    bound = getattr(results.solver, "dual_bound", None) if family == "scip" else results.problem.lower_bound
+    if family == "glpk" or not isinstance(bound, int | float) or not math.isfinite(bound):
+        return -np.inf
+    may_be_the_cost = family == "cbc" and bound >= cost - CBC_DIGITS * abs(cost)  # its interface may give that instead
+    return -np.inf if may_be_the_cost else min(float(bound), cost)
+
+
 def solve_with(name: str, bridge: Bridge, gap: float, deadline: Deadline) -> Outcome:
     """Give this solver the Pyomo model itself, at the LP's present bounds."""
     solver = find_solver(name)
+    family = name.split("_")[0]
     lp = bridge.lp
-    gap_option, time_option = GAP_AND_TIME_OPTIONS[name.split("_")[0]]
+    gap_option, time_option = GAP_AND_TIME_OPTIONS[family]
     solver.options[gap_option] = gap
     if deadline.is_set:
         solver.options[time_option] = max(math.ceil(deadline.left_s), 1)
     results = _solve_at_the_lps_bounds(solver, bridge)
-    ending = str(results.solver.termination_condition)
+    ending = _ending(results, deadline)
     if ending in ("infeasible", "infeasibleOrUnbounded"):
         return Outcome(Status.kInfeasible, None, np.inf)
-    if ending not in ("optimal", "feasible", "maxTimeLimit", "intermediateNonInteger"):
+    if ending not in ("optimal", "maxTimeLimit", "intermediateNonInteger"):
         lp.fail(f"{name} ended with '{ending}'")
-    if ending == "feasible":  # GLPK's word for a stop at the gap, or at the time limit
-        ending = "maxTimeLimit" if deadline.passed else "optimal"
     values = None
+    cost = np.inf
     if len(results.solution) and ending != "intermediateNonInteger":
         results.solver.status = type(results.solver.status).ok  # else Pyomo warns of a solution at the time limit
         bridge.model.solutions.load_from(results)
         values = np.array([variable.value or 0 for variable in bridge.variables], dtype=float)
-    bound = float(results.problem.lower_bound if results.problem.lower_bound is not None else -np.inf)
-    if values is not None and ending == "optimal":
-        # Some interfaces give the solution's cost as the bound. All that "optimal" proves is the gap.
         cost = float(lp.cost @ values + lp.offset)
-        bound = cost - gap * abs(cost)
-    elif name == "glpk":  # its interface reports no true bound
-        bound = -np.inf
+    bound = _reported_bound(family, results, cost)
+    if values is not None and ending == "optimal":
+        bound = max(bound, cost - gap * abs(cost))
     return Outcome(Status.kOptimal if ending == "optimal" else Status.kTimeLimit, values, bound)

@@ -7,7 +7,7 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
@@ -68,7 +68,7 @@ class Pool:
 def _processes(count: int) -> Iterator[Any]:
     import loky
 
-    executor = loky.ProcessPoolExecutor(count, env=ONE_THREAD, initializer=_follow_parent)
+    executor = loky.ProcessPoolExecutor(count, env=ONE_THREAD, initializer=_follow_parent, initargs=(os.getpid(),))
     try:
         yield executor
         executor.shutdown()  # a killed worker leaves its semaphores behind, so only a failure kills them
@@ -78,16 +78,22 @@ def _processes(count: int) -> Iterator[Any]:
         executor.shutdown(kill_workers=True)
 
 
-def _follow_parent() -> None:
-    """In a worker: leave Ctrl-C to the parent, and end when the parent is killed."""
+def _follow_parent(parent_id: int) -> None:
+    """In a worker: leave Ctrl-C to the parent, and end when the parent is killed.
 
-    def watch(parent: int) -> None:
-        while os.getppid() == parent:
-            time.sleep(1)
+    On Windows, os.getppid gives the same number after the parent has ended, so psutil is asked.
+    """
+    import psutil
+
+    def watch() -> None:
+        with suppress(psutil.NoSuchProcess):
+            parent = psutil.Process(parent_id)
+            while parent.is_running() and parent.status() != psutil.STATUS_ZOMBIE:
+                time.sleep(1)
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=watch, args=(os.getppid(),), daemon=True).start()
+    threading.Thread(target=watch, daemon=True).start()
 
 
 @contextmanager

@@ -3,6 +3,7 @@ import pytest
 
 from cosim.checks.flows import FlowChecker
 from cosim.checks.network import build_network
+from cosim.checks.security import Losses
 from support import CHEAP, column, scenario, solve, triangle
 
 
@@ -39,13 +40,13 @@ def test_rundcpp_the_batch_and_the_shift_factors_agree(seed, lines_out):
 def test_outage_factors_agree_with_opening_the_line(seed):
     case = random_grid(seed)
     checker, injection = FlowChecker(build_network(case.spec.grid), []), np.arange(9.0) * 10 - 40
-    flows, factors = checker.topology(()).run(injection).line_mw, checker.topology(()).outage_factors
+    flows, losses = checker.topology(()).run(injection).line_mw, Losses.of(checker.topology(()), case.spec.grid)
     for lost in np.flatnonzero(checker.topology(()).closed):
         splits = case.system.grid.network((lost,)).islands > 1
-        assert np.isnan(factors[:, lost]).any() == splits
+        assert losses.splits_the_grid[lost] == splits
         if not splits:
             after = checker.topology((lost,)).run(injection).line_mw
-            assert flows + factors[:, lost] * flows[lost] == pytest.approx(after, abs=1e-6)
+            assert flows + losses.factors[:, lost] * flows[lost] == pytest.approx(after, abs=1e-6)
 
 
 def test_n_minus_1_names_the_line_and_the_loss():

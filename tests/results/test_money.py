@@ -31,3 +31,12 @@ def test_the_books_balance(seed):
     assert summary["load_payment"] == pytest.approx(books.revenue.sum() + summary["congestion_rent"], abs=0.01)
     assert books.cost.sum() == pytest.approx(summary["operating_cost"])
     assert (books[books.kind == "unit"].profit >= -1e-6).all()
+
+
+def test_a_unit_that_trips_is_not_made_whole_for_buying_back_its_position():
+    """A sold 60 MW at 10 for each hour. It trips in hour 2 and rests in hour 3, when B sets the price at 50."""
+    units = [{"name": "A", "p_max_mw": 100, "cost_per_mwh": 10, "startup_cost": 70, "min_down_h": 2}, DEAR]
+    events = [{"hour": 2, "outage": "A", "duration_h": 1}]
+    results = solve(hours=3, units=units, loads=[{"mw": 60}], events=events, market="two_settlement")
+    account = results["settlement"].set_index("element").loc["A"]
+    assert account[["make_whole", "profit"]].tolist() == pytest.approx([70, -2 * 60 * 40])

@@ -37,6 +37,7 @@ def _read(path: Path, tables: Tables, span: Span) -> Source:
     add_links(rows, unlimited_mw)
     add_generators(rows, unlimited_mw)
     add_storage(rows, unlimited_mw)
+    source.tell_names_apart(transformer=source.grid["lines"][len(rows["lines"]) :])
     source.mention(rows["shunt_impedances"], "Shunts do not change a DC dispatch")
     if any("energy_limit_mwh" in unit for unit in source.units) and rows.hours > 24:
         source.notes.append("e_sum_max limits the energy over the hours that are run, not over all snapshots.")
@@ -44,14 +45,8 @@ def _read(path: Path, tables: Tables, span: Span) -> Source:
 
 
 def _add_loads(rows: Rows) -> None:
-    """The hours in which a load is negative become a load of their own, with a negative share."""
-    loads = rows.source.loads
     for name, row in rows["loads"].items():
-        mw = np.asarray(row.get("p_set", 0)) * -row.get("sign", -1)
-        if (mw >= 0).all() or (mw > 0).any():
-            loads.append({"name": name, "bus": row["bus"], "mw": np.maximum(mw, 0).tolist()})
-        if (mw < 0).any():
-            loads.append({"name": f"{name} infeed", "shares": {row["bus"]: -1}, "mw": np.maximum(-mw, 0).tolist()})
+        rows.source.add_load(name, {row["bus"]: 1}, np.asarray(row.get("p_set", 0)) * -row.get("sign", -1))
 
 
 def _installed_mw(rows: Rows) -> float:

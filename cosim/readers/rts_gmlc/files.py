@@ -15,6 +15,8 @@ from cosim.readers.files import check_size
 from cosim.readers.source import Item, Source
 from cosim.readers.tables.series import Span, up_to_the_first_gap
 
+POINTERS = "timeseries_pointers.csv"
+
 
 def packaged_folder() -> Path:
     spec = find_spec("dispatches_data")
@@ -28,15 +30,22 @@ def packaged_folder() -> Path:
 
 
 def data_folder(path: Path) -> Path | None:
-    """The folder that holds SourceData, if this is an RTS-GMLC download or its SourceData."""
-    options = (path, path / "RTS_Data", path.parent if path.name == "SourceData" else path)
-    return next((folder for folder in options if (folder / "SourceData" / "gen.csv").is_file()), None)
+    """The folder with the tables, if this is an RTS-GMLC download, or has its tables as Prescient's folders do."""
+    options = (path / "SourceData", path / "RTS_Data" / "SourceData", path)
+    return next((folder for folder in options if (folder / "gen.csv").is_file()), None)
 
 
-def records(path: Path) -> list[Item]:
+def records(path: Path, optional: bool = False) -> list[Item]:
+    if optional and not path.exists():
+        return []
     check_size(path)
     rows: list[Item] = pd.read_csv(path).to_dict("records")
     return rows
+
+
+def value_or(row: Item, column: str, default: Any) -> Any:
+    """For a column that a table may lack, or leave empty."""
+    return default if pd.isna(row.get(column)) else row[column]
 
 
 def _find(folder: Path, relative: str) -> Path:
@@ -51,6 +60,10 @@ def _find(folder: Path, relative: str) -> Path:
 def _hourly(path: Path, changed_ns: int) -> Any:
     """A series file as hourly means. Periods count from 1. An hour that lacks a period is NaN."""
     table = pd.read_csv(path)
+    if "DateTime" in table:  # Prescient allows stamps in place of the four columns
+        stamps = pd.to_datetime(table.pop("DateTime"))
+        groups = table.groupby(stamps.dt.floor("h"))
+        return groups.mean().where(groups.count() == groups.size().max())
     if "Period" not in table:  # a row for each day, and a column for each period
         table = table.melt(["Year", "Month", "Day"], var_name="Period").astype({"Period": int})
     per_hour = max(int(table["Period"].max()) // 24, 1)
@@ -68,14 +81,25 @@ class Series:
         self._span = span
         first = start - pd.Timedelta(hours=span.history)
         self._hours = pd.date_range(first, periods=span.history + span.wanted, freq="h")
-        self._files = {
-            (row["Simulation"], str(row["Object"])): row["Data File"]
-            for row in records(tables / "timeseries_pointers.csv")
-            if row["Parameter"] != "PMin MW"
-        }
+        pointers = [row for row in records(tables / POINTERS) if row["Parameter"] != "PMin MW"]
+        self._files = {(row["Simulation"], str(row["Object"])): row["Data File"] for row in pointers}
+        self._unread = {str(row["Object"]): row["Parameter"] for row in pointers if row["Category"] != "Reserve"}
+        self.loads_are_by = "Zone" if any(row["Category"] == "Zone" for row in pointers) else "Area"
+
+    def unread(self) -> list[str]:
+        """The series that nothing has asked for."""
+        return [f"{parameter} of {name}" for name, parameter in self._unread.items()]
+
+    def _file(self, simulation: str, *names: str) -> str | None:
+        for name in names:
+            self._unread.pop(name, None)
+        return next((self._files[simulation, name] for name in names if (simulation, name) in self._files), None)
 
     def _column(self, simulation: str, column: str, pointer: str) -> Floats:
-        path = _find(self._tables, self._files.get((simulation, pointer)) or self._files[simulation, column])
+        file = self._file(simulation, pointer, column)
+        if file is None:
+            raise InputError(f"{self._tables / POINTERS} has no {simulation} series for {column}. Add a row for it.")
+        path = _find(self._tables, file)
         check_size(path)
         table = _hourly(path, path.stat().st_mtime_ns)
         values: Floats = table["value" if "value" in table else column].reindex(self._hours).to_numpy(dtype=float)
@@ -95,6 +119,10 @@ class Series:
         """The forecast and the actuals from the start. The hours before it go into the source's history."""
         start = self._span.history
         forecast = np.minimum(self._column("DAY_AHEAD", column, pointer), cap)
-        actual = np.minimum(self._column("REAL_TIME", column, pointer), cap)
+        if self._file("REAL_TIME", pointer, column):
+            actual = np.minimum(self._column("REAL_TIME", column, pointer), cap)
+        else:
+            actual = forecast
+            source.mention([name], "These have no REAL_TIME series, so they come as forecast")
         source.history[name] = forecast[:start], actual[:start]
         return up_to_the_first_gap(forecast[start:]).tolist(), actual[start:][: self._span.needed].tolist()

@@ -9,7 +9,8 @@ import pandas as pd
 
 from cosim.errors import InputError
 from cosim.readers.columns import Columns
-from cosim.readers.rts_gmlc.files import Series, records
+from cosim.readers.instances.parts import whole_hours
+from cosim.readers.rts_gmlc.files import Series, records, value_or
 from cosim.readers.source import Item, Source, emergency_rating, label
 from cosim.readers.tables.series import Span
 
@@ -32,6 +33,12 @@ COLUMNS = {  # a dot stands for a space
 }
 
 
+def _start_cost(row: Item, state: str) -> float:
+    return float(
+        row[f"Start Heat {state} MBTU"] * row["Fuel Price $/MMBTU"] + value_or(row, "Non Fuel Start Cost $", 0)
+    )
+
+
 def _unit(row: Item) -> Item:
     """Heat rates are in BTU/kWh: the first is an average, the others are incremental."""
     p_max = row["PMax MW"]
@@ -40,6 +47,7 @@ def _unit(row: Item) -> Item:
     mw = np.array([row["PMin MW"], *(row[f"Output_pct_{piece}"] * p_max for piece in pieces)])
     rates = np.array([row["HR_avg_0"], *(row[f"HR_incr_{piece}"] for piece in pieces)]) / 1000
     mmbtu = np.cumsum(np.diff(mw, prepend=0) * rates)
+    co2_lb = value_or(row, "Emissions CO2 Lbs/MMBTU", None)
     ramp = 60 * row["Ramp Rate MW/Min"]
     return {
         "name": row["GEN UID"],
@@ -47,18 +55,18 @@ def _unit(row: Item) -> Item:
         "p_min_mw": row["PMin MW"],
         "p_max_mw": p_max,
         "fuel": label(row.get("Fuel")),
-        "cost_curve": np.column_stack([mw, mmbtu * fuel_price + mw * row["VOM"]]).tolist(),
-        "startup_cost": row["Start Heat Cold MBTU"] * fuel_price + row["Non Fuel Start Cost $"],
-        "shutdown_cost": row.get("Non Fuel Shutdown Cost $", 0),
+        "cost_curve": np.column_stack([mw, mmbtu * fuel_price + mw * value_or(row, "VOM", 0)]).tolist(),
+        "startup_cost": _start_cost(row, "Cold"),
+        "shutdown_cost": value_or(row, "Non Fuel Shutdown Cost $", 0),
         "ramp_up_mw_per_h": ramp,
         "ramp_down_mw_per_h": ramp,
         "min_up_h": math.ceil(row["Min Up Time Hr"]),
         "min_down_h": math.ceil(row["Min Down Time Hr"]),
         "must_run": row["Unit Type"] == "NUCLEAR",
         "initial_h": 1000,
-        "co2_t_per_mwh": float(row["Emissions CO2 Lbs/MMBTU"] * TONNES_PER_POUND * mmbtu[-1] / p_max),
-        "outage_rate": row["FOR"],
-        "repair_h": row["MTTR Hr"] or 24,
+        "co2_t_per_mwh": None if co2_lb is None else float(co2_lb * TONNES_PER_POUND * mmbtu[-1] / p_max),
+        "outage_rate": value_or(row, "FOR", 0),
+        "repair_h": value_or(row, "MTTR Hr", 0) or 24,
     }
 
 
@@ -68,10 +76,9 @@ def _as_operated(row: Item, unit: Item) -> Item:
     tiers = {}
     for state in states:
         hours_off = 0 if state == states[0] else math.ceil(row[f"Start Time {state} Hr"])
-        cost = row[f"Start Heat {state} MBTU"] * row["Fuel Price $/MMBTU"] + row["Non Fuel Start Cost $"]
-        tiers[max(hours_off, unit["min_down_h"], 1)] = cost
+        tiers[max(hours_off, unit["min_down_h"], 1)] = _start_cost(row, state)
     del unit["startup_cost"]
-    return unit | {"startup_costs": [list(tier) for tier in tiers.items()], "notice_h": NOTICE_H[row["Unit Type"]]}
+    return unit | {"startup_costs": [list(tier) for tier in tiers.items()], "notice_h": NOTICE_H.get(row["Unit Type"])}
 
 
 def _store(row: Item, volumes: list[Item]) -> Item:
@@ -97,32 +104,43 @@ def _line(row: Item) -> Item:
     return {
         **_ends(row),
         "x_pu": row["X"],
-        "r_pu": row["R"],
-        "b_pu": row["B"],
-        "limit_mw": row["Cont Rating"],
-        "tap": row["Tr Ratio"] or 1,
-        "repair_h": row["Duration"] or 24,
+        "r_pu": value_or(row, "R", 0),
+        "b_pu": value_or(row, "B", 0),
+        "limit_mw": row["Cont Rating"] or None,
+        "tap": value_or(row, "Tr Ratio", 0) or 1,
+        "repair_h": value_or(row, "Duration", 0) or 24,
         **emergency_rating(row["Cont Rating"], row.get("STE Rating"), row.get("LTE Rating")),
-        "outage_rate": row["Perm OutRate"] * row["Duration"] / HOURS_PER_YEAR,
+        "outage_rate": value_or(row, "Perm OutRate", 0) * value_or(row, "Duration", 0) / HOURS_PER_YEAR,
     }
 
 
 def _grid(tables: Path, buses: list[Item], generators: list[Item]) -> Item:
     """The first generator at a bus that has reactive power sets its voltage."""
     lines = [_line(row) for row in records(tables / "branch.csv")]
-    v_set_pu = {row["Bus ID"]: row["V Setpoint p.u."] for row in reversed(generators) if row["QMax MVAR"] > 0}
+    v_set_pu = {
+        row["Bus ID"]: value_or(row, "V Setpoint p.u.", None)
+        for row in reversed(generators)
+        if value_or(row, "QMax MVAR", 0) > 0
+    }
     details = {
         str(row["Bus ID"]): {
-            "x": row["lng"],
-            "y": row["lat"],
-            "shunt_mvar": row["MVAR Shunt B"],
-            "load_mvar_per_mw": row["MVAR Load"] / row["MW Load"] if row["MW Load"] else 0.0,
+            "x": value_or(row, "lng", None),
+            "y": value_or(row, "lat", None),
+            "shunt_mvar": value_or(row, "MVAR Shunt B", 0),
+            "load_mvar_per_mw": value_or(row, "MVAR Load", 0) / row["MW Load"] if row["MW Load"] else 0.0,
             "v_set_pu": v_set_pu.get(row["Bus ID"]),
         }
         for row in buses
     }
-    dc_lines = [_ends(row) | {"limit_mw": row["MW Load"]} for row in records(tables / "dc_branch.csv")]
+    dc_lines = [_ends(row) | {"limit_mw": row["MW Load"]} for row in records(tables / "dc_branch.csv", optional=True)]
     return {"buses": list(details), "lines": lines, "dc_lines": dc_lines, "bus_details": details}
+
+
+def _is_thermal(row: Item) -> bool:
+    """Users' own tables have more types than RTS-GMLC."""
+    kind = row["Unit Type"]
+    is_other = kind not in KINDS and kind != "STORAGE"
+    return kind in THERMAL or (is_other and row["PMax MW"] > 0 and value_or(row, "HR_avg_0", None) is not None)
 
 
 def _add_generators(source: Source, series: Series, generators: list[Item], volumes: list[Item]) -> None:
@@ -130,12 +148,12 @@ def _add_generators(source: Source, series: Series, generators: list[Item], volu
     for row in generators:
         name = row["GEN UID"]
         kind = row["Unit Type"]
-        if kind in THERMAL:
+        if _is_thermal(row):
             source.units.append(_as_operated(row, _unit(row)) if source.as_operated else _unit(row))
-        elif kind == "STORAGE":
+        elif kind == "STORAGE" and name in reservoirs:
             source.storage.append(_store(row, volumes))
         elif kind in KINDS:
-            pointer = reservoirs[name] if kind == "CSP" else name
+            pointer = str(reservoirs.get(name, name)) if kind == "CSP" else name
             forecast, actual = series.read(source, name, name, pointer, cap=row["PMax MW"])
             renewable = {
                 "name": name,
@@ -147,15 +165,32 @@ def _add_generators(source: Source, series: Series, generators: list[Item], volu
                 "curtailable": kind in CURTAILABLE,
             }
             source.renewables.append(renewable)
+        elif row["PMax MW"] > 0:
+            source.leave_out([name], "A generator with no heat rates, no series and no row in storage.csv")
+        else:
+            source.mention([name], "Left out, with no MW")
+
+
+def _set_initial_state(source: Source, path: Path) -> None:
+    """Prescient's table has a column for each unit: its hours on (+) or off (-), and under that its output."""
+    hours, *outputs = records(path)
+    units = {unit["name"]: unit for unit in source.units}
+    for name in filter(hours.__contains__, units):
+        units[name]["initial_h"] = whole_hours(hours[name])
+        if outputs and hours[name] > 0:
+            units[name]["initial_mw"] = outputs[0][name]
+    source.mention((name for name in units if name not in hours), f"Not in {path.name}, and so long on")
 
 
 def _add_loads(source: Source, series: Series, buses: list[Item]) -> None:
-    """Each area has one series, which its buses share as they do its peak."""
-    for area in dict.fromkeys(row["Area"] for row in buses):
-        peak = {str(row["Bus ID"]): row["MW Load"] for row in buses if row["Area"] == area and row["MW Load"]}
-        forecast, actual = series.read(source, f"area {area}", str(area), str(area), cap=math.inf)
+    """Each area, or each zone, has one series, which its buses share as they do its peak."""
+    by = series.loads_are_by
+    for part in dict.fromkeys(row[by] for row in buses if row["MW Load"]):
+        name = f"{by.lower()} {part}"
+        peak = {str(row["Bus ID"]): row["MW Load"] for row in buses if row[by] == part and row["MW Load"]}
+        forecast, actual = series.read(source, name, str(part), str(part), cap=math.inf)
         shares = {bus: mw / sum(peak.values()) for bus, mw in peak.items()}
-        source.loads.append({"name": f"area {area}", "shares": shares, "mw": forecast, "actual_mw": actual})
+        source.loads.append({"name": name, "shares": shares, "mw": forecast, "actual_mw": actual})
 
 
 def _listed(cell: object) -> list[str]:
@@ -166,7 +201,8 @@ def _listed(cell: object) -> list[str]:
 def _add_reserves(source: Source, path: Path, series: Series, buses: list[Item], generators: list[Item]) -> None:
     if not path.is_file():
         raise InputError(
-            f"grid.reserves needs {path}, which the extra `rts` lacks. Download RTS-GMLC, and name it in grid.file."
+            f"grid.reserves needs {path}, which is not there. The extra `rts` lacks it, "
+            "so download RTS-GMLC, and name it in grid.file."
         )
     providers = {item["name"] for item in source.units + source.storage}
     other_kinds = []
@@ -199,7 +235,6 @@ def _assumptions(as_operated: bool, reserves: bool) -> list[str]:
         starts = "Every start costs as a cold start, up and down times are rounded up, and the nuclear unit must run."
     unread = "" if reserves else " The reserve products are read only with grid.reserves."
     return [
-        "RTS-GMLC has no initial state: every unit starts long on, free to stop or to take any output in hour 1.",
         starts,
         "Series are capped at PMax. The CSP plant is curtailable solar: its heat store is not modelled.",
         f"Hydro and rooftop solar are must-take.{unread}",
@@ -215,11 +250,10 @@ def read_rts_gmlc(folder: Path, span: Span, as_operated: bool, reserves: bool) -
         raise InputError(f"{folder} lacks a column or a number of RTS-GMLC: {error}. Download it again.") from None
 
 
-def _read(folder: Path, span: Span, start: datetime, as_operated: bool, reserves: bool) -> Source:
-    tables = folder / "SourceData"
+def _read(tables: Path, span: Span, start: datetime, as_operated: bool, reserves: bool) -> Source:
     buses = records(tables / "bus.csv")
     generators = records(tables / "gen.csv")
-    volumes = records(tables / "storage.csv")
+    volumes = records(tables / "storage.csv", optional=True)
     series = Series(tables, span, start)
     source = Source(_grid(tables, buses, generators), has_commitment_data=True, as_operated=as_operated)
     source.defaults["uncertainty.coverage"] = DEFAULT_COVERAGE
@@ -231,7 +265,12 @@ def _read(folder: Path, span: Span, start: datetime, as_operated: bool, reserves
         columns.check(source, table, zip(names, rows, strict=True))
     if reserves:
         _add_reserves(source, tables / "reserves.csv", series, buses, generators)
-    known = (*THERMAL, "STORAGE", *KINDS)
-    source.mention((row["GEN UID"] for row in generators if row["Unit Type"] not in known), "Left out, with no MW")
+    source.leave_out(series.unread(), "A series of a thermal unit, or of something that is not there")
+    if (initial_status := tables / "initial_status.csv").exists():
+        _set_initial_state(source, initial_status)
+    else:
+        source.notes.append(
+            "RTS-GMLC has no initial state: every unit starts long on, free to stop or to take any output in hour 1."
+        )
     source.notes += _assumptions(as_operated, reserves)
     return source

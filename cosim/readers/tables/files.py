@@ -12,6 +12,7 @@ import numpy as np
 
 from cosim.errors import InputError
 from cosim.readers.files import check_size, read_text
+from cosim.readers.tables.layouts import filled, is_lined_up_with_tabs, unwrapped, with_tabs_for_spaces
 from cosim.readers.tables.table import Table, fold
 from cosim.schema.elements import TableFile
 from cosim.schema.messages import nearest
@@ -19,6 +20,7 @@ from cosim.schema.messages import nearest
 HEADER_ROWS = 100  # title rows may push the header this far down
 TOP_CHARACTERS = 2**20
 DELIMITERS = ",;\t|"
+RUN_OF_TABS = "\t+"
 
 
 class Row(NamedTuple):
@@ -28,8 +30,8 @@ class Row(NamedTuple):
     @property
     def width(self) -> int:
         """Up to its last cell that holds something."""
-        filled = [place for place, cell in enumerate(self.cells, 1) if cell is not None and str(cell).strip()]
-        return max(filled, default=0)
+        places = [place for place, cell in enumerate(self.cells, 1) if cell is not None and str(cell).strip()]
+        return max(places, default=0)
 
 
 def _header_position(rows: list[Row], header: str) -> int | None:
@@ -81,14 +83,50 @@ def _fit(top: list[Row], header: str) -> _Fit:
     return _Fit(True, width > 1 or all(row.width <= 1 for row in top[position:]), width)
 
 
+def _top(text: str, delimiter: str, path: Path) -> list[Row]:
+    return _split(text[:TOP_CHARACTERS], delimiter, path, 2 * HEADER_ROWS)
+
+
+def _delimited(text: str, header: str, path: Path) -> tuple[str, str]:
+    """The text as rows of cells with one delimiter between them, and that delimiter."""
+    top = text[:TOP_CHARACTERS]
+    fits = {delimiter: _fit(_top(top, delimiter, path), header) for delimiter in DELIMITERS}
+    if not any(fit.finds_the_header for fit in fits.values()):
+        for delimiter in DELIMITERS:
+            if _fit(_top(unwrapped(top, delimiter), delimiter, path), header).finds_the_header:
+                return unwrapped(text, delimiter), delimiter
+        if _fit(_top(with_tabs_for_spaces(top), "\t", path), header).finds_the_header:
+            return with_tabs_for_spaces(text), RUN_OF_TABS
+    delimiter = max(fits, key=fits.__getitem__)
+    return unwrapped(text, delimiter) if fits[delimiter].width > 1 else text, delimiter
+
+
+def _lined_up_table(source: TableFile, header: str, rows: list[Row]) -> Table:
+    """Any run of tabs ends a cell, so a row that lacks a value does not show which."""
+    rows = [Row(number, filled(cells)) for number, cells in rows]
+    table = _table(source, header, rows, point_is_decimal=False)
+    for position, last in enumerate(table.columns[-1]):
+        has_numbers = any(str(cells[position])[0].isdigit() for cells in table.columns)
+        if last is None and has_numbers:
+            raise InputError(
+                f"{table.where(position)}: the columns are lined up for the eye, and this row has fewer values than "
+                "there are headers. Write a dash in each empty cell."
+            )
+    return replace(
+        table, notes=[f"{table.path.name} has its columns lined up, so a run of tabs or spaces ends a cell."]
+    )
+
+
 def _csv_table(source: TableFile, header: str) -> Table:
     path = Path(source.file)
-    text = read_text(path, source.encoding)
-    tops = {delimiter: _split(text[:TOP_CHARACTERS], delimiter, path, 2 * HEADER_ROWS) for delimiter in DELIMITERS}
-    delimiter = max(tops, key=lambda delimiter: _fit(tops[delimiter], header))
-    top = tops[delimiter]
+    text, delimiter = _delimited(read_text(path, source.encoding), header, path)
+    if delimiter == RUN_OF_TABS:
+        return _lined_up_table(source, header, _split(text, "\t", path))
+    top = _top(text, delimiter, path)
     point_is_decimal = delimiter == ","
     if (position := _header_position(top, header)) is not None:
+        if delimiter == "\t" and is_lined_up_with_tabs(top[position].cells, [row.cells for row in top[position + 1 :]]):
+            return _lined_up_table(source, header, _split(text, delimiter, path))
         table = _table(source, header, top[: position + 1], point_is_decimal)
         header_line = top[position].number
         body = "".join(text.split("\n", header_line)[header_line:]).rstrip("\n")

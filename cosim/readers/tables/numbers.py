@@ -9,7 +9,8 @@ import numpy as np
 
 from cosim.arrays import Floats
 
-EMPTY = ("", "na", "n/a", "#n/a", "nan", "null", "none", "-")
+EMPTY = {"", "na", "n/a", "n.a.", "#n/a", "nan", "null", "none", "-", "--", "---", "\u2013", "\u2014", "?", "<na>"}
+EMPTY |= {"missing", "no data", "nodata", "not available", "unavailable", "n/e", "n/d", "n.d.", "n.v.", "#nv", "k.a."}
 SPACING = re.compile(r"(?<=\d)[ \u00a0\u202f\u2009'\u2019](?=\d{3}(?!\d))")  # 1 234 or 1'234
 NOT_PLAIN = re.compile(r"[^0-9.,eE+\n -]")
 EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 or 1.234: thousands or a decimal

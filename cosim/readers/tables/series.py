@@ -1,27 +1,20 @@
 """A column of a table as hourly means, lined up with the scenario's start."""
 
-import re
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 
 import numpy as np
 
-from cosim.arrays import Floats
+from cosim.arrays import Floats, Ints
 from cosim.errors import InputError
 from cosim.readers.tables.files import read_table
-from cosim.readers.tables.numbers import is_empty
+from cosim.readers.tables.power_units import factor_to_mw, is_energy_per_row
 from cosim.readers.tables.stamps import Stamps, read_stamps
 from cosim.readers.tables.steps import Steps
 from cosim.readers.tables.table import Table
 from cosim.readers.tables.time_columns import EPOCH, HOUR_S
-from cosim.schema.elements import SeriesFile
-
-UNIT = re.compile(r"[\[(]?(?:in )?([kMG]?(?:Wh?|VA|var)|p\.?u\.?|%)[\])]?|[\[(]?\S{1,3} ?/ ?[kMG]Wh[\])]?", re.I)
-POWER_OR_ENERGY = re.compile(r"(?<![a-z])([kMG])W(h?)(?![a-z])")
-PREFIXES = {"k": 0.001, "M": 1, "G": 1000}
-TOTAL = re.compile(
-    r"(grand |daily )?(totals?|sum|summe|gesamt|somme|average|avg|mean|max(imum)?|min(imum)?)\b.{0,20}", re.I
-)
+from cosim.readers.tables.trimming import rows_where, without_units_and_totals
+from cosim.schema.elements import SeriesFile, TableFile
 
 
 @dataclass
@@ -40,20 +33,39 @@ class SeriesReader:
 
     span: Span
     notes: list[str]
-    _tables: dict[str, list[tuple[Table, Stamps | None]]] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)  # where a value is not taken as it stands
+    _files: dict[str, list[Table]] = field(default_factory=dict)  # a file may hold several tables
+    _series: dict[tuple[Table, str], tuple[Table, Stamps | None]] = field(default_factory=dict)
 
-    def _table(self, source: SeriesFile) -> tuple[Table, Stamps | None]:
-        known = self._tables.setdefault(source.model_dump_json(exclude={"column", "factor"}), [])
-        for table, stamps in known:
+    def _whole_table(self, source: SeriesFile) -> Table:
+        known = self._files.setdefault(source.model_dump_json(include=set(TableFile.model_fields)), [])
+        for table in known:
             if table.has(source.column):
-                return table, stamps
-        table = _without_units_and_totals(read_table(source, source.column), self.notes)
+                return table
+        table = read_table(source, source.column)
+        self.notes += table.notes
+        table = without_units_and_totals(table, self.notes)
         if not len(table):
             raise InputError(f"{table.path} has no rows under its header. Add the values of {source.column}.")
-        known.append((table, read_stamps(table, source, self.notes)))
-        return known[-1]
+        known.append(table)
+        return table
 
-    def read(self, source: SeriesFile, past_only: bool = False, signed: bool = False) -> tuple[Floats, Floats]:
+    def _table(self, source: SeriesFile) -> tuple[Table, Stamps | None]:
+        whole = self._whole_table(source)
+        key = whole, source.model_dump_json(exclude={"column", "factor"})
+        if key not in self._series:
+            table = rows_where(whole, source.where or {})
+            self._series[key] = table, read_stamps(table, source, self.notes)
+        return self._series[key]
+
+    def read(
+        self,
+        source: SeriesFile,
+        past_only: bool = False,
+        signed: bool = False,
+        is_power: bool = True,
+        is_actual: bool = False,
+    ) -> tuple[Floats, Floats]:
         """The hours before the start (NaN where there is no value), and the hours from the start."""
         table, stamps = self._table(source)
         if stamps is None:
@@ -62,11 +74,34 @@ class SeriesReader:
             start = None
         else:
             start = self._start(table, stamps, source)
-        _check_unit(table, source, stamps.step_s, self.notes)
+        factor = factor_to_mw(table, source, stamps.step_s, self.warnings) if is_power else source.factor
         history = self.span.history
         steps = Steps(table, source, stamps, start, history, 0 if past_only else self.span.needed)
-        hours = steps.hourly_means(self.span.wanted, signed) * source.factor
+        ahead_h = self.span.needed if is_actual else self.span.wanted
+        hours = steps.hourly_means(0 if past_only else ahead_h, factor, signed, is_actual)
+        if len(steps.extra_rows) and is_power and is_energy_per_row(table, source):
+            raise InputError(
+                f"{table.where(steps.extra_rows[0])}: {source.column} holds energy, but this row is between the "
+                f"file's {stamps.step_s / 60:g}-minute steps. Give all rows of the run one length, or give MW."
+            )
+        self._say_what_was_done(table, source.column, steps)
         return hours[:history], up_to_the_first_gap(hours[history:])
+
+    def _say_what_was_done(self, table: Table, column: str, steps: Steps) -> None:
+        def listed(rows: Ints) -> str:
+            more = f" and {len(rows) - 1:,} more" if len(rows) > 1 else ""
+            return f"row {table.row_numbers[rows[0]]}{more}"
+
+        name = table.path.name
+        if len(steps.extra_rows):
+            self.notes.append(
+                f"{name} has readings between its steps, in {listed(steps.extra_rows)}. "
+                "Each counts for the time that it held."
+            )
+        if len(steps.rows_under_zero):
+            self.warnings.append(
+                f"{name}: {column} is just under 0, and is taken as 0, in {listed(steps.rows_under_zero)}."
+            )
 
     def _start(self, table: Table, stamps: Stamps, source: SeriesFile) -> datetime:
         if self.span.start is None:
@@ -88,38 +123,3 @@ class SeriesReader:
 def up_to_the_first_gap(values: Floats) -> Floats:
     gaps = np.flatnonzero(np.isnan(values))
     return values[: gaps[0]] if len(gaps) else values
-
-
-def _without_units_and_totals(table: Table, notes: list[str]) -> Table:
-    """A row of units may stand under the header, and rows of totals at the end."""
-
-    def texts(position: int) -> list[str]:
-        return [str(column[position]).strip() for column in table.columns if not is_empty(column[position])]
-
-    first = 0
-    end = len(table)
-    if end and any(map(UNIT.fullmatch, texts(0))) and not any(text[0].isdigit() for text in texts(0)):
-        first = 1
-        table.units = [str(column[0] or "").strip() for column in table.columns]
-        notes.append(f"{table.path.name}: row {table.row_numbers[0]} holds units, and is skipped.")
-    while end > first and texts(end - 1) and TOTAL.fullmatch(texts(end - 1)[0]):
-        end -= 1
-        notes.append(f"{table.path.name}: row {table.row_numbers[end]}, {texts(end)[0]}, is a total, and is skipped.")
-    return table if (first, end) == (0, len(table)) else table.part(first, end)
-
-
-def _check_unit(table: Table, source: SeriesFile, step_s: int, notes: list[str]) -> None:
-    """Values are taken as MW, so another unit needs a factor."""
-    place = table.position(source.column)
-    label = table.units[place] if table.units else table.headers[place]
-    unit = POWER_OR_ENERGY.search(label)
-    if not unit or source.factor != 1 or "/" in label:
-        return
-    prefix, is_energy = unit.groups()
-    factor = PREFIXES[prefix] * (HOUR_S // step_s if is_energy else 1)
-    if factor == 1:
-        return
-    text = f"{source.column} is in {unit[0]}, but is taken as MW. Set `factor: {factor:g}` beside `file`."
-    if table.units:
-        raise InputError(f"{table.path}: {text}")
-    notes.append(f"{table.path.name}: {text}")

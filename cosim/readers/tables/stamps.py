@@ -21,6 +21,7 @@ class Stamps:
     zone: tzinfo | None
     step_s: int
     doubts: dict[int, str] = field(default_factory=dict)  # by row: why it has no place. That matters if it has a value.
+    mark_the_end: bool = False  # in the file; `seconds` has been moved back by a step
 
 
 def _step(table: Table, seconds: Ints) -> int:
@@ -84,7 +85,7 @@ def read_stamps(table: Table, source: SeriesFile, notes: list[str]) -> Stamps | 
     if lag_s and not source.stamps:
         notes.append(f"{table.path.name}: by its header, {times.header} marks the end of each interval.")
     own_zone = timezone(timedelta(seconds=times.offsets[0])) if has_offset[0] else None
-    stamps = Stamps(seconds - lag_s, zone or own_zone, step_s)
+    stamps = Stamps(seconds - lag_s, zone or own_zone, step_s, mark_the_end=bool(lag_s))
     if zone and not has_offset.all():
         utc, is_skipped = starts_in_utc(times, lag_s, zone)
         stamps.seconds = np.where(has_offset, stamps.seconds, utc)

@@ -4,7 +4,7 @@ from datetime import UTC, datetime, timedelta
 
 import numpy as np
 
-from cosim.arrays import Floats, Ints
+from cosim.arrays import Bools, Floats, Ints
 from cosim.errors import InputError
 from cosim.readers.tables.numbers import is_empty
 from cosim.readers.tables.stamps import Stamps
@@ -12,9 +12,15 @@ from cosim.readers.tables.table import Table
 from cosim.readers.tables.time_columns import HOUR_S
 from cosim.schema.elements import SeriesFile
 
+# A plant that stands still draws some power. Its meter may read this far under 0: in MW, or of the column's largest.
+IDLE_DRAW_MW, IDLE_DRAW_SHARE = 0.5, 0.05
+
 
 class Steps:
-    """Step 0 is the first of the `history_h` hours before the start. The `needed_h` hours from it may have no gap."""
+    """Step 0 is the first of the `history_h` hours before the start. The `needed_h` hours from it may have no gap.
+
+    An extra reading is a row between two steps, as a market writes when it dispatches out of turn.
+    """
 
     def __init__(
         self, table: Table, source: SeriesFile, stamps: Stamps, start: datetime | None, history_h: int, needed_h: int
@@ -26,52 +32,84 @@ class Steps:
         self._per_hour = HOUR_S // stamps.step_s
         self._needed = range(history_h * self._per_hour, (history_h + needed_h) * self._per_hour)
         start_s = round(start.replace(tzinfo=start.tzinfo or UTC).timestamp()) if start else 0
-        self._seconds = stamps.seconds - start_s
-        self._step_of_row = self._seconds // stamps.step_s + self._needed.start
+        seconds = stamps.seconds - start_s
+        # How far each row is from its step's own row: after it, or before it if the stamps end their interval.
+        way = -1 if stamps.mark_the_end else 1
+        self._off_step_s = way * seconds % stamps.step_s
+        self._step_of_row = (seconds - way * self._off_step_s) // stamps.step_s + self._needed.start
+        self.extra_rows = np.zeros(0, dtype=int)  # among those that were read
+        self.rows_under_zero = np.zeros(0, dtype=int)  # that were taken as 0
 
-    def hourly_means(self, ahead_h: int, signed: bool) -> Floats:
+    def hourly_means(self, ahead_h: int, factor: float, signed: bool, is_actual: bool) -> Floats:
         """Of the history, and of so many hours from the start. An hour that lacks a step is NaN."""
         values = np.full(self._needed.start + ahead_h * self._per_hour, np.nan)
         rows = self._rows_to_read(len(values))
-        steps, known = self._one_value_each(rows, self._numbers(rows, signed))
-        if len(steps) and self._source.gaps == "interpolate":
-            values = np.interp(np.arange(len(values)), steps, known, left=np.nan, right=np.nan)
-        elif len(steps):
+        steps, known = self._by_step(rows, self._numbers(rows, factor, signed))
+        if self._source.gaps == "interpolate":
+            values = _interpolated(len(values), steps, known)
+            if is_actual:  # a gap that reaches the start must not be filled toward what comes after it
+                is_past = steps < self._needed.start
+                values[: self._needed.start] = _interpolated(self._needed.start, steps[is_past], known[is_past])
+        else:
             values[steps] = known
         gaps = np.flatnonzero(np.isnan(values[self._needed.start : self._needed.stop]))
         if len(gaps):
             raise InputError(self._describe_gap(int(gaps[0])))
-        return np.asarray(values.reshape(-1, self._per_hour).mean(axis=1))
+        return np.asarray(values.reshape(-1, self._per_hour).mean(axis=1) * factor)
 
     def _rows_to_read(self, step_count: int) -> Ints:
         table = self._table
-        step_s = self._stamps.step_s
-        is_read = (self._step_of_row >= 0) & (self._step_of_row < step_count)
-        if self._source.gaps == "interpolate":  # the ends of a gap may lie outside
-            is_read[:] = True
+        is_placed = np.ones(len(table), dtype=bool)
         for row, doubt in self._stamps.doubts.items():
             if self._step_of_row[row] in self._needed and not is_empty(table.cells(self._source.column)[row]):
                 raise InputError(f"{table.where(row)}: {doubt}")
-            is_read[row] = False
-        between_steps = np.flatnonzero(is_read & (self._seconds % step_s > 0))
-        if len(between_steps):
-            raise InputError(
-                f"{table.where(between_steps[0])}: its stamp is off the file's {step_s / 60:g}-minute steps, counted "
-                "from `start`. Mend the stamp, or move `start`."
-            )
-        return np.flatnonzero(is_read)
+            is_placed[row] = False
+        first, last = 0, step_count - 1
+        if self._source.gaps == "interpolate":  # the ends of a gap may lie outside
+            first = self._nearest_step_with_a_value(is_placed, first, -1)
+            last = self._nearest_step_with_a_value(is_placed, last, 1)
+        return np.flatnonzero(is_placed & (self._step_of_row >= first) & (self._step_of_row <= last))
 
-    def _numbers(self, rows: Ints, signed: bool) -> Floats:
+    def _nearest_step_with_a_value(self, is_placed: Bools, step: int, way: int) -> int:
+        """From this step on, forward (1) or back (-1). If there is none, this step."""
+        cells = self._table.cells(self._source.column)
+        distance = way * (self._step_of_row - step)
+        rows = np.flatnonzero(is_placed & (distance >= 0))
+        nearest_first = rows[np.argsort(distance[rows], kind="stable")]
+        return next((int(self._step_of_row[row]) for row in nearest_first if not is_empty(cells[row])), step)
+
+    def _numbers(self, rows: Ints, factor: float, signed: bool) -> Floats:
         column = self._source.column
         values = self._table.floats(column, rows)
-        if not signed and (values < 0).any():
-            first = (values < 0).argmax()
+        if signed or not (values < 0).any():
+            return values
+        is_too_low = values < -max(IDLE_DRAW_MW / factor, IDLE_DRAW_SHARE * self._table.largest(column))
+        if is_too_low.any():
+            first = is_too_low.argmax()
             where = self._table.where(rows[first])
             raise InputError(f"{where}: {column} is {values[first]:g}, below 0. Mend the cell.")
-        return values
+        self.rows_under_zero = rows[values < 0]
+        return np.where(values < 0, 0.0, values)
+
+    def _by_step(self, rows: Ints, values: Floats) -> tuple[Ints, Floats]:
+        """The steps that have a value, in order, and their values."""
+        is_extra = self._off_step_s[rows] > 0
+        steps, known = self._one_value_each(rows[~is_extra], values[~is_extra])
+        self.extra_rows = extra_rows = rows[is_extra]
+        strays = extra_rows[~np.isin(self._step_of_row[extra_rows], self._step_of_row[rows[~is_extra]])]
+        if len(strays):
+            raise InputError(
+                f"{self._table.where(strays[0])}: its stamp is off the file's {self._stamps.step_s / 60:g}-minute "
+                "steps, counted from `start`. Mend the stamp, or move `start`."
+            )
+        has_value = ~np.isnan(values[is_extra])
+        if not has_value.any():
+            return steps, known
+        all_steps = np.append(steps, self._step_of_row[extra_rows[has_value]])
+        off_step_s = np.append(np.zeros(len(steps), dtype=int), self._off_step_s[extra_rows[has_value]])
+        return _means_over_time(all_steps, off_step_s, np.append(known, values[is_extra][has_value]), self._stamps)
 
     def _one_value_each(self, rows: Ints, values: Floats) -> tuple[Ints, Floats]:
-        """The steps that have a value, in order, and their values."""
         steps = self._step_of_row[rows]
         if not (np.diff(steps) > 0).all():
             steps, first, group, counts = np.unique(steps, return_index=True, return_inverse=True, return_counts=True)
@@ -88,13 +126,16 @@ class Steps:
         return steps[has_value], values[has_value]
 
     def _refuse_needed_repeats(self, rows: Ints, repeated_steps: Ints) -> None:
+        table = self._table
         for step in repeated_steps.tolist():
-            if step in self._needed:
-                one, other = rows[self._step_of_row[rows] == step][:2]
-                raise InputError(
-                    f"{self._table.where(other)}: its stamp repeats row {self._table.row_numbers[one]}. If clocks went "
-                    "back, set `timezone`; otherwise remove a row, or set `repeats` to first or mean."
-                )
+            if step not in self._needed:
+                continue
+            one, other = rows[self._step_of_row[rows] == step][:2]
+            fix = "If clocks went back, set `timezone`; otherwise remove a row, or set `repeats` to first or mean."
+            if header := table.label_that_differs(one, other, self._source.column):
+                example = f"`where: {{{header}: {table.cells(header)[one]}}}`"
+                fix = f"If each {header} has rows of its own, pick one beside `file`, as in {example}. {fix}"
+            raise InputError(f"{table.where(other)}: its stamp repeats row {table.row_numbers[one]}. {fix}")
 
     def _describe_gap(self, steps_from_start: int) -> str:
         where = self._table.where
@@ -118,3 +159,20 @@ class Steps:
             f"{where(next_row)}: before this row, {column} has a gap at {when}. "
             f"Add the rows, set `timezone` if clocks went forward, {fill}."
         )
+
+
+def _interpolated(count: int, steps: Ints, known: Floats) -> Floats:
+    """The first so many steps. Those before the first known one, and after the last, are NaN."""
+    if not len(steps):
+        return np.full(count, np.nan)
+    return np.asarray(np.interp(np.arange(count), steps, known, left=np.nan, right=np.nan))
+
+
+def _means_over_time(steps: Ints, off_step_s: Ints, values: Floats, stamps: Stamps) -> tuple[Ints, Floats]:
+    """Each reading holds until the next of its step, or to the step's other end."""
+    order = np.lexsort((off_step_s, steps))
+    steps, off_step_s, values = steps[order], off_step_s[order], values[order]
+    is_last = np.append(np.diff(steps) > 0, True)
+    held_s = np.where(is_last, stamps.step_s, np.roll(off_step_s, -1)) - off_step_s
+    distinct, group = np.unique(steps, return_inverse=True)
+    return distinct, np.bincount(group, held_s * values) / np.bincount(group, held_s)

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -31,6 +32,7 @@ class Table:
     decimal: str | None  # as the user set it
     point_is_decimal: bool  # the format itself makes 1.234 a decimal
     units: list[str] | None = None  # a row of them that stood under the header
+    notes: Sequence[str] = ()  # on how its columns were told apart
 
     def __len__(self) -> int:
         return len(self.row_numbers)
@@ -38,6 +40,10 @@ class Table:
     def part(self, first: int, end: int) -> "Table":
         columns = [cells[first:end] for cells in self.columns]
         return replace(self, columns=columns, row_numbers=self.row_numbers[first:end])
+
+    def rows(self, positions: list[int]) -> "Table":
+        columns = [[cells[position] for position in positions] for cells in self.columns]
+        return replace(self, columns=columns, row_numbers=[self.row_numbers[position] for position in positions])
 
     def has(self, header: str) -> bool:
         return fold(header) in map(fold, self.headers)
@@ -80,3 +86,21 @@ class Table:
         """The same as an array, with NaN for an empty cell. A column of plain numbers is read at once."""
         plain = plain_numbers(self.cells(header), self.decimal)
         return np.array(self.numbers(header, positions.tolist()), dtype=float) if plain is None else plain[positions]
+
+    def largest(self, header: str) -> float:
+        """The column's largest number, or 0. Cells that are no numbers are passed over."""
+        cells = self.cells(header)
+        mark = self.decimal or decimal_mark(cells) or self._common_mark
+        largest = 0.0
+        for cell in set(cells):
+            with suppress(ValueError):
+                largest = max(largest, parse_number(cell, mark, self.point_is_decimal))
+        return largest
+
+    def label_that_differs(self, one: int, other: int, values: str) -> str | None:
+        """The header of a column of words in which these two rows differ, such as a zone's."""
+        for header, cells in zip(self.headers, self.columns, strict=True):
+            is_words = all(isinstance(cells[row], str) and cells[row].strip()[:1].isalpha() for row in (one, other))
+            if is_words and cells[one] != cells[other] and fold(header) != fold(values):
+                return header
+        return None

@@ -6,9 +6,9 @@ import numpy as np
 
 from cosim.errors import InputError
 from cosim.readers.columns import Columns
+from cosim.readers.instances.parts import NO_SLACK, add_profiled
 from cosim.readers.source import Item, Source
 
-NO_SLACK = 1e5  # the library's constraints are hard; at this penalty no violation pays
 KEYS = {"time_periods", "demand", "reserves", "thermal_generators", "renewable_generators"}
 UNIT = Columns(
     "must_run power_output_.* ramp_.*_limit time_(up|down)_.* unit_on_t0 startup piecewise_production", "name"
@@ -43,26 +43,13 @@ def _ramp_binds_before_a_stop(data: Item) -> bool:
     return bool(shutdown_limit > data["power_output_minimum"] + data["ramp_down_limit"])
 
 
-def _renewables(name: str, data: Item) -> list[Item]:
-    """The least output is must-take, and the rest can be curtailed."""
-    least = np.array(data["power_output_minimum"])
-    most = np.array(data["power_output_maximum"])
-    kind = "wind" if "wind" in name.lower() else "other"
-    curtailable = {"name": name, "forecast_mw": (most - least).tolist(), "kind": kind}
-    must_take = {"name": name, "forecast_mw": least.tolist(), "kind": kind, "curtailable": False}
-    if not least.any():
-        return [curtailable]
-    if (most == least).all():
-        return [must_take]
-    return [curtailable, must_take | {"name": f"{name} minimum"}]
-
-
 def read_pglib_uc(path: Path, data: Item) -> Source:
     try:
         source = Source({"buses": ["1"]}, has_commitment_data=True, loads=[{"name": "demand", "mw": data["demand"]}])
         source.units = [_unit(name, unit) for name, unit in data["thermal_generators"].items()]
         for name, renewable in data.get("renewable_generators", {}).items():
-            source.renewables += _renewables(name, renewable)
+            least, most = (np.array(renewable[f"power_output_{end}"], dtype=float) for end in ("minimum", "maximum"))
+            add_profiled(source, {"name": name}, least, most, cost=np.zeros(1))
         source.defaults = {"hours": data["time_periods"], "operator.horizon_h": data["time_periods"]}
         source.defaults |= {"reserve_mw": data["reserves"]}
         held = [name for name, unit in data["thermal_generators"].items() if _ramp_binds_before_a_stop(unit)]

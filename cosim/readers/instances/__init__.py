@@ -1,0 +1,1 @@
+"""The JSON formats in which unit-commitment instances are shared."""
