@@ -32,9 +32,7 @@ class ReserveBlock:
         self.rows = self._meet_requirements(weight)
         self._awards: list[_Awards] = []
         self.of_stores = np.zeros(0, dtype=int)  # the columns of their awards
-        awards = self._new_awards(running)
-        self._add_units(awards, output, switch)
-        self._ceiling_rows, self._units_with_ceiling = self._limit_by_starts_and_stops(awards, output, ceiling_mw)
+        self._add_units(running, output, switch, ceiling_mw)
 
     def _meet_requirements(self, weight: float) -> Ints:
         """Add a row for each product, which its awards fill, or its shortfall."""
@@ -66,29 +64,36 @@ class ReserveBlock:
         self._lp.put(rows[row_of_award], awards.columns[chosen], 1 if factor is None else factor[places])
         return rows, givers
 
-    def _add_units(self, awards: _Awards, output: Ints, switch: Ints) -> None:
+    def _add_units(self, running: Ints, output: Ints, switch: Ints, ceiling_mw: Floats) -> None:
         """A unit holds no more than its room, and than it can ramp in each product's time."""
         lp, units, reserves = self._lp, self._system.units, self._system.reserves
-        running = awards.providers
+        awards = self._new_awards(running)
         has_switch = switch >= 0
-        for up, sign, limit_mw in ((True, 1, units.p_max_mw[running]), (False, -1, units.p_min_mw[running])):
-            chosen = reserves.up[awards.product] == up
-            rows, givers = self._limit_sum(awards, chosen, np.where(has_switch, 0, sign * limit_mw))
+        is_up = reserves.up[awards.product]
+
+        def limit_room(chosen: Bools, sign: int, limit_mw: Floats, while_on_mw: Floats) -> tuple[Ints, Ints]:
+            """The limit of a unit with a switch is `while_on_mw` times that."""
+            rows, givers = self._limit_sum(awards, chosen, np.where(has_switch, 0, sign * limit_mw[running]))
             lp.put(rows, output[givers], sign)
-            switched = has_switch[givers]
-            lp.put(rows[switched], switch[givers[switched]], -sign * limit_mw[givers[switched]])
+            switched = givers[has_switch[givers]]
+            lp.put(rows[has_switch[givers]], switch[switched], -sign * while_on_mw[running[switched]])
+            return rows, givers
+
+        up_rows, up_givers = limit_room(is_up, 1, ceiling_mw, units.p_max_mw)
+        limit_room(~is_up, -1, units.p_min_mw, units.p_min_mw)
         for due, ramp_mw in reserves.ramp_limits(units):
             can_bind = (ramp_mw < units.p_max_mw - units.p_min_mw)[running]
             self._limit_sum(awards, due[awards.product] & can_bind[awards.place], ramp_mw[running])
 
-    def _limit_by_starts_and_stops(self, awards: _Awards, output: Ints, ceiling_mw: Floats) -> tuple[Ints, Ints]:
-        """Add a row for each unit whose start-up or shut-down limit can bind. Returns the rows, and the units."""
-        units, running = self._system.units, awards.providers
-        can_bind = (np.minimum(units.startup_limit_mw, units.shutdown_limit_mw) < units.p_max_mw)[running]
-        chosen = self._system.reserves.up[awards.product] & can_bind[awards.place]
-        rows, givers = self._limit_sum(awards, chosen, ceiling_mw[running])
-        self._lp.put(rows, output[givers], 1)
-        return rows, running[givers]
+        # A unit with a switch needs one more row for its ceiling, which changes with the state.
+        has_lower_limit = (np.minimum(units.startup_limit_mw, units.shutdown_limit_mw) < units.p_max_mw)[running]
+        rows, givers = self._limit_sum(
+            awards, is_up & (has_switch & has_lower_limit)[awards.place], ceiling_mw[running]
+        )
+        lp.put(rows, output[givers], 1)
+        is_certainly_on = ~has_switch[up_givers]
+        self._ceiling_rows = np.append(up_rows[is_certainly_on], rows)
+        self._units_with_ceiling = running[np.append(up_givers[is_certainly_on], givers)]
 
     def set_ceiling(self, ceiling_mw: Floats) -> None:
         """(G,): no less than the most output that the LP allows."""
@@ -105,6 +110,8 @@ class ReserveBlock:
         self.of_stores = awards.columns
         stored = storage.charge_efficiency
         drawn = 1 / storage.discharge_efficiency
+        # Any other store has the energy for all of its reserve up by the time that it is full and spills.
+        is_small = storage.capacity_mwh - storage.min_mwh < drawn * (storage.charge_mw + storage.discharge_mw)
         for up, sign, power_mw, mwh_per_mw, limit_mwh, given_up in (
             (True, 1, storage.discharge_mw, drawn, storage.min_mwh, charge),
             (False, -1, storage.charge_mw, stored, storage.capacity_mwh + storage.inflow_mw, discharge),
@@ -117,7 +124,7 @@ class ReserveBlock:
             rows, _ = self._limit_sum(awards, chosen, -sign * limit_mwh[stores], mwh_per_mw[stores])
             lp.put(rows, energy[giving], -sign)
             lp.put(rows, given_up[giving], -sign * (drawn - stored)[giving])
-            spills = spill[giving] >= 0
+            spills = (spill[giving] >= 0) & (is_small[giving] | (not up))
             lp.put(rows[spills], spill[giving[spills]], -sign)
 
     def awards_mw(self, values: Floats) -> Floats:

@@ -49,7 +49,7 @@ def within_reach(problem: Problem, limits_mw: Floats, seen: Observation) -> Disp
 def reserve_ceiling_mw(problem: Problem, on: Bools, seen: Observation, ranges: DispatchRanges) -> Floats:
     """(G,): the most output with its reserve up, under the plan's `on`. It holds back no allowed output."""
     units = problem.system_at(seen.hour).units
-    ceiling_mw = np.where(seen.state.on, units.p_max_mw, units.startup_limit_mw)
+    ceiling_mw = np.where(seen.state.on, units.p_max_mw, np.minimum(units.p_max_mw, units.startup_limit_mw))
     if (following := seen.hour + 1) < problem.hours:
         ceiling_mw = np.where(on[following], ceiling_mw, np.minimum(ceiling_mw, problem.stop_limit_mw[following]))
     return np.maximum(ceiling_mw, ranges.unit_high)
@@ -149,7 +149,10 @@ class StageDispatcher:
             allowed = Allowed.LOAD_LAST if load_first else Allowed.ANYTHING
             return without_cycling(partial(self._solve, hour, allowed=allowed), hour.ranges)
 
-        return strict(Allowed.NOTHING) or strict(Allowed.NOISE) or with_load_first_if_it_helps(elastic, decided_hour)
+        solved = strict(Allowed.NOTHING)
+        if solved is None and hour.seen.more_load_mw is None:  # noise would show in the price of so small a step
+            solved = strict(Allowed.NOISE)
+        return solved or with_load_first_if_it_helps(elastic, decided_hour)
 
     def _priced(self, hour: _Hour, model: StageLp) -> Decision:
         """Where the safe set or a limit bars one more MW, its price is that of the way out that dispatch would take."""

@@ -11,6 +11,8 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
+import psutil
+
 from cosim.errors import InputError, SolverError, TimeLimitError
 
 Task = TypeVar("Task")
@@ -83,7 +85,6 @@ def _follow_parent(parent_id: int) -> None:
 
     On Windows, os.getppid gives the same number after the parent has ended, so psutil is asked.
     """
-    import psutil
 
     def watch() -> None:
         with suppress(psutil.NoSuchProcess):

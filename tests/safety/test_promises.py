@@ -2,7 +2,7 @@
 
 import pytest
 
-from random_systems import broken_promises, random_system
+from random_systems import broken_promises, random_hydro_system, random_system
 
 
 @pytest.mark.parametrize("first", range(0, 12, 6))
@@ -18,3 +18,9 @@ def test_random_systems_keep_every_promise(first):
 def test_systems_with_rare_traps(seed):
     broken, guaranteed = broken_promises(random_system(seed), traces=2)
     assert broken == [] and guaranteed > 0
+
+
+def test_random_systems_with_hydro_reserve_and_fitted_sets_keep_every_promise():
+    found = {seed: broken_promises(random_hydro_system(seed), traces=3) for seed in range(4)}
+    assert {seed: broken for seed, (broken, _) in found.items() if broken} == {}
+    assert sum(hours for _, hours in found.values()) >= 20

@@ -9,9 +9,11 @@ import time
 from pathlib import Path
 
 import distributed
+import loky
 import pytest
 
 import cosim
+from cosim.cli.output import cores
 from support import THREE_BUS
 
 BAD = Path(__file__).with_name("bad_operators.py")
@@ -21,6 +23,26 @@ def test_one_and_two_local_workers_agree():
     case = cosim.load(THREE_BUS)
     one, two = (cosim.validate(case, 250, kind="wide", jobs=jobs) for jobs in (1, 2))
     assert (one.folder / "traces.csv").read_bytes() == (two.folder / "traces.csv").read_bytes()
+
+
+def test_a_worker_ends_with_its_parent_even_where_getppid_never_changes():
+    """As on Windows. Here the parent is not the one that the system knows at all."""
+    waiting = [sys.executable, "-c", "import time; time.sleep(60)"]
+    following = (
+        "import sys, time, cosim.studies.workers as w; w._follow_parent(int(sys.argv[1])); print(); time.sleep(60)"
+    )
+    with subprocess.Popen(waiting) as parent:
+        worker = subprocess.Popen([sys.executable, "-uc", following, str(parent.pid)], stdout=subprocess.PIPE)
+        worker.stdout.readline()
+        was_alive = worker.poll() is None
+        parent.kill()
+        worker.communicate(timeout=20)
+    assert was_alive and worker.returncode == 1
+
+
+def test_the_default_for_jobs_keeps_to_a_containers_quota(monkeypatch):
+    monkeypatch.setattr(loky.backend.context, "_cpu_count_cgroup", lambda _: 1)
+    assert cores() == 1
 
 
 @pytest.fixture
