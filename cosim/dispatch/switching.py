@@ -22,6 +22,10 @@ class Choice:
     cost: Floats  # of being on, at p_min_mw
     floor_mw: Floats  # the least output if it is on
 
+    def forced_mw(self, low_mw: Floats, switchable: Bools) -> Floats:
+        """These least outputs, with those of the switchable units that cannot stop."""
+        return np.where(switchable & self.must_run, self.floor_mw, low_mw)
+
 
 def choose(block: HourBlock, choice: Choice) -> bool:
     """Solve the block's LP with each switchable unit on or off. False if that is infeasible."""

@@ -117,6 +117,7 @@ class LookaheadDispatcher:
 
     def _solve(self, seen: Observation, ranges: DispatchRanges, load_first: bool) -> _Lookahead:
         lines = self._lines[seen.hour : seen.hour + self._hours]
+        choice = self._on_call.choice(seen, exit_price=None) if self._on_call else None
         while True:
             model = self._model(seen.hour, seen.on.tobytes(), seen.down, lines, load_first)
             now, lp = model.block, model.block.lp
@@ -124,13 +125,14 @@ class LookaheadDispatcher:
             lp.set_bounds(now.charge, 0, ranges.charge_high)
             lp.set_bounds(now.discharge, 0, ranges.discharge_high)
             assert now.shortages
-            now.shortages.allow(ranges.unit_low, ranges.unit_high, ranges.charge_low)
+            forced_mw = choice.forced_mw(ranges.unit_low, now.switchable) if choice else ranges.unit_low
+            now.shortages.allow(forced_mw, ranges.unit_high, ranges.charge_low)
             if now.reserves:
                 now.reserves.set_ceiling(reserve_ceiling_mw(self._problem, self._on, seen, ranges))
             lp.set_bounds(now.sources, seen.realisation, seen.realisation)
             lp.set_bounds(model.energy_before, seen.state.energy_mwh, seen.state.energy_mwh)
             lp.restart(model.basis)
-            if not (self._on_call and choose(now, self._on_call.choice(seen, exit_price=None))):
+            if not (choice and choose(now, choice)):
                 lp.solve()
             missed = [tuple(sorted(block.missed_lines().tolist())) for block in model.hours]
             if not any(missed):

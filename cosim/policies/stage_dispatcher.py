@@ -215,6 +215,9 @@ class StageDispatcher:
             model, basis = self._model(seen.hour, seen.on.tobytes(), seen.down, lines, allowed)
             if not model.limit(ranges, seen.state.energy_mwh, end_states):
                 return None
+            if choice and model.block.shortages:
+                forced_mw = choice.forced_mw(ranges.unit_low, model.block.switchable)
+                model.block.shortages.allow(forced_mw, ranges.unit_high, ranges.charge_low)
             if model.block.reserves:
                 model.block.reserves.set_ceiling(reserve_ceiling_mw(self._problem, self._on, seen, ranges))
             model.reveal(seen.realisation)

@@ -177,3 +177,15 @@ def test_a_unit_that_dispatch_starts_is_ready_for_its_derating(options):
         results = run(scenario(hours=3, units=[CHEAP, turbine], loads=[load], operator=options | replan))
         assert np.array(column(results, "units", "CT", "mw")[:2]) == pytest.approx([40, 20])
         assert results["violations"].kind.tolist() == ["shed"]
+
+
+@pytest.mark.parametrize("options", MAIN)
+def test_a_started_unit_that_runs_out_of_energy_before_it_may_stop_overdraws_it(options):
+    """The surprise of hour 1 takes 50 of its 60 MWh, and it then owes an hour at 30 MW."""
+    turbine = {"name": "CT", "p_min_mw": 30, "p_max_mw": 50, "cost_per_mwh": 50, "min_up_h": 2, "notice_h": 0}
+    units = [CHEAP, turbine | {"energy_limit_mwh": 60}]
+    load = {"mw": 90, "actual_mw": [150, 90]}
+    penalties = {"final_energy_per_mwh": 1}
+    results = solve(hours=2, units=units, loads=[load], operator=options, penalties=penalties)
+    assert column(results, "units", "CT", "mw")[1] == pytest.approx(30)
+    assert results["violations"].amount.sum() == pytest.approx(20)

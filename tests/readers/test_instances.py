@@ -69,6 +69,7 @@ EGRET = {
             | {"bus": "b2", "p_min": 10, "p_max": series(60, 80), "ramp_up_60min": 140, "initial_status": -2}
             | {"p_cost": {"data_type": "cost_curve", "cost_curve_type": "polynomial", "values": {"0": 100, "1": 40}}}
             | {"startup_cost": [[1, 100], [3, 200]], "initial_p_output": 0},
+            "condenser": THERMAL | {"bus": "b2", "p_max": 0, "initial_status": 1},
             "wind": {"generator_type": "renewable", "bus": "b2", "p_min": 0, "p_max": series(20, 0), "fuel": "W"},
         },
         "branch": {"l1": EGRET_LINE, "l2": EGRET_LINE},

@@ -132,7 +132,7 @@ def test_a_plan_for_another_system_is_refused_with_the_reason(tmp_path):
     ):
         assert words in problems(lambda: cosim.run(case.changed({key: value}), plan=plan))  # noqa: B023
     assert run(case.changed({"seed": 9}), plan=plan).summary["plan"] == plan.summary["plan"]
-    np.savez(tmp_path / "plan.npz", header=np.array('{"format_version": 3}'))
+    np.savez(tmp_path / "plan.npz", header=np.array('{"format_version": 99}'))
     assert "newer cosim" in problems(lambda: cosim.run(case, plan=tmp_path))
     np.savez(tmp_path / "plan.npz", header=np.array([{"pickled": True}]))
     assert "damaged" in problems(lambda: cosim.run(case, plan=tmp_path))

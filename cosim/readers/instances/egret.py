@@ -10,7 +10,7 @@ from cosim.readers.source import Item, Source
 
 HARMLESS = (
     "name description id reference_bus.* area zone owner base_kv matpower_bustype v_(min|max) v[mag] q_.* [pq]_?g "
-    "[pq][lft] mbase power_factor unit_type bus_name bs shunt_type rating_short_term branch_type agc_.* ramp_(agc|q) "
+    "[pq][lft] mbase power_factor unit_type bus_name bs shunt_type rating_short_term branch_type agc_.* p_m(in|ax)_agc ramp_(agc|q) "
     "initial_(q_output|charge_rate|discharge_rate|status) fuel_cost fuel "
     # The results of a solve:
     "total_cost commitment.* production_cost headroom lmp .*_price .*_violation .*_shortfall .*_supplied rg "
@@ -67,8 +67,8 @@ def _add_generators(source: Source, elements: Entry) -> list[str]:
     for entry in _in_service(source, elements, "generator"):
         kind = entry.get("generator_type", "thermal")
         if kind == "thermal":
-            source.units.append(egret_units.thermal_unit(source, entry))
-            thermal.append(entry.name)
+            if parts.add_thermal(source, egret_units.thermal_unit(source, entry)):
+                thermal.append(entry.name)
         elif kind in ("renewable", "virtual"):
             egret_units.add_renewable(source, entry)
         else:

@@ -104,6 +104,15 @@ def add_profiled(source: Source, element: Item, low_mw: Floats, high_mw: Floats,
         source.renewables += [curtailable, must_take | {"name": f"{element['name']} minimum"}]
 
 
+def add_thermal(source: Source, unit: Item) -> bool:
+    """False for one that can give nothing, such as a synchronous condenser."""
+    if not np.any(unit["p_max_mw"]) and not np.any(unit["p_min_mw"]):
+        source.mention([unit["name"]], "Left out, with no MW")
+        return False
+    source.units.append(unit)
+    return True
+
+
 def add_priced_load(source: Source, name: str, bus: str, most_mw: Floats, price: Floats) -> None:
     """A load that stops at a price is a unit with negative output."""
     limits = {"p_min_mw": steady_or_list(-most_mw), "p_max_mw": 0}

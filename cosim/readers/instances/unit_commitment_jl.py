@@ -78,7 +78,9 @@ def _add_generators(instance: Instance) -> dict[str, list[str]]:
             continue
         if kind != "thermal":
             raise entry.fault("Type", "but should be Thermal or Profiled. Mend it.")
-        source.units.append(_thermal_unit(source, entry))
+        if not parts.add_thermal(source, _thermal_unit(source, entry)):
+            entry.pass_over()
+            continue
         gives_the_old_one = entry.steady("Provides spinning reserves?", True, "lowest")
         for product in entry.get("Reserve eligibility", []) + ([OLD_RESERVE] if gives_the_old_one else []):
             providers.setdefault(product, []).append(entry.name)
