@@ -158,6 +158,7 @@ def test_what_is_not_modelled_is_named(document, path, value, named, read):
     [
         (JL, "Parameters>Time step (min)", 15, "steps of 15 minutes"),
         (JL, "Buses>b2>Load (MW)", [70], "Buses b2: Load (MW) is [70], with 1 values for 2 hours"),
+        (JL, "Generators>coal>Initial status (h)", "5", "coal: Initial status (h) is 5, but should be one finite"),
         (JL, "Generators>coal>Bus", None, "Generators coal: Bus is missing"),
         (JL, "Generators>coal>Bus", "b9", "unit coal is at bus b9"),
         (JL, "Contingencies>c1>Affected lines", ["l9"], "names l9"),

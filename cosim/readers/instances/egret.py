@@ -10,7 +10,8 @@ from cosim.readers.source import Item, Source
 
 HARMLESS = (
     "name description id reference_bus.* area zone owner base_kv matpower_bustype v_(min|max) v[mag] q_.* [pq]_?g "
-    "[pq][lft] mbase power_factor unit_type bus_name bs shunt_type rating_short_term branch_type agc_.* p_m(in|ax)_agc ramp_(agc|q) "
+    "[pq][lft] mbase power_factor unit_type bus_name bs shunt_type rating_short_term branch_type "
+    "agc_.* p_m(in|ax)_agc ramp_(agc|q) "
     "initial_(q_output|charge_rate|discharge_rate|status) fuel_cost fuel "
     # The results of a solve:
     "total_cost commitment.* production_cost headroom lmp .*_price .*_violation .*_shortfall .*_supplied rg "
@@ -22,7 +23,7 @@ def _read_system(instance: Instance, start: datetime | None) -> Entry:
     """A model with no time_keys is one hour."""
     system, source = instance.top.section("system"), instance.source
     keys = system.get("time_keys", ["1"])
-    parts.set_hours(instance, len(keys), system.get("time_period_length_minutes", 60))
+    parts.set_hours(instance, len(keys), system.number("time_period_length_minutes", 60))
     try:
         first = datetime.fromisoformat(str(keys[0])) if "-" in str(keys[0]) else None
     except ValueError:
@@ -94,7 +95,7 @@ def _line(source: Source, entry: Entry) -> Item:
         "in_service": bool(entry.steady("in_service", True, "highest")),
     }
     for end in ("min", "max"):
-        if 0 < abs(angle := entry.get(f"angle_diff_{end}", 0)) < 90:
+        if 0 < abs(angle := entry.number(f"angle_diff_{end}", 0)) < 90:
             line[f"angle_{end}_deg"] = angle
     return line
 

@@ -52,7 +52,7 @@ def _startup_costs(entry: Entry, min_down_h: int) -> list[list[float]]:
         given = fuel
         price = entry.steady("fuel_cost")
     tiers = given if isinstance(given, list) else [[min_down_h, given or 0]]
-    fixed = entry.get("non_fuel_startup_cost", 0)
+    fixed = entry.number("non_fuel_startup_cost", 0)
     by_hours_off = {max(round(hours_off), 1): fixed + price * amount for hours_off, amount in tiers}
     return [[hours_off, cost] for hours_off, cost in by_hours_off.items()]
 
@@ -66,7 +66,7 @@ def _switching_limit_mw(entry: Entry, key: str, ramp_mw: float | None, low_mw: F
 def thermal_unit(source: Source, entry: Entry) -> Item:
     low_mw, high_mw = entry.series("p_min", 0), entry.series("p_max")
     ramp_up, ramp_down = entry.limit("ramp_up_60min"), entry.limit("ramp_down_60min")
-    min_down_h = math.ceil(entry.get("min_down_time", 1))
+    min_down_h = math.ceil(entry.number("min_down_time", 1))
     statuses = entry.by_hour("fixed_commitment", entry.get("fixed_commitment", None))
     unit = {
         "name": entry.name,
@@ -77,7 +77,7 @@ def thermal_unit(source: Source, entry: Entry) -> Item:
         **_running_cost(source, entry, low_mw, high_mw),
         "startup_costs": _startup_costs(entry, min_down_h),
         "shutdown_cost": entry.steady("shutdown_cost", 0),
-        "min_up_h": math.ceil(entry.get("min_up_time", 1)),
+        "min_up_h": math.ceil(entry.number("min_up_time", 1)),
         "min_down_h": min_down_h,
         "ramp_up_mw_per_h": ramp_up,
         "ramp_down_mw_per_h": ramp_down,
@@ -87,7 +87,7 @@ def thermal_unit(source: Source, entry: Entry) -> Item:
     }
     initial_mw = entry.get("initial_p_output", None)
     if entry.has("initial_status"):
-        unit["initial_h"] = parts.whole_hours(entry.get("initial_status"))
+        unit["initial_h"] = parts.whole_hours(entry.number("initial_status"))
         unit["initial_mw"] = initial_mw if unit["initial_h"] > 0 else None
     if entry.get("fast_start", False):
         unit["notice_h"] = 0
@@ -102,7 +102,7 @@ def add_renewable(source: Source, entry: Entry) -> None:
 def store(source: Source, entry: Entry) -> Item:
     """States of charge are shares of the capacity. Egret's own model spells one key as discharge_efficienty."""
     capacity_mwh = entry.steady("energy_capacity")
-    initial_share = entry.get("initial_state_of_charge", 0.5)
+    initial_share = entry.number("initial_state_of_charge", 0.5)
     least_share = entry.steady("minimum_state_of_charge", 0, "highest")
     loss = 1 - entry.steady("retention_rate_60min", 1)
     if loss and least_share:
@@ -121,7 +121,7 @@ def store(source: Source, entry: Entry) -> Item:
         "capacity_mwh": capacity_mwh,
         "min_mwh": least_share * capacity_mwh,
         "initial_mwh": initial_share * capacity_mwh,
-        "final_mwh": entry.get("end_state_of_charge", initial_share) * capacity_mwh,
+        "final_mwh": entry.number("end_state_of_charge", initial_share) * capacity_mwh,
         "charge_efficiency": entry.steady("charge_efficiency", 1),
         "discharge_efficiency": entry.steady("discharge_efficiency", entry.get("discharge_efficienty", 1)),
         "standing_loss_per_h": loss,

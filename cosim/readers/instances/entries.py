@@ -73,6 +73,12 @@ class Entry:
             raise InputError(f"{self._place()}: {key} is missing. Add it.")
         return default
 
+    def number(self, key: str, default: Any = REQUIRED) -> float:
+        value = self.get(key, default)
+        if not isinstance(value, int | float) or not math.isfinite(value):
+            raise self.fault(key, "but should be one finite number. Mend it.")
+        return value
+
     def section(self, key: str) -> "Entry":
         return Entry(self._instance, "", key, self.get(key))
 

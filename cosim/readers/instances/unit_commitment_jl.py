@@ -17,11 +17,11 @@ OLD_RESERVE = "Spinning (MW)"  # version 0.2 has this one product
 
 def _read_parameters(instance: Instance) -> Entry:
     parameters = instance.top.section("Parameters")
-    step_min = parameters.get("Time step (min)", 60)
+    step_min = parameters.number("Time step (min)", 60)
     if parameters.has("Time horizon (min)"):
-        hours = parameters.get("Time horizon (min)") / 60
+        hours = parameters.number("Time horizon (min)") / 60
     else:
-        hours = parameters.get("Time (h)" if parameters.has("Time (h)") else "Time horizon (h)")
+        hours = parameters.number("Time (h)" if parameters.has("Time (h)") else "Time horizon (h)")
     parts.set_hours(instance, hours, step_min)
     penalty = parameters.steady("Power balance penalty ($/MW)", BALANCE_PENALTY)
     instance.source.defaults |= {"penalties.shed_per_mwh": penalty, "penalties.surplus_per_mwh": penalty}
@@ -58,7 +58,7 @@ def _thermal_unit(source: Source, entry: Entry) -> Item:
         ),
     }
     if entry.has("Initial status (h)"):
-        unit["initial_h"] = parts.whole_hours(entry.get("Initial status (h)"))
+        unit["initial_h"] = parts.whole_hours(entry.number("Initial status (h)"))
         initial_mw = entry.get("Initial power (MW)", None)
         unit["initial_mw"] = initial_mw if unit["initial_h"] > 0 or initial_mw else None
     return unit
@@ -118,15 +118,15 @@ def _store(source: Source, entry: Entry) -> Item:
     loss = entry.steady("Loss factor", 0)
     if loss and min_mwh:
         source.warn([entry.name], "A loss of the energy under the minimum level", "only the rest decays")
-    if entry.get("Last period maximum level (MWh)", capacity_mwh) < capacity_mwh:
+    if entry.number("Last period maximum level (MWh)", capacity_mwh) < capacity_mwh:
         source.warn([entry.name], "Last period maximum level (MWh)", "the store may end fuller")
     return {
         "name": entry.name,
         "bus": entry.get("Bus"),
         "min_mwh": min_mwh,
         "capacity_mwh": capacity_mwh,
-        "initial_mwh": entry.get("Initial level (MWh)", 0),
-        "final_mwh": entry.get("Last period minimum level (MWh)", min_mwh),
+        "initial_mwh": entry.number("Initial level (MWh)", 0),
+        "final_mwh": entry.number("Last period minimum level (MWh)", min_mwh),
         "charge_mw": entry.steady("Maximum charge rate (MW)", pick="lowest"),
         "discharge_mw": entry.steady("Maximum discharge rate (MW)", pick="lowest"),
         "charge_efficiency": entry.steady("Charge efficiency", 1),
