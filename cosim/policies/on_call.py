@@ -64,7 +64,7 @@ class OnCallRules:
     def _limits_mw(self, seen: Observation) -> tuple[Floats, Floats]:
         """(G,) each: the least and the most output from which a unit meets its later limits until it can stop."""
         problem, units, ramps = self._problem, self._units, self._problem.system.ramps
-        if not problem.system.changes:
+        if "p_max_mw" not in problem.system.changes.series:  # a unit has hourly values of both limits, or of neither
             return units.p_min_mw, units.p_max_mw
         later = np.arange(seen.hour + 1, self._hours)
         hours_on_by_then = np.maximum(seen.state.clock_h, 0) + (later - seen.hour)[:, None]

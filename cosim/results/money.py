@@ -15,6 +15,8 @@ def buy_backs(units: pd.DataFrame, available: Bools) -> list[list[Any]]:
 
     `units` has a row for each hour and unit, like `available` (H, G).
     """
+    if available.all():
+        return []
     on = units.on.to_numpy().reshape(available.shape) == 1
     kept_off = ~available
     for hour in range(1, len(on)):

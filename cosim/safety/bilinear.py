@@ -114,7 +114,7 @@ def _best_moves_under_a_face(dual: Lp, slopes: Ints, moves: Moves, bounds: tuple
     They are instead held to the optimality conditions of max gain @ share, whose dual value is the objective.
     """
     assert moves.face is not None
-    (shortfall, room) = moves.face
+    shortfall, room = moves.face
     count = len(moves.source)
     most_gain = np.maximum(np.abs(bounds[0]), np.abs(bounds[1]))[moves.source] * moves.size_mw
     most_price = float((most_gain[shortfall != 0] / np.abs(shortfall[shortfall != 0])).max())

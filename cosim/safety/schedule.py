@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -70,10 +71,13 @@ class Schedule:
         short = float(np.maximum(self.final_shortfall_mwh, 0).sum())
         return self.problem.switching_cost(self.on) + self.problem.system.penalties.final_energy * short
 
+    @cached_property
+    def _reserve_ceiling_mw(self) -> Floats:
+        return self.problem.reserve_ceiling_mw(self.on)
+
     def setting(self, hour: int) -> HourSetting:
         system, down = self.problem.system_at(hour), self.problem.down[hour]
-        ceiling_mw = self.problem.reserve_ceiling_mw(self.on)[hour]
-        return HourSetting(system, self.on[hour], down, self.lines[hour], ceiling_mw=ceiling_mw)
+        return HourSetting(system, self.on[hour], down, self.lines[hour], ceiling_mw=self._reserve_ceiling_mw[hour])
 
     def worst_in_ranges(self, search: WorstCaseSearch) -> list[WorstCase]:
         """Each hour's costliest realisation, when dispatch keeps to the ranges."""

@@ -175,10 +175,9 @@ def apply_edits(spec: ScenarioFile, edits: dict[str, Any], problems: Problems) -
         if position is None and (position := find_element(items, label.rpartition(".")[0])) is not None:
             series = label.rpartition(".")[2]
             old = getattr(items[position], series, None)
-            field, value = (
-                series,
-                (old.model_dump(exclude_unset=True) if isinstance(old, Section) else {}) | {field: value},
-            )
+            settings = old.model_dump(exclude_unset=True) if isinstance(old, Section) else {}
+            value = settings | {field: value}
+            field = series
         if position is None:
             problems.add(spec, "edits", f"{key}: there is no {kind} {label}. {nearest(label, (i.name for i in items))}")
         else:

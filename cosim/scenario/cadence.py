@@ -40,7 +40,7 @@ def rolling_defaults(spec: ScenarioFile) -> dict[str, Any]:
 
 
 def check_cadence(spec: ScenarioFile, problems: Problems) -> None:
-    (horizon, every) = cadence(spec)
+    horizon, every = cadence(spec)
     proof = spec.operator.proof_h
     if every > horizon:
         text = f"operator.replan_every_h is {every}, past horizon_h {horizon}. Raise horizon_h to at least {every}."

@@ -7,7 +7,7 @@ import numpy as np
 from cosim.arrays import Floats
 from cosim.system.plant import System
 from cosim.system.sets.uncertainty import Uncertainty
-from cosim.system.state import Outage, availability
+from cosim.system.state import Outage
 
 
 def _hourly(system: System, name: str, steady: Floats, hours: range) -> Floats:
@@ -46,7 +46,7 @@ def energy_for_later_mwh(
     for outage in outages:
         if outage.kind == "units":
             during = slice(max(outage.first - hours.start, 0), max(outage.end - hours.start, 0))
-            available[during] &= availability(len(units), (outage.index,))
+            available[during, outage.index] = False
     p_min_mw = _hourly(system, "p_min_mw", units.p_min_mw, hours)
     p_max_mw = _hourly(system, "p_max_mw", units.p_max_mw, hours)
     least_mw = np.where(available & units.must_run, np.maximum(p_min_mw, 0), 0)
