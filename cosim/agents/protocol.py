@@ -15,6 +15,7 @@ from cosim.system.problem import Problem
 Progress = Callable[[str], None]
 Dispatcher = Callable[[Observation], Decision]
 LINES_TO_MONITOR = "lines_for_the_next_plan"  # a plan's array, which the next plan gets as `last_lines`
+CURTAILS_FIRST = "curtails_first"  # a plan with this array also serves whatever curtailment can bring into its set
 
 
 def silent(_: str) -> None:

@@ -2,13 +2,13 @@
 
 import copy
 import warnings
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from cosim import tolerances
-from cosim.arrays import Bools, Floats, Ints
+from cosim.arrays import Bools, Floats
 from cosim.checks.findings import AFTER, Finding
 from cosim.checks.flows import KEPT_TOPOLOGIES, Topology
 from cosim.checks.pandapower_internals import branch_matrix, node_of_bus
@@ -17,31 +17,6 @@ from cosim.schema.sections import BusDetails, GridSection, Security
 
 def _limits(grid: GridSection) -> Floats:
     return np.array([line.limit_mw or np.inf for line in grid.lines])
-
-
-class Losses(NamedTuple):
-    """The loss of one circuit of each line. Arrays have shape (L,) unless stated."""
-
-    factors: Floats  # [line, lost]: the share of the lost line's flow that is added to the other's
-    left_share: Floats  # of a line's circuits, and so of its limit, after its own loss
-    splits_the_grid: Bools
-
-    @classmethod
-    def of(cls, topology: Topology, grid: GridSection) -> "Losses":
-        lost_share = 1 / np.array([line.circuits for line in grid.lines])
-        transfer = topology.transfer_factors * lost_share
-        around = 1 - np.diag(transfer)
-        splits = np.abs(around) < tolerances.BRIDGE
-        factors = transfer / np.where(splits, np.inf, around)
-        np.fill_diagonal(factors, (1 - lost_share) * (1 + np.diag(factors)) - 1)
-        return cls(factors, 1 - lost_share, splits)
-
-    def flows_and_limits(self, flows: Floats, limit_mw: Floats, lost: Ints) -> tuple[Floats, Floats]:
-        """[line, lost] each, after each of these losses. A line that is wholly lost has no limit."""
-        limits = np.repeat(limit_mw[:, None], len(lost), axis=1)
-        left_share = self.left_share[lost]
-        limits[lost, np.arange(len(lost))] *= np.where(left_share > 0, left_share, np.inf)
-        return flows[:, None] + self.factors[:, lost] * flows[lost], limits
 
 
 class AfterLoss(NamedTuple):
@@ -53,62 +28,82 @@ class AfterLoss(NamedTuple):
     flow_mw: float
     limit_mw: float
 
-    def finding(self) -> Finding:
-        return Finding(self.hour, "insecure", f"{self.line}{AFTER}{self.lost_line}", abs(self.flow_mw) - self.limit_mw)
+    def finding(self, kind: str = "insecure") -> Finding:
+        return Finding(self.hour, kind, f"{self.line}{AFTER}{self.lost_line}", abs(self.flow_mw) - self.limit_mw)
+
+
+class Losses:
+    """The loss of one circuit of each listed line that is in service, and whose loss leaves the grid whole."""
+
+    def __init__(self, grid: GridSection, listed: Bools, limit_mw: Floats, topology: Topology) -> None:
+        self._names = [line.name for line in grid.lines]
+        self._limit_mw = limit_mw
+        lost_share = 1 / np.array([line.circuits for line in grid.lines])
+        around = 1 - np.diag(topology.transfer_factors) * lost_share
+        self.splits_the_grid = np.abs(around) < tolerances.BRIDGE
+        self.lost = lost = np.flatnonzero(listed & topology.closed & ~self.splits_the_grid)
+        self._own = lost, np.arange(len(lost))
+        left_share = 1 - lost_share[lost]
+        # [line, loss]: the share of the lost line's flow that is added to the other's
+        self._factors = topology.transfer_factors[:, lost] * lost_share[lost] / around[lost]
+        self._factors[self._own] = left_share * (1 + self._factors[self._own]) - 1
+        self._own_limit_mw = limit_mw[lost] * np.where(left_share > 0, left_share, np.inf)  # none if wholly lost
+
+    def flows_after(self, flows: Floats) -> Floats:
+        """[line, loss]"""
+        after_mw: Floats = self._factors * flows[self.lost]
+        after_mw += flows[:, None]
+        return after_mw
+
+    def past_the_limit(self, hour: int, flows: Floats, by_mw: float) -> list[AfterLoss]:
+        """The lines that some loss takes more than this far past their limit."""
+        if not len(self.lost):
+            return []
+        after_mw = self.flows_after(flows)
+        excess_mw = np.abs(after_mw)
+        excess_mw -= self._limit_mw[:, None]
+        excess_mw[self._own] = np.abs(after_mw[self._own]) - self._own_limit_mw
+        found = []
+        for line in np.flatnonzero(excess_mw.max(axis=1) > by_mw).tolist():
+            worst = excess_mw[line].argmax()
+            lost = self.lost[worst]
+            limit_mw = self._own_limit_mw[worst] if lost == line else self._limit_mw[line]
+            names = self._names[line], self._names[lost]
+            found.append(AfterLoss(hour, *names, float(after_mw[line, worst]), float(limit_mw)))
+        return found
 
 
 class SecurityCheck:
     """The scenario's `security`, by pandapower's matrices."""
 
     def __init__(self, grid: GridSection, rule: Security) -> None:
-        self._names = [line.name for line in grid.lines]
-        listed = [rule.lines == "all" or name in rule.lines for name in self._names]
-        self._is_contingency = np.array(listed, dtype=bool)
-        self._limit = np.array([line.emergency_mw or rule.rating * (line.limit_mw or np.inf) for line in grid.lines])
-        self._losses = lru_cache(KEPT_TOPOLOGIES)(lambda topology: Losses.of(topology, grid))
+        self._listed = np.array([rule.lines == "all" or line.name in rule.lines for line in grid.lines], dtype=bool)
+        limit_mw = np.array([line.emergency_mw or rule.rating * (line.limit_mw or np.inf) for line in grid.lines])
+        self._losses = lru_cache(KEPT_TOPOLOGIES)(partial(Losses, grid, self._listed, limit_mw))
 
     def at_limit(self, hour: int, topology: Topology, flows: Floats) -> list[AfterLoss]:
         """The lines that some loss takes to their limit, or past it."""
-        if not self._is_contingency.any():
+        if not self._listed.any():
             return []
-        losses = self._losses(topology)
-        lost = np.flatnonzero(self._is_contingency & topology.closed & ~losses.splits_the_grid)
-        if not len(lost):
-            return []
-        after_mw, limit_mw = losses.flows_and_limits(flows, self._limit, lost)
-        excess_mw = np.abs(after_mw) - limit_mw
-        found = []
-        for line in np.flatnonzero(excess_mw.max(axis=1) > -tolerances.FLOW_AGREEMENT_MW).tolist():
-            worst = excess_mw[line].argmax()
-            names = self._names[line], self._names[lost[worst]]
-            found.append(AfterLoss(hour, *names, float(after_mw[line, worst]), float(limit_mw[line, worst])))
-        return found
+        return self._losses(topology).past_the_limit(hour, flows, -tolerances.FLOW_AGREEMENT_MW)
 
 
 class NMinusOneCheck:
     """The scenario's `checks.n_minus_1`."""
 
     def __init__(self, grid: GridSection, rating: float) -> None:
-        self._names = [line.name for line in grid.lines]
-        self._limit = rating * _limits(grid)
-        self._losses = lru_cache(KEPT_TOPOLOGIES)(lambda topology: Losses.of(topology, grid))
+        self._lines = grid.lines
+        every_line = np.ones(len(grid.lines), dtype=bool)
+        self._losses = lru_cache(KEPT_TOPOLOGIES)(partial(Losses, grid, every_line, rating * _limits(grid)))
 
     def run(self, hour: int, topology: Topology, flows: Floats) -> list[Finding]:
         """For each line, the loss that overloads it most; and each loaded line whose loss splits the grid."""
         if not len(flows):
             return []
-        names = self._names
         losses = self._losses(topology)
-        lost = np.flatnonzero(topology.closed & ~losses.splits_the_grid)
-        after_mw, limit_mw = losses.flows_and_limits(flows, self._limit, lost)
-        excess_mw = np.abs(after_mw) - limit_mw
-        findings = []
-        for line in np.flatnonzero(excess_mw.max(axis=1, initial=0) > tolerances.POWER_MW):
-            worst = excess_mw[line].argmax()
-            element = f"{names[line]}{AFTER}{names[lost[worst]]}"
-            findings.append(Finding(hour, "n1_overload", element, excess_mw[line, worst]))
+        findings = [found.finding("n1_overload") for found in losses.past_the_limit(hour, flows, tolerances.POWER_MW)]
         for line in np.flatnonzero(losses.splits_the_grid & (np.abs(flows) > tolerances.POWER_MW)):
-            findings.append(Finding(hour, "n1_island", names[line], abs(flows[line])))
+            findings.append(Finding(hour, "n1_island", self._lines[line].name, abs(flows[line])))
         return findings
 
 

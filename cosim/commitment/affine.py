@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from cosim import tolerances
-from cosim.agents.protocol import Exposure
+from cosim.agents.protocol import CURTAILS_FIRST, Exposure
 from cosim.arrays import Arrays, Floats, pack
 from cosim.commitment.dispatch_ranges import RangeCommitment
 from cosim.commitment.hour_dispatch import HourDispatch
@@ -206,10 +206,11 @@ class AffineCommitment(RangeCommitment):
         # The MILP charges its slack in every dispatch, and coarsely. Its bound also holds the cost of a sketch.
         if not certified or lower_bound is None or self.sketch:
             lower_bound = least_cost(problem, self.on(), self.full_lines(), path)
+        has_costs_outside_the_rule = problem.set_is_fitted or bool(problem.system.sources.cost_per_mwh.any())
         return {
             "lower_bound": min(lower_bound, upper),
             "upper_bound": upper,
-            "bound_is_estimate": not certified or bool(self.problem.system.sources.cost_per_mwh.any()),
+            "bound_is_estimate": not certified or has_costs_outside_the_rule,
             "iterations": self.rounds,
             "certified": certified,
             "proofs": {"affine rule": self.problem.hours} if certified else {},
@@ -222,5 +223,6 @@ class AffineCommitment(RangeCommitment):
         arrays: Arrays = {
             "ends": np.concatenate([self._unit_mw(), gain], axis=2),
             "charging": self.charging(self.stores),
+            CURTAILS_FIRST: np.array(True),
         }
         return arrays | pack("lines", self.full_lines())

@@ -20,6 +20,15 @@ def mixture(problem: Problem, hour: int, realisation: Floats, more_load_mw: floa
     return (float(net @ (realisation - shortest)) - more_load_mw) / span if span > tolerances.SAME_POINT_MW else 0.0
 
 
+def _brought_into_the_set(problem: Problem, hour: int, realisation: Floats) -> Floats:
+    """The rule is proved inside the set, so it answers to what is left once the output past the set is curtailed."""
+    hour_set = problem.uncertainty[hour]
+    curtailable = problem.system.sources.curtailable
+    at_the_top = np.where(curtailable, np.minimum(realisation, hour_set.high), realisation)
+    points = realisation, at_the_top, hour_set.curtailed(realisation, curtailable)
+    return next((point for point in points if hour_set.contains(point)), realisation)
+
+
 class RuleDispatcher:
     """The stage LP is held to the rule, and leaves it only where the rule would violate."""
 
@@ -30,11 +39,15 @@ class RuleDispatcher:
         self._top_mwh = most_safe_mwh(problem.system.energy, self._ends[:, :, self._units :].max(axis=0))
         self._follow = StageDispatcher(problem, on, arrays["charging"], self._end_state, lines=unpack(arrays, "lines"))
 
+    def _mixture(self, seen: Observation, more_load_mw: float) -> float:
+        realisation = _brought_into_the_set(self._problem, seen.hour, seen.realisation)
+        return mixture(self._problem, seen.hour, realisation, more_load_mw)
+
     def _end_state(self, seen: Observation) -> StateRange:
         """The one state that the rule leads to."""
         short, long = self._ends[:, seen.hour]
         more_load_mw = 0.0 if seen.more_load_mw is None else seen.more_load_mw.sum()
-        share = np.clip(mixture(self._problem, seen.hour, seen.realisation, more_load_mw), 0, 1)
+        share = np.clip(self._mixture(seen, more_load_mw), 0, 1)
         mw, gain_mwh = np.split(short + share * (long - short), [self._units])
         balance = self._problem.system_at(seen.hour).energy
         state = np.append(mw, energy_after(balance, seen.state.energy_mwh, gain_mwh, self._top_mwh[seen.hour]))
@@ -43,7 +56,7 @@ class RuleDispatcher:
     def __call__(self, seen: Observation) -> Decision:
         """Where one more MW moves the rule, its price is found by dispatching that too."""
         decision = self._follow(seen)
-        if not seen.priced or not 0 < mixture(self._problem, seen.hour, seen.realisation, tolerances.STEP_MW) < 1:
+        if not seen.priced or not 0 < self._mixture(seen, tolerances.STEP_MW) < 1:
             return decision
         steps = tolerances.STEP_MW * np.eye(len(decision.price))
         cost = self._follow.cost(replace(seen, more_load_mw=0 * steps[0]))

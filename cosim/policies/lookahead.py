@@ -16,7 +16,7 @@ from cosim.dispatch.solving import decided_hour, with_load_first_if_it_helps, wi
 from cosim.dispatch.spill import latest_spill_mw
 from cosim.dispatch.switching import choose
 from cosim.policies.on_call import OnCallRules
-from cosim.policies.stage_dispatcher import reserve_ceiling_mw, within_reach
+from cosim.policies.stage_dispatcher import hold_reserve_within_limits, within_reach
 from cosim.solver.lp import Lp
 from cosim.system.decision import Decision, Observation, state_after
 from cosim.system.plant import Penalties
@@ -127,8 +127,7 @@ class LookaheadDispatcher:
             assert now.shortages
             forced_mw = choice.forced_mw(ranges.unit_low, now.switchable) if choice else ranges.unit_low
             now.shortages.allow(forced_mw, ranges.unit_high, ranges.charge_low)
-            if now.reserves:
-                now.reserves.set_ceiling(reserve_ceiling_mw(self._problem, self._on, seen, ranges))
+            hold_reserve_within_limits(now, self._problem, self._on, seen, ranges)
             lp.set_bounds(now.sources, seen.realisation, seen.realisation)
             lp.set_bounds(model.energy_before, seen.state.energy_mwh, seen.state.energy_mwh)
             lp.restart(model.basis)

@@ -10,7 +10,7 @@ import numpy as np
 
 from cosim import tolerances
 from cosim.arrays import Bools, Floats, Ints
-from cosim.dispatch.hour import HourSetting
+from cosim.dispatch.hour import HourBlock, HourSetting
 from cosim.dispatch.prices import marginal_costs, priced
 from cosim.dispatch.ranges import DispatchRanges, output_range
 from cosim.dispatch.solving import decided_hour, with_load_first_if_it_helps, without_cycling
@@ -46,13 +46,13 @@ def within_reach(problem: Problem, limits_mw: Floats, seen: Observation) -> Disp
     return DispatchRanges.up_to(low, high, *system.storage.power_limits_mw(seen.down.storage))
 
 
-def reserve_ceiling_mw(problem: Problem, on: Bools, seen: Observation, ranges: DispatchRanges) -> Floats:
-    """(G,): the most output with its reserve up, under the plan's `on`. It holds back no allowed output."""
-    units = problem.system_at(seen.hour).units
-    ceiling_mw = np.where(seen.state.on, units.p_max_mw, np.minimum(units.p_max_mw, units.startup_limit_mw))
-    if (following := seen.hour + 1) < problem.hours:
-        ceiling_mw = np.where(on[following], ceiling_mw, np.minimum(ceiling_mw, problem.stop_limit_mw[following]))
-    return np.maximum(ceiling_mw, ranges.unit_high)
+def hold_reserve_within_limits(
+    block: HourBlock, problem: Problem, on: Bools, seen: Observation, ranges: DispatchRanges
+) -> None:
+    """The limits of a start, and of a stop in the plan's `on`, hold for reserve. They hold back no allowed output."""
+    if block.reserves:
+        ceiling_mw = problem.reserve_ceiling_in(seen.hour, seen.state.on, on)
+        block.reserves.set_ceiling(np.maximum(ceiling_mw, ranges.unit_high))
 
 
 @dataclass(frozen=True, eq=False)
@@ -218,8 +218,7 @@ class StageDispatcher:
             if choice and model.block.shortages:
                 forced_mw = choice.forced_mw(ranges.unit_low, model.block.switchable)
                 model.block.shortages.allow(forced_mw, ranges.unit_high, ranges.charge_low)
-            if model.block.reserves:
-                model.block.reserves.set_ceiling(reserve_ceiling_mw(self._problem, self._on, seen, ranges))
+            hold_reserve_within_limits(model.block, self._problem, self._on, seen, ranges)
             model.reveal(seen.realisation)
             model.block.serve_more_load(seen.more_load_mw)
             model.lp.restart(basis)

@@ -93,7 +93,7 @@ def _plan_words(summary: Summary) -> list[str]:
     if proved and horizon and proved < horizon:
         whose = "each plan's" if len(plans) > 1 else "its"
         lines.append(f"That speaks of the first {proved} of {whose} {horizon} hours. The others only guide them.")
-    gap = "" if plan["mip_gap"] is None else f"; its commitment has a gap of {plan['mip_gap']:.2%}"
+    gap = "" if plan["mip_gap"] is None else f"; its commitment has a gap of {plan['mip_gap']:z.2%}"
     lines.append(f"The {'first plan' if len(plans) > 1 else 'plan'} took {plan['seconds']:.1f} s{gap}.")
     with_a_warning = (item for item in plans if not item["certified"] or item.get("solver_trouble"))
     return lines + plan_warnings(next(with_a_warning, plan))
@@ -166,7 +166,7 @@ def _compare_words(summary: Summary) -> list[str]:
         lines.append(f"The cheapest certified operator with no violation is {summary['cheapest_safe']}.")
     if summary["true_lower_bound"] is not None:
         lines.append(
-            f"radp's worst-case bound is {summary['bound_gap']:.2%} above {summary['true_lower_bound']:,.0f}, "
+            f"radp's worst-case bound is {summary['bound_gap']:z.2%} above {summary['true_lower_bound']:,.0f}, "
             "which no operator can beat in the worst case."
         )
     return lines

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cosim.agents.protocol import Plan
+from cosim.agents.protocol import CURTAILS_FIRST, Plan
 from cosim.arrays import Floats
 from cosim.safety.resting_units import ProofWithoutUnits
 from cosim.system.coverage import Coverage
@@ -46,7 +46,9 @@ class Guarantee:
             in_proved_set = (in_set and self.shares[hour] == 1) or self._proved.covers(hour, realisation)
         else:
             began_safe = before.guaranteed if before else self._plan.summary.certified
-            in_proved_set = in_set and problem.uncertainty[hour].contains(realisation)
+            may_curtail = problem.system.sources.curtailable & (CURTAILS_FIRST in self._plan.arrays)
+            in_outline = problem.uncertainty[hour].covers(realisation, may_curtail)
+            in_proved_set = in_outline and problem.covers(hour, realisation)
         covered = not np.isnan(self.shares[hour]) and in_proved_set
         return GuaranteeStatus(in_set, seen.down == problem.down[hour], began_safe, bool(covered))
 

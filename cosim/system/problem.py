@@ -227,9 +227,15 @@ class Problem:
     def reserve_ceiling_mw(self, on: Bools) -> Floats:
         """(T, G): the most output with its reserve up. A start or a stop sets a lower limit than p_max_mw."""
         was_on = np.vstack([self.state.on, on[:-1]])
-        ceiling = np.where(was_on, self.p_max_mw, np.minimum(self.p_max_mw, self.system.units.startup_limit_mw))
-        ceiling[:-1] = np.where(on[1:], ceiling[:-1], np.minimum(ceiling[:-1], self.stop_limit_mw[1:]))
-        return ceiling
+        return np.array([self.reserve_ceiling_in(hour, was_on[hour], on) for hour in range(self.hours)])
+
+    def reserve_ceiling_in(self, hour: int, was_on: Bools, on: Bools) -> Floats:
+        """(G,): the same in one hour, where the units that were on before it need not be the plan's."""
+        most_mw = self.p_max_mw[hour]
+        ceiling: Floats = np.where(was_on, most_mw, np.minimum(most_mw, self.system_at(hour).units.startup_limit_mw))
+        if hour + 1 == self.hours:
+            return ceiling
+        return np.where(on[hour + 1], ceiling, np.minimum(ceiling, self.stop_limit_mw[hour + 1]))
 
     def limits_mw(self, on: Bools) -> Floats:
         """(T, 2, G): the least and the most output from which each unit can meet its later limits and its next stop."""

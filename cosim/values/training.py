@@ -27,7 +27,7 @@ class Bounds:
     def in_words(self, money: float) -> str:
         """`money` is how much of the user's currency one unit of the costs is."""
         bounds = f"{money * self.lower:,.0f} to {money * self.upper:,.0f}"
-        return f"worst-case cuts (iteration {self.iteration}): {bounds}, gap {self.gap:.3%}"
+        return f"worst-case cuts (iteration {self.iteration}): {bounds}, gap {self.gap:z.3%}"
 
 
 class WorstCaseValues:

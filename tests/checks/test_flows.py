@@ -40,13 +40,14 @@ def test_rundcpp_the_batch_and_the_shift_factors_agree(seed, lines_out):
 def test_outage_factors_agree_with_opening_the_line(seed):
     case = random_grid(seed)
     checker, injection = FlowChecker(build_network(case.spec.grid), []), np.arange(9.0) * 10 - 40
-    flows, losses = checker.topology(()).run(injection).line_mw, Losses.of(checker.topology(()), case.spec.grid)
-    for lost in np.flatnonzero(checker.topology(()).closed):
+    whole = checker.topology(())
+    losses = Losses(case.spec.grid, whole.closed, np.ones(len(whole.closed)), whole)
+    after = dict(zip(losses.lost, losses.flows_after(whole.run(injection).line_mw).T, strict=True))
+    for lost in np.flatnonzero(whole.closed):
         splits = case.system.grid.network((lost,)).islands > 1
         assert losses.splits_the_grid[lost] == splits
         if not splits:
-            after = checker.topology((lost,)).run(injection).line_mw
-            assert flows + losses.factors[:, lost] * flows[lost] == pytest.approx(after, abs=1e-6)
+            assert after[lost] == pytest.approx(checker.topology((lost,)).run(injection).line_mw, abs=1e-6)
 
 
 def test_n_minus_1_names_the_line_and_the_loss():

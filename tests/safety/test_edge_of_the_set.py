@@ -1,4 +1,4 @@
-"""An hour that counts as covered is served without a violation, even if it is a hair outside its set."""
+"""An hour that counts as covered is served without a violation, even if it is just outside its set."""
 
 import pytest
 
@@ -32,3 +32,19 @@ def test_the_tolerance_of_a_budget_is_in_mw(past_mw, guaranteed):
     loads = [load | {"actual_mw": 150 + past_mw}, load | {"actual_mw": 50}]
     summary = solve(**GRID, loads=loads, uncertainty={"set": "budget", "budget": 0.2}).summary
     assert (summary["hours_guaranteed"], summary["violations_when_guaranteed"]) == (guaranteed, 0)
+
+
+@pytest.mark.parametrize(("curtailable", "guaranteed"), [(True, 2), (False, 0)])
+def test_the_affine_rule_curtails_its_way_into_the_set(curtailable, guaranteed):
+    """The rule at the total of hour 1 would count on 90 MW of wind at bus 1, but the line takes only 50 of it."""
+    grid = {"buses": [1, 2], "lines": [{"name": "L", "from_bus": 1, "to_bus": 2, "x_pu": 0.1, "limit_mw": 50}]}
+    wind = {"forecast_mw": 30, "low_mw": 10, "high_mw": 50, "curtailable": curtailable}
+    farms = [wind | {"name": "far", "bus": 1, "actual_mw": [90, 30]}]
+    farms += [wind | {"name": "near", "bus": 2, "actual_mw": [10, 30]}]
+    unit = {"name": "B", "bus": 2, "p_max_mw": 200, "cost_per_mwh": 10}
+    day = {"hours": 2, "grid": grid, "units": [unit], "renewables": farms, "loads": [{"bus": 2, "mw": 150}]}
+    results = solve(**day, operator={"name": "mar"})
+    assert results.summary["hours_guaranteed"] == guaranteed
+    if curtailable:
+        assert results["units"].mw.tolist() == pytest.approx([90, 90])
+        assert results.summary["violations"] == 0

@@ -56,7 +56,11 @@ class HourSet:
 
     def covers(self, realisation: Floats, curtailable: Bools) -> bool:
         """Whether curtailment can bring the realisation into the set."""
-        return self.contains(np.where(curtailable, np.minimum(realisation, self.forecast), realisation))
+        return self.contains(self.curtailed(realisation, curtailable))
+
+    def curtailed(self, realisation: Floats, curtailable: Bools) -> Floats:
+        """A point that curtailment can reach. It is in the set if any such point is."""
+        return np.where(curtailable, np.minimum(realisation, self.forecast), realisation)
 
     def farthest(self, direction: Floats) -> Floats:
         """The vertex that maximises direction @ realisation. Ties go to the low side."""

@@ -43,14 +43,14 @@ class ShortfallLimitedSet(HourSet):
     def contains(self, realisation: Floats) -> bool:
         return self.unlimited.contains(realisation) and bool(self.excess_mw(realisation) <= tolerances.SAME_POINT_MW)
 
-    def covers(self, realisation: Floats, curtailable: Bools) -> bool:
+    def curtailed(self, realisation: Floats, curtailable: Bools) -> Floats:
         """Output over the forecast is kept only as far as the face needs it, and where it takes least of the budget."""
         point = np.where(curtailable, np.minimum(realisation, self.forecast), realisation)
         spare = np.maximum(np.minimum(realisation, self.high) - point, 0) * curtailable * (self.weights < 0)
         order = np.argsort(self.forecast - self.high, kind="stable")
         before = np.cumsum(spare[order]) - spare[order]
         point[order] += np.clip(self.excess_mw(point) - before, 0, spare[order])
-        return self.contains(point)
+        return point
 
     def farthest(self, direction: Floats) -> Floats:
         point = self.unlimited.farthest(direction)
