@@ -117,6 +117,18 @@ def test_version_0_2_with_a_load_that_stops_at_a_price_and_no_lines(read):
     assert results.summary["total_cost"] == pytest.approx(1100 - 300 + 1500 + 200 + 500)
 
 
+def test_version_0_5_has_branches_with_an_impedance(read):
+    """0.02 / (0.04^2 + 0.02^2) is 10, so the two branches are still alike."""
+    limits = {"Source bus": "b1", "Target bus": "b2", "Normal flow limit (MVA)": 40, "Emergency flow limit (MVA)": 60}
+    branches = {"l1": limits | {"Susceptance (p.u.)": 10}}
+    branches["l2"] = limits | {"Resistance (p.u.)": 0.04, "Reactance (p.u.)": 0.02, "Phase shift (rad)": 0.1}
+    changes = {"Transmission lines": None, "Branches": branches, "Contingencies>c1": {"Affected branches": ["l1"]}}
+    scenario = read(JL, changes | {"Parameters>Base MVA": 100, "Buses>b2>Load (MVAr)": 9})
+    assert [line.x_pu for line in scenario.spec.grid.lines] == pytest.approx([0.1, 0.1])
+    assert run(scenario).summary["total_cost"] == pytest.approx(COST)
+    assert [line.partition(" is not modelled")[0] for line in scenario.warnings][1:] == ["Branches.Phase shift (rad)"]
+
+
 def test_stores_and_hours_off(read):
     """Coal is off in hour 1, so gas gives 30 then, and the store its 25 MWh at 80 %."""
     jl_store = {"Bus": "b2", "Maximum level (MWh)": 50, "Initial level (MWh)": 25, "Discharge efficiency": 0.8}

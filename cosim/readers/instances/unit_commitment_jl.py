@@ -1,4 +1,4 @@
-"""Instances in the JSON format of UnitCommitment.jl, versions 0.2 to 0.4."""
+"""Instances in the JSON format of UnitCommitment.jl, versions 0.2 to 0.5."""
 
 from pathlib import Path
 
@@ -9,7 +9,8 @@ from cosim.readers.instances.entries import Entry, Instance
 from cosim.readers.instances.parts import steady_or_list
 from cosim.readers.source import Item, Source
 
-HARMLESS = r"SOURCE Version Scenario.(name|weight) Reactance.* Latitude Longitude"
+HARMLESS = r"""SOURCE Version Scenario.(name|weight) Reactance.* Latitude Longitude
+Base.MVA Bus.type .*MVAr. .*voltage..p.u.. Shunt.susceptance.*"""
 BALANCE_PENALTY, FLOW_PENALTY = 1000, 5000  # the format's defaults
 CURVE_MW, CURVE_COST = "Production cost curve (MW)", "Production cost curve ($)"
 OLD_RESERVE = "Spinning (MW)"  # version 0.2 has this one product
@@ -137,21 +138,32 @@ def _store(source: Source, entry: Entry) -> Item:
     }
 
 
+def _susceptance(entry: Entry) -> float:
+    """Version 0.5 works it out from the impedance, where there is one."""
+    reactance = entry.steady("Reactance (p.u.)", 0)
+    if reactance:
+        return reactance / (entry.steady("Resistance (p.u.)", 0) ** 2 + reactance**2)
+    key = "Susceptance (p.u.)" if entry.has("Susceptance (p.u.)") else "Susceptance (S)"
+    susceptance = entry.steady(key)
+    if not susceptance:
+        raise entry.fault(key, "so the line carries nothing. Remove the line.")
+    return susceptance
+
+
 def _add_lines(instance: Instance) -> None:
     """Only the ratios of the susceptances set the flows. A file with no lines has no network."""
     source = instance.source
+    is_version_5 = instance.top.has("Branches")
+    unit = "MVA" if is_version_5 else "MW"
     penalties = {}
-    for entry in instance.top.elements("Transmission lines"):
-        susceptance = entry.steady("Susceptance (S)")
-        if not susceptance:
-            raise entry.fault("Susceptance (S)", "so the line carries nothing. Remove the line.")
+    for entry in instance.top.elements("Branches" if is_version_5 else "Transmission lines"):
         line = {
             "name": entry.name,
             "from_bus": entry.get("Source bus"),
             "to_bus": entry.get("Target bus"),
-            "x_pu": 1 / susceptance,
-            "limit_mw": entry.limit("Normal flow limit (MW)"),
-            "emergency_mw": entry.limit("Emergency flow limit (MW)"),
+            "x_pu": 1 / _susceptance(entry),
+            "limit_mw": entry.limit(f"Normal flow limit ({unit})"),
+            "emergency_mw": entry.limit(f"Emergency flow limit ({unit})"),
         }
         source.grid["lines"].append(line)
         penalty = entry.steady("Flow limit penalty ($/MW)", FLOW_PENALTY)
@@ -160,7 +172,7 @@ def _add_lines(instance: Instance) -> None:
     parts.set_line_penalty(source, "overload_per_mwh", penalties)
     lost_lines = []
     for entry in instance.top.elements("Contingencies"):
-        lines = entry.get("Affected lines", [])
+        lines = entry.get("Affected branches" if is_version_5 else "Affected lines", [])
         if len(lines) == 1 and not entry.get("Affected units", []) and not entry.get("Affected generators", []):
             lost_lines += lines
         else:
