@@ -3,6 +3,7 @@
 import copy
 import gzip
 import json
+import re
 import shutil
 
 import pytest
@@ -196,6 +197,36 @@ def test_a_prescient_folder_with_its_initial_state_stamps_and_own_types(tmp_path
     scenario = cosim.build(start="2025-01-06", hours=2, grid={"file": folder}, uncertainty={"deviation": 0})
     assert column(run(scenario), "units", "A", "mw") == pytest.approx([50, 80])
     assert "PMax MW of A" in scenario.warnings[0]
+
+
+def _prescient(tmp_path, edit, names):
+    folder = shutil.copytree(ROOT / "tests" / "cases" / "downloads" / "rts_layout_in_one_folder", tmp_path / "grid")
+    for path in folder.glob(names):
+        path.write_text(edit(path.read_text()))
+    return cosim.build(start="2025-01-06", hours=2, grid={"file": folder}, uncertainty={"deviation": 0})
+
+
+def test_a_prescient_folder_that_a_german_spreadsheet_has_saved(tmp_path):
+    def saved(text):
+        return re.sub(r"(?<=\d)\.(?=\d)", ",", text.replace(",", ";").replace(";60", ";60.5")) + ";;;;\n"
+
+    spec = _prescient(tmp_path, saved, "*.csv").spec
+    assert (spec.grid.lines[0].x_pu, spec.units[0].bus, spec.loads[0].mw) == (0.05, "1", [60.5, 80])
+
+
+@pytest.mark.parametrize(
+    ("name", "old", "new", "said"),
+    [
+        ("gen.csv", "G,100", "G,100 MW", "gen.csv, row 2: PMax MW is '100 MW', which is not a number"),
+        ("gen.csv", "PMin MW", "Least", "gen.csv has no column PMin MW"),
+        ("branch.csv", "0.05", "", "branch.csv, row 2: X is empty"),
+        ("load.csv", ",80", ",eighty", "load.csv, row 3: 1 is 'eighty', not a number"),
+        ("load.csv", "Period,1", "Period,east", "load.csv has no column 1"),
+        ("load.csv", "2025,1,6,2", "2025,13,6,2", "load.csv has a date or a period that cannot be read"),
+    ],
+)
+def test_a_fault_in_a_prescient_folder_is_named(name, old, new, said, tmp_path):
+    assert said in problems(lambda: _prescient(tmp_path, lambda text: text.replace(old, new), name))
 
 
 def test_pypsa_names_each_kind_on_its_own(tmp_path):

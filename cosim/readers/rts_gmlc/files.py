@@ -12,8 +12,11 @@ import pandas as pd
 from cosim.arrays import Floats
 from cosim.errors import InputError
 from cosim.readers.files import check_size
-from cosim.readers.source import Item, Source
+from cosim.readers.rts_gmlc.records import as_name, records
+from cosim.readers.source import Source
+from cosim.readers.tables.files import TOP_CHARACTERS
 from cosim.readers.tables.series import Span, up_to_the_first_gap
+from cosim.schema.messages import nearest
 
 POINTERS = "timeseries_pointers.csv"
 
@@ -35,17 +38,24 @@ def data_folder(path: Path) -> Path | None:
     return next((folder for folder in options if (folder / "gen.csv").is_file()), None)
 
 
-def records(path: Path, optional: bool = False) -> list[Item]:
-    if optional and not path.exists():
-        return []
+def read_numbers(path: Path) -> Any:
+    """A table of numbers under one row of headers, as a frame. A year of 5-minute rows must be quick to read."""
     check_size(path)
-    rows: list[Item] = pd.read_csv(path).to_dict("records")
-    return rows
-
-
-def value_or(row: Item, column: str, default: Any) -> Any:
-    """For a column that a table may lack, or leave empty."""
-    return default if pd.isna(row.get(column)) else row[column]
+    with path.open(errors="replace") as file:
+        header, top = file.readline(), file.read(TOP_CHARACTERS)
+    separator = max(",;\t", key=header.count)
+    decimal = "," if separator != "," and "," in top else "."
+    try:
+        table = pd.read_csv(path, sep=separator, decimal=decimal, skipinitialspace=True, skip_blank_lines=False)
+    except ValueError as error:
+        raise InputError(f"{path} cannot be read as a table with its headers in the first row: {error}") from None
+    table = table.dropna(how="all").rename(columns=as_name)
+    for header in table.select_dtypes(exclude="number").columns.drop("DateTime", errors="ignore"):
+        is_text = table[header].notna() & pd.to_numeric(table[header], errors="coerce").isna()
+        if is_text.any():
+            cell = table[header][is_text].iloc[0]
+            raise InputError(f"{path}, row {is_text.idxmax() + 2}: {header} is '{cell}', not a number. Mend the cell.")
+    return table
 
 
 def _find(folder: Path, relative: str) -> Path:
@@ -59,11 +69,13 @@ def _find(folder: Path, relative: str) -> Path:
 @lru_cache(16)
 def _hourly(path: Path, changed_ns: int) -> Any:
     """A series file as hourly means. Periods count from 1. An hour that lacks a period is NaN."""
-    table = pd.read_csv(path)
+    table = read_numbers(path)
     if "DateTime" in table:  # Prescient allows stamps in place of the four columns
         stamps = pd.to_datetime(table.pop("DateTime"))
         groups = table.groupby(stamps.dt.floor("h"))
         return groups.mean().where(groups.count() == groups.size().max())
+    if not {"Year", "Month", "Day"} <= set(table):
+        raise InputError(f"{path} needs the columns Year, Month and Day, or DateTime, in its first row. Add them.")
     if "Period" not in table:  # a row for each day, and a column for each period
         table = table.melt(["Year", "Month", "Day"], var_name="Period").astype({"Period": int})
     per_hour = max(int(table["Period"].max()) // 24, 1)
@@ -82,8 +94,8 @@ class Series:
         first = start - pd.Timedelta(hours=span.history)
         self._hours = pd.date_range(first, periods=span.history + span.wanted, freq="h")
         pointers = [row for row in records(tables / POINTERS) if row["Parameter"] != "PMin MW"]
-        self._files = {(row["Simulation"], str(row["Object"])): row["Data File"] for row in pointers}
-        self._unread = {str(row["Object"]): row["Parameter"] for row in pointers if row["Category"] != "Reserve"}
+        self._files = {(row["Simulation"], row["Object"]): row["Data File"] for row in pointers}
+        self._unread = {row["Object"]: row["Parameter"] for row in pointers if row["Category"] != "Reserve"}
         self.loads_are_by = "Zone" if any(row["Category"] == "Zone" for row in pointers) else "Area"
 
     def unread(self) -> list[str]:
@@ -101,7 +113,12 @@ class Series:
             raise InputError(f"{self._tables / POINTERS} has no {simulation} series for {column}. Add a row for it.")
         path = _find(self._tables, file)
         check_size(path)
-        table = _hourly(path, path.stat().st_mtime_ns)
+        try:
+            table = _hourly(path, path.stat().st_mtime_ns)
+        except ValueError as error:
+            raise InputError(f"{path} has a date or a period that cannot be read: {error}. Mend it.") from None
+        if "value" not in table and column not in table:
+            raise InputError(f"{path} has no column {column}. {nearest(column, table.columns)}")
         values: Floats = table["value" if "value" in table else column].reindex(self._hours).to_numpy(dtype=float)
         missing = np.flatnonzero(np.isnan(values[self._span.history :][: self._span.needed]))
         if len(missing):

@@ -5,13 +5,13 @@ from datetime import datetime
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 
 from cosim.errors import InputError
 from cosim.readers.columns import Columns
 from cosim.readers.instances.parts import whole_hours
-from cosim.readers.rts_gmlc.files import Series, records, value_or
-from cosim.readers.source import Item, Source, emergency_rating, label
+from cosim.readers.rts_gmlc.files import Series, read_numbers
+from cosim.readers.rts_gmlc.records import KEY_COLUMNS, Record, records
+from cosim.readers.source import Item, Source, emergency_rating
 from cosim.readers.tables.series import Span
 
 DEFAULT_COVERAGE = 0.6  # one step above the narrowest that shed nothing in the week from 2020-03-09
@@ -21,43 +21,41 @@ KINDS = {"WIND": "wind", "PV": "solar", "CSP": "solar", "RTPV": "rooftop solar",
 CURTAILABLE = ("WIND", "PV", "CSP")
 TONNES_PER_POUND = 0.45359237e-3
 HOURS_PER_YEAR = 8760
-COLUMNS = {  # a dot stands for a space
+COLUMNS = {  # a dot stands for a space, and (?i) for any letter case
     "gen": Columns(
-        "GEN.UID Bus.ID Unit.Type PM(ax|in).MW Min.(Down|Up).Time.Hr Ramp.Rate.* Start.(Time|Heat).* Non.Fuel.* FOR "
-        "MTTR.Hr Fuel.* Output_pct_. HR_.* VOM Emissions.* Pump.Load.MW Storage.Roundtrip.*",
+        "(?i)GEN.UID Bus.ID Unit.Type PM(ax|in).MW Min.(Down|Up).Time.Hr Ramp.Rate.* Start.(Time|Heat).* Non.Fuel.* "
+        "FOR MTTR.Hr Fuel.* Output_pct_. HR_.* VOM Emissions.* Pump.Load.MW Storage.Roundtrip.*",
         "Gen.ID Unit.Group Category (MW|MVAR).Inj V.Setpoint.* QM.* MTTF.Hr "
         "Scheduled.* Damping.* Inertia.* Base.MVA .*X.p.u.",
     ),
-    "branch": Columns("UID (From|To).Bus [RXB] .*Rating Perm.OutRate Duration Tr.Ratio", "Tran.OutRate Length"),
-    "bus": Columns("Bus.ID MW.Load Area lat lng MVAR.*", "Bus.(Name|Type) BaseKV V.(Mag|Angle) Sub.Area Zone"),
+    "branch": Columns("(?i)UID (From|To).Bus [RXB] .*Rating Perm.OutRate Duration Tr.Ratio", "Tran.OutRate Length"),
+    "bus": Columns("(?i)Bus.ID MW.Load Area lat lng MVAR.*", "Bus.(Name|Type) BaseKV V.(Mag|Angle) Sub.Area Zone"),
 }
 
 
-def _start_cost(row: Item, state: str) -> float:
-    return float(
-        row[f"Start Heat {state} MBTU"] * row["Fuel Price $/MMBTU"] + value_or(row, "Non Fuel Start Cost $", 0)
-    )
+def _start_cost(row: Record, state: str) -> float:
+    return float(row[f"Start Heat {state} MBTU"] * row["Fuel Price $/MMBTU"] + row.get("Non Fuel Start Cost $", 0))
 
 
-def _unit(row: Item) -> Item:
+def _unit(row: Record) -> Item:
     """Heat rates are in BTU/kWh: the first is an average, the others are incremental."""
     p_max = row["PMax MW"]
     fuel_price = row["Fuel Price $/MMBTU"]
-    pieces = [piece for piece in range(1, 5) if not pd.isna(row.get(f"Output_pct_{piece}"))]
+    pieces = [piece for piece in range(1, 5) if row.get(f"Output_pct_{piece}") is not None]
     mw = np.array([row["PMin MW"], *(row[f"Output_pct_{piece}"] * p_max for piece in pieces)])
     rates = np.array([row["HR_avg_0"], *(row[f"HR_incr_{piece}"] for piece in pieces)]) / 1000
     mmbtu = np.cumsum(np.diff(mw, prepend=0) * rates)
-    co2_lb = value_or(row, "Emissions CO2 Lbs/MMBTU", None)
+    co2_lb = row.get("Emissions CO2 Lbs/MMBTU")
     ramp = 60 * row["Ramp Rate MW/Min"]
     return {
         "name": row["GEN UID"],
         "bus": row["Bus ID"],
         "p_min_mw": row["PMin MW"],
         "p_max_mw": p_max,
-        "fuel": label(row.get("Fuel")),
-        "cost_curve": np.column_stack([mw, mmbtu * fuel_price + mw * value_or(row, "VOM", 0)]).tolist(),
+        "fuel": row.get("Fuel"),
+        "cost_curve": np.column_stack([mw, mmbtu * fuel_price + mw * row.get("VOM", 0)]).tolist(),
         "startup_cost": _start_cost(row, "Cold"),
-        "shutdown_cost": value_or(row, "Non Fuel Shutdown Cost $", 0),
+        "shutdown_cost": row.get("Non Fuel Shutdown Cost $", 0),
         "ramp_up_mw_per_h": ramp,
         "ramp_down_mw_per_h": ramp,
         "min_up_h": math.ceil(row["Min Up Time Hr"]),
@@ -65,12 +63,12 @@ def _unit(row: Item) -> Item:
         "must_run": row["Unit Type"] == "NUCLEAR",
         "initial_h": 1000,
         "co2_t_per_mwh": None if co2_lb is None else float(co2_lb * TONNES_PER_POUND * mmbtu[-1] / p_max),
-        "outage_rate": value_or(row, "FOR", 0),
-        "repair_h": value_or(row, "MTTR Hr", 0) or 24,
+        "outage_rate": row.get("FOR", 0),
+        "repair_h": row.get("MTTR Hr", 0) or 24,
     }
 
 
-def _as_operated(row: Item, unit: Item) -> Item:
+def _as_operated(row: Record, unit: Item) -> Item:
     """A start is hot until the unit has been off for its warm time, and cold from its cold time on."""
     states = ("Cold",) if row["Unit Type"] == "NUCLEAR" else ("Hot", "Warm", "Cold")  # the others are placeholders
     tiers = {}
@@ -81,7 +79,7 @@ def _as_operated(row: Item, unit: Item) -> Item:
     return unit | {"startup_costs": [list(tier) for tier in tiers.items()], "notice_h": NOTICE_H.get(row["Unit Type"])}
 
 
-def _store(row: Item, volumes: list[Item]) -> Item:
+def _store(row: Record, volumes: list[Record]) -> Item:
     head = {item["GEN UID"]: item for item in volumes if item["position"] == "head"}[row["GEN UID"]]
     one_way = math.sqrt(row["Storage Roundtrip Efficiency"] / 100)
     return {
@@ -96,38 +94,36 @@ def _store(row: Item, volumes: list[Item]) -> Item:
     }
 
 
-def _ends(row: Item) -> Item:
+def _ends(row: Record) -> Item:
     return {"name": row["UID"], "from_bus": row["From Bus"], "to_bus": row["To Bus"]}
 
 
-def _line(row: Item) -> Item:
+def _line(row: Record) -> Item:
     return {
         **_ends(row),
         "x_pu": row["X"],
-        "r_pu": value_or(row, "R", 0),
-        "b_pu": value_or(row, "B", 0),
+        "r_pu": row.get("R", 0),
+        "b_pu": row.get("B", 0),
         "limit_mw": row["Cont Rating"] or None,
-        "tap": value_or(row, "Tr Ratio", 0) or 1,
-        "repair_h": value_or(row, "Duration", 0) or 24,
+        "tap": row.get("Tr Ratio", 0) or 1,
+        "repair_h": row.get("Duration", 0) or 24,
         **emergency_rating(row["Cont Rating"], row.get("STE Rating"), row.get("LTE Rating")),
-        "outage_rate": value_or(row, "Perm OutRate", 0) * value_or(row, "Duration", 0) / HOURS_PER_YEAR,
+        "outage_rate": row.get("Perm OutRate", 0) * row.get("Duration", 0) / HOURS_PER_YEAR,
     }
 
 
-def _grid(tables: Path, buses: list[Item], generators: list[Item]) -> Item:
+def _grid(tables: Path, buses: list[Record], generators: list[Record]) -> Item:
     """The first generator at a bus that has reactive power sets its voltage."""
     lines = [_line(row) for row in records(tables / "branch.csv")]
     v_set_pu = {
-        row["Bus ID"]: value_or(row, "V Setpoint p.u.", None)
-        for row in reversed(generators)
-        if value_or(row, "QMax MVAR", 0) > 0
+        row["Bus ID"]: row.get("V Setpoint p.u.") for row in reversed(generators) if row.get("QMax MVAR", 0) > 0
     }
     details = {
-        str(row["Bus ID"]): {
-            "x": value_or(row, "lng", None),
-            "y": value_or(row, "lat", None),
-            "shunt_mvar": value_or(row, "MVAR Shunt B", 0),
-            "load_mvar_per_mw": value_or(row, "MVAR Load", 0) / row["MW Load"] if row["MW Load"] else 0.0,
+        row["Bus ID"]: {
+            "x": row.get("lng"),
+            "y": row.get("lat"),
+            "shunt_mvar": row.get("MVAR Shunt B", 0),
+            "load_mvar_per_mw": row.get("MVAR Load", 0) / row["MW Load"] if row["MW Load"] else 0.0,
             "v_set_pu": v_set_pu.get(row["Bus ID"]),
         }
         for row in buses
@@ -136,14 +132,14 @@ def _grid(tables: Path, buses: list[Item], generators: list[Item]) -> Item:
     return {"buses": list(details), "lines": lines, "dc_lines": dc_lines, "bus_details": details}
 
 
-def _is_thermal(row: Item) -> bool:
+def _is_thermal(row: Record) -> bool:
     """Users' own tables have more types than RTS-GMLC."""
     kind = row["Unit Type"]
     is_other = kind not in KINDS and kind != "STORAGE"
-    return kind in THERMAL or (is_other and row["PMax MW"] > 0 and value_or(row, "HR_avg_0", None) is not None)
+    return kind in THERMAL or (is_other and row.get("PMax MW", 0) > 0 and row.get("HR_avg_0") is not None)
 
 
-def _add_generators(source: Source, series: Series, generators: list[Item], volumes: list[Item]) -> None:
+def _add_generators(source: Source, series: Series, generators: list[Record], volumes: list[Record]) -> None:
     reservoirs = {item["GEN UID"]: item["Storage"] for item in volumes}
     for row in generators:
         name = row["GEN UID"]
@@ -153,7 +149,7 @@ def _add_generators(source: Source, series: Series, generators: list[Item], volu
         elif kind == "STORAGE" and name in reservoirs:
             source.storage.append(_store(row, volumes))
         elif kind in KINDS:
-            pointer = str(reservoirs.get(name, name)) if kind == "CSP" else name
+            pointer = reservoirs.get(name, name) if kind == "CSP" else name
             forecast, actual = series.read(source, name, name, pointer, cap=row["PMax MW"])
             renewable = {
                 "name": name,
@@ -165,7 +161,7 @@ def _add_generators(source: Source, series: Series, generators: list[Item], volu
                 "curtailable": kind in CURTAILABLE,
             }
             source.renewables.append(renewable)
-        elif row["PMax MW"] > 0:
+        elif row.get("PMax MW", 0) > 0:
             source.leave_out([name], "A generator with no heat rates, no series and no row in storage.csv")
         else:
             source.mention([name], "Left out, with no MW")
@@ -173,7 +169,7 @@ def _add_generators(source: Source, series: Series, generators: list[Item], volu
 
 def _set_initial_state(source: Source, path: Path) -> None:
     """Prescient's table has a column for each unit: its hours on (+) or off (-), and under that its output."""
-    hours, *outputs = records(path)
+    hours, *outputs = read_numbers(path).to_dict("records")
     units = {unit["name"]: unit for unit in source.units}
     for name in filter(hours.__contains__, units):
         units[name]["initial_h"] = whole_hours(hours[name])
@@ -182,13 +178,13 @@ def _set_initial_state(source: Source, path: Path) -> None:
     source.mention((name for name in units if name not in hours), f"Not in {path.name}, and so long on")
 
 
-def _add_loads(source: Source, series: Series, buses: list[Item]) -> None:
+def _add_loads(source: Source, series: Series, buses: list[Record]) -> None:
     """Each area, or each zone, has one series, which its buses share as they do its peak."""
     by = series.loads_are_by
     for part in dict.fromkeys(row[by] for row in buses if row["MW Load"]):
         name = f"{by.lower()} {part}"
-        peak = {str(row["Bus ID"]): row["MW Load"] for row in buses if row[by] == part and row["MW Load"]}
-        forecast, actual = series.read(source, name, str(part), str(part), cap=math.inf)
+        peak = {row["Bus ID"]: row["MW Load"] for row in buses if row[by] == part and row["MW Load"]}
+        forecast, actual = series.read(source, name, part, part, cap=math.inf)
         shares = {bus: mw / sum(peak.values()) for bus, mw in peak.items()}
         source.loads.append({"name": name, "shares": shares, "mw": forecast, "actual_mw": actual})
 
@@ -198,7 +194,7 @@ def _listed(cell: object) -> list[str]:
     return str(cell).strip("()").split(",")
 
 
-def _add_reserves(source: Source, path: Path, series: Series, buses: list[Item], generators: list[Item]) -> None:
+def _add_reserves(source: Source, path: Path, series: Series, buses: list[Record], generators: list[Record]) -> None:
     if not path.is_file():
         raise InputError(
             f"grid.reserves needs {path}, which is not there. The extra `rts` lacks it, "
@@ -216,7 +212,7 @@ def _add_reserves(source: Source, path: Path, series: Series, buses: list[Item],
             "within_min": row["Timeframe (sec)"] / 60,
             "mw": series.forecast(row["Reserve Product"]),
             "providers": [name for name in eligible if name in providers],
-            "buses": [bus["Bus ID"] for bus in buses if str(bus["Area"]) in areas],
+            "buses": [bus["Bus ID"] for bus in buses if bus["Area"] in areas],
         }
         source.reserves.append(product)
         other_kinds += [kind for name, kind in eligible.items() if name not in providers]
@@ -247,7 +243,7 @@ def read_rts_gmlc(folder: Path, span: Span, as_operated: bool, reserves: bool) -
     try:
         return _read(folder, span, span.start, as_operated, reserves)
     except (KeyError, TypeError, ValueError) as error:
-        raise InputError(f"{folder} lacks a column or a number of RTS-GMLC: {error}. Download it again.") from None
+        raise InputError(f"{folder} has tables that do not fit together, at {error}. Compare with RTS-GMLC.") from None
 
 
 def _read(tables: Path, span: Span, start: datetime, as_operated: bool, reserves: bool) -> Source:
@@ -261,8 +257,7 @@ def _read(tables: Path, span: Span, start: datetime, as_operated: bool, reserves
     _add_loads(source, series, buses)
     for table, columns in COLUMNS.items():
         rows = records(tables / f"{table}.csv")
-        names = [str(next(iter(row.values()))) for row in rows]  # from the first column
-        columns.check(source, table, zip(names, rows, strict=True))
+        columns.check(source, table, ((row[KEY_COLUMNS[table]], row.cells()) for row in rows))
     if reserves:
         _add_reserves(source, tables / "reserves.csv", series, buses, generators)
     source.leave_out(series.unread(), "A series of a thermal unit, or of something that is not there")
