@@ -62,3 +62,6 @@ GAP = 1e-5
 
 BRIDGE = 1e-7
 """A line that carries all but this share of a transfer between its ends has no way around it."""
+
+SAME_TIME_H = 1e-6
+"""Times that differ by less are the same."""

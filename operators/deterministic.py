@@ -1,15 +1,18 @@
 """Today's practice: commitment on the forecast with spinning reserve, and look-ahead dispatch on the forecast."""
 
 from dataclasses import replace
+from functools import lru_cache
 
 from pydantic import Field
 
-from cosim.agents.protocol import Dispatcher, Operator, OperatorOptions, Plan, Progress
-from cosim.agents.scaling import dispatches_in_solver_money, plans_in_solver_money
+from cosim.agents.protocol import Dispatcher, InSteps, Operator, OperatorOptions, Plan, Progress, StepDispatcher
+from cosim.agents.scaling import dispatches_in_solver_money, plans_in_solver_money, steps_in_solver_money
 from cosim.arrays import Floats, unpack
 from cosim.commitment.deterministic import DeterministicCommitment
 from cosim.commitment.solving import search_for, summary_of
+from cosim.policies.in_steps import DispatcherInSteps
 from cosim.policies.lookahead import LookaheadDispatcher
+from cosim.policies.outlooks import ForecastWithReserve
 from cosim.solver.deadline import Deadline
 from cosim.system.problem import Problem
 from cosim.values.fast_start import FastStartValues, fast_start_arrays
@@ -22,9 +25,12 @@ class DeterministicOptions(OperatorOptions):
     reserve_load_share: float = Field(0.03, ge=0, description="Spinning reserve for each MW of forecast load.")
     reserve_renewable_share: float = Field(0.05, ge=0, description="And for each MW of forecast renewable output.")
     lookahead_h: int = Field(12, ge=1, description="Hours in each real-time dispatch, with the present one.")
+    carry_error: bool | None = Field(
+        None, description="Whether the look-ahead keeps the forecast error that it sees now. Default: true in steps."
+    )
 
 
-class Deterministic(Operator[DeterministicOptions]):
+class Deterministic(Operator[DeterministicOptions], InSteps):
     options_type = DeterministicOptions
 
     def reserve_mw(self, problem: Problem) -> Floats:
@@ -49,11 +55,25 @@ class Deterministic(Operator[DeterministicOptions]):
         values = fast_start_arrays(problem, on_call, model.path_discharge_mw(), is_best=not reserve_mw.any())
         return Plan(model.on(), summary_of(search).but([*notes, *model.notes()]), model.arrays() | values)
 
-    @dispatches_in_solver_money
-    def dispatcher(self, problem: Problem, plan: Plan) -> Dispatcher:
-        problem = replace(problem, proof_h=None)
+    def carries_error(self, problem: Problem) -> bool:
+        return problem.steps is not None if self.options.carry_error is None else self.options.carry_error
+
+    def lookahead(self, problem: Problem, plan: Plan) -> LookaheadDispatcher:
         energy = plan.arrays["energy_mwh"]
         lines = unpack(plan.arrays, "lines")
-        return LookaheadDispatcher(
-            problem, plan.on, energy, lines, self.options.lookahead_h, FastStartValues.among(plan.arrays)
-        )
+        values = FastStartValues.among(plan.arrays)
+        hours = self.options.lookahead_h
+        return LookaheadDispatcher(problem, plan.on, energy, lines, hours, values, self.carries_error(problem))
+
+    @dispatches_in_solver_money
+    def dispatcher(self, problem: Problem, plan: Plan) -> Dispatcher:
+        return self.lookahead(replace(problem, proof_h=None), plan)
+
+    @steps_in_solver_money
+    def step_dispatcher(self, problem: Problem, plan: Plan) -> StepDispatcher:
+        """The hourly look-ahead, as it is when each hour begins, guides the stores and the slow units."""
+        problem = replace(problem, proof_h=None)
+        guide_from = lru_cache(1)(self.lookahead(problem, plan).guide)
+        outlook = ForecastWithReserve(problem, self.reserve_mw(problem), self.carries_error(problem))
+        lines, values = unpack(plan.arrays, "lines"), FastStartValues.among(plan.arrays)
+        return DispatcherInSteps(problem, plan.on, outlook, lambda seen: guide_from(seen.hour_began), lines, values)

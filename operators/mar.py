@@ -2,12 +2,14 @@
 
 from pydantic import Field
 
-from cosim.agents.protocol import Dispatcher, Operator, OperatorOptions, Plan, Progress
-from cosim.agents.scaling import dispatches_in_solver_money, plans_in_solver_money
+from cosim.agents.protocol import Dispatcher, InSteps, Operator, OperatorOptions, Plan, Progress, StepDispatcher
+from cosim.agents.scaling import dispatches_in_solver_money, plans_in_solver_money, steps_in_solver_money
 from cosim.commitment.affine import AffineCommitment
 from cosim.commitment.sketch import sketched
 from cosim.commitment.solving import search_for, summary_of
 from cosim.policies.affine_rule import RuleDispatcher
+from cosim.policies.hour_end import Guide
+from cosim.policies.in_steps import robust_in_steps
 from cosim.solver.deadline import Deadline
 from cosim.system.problem import Problem
 
@@ -16,11 +18,12 @@ class MarOptions(OperatorOptions):
     worst_weight: float = Field(0.1, ge=0, le=1, description="Weight of the worst case in the choice of the rule.")
 
 
-class Mar(Operator[MarOptions]):
+class Mar(Operator[MarOptions], InSteps):
     options_type = MarOptions
 
     @plans_in_solver_money
     def plan(self, problem: Problem, progress: Progress) -> Plan:
+        problem = problem.at_peak_steps()
         near = problem.first_hours(problem.proof_h)
         model = AffineCommitment(near, sketched(problem))
         search = search_for(model, self.options, Deadline(self.options.time_limit_s), progress)
@@ -33,5 +36,11 @@ class Mar(Operator[MarOptions]):
 
     @dispatches_in_solver_money
     def dispatcher(self, problem: Problem, plan: Plan) -> Dispatcher:
-        near = problem.first_hours(plan.summary.proof_h)
+        near = problem.at_peak_steps().first_hours(plan.summary.proof_h)
         return RuleDispatcher(near, plan.on[: near.hours], plan.arrays)
+
+    @steps_in_solver_money
+    def step_dispatcher(self, problem: Problem, plan: Plan) -> StepDispatcher:
+        near = problem.at_peak_steps().first_hours(plan.summary.proof_h)
+        rule = RuleDispatcher(near, plan.on[: near.hours], plan.arrays)
+        return robust_in_steps(problem, plan, lambda seen: Guide(rule.end_state(seen)))

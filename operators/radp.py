@@ -9,13 +9,14 @@ import numpy as np
 from pydantic import Field
 
 from cosim import tolerances
-from cosim.agents.protocol import Dispatcher, Operator, Plan, PlanSummary, Progress
-from cosim.agents.scaling import dispatches_in_solver_money, plans_in_solver_money
+from cosim.agents.protocol import Dispatcher, InSteps, Operator, Plan, PlanSummary, Progress, StepDispatcher
+from cosim.agents.scaling import dispatches_in_solver_money, plans_in_solver_money, steps_in_solver_money
 from cosim.arrays import Arrays
 from cosim.commitment.generation import RobustCommitment, RobustOptions
 from cosim.dispatch.states import physical_states
 from cosim.errors import SolverError, surviving_solver_trouble
-from cosim.policies.by_cuts import candidate_arrays, cut_arrays, cut_dispatcher
+from cosim.policies.by_cuts import candidate_arrays, cut_arrays, cut_dispatcher, cut_guides
+from cosim.policies.in_steps import robust_in_steps
 from cosim.safety.safe_set import reachable_states, safe_set
 from cosim.safety.schedule import Schedule
 from cosim.safety.shaping import has_much_to_shape, shape_safe_set
@@ -46,7 +47,7 @@ class RadpOptions(RobustOptions):
     max_iterations: int = Field(100, ge=1, description="Most iterations of the inner loop, and of the outer.")
 
 
-class Radp(Operator[RadpOptions]):
+class Radp(Operator[RadpOptions], InSteps):
     options_type = RadpOptions
 
     @plans_in_solver_money
@@ -158,5 +159,9 @@ class Radp(Operator[RadpOptions]):
 
     @dispatches_in_solver_money
     def dispatcher(self, problem: Problem, plan: Plan) -> Dispatcher:
-        near = problem.first_hours(plan.summary.proof_h)
+        near = problem.at_peak_steps().first_hours(plan.summary.proof_h)
         return cut_dispatcher(near, plan.on[: near.hours], plan.arrays, self.options.worst_weight)
+
+    @steps_in_solver_money
+    def step_dispatcher(self, problem: Problem, plan: Plan) -> StepDispatcher:
+        return robust_in_steps(problem, plan, cut_guides(plan.arrays, self.options.worst_weight))

@@ -2,11 +2,13 @@
 
 from pydantic import Field
 
-from cosim.agents.protocol import Dispatcher, Operator, Plan, Progress
-from cosim.agents.scaling import dispatches_in_solver_money, plans_in_solver_money
+from cosim.agents.protocol import Dispatcher, InSteps, Operator, Plan, Progress, StepDispatcher
+from cosim.agents.scaling import dispatches_in_solver_money, plans_in_solver_money, steps_in_solver_money
 from cosim.commitment.generation import RobustCommitment, RobustOptions
 from cosim.errors import SolverError, surviving_solver_trouble
-from cosim.policies.in_ranges import range_arrays, range_dispatcher
+from cosim.policies.hour_end import Guide
+from cosim.policies.in_ranges import range_arrays, range_dispatcher, range_end_states
+from cosim.policies.in_steps import robust_in_steps
 from cosim.safety.shaping import shape_ranges
 from cosim.safety.worst_case import ascent
 from cosim.solver.deadline import Deadline
@@ -20,7 +22,7 @@ class RfrOptions(RobustOptions):
     worst_weight: float = Field(0.1, ge=0, le=1, description="Weight of the worst case in the choice of the ranges.")
 
 
-class Rfr(Operator[RfrOptions]):
+class Rfr(Operator[RfrOptions], InSteps):
     options_type = RfrOptions
 
     @plans_in_solver_money
@@ -47,5 +49,10 @@ class Rfr(Operator[RfrOptions]):
 
     @dispatches_in_solver_money
     def dispatcher(self, problem: Problem, plan: Plan) -> Dispatcher:
-        near = problem.first_hours(plan.summary.proof_h)
+        near = problem.at_peak_steps().first_hours(plan.summary.proof_h)
         return range_dispatcher(near, plan.on[: near.hours], plan.arrays)
+
+    @steps_in_solver_money
+    def step_dispatcher(self, problem: Problem, plan: Plan) -> StepDispatcher:
+        end_states = range_end_states(problem.first_hours(plan.summary.proof_h), plan.arrays)
+        return robust_in_steps(problem, plan, lambda seen: Guide(end_states(seen)))

@@ -11,10 +11,13 @@ from pydantic import BaseModel, ConfigDict, Field
 from cosim.arrays import Arrays, Bools, Floats
 from cosim.system.decision import Decision, Observation
 from cosim.system.problem import Problem
+from cosim.system.steps import StepDecision, StepObservation
 
 Progress = Callable[[str], None]
 Dispatcher = Callable[[Observation], Decision]
+StepDispatcher = Callable[[StepObservation], StepDecision]
 LINES_TO_MONITOR = "lines_for_the_next_plan"  # a plan's array, which the next plan gets as `last_lines`
+KNOWN_STEPS = "known_steps"  # an array that a clairvoyant operator's plan gets: the trace by the step
 CURTAILS_FIRST = "curtails_first"  # a plan with this array also serves whatever curtailment can bring into its set
 
 
@@ -107,9 +110,25 @@ class Operator(ABC, Generic[Options]):
         """A function from one hour's observation to its decision. It serves many traces, so it must keep no memory."""
 
 
+class InSteps(ABC):
+    """An operator that also dispatches in steps under an hour."""
+
+    @abstractmethod
+    def step_dispatcher(self, problem: Problem, plan: Plan) -> StepDispatcher:
+        """As `dispatcher`, for one step."""
+
+
+def works_in_steps(kind: type[Operator[Any]]) -> bool:
+    """False too for a subclass with an hourly dispatcher of its own, which the steps would pass over."""
+    if not issubclass(kind, InSteps):
+        return False
+    owner = next(base for base in kind.__mro__ if {"dispatcher", "step_dispatcher"} & vars(base).keys())
+    return "step_dispatcher" in vars(owner)
+
+
 class Clairvoyant(Operator[Options]):
     """The declared exception: an operator that is shown each trace in advance."""
 
     @abstractmethod
     def foresee(self, problem: Problem, plan: Plan, trace: Floats) -> Plan:
-        """The plan for this trace (T, N)."""
+        """The plan for this trace (T, N). In steps, that has the hourly means, and KNOWN_STEPS joins the plan later."""

@@ -9,10 +9,11 @@ from typing import Any, Concatenate, ParamSpec, TypeVar
 
 import numpy as np
 
-from cosim.agents.protocol import Dispatcher, Plan, PlanSummary
-from cosim.system.decision import Decision, Observation
+from cosim.agents.protocol import Dispatcher, Plan, PlanSummary, StepDispatcher
+from cosim.system.decision import Decision
 from cosim.system.money import counted_in, money_unit
 from cosim.system.problem import Problem
+from cosim.system.steps import StepDecision, StepObservation
 
 Owner = TypeVar("Owner")
 Rest = ParamSpec("Rest")
@@ -54,6 +55,11 @@ def plans_in_solver_money(
     return scaled
 
 
+def _in_users_money(made: Decision, unit: float) -> Decision:
+    reserve_price = None if made.reserve_price is None else unit * made.reserve_price
+    return replace(made, price=unit * made.price, storage_value=unit * made.storage_value, reserve_price=reserve_price)
+
+
 def dispatches_in_solver_money(
     method: Callable[[Owner, Problem, Plan], Dispatcher],
 ) -> Callable[[Owner, Problem, Plan], Dispatcher]:
@@ -63,12 +69,24 @@ def dispatches_in_solver_money(
     def scaled(owner: Owner, problem: Problem, plan: Plan) -> Dispatcher:
         unit = float(plan.arrays.get("money_unit", 1))
         dispatcher = method(owner, counted_in(problem, unit), plan)
+        return dispatcher if unit == 1 else lambda seen: _in_users_money(dispatcher(seen), unit)
 
-        def in_users_money(seen: Observation) -> Decision:
+    return scaled
+
+
+def steps_in_solver_money(
+    method: Callable[[Owner, Problem, Plan], StepDispatcher],
+) -> Callable[[Owner, Problem, Plan], StepDispatcher]:
+    """The same for a dispatcher in steps."""
+
+    @wraps(method)
+    def scaled(owner: Owner, problem: Problem, plan: Plan) -> StepDispatcher:
+        unit = float(plan.arrays.get("money_unit", 1))
+        dispatcher = method(owner, counted_in(problem, unit), plan)
+
+        def in_users_money(seen: StepObservation) -> StepDecision:
             made = dispatcher(seen)
-            reserve_price = None if made.reserve_price is None else unit * made.reserve_price
-            values = unit * made.storage_value
-            return replace(made, price=unit * made.price, storage_value=values, reserve_price=reserve_price)
+            return replace(made, dispatch=made.dispatch and _in_users_money(made.dispatch, unit))
 
         return dispatcher if unit == 1 else in_users_money
 

@@ -15,6 +15,7 @@ CHARGED_AS = {  # each kind of violation, and the penalty that prices it
     "insecure": "security",
 }
 AFTER = " after losing "  # between the two lines of an insecure element
+IN_MWH = ("energy_limit", "final_energy")  # the others that are charged are in MW, and last for their step
 NOT_IN_MW = {
     "energy_limit": "MWh",
     "final_energy": "MWh",
@@ -28,9 +29,9 @@ NOT_IN_MW = {
 
 
 class Finding(NamedTuple):
-    """A row of violations.csv. `hour` counts from 0."""
+    """A row of violations.csv. `step` counts from 0, and is the hour unless dispatch is in steps."""
 
-    hour: int
+    step: int
     kind: str
     element: str
     amount: float

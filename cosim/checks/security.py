@@ -20,16 +20,16 @@ def _limits(grid: GridSection) -> Floats:
 
 
 class AfterLoss(NamedTuple):
-    """A line's flow after the loss that loads it most. `hour` counts from 0."""
+    """A line's flow after the loss that loads it most. `step` counts from 0."""
 
-    hour: int
+    step: int
     line: str
     lost_line: str
     flow_mw: float
     limit_mw: float
 
     def finding(self, kind: str = "insecure") -> Finding:
-        return Finding(self.hour, kind, f"{self.line}{AFTER}{self.lost_line}", abs(self.flow_mw) - self.limit_mw)
+        return Finding(self.step, kind, f"{self.line}{AFTER}{self.lost_line}", abs(self.flow_mw) - self.limit_mw)
 
 
 class Losses:
@@ -55,7 +55,7 @@ class Losses:
         after_mw += flows[:, None]
         return after_mw
 
-    def past_the_limit(self, hour: int, flows: Floats, by_mw: float) -> list[AfterLoss]:
+    def past_the_limit(self, step: int, flows: Floats, by_mw: float) -> list[AfterLoss]:
         """The lines that some loss takes more than this far past their limit."""
         if not len(self.lost):
             return []
@@ -69,7 +69,7 @@ class Losses:
             lost = self.lost[worst]
             limit_mw = self._own_limit_mw[worst] if lost == line else self._limit_mw[line]
             names = self._names[line], self._names[lost]
-            found.append(AfterLoss(hour, *names, float(after_mw[line, worst]), float(limit_mw)))
+            found.append(AfterLoss(step, *names, float(after_mw[line, worst]), float(limit_mw)))
         return found
 
 
@@ -81,11 +81,11 @@ class SecurityCheck:
         limit_mw = np.array([line.emergency_mw or rule.rating * (line.limit_mw or np.inf) for line in grid.lines])
         self._losses = lru_cache(KEPT_TOPOLOGIES)(partial(Losses, grid, self._listed, limit_mw))
 
-    def at_limit(self, hour: int, topology: Topology, flows: Floats) -> list[AfterLoss]:
+    def at_limit(self, step: int, topology: Topology, flows: Floats) -> list[AfterLoss]:
         """The lines that some loss takes to their limit, or past it."""
         if not self._listed.any():
             return []
-        return self._losses(topology).past_the_limit(hour, flows, -tolerances.FLOW_AGREEMENT_MW)
+        return self._losses(topology).past_the_limit(step, flows, -tolerances.FLOW_AGREEMENT_MW)
 
 
 class NMinusOneCheck:
@@ -96,14 +96,14 @@ class NMinusOneCheck:
         every_line = np.ones(len(grid.lines), dtype=bool)
         self._losses = lru_cache(KEPT_TOPOLOGIES)(partial(Losses, grid, every_line, rating * _limits(grid)))
 
-    def run(self, hour: int, topology: Topology, flows: Floats) -> list[Finding]:
+    def run(self, step: int, topology: Topology, flows: Floats) -> list[Finding]:
         """For each line, the loss that overloads it most; and each loaded line whose loss splits the grid."""
         if not len(flows):
             return []
         losses = self._losses(topology)
-        findings = [found.finding("n1_overload") for found in losses.past_the_limit(hour, flows, tolerances.POWER_MW)]
+        findings = [found.finding("n1_overload") for found in losses.past_the_limit(step, flows, tolerances.POWER_MW)]
         for line in np.flatnonzero(losses.splits_the_grid & (np.abs(flows) > tolerances.POWER_MW)):
-            findings.append(Finding(hour, "n1_island", self._lines[line].name, abs(flows[line])))
+            findings.append(Finding(step, "n1_island", self._lines[line].name, abs(flows[line])))
         return findings
 
 
@@ -128,7 +128,7 @@ class AcCheck:
         return net
 
     def run(
-        self, hour: int, topology: Topology, injection_mw: Floats, served_mw: Floats, running: Bools
+        self, step: int, topology: Topology, injection_mw: Floats, served_mw: Floats, running: Bools
     ) -> tuple[list[Finding], float]:
         """The findings, and the losses in MW (NaN without convergence). `running` marks the buses with a unit on."""
         import pandapower
@@ -144,17 +144,17 @@ class AcCheck:
             with warnings.catch_warnings(action="ignore"):
                 pandapower.runpp(net, init="dc", max_iteration=30, trafo_model="pi", numba=False)
         except pandapower.LoadflowNotConverged:
-            return [Finding(hour, "ac_no_convergence", "grid", 1.0)], np.nan
+            return [Finding(step, "ac_no_convergence", "grid", 1.0)], np.nan
         findings = []
         buses = self._grid.buses or []
         for position, bus, voltage in zip(placed, details, net.res_bus.vm_pu.loc[topology.buses], strict=True):
             if (beyond := max(bus.v_min_pu - voltage, voltage - bus.v_max_pu)) > tolerances.VOLTAGE_PU:
-                findings.append(Finding(hour, "ac_voltage", buses[position], beyond))
+                findings.append(Finding(step, "ac_voltage", buses[position], beyond))
         ends = branch_matrix(net)[topology.rows][:, [PF, QF, PT, QT]]
         ends[~topology.closed] = 0
         from_mva = np.hypot(ends[:, 0], ends[:, 1])
         to_mva = np.hypot(ends[:, 2], ends[:, 3])
         excess = np.maximum(from_mva, to_mva) - _limits(self._grid)
         for line in np.flatnonzero(excess > tolerances.POWER_MW):
-            findings.append(Finding(hour, "ac_overload", self._grid.lines[line].name, excess[line]))
+            findings.append(Finding(step, "ac_overload", self._grid.lines[line].name, excess[line]))
         return findings, float(ends[:, [0, 2]].sum())

@@ -47,6 +47,7 @@ class RobustCommitment:
     """The UC stage of Algorithm 1. The search's bound holds for the whole problem, since each round only adds cost."""
 
     def __init__(self, problem: Problem, options: RobustOptions, deadline: Deadline, progress: Progress) -> None:
+        problem = problem.at_peak_steps()
         self._options, self._progress = options, progress
         self._milp_deadline = deadline.share(MILP_SHARE)
         self._repair_deadline = deadline.share(REPAIR_SHARE)

@@ -41,7 +41,7 @@ class Unit:
         self.min_up = int(units.min_up_h[index])
         self.min_down = int(units.rest_h[index])
         self.available: list[bool] = problem.unit_available[:, index].tolist()
-        self.clock = int(problem.state.clock_h[index])  # hours on (+) or off (-) as the plan begins
+        self.clock = float(problem.state.clock_h[index])  # hours on (+) or off (-) as the plan begins
         self.initial_output = float(problem.state.mw[index]) - self.p_min[0]  # NaN: not known
         self.startup_costs = units.startup_costs[index]
         if problem.system.changes:
@@ -138,7 +138,7 @@ class Unit:
         cold = self.startup_costs[-1][1]
         stops = dict(enumerate(self.stop))
         if self.clock < 0:
-            stops[self.clock] = 1
+            stops[math.ceil(self.clock) - (self.clock > -1)] = 1  # the hour of its last stop
         discounts = {}
         for stopped in stops:
             for started in range(max(stopped + self.min_down, 0), len(self.on)):

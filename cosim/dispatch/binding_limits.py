@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 
 from cosim import tolerances
-from cosim.arrays import Bools
+from cosim.arrays import Bools, Floats
 from cosim.dispatch.hour import NONE, HourSetting
 from cosim.dispatch.ranges import DispatchRanges, output_range
 from cosim.dispatch.solving import solve_elastic, without_cycling
@@ -15,7 +15,8 @@ from cosim.system.decision import Observation
 from cosim.system.problem import Problem
 from cosim.system.state import availability
 
-RAMP, NOTICE, MIN_DOWN, MIN_OUTPUT, STORE, LINE = KINDS = ("ramp", "notice", "min_down", "min_output", "store", "line")
+KINDS = ("ramp", "start", "notice", "min_down", "min_output", "store", "line")
+RAMP, START_TIME, NOTICE, MIN_DOWN, MIN_OUTPUT, STORE, LINE = KINDS
 NOTHING_LIFTED = frozenset[str]()
 BINDING = 1e-6  # a dual under this share of the least penalty is noise
 
@@ -23,8 +24,8 @@ BINDING = 1e-6  # a dual under this share of the least penalty is noise
 class BindingLimits:
     """Running costs are left out, so the LP's cost is that of the violations which the plant cannot avoid."""
 
-    def __init__(self, problem: Problem, planned: Bools, seen: Observation) -> None:
-        """`seen.on` is what ran, and `planned` (T, G) is the plan's commitment."""
+    def __init__(self, problem: Problem, planned: Bools, limits_mw: Floats, seen: Observation) -> None:
+        """`seen.on` is what ran, `planned` (G,) what the plan has on, and `limits_mw` (2, G) what its later hours leave."""
         system = problem.system_at(seen.hour)
         units, state = system.units, seen.state
         self._seen = seen
@@ -34,8 +35,11 @@ class BindingLimits:
         has_run_enough = ~state.on | (state.clock_h >= units.min_up_h)
         self._switchable = self._available & units.fast_start & ~self._resting & has_run_enough
         self._needs_notice = self._available & ~seen.on & ~self._resting & ~self._switchable
+        takes_time = problem.steps.start_steps > 0 if problem.steps else False
+        self._needs_time = self._switchable & ~seen.on & ~state.on & takes_time
+        self._switchable &= ~self._needs_time
         own_limits = np.array([units.p_min_mw, units.p_max_mw])
-        limits = np.where(planned[seen.hour] & ~units.fast_start, problem.limits_mw(planned)[seen.hour], own_limits)
+        limits = np.where(planned & ~units.fast_start, limits_mw, own_limits)
         self._within_ramps = output_range(system.ramps, state.on, state.mw, seen.on | self._switchable, limits)
         self._price = real_time_exit_price(system.penalties)
         self._solved = cache(self._solve)
@@ -49,6 +53,7 @@ class BindingLimits:
         may_stop = self._switchable & (low <= np.fmax(units.p_min_mw, units.shutdown_limit_mw))
         low = np.where(may_stop, np.minimum(low, 0), low)
         may_start = (self._needs_notice & (NOTICE in lifted)) | (self._resting & (MIN_DOWN in lifted))
+        may_start |= self._needs_time & (START_TIME in lifted)
         high = np.where(may_start, units.p_max_mw, high)
         return DispatchRanges.up_to(low, high, *self._system.storage.power_limits_mw(self._seen.down.storage))
 
@@ -81,7 +86,7 @@ class BindingLimits:
     def found(self) -> dict[str, list[str]]:
         """The kinds that help when lifted, alone or as the last of all, each with the elements that bind."""
         found = {}
-        for kind in KINDS:
+        for kind in (kind for kind in KINDS if kind != START_TIME or self._needs_time.any()):
             for lifted in (NOTHING_LIFTED, frozenset(KINDS) - {kind}):
                 if self._helps(kind, lifted):
                     found[kind] = self._binding(kind, lifted)

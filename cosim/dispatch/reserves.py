@@ -104,6 +104,7 @@ class ReserveBlock:
 
         Called up, it stops charging and spilling before it draws on its energy. Called down, it discharges less and
         spills its inflow before it needs room. `spill` is -1 for a store without inflow.
+        In steps, it must have the energy for the hour after this step, and for no more than it adds to its discharge.
         """
         lp, storage, reserves = self._lp, self._system.storage, self._system.reserves
         awards = self._new_awards(len(self._system.units) + stores)
@@ -121,6 +122,12 @@ class ReserveBlock:
             giving = stores[givers]
             lp.put(rows, discharge[giving], sign)
             lp.put(rows, charge[giving], -sign)
+            if self._system.per_hour > 1:
+                usable_mwh = storage.inflow_mw - storage.min_mwh if up else storage.capacity_mwh
+                rows, _ = self._limit_sum(awards, chosen, usable_mwh[stores], mwh_per_mw[stores])
+                lp.put(rows, energy[giving], -sign)
+                lp.put(rows, given_up[giving], -mwh_per_mw[giving])
+                continue
             rows, _ = self._limit_sum(awards, chosen, -sign * limit_mwh[stores], mwh_per_mw[stores])
             lp.put(rows, energy[giving], -sign)
             lp.put(rows, given_up[giving], -sign * (drawn - stored)[giving])

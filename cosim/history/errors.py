@@ -74,7 +74,7 @@ class ErrorModel:
             recent_mean_by_hour(self.rows, values) for values in (forecast, errors)
         )
         unusual = forecast - self._usual_forecast[self.rows % DAY_H]
-        self._reversion = _regress(unusual[..., None], errors - self._usual_error[self.rows % DAY_H], 0)[:, 0]
+        self._reversion = regress(unusual[..., None], errors - self._usual_error[self.rows % DAY_H], 0)[:, 0]
         self._first = int(rows[0])
         self._last = end + DAY_H
         self._see(record)
@@ -206,7 +206,7 @@ class ErrorModel:
     def _fit_lead(self, lead: int) -> _Lead:
         rows = self.rows
         moves = self.moves(self.rows)
-        factors = _regress(self._features(rows, lead), moves, PRIOR_HOURS)
+        factors = regress(self._features(rows, lead), moves, PRIOR_HOURS)
         centre, values = self._centre(rows, lead, factors)
         left = moves - centre
         sizes = {
@@ -266,7 +266,7 @@ class ErrorModel:
         return np.maximum(np.append(np.quantile(total, reliability), wide), 0)
 
 
-def _regress(features: Floats, values: Floats, prior_hours: float) -> Floats:
+def regress(features: Floats, values: Floats, prior_hours: float) -> Floats:
     """(C, F): for each column of the values (H, C), the ridge regression on its features (H, C, F)."""
     columns = features.transpose(1, 2, 0)
     normal = columns @ columns.transpose(0, 2, 1)

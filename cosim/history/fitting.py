@@ -14,6 +14,7 @@ from cosim.history.errors import ErrorModel, Outlook
 from cosim.history.record import Record
 from cosim.history.similar_hours import DAY_H, neighbours
 from cosim.history.steering import DailySteering, MissSteering, Steering
+from cosim.history.swings import WithinTheHour
 from cosim.system.grid import Grid
 from cosim.system.network import Network
 from cosim.system.sets.fitted import Fitted
@@ -59,7 +60,7 @@ class Fitter:
         kept_hours: int,
         replan_on_miss: bool,
     ) -> None:
-        self._record, self._given, self._grid = record, given, grid
+        self.record, self._given, self._grid = record, given, grid
         self._reliability, self._length, self._kept = reliability, length, kept_hours
         self._learns_daily = replan_on_miss
         self._unsteered: Steering = (MissSteering if replan_on_miss else DailySteering)(reliability, kept_hours)
@@ -115,10 +116,13 @@ class Fitter:
         self._steered = days
         return steering.factor
 
-    def fit(self, past: Floats, networks: list[Network], available: Bools) -> Fit:
-        """For the hours after `past`, the run's realisations so far. Each has its network, and its sources at work."""
-        seen = np.where(self._record.learned, past, self._given.forecast[: len(past)])
-        record = replace(self._record, actual=np.vstack([self._record.actual, seen]))
+    def fit(self, past: Floats, networks: list[Network], available: Bools, steps: WithinTheHour | None = None) -> Fit:
+        """For the hours after `past`, the run's realisations so far. Each has its network, and its sources at work.
+
+        With `steps`, the set is widened to hold those.
+        """
+        seen = np.where(self.record.learned, past, self._given.forecast[: len(past)])
+        record = replace(self.record, actual=np.vstack([self.record.actual, seen]))
         now = len(record.actual)
         factor = self._factor(record)
         end = now - len(past) % DAY_H if self._learns_daily else now
@@ -127,7 +131,7 @@ class Fitter:
         rows = now + np.arange(len(networks))
         given = self._given.window(len(past), len(past) + len(networks))
         outlook = model.outlooks(rows, rows - now + 1)
-        fitted = _fitted(model, rows, outlook, multiples, given, networks, available)
+        fitted = _fitted(model, rows, outlook, multiples, given, networks, available, steps)
         cases = [_cases(model, outlook, hour, fitted.reduced[hour]) for hour in range(len(rows))]
         fitted = replace(fitted, reduced=replace(fitted.reduced, cases=np.array(cases)))
         return Fit(model, rows, outlook, fitted, networks, _outline(fitted, given, record, available))
@@ -152,6 +156,7 @@ def _fitted(
     given: Uncertainty,
     networks: list[Network],
     available: Bools,
+    steps: WithinTheHour | None = None,
 ) -> Fitted:
     """The faces at these multiples of their sizes: for the total shortfall, the coordinates and the lines."""
     coordinates, record, own = model.coordinates, model.record, model.coordinates.own
@@ -160,6 +165,12 @@ def _fitted(
     in_service = available[:, own] | (own < 0)
     expected_move = outlook.centre * in_service
     half_width = bound_multiple * outlook.size
+    total_mw = total_multiple * outlook.total_size
+    if steps:  # the hour's error and a step's surprise are independent
+        expected = steps.expected @ coordinates.gather.T
+        half_width = half_width + np.abs(expected).max(axis=1)
+        surprise_mw = steps.surprise_mw(rows, debiased + expected_move @ (coordinates.gather * model.large[:, None]))
+        total_mw = np.hypot(total_mw, surprise_mw) + (expected @ model.weights).max(axis=1)
 
     origin = debiased @ coordinates.gather.T
     is_net_load = coordinates.totals & ~coordinates.curtailable
@@ -177,7 +188,7 @@ def _fitted(
     high = np.select(kinds, [highest, given.high[:, own]], np.minimum(centre + half_width, capacity)) * in_service
 
     possible_mw = np.maximum(model.weights * (low - centre), model.weights * (high - centre)).sum(axis=1)
-    shortfall_mw = np.minimum(total_multiple * outlook.total_size, possible_mw)
+    shortfall_mw = np.minimum(total_mw, possible_mw)
     reduced = replace(given, forecast=centre, low=low, high=high, weights=model.weights, shortfall_mw=shortfall_mw)
     line_sizes = [model.line_size[id(network)][row % DAY_H] for network, row in zip(networks, rows, strict=True)]
     margin_mw = line_multiple * np.array(line_sizes)

@@ -5,8 +5,11 @@ import numpy as np
 from cosim.arrays import Floats, Ints
 from cosim.history.fitting import Fit
 from cosim.history.similar_hours import DAY_H, neighbours
+from cosim.history.swing_errors import SwingModel
+from cosim.system.smoothing import joined, means_of
 
 HALVINGS = 10
+STRETCH_H, SIMILAR_DAYS = 6, 7
 FAR = 20  # times a past hour's rest: past any margin, so that it is drawn back onto one
 
 
@@ -78,3 +81,20 @@ def extreme(fit: Fit, directions: Floats, random: np.random.Generator) -> Floats
         reach = np.divide(room, np.abs(rest), out=np.full(len(rest), float(FAR)), where=np.abs(rest) > 1e-9)
         trace.append(_inside(fit, hour, corner, corner + min(reach.min(), FAR) * rest))
     return np.array(trace)
+
+
+def with_swings(hourly: Floats, model: SwingModel, random: np.random.Generator) -> Floats:
+    """The steps of a trace that begins at the model's time of day: its hours joined, plus how far past steps lay from
+    their own joined hours. Each stretch takes those of a day on which the large renewables were at a similar level."""
+    per_hour, capacity_mw = model.per_hour, model.record.sources.capacity_mw
+    past_means = means_of(model.steps, per_hour)
+    past_swings = np.nan_to_num(model.steps - joined(past_means, per_hour, capacity_mw))
+    steps = joined(hourly, per_hour, capacity_mw).copy()
+    for first in range(0, len(hourly), STRETCH_H):
+        count = min(STRETCH_H, len(hourly) - first)
+        starts = np.arange((len(past_means) + first) % DAY_H, len(past_means) - count + 1, DAY_H)
+        levels = past_means[starts[:, None] + np.arange(count)] @ model.is_large
+        distance = np.abs(levels - hourly[first : first + count] @ model.is_large).sum(axis=1)
+        start = random.choice(starts[np.argsort(distance, kind="stable")[:SIMILAR_DAYS]])
+        steps[first * per_hour : (first + count) * per_hour] += past_swings[start * per_hour :][: count * per_hour]
+    return np.asarray(np.clip(steps, 0, capacity_mw))

@@ -37,13 +37,13 @@ class RuleDispatcher:
         self._units = len(problem.system.units)
         self._ends = arrays["ends"]  # (2, T, G + S) outputs and gains of energy, at the shortest and the longest
         self._top_mwh = most_safe_mwh(problem.system.energy, self._ends[:, :, self._units :].max(axis=0))
-        self._follow = StageDispatcher(problem, on, arrays["charging"], self._end_state, lines=unpack(arrays, "lines"))
+        self._follow = StageDispatcher(problem, on, arrays["charging"], self.end_state, lines=unpack(arrays, "lines"))
 
     def _mixture(self, seen: Observation, more_load_mw: float) -> float:
         realisation = _brought_into_the_set(self._problem, seen.hour, seen.realisation)
         return mixture(self._problem, seen.hour, realisation, more_load_mw)
 
-    def _end_state(self, seen: Observation) -> StateRange:
+    def end_state(self, seen: Observation) -> StateRange:
         """The one state that the rule leads to."""
         short, long = self._ends[:, seen.hour]
         more_load_mw = 0.0 if seen.more_load_mw is None else seen.more_load_mw.sum()

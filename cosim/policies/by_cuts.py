@@ -1,14 +1,16 @@
 """Dispatch by the cuts, inside the safe set: what training leaves, as a plan's arrays and back."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from cosim.arrays import Arrays, Bools, Floats, pack, unpack
 from cosim.dispatch.stage import CostToGo
 from cosim.dispatch.states import StateRange
+from cosim.policies.hour_end import Guide
 from cosim.policies.on_call import OnCallRules
 from cosim.policies.stage_dispatcher import StageDispatcher
+from cosim.system.decision import Observation
 from cosim.system.problem import Problem
 from cosim.values.cost_to_go import Candidates, Cuts
 from cosim.values.mean_cuts import MeanValues
@@ -49,7 +51,7 @@ def candidate_arrays(worst: WorstCaseValues) -> Arrays:
     return positions | pack("candidates", [hour.rows for hour in worst.candidates], width)
 
 
-def _weighted_cuts(worst: Floats, mean: Floats, worst_weight: float) -> Sequence[CostToGo]:
+def _weighted_cuts(worst: Floats, mean: Floats, worst_weight: float) -> Sequence[Cuts]:
     weight = worst_weight if len(mean) else 1
     return [cuts for cuts in (Cuts(worst, weight), Cuts(mean, 1 - weight)) if cuts.weight]
 
@@ -75,3 +77,11 @@ def cut_dispatcher(problem: Problem, on: Bools, arrays: Arrays, worst_weight: fl
         on_call=OnCallRules.of_plan(problem, on, arrays),
         keep_modes=follows_bound,
     )
+
+
+def cut_guides(arrays: Arrays, worst_weight: float) -> Callable[[Observation], Guide]:
+    """For dispatch in steps: the safe set, and the weighted cuts."""
+    safe = StateRange(arrays["safe_low"], arrays["safe_high"])
+    hours = zip(unpack(arrays, "worst_cuts"), unpack(arrays, "mean_cuts"), strict=True)
+    future = [_weighted_cuts(worst, mean, worst_weight) for worst, mean in hours]
+    return lambda seen: Guide(safe[seen.hour], future[seen.hour])

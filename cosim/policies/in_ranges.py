@@ -1,5 +1,7 @@
 """Dispatch that keeps to the dispatch ranges, each hour on its own: as a plan's arrays and back."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from cosim.arrays import Arrays, Bools, Floats, pack, unpack
@@ -17,7 +19,8 @@ def range_arrays(problem: Problem, schedule: Schedule, worst_path: list[Floats])
     return arrays | schedule.ranges.arrays() | pack("lines", schedule.lines)
 
 
-def range_dispatcher(problem: Problem, on: Bools, arrays: Arrays) -> StageDispatcher:
+def range_end_states(problem: Problem, arrays: Arrays) -> Callable[[Observation], StateRange]:
+    """The states that an hour's ranges lead to."""
     ranges = DispatchRanges.among(arrays)
     least_gain = ranges.least_gain_mwh(problem.system.energy)
     most_gain = ranges.most_gain_mwh(problem.system.energy)
@@ -29,6 +32,11 @@ def range_dispatcher(problem: Problem, on: Bools, arrays: Arrays) -> StageDispat
         most_mwh = energy_after(balance, seen.state.energy_mwh, most_gain[hour], top_mwh[hour])
         return StateRange(np.append(ranges.unit_low[hour], least_mwh), np.append(ranges.unit_high[hour], most_mwh))
 
+    return end_states
+
+
+def range_dispatcher(problem: Problem, on: Bools, arrays: Arrays) -> StageDispatcher:
+    end_states = range_end_states(problem, arrays)
     lines = unpack(arrays, "lines")
     on_call = OnCallRules.of_plan(problem, on, arrays)
     return StageDispatcher(problem, on, arrays["charging"], end_states, lines=lines, on_call=on_call, keep_modes=True)

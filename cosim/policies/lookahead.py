@@ -14,17 +14,21 @@ from cosim.dispatch.prices import marginal_costs, priced
 from cosim.dispatch.ranges import DispatchRanges, output_range
 from cosim.dispatch.solving import decided_hour, with_load_first_if_it_helps, without_cycling
 from cosim.dispatch.spill import latest_spill_mw
+from cosim.dispatch.states import StateRange
 from cosim.dispatch.switching import choose
+from cosim.policies.hour_end import Guide
 from cosim.policies.on_call import OnCallRules
 from cosim.policies.stage_dispatcher import hold_reserve_within_limits, within_reach
 from cosim.solver.lp import Lp
 from cosim.system.decision import Decision, Observation, state_after
 from cosim.system.plant import Penalties
 from cosim.system.problem import Problem
-from cosim.system.state import Down
+from cosim.system.state import Down, State, availability
+from cosim.values.cost_to_go import Cuts
 from cosim.values.fast_start import FastStartValues
 
 KEPT_MODELS = 48
+VALUE_BAND = 0.2  # in steps: by this share, the price must differ from a store's value for it to leave its schedule
 Lines = tuple[tuple[int, ...], ...]  # for each hour, the monitored flows that have a row
 
 
@@ -46,11 +50,37 @@ def _decision(block: HourBlock, spill_mw: Floats, seen: Observation, penalties: 
     return priced(decision, marginal_costs(block), penalties, may_shed=True) if seen.priced else decision
 
 
+def guide_along(blocks: list[HourBlock], state: State) -> Guide:
+    """End the first of these solved hours within a ramp of the second, and with about the energy that it has.
+
+    Each MWh more is worth a little less than its price in these hours, and each MWh less costs a little more.
+    """
+    block, system = blocks[0], blocks[0].system
+    decision = block.decision()
+    units, storage = system.units, system.storage
+    low_mw, high_mw = np.full(len(units), -np.inf), np.full(len(units), np.inf)
+    if len(blocks) > 1:
+        next_mw = blocks[1].decision(priced=False).unit_mw
+        linked = block.on & blocks[1].on & units.ramp_limited
+        low_mw[linked] = system.ramps.lowest_before(next_mw)[linked]
+        high_mw[linked] = system.ramps.highest_before(next_mw)[linked]
+    energy_mwh = state_after(system, state, block.on, decision).energy_mwh
+    band = VALUE_BAND * (np.abs(decision.storage_value) + 1)
+    cuts = []
+    for store in range(len(storage)):
+        planes = np.zeros((2, 1 + len(units) + len(storage) + len(system.sources)))
+        planes[:, 1 + len(units) + store] = slopes = -decision.storage_value[store] + band[store] * np.array([-1, 1])
+        planes[:, 0] = -slopes * energy_mwh[store]
+        cuts.append(Cuts(planes))
+    return Guide(StateRange(np.append(low_mw, storage.min_mwh), np.append(high_mw, storage.capacity_mwh)), cuts)
+
+
 class LookaheadDispatcher:
     """Dispatch the present hour as the first of `hours`, of which the others follow the problem's forecast.
 
     The stores end the look-ahead with `energy_mwh` (T, S) at least, or pay the final-energy penalty. An outage that
     the plan did not foresee is taken to last. As in StageDispatcher, every solve starts from a stored basis.
+    With `carries_error`, the later hours keep the present error, less by `time_correlation` in each.
     """
 
     def __init__(
@@ -61,7 +91,9 @@ class LookaheadDispatcher:
         lines: list[Ints],
         hours: int,
         values: FastStartValues | None = None,
+        carries_error: bool = False,
     ) -> None:
+        self._carries_error = carries_error
         self._problem, self._on, self._energy_mwh, self._hours = problem, on, energy_mwh, hours
         self._lines = tuple(tuple(hour.tolist()) for hour in lines)
         self._limits_mw = problem.limits_mw(on)
@@ -69,7 +101,7 @@ class LookaheadDispatcher:
         self._on_call = OnCallRules(problem, on, values=values) if problem.system.units.fast_start.any() else None
         self._model = lru_cache(KEPT_MODELS)(self._build)
 
-    def __call__(self, seen: Observation) -> Decision:
+    def _solved(self, seen: Observation) -> _Lookahead:
         ranges = within_reach(self._problem, self._limits_mw[seen.hour], seen)
         if self._on_call:
             ranges, seen = self._on_call.opened(ranges, seen)
@@ -77,9 +109,27 @@ class LookaheadDispatcher:
         def solve(load_first: bool) -> _Lookahead | None:
             return without_cycling(partial(self._solve, seen, load_first=load_first), ranges)
 
-        solved = with_load_first_if_it_helps(solve, decided_hour)
+        return with_load_first_if_it_helps(solve, decided_hour)
+
+    def __call__(self, seen: Observation) -> Decision:
+        solved = self._solved(seen)
         spill_mw = latest_spill_mw(solved.hours, seen.state.energy_mwh)
         return _decision(solved.block, spill_mw[0], seen, self._problem.system.penalties)
+
+    def guide(self, seen: Observation) -> Guide:
+        """For the steps of this hour."""
+        return guide_along(self._solved(seen).hours, seen.state)
+
+    def _carry_the_error(self, blocks: list[HourBlock], seen: Observation) -> None:
+        known = self._problem.uncertainty
+        error = (seen.realisation - known.forecast[seen.hour]) * availability(
+            len(seen.realisation), seen.down.renewables
+        )
+        for ahead, block in enumerate(blocks[1:], 1):
+            expected = known.forecast[seen.hour + ahead] + known.time_correlation**ahead * error
+            expected = np.clip(expected, 0, block.system.sources.capacity_mw)
+            expected[list(block.down.renewables)] = 0
+            block.lp.set_bounds(block.sources, expected, expected)
 
     def _build(self, first: int, on_now: bytes, down: Down, lines: Lines, load_first: bool) -> _Lookahead:
         """Fast-start units are chosen in the present hour alone. A unit that is missing from it stays missing."""
@@ -129,6 +179,8 @@ class LookaheadDispatcher:
             now.shortages.allow(forced_mw, ranges.unit_high, ranges.charge_low)
             hold_reserve_within_limits(now, self._problem, self._on, seen, ranges)
             lp.set_bounds(now.sources, seen.realisation, seen.realisation)
+            if self._carries_error:
+                self._carry_the_error(model.hours, seen)
             lp.set_bounds(model.energy_before, seen.state.energy_mwh, seen.state.energy_mwh)
             lp.restart(model.basis)
             if not (choice and choose(now, choice)):
@@ -159,3 +211,7 @@ class PathDispatcher:
         if as_planned and seen.state.is_near(self._states[hour]):
             return _decision(self._path[hour], self._spill_mw[hour], seen, self._problem.system.penalties)
         return self._afresh(seen)
+
+    def guide(self, seen: Observation) -> Guide:
+        """For the steps of this hour."""
+        return guide_along(self._path[seen.hour :], self._states[seen.hour])

@@ -1,5 +1,6 @@
 """Which fast-start units dispatch may start or stop in an hour, and what it costs to have each on."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -111,13 +112,13 @@ class OnCallRules:
         units, state = self._units, seen.state
         owed_off_h = np.where(state.on, 0, units.min_down_h + state.clock_h)
         rest_h = np.where(units.fast_start, np.where(stopping, units.min_down_h, owed_off_h), 0)
-        end = min(seen.hour + int(rest_h[stopping].max(initial=0)), self._hours)
+        end = min(seen.hour + math.ceil(rest_h[stopping].max(initial=0)), self._hours)
         return all(
             self._holds_without and self._holds_without(hour, self._on[hour] & (rest_h > hour - seen.hour))
             for hour in range(seen.hour + 1, end)
         )
 
-    def _cost_of_being_on(self, seen: Observation) -> Floats:
+    def cost_of_being_on(self, seen: Observation) -> Floats:
         """(G,): at p_min_mw, over being off, with what that does to the later hours."""
         system = self._problem.system_at(seen.hour)
         state = seen.state
@@ -162,7 +163,7 @@ class OnCallRules:
         is_safe_off = is_back_in_time | (wanted > self._hours) | ~planned | may_rest
         is_safe_on = (self._may_run[hour] & (state.on | self._may_start[hour])) | planned
 
-        cost = self._cost_of_being_on(seen)
+        cost = self.cost_of_being_on(seen)
         floor_mw = np.fmax(least_mw, system.ramps.lowest_after(state.mw))
         if exit_price is None and self._plan_is_best(seen):
             return Choice(planned, planned, planned, cost, floor_mw)

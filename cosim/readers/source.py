@@ -29,6 +29,7 @@ class Source:
     warnings: list[str] = field(default_factory=list)  # what the file says, and the model does not follow
     defaults: Item = field(default_factory=dict)  # by dotted key, for what the scenario leaves out
     history: dict[str, tuple[Floats, Floats]] = field(default_factory=dict)  # forecast and actual, by source name
+    past_steps: dict[str, Floats] = field(default_factory=dict)  # those actuals as (hours, rows in an hour)
     has_commitment_data: bool = False
     as_operated: bool = False  # the reader has applied grid.as_operated
     same_bus: dict[str, str] = field(default_factory=dict)  # other names of buses that switches join

@@ -1,4 +1,4 @@
-"""What each element is paid in each hour of a window."""
+"""What each element is paid in each step of a window."""
 
 from dataclasses import dataclass
 
@@ -12,7 +12,7 @@ from cosim.system.plant import System
 
 @dataclass(frozen=True, eq=False)
 class Position:
-    """Arrays of one shape, with a row for each hour."""
+    """Arrays of one shape, with a row for each step."""
 
     mw: Floats
     price: Floats
@@ -41,19 +41,20 @@ class Payments:
     def __init__(self, window: Window) -> None:
         problem, system = window.problem, window.problem.system
         self._real = _positions(system, window.decision, window.realisation, window.flows.line_mw)
+        self._step_h = system.step_h
         self.ahead = None
         if window.ahead:
-            forecast = problem.uncertainty.forecast[: window.hours]
-            flows = [
-                problem.network(hour).flows(mw) for hour, mw in enumerate(injections_mw(system, window.ahead, forecast))
-            ]
+            forecast = window.by_step(problem.uncertainty.forecast)
+            injections = enumerate(injections_mw(system, window.ahead, forecast))
+            flows = [problem.network(step // window.per_hour).flows(mw) for step, mw in injections]
             self.ahead = _positions(system, window.ahead, forecast, np.array(flows))
 
     def __getitem__(self, kind: str) -> Floats:
         real = self._real[kind]
         if self.ahead is None:
-            return real.mw * real.price
-        return self.ahead[kind].mw * self.ahead[kind].price + (real.mw - self.ahead[kind].mw) * real.price
+            return self._step_h * real.mw * real.price
+        ahead = self.ahead[kind]
+        return self._step_h * (ahead.mw * ahead.price + (real.mw - ahead.mw) * real.price)
 
     def columns(self, kind: str) -> dict[str, Floats]:
         return {"day_ahead_mw": self.ahead[kind].mw} if self.ahead else {}

@@ -84,6 +84,9 @@ def later_parts(problem: Problem) -> dict[str, Any]:
         later_share = problem.later_hours / (problem.later_hours + problem.hours)  # as format 2 shared it out
         by_hours = replace(problem, for_later_mwh=later_share * problem.state.energy_mwh)
         parts["energy for later plans"] = [by_hours.final_mwh]
+    if steps := problem.steps:
+        swings = [steps.swings.most_net_load_mw.round(3), steps.swings.hardest_mw(1).round(3)]
+        parts["steps"] = [steps.per_hour, steps.start_steps, steps.startup_limit_mw, steps.shutdown_limit_mw, *swings]
     if problem.proved_hours < problem.hours:
         parts["proved hours"] = [problem.proved_hours]
     return parts

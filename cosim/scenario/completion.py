@@ -2,12 +2,17 @@
 
 import math
 import zlib
+from dataclasses import replace
 
 import numpy as np
 
-from cosim.history.traces import sampled
+from cosim.arrays import Bools, Floats
+from cosim.history.fitting import Fitter
+from cosim.history.traces import sampled, with_swings
 from cosim.scenario.assembly import elements
-from cosim.scenario.build import OUTAGE_SECTIONS, build_fitter, build_system, build_uncertainty
+from cosim.scenario.build import OUTAGE_SECTIONS, build_fitter, build_sources, build_system, build_uncertainty
+from cosim.scenario.build_steps import build_swing_fitter, forecast_shapes, sets_by_step, step_actuals
+from cosim.scenario.by_step import set_steps
 from cosim.scenario.cadence import fill_cadence
 from cosim.scenario.hourly import is_always_on, unit_range, widest
 from cosim.scenario.rules import LONG_H
@@ -15,7 +20,8 @@ from cosim.scenario.timeline import forecast_key, sources_of
 from cosim.schema.elements import Event
 from cosim.schema.messages import Problems, nearest
 from cosim.schema.sections import Scale, ScenarioFile
-from cosim.system.sets.traces import draw_trace
+from cosim.system.sets.swings import GivenSwings
+from cosim.system.sets.traces import draw_trace, within_the_swing
 
 STORE_SIZES = ("charge_mw", "discharge_mw", "capacity_mwh", "min_mwh", "initial_mwh", "final_mwh", "inflow_mw")
 
@@ -65,7 +71,7 @@ def fill_defaults(spec: ScenarioFile, notes: list[str]) -> None:
             ("shutdown_limit_mw", unit.ramp_down_mw_per_h),
         ):
             if getattr(unit, limit) is None:
-                setattr(unit, limit, most if ramp is None else max(least, ramp))
+                setattr(unit, limit, most if ramp is None else max(least, ramp / spec.per_hour))
         if unit.initial_h is None:
             long = max(LONG_H, unit.min_up_h, unit.min_down_h, *(lag for lag, _ in unit.startup_costs or []))
             unit.initial_h = long if unit.must_run or unit.initial_mw else -long
@@ -103,11 +109,32 @@ def add_outages_for_low_limits(spec: ScenarioFile, notes: list[str]) -> None:
             )
 
 
+def _drawn_steps(
+    spec: ScenarioFile, missing: Bools, hourly: Floats, fitter: Fitter | None, random: np.random.Generator
+) -> Floats:
+    """The sources that are fitted keep the hours that were drawn. The others are drawn by the step."""
+    sources = build_sources(spec)
+    sets = sets_by_step(build_uncertainty(spec), forecast_shapes(spec), sources.capacity_mw)
+    sets = sets.window(0, spec.hours * spec.per_hour)
+    steps = draw_trace(sets.times(missing), sources.renewables, random)
+    if swing_fitter := build_swing_fitter(spec, fitter):
+        model = swing_fitter.model(steps[:0])
+        return np.asarray(np.where(model.record.learned, with_swings(hourly, model, random), steps))
+    if spec.uncertainty.swing_mw is None:
+        return steps
+    given = step_actuals(spec) * ~missing
+    ends = {key: getattr(sets, key) * missing + given for key in ("forecast", "low", "high")}
+    swings = GivenSwings(sources, replace(sets, **ends), spec.per_hour, spec.uncertainty.swing_mw)
+    return within_the_swing(steps + given, swings)
+
+
 def draw_actuals(spec: ScenarioFile, notes: list[str]) -> None:
     """Sources that have actuals keep them, and the budget goes to the others."""
     if spec.actuals == "forecast":
         for item in sources_of(spec):
             item.actual_mw = getattr(item, forecast_key(item))[: spec.hours]
+            if forecast_key(item) in item.by_step:
+                item.by_step["actual_mw"] = item.by_step[forecast_key(item)][: spec.hours * spec.per_hour]
         spec.actuals = "given"
         notes.append("The actuals are the forecasts.")
     sources = sources_of(spec)
@@ -116,6 +143,7 @@ def draw_actuals(spec: ScenarioFile, notes: list[str]) -> None:
     random = np.random.default_rng([spec.seed, 0])
     trace = draw_trace(uncertainty.times(missing), len(elements(spec, "renewables")), random)
     learned = np.array([item.past_actual_mw is not None for item in sources])
+    fitter = None
     if (missing & learned).any():
         system = build_system(spec)
         # Stored runs hold a hash of these actuals, so they must not move with the default of replan_on_miss.
@@ -125,6 +153,10 @@ def draw_actuals(spec: ScenarioFile, notes: list[str]) -> None:
         trace = fitter.walk(spec.hours, lambda fit, first: sampled(fit, trace[first:], random))
     for position in np.flatnonzero(missing).tolist():
         sources[position].actual_mw = trace[:, position].tolist()
+    if spec.per_hour > 1 and missing.any():
+        steps = _drawn_steps(spec, missing, trace, fitter, random)
+        for position in np.flatnonzero(missing).tolist():
+            set_steps(sources[position], "actual_mw", steps[:, position], spec.per_hour)
     if count := int((missing & (learned | (uncertainty.high > uncertainty.low).any(axis=0))).sum()):
         notes.append(
             f"The actuals of {count} source{'s' if count > 1 else ''} are synthetic, drawn with seed {spec.seed}."

@@ -50,6 +50,7 @@ def keep_history(spec: ScenarioFile, history: History, problems: Problems, notes
     items = [item for item in sources_of(spec) if getattr(item, forecast_key(item))]
     for item in items:
         item.past_forecast_mw = item.past_actual_mw = None
+        item.past_steps_mw = None
     if rule.set != "history":
         return
     pasts = {name: np.array(past) for name, past in history.items() if np.isfinite(past).all(axis=0).any()}
@@ -77,8 +78,8 @@ def keep_history(spec: ScenarioFile, history: History, problems: Problems, notes
         past = pasts[item.name][:, whole.argmax() :].round(DECIMALS)
         item.past_forecast_mw, item.past_actual_mw = np.where(np.isnan(past), None, past).tolist()  # type: ignore[call-overload]
     notes.append(
-        f"The set is fitted again for each plan, to hold {100 * rule.reliability:g} % of the hours. It begins with "
-        f"{whole.sum():,} hours of history of {len(fitted)} source{'s' if len(fitted) > 1 else ''}."
+        f"The set is fitted again for each plan, to hold {100 * rule.reliability:g} % of the "
+        f"{'hours' if spec.per_hour == 1 else 'steps'}. It begins with {whole.sum():,} hours of history of {len(fitted)} source{'s' if len(fitted) > 1 else ''}."
     )
     if given:
         notes.append(f"These are not fitted to history, but keep their bounds or count as certain: {', '.join(given)}.")

@@ -11,7 +11,8 @@ from cosim.checks.network import OwnNetwork
 from cosim.errors import InputError
 from cosim.readers.grids import from_net, read_builtin, read_grid_file
 from cosim.readers.source import Source
-from cosim.scenario import assembly, completion, rules
+from cosim.readers.tables.series import Fine
+from cosim.scenario import assembly, by_step, completion, rules
 from cosim.scenario.assembly import elements
 from cosim.scenario.bounds import deviation_warnings, fill_bounds
 from cosim.scenario.build import build_grid
@@ -19,7 +20,7 @@ from cosim.scenario.consistency import check_elements, check_supply, link_warnin
 from cosim.scenario.loading import with_start_settled
 from cosim.scenario.past import keep_history
 from cosim.scenario.services import security_warnings
-from cosim.scenario.timeline import fill_series, span_of
+from cosim.scenario.timeline import fill_series, sources_of, span_of
 from cosim.schema.messages import Problems
 from cosim.schema.origins import Located, Origin
 from cosim.schema.sections import OperatorSection, ScenarioFile, Synthetic
@@ -42,7 +43,8 @@ class Resolved:
 
 def _read_source(spec: ScenarioFile, net: Any, problems: Problems) -> Source | None:
     grid = spec.grid
-    as_operated = spec.uncertainty.set == "history" if grid.as_operated is None else grid.as_operated
+    by_default = spec.uncertainty.set == "history" or spec.per_hour > 1
+    as_operated = by_default if grid.as_operated is None else grid.as_operated
     if sum(given is not None for given in (grid.file, grid.builtin, net)) > 1:
         problems.add(grid, "builtin", "the grid comes from more than one of file, builtin and a net. Keep one.")
     with problems.collecting():
@@ -101,6 +103,7 @@ class _Gathered(NamedTuple):
     units_without_data: set[str]  # the file has no ramps or start-up costs for them
     profiled_loads: set[str]  # those that follow the scenario's load profile
     history: dict[str, tuple[Floats, Floats]]
+    fine: by_step.FineSeries
 
 
 def _gather_elements(spec: ScenarioFile, source: Source | None, problems: Problems) -> _Gathered:
@@ -109,6 +112,7 @@ def _gather_elements(spec: ScenarioFile, source: Source | None, problems: Proble
     units_without_data = set[str]()
     constant_loads = {load.name for load in spec.add.loads}
     history = {}
+    fine = by_step.FineSeries()
     if source:
         assembly.apply_defaults(spec, source)
         assembly.take_from(spec, source, spec.grid.file or spec.grid.builtin or "the pandapower net", problems)
@@ -118,18 +122,21 @@ def _gather_elements(spec: ScenarioFile, source: Source | None, problems: Proble
             constant_loads |= {"shunts", "DC losses"}
         if {"loads", "renewables"} & from_file:
             history = dict(source.history)
+            fine.past = {name: Fine.of(rows) for name, rows in source.past_steps.items()}
     loads_before_add = len(spec.loads or [])
     assembly.add_own(spec, source.same_bus if source else {})
     profiled_loads = {load.name for load in elements(spec, "loads")[:loads_before_add]} - constant_loads
-    return _Gathered(units_without_data, profiled_loads, history)
+    return _Gathered(units_without_data, profiled_loads, history, fine)
 
 
-def _complete(spec: ScenarioFile, notes: list[str]) -> None:
+def _complete(spec: ScenarioFile, fine: by_step.FineSeries, notes: list[str], warnings: list[str]) -> None:
     """Write out all that a scenario without faults leaves to rules and defaults."""
     completion.apply_scale(spec)
     completion.drop_idle_angle_limits(spec)
     completion.fill_defaults(spec, notes)
     completion.add_outages_for_low_limits(spec, notes)
+    if spec.per_hour > 1:
+        by_step.fill_steps(spec, sources_of(spec), fine, notes, warnings)
     completion.draw_actuals(spec, notes)
     spec.edits = {}
     spec.unit_table = None
@@ -145,28 +152,31 @@ def resolve(data: Located, net: Any = None) -> Resolved:
     notes = list(source.notes) if source else []
     warnings = data.warnings + (source.warnings if source else []) + deviation_warnings(spec)
     _check_grid_options(spec, source, problems)
-    units_without_data, profiled_loads, history = _gather_elements(spec, source, problems)
+    units_without_data, profiled_loads, history, fine = _gather_elements(spec, source, problems)
     if spec.unit_table:
         with problems.collecting():
             assembly.apply_unit_table(spec, spec.unit_table, problems, notes, warnings)
     later_edits = {key: value for key, value in spec.edits.items() if _is_made_later(spec, key)}
     assembly.apply_edits(spec, {key: value for key, value in spec.edits.items() if key not in later_edits}, problems)
     code = _settle_operator(spec.operator, problems, notes)
+    if code and spec.per_hour > 1:
+        by_step.check_operator(spec, code, problems)
 
-    fill_series(spec, profiled_loads, history, problems, notes, warnings)
+    fill_series(spec, profiled_loads, history, fine, problems, notes, warnings)
     rules.complete_units(spec, units_without_data, notes)
     check_elements(spec, problems)
     has_synthetic = any(spec.synthetic.model_dump(exclude_defaults=True).values())
     if not problems.messages and (later_edits or has_synthetic):
         rules.add_synthetic(spec, notes)
         assembly.apply_edits(spec, later_edits, problems)
-        fill_series(spec, set(), history, problems, notes, warnings)
+        fill_series(spec, set(), history, fine, problems, notes, warnings)
         check_elements(spec, problems)
     if spec.draw_outages:
         completion.draw_outages(spec, notes)
     has_all_elements = nothing_was_cut and not (problems.messages and has_synthetic)
     if has_all_elements:
         completion.check_events(spec, problems)
+    by_step.check_settings(spec, problems, notes)
     keep_history(spec, history, problems, notes)
     fitted_box = fill_bounds(spec, history, problems, notes)
     if not problems.messages:
@@ -176,7 +186,7 @@ def resolve(data: Located, net: Any = None) -> Resolved:
 
     is_rewired = any(key.startswith("grid.lines.") and key.endswith(TOPOLOGY_KEYS) for key in spec.edits)
     network = source.network if source and not is_rewired else None
-    _complete(spec, notes)
+    _complete(spec, fine, notes, warnings)
     warnings += [*link_warnings(spec), *security_warnings(spec, build_grid(spec))]
     warnings = list(dict.fromkeys(warnings))
     return Resolved(spec, list(dict.fromkeys(warnings + notes)), warnings, code, network, fitted_box)

@@ -2,7 +2,9 @@
 
 import copy
 import hashlib
+import json
 from collections.abc import Mapping
+from dataclasses import replace
 from datetime import timedelta
 from functools import cached_property
 from pathlib import Path
@@ -14,19 +16,25 @@ from cosim.agents.protocol import Operator, OperatorOptions
 from cosim.agents.registry import OperatorCode
 from cosim.arrays import Bools, Floats
 from cosim.history.fitting import Fit
+from cosim.history.swings import FittedSwings, WithinTheHour
 from cosim.installed import check_pandas
-from cosim.scenario import build
+from cosim.scenario import build, build_steps
 from cosim.scenario.cadence import rolling_defaults
 from cosim.scenario.energy_limits import energy_for_later_mwh
 from cosim.scenario.loading import anchor_operator, override
 from cosim.scenario.magnitudes import penalty_warnings
 from cosim.scenario.notebook import as_table
 from cosim.scenario.resolve import resolve
+from cosim.scenario.timeline import sources_of
 from cosim.scenario.writing import as_yaml
 from cosim.schema.origins import Located
 from cosim.schema.released import later_defaults
 from cosim.system.problem import Problem
+from cosim.system.sets.swings import GivenSwings, Swings
+from cosim.system.sets.uncertainty import Uncertainty
+from cosim.system.smoothing import means_of
 from cosim.system.state import Down, Outage, State, availability
+from cosim.system.steps import Steps
 
 SPENT_KEYS = {"extends", "add", "unit_table", "load_profile", "synthetic", "edits", "scale", "draw_outages"}
 
@@ -49,7 +57,10 @@ class Scenario:
         self.uncertainty = build.build_uncertainty(spec)
         self.fitter = build.build_fitter(spec, self.system, self.uncertainty)
         self.fitted_box = resolved.fitted_box
-        self.actual = build.source_series(spec, "actual_mw")
+        self.per_hour = spec.per_hour
+        self.swing_fitter = build_steps.build_swing_fitter(spec, self.fitter)
+        # (steps, N). A trace has a row for each step, and a step is an hour unless the scenario says otherwise.
+        self.actual = build_steps.step_actuals(spec)
         self.initial_state = build.build_state(spec)
         self.outages = build.build_outages(spec, len(self.uncertainty))
 
@@ -132,6 +143,7 @@ class Scenario:
             "set": self.set_in_words(),
             "operator": f"{operator.name}, {operator.horizon_h} h ahead every {operator.replan_every_h} h"
             + self._rolling_words(),
+            "dispatch": f"every {self.spec.dispatch_every_min} minutes" if self.per_hour > 1 else "",
             "outages": str(len(self.outages)),
             "security": f"the loss of any one of {grid.is_contingency.sum()} lines" if self.spec.security else "",
             "reserves": ", ".join(system.reserves.names),
@@ -153,7 +165,11 @@ class Scenario:
 
     @property
     def _inline(self) -> dict[str, Any]:
-        return self.spec.model_dump(mode="json", exclude_none=True, exclude=SPENT_KEYS)
+        inline = self.spec.model_dump(mode="json", exclude_none=True, exclude=SPENT_KEYS)
+        for written, item in zip([*inline["renewables"], *inline["loads"]], sources_of(self.spec), strict=True):
+            for key, values in item.by_step.items():
+                written[key] = {"every_min": self.spec.dispatch_every_min, "values": values}
+        return inline
 
     @cached_property
     def input_hash(self) -> str:
@@ -165,6 +181,8 @@ class Scenario:
         left_out["operator"] |= {key: True for key, value in defaults if getattr(self.spec.operator, key) == value}
         left_out |= dict.fromkeys(SPENT_KEYS, True)
         text = self.spec.model_dump_json(exclude_none=True, exclude=left_out) + (self.operator_code.text or "")
+        if self.per_hour > 1:
+            text += json.dumps([item.by_step for item in sources_of(self.spec)], sort_keys=True)
         return hashlib.sha256(text.encode()).hexdigest()
 
     @property
@@ -177,7 +195,8 @@ class Scenario:
         uncertainty = self.uncertainty.window(0, self.hours)
         count = int((uncertainty.high > uncertainty.low).any(axis=0).sum())
         if self.fitter:
-            return f"a set that is fitted to hold {100 * self.spec.uncertainty.reliability:g} % of the hours"
+            times = "hours" if self.per_hour == 1 else "steps"
+            return f"a set that is fitted to hold {100 * self.spec.uncertainty.reliability:g} % of the {times}"
         if not count:
             return "the forecast alone"
         down, up = (
@@ -188,15 +207,17 @@ class Scenario:
         box += f", up to {down:,.0f} MW under and {up:,.0f} MW over the forecast"
         if uncertainty.shortfall_mw is not None:
             box += f", and short by {uncertainty.shortfall_mw.max():,.0f} MW in total at most"
+        if self.per_hour > 1 and self.spec.uncertainty.swing_mw is not None:
+            box += f", with a swing of {self.spec.uncertainty.swing_mw:,.0f} MW in a step"
         return box if np.isinf(uncertainty.budget) else f"{box}, with a budget of {uncertainty.budget:g}"
 
-    def time_of(self, hour: int) -> str:
-        """The start of an hour that counts from 0, at the offset of `start`. Empty without a start."""
+    def time_of(self, hour: float) -> str:
+        """So many hours after the start, at the offset of `start`. Empty without a start."""
         start = self.spec.start
         if start is None:
             return ""
         fixed = type(start).fromisoformat(start.isoformat())
-        return (fixed + timedelta(hours=hour)).isoformat(timespec="minutes")
+        return (fixed + timedelta(minutes=round(60 * hour))).isoformat(timespec="minutes")
 
     def new_operator(self) -> Operator[Any]:
         return self.operator_code.load()(self.options)
@@ -215,21 +236,74 @@ class Scenario:
         known = self._outages_known_at(first)
         return tuple(Down.at(hour, known) for hour in range(first, end))
 
+    def outages_seen_in(self, hour: int, hours: range) -> tuple[Down, ...]:
+        """Those of these hours that are planned, or have begun by this one."""
+        seen = [outage for outage in self.outages if outage.planned or outage.first <= hour]
+        return tuple(Down.at(each, seen) for each in hours)
+
     def _at_work(self, down: tuple[Down, ...]) -> Bools:
         return np.array([availability(len(self.system.sources), hour.renewables) for hour in down])
 
     def fit(self, past: Floats) -> Fit:
-        """With `set: history`: the set of a plan that follows these realisations."""
+        """With `set: history`: the set of a plan that follows these steps."""
         assert self.fitter is not None
-        down = self._known_outages(len(past))
-        return self.fitter.fit(past, [self.system.grid.network(hour.lines) for hour in down], self._at_work(down))
+        first = len(past) // self.per_hour
+        down = self._known_outages(first)
+        networks = [self.system.grid.network(hour.lines) for hour in down]
+        steps = None
+        if self.swing_fitter:
+            given = self.sets_by_step.window(len(past), len(past) + len(down) * self.per_hour)
+            steps = WithinTheHour.of(self.swing_fitter.model(past), first, given, networks[0])
+        return self.fitter.fit(means_of(past, self.per_hour), networks, self._at_work(down), steps)
+
+    @cached_property
+    def _forecast_shapes(self) -> Floats:
+        return build_steps.forecast_shapes(self.spec)
+
+    @cached_property
+    def sets_by_step(self) -> Uncertainty:
+        """The given sets of all steps of the data."""
+        if self.per_hour == 1:
+            return self.uncertainty
+        return build_steps.sets_by_step(self.uncertainty, self._forecast_shapes, self.system.sources.capacity_mw)
+
+    def _in_steps(self, problem: Problem, past: Floats) -> Problem:
+        """The problem with what it must know of its steps."""
+        per_hour, first, sources = self.per_hour, problem.first_hour, self.system.sources
+        rows = slice(len(past), len(past) + problem.hours * per_hour)
+        at_work = self._at_work(problem.down)
+        by_step = np.repeat(at_work, per_hour, axis=0)
+        start_steps = build_steps.start_steps(self.spec)
+        swings: Swings
+        if self.swing_fitter:
+            lags = int(start_steps.max(initial=1))
+            given = self.sets_by_step.window(rows.start, rows.stop).times(by_step)
+            reduced = problem.reduced()
+            ceiling_mw = (
+                -problem.lifted(np.array(list(map(reduced.shortest, range(problem.hours))))) @ sources.net_injection
+            )
+            model = self.swing_fitter.model(past)
+            swings = FittedSwings(
+                model, first, given, problem.uncertainty, at_work, ceiling_mw, problem.network(0), lags
+            )
+            recent = self.swing_fitter.recent(past, lags)
+        else:
+            shapes = self._forecast_shapes[rows] * by_step
+            swing_mw = self.spec.uncertainty.swing_mw
+            sets = build_steps.sets_by_step(problem.uncertainty, shapes, sources.capacity_mw)
+            swings = GivenSwings(sources, sets, per_hour, np.inf if swing_mw is None else swing_mw)
+            recent = past[-1:]
+        recent = recent * self._at_work((Down.at(first - 1, self.outages),))
+        units = self.system.units
+        steps = Steps(per_hour, start_steps, units.startup_limit_mw, units.shutdown_limit_mw, swings, recent)
+        return replace(problem, system=build_steps.as_plans_see_it(self.system, per_hour), steps=steps)
 
     def problem(
         self, past: Floats, state: State, last_errors: Floats | None = None, last_on: Bools | None = None
     ) -> Problem:
-        """What is known after the realisations `past`, (hours so far, N)."""
+        """What is known after the realisations `past`, (steps so far, N)."""
         settings = self.spec.operator
-        first = len(past)
+        first = len(past) // self.per_hour
         down = self._known_outages(first)
         fitted = None
         uncertainty = self.uncertainty.window(first, first + len(down))
@@ -250,7 +324,8 @@ class Scenario:
         for_later = energy_for_later_mwh(
             self.system, self.uncertainty, outages, left_mwh, range(first, self.hours), len(down)
         )
-        return Problem(*known, kept, last_on, fitted, later, settings.proof_h, for_later_mwh=for_later)
+        problem = Problem(*known, kept, last_on, fitted, later, settings.proof_h, for_later_mwh=for_later)
+        return problem if self.per_hour == 1 else self._in_steps(problem, past)
 
     def first_problem(self) -> Problem:
         return self._first_problem

@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 
 from cosim.arrays import Floats
-from cosim.readers.tables.series import SeriesReader, Span
+from cosim.readers.tables.series import Fine, SeriesReader, Span
 from cosim.scenario.assembly import elements
+from cosim.scenario.by_step import FineSeries, as_fine, last_hours
 from cosim.scenario.cadence import cadence
 from cosim.scenario.hourly import PLANT_SERIES
 from cosim.scenario.rules import daily_load
-from cosim.schema.elements import DcLine, Load, Section, SeriesFile, Unit
+from cosim.schema.elements import DcLine, Load, Renewable, Section, SeriesFile, StepValues, Unit
 from cosim.schema.messages import SINGULAR, Problems
 from cosim.schema.sections import ScenarioFile
 
@@ -21,7 +22,8 @@ History = dict[str, tuple[Floats, Floats]]
 def span_of(spec: ScenarioFile) -> Span:
     horizon, every = cadence(spec)
     last_plan = (spec.hours - 1) // every * every
-    return Span(spec.start, spec.hours, max(last_plan + horizon, spec.hours), 24 * spec.uncertainty.history_days)
+    wanted = max(last_plan + horizon, spec.hours)
+    return Span(spec.start, spec.hours, wanted, 24 * spec.uncertainty.history_days, spec.per_hour)
 
 
 def forecast_key(item: Any) -> str:
@@ -46,37 +48,71 @@ def _all_series(spec: ScenarioFile) -> Iterator[tuple[Section, str, str]]:
             yield item, key, f"{kind_of(item)} {item.name}: "
     for section, keys in PLANT_SERIES.items():
         for item in elements(spec, section):
-            for key in (key for key in keys if isinstance(getattr(item, key), list | SeriesFile)):  # numbers stay
+            for key in (key for key in keys if isinstance(getattr(item, key), list | Section)):  # numbers stay
                 yield item, key, f"{SINGULAR[section.removeprefix('grid.')]} {item.name}: "
 
 
+def _read(
+    item: Section, key: str, owner: str, reader: SeriesReader, problems: Problems
+) -> tuple[Fine | None, Fine | None]:
+    """The series before the start and from it, unless it is a number or an hourly list. Its means take its place."""
+    value = getattr(item, key)
+    hours = reader.span.needed
+    past = ahead = None
+    if isinstance(value, SeriesFile):
+        setattr(item, key, None)
+        with problems.collecting():
+            signed = isinstance(item, Unit | DcLine)
+            past, ahead = reader.read(value, signed=signed, is_power=key.endswith("mw"), is_actual=key == "actual_mw")
+    elif isinstance(value, StepValues):
+        setattr(item, key, None)
+        needed = hours * 60 // value.every_min
+        if None in value.values:
+            problems.add(item, key, f"{owner}{key} has no number at value {value.values.index(None) + 1}. Give one.")
+        elif len(value.values) < needed:
+            text = f"has {len(value.values)} values, but {hours} h of {value.every_min} minutes each need {needed}"
+            problems.add(item, key, f"{owner}{key} {text}. Add values or lower hours.")
+        else:
+            ahead = as_fine(value, is_past=False)
+    elif isinstance(value, list) and len(value) < hours:
+        count = f"{len(value)} value{'s' if len(value) != 1 else ''}"
+        problems.add(item, key, f"{owner}{key} has {count}, but hours is {hours}. Add values or lower hours.")
+        setattr(item, key, None)
+    if ahead:
+        setattr(item, key, ahead.means.tolist())
+    return past, ahead
+
+
 def fill_series(
-    spec: ScenarioFile, profiled: set[str], history: History, problems: Problems, notes: list[str], warnings: list[str]
+    spec: ScenarioFile,
+    profiled: set[str],
+    history: History,
+    fine: FineSeries,
+    problems: Problems,
+    notes: list[str],
+    warnings: list[str],
 ) -> None:
     """Lists, all as long as the data. `profiled` names the loads that follow the load profile."""
     span = span_of(spec)
     span.history *= spec.uncertainty.coverage is not None or spec.uncertainty.set == "history"
     reader = SeriesReader(span, notes, warnings)
     ends = []
-    past: dict[tuple[int, str], Floats] = {}
+    past: dict[tuple[int, str], Fine] = {}
     for item, key, owner in _all_series(spec):
+        before, ahead = _read(item, key, owner, reader, problems)
+        if before:
+            past[id(item), key] = before
         value = getattr(item, key)
-        if isinstance(value, SeriesFile):
-            setattr(item, key, None)
-            with problems.collecting():
-                past[id(item), key], ahead = reader.read(
-                    value,
-                    signed=isinstance(item, Unit | DcLine),
-                    is_power=key.endswith("mw"),
-                    is_actual=key == "actual_mw",
-                )
-                setattr(item, key, ahead.tolist())
-        elif isinstance(value, list) and len(value) < spec.hours:
-            count = f"{len(value)} value{'s' if len(value) != 1 else ''}"
-            problems.add(item, key, f"{owner}{key} has {count}, but hours is {spec.hours}. Add values or lower hours.")
-            setattr(item, key, None)
-        if isinstance(getattr(item, key), list) and key != "actual_mw":
-            ends.append(len(getattr(item, key)))
+        if isinstance(value, list) and key != "actual_mw":
+            ends.append(len(value))
+        if isinstance(value, float) and key == "actual_mw":
+            ahead = Fine.of(np.full((spec.hours, 60 // 5), value))
+        if not ahead or ahead.rows.shape[1] == 1:
+            continue
+        if isinstance(item, Load | Renewable) and key not in ("low_mw", "high_mw"):
+            fine.ahead[str(item.name), key] = ahead
+        elif spec.per_hour > 1 and np.ptp(ahead.rows, axis=1).any():
+            warnings.append(f"{owner}{key} changes within the hour, but each hour's mean holds in all of its steps.")
     spec.start = span.start
     endless = span.wanted if spec.synthetic.load_peak else spec.hours
     length = min(span.wanted, *ends) if ends else endless
@@ -87,26 +123,37 @@ def fill_series(
             setattr(item, key, value[:kept] if isinstance(value, list) else [value] * kept)
     for item in sources_of(spec):
         with problems.collecting():
-            _gather_past(item, past, history, reader)
+            _gather_past(item, past, history, fine, reader)
     if spec.uncertainty.set == "history" and (spec.load_profile is not None or spec.synthetic.load_peak):
         profile = np.array(spec.load_profile if isinstance(spec.load_profile, list) else [np.nan])
-        factors = past.get((id(spec), "load_profile"), np.nan if np.ptp(profile) else profile[0])  # a list has no past
+        before = past.get((id(spec), "load_profile"))
+        factors = before.means if before else np.nan if np.ptp(profile) else profile[0]  # a list has no past
         for name in profiled & history.keys():
             history[name] = history[name][0] * factors, history[name][1] * factors
     _apply_profile(spec, profiled, length, problems, notes)
 
 
-def _gather_past(item: Any, past: dict[tuple[int, str], Floats], history: History, reader: SeriesReader) -> None:
+def _gather_past(
+    item: Any, past: dict[tuple[int, str], Fine], history: History, fine: FineSeries, reader: SeriesReader
+) -> None:
     """A source's past is what it was given, or else the earlier rows of its files, or else the grid file's."""
     length = reader.span.history
     found = list(history.get(item.name, (None, None)))
     for side, (key, series) in enumerate((("past_forecast_mw", forecast_key(item)), ("past_actual_mw", "actual_mw"))):
-        if isinstance(given := getattr(item, key), SeriesFile):
-            found[side] = reader.read(given, past_only=True, is_actual=series == "actual_mw")[0]
+        given = getattr(item, key)
+        before = past.get((id(item), series))
+        if isinstance(given, SeriesFile):
+            before, _ = reader.read(given, past_only=True, is_actual=series == "actual_mw")
+        elif isinstance(given, StepValues):
+            before = last_hours(as_fine(given, is_past=True), length)
         elif given is not None and length:
-            found[side] = np.append(np.full(length, np.nan), np.array(given, dtype=float))[-length:]
-        else:
-            found[side] = past.get((id(item), series), found[side])
+            before = last_hours(Fine.of(np.array(given, dtype=float)[:, None]), length)
+        if before:
+            found[side] = before.means
+        if before and series == "actual_mw":
+            fine.past[item.name] = before
+    if item.past_steps_mw:
+        fine.past[item.name] = as_fine(item.past_steps_mw, is_past=True)
     if found[0] is not None and found[1] is not None:
         history[item.name] = found[0], found[1]
 

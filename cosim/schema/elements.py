@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Discriminator, Field, PrivateAttr, Tag, model_validator
+from pydantic import AfterValidator, BaseModel, ConfigDict, Discriminator, Field, PrivateAttr, Tag, model_validator
 from pydantic import ModelWrapValidatorHandler as Handler
 
 from cosim.schema.origins import Located, Origin
@@ -50,7 +50,7 @@ class TableFile(Section):
 
 
 class SeriesFile(TableFile):
-    """A column of a table. Rows are picked by `start`, and shorter steps are averaged to hours."""
+    """A column of a table. Rows are picked by `start`, and finer rows are averaged to the hours or the steps."""
 
     column: Name
     """Header of the values. Letter case and spaces do not matter."""
@@ -72,28 +72,54 @@ class SeriesFile(TableFile):
     """Multiplies the values, as from kW or per unit to MW. Left out, energy in rows under an hour becomes MW."""
 
 
+def _divides_the_hour(minutes: int) -> int:
+    if minutes < 1 or 60 % minutes:
+        raise ValueError("it should divide the hour, as 5, 15 and 30 do")
+    return minutes
+
+
+class StepValues(Section):
+    """A series with more than one value an hour."""
+
+    every_min: Annotated[int, AfterValidator(_divides_the_hour)]
+    """Minutes from one value to the next. It divides the hour."""
+    values: list[Amount | None]
+    """From the start on. A past ends at the start, and only it may have null for a gap."""
+
+
 def _series_form(value: Any) -> str:
+    if isinstance(value, StepValues) or (isinstance(value, dict) and {"every_min", "values"} & value.keys()):
+        return "<steps>"
     return "<file>" if isinstance(value, dict | SeriesFile) else "<list>" if isinstance(value, list) else "<number>"
 
 
 Series = Annotated[
-    Annotated[Amount, Tag("<number>")] | Annotated[list[Amount], Tag("<list>")] | Annotated[SeriesFile, Tag("<file>")],
+    Annotated[Amount, Tag("<number>")]
+    | Annotated[list[Amount], Tag("<list>")]
+    | Annotated[SeriesFile, Tag("<file>")]
+    | Annotated[StepValues, Tag("<steps>")],
     Discriminator(_series_form),
 ]
 
 Signed = Annotated[
-    Annotated[Number, Tag("<number>")] | Annotated[list[Number], Tag("<list>")] | Annotated[SeriesFile, Tag("<file>")],
+    Annotated[Number, Tag("<number>")]
+    | Annotated[list[Number], Tag("<list>")]
+    | Annotated[SeriesFile, Tag("<file>")]
+    | Annotated[StepValues, Tag("<steps>")],
     Discriminator(_series_form),
 ]
 Schedule = Annotated[
     Annotated[Number, Tag("<number>")]
     | Annotated[list[Number | None], Tag("<list>")]
-    | Annotated[SeriesFile, Tag("<file>")],
+    | Annotated[SeriesFile, Tag("<file>")]
+    | Annotated[StepValues, Tag("<steps>")],
     Discriminator(_series_form),
 ]
 Past = Annotated[
-    Annotated[list[Amount | None], Tag("<list>")] | Annotated[SeriesFile, Tag("<file>")],
-    Discriminator(lambda value: "<file>" if isinstance(value, dict | SeriesFile) else "<list>"),
+    Annotated[list[Amount | None], Tag("<list>")]
+    | Annotated[SeriesFile, Tag("<file>")]
+    | Annotated[StepValues, Tag("<steps>")],
+    Discriminator(lambda value: _series_form(value).replace("<number>", "<list>")),
 ]
 
 
@@ -189,9 +215,9 @@ class Unit(Element):
     ramp_down_mw_per_h: Amount | None = None
     """Left out: unlimited."""
     startup_limit_mw: Amount | None = None
-    """Most output in the first hour on. Default: the greater of `p_min_mw` and the ramp up."""
+    """Most output in the first hour or step on. Default: the greater of `p_min_mw` and the ramp up in that time."""
     shutdown_limit_mw: Amount | None = None
-    """Most output in the last hour on. Default: the greater of `p_min_mw` and the ramp down."""
+    """Most output in the last hour or step on. Default: the greater of `p_min_mw` and the ramp down in that time."""
     min_up_h: Hours = 1
     """Least hours on after a start."""
     min_down_h: Hours = 1
@@ -209,6 +235,8 @@ class Unit(Element):
     notice_h: Hours | None = None
     """0: dispatch may start and stop it. N: a later plan cannot start it in its first N hours, unless the plan
     before had it on. Left out: any plan may start it at once, and dispatch never does."""
+    start_min: Annotated[float, Field(ge=0, le=120)] = 0
+    """With `notice_h: 0` and steps: minutes from a call to its first step on, rounded up to steps."""
 
 
 class Store(Element):
@@ -253,6 +281,14 @@ class Uncertain(Section):
     """For `set: history`: the hours up to `start`, with null for a gap. Default: the forecast file's rows."""
     past_actual_mw: Past | None = None
     """Likewise. Default: the rows of the file of `actual_mw`."""
+    past_steps_mw: StepValues | None = None
+    """In steps: the last of those actuals at a finer resolution, for the swing. Default: as `past_actual_mw` has them."""
+    _by_step: dict[str, list[float]] = PrivateAttr(default_factory=dict)
+
+    @property
+    def by_step(self) -> dict[str, list[float]]:
+        """In a scenario that is resolved for steps: the forecast and the actuals, by their keys."""
+        return self._by_step
 
 
 class Load(Uncertain):

@@ -3,7 +3,7 @@
 from datetime import date, datetime
 from typing import Annotated, Any, Literal
 
-from pydantic import ConfigDict, Discriminator, Field, Tag, field_validator
+from pydantic import AfterValidator, ConfigDict, Discriminator, Field, Tag, field_validator
 
 from cosim import limits
 from cosim.schema.elements import (
@@ -28,6 +28,12 @@ from cosim.schema.times import day_comes_first, order_is_open, parse_time
 
 Horizon = Annotated[int, Field(ge=1, le=limits.HORIZON_H)]
 Count = Annotated[int, Field(ge=0, le=10_000)]
+
+
+def _is_a_step(minutes: int) -> int:
+    if minutes not in (5, 10, 15, 20, 30, 60):
+        raise ValueError("a step must divide the hour. Give 5, 10, 15, 20, 30 or 60")
+    return minutes
 
 
 class BusDetails(Section):
@@ -57,7 +63,8 @@ class GridSection(Section):
     builtin: Name | None = None
     """One of pandapower's networks, such as case118, or rts_gmlc from the `rts` extra."""
     as_operated: bool | None = None
-    """For RTS-GMLC: hot, warm and cold starts, and a notice for each unit. Default: true with `set: history`."""
+    """For RTS-GMLC: hot, warm and cold starts, and a notice for each unit. Default: true with `set: history`, and
+    in steps."""
     reserves: bool = False
     """For RTS-GMLC: read its own reserve products."""
     base_mva: Positive = 100
@@ -129,7 +136,9 @@ class UncertaintySection(Section):
     set: Literal["box", "budget", "history"] = "box"
     """The shape of each hour's set. `history` is fitted to the past errors of all sources together, for each plan."""
     reliability: Annotated[float, Field(ge=0.5, le=0.999)] = 0.99
-    """With `set: history`: the share of hours that the set is to hold."""
+    """With `set: history`: the share of hours, or of steps, that the set is to hold."""
+    swing_mw: Amount | None = None
+    """In steps, with a box or a budget: the most that the net load moves in one step. Default: anywhere in the set."""
     total_shortfall_mw: Series | None = None
     """With a box or a budget: the most by which load less renewables, in total, is over its forecast."""
     budget: Amount | None = None
@@ -227,6 +236,8 @@ class ScenarioFile(Section):
     """When hour 1 begins. A date alone means midnight."""
     hours: Annotated[int, Field(ge=1, le=limits.HOURS)] = 24
     """Simulated hours."""
+    dispatch_every_min: Annotated[int, AfterValidator(_is_a_step)] = 60
+    """The length of a step of dispatch: 5, 10, 15, 20, 30 or 60. Plans stay hourly."""
     seed: Annotated[int, Field(ge=0)] = 1
     """Of everything that is drawn."""
     grid: GridSection = GridSection()
@@ -274,6 +285,11 @@ class ScenarioFile(Section):
     """Also draw unannounced outages from each element's `outage_rate`."""
     checks: Checks = Checks()
     """More grid checks."""
+
+    @property
+    def per_hour(self) -> int:
+        """The steps in an hour."""
+        return 60 // self.dispatch_every_min
 
     @field_validator("start", mode="before")
     @classmethod

@@ -7,7 +7,7 @@ import numpy as np
 
 from cosim import tolerances
 from cosim.arrays import Floats
-from cosim.checks.findings import ADVISORY, CHARGED_AS, Finding
+from cosim.checks.findings import ADVISORY, CHARGED_AS, IN_MWH, Finding
 from cosim.simulation.breaches import beyond, broken_limits
 from cosim.simulation.window import Window
 
@@ -22,13 +22,15 @@ class Account:
 def _costs(window: Window) -> dict[str, Floats]:
     system, decision, on = window.problem.system, window.decision, window.on
     running = system.units.running_cost(on, decision.unit_mw)
-    for hour, now in enumerate(window.systems if system.changes else ()):
-        running[hour] = now.units.running_cost(on[hour], decision.unit_mw[hour])
+    for step, now in enumerate(window.systems if system.changes else ()):
+        running[step] = now.units.running_cost(on[step], decision.unit_mw[step])
+    clock_h, step_h = window.problem.state.clock_h, system.step_h
+    switching = system.units.switching_costs(clock_h, on, window.available("units"), window.per_hour)
     return {
-        "units": running + system.units.switching_costs(window.problem.state.clock_h, on, window.available("units")),
-        "storage": system.storage.cost(decision.charge_mw, decision.discharge_mw),
-        "renewables": decision.used_mw * system.sources.cost_per_mwh[: system.sources.renewables],
-        "links": decision.dc_mw * system.grid.links.cost_per_mwh,
+        "units": step_h * running + switching,
+        "storage": step_h * system.storage.cost(decision.charge_mw, decision.discharge_mw),
+        "renewables": step_h * decision.used_mw * system.sources.cost_per_mwh[: system.sources.renewables],
+        "links": step_h * decision.dc_mw * system.grid.links.cost_per_mwh,
     }
 
 
@@ -64,31 +66,34 @@ def settle(window: Window) -> Account:
         *broken_limits(window),
         *(finding for reading in window.readings for finding in reading.findings),
     ]
-    violations.sort(key=lambda finding: finding.hour)
+    violations.sort(key=lambda finding: finding.step)
     amounts = dict.fromkeys(CHARGED_AS, 0.0)
     for finding in violations:
         if finding.kind in amounts:
-            amounts[finding.kind] += finding.amount
+            amounts[finding.kind] += finding.amount * (1 if finding.kind in IN_MWH else system.step_h)
     available = window.realisation[:, : system.sources.renewables]
-    curtailed = float(np.maximum(available - window.decision.used_mw, 0).sum())
+    curtailed = system.step_h * float(np.maximum(available - window.decision.used_mw, 0).sum())
     penalty = system.penalties.curtail * curtailed
     penalty += sum(getattr(system.penalties, price) * amounts[kind] for kind, price in CHARGED_AS.items())
     guaranteed = window.flags("guaranteed")
     operating = sum(float(cost.sum()) for cost in costs.values())
     extra = {"insecure_mwh": amounts["insecure"]} if system.grid.is_contingency.any() else {}
     if len(system.reserves):
-        extra["reserve_shortfall_mwh"] = float(window.reserve_shortfall_mw.sum())
-        penalty += float((window.reserve_shortfall_mw @ system.reserves.shortfall_price).sum())
+        extra["reserve_shortfall_mwh"] = system.step_h * float(window.reserve_shortfall_mw.sum())
+        penalty += system.step_h * float((window.reserve_shortfall_mw @ system.reserves.shortfall_price).sum())
+    if window.per_hour > 1:
+        outside = int((~window.flags("in_set")).sum())
+        extra |= {"steps": window.steps, "steps_guaranteed": int(guaranteed.sum()), "steps_outside_set": outside}
     totals = {
         "total_cost": operating + penalty,
         "operating_cost": operating,
         **{f"{kind}_mwh": amounts[kind] for kind in ("shed", "surplus", "overload")},
         "curtailed_mwh": curtailed,
         "violations": len(violations),
-        "hours_outside_set": int((~window.flags("in_set")).sum()),
-        "hours_guaranteed": int(guaranteed.sum()),
+        "hours_outside_set": int((~window.all_hour("in_set")).sum()),
+        "hours_guaranteed": int(window.all_hour("guaranteed").sum()),
         "violations_when_guaranteed": sum(
-            bool(guaranteed[finding.hour - window.first]) and not finding.kind.startswith(ADVISORY)
+            bool(guaranteed[finding.step - window.first_step]) and not finding.kind.startswith(ADVISORY)
             for finding in violations
         ),
     }

@@ -7,6 +7,7 @@ import numpy as np
 from cosim.arrays import Floats
 from cosim.checks.findings import Finding
 from cosim.simulation.window import Window
+from cosim.system.state import clocks_after
 
 
 def beyond(values: Floats, low: Floats | float, high: Floats | float) -> Floats:
@@ -22,7 +23,10 @@ def _of_outputs(window: Window) -> Iterator[Finding]:
     was_mw = np.vstack([state.mw, mw[:-1]])
     least = np.where(on, window.hourly(lambda now: now.units.p_min_mw), 0)
     most = np.where(on & available, window.hourly(lambda now: now.units.p_max_mw), 0)
-    ramp = np.where(was_on & on, beyond(mw - was_mw, -system.ramps.down_mw, system.ramps.up_mw), 0)
+    lowest, highest = -system.ramps.down_mw, system.ramps.up_mw
+    if window.per_hour > 1:  # a limit that changes with the hour comes before the ramp
+        lowest, highest = np.fmin(lowest, most - was_mw), np.fmax(highest, least - was_mw)
+    ramp = np.where(was_on & on, beyond(mw - was_mw, lowest, highest), 0)
     start = np.where(on & ~was_on, mw - units.startup_limit_mw, 0)
     stop = np.where(was_on & ~on & available, was_mw - units.shutdown_limit_mw, 0)
     excess = np.maximum(beyond(mw, least, most), np.fmax(np.fmax(ramp, start), stop))
@@ -34,24 +38,28 @@ def _of_clocks(window: Window) -> Iterator[Finding]:
     units, clock = window.problem.system.units, window.problem.state.clock_h
     available = window.available("units")
     hours = np.zeros(window.on.shape)
-    for hour, on in enumerate(window.on):
+    planned = window.by_step(window.plan.on)
+    for step, on in enumerate(window.on):
         was_on = clock > 0
-        owed_on = np.where(available[hour], units.min_up_h - clock, 0)
+        owed_on = np.where(available[step], units.min_up_h - clock, 0)
         owed = np.where(was_on, owed_on, units.rest_h + clock)
-        could_run = available[hour] & (was_on | (-clock >= units.min_down_h))
-        hours[hour] = np.where(on != was_on, owed, 0) + (units.must_run & could_run & ~window.plan.on[hour])
-        clock = np.where(on == was_on, clock, 0) + np.where(on, 1, -1)
+        could_run = available[step] & (was_on | (-clock >= units.min_down_h))
+        hours[step] = np.where(on != was_on, owed, 0) + (units.must_run & could_run & ~planned[step]) / window.per_hour
+        clock = clocks_after(clock, on, window.per_hour)
     yield from window.findings("unit_clock", units.names, hours)
 
 
 def _of_notices(window: Window) -> Iterator[Finding]:
     """Starts without notice, and departures from the plan by units that are not fast-start."""
     problem, on = window.problem, window.on
-    planned = window.plan.on[: window.hours]
+    planned = window.by_step(window.plan.on)
     was_on = np.vstack([problem.state.on, on[:-1]])
     departs = np.where(on, ~planned, planned & was_on & window.available("units"))
     unplanned = departs & ~problem.system.units.fast_start
-    unannounced = on & ~was_on & ~problem.may_start[: window.hours]
+    unannounced = on & ~was_on & ~window.by_step(problem.may_start)
+    if problem.steps:
+        was_due = np.array([step.seen.state.due_steps for step in window.done]) == 1
+        unannounced |= on & ~was_on & (problem.steps.start_steps > 0) & problem.system.units.fast_start & ~was_due
     yield from window.findings("unit_notice", problem.system.units.names, (unplanned | unannounced).astype(float))
 
 
@@ -68,7 +76,7 @@ def _of_stores(window: Window) -> Iterator[Finding]:
         beyond(window.unclipped_mwh, storage.min_mwh, storage.capacity_mwh),
         beyond(decision.charge_mw, 0, charge_limit_mw),
         beyond(decision.discharge_mw, 0, discharge_limit_mw),
-        beyond(np.asarray(decision.spill_mw), 0, window.problem.inflow_mw[: window.hours]),
+        beyond(np.asarray(decision.spill_mw), 0, window.by_step(window.problem.inflow_mw)),
         np.minimum(decision.charge_mw, decision.discharge_mw),
     ]
     yield from window.findings("storage_limit", storage.names, np.maximum.reduce(excess) * storage.on_grid)
@@ -93,9 +101,14 @@ def _room_for_reserve_mw(window: Window) -> tuple[Floats, Floats]:
     least = np.where(window.on, window.hourly(lambda now: now.units.p_min_mw), 0)
     charge_limit_mw, discharge_limit_mw = _power_limits_mw(window)
     kept_mwh = problem.system.energy.kept_mwh(np.vstack([problem.state.energy_mwh, window.energy_mwh[:-1]]))
-    usable_mwh = kept_mwh + problem.inflow_mw[: window.hours] - storage.min_mwh
-    most_discharge_mw = np.minimum(discharge_limit_mw, usable_mwh * storage.discharge_efficiency)
-    most_charge_mw = np.minimum(charge_limit_mw, (storage.capacity_mwh - kept_mwh) / storage.charge_efficiency)
+    discharging_mw: Floats | float = 0.0
+    charging_mw: Floats | float = 0.0
+    if window.per_hour > 1:  # the energy after the step must last for an hour of what the reserve adds
+        kept_mwh, discharging_mw, charging_mw = window.energy_mwh, decision.discharge_mw, decision.charge_mw
+    usable_mwh = kept_mwh + window.by_step(problem.inflow_mw) - storage.min_mwh
+    most_discharge_mw = np.minimum(discharge_limit_mw, discharging_mw + usable_mwh * storage.discharge_efficiency)
+    room_mwh = storage.capacity_mwh - kept_mwh
+    most_charge_mw = np.minimum(charge_limit_mw, charging_mw + room_mwh / storage.charge_efficiency)
     net_mw = decision.discharge_mw - decision.charge_mw
     up = np.hstack([_reserve_ceiling_mw(window) - decision.unit_mw, most_discharge_mw - net_mw])
     down = np.hstack([decision.unit_mw - least, most_charge_mw + net_mw])

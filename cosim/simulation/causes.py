@@ -1,7 +1,7 @@
 """The cause of each violation, in words: what happened, and what stood in the way."""
 
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from cosim.arrays import Floats
 from cosim.checks.findings import Finding
 from cosim.dispatch import binding_limits
 from cosim.errors import surviving_solver_trouble
+from cosim.policies.step_reach import StepLimits
 from cosim.simulation.window import Window
 from cosim.system.state import Down
 
@@ -21,8 +22,15 @@ OF_CHECKS = {
     "flow_": "pandapower does not confirm this flow.",
 }
 OF_THE_OPERATOR = "The operator's decision broke this limit of the plant."
+OF_SHEDDING = {
+    "": "penalty",
+    binding_limits.RAMP: "ramp",
+    binding_limits.START_TIME: "start time",
+    binding_limits.LINE: "line",
+}
 IN_WORDS = {
     binding_limits.RAMP: "a ramp",
+    binding_limits.START_TIME: "the time that a start takes",
     binding_limits.NOTICE: "a notice",
     binding_limits.MIN_DOWN: "a least down time",
     binding_limits.MIN_OUTPUT: "a least output",
@@ -72,7 +80,26 @@ def _weather(window: Window, hour: int) -> str:
     return f"Outside the set, by the sources together: {errors}."
 
 
-def _outages(window: Window, hour: int) -> str:
+def _swing(window: Window, step: int) -> str:
+    """How a step left what was proved for it."""
+    done, sources = window.done[step], window.problem.system.sources
+    if done.status.covered:
+        return ""
+    where = "Inside the set" if done.status.in_set else "Outside the set"
+    if done.proof is None:
+        return f"{where}, and this step had no proof."
+    real = window.realisation[step]
+    most_mw, least_mw = done.proof.covered.limits_mw(sources)
+    errors = _sources(sources.names, real - done.proof.covered.centre, "what was expected")
+    past = {
+        "rose": -sources.net_injection @ real - most_mw,
+        "fell": least_mw + sources.net_injection @ (real * ~sources.curtailable),
+    }
+    moved = [f"the net load {way} {_mw(mw)} past the proof" for way, mw in past.items() if mw > tolerances.POWER_MW]
+    return f"{where}, and {moved[0] if moved else 'not covered by the proof'}{': ' if errors else ''}{errors}."
+
+
+def _outages(window: Window, step: int) -> str:
     system = window.problem.system
     plant = {"units": system.units.names, "storage": system.storage.names, "renewables": system.sources.names}
 
@@ -80,8 +107,8 @@ def _outages(window: Window, hour: int) -> str:
         every = plant | {"lines": system.grid.lines, "dc_lines": system.grid.dc_lines}
         return [found[position] for kind, found in every.items() for position in getattr(down, kind)]
 
-    known = names(window.problem.down[hour])
-    sudden = [name for name in names(window.down[hour]) if name not in known]
+    known = names(window.problem.down[step // window.per_hour])
+    sudden = [name for name in names(window.down[step]) if name not in known]
     found = [
         f"{words} {_listed(out)}."
         for words, out in (("Unannounced outage of", sudden), ("Known outage of", known))
@@ -91,6 +118,10 @@ def _outages(window: Window, hour: int) -> str:
 
 
 def _happened(window: Window, hour: int) -> str:
+    """In steps, `hour` is a step."""
+    if window.per_hour > 1:
+        return " ".join(filter(None, (_swing(window, hour), _outages(window, hour)))) or "BROKEN PROMISE."
+
     def events(hour: int) -> list[str]:
         return list(filter(None, (_weather(window, hour), _outages(window, hour))))
 
@@ -102,8 +133,7 @@ def _happened(window: Window, hour: int) -> str:
     return " ".join(words) or ("The plan does not cover this hour." if not status.guaranteed else "BROKEN PROMISE.")
 
 
-def _in_the_way(window: Window, hour: int) -> str:
-    blocked = binding_limits.BindingLimits(window.problem, window.plan.on, window.seen[hour])
+def _in_the_way(window: Window, hour: int, blocked: binding_limits.BindingLimits) -> str:
     if not blocked.remains(()):
         return "The plant could have avoided it: dispatch kept to its plan, or found the penalty cheaper."
     storage = window.problem.system.storage
@@ -120,22 +150,45 @@ def _in_the_way(window: Window, hour: int) -> str:
     return f"In the way: {'; '.join(found) or 'several limits together'}."
 
 
-def causes(window: Window, violations: Sequence[Finding]) -> list[str]:
-    """One for each violation. Those of one hour's dispatch share theirs."""
+class Causes:
+    """The violations of one step's dispatch share theirs."""
 
-    @cache
-    def of_hour(hour: int) -> str:
+    def __init__(self, window: Window) -> None:
+        self._window = window
+        self._blocked = cache(self._binding_limits)
+        self._of_dispatch = cache(self._explain_dispatch)
+
+    @cached_property
+    def _limits_mw(self) -> Floats:
+        problem, on = self._window.problem, self._window.plan.on
+        return StepLimits(problem, on).mw if problem.steps else problem.limits_mw(on)
+
+    def _binding_limits(self, step: int) -> binding_limits.BindingLimits:
+        window = self._window
+        seen = window.done[step].seen
+        return binding_limits.BindingLimits(window.problem, window.plan.on[seen.hour], self._limits_mw[step], seen)
+
+    def _explain_dispatch(self, step: int) -> str:
         obstacle = "The solver could not tell what stood in the way."
         with surviving_solver_trouble():
-            obstacle = _in_the_way(window, hour)
-        return f"{_happened(window, hour)} {obstacle}"
+            obstacle = _in_the_way(self._window, step, self._blocked(step))
+        return f"{_happened(self._window, step)} {obstacle}"
 
-    def cause(found: Finding) -> str:
-        hour = found.hour - window.first
+    def of(self, found: Finding) -> str:
+        step = found.step - self._window.first_step
         if found.kind in OF_THE_HOUR:
-            return of_hour(hour)
+            return self._of_dispatch(step)
         if found.kind == "final_energy":
-            return f"{_happened(window, hour)} The store did not charge in time."
+            return f"{_happened(self._window, step)} The store did not charge in time."
         return next((words for start, words in OF_CHECKS.items() if found.kind.startswith(start)), OF_THE_OPERATOR)
 
-    return list(map(cause, violations))
+    def of_shedding(self, step: int) -> str:
+        """In a word: the first of these limits without which, and without those before it, nothing would be violated."""
+        with surviving_solver_trouble():
+            lifted: list[str] = []
+            for kind, word in OF_SHEDDING.items():
+                lifted.append(kind)
+                if not self._blocked(step).remains(lifted):
+                    return word
+            return "capacity"
+        return "unknown"

@@ -13,12 +13,13 @@ from cosim.system.problem import Problem
 
 
 class GuaranteeStatus(NamedTuple):
-    """One hour."""
+    """One hour, or one step."""
 
     in_set: bool
     as_planned: bool  # no outage that the plan did not know
     began_safe: bool
     covered: bool  # the hour has a proof, and this realisation is among those that it covers
+    missed: bool  # it is outside the set of its hour, which is a reason to plan again
 
     @property
     def guaranteed(self) -> bool:
@@ -50,7 +51,7 @@ class Guarantee:
             in_outline = problem.uncertainty[hour].covers(realisation, may_curtail)
             in_proved_set = in_outline and problem.covers(hour, realisation)
         covered = not np.isnan(self.shares[hour]) and in_proved_set
-        return GuaranteeStatus(in_set, seen.down == problem.down[hour], began_safe, bool(covered))
+        return GuaranteeStatus(in_set, seen.down == problem.down[hour], began_safe, bool(covered), not in_set)
 
     def _is_in_safe_set(self, seen: Observation) -> bool:
         """A unit on call that still owes down time cannot run, so the hour must be proved without it."""

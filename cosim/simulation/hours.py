@@ -2,28 +2,38 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from cosim.agents.protocol import Dispatcher, Plan
-from cosim.arrays import Bools
+from cosim.arrays import Bools, Floats
 from cosim.errors import InputError
+from cosim.simulation.guarantee import Guarantee, GuaranteeStatus
 from cosim.system.decision import Decision, Observation, state_after
 from cosim.system.plant import System
 from cosim.system.problem import Problem
-from cosim.system.state import Down, State, availability
+from cosim.system.state import Down, State
+from cosim.system.steps import Proof
 
 
-def running_units(problem: Problem, plan: Plan, hour: int, state: State, down: Down) -> Bools:
-    """The plan's commitment. A unit that an outage stopped rejoins it once its down and up times allow."""
-    units = problem.system.units
-    on: Bools = plan.on[hour] & availability(len(units), down.units)
-    for unit in np.flatnonzero(on & ~state.on & plan.on[hour - 1]) if hour else ():
-        on[unit] = -state.clock_h[unit] >= units.rest_h[unit] and plan.on[hour:, unit][: units.min_up_h[unit]].all()
-    return on
+class Dispatched(NamedTuple):
+    """One hour, or one step. `seen.on` is what ran."""
+
+    seen: Observation
+    decision: Decision
+    state: State  # after it
+    status: GuaranteeStatus
+    proof: Proof | None = None  # that a step had
+
+    @property
+    def calls(self) -> Bools:
+        """(G,): the units that this step called."""
+        before, after = self.seen.state.due_steps, self.state.due_steps
+        return np.zeros(len(self.seen.on), dtype=bool) if after is None else np.asarray((after > 0) & (before == 0))
 
 
-def _completed(system: System, seen: Observation, decision: Decision) -> Decision:
+def completed(system: System, seen: Observation, decision: Decision) -> Decision:
     """The decision with what it left open. The accounts say if it was not free to start or to stop a unit."""
     on = seen.on if decision.on is None else np.asarray(decision.on, dtype=bool)
     storage = system.storage
@@ -34,7 +44,7 @@ def _completed(system: System, seen: Observation, decision: Decision) -> Decisio
         discharge = np.where(storage.on_grid, discharge, decision.unit_mw[storage.budget_unit])
     if spill is None:
         energy = system.energy.after_mwh(seen.state.energy_mwh, decision.charge_mw, discharge, storage.inflow_mw)
-        spill = np.clip(energy - storage.capacity_mwh, 0, storage.inflow_mw)
+        spill = np.clip((energy - storage.capacity_mwh) / system.step_h, 0, storage.inflow_mw)
     awards = np.zeros(system.reserves.may_give.shape) if decision.reserve_mw is None else decision.reserve_mw
     if np.shape(awards) != system.reserves.may_give.shape:
         raise InputError(
@@ -46,8 +56,27 @@ def _completed(system: System, seen: Observation, decision: Decision) -> Decisio
 
 def step(problem: Problem, dispatcher: Dispatcher, seen: Observation) -> tuple[Decision, State]:
     system = problem.system.at(problem.first_hour + seen.hour)
-    decision = _completed(system, seen, dispatcher(seen))
+    decision = completed(system, seen, dispatcher(seen))
     return decision, state_after(system, seen.state, np.asarray(decision.on), decision)
+
+
+class HourByHour:
+    def __init__(
+        self, problem: Problem, plan: Plan, dispatcher: Dispatcher, guarantee: Guarantee, priced: bool
+    ) -> None:
+        self._problem, self._plan, self._dispatcher, self._guarantee = problem, plan, dispatcher, guarantee
+        self._priced = priced
+        self._last: Dispatched | None = None
+
+    def advance(self, realisation: Floats, down: Down) -> Dispatched:
+        problem, last = self._problem, self._last
+        hour, state = (last.seen.hour + 1, last.state) if last else (0, problem.state)
+        on = problem.running_units(self._plan.on, hour, state.clock_h, down)
+        seen = Observation(hour, state, realisation, on, down, self._priced)
+        status = self._guarantee.status(seen, last.status if last else None)
+        decision, state = step(problem, self._dispatcher, seen)
+        self._last = Dispatched(replace(seen, on=np.asarray(decision.on)), decision, state, status)
+        return self._last
 
 
 def stacked(decisions: Sequence[Decision]) -> Decision:
@@ -59,7 +88,7 @@ def day_ahead(problem: Problem, plan: Plan, dispatcher: Dispatcher, hours: int) 
     state = problem.state
     decisions = []
     for hour, down in enumerate(problem.down[:hours]):
-        on = running_units(problem, plan, hour, state, down)
+        on = problem.running_units(plan.on, hour, state.clock_h, down)
         decision, state = step(
             problem, dispatcher, Observation(hour, state, problem.uncertainty.forecast[hour], on, down)
         )

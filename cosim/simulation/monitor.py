@@ -37,7 +37,7 @@ class Monitor:
         self._n_minus_1 = NMinusOneCheck(grid, checks.n_minus_1_rating) if checks.n_minus_1 else None
         self._security = SecurityCheck(grid, security) if security else None
 
-    def check(self, hour: int, seen: Observation, decision: Decision) -> Reading:
+    def check(self, step: int, seen: Observation, decision: Decision) -> Reading:
         if not self._hourly:
             return Reading()
         system = self._scenario.system
@@ -49,16 +49,16 @@ class Monitor:
         difference = np.nan_to_num(np.abs(flows.line_mw - system.grid.network(seen.down.lines).flows(injection)))
         if flows.imbalance_mw <= tolerances.FLOW_AGREEMENT_MW:  # else the two slacks differ, and the books say so
             for line in np.flatnonzero(difference > tolerances.FLOW_AGREEMENT_MW):
-                findings.append(Finding(hour, "flow_mismatch", system.grid.lines[line], difference[line]))
+                findings.append(Finding(step, "flow_mismatch", system.grid.lines[line], difference[line]))
         if self._n_minus_1:
-            findings += self._n_minus_1.run(hour, topology, flows.line_mw)
+            findings += self._n_minus_1.run(step, topology, flows.line_mw)
         if self._ac:
             served = (
                 -system.sources.injection[:, system.sources.renewables :]
                 @ seen.realisation[system.sources.renewables :]
             )
             running = np.bincount(system.units.bus, seen.on, len(injection)) > 0
-            found, losses = self._ac.run(hour, topology, injection, served - decision.shed_mw, running)
+            found, losses = self._ac.run(step, topology, injection, served - decision.shed_mw, running)
             findings += found
         return Reading(flows, findings, float(difference.max(initial=0)), losses)
 
@@ -70,10 +70,10 @@ class Monitor:
         return Flows(np.array([hour.line_mw for hour in hours]), np.array([hour.imbalance_mw for hour in hours]))
 
     def after_losses(self, first: int, flows: Flows, lines_out: list[tuple[int, ...]]) -> list[AfterLoss]:
-        """The binding and the broken limits of `security`, in the hours from this one."""
+        """The binding and the broken limits of `security`, in the steps from this one."""
         if self._security is None:
             return []
-        hours = enumerate(zip(lines_out, flows.line_mw, strict=True), first)
+        steps = enumerate(zip(lines_out, flows.line_mw, strict=True), first)
         return [
-            row for hour, (out, mw) in hours for row in self._security.at_limit(hour, self._checker.topology(out), mw)
+            row for step, (out, mw) in steps for row in self._security.at_limit(step, self._checker.topology(out), mw)
         ]

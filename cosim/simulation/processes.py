@@ -1,31 +1,33 @@
 """The simulation: operator, weather, dispatcher and grid monitor as simpy processes.
 
-Each step of an hour waits for a message from the step before, so nothing depends on simpy's order of equal times.
-The weather alone holds the trace.
+Each process waits for a message from the one before it, so nothing depends on simpy's order of equal times.
+The weather alone holds the trace. simpy's clock counts steps, which are hours unless the scenario has shorter ones.
 """
 
 import gc
 import itertools
 from collections.abc import Generator, Iterator
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import simpy
 
-from cosim.agents.protocol import LINES_TO_MONITOR, Clairvoyant, Dispatcher, Operator, Plan, Progress, silent
+from cosim.agents.protocol import KNOWN_STEPS, LINES_TO_MONITOR, Clairvoyant, InSteps, Operator, Plan, Progress, silent
 from cosim.arrays import Floats
 from cosim.errors import InputError
 from cosim.policies.lookahead import PathDispatcher
 from cosim.scenario.scenario import Scenario
-from cosim.simulation.guarantee import Guarantee, GuaranteeStatus
-from cosim.simulation.hours import day_ahead, running_units, stacked, step
+from cosim.simulation.guarantee import Guarantee
+from cosim.simulation.hours import Dispatched, HourByHour, day_ahead, stacked
 from cosim.simulation.monitor import Monitor, Reading
-from cosim.simulation.window import Seam, Window
+from cosim.simulation.steps import StepByStep
+from cosim.simulation.window import Seam, Window, when_is
 from cosim.solver.deadline import Deadline
-from cosim.system.decision import Decision, Observation, injections_mw
+from cosim.system.decision import Decision, injections_mw
 from cosim.system.problem import Problem
-from cosim.system.state import Down, State, availability
+from cosim.system.smoothing import means_of
+from cosim.system.state import Down, availability
 
 Process = Generator[simpy.Event, Any, None]
 PLANS_PER_COLLECTION = 8
@@ -60,13 +62,24 @@ class _Shared:
     revealed: simpy.Store
     dispatched: simpy.Store
     checked: simpy.Store
-    log: list[tuple[Observation, Decision, State, Reading]] = field(default_factory=list)
-    statuses: list[GuaranteeStatus] = field(default_factory=list)
+    log: list[tuple[Dispatched, Reading]] = field(default_factory=list)
     events: list[dict[str, Any]] = field(default_factory=list)
     ahead: list[Decision] | None = None
 
+    @property
+    def steps(self) -> range:
+        per_hour = self.problem.per_hour
+        return range(self.hours.start * per_hour, self.hours.stop * per_hour)
+
     def record(self, process: str, event: str, **details: Any) -> None:
-        self.events.append({"hour": int(self.env.now) + 1, "process": process, "event": event, **details})
+        when = when_is(int(self.env.now), self.problem.per_hour)
+        self.events.append({**when, "process": process, "event": event, **details})
+
+
+class _Planned(NamedTuple):
+    plan: Plan
+    guarantee: Guarantee
+    dispatch: HourByHour | StepByStep
 
 
 class Simulation:
@@ -78,7 +91,7 @@ class Simulation:
         self._priced = hourly_checks
         self._monitor = Monitor(scenario, hourly_checks)
         self._first_problem = scenario.first_problem()
-        self._first_dispatcher: Dispatcher | None = None
+        self._first_dispatcher: Any = None
         self._plans_made = itertools.count(1)
 
     def windows(self, trace: Floats, seam: Seam | None = None) -> Iterator[Window]:
@@ -96,10 +109,11 @@ class Simulation:
         return min((first // every + 1) * every, scenario.hours, *(surprises if settings.replan_on_event else ()))
 
     def _run_window(self, trace: Floats, seam: Seam) -> Window:
-        env = simpy.Environment(seam.hour)
+        first_step = seam.hour * self.scenario.per_hour
+        env = simpy.Environment(first_step)
         problem = self._first_problem
         if seam.hour:
-            problem = self.scenario.problem(trace[: seam.hour], seam.state, seam.last_errors, seam.last_on)
+            problem = self.scenario.problem(trace[:first_step], seam.state, seam.last_errors, seam.last_on)
             problem = replace(problem, last_lines=seam.last_lines)
         hours = range(seam.hour, self._next_plan_at(seam.hour))
         shared = _Shared(env, problem, hours, env.event(), simpy.Store(env), simpy.Store(env), simpy.Store(env))
@@ -108,7 +122,7 @@ class Simulation:
         env.process(self._watch(shared))
         env.run(env.process(self._reveal(shared, trace)))
         planned: Any = shared.planned.value
-        return self._record(shared, planned[0], planned[2])
+        return self._record(shared, planned.plan, planned.guarantee)
 
     def _operate(self, shared: _Shared, shown: Floats | None) -> Process:
         problem = shared.problem
@@ -122,28 +136,54 @@ class Simulation:
                 gc.collect()  # spent dispatchers hold large LPs, whose size Python's own schedule cannot see
         if is_first:
             self._first_plan = plan
-        if shown is not None and isinstance(self._operator, Clairvoyant):
-            future = problem.uncertainty.forecast.copy()
-            known = shown[problem.first_hour :][: problem.hours]
-            future[: len(known)] = known * [
-                availability(known.shape[1], down.renewables) for down in problem.down[: len(known)]
-            ]
-            plan = self._operator.foresee(problem, plan, future)
-            dispatcher = self._operator.dispatcher(problem, plan)
-        elif is_first:
-            dispatcher = self._first_dispatcher = self._first_dispatcher or self._operator.dispatcher(problem, plan)
-        else:
-            dispatcher = self._operator.dispatcher(problem, plan)
+        if shown is not None:
+            plan = self._foreseen(problem, plan, shown)
         shared.record("operator", "plan", hours=problem.hours, certified=plan.summary.certified)
+        dispatcher = self._dispatcher(problem, plan, is_first and shown is None)
         if self._priced and self.scenario.spec.market == "two_settlement":
-            blind = (
-                dispatcher
-                if shown is None
-                else PathDispatcher(problem, plan.on, [np.zeros(0, dtype=int)] * problem.hours)
-            )
+            blind = dispatcher
+            if shown is not None:
+                blind = PathDispatcher(problem, plan.on, [np.zeros(0, dtype=int)] * problem.hours)
+            elif problem.steps:
+                blind = self._operator.dispatcher(problem, plan)
             shared.ahead = day_ahead(problem, plan, blind, len(shared.hours))
             shared.record("operator", "day_ahead")
-        yield shared.planned.succeed((plan, dispatcher, Guarantee(problem, plan)))
+        guarantee = Guarantee(problem.at_peak_steps(), plan)
+        dispatch: HourByHour | StepByStep
+        if problem.steps:
+            hours = range(problem.first_hour, problem.first_hour + problem.hours)
+            dispatch = StepByStep(
+                problem,
+                plan.on,
+                dispatcher,
+                lambda hour: self.scenario.outages_seen_in(hours[hour], hours),
+                self._priced,
+            )
+        else:
+            dispatch = HourByHour(problem, plan, dispatcher, guarantee, self._priced)
+        yield shared.planned.succeed(_Planned(plan, guarantee, dispatch))
+
+    def _foreseen(self, problem: Problem, plan: Plan, trace: Floats) -> Plan:
+        assert isinstance(self._operator, Clairvoyant)
+        per_hour = problem.per_hour
+        known = trace[problem.first_hour * per_hour :][: problem.hours * per_hour]
+        at_work = [availability(known.shape[1], down.renewables) for down in problem.down[: len(known) // per_hour]]
+        known = known * np.repeat(at_work, per_hour, axis=0)
+        future = problem.uncertainty.forecast.copy()
+        future[: len(at_work)] = means_of(known, per_hour)
+        plan = self._operator.foresee(problem, plan, future)
+        return replace(plan, arrays=plan.arrays | {KNOWN_STEPS: known}) if problem.steps else plan
+
+    def _dispatcher(self, problem: Problem, plan: Plan, serves_all_traces: bool) -> Any:
+        """Of hours, or of steps."""
+        if serves_all_traces and self._first_dispatcher:
+            return self._first_dispatcher
+        operator = self._operator
+        in_steps = problem.steps and isinstance(operator, InSteps) and operator.step_dispatcher(problem, plan)
+        dispatcher = in_steps or operator.dispatcher(problem, plan)
+        if serves_all_traces:
+            self._first_dispatcher = dispatcher
+        return dispatcher
 
     def _reveal(self, shared: _Shared, trace: Floats) -> Process:
         yield shared.planned
@@ -153,67 +193,69 @@ class Simulation:
             for outage, event in zip(scenario.outages, scenario.spec.events, strict=True):
                 if hour in (outage.first, outage.end):
                     shared.record("weather", "outage" if hour == outage.first else "repair", element=event.outage)
-            shared.record("weather", "reveal")
-            yield shared.revealed.put((trace[hour] * availability(trace.shape[1], down.renewables), down))
-            status = yield shared.checked.get()
-            if scenario.spec.operator.replan_on_miss and not status.in_set and hour + 1 < shared.hours.stop:
+            missed = False
+            for step in range(hour * scenario.per_hour, (hour + 1) * scenario.per_hour):
+                yield shared.env.timeout(step - shared.env.now)
+                shared.record("weather", "reveal")
+                yield shared.revealed.put((trace[step] * availability(trace.shape[1], down.renewables), down))
+                status = yield shared.checked.get()
+                missed |= status.missed
+            if scenario.spec.operator.replan_on_miss and missed and hour + 1 < shared.hours.stop:
                 shared.record("operator", "miss")
                 return
             yield shared.env.timeout(1)
 
     def _dispatch(self, shared: _Shared) -> Process:
-        plan, dispatcher, guarantee = yield shared.planned
-        problem, state = shared.problem, shared.problem.state
-        for hour in range(len(shared.hours)):
+        planned = yield shared.planned
+        names = shared.problem.system.units.names
+        for _ in shared.steps:
             realisation, down = yield shared.revealed.get()
-            on = running_units(problem, plan, hour, state, down)
-            seen = Observation(hour, state, realisation, on, down, self._priced)
-            shared.statuses.append(guarantee.status(seen, shared.statuses[-1] if hour else None))
-            decision, state = step(problem, dispatcher, seen)
-            seen = replace(seen, on=np.asarray(decision.on))
+            done = planned.dispatch.advance(realisation, down)
             shared.record("dispatcher", "dispatch")
-            yield shared.dispatched.put((seen, decision, state))
+            for unit in np.flatnonzero(done.calls).tolist():
+                shared.record("dispatcher", "call", element=names[unit])
+            yield shared.dispatched.put(done)
 
     def _watch(self, shared: _Shared) -> Process:
-        for hour in shared.hours:
-            seen, decision, state = yield shared.dispatched.get()
-            shared.log.append((seen, decision, state, self._monitor.check(hour, seen, decision)))
+        for step in shared.steps:
+            done = yield shared.dispatched.get()
+            shared.log.append((done, self._monitor.check(step, done.seen, done.decision)))
             shared.record("monitor", "check")
-            yield shared.checked.put(shared.statuses[-1])
+            yield shared.checked.put(done.status)
 
     def _record(self, shared: _Shared, plan: Plan, guarantee: Guarantee) -> Window:
-        seen, decisions, states, readings = map(list, zip(*shared.log, strict=True))
-        problem = shared.problem
-        realisation = np.array([hour.realisation for hour in seen])
-        decision = stacked(decisions)
-        on = np.array([hour.on for hour in seen])
-        down = [hour.down for hour in seen]
+        done = [step for step, _ in shared.log]
+        readings = [reading for _, reading in shared.log]
+        problem, per_hour = shared.problem.in_steps(), shared.problem.per_hour
+        realisation = np.array([step.seen.realisation for step in done])
+        decision = stacked([step.decision for step in done])
+        down = [step.seen.down for step in done]
         injections = injections_mw(problem.system, decision, realisation)
-        lines_out = [hour.lines for hour in down]
+        lines_out = [step.lines for step in down]
         flows = self._monitor.flows_of(readings, injections, lines_out)
-        end = shared.hours.start + len(seen)  # a miss ends the window early
-        last_errors = self.scenario.uncertainty[end - 1].errors(realisation[-1])
+        hours = len(done) // per_hour  # a miss ends the window early
+        end = shared.hours.start + hours
+        last_errors = self.scenario.uncertainty[end - 1].errors(means_of(realisation, per_hour)[-1])
         return Window(
             problem=problem,
             plan=plan,
-            seen=seen,
-            on=on,
+            done=done,
+            on=np.array([step.seen.on for step in done]),
             realisation=realisation,
             down=down,
             decision=decision,
-            energy_mwh=np.array([state.energy_mwh for state in states]),
+            energy_mwh=np.array([step.state.energy_mwh for step in done]),
             flows=flows,
-            after_losses=self._monitor.after_losses(problem.first_hour, flows, lines_out),
-            ahead=stacked(shared.ahead[: len(seen)]) if shared.ahead else None,
+            after_losses=self._monitor.after_losses(shared.steps.start, flows, lines_out),
+            ahead=stacked([shared.ahead[step.seen.hour] for step in done]) if shared.ahead else None,
             readings=readings,
             guarantee=guarantee,
-            statuses=shared.statuses,
             events=shared.events,
             end=Seam(
                 end,
-                states[-1],
+                done[-1].state,
                 last_errors * availability(len(last_errors), down[-1].renewables),
-                plan.on[len(seen) :],
+                plan.on[hours:],
                 tuple(plan.arrays[LINES_TO_MONITOR].tolist()) if LINES_TO_MONITOR in plan.arrays else (),
             ),
         )

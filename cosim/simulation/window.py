@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cosim import tolerances
 from cosim.agents.protocol import Plan
@@ -14,11 +15,17 @@ from cosim.checks.findings import Finding
 from cosim.checks.flows import Flows
 from cosim.checks.security import AfterLoss
 from cosim.simulation.guarantee import Guarantee, GuaranteeStatus
+from cosim.simulation.hours import Dispatched
 from cosim.simulation.monitor import Reading
-from cosim.system.decision import Decision, Observation
+from cosim.system.decision import Decision
 from cosim.system.plant import System
 from cosim.system.problem import Problem
 from cosim.system.state import Down, ElementKind, State
+
+
+def when_is(step: int, per_hour: int) -> dict[str, int]:
+    """A step that counts from 0, as the results name it."""
+    return {"hour": step // per_hour + 1} | ({"step": step + 1} if per_hour > 1 else {})
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,11 +41,11 @@ class Seam:
 
 @dataclass(frozen=True, eq=False)
 class Window:
-    """Arrays have one row for each of the H kept hours."""
+    """Arrays have one row for each of the H steps that were kept. A step is an hour, unless dispatch is in steps."""
 
-    problem: Problem
+    problem: Problem  # with the length of a step
     plan: Plan
-    seen: list[Observation]
+    done: list[Dispatched]
     on: Bools
     realisation: Floats
     down: list[Down]
@@ -49,7 +56,6 @@ class Window:
     ahead: Decision | None  # the day-ahead positions and prices, in a market with two settlements
     readings: list[Reading]
     guarantee: Guarantee
-    statuses: list[GuaranteeStatus]
     events: list[dict[str, Any]]
     end: Seam
 
@@ -58,19 +64,45 @@ class Window:
         return self.problem.first_hour
 
     @property
-    def hours(self) -> int:
+    def per_hour(self) -> int:
+        return self.problem.per_hour
+
+    @property
+    def first_step(self) -> int:
+        return self.first * self.per_hour
+
+    @property
+    def steps(self) -> int:
         return len(self.on)
 
+    @property
+    def hours(self) -> int:
+        return self.steps // self.per_hour
+
+    @property
+    def statuses(self) -> list[GuaranteeStatus]:
+        return [step.status for step in self.done]
+
     def flags(self, name: str) -> Bools:
-        """One part of each hour's status."""
+        """One part of each step's status."""
         return np.array([getattr(status, name) for status in self.statuses])
+
+    def all_hour(self, name: str) -> Bools:
+        """The hours in which that holds in every step."""
+        return np.asarray(self.flags(name).reshape(-1, self.per_hour).all(axis=1))
+
+    def by_step(self, hourly: NDArray[Any]) -> NDArray[Any]:
+        """Each of the plan's kept hours, once for each of its steps."""
+        return np.repeat(hourly[: self.hours], self.per_hour, axis=0)
 
     @cached_property
     def systems(self) -> list[System]:
-        return [self.problem.system.at(self.first + hour) for hour in range(self.hours)]
+        """Of each step."""
+        hourly = [self.problem.system.at(self.first + hour) for hour in range(self.hours)]
+        return [system for system in hourly for _ in range(self.per_hour)]
 
     def hourly(self, value_of: Callable[[System], Floats]) -> Floats:
-        """A value of the system in each hour, or once for all if nothing changes."""
+        """A value of the system in each step, or once for all if nothing changes."""
         system = self.problem.system
         return np.array([value_of(now) for now in self.systems]) if system.changes else value_of(system)
 
@@ -78,10 +110,10 @@ class Window:
         """(H, ...): False for each element of this kind that is out of service."""
         system = self.problem.system
         count = len(getattr(system if kind in ("units", "storage") else system.grid, kind))
-        available = np.ones((self.hours, count), dtype=bool)
-        for hour, down in enumerate(self.down):
+        available = np.ones((self.steps, count), dtype=bool)
+        for step, down in enumerate(self.down):
             if out := getattr(down, kind):
-                available[hour, list(out)] = False
+                available[step, list(out)] = False
         return available
 
     @cached_property
@@ -93,17 +125,17 @@ class Window:
 
     @cached_property
     def unclipped_mwh(self) -> Floats:
-        """(H, S): the energy that each hour's decision leads to, even if that is past a store's limits."""
+        """(H, S): the energy that each step's decision leads to, even if that is past a store's limits."""
         problem, decision = self.problem, self.decision
         before = np.vstack([problem.state.energy_mwh, self.energy_mwh[:-1]])
-        taken_mw = problem.inflow_mw[: self.hours] - np.asarray(decision.spill_mw)
+        taken_mw = self.by_step(problem.inflow_mw) - np.asarray(decision.spill_mw)
         return problem.system.energy.after_mwh(before, decision.charge_mw, decision.discharge_mw, taken_mw)
 
     @cached_property
     def required_mw(self) -> Floats:
         """(H, P)"""
         return np.broadcast_to(
-            self.hourly(lambda now: now.reserves.required_mw), (self.hours, len(self.problem.system.reserves))
+            self.hourly(lambda now: now.reserves.required_mw), (self.steps, len(self.problem.system.reserves))
         )
 
     @cached_property
@@ -115,4 +147,4 @@ class Window:
         """One for each of these amounts (H, len(names)) that is more than solver noise, or is NaN."""
         fine = amounts <= tolerances.POWER_MW
         found = [] if fine.all() else np.argwhere(~fine).tolist()
-        return [Finding(self.first + hour, kind, names[place], float(amounts[hour, place])) for hour, place in found]
+        return [Finding(self.first_step + row, kind, names[place], float(amounts[row, place])) for row, place in found]

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from itertools import count, takewhile
 from typing import Any
 
@@ -20,7 +21,7 @@ from cosim.results.upgrade import upgraded_window
 from cosim.scenario.scenario import Scenario
 from cosim.simulation.accounts import settle
 from cosim.simulation.processes import Simulation
-from cosim.simulation.window import Seam, Window
+from cosim.simulation.window import Seam, Window, when_is
 from cosim.studies.job import Job
 from cosim.system.state import State
 
@@ -32,27 +33,29 @@ def to_part(scenario: Scenario, window: Window) -> Part:
     tables = window_tables(scenario, window, account)
     money, sums = window_money(tables)
     found = [
-        {"hour": row.hour + 1, "process": "monitor", "event": "violation", "kind": row.kind, "element": row.element}
+        when_is(row.step, window.per_hour)
+        | {"process": "monitor", "event": "violation", "kind": row.kind, "element": row.element}
         | {"amount": round(float(np.nan_to_num(row.amount)), DECIMALS)}
         for row in account.violations
     ]
     losses = [reading.ac_losses_mw for reading in window.readings]
     end = window.end
+    state = end.state.clock_h, end.state.mw, end.state.energy_mwh
     return {
         "format_version": FORMAT_VERSION,
         "tables": {name: to_csv(table) for name, table in tables.items()},
-        "events": sorted(window.events + found, key=lambda event: event["hour"]),
+        "events": sorted(window.events + found, key=lambda event: event.get("step", event["hour"])),
         "sums": account.totals
         | sums
-        | ({"ac_losses_mwh": float(np.nansum(losses))} if scenario.spec.checks.ac else {}),
+        | ({"ac_losses_mwh": float(np.nansum(losses)) / window.per_hour} if scenario.spec.checks.ac else {}),
         "flow_difference_mw": max(reading.flow_difference_mw for reading in window.readings),
         "money": money,
-        "buy_backs": buy_backs(tables["units"], window.available("units")),
+        "buy_backs": buy_backs(tables["units"], window.available("units")[:: window.per_hour]),
         "plan": window.plan.summary.model_dump(mode="json"),
-        "end": [end.hour, *(np.asarray(array).tolist() for array in (*vars(end.state).values(), end.last_errors))],
+        "end": [end.hour, *(np.asarray(array).tolist() for array in (*state, end.last_errors))],
         "last_on": None if end.last_on is None else end.last_on.astype(int).tolist(),
         "last_lines": list(end.last_lines),
-    }
+    } | ({} if end.state.due_steps is None else {"due_steps": end.state.due_steps.tolist()})
 
 
 def _parts(folder: Folder) -> Iterator[Part]:
@@ -62,6 +65,8 @@ def _parts(folder: Folder) -> Iterator[Part]:
 def _seam(part: Part) -> Seam:
     hour, clock, mw, energy, errors = part["end"]
     state = State(np.array(clock, dtype=int), np.array(mw), np.array(energy))
+    if "due_steps" in part:
+        state = replace(state, clock_h=np.array(clock, dtype=float), due_steps=np.array(part["due_steps"], dtype=int))
     last_on = part.get("last_on")
     if last_on is not None:
         last_on = np.array(last_on, dtype=bool).reshape(len(last_on), len(clock))
@@ -118,7 +123,7 @@ def write_tables(scenario: Scenario, folder: Folder) -> Summary:
 def _advice(scenario: Scenario, folder: Folder) -> list[str]:
     """Where a setting has given the guarantee away."""
     outside = np.flatnonzero(read_csv(folder.path / "hours.csv").in_set == 0).tolist()
-    if scenario.spec.operator.narrow_set:
+    if scenario.spec.operator.narrow_set and scenario.per_hour == 1:
         given = [hour + 1 for hour in outside if scenario.uncertainty[hour].contains(scenario.actual[hour])]
         if given:
             return [

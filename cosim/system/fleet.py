@@ -9,7 +9,7 @@ import numpy as np
 from cosim import tolerances
 from cosim.arrays import Bools, Floats, Ints
 from cosim.system.ramps import Ramps
-from cosim.system.state import State, availability
+from cosim.system.state import Clocks, State, availability, clocks_after
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,19 +103,18 @@ class Units:
         used = np.clip(mw[..., None] - starts, 0, self.segment_mw)
         return np.asarray(on * (self.cost_at_min + (used * self.segment_cost).sum(axis=-1)))
 
-    def startup_cost(self, unit: int, hours_off: int) -> float:
+    def startup_cost(self, unit: int, hours_off: float) -> float:
         tiers = self.startup_costs[unit]
         return next((cost for lag, cost in reversed(tiers) if hours_off >= lag), tiers[0][1])
 
-    def switching_costs(self, clock_h: Ints, on: Bools, available: Bools) -> Floats:
-        """(T, G): the cost of each start and stop in this commitment, from these clocks. A stop by outage is free."""
+    def switching_costs(self, clock_h: Clocks, on: Bools, available: Bools, per_hour: int = 1) -> Floats:
+        """(T, G): the cost of each start and stop in these hours or steps, from these clocks. An outage's is free."""
         was_on = np.vstack([clock_h > 0, on[:-1]])
         costs: Floats = np.where(was_on & ~on & available, self.shutdown_cost, 0.0)
-        hours_off = np.maximum(-clock_h, 0)
-        for hour, running in enumerate(on):
-            for unit in np.flatnonzero(running & (hours_off > 0)).tolist():
-                costs[hour, unit] = self.startup_cost(unit, hours_off[unit])
-            hours_off = np.where(running, 0, hours_off + 1)
+        for step, running in enumerate(on):
+            for unit in np.flatnonzero(running & (clock_h < 0)).tolist():
+                costs[step, unit] = self.startup_cost(unit, -clock_h[unit])
+            clock_h = clocks_after(clock_h, running, per_hour)
         return costs
 
 

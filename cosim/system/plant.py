@@ -54,6 +54,11 @@ class System:
     changes: Changes = field(default_factory=Changes)
     step_h: float = 1.0  # the time over which ramps and stored energy are counted
 
+    @property
+    def per_hour(self) -> int:
+        """The steps in an hour."""
+        return round(1 / self.step_h)
+
     @cached_property
     def ramps(self) -> Ramps:
         return self.units.ramps(self.step_h)

@@ -11,7 +11,8 @@ from cosim.system.plant import System
 from cosim.system.sets.fitted import Fitted
 from cosim.system.sets.hour_set import HourSet
 from cosim.system.sets.uncertainty import CASE_QUANTILES, Uncertainty
-from cosim.system.state import Down, State, availability
+from cosim.system.state import Clocks, Down, State, availability
+from cosim.system.steps import Steps
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,10 +35,45 @@ class Problem:
     last_lines: tuple[int, ...] = ()  # the monitored flows that the plan before found at their limits
     money: float = 1.0  # of the user's currency, in one unit of this problem's costs
     for_later_mwh: Floats | float = 0.0  # (S,) what each energy budget must leave to the `later_hours`
+    steps: Steps | None = None  # None: dispatch is by the hour
 
     @property
     def hours(self) -> int:
         return len(self.uncertainty)
+
+    @property
+    def per_hour(self) -> int:
+        """The steps of dispatch in an hour."""
+        return self.steps.per_hour if self.steps else 1
+
+    def in_steps(self) -> "Problem":
+        """The problem whose ramps, stored energy, and limits at a start and a stop are those of one step."""
+        if self.steps is None:
+            return self
+        limits = {key: getattr(self.steps, key) for key in ("startup_limit_mw", "shutdown_limit_mw")}
+        units = replace(self.system.units, **limits)
+        return replace(self, system=replace(self.system, units=units, step_h=1 / self.per_hour))
+
+    def at_peak_steps(self) -> "Problem":
+        """The problem with each hour's given set where it is in the step of the highest net load.
+
+        A fitted set holds its steps as it is.
+        """
+        if self.steps is None or self.fitted:
+            return self
+        swings = self.steps.swings
+        by_step = swings.by_step
+        peaks = self.per_hour * np.arange(self.hours) + swings.by_hour(swings.most_net_load_mw).argmax(axis=1)
+        ends = {key: getattr(by_step, key)[peaks] for key in ("forecast", "low", "high")}
+        return replace(self, uncertainty=replace(self.uncertainty, **ends))
+
+    def running_units(self, on: Bools, hour: int, clock_h: Clocks, down: Down) -> Bools:
+        """The commitment `on` in this hour. A unit that an outage stopped rejoins it once its down and up times allow."""
+        units = self.system.units
+        running: Bools = on[hour] & availability(len(units), down.units)
+        for unit in np.flatnonzero(running & (clock_h < 0) & on[hour - 1]) if hour else ():
+            running[unit] = -clock_h[unit] >= units.rest_h[unit] and on[hour:, unit][: units.min_up_h[unit]].all()
+        return running
 
     @property
     def proved_hours(self) -> int:

@@ -1,14 +1,26 @@
 """The two approximations of the cost-to-go: cuts from below, convex combinations from above."""
 
 from collections.abc import Callable, Iterable
+from typing import Protocol
 
 import numpy as np
 
 from cosim import tolerances
 from cosim.arrays import Floats, Ints
+from cosim.dispatch.hour import HourBlock
 from cosim.dispatch.stage import StageLp
+from cosim.solver.lp import Lp
 
 STEEP = 2**7  # a cut with a larger slope, such as a penalty's, is scaled down
+
+
+class EndsInAState(Protocol):
+    """An LP with the columns of a state, and their places in the whole state vector."""
+
+    lp: Lp
+    block: HourBlock
+    state: Ints
+    state_positions: Ints
 
 
 def _row_scales(slopes: Floats) -> Floats:
@@ -39,7 +51,7 @@ class Cuts:
         self.planes.append(np.append(value - slope @ point, slope))
         return value - known
 
-    def attach(self, model: StageLp) -> Callable[[], None]:
+    def attach(self, model: EndsInAState) -> Callable[[], None]:
         lp, system = model.lp, model.block.system
         height = lp.add_columns(1, 0, 0, self.weight)
         columns = np.concatenate([model.state, model.block.sources])

@@ -67,21 +67,27 @@ def _find(folder: Path, relative: str) -> Path:
 
 
 @lru_cache(16)
-def _hourly(path: Path, changed_ns: int) -> Any:
-    """A series file as hourly means. Periods count from 1. An hour that lacks a period is NaN."""
+def _rows(path: Path, changed_ns: int) -> tuple[Any, int]:
+    """A series file by the start of each row, and its rows in an hour. Periods count from 1."""
     table = read_numbers(path)
     if "DateTime" in table:  # Prescient allows stamps in place of the four columns
-        stamps = pd.to_datetime(table.pop("DateTime"))
-        groups = table.groupby(stamps.dt.floor("h"))
-        return groups.mean().where(groups.count() == groups.size().max())
+        table.index = pd.to_datetime(table.pop("DateTime"))
+        return table, int(table.groupby(table.index.floor("h")).size().max())
     if not {"Year", "Month", "Day"} <= set(table):
         raise InputError(f"{path} needs the columns Year, Month and Day, or DateTime, in its first row. Add them.")
     if "Period" not in table:  # a row for each day, and a column for each period
         table = table.melt(["Year", "Month", "Day"], var_name="Period").astype({"Period": int})
     per_hour = max(int(table["Period"].max()) // 24, 1)
     days = pd.to_datetime(table[["Year", "Month", "Day"]])
-    hours = days + pd.to_timedelta((table["Period"] - 1) // per_hour, unit="h")
-    groups = table.drop(columns=["Year", "Month", "Day", "Period"]).groupby(hours)
+    table.index = days + pd.to_timedelta((table["Period"] - 1) * (3600 // per_hour), unit="s")
+    return table.drop(columns=["Year", "Month", "Day", "Period"]), per_hour
+
+
+@lru_cache(16)
+def _hourly(path: Path, changed_ns: int) -> Any:
+    """A series file as hourly means. An hour that lacks a row is NaN."""
+    table, per_hour = _rows(path, changed_ns)
+    groups = table.groupby(table.index.floor("h"))
     return groups.mean().where(groups.count() == per_hour)
 
 
@@ -128,18 +134,34 @@ class Series:
             )
         return values
 
+    def _by_step(self, column: str, pointer: str) -> Floats:
+        """(hours, rows in an hour) of a real-time series that `_column` has read."""
+        path = _find(self._tables, str(self._file("REAL_TIME", pointer, column)))
+        table, per_hour = _rows(path, path.stat().st_mtime_ns)
+        stamps = pd.date_range(self._hours[0], periods=len(self._hours) * per_hour, freq=f"{3600 // per_hour}s")
+        if table.index.has_duplicates:
+            raise InputError(f"{path} has two rows for {table.index[table.index.duplicated()][0]}. Remove one.")
+        values: Floats = table["value" if "value" in table else column].reindex(stamps).to_numpy(dtype=float)
+        return values.reshape(-1, per_hour)
+
     def forecast(self, column: str) -> list[float]:
         ahead = self._column("DAY_AHEAD", column, column)[self._span.history :]
         return list(up_to_the_first_gap(ahead).tolist())
 
-    def read(self, source: Source, name: str, column: str, pointer: str, cap: float) -> tuple[list[float], list[float]]:
+    def read(self, source: Source, name: str, column: str, pointer: str, cap: float) -> tuple[list[float], Any]:
         """The forecast and the actuals from the start. The hours before it go into the source's history."""
         start = self._span.history
         forecast = np.minimum(self._column("DAY_AHEAD", column, pointer), cap)
-        if self._file("REAL_TIME", pointer, column):
+        has_real_time = self._file("REAL_TIME", pointer, column) is not None
+        if has_real_time:
             actual = np.minimum(self._column("REAL_TIME", column, pointer), cap)
         else:
             actual = forecast
             source.mention([name], "These have no REAL_TIME series, so they come as forecast")
         source.history[name] = forecast[:start], actual[:start]
-        return up_to_the_first_gap(forecast[start:]).tolist(), actual[start:][: self._span.needed].tolist()
+        ahead = up_to_the_first_gap(forecast[start:]).tolist()
+        if self._span.per_hour == 1 or not has_real_time:
+            return ahead, actual[start:][: self._span.needed].tolist()
+        rows = np.minimum(self._by_step(column, pointer), cap)
+        source.past_steps[name] = rows[:start]
+        return ahead, {"every_min": 60 // rows.shape[1], "values": rows[start:][: self._span.needed].ravel().tolist()}

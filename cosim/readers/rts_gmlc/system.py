@@ -16,6 +16,7 @@ from cosim.readers.tables.series import Span
 
 DEFAULT_COVERAGE = 0.6  # one step above the narrowest that shed nothing in the week from 2020-03-09
 NOTICE_H = {"CT": 0, "CC": 2, "STEAM": 8, "NUCLEAR": 8}  # our assumption: the data has none
+START_MIN = 10  # of a combustion turbine, in steps. That too is our assumption
 THERMAL = ("CT", "CC", "STEAM", "NUCLEAR")
 KINDS = {"WIND": "wind", "PV": "solar", "CSP": "solar", "RTPV": "rooftop solar", "HYDRO": "hydro", "ROR": "hydro"}
 CURTAILABLE = ("WIND", "PV", "CSP")
@@ -268,4 +269,8 @@ def _read(tables: Path, span: Span, start: datetime, as_operated: bool, reserves
             "RTS-GMLC has no initial state: every unit starts long on, free to stop or to take any output in hour 1."
         )
     source.notes += _assumptions(as_operated, reserves)
+    if as_operated and span.per_hour > 1:
+        for unit in (unit for unit in source.units if unit["notice_h"] == 0):
+            unit["start_min"] = START_MIN
+        source.notes.append(f"That a combustion turbine starts {START_MIN} minutes after its call is our assumption.")
     return source

@@ -1,7 +1,8 @@
-"""A column of a table as hourly means, lined up with the scenario's start."""
+"""A column of a table, lined up with the scenario's start."""
 
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,6 +26,21 @@ class Span:
     needed: int  # these must be there
     wanted: int  # with the look-ahead, which may be cut short
     history: int  # hours before the start, for fitting the set
+    per_hour: int = 1  # steps of dispatch
+
+
+class Fine(NamedTuple):
+    """A series at the resolution in which it was given."""
+
+    rows: Floats  # (hours, rows in an hour)
+    means: Floats  # (hours,) NaN for an hour that lacks a row
+
+    @classmethod
+    def of(cls, rows: Floats) -> "Fine":
+        return cls(rows, rows.mean(axis=1))
+
+    def part(self, hours: slice) -> "Fine":
+        return Fine(self.rows[hours], self.means[hours])
 
 
 @dataclass
@@ -65,7 +81,7 @@ class SeriesReader:
         signed: bool = False,
         is_power: bool = True,
         is_actual: bool = False,
-    ) -> tuple[Floats, Floats]:
+    ) -> tuple[Fine, Fine]:
         """The hours before the start (NaN where there is no value), and the hours from the start."""
         table, stamps = self._table(source)
         if stamps is None:
@@ -78,14 +94,16 @@ class SeriesReader:
         history = self.span.history
         steps = Steps(table, source, stamps, start, history, 0 if past_only else self.span.needed)
         ahead_h = self.span.needed if is_actual else self.span.wanted
-        hours = steps.hourly_means(0 if past_only else ahead_h, factor, signed, is_actual)
+        rows = steps.by_hour(0 if past_only else ahead_h, factor, signed, is_actual)
         if len(steps.extra_rows) and is_power and is_energy_per_row(table, source):
             raise InputError(
                 f"{table.where(steps.extra_rows[0])}: {source.column} holds energy, but this row is between the "
                 f"file's {stamps.step_s / 60:g}-minute steps. Give all rows of the run one length, or give MW."
             )
         self._say_what_was_done(table, source.column, steps)
-        return hours[:history], up_to_the_first_gap(hours[history:])
+        whole = Fine(rows * factor, rows.mean(axis=1) * factor)
+        end = history + len(up_to_the_first_gap(whole.means[history:]))
+        return whole.part(slice(history)), whole.part(slice(history, end))
 
     def _say_what_was_done(self, table: Table, column: str, steps: Steps) -> None:
         def listed(rows: Ints) -> str:

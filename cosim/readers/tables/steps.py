@@ -40,8 +40,8 @@ class Steps:
         self.extra_rows = np.zeros(0, dtype=int)  # among those that were read
         self.rows_under_zero = np.zeros(0, dtype=int)  # that were taken as 0
 
-    def hourly_means(self, ahead_h: int, factor: float, signed: bool, is_actual: bool) -> Floats:
-        """Of the history, and of so many hours from the start. An hour that lacks a step is NaN."""
+    def by_hour(self, ahead_h: int, factor: float, signed: bool, is_actual: bool) -> Floats:
+        """(hours, steps in an hour), before the factor: the history, and so many hours from the start. NaN is a gap."""
         values = np.full(self._needed.start + ahead_h * self._per_hour, np.nan)
         rows = self._rows_to_read(len(values))
         steps, known = self._by_step(rows, self._numbers(rows, factor, signed))
@@ -55,7 +55,7 @@ class Steps:
         gaps = np.flatnonzero(np.isnan(values[self._needed.start : self._needed.stop]))
         if len(gaps):
             raise InputError(self._describe_gap(int(gaps[0])))
-        return np.asarray(values.reshape(-1, self._per_hour).mean(axis=1) * factor)
+        return values.reshape(-1, self._per_hour)
 
     def _rows_to_read(self, step_count: int) -> Ints:
         table = self._table

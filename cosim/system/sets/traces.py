@@ -3,7 +3,9 @@
 import numpy as np
 from scipy.special import erf, ndtr
 
+from cosim import tolerances
 from cosim.arrays import Floats
+from cosim.system.sets.swings import GivenSwings
 from cosim.system.sets.uncertainty import Uncertainty
 
 
@@ -25,3 +27,17 @@ def draw_trace(uncertainty: Uncertainty, renewables: int, random: np.random.Gene
     if uncertainty.cases is not None:  # they know how the sources err together, so one draw an hour is enough
         return np.array([uncertainty.likely(hour, ndtr(draw)) for hour, draw in enumerate(normal[:, 0])])
     return np.array([uncertainty[hour].at_errors(errors) for hour, errors in enumerate(erf(normal / np.sqrt(2)))])
+
+
+def within_the_swing(trace: Floats, swings: GivenSwings) -> Floats:
+    """The trace of steps in the set, with each moved toward an end of its set until the swing allows it."""
+    net_load = -swings.sources.net_injection
+    trace = trace.copy()
+    for step in range(1, len(trace)):
+        low, high = swings.reach_mw(step, 1, trace[:step])
+        drawn_mw = net_load @ trace[step]
+        too_far_mw = drawn_mw - np.clip(drawn_mw, low, high)
+        if abs(too_far_mw) > tolerances.ROUND_OFF_MW:
+            end = swings.by_step[step].farthest(-too_far_mw * net_load)
+            trace[step] += (end - trace[step]) * min(too_far_mw / (drawn_mw - net_load @ end), 1)
+    return trace

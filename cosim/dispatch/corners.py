@@ -1,0 +1,172 @@
+"""A dispatch of a later step, inside a step's LP. It costs nothing, and shows what can still be served."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cosim import tolerances
+from cosim.arrays import Bools, Floats, Ints
+from cosim.dispatch.hour import NEW_LINES_PER_ROUND, NONE
+from cosim.dispatch.shortages import Injection
+from cosim.solver.lp import Lp
+from cosim.system.plant import System
+from cosim.system.sets.step_set import StepSet
+from cosim.system.state import Down
+
+
+@dataclass(frozen=True, eq=False)
+class Plant:
+    """The columns of one step in an LP, for the next to ramp from. Arrays have shape (G,), and `energy` (S,)."""
+
+    output: Ints  # -1 for a unit that has none
+    low_mw: Floats
+    high_mw: Floats
+    energy: Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Reach:
+    """What the plant may do in a later step. Arrays have shape (G,) unless stated."""
+
+    system: System  # with the step's length
+    down: Down
+    steps: int  # since the step that it ramps from
+    on: Bools
+    low_mw: Floats  # of the units that are on, like the next
+    high_mw: Floats
+    switch: Ints  # the column that is 1 if the unit still runs, or -1 if it does for certain
+    call: Ints  # the column that is 1 if the unit is on from this step, or -1
+    call_mw: Floats  # what it then gives
+    later_mw: Floats  # the most that a unit gives if a later step calls it
+    floor_mwh: Floats  # (S,) the least stored energy
+
+
+class Corner:
+    """One end of a step's set: its centre with more net load if `side` is 1, and with less if it is -1.
+
+    `extra` has a column for each island, which is how far it goes that way. Each MW under the set's limit costs
+    `price`, and so does each MW on a line past its limit less its margin.
+    """
+
+    def __init__(self, lp: Lp, before: Plant, reach: Reach, step_set: StepSet, side: int, price: float) -> None:
+        system = reach.system
+        self._lp, self._price = lp, price
+        self.network = system.grid.network(reach.down.lines).within(step_set.margin_mw)
+        self.lines = NONE
+        self._overloads = NONE
+        self._lacking = NONE  # the energy under each store's floor
+        output = self._add_outputs(before, reach)
+        net, energy = self._add_stores(before.energy, reach, output)
+        self.plant = Plant(output, reach.low_mw, reach.high_mw, energy)
+
+        sources, links, storage = system.sources, system.grid.links, system.storage
+        centre = step_set.centre
+        curtailable = np.flatnonzero(sources.curtailable & (centre > 0))
+        called = np.flatnonzero(reach.call >= 0)
+        later = np.flatnonzero(reach.later_mw > 0)
+        spread = np.flatnonzero(step_set.spread.shares)
+        self.dc = lp.add_columns(len(links.low_mw), *links.range_mw(reach.down.dc_lines))
+        wanted_mw = step_set.up_mw if side > 0 else step_set.down_mw
+        self.extra = lp.add_columns(self.network.islands, -np.inf)
+        self._missing = lp.add_columns(self.network.islands, cost=price)
+        lp.constrain((1, self.extra), (1, self._missing), lower=wanted_mw)
+        self._given_mw = sources.injection @ np.where(sources.curtailable, 0, centre)
+        self._balance_power(
+            [
+                (system.units.bus[reach.on], output[reach.on], 1),
+                (system.units.bus[called], reach.call[called], reach.call_mw[called]),
+                (system.units.bus[later], lp.add_columns(len(later), 0, reach.later_mw[later]), 1),
+                (storage.bus[storage.on_grid], net[storage.on_grid], 1),
+                (sources.renewable_bus[curtailable], lp.add_columns(len(curtailable), 0, centre[curtailable]), 1),
+                (links.from_bus, self.dc, -1),
+                (links.to_bus, self.dc, links.efficiency),
+                (spread, self.extra[self.network.island[spread]], -side * step_set.spread.shares[spread]),
+            ]
+        )
+
+    def _add_outputs(self, before: Plant, reach: Reach) -> Ints:
+        """A limit that changes with the hour comes before the ramp."""
+        lp, ramps, on = self._lp, reach.system.ramps, reach.on
+        low_mw, high_mw = reach.low_mw, reach.high_mw
+        may_stop = on & (reach.switch >= 0)
+        output = np.full(len(on), -1)
+        output[on] = lp.add_columns(int(on.sum()), np.where(may_stop, 0, low_mw)[on], high_mw[on])
+        if may_stop.any():
+            lp.constrain((1, output[may_stop]), (-low_mw[may_stop], reach.switch[may_stop]), lower=0)
+            lp.constrain((1, output[may_stop]), (-high_mw[may_stop], reach.switch[may_stop]), upper=0)
+        up_mw = np.maximum(reach.steps * ramps.up_mw, low_mw - before.high_mw)
+        down_mw = np.maximum(reach.steps * ramps.down_mw, before.low_mw - high_mw)
+        can_bind = (high_mw - before.low_mw > up_mw) | (before.high_mw - low_mw > down_mw)
+        linked = on & (before.output >= 0) & can_bind
+        lp.constrain((1, output[linked]), (-1, before.output[linked]), lower=-down_mw[linked], upper=up_mw[linked])
+        return output
+
+    def _add_stores(self, before: Ints, reach: Reach, output: Ints) -> tuple[Ints, Ints]:
+        """Each store's net discharge, and an energy that it has at least after it.
+
+        One column for both directions keeps a store from wasting energy by doing both.
+        """
+        lp, storage, balance = self._lp, reach.system.storage, reach.system.energy
+        if not len(storage):
+            return NONE, NONE
+        charge_mw, discharge_mw = storage.power_limits_mw(reach.down.storage)
+        net = lp.add_columns(len(storage), -charge_mw, discharge_mw)
+        energy = lp.add_columns(len(storage), -np.inf, storage.capacity_mwh)
+        self._lacking = lp.add_columns(len(storage), cost=self._price / balance.step_h)
+        lp.constrain((1, energy), (1, self._lacking), lower=reach.floor_mwh)
+        kept_share = balance.kept_share**reach.steps
+        constant_mwh = (1 - kept_share) * storage.min_mwh
+        given_mwh = constant_mwh + reach.steps * balance.inflow_mwh
+        for mwh_per_mw in (balance.mwh_per_discharge_mw, balance.mwh_per_charge_mw):
+            lp.constrain((1, energy), (-kept_share, before), (reach.steps * mwh_per_mw, net), upper=given_mwh)
+        room_mwh = storage.capacity_mwh - constant_mwh
+        lp.constrain((kept_share, before), (-reach.steps * balance.mwh_per_charge_mw, net), upper=room_mwh)
+        if not storage.on_grid.all():
+            self._draw_on_energy_budgets(net[~storage.on_grid], reach, output)
+        return net, energy
+
+    def _draw_on_energy_budgets(self, drawn: Ints, reach: Reach, output: Ints) -> None:
+        units = reach.system.storage.budgeted_units
+        rows = self._lp.constrain((1, drawn), lower=0)
+        for columns, mw in ((output[units], np.ones(len(units))), (reach.call[units], reach.call_mw[units])):
+            self._lp.put(rows[columns >= 0], columns[columns >= 0], -mw[columns >= 0])
+
+    def _balance_power(self, injections: list[Injection]) -> None:
+        """Column `_column[k]` puts `_factor[k]` into `_bus[k]`."""
+        self._bus = np.concatenate([buses for buses, _, _ in injections])
+        self._column = np.concatenate([columns for _, columns, _ in injections])
+        self._factor = np.concatenate([np.full(len(buses), factor, dtype=float) for buses, _, factor in injections])
+        island = self.network.island
+        load_mw = -np.bincount(island, self._given_mw)
+        rows = self._lp.add_rows(len(load_mw), load_mw, load_mw)
+        self._lp.put(rows[island[self._bus]], self._column, self._factor)
+
+    def limit_lines(self, lines: Ints) -> None:
+        """Add a row for each of these monitored flows."""
+        if not len(lines):
+            return
+        lp = self._lp
+        factors = self.network.shift_factors(lines)
+        low, high = self.network.room(lines)
+        given_mw = factors @ self._given_mw
+        overloads = lp.add_columns(2 * len(lines), cost=self._price)
+        rows = lp.add_rows(len(lines), np.minimum(low, high) - given_mw, np.maximum(low, high) - given_mw)
+        lp.put(rows[:, None], self._column, factors[:, self._bus] * self._factor)
+        lp.put(rows, overloads.reshape(2, -1), [[1], [-1]])
+        self.lines = np.append(self.lines, lines)
+        self._overloads = np.append(self._overloads, overloads)
+
+    def missed_lines(self) -> Ints:
+        """The most overloaded of the monitored flows that have no row."""
+        by_bus = np.bincount(self._bus, self._factor * self._lp.values[self._column], len(self._given_mw))
+        flows = self.network.flows(by_bus + self._given_mw)
+        return self.network.loaded(flows, 1, tolerances.LINE_ROW_MW, self.lines)[:NEW_LINES_PER_ROUND]
+
+    def slack(self) -> Ints:
+        """The columns that have the price."""
+        return np.concatenate([self._missing, self._overloads, self._lacking])
+
+    def keeps_its_limits(self) -> bool:
+        """Whether the last solution is a dispatch, however far it gets."""
+        broken = self._lp.values[np.append(self._overloads, self._lacking)]
+        return self.network.has_room and bool(broken.max(initial=0) <= tolerances.PROOF_MW)

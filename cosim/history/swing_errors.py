@@ -1,0 +1,139 @@
+"""What past steps say of the changes to come: the part that can be foreseen, and the usual size of the rest."""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from cosim import tolerances
+from cosim.arrays import Bools, Floats, Ints
+from cosim.history.errors import regress
+from cosim.history.record import Record
+from cosim.history.similar_hours import DAY_H, SizeByLevel, size_by_time_of_day
+from cosim.system.network import Network
+from cosim.system.sets.step_set import Spread
+from cosim.system.smoothing import joined
+
+SWING_DAYS = 28  # of the history are used, and kept by the step
+RECENT_DAYS = 7  # whose changes at the same time of day are a guide to the next
+PRIOR_STEPS = 48  # the ridge of the regression: as many steps that show no change
+LINE_FLOOR = 0.001  # of its limit: the least size of a line's margin, so that lines with hardly any error set no scale
+# Of the steps that the set may miss, these shares go to each face. The rest is for the hour's set, and for the fact that
+# a face holds less of the future than of the past.
+RISE_SHARE, LATER_RISE_SHARE, FALL_SHARE, LINE_SHARE = 0.2, 0.1, 0.1, 0.1
+WITHIN_THE_HOUR = 0  # in place of a lag: a step's distance from its hour's mean
+
+
+@dataclass(frozen=True, eq=False)
+class Face:
+    """A limit on an island's change of net load: a multiple of its usual size at this level and this time of day."""
+
+    large: list[SizeByLevel]  # for each island, of its large renewables by their output
+    small: Floats  # (24, I) of all else
+    multiple: float = 1.0
+
+    def mw(self, rows: Ints | int, levels: Floats) -> Floats:
+        """(..., I), for these rows of the record, which are hours."""
+        large = np.stack([size(levels[..., island]) for island, size in enumerate(self.large)], axis=-1)
+        size = np.hypot(large, self.small[rows % DAY_H])
+        return np.asarray(self.multiple * np.where(size > 2 * tolerances.SAME_POINT_MW, size, 0))
+
+
+class SwingModel:
+    """It learns from `steps` (rows, N), which end as row `end` of the record begins. NaN is a gap."""
+
+    def __init__(self, record: Record, steps: Floats, end: int, per_hour: int, reliability: float) -> None:
+        self.record, self.per_hour = record, per_hour
+        self._misses = 1 - reliability
+        self._end = end
+        self.steps = steps = steps * record.learned
+        self._first = end - len(steps) // per_hour
+        changes = np.diff(steps, axis=0, prepend=np.nan)
+        usual, self._usual_now = self._at_the_same_time(changes)
+        features = self._features(self._first, end, usual)
+        self._is_whole: Bools = np.asarray(np.isfinite(changes).all(axis=1))
+        self._factors = regress(features[self._is_whole], changes[self._is_whole], PRIOR_STEPS)
+        self.surprises = np.nan_to_num(changes - (features * self._factors).sum(axis=2)) * self._is_whole[:, None]
+        self.rows = self._first + np.arange(len(steps)) // per_hour
+        self.is_large = record.separate & record.learned & (record.sources.net_injection > 0)
+        self.spread = cache(self._spread)
+        self.face = cache(self._fit_face)
+        self.margins_mw = cache(self._fit_margins)
+
+    def _at_the_same_time(self, changes: Floats) -> tuple[Floats, Floats]:
+        """The mean change at each step's time of day in the days before it; and that for the day after the last."""
+        day = DAY_H * self.per_hour
+        days = -(-len(changes) // day)
+        padded = np.zeros(((days + RECENT_DAYS) * day, changes.shape[1]))
+        padded[len(padded) - len(changes) :] = np.nan_to_num(changes)
+        sums = np.cumsum(padded.reshape(-1, day, changes.shape[1]), axis=0)
+        sums = np.concatenate([np.zeros(sums[:1].shape), sums])
+        seen_days = np.clip(np.arange(days + 1), 1, RECENT_DAYS)[:, None, None]
+        means = ((sums[RECENT_DAYS:] - sums[:-RECENT_DAYS]) / seen_days).reshape(-1, changes.shape[1])
+        return means[-day - len(changes) : -day], means[-day:]
+
+    def _features(self, first: int, end: int, usual: Floats) -> Floats:
+        """(steps of these rows, N, 3): the change of the forecast, both joined and as it stands, and the usual change."""
+        around = np.clip(np.arange(first - 2, end + 1), 0, len(self.record.forecast) - 1)
+        forecast = self.record.forecast[around]
+        curves = joined(forecast, self.per_hour), np.repeat(forecast, self.per_hour, axis=0)
+        changes = [np.diff(curve, axis=0)[2 * self.per_hour - 1 : -self.per_hour] for curve in curves]
+        return np.asarray(np.nan_to_num(np.stack([*changes, usual], axis=2)))
+
+    def drift(self, first: int, hours: int) -> Floats:
+        """(steps + 1, N): the expected path over these rows of the record, from 0 in the step before them."""
+        steps = (first - self._end) * self.per_hour + np.arange(hours * self.per_hour)
+        features = self._features(first, first + hours, self._usual_now[steps % len(self._usual_now)])
+        changes = (features * self._factors).sum(axis=2) * self.record.learned
+        return np.vstack([np.zeros(changes.shape[1]), np.cumsum(changes, axis=0)])
+
+    def _spread(self, network: Network, hour_of_day: int) -> Spread:
+        """By each source's part in the surprises of the total, at about this time of day."""
+        sources = self.record.sources
+        near = self.surprises[(self.rows - hour_of_day + 1) % DAY_H <= 2] * sources.net_injection
+        weights = np.maximum(near.sum(axis=1) @ near, 0)
+        return Spread.of(sources, network, weights)
+
+    def _over(self, lag: int, surprises: Floats) -> Floats:
+        """The sum of each step's surprise and those of the steps before it, so many in all."""
+        path = np.cumsum(surprises, axis=0)
+        if lag == WITHIN_THE_HOUR:
+            by_hour = path.reshape(-1, self.per_hour, path.shape[1])
+            return np.asarray((by_hour - by_hour.mean(axis=1, keepdims=True)).reshape(path.shape))
+        return np.asarray(path - np.vstack([np.zeros((lag, path.shape[1])), path])[: len(path)])
+
+    def levels(self, realisations: Floats, network: Network) -> Floats:
+        """(..., I): the output of each island's large renewables."""
+        return np.asarray(realisations @ (self.spread(network, 0).net * self.is_large).T)
+
+    def _fit_face(self, network: Network, lag: int, side: int, in_the_set: bool) -> Face:
+        """`side` 1 is a rise of the net load, and -1 a fall by what cannot be curtailed."""
+        net = self.spread(network, 0).net
+        net = -net if side > 0 else net * ~self.record.sources.curtailable
+        levels = self.levels(np.roll(self.steps, lag, axis=0), network)
+        kept = self._is_whole & np.isfinite(levels).all(axis=1) & (np.arange(len(levels)) >= lag)
+        large, small = (
+            self._over(lag, self.surprises @ (net * part).T)[kept] for part in (self.is_large, ~self.is_large)
+        )
+        sizes = [SizeByLevel.of(*pair) for pair in zip(levels[kept].T, large.T, strict=True)]
+        face = Face(sizes, size_by_time_of_day(self.rows[kept], small))
+        scores = ((large + small) / np.maximum(face.mw(self.rows[kept], levels[kept]), tolerances.POWER_MW)).max(axis=1)
+        share = FALL_SHARE if side < 0 else RISE_SHARE if lag == 1 else LATER_RISE_SHARE
+        misses = self._misses * (share if in_the_set else 1)
+        return Face(face.large, face.small, max(float(np.quantile(scores, 1 - misses)), 0))
+
+    def _fit_margins(self, network: Network) -> Floats:
+        """(24, L), by the hour of the day."""
+        if not network.is_monitored.any():
+            return np.zeros((DAY_H, len(network.limit_mw)))
+        curtailable = self.record.sources.curtailable
+        surprises, rows = self.surprises[self._is_whole], self.rows[self._is_whole]
+        flows = np.zeros((len(rows), len(network.limit_mw)))
+        for hour in range(DAY_H):
+            then = surprises[rows % DAY_H == hour]
+            falls = np.minimum(then, 0) * curtailable  # a rise is needed only where the net load is at its limit
+            flows[rows % DAY_H == hour] = self.spread(network, hour).most_flows(then * ~curtailable, falls)
+        sizes = size_by_time_of_day(rows, flows) * network.is_monitored
+        sizes += LINE_FLOOR * np.nan_to_num(network.limit_mw, posinf=0) * (sizes > tolerances.POWER_MW)
+        scores = (flows * network.is_monitored / np.maximum(sizes[rows % DAY_H], tolerances.POWER_MW)).max(axis=1)
+        return np.asarray(sizes * np.quantile(scores, 1 - self._misses * LINE_SHARE))

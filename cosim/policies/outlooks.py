@@ -1,0 +1,113 @@
+"""What a step's dispatch keeps within reach: the set, a forecast with reserve, or a future that it knows."""
+
+from abc import ABC, abstractmethod
+from functools import cache
+
+import numpy as np
+
+from cosim.arrays import Floats
+from cosim.system.network import Network
+from cosim.system.problem import Problem
+from cosim.system.sets.step_set import Spread, StepSet
+from cosim.system.smoothing import joined
+
+RESERVE_MIN = 10  # the time in which spinning reserve must be there
+FOR_A_GIVEN_SET = 10.0, 0.25
+FOR_A_FITTED_SET = 0.25, 0.1
+FOR_A_FORECAST = 0.2, 0.2
+
+
+class Outlook(ABC):
+    """`lag` counts the steps from the last of the `recent` realisations to `step`."""
+
+    proves = False
+    least_lags = 1  # that it looks ahead, however quickly the units start
+    prices: tuple[float, float] = FOR_A_FORECAST  # of a MW out of reach next, and later, as shares of the shed price
+
+    def __init__(self, problem: Problem) -> None:
+        assert problem.steps
+        self._problem, self._swings = problem, problem.steps.swings
+        sources = problem.system.sources
+        loads = np.where(sources.net_injection < 0, problem.uncertainty.forecast.mean(axis=0), 0)
+        self._over_the_loads = cache(lambda network: Spread.of(sources, network, loads))
+
+    @abstractmethod
+    def coming(self, step: int, lag: int, recent: Floats, network: Network) -> StepSet:
+        """All that is to be within reach in that step."""
+
+    @abstractmethod
+    def expected(self, step: int, lag: int, recent: Floats) -> Floats:
+        """The realisation that a call is weighed on."""
+
+    @abstractmethod
+    def peak_mw(self) -> Floats:
+        """(T,): the net load for which each hour must have its units."""
+
+    def _peaks_of(self, by_step: Floats) -> Floats:
+        return np.asarray(self._swings.by_hour(-by_step @ self._problem.system.sources.net_injection).max(axis=1))
+
+
+class WholeSet(Outlook):
+    proves = True
+
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem)
+        self.prices = FOR_A_GIVEN_SET if self._swings.is_given else FOR_A_FITTED_SET
+
+    def coming(self, step: int, lag: int, recent: Floats, network: Network) -> StepSet:
+        return self._swings.coming(step, lag, recent, network)
+
+    def expected(self, step: int, lag: int, recent: Floats) -> Floats:
+        return self._swings.expected(step, lag, recent)
+
+    def peak_mw(self) -> Floats:
+        return np.asarray(self._swings.by_hour(self._swings.most_net_load_mw).max(axis=1))
+
+
+def reserve_steps(per_hour: int) -> int:
+    """The steps in which spinning reserve must be there."""
+    return -(-RESERVE_MIN * per_hour // 60)
+
+
+class ForecastWithReserve(Outlook):
+    """`reserve_mw` (T,) must be there in RESERVE_MIN minutes, or in one step if that is longer."""
+
+    def __init__(self, problem: Problem, reserve_mw: Floats, carries_error: bool) -> None:
+        super().__init__(problem)
+        self._reserve_mw, self._carries_error = reserve_mw, carries_error
+        self.least_lags = reserve_steps(problem.per_hour)
+
+    def coming(self, step: int, lag: int, recent: Floats, network: Network) -> StepSet:
+        spread = self._over_the_loads(network)
+        centre = self.expected(step, lag, recent)
+        load_mw = np.maximum(-spread.net, 0) @ centre
+        reserve_mw = self._reserve_mw[step // self._problem.per_hour] if lag >= self.least_lags else 0.0
+        return StepSet.around(centre, spread, reserve_mw * load_mw / (load_mw.sum() or 1))
+
+    def expected(self, step: int, lag: int, recent: Floats) -> Floats:
+        if not self._carries_error:
+            return np.asarray(self._swings.by_step.forecast[step])
+        return self._swings.expected(step, lag, recent)
+
+    def peak_mw(self) -> Floats:
+        return self._peaks_of(self._swings.by_step.forecast) + self._reserve_mw
+
+
+class KnownFuture(Outlook):
+    """`known` has the first steps. After those, the problem's hourly forecast is joined."""
+
+    prices = FOR_A_GIVEN_SET
+
+    def __init__(self, problem: Problem, known: Floats) -> None:
+        super().__init__(problem)
+        self._trace = joined(problem.uncertainty.forecast, problem.per_hour, problem.system.sources.capacity_mw).copy()
+        self._trace[: len(known)] = known
+
+    def coming(self, step: int, lag: int, recent: Floats, network: Network) -> StepSet:
+        return StepSet.around(self._trace[step], self._over_the_loads(network))
+
+    def expected(self, step: int, lag: int, recent: Floats) -> Floats:
+        return np.asarray(self._trace[step])
+
+    def peak_mw(self) -> Floats:
+        return self._peaks_of(self._trace)

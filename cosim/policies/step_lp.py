@@ -1,0 +1,232 @@
+"""One step's LP: its own dispatch, the ends of the next step's set, and some later steps that must stay within reach.
+
+docs/formulation.md has it as equations.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cosim import tolerances
+from cosim.arrays import Bools, Floats, Ints
+from cosim.dispatch.corners import Corner, Plant, Reach
+from cosim.dispatch.hour import NONE, HourBlock, HourSetting
+from cosim.dispatch.ranges import DispatchRanges
+from cosim.policies.hour_end import Guide, HourEnd
+from cosim.policies.outlooks import Outlook
+from cosim.policies.stage_dispatcher import Allowed
+from cosim.policies.step_reach import Fleet
+from cosim.solver.lp import DEVEX, Lp
+from cosim.system.sets.step_set import StepSet
+from cosim.system.steps import Proof
+
+MOST_ELASTIC_SHARE = 0.1  # of the lowest penalty: all corners together are then never worth a violation now
+
+
+@dataclass(frozen=True, eq=False)
+class Situation:
+    """What all solves of one step share. Before a plan's first step, nothing is revealed."""
+
+    fleet: Fleet
+    recent: Floats
+    is_revealed: bool  # the last of the recent realisations is this step's
+    outlook: Outlook
+    lines: Ints  # the monitored flows that have a row from the start
+
+
+class StepLp:
+    """Costs are for each hour. `switch` (G,) has the column that is 1 if a fast-start unit runs in this step, and `call`
+    the one that is 1 if it is called for its first possible step after that. A unit without such a choice has -1.
+    """
+
+    block: HourBlock
+
+    def __init__(
+        self, situation: Situation, guide: Guide | None, ranges: DispatchRanges | None, allowed: Allowed
+    ) -> None:
+        self.lp = Lp("dispatch of one step", presolve="off", simplex_dual_edge_weight_strategy=DEVEX)
+        self._situation, self._allowed = situation, allowed
+        self._fleet = fleet = situation.fleet
+        self._problem = fleet.limits.problem
+        self._first_lag = int(situation.is_revealed)
+        self.switch = np.full(len(fleet.state.mw), -1)
+        self.steering = NONE  # the columns whose price is no money
+        self._corners: list[Corner] = []
+        energy_mwh = fleet.state.energy_mwh
+        energy = self.lp.add_columns(len(energy_mwh), energy_mwh, energy_mwh)
+        if guide and ranges:
+            self._now = self._add_dispatch(guide, ranges, energy)
+        else:
+            self._now = Plant(self.switch.copy(), fleet.state.mw, fleet.state.mw, energy)
+        self._add_calls()
+        self._next = self._add_later_steps()
+
+    def _add_dispatch(self, guide: Guide, ranges: DispatchRanges, energy_before: Ints) -> Plant:
+        lp, fleet, allowed = self.lp, self._fleet, self._allowed
+        limits, step = fleet.limits, fleet.step
+        system = limits.system_at(step)
+        switchable = fleet.may_stop | fleet.starts_at_once
+        on = fleet.on(0) | switchable
+        setting = HourSetting(
+            system.with_load_first() if allowed is Allowed.LOAD_LAST else system,
+            on,
+            fleet.down_at(0),
+            self._situation.lines,
+            switchable,
+            ceiling_mw=np.maximum(limits.reserve_ceiling_mw(step, fleet.state.on), ranges.unit_high),
+            most_violation_mw=tolerances.NOISE_MW if allowed is Allowed.NOISE else np.inf,
+        )
+        self.block = block = HourBlock(lp, setting, self._situation.recent[-1], allowed is not Allowed.NOTHING)
+        output = np.full(len(on), -1)
+        output[on] = block.output
+        self.switch[switchable] = block.switch
+        forced_mw = np.where(switchable, 0, ranges.unit_low)
+        lp.lower[block.output], lp.upper[block.output] = forced_mw[on], ranges.unit_high[on]
+        lp.upper[block.charge], lp.upper[block.discharge] = ranges.charge_high, ranges.discharge_high
+        if switchable.any():
+            lp.constrain((1, output[switchable]), (-ranges.unit_low[switchable], block.switch), lower=0)
+            lp.constrain((1, output[switchable]), (-ranges.unit_high[switchable], block.switch), upper=0)
+        energy = block.add_energy(energy_before)
+        self._keep_final_energy_in_reach(energy, ranges)
+        hour_end = HourEnd(block, energy, guide, limits.per_hour - 1 - step % limits.per_hour)
+        self.steering = hour_end.exits
+        if block.shortages:
+            block.shortages.allow(forced_mw * on, ranges.unit_high, ranges.charge_low)
+        return Plant(output, ranges.unit_low, ranges.unit_high, energy)
+
+    def _keep_final_energy_in_reach(self, energy: Ints, ranges: DispatchRanges) -> None:
+        """Or come as near to that as charging can."""
+        system, fleet = self.block.system, self._fleet
+        floor_mwh = fleet.limits.floor_mwh[fleet.step]
+        if (floor_mwh <= system.storage.min_mwh).all():
+            return
+        most_mwh = system.energy.after_mwh(
+            fleet.state.energy_mwh, ranges.charge_high, 0 * floor_mwh, system.storage.inflow_mw
+        )
+        most_lacking = np.inf if self._allowed.is_elastic else tolerances.NOISE_MW * (self._allowed is Allowed.NOISE)
+        lacking = self.lp.add_columns(len(energy), 0, most_lacking, system.penalties.final_energy / system.step_h)
+        self.lp.constrain((1, energy), (1, lacking), lower=np.minimum(floor_mwh, most_mwh))
+
+    def _add_calls(self) -> None:
+        """Before a run's first step, any unit can have been called in time. One that needs no time is only counted on."""
+        fleet, problem = self._fleet, self._problem
+        assert problem.steps
+        start_steps = problem.steps.start_steps
+        if self._situation.is_revealed:
+            self.call_lag = np.maximum(start_steps, 1)
+            self._later_lag = self.call_lag + 1
+            may_call = fleet.has_rested(self.call_lag)
+        else:
+            self.call_lag = np.zeros(len(start_steps), dtype=int)
+            self._later_lag = np.maximum(start_steps, 1)
+            may_call = fleet.has_rested(0) & ((start_steps == 0) | (problem.first_hour == 0))
+        for lag in np.unique(self.call_lag[may_call]).tolist():
+            may_call &= (self.call_lag != lag) | fleet.available(lag)
+        self.call = np.full(len(may_call), -1)
+        self.call[may_call] = self.lp.add_columns(int(may_call.sum()), 0, 1)
+        either = may_call & (self.switch >= 0)
+        if either.any():
+            self.lp.constrain((1, self.call[either]), (1, self.switch[either]), upper=1)
+
+    def _add_later_steps(self) -> list[tuple[Corner, StepSet]]:
+        """Each step up to the longest start, and the first of the next hour. Returns the two ends of the next step."""
+        fleet, first = self._fleet, self._first_lag
+        assert self._problem.steps
+        per_hour = fleet.limits.per_hour
+        near = max(self._problem.steps.longest_start, self._situation.outlook.least_lags)
+        next_hour = per_hour - fleet.step % per_hour
+        left = fleet.limits.count - fleet.step
+        rising = sorted(lag for lag in {*range(first, first + near), next_hour} if lag < left)
+        falling = [lag for lag in rising if lag in (first, next_hour)]
+        sets = {lag: self._coming(lag) for lag in rising}
+        chains = [self._add_chain(lags, sets, side) for lags, side in ((rising, 1), (falling, -1))]
+        if not rising:
+            return []
+        self._tie_links_between_islands(chains[0][0], chains[1][0])
+        return [(chain[0], sets[first]) for chain in chains]
+
+    def _coming(self, lag: int) -> StepSet:
+        fleet, situation = self._fleet, self._situation
+        network = self._problem.system.grid.network(fleet.down_at(lag).lines)
+        step_set = situation.outlook.coming(fleet.step + lag, lag + 1 - self._first_lag, situation.recent, network)
+        return step_set.without(fleet.down_at(lag).renewables)
+
+    def _add_chain(self, lags: list[int], sets: dict[int, StepSet], side: int) -> list[Corner]:
+        penalties = self._problem.system.penalties
+        most_price = MOST_ELASTIC_SHARE * min(penalties.shed, penalties.surplus, penalties.overload)
+        before, last_lag = self._now, self._first_lag - 1
+        was_on = self._now.output >= 0 if self._situation.is_revealed else self._fleet.state.on
+        chain = []
+        for lag in lags:
+            price = penalties.shed * self._situation.outlook.prices[lag > self._first_lag]
+            price = min(price, most_price) if self._allowed.is_elastic else price
+            reach = self._reach(lag, lag - last_lag, was_on, before, side)
+            corner = Corner(self.lp, before, reach, sets[lag], side, price)
+            corner.limit_lines(corner.network.in_force(self._situation.lines))
+            chain.append(corner)
+            before, last_lag, was_on = corner.plant, lag, reach.on
+        self._corners += chain
+        return chain
+
+    def _reach(self, lag: int, since: int, was_on: Bools, before: Plant, side: int) -> Reach:
+        fleet = self._fleet
+        limits, step = fleet.limits, fleet.step + lag
+        system = limits.system_at(step)
+        available = fleet.available(lag)
+        on = fleet.on(lag) | ((self.switch >= 0) & available)
+        low_mw, high_mw = limits.outputs_mw(step, since, was_on, np.array([before.low_mw, before.high_mw]))
+        least_mw, start_mw = limits.outputs_mw(step, 0, np.zeros(len(on), dtype=bool), np.zeros((2, len(on))))
+        waited = lag - self._later_lag
+        later_mw = np.minimum(start_mw + waited * system.ramps.up_mw, limits.mw[step, 1])
+        later_mw = np.where((waited >= 0) & fleet.has_rested(lag) & available & (side > 0), later_mw, 0)
+        is_called = available & ((self.call_lag == lag) if side > 0 else (self.call_lag <= lag))
+        return Reach(
+            system=system,
+            down=fleet.down_at(lag),
+            steps=since,
+            on=on & ~((later_mw > 0) & (self.switch >= 0)),
+            low_mw=low_mw,
+            high_mw=high_mw,
+            switch=self.switch,
+            call=np.where(is_called, self.call, -1),
+            call_mw=start_mw if side > 0 else least_mw,
+            later_mw=later_mw,
+            floor_mwh=limits.floor_mwh[step],
+        )
+
+    def _tie_links_between_islands(self, rising: Corner, falling: Corner) -> None:
+        """Each island may then be anywhere between its own two ends."""
+        links, island = self._problem.system.grid.links, rising.network.island
+        between = island[links.from_bus] != island[links.to_bus]
+        if between.any():
+            self.lp.constrain((1, rising.dc[between]), (-1, falling.dc[between]), lower=0, upper=0)
+
+    def solve(self) -> bool:
+        """Add rows until no monitored flow without one is past its limit. False if the LP is infeasible."""
+        parts: list[HourBlock | Corner] = [self.block] if self._situation.is_revealed else []
+        while self.lp.feasible():
+            missed = [(part, lines) for part in [*parts, *self._corners] if len(lines := part.missed_lines())]
+            if not missed:
+                return True
+            for part, lines in missed:
+                part.limit_lines(lines)
+        return False
+
+    def without_money(self) -> Ints:
+        """The columns that steer the LP, but cost nothing."""
+        return np.concatenate([self.steering, *(corner.slack() for corner in self._corners)])
+
+    def chosen(self, columns: Ints) -> Bools:
+        """(G,): where these columns are 1 in the last solution."""
+        return np.asarray((columns >= 0) & (self.lp.values[columns] > 0.5))
+
+    def proof(self) -> Proof | None:
+        """What the last solution proves of the next step."""
+        if not self._next or not all(corner.keeps_its_limits() for corner, _ in self._next):
+            return None
+        (rising, step_set), (falling, _) = self._next
+        fleet, lag = self._fleet, self._first_lag
+        on = np.where(self.switch >= 0, self.chosen(self.switch) & fleet.available(lag), fleet.on(lag))
+        on |= self.chosen(self.call) & (self.call_lag == lag)
+        covered = step_set.at_most(self.lp.values[rising.extra], self.lp.values[falling.extra])
+        return Proof(covered, on, fleet.down_at(lag))

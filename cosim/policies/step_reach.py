@@ -1,0 +1,155 @@
+"""Which units are on in the coming steps, which of them dispatch may switch, and what each can then give."""
+
+from dataclasses import dataclass
+from functools import cache, cached_property
+
+import numpy as np
+
+from cosim import tolerances
+from cosim.arrays import Bools, Floats, Ints
+from cosim.system.plant import System
+from cosim.system.problem import Problem
+from cosim.system.state import Down, State, availability
+
+HOURS_PAST_THE_PLAN = 12  # in which a change of a unit's limits is still prepared for
+
+
+class StepLimits:
+    """What a plan's commitment, and the limits that change by the hour, leave open in each step."""
+
+    def __init__(self, problem: Problem, on: Bools) -> None:
+        """`problem` is in steps, and `on` (T, G) is the plan's."""
+        self.problem, self.on = problem, on
+        self.per_hour = problem.per_hour
+        self.count = problem.hours * self.per_hour
+        self.system_in = cache(lambda hour: problem.system.at(problem.first_hour + hour))
+
+    def system_at(self, step: int) -> System:
+        return self.system_in(step // self.per_hour)
+
+    @cached_property
+    def mw(self) -> Floats:
+        """(steps, 2, G): the least and the most output from which a unit meets its later limits and its planned stop."""
+        problem, units, ramps = self.problem, self.problem.system.units, self.problem.system.ramps
+        changes = problem.system.changes.series.get("p_max_mw")
+        hours = problem.hours
+        if changes and problem.kept_hours:
+            hours = min(hours + HOURS_PAST_THE_PLAN, len(changes[1]) - problem.first_hour)
+        planned = (self.on | units.fast_start) & problem.unit_available
+        found = np.empty((hours * self.per_hour, 2, len(units)))
+        floor_mw, ceiling_mw = np.full(len(units), -np.inf), np.full(len(units), np.inf)
+        for hour in range(hours - 1, -1, -1):
+            now = self.system_in(hour).units
+            if hour + 1 < problem.hours:
+                stop_limit_mw = np.where(problem.unit_available[hour + 1], units.shutdown_limit_mw, np.inf)
+                floor_mw = np.where(planned[hour + 1], floor_mw, -np.inf)
+                ceiling_mw = np.where(planned[hour + 1], ceiling_mw, stop_limit_mw)
+            for step in range((hour + 1) * self.per_hour - 1, hour * self.per_hour - 1, -1):
+                found[step] = np.clip([floor_mw, ceiling_mw], now.p_min_mw, now.p_max_mw)
+                floor_mw, ceiling_mw = ramps.lowest_before(found[step, 0]), ramps.highest_before(found[step, 1])
+        return found[: self.count]
+
+    @cached_property
+    def floor_mwh(self) -> Floats:
+        """(steps, S): the least energy from which a store still reaches its final level, if this plan is kept to that."""
+        problem, storage = self.problem, self.problem.system.storage
+        floor = np.tile(storage.min_mwh, (self.count, 1))
+        if 0 < problem.kept_hours < problem.hours:
+            return floor
+        floor[-1] = np.where(storage.on_grid, np.maximum(storage.final_mwh, storage.min_mwh), storage.min_mwh)
+        for step in range(self.count - 1, 0, -1):
+            balance = self.system_at(step).energy
+            gain_mwh = balance.gain_mwh(problem.charge_limit_mw[step // self.per_hour], 0) + balance.inflow_mwh
+            floor[step - 1] = np.clip(
+                balance.before_loss_mwh(floor[step] - gain_mwh), storage.min_mwh, storage.capacity_mwh
+            )
+        return floor
+
+    def reserve_ceiling_mw(self, step: int, was_on: Bools) -> Floats:
+        """(G,): the most output with its reserve up, which is lower in a unit's first step and before its planned stop."""
+        units = self.system_at(step).units
+        ceiling_mw = np.where(was_on, units.p_max_mw, np.minimum(units.p_max_mw, units.startup_limit_mw))
+        hour, into_it = divmod(step + 1, self.per_hour)
+        if into_it or hour == self.problem.hours:
+            return ceiling_mw
+        stops = ~self.on[hour] & ~units.fast_start & self.problem.unit_available[hour]
+        return np.where(stops, np.minimum(ceiling_mw, units.shutdown_limit_mw), ceiling_mw)
+
+    def outputs_mw(self, step: int, since: int, was_on: Bools, was_mw: Floats) -> Floats:
+        """(2, G): the range in this step of a unit that was in the range `was_mw` so many steps before. NaN: unknown.
+
+        A unit that was off starts in this step. Its own limits come before its ramp, and its ramp before later limits.
+        """
+        system = self.system_at(step)
+        units, ramps = system.units, system.ramps
+        least_mw = np.fmax(np.where(was_on, was_mw[0] - since * ramps.down_mw, -np.inf), units.p_min_mw)
+        most_mw = np.fmin(np.where(was_on, was_mw[1] + since * ramps.up_mw, ramps.startup_limit_mw), units.p_max_mw)
+        least_mw, most_mw = np.minimum(least_mw, units.p_max_mw), np.maximum(most_mw, units.p_min_mw)
+        floor_mw, ceiling_mw = np.clip(self.mw[step], least_mw, most_mw)
+        return np.array([np.minimum(floor_mw, ceiling_mw), ceiling_mw])
+
+
+@dataclass(frozen=True, eq=False)
+class Fleet:
+    """The units as one step begins. Arrays have shape (G,). A lag counts steps from this one."""
+
+    limits: StepLimits
+    step: int
+    state: State
+    down: tuple[Down, ...]
+
+    def down_at(self, lag: int) -> Down:
+        return self.down[(self.step + lag) // self.limits.per_hour]
+
+    def available(self, lag: int) -> Bools:
+        """The units that are in service from this step to that one."""
+        hours = slice(self.step // self.limits.per_hour, (self.step + lag) // self.limits.per_hour + 1)
+        return availability(len(self.state.mw), tuple(unit for down in self.down[hours] for unit in down.units))
+
+    @cached_property
+    def due_steps(self) -> Ints:
+        """An outage ends a call."""
+        due_steps = self.state.due_steps
+        return np.zeros(len(self.state.mw), dtype=int) if due_steps is None else due_steps * self.available(0)
+
+    def on(self, lag: int) -> Bools:
+        """The units that run then, if dispatch switches none."""
+        limits, state = self.limits, self.state
+        fast_start = limits.problem.system.units.fast_start
+        scheduled = state.on
+        clock_h = state.clock_h
+        first_hour = -(-self.step // limits.per_hour)  # the first that begins in this step or later
+        since = self.step
+        for hour in range(first_hour, (self.step + lag) // limits.per_hour + 1):
+            waited_h = (hour * limits.per_hour - since) / limits.per_hour
+            clock_h = np.where(scheduled == (clock_h > 0), clock_h, 0) + np.where(scheduled, waited_h, -waited_h)
+            scheduled = limits.problem.running_units(limits.on, hour, clock_h.round(6), self.down[hour])
+            since = hour * limits.per_hour
+        has_arrived = (self.due_steps > 0) & (self.due_steps <= lag + 1)
+        return np.where(fast_start, (state.on | has_arrived) & self.available(lag), scheduled)
+
+    def has_rested(self, lag: Ints | int) -> Bools:
+        """The fast-start units that are off and not called, and that could run from that step."""
+        limits, state = self.limits, self.state
+        units = limits.problem.system.units
+        steps = np.minimum(self.step + lag, limits.count - 1) + np.zeros(len(units), dtype=int)
+        is_rested = -state.clock_h + (steps - self.step) / limits.per_hour >= units.min_down_h - tolerances.SAME_TIME_H
+        can_start = limits.mw[steps, 0, np.arange(len(units))] <= units.startup_limit_mw
+        waits = units.fast_start & ~state.on & (self.due_steps == 0)
+        return np.asarray(waits & is_rested & can_start & (self.step + lag < limits.count))
+
+    @cached_property
+    def has_run_enough(self) -> Bools:
+        """The fast-start units that owe no more up time."""
+        units = self.limits.problem.system.units
+        return np.asarray(units.fast_start & self.available(0) & (self.state.clock_h >= units.min_up_h))
+
+    @cached_property
+    def may_stop(self) -> Bools:
+        return np.asarray(self.has_run_enough & ~self.limits.problem.system.units.must_stay_on(self.state))
+
+    @cached_property
+    def starts_at_once(self) -> Bools:
+        """The units that this step may start without a call."""
+        assert self.limits.problem.steps
+        return np.asarray(self.has_rested(0) & self.available(0) & (self.limits.problem.steps.start_steps == 0))

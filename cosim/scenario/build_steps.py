@@ -1,0 +1,76 @@
+"""From the inline form to numpy: what dispatch in steps needs."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from cosim.arrays import Floats, Ints
+from cosim.history.fitting import Fitter
+from cosim.history.swings import SwingFitter
+from cosim.scenario.assembly import elements
+from cosim.scenario.timeline import forecast_key, sources_of
+from cosim.schema.sections import ScenarioFile
+from cosim.system.plant import System
+from cosim.system.sets.uncertainty import Uncertainty
+
+
+def _by_step(item: Any, key: str, per_hour: int) -> Floats:
+    if key in item.by_step:
+        return np.array(item.by_step[key])
+    return np.repeat(np.array(getattr(item, key), dtype=float), per_hour)
+
+
+def step_actuals(spec: ScenarioFile) -> Floats:
+    """(steps, N). A source that has no actuals has its forecast."""
+    keys = [(item, "actual_mw" if item.actual_mw else forecast_key(item)) for item in sources_of(spec)]
+    return np.column_stack([_by_step(item, key, spec.per_hour)[: spec.hours * spec.per_hour] for item, key in keys])
+
+
+def forecast_shapes(spec: ScenarioFile) -> Floats:
+    """(steps of the data, N): how far each step's forecast is from its hour's."""
+    items, per_hour = sources_of(spec), spec.per_hour
+    by_step = np.column_stack([_by_step(item, forecast_key(item), per_hour) for item in items])
+    return np.asarray(
+        by_step - np.repeat(np.array([getattr(item, forecast_key(item)) for item in items]).T, per_hour, 0)
+    )
+
+
+def sets_by_step(hourly: Uncertainty, shapes: Floats, capacity_mw: Floats) -> Uncertainty:
+    """Each hour's set in each of its steps, where the step's forecast puts it."""
+    per_hour = len(shapes) // len(hourly)
+    ends = (hourly.forecast, hourly.low, hourly.high)
+    forecast, low, high = (np.clip(np.repeat(end, per_hour, axis=0) + shapes, 0, capacity_mw) for end in ends)
+    shortfall_mw = None if hourly.shortfall_mw is None else np.repeat(hourly.shortfall_mw, per_hour)
+    correlation = hourly.time_correlation ** (1 / per_hour)
+    return replace(
+        hourly, forecast=forecast, low=low, high=high, shortfall_mw=shortfall_mw, time_correlation=correlation
+    )
+
+
+def start_steps(spec: ScenarioFile) -> Ints:
+    return np.array(
+        [math.ceil(unit.start_min / spec.dispatch_every_min) for unit in elements(spec, "units")], dtype=int
+    )
+
+
+def as_plans_see_it(system: System, per_hour: int) -> System:
+    """In the hour of its start, a fast-start unit ramps on from its first step. Likewise before its stop.
+
+    A unit that the plan starts counts for no more than it gives in its first step, so that it is there for each.
+    """
+    units = system.units
+    ramps = units.ramps(1 - 1 / per_hour)
+    limits = {"startup_limit_mw": ramps.up_mw, "shutdown_limit_mw": ramps.down_mw}
+    wider = {key: np.minimum(getattr(units, key) + mw * units.fast_start, units.p_max_mw) for key, mw in limits.items()}
+    return replace(system, units=replace(units, **wider))
+
+
+def build_swing_fitter(spec: ScenarioFile, fitter: Fitter | None) -> SwingFitter | None:
+    if fitter is None or spec.per_hour == 1:
+        return None
+    pasts = [item.past_steps_mw and item.past_steps_mw.values for item in sources_of(spec)]
+    none = [0] * len(next(filter(None, pasts)))
+    past = np.array([values or none for values in pasts], dtype=float).T
+    return SwingFitter(fitter.record, np.ascontiguousarray(past), spec.per_hour, spec.uncertainty.reliability)
