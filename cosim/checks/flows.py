@@ -84,6 +84,11 @@ class Topology:
         taken = np.abs(matrices.susceptance @ angles - power).sum(axis=0) * base
         return Flows(flows, taken + np.abs(placed[:, ~self._live]).sum(axis=1))
 
+    def run_again(self, injection_mw: Floats) -> Flows:
+        """One step, from those matrices."""
+        flows = self.run_batch(injection_mw[None])
+        return Flows(flows.line_mw[0], flows.imbalance_mw[0])
+
     @cached_property
     def transfer_factors(self) -> Floats:
         """[line, other]: the flow on a line for 1 MW that is sent between the ends of the other."""

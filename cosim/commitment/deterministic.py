@@ -9,6 +9,8 @@ from cosim import tolerances
 from cosim.arrays import Arrays, Floats, pack
 from cosim.commitment.model import CommitmentModel
 from cosim.commitment.sketch import RESERVE_PRICE_SHARE
+from cosim.commitment.units import Unit
+from cosim.policies.outlooks import reserve_steps
 from cosim.solver.blocks import Term, require, variables
 from cosim.system.problem import Problem
 
@@ -16,6 +18,13 @@ from cosim.system.problem import Problem
 def hold_reserve(spare: list[Term], missing: Term, reserve_mw: float) -> Iterator[Term]:
     """The running units together have this much to spare."""
     yield pyo.quicksum(spare) + missing >= reserve_mw
+
+
+def deliver_reserve_in_time(units: list[Unit], hour: int, spare: list[Term], ramps_mw: Floats) -> Iterator[Term]:
+    """In steps, a unit has no more to spare than it can ramp in the reserve's time."""
+    for unit, mw, ramp_mw in zip(units, spare, ramps_mw.tolist(), strict=True):
+        if ramp_mw < unit.span[hour]:
+            yield mw <= ramp_mw * unit.on[hour]
 
 
 class DeterministicCommitment(CommitmentModel):
@@ -31,6 +40,11 @@ class DeterministicCommitment(CommitmentModel):
         self._missing = variables(self.model, "missing_reserve", len(hours))
         for hour, missing in zip(hours, self._missing, strict=True):
             require(self.model, hold_reserve, spare[hour], missing, float(reserve_mw[hour]))
+        if problem.steps:
+            within_h = reserve_steps(problem.per_hour) / problem.per_hour
+            ramps_mw = problem.system.units.rate_mw_per_h(up=True) * within_h
+            for hour in hours:
+                require(self.model, deliver_reserve_in_time, self.units, hour, spare[hour], ramps_mw)
         self.limit_units_along_path(spare)
 
     def slack(self) -> list[tuple[Term, float]]:

@@ -8,6 +8,7 @@ from cosim.arrays import Bools, Floats
 from cosim.commitment.hour_dispatch import HourDispatch
 from cosim.commitment.robust_model import RobustModel
 from cosim.commitment.storage import Range, new_power_ranges
+from cosim.commitment.swings import SwingRows
 from cosim.commitment.units import Unit, limit_output, limit_ramp_down, limit_ramp_up
 from cosim.dispatch.ranges import DispatchRanges
 from cosim.safety.certificate import is_among
@@ -48,6 +49,8 @@ class RangeCommitment(RobustModel):
         self._add_stores()
         for dispatch in path:
             self._confine(dispatch)
+        if problem.steps:
+            self.running_costs.append(SwingRows(problem, path, self.units, self.units, from_the_path=False).cost())
 
     def _new_unit_range(self, index: int, unit: Unit) -> Range:
         """A unit whose ramps cannot bind needs only a high end."""

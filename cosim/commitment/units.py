@@ -79,6 +79,8 @@ class Unit:
         self.stop = variables(self.block, "stop", problem.hours, upper=1)
         if self.clock > 0 and self.initial_output > self.stop_limit[0] + tolerances.POWER_MW:
             self.stop[0].setub(0)
+        if not problem.may_stop_at_once[index]:
+            self.stop[0].setub(0)
         for hour in np.flatnonzero(~problem.may_start[:, index]).tolist():
             self.start[hour].setub(0)
         for series in (self.on, self.start, self.stop):

@@ -1,9 +1,11 @@
 """A resolved scenario as YAML. It is mostly long series, so their numbers take a short way through PyYAML."""
 
 from typing import Any
+from uuid import uuid4
 
 import yaml
 
+NUMBERS_IN_A_LINE = 12
 FLOAT = "tag:yaml.org,2002:float"
 Base: Any = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
 
@@ -32,7 +34,30 @@ class _Dumper(Base):  # type: ignore[misc]
 _Dumper.add_representer(list, _Dumper.represent_series)
 
 
+def _dumped(data: Any) -> str:
+    return str(yaml.dump(data, Dumper=_Dumper, sort_keys=False, allow_unicode=True, default_flow_style=None, width=120))
+
+
+def _numbers(values: list[float | None]) -> str:
+    """As YAML writes a list, with a line for each few."""
+    texts = ["null" if value is None else repr(value) for value in values]
+    texts = [text.replace("e", ".0e") if "e" in text and "." not in text else text for text in texts]
+    lines = (", ".join(texts[first : first + NUMBERS_IN_A_LINE]) for first in range(0, len(texts), NUMBERS_IN_A_LINE))
+    return "[" + ",\n      ".join(lines) + "]"
+
+
 def as_yaml(sections: dict[str, Any]) -> str:
-    return str(
-        yaml.dump(sections, Dumper=_Dumper, sort_keys=False, allow_unicode=True, default_flow_style=None, width=120)
-    )
+    """The series by the step are too long even for that way, so they join the text afterwards."""
+    sources = [*sections.get("renewables", ()), *sections.get("loads", ())]
+    by_step = [
+        series
+        for source in sources
+        for series in source.values()
+        if isinstance(series, dict) and "every_min" in series and isinstance(series.get("values"), list)
+    ]
+    numbers = [_numbers(series["values"]) for series in by_step]
+    mark = f"series-{uuid4().hex}"  # no user's text is the same
+    for series in by_step:
+        series["values"] = mark
+    parts = _dumped(sections).split(mark)
+    return "".join(part + text for part, text in zip(parts, [*numbers, ""], strict=True))

@@ -25,7 +25,10 @@ class Reading:
 
 
 class Monitor:
-    """With `hourly`, each hour has its own rundcpp and the optional checks. Without, a window's flows come at once."""
+    """With `hourly`, each hour has its own rundcpp and the optional checks. Without, a window's flows come at once.
+
+    The further steps of an hour have the optional checks too, and get their flows from the matrices of that rundcpp.
+    """
 
     def __init__(self, scenario: Scenario, hourly: bool) -> None:
         self._scenario, self._hourly, system = scenario, hourly, scenario.system
@@ -43,7 +46,7 @@ class Monitor:
         system = self._scenario.system
         topology = self._checker.topology(seen.down.lines)
         injection = injections_mw(system, decision, seen.realisation)
-        flows = topology.run(injection)
+        flows = topology.run(injection) if step % self._scenario.per_hour == 0 else topology.run_again(injection)
         findings = []
         losses = np.nan
         difference = np.nan_to_num(np.abs(flows.line_mw - system.grid.network(seen.down.lines).flows(injection)))

@@ -189,6 +189,14 @@ class Problem:
         return np.asarray(~late)
 
     @cached_property
+    def may_stop_at_once(self) -> Bools:
+        """(G,): False, in steps, where a stop in the first hour would come with no step to prepare for its jump."""
+        units = self.system.units
+        if self.steps is None or self.last_on is None or not len(self.last_on):
+            return np.ones(len(units), dtype=bool)
+        return np.asarray(~(self.last_on[0] & self.unit_available[0]) | units.fast_start)
+
+    @cached_property
     def unit_available(self) -> Bools:
         """(T, G)"""
         return np.array([availability(len(self.system.units), down.units) for down in self.down])

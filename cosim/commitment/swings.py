@@ -1,0 +1,113 @@
+"""For dispatch in steps: commit enough ramp to follow the set's swing, and the jumps of the plan's own starts and stops.
+
+These rows know no lines. They prove nothing, and only make it likely that each step finds its proof.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pyomo.core as pyo
+
+from cosim.arrays import Floats
+from cosim.commitment.hour_dispatch import HourDispatch
+from cosim.commitment.sketch import RESERVE_PRICE_SHARE
+from cosim.commitment.units import Unit
+from cosim.solver.blocks import Term, linear, require, variables
+from cosim.system.problem import Problem
+
+
+class SwingRows:
+    """`running` has the units' schedules, and `on_call` those that the proof counts on.
+
+    With `from_the_path`, a unit can ramp only as far as its output on the path leaves room. Else the path is the worst
+    case already, and needs no room past it.
+    """
+
+    def __init__(
+        self, problem: Problem, path: list[HourDispatch], running: list[Unit], on_call: list[Unit], from_the_path: bool
+    ) -> None:
+        assert problem.steps
+        self.problem, self.running, self.on_call = problem, running, on_call
+        self.start_steps = problem.steps.start_steps
+        self.units = problem.in_steps().system.units
+        self._missing: list[Term] = []
+        swings = problem.steps.swings
+        self._price = problem.system.penalties.shed * (1 if swings.is_given else RESERVE_PRICE_SHARE)
+        rise_mw, fall_mw = swings.hardest_mw(1)
+        for dispatch in path:
+            hour = dispatch.hour
+            require(dispatch.block, follow_a_rise, self, dispatch, float(rise_mw[hour]))
+            require(dispatch.block, follow_a_fall, self, dispatch, float(fall_mw[hour]))
+        for lag in {1, problem.steps.longest_start} if from_the_path else ():
+            for dispatch, mw in zip(path, swings.hardest_mw(lag)[0].tolist(), strict=False):
+                require(dispatch.block, keep_room_for_a_rise, self, dispatch, lag, mw)
+
+    def new_missing(self, dispatch: HourDispatch) -> Term:
+        self._missing += variables(dispatch.block, f"missing_ramp_{len(self._missing)}", 1)
+        return self._missing[-1]
+
+    def cost(self) -> Term:
+        return self._price * pyo.quicksum(self._missing)
+
+    def ramps_mw(self, hour: int, steps: int, up: bool) -> Floats:
+        """(G,): within each unit's range."""
+        span_mw = self.problem.p_max_mw[hour] - self.problem.p_min_mw[hour]
+        return np.asarray(np.minimum(self.units.rate_mw_per_h(up) * steps / self.problem.per_hour, span_mw))
+
+    def of_starts_at_once(self, hour: int) -> Term:
+        """What the units give that are on call, are off, and need no time to start."""
+        at_once = np.flatnonzero(self.units.fast_start & (self.start_steps == 0)).tolist()
+        waiting = [self.on_call[unit].on[hour] - self.running[unit].on[hour] for unit in at_once]
+        return pyo.quicksum(
+            float(mw) * off for mw, off in zip(self.units.startup_limit_mw[at_once], waiting, strict=True)
+        )
+
+    def of_stores(self, dispatch: HourDispatch, up: bool) -> Term:
+        """How far the stores can turn from their power on the path."""
+        problem, on_grid = self.problem, self.problem.system.storage.on_grid * 1.0
+        most_mw = (problem.discharge_limit_mw if up else problem.charge_limit_mw)[dispatch.hour] @ on_grid
+        discharged = linear(np.append(on_grid, -on_grid), dispatch.discharge + dispatch.charge)
+        return float(most_mw) - discharged if up else float(most_mw) + discharged
+
+    def net_jump(self, hour: int) -> Term:
+        """What the plan's starts add as the hour begins, less what its stops take away."""
+        scheduled = np.flatnonzero(~self.units.fast_start).tolist()
+        least_mw = np.maximum(self.problem.p_min_mw[hour, scheduled], 0)
+        starts = [self.running[unit].start[hour] for unit in scheduled]
+        stops = [self.running[unit].stop[hour] for unit in scheduled]
+        return linear(np.append(least_mw, -least_mw), starts + stops)
+
+    def of_running_units(self, hour: int, up: bool) -> Term:
+        """One step's ramp. A unit that the plan starts is not yet ramping."""
+        mw = self.ramps_mw(hour, 1, up)
+        on = [unit.on[hour] for unit in self.running]
+        starts = [unit.start[hour] for unit in self.running]
+        return linear(np.append(mw, -mw * ~self.units.fast_start), on + starts)
+
+
+def follow_a_rise(rows: SwingRows, dispatch: HourDispatch, rise_mw: float) -> Iterator[Term]:
+    """One step's ramps, the stores and the curtailed output make up for the swing and for the units that stop."""
+    hour = dispatch.hour
+    ready = rows.of_running_units(hour, up=True) + rows.of_starts_at_once(hour) + rows.of_stores(dispatch, up=True)
+    yield ready + pyo.quicksum(dispatch.curtailed) + rows.net_jump(hour) + rows.new_missing(dispatch) >= rise_mw
+
+
+def follow_a_fall(rows: SwingRows, dispatch: HourDispatch, fall_mw: float) -> Iterator[Term]:
+    """The same downward, for the units that start. All output that can be curtailed counts."""
+    hour = dispatch.hour
+    used = float(dispatch.realisation[dispatch.curtailable].sum()) - pyo.quicksum(dispatch.curtailed)
+    ready = rows.of_running_units(hour, up=False) + rows.of_stores(dispatch, up=False) + used
+    yield ready - rows.net_jump(hour) + rows.new_missing(dispatch) >= fall_mw
+
+
+def keep_room_for_a_rise(rows: SwingRows, dispatch: HourDispatch, lag: int, rise_mw: float) -> Iterator[Term]:
+    """From the path, the running units can add the swing of so many steps, within their ramps and their limits."""
+    hour = dispatch.hour
+    ramps_mw = rows.ramps_mw(hour, lag, up=True)
+    added = variables(dispatch.block, f"ramp_room_{lag}", len(rows.running), ramps_mw)
+    for unit, output, mw, ramp_mw in zip(rows.running, dispatch.output, added, ramps_mw.tolist(), strict=True):
+        if ramp_mw < unit.span[hour]:
+            yield mw <= ramp_mw * unit.on[hour]
+        yield output + mw <= unit.span[hour] * unit.on[hour]
+    ready = pyo.quicksum(added + dispatch.curtailed) + rows.of_starts_at_once(hour) + rows.of_stores(dispatch, up=True)
+    yield ready + rows.new_missing(dispatch) >= rise_mw
