@@ -186,10 +186,11 @@ def random_certain_day(seed):
 
 
 def broken_promises(sections, traces=6):
-    """What this system's plans promised and did not keep, and how many hours they guaranteed."""
+    """What this system's plans promised and did not keep, and how many hours or steps they guaranteed."""
     scenario = cosim.build(**sections)
     results = cosim.run(scenario)
-    broken, guaranteed = cosim.audit(results), results.summary["hours_guaranteed"]
+    time = "steps" if "steps" in results.summary else "hours"
+    broken, guaranteed = cosim.audit(results), results.summary[f"{time}_guaranteed"]
     one_plan = len(results.summary["plans"]) == 1
     paid, earned, rent = (results.summary[key] for key in ("load_payment", "revenue", "congestion_rent"))
     broken += ["the money does not add up"] * (abs(paid - earned - rent) > 0.01 + MARGIN * abs(paid))
@@ -202,8 +203,8 @@ def broken_promises(sections, traces=6):
     for kind in ("extreme", "wide") if one_plan else ("extreme",):
         tested = cosim.validate(scenario, traces if one_plan else 2, kind=kind, plan=results)
         rows = tested["traces"]
-        guaranteed += rows.hours_guaranteed.sum()
-        promised = rows[(rows.in_set == 1) & (rows.certified == 1)]
+        guaranteed += rows[f"{time}_guaranteed"].sum()
+        promised = rows[(rows.in_set == 1) & (rows.certified == 1) & (time == "hours")]  # steps are proved one by one
         checks = {
             "a guaranteed hour has a violation": rows.violations_when_guaranteed.any(),
             "a certified plan has a violation in its set": promised.violations.any(),
@@ -214,3 +215,14 @@ def broken_promises(sections, traces=6):
         }
         broken += [f"{kind}: {fault}" for fault, found in checks.items() if found]
     return broken, int(guaranteed)
+
+
+def random_system_in_steps(seed):
+    """Any of the kinds above, in steps, with starts that take time and often with a swing."""
+    dice = Dice([seed, 4])
+    sections = dice.pick(random_system, random_rolling_system, random_hydro_system)(seed)
+    for unit in (unit for unit in sections["units"] if unit.get("notice_h") == 0):
+        unit |= dice.some(0.7, start_min=dice.pick(10, 20, 40))
+    if sections["uncertainty"].get("set") != "history":
+        sections["uncertainty"] |= dice.some(0.7, swing_mw=dice(2, 20))
+    return sections | {"dispatch_every_min": dice.pick(10, 15, 20, 30)}

@@ -13,6 +13,9 @@ from cosim.tolerances import AUDIT_MW
 
 Item = dict[str, Any]
 Faults = Iterator[str]
+WITH_SERIES = ("units", "storage", "loads", "renewables", "reserves")
+BY_STEP = {"units": "unit_steps", "storage": "storage_steps", "renewables": "renewable_steps", "lines": "line_steps"}
+BY_STEP |= {"buses": "bus_steps", "reserves": "reserve_steps", "reserve_awards": "reserve_award_steps"}
 
 
 class Damaged(Exception):
@@ -29,6 +32,12 @@ def outside(value: float, low: float, high: float) -> bool:
 
 
 class RunFiles:
+    """The hourly tables."""
+
+    per_hour = 1  # rows of each element
+    step_h = 1.0
+    word = "hour"  # for the time of a row
+
     def __init__(self, folder: Path, summary: Item) -> None:
         self.folder = folder
         self.summary = summary
@@ -48,8 +57,11 @@ class RunFiles:
     def first_hours_of_plans(self) -> set[int]:
         return {plan["first_hour"] for plan in self.summary["plans"]}
 
+    def file_of(self, table: str) -> str:
+        return f"{table}.csv"
+
     def rows(self, table: str) -> list[Item]:
-        with (self.folder / f"{table}.csv").open(encoding="utf-8-sig", newline="") as file:
+        with (self.folder / self.file_of(table)).open(encoding="utf-8-sig", newline="") as file:
             rows = csv.DictReader(file, restval="")
             return [{key: cell.removeprefix("'") for key, cell in row.items()} for row in rows]
 
@@ -61,7 +73,9 @@ class RunFiles:
         for name in dict.fromkeys([*names, *found]):
             found[name].sort(key=lambda row: int(row["hour"]))
             if name not in names or [int(row["hour"]) for row in found[name]] != list(self.hours):
-                raise Damaged(f"{table}.csv does not have one row in each hour for {label} {name}, or should have none")
+                raise Damaged(
+                    f"{self.file_of(table)} does not have one row in each {self.word} for {label} {name}, or should have none"
+                )
         return found
 
     def elements(self, section: str, label: str) -> Iterator[tuple[Item, list[Item]]]:
@@ -70,11 +84,58 @@ class RunFiles:
         return ((item, rows[item["name"]]) for item in self.scenario[section])
 
 
+class StepFiles(RunFiles):
+    """The tables by the step, as if each step were an hour: `hours` counts steps, and each series has a value for each."""
+
+    word = "step"
+
+    def __init__(self, by_hour: RunFiles) -> None:
+        self.folder, self.summary = by_hour.folder, by_hour.summary
+        self.per_hour = 60 // by_hour.scenario["dispatch_every_min"]
+        self.step_h = 1 / self.per_hour
+        self.scenario = by_hour.scenario | {key: list(map(self._by_step, by_hour.scenario[key])) for key in WITH_SERIES}
+        self.grid = by_hour.grid | {"dc_lines": list(map(self._by_step, by_hour.grid["dc_lines"]))}
+        self.hours = range(1, len(by_hour.hours) * self.per_hour + 1)
+        self.outages = defaultdict(set)
+        for name, hours in by_hour.outages.items():
+            self.outages[name] = {self.first_step_of(hour) + step for hour in hours for step in range(self.per_hour)}
+
+    def _by_step(self, item: Item) -> Item:
+        series = {key: value for key, value in item.items() if _is_series(key) or key == "mw"}
+        by_step = {key: value["values"] for key, value in series.items() if isinstance(value, dict)}
+        hourly = {key: value for key, value in series.items() if isinstance(value, list)}
+        return (
+            item | by_step | {key: [mw for mw in value for _ in range(self.per_hour)] for key, value in hourly.items()}
+        )
+
+    def first_step_of(self, hour: int) -> int:
+        return (hour - 1) * self.per_hour + 1
+
+    def hour_of(self, step: int) -> int:
+        return (step - 1) // self.per_hour + 1
+
+    @cached_property
+    def first_hours_of_plans(self) -> set[int]:
+        return {self.first_step_of(plan["first_hour"]) for plan in self.summary["plans"]}
+
+    def file_of(self, table: str) -> str:
+        return f"{BY_STEP.get(table, table)}.csv"
+
+    def rows(self, table: str) -> list[Item]:
+        rows = super().rows(table)
+        for row in rows if table != "hours" else ():
+            row["hour"] = row["step"]
+        return rows
+
+
+def _is_series(key: str) -> bool:
+    return key.endswith(("_mw", "_mwh", "_per_h"))
+
+
 def in_hour(item: Item, hour: int) -> Item:
     """A unit, store or link with this hour's value of each of its series."""
     now = {
-        key: value[hour - 1] if key.endswith(("_mw", "_mwh", "_per_h")) and isinstance(value, list) else value
-        for key, value in item.items()
+        key: value[hour - 1] if _is_series(key) and isinstance(value, list) else value for key, value in item.items()
     }
     if now.get("fixed_mw") is not None:
         now |= dict.fromkeys(("p_min_mw", "p_max_mw", "min_mw", "max_mw"), now["fixed_mw"])

@@ -49,18 +49,23 @@ class Source:
 
     def unlimited_mw(self, other_mw: float = 0.0) -> float:
         """What stands for no limit: twice all that the loads, and these other takers, could ask for."""
-        peaks_mw = sum(float(np.max(load["mw"])) for load in self.loads)
+        peaks_mw = sum(float(np.max(mw["values"] if isinstance(mw := load["mw"], dict) else mw)) for load in self.loads)
         return 2 * (peaks_mw + other_mw) or 1000.0
 
-    def add_load(self, name: str, shares: dict[str, float], mw: Floats) -> None:
-        """The hours in which it is negative become a load of their own, with negative shares."""
+    def add_load(self, name: str, shares: dict[str, float], mw: Floats, every_min: int = 60) -> None:
+        """The times at which it is negative become a load of their own, with negative shares."""
+
+        def series(mw: Floats) -> Any:
+            values = np.maximum(mw, 0).tolist()
+            return values if every_min == 60 else {"every_min": every_min, "values": values}
+
         is_at_one_bus = list(shares.values()) == [1]
         place = {"bus": next(iter(shares))} if is_at_one_bus else {"shares": shares}
         if (mw >= 0).all() or (mw > 0).any():
-            self.loads.append({"name": name, **place, "mw": np.maximum(mw, 0).tolist()})
+            self.loads.append({"name": name, **place, "mw": series(mw)})
         if (mw < 0).any():
             infeed = {bus: -share for bus, share in shares.items()}
-            self.loads.append({"name": f"{name} infeed", "shares": infeed, "mw": np.maximum(-mw, 0).tolist()})
+            self.loads.append({"name": f"{name} infeed", "shares": infeed, "mw": series(-mw)})
 
     def tell_names_apart(self, **more: list[Item]) -> None:
         """Other tools name each kind of element on its own. Where two would share a table here, the later is renamed.

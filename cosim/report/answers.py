@@ -21,7 +21,14 @@ def safe(results: Stored) -> list[str]:
     sentences = [f"No: {count(violations, 'violation')}" if violations else "Yes: nothing was violated"]
     if summary["shed_mwh"]:
         sentences.append(f"{number(summary['shed_mwh'])} MWh of load was shed.")
-    if "hours_guaranteed" in summary:
+    if "steps" in summary:
+        sentences.append(
+            f"The proof was in force in {summary['steps_guaranteed']:,} of {count(summary['steps'], 'step')}."
+        )
+        shed_steps = results["steps"].cause.value_counts().sort_index()
+        causes = ", ".join(f"{cause} in {steps:,}" for cause, steps in shed_steps.items())
+        sentences += [f"In the steps that shed, the cause was {causes}."] if causes else []
+    elif "hours_guaranteed" in summary:
         hours = count(summary["hours"], "hour")
         sentences.append(f"The proof was in force in {summary['hours_guaranteed']:,} of {hours}.")
     return sentences
@@ -47,6 +54,8 @@ def tight(results: Stored) -> list[str]:
 
 
 def _tightest_hour(results: Stored) -> list[str]:
+    if "steps" in results.tables:
+        return _tightest_step(results)
     hours = results["hours"].set_index("hour")
     if "shortfall_mw" not in hours:  # format 1
         return []
@@ -57,6 +66,19 @@ def _tightest_hour(results: Stored) -> list[str]:
     return [
         f"Hour {Timeline(results).label(margin_mw.idxmin())}",
         f"The shortfall was {number(round(abs(margin_mw.min()), 3))} MW {side} the covered one.",
+    ]
+
+
+def _tightest_step(results: Stored) -> list[str]:
+    steps = results["steps"]
+    margin_mw = (steps.covered_net_load_mw - steps.net_load_mw).dropna()
+    if margin_mw.empty:
+        return []
+    row = steps.loc[margin_mw.idxmin()]
+    side = "inside" if margin_mw.min() >= 0 else "past"
+    return [
+        f"Step {row.step}, in hour {Timeline(results).label(row.hour)}",
+        f"The net load was {number(round(abs(margin_mw.min()), 3))} MW {side} the covered one.",
     ]
 
 
@@ -74,12 +96,14 @@ def _busiest_line(results: Stored) -> list[str]:
 
 
 def largest_violations(results: Stored) -> pd.DataFrame:
-    """One row for each hour and kind."""
+    """One row for each hour or step, and kind."""
     table = results["violations"]
     time = Timeline(results)
     if table.empty:
         return table
-    groups = table.sort_values("amount", ascending=False, kind="stable").groupby(["hour", "kind"])
+    groups = table.sort_values("amount", ascending=False, kind="stable").groupby(
+        [key for key in ("hour", "step", "kind") if key in table]
+    )
     rows = groups.first().assign(amount=groups.amount.sum()).drop(columns="time")
     rows["element"] += [(f" and {more} more" if more else "") for more in groups.size() - 1]
     rows = rows.nlargest(MOST_VIOLATIONS, "amount").sort_index().reset_index()

@@ -10,7 +10,7 @@ import pandas as pd
 from plotly.graph_objects import Figure
 from plotly.offline import get_plotlyjs
 
-from cosim.report import answers, cost_figures, limit_figures, safety_figures
+from cosim.report import answers, cost_figures, limit_figures, safety_figures, step_figures
 from cosim.report import study_figures as study
 from cosim.report.network_figure import network
 from cosim.report.style import number, without_round_off
@@ -35,7 +35,14 @@ PARTS = {
     "run": [
         Part(
             "Was it safe?",
-            [safety_figures.shortfall, safety_figures.violations, safety_figures.wind],
+            [
+                step_figures.swing,
+                step_figures.shed_steps,
+                step_figures.calls,
+                safety_figures.shortfall,
+                safety_figures.violations,
+                safety_figures.wind,
+            ],
             answers.largest_violations,
             answers.safe,
         ),

@@ -8,7 +8,7 @@ from typing import Any
 from cosim.checks.findings import unit_of
 from cosim.scenario.scenario import Scenario
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 PACKAGES = ("grid-cosim", "highspy", "numpy", "pandapower", "pyomo", "simpy")
 SHOWN = 3
 Summary = dict[str, Any]
@@ -22,6 +22,7 @@ def heading(command: str, scenario: Scenario) -> Summary:
         "description": scenario.spec.description,
         "operator": scenario.spec.operator.name,
         "hours": scenario.hours,
+        **({"dispatch_every_min": scenario.spec.dispatch_every_min} if scenario.per_hour > 1 else {}),
         "start": scenario.time_of(0) or None,
         "currency": scenario.spec.currency,
         "set": scenario.set_in_words(),
@@ -76,6 +77,11 @@ def plan_warnings(plan: Summary) -> list[str]:
     return [*lines, *plan["notes"][:SHOWN]]
 
 
+def _time_of(summary: Summary) -> str:
+    """What one dispatch is for."""
+    return "step" if "dispatch_every_min" in summary else "hour"
+
+
 def _plan_words(summary: Summary) -> list[str]:
     plan = summary["plan"]
     plans = summary.get("plans", [summary["plan"]])
@@ -93,6 +99,9 @@ def _plan_words(summary: Summary) -> list[str]:
     if proved and horizon and proved < horizon:
         whose = "each plan's" if len(plans) > 1 else "its"
         lines.append(f"That speaks of the first {proved} of {whose} {horizon} hours. The others only guide them.")
+    if "dispatch_every_min" in summary and len(open_plans) < len(plans):
+        minutes = summary["dispatch_every_min"]
+        lines.append(f"That is for hourly ramps. Each step of {minutes} minutes gets its own proof in the step before.")
     gap = "" if plan["mip_gap"] is None else f"; its commitment has a gap of {plan['mip_gap']:z.2%}"
     lines.append(f"The {'first plan' if len(plans) > 1 else 'plan'} took {plan['seconds']:.1f} s{gap}.")
     with_a_warning = (item for item in plans if not item["certified"] or item.get("solver_trouble"))
@@ -112,14 +121,17 @@ def _plan_alone_words(summary: Summary) -> list[str]:
 
 
 def _run_words(summary: Summary) -> list[str]:
-    guaranteed = summary.get("hours_guaranteed")  # format 1 has none
-    share = "" if guaranteed is None else f"; {_percent(guaranteed / summary['hours'])} of the hours are guaranteed"
+    time = _time_of(summary)
+    guaranteed = summary.get(f"{time}s_guaranteed")  # format 1 has none
+    share = (
+        "" if guaranteed is None else f"; {_percent(guaranteed / summary[f'{time}s'])} of the {time}s are guaranteed"
+    )
     currency = f" {summary['currency']}" if summary.get("currency") else ""
     lines = [
         f"{count(summary['hours'], 'hour')} with {summary['operator']} cost {summary['total_cost']:,.0f}{currency}, "
         f"of which {summary['total_cost'] - summary['operating_cost']:,.0f} is penalties{share}.",
         *_plan_words(summary),
-        f"{count(summary['hours_outside_set'], 'hour')} fell outside the set, and "
+        f"{count(summary[f'{time}s_outside_set'], time)} fell outside the set, and "
         f"{summary['curtailed_mwh']:,.0f} MWh was curtailed.",
     ]
     if summary["shed_mwh"]:
@@ -132,7 +144,7 @@ def _run_words(summary: Summary) -> list[str]:
             f"{found['largest']:,.6g} {unit_of(kind)}, at {found['element']} in hour {found['hour']}."
         )
     if broken := summary.get("violations_when_guaranteed"):
-        lines.append(f"BROKEN PROMISE: {count(broken, 'violation')} in guaranteed hours.")
+        lines.append(f"BROKEN PROMISE: {count(broken, 'violation')} in guaranteed {time}s.")
     return lines + list(summary.get("advice", [])) + (["Nothing was violated."] if not summary["violations"] else [])
 
 
@@ -153,7 +165,7 @@ def _validate_words(summary: Summary) -> list[str]:
             )
     if summary["broken_promises"]:
         traces = count(summary["broken_promises"], "trace")
-        lines.append(f"BROKEN PROMISE: a guaranteed hour had a violation on {traces}.")
+        lines.append(f"BROKEN PROMISE: a guaranteed {_time_of(summary)} had a violation on {traces}.")
     if summary["nonanticipative"]:
         return [*lines, f"No decision moved with the future in {count(summary['anticipation_tests'], 'test')}."]
     return [*lines, "BROKEN PROMISE: a decision moved with the future."]

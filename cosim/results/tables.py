@@ -182,7 +182,7 @@ def _steps(window: Window, rows: Rows, causes: Causes) -> pd.DataFrame:
         "covered_net_load_mw": covered[:, 0],
         "firm_load_mw": -window.realisation @ np.where(sources.curtailable, 0, sources.net_injection),
         "covered_firm_load_mw": covered[:, 1],
-        "calls": [int(step.calls.sum()) for step in window.done],
+        "calls": window.calls.sum(axis=1),
         "cause": [causes.of_shedding(step) if mw else "" for step, mw in enumerate(totals["shed_mw"].tolist())],
     }
     return pd.DataFrame(rows.step_keys | columns)
@@ -220,7 +220,7 @@ def window_tables(scenario: Scenario, window: Window, account: Account) -> dict[
     if window.per_hour == 1:
         return tables
 
-    elements["units"].columns["called"] = np.array([step.calls for step in window.done], dtype=int)
+    elements["units"].columns["called"] = window.calls.astype(int)
     for label, names, columns in elements.values():
         kept = {
             name: values

@@ -1,5 +1,6 @@
 """A resolved scenario as YAML. It is mostly long series, so their numbers take a short way through PyYAML."""
 
+import re
 from typing import Any
 from uuid import uuid4
 
@@ -48,16 +49,11 @@ def _numbers(values: list[float | None]) -> str:
 
 def as_yaml(sections: dict[str, Any]) -> str:
     """The series by the step are too long even for that way, so they join the text afterwards."""
-    sources = [*sections.get("renewables", ()), *sections.get("loads", ())]
-    by_step = [
-        series
-        for source in sources
-        for series in source.values()
-        if isinstance(series, dict) and "every_min" in series and isinstance(series.get("values"), list)
-    ]
-    numbers = [_numbers(series["values"]) for series in by_step]
-    mark = f"series-{uuid4().hex}"  # no user's text is the same
-    for series in by_step:
-        series["values"] = mark
-    parts = _dumped(sections).split(mark)
-    return "".join(part + text for part, text in zip(parts, [*numbers, ""], strict=True))
+    mark = f"series-{uuid4().hex}-"  # no user's text is the same
+    numbers: list[str] = []
+    for source in (*sections["loads"], *sections["renewables"]):
+        for key, series in source.items():
+            if key.endswith("mw") and isinstance(series, dict):
+                source[key] = series | {"values": f"{mark}{len(numbers)}"}
+                numbers.append(_numbers(series["values"]))
+    return re.sub(rf"{mark}(\d+)", lambda found: numbers[int(found[1])], _dumped(sections))

@@ -26,12 +26,13 @@ from cosim.schema.elements import (
 )
 from cosim.schema.times import day_comes_first, order_is_open, parse_time
 
+STEPS_MIN = (5, 10, 15, 20, 30, 60)
 Horizon = Annotated[int, Field(ge=1, le=limits.HORIZON_H)]
 Count = Annotated[int, Field(ge=0, le=10_000)]
 
 
 def _is_a_step(minutes: int) -> int:
-    if minutes not in (5, 10, 15, 20, 30, 60):
+    if minutes not in STEPS_MIN:
         raise ValueError("a step must divide the hour. Give 5, 10, 15, 20, 30 or 60")
     return minutes
 

@@ -48,6 +48,8 @@ def make_plan(operator: Operator[Any], problem: Problem, progress: Progress = si
     summary = plan.summary.but(
         seconds=round(clock.spent_s, 3), first_hour=problem.first_hour + 1, proof_h=proof_h, horizon_h=problem.hours
     )
+    if problem.steps:  # the bounds are those of hourly dispatch
+        summary = summary.but(bound_is_estimate=True)
     return replace(plan, on=np.asarray(plan.on, dtype=bool), summary=summary)
 
 

@@ -83,6 +83,10 @@ class Window:
     def statuses(self) -> list[GuaranteeStatus]:
         return [step.status for step in self.done]
 
+    @property
+    def calls(self) -> Bools:
+        return np.array([step.calls for step in self.done])
+
     def flags(self, name: str) -> Bools:
         """One part of each step's status."""
         return np.array([getattr(status, name) for status in self.statuses])

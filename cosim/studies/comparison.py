@@ -38,7 +38,10 @@ def _true_lower_bound(scenario: Scenario, plan: Plan) -> float | None:
 def _bound_figures(scenarios: dict[str, Scenario], plans: dict[str, Any], folder: Folder) -> Summary:
     plan = plans.get("radp")
     bound = None
-    if isinstance(plan, Plan) and plan.summary.proof_h in (None, len(plan.on)):  # a sketch has no worst path
+    is_hourly = all(scenario.per_hour == 1 for scenario in scenarios.values())
+    if (
+        is_hourly and isinstance(plan, Plan) and plan.summary.proof_h in (None, len(plan.on))
+    ):  # a sketch has no worst path
         if folder.part("bound") is None:
             folder.save_part("bound", [_true_lower_bound(scenarios["radp"], plan)])
         (bound,) = folder.part("bound")

@@ -39,9 +39,11 @@ class Batch:
 
 
 def _decisions(windows: list[Window]) -> Floats:
-    """(hours, ...): everything that was decided in each hour."""
+    """(steps, ...): everything that was decided in each hour or step."""
     kept = ("unit_mw", "charge_mw", "discharge_mw", "used_mw", "dc_mw", "shed_mw", "surplus_mw")
-    return np.vstack([np.hstack([window.on, *(getattr(window.decision, name) for name in kept)]) for window in windows])
+    return np.vstack(
+        [np.hstack([window.on, window.calls, *(getattr(window.decision, name) for name in kept)]) for window in windows]
+    )
 
 
 def _is_tested(number: int) -> bool:
@@ -55,7 +57,7 @@ def _moves_with_future(simulation: Simulation, maker: TraceMaker, number: int, t
     windows = []
     for window in simulation.windows(maker.with_other_future(trace, shared)):
         windows.append(window)
-        if window.end.hour >= shared:
+        if window.first_step + window.steps >= shared:
             break
     return bool((np.abs(_decisions(windows)[:shared] - decided[:shared]) > tolerances.SAME_POINT_MW).any())
 
@@ -107,7 +109,7 @@ class Study:
         """A row for each trace. Batches that the folder already has under this label are not played again."""
         count, operator = self.traces.count, scenario.spec.operator.name
         replans = is_rolling(scenario.spec) or scenario.spec.operator.replan_on_miss
-        size = 1 if replans else min(max(BATCH_HOURS // scenario.hours, 1), 100)
+        size = 1 if replans else min(max(BATCH_HOURS // (scenario.hours * scenario.per_hour), 1), 100)
         ranges = {f"{label}-{first}": range(first, min(first + size, count + 1)) for first in range(1, count + 1, size)}
         missing = {name: numbers for name, numbers in ranges.items() if not _is_played(self.folder.part(name))}
         key = scenario.input_hash + SavedPlan.of(scenario, plan).digest + plan.summary.model_dump_json()

@@ -39,6 +39,7 @@ FIGURES += [
     "violations_when_guaranteed",
     "insecure_mwh",
     "reserve_shortfall_mwh",
+    "steps_guaranteed",
 ]
 DIFFERENCES = ("total_cost", "operating_cost", "shed_mwh", "curtailed_mwh")
 Row = dict[str, Any]

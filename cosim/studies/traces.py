@@ -17,8 +17,10 @@ from cosim.results.csv_text import unescape
 from cosim.scenario.scenario import Scenario
 from cosim.schema.elements import TableFile
 from cosim.schema.messages import nearest
+from cosim.studies.step_traces import StepTraces
 from cosim.system.sets.traces import draw_trace
 from cosim.system.sets.uncertainty import Uncertainty
+from cosim.system.smoothing import joined
 
 KINDS = ("sampled", "extreme", "wide")
 
@@ -44,6 +46,7 @@ class TraceMaker:
         self._scenario, self._traces = scenario, traces
         self._set: Uncertainty = scenario.uncertainty.window(0, scenario.hours)
         self._sources, self._given = scenario.system.sources, self._set
+        self._steps = StepTraces(scenario) if scenario.per_hour > 1 else None
         if scenario.fitter:  # each plan has a set of its own; this one only gives directions their scale
             outline = scenario.first_problem().uncertainty
             width = (outline.high - outline.low).max(axis=0)
@@ -56,7 +59,13 @@ class TraceMaker:
         return self._scenario.fit(self._set.forecast[:0])
 
     def _fit(self, past: Floats) -> Fit:
-        return self._scenario.fit(past) if len(past) else self._first_fit
+        scenario = self._scenario
+        if scenario.fitter and self._steps:  # the hours alone; their steps come afterwards
+            hours = min(scenario.spec.operator.replan_every_h or 1, scenario.hours - len(past))
+            return scenario.fitter.fit(
+                past, [scenario.system.grid.network()] * hours, np.ones((hours, past.shape[1]), dtype=bool)
+            )
+        return scenario.fit(past) if len(past) else self._first_fit
 
     def random(self, number: int, purpose: int) -> np.random.Generator:
         return np.random.default_rng([self._scenario.spec.seed, purpose, number])
@@ -71,8 +80,11 @@ class TraceMaker:
         drawn = given = draw_trace(self._given, self._sources.renewables, random)
         if fitter := self._scenario.fitter:
             drawn = fitter.walk(len(given), lambda fit, first: sampled(fit, given[first:], random), self._fit)
+        forecast = self._set.forecast
+        if self._steps:
+            drawn, forecast = self._steps.sampled(drawn, random), self._steps.sets.forecast
         if self._traces.kind == "wide":
-            stretched = self._set.forecast + self._traces.factor * (drawn - self._set.forecast)
+            stretched = forecast + self._traces.factor * (drawn - forecast)
             return np.asarray(np.clip(stretched, 0, self._sources.capacity_mw))
         return drawn
 
@@ -95,6 +107,8 @@ class TraceMaker:
         """The first is the plan's worst path, as far as that goes."""
         random = self.random(number, 4)
         directions = np.broadcast_to(self._directions(number, random), self._set.forecast.shape).copy()
+        if self._steps:
+            return self._steps.extreme(number, directions, random)
         worst = (
             self._traces.worst_path[: len(directions)] if number == 1 and self._traces.worst_path is not None else None
         )
@@ -126,31 +140,33 @@ class TraceMaker:
         return random.standard_normal(self._set.forecast.shape)
 
     def with_other_future(self, trace: Floats, first: int) -> Floats:
-        """The trace up to hour `first`, and from there the corner of the set that is farthest from it."""
-        ends = [self._vertices(side * self._sources.net_injection)[first:] for side in (-1, 1)]
+        """The trace up to row `first`, and from there the corner of the set that is farthest from it."""
+        corners = [self._vertices(side * self._sources.net_injection) for side in (-1, 1)]
+        ends = [np.repeat(corner, self._scenario.per_hour, axis=0)[first:] for corner in corners]
         return np.vstack([trace[:first], max(ends, key=lambda end: np.abs(end - trace[first:]).sum())])
 
 
 def read_traces(path: Path, scenario: Scenario) -> Floats:
-    """(traces, hours, N) from the columns trace, hour, and one for each source that leaves its forecast."""
+    """(traces, steps, N) from the columns trace, hour or step, and one for each source that leaves its forecast."""
     table = read_table(TableFile(file=str(path)), "trace")
     names = scenario.system.sources.names
     labels = [str(cell).strip() for cell in table.cells("trace")]
-    hours = table.numbers("hour")
+    by_step = scenario.per_hour > 1 and table.has("step")
+    word, count = ("step", scenario.hours * scenario.per_hour) if by_step else ("hour", scenario.hours)
     order = {label: position for position, label in enumerate(dict.fromkeys(labels))}
-    rows = np.full((len(order), scenario.hours), -1)
-    for row, (label, hour) in enumerate(zip(labels, hours, strict=True)):
-        if hour is None or hour % 1 or hour < 1:
-            raise InputError(f"{table.where(row)}: hour is {hour}. Give a whole number, counted from 1.")
-        if hour <= scenario.hours:
-            if rows[order[label], int(hour) - 1] >= 0:
-                raise InputError(f"{table.where(row)}: trace {label} has hour {hour:g} twice. Keep one.")
-            rows[order[label], int(hour) - 1] = row
-    for trace, hour in np.argwhere(rows < 0)[:1].tolist():
-        raise InputError(f"{path}: trace {list(order)[trace]} has no hour {hour + 1}. Add that row.")
-    traces = np.tile(scenario.uncertainty.forecast[: scenario.hours], (len(order), 1, 1))
+    rows = np.full((len(order), count), -1)
+    for row, (label, when) in enumerate(zip(labels, table.numbers(word), strict=True)):
+        if when is None or when % 1 or when < 1:
+            raise InputError(f"{table.where(row)}: {word} is {when}. Give a whole number, counted from 1.")
+        if when <= count:
+            if rows[order[label], int(when) - 1] >= 0:
+                raise InputError(f"{table.where(row)}: trace {label} has {word} {when:g} twice. Keep one.")
+            rows[order[label], int(when) - 1] = row
+    for trace, when in np.argwhere(rows < 0)[:1].tolist():
+        raise InputError(f"{path}: trace {list(order)[trace]} has no {word} {when + 1}. Add that row.")
+    traces = np.tile(scenario.sets_by_step.forecast[: scenario.hours * scenario.per_hour], (len(order), 1, 1))
     sources = {fold(name): position for position, name in enumerate(names)}
-    for header in (header for header in table.headers if fold(header) not in ("trace", "hour", "time", "")):
+    for header in (header for header in table.headers if fold(header) not in ("trace", "hour", word, "time", "")):
         if (source := sources.get(fold(unescape(header)))) is None:
             raise InputError(f"{path}: the column {header} names no renewable or load. {nearest(header, names)}")
         values = np.array(table.numbers(header), dtype=float)
@@ -158,5 +174,5 @@ def read_traces(path: Path, scenario: Scenario) -> Floats:
         for row in np.flatnonzero(~((values >= 0) & (values <= capacity)))[:1].tolist():
             shown = "empty" if np.isnan(values[row]) else f"{values[row]:g}"
             raise InputError(f"{table.where(row)}: {header} is {shown}. Give MW from 0 to its capacity, {capacity:g}.")
-        traces[:, :, source] = values[rows]
+        traces[:, :, source] = values[rows] if by_step else joined(values[rows].T, scenario.per_hour, capacity).T
     return traces

@@ -83,6 +83,7 @@ def replay(folder: Path, number: int, job: Job) -> Results:
     else:
         trace = TraceMaker(scenario, traces).trace(number)
     for source, values in zip([*written["renewables"], *written["loads"]], trace.T, strict=True):
-        source["actual_mw"] = values.tolist()
+        by_step = {"every_min": scenario.spec.dispatch_every_min, "values": values.tolist()}
+        source["actual_mw"] = values.tolist() if scenario.per_hour == 1 else by_step
     override(written, "description", f"Trace {number} of {folder}")
     return run(saved.as_it_was_meant(Scenario(written)), job, saved)

@@ -10,7 +10,7 @@ from cosim.checks.files import Faults, RunFiles, differs, outside
 def renewable_faults(run: RunFiles, ledger: Ledger) -> Faults:
     for source, rows in run.elements("renewables", "renewable"):
         for hour, row in zip(run.hours, rows, strict=True):
-            where = f"renewable {source['name']}, hour {hour}"
+            where = f"renewable {source['name']}, {run.word} {hour}"
             used = float(row["used_mw"])
             available = 0 if run.is_out(source["name"], hour) else source["actual_mw"][hour - 1]
             must_take = 0 if source["curtailable"] else available
@@ -18,9 +18,9 @@ def renewable_faults(run: RunFiles, ledger: Ledger) -> Faults:
                 yield f"{where}: available_mw is {row['available_mw']}, but the scenario gives {available:g}"
             if outside(used, must_take, available):
                 yield f"{where}: used_mw is {used:g}, with {available:g} available"
-            yield from ledger.book_cost(where, row, source.get("cost_per_mwh", 0) * used)
+            yield from ledger.book_cost(where, row, run.step_h * source.get("cost_per_mwh", 0) * used)
 
-            ledger.curtailed_mwh += available - used
+            ledger.curtailed_mwh += run.step_h * (available - used)
             ledger.inject(hour, source["bus"], used)
 
 
@@ -29,7 +29,7 @@ def bus_faults(run: RunFiles, ledger: Ledger) -> Faults:
     consumed, generated = _loads_by_bus(run, ledger)
     for name, rows in run.by_element("buses", "bus", list(ledger.bus)).items():
         for hour, row in zip(run.hours, rows, strict=True):
-            where = f"bus {name}, hour {hour}"
+            where = f"bus {name}, {run.word} {hour}"
             place = (hour, ledger.bus[name])
             shed = float(row["shed_mw"])
             surplus = float(row["surplus_mw"])

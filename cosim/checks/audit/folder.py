@@ -11,10 +11,11 @@ from cosim.checks.audit.ledger import Ledger
 from cosim.checks.audit.lines import line_faults
 from cosim.checks.audit.payments import payment_faults
 from cosim.checks.audit.reserves import reserve_faults
+from cosim.checks.audit.steps import step_faults
 from cosim.checks.audit.storage import storage_faults
 from cosim.checks.audit.totals import total_faults
 from cosim.checks.audit.units import unit_faults
-from cosim.checks.files import Damaged, Faults, RunFiles
+from cosim.checks.files import Damaged, Faults, RunFiles, StepFiles
 from cosim.errors import InputError
 
 
@@ -37,7 +38,9 @@ def _faults_of(folder: Path) -> Faults:
     summary = json.loads((folder / "summary.json").read_text(encoding="utf-8"))
     if summary["command"] != "run":
         raise InputError(f"{folder} holds the results of {summary['command']}. Name a folder of `cosim run`.")
-    run = RunFiles(folder, summary)
+    run = by_hour = RunFiles(folder, summary)
+    if by_hour.scenario.get("dispatch_every_min", 60) < 60:
+        run = StepFiles(by_hour)
     ledger = Ledger(run)
     yield from unit_faults(run, ledger)
     yield from storage_faults(run, ledger)
@@ -48,5 +51,7 @@ def _faults_of(folder: Path) -> Faults:
         yield from reserve_faults(run, ledger)
     yield from total_faults(run, ledger)
     yield from payment_faults(run)
-    if summary["format_version"] > 1:
+    if isinstance(run, StepFiles):
+        yield from step_faults(run, by_hour)
+    elif summary["format_version"] > 1:
         yield from guarantee_faults(run)

@@ -32,13 +32,17 @@ def guarantee_faults(run: RunFiles) -> Faults:
         for fault in _hour_faults(run, sources, hour, row, unsafe.get(hour)):
             yield f"hour {hour}: {fault}"
 
-    guaranteed = {row["hour"] for row in rows if row["guaranteed"] == "1"}
+    yield from promise_faults(run, {row["hour"] for row in rows if row["guaranteed"] == "1"})
+
+
+def promise_faults(run: RunFiles, guaranteed: set[str]) -> Faults:
+    """Nothing is violated in these hours or steps."""
     violations = [row for row in run.rows("violations") if not row["kind"].startswith(ADVISORY)]
     broken = [row for row in violations if row["hour"] in guaranteed]
     for row in broken:
         found = f"{row['amount']} of {row['kind']} at {row['element']}"
-        yield f"hour {row['hour']}: BROKEN PROMISE: it is guaranteed, but has {found}"
-    for key, count in (("hours_guaranteed", len(guaranteed)), ("violations_when_guaranteed", len(broken))):
+        yield f"{run.word} {row['hour']}: BROKEN PROMISE: it is guaranteed, but has {found}"
+    for key, count in ((f"{run.word}s_guaranteed", len(guaranteed)), ("violations_when_guaranteed", len(broken))):
         if run.summary[key] != count:
             yield f"summary.json has {key} {run.summary[key]}, but the tables give {count}"
 

@@ -28,7 +28,7 @@ def line_faults(run: RunFiles, ledger: Ledger) -> Faults:
                 ledger.violations[hour, "insecure", loaded.line] = loaded.finding().amount
     for hour, imbalance_mw in zip(run.hours, flows.imbalance_mw, strict=True):
         if differs(imbalance_mw, 0):
-            yield f"hour {hour}: supply and load are out of balance by {imbalance_mw:g} MW"
+            yield f"{run.word} {hour}: supply and load are out of balance by {imbalance_mw:g} MW"
     for line, expected_mw in zip(lines, flows.line_mw.T.tolist(), strict=True):
         yield from _flow_faults(run, ledger, line, rows[line["name"]], expected_mw)
 
@@ -43,7 +43,7 @@ def _lines_out(run: RunFiles) -> list[tuple[int, ...]]:
 def _link_faults(run: RunFiles, ledger: Ledger, link: Item, rows: list[Item]) -> Faults:
     """A link may fall short of its schedule, as a violation. It may never pass its limits."""
     for hour, row in zip(run.hours, rows, strict=True):
-        where = f"DC line {link['name']}, hour {hour}"
+        where = f"DC line {link['name']}, {run.word} {hour}"
         flow = float(row["flow_mw"])
         now = in_hour(link, hour)
         limit_mw: float = link["limit_mw"]
@@ -55,7 +55,7 @@ def _link_faults(run: RunFiles, ledger: Ledger, link: Item, rows: list[Item]) ->
             yield f"{where}: flow_mw is {flow:g}, past its limits {low:g} to {high:g}"
         elif low > 0 or high < 0:
             ledger.violations[hour, "link_schedule", link["name"]] = max(low - flow, flow - high)
-        yield from ledger.book_cost(where, row, link.get("cost_per_mwh", 0) * flow)
+        yield from ledger.book_cost(where, row, run.step_h * link.get("cost_per_mwh", 0) * flow)
 
         ledger.inject(hour, link["from_bus"], -flow)
         ledger.inject(hour, link["to_bus"], flow * link.get("efficiency", 1))
@@ -67,7 +67,7 @@ def _flow_faults(run: RunFiles, ledger: Ledger, line: Item, rows: list[Item], ex
     for hour, row, expected in zip(run.hours, rows, expected_mw, strict=True):
         flow = float(row["flow_mw"] or "nan")
         if differs(flow, expected):
-            yield f"line {name}, hour {hour}: flow_mw is {flow:g}, but the injections give {expected:g}"
+            yield f"line {name}, {run.word} {hour}: flow_mw is {flow:g}, but the injections give {expected:g}"
         if abs(flow) > line.get("limit_mw", math.inf):
             ledger.violations[hour, "overload", name] = abs(flow) - line["limit_mw"]
         if has_angle_limit and line["in_service"] and not run.is_out(name, hour):

@@ -13,20 +13,20 @@ def payment_faults(run: RunFiles) -> Faults:
         for item, rows in run.elements(section, label):
             for hour, row, prices in zip(run.hours, rows, bus_rows[item["bus"]], strict=True):
                 sold_mw = float(row[output_column]) - float(row.get("charge_mw", 0))
-                yield from _revenue_faults(item["name"], hour, row, sold_mw, prices)
+                yield from _revenue_faults(run, item["name"], hour, row, sold_mw, prices)
     if products := run.scenario.get("reserves"):
         product_rows = run.by_element("reserves", "reserve", [product["name"] for product in products])
         for row in run.rows("reserve_awards"):
             hour = int(row["hour"])
             prices = product_rows[row["reserve"]][hour - 1]
-            yield from _revenue_faults(row["element"], hour, row, float(row["mw"]), prices)
+            yield from _revenue_faults(run, row["element"], hour, row, float(row["mw"]), prices)
 
 
-def _revenue_faults(name: str, hour: int, row: Item, sold_mw: float, prices: Item) -> Faults:
+def _revenue_faults(run: RunFiles, name: str, hour: int, row: Item, sold_mw: float, prices: Item) -> Faults:
     day_ahead_mw = float(row.get("day_ahead_mw", 0))
     day_ahead_price = float(prices.get("day_ahead_price", 0))
     price = float(prices["price"])
-    expected = day_ahead_mw * day_ahead_price + (sold_mw - day_ahead_mw) * price
+    expected = run.step_h * (day_ahead_mw * day_ahead_price + (sold_mw - day_ahead_mw) * price)
     margin = MONEY + PRODUCT_ROUND_OFF * (abs(price) + abs(day_ahead_price) + abs(sold_mw))
     if differs(float(row["revenue"]), expected, margin):
-        yield f"{name}, hour {hour}: revenue is {row['revenue']}, but its position and the prices give {expected:.6f}"
+        yield f"{name}, {run.word} {hour}: revenue is {row['revenue']}, but its position and the prices give {expected:.6f}"

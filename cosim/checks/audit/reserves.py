@@ -29,7 +29,7 @@ def reserve_faults(run: RunFiles, ledger: Ledger) -> Faults:
         hour = int(row["hour"])
         mw = float(row["mw"])
         if mw < 0 or not _may_provide(provider, product):
-            yield f"reserve {product['name']}, hour {hour}: {row['element']} holds {row['mw']} MW, which it may not"
+            yield f"reserve {product['name']}, {run.word} {hour}: {row['element']} holds {row['mw']} MW, which it may not"
         awards[row["kind"], row["element"], hour, product["direction"]].append(_Award(product["within_min"], mw))
         for name in _counts_toward(products, row["reserve"]):
             held_mw[name, hour] += mw
@@ -39,7 +39,7 @@ def reserve_faults(run: RunFiles, ledger: Ledger) -> Faults:
         find_headroom = _unit_headroom_mw if kind == "unit" else _store_headroom_mw
         headroom_mw = find_headroom(run, in_hour(provider, hour), rows, hour, direction)
         for fault in _award_faults(provider, direction, its_awards, headroom_mw):
-            yield f"{name}, hour {hour}: {fault}"
+            yield f"{name}, {run.word} {hour}: {fault}"
     yield from _requirement_faults(run, ledger, held_mw)
 
 
@@ -85,6 +85,8 @@ def _store_headroom_mw(run: RunFiles, store: Item, rows: list[Item], hour: int, 
         return 0.0
     row = rows[hour - 1]
     output_mw = float(row["discharge_mw"]) - float(row["charge_mw"])
+    if run.per_hour > 1:
+        return _store_headroom_after_a_step_mw(store, row, direction)
     before_mwh = float(rows[hour - 2]["energy_mwh"]) if hour > 1 else store["initial_mwh"]
     kept_mwh = before_mwh - store.get("standing_loss_per_h", 0) * (before_mwh - store["min_mwh"])
     if direction == "up":
@@ -96,6 +98,16 @@ def _store_headroom_mw(run: RunFiles, store: Item, rows: list[Item], hour: int, 
             by_energy_mw, (store["capacity_mwh"] - float(row["energy_mwh"])) / store["charge_efficiency"]
         )
     return float(min(store["charge_mw"] + output_mw, by_energy_mw))
+
+
+def _store_headroom_after_a_step_mw(store: Item, row: Item, direction: str) -> float:
+    """It can stop what it does, and go the other way for as long as its energy, or its room, lasts for an hour."""
+    charge, discharge, energy = (float(row[key]) for key in ("charge_mw", "discharge_mw", "energy_mwh"))
+    if direction == "up":
+        usable_mwh = energy + store.get("inflow_mw", 0) - store["min_mwh"]
+        return float(charge + min(store["discharge_mw"] - discharge, usable_mwh * store["discharge_efficiency"]))
+    room_mwh = store["capacity_mwh"] - energy
+    return float(discharge + min(store["charge_mw"] - charge, room_mwh / store["charge_efficiency"]))
 
 
 def _award_faults(provider: Item, direction: str, awards: list[_Award], headroom_mw: float) -> Faults:
@@ -117,7 +129,7 @@ def _requirement_faults(run: RunFiles, ledger: Ledger, held_mw: dict[tuple[str, 
             expected = {"required_mw": required, "held_mw": held, "shortfall_mw": max(required - held, 0)}
             for key, mw in expected.items():
                 if differs(float(row[key]), mw, AUDIT_MW + POWER_MW):
-                    yield f"reserve {product['name']}, hour {hour}: {key} is {row[key]}, but should be {mw:g}"
+                    yield f"reserve {product['name']}, {run.word} {hour}: {key} is {row[key]}, but should be {mw:g}"
 
-            ledger.reserve_shortfall_mwh += float(row["shortfall_mw"])
-            ledger.reserve_penalty += float(row["shortfall_mw"]) * product["shortfall_per_mwh"]
+            ledger.reserve_shortfall_mwh += run.step_h * float(row["shortfall_mw"])
+            ledger.reserve_penalty += run.step_h * float(row["shortfall_mw"]) * product["shortfall_per_mwh"]

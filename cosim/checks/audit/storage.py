@@ -6,12 +6,12 @@ from cosim.tolerances import AUDIT_MW
 
 
 def storage_faults(run: RunFiles, ledger: Ledger) -> Faults:
-    plan_ends = {int(row["hour"]) for row in run.rows("hours") if row["hour"] == row["plan_last_hour"]}
+    plan_ends = {int(row["hour"]) * run.per_hour for row in run.rows("hours") if row["hour"] == row["plan_last_hour"]}
     for store, rows in run.elements("storage", "storage"):
         name = store["name"]
         before_mwh = store["initial_mwh"]
         for hour, row in zip(run.hours, rows, strict=True):
-            where = f"store {name}, hour {hour}"
+            where = f"store {name}, {run.word} {hour}"
             now = in_hour(store, hour)
             charge = float(row["charge_mw"])
             discharge = float(row["discharge_mw"])
@@ -19,8 +19,8 @@ def storage_faults(run: RunFiles, ledger: Ledger) -> Faults:
             cost = store.get("cost_per_mwh", 0) * discharge + store.get("charge_cost_per_mwh", 0) * charge
             for fault in _power_faults(now, row, run.is_out(name, hour)):
                 yield f"{where}: {fault}"
-            yield from ledger.book_cost(where, row, cost)
-            for fault in _energy_faults(now, row, before_mwh):
+            yield from ledger.book_cost(where, row, run.step_h * cost)
+            for fault in _energy_faults(now, row, before_mwh, run.step_h):
                 yield f"{where}: {fault}"
 
             if hour in plan_ends:
@@ -44,13 +44,13 @@ def _power_faults(store: Item, row: Item, in_outage: bool) -> Faults:
         yield f"spill_mw is {spill:g}, with an inflow of {inflow:g}"
 
 
-def _energy_faults(store: Item, row: Item, before_mwh: float) -> Faults:
+def _energy_faults(store: Item, row: Item, before_mwh: float, step_h: float) -> Faults:
     energy = float(row["energy_mwh"])
     stored = float(row["charge_mw"]) * store["charge_efficiency"]
     drawn = float(row["discharge_mw"]) / store["discharge_efficiency"]
     kept_inflow = store.get("inflow_mw", 0) - float(row.get("spill_mw", 0))
-    standing_loss = store.get("standing_loss_per_h", 0) * (before_mwh - store["min_mwh"])
-    expected = before_mwh + stored - drawn + kept_inflow - standing_loss
+    lost_share = 1 - (1 - store.get("standing_loss_per_h", 0)) ** step_h
+    expected = before_mwh + step_h * (stored - drawn + kept_inflow) - lost_share * (before_mwh - store["min_mwh"])
     if differs(energy, expected):
         yield f"energy_mwh is {energy:g}, but its charge and discharge give {expected:g}"
     if outside(energy, store["min_mwh"], store["capacity_mwh"]):

@@ -4,7 +4,7 @@ import math
 
 from cosim.checks.audit.ledger import MONEY, Ledger
 from cosim.checks.files import Faults, Item, RunFiles, differs
-from cosim.checks.findings import AFTER, CHARGED_AS
+from cosim.checks.findings import AFTER, CHARGED_AS, IN_MWH
 from cosim.tolerances import POWER_MW
 
 CELL_ROUND_OFF = 1e-6  # a table has six decimals
@@ -19,8 +19,8 @@ def total_faults(run: RunFiles, ledger: Ledger) -> Faults:
         amount = logged.get((hour, kind, element), 0)
         expected = max(ledger.violations.get((hour, kind, element), 0), 0)
         if differs(amount, expected, 2 * POWER_MW):
-            yield f"violations.csv has {amount:g} of {kind} at {element} in hour {hour}, not {expected:g}"
-        amounts[kind] += amount
+            yield f"violations.csv has {amount:g} of {kind} at {element} in {run.word} {hour}, not {expected:g}"
+        amounts[kind] += amount if kind in IN_MWH else run.step_h * amount
 
     for name, expected in _totals(run, ledger, amounts, len(rows)).items():
         margin = MONEY + _penalties_round_off(run, len(rows)) if name == "total_cost" else MONEY

@@ -22,29 +22,33 @@ def _faults_of_one(run: RunFiles, ledger: Ledger, given: Item, rows: list[Item])
     off_since_outage = False
     for hour, row in zip(run.hours, rows, strict=True):
         unit = in_hour(given, hour) if has_series else given
-        where = f"unit {name}, hour {hour}"
+        where = f"unit {name}, {run.word} {hour}"
         on = row["on"] == "1"
         mw = float(row["mw"])
         in_outage = run.is_out(name, hour)
         off_since_outage = not on and (off_since_outage or in_outage)
         # In format 1, a must-run unit served its minimum down time after an outage.
         may_rest = off_since_outage and run.summary["format_version"] == 1
-        for fault in _output_faults(unit, on, mw, clock_h, last_mw, in_outage):
+        for fault in _output_faults(run, unit, on, mw, clock_h, last_mw, in_outage):
             yield f"{where}: {fault}"
         for fault in _commitment_faults(unit, on, clock_h, in_outage, may_rest):
             yield f"{where}: {fault}"
-        yield from ledger.book_cost(where, row, _cost(unit, on, mw, clock_h, in_outage))
+        yield from ledger.book_cost(where, row, _cost(unit, on, mw, clock_h, in_outage, run.step_h))
 
-        if mw > energy_left_mwh:
-            ledger.violations[hour, "energy_limit", name] = mw - energy_left_mwh
+        mwh = run.step_h * mw
+        if mwh > energy_left_mwh:
+            ledger.violations[hour, "energy_limit", name] = mwh - energy_left_mwh
         ledger.inject(hour, unit["bus"], mw)
         ledger.unit_consumption_mw[hour, ledger.bus[unit["bus"]]] += max(-mw, 0)
-        energy_left_mwh = max(energy_left_mwh - mw, 0)
-        clock_h = max(clock_h, 0) + 1 if on else min(clock_h, 0) - 1
+        energy_left_mwh = max(energy_left_mwh - mwh, 0)
+        steps = round(clock_h * run.per_hour)
+        clock_h = (max(steps, 0) + 1 if on else min(steps, 0) - 1) / run.per_hour
         last_mw = mw
 
 
-def _output_faults(unit: Item, on: bool, mw: float, clock_h: int, last_mw: float | None, in_outage: bool) -> Faults:
+def _output_faults(
+    run: RunFiles, unit: Item, on: bool, mw: float, clock_h: float, last_mw: float | None, in_outage: bool
+) -> Faults:
     if on and in_outage:
         yield "it is on during its outage"
     low, high = (unit["p_min_mw"], unit["p_max_mw"]) if on else (0, 0)
@@ -53,28 +57,30 @@ def _output_faults(unit: Item, on: bool, mw: float, clock_h: int, last_mw: float
     if on and clock_h < 0 and outside(mw, -math.inf, unit["startup_limit_mw"]):
         yield f"it starts at {mw:g} MW, over its startup_limit_mw {unit['startup_limit_mw']:g}"
     if clock_h > 0 and last_mw is not None:
-        down = unit.get("ramp_down_mw_per_h", math.inf)
-        up = unit.get("ramp_up_mw_per_h", math.inf)
+        down = run.step_h * unit.get("ramp_down_mw_per_h", math.inf)
+        up = run.step_h * unit.get("ramp_up_mw_per_h", math.inf)
+        if run.per_hour > 1:  # a limit that changes with the hour comes before the ramp
+            down, up = max(down, last_mw - high), max(up, low - last_mw)
         if on and outside(mw - last_mw, -down, up):
             yield f"it ramps by {mw - last_mw:g} MW, outside {-down:g} to {up:g}"
         if not on and not in_outage and outside(last_mw, -math.inf, unit["shutdown_limit_mw"]):
             yield f"it stops from {last_mw:g} MW, over its shutdown_limit_mw {unit['shutdown_limit_mw']:g}"
 
 
-def _commitment_faults(unit: Item, on: bool, clock_h: int, in_outage: bool, may_rest: bool) -> Faults:
+def _commitment_faults(unit: Item, on: bool, clock_h: float, in_outage: bool, may_rest: bool) -> Faults:
     hours_on = max(clock_h, 0)
     hours_off = max(-clock_h, 0)
     off_by_choice = not on and not in_outage
     if off_by_choice and 0 < hours_on < unit["min_up_h"]:
-        yield f"it stops after {hours_on} h, under its min_up_h {unit['min_up_h']}"
+        yield f"it stops after {hours_on:g} h, under its min_up_h {unit['min_up_h']}"
     if on and 0 < hours_off < unit["min_down_h"] and not unit["must_run"]:
-        yield f"it starts after {hours_off} h, under its min_down_h {unit['min_down_h']}"
+        yield f"it starts after {hours_off:g} h, under its min_down_h {unit['min_down_h']}"
     is_resting = may_rest and hours_off < unit["min_down_h"]
     if unit["must_run"] and off_by_choice and not is_resting:
         yield "it is off, but is must_run"
 
 
-def _cost(unit: Item, on: bool, mw: float, clock_h: int, in_outage: bool) -> float:
+def _cost(unit: Item, on: bool, mw: float, clock_h: float, in_outage: bool, step_h: float) -> float:
     if not on:
         stops = clock_h > 0 and not in_outage
         return float(unit.get("shutdown_cost", 0)) if stops else 0.0
@@ -83,10 +89,10 @@ def _cost(unit: Item, on: bool, mw: float, clock_h: int, in_outage: bool) -> flo
         fuel_cost = np.interp(mw, points_mw, costs)
     else:
         fuel_cost = unit["cost_per_mwh"] * mw
-    return float(fuel_cost + unit["no_load_cost_per_h"] + _startup_cost(unit, hours_off=-clock_h))
+    return float(step_h * (fuel_cost + unit["no_load_cost_per_h"]) + _startup_cost(unit, hours_off=-clock_h))
 
 
-def _startup_cost(unit: Item, hours_off: int) -> float:
+def _startup_cost(unit: Item, hours_off: float) -> float:
     if hours_off <= 0:
         return 0.0
     tiers = unit.get("startup_costs", [[0, unit["startup_cost"]]])

@@ -6,7 +6,7 @@ import re
 import numpy as np
 
 from cosim.readers.costs import polynomial_cost
-from cosim.readers.pypsa.rows import Rows, number_or_list
+from cosim.readers.pypsa.rows import BY_SNAPSHOT, Rows, number_or_list
 from cosim.readers.source import Item, Source, label
 
 LONG_H = 1000
@@ -19,7 +19,7 @@ def add_generators(rows: Rows, unlimited_mw: float) -> None:
     idle = []
     unlimited = []
     for name, row in rows["generators"].items():
-        if rows.hours == 1 and NATURAL.search(row.get("carrier", "")) and "p_max_pu" in row:
+        if not rows.has_series and NATURAL.search(row.get("carrier", "")) and "p_max_pu" in row:
             row["p_max_pu"] = np.array([row["p_max_pu"]])  # a series of one hour
         p_nom = row.get("p_nom", 0)
         if math.isinf(p_nom):
@@ -29,9 +29,10 @@ def add_generators(rows: Rows, unlimited_mw: float) -> None:
         if not p_nom or not has_range:
             idle.append(name)
         elif _is_renewable(row):
-            source.renewables.append(_renewable(name, row, p_nom))
+            source.renewables.append(_renewable(rows, name, row, p_nom))
         else:
-            source.units.append(_unit(source, name, row, p_nom))
+            rows.warn_of_means(name, "generators", row)
+            source.units.append(_unit(source, name, _in_hours(rows, name, row), p_nom))
     source.mention(idle, "Generators that can give nothing are left out")
     source.mention(unlimited, f"With an infinite p_nom, these have {unlimited_mw:g} MW")
 
@@ -59,14 +60,30 @@ def _has_what_only_a_unit_has(row: Item) -> bool:
     )
 
 
-def _renewable(name: str, row: Item, p_nom: float) -> Item:
-    forecast_mw = row["p_max_pu"] * p_nom
+def _in_hours(rows: Rows, name: str, row: Item) -> Item:
+    """PyPSA counts ramps and times in snapshots. Least times are rounded up, and those before the start down."""
+    per_hour = rows.per_hour
+    ramps = {key: row[key] * per_hour for key in ("ramp_limit_up", "ramp_limit_down") if key in row}
+    least = {key: math.ceil(row[key] / per_hour) for key in ("min_up_time", "min_down_time") if key in row}
+    before = {key: max(row[key] // per_hour, 1) for key in ("up_time_before", "down_time_before") if row.get(key)}
+    if (
+        per_hour > 1
+        and row.get("committable")
+        and any(row.get(key, 0) % per_hour or not row.get(key) for key in ("min_up_time", "min_down_time"))
+    ):
+        rows.source.warn([name], "A least up or down time in parts of an hour", "it is rounded up to whole hours")
+    return row | ramps | least | before
+
+
+def _renewable(rows: Rows, name: str, row: Item, p_nom: float) -> Item:
+    by_snapshot = "p_max_pu" + BY_SNAPSHOT in row
+    forecast_mw = row["p_max_pu" + BY_SNAPSHOT if by_snapshot else "p_max_pu"] * p_nom
     carrier = row.get("carrier", "wind")
     return {
         "name": name,
         "bus": row["bus"],
         "capacity_mw": max(p_nom, forecast_mw.max()),
-        "forecast_mw": number_or_list(forecast_mw.squeeze()),
+        "forecast_mw": rows.in_steps(forecast_mw) if by_snapshot else number_or_list(forecast_mw.squeeze()),
         "curtailable": not np.any(row.get("p_min_pu", 0)),
         "cost_per_mwh": row.get("marginal_cost", 0),
         "kind": "wind" if "wind" in carrier.lower() else carrier,

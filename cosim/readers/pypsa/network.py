@@ -10,7 +10,7 @@ from cosim.errors import InputError
 from cosim.readers.pypsa.branches import BASE_MVA, add_lines, add_links
 from cosim.readers.pypsa.files import Tables
 from cosim.readers.pypsa.generators import add_generators
-from cosim.readers.pypsa.rows import Rows
+from cosim.readers.pypsa.rows import BY_SNAPSHOT, Rows
 from cosim.readers.pypsa.storage import add_storage
 from cosim.readers.source import Source
 from cosim.readers.tables.series import Span
@@ -46,7 +46,9 @@ def _read(path: Path, tables: Tables, span: Span) -> Source:
 
 def _add_loads(rows: Rows) -> None:
     for name, row in rows["loads"].items():
-        rows.source.add_load(name, {row["bus"]: 1}, np.asarray(row.get("p_set", 0)) * -row.get("sign", -1))
+        by_snapshot = row.get("p_set" + BY_SNAPSHOT)
+        mw = np.asarray(row.get("p_set", 0) if by_snapshot is None else by_snapshot) * -row.get("sign", -1)
+        rows.source.add_load(name, {row["bus"]: 1}, mw, 60 if by_snapshot is None else 60 // rows.per_hour)
 
 
 def _installed_mw(rows: Rows) -> float:

@@ -54,7 +54,7 @@ def _common_keys(rows: Rows, name: str, row: Item, initial_mwh: float | None, in
     }
     if initial_mwh is not None:
         store |= {"initial_mwh": initial_mwh, "final_mwh": 0}
-    if initial_mwh and standing_loss and rows.hours > 1:
+    if initial_mwh and standing_loss and rows.hours > 1 and rows.per_hour == 1:
         inflow_mw = np.full(rows.hours, inflow_mw, dtype=float)
         inflow_mw[0] += initial_mwh * standing_loss
     if np.any(inflow_mw):
