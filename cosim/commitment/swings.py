@@ -78,11 +78,12 @@ class SwingRows:
         return linear(np.append(least_mw, -least_mw), starts + stops)
 
     def of_running_units(self, hour: int, up: bool) -> Term:
-        """One step's ramp. A unit that the plan starts is not yet ramping."""
+        """One step's ramp. A unit that the plan starts has only the room that its first step leaves above p_min_mw."""
         mw = self.ramps_mw(hour, 1, up)
         on = [unit.on[hour] for unit in self.running]
         starts = [unit.start[hour] for unit in self.running]
-        return linear(np.append(mw, -mw * ~self.units.fast_start), on + starts)
+        at_a_start_mw = np.clip(self.units.startup_limit_mw - self.problem.p_min_mw[hour], 0, mw) if up else 0
+        return linear(np.append(mw, np.where(self.units.fast_start, 0, at_a_start_mw - mw)), on + starts)
 
 
 def follow_a_rise(rows: SwingRows, dispatch: HourDispatch, rise_mw: float) -> Iterator[Term]:

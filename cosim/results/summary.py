@@ -14,9 +14,14 @@ SHOWN = 3
 Summary = dict[str, Any]
 
 
+def format_of(scenario: Scenario) -> int:
+    """Only work in steps needs the latest."""
+    return FORMAT_VERSION if scenario.per_hour > 1 else 3
+
+
 def heading(command: str, scenario: Scenario) -> Summary:
     return {
-        "format_version": FORMAT_VERSION,
+        "format_version": format_of(scenario),
         "command": command,
         "scenario": scenario.name,
         "description": scenario.spec.description,

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from cosim import tolerances
 from cosim.agents.protocol import works_in_steps
 from cosim.agents.registry import OperatorCode
 from cosim.arrays import Floats
@@ -69,6 +70,16 @@ def check_settings(spec: ScenarioFile, problems: Problems, notes: list[str]) -> 
         unused = ["uncertainty.swing_mw"] * (rule.swing_mw is not None)
         unused += ["start_min"] * any(unit.start_min for unit in spec.units or [])
         notes += [f"{key} is for a dispatch_every_min under 60, so it is not used." for key in unused]
+
+
+def check_capacities(spec: ScenarioFile, fine: FineSeries, problems: Problems) -> None:
+    """An hour's mean can be under the capacity while a step is over it."""
+    for item in spec.renewables or [] if spec.per_hour > 1 else ():
+        for key in (key for key in ("forecast_mw", "actual_mw") if (item.name, key) in fine.ahead):
+            most_mw = fine.ahead[item.name, key].rows[: len(getattr(item, key))].max(axis=1)
+            for hour in np.flatnonzero(most_mw > _capacity_mw(item) + tolerances.SAME_POINT_MW)[:1]:
+                values = f"{key} {most_mw[hour]:g}, above capacity_mw {item.capacity_mw:g}, in hour {hour + 1}"
+                problems.add(item, key, f"renewable {item.name} has {values}. Lower {key} or raise capacity_mw.")
 
 
 def check_operator(spec: ScenarioFile, code: OperatorCode, problems: Problems) -> None:

@@ -177,6 +177,7 @@ def resolve(data: Located, net: Any = None) -> Resolved:
     if has_all_elements:
         completion.check_events(spec, problems)
     by_step.check_settings(spec, problems, notes)
+    by_step.check_capacities(spec, fine, problems)
     keep_history(spec, history, problems, notes)
     fitted_box = fill_bounds(spec, history, problems, notes)
     if not problems.messages:

@@ -14,7 +14,7 @@ from cosim.results.csv_text import DECIMALS, byte_order_mark, read_csv, to_csv
 from cosim.results.folder import Folder
 from cosim.results.money import Ledger, buy_backs, window_money
 from cosim.results.plan_file import SavedPlan
-from cosim.results.summary import FORMAT_VERSION, Summary, fleet
+from cosim.results.summary import FORMAT_VERSION, Summary, fleet, format_of
 from cosim.results.summary import count as count_of
 from cosim.results.tables import window_tables
 from cosim.results.upgrade import upgraded_window
@@ -42,7 +42,7 @@ def to_part(scenario: Scenario, window: Window) -> Part:
     end = window.end
     state = end.state.clock_h, end.state.mw, end.state.energy_mwh
     return {
-        "format_version": FORMAT_VERSION,
+        "format_version": format_of(scenario),
         "tables": {name: to_csv(table) for name, table in tables.items()},
         "events": sorted(window.events + found, key=lambda event: event.get("step", event["hour"])),
         "sums": account.totals

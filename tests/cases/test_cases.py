@@ -52,8 +52,14 @@ def test_case(name, cli):
             for key, values in columns.items():
                 for got, wanted in zip(column(results, table, element, key), values, strict=True):
                     assert wanted is None or got == near(wanted), (element, key)
-    for key, values in expected.get("hours", {}).items():
-        assert results["hours"][key].tolist() == [near(wanted) for wanted in values], key
+    for unit, columns in expected.get("unit_steps", {}).items():
+        rows = results["unit_steps"].query("unit == @unit")
+        assert {key: rows[key].tolist() for key in columns} == {key: near(values) for key, values in columns.items()}, (
+            unit
+        )
+    for table in ("hours", "steps"):
+        for key, values in expected.get(table, {}).items():
+            assert results[table][key].tolist() == [near(wanted) for wanted in values], key
     lines = results["lines"]
     for ends, wanted in expected.get("flows", {}).items():
         assert lines[lines.from_bus + ">" + lines.to_bus == ends].flow_mw.tolist() == near(wanted)

@@ -26,7 +26,7 @@ def test_wind_high_is_a_real_problem_and_is_certified():
     assert (stores.groupby("storage").discharge_mw.sum() > 50).all()
 
 
-@pytest.mark.parametrize("name", ["wind_low", "outage_study", "storage_sweep", "rts_week"])
+@pytest.mark.parametrize("name", ["wind_low", "outage_study", "storage_sweep", "rts_week", "rts_steps"])
 def test_the_others_load(name):
     changes = {"grid.file": rts_folder()} if name.startswith("rts") else {}
     assert f"{name}.yaml" in cosim.load(SCENARIOS / f"{name}.yaml", changes).describe()
