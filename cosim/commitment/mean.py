@@ -16,7 +16,7 @@ from cosim.commitment.corner_cuts import CornerCuts
 from cosim.commitment.on_call import limit_called_output, link_on_call
 from cosim.commitment.robust_model import RobustModel
 from cosim.commitment.storage import Range, Store, new_power_ranges, order_range
-from cosim.commitment.swings import SwingRows
+from cosim.commitment.swings import SwingRows, with_room_for_the_swing
 from cosim.commitment.units import Unit, limit_output, limit_ramp_down, limit_ramp_up
 from cosim.dispatch.ranges import DispatchRanges
 from cosim.solver.blocks import Term, child, linear, require, variables
@@ -24,8 +24,6 @@ from cosim.solver.strategies import DiveThenBranch, Strategy
 from cosim.system.problem import Problem
 from cosim.system.sets.uncertainty import CASE_WEIGHTS, MIDDLE_CASE
 
-SW = 1
-SHIFT = 0.0
 TIE_BREAK = 0.001  # per MW or MWh: among equally cheap plans, it picks the one that leaves dispatch most room
 UNPRICED_SHARE = 0.1  # of the gap: the cost of the likely cases that the cuts may miss
 BACKTRACK_THRESHOLD = 0.003  # slack has a price here, so a step that breaks the proof is costly but not infeasible
@@ -62,13 +60,11 @@ class MeanCommitment(RobustModel):
         self._stores_in_ranges = [self._new_store_in_ranges(index) for index in range(len(self.stores))]
         block = child(self.model, "cases")
         self.corner_cuts = CornerCuts(self.model, self.bridge, proved, self._ends)
-        others = np.delete(cases, MIDDLE_CASE, axis=1)
-        if likely.steps and SHIFT:
-            others[:, :, -2] += SHIFT * likely.steps.swings.hardest_mw(2)[0][: likely.hours, None]
+        others = with_room_for_the_swing(likely, np.delete(cases, MIDDLE_CASE, axis=1))
         weights = np.delete(CASE_WEIGHTS, MIDDLE_CASE)
         self._case_cuts = CaseCuts(block, self.bridge, likely, others, weights, self._commitment)
         self.running_costs += self._case_cuts.expected_costs()
-        if likely.steps and SW:
+        if likely.steps:
             self.running_costs.append(SwingRows(likely, self.path, self.units, self.on_call, from_the_path=True).cost())
         self._is_first_round = True
 

@@ -8,12 +8,33 @@ from collections.abc import Iterator
 import numpy as np
 import pyomo.core as pyo
 
+from cosim import tolerances
 from cosim.arrays import Floats
 from cosim.commitment.hour_dispatch import HourDispatch
 from cosim.commitment.sketch import RESERVE_PRICE_SHARE
 from cosim.commitment.units import Unit
 from cosim.solver.blocks import Term, linear, require, variables
 from cosim.system.problem import Problem
+
+PRICED_SHARE = 0.5  # of the swing
+
+
+def with_room_for_the_swing(problem: Problem, cases: Floats) -> Floats:
+    """These likely cases (T, K, N), each moved toward the hour's highest net load by a share of the swing.
+
+    Dispatch calls units as soon as the swing could need them, which is sooner than the case alone would. So a plan
+    that priced the bare cases would commit too few of the other units.
+    """
+    if problem.steps is None:
+        return cases
+    swing_mw = problem.steps.swings.hardest_mw(problem.steps.longest_start)[0]
+    moved = []
+    for hour, its_cases in enumerate(cases):
+        to_the_highest = problem.shortest(hour) - its_cases
+        left_mw = -to_the_highest @ problem.system_at(hour).sources.net_injection
+        share = np.clip(PRICED_SHARE * swing_mw[hour] / np.maximum(left_mw, tolerances.POWER_MW), 0, 1)
+        moved.append(its_cases + share[:, None] * to_the_highest)
+    return np.array(moved)
 
 
 class SwingRows:

@@ -12,6 +12,7 @@ from cosim.system.sets.step_set import Spread, StepSet
 from cosim.system.smoothing import joined
 
 RESERVE_MIN = 10  # the time in which spinning reserve must be there
+STEEPER = 1.1
 FOR_A_GIVEN_SET = 10.0, 0.25
 FOR_A_FITTED_SET = 0.25, 0.1
 FOR_A_FORECAST = 0.2, 0.2
@@ -42,6 +43,21 @@ class Outlook(ABC):
     @abstractmethod
     def peak_mw(self) -> Floats:
         """(T,): the net load for which each hour must have its units."""
+
+    def _forecast(self) -> Floats:
+        """(steps, N)"""
+        return self._swings.by_step.forecast
+
+    def steepest_lag(self, step: int, most: int, side: int) -> int:
+        """Of so many steps after this one, that to which the forecast of the net load rises (1) or falls (-1) fastest.
+
+        It is 0 if the last is nearly as steep, since a ramp that reaches that one then reaches the others.
+        """
+        if not self._swings.is_given:  # the forecast is then a smooth curve through the hours
+            return 0
+        net_load_mw = -self._forecast()[step : step + most + 1] @ self._problem.system.sources.net_injection
+        slopes = side * (net_load_mw[1:] - net_load_mw[0]) / np.arange(1, most + 1)
+        return int(slopes.argmax()) + 1 if most and slopes.max() > STEEPER * max(slopes[-1], 0) else 0
 
     def _peaks_of(self, by_step: Floats) -> Floats:
         return np.asarray(self._swings.by_hour(-by_step @ self._problem.system.sources.net_injection).max(axis=1))
@@ -111,3 +127,6 @@ class KnownFuture(Outlook):
 
     def peak_mw(self) -> Floats:
         return self._peaks_of(self._trace)
+
+    def _forecast(self) -> Floats:
+        return self._trace

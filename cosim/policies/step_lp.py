@@ -129,21 +129,27 @@ class StepLp:
             self.lp.constrain((1, self.call[either]), (1, self.switch[either]), upper=1)
 
     def _add_later_steps(self) -> list[tuple[Corner, StepSet]]:
-        """Each step up to the longest start, and the first of the next hour. Returns the two ends of the next step."""
-        fleet, first = self._fleet, self._first_lag
-        assert self._problem.steps
-        per_hour = fleet.limits.per_hour
-        near = max(self._problem.steps.longest_start, self._situation.outlook.least_lags)
-        next_hour = per_hour - fleet.step % per_hour
-        left = fleet.limits.count - fleet.step
-        rising = sorted(lag for lag in {*range(first, first + near), next_hour} if lag < left)
-        falling = [lag for lag in rising if lag in (first, next_hour)]
-        sets = {lag: self._coming(lag) for lag in rising}
+        """Returns the two ends of the next step."""
+        rising, falling = self._lags(1), self._lags(-1)
+        sets = {lag: self._coming(lag) for lag in {*rising, *falling}}
         chains = [self._add_chain(lags, sets, side) for lags, side in ((rising, 1), (falling, -1))]
         if not rising:
             return []
         self._tie_links_between_islands(chains[0][0], chains[1][0])
-        return [(chain[0], sets[first]) for chain in chains]
+        return [(chain[0], sets[self._first_lag]) for chain in chains]
+
+    def _lags(self, side: int) -> list[int]:
+        """The next step, the first of the next hour, and the one between that the forecast gets to most steeply.
+
+        A rise must also be within reach in each step up to the longest start.
+        """
+        fleet, first, outlook = self._fleet, self._first_lag, self._situation.outlook
+        assert self._problem.steps
+        last = fleet.limits.count - 1 - fleet.step
+        next_hour = min(fleet.limits.per_hour - fleet.step % fleet.limits.per_hour, last)
+        near = max(self._problem.steps.longest_start, outlook.least_lags) if side > 0 else 1
+        lags = {*range(first, first + near), next_hour, outlook.steepest_lag(fleet.step, next_hour, side)}
+        return sorted(lag for lag in lags if first <= lag <= last)
 
     def _coming(self, lag: int) -> StepSet:
         fleet, situation = self._fleet, self._situation

@@ -2,7 +2,7 @@
 
 import pytest
 
-from random_systems import broken_promises, random_hydro_system, random_system
+from random_systems import broken_promises, random_hydro_system, random_system, random_system_in_steps
 
 
 @pytest.mark.parametrize("first", range(0, 12, 6))
@@ -24,3 +24,10 @@ def test_random_systems_with_hydro_reserve_and_fitted_sets_keep_every_promise():
     found = {seed: broken_promises(random_hydro_system(seed), traces=3) for seed in range(4)}
     assert {seed: broken for seed, (broken, _) in found.items() if broken} == {}
     assert sum(hours for _, hours in found.values()) >= 20
+
+
+@pytest.mark.parametrize("first", range(0, 4, 2))
+def test_random_systems_in_steps_keep_every_promise(first):
+    found = {seed: broken_promises(random_system_in_steps(seed), traces=2) for seed in range(first, first + 2)}
+    assert {seed: broken for seed, (broken, _) in found.items() if broken} == {}
+    assert sum(steps for _, steps in found.values()) >= 20
