@@ -74,7 +74,8 @@ class RunFiles:
             found[name].sort(key=lambda row: int(row["hour"]))
             if name not in names or [int(row["hour"]) for row in found[name]] != list(self.hours):
                 raise Damaged(
-                    f"{self.file_of(table)} does not have one row in each {self.word} for {label} {name}, or should have none"
+                    f"{self.file_of(table)} does not have one row in each {self.word} for {label} {name}, "
+                    "or should have none"
                 )
         return found
 
@@ -85,7 +86,7 @@ class RunFiles:
 
 
 class StepFiles(RunFiles):
-    """The tables by the step, as if each step were an hour: `hours` counts steps, and each series has a value for each."""
+    """The tables by the step, as if each step were an hour: `hours` and each series count steps."""
 
     word = "step"
 

@@ -1,4 +1,4 @@
-"""For dispatch in steps: commit enough ramp to follow the set's swing, and the jumps of the plan's own starts and stops.
+"""For dispatch in steps: commit the ramp for the set's swing, and for the jumps of the plan's starts and stops.
 
 These rows know no lines. They prove nothing, and only make it likely that each step finds its proof.
 """

@@ -25,7 +25,7 @@ class BindingLimits:
     """Running costs are left out, so the LP's cost is that of the violations which the plant cannot avoid."""
 
     def __init__(self, problem: Problem, planned: Bools, limits_mw: Floats, seen: Observation) -> None:
-        """`seen.on` is what ran, `planned` (G,) what the plan has on, and `limits_mw` (2, G) what its later hours leave."""
+        """`seen.on` is what ran, `planned` (G,) what the plan has on, and `limits_mw` (2, G) what it leaves."""
         system = problem.system_at(seen.hour)
         units, state = system.units, seen.state
         self._seen = seen

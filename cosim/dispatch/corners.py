@@ -13,6 +13,8 @@ from cosim.system.plant import System
 from cosim.system.sets.step_set import StepSet
 from cosim.system.state import Down
 
+MOST_MARGIN = 0.9  # of a line's limit
+
 
 @dataclass(frozen=True, eq=False)
 class Plant:
@@ -51,9 +53,11 @@ class Corner:
     def __init__(self, lp: Lp, before: Plant, reach: Reach, step_set: StepSet, side: int, price: float) -> None:
         system = reach.system
         self._lp, self._price = lp, price
-        self.network = system.grid.network(reach.down.lines).within(step_set.margin_mw)
+        whole = system.grid.network(reach.down.lines)
+        self._margin_mw = np.minimum(step_set.margin_mw, MOST_MARGIN * whole.limit_mw)
+        self.network = whole.within(self._margin_mw)
         self.lines = NONE
-        self._overloads = NONE
+        self._overloads = self._overloaded_flows = NONE
         self._lacking = NONE  # the energy under each store's floor
         output = self._add_outputs(before, reach)
         net, energy = self._add_stores(before.energy, reach, output)
@@ -155,6 +159,7 @@ class Corner:
         lp.put(rows, overloads.reshape(2, -1), [[1], [-1]])
         self.lines = np.append(self.lines, lines)
         self._overloads = np.append(self._overloads, overloads)
+        self._overloaded_flows = np.append(self._overloaded_flows, np.tile(lines, 2))
 
     def missed_lines(self) -> Ints:
         """The most overloaded of the monitored flows that have no row."""
@@ -166,7 +171,14 @@ class Corner:
         """The columns that have the price."""
         return np.concatenate([self._missing, self._overloads, self._lacking])
 
-    def keeps_its_limits(self) -> bool:
-        """Whether the last solution is a dispatch, however far it gets."""
-        broken = self._lp.values[np.append(self._overloads, self._lacking)]
-        return self.network.has_room and bool(broken.max(initial=0) <= tolerances.PROOF_MW)
+    def margins_kept_mw(self) -> Floats | None:
+        """(L,): how much of each line's margin the last solution keeps. None if it breaks a limit itself."""
+        values = self._lp.values
+        lines, _ = self.network.parts(self._overloaded_flows)
+        given_up_mw = np.zeros(len(self._margin_mw))
+        np.maximum.at(
+            given_up_mw, lines, np.where(values[self._overloads] > tolerances.PROOF_MW, values[self._overloads], 0)
+        )
+        has_the_energy = values[self._lacking].max(initial=0) <= tolerances.PROOF_MW
+        is_a_dispatch = has_the_energy and self.network.has_room and (given_up_mw <= self._margin_mw).all()
+        return np.asarray(self._margin_mw - given_up_mw) if is_a_dispatch else None

@@ -18,8 +18,8 @@ SWING_DAYS = 28  # of the history are used, and kept by the step
 RECENT_DAYS = 7  # whose changes at the same time of day are a guide to the next
 PRIOR_STEPS = 48  # the ridge of the regression: as many steps that show no change
 LINE_FLOOR = 0.001  # of its limit: the least size of a line's margin, so that lines with hardly any error set no scale
-# Of the steps that the set may miss, these shares go to each face. The rest is for the hour's set, and for the fact that
-# a face holds less of the future than of the past.
+# Of the steps that the set may miss, these shares go to each face. The rest is for the hour's set, and for the fact
+# that a face holds less of the future than of the past.
 RISE_SHARE, LATER_RISE_SHARE, FALL_SHARE, LINE_SHARE = 0.2, 0.1, 0.1, 0.1
 WITHIN_THE_HOUR = 0  # in place of a lag: a step's distance from its hour's mean
 
@@ -73,7 +73,7 @@ class SwingModel:
         return means[-day - len(changes) : -day], means[-day:]
 
     def _features(self, first: int, end: int, usual: Floats) -> Floats:
-        """(steps of these rows, N, 3): the change of the forecast, both joined and as it stands, and the usual change."""
+        """(steps of these rows, N, 3): the forecast's change, joined and as it stands, and the usual change."""
         around = np.clip(np.arange(first - 2, end + 1), 0, len(self.record.forecast) - 1)
         forecast = self.record.forecast[around]
         curves = joined(forecast, self.per_hour), np.repeat(forecast, self.per_hour, axis=0)

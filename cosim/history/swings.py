@@ -13,6 +13,7 @@ from cosim.history.record import Record
 from cosim.history.similar_hours import DAY_H
 from cosim.history.swing_errors import SWING_DAYS, WITHIN_THE_HOUR, SwingModel
 from cosim.system.network import Network
+from cosim.system.problem import Problem
 from cosim.system.sets.step_set import StepSet
 from cosim.system.sets.swings import Swings, around_given
 from cosim.system.sets.uncertainty import Uncertainty
@@ -76,27 +77,18 @@ class FittedSwings(Swings):
 
     is_given = False
 
-    def __init__(
-        self,
-        model: SwingModel,
-        first: int,
-        given: Uncertainty,
-        outline: Uncertainty,
-        at_work: Bools,
-        ceiling_mw: Floats,
-        network: Network,
-        lags: int,
-    ) -> None:
-        """`outline` and `ceiling_mw`, the most net load, are the hours'. The set has a face for each of the `lags`."""
+    def __init__(self, model: SwingModel, problem: Problem, given: Uncertainty, at_work: Bools, lags: int) -> None:
+        """`at_work` (steps, N) is False in a known outage. The set limits the rise over up to `lags` steps."""
         record, per_hour = model.record, model.per_hour
-        self._at_work = np.repeat(at_work, per_hour, axis=0)
-        centre = joined(outline.forecast, per_hour, record.sources.capacity_mw) * self._at_work
+        centre = joined(problem.uncertainty.forecast, per_hour, record.sources.capacity_mw) * at_work
+        super().__init__(record.sources, given.known(np.where(record.learned, centre, given.forecast)), per_hour)
+        self._model, self._at_work, self._network, self.lags = model, at_work, problem.network(0), lags
         self._given = given.times(~record.learned)
-        forecast = np.where(record.learned, centre, given.forecast)
-        super().__init__(record.sources, given.known(forecast), per_hour)
-        self._model, self._ceiling_mw, self._network, self.lags = model, ceiling_mw, network, lags
-        self._first = record.start + first
-        self._drift = model.drift(self._first, len(outline))
+        self._first = record.start + problem.first_hour
+        self._drift = model.drift(self._first, problem.hours)
+        reduced = problem.reduced()
+        shortest = problem.lifted(np.array([reduced.shortest(hour) for hour in range(problem.hours)]))
+        self._ceiling_mw = -shortest @ record.sources.net_injection
 
     def expected(self, step: int, lag: int, recent: Floats) -> Floats:
         forecast = self.by_step.forecast[step]

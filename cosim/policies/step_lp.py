@@ -35,8 +35,8 @@ class Situation:
 
 
 class StepLp:
-    """Costs are for each hour. `switch` (G,) has the column that is 1 if a fast-start unit runs in this step, and `call`
-    the one that is 1 if it is called for its first possible step after that. A unit without such a choice has -1.
+    """Costs are for each hour. `switch` (G,) has the column that is 1 if a fast-start unit runs in this step, and
+    `call` the one that is 1 if it is called for its first possible step after that. Without such a choice, it has -1.
     """
 
     block: HourBlock
@@ -108,7 +108,7 @@ class StepLp:
         self.lp.constrain((1, energy), (1, lacking), lower=np.minimum(floor_mwh, most_mwh))
 
     def _add_calls(self) -> None:
-        """Before a run's first step, any unit can have been called in time. One that needs no time is only counted on."""
+        """Any unit can have been called for a run's first step. One that needs no time is only counted on."""
         fleet, problem = self._fleet, self._problem
         assert problem.steps
         start_steps = problem.steps.start_steps
@@ -228,11 +228,12 @@ class StepLp:
 
     def proof(self) -> Proof | None:
         """What the last solution proves of the next step."""
-        if not self._next or not all(corner.keeps_its_limits() for corner, _ in self._next):
+        margins_mw = [kept_mw for corner, _ in self._next if (kept_mw := corner.margins_kept_mw()) is not None]
+        if len(margins_mw) < 2:
             return None
         (rising, step_set), (falling, _) = self._next
         fleet, lag = self._fleet, self._first_lag
         on = np.where(self.switch >= 0, self.chosen(self.switch) & fleet.available(lag), fleet.on(lag))
         on |= self.chosen(self.call) & (self.call_lag == lag)
-        covered = step_set.at_most(self.lp.values[rising.extra], self.lp.values[falling.extra])
+        covered = step_set.at_most(self.lp.values[rising.extra], self.lp.values[falling.extra], np.minimum(*margins_mw))
         return Proof(covered, on, fleet.down_at(lag))

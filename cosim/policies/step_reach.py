@@ -29,7 +29,7 @@ class StepLimits:
 
     @cached_property
     def mw(self) -> Floats:
-        """(steps, 2, G): the least and the most output from which a unit meets its later limits and its planned stop."""
+        """(steps, 2, G): the range of output from which a unit meets its later limits and its planned stop."""
         problem, units, ramps = self.problem, self.problem.system.units, self.problem.system.ramps
         changes = problem.system.changes.series.get("p_max_mw")
         hours = problem.hours
@@ -51,7 +51,7 @@ class StepLimits:
 
     @cached_property
     def floor_mwh(self) -> Floats:
-        """(steps, S): the least energy from which a store still reaches its final level, if this plan is kept to that."""
+        """(steps, S): the least energy from which a store reaches its final level, if the plan is kept to that."""
         problem, storage = self.problem, self.problem.system.storage
         floor = np.tile(storage.min_mwh, (self.count, 1))
         if 0 < problem.kept_hours < problem.hours:
@@ -66,7 +66,7 @@ class StepLimits:
         return floor
 
     def reserve_ceiling_mw(self, step: int, was_on: Bools) -> Floats:
-        """(G,): the most output with its reserve up, which is lower in a unit's first step and before its planned stop."""
+        """(G,): the most output with its reserve up. It is lower in a unit's first step and before a planned stop."""
         units = self.system_at(step).units
         ceiling_mw = np.where(was_on, units.p_max_mw, np.minimum(units.p_max_mw, units.startup_limit_mw))
         hour, into_it = divmod(step + 1, self.per_hour)

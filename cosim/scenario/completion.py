@@ -1,18 +1,11 @@
-"""Write out what is still implied: scale factors, defaults, drawn actuals and drawn outages."""
+"""Write out what is still implied: scale factors, defaults, and the outages that limits imply."""
 
 import math
-import zlib
-from dataclasses import replace
 
 import numpy as np
 
-from cosim.arrays import Bools, Floats
-from cosim.history.fitting import Fitter
-from cosim.history.traces import sampled, with_swings
 from cosim.scenario.assembly import elements
-from cosim.scenario.build import OUTAGE_SECTIONS, build_fitter, build_sources, build_system, build_uncertainty
-from cosim.scenario.build_steps import build_swing_fitter, forecast_shapes, sets_by_step, step_actuals
-from cosim.scenario.by_step import set_steps
+from cosim.scenario.build import OUTAGE_SECTIONS
 from cosim.scenario.cadence import fill_cadence
 from cosim.scenario.hourly import is_always_on, unit_range, widest
 from cosim.scenario.rules import LONG_H
@@ -20,8 +13,6 @@ from cosim.scenario.timeline import forecast_key, sources_of
 from cosim.schema.elements import Event
 from cosim.schema.messages import Problems, nearest
 from cosim.schema.sections import Scale, ScenarioFile
-from cosim.system.sets.swings import GivenSwings
-from cosim.system.sets.traces import draw_trace, within_the_swing
 
 STORE_SIZES = ("charge_mw", "discharge_mw", "capacity_mwh", "min_mwh", "initial_mwh", "final_mwh", "inflow_mw")
 
@@ -107,75 +98,6 @@ def add_outages_for_low_limits(spec: ScenarioFile, notes: list[str]) -> None:
             notes.append(
                 f"Unit {unit.name} has a planned outage in the {out.sum()} h whose p_max_mw is under p_min_mw."
             )
-
-
-def _drawn_steps(
-    spec: ScenarioFile, missing: Bools, hourly: Floats, fitter: Fitter | None, random: np.random.Generator
-) -> Floats:
-    """The sources that are fitted keep the hours that were drawn. The others are drawn by the step."""
-    sources = build_sources(spec)
-    sets = sets_by_step(build_uncertainty(spec), forecast_shapes(spec), sources.capacity_mw)
-    sets = sets.window(0, spec.hours * spec.per_hour)
-    steps = draw_trace(sets.times(missing), sources.renewables, random)
-    if swing_fitter := build_swing_fitter(spec, fitter):
-        model = swing_fitter.model(steps[:0])
-        return np.asarray(np.where(model.record.learned, with_swings(hourly, model, random), steps))
-    if spec.uncertainty.swing_mw is None:
-        return steps
-    given = step_actuals(spec) * ~missing
-    ends = {key: getattr(sets, key) * missing + given for key in ("forecast", "low", "high")}
-    swings = GivenSwings(sources, replace(sets, **ends), spec.per_hour, spec.uncertainty.swing_mw)
-    return within_the_swing(steps + given, swings)
-
-
-def draw_actuals(spec: ScenarioFile, notes: list[str]) -> None:
-    """Sources that have actuals keep them, and the budget goes to the others."""
-    if spec.actuals == "forecast":
-        for item in sources_of(spec):
-            item.actual_mw = getattr(item, forecast_key(item))[: spec.hours]
-            if forecast_key(item) in item.by_step:
-                item.by_step["actual_mw"] = item.by_step[forecast_key(item)][: spec.hours * spec.per_hour]
-        spec.actuals = "given"
-        notes.append("The actuals are the forecasts.")
-    sources = sources_of(spec)
-    uncertainty = build_uncertainty(spec).window(0, spec.hours)
-    missing = np.array([item.actual_mw is None for item in sources])
-    random = np.random.default_rng([spec.seed, 0])
-    trace = draw_trace(uncertainty.times(missing), len(elements(spec, "renewables")), random)
-    learned = np.array([item.past_actual_mw is not None for item in sources])
-    fitter = None
-    if (missing & learned).any():
-        system = build_system(spec)
-        # Stored runs hold a hash of these actuals, so they must not move with the default of replan_on_miss.
-        plain = spec.model_copy(update={"operator": spec.operator.model_copy(update={"replan_on_miss": False})})
-        fitter = build_fitter(plain, system, build_uncertainty(spec))
-        assert fitter is not None
-        trace = fitter.walk(spec.hours, lambda fit, first: sampled(fit, trace[first:], random))
-    for position in np.flatnonzero(missing).tolist():
-        sources[position].actual_mw = trace[:, position].tolist()
-    if spec.per_hour > 1 and missing.any():
-        steps = _drawn_steps(spec, missing, trace, fitter, random)
-        for position in np.flatnonzero(missing).tolist():
-            set_steps(sources[position], "actual_mw", steps[:, position], spec.per_hour)
-    if count := int((missing & (learned | (uncertainty.high > uncertainty.low).any(axis=0))).sum()):
-        notes.append(
-            f"The actuals of {count} source{'s' if count > 1 else ''} are synthetic, drawn with seed {spec.seed}."
-        )
-
-
-def draw_outages(spec: ScenarioFile, notes: list[str]) -> None:
-    """Each element has its own random stream, so adding one does not move the others' outages."""
-    given = len(spec.events)
-    for item in (item for section in OUTAGE_SECTIONS for item in elements(spec, section) if item.outage_rate):
-        random = np.random.default_rng([spec.seed, 2, zlib.crc32(item.name.encode())])
-        duration = math.ceil(item.repair_h)
-        chance = item.outage_rate / (duration * (1 - item.outage_rate) + item.outage_rate)
-        hour = int(random.geometric(chance))
-        while hour <= spec.hours:
-            spec.events.append(Event(hour=hour, outage=item.name, duration_h=duration))
-            hour += duration - 1 + int(random.geometric(chance))
-    notes.append(f"{len(spec.events) - given} outages are drawn from the outage rates with seed {spec.seed}.")
-    spec.draw_outages = False
 
 
 def check_events(spec: ScenarioFile, problems: Problems) -> None:

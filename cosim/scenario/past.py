@@ -79,7 +79,8 @@ def keep_history(spec: ScenarioFile, history: History, problems: Problems, notes
         item.past_forecast_mw, item.past_actual_mw = np.where(np.isnan(past), None, past).tolist()  # type: ignore[call-overload]
     notes.append(
         f"The set is fitted again for each plan, to hold {100 * rule.reliability:g} % of the "
-        f"{'hours' if spec.per_hour == 1 else 'steps'}. It begins with {whole.sum():,} hours of history of {len(fitted)} source{'s' if len(fitted) > 1 else ''}."
+        f"{'hours' if spec.per_hour == 1 else 'steps'}. It begins with {whole.sum():,} hours of history of "
+        f"{len(fitted)} source{'s' if len(fitted) > 1 else ''}."
     )
     if given:
         notes.append(f"These are not fitted to history, but keep their bounds or count as certain: {', '.join(given)}.")

@@ -12,7 +12,7 @@ from cosim.errors import InputError
 from cosim.readers.grids import from_net, read_builtin, read_grid_file
 from cosim.readers.source import Source
 from cosim.readers.tables.series import Fine
-from cosim.scenario import assembly, by_step, completion, rules
+from cosim.scenario import assembly, by_step, completion, drawing, rules
 from cosim.scenario.assembly import elements
 from cosim.scenario.bounds import deviation_warnings, fill_bounds
 from cosim.scenario.build import build_grid
@@ -137,7 +137,7 @@ def _complete(spec: ScenarioFile, fine: by_step.FineSeries, notes: list[str], wa
     completion.add_outages_for_low_limits(spec, notes)
     if spec.per_hour > 1:
         by_step.fill_steps(spec, sources_of(spec), fine, notes, warnings)
-    completion.draw_actuals(spec, notes)
+    drawing.draw_actuals(spec, notes)
     spec.edits = {}
     spec.unit_table = None
     spec.synthetic = Synthetic()
@@ -172,7 +172,7 @@ def resolve(data: Located, net: Any = None) -> Resolved:
         fill_series(spec, set(), history, fine, problems, notes, warnings)
         check_elements(spec, problems)
     if spec.draw_outages:
-        completion.draw_outages(spec, notes)
+        drawing.draw_outages(spec, notes)
     has_all_elements = nothing_was_cut and not (problems.messages and has_synthetic)
     if has_all_elements:
         completion.check_events(spec, problems)

@@ -4,7 +4,6 @@ import copy
 import hashlib
 import json
 from collections.abc import Mapping
-from dataclasses import replace
 from datetime import timedelta
 from functools import cached_property
 from pathlib import Path
@@ -16,7 +15,6 @@ from cosim.agents.protocol import Operator, OperatorOptions
 from cosim.agents.registry import OperatorCode
 from cosim.arrays import Bools, Floats
 from cosim.history.fitting import Fit
-from cosim.history.swings import FittedSwings, WithinTheHour
 from cosim.installed import check_pandas
 from cosim.scenario import build, build_steps
 from cosim.scenario.cadence import rolling_defaults
@@ -30,11 +28,8 @@ from cosim.scenario.writing import as_yaml
 from cosim.schema.origins import Located
 from cosim.schema.released import later_defaults
 from cosim.system.problem import Problem
-from cosim.system.sets.swings import GivenSwings, Swings
-from cosim.system.sets.uncertainty import Uncertainty
 from cosim.system.smoothing import means_of
 from cosim.system.state import Down, Outage, State, availability
-from cosim.system.steps import Steps
 
 SPENT_KEYS = {"extends", "add", "unit_table", "load_profile", "synthetic", "edits", "scale", "draw_outages"}
 
@@ -58,11 +53,15 @@ class Scenario:
         self.fitter = build.build_fitter(spec, self.system, self.uncertainty)
         self.fitted_box = resolved.fitted_box
         self.per_hour = spec.per_hour
-        self.swing_fitter = build_steps.build_swing_fitter(spec, self.fitter)
+        self.steps = build_steps.ScenarioSteps(spec, self.system, self.uncertainty, self.fitter)
         # (steps, N). A trace has a row for each step, and a step is an hour unless the scenario says otherwise.
         self.actual = build_steps.step_actuals(spec)
         self.initial_state = build.build_state(spec)
         self.outages = build.build_outages(spec, len(self.uncertainty))
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A problem in steps holds factorisations, which cannot travel to a worker."""
+        return {key: value for key, value in vars(self).items() if key != "_first_problem" or self.per_hour == 1}
 
     def changed(self, changes: Mapping[str, Any]) -> "Scenario":
         """The scenario with these dotted keys set, read and checked again."""
@@ -250,53 +249,8 @@ class Scenario:
         first = len(past) // self.per_hour
         down = self._known_outages(first)
         networks = [self.system.grid.network(hour.lines) for hour in down]
-        steps = None
-        if self.swing_fitter:
-            given = self.sets_by_step.window(len(past), len(past) + len(down) * self.per_hour)
-            steps = WithinTheHour.of(self.swing_fitter.model(past), first, given, networks[0])
+        steps = self.steps.within_the_hour(past, networks)
         return self.fitter.fit(means_of(past, self.per_hour), networks, self._at_work(down), steps)
-
-    @cached_property
-    def _forecast_shapes(self) -> Floats:
-        return build_steps.forecast_shapes(self.spec)
-
-    @cached_property
-    def sets_by_step(self) -> Uncertainty:
-        """The given sets of all steps of the data."""
-        if self.per_hour == 1:
-            return self.uncertainty
-        return build_steps.sets_by_step(self.uncertainty, self._forecast_shapes, self.system.sources.capacity_mw)
-
-    def _in_steps(self, problem: Problem, past: Floats) -> Problem:
-        """The problem with what it must know of its steps."""
-        per_hour, first, sources = self.per_hour, problem.first_hour, self.system.sources
-        rows = slice(len(past), len(past) + problem.hours * per_hour)
-        at_work = self._at_work(problem.down)
-        by_step = np.repeat(at_work, per_hour, axis=0)
-        start_steps = build_steps.start_steps(self.spec)
-        swings: Swings
-        if self.swing_fitter:
-            lags = int(start_steps.max(initial=1))
-            given = self.sets_by_step.window(rows.start, rows.stop).times(by_step)
-            reduced = problem.reduced()
-            ceiling_mw = (
-                -problem.lifted(np.array(list(map(reduced.shortest, range(problem.hours))))) @ sources.net_injection
-            )
-            model = self.swing_fitter.model(past)
-            swings = FittedSwings(
-                model, first, given, problem.uncertainty, at_work, ceiling_mw, problem.network(0), lags
-            )
-            recent = self.swing_fitter.recent(past, lags)
-        else:
-            shapes = self._forecast_shapes[rows] * by_step
-            swing_mw = self.spec.uncertainty.swing_mw
-            sets = build_steps.sets_by_step(problem.uncertainty, shapes, sources.capacity_mw)
-            swings = GivenSwings(sources, sets, per_hour, np.inf if swing_mw is None else swing_mw)
-            recent = past[-1:]
-        recent = recent * self._at_work((Down.at(first - 1, self.outages),))
-        units = self.system.units
-        steps = Steps(per_hour, start_steps, units.startup_limit_mw, units.shutdown_limit_mw, swings, recent)
-        return replace(problem, system=build_steps.as_plans_see_it(self.system, per_hour), steps=steps)
 
     def problem(
         self, past: Floats, state: State, last_errors: Floats | None = None, last_on: Bools | None = None
@@ -325,7 +279,7 @@ class Scenario:
             self.system, self.uncertainty, outages, left_mwh, range(first, self.hours), len(down)
         )
         problem = Problem(*known, kept, last_on, fitted, later, settings.proof_h, for_later_mwh=for_later)
-        return problem if self.per_hour == 1 else self._in_steps(problem, past)
+        return problem if self.per_hour == 1 else self.steps.added_to(problem, past, Down.at(first - 1, self.outages))
 
     def first_problem(self) -> Problem:
         return self._first_problem

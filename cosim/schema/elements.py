@@ -282,7 +282,7 @@ class Uncertain(Section):
     past_actual_mw: Past | None = None
     """Likewise. Default: the rows of the file of `actual_mw`."""
     past_steps_mw: StepValues | None = None
-    """In steps: the last of those actuals at a finer resolution, for the swing. Default: as `past_actual_mw` has them."""
+    """In steps: the last of those actuals at a finer resolution. Default: as `past_actual_mw` has them."""
     _by_step: dict[str, list[float]] = PrivateAttr(default_factory=dict)
 
     @property

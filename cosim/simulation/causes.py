@@ -183,7 +183,7 @@ class Causes:
         return next((words for start, words in OF_CHECKS.items() if found.kind.startswith(start)), OF_THE_OPERATOR)
 
     def of_shedding(self, step: int) -> str:
-        """In a word: the first of these limits without which, and without those before it, nothing would be violated."""
+        """In a word: the limits are lifted one after another, and this is the one that ends the violations."""
         with surviving_solver_trouble():
             lifted: list[str] = []
             for kind, word in OF_SHEDDING.items():

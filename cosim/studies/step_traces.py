@@ -20,22 +20,20 @@ class StepTraces:
     def __init__(self, scenario: Scenario) -> None:
         self._scenario = scenario
         self._count = scenario.hours * scenario.per_hour
-        self.sets = scenario.sets_by_step.window(0, self._count)
+        self.sets = scenario.steps.sets.window(0, self._count)
         self._sources = scenario.system.sources
 
     def _in_the_swing(self, trace: Floats) -> Floats:
-        swing_mw = self._scenario.spec.uncertainty.swing_mw
-        if swing_mw is None:
-            return trace
+        swing_mw = self._scenario.steps.swing_mw
         return within_the_swing(trace, GivenSwings(self._sources, self.sets, self._scenario.per_hour, swing_mw))
 
     def sampled(self, hourly: Floats, random: np.random.Generator) -> Floats:
         """With a fitted set, these hours with the swings of past days."""
         scenario = self._scenario
         drawn = draw_trace(self.sets, self._sources.renewables, random)
-        if scenario.swing_fitter is None:
+        if scenario.steps.fitter is None:
             return self._in_the_swing(drawn)
-        model = scenario.swing_fitter.model(drawn[:0])
+        model = scenario.steps.fitter.model(drawn[:0])
         drawn = np.where(model.record.learned, with_swings(hourly, model, random), drawn)
         return self._walk(lambda past, problem: drawn[len(past) :])
 
@@ -46,7 +44,7 @@ class StepTraces:
         if number % SHORTEST_RUNS == 0:
             run_of_steps = number // SHORTEST_RUNS % per_hour or per_hour // 2
             turns = np.arange(self._count) // run_of_steps % 2 == 0
-        if scenario.swing_fitter is None:
+        if scenario.steps.fitter is None:
             by_step = np.repeat(directions, per_hour, axis=0) * np.where(turns, 1, -1)[:, None]
             return self._in_the_swing(np.array([self.sets[step].farthest(row) for step, row in enumerate(by_step)]))
 
@@ -73,7 +71,7 @@ class StepTraces:
 
 
 def _toward(problem: Problem, step: int, recent: Floats, aim: Floats) -> Floats:
-    """As near to the aim as the set allows. From over the set's most net load, it first comes down as fast as it may."""
+    """As near to the aim as the set allows. From over the set's most net load, it first comes down."""
     assert problem.steps
     swings, network = problem.steps.swings, problem.network(step // problem.per_hour)
     at_work = availability(len(aim), problem.down[step // problem.per_hour].renewables)

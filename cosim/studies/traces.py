@@ -164,7 +164,7 @@ def read_traces(path: Path, scenario: Scenario) -> Floats:
             rows[order[label], int(when) - 1] = row
     for trace, when in np.argwhere(rows < 0)[:1].tolist():
         raise InputError(f"{path}: trace {list(order)[trace]} has no {word} {when + 1}. Add that row.")
-    traces = np.tile(scenario.sets_by_step.forecast[: scenario.hours * scenario.per_hour], (len(order), 1, 1))
+    traces = np.tile(scenario.steps.sets.forecast[: scenario.hours * scenario.per_hour], (len(order), 1, 1))
     sources = {fold(name): position for position, name in enumerate(names)}
     for header in (header for header in table.headers if fold(header) not in ("trace", "hour", word, "time", "")):
         if (source := sources.get(fold(unescape(header)))) is None:

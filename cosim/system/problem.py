@@ -68,7 +68,7 @@ class Problem:
         return replace(self, uncertainty=replace(self.uncertainty, **ends))
 
     def running_units(self, on: Bools, hour: int, clock_h: Clocks, down: Down) -> Bools:
-        """The commitment `on` in this hour. A unit that an outage stopped rejoins it once its down and up times allow."""
+        """The commitment `on` in this hour. A unit that an outage stopped rejoins it once its least times allow."""
         units = self.system.units
         running: Bools = on[hour] & availability(len(units), down.units)
         for unit in np.flatnonzero(running & (clock_h < 0) & on[hour - 1]) if hour else ():

@@ -183,6 +183,7 @@ def test_studies_in_steps(example):
     tested = cosim.validate(day, 4, kind="extreme")
     assert (tested.summary["nonanticipative"], tested.summary["broken_promises"]) == (True, 0)
     assert tested["traces"].in_set.all()
+    pd.testing.assert_frame_equal(cosim.validate(day, 4, kind="extreme", jobs=2)["traces"], tested["traces"])
     replayed = cosim.replay(tested, 4)
     assert replayed.summary["total_cost"] == pytest.approx(tested["traces"].total_cost[3])
     compared = cosim.compare(day, ["radp", "deterministic"], 2)["compare"]

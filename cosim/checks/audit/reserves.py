@@ -29,7 +29,8 @@ def reserve_faults(run: RunFiles, ledger: Ledger) -> Faults:
         hour = int(row["hour"])
         mw = float(row["mw"])
         if mw < 0 or not _may_provide(provider, product):
-            yield f"reserve {product['name']}, {run.word} {hour}: {row['element']} holds {row['mw']} MW, which it may not"
+            where = f"reserve {product['name']}, {run.word} {hour}"
+            yield f"{where}: {row['element']} holds {row['mw']} MW, which it may not"
         awards[row["kind"], row["element"], hour, product["direction"]].append(_Award(product["within_min"], mw))
         for name in _counts_toward(products, row["reserve"]):
             held_mw[name, hour] += mw

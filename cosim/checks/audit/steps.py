@@ -60,7 +60,8 @@ def _hourly_faults(run: StepFiles, by_hour: RunFiles, table: str, label: str) ->
             expected = {"on": max(values), "energy_mwh": values[-1]}.get(column, total / len(values))
             expected, margin = (total, MONEY) if column in SUMMED else (expected, AUDIT_MW)
             if differs(float(row[column] or "nan"), expected, margin):
-                yield f"{label} {row[label]}, hour {row['hour']}: {column} is {row[column]}, but its steps give {expected:g}"
+                where = f"{label} {row[label]}, hour {row['hour']}"
+                yield f"{where}: {column} is {row[column]}, but its steps give {expected:g}"
 
 
 def _most_supply_mw(run: StepFiles) -> dict[int, float]:

@@ -33,7 +33,7 @@ class Spread:
         return cls(shares, net, np.where(np.abs(rest_flows) < tolerances.SHIFT_FACTOR, 0, rest_flows))
 
     def most_flows(self, must_take_mw: Floats, curtailable_mw: Floats) -> Floats:
-        """(..., L): the most that these changes (..., N) add to each flow, if any part of the second kind may stay out."""
+        """(..., L): the most that these changes (..., N) add to each flow, with any part of the second kind."""
         certain = must_take_mw @ self.rest_flows.T
         signed = curtailable_mw @ self.rest_flows.T
         return np.asarray(np.abs(certain + signed / 2) + np.abs(curtailable_mw) @ np.abs(self.rest_flows).T / 2)
@@ -72,8 +72,10 @@ class StepSet:
         """With nothing from these sources at its centre."""
         return replace(self, centre=self.centre * availability(len(self.centre), sources_out)) if sources_out else self
 
-    def at_most(self, up_mw: Floats, down_mw: Floats) -> "StepSet":
-        return replace(self, up_mw=np.minimum(self.up_mw, up_mw), down_mw=np.minimum(self.down_mw, down_mw))
+    def at_most(self, up_mw: Floats, down_mw: Floats, margin_mw: Floats) -> "StepSet":
+        limits = zip((self.up_mw, self.down_mw, self.margin_mw), (up_mw, down_mw, margin_mw), strict=True)
+        up_mw, down_mw, margin_mw = (np.minimum(own, given) for own, given in limits)
+        return StepSet(self.centre, up_mw, down_mw, margin_mw, self.spread)
 
     def rise_past_mw(self, realisation: Floats) -> float:
         """How far the net load is past its limit, in the island where that is most."""

@@ -66,7 +66,7 @@ class GivenSwings(Swings):
 
     def __init__(self, sources: Sources, by_step: Uncertainty, per_hour: int, swing_mw: float) -> None:
         super().__init__(sources, by_step, per_hour)
-        self._swing_mw = swing_mw
+        self.swing_mw = swing_mw
         self._spreads: dict[tuple[int, Network], Spread] = {}
 
     def _net_load_mw(self, side: int) -> Floats:
@@ -89,11 +89,11 @@ class GivenSwings(Swings):
     def reach_mw(self, step: int, lag: int, recent: Floats) -> tuple[float, float]:
         """The least and the most net load of the step."""
         least, most = self.least_net_load_mw, self.most_net_load_mw
-        if not len(recent) or np.isinf(self._swing_mw):
+        if not len(recent) or np.isinf(self.swing_mw):
             return float(least[step]), float(most[step])
         low = high = -float(self.sources.net_injection @ recent[-1])
         for each in range(step - lag + 1, step + 1):
-            low, high = np.clip([low - self._swing_mw, high + self._swing_mw], least[each], most[each]).tolist()
+            low, high = np.clip([low - self.swing_mw, high + self.swing_mw], least[each], most[each]).tolist()
         return low, high
 
     def _spread(self, step: int, network: Network) -> Spread:
@@ -134,7 +134,7 @@ class GivenSwings(Swings):
         steps = [self.by_step[step] for step in range(len(least))]
         width_mw = np.array([must_take @ (step.farthest(must_take) - step.farthest(-must_take)) for step in steps])
         before = np.maximum(np.arange(len(least)) - lag, 0)
-        swing_mw = lag * self._swing_mw
+        swing_mw = lag * self.swing_mw
         rise_mw = np.minimum(most - most[before] + width_mw[before], np.maximum(swing_mw, least - least[before]))
         fall_mw = np.minimum(most[before] - most + width_mw, np.maximum(swing_mw, most[before] - most))
         return np.array([self.by_hour(change).max(axis=1) for change in (rise_mw, fall_mw)])

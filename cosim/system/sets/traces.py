@@ -33,7 +33,7 @@ def within_the_swing(trace: Floats, swings: GivenSwings) -> Floats:
     """The trace of steps in the set, with each moved toward an end of its set until the swing allows it."""
     net_load = -swings.sources.net_injection
     trace = trace.copy()
-    for step in range(1, len(trace)):
+    for step in range(1, len(trace)) if np.isfinite(swings.swing_mw) else ():
         low, high = swings.reach_mw(step, 1, trace[:step])
         drawn_mw = net_load @ trace[step]
         too_far_mw = drawn_mw - np.clip(drawn_mw, low, high)
