@@ -97,9 +97,13 @@ def _listed(names: list[str]) -> str:
 
 
 def set_steps(item: Any, key: str, values: Floats, per_hour: int) -> None:
-    """Give the source this series by the step, and its hourly means."""
+    """Give the source this series by the step, and its hourly means. Their round-off must not widen a bound."""
+    means = values.reshape(-1, per_hour).mean(axis=1)
+    for bound in ("low_mw", "high_mw") if key != "actual_mw" and item.low_mw else ():
+        given = getattr(item, bound)
+        setattr(item, bound, np.where(np.equal(given, getattr(item, key)), means, given).tolist())
     item.by_step[key] = values.tolist()
-    setattr(item, key, values.reshape(-1, per_hour).mean(axis=1).tolist())
+    setattr(item, key, means.tolist())
 
 
 def _in_steps(item: Any, key: str, fine: Fine | None, per_hour: int) -> Floats:

@@ -29,4 +29,5 @@ def _revenue_faults(run: RunFiles, name: str, hour: int, row: Item, sold_mw: flo
     expected = run.step_h * (day_ahead_mw * day_ahead_price + (sold_mw - day_ahead_mw) * price)
     margin = MONEY + PRODUCT_ROUND_OFF * (abs(price) + abs(day_ahead_price) + abs(sold_mw))
     if differs(float(row["revenue"]), expected, margin):
-        yield f"{name}, {run.word} {hour}: revenue is {row['revenue']}, but its position and the prices give {expected:.6f}"
+        where = f"{name}, {run.word} {hour}"
+        yield f"{where}: revenue is {row['revenue']}, but its position and the prices give {expected:.6f}"
