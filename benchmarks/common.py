@@ -57,13 +57,17 @@ def timed(work, *arguments, **keywords):
     return result, time.perf_counter() - start
 
 
-def _with_peak_memory(work, arguments):
-    result = work(*arguments)
+def peak_memory_mb():
+    """Of this process so far."""
     if sys.platform == "win32":
-        return result, psutil.Process().memory_info().peak_wset / 1e6
+        return psutil.Process().memory_info().peak_wset / 1e6
     import resource
 
-    return result, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+
+
+def _with_peak_memory(work, arguments):
+    return work(*arguments), peak_memory_mb()
 
 
 def apart(work, *arguments):

@@ -1,4 +1,4 @@
-"""The property test of the guarantee and the bounds, on 2,500 random systems of three kinds."""
+"""The property test of the guarantee and the bounds, on random systems of four kinds."""
 
 import sys
 from pathlib import Path
@@ -7,9 +7,16 @@ from common import header, main, row, saved
 from cosim import SolverError
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
-from random_systems import broken_promises, random_hydro_system, random_rolling_system, random_system
+from random_systems import (
+    broken_promises,
+    random_hydro_system,
+    random_rolling_system,
+    random_system,
+    random_system_in_steps,
+)
 
 KINDS = {"hydro": (random_hydro_system, 1000), "any": (random_system, 1000), "rolling": (random_rolling_system, 500)}
+STEP_KINDS = {"steps": (random_system_in_steps, 300)}
 PART = 50
 
 
@@ -21,12 +28,12 @@ def _checked(sections):
 
 
 def _part(kind, first):
-    return {seed: _checked(KINDS[kind][0](seed)) for seed in range(first, first + PART)}
+    return {seed: _checked((KINDS | STEP_KINDS)[kind][0](seed)) for seed in range(first, first + PART)}
 
 
-def promises():
-    header("Kind", "Systems", "Guaranteed hours", "Systems with a broken promise")
-    for kind, (_, count) in KINDS.items():
+def _show(kinds, times):
+    header("Kind", "Systems", f"Guaranteed {times}", "Systems with a broken promise")
+    for kind, (_, count) in kinds.items():
         found = {
             seed: answer for first in range(0, count, PART) for seed, answer in saved(_part, kind, first)[0].items()
         }
@@ -36,5 +43,13 @@ def promises():
             print(f"Seed {seed}: {faults}")
 
 
+def promises():
+    _show(KINDS, "hours")
+
+
+def in_steps():
+    _show(STEP_KINDS, "steps")
+
+
 if __name__ == "__main__":
-    main(promises)
+    main(promises, in_steps)

@@ -16,7 +16,7 @@ FIGURES = ("total_cost", "shed_mwh", "hours_guaranteed", "violations", "violatio
 
 def reserve(shares):
     keys = "operator.reserve_load_share", "operator.reserve_renewable_share"
-    return {"operator.name": "deterministic", **dict(zip(keys, shares, strict=True))}
+    return {"operator.name": "deterministic", "operator.carry_error": True, **dict(zip(keys, shares, strict=True))}
 
 
 def named(shares):

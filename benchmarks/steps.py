@@ -1,0 +1,104 @@
+"""RTS-GMLC against its real five-minute actuals, with the settings of rts_week.yaml. Each run is saved."""
+
+import cosim
+from common import header, main, peak_memory_mb, row, rts, saved, timed
+from cosim.studies.monte_carlo import Batch, play
+from cosim.studies.traces import TraceSet
+from real_wind import HARD_DAY, WEEKS, named, reserve
+
+TUNING_WEEKS = ("2020-03-23", "2020-05-04")
+RESERVES = ((0, 0), (0.02, 0), (0.04, 0), (0.06, 0), (0.09, 0))  # shares of the load's forecast and the renewables'
+STEPS = {"dispatch_every_min": 5}
+FIGURES = ("total_cost", "operating_cost", "shed_mwh", "violations", "violations_when_guaranteed")
+TRACES, PART = 200, 10
+
+
+def _run(start, changes):
+    return cosim.run(rts(start, {"hours": 168} | changes))
+
+
+def _week_in_steps(start, changes, audited):
+    """The time is from the scenario's file to the finished tables."""
+    results, seconds = timed(_run, start, changes)
+    summary = results.summary
+    figures = {key: summary[key] for key in FIGURES} | {
+        key: summary.get(key, 0) for key in ("steps", "steps_guaranteed")
+    }
+    figures |= {"load_mwh": results["buses"].load_mw.sum(), "seconds": seconds}
+    memory = peak_memory_mb()
+    assert not audited or cosim.audit(results) == []
+    return figures | {"memory": memory}
+
+
+def total(changes, starts, audited=True):
+    runs = [saved(_week_in_steps, start, changes, audited)[0] for start in starts]
+    return {key: (max if key == "memory" else sum)(run[key] for run in runs) for key in runs[0]}
+
+
+def columns(first):
+    header(
+        first, "Total cost", "Operating", "Penalties", "Shed MWh", "Steps guaranteed", "Violations (guaranteed)", "Time"
+    )
+
+
+def show(label, figures):
+    row(
+        label,
+        *(f"{figures[key]:,.0f}" for key in ("total_cost", "operating_cost")),
+        f"{figures['total_cost'] - figures['operating_cost']:,.0f}",
+        f"{figures['shed_mwh']:,.1f} ({figures['shed_mwh'] / figures['load_mwh']:.4%})",
+        f"{figures['steps_guaranteed'] / max(figures['steps'], 1):.2%}",
+        f"{figures['violations']} ({figures['violations_when_guaranteed']})",
+        f"{figures['seconds']:.0f} s, {figures['memory']:.0f} MB",
+    )
+
+
+def _on_the_tuning_weeks(shares):
+    return total(STEPS | reserve(shares), TUNING_WEEKS, audited=False)
+
+
+def tuning():
+    columns("The tuning weeks")
+    for shares in RESERVES:
+        show(named(shares), _on_the_tuning_weeks(shares))
+
+
+def robust():
+    columns("Week")
+    for starts in (*zip(WEEKS), WEEKS):
+        label = starts[0] if len(starts) == 1 else "All"
+        show(f"{label}, `radp` in steps", total(STEPS, starts))
+        show(f"{label}, `radp` by the hour", total({}, starts, audited=False))
+
+
+def baseline():
+    best = min(RESERVES, key=lambda shares: _on_the_tuning_weeks(shares)["total_cost"])
+    columns("Week")
+    for starts in (*zip(WEEKS), WEEKS):
+        show(f"{starts[0] if len(starts) == 1 else 'All'}, {named(best)}", total(STEPS | reserve(best), starts))
+    row(
+        "`radp` against it",
+        f"{total(STEPS, WEEKS)['total_cost'] / total(STEPS | reserve(best), WEEKS)['total_cost'] - 1:+.2%}",
+    )
+
+
+def _extreme_steps(day, first):
+    """These are the traces of `cosim validate --kind extreme`, a few at a time."""
+    scenario = rts(day, STEPS)
+    batch = Batch(day, scenario, None, TraceSet("extreme", TRACES), range(first, first + PART), None, False)
+    return play(batch)
+
+
+def extreme():
+    rows = [trace for first in range(1, TRACES + 1, PART) for trace in saved(_extreme_steps, HARD_DAY, first)[0]]
+    header(f"{TRACES} extreme traces", "In the set", "With a violation", "In a guaranteed step", "Steps guaranteed")
+    counts = (sum(trace[key] > 0 for trace in rows) for key in ("in_set", "violations", "violations_when_guaranteed"))
+    row(
+        HARD_DAY,
+        *counts,
+        f"{sum(trace['steps_guaranteed'] for trace in rows) / sum(trace['steps'] for trace in rows):.2%}",
+    )
+
+
+if __name__ == "__main__":
+    main(robust, tuning, baseline, extreme)
