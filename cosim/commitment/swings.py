@@ -16,7 +16,7 @@ from cosim.commitment.units import Unit
 from cosim.solver.blocks import Term, linear, require, variables
 from cosim.system.problem import Problem
 
-PRICED_SWINGS = 1.5  # more than 1, since a case's cost also spreads each start over the unit's whole output
+PRICED_SWINGS = 2.0  # more than 1, since a case's cost also spreads each start over the unit's whole output
 
 
 def with_room_for_the_swing(problem: Problem, cases: Floats) -> Floats:
