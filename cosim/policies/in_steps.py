@@ -21,7 +21,7 @@ from cosim.policies.outlooks import Outlook, WholeSet
 from cosim.policies.stage_dispatcher import Allowed
 from cosim.policies.step_lp import Situation, StepLp
 from cosim.policies.step_reach import Fleet, StepLimits
-from cosim.system.decision import Observation
+from cosim.system.decision import Decision, Observation
 from cosim.system.problem import Problem
 from cosim.system.steps import StepDecision, StepObservation
 from cosim.values.fast_start import FastStartValues
@@ -40,7 +40,7 @@ class DispatcherInSteps:
         values: FastStartValues | None,
     ) -> None:
         """`problem` is the plan's, in hours. `lines` has the monitored flows that matter in each of its first hours."""
-        self._outlook, self._guide, self._lines = outlook, guide, lines
+        self._outlooks, self._guide, self._lines = outlook.variants(), guide, lines
         self._limits = StepLimits(problem.in_steps(), on)
         self._calls = Calls(problem, self._limits, outlook, values)
 
@@ -48,29 +48,21 @@ class DispatcherInSteps:
         fleet = Fleet(self._limits, seen.step, seen.state, seen.down)
         hour = seen.step // self._limits.per_hour
         lines = self._lines[hour] if hour < len(self._lines) else NONE
-        situation = Situation(fleet, seen.recent, seen.hour_began is not None, self._outlook, lines)
-        if not situation.is_revealed:
-            model = StepLp(situation, None, None, Allowed.NOTHING)
-            is_solved = False
-            with surviving_solver_trouble():  # the step then has no proof
-                is_solved = self._calls.choose(model, situation, None)
-            return self._decision(model, fleet) if is_solved else StepDecision(None, fleet.due_steps, None)
-        model = self._solved(situation, seen)
-        dispatch = model.block.decision(seen.priced)
-        decision = self._decision(model, fleet)
-        if seen.priced:
-            costs = marginal_costs(model.block, model.without_money())
-            dispatch = priced(dispatch, costs, model.block.system.penalties, may_shed=True)
-            dispatch = replace(dispatch, storage_value=dispatch.storage_value / self._limits.per_hour)
-        due_steps = np.where(model.chosen(model.call), decision.due_steps, np.maximum(fleet.due_steps - 1, 0))
-        return StepDecision(dispatch, due_steps, decision.proof)
+        is_revealed = seen.hour_began is not None
+        situations = [Situation(fleet, seen.recent, is_revealed, outlook, lines) for outlook in self._outlooks]
+        solved = [self._solved(each, seen) if is_revealed else self._prepared(each) for each in situations]
+        model = min(filter(None, solved), key=lambda model: model.lp.objective, default=None)
+        if model is None:
+            return StepDecision(None, fleet.due_steps, None)
+        proof = model.proof() if self._outlooks[0].proves else None
+        return StepDecision(_dispatch(model, seen.priced) if is_revealed else None, model.due_steps(), proof)
 
-    def _decision(self, model: StepLp, fleet: Fleet) -> StepDecision:
-        """The calls and the proof. A unit that needs no time is not called ahead."""
-        assert self._limits.problem.steps
-        is_called = model.chosen(model.call) & (self._limits.problem.steps.start_steps > 0)
-        due_steps = np.where(is_called, np.maximum(model.call_lag, 1), fleet.due_steps)
-        return StepDecision(None, due_steps, model.proof() if self._outlook.proves else None)
+    def _prepared(self, situation: Situation) -> StepLp | None:
+        """Before a plan's first step. If the solver fails, that step has no proof."""
+        model = StepLp(situation, None, None, Allowed.NOTHING)
+        with surviving_solver_trouble():
+            return model if self._calls.choose(model, situation, None) else None
+        return None
 
     def _solved(self, situation: Situation, seen: StepObservation) -> StepLp:
         """Strict if that is feasible, or is so but for noise; else elastic."""
@@ -96,6 +88,16 @@ class DispatcherInSteps:
             return without_cycling(surely, ranges)
 
         return with_load_first_if_it_helps(elastic, decided_hour)
+
+
+def _dispatch(model: StepLp, with_prices: bool) -> Decision:
+    """The LP counts money for each hour, which suits a price of power, but not the value of stored energy."""
+    system = model.block.system
+    dispatch = model.block.decision(with_prices)
+    if not with_prices:
+        return dispatch
+    dispatch = priced(dispatch, marginal_costs(model.block, model.without_money()), system.penalties, may_shed=True)
+    return replace(dispatch, storage_value=system.step_h * dispatch.storage_value)
 
 
 def _within_reach(fleet: Fleet) -> DispatchRanges:

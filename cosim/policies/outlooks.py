@@ -1,5 +1,6 @@
 """What a step's dispatch keeps within reach: the set, a forecast with reserve, or a future that it knows."""
 
+import copy
 from abc import ABC, abstractmethod
 from functools import cache
 
@@ -9,6 +10,7 @@ from cosim.arrays import Floats
 from cosim.system.network import Network
 from cosim.system.problem import Problem
 from cosim.system.sets.step_set import Spread, StepSet
+from cosim.system.sets.swings import GivenSwings
 from cosim.system.smoothing import joined
 
 RESERVE_MIN = 10  # the time in which spinning reserve must be there
@@ -44,6 +46,10 @@ class Outlook(ABC):
     def peak_mw(self) -> Floats:
         """(T,): the net load for which each hour must have its units."""
 
+    def variants(self) -> list["Outlook"]:
+        """It is enough to keep any one of these within reach."""
+        return [self]
+
     def _forecast(self) -> Floats:
         """(steps, N)"""
         return self._swings.by_step.forecast
@@ -69,6 +75,19 @@ class WholeSet(Outlook):
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
         self.prices = FOR_A_GIVEN_SET if self._swings.is_given else FOR_A_FITTED_SET
+
+    def variants(self) -> list[Outlook]:
+        """Without its swing, a box of several farms needs no margins on the lines, and so may be the easier to prove."""
+        swings = self._swings
+        uncertain = (swings.by_step.high > swings.by_step.low).any(axis=0)
+        has_margins = uncertain.sum() > 1 and self._problem.network(0).is_monitored.any()
+        if not (isinstance(swings, GivenSwings) and np.isfinite(swings.swing_mw)):
+            return [self]
+        if not (has_margins and swings.sources.curtailable[uncertain].any()):
+            return [self]
+        anywhere = copy.copy(self)
+        anywhere._swings = GivenSwings(swings.sources, swings.by_step, swings.per_hour, np.inf)
+        return [self, anywhere]
 
     def coming(self, step: int, lag: int, recent: Floats, network: Network) -> StepSet:
         return self._swings.coming(step, lag, recent, network)

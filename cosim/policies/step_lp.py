@@ -226,6 +226,13 @@ class StepLp:
         """(G,): where these columns are 1 in the last solution."""
         return np.asarray((columns >= 0) & (self.lp.values[columns] > 0.5))
 
+    def due_steps(self) -> Ints:
+        """(G,): in how many steps each called unit is on. One that needs no time is not called ahead."""
+        assert self._problem.steps
+        is_called = self.chosen(self.call) & (self._problem.steps.start_steps > 0)
+        waiting = np.maximum(self._fleet.due_steps - self._first_lag, 0)
+        return np.where(is_called, np.maximum(self.call_lag, 1), waiting)
+
     def proof(self) -> Proof | None:
         """What the last solution proves of the next step."""
         margins_mw = [kept_mw for corner, _ in self._next if (kept_mw := corner.margins_kept_mw()) is not None]

@@ -83,6 +83,15 @@ def test_a_step_proves_as_much_as_the_plant_can():
     assert steps.cause[1] == "ramp"
 
 
+def test_a_swing_never_makes_a_box_harder_to_prove():
+    """With the swing, the line would need a margin for one farm's fall against the other's rise. It has no room."""
+    grid = {"buses": [1, 2], "lines": [{"name": "L", "from_bus": 1, "to_bus": 2, "x_pu": 0.1, "limit_mw": 10}]}
+    farms = [{"name": f"W{bus}", "bus": bus, "forecast_mw": 30, "actual_mw": 30} for bus in (1, 2)]
+    day = {"hours": 1, "dispatch_every_min": 30, "grid": grid, "units": [CHEAP | {"bus": 2}], "renewables": farms}
+    results = solve(**day, loads=[{"bus": 2, "mw": 100}], uncertainty={"deviation": 0.9, "swing_mw": 5})
+    assert (results.summary["steps_guaranteed"], results.summary["total_cost"]) == (2, 600)
+
+
 def test_an_outage_costs_the_guarantee_of_one_step():
     events = [{"hour": 2, "outage": "A"}]
     results = solve(hours=2, dispatch_every_min=20, units=[CHEAP, DEAR], loads=[{"mw": 90}], events=events)
