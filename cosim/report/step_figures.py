@@ -20,6 +20,16 @@ def _steps(results: Stored) -> pd.DataFrame | None:
     return table.assign(x=Timeline(results).x((table.step - 1) / per_hour + offset))
 
 
+def _figure(results: Stored, title: str, y_title: str, height: int, by_day: str) -> Figure:
+    """With clock times, an hour's steps follow its own place, so the axis is half an hour later."""
+    time = Timeline(results)
+    figure = time.figure(title, y_title, height, by_day)
+    if time.step > 1 or figure.layout.xaxis.type != "date":
+        return figure
+    x_title = figure.layout.xaxis.title.text.replace("hour", "step")
+    return figure.update_xaxes(range=time.x([1, time.hours + 1]).tolist(), title_text=x_title)
+
+
 def swing(results: Stored) -> Figure | None:
     if (table := _steps(results)) is None:
         return None
@@ -30,9 +40,8 @@ def swing(results: Stored) -> Figure | None:
     if time.step > 1:
         safety = (table.covered_mw - table.real).fillna(0) + 1e9 * table.guaranteed
         table = table.loc[safety.groupby((table.hour - 1) // time.step).idxmin()]
-    figure = time.figure(
-        "Real swing against the covered one", "Rise of net load in a step (MW)", by_day="in each day's tightest step"
-    )
+    title = "Real swing against the covered one"
+    figure = _figure(results, title, "Rise of net load in a step (MW)", 380, "in each day's tightest step")
     if table.covered_mw.notna().any():
         line = {"color": style.SKY, "shape": "hvh", "width": 1}
         figure.add_scatter(
@@ -57,21 +66,21 @@ def calls(results: Stored) -> Figure | None:
     if table is None or not table.calls.any():
         return None
     time = Timeline(results)
-    figure = time.figure("Calls of fast-start units", "Units called", 280, by_day="in each day")
+    figure = _figure(results, "Calls of fast-start units", "Called (units)", 280, "in each day")
     if time.step > 1:
         time.add_bars(figure, table.groupby("hour").calls.sum(), "Calls", style.GREEN, "sum")
         return figure
     called = table[table.calls > 0]
     return figure.add_scatter(
         x=called.x, y=called.calls, name="Calls", mode="markers", marker={"color": style.GREEN}
-    ).update_yaxes(rangemode="tozero", tickformat="d")
+    ).update_yaxes(rangemode="tozero", dtick=1 + int(called.calls.max()) // 6)
 
 
 def shed_steps(results: Stored) -> Figure | None:
     table = _steps(results)
     if table is None or not table.shed_mw.any():
         return None
-    figure = Timeline(results).figure("Shed steps, by their cause", "Shed (MW)", 320, by_day="")
+    figure = _figure(results, "Shed steps, by their cause", "Shed (MW)", 320, "")
     for number, (cause, rows) in enumerate(table[table.shed_mw > 0].groupby("cause")):
         marker = {"color": CAUSES.get(cause, style.GREY), "symbol": number, "size": 9}
         name = f"{style.text(cause)} ({len(rows):,})"

@@ -149,7 +149,7 @@ class Rows:
                 continue
             if key in HOURLY.get(name, "").split() and self.has_series:
                 row[key] = means_of(values, self.per_hour)
-                if np.ptp(values.reshape(-1, self.per_hour), axis=1).any():
+                if not np.array_equal(values, np.repeat(values[:: self.per_hour], self.per_hour), equal_nan=True):
                     row[key + BY_SNAPSHOT] = values
                     self.warn_of_means(label, name, {} if name in FOLLOWED_BY_STEP else row)
             elif key in COLUMNS[name].named:  # it is only warned of, if any value is not the default
