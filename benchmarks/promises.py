@@ -1,4 +1,4 @@
-"""The property test of the guarantee and the bounds, on random systems of four kinds."""
+"""The property test of the guarantee and the bounds, on random systems."""
 
 import sys
 from pathlib import Path
@@ -8,27 +8,34 @@ from cosim import SolverError
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from random_systems import (
+    broken_by_trips,
     broken_promises,
+    random_guarded_system,
     random_hydro_system,
     random_rolling_system,
     random_system,
     random_system_in_steps,
+    random_what_if_system,
 )
 
 KINDS = {"hydro": (random_hydro_system, 1000), "any": (random_system, 1000), "rolling": (random_rolling_system, 500)}
 STEP_KINDS = {"steps": (random_system_in_steps, 300)}
+WHAT_IF_KINDS = {"what if": (random_what_if_system, 300), "guarded": (random_guarded_system, 200)}
+TRIP_KINDS = {"trips": (random_guarded_system, 200)}
 PART = 50
 
 
-def _checked(sections):
+def _checked(check, sections):
     try:
-        return broken_promises(sections)
+        return check(sections)
     except SolverError as error:
         return [str(error)], 0
 
 
 def _part(kind, first):
-    return {seed: _checked((KINDS | STEP_KINDS)[kind][0](seed)) for seed in range(first, first + PART)}
+    check = broken_by_trips if kind in TRIP_KINDS else broken_promises
+    draw, _ = (KINDS | STEP_KINDS | WHAT_IF_KINDS | TRIP_KINDS)[kind]
+    return {seed: _checked(check, draw(seed)) for seed in range(first, first + PART)}
 
 
 def _show(kinds, times):
@@ -51,5 +58,13 @@ def in_steps():
     _show(STEP_KINDS, "steps")
 
 
+def what_if():
+    _show(WHAT_IF_KINDS, "hours and steps")
+
+
+def trips():
+    _show(TRIP_KINDS, "trips")
+
+
 if __name__ == "__main__":
-    main(promises, in_steps)
+    main(promises, in_steps, what_if, trips)

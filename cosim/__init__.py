@@ -10,7 +10,7 @@ from cosim.errors import CosimError, InputError, OutputError, SolverError
 
 if TYPE_CHECKING:
     from cosim.agents.protocol import Operator, OperatorOptions, Plan, PlanSummary
-    from cosim.api import audit, build, compare, load, open_results, plan, replay, run, sweep, validate
+    from cosim.api import audit, build, compare, diff, load, open_results, plan, replay, run, sweep, validate
     from cosim.policies.stage_dispatcher import hourly_dispatcher
     from cosim.report.results import Results
     from cosim.scenario.scenario import Scenario
@@ -36,6 +36,7 @@ __all__ = [
     "audit",
     "build",
     "compare",
+    "diff",
     "hourly_dispatcher",
     "load",
     "open_results",

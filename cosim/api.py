@@ -20,7 +20,7 @@ from cosim.scenario.loading import override, plain, read_scenario, with_base
 from cosim.scenario.scenario import Scenario
 from cosim.schema.origins import Origin
 from cosim.solver.threads import using_cores
-from cosim.studies import comparison, running, sweeping, validation
+from cosim.studies import comparison, diffing, running, sweeping, validation
 from cosim.studies.heartbeat import never_silent
 from cosim.studies.job import Job
 from cosim.studies.traces import KINDS, TraceSet, read_traces
@@ -183,6 +183,12 @@ def sweep(
     """Run every combination of the values of these dotted keys, and play `traces` sampled traces on each."""
     study = Workers(jobs, scheduler), from_frames(vary), TraceSet("sampled", traces) if traces else None
     return _carry_out(lambda job: sweeping.sweep(scenario, job, *study), out, resume, progress)
+
+
+def diff(first: Results | PathLike, second: Results | PathLike, *, out: PathLike | None = None) -> Results:
+    """What changed from one finished run to another. Each difference is the second's figure less the first's."""
+    runs = open_results(_folder_of(first)), open_results(_folder_of(second))
+    return _carry_out(lambda job: diffing.diff(*runs, job), out, False, None)
 
 
 def open_results(folder: PathLike) -> Results:

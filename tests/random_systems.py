@@ -226,3 +226,73 @@ def random_system_in_steps(seed):
     if sections["uncertainty"].get("set") != "history":
         sections["uncertainty"] |= dice.some(0.7, swing_mw=dice(2, 20))
     return sections | {"dispatch_every_min": dice.pick(10, 15, 20, 30)}
+
+
+def random_what_if_system(seed):
+    """Any of the kinds above, with fuels, a price of CO2, budgets by the day, resting reserve and retired elements."""
+    dice = Dice([seed, 5])
+    sections = dice.pick(random_system, random_rolling_system, random_hydro_system, random_system_in_steps)(seed)
+    hours, units = sections["hours"], sections["units"][:4]
+    sections |= {
+        "start": f"2024-04-30T{dice(20, 23)}:00",
+        "fuels": {"gas": {"price": dice(1, 6, hours), "co2_t": 0.05}},
+    }
+    sections |= dice.some(0.5, co2_price_per_t=dice.pick(40, dice(0, 90, hours)))
+    for unit in units:
+        unit |= dice.some(0.3, co2_t_per_mwh=0.7) | {"fuel": "gas", "startup_fuels": [[1, dice(0, 20)], [2, 30]]}
+        unit |= dice.pick({}, {"fuel_per_mwh": 6}, {"fuel_curve": [[0, 40], [40, 240], [120, 800]]})
+    for unit in units[:2]:
+        period = dice.pick("run", "day", "day", "month")
+        whole_h = {"run": hours, "day": 24, "month": 24 * 31}[period]
+        budget = dice.pick({"energy_limit_mwh": dice(60, 250)}, {"energy_min_mwh": dice(5, 25) * whole_h}, {})
+        is_out = any(event["outage"] == unit["name"] and event["planned"] for event in sections["events"])
+        if budget and not is_out and "energy_limit_mwh" not in unit:
+            unit |= budget | {"energy_period": period}
+    standing = {"name": "standing", "mw": dice(10, 60), "within_min": dice.pick(10, 30), "spinning": False}
+    sections["reserves"] = sections.get("reserves", []) + [standing] * dice.chance(0.5)
+    elements = [units[3], *sections["storage"], *sections["renewables"], *sections["grid"].get("dc_lines", [])]
+    dice.pick(*elements).update(dice.some(0.4, in_service=False))
+    return sections
+
+
+def random_guarded_system(seed):
+    """Any of the kinds above, with enough plant that it can often survive the loss of a unit."""
+    dice = Dice([seed, 6])
+    kinds = random_system, random_rolling_system, random_hydro_system, random_system_in_steps, random_what_if_system
+    sections = dice.pick(*kinds)(seed)
+    buses = [unit["bus"] for unit in sections["units"]]
+    for number in range(2):
+        unit = _unit(dice, f"spare {number}", dice.pick(*buses), dice.chance(0.3)) | {"p_max_mw": 120}
+        unit |= {"ramp_up_mw_per_h": dice(100, 500), "ramp_down_mw_per_h": dice(60, 300), "cost_per_mwh": dice(30, 60)}
+        sections["units"].append(unit)
+    names = [unit["name"] for unit in sections["units"] if unit["name"] != "border"]
+    units = dice.pick("all", "all", [name for name in names if dice.chance(0.6)] or names[:1])
+    rule = {"lines": dice.pick([], [], "all"), "units": units, "within_min": dice.pick(10, 30, 60)}
+    sections["operator"] |= dice.some(0.2, replan_on_event=True)
+    return sections | {"security": rule | {"rating": dice.pick(1, 1.3, 2)}}
+
+
+def broken_by_trips(sections):
+    """Trip each guarded unit in turn. What that broke, and how many of those hours or steps stayed guaranteed."""
+    base = cosim.run(scenario := cosim.build(**sections))
+    time = "steps" if "steps" in base.summary else "hours"
+    dice = Dice([sections["seed"], 7])
+    taken = {event["hour"] for event in sections["events"] if not event["planned"]}
+    guarded = [
+        name for name, listed in zip(scenario.system.units.names, scenario.system.trips.listed, strict=True) if listed
+    ]
+    broken, guaranteed = [], 0
+    for name in guarded:
+        hour = dice(1, sections["hours"])
+        results = cosim.run(scenario.changed({"events": [*sections["events"], {"hour": hour, "outage": name}]}))
+        before, after = (run[time].set_index("hour").loc[[hour]].iloc[0] for run in (base, results))
+        starts = [plan["first_hour"] for plan in results.summary["plans"]]
+        is_alone = hour not in taken and before.as_planned
+        checks = {
+            "the guarantee is lost": is_alone and before.guaranteed and not after.guaranteed,
+            "no plan follows": is_alone and hour < sections["hours"] and hour + 1 not in starts,
+        }
+        faults = cosim.audit(results) + [fault for fault, found in checks.items() if found]
+        broken += [f"{name} in hour {hour}: {fault}" for fault in faults]
+        guaranteed += results.summary["trips_guaranteed"]
+    return broken, guaranteed

@@ -1,6 +1,7 @@
 """A finished run's files, as the audit reads them."""
 
 import csv
+import math
 from collections import defaultdict
 from collections.abc import Iterator
 from functools import cached_property
@@ -50,12 +51,57 @@ class RunFiles:
             from_its_start = self.hours[event["hour"] - 1 :]
             self.outages[event["outage"]].update(from_its_start[: event.get("duration_h")])
 
+    def first_step_of(self, hour: int) -> int:
+        return (hour - 1) * self.per_hour + 1
+
+    def hour_of(self, step: int) -> int:
+        return (step - 1) // self.per_hour + 1
+
     def is_out(self, element: str, hour: int) -> bool:
         return hour in self.outages[element]
 
     @cached_property
     def first_hours_of_plans(self) -> set[int]:
         return {plan["first_hour"] for plan in self.summary["plans"]}
+
+    @cached_property
+    def guarded_units(self) -> dict[str, Item]:
+        """By name, those of `security.units`."""
+        names = self.scenario.get("security", {}).get("units", [])
+        named = [
+            unit for unit in self.scenario["units"] if (names == "all" or unit["name"] in names) and unit["in_service"]
+        ]
+        return {unit["name"]: unit for unit in named if _least_mw(unit) >= 0}
+
+    def was_known(self, event: Item, plan_hour: int) -> bool:
+        """To a plan that was made in this hour. One made at once does not know of a trip that the last plan covers."""
+        if event["planned"] or event["hour"] != plan_hour:
+            return bool(event["planned"] or event["hour"] < plan_hour)
+        together = [other for other in self.scenario["events"] if other["hour"] == plan_hour and not other["planned"]]
+        is_covered = len(together) == 1 and event["outage"] in self.guarded_units
+        return bool(self.scenario["operator"]["replan_on_event"]) and not is_covered
+
+    def surprises(self, hour: int) -> set[str]:
+        """The elements whose outage was not known as this hour began. Steps know all that began before their hour."""
+        plan_hours = [plan["first_hour"] for plan in self.summary["plans"]]
+        plan_hour = max(first for first in plan_hours if first <= hour)
+        events = [
+            event for event in self.scenario["events"] if 0 <= hour - event["hour"] < event.get("duration_h", math.inf)
+        ]
+        known = [
+            event
+            for event in events
+            if self.was_known(event, plan_hour) or (self.per_hour > 1 and event["hour"] < hour)
+        ]
+        return {event["outage"] for event in events} - {event["outage"] for event in known}
+
+    @cached_property
+    def trips(self) -> dict[int, str]:
+        """By hour or step, the guarded unit whose trip was the only surprise in it."""
+        hours = {event["hour"] for event in self.scenario["events"] if event["outage"] in self.guarded_units}
+        sudden = {hour: self.surprises(hour) for hour in hours if hour <= self.scenario["hours"]}
+        alone = {hour: min(names) for hour, names in sudden.items() if len(names) == 1}
+        return {self.first_step_of(hour): name for hour, name in alone.items() if name in self.guarded_units}
 
     def file_of(self, table: str) -> str:
         return f"{table}.csv"
@@ -109,12 +155,6 @@ class StepFiles(RunFiles):
             item | by_step | {key: [mw for mw in value for _ in range(self.per_hour)] for key, value in hourly.items()}
         )
 
-    def first_step_of(self, hour: int) -> int:
-        return (hour - 1) * self.per_hour + 1
-
-    def hour_of(self, step: int) -> int:
-        return (step - 1) // self.per_hour + 1
-
     @cached_property
     def first_hours_of_plans(self) -> set[int]:
         return {self.first_step_of(plan["first_hour"]) for plan in self.summary["plans"]}
@@ -127,6 +167,12 @@ class StepFiles(RunFiles):
         for row in rows if table != "hours" else ():
             row["hour"] = row["step"]
         return rows
+
+
+def _least_mw(unit: Item) -> float:
+    series = [value if isinstance(value, list) else [value] for value in (unit["p_min_mw"], unit.get("fixed_mw"))]
+    hours = max(map(len, series))
+    return float(min(in_hour(unit, hour)["p_min_mw"] for hour in range(1, hours + 1)))
 
 
 def _is_series(key: str) -> bool:

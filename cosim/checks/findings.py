@@ -11,13 +11,20 @@ CHARGED_AS = {  # each kind of violation, and the penalty that prices it
     "angle": "overload",
     "link_schedule": "overload",
     "energy_limit": "shed",
+    "energy_min": "final_energy",
     "imbalance": "shed",
     "insecure": "security",
+    "unreplaced": "security",
 }
 AFTER = " after losing "  # between the two lines of an insecure element
-IN_MWH = ("energy_limit", "final_energy")  # the others that are charged are in MW, and last for their step
+IN_MWH = (
+    "energy_limit",
+    "energy_min",
+    "final_energy",
+)  # the others that are charged are in MW, and last for their step
 NOT_IN_MW = {
     "energy_limit": "MWh",
+    "energy_min": "MWh",
     "final_energy": "MWh",
     "unit_clock": "h",
     "unit_notice": "h",

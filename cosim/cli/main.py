@@ -177,6 +177,18 @@ def sweep(
 
 
 @app.command()
+def diff(
+    first: Annotated[Path, typer.Argument(metavar="DIR", help="The folder of a finished run.")],
+    second: Annotated[Path, typer.Argument(metavar="DIR", help="That of another.")],
+    out: opt.Out = None,
+    quiet: opt.Quiet = False,
+) -> None:
+    """What changed from one finished run to another."""
+    with Console("diff", Path("runs"), out, quiet) as console:
+        console.show(cosim.diff(first, second, out=console.out))
+
+
+@app.command()
 def audit(folder: opt.Folder) -> None:
     """Recheck a finished run from its files alone. Exits 1 on a fault."""
     faults = cosim.audit(folder)

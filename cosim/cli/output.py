@@ -26,6 +26,11 @@ def cores() -> int:
     return int(loky.cpu_count())
 
 
+def _shown(value: float) -> str:
+    """A small figure, such as the hours of lost load, must not read as 0."""
+    return f"{value:.2g}" if 0.001 <= abs(value) < 1 else f"{value:z,.1f}".removesuffix(".0")
+
+
 class Console:
     def __init__(
         self,
@@ -94,6 +99,6 @@ class Console:
             table = main_columns(results)
             keys = table.columns.isin(results.summary.get("keys", []))
             figures = table.loc[:, ~keys].astype(object).where(table.notna(), "")
-            figures = figures.map(lambda cell: f"{cell:,.1f}".removesuffix(".0") if isinstance(cell, float) else cell)
+            figures = figures.map(lambda cell: _shown(cell) if isinstance(cell, float) else cell)
             typer.echo(table.loc[:, keys].join(figures)[table.columns].to_string(index=False))
         typer.echo(f"Results: {results.folder}")

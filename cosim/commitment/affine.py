@@ -113,6 +113,20 @@ class AffineCommitment(RangeCommitment):
         self.rules = [HourRule(problem, ends) for ends in self.dispatches]
         self.rounds = 1
 
+    def margin_after_a_trip_mw(self, hour: int) -> Floats | None:
+        """The most that a realisation adds to the flows of the mixture of the two ends, whose replacements mix too."""
+        problem, sources = self.problem, self.problem.system.sources
+        hour_set, short = problem.uncertainty[hour], problem.shortest(hour)
+        across = problem.longest(hour) - short
+        span = float(sources.net_injection @ across)
+        direct = problem.network(hour).flow_change(sources.injection.toarray())
+        slopes = direct - np.outer(
+            direct @ across, sources.net_injection / span if span > tolerances.SAME_POINT_MW else 0 * short
+        )
+        ends = np.array([slopes * (hour_set.low - short), slopes * (hour_set.high - short)])
+        margin_mw = np.maximum(ends.max(axis=0).sum(axis=1), -ends.min(axis=0).sum(axis=1))
+        return np.asarray(margin_mw)
+
     def overloads(self, rule: HourRule) -> list[tuple[float, int, int, Floats]]:
         return rule.overloads(self.bridge.values(rule.short.controls), self.bridge.values(rule.long.controls))
 
@@ -137,6 +151,7 @@ class AffineCommitment(RangeCommitment):
                     require(rule.short.block, limit_rule_curtailment, rule, position, realisation)
                     new += 1
             added |= new > 0
+        added = added or self.limit_flows_after_trips()
         self.rounds += int(added)
         return added
 

@@ -35,6 +35,7 @@ class DeterministicCommitment(CommitmentModel):
         path = self.new_path(trace)
         self.running_costs = [self.cost_of(dispatch) for dispatch in path]
         self.add_stores_along_path()
+        self.hold_replacements_along_path()
         hours = np.flatnonzero(reserve_mw > 0).tolist()
         spare = {hour: variables(path[hour].block, "reserve", len(self.units)) for hour in hours}
         self._missing = variables(self.model, "missing_reserve", len(hours))

@@ -6,6 +6,7 @@ import numpy as np
 
 from cosim.arrays import Bools, Floats
 from cosim.commitment.hour_dispatch import HourDispatch
+from cosim.commitment.replacements import Held, hold_within_ranges
 from cosim.commitment.robust_model import RobustModel
 from cosim.commitment.storage import Range, new_power_ranges
 from cosim.commitment.swings import SwingRows
@@ -50,7 +51,9 @@ class RangeCommitment(RobustModel):
         for dispatch in path:
             self._confine(dispatch)
         if problem.steps:
-            self.running_costs.append(SwingRows(problem, path, self.units, self.units, from_the_path=False).cost())
+            self.running_costs.append(
+                SwingRows(problem, path, self.units, self.units, self.held, from_the_path=False).cost()
+            )
 
     def _new_unit_range(self, index: int, unit: Unit) -> Range:
         """A unit whose ramps cannot bind needs only a high end."""
@@ -69,6 +72,13 @@ class RangeCommitment(RobustModel):
         for store, charge, discharge in zip(self.stores, dispatch.charge, dispatch.discharge, strict=True):
             require(block, stay_in_range, store.charge, hour, charge)
             require(block, stay_in_range, store.discharge, hour, discharge)
+        if self.problem.system.trips:
+            self.held.append(Held(self.problem, dispatch, self.units, False, self.margin_after_a_trip_mw(hour)))
+            require(block, hold_within_ranges, self.held[-1], self.unit_ranges, self.stores)
+
+    def margin_after_a_trip_mw(self, hour: int) -> Floats | None:
+        """(L,): by which each line's limit is lowered."""
+        return None
 
     def _dispatch_of(self, hour: int, realisation: Floats) -> HourDispatch:
         """The one that the model has, or else a new one."""
@@ -118,7 +128,12 @@ class RangeCommitment(RobustModel):
             values = [[self.bridge.values(getattr(dispatch, name)) for dispatch in hour] for hour in self.dispatches]
             ends.append(base + np.array([np.min(hour, axis=0) for hour in values]))
             ends.append(base + np.array([np.max(hour, axis=0) for hour in values]))
-        return DispatchRanges(*ends)
+        ranges = DispatchRanges(*ends)
+        return self._with_room_for_a_trip(ranges) if self.held else ranges
+
+    def _with_room_for_a_trip(self, ranges: DispatchRanges) -> DispatchRanges:
+        high_mw = self.at_min_mw() + self.by_hour([ends.high for ends in self.unit_ranges])
+        return self.with_store_ranges(ranges.unit_low, high_mw)
 
 
 class PointCommitment(RangeCommitment):

@@ -75,7 +75,7 @@ class RobustCommitment:
         if self.for_mean:
             likely = self.near.reduced(margins=False)
             return MeanCommitment(likely, problem, gap, allows_slack=self.near.fitted is not None, whole=whole)
-        if all(problem.costliest(hour).vertices(1) for hour in range(problem.hours)):
+        if not problem.system.trips and all(problem.costliest(hour).vertices(1) for hour in range(problem.hours)):
             return PointCommitment(problem, whole)
         if self._options.plain_milp:
             return RangeCommitment(problem, whole)
@@ -236,7 +236,9 @@ class RobustCommitment:
 
     def arrays(self, schedule: Schedule) -> Arrays:
         """What dispatch needs to value a start or a stop, and what the next plan can reuse."""
-        values = fast_start_arrays(self.near, schedule.on, self._model.path_discharge_mw(), is_best=True)
+        values = fast_start_arrays(
+            self.near, schedule.on, self._model.path_discharge_mw(), is_best=not self.near.system.trips
+        )
         return values | self._model.for_the_next_plan()
 
     def on(self, schedule: Schedule) -> Bools:

@@ -9,7 +9,6 @@ from scipy import sparse
 
 from cosim.arrays import Floats, Ints
 from cosim.commitment.units import Unit
-from cosim.dispatch.shortages import OVERDRAW
 from cosim.solver.blocks import Term, child, linear, require, variables
 from cosim.system.problem import Problem
 
@@ -172,10 +171,13 @@ def keep_link_schedule(dispatch: HourDispatch, forced_mw: Floats) -> Iterator[Te
 
 
 def draw_on_energy_budget(dispatch: HourDispatch, units: list[Unit]) -> Iterator[Term]:
-    """A unit with a limit on its energy takes its output from its budget."""
-    for drawn, index in zip(dispatch.discharge, dispatch.system.storage.budget_unit.tolist(), strict=True):
-        if index >= 0:
-            overdrawn = dispatch.new_slack(OVERDRAW * dispatch.system.penalties.highest)
-            dispatch.imbalance.append(overdrawn)
-            at_min = units[index].p_min[dispatch.hour] * units[index].on[dispatch.hour]
-            yield drawn + overdrawn == at_min + dispatch.output[index]
+    """A budget's discharge follows its unit's output."""
+    storage = dispatch.system.storage
+    prices = dispatch.system.overdraw_prices().tolist()
+    for store, price in zip(np.flatnonzero(~storage.on_grid).tolist(), prices, strict=True):
+        index = storage.budget_unit[store]
+        overdrawn = dispatch.new_slack(price)
+        dispatch.imbalance.append(overdrawn)
+        output = units[index].p_min[dispatch.hour] * units[index].on[dispatch.hour] + dispatch.output[index]
+        drawn = float(storage.draw_mw[store]) + float(storage.draw_per_mw[store]) * output
+        yield dispatch.discharge[store] + overdrawn == drawn

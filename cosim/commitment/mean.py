@@ -65,7 +65,9 @@ class MeanCommitment(RobustModel):
         self._case_cuts = CaseCuts(block, self.bridge, likely, others, weights, self._commitment)
         self.running_costs += self._case_cuts.expected_costs()
         if likely.steps:
-            self.running_costs.append(SwingRows(likely, self.path, self.units, self.on_call, from_the_path=True).cost())
+            self.running_costs.append(
+                SwingRows(likely, self.path, self.units, self.on_call, self.held, from_the_path=True).cost()
+            )
         self._is_first_round = True
 
     def _add_middle_case(self, realisations: Floats) -> None:
@@ -75,6 +77,7 @@ class MeanCommitment(RobustModel):
         self.running_costs = [weight * self.cost_of(dispatch) for dispatch in path]
         self.running_costs += [(1 - weight) * dispatch.storage_and_reserve_cost() for dispatch in path]
         self.add_stores_along_path()
+        self.hold_replacements_along_path()
         self.limit_units_along_path(spare={})
 
     def _new_on_call(self, index: int) -> Unit:
@@ -171,6 +174,10 @@ class MeanCommitment(RobustModel):
         self._is_first_round = False
         added_cases = self._cut_cases()
         return added_lines or hours_cut > 0 or added_cases or self.add_overlooked_rows()
+
+    def limit_flows_after_trips(self) -> bool:
+        """The corners' cuts hold the lines after a loss. On the path they would only sharpen a price."""
+        return False
 
     def add_overlooked_rows(self) -> bool:
         return self.corner_cuts.add(self.ranges(), whole_set=True) > 0

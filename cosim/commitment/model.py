@@ -8,6 +8,7 @@ from cosim import tolerances
 from cosim.agents.protocol import LINES_TO_MONITOR
 from cosim.arrays import Arrays, Bools, Floats, Ints
 from cosim.commitment.hour_dispatch import HourDispatch, limit_line_flow
+from cosim.commitment.replacements import Held, hold_within_reach
 from cosim.commitment.reserves import Awards, limit_store_reserve
 from cosim.commitment.sketch import Sketch
 from cosim.commitment.storage import Range, Store
@@ -47,6 +48,7 @@ class CommitmentModel:
         self.stores: list[Store] = []
         self.dispatches: list[list[HourDispatch]] = [[] for _ in range(problem.hours)]  # for each hour
         self.running_costs: list[Term] = []
+        self.held: list[Held] = []  # against the loss of a unit; those of the path come first
         self._new_awards: list[Awards] = []
 
     # Building the model
@@ -92,6 +94,12 @@ class CommitmentModel:
             if unit.ramp_limited:
                 require(unit.block, limit_ramp_up, unit, high, output)
                 require(unit.block, limit_ramp_down, unit, output, output)
+
+    def hold_replacements_along_path(self) -> None:
+        """Call it once the path has its stores."""
+        if self.problem.system.trips:
+            self.held = [Held(self.problem, dispatch, self.units, from_rest=True) for dispatch in self.path]
+            require(self.model, hold_within_reach, self.held, self.stores)
 
     def cost_of(self, dispatch: HourDispatch) -> Term:
         """The cost of this dispatch above the units' cost at p_min_mw. A dispatch that is priced also buys reserve."""
@@ -180,7 +188,11 @@ class CommitmentModel:
         self.allows_slack = True
 
     def add_missing_rows(self) -> bool:
-        return self.limit_loaded_lines(self._all_dispatches(), 1.0)
+        return self.limit_loaded_lines(self._all_dispatches(), 1.0) or self.limit_flows_after_trips()
+
+    def limit_flows_after_trips(self) -> bool:
+        added = [held.add_missing_rows(self.bridge) for held in self.held]
+        return any(added)
 
     def add_overlooked_rows(self) -> bool:
         return False
@@ -243,10 +255,10 @@ class CommitmentModel:
 
     def full_lines(self) -> list[Ints]:
         """For each hour, the monitored flows that are at their limits."""
-        return [
-            np.unique(np.concatenate([self._loaded(dispatch, AT_LIMIT) for dispatch in hour]))
-            for hour in self.dispatches
-        ]
+        full = [[self._loaded(dispatch, AT_LIMIT) for dispatch in hour] for hour in self.dispatches]
+        for held in self.held:
+            full[held.dispatch.hour].append(np.array(held.lines, dtype=int))
+        return [np.unique(np.concatenate(hour)) for hour in full]
 
     def for_the_next_plan(self) -> Arrays:
         """The monitored flows that are at their limits in most hours."""

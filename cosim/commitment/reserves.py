@@ -25,10 +25,24 @@ class Awards:
         for product, provider, award in zip(products.tolist(), providers.tolist(), awards, strict=True):
             self._by_provider.setdefault(provider, []).append((product, award))
             self.by_product[product].append(award)
+        self.at_rest: dict[int, dict[int, Term]] = {}  # by unit, then by product
+        self._add_resting_units(units)
         self.shortfall = variables(dispatch.block, "reserve_shortfall", len(reserves))
         self.cost = linear(reserves.shortfall_price, self.shortfall)
         require(dispatch.block, meet_requirement, self)
         require(dispatch.block, limit_unit_reserve, self, units)
+        require(dispatch.block, limit_resting_reserve, self, units)
+
+    def _add_resting_units(self, units: list[Unit]) -> None:
+        dispatch, reserves = self.dispatch, self.reserves
+        may_start = dispatch.system.units.fast_start & np.array(
+            [unit.may_run[dispatch.hour] for unit in units], dtype=bool
+        )
+        products, providers = np.nonzero(reserves.may_give[:, : len(units)] & may_start & ~reserves.spinning[:, None])
+        awards = variables(dispatch.block, "award_at_rest", len(products))
+        for product, provider, award in zip(products.tolist(), providers.tolist(), awards, strict=True):
+            self.at_rest.setdefault(provider, {})[product] = award
+            self.by_product[product].append(award)
 
     def of(self, provider: int, products: Bools) -> list[Term]:
         return [award for product, award in self._by_provider.get(provider, ()) if products[product]]
@@ -42,7 +56,7 @@ def meet_requirement(awards: Awards) -> Iterator[Term]:
         yield held + awards.shortfall[product] >= required_mw
 
 
-def _rooms(unit: Unit, hour: int) -> list[Term]:
+def rooms(unit: Unit, hour: int) -> list[Term]:
     """The limits of output above p_min_mw, with those of a start in this hour and of a stop in the next."""
     span = unit.span[hour]
     room = span * unit.on[hour]
@@ -61,13 +75,22 @@ def limit_unit_reserve(awards: Awards, units: list[Unit]) -> Iterator[Term]:
     ramp_limits = list(awards.reserves.ramp_limits(awards.dispatch.system.units))
     for index, (unit, output) in enumerate(zip(units, awards.dispatch.output, strict=True)):
         if held := awards.of(index, up):
-            for room in _rooms(unit, hour):
+            for room in rooms(unit, hour):
                 yield output + sum(held) <= room
         if held := awards.of(index, ~up):
             yield sum(held) <= output
         for due, most_mw in ramp_limits:
             if most_mw[index] < unit.span[hour] and (held := awards.of(index, due)):
                 yield sum(held) <= float(most_mw[index]) * unit.on[hour]
+
+
+def limit_resting_reserve(awards: Awards, units: list[Unit]) -> Iterator[Term]:
+    """A fast-start unit that is off, and has rested, holds no more than it gives by each product's time."""
+    for due, hours in awards.reserves.due_from_rest():
+        from_rest_mw = awards.dispatch.system.from_rest_mw(hours).tolist()
+        for index, its_awards in awards.at_rest.items():
+            if held := [award for product, award in its_awards.items() if due[product]]:
+                yield sum(held) <= from_rest_mw[index] * units[index].has_rested(awards.dispatch.hour)
 
 
 def limit_store_reserve(awards: Awards, stores: list[Store]) -> Iterator[Term]:

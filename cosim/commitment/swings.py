@@ -11,6 +11,7 @@ import pyomo.core as pyo
 from cosim import tolerances
 from cosim.arrays import Floats
 from cosim.commitment.hour_dispatch import HourDispatch
+from cosim.commitment.replacements import Held
 from cosim.commitment.sketch import RESERVE_PRICE_SHARE
 from cosim.commitment.units import Unit
 from cosim.solver.blocks import Term, linear, require, variables
@@ -45,7 +46,13 @@ class SwingRows:
     """
 
     def __init__(
-        self, problem: Problem, path: list[HourDispatch], running: list[Unit], on_call: list[Unit], from_the_path: bool
+        self,
+        problem: Problem,
+        path: list[HourDispatch],
+        running: list[Unit],
+        on_call: list[Unit],
+        held: list[Held],
+        from_the_path: bool,
     ) -> None:
         assert problem.steps
         self.problem, self.running, self.on_call = problem, running, on_call
@@ -59,6 +66,8 @@ class SwingRows:
             hour = dispatch.hour
             require(dispatch.block, follow_a_rise, self, dispatch, float(rise_mw[hour]))
             require(dispatch.block, follow_a_fall, self, dispatch, float(fall_mw[hour]))
+        for its_held in held[: len(path)]:
+            require(its_held.dispatch.block, follow_a_trip, self, its_held, float(rise_mw[its_held.dispatch.hour]))
         for lag in {1, problem.steps.longest_start} if from_the_path else ():
             for dispatch, mw in zip(path, swings.hardest_mw(lag)[0].tolist(), strict=False):
                 require(dispatch.block, keep_room_for_a_rise, self, dispatch, lag, mw)
@@ -112,6 +121,14 @@ def follow_a_rise(rows: SwingRows, dispatch: HourDispatch, rise_mw: float) -> It
     hour = dispatch.hour
     ready = rows.of_running_units(hour, up=True) + rows.of_starts_at_once(hour) + rows.of_stores(dispatch, up=True)
     yield ready + pyo.quicksum(dispatch.curtailed) + rows.net_jump(hour) + rows.new_missing(dispatch) >= rise_mw
+
+
+def follow_a_trip(rows: SwingRows, held: Held, rise_mw: float) -> Iterator[Term]:
+    """One step's ramps make up for the swing and for the loss of any listed unit, both at once."""
+    dispatch = held.dispatch
+    ready = pyo.quicksum(held.totals + dispatch.curtailed) + rows.new_missing(dispatch)
+    for unit in held.missing:
+        yield ready - held.of(unit) - held.output(unit) >= rise_mw
 
 
 def follow_a_fall(rows: SwingRows, dispatch: HourDispatch, fall_mw: float) -> Iterator[Term]:

@@ -43,7 +43,7 @@ class Unit:
         self.available: list[bool] = problem.unit_available[:, index].tolist()
         self.clock = float(problem.state.clock_h[index])  # hours on (+) or off (-) as the plan begins
         self.initial_output = float(problem.state.mw[index]) - self.p_min[0]  # NaN: not known
-        self.startup_costs = units.startup_costs[index]
+        self.startup_costs = [problem.system_at(hour).units.startup_costs[index] for hour in range(problem.hours)]
         if problem.system.changes:
             self.curves = [Curve.of(problem.system_at(hour).units, index) for hour in range(problem.hours)]
         else:
@@ -74,6 +74,7 @@ class Unit:
 
     def _add_binaries(self, problem: Problem, index: int) -> None:
         must_be_on, may_be_on = self._bounds_of_on(bool(problem.system.units.must_run[index]))
+        self.may_run = may_be_on
         self.on = variables(self.block, "on", problem.hours, upper=may_be_on, lower=must_be_on)
         self.start = variables(self.block, "start", problem.hours, upper=1)
         self.stop = variables(self.block, "stop", problem.hours, upper=1)
@@ -119,6 +120,10 @@ class Unit:
         longer.p_min = self.p_min + [0.0] * missing
         return longer
 
+    def has_rested(self, hour: int) -> Term:
+        """1 if it is off and could start, in an hour in which it `may_run`."""
+        return 1 - self.on[hour] - sum(self.stop[max(hour - self.min_down + 1, 0) : hour + 1])
+
     def since_outage(self, hour: int, most: int) -> range:
         """Up to `most` hours, back from this one, in which the unit is available without a break."""
         first = hour
@@ -137,21 +142,22 @@ class Unit:
 
         This is the matching formulation of Knueven, Ostrowski and Watson.
         """
-        cold = self.startup_costs[-1][1]
+        cold = [tiers[-1][1] for tiers in self.startup_costs]
         stops = dict(enumerate(self.stop))
         if self.clock < 0:
             stops[math.ceil(self.clock) - (self.clock > -1)] = 1  # the hour of its last stop
         discounts = {}
         for stopped in stops:
             for started in range(max(stopped + self.min_down, 0), len(self.on)):
-                tiers = [cost for lag, cost in self.startup_costs if started - stopped >= lag]
-                cost = tiers[-1] if tiers else self.startup_costs[0][1]
-                if cost == cold:
+                tiers = self.startup_costs[started]
+                if started - stopped >= tiers[-1][0]:
                     break
-                discounts[stopped, started] = cold - cost
+                cost = max([tiers[0][1], *(cost for lag, cost in tiers if started - stopped >= lag)])
+                if cost < cold[started]:
+                    discounts[stopped, started] = cold[started] - cost
         pairs = dict(zip(discounts, variables(self.block, "warm_start", len(discounts), upper=1), strict=True))
         require(self.block, match_starts_with_stops, self, stops, pairs)
-        costs = [cold] * len(self.start) + [-discount for discount in discounts.values()]
+        costs = cold + [-discount for discount in discounts.values()]
         return linear(np.array(costs), [*self.start, *pairs.values()])
 
 

@@ -1,6 +1,7 @@
 """What stood in the way of an hour without violations: its LP is solved again with one kind of limit lifted."""
 
 from collections.abc import Collection
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -27,6 +28,7 @@ class BindingLimits:
     def __init__(self, problem: Problem, planned: Bools, limits_mw: Floats, seen: Observation) -> None:
         """`seen.on` is what ran, `planned` (G,) what the plan has on, and `limits_mw` (2, G) what it leaves."""
         system = problem.system_at(seen.hour)
+        system = replace(system, trips=None) if seen.tripped is None else system.after_a_trip(seen.tripped, True)
         units, state = system.units, seen.state
         self._seen = seen
         self._system = system.with_load_first() if system.has_reserve_or_security else system

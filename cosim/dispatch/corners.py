@@ -7,13 +7,16 @@ import numpy as np
 from cosim import tolerances
 from cosim.arrays import Bools, Floats, Ints
 from cosim.dispatch.hour import NEW_LINES_PER_ROUND, NONE
+from cosim.dispatch.replacements import Outputs, Replacements
 from cosim.dispatch.shortages import Injection
+from cosim.dispatch.trip_flows import Movers
 from cosim.solver.lp import Lp
 from cosim.system.plant import System
 from cosim.system.sets.step_set import StepSet
 from cosim.system.state import Down
 
 MOST_MARGIN = 0.9  # of a line's limit
+UNREPLACED_FACTOR = 2  # on the price: a smaller set that survives a trip is still a proof
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +53,9 @@ class Corner:
     `price`, and so does each MW on a line past its limit less its margin.
     """
 
-    def __init__(self, lp: Lp, before: Plant, reach: Reach, step_set: StepSet, side: int, price: float) -> None:
+    def __init__(
+        self, lp: Lp, before: Plant, reach: Reach, step_set: StepSet, side: int, price: float, guards_units: bool
+    ) -> None:
         system = reach.system
         self._lp, self._price = lp, price
         whole = system.grid.network(reach.down.lines)
@@ -59,7 +64,7 @@ class Corner:
         self.lines = NONE
         self._overloads = self._overloaded_flows = NONE
         self._lacking = NONE  # the energy under each store's floor
-        output = self._add_outputs(before, reach)
+        output, ramp_up_mw = self._add_outputs(before, reach)
         net, energy = self._add_stores(before.energy, reach, output)
         self.plant = Plant(output, reach.low_mw, reach.high_mw, energy)
 
@@ -70,6 +75,9 @@ class Corner:
         later = np.flatnonzero(reach.later_mw > 0)
         spread = np.flatnonzero(step_set.spread.shares)
         self.dc = lp.add_columns(len(links.low_mw), *links.range_mw(reach.down.dc_lines))
+        self.replacements = (
+            self._hold_replacements(before, reach, ramp_up_mw, net) if system.trips and guards_units else None
+        )
         wanted_mw = step_set.up_mw if side > 0 else step_set.down_mw
         self.extra = lp.add_columns(self.network.islands, -np.inf)
         self._missing = lp.add_columns(self.network.islands, cost=price)
@@ -88,8 +96,8 @@ class Corner:
             ]
         )
 
-    def _add_outputs(self, before: Plant, reach: Reach) -> Ints:
-        """A limit that changes with the hour comes before the ramp."""
+    def _add_outputs(self, before: Plant, reach: Reach) -> tuple[Ints, Floats]:
+        """With each unit's ramp up, where that can bind. A limit that changes with the hour comes before the ramp."""
         lp, ramps, on = self._lp, reach.system.ramps, reach.on
         low_mw, high_mw = reach.low_mw, reach.high_mw
         may_stop = on & (reach.switch >= 0)
@@ -103,7 +111,34 @@ class Corner:
         can_bind = (high_mw - before.low_mw > up_mw) | (before.high_mw - low_mw > down_mw)
         linked = on & (before.output >= 0) & can_bind
         lp.constrain((1, output[linked]), (-1, before.output[linked]), lower=-down_mw[linked], upper=up_mw[linked])
-        return output
+        return output, np.where(linked, up_mw, np.inf)
+
+    def _hold_replacements(self, before: Plant, reach: Reach, ramp_up_mw: Floats, net: Ints) -> Replacements:
+        """With all that it holds, each unit is within its reach from the step before. So a trip can be served too."""
+        system, output = reach.system, self.plant.output
+        assert system.trips
+        storage = system.storage
+        running, called = np.flatnonzero(reach.on), np.flatnonzero(reach.call >= 0)
+        outputs = Outputs(
+            np.append(running, called),
+            np.append(output[running], reach.call[called]),
+            np.append(np.ones(len(running)), reach.call_mw[called]),
+        )
+        in_time_mw = system.units.can_add_mw(system.trips.within_h) * reach.on
+        charge_mw, discharge_mw = storage.power_limits_mw(reach.down.storage)
+        most_mw = np.append(in_time_mw, charge_mw + discharge_mw)
+        movers = Movers(system, self.network, system.grid.links.range_mw(reach.down.dc_lines))
+        held = Replacements(self._lp, movers, outputs, most_mw, self.dc, UNREPLACED_FACTOR * self._price, np.inf)
+        held.limit(running, (1, output[running]), most=reach.high_mw[running])
+        may_stop = running[reach.switch[running] >= 0]
+        held.limit(may_stop, (-in_time_mw[may_stop], reach.switch[may_stop]), most=0)
+        linked = np.flatnonzero(np.isfinite(ramp_up_mw))
+        held.limit(linked, (1, output[linked]), (-1, before.output[linked]), most=ramp_up_mw[linked])
+        stores, mw_per_mwh = len(output) + np.arange(len(storage)), storage.discharge_efficiency
+        held.limit(stores, (1, net), most=discharge_mw)
+        energy = (-mw_per_mwh, self.plant.energy), (-mw_per_mwh, self._lacking)
+        held.limit(stores, *energy, most=-mw_per_mwh * reach.floor_mwh)
+        return held
 
     def _add_stores(self, before: Ints, reach: Reach, output: Ints) -> tuple[Ints, Ints]:
         """Each store's net discharge, and an energy that it has at least after it.
@@ -130,9 +165,10 @@ class Corner:
         return net, energy
 
     def _draw_on_energy_budgets(self, drawn: Ints, reach: Reach, output: Ints) -> None:
-        units = reach.system.storage.budgeted_units
-        rows = self._lp.constrain((1, drawn), lower=0)
-        for columns, mw in ((output[units], np.ones(len(units))), (reach.call[units], reach.call_mw[units])):
+        storage = reach.system.storage
+        units, per_mw = storage.budgeted_units, storage.draw_per_mw[~storage.on_grid]
+        rows = self._lp.constrain((1, drawn), lower=storage.draw_mw[~storage.on_grid])
+        for columns, mw in ((output[units], per_mw), (reach.call[units], per_mw * reach.call_mw[units])):
             self._lp.put(rows[columns >= 0], columns[columns >= 0], -mw[columns >= 0])
 
     def _balance_power(self, injections: list[Injection]) -> None:
@@ -147,6 +183,7 @@ class Corner:
 
     def limit_lines(self, lines: Ints) -> None:
         """Add a row for each of these monitored flows."""
+        lines = lines[~(self.replacements.is_idle if self.replacements else self.network.is_after_trip)(lines)]
         if not len(lines):
             return
         lp = self._lp
@@ -157,6 +194,8 @@ class Corner:
         rows = lp.add_rows(len(lines), np.minimum(low, high) - given_mw, np.maximum(low, high) - given_mw)
         lp.put(rows[:, None], self._column, factors[:, self._bus] * self._factor)
         lp.put(rows, overloads.reshape(2, -1), [[1], [-1]])
+        if self.replacements:
+            self.replacements.add_to_flows(lines, rows)
         self.lines = np.append(self.lines, lines)
         self._overloads = np.append(self._overloads, overloads)
         self._overloaded_flows = np.append(self._overloaded_flows, np.tile(lines, 2))
@@ -165,11 +204,17 @@ class Corner:
         """The most overloaded of the monitored flows that have no row."""
         by_bus = np.bincount(self._bus, self._factor * self._lp.values[self._column], len(self._given_mw))
         flows = self.network.flows(by_bus + self._given_mw)
-        return self.network.loaded(flows, 1, tolerances.LINE_ROW_MW, self.lines)[:NEW_LINES_PER_ROUND]
+        missed = self.network.loaded(flows, 1, tolerances.LINE_ROW_MW, self.lines)[:NEW_LINES_PER_ROUND]
+        if self.replacements and not len(missed):
+            return self.replacements.missed_flows(flows, self.lines, tolerances.LINE_ROW_MW)
+        return missed
+
+    def _unreplaced(self) -> Ints:
+        return self.replacements.missing[self.replacements.missing >= 0] if self.replacements else NONE
 
     def slack(self) -> Ints:
         """The columns that have the price."""
-        return np.concatenate([self._missing, self._overloads, self._lacking])
+        return np.concatenate([self._missing, self._overloads, self._lacking, self._unreplaced()])
 
     def margins_kept_mw(self) -> Floats | None:
         """(L,): how much of each line's margin the last solution keeps. None if it breaks a limit itself."""
@@ -179,6 +224,6 @@ class Corner:
         np.maximum.at(
             given_up_mw, lines, np.where(values[self._overloads] > tolerances.PROOF_MW, values[self._overloads], 0)
         )
-        has_the_energy = values[self._lacking].max(initial=0) <= tolerances.PROOF_MW
-        is_a_dispatch = has_the_energy and self.network.has_room and (given_up_mw <= self._margin_mw).all()
+        lacks_nothing = values[np.append(self._lacking, self._unreplaced())].max(initial=0) <= tolerances.PROOF_MW
+        is_a_dispatch = lacks_nothing and self.network.has_room and (given_up_mw <= self._margin_mw).all()
         return np.asarray(self._margin_mw - given_up_mw) if is_a_dispatch else None

@@ -7,8 +7,11 @@ import numpy as np
 
 from cosim import tolerances
 from cosim.arrays import Bools, Floats, Ints
+from cosim.dispatch.hour_replacements import HourReplacements
+from cosim.dispatch.ranges import DispatchRanges
 from cosim.dispatch.reserves import ReserveBlock
 from cosim.dispatch.shortages import Injection, Shortages
+from cosim.dispatch.trip_flows import Movers
 from cosim.solver.lp import Lp
 from cosim.system.decision import Decision
 from cosim.system.plant import System
@@ -30,6 +33,7 @@ class HourSetting:
     switchable: Bools | None = None  # those of the units in `on` that have a column for being on
     stores_are_given: bool = False  # the caller fixes the stores' power, and pays for it and for reserve elsewhere
     ceiling_mw: Floats | None = None  # (G,) the most output with its reserve up; None: p_max_mw
+    counts_resting: bool = True  # whether fast-start units that are off hold anything. A proof cannot count on that
     most_violation_mw: float = np.inf  # of each kind at each place, if the hour is elastic
 
 
@@ -59,7 +63,8 @@ class HourBlock:
         self._limit_use()
         if weight:
             self._price_output()
-        self.reserves = self._buy_reserve(setting.ceiling_mw) if storage_weight and len(system.reserves) else None
+        self.reserves = self._buy_reserve(setting) if storage_weight and len(system.reserves) else None
+        self.replacements = self._hold_replacements(setting) if system.trips and not setting.stores_are_given else None
         if not setting.stores_are_given and not system.storage.on_grid.all():
             self._draw_on_energy_budgets()
         self.shortages = self._allow_violations() if elastic else None
@@ -105,19 +110,62 @@ class HourBlock:
             switch_of_segment = self.switch[(np.cumsum(has_switch) - 1)[owner[switched]]]
             lp.constrain((1, segments[switched]), (-width_mw[switched], switch_of_segment), upper=0)
 
-    def _buy_reserve(self, ceiling_mw: Floats | None) -> ReserveBlock:
-        switches = np.full(len(self.running), -1)
-        switches[self.switchable[self.running]] = self.switch
-        ceiling_mw = self.system.units.p_max_mw if ceiling_mw is None else ceiling_mw
-        return ReserveBlock(self.lp, self.system, self.running, self.output, switches, ceiling_mw, self.weight)
+    def _by_unit(self, columns: Ints, units: Bools) -> Ints:
+        """(G,), with -1 for the others."""
+        found = np.full(len(units), -1)
+        found[units] = columns
+        return found
+
+    def _may_start(self, setting: HourSetting) -> Bools:
+        units = self.system.units
+        is_off = (~self.on | self.switchable) & availability(len(units), self.down.units)
+        return np.asarray(units.fast_start & is_off & setting.counts_resting)
+
+    def _buy_reserve(self, setting: HourSetting) -> ReserveBlock:
+        switches = self._by_unit(self.switch, self.switchable)
+        ceiling_mw = self.system.units.p_max_mw if setting.ceiling_mw is None else setting.ceiling_mw
+        block = ReserveBlock(
+            self.lp, self.system, self.running, self.output, switches[self.running], ceiling_mw, self.weight
+        )
+        block.add_resting_units(np.flatnonzero(self._may_start(setting)), switches)
+        return block
+
+    def _hold_replacements(self, setting: HourSetting) -> HourReplacements:
+        found = HourReplacements(
+            self.lp,
+            Movers(self.system, self.network, self.dc_range),
+            self.down,
+            self._by_unit(self.output, self.on),
+            self._by_unit(self.switch, self.switchable),
+            self._may_start(setting),
+            (self.charge, self.discharge),
+            self.dc,
+            self.most_violation_mw if self.elastic else 0.0,
+        )
+        if setting.ceiling_mw is not None:
+            self.lp.row_upper[found.unit_rows] = setting.ceiling_mw[found.units]
+        return found
+
+    def hold_within(self, ranges: DispatchRanges) -> None:
+        """After the loss of a unit, all others are still inside these ranges."""
+        if self.replacements:
+            self.replacements.set_ceilings(ranges.unit_high, ranges.discharge_high - ranges.charge_low)
+
+    def set_rested(self, has_rested: Bools) -> None:
+        """(G,): of the units that are off, only these hold anything."""
+        if self.reserves:
+            self.reserves.set_rested(has_rested)
+        if self.replacements:
+            self.replacements.set_rested(has_rested)
 
     def _draw_on_energy_budgets(self) -> None:
-        """A budget discharges as much as its unit generates."""
+        """A budget's discharge follows its unit's output."""
         storage = self.system.storage
-        self._budget_rows = self.lp.constrain((1, self.discharge[~storage.on_grid]), lower=0, upper=0)
+        draw_mw, draw_per_mw = storage.draw_mw[~storage.on_grid], storage.draw_per_mw[~storage.on_grid]
+        self._budget_rows = self.lp.constrain((1, self.discharge[~storage.on_grid]), lower=draw_mw, upper=draw_mw)
         runs = self.on[storage.budgeted_units]
         outputs = self.output[np.searchsorted(self.running, storage.budgeted_units[runs])]
-        self.lp.put(self._budget_rows[runs], outputs, -1)
+        self.lp.put(self._budget_rows[runs], outputs, -draw_per_mw[runs])
 
     def _allow_violations(self) -> Shortages:
         columns = self.output, self.discharge, self.sources
@@ -166,6 +214,8 @@ class HourBlock:
             inflow_mw = storage.inflow_mw[has_inflow]
             self._spill = lp.add_columns(len(inflow_mw), 0, inflow_mw, SPILL_PRICE * self.weight)
             lp.put(self.energy_rows[has_inflow], self._spill, balance.step_h)
+        if self.replacements:
+            self.replacements.limit_energy(before, energy)
         if self.reserves:
             available = np.flatnonzero(availability(len(storage), self.down.storage))
             spill = np.full(len(storage), -1)
@@ -175,6 +225,8 @@ class HourBlock:
 
     def limit_lines(self, lines: Ints) -> None:
         """Add a row for each of these monitored flows."""
+        if len(lines):
+            lines = lines[~(self.replacements.is_idle if self.replacements else self.network.is_after_trip)(lines)]
         if not len(lines):
             return
         rows = self.lp.add_rows(len(lines), *self.network.room(lines))
@@ -185,6 +237,8 @@ class HourBlock:
                     len(lines), 0, self.most_violation_mw, self.system.overload_prices(lines)
                 )
                 self.lp.put(rows, overloads, direction)
+        if self.replacements:
+            self.replacements.add_to_flows(lines, rows)
         self.lines = np.append(self.lines, lines)
         self.line_rows = np.append(self.line_rows, rows)
 
@@ -203,6 +257,7 @@ class HourBlock:
         """This block in a copy of its LP."""
         twin = copy.copy(self)
         twin.lp = lp
+        twin.replacements = self.replacements and self.replacements.in_copy(lp)
         return twin
 
     def _by_bus(self, injections_mw: Floats) -> Floats:
@@ -219,8 +274,12 @@ class HourBlock:
         return self._by_bus(np.minimum(*ends)), self._by_bus(np.maximum(*ends))
 
     def missed_lines(self, margin_mw: float = tolerances.LINE_ROW_MW) -> Ints:
-        """The most overloaded of the monitored flows that have no row."""
-        return self.network.loaded(self.flows(), 1, margin_mw, self.lines)[:NEW_LINES_PER_ROUND]
+        """The most overloaded of the monitored flows that have no row. Those after a trip wait for the others."""
+        flows = self.flows()
+        missed = self.network.loaded(flows, 1, margin_mw, self.lines)[:NEW_LINES_PER_ROUND]
+        if self.replacements and not len(missed):
+            return self.replacements.missed_flows(flows, self.lines, margin_mw)
+        return missed
 
     def shed_mw(self) -> float:
         return float(self.shortages.by_bus(self.lp.values)[0].sum()) if self.shortages else 0.0

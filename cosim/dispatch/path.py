@@ -29,6 +29,10 @@ def _whole_path(
         blocks.append(block)
     initial_mwh = problem.state.energy_mwh
     link_hours_to_end_with(blocks, lp.add_columns(len(initial_mwh), initial_mwh, initial_mwh), problem.final_mwh)
+    state = problem.state
+    for block in blocks:
+        block.set_rested(problem.system.units.has_rested(state))
+        state = state.after(block.on, state.mw, state.energy_mwh)
     return blocks
 
 

@@ -42,10 +42,10 @@ class ReserveBlock:
         self._lp.put(rows, shortfall, 1)
         return rows
 
-    def _new_awards(self, providers: Ints) -> _Awards:
+    def _new_awards(self, providers: Ints, at_rest: bool = False) -> _Awards:
         """Add a column for each product that each of these providers may give."""
         reserves = self._system.reserves
-        product, place = np.nonzero(reserves.may_give[:, providers])
+        product, place = np.nonzero(reserves.may_give[:, providers] & ~(at_rest & reserves.spinning[:, None]))
         columns = self._lp.add_columns(len(product))
         self._lp.put(self.rows, columns[:, None], reserves.counts[product])
         self._awards.append(_Awards(providers, product, place, columns))
@@ -95,6 +95,21 @@ class ReserveBlock:
         self._ceiling_rows = np.append(up_rows[is_certainly_on], rows)
         self._units_with_ceiling = running[np.append(up_givers[is_certainly_on], givers)]
 
+    def add_resting_units(self, units: Ints, switch: Ints) -> None:
+        """While it is off, each of these holds what it gives by a product's time. `switch` (G,) has -1 if it is off."""
+        self._at_rest = awards = self._new_awards(units, at_rest=True)
+        for due, hours in self._system.reserves.due_from_rest():
+            from_rest_mw = self._system.from_rest_mw(hours)[units]
+            rows, givers = self._limit_sum(awards, due[awards.product], from_rest_mw)
+            has_switch = switch[units[givers]] >= 0
+            self._lp.put(rows[has_switch], switch[units[givers[has_switch]]], from_rest_mw[givers[has_switch]])
+
+    def set_rested(self, has_rested: Bools) -> None:
+        """(G,): the units that could start now."""
+        awards = self._at_rest
+        if len(awards.columns):
+            self._lp.set_bounds(awards.columns, 0, np.where(has_rested[awards.providers[awards.place]], np.inf, 0))
+
     def set_ceiling(self, ceiling_mw: Floats) -> None:
         """(G,): no less than the most output that the LP allows."""
         self._lp.set_row_bounds(self._ceiling_rows, -np.inf, ceiling_mw[self._units_with_ceiling])
@@ -138,5 +153,5 @@ class ReserveBlock:
         """(P, G + S)"""
         mw = np.zeros(self._system.reserves.may_give.shape)
         for awards in self._awards:
-            mw[awards.product, awards.providers[awards.place]] = np.maximum(values[awards.columns], 0)
+            mw[awards.product, awards.providers[awards.place]] += np.maximum(values[awards.columns], 0)
         return self._system.reserves.trimmed(mw)

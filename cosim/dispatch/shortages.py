@@ -4,9 +4,8 @@ import numpy as np
 
 from cosim.arrays import Floats, Ints
 from cosim.solver.lp import Lp
-from cosim.system.plant import System
+from cosim.system.plant import OVERDRAW, System
 
-OVERDRAW = 2  # times the highest penalty: load is shed before a unit burns what it does not have
 Injection = tuple[Ints, Ints, float | Floats]  # buses, the LP's columns, and the MW into the bus for 1 of the column
 
 
@@ -62,7 +61,7 @@ class Shortages:
             lp.upper[dc] = np.maximum(dc_range[1], 0)
             short = lp.add_columns(int(is_forced.sum()), 0, self._most_mw, penalties.overload)
             lp.constrain((np.sign(forced_mw[is_forced]), dc[is_forced]), (1, short), lower=np.abs(forced_mw[is_forced]))
-        self._overdrawn = lp.add_columns(len(budget_rows), cost=OVERDRAW * penalties.highest)
+        self._overdrawn = lp.add_columns(len(budget_rows), cost=self._system.overdraw_prices()[: len(budget_rows)])
         lp.put(budget_rows, self._overdrawn, 1)
         # Ranges that are being tried may draw more from a budget than they let its unit give.
         unburnt = lp.add_columns(len(budget_rows), 0, self._most_mw, OVERDRAW * penalties.highest)
@@ -78,7 +77,9 @@ class Shortages:
         storage = self._system.storage
         unfed_mw = np.append(-high[self._consumers], charge_low[storage.on_grid])
         untaken_mw = low[self._consumers]
-        overdrawn_mw = low[storage.budgeted_units[: len(self._overdrawn)]]
+        is_minimum = storage.is_minimum[~storage.on_grid]  # the grid may not take what such a unit should give
+        overdrawn_mw = storage.drawn_mw(low)
+        overdrawn_mw = np.where(is_minimum, storage.draw_mw[~storage.on_grid], overdrawn_mw)[: len(self._overdrawn)]
         columns = np.concatenate([self._unfed, self._untaken, self._overdrawn])
         return columns, np.clip(np.concatenate([unfed_mw, untaken_mw, overdrawn_mw]), 0, self._most_mw)
 

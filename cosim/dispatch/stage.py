@@ -85,6 +85,7 @@ class StageLp:
         unlimited = np.full(len(storage), np.inf)
         before_low, before_high = (-unlimited, unlimited) if energy_before is None else (energy_before, energy_before)
         ranges = ranges.without_stores(storage, block.down.storage)
+        block.hold_within(ranges)
         self.lp.set_bounds(
             self._limited,
             np.concatenate([low, ranges.charge_low, ranges.discharge_low, before_low]),
@@ -163,6 +164,10 @@ class Stage:
         ramp_binds = system.units.ramp_limited[running] & (np.abs(bound - ramp_end) <= tolerances.POWER_MW)
         slope = np.zeros(len(before))
         slope[running] = np.where(ramp_binds, reduced_costs[columns], 0)
+        if held := model.block.replacements:  # what a unit holds must be within its ramp too
+            at_the_ramp = np.abs(model.lp.row_upper[held.unit_rows] - highest[held.units]) <= tolerances.POWER_MW
+            at_the_ramp &= system.units.ramp_limited[held.units]
+            slope[held.units] += np.where(at_the_ramp, model.lp.duals()[held.unit_rows], 0)
         slope[units:] = reduced_costs[model.energy_before]
         return slope
 

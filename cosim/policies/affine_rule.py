@@ -6,7 +6,7 @@ import numpy as np
 
 from cosim import tolerances
 from cosim.arrays import Arrays, Bools, Floats, unpack
-from cosim.dispatch.states import StateRange, energy_after, most_safe_mwh
+from cosim.dispatch.states import StateRange, energy_after, most_safe_mwh, physical_states
 from cosim.policies.stage_dispatcher import StageDispatcher
 from cosim.system.decision import Decision, Observation
 from cosim.system.problem import Problem
@@ -37,6 +37,7 @@ class RuleDispatcher:
         self._units = len(problem.system.units)
         self._ends = arrays["ends"]  # (2, T, G + S) outputs and gains of energy, at the shortest and the longest
         self._top_mwh = most_safe_mwh(problem.system.energy, self._ends[:, :, self._units :].max(axis=0))
+        self._any_state = physical_states(problem, on, np.ones(problem.charge_limit_mw.shape, dtype=bool))
         self._follow = StageDispatcher(problem, on, arrays["charging"], self.end_state, lines=unpack(arrays, "lines"))
 
     def _mixture(self, seen: Observation, more_load_mw: float) -> float:
@@ -44,7 +45,9 @@ class RuleDispatcher:
         return mixture(self._problem, seen.hour, realisation, more_load_mw)
 
     def end_state(self, seen: Observation) -> StateRange:
-        """The one state that the rule leads to."""
+        """The one state that the rule leads to. The hour of a trip leaves the rule."""
+        if seen.tripped is not None:
+            return self._any_state[seen.hour]
         short, long = self._ends[:, seen.hour]
         more_load_mw = 0.0 if seen.more_load_mw is None else seen.more_load_mw.sum()
         share = np.clip(self._mixture(seen, more_load_mw), 0, 1)
@@ -56,7 +59,7 @@ class RuleDispatcher:
     def __call__(self, seen: Observation) -> Decision:
         """Where one more MW moves the rule, its price is found by dispatching that too."""
         decision = self._follow(seen)
-        if not seen.priced or not 0 < self._mixture(seen, tolerances.STEP_MW) < 1:
+        if not seen.priced or seen.tripped is not None or not 0 < self._mixture(seen, tolerances.STEP_MW) < 1:
             return decision
         steps = tolerances.STEP_MW * np.eye(len(decision.price))
         cost = self._follow.cost(replace(seen, more_load_mw=0 * steps[0]))

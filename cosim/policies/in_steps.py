@@ -18,7 +18,7 @@ from cosim.errors import surviving_solver_trouble
 from cosim.policies.calls import Calls
 from cosim.policies.hour_end import Guide
 from cosim.policies.outlooks import Outlook, WholeSet
-from cosim.policies.stage_dispatcher import Allowed
+from cosim.policies.stage_dispatcher import AfterTrip, Allowed
 from cosim.policies.step_lp import Situation, StepLp
 from cosim.policies.step_reach import Fleet, StepLimits
 from cosim.system.decision import Decision, Observation
@@ -69,13 +69,15 @@ class DispatcherInSteps:
         guide = self._guide(seen)
         ranges = _within_reach(situation.fleet)
 
-        def solve(ranges: DispatchRanges, allowed: Allowed) -> StepLp | None:
+        def solve(situation: Situation, allowed: Allowed, ranges: DispatchRanges) -> StepLp | None:
             model = StepLp(situation, guide, ranges, allowed)
             return model if self._calls.choose(model, situation, seen.proof) else None
 
-        for allowed in (Allowed.NOTHING, Allowed.NOISE):
+        tries = [(replace(situation, after_trip=way), Allowed.NOTHING) for way in AfterTrip.tries(seen.tripped)]
+        situation = tries[-1][0]
+        for each in (*tries, (situation, Allowed.NOISE)):
             with surviving_solver_trouble():  # the elastic LP comes last, and the accounts show what it violates
-                if solved := without_cycling(partial(solve, allowed=allowed), ranges):
+                if solved := without_cycling(partial(solve, *each), ranges):
                     return solved
 
         def elastic(load_first: bool) -> StepLp | None:

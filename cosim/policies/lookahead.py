@@ -131,7 +131,9 @@ class LookaheadDispatcher:
             expected[list(block.down.renewables)] = 0
             block.lp.set_bounds(block.sources, expected, expected)
 
-    def _build(self, first: int, on_now: bytes, down: Down, lines: Lines, load_first: bool) -> _Lookahead:
+    def _build(
+        self, first: int, on_now: bytes, down: Down, lines: Lines, load_first: bool, tripped: int | None
+    ) -> _Lookahead:
         """Fast-start units are chosen in the present hour alone. A unit that is missing from it stays missing."""
         problem = self._problem
         lp = Lp("look-ahead dispatch")
@@ -140,8 +142,11 @@ class LookaheadDispatcher:
         was_foreseen = down == problem.down[first]
         blocks: list[HourBlock] = []
         for hour, monitored in enumerate(lines, first):
+            system = problem.system_at(hour)
+            if hour == first and tripped is not None:
+                system = system.after_a_trip(tripped, in_an_emergency=True)
             setting = HourSetting(
-                system=problem.system_at(hour).with_load_first() if load_first else problem.system_at(hour),
+                system=system.with_load_first() if load_first else system,
                 on=now_on if hour == first else self._on[hour] & ~missing,
                 down=problem.down[hour] if was_foreseen else down,
                 lines=np.array(monitored, dtype=int),
@@ -169,7 +174,7 @@ class LookaheadDispatcher:
         lines = self._lines[seen.hour : seen.hour + self._hours]
         choice = self._on_call.choice(seen, exit_price=None) if self._on_call else None
         while True:
-            model = self._model(seen.hour, seen.on.tobytes(), seen.down, lines, load_first)
+            model = self._model(seen.hour, seen.on.tobytes(), seen.down, lines, load_first, seen.tripped)
             now, lp = model.block, model.block.lp
             lp.set_bounds(now.output, ranges.unit_low[now.running], ranges.unit_high[now.running])
             lp.set_bounds(now.charge, 0, ranges.charge_high)
@@ -177,6 +182,7 @@ class LookaheadDispatcher:
             assert now.shortages
             forced_mw = choice.forced_mw(ranges.unit_low, now.switchable) if choice else ranges.unit_low
             now.shortages.allow(forced_mw, ranges.unit_high, ranges.charge_low)
+            now.hold_within(ranges)
             hold_reserve_within_limits(now, self._problem, self._on, seen, ranges)
             lp.set_bounds(now.sources, seen.realisation, seen.realisation)
             if self._carries_error:

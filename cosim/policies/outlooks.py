@@ -77,7 +77,7 @@ class WholeSet(Outlook):
         self.prices = FOR_A_GIVEN_SET if self._swings.is_given else FOR_A_FITTED_SET
 
     def variants(self) -> list[Outlook]:
-        """Without its swing, a box of several farms needs no margins on the lines, and so may be the easier to prove."""
+        """Without its swing, a box of several farms needs no margins on the lines, and so may be easier to prove."""
         swings = self._swings
         uncertain = (swings.by_step.high > swings.by_step.low).any(axis=0)
         has_margins = uncertain.sum() > 1 and self._problem.network(0).is_monitored.any()

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from enum import Enum, auto
 from functools import lru_cache, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -39,6 +39,17 @@ class Allowed(Enum):
         return self in (Allowed.ANYTHING, Allowed.LOAD_LAST)
 
 
+class AfterTrip(NamedTuple):
+    """The hour or step in which a listed unit trips is tried as any other, and then in these two ways."""
+
+    unit: int
+    in_an_emergency: bool
+
+    @classmethod
+    def tries(cls, unit: int | None) -> list["AfterTrip | None"]:
+        return [None] if unit is None else [None, cls(unit, False), cls(unit, True)]
+
+
 def within_reach(problem: Problem, limits_mw: Floats, seen: Observation) -> DispatchRanges:
     """All that the plant can do in this hour, within these limits (2, G) of the units."""
     system, state = problem.system, seen.state
@@ -50,6 +61,7 @@ def hold_reserve_within_limits(
     block: HourBlock, problem: Problem, on: Bools, seen: Observation, ranges: DispatchRanges
 ) -> None:
     """The limits of a start, and of a stop in the plan's `on`, hold for reserve. They hold back no allowed output."""
+    block.set_rested(problem.system.units.has_rested(seen.state))
     if block.reserves:
         ceiling_mw = problem.reserve_ceiling_in(seen.hour, seen.state.on, on)
         block.reserves.set_ceiling(np.maximum(ceiling_mw, ranges.unit_high))
@@ -63,6 +75,7 @@ class _Hour:
     ranges: DispatchRanges
     end_states: StateRange
     may_rest: Bools | bool = False  # fast-start units that may stop although the proof counts on them
+    after_trip: AfterTrip | None = None
 
 
 def _while_on(hour: _Hour, ranges: DispatchRanges, choice: Choice, fast_start: Bools) -> tuple[StateRange, Floats]:
@@ -105,54 +118,65 @@ class StageDispatcher:
         self._model = lru_cache(KEPT_MODELS)(self._build)
 
     def _as_it_begins(self, seen: Observation) -> _Hour:
-        return _Hour(seen, within_reach(self._problem, self._limits_mw[seen.hour], seen), self._end_states(seen))
+        ranges = within_reach(self._problem, self._limits_mw[seen.hour], seen)
+        end_states = self._end_states(seen)
+        if seen.tripped is not None:  # the energy budgets are then drawn on less than the plan had it
+            system = self._problem.system
+            low, high = end_states.low.copy(), end_states.high.copy()
+            low[len(system.units) :][system.storage.budget_unit == seen.tripped] = 0
+            high[len(system.units) :][~system.storage.on_grid] = np.inf
+            end_states = StateRange(low, high)
+        return _Hour(seen, ranges, end_states)
 
     def __call__(self, seen: Observation) -> Decision:
         hour = self._as_it_begins(seen)
         if not self._on_call:
-            return self._priced(hour, self._decide(hour))
+            return self._priced(*self._decide(hour))
         ranges, seen = self._on_call.opened(hour.ranges, seen)
         may_rest = self._on_call.may_rest(seen)
         while True:
             hour = replace(hour, seen=seen, ranges=ranges, may_rest=may_rest)
-            model = self._decide(hour)
+            decided, model = self._decide(hour)
             stopping = may_rest & ~np.asarray(model.block.decision().on)
             if self._on_call.can_rest(seen, stopping):
-                return self._priced(hour, model)
+                return self._priced(decided, model)
             may_rest = stopping & (np.cumsum(stopping) <= stopping.sum() // 2)  # try again with the first half
 
     def cost(self, seen: Observation) -> float:
         """What the hour's dispatch costs, without fast-start units. It is inf if the extra load has no supply."""
         try:
-            model = self._decide(self._as_it_begins(seen))
+            _, model = self._decide(self._as_it_begins(seen))
         except SolverError:
             if not np.any(seen.more_load_mw):
                 raise
             return np.inf
         return model.lp.objective - float(model.lp.cost[model.exits] @ model.lp.values[model.exits])
 
-    def _decide(self, hour: _Hour) -> StageLp:
+    def _strict(self, hour: _Hour, allowed: Allowed) -> StageLp | None:
+        """With the stores free, or else in their planned modes."""
+
+        def solve(ranges: DispatchRanges) -> StageLp | None:
+            with surviving_solver_trouble():  # the elastic LP comes last, and the accounts show what it violates
+                return self._solve(hour, ranges, allowed)
+            return None
+
+        in_modes = hour.ranges.in_modes(self._charging[hour.seen.hour])
+        return without_cycling(solve, hour.ranges, give_up=self._keep_modes) or solve(in_modes)
+
+    def _decide(self, first_try: _Hour) -> tuple[_Hour, StageLp]:
         """The solved LP: strict if that is feasible, or is so but for noise; else elastic."""
-
-        def strict(allowed: Allowed) -> StageLp | None:
-            """With the stores free, or else in their planned modes."""
-
-            def solve(ranges: DispatchRanges) -> StageLp | None:
-                with surviving_solver_trouble():  # the elastic LP comes last, and the accounts show what it violates
-                    return self._solve(hour, ranges, allowed)
-                return None
-
-            in_modes = hour.ranges.in_modes(self._charging[hour.seen.hour])
-            return without_cycling(solve, hour.ranges, give_up=self._keep_modes) or solve(in_modes)
+        for after_trip in AfterTrip.tries(first_try.seen.tripped):
+            hour = replace(first_try, after_trip=after_trip)
+            if solved := self._strict(hour, Allowed.NOTHING):
+                return hour, solved
+        if hour.seen.more_load_mw is None:  # noise would show in the price of so small a step
+            solved = self._strict(hour, Allowed.NOISE)
 
         def elastic(load_first: bool) -> StageLp | None:
             allowed = Allowed.LOAD_LAST if load_first else Allowed.ANYTHING
             return without_cycling(partial(self._solve, hour, allowed=allowed), hour.ranges)
 
-        solved = strict(Allowed.NOTHING)
-        if solved is None and hour.seen.more_load_mw is None:  # noise would show in the price of so small a step
-            solved = strict(Allowed.NOISE)
-        return solved or with_load_first_if_it_helps(elastic, decided_hour)
+        return hour, solved or with_load_first_if_it_helps(elastic, decided_hour)
 
     def _priced(self, hour: _Hour, model: StageLp) -> Decision:
         """Where the safe set or a limit bars one more MW, its price is that of the way out that dispatch would take."""
@@ -168,9 +192,12 @@ class StageDispatcher:
             costs = np.where(np.isnan(costs), by_the_way_out, costs)
         return priced(decision, costs, penalties, may_shed=model.block.elastic)
 
-    def _build(self, hour: int, on: bytes, down: Down, lines: tuple[int, ...], allowed: Allowed) -> tuple[StageLp, Any]:
+    def _build(
+        self, hour: int, on: bytes, down: Down, lines: tuple[int, ...], allowed: Allowed, after_trip: AfterTrip | None
+    ) -> tuple[StageLp, Any]:
         """The LP, and its optimal basis at the forecast."""
         system = self._problem.system_at(hour)
+        system = system.after_a_trip(*after_trip) if after_trip else system
         units, storage = system.units, system.storage
         switchable = units.fast_start & bool(self._on_call)
         setting = HourSetting(
@@ -212,7 +239,7 @@ class StageDispatcher:
         lines = self._lines[hour.seen.hour]
         end_states, choice = self._open_choices(hour, ranges, elastic, on)
         while True:
-            model, basis = self._model(seen.hour, seen.on.tobytes(), seen.down, lines, allowed)
+            model, basis = self._model(seen.hour, seen.on.tobytes(), seen.down, lines, allowed, hour.after_trip)
             if not model.limit(ranges, seen.state.energy_mwh, end_states):
                 return None
             if choice and model.block.shortages:

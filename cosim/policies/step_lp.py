@@ -14,7 +14,7 @@ from cosim.dispatch.hour import NONE, HourBlock, HourSetting
 from cosim.dispatch.ranges import DispatchRanges
 from cosim.policies.hour_end import Guide, HourEnd
 from cosim.policies.outlooks import Outlook
-from cosim.policies.stage_dispatcher import Allowed
+from cosim.policies.stage_dispatcher import AfterTrip, Allowed
 from cosim.policies.step_reach import Fleet
 from cosim.solver.lp import DEVEX, Lp
 from cosim.system.sets.step_set import StepSet
@@ -32,6 +32,7 @@ class Situation:
     is_revealed: bool  # the last of the recent realisations is this step's
     outlook: Outlook
     lines: Ints  # the monitored flows that have a row from the start
+    after_trip: AfterTrip | None = None
 
 
 class StepLp:
@@ -60,11 +61,16 @@ class StepLp:
             self._now = Plant(self.switch.copy(), fleet.state.mw, fleet.state.mw, energy)
         self._add_calls()
         self._next = self._add_later_steps()
+        if guide and ranges:
+            self.block.hold_within(ranges)
+            self.block.set_rested(self._problem.system.units.has_rested(fleet.state))
 
     def _add_dispatch(self, guide: Guide, ranges: DispatchRanges, energy_before: Ints) -> Plant:
         lp, fleet, allowed = self.lp, self._fleet, self._allowed
         limits, step = fleet.limits, fleet.step
         system = limits.system_at(step)
+        if after_trip := self._situation.after_trip:
+            system = system.after_a_trip(*after_trip)
         switchable = fleet.may_stop | fleet.starts_at_once
         on = fleet.on(0) | switchable
         setting = HourSetting(
@@ -167,7 +173,9 @@ class StepLp:
             price = penalties.shed * self._situation.outlook.prices[lag > self._first_lag]
             price = min(price, most_price) if self._allowed.is_elastic else price
             reach = self._reach(lag, lag - last_lag, was_on, before, side)
-            corner = Corner(self.lp, before, reach, sets[lag], side, price)
+            corner = Corner(
+                self.lp, before, reach, sets[lag], side, price, guards_units=side > 0 or lag == self._first_lag
+            )
             corner.limit_lines(corner.network.in_force(self._situation.lines))
             chain.append(corner)
             before, last_lag, was_on = corner.plant, lag, reach.on
@@ -206,6 +214,12 @@ class StepLp:
         between = island[links.from_bus] != island[links.to_bus]
         if between.any():
             self.lp.constrain((1, rising.dc[between]), (-1, falling.dc[between]), lower=0, upper=0)
+        if between.any() and rising.replacements and falling.replacements:
+            up, down = rising.replacements.link_moves(), falling.replacements.link_moves()
+            pairs = np.array(
+                [(up[key], down[key]) for key in up if key in down and between[key[1]]], dtype=int
+            ).reshape(-1, 2)
+            self.lp.constrain((1, pairs[:, 0]), (-1, pairs[:, 1]), lower=0, upper=0)
 
     def solve(self) -> bool:
         """Add rows until no monitored flow without one is past its limit. False if the LP is infeasible."""

@@ -25,6 +25,9 @@ class Source:
     reserves: list[Item] = field(default_factory=list)
     events: list[Item] = field(default_factory=list)
     lost_lines: list[str] = field(default_factory=list)  # its contingencies
+    fuels: dict[str, Item] = field(default_factory=dict)
+    heat_rates: dict[str, Item] = field(default_factory=dict)  # by unit: the keys that take its fuel out of its costs
+    fuel_notes: list[str] = field(default_factory=list)  # for a scenario that uses those
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)  # what the file says, and the model does not follow
     defaults: Item = field(default_factory=dict)  # by dotted key, for what the scenario leaves out

@@ -4,15 +4,13 @@ import pandas as pd
 
 from cosim.checks.findings import AFTER
 from cosim.report.fuels import with_fuels
-from cosim.report.limit_figures import loading_percent
+from cosim.report.limit_figures import at_the_limit
 from cosim.report.style import number
 from cosim.report.timeline import Timeline
 from cosim.results.stored import Stored
 from cosim.results.summary import count
 
 MOST_VIOLATIONS = 20
-AT_LIMIT_PERCENT = 99.9
-LEAST_RENT = 0.005  # in an hour; a DC line that earns less than this over its cost is full by chance
 
 
 def safe(results: Stored) -> list[str]:
@@ -43,6 +41,8 @@ def cost(results: Stored) -> list[str]:
         sentences.append(f"{number(penalties)} of it is penalties.")
     if load_mwh > 0:
         sentences.append(f"Operating cost: {summary['operating_cost'] / load_mwh:,.2f} for each MWh of load.")
+    if "co2_t" in summary:
+        sentences.append(f"{number(summary['co2_t'])} t of CO2 was given off.")
     return sentences
 
 
@@ -84,9 +84,7 @@ def _tightest_step(results: Stored) -> list[str]:
 
 def _busiest_line(results: Stored) -> list[str]:
     lines = results["lines"]
-    is_link = lines.line.isin(results.summary.get("fleet", {}).get("dc_lines", []))
-    is_free_link = is_link & (lines.congestion_rent - lines.get("cost", 0) < LEAST_RENT)
-    at_limit = lines.line[(loading_percent(lines) >= AT_LIMIT_PERCENT) & ~is_free_link]
+    at_limit = lines.line[at_the_limit(lines, results.summary)]
     if "security" in results.tables and len(losses := results["security"]):
         at_limit = pd.concat([at_limit, losses.line + AFTER + losses.lost_line])
     if at_limit.empty:
@@ -112,13 +110,23 @@ def largest_violations(results: Stored) -> pd.DataFrame:
 
 def costs_by_fuel(results: Stored) -> pd.DataFrame:
     summary = results.summary
-    fuels = with_fuels(results).groupby("fuel")[["mw", "cost"]].sum()
+    currency = summary.get("currency") or "currency units"
+    headers = {
+        "fuel": "fuel",
+        "mw": "energy (MWh)",
+        "cost": f"cost ({currency})",
+        "fuel_burnt": "fuel burnt",
+        "fuel_cost": f"of the cost, fuel ({currency})",
+        "co2_t": "CO2 (t)",
+        "co2_cost": f"of the cost, CO2 ({currency})",
+    }
+    fuels = with_fuels(results).drop(columns="hour").groupby("fuel").sum(min_count=1)
     fuels = fuels.sort_values(["cost", "mw"], ascending=False).reset_index()
     other_costs = {
         "stores and links": summary["operating_cost"] - fuels.cost.sum(),
         "penalties": summary["total_cost"] - summary["operating_cost"],
     }
-    rows = fuels.to_numpy().tolist()
-    rows += [[name, None, cost] for name, cost in other_costs.items() if abs(cost) > 0.5]
-    currency = summary.get("currency") or "currency units"
-    return pd.DataFrame(rows, columns=["fuel", "energy (MWh)", f"cost ({currency})"])
+    rows = fuels.to_dict("records")
+    rows += [{"fuel": name, "cost": cost} for name, cost in other_costs.items() if abs(cost) > 0.5]
+    shown = [key for key in headers if key in ("fuel", "mw", "cost") or (key in fuels and fuels[key].notna().any())]
+    return pd.DataFrame(rows, columns=shown).rename(columns=headers)

@@ -6,6 +6,7 @@ from itertools import cycle
 import pandas as pd
 
 from cosim.report import style
+from cosim.results.fuel_rows import FUEL_COLUMNS
 from cosim.results.stored import Stored
 
 USUAL = {  # from the bottom of the stack
@@ -32,7 +33,7 @@ def _rank(fuel: str) -> int:
 
 
 def with_fuels(results: Stored) -> pd.DataFrame:
-    """A row for each unit and renewable in each hour, with its fuel, mw and cost."""
+    """A row for each unit and renewable in each hour, with its fuel, mw and cost, and any of FUEL_COLUMNS."""
     fleet = results.summary.get("fleet", {})
     parts = []
     for name, label, column in (("units", "unit", "mw"), ("renewables", "renewable", "used_mw")):
@@ -42,7 +43,7 @@ def with_fuels(results: Stored) -> pd.DataFrame:
         fuel_of = fleet.get(f"{label}_fuels", {})
         fuels = [fuel_of.get(element, name) for element in table[label]]
         columns = {"hour": table.hour, "fuel": fuels, "mw": table[column], "cost": table.get("cost", 0)}
-        parts.append(pd.DataFrame(columns))
+        parts.append(pd.DataFrame(columns | {name: table[name] for name in FUEL_COLUMNS if name in table}))
     table = pd.concat(parts) if parts else pd.DataFrame(columns=["hour", "fuel", "mw", "cost"])
     largest = table.mw.abs().groupby(table.fuel).sum().astype(float).nlargest(MOST_FUELS).index
     return table.assign(fuel=table.fuel.where(table.fuel.isin(largest), REST))

@@ -8,9 +8,19 @@ from cosim.report import style
 from cosim.report.style import money, text
 from cosim.report.timeline import Timeline
 from cosim.results.stored import Stored
+from cosim.results.summary import Summary
 
 MOST_LINES = 15
 MOST_SERIES = 8
+AT_LIMIT_PERCENT = 99.9
+LEAST_RENT = 0.005  # in an hour; a DC line that earns less than this over its cost is full by chance
+
+
+def at_the_limit(lines: pd.DataFrame, summary: Summary) -> pd.Series:
+    """For each of these rows of lines.csv."""
+    is_link = lines.line.isin(summary.get("fleet", {}).get("dc_lines", []))
+    is_free_link = is_link & (lines.congestion_rent - lines.get("cost", 0) < LEAST_RENT)
+    return (loading_percent(lines) >= AT_LIMIT_PERCENT) & ~is_free_link
 
 
 def loading_percent(table: pd.DataFrame) -> pd.Series:

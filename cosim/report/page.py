@@ -11,6 +11,7 @@ from plotly.graph_objects import Figure
 from plotly.offline import get_plotlyjs
 
 from cosim.report import answers, cost_figures, limit_figures, safety_figures, step_figures
+from cosim.report import diff_figures as diff
 from cosim.report import study_figures as study
 from cosim.report.network_figure import network
 from cosim.report.style import number, without_round_off
@@ -79,6 +80,16 @@ PARTS = {
             [study.sweep_guarantee, study.sweep_risk, study.sweep_cost, study.sweep_shedding, study.sweep_curtailment],
             study.main_columns,
         )
+    ],
+    "diff": [
+        Part("What changed?", [diff.cost_by_hour], diff.figures),
+        Part(
+            "Generation and emissions",
+            [diff.generation_change, diff.unit_change, diff.emission_change, diff.curtailment_by_hour],
+        ),
+        Part("Prices and congestion", [diff.price_by_hour, diff.price_change, diff.congestion_change]),
+        Part("Safety", [diff.guarantee_by_hour, diff.shedding_by_hour]),
+        Part("The inputs that differ", [], diff.inputs),
     ],
 }
 FIGURES = {
@@ -173,9 +184,10 @@ def render(folder: Stored) -> str:
     has_trouble = any(summary.get(key) for key in ("violations", "traces_with_violation", "failed"))
     title = escape(f"cosim {summary['command']}: {summary['scenario']}")
     warnings = summary.get("warnings", [])
-    assumptions = summary["assumptions"][len(warnings) :]  # that list begins with the warnings
+    assumptions = summary.get("assumptions", [])[len(warnings) :]  # that list begins with the warnings
     versions = ", ".join(f"{name} {number}" for name, number in summary["versions"].items())
-    provenance = f"Seed {summary['seed']}. Input hash {summary['input_hash']}. {versions}."
+    of_the_input = f"Seed {summary['seed']}. Input hash {summary['input_hash']}. " if "seed" in summary else ""
+    provenance = f"{of_the_input}{versions}."
     return "\n".join(
         [
             '<!DOCTYPE html><html lang="en"><head><meta charset="utf-8">',

@@ -20,12 +20,12 @@ from cosim.schema.messages import nearest
 REPORT = "report.html"
 HEADLINE = (  # the figures of a summary that a notebook shows
     *("operator", "hours", "certified", "hours_guaranteed", "total_cost", "shed_mwh", "curtailed_mwh", "violations"),
-    *("traces", "mean_cost", "traces_with_violation", "cheapest_safe", "cases", "cheapest_case"),
+    *("traces", "mean_cost", "lole_h", "eens_mwh", "traces_with_violation", "cheapest_safe", "cases", "cheapest_case"),
 )
 
 
 class Results(Stored):
-    """The results of plan, run, validate, compare or sweep. `results["units"]` is units.csv as a DataFrame."""
+    """The results of plan, run, validate, compare, sweep or diff. `results["units"]` is units.csv as a DataFrame."""
 
     @property
     def figures(self) -> list[str]:

@@ -11,9 +11,10 @@ from cosim.report.style import money, new_figure, text
 from cosim.results.stored import Stored
 
 SHOWN = {
-    "compare": "operator status certified plan_seconds mean_cost difference p95_cost traces_with_violation reason",
+    "compare": "operator status certified plan_seconds mean_cost difference p95_cost traces_with_violation "
+    "lole_h eens_mwh reason",
     "sweep": "status certified hours_guaranteed total_cost total_cost_difference "
-    "mean_cost shed_mwh curtailed_mwh violations reason",
+    "mean_cost co2_t shed_mwh curtailed_mwh violations lole_h eens_mwh reason",
 }
 MOST_POINTS = 500
 MOST_CURVES = 24
@@ -29,6 +30,8 @@ def main_columns(results: Stored) -> pd.DataFrame:
     rows = results[command]
     keys = ["case", *results.summary["keys"]] if command == "sweep" else []
     filled = [name for name in SHOWN[command].split() if name in rows and rows[name].notna().any()]
+    if "lole_h" in filled and not rows.lole_h.any():
+        filled = [name for name in filled if name not in ("lole_h", "eens_mwh")]
     return rows[keys + filled]
 
 

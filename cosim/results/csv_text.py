@@ -10,7 +10,19 @@ from cosim.errors import InputError
 
 ESCAPED_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
 TEXT_COLUMNS = ["time", "unit", "storage", "renewable", "line", "from_bus", "to_bus", "bus", "kind", "element"]
-TEXT_COLUMNS += ["operator", "status", "reason", "reserve", "lost_line", "cause"]
+TEXT_COLUMNS += [
+    "operator",
+    "status",
+    "reason",
+    "reserve",
+    "lost_line",
+    "cause",
+    "lost_unit",
+    "tripped",
+    "fuel",
+    "section",
+    "key",
+]
 DECIMALS = 6
 
 
@@ -39,7 +51,7 @@ def byte_order_mark(text: str) -> str:
 
 def read_csv(path: Path) -> pd.DataFrame:
     try:
-        types = dict.fromkeys(TEXT_COLUMNS, str)
+        types = dict.fromkeys(TEXT_COLUMNS + (["first", "second"] if path.stem == "inputs" else []), str)
         table = pd.read_csv(path, dtype=types, keep_default_na=False, na_values=[""], encoding="utf-8-sig")
     except (OSError, ValueError) as error:
         raise InputError(f"{path} cannot be read: {error}. Restore it, or run again.") from None

@@ -49,8 +49,9 @@ def window_money(tables: dict[str, pd.DataFrame]) -> tuple[list[list[Any]], dict
         by_day = awards.assign(day=(awards.hour - 1) // DAY_H).groupby(COLUMNS[:3]).revenue.sum().to_dict()
         rows = [[*row[:4], row[4] + (paid := by_day.get(tuple(row[:3]), 0.0)), row[5], paid] for row in rows]
         sums |= {key: sums.get(key, 0) + awards.revenue.sum() for key in ("load_payment", "revenue", "reserve_payment")}
-    if units.co2_t.notna().any():
-        sums["co2_t"] = units.co2_t.sum()
+    sums |= {
+        key: units[key].sum() for key in ("co2_t", "fuel_cost", "co2_cost") if key in units and units[key].notna().any()
+    }
     return rows, {key: float(value) for key, value in sums.items()}
 
 

@@ -66,8 +66,17 @@ def later_parts(problem: Problem) -> dict[str, Any]:
         parts["hourly limits and costs"] = [
             item for name, (places, values) in system.changes.series.items() for item in (name, places, values[hours])
         ]
+    if "more_per_fuel" in system.changes.series:
+        parts["heat rates"] = [units.fuel.at_min, units.fuel.per_mwh, units.fuel.per_start]
     if system.grid.is_contingency.any():
         parts["security"] = [system.grid.is_contingency, system.grid.emergency_mw, system.penalties.security]
+    if trips := system.trips:
+        parts["security against the loss of a unit"] = [
+            *(trips.listed, trips.may_replace, trips.within_h, system.grid.trip_mw, system.penalties.security),
+            *(units.can_add_mw(trips.within_h), system.from_rest_mw(trips.within_h)),
+        ]
+    if not system.reserves.spinning.all():
+        parts["reserve of resting units"] = [system.reserves.spinning, units.start_h]
     if (system.grid.circuits[system.grid.is_contingency] > 1).any():
         parts["parallel circuits"] = [system.grid.circuits]
     if len(reserves := system.reserves):
@@ -181,11 +190,19 @@ class SavedPlan:
             scenario = scenario.with_circuits_lost_together()
         return scenario.without_rolling_defaults() if self.format_version == 1 else scenario
 
+    def _changed_in(self, scenario: Scenario) -> list[str]:
+        now = fingerprint(scenario.first_problem())
+        return [part for part in self.fingerprint | now if now.get(part) != self.fingerprint.get(part)]
+
     def adopt(self, scenario: Scenario, label: str) -> Scenario:
         """The scenario with this plan's operator. Refuses a plan that was made for something else."""
         scenario = self.as_it_was_meant(scenario)
-        now = fingerprint(scenario.first_problem())
-        if changed := [part for part in self.fingerprint | now if now.get(part) != self.fingerprint.get(part)]:
+        changed = self._changed_in(scenario)
+        if changed == ["units"] and scenario.has_only_file_fuels:
+            # With the fuel apart, a start's cost can differ in its last bit from what an earlier release had.
+            scenario = self.as_it_was_meant(scenario.without_file_fuels())
+            changed = self._changed_in(scenario)
+        if changed:
             raise InputError(
                 f"The plan in {label} was made for another system: {scenario.name} differs in its "
                 f"{', '.join(changed)}. Use the scenario that it was made for, or plan again."

@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from cosim.results.fuel_rows import FUEL_COLUMNS
 from cosim.scenario.scenario import Scenario
 from cosim.simulation.window import Window
 
-SUMMED = ("cost", "revenue", "congestion_rent", "payment", "co2_t")
+SUMMED = ("cost", "revenue", "congestion_rent", "payment", *FUEL_COLUMNS)
 AT_THE_END = ("energy_mwh",)
 IN_ANY_STEP = ("on",)
 

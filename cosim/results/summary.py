@@ -6,6 +6,7 @@ from importlib.metadata import version
 from typing import Any
 
 from cosim.checks.findings import unit_of
+from cosim.results.diff_words import amount, diff_words
 from cosim.scenario.scenario import Scenario
 
 FORMAT_VERSION = 4
@@ -14,14 +15,13 @@ SHOWN = 3
 Summary = dict[str, Any]
 
 
-def format_of(scenario: Scenario) -> int:
-    """Only work in steps needs the latest."""
-    return FORMAT_VERSION if scenario.per_hour > 1 else 3
+def versions() -> dict[str, str]:
+    return {"python": platform.python_version()} | {name: version(name) for name in PACKAGES}
 
 
 def heading(command: str, scenario: Scenario) -> Summary:
     return {
-        "format_version": format_of(scenario),
+        "format_version": FORMAT_VERSION,
         "command": command,
         "scenario": scenario.name,
         "description": scenario.spec.description,
@@ -33,7 +33,7 @@ def heading(command: str, scenario: Scenario) -> Summary:
         "set": scenario.set_in_words(),
         "seed": scenario.spec.seed,
         "input_hash": scenario.input_hash,
-        "versions": {"python": platform.python_version()} | {name: version(name) for name in PACKAGES},
+        "versions": versions(),
         "assumptions": scenario.assumptions,
         "warnings": scenario.warnings,
     }
@@ -125,6 +125,22 @@ def _plan_alone_words(summary: Summary) -> list[str]:
     return lines
 
 
+def _fuel_words(summary: Summary, currency: str) -> list[str]:
+    lines = []
+    burnt = [
+        f"{fuel['fuel_burnt']:,.0f} of {name}"
+        for name, fuel in summary.get("fuels", {}).items()
+        if "fuel_burnt" in fuel
+    ]
+    if burnt:
+        cost = f", for {summary['fuel_cost']:,.0f}{currency}" if summary["fuel_cost"] else ""
+        lines.append(f"The units burnt {', '.join(burnt)}{cost}.")
+    if "co2_t" in summary:
+        cost = f", which cost {summary['co2_cost']:,.0f}{currency}" if "co2_cost" in summary else ""
+        lines.append(f"{summary['co2_t']:,.0f} t of CO2 was given off{cost}.")
+    return lines
+
+
 def _run_words(summary: Summary) -> list[str]:
     time = _time_of(summary)
     guaranteed = summary.get(f"{time}s_guaranteed")  # format 1 has none
@@ -139,6 +155,10 @@ def _run_words(summary: Summary) -> list[str]:
         f"{count(summary[f'{time}s_outside_set'], time)} fell outside the set, and "
         f"{summary['curtailed_mwh']:,.0f} MWh was curtailed.",
     ]
+    if trips := summary.get("trips"):
+        kept = summary["trips_guaranteed"]
+        lines.append(f"A guarded unit tripped in {count(trips, time)}, and {kept:,} of those stayed guaranteed.")
+    lines += _fuel_words(summary, currency)
     if summary["shed_mwh"]:
         lines.append(f"{summary['shed_mwh']:,.6g} MWh of load was shed.")
     if summary.get("reserve_shortfall_mwh"):
@@ -153,6 +173,17 @@ def _run_words(summary: Summary) -> list[str]:
     return lines + list(summary.get("advice", [])) + (["Nothing was violated."] if not summary["violations"] else [])
 
 
+def _adequacy_words(summary: Summary) -> list[str]:
+    if not (summary.get("own_outages") or summary.get("lole_h")):
+        return []
+    lole, eens = (
+        f"{amount(summary[key])} {unit} (95 % interval {' to '.join(map(amount, summary[f'{key}_ci']))})"
+        for key, unit in (("lole_h", "h"), ("eens_mwh", "MWh"))
+    )
+    outages = ["Each trace has its own outages."] if summary["own_outages"] else []
+    return [*outages, f"In {count(summary['hours'], 'hour')}, load is lost in {lole}, and {eens} is not served."]
+
+
 def _validate_words(summary: Summary) -> list[str]:
     low, high = summary["mean_cost_ci"]
     interval = "" if low is None else f" (95 % interval {low:,.0f} to {high:,.0f})"
@@ -162,6 +193,7 @@ def _validate_words(summary: Summary) -> list[str]:
         f"The 95th percentile is {summary['p95_cost']:,.0f}, and the most is {summary['max_cost']:,.0f}.",
         *_plan_words(summary),
     ]
+    lines += _adequacy_words(summary)
     for side in ("inside", "outside"):
         if (rate := summary[f"{side}_set"])["traces"]:
             lines.append(
@@ -201,4 +233,4 @@ def _sweep_words(summary: Summary) -> list[str]:
 
 def in_words(summary: Summary) -> list[str]:
     words = {"run": _run_words, "plan": _plan_alone_words, "validate": _validate_words}
-    return (words | {"compare": _compare_words, "sweep": _sweep_words})[summary["command"]](summary)
+    return (words | {"compare": _compare_words, "sweep": _sweep_words, "diff": diff_words})[summary["command"]](summary)

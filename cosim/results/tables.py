@@ -7,14 +7,16 @@ import numpy as np
 import pandas as pd
 
 from cosim import tolerances
+from cosim.results.fuel_rows import FUEL_COLUMNS, fuel_columns
 from cosim.results.payments import Payments
 from cosim.results.step_rows import Hourly, Rows
+from cosim.results.trip_rows import replacement_table, tripped_column
 from cosim.scenario.scenario import Scenario
 from cosim.simulation.accounts import Account
 from cosim.simulation.causes import Causes
 from cosim.simulation.window import Window
 
-OF_THE_HOURS_ALONE = ("co2_t", "value_per_mwh", "from_bus", "to_bus", "congestion_rent", "payment")
+OF_THE_HOURS_ALONE = (*FUEL_COLUMNS, "value_per_mwh", "from_bus", "to_bus", "congestion_rent", "payment")
 PROOF_FLAGS = ("began_safe", "covered", "guaranteed")
 
 
@@ -26,19 +28,20 @@ class _Elements(NamedTuple):
     columns: dict[str, Any]
 
 
-def _units(window: Window, account: Account, paid: Payments) -> _Elements:
+def _units(scenario: Scenario, window: Window, account: Account, paid: Payments) -> _Elements:
     units, cover, kept = window.problem.system.units, window.guarantee.coverage, slice(window.hours)
+    fuel = fuel_columns(scenario, window)
     columns = {
         "on": window.on.astype(int),
         "mw": window.decision.unit_mw,
         "cost": account.costs["units"],
         "revenue": paid["units"],
-        "co2_t": window.decision.unit_mw * units.co2_t_per_mwh / window.per_hour,
+        "co2_t": fuel["co2_t"],
         "planned_on": Hourly(window.plan.on[kept].astype(int)),
         "box_low_mw": Hourly(cover.low_mw[kept] if cover else np.nan),
         "box_high_mw": Hourly(cover.high_mw[kept] if cover else np.nan),
     }
-    return _Elements("unit", units.names, columns | paid.columns("units"))
+    return _Elements("unit", units.names, columns | paid.columns("units") | fuel)
 
 
 def _stores(window: Window, account: Account, paid: Payments) -> _Elements:
@@ -162,14 +165,13 @@ def _hours(scenario: Scenario, window: Window, rows: Rows) -> pd.DataFrame:
         "covered_share": window.guarantee.shares[: window.hours],
         **{name: window.all_hour(name).astype(int) for name in PROOF_FLAGS},
     }
-    return pd.DataFrame(rows.hour_keys | columns)
+    return pd.DataFrame(rows.hour_keys | columns | tripped_column(window, every=window.per_hour))
 
 
 def _steps(window: Window, rows: Rows, causes: Causes) -> pd.DataFrame:
-    system, decision = window.problem.system, window.decision
-    sources = system.sources
+    sources, decision = window.problem.system.sources, window.decision
     load = slice(sources.renewables, None)
-    overload_mw = np.maximum(np.abs(np.nan_to_num(window.flows.line_mw)) - system.grid.limit_mw, 0)
+    overload_mw = window.overload_mw
     violated = {"shed_mw": decision.shed_mw, "surplus_mw": decision.surplus_mw, "overload_mw": overload_mw}
     totals = {name: np.where(mw > tolerances.POWER_MW, mw, 0).sum(axis=1) for name, mw in violated.items()}
     covered = np.array([step.proof.covered.limits_mw(sources) if step.proof else (np.nan,) * 2 for step in window.done])
@@ -185,7 +187,7 @@ def _steps(window: Window, rows: Rows, causes: Causes) -> pd.DataFrame:
         "calls": window.calls.sum(axis=1),
         "cause": [causes.of_shedding(step) if mw else "" for step, mw in enumerate(totals["shed_mw"].tolist())],
     }
-    return pd.DataFrame(rows.step_keys | columns)
+    return pd.DataFrame(rows.step_keys | columns | tripped_column(window, every=1))
 
 
 def _listed(window: Window, rows: Rows, found: Sequence[Sequence[Any]], columns: list[str]) -> pd.DataFrame:
@@ -201,7 +203,7 @@ def window_tables(scenario: Scenario, window: Window, account: Account) -> dict[
     rows, paid, causes = Rows(scenario, window), Payments(window), Causes(window)
     has_reserves = len(window.problem.system.reserves) > 0
     elements = {
-        "units": _units(window, account, paid),
+        "units": _units(scenario, window, account, paid),
         "storage": _stores(window, account, paid),
         "renewables": _renewables(scenario, window, account, paid),
         "lines": _lines(window, account, paid),
@@ -213,6 +215,8 @@ def window_tables(scenario: Scenario, window: Window, account: Account) -> dict[
     tables["violations"] = _listed(window, rows, violations, ["kind", "element", "amount", "cause"])
     if scenario.spec.security:
         tables["security"] = _listed(window, rows, window.after_losses, ["line", "lost_line", "flow_mw", "limit_mw"])
+    if window.problem.system.trips:
+        tables["replacements"] = replacement_table(window, rows, account.replaced)
     awards = {"mw": np.asarray(window.decision.reserve_mw), "revenue": paid["reserves"]} | paid.columns("reserves")
     if has_reserves:
         hourly = {name: rows.of_the_hours(name, values) for name, values in awards.items()}

@@ -50,6 +50,7 @@ def _affine_rule_exists(setting: HourSetting, ranges: DispatchRanges, hour_set: 
     lp.set_bounds(block.output, ranges.unit_low[block.running], ranges.unit_high[block.running])
     lp.set_bounds(block.charge, ranges.charge_low, ranges.charge_high)
     lp.set_bounds(block.discharge, ranges.discharge_low, ranges.discharge_high)
+    block.hold_within(ranges)
     limit_lines_at_risk(block, hour_set)
     return has_affine_rule(block, Moves.of(hour_set), deadline.left_s)
 
@@ -57,7 +58,7 @@ def _affine_rule_exists(setting: HourSetting, ranges: DispatchRanges, hour_set: 
 def slack_stage(problem: Problem, hour: int, on: Bools, lines: Ints) -> Stage:
     """The stage whose cost is the MW that must be shed, spilled or overloaded."""
     system = replace(problem.system_at(hour), penalties=ONE_PER_MW)
-    return Stage(HourSetting(system, on, problem.down[hour], lines), [], strict=True, weight=0)
+    return Stage(HourSetting(system, on, problem.down[hour], lines, counts_resting=False), [], strict=True, weight=0)
 
 
 def _slack_stage(problem: Problem, hour: int, ranges: DispatchRanges, lines: Ints) -> Stage:

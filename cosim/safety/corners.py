@@ -91,6 +91,12 @@ class Corners:
         block = self._stage.solved.block
         reduced_costs = block.lp.reduced_costs()[np.concatenate([block.output, block.charge, block.discharge])]
         slopes = np.append(np.maximum(reduced_costs, 0), np.minimum(reduced_costs, 0))
+        if held := block.replacements:  # what is held must fit in the ranges too
+            units, stores = len(block.output), len(block.charge)
+            high, duals = units + 2 * stores, block.lp.duals()
+            slopes[high + held.units] += duals[held.unit_rows]
+            slopes[high + units + stores + held.stores] += duals[held.store_rows]
+            slopes[units + held.stores] -= duals[held.store_rows]
         cut = RangeCut(slack_mw - float(slopes @ ranges.ends), slopes)
         key = np.append(slopes, cut.constant).round(7).tobytes()
         if key in self.cuts:

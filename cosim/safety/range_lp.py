@@ -1,5 +1,6 @@
 """An LP in which the dispatch ranges are columns, at a fixed commitment."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -106,10 +107,11 @@ class RangeLp:
             )
         return Ends(energy.low[1:], energy.high[1:])
 
-    def add_hour(self, hour: int, realisation: Floats, weight: float) -> HourBlock:
+    def add_hour(self, hour: int, realisation: Floats, weight: float, for_the_proof: bool = False) -> HourBlock:
         """Add a dispatch of this realisation, with its cost at this weight. Nothing ties it to the ranges yet."""
         elastic = self.schedule.verdicts[hour].proof is None
-        block = HourBlock(self.lp, self.schedule.setting(hour), realisation, elastic, weight)
+        setting = replace(self.schedule.setting(hour), counts_resting=not for_the_proof)
+        block = HourBlock(self.lp, setting, realisation, elastic, weight)
         self.lp.lower[block.output] = self._floor[hour, block.running]
         self.lp.upper[block.output] = self._ceiling[hour, block.running]
         self.blocks.append(block)
@@ -121,12 +123,18 @@ class RangeLp:
 
     def serve(self, hour: int, realisation: Floats, weight: float = 0.0) -> None:
         """Require that this realisation has a dispatch inside the hour's ranges."""
-        block = self.add_hour(hour, realisation, weight)
+        block = self.add_hour(hour, realisation, weight, for_the_proof=not weight)
         ramp_limited = self.problem.system.units.ramp_limited[block.running]
         self.keep_between(self.output.at(hour, block.running[ramp_limited]), block.output[ramp_limited])
         self.keep_between(self.charge.at(hour), block.charge)
         self.keep_between(self.discharge.at(hour), block.discharge)
-        self.realisations[hour].append(realisation)
+        if held := block.replacements:
+            self.lp.row_upper[np.append(held.unit_rows, held.store_rows)] = 0
+            self.lp.put(held.unit_rows, self.output.high[hour, held.units], -1)
+            self.lp.put(held.store_rows, self.discharge.high[hour, held.stores], -1)
+            self.lp.put(held.store_rows, self.charge.low[hour, held.stores], 1)
+        if not (held and weight):
+            self.realisations[hour].append(realisation)
 
     def ranges(self) -> DispatchRanges:
         """Those of the last solution. A unit whose ramps cannot bind gets all of its range."""

@@ -19,8 +19,20 @@ def _most_flow(factors: Floats, width: Floats, missing: float) -> Floats:
 
 def lines_at_risk(block: HourBlock, hour_set: HourSet) -> Ints:
     """The monitored flows that a balanced dispatch within the block's bounds can overload, somewhere in the set."""
-    lower = block.lp.lower.copy()
-    upper = block.lp.upper.copy()
+    at_risk = _at_risk(block, hour_set, block.lp.lower.copy(), block.lp.upper.copy())
+    if not block.replacements:
+        return at_risk
+    # After a trip, any unit may be at 0, and the others anywhere up to their ceilings.
+    lower, upper = block.lp.lower.copy(), block.lp.upper.copy()
+    units, storage, network = block.system.units, block.system.storage, block.network
+    lower[block.output], upper[block.output] = np.minimum(lower[block.output], 0), units.p_max_mw[block.running]
+    lower[block.charge], upper[block.discharge] = 0, storage.discharge_mw
+    lines = _at_risk(block, hour_set, lower, upper)
+    lines = lines[lines < len(network.trip_mw)]
+    return np.append(at_risk, network.after_trip(block.running[:, None], lines).ravel())
+
+
+def _at_risk(block: HourBlock, hour_set: HourSet, lower: Floats, upper: Floats) -> Ints:
     lower[block.sources], upper[block.sources] = hour_set.low, hour_set.high
     upper[block.used] = hour_set.high[block.system.sources.curtailable]
     if block.shortages:
@@ -50,4 +62,4 @@ def lines_at_risk(block: HourBlock, hour_set: HourSet) -> Ints:
 
 def limit_lines_at_risk(block: HourBlock, hour_set: HourSet) -> None:
     """Give the block every line row that an exact answer over the set can need."""
-    block.limit_lines(np.setdiff1d(lines_at_risk(block, hour_set), block.lines))
+    block.limit_lines(block.network.in_force(np.setdiff1d(lines_at_risk(block, hour_set), block.lines)))

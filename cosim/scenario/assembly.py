@@ -20,6 +20,10 @@ REPLACES = {
     "cost_curve": "cost_per_mwh",
     "startup_cost": "startup_costs",
     "startup_costs": "startup_cost",
+    "fuel_per_mwh": "fuel_curve",
+    "fuel_curve": "fuel_per_mwh",
+    "startup_fuel": "startup_fuels",
+    "startup_fuels": "startup_fuel",
     "bus": "shares",
     "shares": "bus",
 }
@@ -118,9 +122,9 @@ def _unit_columns(table: Table, problems: Problems, notes: list[str], warnings: 
     keys = {fold(header.replace("(", " ").replace(")", "")): header for header in table.headers if header}
     columns: dict[str, list[Any]] = {}
     for key, header in keys.items():
-        if key in ("name", "bus", "must_run", "fuel"):
+        if key in ("name", "bus", "must_run", "fuel", "in_service", "energy_period"):
             columns[key] = ["" if cell is None else str(cell).strip() for cell in table.cells(header)]
-        elif key in Unit.model_fields and key not in ("cost_curve", "startup_costs"):
+        elif key in Unit.model_fields and key not in ("cost_curve", "startup_costs", "fuel_curve", "startup_fuels"):
             with problems.collecting():
                 columns[key] = table.numbers(header)
         elif hint := nearest(key, Unit.model_fields).partition("Choose")[0]:

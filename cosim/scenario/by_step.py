@@ -68,7 +68,8 @@ def check_settings(spec: ScenarioFile, problems: Problems, notes: list[str]) -> 
             )
     if spec.per_hour == 1:
         unused = ["uncertainty.swing_mw"] * (rule.swing_mw is not None)
-        unused += ["start_min"] * any(unit.start_min for unit in spec.units or [])
+        holds_at_rest = (spec.security and spec.security.units) or not all(item.spinning for item in spec.reserves)
+        unused += ["start_min"] * (not holds_at_rest and any(unit.start_min for unit in spec.units or []))
         notes += [f"{key} is for a dispatch_every_min under 60, so it is not used." for key in unused]
 
 

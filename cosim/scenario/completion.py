@@ -7,6 +7,7 @@ import numpy as np
 from cosim.scenario.assembly import elements
 from cosim.scenario.build import OUTAGE_SECTIONS
 from cosim.scenario.cadence import fill_cadence
+from cosim.scenario.fuels import scale_fuel_costs
 from cosim.scenario.hourly import is_always_on, unit_range, widest
 from cosim.scenario.rules import LONG_H
 from cosim.scenario.timeline import forecast_key, sources_of
@@ -27,13 +28,15 @@ def apply_scale(spec: ScenarioFile) -> None:
     scale = spec.scale
     for item in sources_of(spec):
         factor = scale.renewables * (scale.wind if item.kind == "wind" else 1) if hasattr(item, "kind") else scale.load
+        factor = factor if item.in_service else 0
         _multiply(item, (forecast_key(item), "low_mw", "high_mw", "actual_mw", "capacity_mw"), factor)
         for past in (item.past_forecast_mw, item.past_actual_mw) if item.past_actual_mw and factor != 1 else ():
             past[:] = [mw and mw * factor for mw in past]
     for store in elements(spec, "storage"):
-        _multiply(store, STORE_SIZES, scale.storage)
+        _multiply(store, STORE_SIZES, scale.storage if store.in_service else 0)
     for line in spec.grid.lines:
         _multiply(line, ("limit_mw", "emergency_mw"), scale.line_limits)
+    scale_fuel_costs(spec)
     spec.scale = Scale()
 
 
@@ -64,7 +67,8 @@ def fill_defaults(spec: ScenarioFile, notes: list[str]) -> None:
             if getattr(unit, limit) is None:
                 setattr(unit, limit, most if ramp is None else max(least, ramp / spec.per_hour))
         if unit.initial_h is None:
-            long = max(LONG_H, unit.min_up_h, unit.min_down_h, *(lag for lag, _ in unit.startup_costs or []))
+            tiers = (unit.startup_costs or []) + (unit.startup_fuels or [])
+            long = max(LONG_H, unit.min_up_h, unit.min_down_h, *(lag for lag, _ in tiers))
             unit.initial_h = long if unit.must_run or unit.initial_mw else -long
     for store in elements(spec, "storage"):
         if store.initial_mwh is None:
@@ -85,9 +89,9 @@ def fill_defaults(spec: ScenarioFile, notes: list[str]) -> None:
 
 def add_outages_for_low_limits(spec: ScenarioFile, notes: list[str]) -> None:
     """A unit cannot run in an hour whose p_max_mw is under its p_min_mw."""
-    for unit in (
-        unit for unit in elements(spec, "units") if isinstance(unit.p_max_mw, list) or isinstance(unit.p_min_mw, list)
-    ):
+    for unit in elements(spec, "units"):
+        if not unit.in_service or not (isinstance(unit.p_max_mw, list) or isinstance(unit.p_min_mw, list)):
+            continue
         out = np.greater(*unit_range(unit))
         for event in (event for event in spec.events if event.planned and event.outage == unit.name):
             out[event.hour - 1 :][: event.duration_h] = False

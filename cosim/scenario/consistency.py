@@ -10,11 +10,13 @@ from cosim import tolerances
 from cosim.scenario.assembly import elements
 from cosim.scenario.build import build_grid
 from cosim.scenario.cadence import cadence, check_cadence
+from cosim.scenario.fuels import check_fuels
 from cosim.scenario.hourly import link_range
 from cosim.scenario.loading import ELEMENT_LISTS
 from cosim.scenario.plant_faults import Faults, link_faults, store_faults, unit_faults
 from cosim.scenario.services import check_security, reserve_faults, without_security
 from cosim.scenario.timeline import forecast_key, kind_of, sources_of
+from cosim.scenario.trips import check_trips
 from cosim.schema.elements import DcLine, Load, Renewable, Reserve, Store, Unit
 from cosim.schema.messages import SINGULAR, Problems, nearest
 from cosim.schema.sections import ScenarioFile
@@ -102,7 +104,9 @@ def check_elements(spec: ScenarioFile, problems: Problems) -> None:
             faults += _own_faults(spec, item, plan_h)
             for key, text in faults:
                 problems.add(item, key, f"{kind} {item.name} {text}")
+    check_fuels(spec, problems)
     check_security(spec, problems)
+    check_trips(spec, problems)
     check_cadence(spec, problems)
     if (spec.uncertainty.set == "budget") != (spec.uncertainty.budget is not None):
         text = f"uncertainty.set is {spec.uncertainty.set} and budget is {spec.uncertainty.budget or 'left out'}."

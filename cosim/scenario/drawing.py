@@ -2,6 +2,7 @@
 
 import math
 import zlib
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -14,7 +15,7 @@ from cosim.scenario.build import OUTAGE_SECTIONS, build_fitter, build_system, bu
 from cosim.scenario.build_steps import ScenarioSteps, step_actuals
 from cosim.scenario.by_step import set_steps
 from cosim.scenario.timeline import forecast_key, sources_of
-from cosim.schema.elements import Event
+from cosim.schema.elements import Element, Event, Line
 from cosim.schema.sections import ScenarioFile
 from cosim.system.sets.swings import GivenSwings
 from cosim.system.sets.traces import draw_trace, within_the_swing
@@ -73,16 +74,32 @@ def draw_actuals(spec: ScenarioFile, notes: list[str]) -> None:
         )
 
 
-def draw_outages(spec: ScenarioFile, notes: list[str]) -> None:
-    """Each element has its own random stream, so adding one does not move the others' outages."""
-    given = len(spec.events)
+def _outages_of(item: Element, hours: int, random: np.random.Generator, may_have_begun: bool) -> Iterator[Event]:
+    """Each lasts `repair_h`, and each hour in service has the chance of one that gives `outage_rate` in the long run.
+
+    In the long run, too, each of an outage's hours is as likely as any other to be hour 1.
+    """
+    duration = math.ceil(item.repair_h)
+    chance = item.outage_rate / (duration * (1 - item.outage_rate) + item.outage_rate)
+    hours_left = 0
+    if may_have_begun and random.random() < item.outage_rate * (duration - 1) / duration:
+        hours_left = int(random.integers(1, duration))
+        yield Event(hour=1, outage=item.name, duration_h=hours_left)
+    hour = hours_left + int(random.geometric(chance))
+    while hour <= hours:
+        yield Event(hour=hour, outage=item.name, duration_h=duration)
+        hour += duration - 1 + int(random.geometric(chance))
+
+
+def drawn_outages(spec: ScenarioFile, trace: int | None = None) -> list[Event]:
+    """Those of a run, which begins with all in service, or of one trace of a study.
+
+    Each element has its own random stream, so adding one does not move the others' outages.
+    """
+    events = list[Event]()
     for item in (item for section in OUTAGE_SECTIONS for item in elements(spec, section) if item.outage_rate):
-        random = np.random.default_rng([spec.seed, 2, zlib.crc32(item.name.encode())])
-        duration = math.ceil(item.repair_h)
-        chance = item.outage_rate / (duration * (1 - item.outage_rate) + item.outage_rate)
-        hour = int(random.geometric(chance))
-        while hour <= spec.hours:
-            spec.events.append(Event(hour=hour, outage=item.name, duration_h=duration))
-            hour += duration - 1 + int(random.geometric(chance))
-    notes.append(f"{len(spec.events) - given} outages are drawn from the outage rates with seed {spec.seed}.")
-    spec.draw_outages = False
+        stream = [spec.seed, 2] if trace is None else [spec.seed, 6, trace]
+        random = np.random.default_rng([*stream, zlib.crc32(item.name.encode())])
+        if item.in_service or (trace is None and isinstance(item, Line)):  # a run has always drawn an open line's
+            events += _outages_of(item, spec.hours, random, may_have_begun=trace is not None)
+    return events

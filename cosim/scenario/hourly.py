@@ -52,7 +52,7 @@ def is_readable(unit: Unit) -> bool:
 
 
 def is_always_on(unit: Unit) -> bool:
-    return unit.must_run or unit.fixed_mw is not None or widest(unit)[0] < 0
+    return unit.in_service and (unit.must_run or unit.fixed_mw is not None or widest(unit)[0] < 0)
 
 
 def hourly_ramps(unit: Unit) -> Ramps:

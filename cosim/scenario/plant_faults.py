@@ -14,35 +14,39 @@ Faults = Iterator[tuple[str, str]]  # the key, and what is wrong
 
 
 def _cost_faults(unit: Unit) -> Faults:
-    if (unit.cost_per_mwh is None) == (unit.cost_curve is None):
-        has = "neither cost_per_mwh nor" if unit.cost_curve is None else "both cost_per_mwh and"
-        yield "cost_per_mwh", f"has {has} cost_curve. Give exactly one."
-    elif unit.cost_curve is not None:
-        yield from _curve_faults(unit)
-    tiers = unit.startup_costs
-    if tiers is None:
-        return
-    if unit.startup_cost:
-        yield "startup_costs", "has both startup_cost and startup_costs. Give one."
-    rises = [later_h > hours and later_cost >= cost for (hours, cost), (later_h, later_cost) in pairwise(tiers)]
-    if not tiers or not all(rises):
-        yield "startup_costs", f"has the startup_costs {tiers}. Both the hours and the costs must rise."
+    for number, curve in (("cost_per_mwh", "cost_curve"), ("fuel_per_mwh", "fuel_curve")):
+        if getattr(unit, curve) is not None and getattr(unit, number) is not None:
+            yield number, f"has both {number} and {curve}. Give exactly one."
+        elif getattr(unit, curve) is not None:
+            yield from _curve_faults(unit, curve)
+    if unit.cost_per_mwh is None and unit.cost_curve is None and not unit.has_heat_rate:
+        yield "cost_per_mwh", "has neither cost_per_mwh nor cost_curve. Give exactly one, or a fuel and fuel_per_mwh."
+    if unit.burns_fuel and widest(unit)[0] < 0:
+        yield "p_min_mw", f"burns fuel, but can go down to {widest(unit)[0]:g} MW. Give it cost_per_mwh alone."
+    for key, what in (("startup_cost", "costs"), ("startup_fuel", "amounts")):
+        if (tiers := getattr(unit, f"{key}s")) is None:
+            continue
+        if getattr(unit, key):
+            yield f"{key}s", f"has both {key} and {key}s. Give one."
+        rises = [later_h > hours and later >= amount for (hours, amount), (later_h, later) in pairwise(tiers)]
+        if not tiers or not all(rises):
+            yield f"{key}s", f"has the {key}s {tiers}. Both the hours and the {what} must rise."
 
 
-def _curve_faults(unit: Unit) -> Faults:
-    mw, cost = np.array(unit.cost_curve).reshape(-1, 2).T
+def _curve_faults(unit: Unit, key: str) -> Faults:
+    mw, values = np.array(getattr(unit, key)).reshape(-1, 2).T
     least, most = widest(unit)
     if not len(mw) or (np.diff(mw) <= 0).any():
-        yield "cost_curve", f"has a cost_curve at {mw.tolist()} MW. Give points of rising MW."
+        yield key, f"has a {key} at {mw.tolist()} MW. Give points of rising MW."
         return
-    slopes = np.diff(cost) / np.diff(mw)
+    slopes = np.diff(values) / np.diff(mw)
     dips = np.flatnonzero(np.diff(slopes) < -tolerances.CONVEXITY)
     if mw[0] > least + tolerances.POWER_MW or mw[-1] < most - tolerances.POWER_MW:
         limits = f"{least:g} to {most:g}"
-        yield "cost_curve", f"has a cost_curve from {mw[0]:g} to {mw[-1]:g} MW, but runs from {limits}. Extend it."
+        yield key, f"has a {key} from {mw[0]:g} to {mw[-1]:g} MW, but runs from {limits}. Extend it."
     elif len(dips):
         fall = f"from {slopes[dips[0]]:g} to {slopes[dips[0] + 1]:g} per MWh at {mw[dips[0] + 1]:g} MW"
-        yield "cost_curve", f"has a cost_curve that is not convex: its slope falls {fall}. Make the slopes rise."
+        yield key, f"has a {key} that is not convex: its slope falls {fall}. Make the slopes rise."
 
 
 def _when(wrong: Bools) -> str:
@@ -115,8 +119,9 @@ def unit_faults(unit: Unit) -> Faults:
         yield from faults
         return
     least, most = widest(unit)
-    if unit.energy_limit_mwh is not None and least < 0:
-        yield "energy_limit_mwh", f"has an energy_limit_mwh, but can go down to {least:g} MW. Model it as a store."
+    for key in ("energy_limit_mwh", "energy_min_mwh"):
+        if getattr(unit, key) is not None and least < 0:
+            yield key, f"has an {key}, but can go down to {least:g} MW. Model it as a store."
     yield from _reach_faults(unit)
     yield from _cost_faults(unit)
     for key, verb in (("startup_limit_mw", "start"), ("shutdown_limit_mw", "stop")):

@@ -15,12 +15,17 @@ from cosim.readers.tables.series import Fine
 from cosim.scenario import assembly, by_step, completion, drawing, rules
 from cosim.scenario.assembly import elements
 from cosim.scenario.bounds import deviation_warnings, fill_bounds
+from cosim.scenario.budgets import check_budgets
 from cosim.scenario.build import build_grid
 from cosim.scenario.consistency import check_elements, check_supply, link_warnings
+from cosim.scenario.fuels import fuel_warnings, take_fuels
 from cosim.scenario.loading import with_start_settled
 from cosim.scenario.past import keep_history
+from cosim.scenario.retired import retire
 from cosim.scenario.services import security_warnings
 from cosim.scenario.timeline import fill_series, sources_of, span_of
+from cosim.scenario.trips import trip_warnings
+from cosim.schema.elements import Event, Unit
 from cosim.schema.messages import Problems
 from cosim.schema.origins import Located, Origin
 from cosim.schema.sections import OperatorSection, ScenarioFile, Synthetic
@@ -39,6 +44,7 @@ class Resolved:
     operator_code: OperatorCode
     network: OwnNetwork | None  # the grid file's own, if it still stands for the grid
     fitted_box: bool  # `coverage` gave some source its bounds
+    drawn_outages: list[Event] | None  # with `draw_outages`: those of the events that are drawn
 
 
 def _read_source(spec: ScenarioFile, net: Any, problems: Problems) -> Source | None:
@@ -104,6 +110,7 @@ class _Gathered(NamedTuple):
     profiled_loads: set[str]  # those that follow the scenario's load profile
     history: dict[str, tuple[Floats, Floats]]
     fine: by_step.FineSeries
+    units_as_read: list[Unit]  # the grid file's
 
 
 def _gather_elements(spec: ScenarioFile, source: Source | None, problems: Problems) -> _Gathered:
@@ -123,14 +130,16 @@ def _gather_elements(spec: ScenarioFile, source: Source | None, problems: Proble
         if {"loads", "renewables"} & from_file:
             history = dict(source.history)
             fine.past = {name: Fine.of(rows) for name, rows in source.past_steps.items()}
+    units_as_read = list(spec.units or []) if "units" in from_file else []
     loads_before_add = len(spec.loads or [])
     assembly.add_own(spec, source.same_bus if source else {})
     profiled_loads = {load.name for load in elements(spec, "loads")[:loads_before_add]} - constant_loads
-    return _Gathered(units_without_data, profiled_loads, history, fine)
+    return _Gathered(units_without_data, profiled_loads, history, fine, units_as_read)
 
 
 def _complete(spec: ScenarioFile, fine: by_step.FineSeries, notes: list[str], warnings: list[str]) -> None:
     """Write out all that a scenario without faults leaves to rules and defaults."""
+    retire(spec, notes)
     completion.apply_scale(spec)
     completion.drop_idle_angle_limits(spec)
     completion.fill_defaults(spec, notes)
@@ -143,7 +152,7 @@ def _complete(spec: ScenarioFile, fine: by_step.FineSeries, notes: list[str], wa
     spec.synthetic = Synthetic()
 
 
-def resolve(data: Located, net: Any = None) -> Resolved:
+def resolve(data: Located, net: Any = None, with_file_fuels: bool = True) -> Resolved:
     """Raises InputError with every problem that can be found."""
     problems = Problems(data.origin.file)
     spec = problems.validate(ScenarioFile, with_start_settled(copy.deepcopy(data)))
@@ -152,12 +161,14 @@ def resolve(data: Located, net: Any = None) -> Resolved:
     notes = list(source.notes) if source else []
     warnings = data.warnings + (source.warnings if source else []) + deviation_warnings(spec)
     _check_grid_options(spec, source, problems)
-    units_without_data, profiled_loads, history, fine = _gather_elements(spec, source, problems)
+    units_without_data, profiled_loads, history, fine, units_as_read = _gather_elements(spec, source, problems)
     if spec.unit_table:
         with problems.collecting():
             assembly.apply_unit_table(spec, spec.unit_table, problems, notes, warnings)
     later_edits = {key: value for key, value in spec.edits.items() if _is_made_later(spec, key)}
     assembly.apply_edits(spec, {key: value for key, value in spec.edits.items() if key not in later_edits}, problems)
+    if source and with_file_fuels:
+        take_fuels(spec, source, units_as_read, notes)
     code = _settle_operator(spec.operator, problems, notes)
     if code and spec.per_hour > 1:
         by_step.check_operator(spec, code, problems)
@@ -171,8 +182,11 @@ def resolve(data: Located, net: Any = None) -> Resolved:
         assembly.apply_edits(spec, later_edits, problems)
         fill_series(spec, set(), history, fine, problems, notes, warnings)
         check_elements(spec, problems)
-    if spec.draw_outages:
-        drawing.draw_outages(spec, notes)
+    drawn = drawing.drawn_outages(spec) if spec.draw_outages else None
+    if drawn is not None:
+        spec.events += drawn
+        spec.draw_outages = False
+        notes.append(f"{len(drawn)} outages are drawn from the outage rates with seed {spec.seed}.")
     has_all_elements = nothing_was_cut and not (problems.messages and has_synthetic)
     if has_all_elements:
         completion.check_events(spec, problems)
@@ -182,12 +196,21 @@ def resolve(data: Located, net: Any = None) -> Resolved:
     fitted_box = fill_bounds(spec, history, problems, notes)
     if not problems.messages:
         check_supply(spec, problems)
+    if not problems.messages:
+        check_budgets(spec, problems)
     problems.raise_any()
     assert code
 
     is_rewired = any(key.startswith("grid.lines.") and key.endswith(TOPOLOGY_KEYS) for key in spec.edits)
     network = source.network if source and not is_rewired else None
     _complete(spec, fine, notes, warnings)
-    warnings += [*link_warnings(spec), *security_warnings(spec, build_grid(spec))]
+    completion.check_events(spec, problems)  # with those that hourly limits imply
+    problems.raise_any()
+    warnings += [
+        *link_warnings(spec),
+        *fuel_warnings(spec),
+        *trip_warnings(spec),
+        *security_warnings(spec, build_grid(spec)),
+    ]
     warnings = list(dict.fromkeys(warnings))
-    return Resolved(spec, list(dict.fromkeys(warnings + notes)), warnings, code, network, fitted_box)
+    return Resolved(spec, list(dict.fromkeys(warnings + notes)), warnings, code, network, fitted_box, drawn)

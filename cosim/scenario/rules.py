@@ -7,7 +7,8 @@ import numpy as np
 
 from cosim.arrays import Floats
 from cosim.scenario.assembly import elements
-from cosim.scenario.build import build_grid, build_sources, build_units
+from cosim.scenario.build import build_grid, build_sources
+from cosim.scenario.build_units import build_units
 from cosim.scenario.hourly import by_hour, is_readable, widest
 from cosim.scenario.services import without_security
 from cosim.schema.elements import Renewable, Store, Unit
@@ -52,7 +53,7 @@ def complete_units(spec: ScenarioFile, names: set[str], notes: list[str]) -> Non
         values |= {"min_up_h": size.min_hours, "min_down_h": size.min_hours}
         if unit.startup_costs is None:
             values["startup_cost"] = size.startup_cost_per_mw * most
-        if unit.cost_curve is None:
+        if unit.cost_curve is None and not unit.has_heat_rate:
             values["cost_per_mwh"] = COST_PER_MWH
         if unit.initial_mw == 0:
             del values["initial_h"]

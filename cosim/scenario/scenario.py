@@ -17,14 +17,20 @@ from cosim.arrays import Bools, Floats
 from cosim.history.fitting import Fit
 from cosim.installed import check_pandas
 from cosim.scenario import build, build_steps
+from cosim.scenario.budget_shares import energy_for_later_mwh
+from cosim.scenario.budgets import budgets_of
 from cosim.scenario.cadence import rolling_defaults
-from cosim.scenario.energy_limits import energy_for_later_mwh
+from cosim.scenario.completion import check_events
+from cosim.scenario.drawing import drawn_outages
 from cosim.scenario.loading import anchor_operator, override
 from cosim.scenario.magnitudes import penalty_warnings
 from cosim.scenario.notebook import as_table
 from cosim.scenario.resolve import resolve
 from cosim.scenario.timeline import sources_of
+from cosim.scenario.trips import known_from
 from cosim.scenario.writing import as_yaml
+from cosim.schema.elements import Event
+from cosim.schema.messages import Problems
 from cosim.schema.origins import Located
 from cosim.schema.released import later_defaults
 from cosim.system.problem import Problem
@@ -37,25 +43,29 @@ SPENT_KEYS = {"extends", "add", "unit_table", "load_profile", "synthetic", "edit
 class Scenario:
     """Made by cosim.load or cosim.build. Public: name, hours, assumptions, warnings, changed, describe and to_yaml."""
 
-    def __init__(self, written: Located, net: Any = None) -> None:
+    def __init__(self, written: Located, net: Any = None, with_file_fuels: bool = True) -> None:
         """Raises InputError with every problem that can be found."""
         check_pandas()
-        resolved = resolve(written, net)
+        resolved = resolve(written, net, with_file_fuels)
         spec = resolved.spec
         self.name: str = Path(written.origin.file).name
         self.hours: int = spec.hours
         self.spec, self.operator_code, self.network = spec, resolved.operator_code, resolved.network
-        self.written, self.net = written, net
+        self.written, self.net, self._with_file_fuels = written, net, with_file_fuels
         self.system = build.build_system(spec)
         self.warnings: list[str] = resolved.warnings + penalty_warnings(self.system)
         self.assumptions: list[str] = self.warnings + resolved.assumptions[len(resolved.warnings) :]
         self.uncertainty = build.build_uncertainty(spec)
         self.fitter = build.build_fitter(spec, self.system, self.uncertainty)
+        self.draws_outages = resolved.drawn_outages is not None
+        drawn = set(map(id, resolved.drawn_outages or ()))
+        self._given_events = [event for event in spec.events if id(event) not in drawn]
         self.fitted_box = resolved.fitted_box
         self.per_hour = spec.per_hour
         self.steps = build_steps.ScenarioSteps(spec, self.system, self.uncertainty, self.fitter)
         # (steps, N). A trace has a row for each step, and a step is an hour unless the scenario says otherwise.
         self.actual = build_steps.step_actuals(spec)
+        self._budgets = budgets_of(spec)
         self.initial_state = build.build_state(spec)
         self.outages = build.build_outages(spec, len(self.uncertainty))
 
@@ -68,7 +78,7 @@ class Scenario:
         written = copy.deepcopy(self.written)
         for key, value in changes.items():
             override(written, key, value)
-        return Scenario(written, self.net)
+        return Scenario(written, self.net, self._with_file_fuels)
 
     def with_operator(self, name: str, options: Mapping[str, Any]) -> "Scenario":
         """The scenario with another operator. The options that only its own operator knows stay behind."""
@@ -79,7 +89,15 @@ class Scenario:
                 (written.get("operator") or {}).pop(key, None)
         for key, value in {"name": name, **options}.items():
             override(written, f"operator.{key}", value)
-        return Scenario(written, self.net)
+        return Scenario(written, self.net, self._with_file_fuels)
+
+    @property
+    def has_only_file_fuels(self) -> bool:
+        return bool(self.spec.fuels) and not {"fuels", "co2_price_per_t"} & self.written.keys()
+
+    def without_file_fuels(self) -> "Scenario":
+        """The same input, with the grid file's fuel inside its units' costs, as earlier releases read it."""
+        return Scenario(self.written, self.net, with_file_fuels=False)
 
     def without_rolling_defaults(self) -> "Scenario":
         """The same input, with all hours proved and no plan after a miss unless it asks for those by name."""
@@ -110,6 +128,21 @@ class Scenario:
         )
         twin.warnings.append(warning)
         twin.assumptions.insert(0, warning)
+        return twin
+
+    def events_of_trace(self, number: int) -> list[Event]:
+        """With `draw_outages`, each trace of a study has outages of its own in place of the run's."""
+        return self._given_events + drawn_outages(self.spec, number)
+
+    def with_events(self, events: list[Event]) -> "Scenario":
+        """The same scenario with these outages, without reading it again."""
+        twin = copy.copy(self)
+        vars(twin).pop("_first_problem", None)
+        vars(twin).pop("input_hash", None)
+        twin.spec = self.spec.model_copy(update={"events": events})
+        check_events(twin.spec, problems := Problems(self.name))
+        problems.raise_any()
+        twin.outages = build.build_outages(twin.spec, len(self.uncertainty))
         return twin
 
     def describe(self) -> str:
@@ -143,11 +176,17 @@ class Scenario:
             "operator": f"{operator.name}, {operator.horizon_h} h ahead every {operator.replan_every_h} h"
             + self._rolling_words(),
             "dispatch": f"every {self.spec.dispatch_every_min} minutes" if self.per_hour > 1 else "",
-            "outages": str(len(self.outages)),
-            "security": f"the loss of any one of {grid.is_contingency.sum()} lines" if self.spec.security else "",
+            "outages": str(len(self.spec.events)),
+            "security": self._security_words(),
             "reserves": ", ".join(system.reserves.names),
         }
         return f"{self.name}: {self.hours} hours{start}", {key: text for key, text in facts.items() if text}
+
+    def _security_words(self) -> str:
+        trips, lines = self.system.trips, self.system.grid.is_contingency.sum()
+        guarded = [f"{lines} lines"] if self.spec.security and (lines or not trips) else []
+        guarded += [f"{trips.listed.sum()} units, each replaced in {60 * trips.within_h:g} minutes"] if trips else []
+        return f"the loss of any one of {' or '.join(guarded)}" if guarded else ""
 
     def _rolling_words(self) -> str:
         settings = self.spec.operator
@@ -161,6 +200,12 @@ class Scenario:
     def to_yaml(self) -> str:
         """The inline form, with every default, derived value and actual series. Running it gives the same result."""
         return as_yaml(self._inline)
+
+    def to_yaml_for_traces(self) -> str:
+        """As `to_yaml`, but outages are still to be drawn, so that a study of it gives each trace its own."""
+        if not self.draws_outages:
+            return self.to_yaml()
+        return as_yaml(self.with_events(self._given_events)._inline | {"draw_outages": True})
 
     @property
     def _inline(self) -> dict[str, Any]:
@@ -225,14 +270,26 @@ class Scenario:
     def options(self) -> OperatorOptions:
         return self.operator_code.load().options_type.model_validate(self.spec.operator.model_extra)
 
-    def _outages_known_at(self, first: int) -> list[Outage]:
-        seen_until = first + 1 if self.spec.operator.replan_on_event else first
-        return [outage for outage in self.outages if outage.planned or outage.first < seen_until]
+    def _when_outages_are_known(self) -> list[tuple[int, bool]]:
+        return known_from(self.outages, self.system.trips, self.spec.operator.replan_on_event)
+
+    def outages_known_at(self, first: int) -> list[Outage]:
+        return [
+            outage
+            for outage, (hour, _) in zip(self.outages, self._when_outages_are_known(), strict=True)
+            if hour <= first
+        ]
+
+    def next_plan_at(self, first: int) -> int:
+        """After the plan of this hour, unless a miss brings one sooner."""
+        every = self.spec.operator.replan_every_h or self.hours
+        for_outages = [hour for hour, has_a_plan in self._when_outages_are_known() if has_a_plan and hour > first]
+        return min((first // every + 1) * every, self.hours, *for_outages)
 
     def _known_outages(self, first: int) -> tuple[Down, ...]:
         settings = self.spec.operator
         end = min(first + (settings.horizon_h or self.hours), len(self.uncertainty))
-        known = self._outages_known_at(first)
+        known = self.outages_known_at(first)
         return tuple(Down.at(hour, known) for hour in range(first, end))
 
     def outages_seen_in(self, hour: int, hours: range) -> tuple[Down, ...]:
@@ -273,11 +330,9 @@ class Scenario:
         kept *= first + kept < self.hours
         later = max(self.hours - first - len(down), 0)
         known = self.system, uncertainty, state, down, reserve, first, self.spec.seed
-        outages = self._outages_known_at(first)
-        left_mwh = state.energy_mwh
-        for_later = energy_for_later_mwh(
-            self.system, self.uncertainty, outages, left_mwh, range(first, self.hours), len(down)
-        )
+        outages = self.outages_known_at(first)
+        hours = range(first, first + len(down))
+        for_later = energy_for_later_mwh(self.system, self.uncertainty, self._budgets, outages, state.energy_mwh, hours)
         problem = Problem(*known, kept, last_on, fitted, later, settings.proof_h, for_later_mwh=for_later)
         return problem if self.per_hour == 1 else self.steps.added_to(problem, past, Down.at(first - 1, self.outages))
 

@@ -10,7 +10,7 @@ from cosim.arrays import Bools, Floats
 from cosim.scenario.assembly import elements
 from cosim.scenario.hourly import by_hour, is_readable, widest
 from cosim.scenario.plant_faults import Faults
-from cosim.schema.elements import Reserve, Store
+from cosim.schema.elements import Reserve, Store, Unit
 from cosim.schema.messages import Problems, nearest
 from cosim.schema.sections import ScenarioFile
 from cosim.system.grid import Grid
@@ -56,7 +56,7 @@ def security_warnings(spec: ScenarioFile, grid: Grid) -> Iterator[str]:
     if spec.security is None:
         return
     if not grid.is_contingency.any():
-        yield "security has no AC line to guard, so it changes nothing."
+        yield from [] if spec.security.units else ["security has no AC line to guard, so it changes nothing."]
         return
     events = [event for event in spec.events if event.outage in grid.lines]
     always_radial = np.zeros(len(grid.lines), dtype=bool)
@@ -77,19 +77,24 @@ def security_warnings(spec: ScenarioFile, grid: Grid) -> Iterator[str]:
             always_radial |= radial
 
 
+def can_move(item: Any, direction: str) -> bool:
+    """Of a unit or a store. A unit whose energy is limited holds nothing upward, since it may have none left."""
+    if isinstance(item, Store):
+        return item.charge_mw + item.discharge_mw > 0 and (item.capacity_mwh > item.min_mwh or bool(item.inflow_mw))
+    if not is_readable(item) or (np.ptp(widest(item)) == 0 and not (direction == "up" and item.notice_h == 0)):
+        return False
+    if direction == "up":
+        return item.ramp_up_mw_per_h != 0 and item.energy_limit_mwh is None
+    return bool(item.ramp_down_mw_per_h != 0)
+
+
 def _may_give(product: Reserve, item: Any) -> bool:
-    """A unit whose energy is limited gives no reserve up, since it may have none left."""
     if product.buses is not None and item.bus not in product.buses:
         return False
     if product.providers is not None and item.name not in product.providers:
         return False
-    if isinstance(item, Store):
-        return item.charge_mw + item.discharge_mw > 0 and (item.capacity_mwh > item.min_mwh or bool(item.inflow_mw))
-    if not is_readable(item) or np.ptp(widest(item)) == 0:
-        return False
-    if product.direction == "up":
-        return item.ramp_up_mw_per_h != 0 and item.energy_limit_mwh is None
-    return bool(item.ramp_down_mw_per_h != 0)
+    has_one_output = isinstance(item, Unit) and is_readable(item) and np.ptp(widest(item)) == 0
+    return can_move(item, product.direction) and not (has_one_output and product.spinning)
 
 
 def reserve_faults(spec: ScenarioFile, product: Reserve) -> Faults:
@@ -100,6 +105,8 @@ def reserve_faults(spec: ScenarioFile, product: Reserve) -> Faults:
         "providers": ("a unit or a store", [item.name for item in providers]),
         "counts_toward": (f"another product that goes {product.direction}", same_way),
     }
+    if product.direction == "down" and not product.spinning:
+        yield "spinning", "goes down and has spinning: false, but a resting unit cannot give less. Remove `spinning`."
     names_are_right = True
     for key, (kind, names) in known.items():
         for name in getattr(product, key) or ():
@@ -135,4 +142,5 @@ def build_reserves(spec: ScenarioFile, energy_budgets: int) -> Reserves:
         shortfall_price=np.array([product.shortfall_per_mwh for product in products], dtype=float),
         counts=_counts(spec),
         may_give=may_give,
+        spinning=np.array([product.spinning for product in products], dtype=bool),
     )

@@ -46,6 +46,8 @@ def _all_series(spec: ScenarioFile) -> Iterator[tuple[Section, str, str]]:
     for item in sources_of(spec):
         for key in (forecast_key(item), "low_mw", "high_mw", "actual_mw"):
             yield item, key, f"{kind_of(item)} {item.name}: "
+    prices = [(fuel, "price", f"fuels.{name}.") for name, fuel in spec.fuels.items()] + [(spec, "co2_price_per_t", "")]
+    yield from (found for found in prices if isinstance(getattr(*found[:2]), list | Section))
     for section, keys in PLANT_SERIES.items():
         for item in elements(spec, section):
             for key in (key for key in keys if isinstance(getattr(item, key), list | Section)):  # numbers stay

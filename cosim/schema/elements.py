@@ -183,6 +183,8 @@ class DcLine(Element):
     """MW that arrive for each MW of flow. Other than 1, it needs `min_mw`."""
     cost_per_mwh: Number = 0
     """For each MWh of flow."""
+    in_service: bool = True
+    """False: it carries nothing."""
 
 
 class Unit(Element):
@@ -197,9 +199,13 @@ class Unit(Element):
     fixed_mw: Schedule | None = None
     """Output that is given, with null in the hours that are free. The unit is then always on."""
     energy_limit_mwh: Amount | None = None
-    """Most output over the whole run."""
+    """Most output in each `energy_period`."""
+    energy_min_mwh: Amount | None = None
+    """Least output in each `energy_period`."""
+    energy_period: Literal["run", "day", "week", "month"] = "run"
+    """By the calendar, with weeks from Monday. A part of one has the whole limit, and its share of the minimum."""
     cost_per_mwh: Signed | None = None
-    """Give this or `cost_curve`. For negative output, it is what the unit pays."""
+    """Give this, `cost_curve` or a heat rate, to which either adds. For negative output, it is what the unit pays."""
     cost_curve: list[tuple[Number, Number]] | None = None
     """[[MW, cost per hour], ...], convex, spanning `p_min_mw` to `p_max_mw`."""
     no_load_cost_per_h: Signed = 0.0
@@ -229,14 +235,42 @@ class Unit(Element):
     initial_mw: Number | None = None
     """Output before hour 1. Left out on a running unit: hour 1 has no ramp limit."""
     co2_t_per_mwh: Amount | None = None
-    """Emission rate."""
+    """Emission rate. Default: the `co2_t` of the fuel that it burns."""
     fuel: Name | None = None
-    """A label, such as coal or gas. The report stacks generation by it."""
+    """A label, such as coal or gas. The report stacks generation by it. With a heat rate, it names one of `fuels`."""
+    fuel_per_mwh: Amount | None = None
+    """Its heat rate, in the fuel's own unit, such as MMBtu."""
+    fuel_curve: list[tuple[Number, Amount]] | None = None
+    """Instead of `fuel_per_mwh`: [[MW, fuel per hour], ...], convex, spanning `p_min_mw` to `p_max_mw`."""
+    startup_fuel: Amount = 0
+    """Fuel that a start burns. Its cost adds to `startup_cost`."""
+    startup_fuels: list[tuple[Hours, Amount]] | None = None
+    """Instead of `startup_fuel`: [[least hours off, fuel], ...], both rising."""
     notice_h: Hours | None = None
     """0: dispatch may start and stop it. N: a later plan cannot start it in its first N hours, unless the plan
     before had it on. Left out: any plan may start it at once, and dispatch never does."""
     start_min: Annotated[float, Field(ge=0, le=120)] = 0
-    """With `notice_h: 0` and steps: minutes from a call to its first step on, rounded up to steps."""
+    """With `notice_h: 0`: minutes from a call to its first step on, rounded up to steps. By the hour, it only decides
+    what the unit holds while it rests."""
+    in_service: bool = True
+    """False: it is off for the whole run, even if it must run."""
+
+    @property
+    def has_heat_rate(self) -> bool:
+        return self.fuel_per_mwh is not None or self.fuel_curve is not None
+
+    @property
+    def burns_fuel(self) -> bool:
+        return self.has_heat_rate or bool(self.startup_fuel or self.startup_fuels)
+
+
+class Fuel(Section):
+    """Both are for one unit of the fuel, such as an MMBtu."""
+
+    price: Series = 0.0
+    """It reaches the units that have a heat rate."""
+    co2_t: Number | None = None
+    """Tonnes that it gives off."""
 
 
 class Store(Element):
@@ -268,6 +302,8 @@ class Store(Element):
     """For each MWh of discharge."""
     charge_cost_per_mwh: Number = 0
     """For each MWh of charge."""
+    in_service: bool = True
+    """False: it has no power and no energy."""
 
 
 class Uncertain(Section):
@@ -283,6 +319,8 @@ class Uncertain(Section):
     """Likewise. Default: the rows of the file of `actual_mw`."""
     past_steps_mw: StepValues | None = None
     """In steps: the last of those actuals at a finer resolution. Default: as `past_actual_mw` has them."""
+    in_service: bool = True
+    """False: all its series are 0."""
     _by_step: dict[str, list[float]] = PrivateAttr(default_factory=dict)
 
     @property
@@ -342,6 +380,10 @@ class Reserve(Section):
     """Other products of its direction, whose requirements it meets as well."""
     shortfall_per_mwh: Positive | None = None
     """Price of what is missing. Default: a tenth of `shed_per_mwh`."""
+    spinning: bool = True
+    """False: a fast-start unit also holds it while it rests, if its `start_min` fits in `within_min`."""
+    in_service: bool = True
+    """False: none is required."""
 
 
 class Event(Section):

@@ -10,6 +10,7 @@ from cosim.schema.elements import (
     Amount,
     DcLine,
     Event,
+    Fuel,
     Line,
     Load,
     Name,
@@ -129,6 +130,8 @@ class Scale(Section):
     """Power and energy of all stores."""
     line_limits: Positive = 1
     """Limits of all AC lines."""
+    fuel_cost: dict[Name, Amount] = {}
+    """By the label `fuel`: that fuel's price, and the running costs of its units, with or without a heat rate."""
 
 
 class UncertaintySection(Section):
@@ -170,22 +173,28 @@ class PenaltiesSection(Section):
     curtail_per_mwh: Amount = 0
     """Curtailed renewable output."""
     final_energy_per_mwh: Positive | None = None
-    """Energy under `final_mwh` at a plan's end. Default: a fifth of `shed_per_mwh`."""
+    """Energy under `final_mwh` at a plan's end, or under a minimum. Default: a fifth of `shed_per_mwh`."""
     security_per_mwh: Positive | None = None
-    """Flow past a limit after a loss. Default: half the lowest of the first three."""
+    """Flow past a limit after a loss, or lost output not replaced. Default: half the lowest of the first three."""
+
+
+Names = Annotated[
+    Annotated[Literal["all"], Tag("<all>")] | Annotated[list[Name], Tag("<list>")],
+    Discriminator(lambda value: "<list>" if isinstance(value, list) else "<all>"),
+]
 
 
 class Security(Section):
-    """Flows stay within their limits after the loss of any one of these lines, in the plan, the dispatch and the
-    proof."""
+    """The loss of any one of these lines or units is survived, in the plan, the dispatch and the proof."""
 
-    lines: Annotated[
-        Annotated[Literal["all"], Tag("<all>")] | Annotated[list[Name], Tag("<list>")],
-        Discriminator(lambda value: "<list>" if isinstance(value, list) else "<all>"),
-    ] = "all"
+    lines: Names = "all"
     """AC lines. One whose loss would cut off buses is left out."""
     rating: Positive = 1
     """Limits after a loss, as a multiple of `limit_mw`. A line's `emergency_mw` comes first."""
+    units: Names = []
+    """The other units and the stores can replace each of them. With `lines: []`, only units are guarded."""
+    within_min: Annotated[float, Field(gt=0, le=1440)] = 10
+    """The time in which a unit is replaced. It counts as one step of dispatch at most."""
 
 
 class OperatorSection(Section):
@@ -251,6 +260,10 @@ class ScenarioFile(Section):
     """Replaces the loads of the grid's file."""
     renewables: list[Renewable] | None = None
     """Replaces the renewables of the grid's file."""
+    fuels: dict[Name, Fuel] = {}
+    """By the units' label `fuel`. Each key replaces that of the grid file's fuel."""
+    co2_price_per_t: Series | None = None
+    """It is part of the units' costs, and so of prices."""
     add: Additions = Additions()
     """More elements."""
     unit_table: TableFile | None = None

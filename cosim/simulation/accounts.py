@@ -9,7 +9,9 @@ from cosim import tolerances
 from cosim.arrays import Floats
 from cosim.checks.findings import ADVISORY, CHARGED_AS, IN_MWH, Finding
 from cosim.simulation.breaches import beyond, broken_limits
+from cosim.simulation.replacements import Replaced, replacements
 from cosim.simulation.window import Window
+from cosim.system.fleet import switching_costs
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,6 +19,7 @@ class Account:
     costs: dict[str, Floats]  # (H, ...) of the units with their starts and stops, the storage, renewables and links
     violations: list[Finding]
     totals: dict[str, float]
+    replaced: list[Replaced]
 
 
 def _costs(window: Window) -> dict[str, Floats]:
@@ -25,7 +28,9 @@ def _costs(window: Window) -> dict[str, Floats]:
     for step, now in enumerate(window.systems if system.changes else ()):
         running[step] = now.units.running_cost(on[step], decision.unit_mw[step])
     clock_h, step_h = window.problem.state.clock_h, system.step_h
-    switching = system.units.switching_costs(clock_h, on, window.available("units"), window.per_hour)
+    switching = switching_costs(
+        [now.units for now in window.systems], clock_h, on, window.available("units"), window.per_hour
+    )
     return {
         "units": step_h * running + switching,
         "storage": step_h * system.storage.cost(decision.charge_mw, decision.discharge_mw),
@@ -42,26 +47,44 @@ def _shortfalls(window: Window) -> Iterator[Finding]:
     flows = np.nan_to_num(window.flows.line_mw)
     yield from window.findings("shed", grid.buses, decision.shed_mw)
     yield from window.findings("surplus", grid.buses, decision.surplus_mw)
-    yield from window.findings("overload", grid.lines, np.abs(flows) - grid.limit_mw)
+    yield from window.findings("overload", grid.lines, window.overload_mw)
     if np.isfinite(grid.angle_mw).any():
-        closed = grid.in_service & window.available("lines")
+        closed = grid.in_service & window.available("lines") & ~window.after_a_trip[:, None]
         yield from window.findings("angle", grid.lines, np.maximum(beyond(flows, *grid.angle_mw), 0) * closed)
     yield from (found for row in window.after_losses if (found := row.finding()).amount > tolerances.POWER_MW)
     forced = np.clip(0, *window.link_range_mw)
     yield from window.findings("link_schedule", grid.dc_lines, (forced - decision.dc_mw) * np.sign(forced))
-    budgeted = [system.units.names[unit] for unit in storage.budgeted_units]
-    yield from window.findings("energy_limit", budgeted, -window.unclipped_mwh[:, ~storage.on_grid])
+    for kind, budgets in (("energy_limit", ~storage.on_grid & ~storage.is_minimum), ("energy_min", storage.is_minimum)):
+        names = [system.units.names[unit] for unit in storage.budget_unit[budgets]]
+        yield from window.findings(kind, names, -window.unclipped_mwh[:, budgets])
     short = np.zeros(window.energy_mwh.shape)
     if window.hours == window.problem.hours:  # the plan's end was kept, so final_mwh is due
         short[-1] = storage.final_mwh - window.energy_mwh[-1]
     yield from window.findings("final_energy", storage.names, short)
 
 
+def _unreplaced(window: Window, replaced: list[Replaced]) -> Iterator[Finding]:
+    short_mw = np.zeros(window.on.shape)
+    for step in replaced:
+        short_mw[step.step, step.lost] = step.short_mw
+    yield from window.findings("unreplaced", window.problem.system.units.names, short_mw)
+
+
+def _breaks_a_promise(window: Window, finding: Finding) -> bool:
+    """A unit that trips cannot keep to its own minimum."""
+    status = window.statuses[finding.step - window.first_step]
+    tripped = None if status.tripped is None else window.problem.system.units.names[status.tripped]
+    is_excused = finding.kind.startswith(ADVISORY) or (finding.kind, finding.element) == ("energy_min", tripped)
+    return status.guaranteed and not is_excused
+
+
 def settle(window: Window) -> Account:
     system = window.problem.system
     costs = _costs(window)
+    replaced = replacements(window)
     violations = [
         *_shortfalls(window),
+        *_unreplaced(window, replaced),
         *window.findings("flow_check_failed", system.grid.lines, np.isnan(window.flows.line_mw) * 1.0),
         *broken_limits(window),
         *(finding for reading in window.readings for finding in reading.findings),
@@ -78,6 +101,9 @@ def settle(window: Window) -> Account:
     guaranteed = window.flags("guaranteed")
     operating = sum(float(cost.sum()) for cost in costs.values())
     extra = {"insecure_mwh": amounts["insecure"]} if system.grid.is_contingency.any() else {}
+    if system.trips:
+        extra |= {"unreplaced_mwh": amounts["unreplaced"], "trips": int(window.after_a_trip.sum())}
+        extra["trips_guaranteed"] = int((window.after_a_trip & guaranteed).sum())
     if len(system.reserves):
         extra["reserve_shortfall_mwh"] = system.step_h * float(window.reserve_shortfall_mw.sum())
         penalty += system.step_h * float((window.reserve_shortfall_mw @ system.reserves.shortfall_price).sum())
@@ -92,9 +118,6 @@ def settle(window: Window) -> Account:
         "violations": len(violations),
         "hours_outside_set": int((~window.all_hour("in_set")).sum()),
         "hours_guaranteed": int(window.all_hour("guaranteed").sum()),
-        "violations_when_guaranteed": sum(
-            bool(guaranteed[finding.step - window.first_step]) and not finding.kind.startswith(ADVISORY)
-            for finding in violations
-        ),
+        "violations_when_guaranteed": sum(_breaks_a_promise(window, finding) for finding in violations),
     }
-    return Account(costs, violations, totals | extra)
+    return Account(costs, violations, totals | extra, replaced)

@@ -6,6 +6,7 @@ import numpy as np
 
 from cosim.arrays import Floats
 from cosim.checks.findings import Finding
+from cosim.simulation.room import from_rest_mw, power_limits_mw, room_mw
 from cosim.simulation.window import Window
 from cosim.system.state import clocks_after
 
@@ -63,15 +64,9 @@ def _of_notices(window: Window) -> Iterator[Finding]:
     yield from window.findings("unit_notice", problem.system.units.names, (unplanned | unannounced).astype(float))
 
 
-def _power_limits_mw(window: Window) -> Floats:
-    """(2, H, S): the most charge and the most discharge, under the outages that really came."""
-    storage = window.problem.system.storage
-    return np.array([storage.power_limits_mw(down.storage) for down in window.down]).swapaxes(0, 1)
-
-
 def _of_stores(window: Window) -> Iterator[Finding]:
     storage, decision = window.problem.system.storage, window.decision
-    charge_limit_mw, discharge_limit_mw = _power_limits_mw(window)
+    charge_limit_mw, discharge_limit_mw = power_limits_mw(window)
     excess = [
         beyond(window.unclipped_mwh, storage.min_mwh, storage.capacity_mwh),
         beyond(decision.charge_mw, 0, charge_limit_mw),
@@ -82,46 +77,17 @@ def _of_stores(window: Window) -> Iterator[Finding]:
     yield from window.findings("storage_limit", storage.names, np.maximum.reduce(excess) * storage.on_grid)
 
 
-def _reserve_ceiling_mw(window: Window) -> Floats:
-    """(H, G): the most output with its reserve up. Dispatch may stop a fast-start unit, so its stops do not count."""
-    problem, on = window.problem, window.on
-    units = problem.system.units
-    was_on = np.vstack([problem.state.on, on[:-1]])
-    ceiling = np.where(on, window.hourly(lambda now: now.units.p_max_mw), 0)
-    ceiling = np.where(was_on, ceiling, np.minimum(ceiling, units.startup_limit_mw))
-    stops = ~on[1:] & window.available("units")[1:] & ~units.fast_start
-    ceiling[:-1] = np.where(stops, np.minimum(ceiling[:-1], units.shutdown_limit_mw), ceiling[:-1])
-    return ceiling
-
-
-def _room_for_reserve_mw(window: Window) -> tuple[Floats, Floats]:
-    """(H, G + S) each: how far each unit and store could go up, and down."""
-    problem, decision = window.problem, window.decision
-    storage = problem.system.storage
-    least = np.where(window.on, window.hourly(lambda now: now.units.p_min_mw), 0)
-    charge_limit_mw, discharge_limit_mw = _power_limits_mw(window)
-    kept_mwh = problem.system.energy.kept_mwh(np.vstack([problem.state.energy_mwh, window.energy_mwh[:-1]]))
-    discharging_mw: Floats | float = 0.0
-    charging_mw: Floats | float = 0.0
-    if window.per_hour > 1:  # the energy after the step must last for an hour of what the reserve adds
-        kept_mwh, discharging_mw, charging_mw = window.energy_mwh, decision.discharge_mw, decision.charge_mw
-    usable_mwh = kept_mwh + window.by_step(problem.inflow_mw) - storage.min_mwh
-    most_discharge_mw = np.minimum(discharge_limit_mw, discharging_mw + usable_mwh * storage.discharge_efficiency)
-    room_mwh = storage.capacity_mwh - kept_mwh
-    most_charge_mw = np.minimum(charge_limit_mw, charging_mw + room_mwh / storage.charge_efficiency)
-    net_mw = decision.discharge_mw - decision.charge_mw
-    up = np.hstack([_reserve_ceiling_mw(window) - decision.unit_mw, most_discharge_mw - net_mw])
-    down = np.hstack([decision.unit_mw - least, most_charge_mw + net_mw])
-    return np.maximum(up, 0), np.maximum(down, 0)
-
-
 def _of_reserves(window: Window) -> Iterator[Finding]:
     system, reserves = window.problem.system, window.problem.system.reserves
     awards = np.asarray(window.decision.reserve_mw)
-    room_up, room_down = _room_for_reserve_mw(window)
-    excess = [
-        np.abs(awards * ~reserves.may_give).sum(axis=1),
-        -awards.min(axis=1),
+    room_up, room_down = room_mw(window)
+    excess = [np.abs(awards * ~reserves.may_give).sum(axis=1), -awards.min(axis=1)]
+    is_off = np.pad(~window.on, ((0, 0), (0, len(system.storage))))
+    at_rest = np.where(is_off[:, None] & ~reserves.spinning[:, None], awards, 0)
+    for due, hours in reserves.due_from_rest():
+        excess.append(at_rest[:, due].sum(axis=1) - from_rest_mw(window, hours))
+    awards = awards - at_rest
+    excess += [
         awards[:, reserves.up].sum(axis=1) - room_up,
         awards[:, ~reserves.up].sum(axis=1) - room_down,
     ]

@@ -15,7 +15,7 @@ from cosim.simulation.window import Window
 from cosim.system.state import Down
 
 SHOWN = 3
-OF_THE_HOUR = ("shed", "surplus", "overload", "angle", "insecure", "link_schedule", "energy_limit")
+OF_THE_HOUR = ("shed", "surplus", "overload", "angle", "insecure", "link_schedule", "energy_limit", "energy_min")
 OF_CHECKS = {
     "ac_": "The plan uses a DC model, which has no voltages, reactive power or losses.",
     "n1_": "The plan does not guard against this loss at this rating. The key `security` makes it do so.",
@@ -178,6 +178,8 @@ class Causes:
         step = found.step - self._window.first_step
         if found.kind in OF_THE_HOUR:
             return self._of_dispatch(step)
+        if found.kind == "unreplaced":
+            return f"{_happened(self._window, step)} The others could not replace it in time, within the lines' limits."
         if found.kind == "final_energy":
             return f"{_happened(self._window, step)} The store did not charge in time."
         return next((words for start, words in OF_CHECKS.items() if found.kind.startswith(start)), OF_THE_OPERATOR)

@@ -20,10 +20,11 @@ class GuaranteeStatus(NamedTuple):
     began_safe: bool
     covered: bool  # the hour has a proof, and this realisation is among those that it covers
     missed: bool  # it is outside the set of its hour, which is a reason to plan again
+    tripped: int | None = None  # the listed unit whose trip is all that the plan did not know
 
     @property
     def guaranteed(self) -> bool:
-        return self.as_planned and self.began_safe and self.covered
+        return (self.as_planned or self.tripped is not None) and self.began_safe and self.covered
 
 
 class Guarantee:
@@ -47,18 +48,21 @@ class Guarantee:
             in_proved_set = (in_set and self.shares[hour] == 1) or self._proved.covers(hour, realisation)
         else:
             began_safe = before.guaranteed if before else self._plan.summary.certified
+            began_safe &= seen.tripped is None or CURTAILS_FIRST in self._plan.arrays  # a user's own is not trusted
             may_curtail = problem.system.sources.curtailable & (CURTAILS_FIRST in self._plan.arrays)
             in_outline = problem.uncertainty[hour].covers(realisation, may_curtail)
             in_proved_set = in_outline and problem.covers(hour, realisation)
         covered = not np.isnan(self.shares[hour]) and in_proved_set
-        return GuaranteeStatus(in_set, seen.down == problem.down[hour], began_safe, bool(covered), not in_set)
+        return GuaranteeStatus(
+            in_set, seen.down == problem.down[hour], began_safe, bool(covered), not in_set, seen.tripped
+        )
 
     def _is_in_safe_set(self, seen: Observation) -> bool:
         """A unit on call that still owes down time cannot run, so the hour must be proved without it."""
         assert self.coverage and self._holds_without
         units = self._problem.system.units
         planned = self._plan.on[seen.hour]
-        if (seen.on != planned)[~units.fast_start].any():
+        if (seen.on != planned)[~units.fast_start & (np.arange(len(units)) != seen.tripped)].any():
             return False
         resting = planned & units.fast_start & units.must_stay_off(seen.state)
         can_reach_ranges = self.coverage.is_safe(self._problem, planned & ~resting, seen.hour, seen.state)

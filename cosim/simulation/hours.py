@@ -41,10 +41,11 @@ def completed(system: System, seen: Observation, decision: Decision) -> Decision
         raise InputError(f"A Decision's `on` has the shape {on.shape}. Give one value for each unit.")
     discharge, spill = decision.discharge_mw, decision.spill_mw
     if not storage.on_grid.all():
-        discharge = np.where(storage.on_grid, discharge, decision.unit_mw[storage.budget_unit])
-    if spill is None:
+        discharge = np.append(discharge[: storage.on_grid.sum()], storage.drawn_mw(decision.unit_mw))
+    if spill is None or not storage.on_grid.all():  # an energy budget takes all of its refill that fits
         energy = system.energy.after_mwh(seen.state.energy_mwh, decision.charge_mw, discharge, storage.inflow_mw)
-        spill = np.clip((energy - storage.capacity_mwh) / system.step_h, 0, storage.inflow_mw)
+        too_much = np.clip((energy - storage.capacity_mwh) / system.step_h, 0, storage.inflow_mw)
+        spill = too_much if spill is None else np.where(storage.on_grid, spill, too_much)
     awards = np.zeros(system.reserves.may_give.shape) if decision.reserve_mw is None else decision.reserve_mw
     if np.shape(awards) != system.reserves.may_give.shape:
         raise InputError(
@@ -72,7 +73,9 @@ class HourByHour:
         problem, last = self._problem, self._last
         hour, state = (last.seen.hour + 1, last.state) if last else (0, problem.state)
         on = problem.running_units(self._plan.on, hour, state.clock_h, down)
-        seen = Observation(hour, state, realisation, on, down, self._priced)
+        trips = problem.system.trips
+        tripped = trips.sole_loss(problem.down[hour], down) if trips else None
+        seen = Observation(hour, state, realisation, on, down, self._priced, tripped=tripped)
         status = self._guarantee.status(seen, last.status if last else None)
         decision, state = step(problem, self._dispatcher, seen)
         self._last = Dispatched(replace(seen, on=np.asarray(decision.on)), decision, state, status)

@@ -1,6 +1,7 @@
 """The grid monitor: pandapower's view of each dispatched hour."""
 
 from dataclasses import dataclass, field
+from itertools import compress
 
 import numpy as np
 
@@ -34,7 +35,7 @@ class Monitor:
         self._scenario, self._hourly, system = scenario, hourly, scenario.system
         capacity = np.bincount(system.units.bus, system.units.p_max_mw, len(system.grid.buses))
         own = scenario.network or build_network(scenario.spec.grid)
-        self._checker = FlowChecker(own, np.argsort(-capacity, kind="stable").tolist())
+        self.checker = FlowChecker(own, np.argsort(-capacity, kind="stable").tolist())
         grid, checks, security = scenario.spec.grid, scenario.spec.checks, scenario.spec.security
         self._ac = AcCheck(grid) if checks.ac else None
         self._n_minus_1 = NMinusOneCheck(grid, checks.n_minus_1_rating) if checks.n_minus_1 else None
@@ -44,7 +45,7 @@ class Monitor:
         if not self._hourly:
             return Reading()
         system = self._scenario.system
-        topology = self._checker.topology(seen.down.lines)
+        topology = self.checker.topology(seen.down.lines)
         injection = injections_mw(system, decision, seen.realisation)
         flows = topology.run(injection) if step % self._scenario.per_hour == 0 else topology.run_again(injection)
         findings = []
@@ -69,14 +70,16 @@ class Monitor:
         """The flows of a whole window."""
         hours = [reading.flows for reading in readings if reading.flows]
         if not hours:
-            return self._checker.run_batch(injections, lines_out)
+            return self.checker.run_batch(injections, lines_out)
         return Flows(np.array([hour.line_mw for hour in hours]), np.array([hour.imbalance_mw for hour in hours]))
 
-    def after_losses(self, first: int, flows: Flows, lines_out: list[tuple[int, ...]]) -> list[AfterLoss]:
-        """The binding and the broken limits of `security`, in the steps from this one."""
+    def after_losses(
+        self, first: int, flows: Flows, lines_out: list[tuple[int, ...]], exempt: list[bool]
+    ) -> list[AfterLoss]:
+        """The binding and the broken limits of `security.lines`, in the steps from this one."""
         if self._security is None:
             return []
-        steps = enumerate(zip(lines_out, flows.line_mw, strict=True), first)
+        steps = compress(enumerate(zip(lines_out, flows.line_mw, strict=True), first), np.logical_not(exempt))
         return [
-            row for step, (out, mw) in steps for row in self._security.at_limit(step, self._checker.topology(out), mw)
+            row for step, (out, mw) in steps for row in self._security.at_limit(step, self.checker.topology(out), mw)
         ]

@@ -31,6 +31,7 @@ from cosim.system.state import Down, availability
 
 Process = Generator[simpy.Event, Any, None]
 PLANS_PER_COLLECTION = 8
+KEPT_BEGINNINGS = 32
 
 
 def make_plan(operator: Operator[Any], problem: Problem, progress: Progress = silent) -> Plan:
@@ -84,17 +85,36 @@ class _Planned(NamedTuple):
     dispatch: HourByHour | StepByStep
 
 
+@dataclass(eq=False)
+class _Beginning:
+    """The first plan, and its dispatcher. Each is made when it is first needed."""
+
+    problem: Problem
+    plan: Plan | None = None
+    dispatcher: Any = None
+
+
 class Simulation:
     """Plays traces through one scenario. The first plan does not depend on the trace, so all traces share it."""
 
     def __init__(self, scenario: Scenario, hourly_checks: bool, first_plan: Plan | None, progress: Progress) -> None:
-        self.scenario, self._progress, self._first_plan = scenario, progress, first_plan
+        self.scenario, self._progress = scenario, progress
         self._operator = scenario.new_operator()
         self._priced = hourly_checks
         self._monitor = Monitor(scenario, hourly_checks)
-        self._first_problem = scenario.first_problem()
-        self._first_dispatcher: Any = None
+        self._beginning = _Beginning(scenario.first_problem(), first_plan)
+        self._beginnings = {tuple(scenario.outages_known_at(0)): self._beginning}
         self._plans_made = itertools.count(1)
+
+    def take_outages_of(self, scenario: Scenario) -> None:
+        """It differs in nothing else. If its first plan knows of other outages, it has its own."""
+        self.scenario = scenario
+        known = tuple(scenario.outages_known_at(0))
+        if known not in self._beginnings:
+            if len(self._beginnings) >= KEPT_BEGINNINGS:
+                self._beginnings.popitem()
+            self._beginnings[known] = _Beginning(scenario.first_problem())
+        self._beginning = self._beginnings[known]
 
     def windows(self, trace: Floats, seam: Seam | None = None) -> Iterator[Window]:
         """Run from the seam, or from the start, to the last hour."""
@@ -104,20 +124,14 @@ class Simulation:
             yield window
             seam = window.end
 
-    def _next_plan_at(self, first: int) -> int:
-        settings, scenario = self.scenario.spec.operator, self.scenario
-        every = settings.replan_every_h or scenario.hours
-        surprises = [outage.first for outage in scenario.outages if not outage.planned and outage.first > first]
-        return min((first // every + 1) * every, scenario.hours, *(surprises if settings.replan_on_event else ()))
-
     def _run_window(self, trace: Floats, seam: Seam) -> Window:
         first_step = seam.hour * self.scenario.per_hour
         env = simpy.Environment(first_step)
-        problem = self._first_problem
+        problem = self._beginning.problem
         if seam.hour:
             problem = self.scenario.problem(trace[:first_step], seam.state, seam.last_errors, seam.last_on)
             problem = replace(problem, last_lines=seam.last_lines)
-        hours = range(seam.hour, self._next_plan_at(seam.hour))
+        hours = range(seam.hour, self.scenario.next_plan_at(seam.hour))
         shared = _Shared(env, problem, hours, env.event(), simpy.Store(env), simpy.Store(env), simpy.Store(env))
         env.process(self._operate(shared, trace if isinstance(self._operator, Clairvoyant) else None))
         env.process(self._dispatch(shared))
@@ -128,16 +142,16 @@ class Simulation:
 
     def _operate(self, shared: _Shared, shown: Floats | None) -> Process:
         problem = shared.problem
-        is_first = shared.problem is self._first_problem
-        if is_first and self._first_plan:
-            plan = self._first_plan
+        is_first = shared.problem is self._beginning.problem
+        if is_first and self._beginning.plan:
+            plan = self._beginning.plan
         else:
             self._progress(f"planning hours {problem.first_hour + 1} to {problem.first_hour + problem.hours}")
             plan = make_plan(self._operator, problem, self._progress)
             if next(self._plans_made) % PLANS_PER_COLLECTION == 0:
                 gc.collect()  # spent dispatchers hold large LPs, whose size Python's own schedule cannot see
         if is_first:
-            self._first_plan = plan
+            self._beginning.plan = plan
         if shown is not None:
             plan = self._foreseen(problem, plan, shown)
         shared.record("operator", "plan", hours=problem.hours, certified=plan.summary.certified)
@@ -178,13 +192,13 @@ class Simulation:
 
     def _dispatcher(self, problem: Problem, plan: Plan, serves_all_traces: bool) -> Any:
         """Of hours, or of steps."""
-        if serves_all_traces and self._first_dispatcher:
-            return self._first_dispatcher
+        if serves_all_traces and self._beginning.dispatcher:
+            return self._beginning.dispatcher
         operator = self._operator
         in_steps = problem.steps and isinstance(operator, InSteps) and operator.step_dispatcher(problem, plan)
         dispatcher = in_steps or operator.dispatcher(problem, plan)
         if serves_all_traces:
-            self._first_dispatcher = dispatcher
+            self._beginning.dispatcher = dispatcher
         return dispatcher
 
     def _reveal(self, shared: _Shared, trace: Floats) -> Process:
@@ -192,7 +206,7 @@ class Simulation:
         scenario = self.scenario
         for hour in shared.hours:
             down = Down.at(hour, scenario.outages)
-            for outage, event in zip(scenario.outages, scenario.spec.events, strict=True):
+            for outage, event in zip(scenario.outages, scenario.spec.events, strict=False):  # retired units come last
                 if hour in (outage.first, outage.end):
                     shared.record("weather", "outage" if hour == outage.first else "repair", element=event.outage)
             missed = False
@@ -235,6 +249,7 @@ class Simulation:
         injections = injections_mw(problem.system, decision, realisation)
         lines_out = [step.lines for step in down]
         flows = self._monitor.flows_of(readings, injections, lines_out)
+        after_a_trip = [step.status.tripped is not None for step in done]
         hours = len(done) // per_hour  # a miss ends the window early
         end = shared.hours.start + hours
         last_errors = self.scenario.uncertainty[end - 1].errors(means_of(realisation, per_hour)[-1])
@@ -248,7 +263,8 @@ class Simulation:
             decision=decision,
             energy_mwh=np.array([step.state.energy_mwh for step in done]),
             flows=flows,
-            after_losses=self._monitor.after_losses(shared.steps.start, flows, lines_out),
+            after_losses=self._monitor.after_losses(shared.steps.start, flows, lines_out, after_a_trip),
+            checker=self._monitor.checker,
             ahead=stacked([shared.ahead[step.seen.hour] for step in done]) if shared.ahead else None,
             readings=readings,
             guarantee=guarantee,

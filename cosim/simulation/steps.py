@@ -42,12 +42,13 @@ class StepByStep:
         network = system.grid.network(down.lines)
         in_the_hours_set = swings.in_the_hours_set(step, realisation)
         within_the_swing = swings.within_the_swing(step, self._recent, realisation, network)
-        as_planned = down == self._down[step // self._problem.per_hour]
+        known = self._down[step // self._problem.per_hour]
+        tripped = system.trips.sole_loss(known, down) if system.trips else None
         covered = proof is not None and proof.covered.covers(realisation, system.sources, network)
         if swings.is_given:
             covered = covered and swings.by_step[step].covers(realisation, system.sources.curtailable)
         in_set = in_the_hours_set and within_the_swing
-        return GuaranteeStatus(in_set, as_planned, proof is not None, covered, not in_the_hours_set)
+        return GuaranteeStatus(in_set, down == known, proof is not None, covered, not in_the_hours_set, tripped)
 
     def advance(self, realisation: Floats, down: Down) -> Dispatched:
         problem, state, proof = self._problem, self._state, self._proof
@@ -59,10 +60,14 @@ class StepByStep:
             self._hour_began = Observation(hour, state, realisation, planned, down, priced=False)
         self._recent = np.vstack([self._recent, realisation])[-self._swings.lags :]
         made = self._dispatcher(
-            StepObservation(self._step, state, self._recent, self._down, proof, self._hour_began, self._priced)
+            StepObservation(
+                self._step, state, self._recent, self._down, proof, self._hour_began, self._priced, status.tripped
+            )
         )
         assert made.dispatch
-        seen = Observation(hour, state, realisation, np.asarray(made.dispatch.on), down, self._priced)
+        seen = Observation(
+            hour, state, realisation, np.asarray(made.dispatch.on), down, self._priced, tripped=status.tripped
+        )
         system = problem.system.at(problem.first_hour + hour)
         decision = completed(system, seen, made.dispatch)
         self._state = replace(state_after(system, state, seen.on, decision), due_steps=made.due_steps)

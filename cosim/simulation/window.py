@@ -12,7 +12,7 @@ from cosim import tolerances
 from cosim.agents.protocol import Plan
 from cosim.arrays import Bools, Floats
 from cosim.checks.findings import Finding
-from cosim.checks.flows import Flows
+from cosim.checks.flows import FlowChecker, Flows
 from cosim.checks.security import AfterLoss
 from cosim.simulation.guarantee import Guarantee, GuaranteeStatus
 from cosim.simulation.hours import Dispatched
@@ -53,6 +53,7 @@ class Window:
     energy_mwh: Floats
     flows: Flows
     after_losses: list[AfterLoss]
+    checker: FlowChecker
     ahead: Decision | None  # the day-ahead positions and prices, in a market with two settlements
     readings: list[Reading]
     guarantee: Guarantee
@@ -79,13 +80,25 @@ class Window:
     def hours(self) -> int:
         return self.steps // self.per_hour
 
-    @property
+    @cached_property
     def statuses(self) -> list[GuaranteeStatus]:
         return [step.status for step in self.done]
 
     @property
     def calls(self) -> Bools:
         return np.array([step.calls for step in self.done])
+
+    @cached_property
+    def after_a_trip(self) -> Bools:
+        """The steps in which one listed unit trips. The lines then have their emergency limits."""
+        return np.array([status.tripped is not None for status in self.statuses])
+
+    @cached_property
+    def overload_mw(self) -> Floats:
+        """(H, L): how far each flow is past its limit; under 0 if it is not."""
+        grid = self.problem.system.grid
+        limit_mw = np.where(self.after_a_trip[:, None], grid.trip_mw, grid.limit_mw)
+        return np.asarray(np.abs(np.nan_to_num(self.flows.line_mw)) - limit_mw)
 
     def flags(self, name: str) -> Bools:
         """One part of each step's status."""

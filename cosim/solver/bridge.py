@@ -125,6 +125,11 @@ class Bridge:
             np.minimum(np.maximum(self.lp.values[columns], self.lp.lower[columns]), self.lp.upper[columns])
         )
 
+    def values_so_far(self, variables: list[Term]) -> Floats:
+        """As `values`, with 0 for all if some have come since the last solve."""
+        is_new = any(self._column.get(id(variable), np.inf) >= len(self.lp.values) for variable in variables[-1:])
+        return np.zeros(len(variables)) if is_new else self.values(variables)
+
     def evaluate(self, expression: Term) -> float:
         variables, factors, constant = self._read([expression])
         return float(constant + self.values(variables) @ factors)

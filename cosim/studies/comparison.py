@@ -17,7 +17,7 @@ from cosim.scenario.scenario import Scenario
 from cosim.studies.job import Job
 from cosim.studies.monte_carlo import Study
 from cosim.studies.planning import failure, plan_all
-from cosim.studies.statistics import cost_figures, paired_difference
+from cosim.studies.statistics import adequacy_columns, cost_figures, paired_difference
 from cosim.studies.traces import TraceSet
 from cosim.studies.validation import trace_settings
 from cosim.studies.workers import Workers
@@ -90,6 +90,7 @@ def compare(
                 row |= {"certified": int(played[name].certified.all()), **cost_figures(played[name])}
                 row |= paired_difference(played[name], next(iter(played.values())))
                 rows.append(row | {"upper_bound": plan.summary.upper_bound, "mip_gap": plan.summary.mip_gap})
+                rows[-1] |= adequacy_columns(played[name], scenario) if traces.kind != "actual" else {}
         table = pd.DataFrame(rows)
         table = table.reindex(columns=[*COLUMNS, *(name for name in table if name not in COLUMNS)])
         counts = [name for name in table if name.startswith(("traces_", "iterations", "certified"))]
@@ -104,6 +105,7 @@ def compare(
             "reference": next(iter(played), None),
             "traces": 0 if traces.kind == "actual" else traces.count,
             "kind": traces.kind,
+            "own_outages": traces.has_own_outages(scenario),
             "cheapest_safe": min(safe, key=lambda row: row["mean_cost"])["operator"] if safe else None,
             **_bound_figures(scenarios, plans, folder),
             "plans": {

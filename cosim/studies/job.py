@@ -38,7 +38,7 @@ class Job:
         if not folder.finished:
             for line in scenario.warnings:
                 self.warn(textwrap.shorten(line, LONGEST_WARNING, placeholder=" ... (see cosim check)"))
-            folder.write(RESOLVED, scenario.to_yaml())
+            folder.write(RESOLVED, scenario.to_yaml() if command in ("run", "plan") else scenario.to_yaml_for_traces())
             with folder.saving_failures(lambda: numbers_at_fault(scenario.system)):
                 folder.write_summary(heading(command, scenario) | work(folder))
             if self.report and command != "plan":
@@ -52,8 +52,21 @@ class Job:
         paths = [*self.out.glob(PLAN_FILE), *self.out.glob(f"{PROGRESS}/plan-*.npz")] if self.resume else []
         return min(map(SavedPlan.read, paths), key=lambda saved: saved.format_version, default=None)
 
+    @cached_property
+    def _began_without_fuels(self) -> bool:
+        """A resolved scenario lists its `fuels`, even if it has none, unless an earlier release wrote it."""
+        if not self.resume or not (path := self.out / RESOLVED).is_file():
+            return False
+        return b"\nfuels:" not in path.read_bytes()
+
+    def as_first_read(self, scenario: Scenario) -> Scenario:
+        if self._began_without_fuels and scenario.has_only_file_fuels:
+            return scenario.without_file_fuels()
+        return scenario
+
     def as_begun(self, scenario: Scenario) -> Scenario:
         """The scenario as the release that began the folder's work meant it."""
+        scenario = self.as_first_read(scenario)
         oldest = self._oldest_saved_plan
         return oldest.as_it_was_meant(scenario) if oldest else scenario
 

@@ -72,6 +72,8 @@ def play(batch: Batch) -> list[Row]:
     rows = []
     for position, number in enumerate(batch.numbers):
         trace = maker.trace(number) if batch.given is None else batch.given[position]
+        if batch.traces.has_own_outages(batch.scenario):
+            simulation.take_outages_of(batch.scenario.with_events(batch.scenario.events_of_trace(number)))
         windows = list(simulation.windows(trace))
         accounts = [settle(window) for window in windows]
         row: Row = {
@@ -86,13 +88,16 @@ def play(batch: Batch) -> list[Row]:
             row["anticipates"] = (
                 int(_moves_with_future(simulation, maker, number, trace, _decisions(windows))) if tested else None
             )
-        rows.append(row)
+        shed = (found for account in accounts for found in account.violations if found.kind == "shed")
+        rows.append(row | {"shed_hours": len({found.step // batch.scenario.per_hour for found in shed})})
     return rows
 
 
-def _is_played(rows: list[Row] | None) -> bool:
-    """A batch from a folder of format 1 lacks figures, so it is played again."""
-    return rows is not None and "hours_guaranteed" in rows[0]
+def _is_played(rows: list[Row] | None, has_own_outages: bool) -> bool:
+    """A batch from an earlier release is played again if it lacks a figure, or if it had the run's outages."""
+    if rows is None or "hours_guaranteed" not in rows[0]:
+        return False
+    return "shed_hours" in rows[0] or not (has_own_outages or any(row["shed_mwh"] for row in rows))
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,8 +116,9 @@ class Study:
         replans = is_rolling(scenario.spec) or scenario.spec.operator.replan_on_miss
         size = 1 if replans else min(max(BATCH_HOURS // (scenario.hours * scenario.per_hour), 1), 100)
         ranges = {f"{label}-{first}": range(first, min(first + size, count + 1)) for first in range(1, count + 1, size)}
-        missing = {name: numbers for name, numbers in ranges.items() if not _is_played(self.folder.part(name))}
-        key = scenario.input_hash + SavedPlan.of(scenario, plan).digest + plan.summary.model_dump_json()
+        own = self.traces.has_own_outages(scenario)
+        missing = {name: numbers for name, numbers in ranges.items() if not _is_played(self.folder.part(name), own)}
+        key = scenario.input_hash + SavedPlan.of(scenario, plan).digest + plan.summary.model_dump_json() + str(own)
 
         def batches() -> Iterator[Batch]:
             for numbers in missing.values():
@@ -122,4 +128,5 @@ class Study:
         for (name, numbers), rows in zip(missing.items(), self.pool.map(play, batches()), strict=True):
             self.folder.save_part(name, rows)
             self.progress(Count(f"{operator}: trace {numbers[-1]:,} of {count:,}", "traces", numbers[-1], count))
-        return pd.DataFrame([row for name in ranges for row in self.folder.part(name)])
+        rows = [row for name in ranges for row in self.folder.part(name)]
+        return pd.DataFrame([row | {"shed_hours": row.get("shed_hours", 0)} for row in rows])

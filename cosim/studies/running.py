@@ -12,9 +12,10 @@ from cosim.agents.progress import Count
 from cosim.report.results import Results
 from cosim.results.csv_text import DECIMALS, byte_order_mark, read_csv, to_csv
 from cosim.results.folder import Folder
+from cosim.results.fuel_rows import sums_by_fuel
 from cosim.results.money import Ledger, buy_backs, window_money
 from cosim.results.plan_file import SavedPlan
-from cosim.results.summary import FORMAT_VERSION, Summary, fleet, format_of
+from cosim.results.summary import FORMAT_VERSION, Summary, fleet
 from cosim.results.summary import count as count_of
 from cosim.results.tables import window_tables
 from cosim.results.upgrade import upgraded_window
@@ -42,7 +43,7 @@ def to_part(scenario: Scenario, window: Window) -> Part:
     end = window.end
     state = end.state.clock_h, end.state.mw, end.state.energy_mwh
     return {
-        "format_version": format_of(scenario),
+        "format_version": FORMAT_VERSION,
         "tables": {name: to_csv(table) for name, table in tables.items()},
         "events": sorted(window.events + found, key=lambda event: event.get("step", event["hour"])),
         "sums": account.totals
@@ -50,6 +51,7 @@ def to_part(scenario: Scenario, window: Window) -> Part:
         | ({"ac_losses_mwh": float(np.nansum(losses)) / window.per_hour} if scenario.spec.checks.ac else {}),
         "flow_difference_mw": max(reading.flow_difference_mw for reading in window.readings),
         "money": money,
+        "fuels": sums_by_fuel(scenario, tables["units"]),
         "buy_backs": buy_backs(tables["units"], window.available("units")[:: window.per_hour]),
         "plan": window.plan.summary.model_dump(mode="json"),
         "end": [end.hour, *(np.asarray(array).tolist() for array in (*state, end.last_errors))],
@@ -87,17 +89,27 @@ def _tally(kinds: dict[str, dict[str, Any]], events: Iterable[dict[str, Any]]) -
             kind |= {"largest": event["amount"], "element": event["element"], "hour": event["hour"]}
 
 
+def _added(sums: dict[str, float], more: dict[str, float]) -> dict[str, float]:
+    return {key: sums.get(key, 0) + value for key, value in more.items()}
+
+
+def _rounded(sums: dict[str, float]) -> dict[str, float]:
+    return {key: round(value, DECIMALS) for key, value in sums.items()}
+
+
 def write_tables(scenario: Scenario, folder: Folder) -> Summary:
     """Join the saved windows, one at a time, and return the run's figures."""
     ledger = Ledger()
     sums = dict[str, float]()
+    fuels = dict[str, dict[str, float]]()
     kinds = dict[str, Any]()
     plans = []
     difference = 0.0
     version = FORMAT_VERSION  # a run that an earlier release began keeps its format, and so the audit's rules for it
     for part in _parts(folder):
         ledger.add(part["money"], part.get("buy_backs", []))
-        sums = {key: sums.get(key, 0) + value for key, value in part["sums"].items()}
+        sums = _added(sums, part["sums"])
+        fuels = {name: _added(fuels.get(name, {}), figures) for name, figures in part.get("fuels", {}).items()}
         _tally(kinds, part["events"])
         plans.append(part["plan"])
         version = min(version, part.get("format_version", 2))
@@ -109,8 +121,9 @@ def write_tables(scenario: Scenario, folder: Folder) -> Summary:
     settlement = ledger.table()
     folder.write("settlement.csv", mark + to_csv(settlement))
     sums["make_whole"] = float(settlement.make_whole.sum())
-    return {key: round(value, DECIMALS) for key, value in sums.items()} | {
+    return _rounded(sums) | {
         "format_version": version,
+        **({"fuels": {name: _rounded(figures) for name, figures in fuels.items()}} if fuels else {}),
         "violations_by_kind": kinds,
         "max_flow_difference_mw": difference,
         "certified": all(plan["certified"] for plan in plans),

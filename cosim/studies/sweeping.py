@@ -24,7 +24,7 @@ from cosim.studies.job import Job
 from cosim.studies.monte_carlo import Study
 from cosim.studies.planning import Failure, failure, plan_all, plan_key
 from cosim.studies.running import Part, to_part, write_tables
-from cosim.studies.statistics import cost_figures, paired_difference
+from cosim.studies.statistics import adequacy_columns, cost_figures, paired_difference
 from cosim.studies.traces import TraceSet
 from cosim.studies.workers import Pool, Workers
 
@@ -40,6 +40,9 @@ FIGURES += [
     "insecure_mwh",
     "reserve_shortfall_mwh",
     "steps_guaranteed",
+    "fuel_cost",
+    "co2_cost",
+    "unreplaced_mwh",
 ]
 DIFFERENCES = ("total_cost", "operating_cost", "shed_mwh", "curtailed_mwh")
 Row = dict[str, Any]
@@ -107,7 +110,9 @@ class _Sweep:
         row |= {"plan": plan_key(scenario), "input_hash": scenario.input_hash}
         if self._study:
             traces = self._study.play(f"traces-{number}", scenario, plan)
-            row |= cost_figures(traces) | {"trace_costs": traces.total_cost.tolist()}
+            row |= (
+                cost_figures(traces) | adequacy_columns(traces, scenario) | {"trace_costs": traces.total_cost.tolist()}
+            )
         return row
 
 
@@ -131,6 +136,7 @@ def _with_differences(rows: list[Row], base: Row | None) -> pd.DataFrame:
 def sweep(
     scenario: Scenario, job: Job, workers: Workers, vary: Mapping[str, Sequence[Any]], traces: TraceSet | None
 ) -> Results:
+    scenario = job.as_first_read(scenario)
     count = math.prod(len(values) for values in vary.values())
     if not vary or not 1 <= count <= limits.SWEEP_CASES:
         raise InputError(

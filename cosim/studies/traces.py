@@ -40,6 +40,10 @@ class TraceSet:
         if not 1 <= self.factor <= 100:
             raise InputError(f"The factor of wide traces is {self.factor:g}. Give one from 1 to 100.")
 
+    def has_own_outages(self, scenario: Scenario) -> bool:
+        """The actual series goes with the run's outages."""
+        return scenario.draws_outages and self.kind != "actual"
+
 
 class TraceMaker:
     def __init__(self, scenario: Scenario, traces: TraceSet) -> None:

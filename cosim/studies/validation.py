@@ -21,7 +21,7 @@ from cosim.solver.threads import using_cores
 from cosim.studies.job import Job
 from cosim.studies.monte_carlo import Study
 from cosim.studies.running import run
-from cosim.studies.statistics import cost_figures, mean_interval, violation_rate
+from cosim.studies.statistics import adequacy, cost_figures, mean_interval, violation_rate
 from cosim.studies.traces import TraceMaker, TraceSet
 from cosim.studies.workers import Workers
 
@@ -55,6 +55,8 @@ def validate(
             "factor": traces.factor,
             **cost_figures(rows),
             "mean_cost_ci": mean_interval(rows.total_cost),
+            "own_outages": traces.has_own_outages(scenario),
+            **adequacy(rows, scenario),
             "inside_set": violation_rate(rows[inside]),
             "outside_set": violation_rate(rows[~inside]),
             "broken_promises": int((rows.broken_promises > 0).sum()),
@@ -86,4 +88,10 @@ def replay(folder: Path, number: int, job: Job) -> Results:
         by_step = {"every_min": scenario.spec.dispatch_every_min, "values": values.tolist()}
         source["actual_mw"] = values.tolist() if scenario.per_hour == 1 else by_step
     override(written, "description", f"Trace {number} of {folder}")
-    return run(saved.as_it_was_meant(Scenario(written)), job, saved)
+    has_the_plan = True
+    if traces.has_own_outages(scenario):
+        events = scenario.events_of_trace(number)
+        override(written, "events", [event.model_dump(exclude_none=True) for event in events])
+        override(written, "draw_outages", False)
+        has_the_plan = scenario.with_events(events).outages_known_at(0) == scenario.outages_known_at(0)
+    return run(saved.as_it_was_meant(Scenario(written)), job, saved if has_the_plan else None)

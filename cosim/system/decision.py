@@ -20,6 +20,7 @@ class Observation:
     down: Down
     priced: bool = True  # False where nobody reads the decision's prices, so that they need not be exact
     more_load_mw: Floats | None = None  # (B,) a step that finds a price
+    tripped: int | None = None  # with `security.units`: the listed unit that has just tripped, if that is all
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,5 +1,6 @@
 """Units, stores, and the sources of uncertainty."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -9,7 +10,16 @@ import numpy as np
 from cosim import tolerances
 from cosim.arrays import Bools, Floats, Ints
 from cosim.system.ramps import Ramps
-from cosim.system.state import Clocks, State, availability, clocks_after
+from cosim.system.state import Clocks, State, availability, starts_in
+
+
+@dataclass(frozen=True, eq=False)
+class FuelUse:
+    """What each unit burns, in its fuel's own unit. The arrays go with those of its costs."""
+
+    at_min: Floats  # (G,) per hour
+    per_mwh: Floats  # (G, K)
+    per_start: tuple[tuple[float, ...], ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +35,7 @@ class Units:
     segment_cost: Floats  # (G, K) per MWh, rising
     startup_costs: tuple[tuple[tuple[int, float], ...], ...]  # (least hours off, cost), rising
     shutdown_cost: Floats
+    fuel: FuelUse  # its cost is in all of those
     ramp_up_mw: Floats  # in an hour, and at most the unit's whole range, like the next
     ramp_down_mw: Floats
     ramp_rates_mw_per_h: Floats  # (2, G) up, then down, as they were given; inf: unlimited
@@ -35,6 +46,7 @@ class Units:
     must_run: Bools
     co2_t_per_mwh: Floats  # NaN: not given
     notice_h: Floats  # NaN: not given
+    start_h: Floats  # from a call to being on
     ramp_limited: Bools  # its ramps can bind; only such units link one hour's dispatch to the next
     consumes: Bools  # its output can be negative
 
@@ -44,6 +56,10 @@ class Units:
     def rate_mw_per_h(self, up: bool) -> Floats:
         """How fast each unit can ramp one way. Unlike `ramp_up_mw`, that may be more than its range, or inf."""
         return np.asarray(self.ramp_rates_mw_per_h[0 if up else 1])
+
+    def can_add_mw(self, within_h: float) -> Floats:
+        """The most that each running unit can ramp up in this time."""
+        return np.asarray(np.minimum(self.rate_mw_per_h(up=True) * within_h, self.p_max_mw - self.p_min_mw))
 
     def ramps(self, step_h: float) -> Ramps:
         """For a step of an hour or less. No ramp is more than the unit's whole range, so an LP can hold it."""
@@ -61,6 +77,9 @@ class Units:
     def must_stay_off(self, state: State) -> Bools:
         """The stopped units that still owe down time."""
         return np.asarray(~state.on & (-state.clock_h < self.rest_h))
+
+    def has_rested(self, state: State) -> Bools:
+        return np.asarray(~state.on & ~self.must_stay_off(state))
 
     @cached_property
     def rest_h(self) -> Ints:
@@ -84,10 +103,25 @@ class Units:
         full_cost = self.running_cost(np.ones(len(self), dtype=bool), self.p_max_mw) + self.start_stop_cost_per_h
         return np.asarray(full_cost / np.maximum(self.p_max_mw, tolerances.POWER_MW))
 
+    def with_dearer_fuel(self, more_per_fuel: Floats) -> "Units":
+        if not more_per_fuel.any():
+            return self
+        starts = zip(self.startup_costs, self.fuel.per_start, more_per_fuel.tolist(), strict=True)
+        return replace(
+            self,
+            cost_at_min=self.cost_at_min + more_per_fuel * self.fuel.at_min,
+            segment_cost=self.segment_cost + more_per_fuel[:, None] * self.fuel.per_mwh,
+            startup_costs=tuple(
+                tuple((lag, cost + more * fuel) for (lag, cost), fuel in zip(tiers, fuels, strict=True))
+                for tiers, fuels, more in starts
+            ),
+        )
+
     def within(self, p_min_mw: Floats, p_max_mw: Floats, more_per_mwh: Floats, more_per_h: Floats) -> "Units":
         """The units in an hour that has these limits, and these additions to their costs."""
         edges = self.p_min_mw[:, None] + np.cumsum(np.pad(self.segment_mw, ((0, 0), (1, 0))), axis=1)
-        at_min = self.running_cost(np.ones(len(self), dtype=bool), p_min_mw) + more_per_mwh * p_min_mw + more_per_h
+        everyone = np.ones(len(self), dtype=bool)
+        at_min = self.running_cost(everyone, p_min_mw) + more_per_mwh * p_min_mw + more_per_h
         return replace(
             self,
             p_min_mw=p_min_mw,
@@ -95,35 +129,50 @@ class Units:
             cost_at_min=at_min,
             segment_mw=np.diff(np.clip(edges, p_min_mw[:, None], p_max_mw[:, None]), axis=1),
             segment_cost=self.segment_cost + more_per_mwh[:, None],
+            fuel=replace(self.fuel, at_min=self.fuel_per_h(everyone, p_min_mw)),
         )
+
+    def _on_each_piece_mw(self, mw: Floats) -> Floats:
+        starts = self.p_min_mw[:, None] + np.cumsum(self.segment_mw, axis=1) - self.segment_mw
+        return np.asarray(np.clip(mw[..., None] - starts, 0, self.segment_mw))
 
     def running_cost(self, on: Bools, mw: Floats) -> Floats:
         """Cost per hour of each unit, for arrays of shape (..., G)."""
-        starts = self.p_min_mw[:, None] + np.cumsum(self.segment_mw, axis=1) - self.segment_mw
-        used = np.clip(mw[..., None] - starts, 0, self.segment_mw)
-        return np.asarray(on * (self.cost_at_min + (used * self.segment_cost).sum(axis=-1)))
+        return np.asarray(on * (self.cost_at_min + (self._on_each_piece_mw(mw) * self.segment_cost).sum(axis=-1)))
+
+    def fuel_per_h(self, on: Bools, mw: Floats) -> Floats:
+        return np.asarray(on * (self.fuel.at_min + (self._on_each_piece_mw(mw) * self.fuel.per_mwh).sum(axis=-1)))
+
+    def _kind_of_start(self, unit: int, hours_off: float) -> int:
+        """Its place in `startup_costs`."""
+        return max(sum(hours_off >= lag for lag, _ in self.startup_costs[unit]) - 1, 0)
 
     def startup_cost(self, unit: int, hours_off: float) -> float:
-        tiers = self.startup_costs[unit]
-        return next((cost for lag, cost in reversed(tiers) if hours_off >= lag), tiers[0][1])
+        return self.startup_costs[unit][self._kind_of_start(unit, hours_off)][1]
 
-    def switching_costs(self, clock_h: Clocks, on: Bools, available: Bools, per_hour: int = 1) -> Floats:
-        """(T, G): the cost of each start and stop in these hours or steps, from these clocks. An outage's is free."""
-        was_on = np.vstack([clock_h > 0, on[:-1]])
-        costs: Floats = np.where(was_on & ~on & available, self.shutdown_cost, 0.0)
-        for step, running in enumerate(on):
-            for unit in np.flatnonzero(running & (clock_h < 0)).tolist():
-                costs[step, unit] = self.startup_cost(unit, -clock_h[unit])
-            clock_h = clocks_after(clock_h, running, per_hour)
-        return costs
+    def start_fuel(self, clock_h: Clocks, on: Bools, per_hour: int) -> Floats:
+        """(T, G): what each start in these hours or steps burns."""
+        fuel = np.zeros(on.shape)
+        for step, unit, hours_off in starts_in(clock_h, on, per_hour):
+            fuel[step, unit] = self.fuel.per_start[unit][self._kind_of_start(unit, hours_off)]
+        return fuel
+
+
+def switching_costs(units: Sequence[Units], clock_h: Clocks, on: Bools, available: Bools, per_hour: int = 1) -> Floats:
+    """(T, G): the cost of each start and stop, with the units as they are in each hour or step. An outage's is free."""
+    was_on = np.vstack([clock_h > 0, on[:-1]])
+    costs: Floats = np.where(was_on & ~on & available, units[0].shutdown_cost, 0.0)
+    for step, unit, hours_off in starts_in(clock_h, on, per_hour):
+        costs[step, unit] = units[step].startup_cost(unit, hours_off)
+    return costs
 
 
 @dataclass(frozen=True, eq=False)
 class Storage:
     """Stores. Arrays have shape (S,).
 
-    A unit's limit on energy is modelled as one of them: an energy budget, which is on no bus, and which discharges
-    as much as its unit generates.
+    A unit's limit on energy, or its minimum, is modelled as one or two of them: an energy budget, which is on no bus.
+    It discharges draw_mw + draw_per_mw * the unit's output.
     """
 
     names: tuple[str, ...]
@@ -140,6 +189,9 @@ class Storage:
     cost_per_mwh: Floats  # of discharge
     charge_cost_per_mwh: Floats
     budget_unit: Ints  # the unit whose energy budget it is, or -1
+    is_minimum: Bools
+    draw_mw: Floats
+    draw_per_mw: Floats  # 1 for a limit, -1 for a minimum, and 0 outside its periods
 
     def __len__(self) -> int:
         return len(self.names)
@@ -153,6 +205,10 @@ class Storage:
     def budgeted_units(self) -> Ints:
         """The unit of each energy budget."""
         return self.budget_unit[~self.on_grid]
+
+    def drawn_mw(self, unit_mw: Floats) -> Floats:
+        """What each energy budget discharges at these outputs (G,)."""
+        return np.asarray(self.draw_mw[~self.on_grid] + self.draw_per_mw[~self.on_grid] * unit_mw[self.budgeted_units])
 
     def usable(self, power_mw: Floats, out: tuple[int, ...]) -> Floats:
         """This charge or discharge, with none for the stores that are out of service."""

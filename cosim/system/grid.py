@@ -1,6 +1,7 @@
 """The grid: buses, AC lines and DC lines."""
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -46,6 +47,7 @@ class Grid:
     angle_mw: Floats  # (2, L) the least and the most flow that the angle limits allow
     is_contingency: Bools  # the lines whose loss the dispatch must survive
     emergency_mw: Floats  # the limits after such a loss
+    trip_mw: Floats  # the limits after the loss of a unit
     circuits: Floats  # of each line; such a loss takes one of them
     dc_lines: tuple[str, ...]
     links: Links
@@ -70,7 +72,22 @@ class Grid:
         if self.is_contingency.any():
             contingencies = Contingencies(flow, self.is_contingency, self.emergency_mw, self.circuits)
         angles = np.where(closed, self.angle_mw, [[-np.inf], [np.inf]])
-        return Network(flow, np.where(closed, self.limit_mw, np.inf), angles, contingencies)
+        limit_mw, trip_mw = (np.where(closed, mw, np.inf) for mw in (self.limit_mw, self.trip_mw))
+        return Network(flow, limit_mw, angles, contingencies, trip_mw)
+
+    @cached_property
+    def _without_security(self) -> "Grid":
+        return replace(self, is_contingency=np.zeros(len(self.lines), dtype=bool))
+
+    @cached_property
+    def _in_an_emergency(self) -> "Grid":
+        unlimited = np.full(len(self.lines), np.inf)
+        return replace(self._without_security, limit_mw=self.trip_mw, angle_mw=np.array([-unlimited, unlimited]))
+
+    def after_a_trip(self, in_an_emergency: bool) -> "Grid":
+        """The grid with no loss to guard against. In an emergency, its lines have only their limits after a trip."""
+        whole = self.whole or self
+        return (whole._in_an_emergency if in_an_emergency else whole._without_security).view(links=self.links)
 
     def view(self, **changes: Any) -> "Grid":
         """The grid with other links or margins. It shares the factorisations."""

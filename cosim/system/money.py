@@ -13,7 +13,7 @@ from cosim.system.plant import Penalties, System
 from cosim.system.problem import Problem
 
 USUAL_PER_MWH = 30
-HOURLY_COSTS = ("more_per_mwh", "more_per_h")
+HOURLY_COSTS = ("more_per_mwh", "more_per_h", "more_per_fuel")
 
 
 def typical_cost_per_mwh(system: System) -> float | None:

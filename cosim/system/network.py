@@ -2,7 +2,8 @@
 
 These are the monitored flows. Each is a row of shift factors, and has a number that is the same in every topology:
 line l's own flow is l, and the same flow under the line's angle limits is L + l. Its flow after the loss of line k
-is (2 + k) L + l.
+is (2 + k) L + l, and after the loss of unit g it is (2 + L + g) L + l. For that last kind, the shift factors give the
+flow before the loss, and `dispatch/replacements.py` adds the rest.
 """
 
 import copy
@@ -18,8 +19,9 @@ from cosim.system.power_flow import PowerFlow
 
 class Network:
     def __init__(
-        self, flow: PowerFlow, limit_mw: Floats, angle_mw: Floats, contingencies: Contingencies | None
+        self, flow: PowerFlow, limit_mw: Floats, angle_mw: Floats, contingencies: Contingencies | None, trip_mw: Floats
     ) -> None:
+        self.trip_mw = trip_mw  # the limits after the loss of a unit
         self._flow, self.limit_mw, self.contingencies = flow, limit_mw, contingencies
         self._count = max(len(limit_mw), 1)
         self.island, self.islands, self.idle_flow_mw = flow.island, flow.islands, flow.idle_mw
@@ -41,6 +43,7 @@ class Network:
         view = copy.copy(self)
         margins = np.tile(margin_mw, 2)
         view.limit_mw = self.limit_mw - margin_mw
+        view.trip_mw = self.trip_mw - margin_mw
         view._low = self._low + margins
         view._high = self._high - margins
         view.contingencies = self.contingencies and self.contingencies.within(margin_mw)
@@ -55,6 +58,9 @@ class Network:
         """The lines' flows, (L,) or (L, K), that injections of shape (B,) or (B, K) add."""
         return self._flow.change(injection_mw)
 
+    def lasting_flow_change(self, injection_mw: Floats) -> Floats:
+        return self._flow.lasting_change(injection_mw)
+
     def flows(self, injection_mw: Floats) -> Floats:
         """The lines' flows (L,) of balanced injections (B,), with phase shifters."""
         return self._flow.change(injection_mw) + self.idle_flow_mw
@@ -64,7 +70,19 @@ class Network:
         return numbers % self._count, numbers // self._count - 2
 
     def is_after_loss(self, numbers: Ints) -> Bools:
-        return numbers >= 2 * self._count
+        """Of a line."""
+        return (numbers >= 2 * self._count) & ~self.is_after_trip(numbers)
+
+    def is_after_trip(self, numbers: Ints) -> Bools:
+        return numbers >= (2 + self._count) * self._count
+
+    def after_trip(self, units: Ints, lines: Ints) -> Ints:
+        """The numbers of these lines' flows after the loss of these units."""
+        return (2 + self._count + units) * self._count + lines
+
+    def tripped(self, numbers: Ints) -> Ints:
+        """The unit of each of those."""
+        return numbers // self._count - 2 - self._count
 
     def _combined(self, numbers: Ints, of_lines: Callable[[Ints], Floats]) -> Floats:
         lines, lost = self.parts(numbers)
@@ -84,8 +102,12 @@ class Network:
 
     def limits(self, numbers: Ints) -> tuple[Floats, Floats]:
         after = self.is_after_loss(numbers)
-        low = self._low[numbers * ~after]
-        high = self._high[numbers * ~after]
+        after_a_trip = self.is_after_trip(numbers)
+        low = self._low[numbers * ~(after | after_a_trip)]
+        high = self._high[numbers * ~(after | after_a_trip)]
+        if after_a_trip.any():
+            high[after_a_trip] = self.trip_mw[numbers[after_a_trip] % self._count]
+            low[after_a_trip] = -high[after_a_trip]
         if after.any():
             high[after] = self.contingencies.limits(*self.parts(numbers[after])) if self.contingencies else np.inf
             low[after] = -high[after]

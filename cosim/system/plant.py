@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from cosim import tolerances
 from cosim.arrays import Floats, Ints
 from cosim.system.changes import Changes
 from cosim.system.energy import EnergyBalance
@@ -12,8 +13,10 @@ from cosim.system.fleet import Sources, Storage, Units
 from cosim.system.grid import Grid
 from cosim.system.ramps import Ramps
 from cosim.system.reserves import Reserves
+from cosim.system.trips import Trips
 
 LOAD_FIRST_FACTOR = 200  # on the penalties for shedding, surplus and overload
+OVERDRAW = 2  # times the highest penalty: load is shed before a unit burns what it does not have
 
 
 @dataclass(frozen=True)
@@ -52,6 +55,7 @@ class System:
     penalties: Penalties
     reserves: Reserves
     changes: Changes = field(default_factory=Changes)
+    trips: Trips | None = None
     step_h: float = 1.0  # the time over which ramps and stored energy are counted
 
     @property
@@ -78,16 +82,22 @@ class System:
         def now(name: str, steady: Floats) -> Floats:
             return self.changes.at(name, hour, steady)
 
-        units, links = self.units, self.grid.links
+        units, storage, links = self.units, self.storage, self.grid.links
         prefix = "last_" if hands_over else ""
         none = np.zeros(len(units))
         limits = now(f"{prefix}p_min_mw", units.p_min_mw), now(f"{prefix}p_max_mw", units.p_max_mw)
+        units = units.with_dearer_fuel(now("more_per_fuel", none))
         links = replace(links, low_mw=now("low_mw", links.low_mw), high_mw=now("high_mw", links.high_mw))
         return replace(
             self,
             grid=self.grid.view(links=links),
             units=units.within(*limits, now("more_per_mwh", none), now("more_per_h", none)),
-            storage=replace(self.storage, inflow_mw=now("inflow_mw", self.storage.inflow_mw)),
+            storage=replace(
+                self.storage,
+                inflow_mw=now("inflow_mw", storage.inflow_mw),
+                draw_mw=now("draw_mw", storage.draw_mw),
+                draw_per_mw=now("draw_per_mw", storage.draw_per_mw),
+            ),
             reserves=replace(self.reserves, required_mw=now("required_mw", self.reserves.required_mw)),
             changes=Changes(),
         )
@@ -95,7 +105,32 @@ class System:
     @property
     def has_reserve_or_security(self) -> bool:
         """Whether dispatch has security or reserve to give up before it sheds."""
-        return bool(len(self.reserves) or self.grid.is_contingency.any())
+        return bool(len(self.reserves) or self.grid.is_contingency.any() or self.trips)
+
+    def from_rest_mw(self, within_h: float) -> Floats:
+        """(G,): what each fast-start unit gives so long after its call. It is on at p_min_mw, and ramps from there."""
+        units = self.units
+        rate = units.rate_mw_per_h(up=True)
+        is_unlimited = np.isinf(rate)
+        rate = np.where(is_unlimited, 0, rate)
+        running_h = within_h - units.start_h
+        by_ramp_mw = np.where(is_unlimited, np.inf, units.p_min_mw + rate * running_h)
+        past_the_first_step_h = np.maximum(running_h - self.step_h, 0)
+        later_mw = np.where(is_unlimited & (past_the_first_step_h > 0), np.inf, rate * past_the_first_step_h)
+        mw = np.minimum(np.minimum(by_ramp_mw, units.startup_limit_mw + later_mw), units.p_max_mw)
+        return np.where(units.fast_start & (running_h > -tolerances.SAME_TIME_H), np.maximum(mw, 0), 0)
+
+    def after_a_trip(self, unit: int, in_an_emergency: bool) -> "System":
+        """For the hour or step in which this unit trips. It is not held to its energy budgets then."""
+        storage = self.storage
+        draw_mw = np.where(storage.budget_unit == unit, 0, storage.draw_mw)
+        grid = self.grid.after_a_trip(in_an_emergency)
+        return replace(self, grid=grid, storage=replace(storage, draw_mw=draw_mw), trips=None)
+
+    def overdraw_prices(self) -> Floats:
+        """For each energy budget. A missed minimum has the price of a store's missing final energy."""
+        is_minimum = self.storage.is_minimum[~self.storage.on_grid]
+        return np.where(is_minimum, self.penalties.final_energy, OVERDRAW * self.penalties.highest)
 
     def overload_prices(self, monitored: Ints) -> Floats:
         """The penalty on each of these monitored flows. One that follows a contingency has the price of security."""

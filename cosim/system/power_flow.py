@@ -42,6 +42,7 @@ class PowerFlow:
         forced = -susceptance * shift_rad
         self.idle_mw: Floats = forced - self._flow_per_angle @ self._angles(self._incidence.T @ forced)
         self._rows: dict[int, Floats] = {}
+        self._last_change: tuple[Floats, Floats] | None = None
 
     def _angles(self, injection: Floats) -> Floats:
         angles: Floats = self._factors.solve(injection) if self._factors else injection
@@ -57,6 +58,13 @@ class PowerFlow:
             return self._all_shift_factors @ injection_mw
         change: Floats = self._flow_per_angle @ self._angles(injection_mw[self._free])
         return change
+
+    def lasting_change(self, injection_mw: Floats) -> Floats:
+        """As `change`, for injections that many LPs ask about. They share the answer."""
+        last = self._last_change
+        if last is None or not np.array_equal(last[0], injection_mw):
+            last = self._last_change = injection_mw, self.change(injection_mw)
+        return last[1]
 
     def shift_factors(self, lines: Ints) -> Floats:
         """MW on each of these lines for 1 MW injected at each bus, (len(lines), B)."""

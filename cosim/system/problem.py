@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from cosim.arrays import Bools, Floats
+from cosim.system.fleet import switching_costs
 from cosim.system.network import Network
 from cosim.system.plant import System
 from cosim.system.sets.fitted import Fitted
@@ -133,7 +134,8 @@ class Problem:
         return np.array([self._hourly[hour].units.running_cost(on[hour], mw[hour]) for hour in range(len(on))])
 
     def switching_cost(self, on: Bools) -> float:
-        return float(self.system.units.switching_costs(self.state.clock_h, on, self.unit_available).sum())
+        units = [system.units for system in self._hourly]
+        return float(switching_costs(units, self.state.clock_h, on, self.unit_available).sum())
 
     def shrunk(self, shares: Floats, reach: Floats | None = None) -> "Problem":
         """The problem with a smaller set in each hour whose share is under 1. At 0 it holds the forecast alone.

@@ -20,6 +20,7 @@ class Reserves:
     shortfall_price: Floats
     counts: Bools  # (P, P) a MW of the row's product counts toward the column's, and toward its own
     may_give: Bools  # (P, G + S)
+    spinning: Bools  # False: resting units hold it too
 
     def __len__(self) -> int:
         return len(self.names)
@@ -29,6 +30,11 @@ class Reserves:
         for up, hours in dict.fromkeys(zip(self.up.tolist(), self.within_h.tolist(), strict=True)):
             due = (self.up == up) & (self.within_h <= hours)
             yield due, units.rate_mw_per_h(up) * hours
+
+    def due_from_rest(self) -> Iterator[tuple[Bools, float]]:
+        """For each time: the products that are due by then, of those that resting units hold."""
+        for hours in dict.fromkeys(self.within_h[~self.spinning].tolist()):
+            yield ~self.spinning & (self.within_h <= hours), hours
 
     def held_mw(self, awards_mw: Floats) -> Floats:
         """(..., P): what counts toward each product, of these awards (..., P, G + S)."""

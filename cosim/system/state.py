@@ -1,6 +1,6 @@
 """What one hour hands to the next, and what is out of service."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -41,6 +41,14 @@ def clocks_after(clock_h: Clocks, on: Bools, per_hour: int) -> Clocks:
     kept_h = np.where(on == (clock_h > 0), clock_h, 0)
     tick = np.where(on, 1, -1)
     return np.asarray(kept_h + tick if per_hour == 1 else (np.round(kept_h * per_hour) + tick) / per_hour)
+
+
+def starts_in(clock_h: Clocks, on: Bools, per_hour: int) -> Iterator[tuple[int, int, float]]:
+    """(row, unit, its hours off) for each start in these hours or steps (T, G), which follow these clocks."""
+    for step, running in enumerate(on):
+        for unit in np.flatnonzero(running & (clock_h < 0)).tolist():
+            yield step, unit, -clock_h[unit]
+        clock_h = clocks_after(clock_h, running, per_hour)
 
 
 @dataclass(frozen=True)

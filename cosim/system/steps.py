@@ -48,6 +48,7 @@ class StepObservation:
     proof: Proof | None  # of this step
     hour_began: Observation | None  # as the first step of this hour was seen; None before the plan's first step
     priced: bool
+    tripped: int | None = None  # as in an Observation
 
 
 @dataclass(frozen=True, eq=False)

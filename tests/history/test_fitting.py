@@ -151,7 +151,5 @@ def test_rts_gmlc_has_its_notices_and_starts_only_on_request():
 
     assert (unit().notice_h, unit().startup_costs) == (None, None)
     for operated in (unit(grid={"as_operated": True}), unit(uncertainty={"set": "history"})):
-        assert operated.notice_h == 8  # the heats of a hot, a warm and a cold start, at 2.11399 for each MMBTU
-        assert np.array(operated.startup_costs) == pytest.approx(
-            np.array([[4, 3379.4 * 2.11399], [10, 4861.4 * 2.11399], [12, 5284.8 * 2.11399]])
-        )
+        assert operated.notice_h == 8  # the heats of a hot, a warm and a cold start
+        assert operated.startup_fuels == [(4, 3379.4), (10, 4861.4), (12, 5284.8)]

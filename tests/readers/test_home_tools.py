@@ -104,9 +104,27 @@ def test_pypsa_networks_cost_what_optimize_says(tmp_path, seed):
     assert scenario.warnings == []
 
 
+def test_pypsa_brings_its_emissions_and_its_minimum_energy(tmp_path):
+    """PyPSA has no price of CO2, so its users add that to marginal_cost."""
+    net = pypsa_network(1)
+    net.add("Carrier", ["coal", "gas"], co2_emissions=[0.34, 0.2])
+    net.generators.loc[["coal", "gas"], ["carrier", "efficiency"]] = [["coal", 0.4], ["gas", 0.5]]
+    net.generators.loc["dear c", "e_sum_min"] = 130.0
+    net.export_to_netcdf(path := tmp_path / "net.nc")
+    results = run(cosim.build(grid={"file": path}, operator=EXACT, co2_price_per_t=30))
+    net.generators_t.marginal_cost["coal"] += 30 * 0.34 / 0.4
+    net.generators.loc["gas", "marginal_cost"] += 30 * 0.2 / 0.5
+    net.optimize(solver_options={"mip_rel_gap": 0, "output_flag": False}, include_objective_constant=False)
+    burnt = net.generators_t.p[["coal", "gas"]].sum() / [0.4, 0.5]
+    assert results.summary["total_cost"] == pytest.approx(net.objective, rel=1e-6)
+    assert results.summary["co2_t"] == pytest.approx(burnt @ [0.34, 0.2]) and burnt.sum() > 0
+    assert sum(column(results, "units", "dear c", "mw")) == pytest.approx(130)
+    assert cosim.build(grid={"file": path}, hours=1).spec.units[2].energy_min_mwh == 130 / HOURS
+
+
 def test_what_pypsa_has_beyond_the_model_is_named_or_refused(tmp_path, cli):
     net = pypsa_network(0)
-    net.generators.loc["gas", ["e_sum_min", "p_nom_extendable"]] = 50.0, True
+    net.generators.loc["border", ["e_sum_min", "p_nom_extendable"]] = 50.0, True
     net.generators["water_use"] = [0] * 9 + [3]
     net.lines_t.s_max_pu["bc"] = [0.5, 0.9, 0.9, 0.9]
     net.storage_units_t.state_of_charge_set["lake"] = [np.nan, 5, np.nan, np.nan]
@@ -118,7 +136,7 @@ def test_what_pypsa_has_beyond_the_model_is_named_or_refused(tmp_path, cli):
         Path("o/report.html").read_text(),
     ]
     for words in (
-        "e_sum_min is not modelled, so the unit may give less: gas",
+        "e_sum_min beside negative output is not modelled, so the energy has no minimum: border",
         "p_nom_extendable",
         "water_use",
         "s_max_pu",

@@ -109,11 +109,16 @@ def test_a_later_part_of_the_system_counts_only_where_it_is_used(old, monkeypatc
 def test_the_fingerprint_knows_every_part_of_the_system():
     """A part that is added to the system must join `later_parts`, or a plan would run on a system not its own."""
     system, text = (
-        cosim.load(STORED / "caeda4a" / "scenario.yaml").system,
+        cosim.load(STORED / "caeda4a" / "scenario.yaml", {"security.units": "all"}).system,
         (ROOT / "cosim/results/plan_file.py").read_text(),
     )
     owners = [getattr(system, field.name) for field in dataclasses.fields(system) if field.name != "step_h"]
     parts = {field.name for owner in owners for field in dataclasses.fields(owner) if field.init}
     no_plan_reads = {"co2_t_per_mwh", "budget_unit", "capacity_mw"}
     derived = {"renewable_bus", "whole", "ramp_limited", "consumes", "ramp_rates_mw_per_h"}
+    derived |= {
+        "is_minimum",
+        "draw_mw",
+        "draw_per_mw",
+    }  # the last two are among the changes wherever they are not 0 and 1
     assert parts - set(re.findall(r"\w+", text)) <= no_plan_reads | derived

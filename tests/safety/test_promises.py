@@ -2,7 +2,15 @@
 
 import pytest
 
-from random_systems import broken_promises, random_hydro_system, random_system, random_system_in_steps
+from random_systems import (
+    broken_by_trips,
+    broken_promises,
+    random_guarded_system,
+    random_hydro_system,
+    random_system,
+    random_system_in_steps,
+    random_what_if_system,
+)
 
 
 @pytest.mark.parametrize("first", range(0, 12, 6))
@@ -31,3 +39,15 @@ def test_random_systems_in_steps_keep_every_promise(first):
     found = {seed: broken_promises(random_system_in_steps(seed), traces=2) for seed in range(first, first + 2)}
     assert {seed: broken for seed, (broken, _) in found.items() if broken} == {}
     assert sum(steps for _, steps in found.values()) >= 20
+
+
+def test_random_systems_with_fuels_and_budgets_keep_every_promise():
+    found = {seed: broken_promises(random_what_if_system(seed), traces=2) for seed in range(3)}
+    assert {seed: broken for seed, (broken, _) in found.items() if broken} == {}
+    assert sum(hours for _, hours in found.values()) >= 20
+
+
+@pytest.mark.parametrize("seed", [0, 2])
+def test_each_unit_of_a_random_system_trips_in_turn(seed):
+    broken, guaranteed = broken_by_trips(random_guarded_system(seed))
+    assert broken == [] and guaranteed > 0

@@ -6,6 +6,7 @@ from pathlib import Path
 import yaml
 
 from cosim.checks.audit.buses import bus_faults, renewable_faults
+from cosim.checks.audit.fuels import fuel_faults
 from cosim.checks.audit.guarantee import guarantee_faults
 from cosim.checks.audit.ledger import Ledger
 from cosim.checks.audit.lines import line_faults
@@ -43,6 +44,7 @@ def _faults_of(folder: Path) -> Faults:
         run = StepFiles(by_hour)
     ledger = Ledger(run)
     yield from unit_faults(run, ledger)
+    yield from fuel_faults(by_hour, ledger)
     yield from storage_faults(run, ledger)
     yield from renewable_faults(run, ledger)
     yield from bus_faults(run, ledger)

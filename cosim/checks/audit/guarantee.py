@@ -38,7 +38,12 @@ def guarantee_faults(run: RunFiles) -> Faults:
 def promise_faults(run: RunFiles, guaranteed: set[str]) -> Faults:
     """Nothing is violated in these hours or steps."""
     violations = [row for row in run.rows("violations") if not row["kind"].startswith(ADVISORY)]
-    broken = [row for row in violations if row["hour"] in guaranteed]
+    excused = {(str(time), "energy_min", name) for time, name in run.trips.items()}
+    broken = [
+        row
+        for row in violations
+        if row["hour"] in guaranteed and (row["hour"], row["kind"], row["element"]) not in excused
+    ]
     for row in broken:
         found = f"{row['amount']} of {row['kind']} at {row['element']}"
         yield f"{run.word} {row['hour']}: BROKEN PROMISE: it is guaranteed, but has {found}"
@@ -49,8 +54,6 @@ def promise_faults(run: RunFiles, guaranteed: set[str]) -> Faults:
 
 def _hour_faults(run: RunFiles, sources: list[_Source], hour: int, row: Item, unsafe: str | None) -> Faults:
     """`unsafe` names an element that began the hour outside the safe set."""
-    as_planned = row["as_planned"] == "1"
-    began_safe = row["began_safe"] == "1"
     covered = row["covered"] == "1"
     guaranteed = row["guaranteed"] == "1"
     share = _number(row["covered_share"])
@@ -60,10 +63,7 @@ def _hour_faults(run: RunFiles, sources: list[_Source], hour: int, row: Item, un
     )
     if differs(float(row["shortfall_mw"]), shortfall_mw):
         yield f"shortfall_mw is {row['shortfall_mw']}, but the series give {shortfall_mw:g}"
-    if as_planned != _outages_were_known(run, hour, int(row["plan_first_hour"])):
-        yield f"as_planned is {row['as_planned']}, against the events"
-    if guaranteed != (as_planned and began_safe and covered):
-        yield f"guaranteed is {row['guaranteed']}, against as_planned, began_safe and covered"
+    yield from status_faults(run, hour, row, run.surprises(hour))
     if guaranteed and unsafe:
         yield f"it is guaranteed, but {unsafe} began outside the safe set"
     if covered and not (0 <= share <= 1 and shortfall_mw <= covered_mw + AUDIT_MW):
@@ -87,13 +87,17 @@ def _sources(run: RunFiles) -> list[_Source]:
     return sources
 
 
-def _outages_were_known(run: RunFiles, hour: int, plan_start: int) -> bool:
-    """Whether each element that is out was known to be, when the hour's plan was made."""
-    last_known_hour = plan_start if run.scenario["operator"]["replan_on_event"] else plan_start - 1
-    events = run.scenario["events"]
-    in_force = [event for event in events if 0 <= hour - event["hour"] < event.get("duration_h", math.inf)]
-    known = {event["outage"] for event in in_force if event["planned"] or event["hour"] <= last_known_hour}
-    return all(event["outage"] in known for event in in_force)
+def status_faults(run: RunFiles, time: int, row: Item, surprises: set[str]) -> Faults:
+    """Of one hour or step, against the events."""
+    as_planned, began_safe, covered, guaranteed = (
+        row[key] == "1" for key in ("as_planned", "began_safe", "covered", "guaranteed")
+    )
+    if as_planned == bool(surprises):
+        yield f"as_planned is {row['as_planned']}, against the events"
+    if row.get("tripped", "") != run.trips.get(time, ""):
+        yield f"tripped is '{row.get('tripped', '')}', against the events"
+    if guaranteed != ((as_planned or time in run.trips) and began_safe and covered):
+        yield f"guaranteed is {row['guaranteed']}, against as_planned, began_safe and covered"
 
 
 def _units_out_of_reach(run: RunFiles) -> dict[int, str]:
@@ -106,7 +110,9 @@ def _units_out_of_reach(run: RunFiles) -> dict[int, str]:
         for hour, row in zip(run.hours, rows, strict=True):
             may_be_resting = is_fast_start and not was_on  # its hours are then proved again without it
             needs_its_range = row["planned_on"] == "1" and not may_be_resting
-            left_its_commitment = row["on"] != row["planned_on"] and not is_fast_start
+            left_its_commitment = (
+                row["on"] != row["planned_on"] and not is_fast_start and run.trips.get(hour) != unit["name"]
+            )
             if left_its_commitment or (needs_its_range and _cannot_reach_its_range(unit, row, was_on, last_mw)):
                 found[hour] = f"unit {unit['name']}"
             was_on = row["on"] == "1"

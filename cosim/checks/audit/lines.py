@@ -3,6 +3,7 @@
 import math
 
 from cosim.checks.audit.ledger import Ledger
+from cosim.checks.audit.trips import replacement_faults, trip_limit_mw
 from cosim.checks.files import Faults, Item, RunFiles, differs, in_hour, outside
 from cosim.checks.flows import FlowChecker
 from cosim.checks.network import build_network
@@ -24,13 +25,15 @@ def line_faults(run: RunFiles, ledger: Ledger) -> Faults:
     if "security" in run.scenario:
         security = SecurityCheck(grid, Security.model_validate(run.scenario["security"]))
         for hour, out, line_mw in zip(run.hours, lines_out, flows.line_mw, strict=True):
-            for loaded in security.at_limit(hour, checker.topology(out), line_mw):
+            for loaded in security.at_limit(hour, checker.topology(out), line_mw) if hour not in run.trips else ():
                 ledger.violations[hour, "insecure", loaded.line] = loaded.finding().amount
     for hour, imbalance_mw in zip(run.hours, flows.imbalance_mw, strict=True):
         if differs(imbalance_mw, 0):
             yield f"{run.word} {hour}: supply and load are out of balance by {imbalance_mw:g} MW"
     for line, expected_mw in zip(lines, flows.line_mw.T.tolist(), strict=True):
         yield from _flow_faults(run, ledger, line, rows[line["name"]], expected_mw)
+    if run.guarded_units:
+        yield from replacement_faults(run, ledger, checker, lines_out, rows)
 
 
 def _lines_out(run: RunFiles) -> list[tuple[int, ...]]:
@@ -68,9 +71,10 @@ def _flow_faults(run: RunFiles, ledger: Ledger, line: Item, rows: list[Item], ex
         flow = float(row["flow_mw"] or "nan")
         if differs(flow, expected):
             yield f"line {name}, {run.word} {hour}: flow_mw is {flow:g}, but the injections give {expected:g}"
-        if abs(flow) > line.get("limit_mw", math.inf):
-            ledger.violations[hour, "overload", name] = abs(flow) - line["limit_mw"]
-        if has_angle_limit and line["in_service"] and not run.is_out(name, hour):
+        limit_mw = trip_limit_mw(run, line) if hour in run.trips else line.get("limit_mw", math.inf)
+        if abs(flow) > limit_mw:
+            ledger.violations[hour, "overload", name] = abs(flow) - limit_mw
+        if has_angle_limit and line["in_service"] and not run.is_out(name, hour) and hour not in run.trips:
             ledger.violations[hour, "angle", name] = _past_angle_limit_mw(line, flow, run.grid["base_mva"])
 
 

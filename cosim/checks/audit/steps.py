@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 
-from cosim.checks.audit.guarantee import promise_faults
+from cosim.checks.audit.guarantee import promise_faults, status_faults
 from cosim.checks.audit.ledger import MONEY
 from cosim.checks.files import Faults, Item, RunFiles, StepFiles, differs, in_hour
 from cosim.tolerances import AUDIT_MW
@@ -104,29 +104,18 @@ def _guarantee_faults(run: StepFiles, step: int, row: Item, most_supply_mw: floa
     as_planned, began_safe, covered = (row[key] == "1" for key in ("as_planned", "began_safe", "covered"))
     net_load_mw, firm_load_mw = _loads_mw(run, step)
     most_mw, least_mw = (float(row[f"covered_{kind}_load_mw"] or "nan") for kind in ("net", "firm"))
-    surprises = [event for event in run.scenario["events"] if not event["planned"]]
-    begins = any(run.first_step_of(event["hour"]) == step for event in surprises)
-    is_known_to_a_new_plan = run.scenario["operator"]["replan_on_event"] and step in run.first_hours_of_plans
     for key, mw in (("net_load_mw", net_load_mw), ("firm_load_mw", firm_load_mw)):
         if differs(float(row[key]), mw):
             yield f"{key} is {row[key]}, but the series give {mw:g}"
-    if not as_planned and not begins:
-        yield "as_planned is 0, but no outage begins"
-    if as_planned and not is_known_to_a_new_plan and _has_a_new_outage(run, step, surprises):
-        yield "as_planned is 1, but an unannounced outage begins"
-    if (row["guaranteed"] == "1") != (as_planned and began_safe and covered):
-        yield f"guaranteed is {row['guaranteed']}, against as_planned, began_safe and covered"
+    begins_an_hour = step == run.first_step_of(run.hour_of(step))
+    yield from status_faults(run, step, row, run.surprises(run.hour_of(step)) if begins_an_hour else set())
     if covered and not (net_load_mw <= most_mw + AUDIT_MW and firm_load_mw >= least_mw - AUDIT_MW):
         yield f"it counts as covered, but its net load of {net_load_mw:g} MW is outside its proof"
     gains_on_links = any(link.get("efficiency", 1) != 1 for link in run.grid["dc_lines"])
-    if began_safe and as_planned and not gains_on_links and not most_mw <= most_supply_mw + AUDIT_MW:
+    if (
+        began_safe
+        and (as_planned or step in run.trips)
+        and not gains_on_links
+        and not most_mw <= most_supply_mw + AUDIT_MW
+    ):
         yield f"its proof is for a net load of {most_mw:g} MW, but the plant could reach only {most_supply_mw:g}"
-
-
-def _has_a_new_outage(run: StepFiles, step: int, surprises: list[Item]) -> bool:
-    """Of an element that no other event has out in this step."""
-    hour = run.hour_of(step)
-    new = [event for event in surprises if run.first_step_of(event["hour"]) == step]
-    known = [event for event in run.scenario["events"] if event not in new]
-    out = {event["outage"] for event in known if 0 <= hour - event["hour"] < event.get("duration_h", math.inf)}
-    return any(event["outage"] not in out for event in new)

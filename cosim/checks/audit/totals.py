@@ -49,6 +49,8 @@ def _totals(run: RunFiles, ledger: Ledger, amounts: dict[str, float], violations
         "operating_cost": ledger.operating_cost,
         "curtailed_mwh": ledger.curtailed_mwh,
     }
+    if run.guarded_units:
+        totals |= {"unreplaced_mwh": amounts["unreplaced"], "trips": len(run.trips)}
     if run.scenario.get("reserves"):
         totals["reserve_shortfall_mwh"] = ledger.reserve_shortfall_mwh
     return totals | {"total_cost": ledger.operating_cost + penalties}

@@ -2,8 +2,8 @@
 
 import math
 
-import numpy as np
-
+from cosim.checks.audit.budgets import book_budgets
+from cosim.checks.audit.fuels import fuel_figures, of_a_start, on_curve
 from cosim.checks.audit.ledger import Ledger
 from cosim.checks.files import Faults, Item, RunFiles, in_hour, outside
 
@@ -11,6 +11,7 @@ from cosim.checks.files import Faults, Item, RunFiles, in_hour, outside
 def unit_faults(run: RunFiles, ledger: Ledger) -> Faults:
     for unit, rows in run.elements("units", "unit"):
         yield from _faults_of_one(run, ledger, unit, rows)
+        book_budgets(run, ledger, unit, rows)
 
 
 def _faults_of_one(run: RunFiles, ledger: Ledger, given: Item, rows: list[Item]) -> Faults:
@@ -18,14 +19,13 @@ def _faults_of_one(run: RunFiles, ledger: Ledger, given: Item, rows: list[Item])
     has_series = in_hour(given, 1) != given
     clock_h = given["initial_h"]  # the hours that it has been on, or minus those that it has been off
     last_mw = given.get("initial_mw")
-    energy_left_mwh = given.get("energy_limit_mwh", math.inf)
     off_since_outage = False
     for hour, row in zip(run.hours, rows, strict=True):
         unit = in_hour(given, hour) if has_series else given
         where = f"unit {name}, {run.word} {hour}"
         on = row["on"] == "1"
         mw = float(row["mw"])
-        in_outage = run.is_out(name, hour)
+        in_outage = run.is_out(name, hour) or not given.get("in_service", True)
         off_since_outage = not on and (off_since_outage or in_outage)
         # In format 1, a must-run unit served its minimum down time after an outage.
         may_rest = off_since_outage and run.summary["format_version"] == 1
@@ -33,14 +33,13 @@ def _faults_of_one(run: RunFiles, ledger: Ledger, given: Item, rows: list[Item])
             yield f"{where}: {fault}"
         for fault in _commitment_faults(unit, on, clock_h, in_outage, may_rest):
             yield f"{where}: {fault}"
-        yield from ledger.book_cost(where, row, _cost(unit, on, mw, clock_h, in_outage, run.step_h))
+        fuel = fuel_figures(run, unit, hour, on, mw, clock_h)
+        ledger.book_fuel(name, run.hour_of(hour), fuel)
+        cost = _cost(unit, on, mw, clock_h, in_outage, run.step_h) + fuel.get("fuel_cost", 0) + fuel.get("co2_cost", 0)
+        yield from ledger.book_cost(where, row, cost)
 
-        mwh = run.step_h * mw
-        if mwh > energy_left_mwh:
-            ledger.violations[hour, "energy_limit", name] = mwh - energy_left_mwh
         ledger.inject(hour, unit["bus"], mw)
         ledger.unit_consumption_mw[hour, ledger.bus[unit["bus"]]] += max(-mw, 0)
-        energy_left_mwh = max(energy_left_mwh - mwh, 0)
         steps = round(clock_h * run.per_hour)
         clock_h = (max(steps, 0) + 1 if on else min(steps, 0) - 1) / run.per_hour
         last_mw = mw
@@ -81,21 +80,10 @@ def _commitment_faults(unit: Item, on: bool, clock_h: float, in_outage: bool, ma
 
 
 def _cost(unit: Item, on: bool, mw: float, clock_h: float, in_outage: bool, step_h: float) -> float:
+    """Without fuel and CO2."""
     if not on:
         stops = clock_h > 0 and not in_outage
         return float(unit.get("shutdown_cost", 0)) if stops else 0.0
-    if "cost_curve" in unit:
-        points_mw, costs = np.array(unit["cost_curve"]).T
-        fuel_cost = np.interp(mw, points_mw, costs)
-    else:
-        fuel_cost = unit["cost_per_mwh"] * mw
-    return float(step_h * (fuel_cost + unit["no_load_cost_per_h"]) + _startup_cost(unit, hours_off=-clock_h))
-
-
-def _startup_cost(unit: Item, hours_off: float) -> float:
-    if hours_off <= 0:
-        return 0.0
-    tiers = unit.get("startup_costs", [[0, unit["startup_cost"]]])
-    hottest = tiers[0][1]
-    reached = [cost for after_h, cost in tiers if after_h <= hours_off]
-    return float(max([hottest, *reached]))
+    running = unit.get("cost_per_mwh", 0) * mw + on_curve(unit.get("cost_curve"), mw) + unit["no_load_cost_per_h"]
+    starting = of_a_start(unit.get("startup_costs", [[0, unit["startup_cost"]]]), hours_off=-clock_h)
+    return float(step_h * running + starting)

@@ -24,10 +24,10 @@ CYCLIC = (False, "the store begins half full, and ends no lower")
 COLUMNS = {
     "buses": Columns("v_nom x y", COMMON + "unit location country generator v_mag_pu.* symbol tags substation.*"),
     "generators": Columns(
-        "bus p_nom p_m(in|ax)_pu p_set p_init e_sum_max sign marginal_cost(_quadratic)? active committable "
+        "bus p_nom p_m(in|ax)_pu p_set p_init e_sum_m(in|ax) sign marginal_cost(_quadratic)? active committable "
         "(start_up|shut_down|stand_by)_cost min_(up|down)_time (up|down)_time_before ramp_limit_.*",
         COMMON + "efficiency weight",
-        {"p_nom_extendable": FIXED_SIZE, "e_sum_min": (-math.inf, "the unit may give less")},
+        {"p_nom_extendable": FIXED_SIZE},
     ),
     "loads": Columns("bus p_set sign active", COMMON),
     "lines": Columns(BRANCH, COMMON + "g [xrgb]_pu(_eff)? v_nom geometry", {"s_nom_extendable": FIXED_SIZE}),

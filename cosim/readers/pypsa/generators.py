@@ -57,6 +57,7 @@ def _has_what_only_a_unit_has(row: Item) -> bool:
         or row.get("sign", 1) != 1
         or {"p_set", "ramp_limit_up", "ramp_limit_down"} & row.keys()
         or math.isfinite(row.get("e_sum_max", math.inf))
+        or row.get("e_sum_min", 0) > 0
     )
 
 
@@ -122,6 +123,11 @@ def _unit(source: Source, name: str, row: Item, p_nom: float) -> Item:
             source.warn([name], "e_sum_max beside negative output", "the energy is unlimited")
         else:
             unit["energy_limit_mwh"] = sign * row["e_sum_max"]
+    if math.isfinite(row.get("e_sum_min", -math.inf)):
+        if least_mw < 0 or sign < 0:
+            source.warn([name], "e_sum_min beside negative output", "the energy has no minimum")
+        elif row["e_sum_min"] > 0:
+            unit["energy_min_mwh"] = sign * row["e_sum_min"]
     if row.get("committable"):
         if least_mw >= 0 and "p_set" not in row:
             return unit | _commitment(source, name, row, sign * p_nom, least_mw)

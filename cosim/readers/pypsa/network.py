@@ -9,6 +9,7 @@ import numpy as np
 from cosim.errors import InputError
 from cosim.readers.pypsa.branches import BASE_MVA, add_lines, add_links
 from cosim.readers.pypsa.files import Tables
+from cosim.readers.pypsa.fuels import add_fuels
 from cosim.readers.pypsa.generators import add_generators
 from cosim.readers.pypsa.rows import BY_SNAPSHOT, Rows
 from cosim.readers.pypsa.storage import add_storage
@@ -36,12 +37,24 @@ def _read(path: Path, tables: Tables, span: Span) -> Source:
     unlimited_mw = source.unlimited_mw(_installed_mw(rows))
     add_links(rows, unlimited_mw)
     add_generators(rows, unlimited_mw)
+    add_fuels(rows)
     add_storage(rows, unlimited_mw)
     source.tell_names_apart(transformer=source.grid["lines"][len(rows["lines"]) :])
     source.mention(rows["shunt_impedances"], "Shunts do not change a DC dispatch")
     if any("energy_limit_mwh" in unit for unit in source.units) and rows.hours > 24:
         source.notes.append("e_sum_max limits the energy over the hours that are run, not over all snapshots.")
+    _share_out_minima(source, min(span.needed, rows.hours) / rows.all_hours if rows.has_series else 1)
     return source
+
+
+def _share_out_minima(source: Source, share: float) -> None:
+    """e_sum_min is for all snapshots, of which this share is run."""
+    units = [unit for unit in source.units if "energy_min_mwh" in unit] if share < 1 else []
+    for unit in units:
+        unit["energy_min_mwh"] *= share
+    source.mention(
+        (unit["name"] for unit in units), f"These must give {share:.2%} of e_sum_min, the run's share of the snapshots"
+    )
 
 
 def _add_loads(rows: Rows) -> None:

@@ -47,6 +47,7 @@ class Rows:
         self._first = self._first_snapshot(labels, span)
         self._check_weightings(snapshots)
         self.hours = (len(labels) - self._first) // self.per_hour
+        self.all_hours = len(labels) / self.per_hour
         self.has_series = self.hours * self.per_hour > 1
         if self.per_hour > 1:
             self._dispatch_by_snapshot()
@@ -118,6 +119,11 @@ class Rows:
         table = self._tables.get(name, pd.DataFrame())
         rows = zip(table.index, table.to_dict("records") or [{}] * len(table), strict=True)
         return {str(label): {key: cell for key, cell in row.items() if not is_blank(cell)} for label, row in rows}
+
+    def mean_of_series(self, name: str, key: str) -> dict[str, float]:
+        """From the start on, for the rows that have a series of this key."""
+        table = self._tables.get(f"{name}-{key}", pd.DataFrame()).iloc[self._first :].astype(float)
+        return {str(label): float(mean) for label, mean in table.mean().dropna().items()}
 
     def __getitem__(self, name: str) -> dict[str, Item]:
         """A value that changes by the hour is an array. Inactive elements are left out, but for branches."""

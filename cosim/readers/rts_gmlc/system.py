@@ -10,6 +10,7 @@ from cosim.errors import InputError
 from cosim.readers.columns import Columns
 from cosim.readers.instances.parts import whole_hours
 from cosim.readers.rts_gmlc.files import Series, read_numbers
+from cosim.readers.rts_gmlc.fuels import PRICE, add_fuels, co2_t_per_mmbtu, heat_curve, start_cost
 from cosim.readers.rts_gmlc.records import KEY_COLUMNS, Record, records
 from cosim.readers.source import Item, Source, emergency_rating
 from cosim.readers.tables.series import Span
@@ -20,7 +21,6 @@ START_MIN = 10  # of a combustion turbine, in steps. That too is our assumption
 THERMAL = ("CT", "CC", "STEAM", "NUCLEAR")
 KINDS = {"WIND": "wind", "PV": "solar", "CSP": "solar", "RTPV": "rooftop solar", "HYDRO": "hydro", "ROR": "hydro"}
 CURTAILABLE = ("WIND", "PV", "CSP")
-TONNES_PER_POUND = 0.45359237e-3
 HOURS_PER_YEAR = 8760
 COLUMNS = {  # a dot stands for a space, and (?i) for any letter case
     "gen": Columns(
@@ -34,19 +34,12 @@ COLUMNS = {  # a dot stands for a space, and (?i) for any letter case
 }
 
 
-def _start_cost(row: Record, state: str) -> float:
-    return float(row[f"Start Heat {state} MBTU"] * row["Fuel Price $/MMBTU"] + row.get("Non Fuel Start Cost $", 0))
-
-
 def _unit(row: Record) -> Item:
-    """Heat rates are in BTU/kWh: the first is an average, the others are incremental."""
+    """With its fuel inside its costs. `add_fuels` has the keys that take it out."""
     p_max = row["PMax MW"]
-    fuel_price = row["Fuel Price $/MMBTU"]
-    pieces = [piece for piece in range(1, 5) if row.get(f"Output_pct_{piece}") is not None]
-    mw = np.array([row["PMin MW"], *(row[f"Output_pct_{piece}"] * p_max for piece in pieces)])
-    rates = np.array([row["HR_avg_0"], *(row[f"HR_incr_{piece}"] for piece in pieces)]) / 1000
-    mmbtu = np.cumsum(np.diff(mw, prepend=0) * rates)
-    co2_lb = row.get("Emissions CO2 Lbs/MMBTU")
+    fuel_price = row[PRICE]
+    mw, mmbtu = heat_curve(row)
+    co2_t = co2_t_per_mmbtu(row)
     ramp = 60 * row["Ramp Rate MW/Min"]
     return {
         "name": row["GEN UID"],
@@ -55,7 +48,7 @@ def _unit(row: Record) -> Item:
         "p_max_mw": p_max,
         "fuel": row.get("Fuel"),
         "cost_curve": np.column_stack([mw, mmbtu * fuel_price + mw * row.get("VOM", 0)]).tolist(),
-        "startup_cost": _start_cost(row, "Cold"),
+        "startup_cost": start_cost(row, "Cold", fuel_price),
         "shutdown_cost": row.get("Non Fuel Shutdown Cost $", 0),
         "ramp_up_mw_per_h": ramp,
         "ramp_down_mw_per_h": ramp,
@@ -63,21 +56,26 @@ def _unit(row: Record) -> Item:
         "min_down_h": math.ceil(row["Min Down Time Hr"]),
         "must_run": row["Unit Type"] == "NUCLEAR",
         "initial_h": 1000,
-        "co2_t_per_mwh": None if co2_lb is None else float(co2_lb * TONNES_PER_POUND * mmbtu[-1] / p_max),
+        "co2_t_per_mwh": None if co2_t is None else float(co2_t * mmbtu[-1] / p_max),
         "outage_rate": row.get("FOR", 0),
         "repair_h": row.get("MTTR Hr", 0) or 24,
     }
 
 
-def _as_operated(row: Record, unit: Item) -> Item:
-    """A start is hot until the unit has been off for its warm time, and cold from its cold time on."""
+def _kinds_of_start(row: Record) -> dict[int, str]:
+    """By the least hours off. A start is hot until the unit's warm time, and cold from its cold time on."""
     states = ("Cold",) if row["Unit Type"] == "NUCLEAR" else ("Hot", "Warm", "Cold")  # the others are placeholders
-    tiers = {}
+    kinds = {}
     for state in states:
         hours_off = 0 if state == states[0] else math.ceil(row[f"Start Time {state} Hr"])
-        tiers[max(hours_off, unit["min_down_h"], 1)] = _start_cost(row, state)
+        kinds[max(hours_off, math.ceil(row["Min Down Time Hr"]), 1)] = state
+    return kinds
+
+
+def _as_operated(row: Record, unit: Item) -> Item:
+    tiers = [[hours_off, start_cost(row, state, row[PRICE])] for hours_off, state in _kinds_of_start(row).items()]
     del unit["startup_cost"]
-    return unit | {"startup_costs": [list(tier) for tier in tiers.items()], "notice_h": NOTICE_H.get(row["Unit Type"])}
+    return unit | {"startup_costs": tiers, "notice_h": NOTICE_H.get(row["Unit Type"])}
 
 
 def _store(row: Record, volumes: list[Record]) -> Item:
@@ -255,6 +253,7 @@ def _read(tables: Path, span: Span, start: datetime, as_operated: bool, reserves
     source = Source(_grid(tables, buses, generators), has_commitment_data=True, as_operated=as_operated)
     source.defaults["uncertainty.coverage"] = DEFAULT_COVERAGE
     _add_generators(source, series, generators, volumes)
+    add_fuels(source, [(row, _kinds_of_start(row) if as_operated else None) for row in generators if _is_thermal(row)])
     _add_loads(source, series, buses)
     for table, columns in COLUMNS.items():
         rows = records(tables / f"{table}.csv")

@@ -1,0 +1,48 @@
+"""Whether each step's dispatch could have replaced any one listed unit. That is worked out here, for any operator."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cosim import tolerances
+from cosim.arrays import Floats, Ints
+from cosim.dispatch.best_replacement import best_moves
+from cosim.dispatch.trip_flows import Movers
+from cosim.simulation.room import from_rest_mw, room_mw
+from cosim.simulation.window import Window
+from cosim.system.decision import injections_mw
+
+
+class Replaced(NamedTuple):
+    """One step's K losses. `step` counts from 0 in the window."""
+
+    step: int
+    lost: Ints
+    moves: Floats  # (K, G + S + D) what each unit, store and link adds; the lost unit has minus what is replaced
+    short_mw: Floats  # (K,) what is not replaced, plus what pandapower then finds past the emergency limits
+
+
+def replacements(window: Window) -> list[Replaced]:
+    """In the step of a trip, no second one is guarded against."""
+    system, decision = window.problem.system, window.decision
+    trips = system.trips
+    if trips is None:
+        return []
+    ramp_mw = np.append(system.units.rate_mw_per_h(up=True) * trips.within_h, np.full(len(system.storage), np.inf))
+    held_mw = (np.minimum(room_mw(window)[0], ramp_mw) + from_rest_mw(window, trips.within_h)) * trips.may_replace
+    before_mw = injections_mw(system, decision, window.realisation)
+    found = []
+    for step in np.flatnonzero(~window.after_a_trip).tolist():
+        now, down, unit_mw = window.systems[step], window.down[step], decision.unit_mw[step]
+        lost = np.flatnonzero(trips.listed & (unit_mw > tolerances.POWER_MW))
+        if not len(lost):
+            continue
+        network = now.grid.network(down.lines)
+        movers = Movers(now, network, now.grid.links.range_mw(down.dc_lines))
+        moves = best_moves(
+            movers, lost, unit_mw[lost], held_mw[step], decision.dc_mw[step], network.flows(before_mw[step])
+        )
+        after = window.checker.topology(down.lines).run_batch(before_mw[step] + moves @ movers.injections().T)
+        overload_mw = np.maximum(np.abs(after.line_mw) - network.trip_mw, 0).sum(axis=1)
+        found.append(Replaced(step, lost, moves, unit_mw[lost] + moves[np.arange(len(lost)), lost] + overload_mw))
+    return found

@@ -1,0 +1,261 @@
+"""`cosim diff`: what changed from one finished run to another. The tables are of the hours that both have."""
+
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+
+import numpy as np
+import pandas as pd
+
+from cosim.errors import InputError
+from cosim.report.limit_figures import at_the_limit
+from cosim.report.results import Results
+from cosim.results.csv_text import DECIMALS, byte_order_mark, to_csv
+from cosim.results.folder import Folder
+from cosim.results.summary import FORMAT_VERSION, Summary, count, versions
+from cosim.studies.input_changes import changes_in_words, input_changes
+from cosim.studies.job import Job
+
+NO_FIGURES = ("format_version", "seed", "max_flow_difference_mw")
+SIDES = ("first", "second")
+
+
+@dataclass(frozen=True, eq=False)
+class _Side:
+    """One run's tables in the hours that are compared, which count from 1 here."""
+
+    summary: Summary
+    tables: dict[str, pd.DataFrame]
+    hours: int
+
+    @classmethod
+    def of(cls, run: Results, skipped: int, hours: int) -> "_Side":
+        tables = {}
+        for name in ("units", "storage", "renewables", "lines", "buses", "hours", "violations"):
+            table = run[name].assign(hour=lambda table: table.hour - skipped)
+            tables[name] = table[table.hour.between(1, hours)]
+        return cls(run.summary, tables, hours)
+
+    def by_hour(self, table: str, column: str) -> pd.Series:
+        """The sum over the elements. It is NaN if the run has no such figure."""
+        rows = self.tables[table]
+        values = rows.get(column, pd.Series(np.nan, rows.index)).astype(float)
+        sums = values.groupby(rows.hour).sum().reindex(range(1, self.hours + 1), fill_value=0)
+        return sums if values.notna().any() or rows.empty else sums * np.nan
+
+
+def _hours(side: _Side) -> pd.DataFrame:
+    buses = side.tables["buses"]
+    load_mw = buses.load_mw.clip(lower=0) + 1e-9  # an hour without load has the plain mean
+    columns = {
+        "operating_cost": sum(
+            side.by_hour(name, "cost").fillna(0) for name in ("units", "storage", "renewables", "lines")
+        ),
+        "co2_t": side.by_hour("units", "co2_t"),
+        "load_mwh": side.by_hour("buses", "load_mw"),
+        "curtailed_mwh": side.by_hour("renewables", "available_mw") - side.by_hour("renewables", "used_mw"),
+        "price": (buses.price * load_mw).groupby(buses.hour).sum() / load_mw.groupby(buses.hour).sum(),
+        "congestion_rent": side.by_hour("lines", "congestion_rent"),
+        "shed_mwh": side.by_hour("buses", "shed_mw"),
+        "violations": side.tables["violations"].groupby("hour").size().reindex(range(1, side.hours + 1), fill_value=0),
+        "hours_guaranteed": side.by_hour("hours", "guaranteed"),
+    }
+    return pd.DataFrame(columns).rename_axis("hour")
+
+
+def _figures(side: _Side, are_whole: bool) -> pd.Series:
+    """Penalties are not in the hourly tables, so `total_cost` is there only if both runs are compared whole."""
+    hours = _hours(side)
+    figures = hours.sum(min_count=1)
+    figures["price"] = np.average(hours.price, weights=hours.load_mwh.clip(lower=0) + 1e-9)
+    figures["line_hours_at_limit"] = _lines(side).hours_at_limit.sum()
+    figures = figures.rename({"price": "mean_price"})
+    whole = [
+        key for key in ("total_cost", "operating_cost", "fuel_cost", "co2_cost") if key in side.summary and are_whole
+    ]
+    return pd.Series(
+        {key: side.summary[key] for key in whole} | figures.drop(whole, errors="ignore").to_dict(), dtype=float
+    )
+
+
+def _units(side: _Side) -> pd.DataFrame:
+    units = side.tables["units"].rename(columns={"mw": "energy_mwh", "on": "hours_on"})
+    columns = [key for key in ("energy_mwh", "hours_on", "cost", "fuel_burnt", "co2_t") if key in units]
+    return units.groupby("unit", sort=False)[columns].sum(min_count=1)
+
+
+def _renewables(side: _Side) -> pd.DataFrame:
+    rows = side.tables["renewables"]
+    rows = rows.assign(
+        energy_mwh=rows.used_mw, curtailed_mwh=rows.available_mw - rows.used_mw, cost=rows.get("cost", 0.0)
+    )
+    return rows.groupby("renewable", sort=False)[["energy_mwh", "curtailed_mwh", "cost"]].sum()
+
+
+def _fuels(side: _Side) -> pd.DataFrame:
+    fleet = side.summary.get("fleet", {})
+    parts = []
+    for kind, table in (("unit", _units(side)), ("renewable", _renewables(side))):
+        labels = [fleet.get(f"{kind}_fuels", {}).get(name, f"{kind}s") for name in table.index]
+        parts += [table.assign(fuel=labels)] if labels else []
+    sellers = pd.concat(parts) if parts else pd.DataFrame(columns=["fuel", "energy_mwh", "cost"])
+    columns = [key for key in ("energy_mwh", "cost", "fuel_burnt", "co2_t") if key in sellers]
+    return sellers.groupby("fuel", sort=False)[columns].sum(min_count=1)
+
+
+def _lines(side: _Side) -> pd.DataFrame:
+    rows = side.tables["lines"]
+    rows = rows.assign(hours_at_limit=at_the_limit(rows, side.summary) * 1, mean_flow_mw=rows.flow_mw / side.hours)
+    return rows.groupby("line", sort=False)[["hours_at_limit", "congestion_rent", "mean_flow_mw"]].sum()
+
+
+def _buses(side: _Side) -> pd.DataFrame:
+    return (
+        side.tables["buses"].groupby("bus", sort=False).agg(mean_price=("price", "mean"), shed_mwh=("shed_mw", "sum"))
+    )
+
+
+def _side_by_side(first: pd.DataFrame, second: pd.DataFrame, missing_is_zero: bool) -> pd.DataFrame:
+    """Each figure of both runs, and the second's less the first's."""
+    rows = first.index.union(second.index, sort=False)
+    columns = dict[str, pd.Series]()
+    for key in first.columns.union(second.columns, sort=False):
+        sides = [table.get(key, pd.Series(np.nan, table.index)).astype(float) for table in (first, second)]
+        if any(side.notna().any() for side in sides) or rows.empty:
+            one, other = (
+                side.reindex(rows, fill_value=0 if missing_is_zero and (side.empty or side.notna().any()) else np.nan)
+                for side in sides
+            )
+            columns |= {f"{key}_first": one, f"{key}_second": other, f"{key}_difference": other - one}
+    return pd.DataFrame(columns, index=rows).rename_axis(first.index.name).reset_index()
+
+
+def _shared_hours(first: Summary, second: Summary) -> tuple[int, int, int, list[str]]:
+    """The hours that each run has before those that are compared, their count, and what to say of that."""
+    lengths = first["hours"], second["hours"]
+    starts = [run.get("start") and datetime.fromisoformat(run["start"]) for run in (first, second)]
+    later_h = 0.0
+    if starts[0] and starts[1] and bool(starts[0].tzinfo) == bool(starts[1].tzinfo):
+        later_h = (starts[1] - starts[0]) / timedelta(hours=1)
+    overlap = later_h % 1 == 0 and -lengths[1] < later_h < lengths[0]
+    skipped = (max(int(later_h), 0), max(-int(later_h), 0)) if overlap else (0, 0)
+    hours = min(lengths[0] - skipped[0], lengths[1] - skipped[1])
+    notes = [] if overlap else ["The runs are of other times, so their hours are compared by their numbers."]
+    if lengths != (hours, hours):
+        spans = [f"{before + 1} to {before + hours} of the {side}" for before, side in zip(skipped, SIDES, strict=True)]
+        notes.append(
+            f"The runs have {lengths[0]:,} and {lengths[1]:,} hours. Hours {spans[0]} are compared with {spans[1]}, "
+            "without their penalties. Only `difference` in summary.json is of the whole runs."
+        )
+    return *skipped, hours, notes
+
+
+def _unlike_notes(runs: list[Results], tables: dict[str, pd.DataFrame], changes: pd.DataFrame) -> list[str]:
+    """What else cannot be compared."""
+    notes = []
+    for section, name in (("grid.buses", "bus"), ("grid.lines", "line"), ("grid.dc_lines", "DC line")):
+        if alone := int(((changes.section == section) & (changes.key == "")).sum()):
+            those = f"{alone:,} buses" if name == "bus" and alone > 1 else count(alone, name)
+            notes.append(f"The grids differ: {those} that only one run has cannot be compared.")
+    currencies = [run.summary.get("currency") for run in runs]
+    if all(currencies) and currencies[0] != currencies[1]:
+        notes.append(
+            f"The first run counts money in {currencies[0]}, and the second in {currencies[1]}. Nothing is converted."
+        )
+    figures = tables["figures"]
+    if len(one_sided := figures.figure[figures.difference.isna()]):
+        notes.append(f"Only one of the runs has these figures: {', '.join(one_sided)}.")
+    return notes
+
+
+def _gap(summary: Summary) -> float | None:
+    """The mean of its plans' gaps, by the hours that each was kept."""
+    plans = summary["plans"]
+    if any(plan["mip_gap"] is None for plan in plans):
+        return None
+    kept_h = np.diff([*(plan["first_hour"] for plan in plans), summary["hours"] + 1])
+    return float(np.average([max(plan["mip_gap"], 0) for plan in plans], weights=kept_h))
+
+
+def _against_the_gaps(runs: list[Results], figures: pd.DataFrame) -> Summary:
+    """Each run may cost about its gap more than its best plans would, so a difference within both proves nothing."""
+    cost = figures.iloc[0]
+    gaps = [_gap(run.summary) for run in runs]
+    if gaps[0] is None or gaps[1] is None:
+        return {"gaps": gaps, "cost_within_gaps": None, "gap_cost": None}
+    gap_cost = gaps[0] * abs(cost["first"]) + gaps[1] * abs(cost["second"])
+    return {
+        "gaps": gaps,
+        "cost_within_gaps": bool(abs(cost["difference"]) <= gap_cost),
+        "gap_cost": round(gap_cost, DECIMALS),
+    }
+
+
+def _difference(first: Summary, second: Summary) -> dict[str, float]:
+    shared = [
+        key
+        for key in second
+        if key not in NO_FIGURES and all(type(run.get(key)) in (int, float) for run in (first, second))
+    ]
+    return {key: round(second[key] - first[key], DECIMALS) for key in shared}
+
+
+def _tables(sides: list[_Side], are_whole: bool) -> dict[str, pd.DataFrame]:
+    """A plant that a run lacks gave nothing in it. A bus or a line that it lacks has no figures."""
+    first, second = (_figures(side, are_whole) for side in sides)
+    names = first.index.union(second.index, sort=False)
+    figures = pd.DataFrame({"first": first, "second": second}).reindex(names).dropna(how="all")
+    figures = figures.assign(difference=figures["second"] - figures["first"])
+    figures["difference_share"] = figures["difference"] / figures["first"].abs().replace(0, np.nan)
+    tables = {"figures": figures.rename_axis("figure").reset_index()}
+    for name, of in (("fuels", _fuels), ("units", _units), ("renewables", _renewables)):
+        tables[name] = _side_by_side(of(sides[0]), of(sides[1]), missing_is_zero=True)
+    for name, of in (("buses", _buses), ("lines", _lines), ("hours", _hours)):
+        tables[name] = _side_by_side(of(sides[0]), of(sides[1]), missing_is_zero=False)
+    return tables
+
+
+def diff(first: Results, second: Results, job: Job) -> Results:
+    runs = [first, second]
+    for run in (run for run in runs if run.summary["command"] != "run"):
+        case = " A sweep has a run for each case under cases/." if run.summary["command"] == "sweep" else ""
+        raise InputError(
+            f"{run.folder} holds the results of {run.summary['command']}. Name a folder of `cosim run`.{case}"
+        )
+    *skipped, hours, notes = _shared_hours(first.summary, second.summary)
+    changes = input_changes(first.folder, second.folder)
+    are_whole = first.summary["hours"] == second.summary["hours"] == hours
+    tables = _tables([_Side.of(run, before, hours) for run, before in zip(runs, skipped, strict=True)], are_whole)
+    figures = tables["figures"].set_index("figure")[list(SIDES)].round(DECIMALS).astype(object)
+    currencies = {run.summary.get("currency") for run in runs} - {None}
+    summary = {
+        "format_version": FORMAT_VERSION,
+        "command": "diff",
+        "scenario": " and ".join(dict.fromkeys(run.summary["scenario"] for run in runs)),
+        "description": f"From {first.folder} to {second.folder}",
+        **{
+            side: {
+                "folder": str(run.folder),
+                "scenario": run.summary["scenario"],
+                "input_hash": run.summary["input_hash"],
+            }
+            for side, run in zip(SIDES, runs, strict=True)
+        },
+        "hours": hours,
+        "currency": currencies.pop() if len(currencies) == 1 else None,
+        "versions": versions(),
+        "inputs": changes_in_words(changes),
+        "notes": notes + _unlike_notes(runs, tables, changes),
+        "figures": figures.where(figures.notna(), None).to_dict("index"),
+        "fuel_mwh": dict(zip(tables["fuels"].fuel, tables["fuels"].energy_mwh_difference.round(DECIMALS), strict=True)),
+        "difference": _difference(first.summary, second.summary),
+        **_against_the_gaps(runs, tables["figures"]),
+    }
+    folder = Folder(job.out, {"command": "diff"}, resume=False)
+    for name, table in (tables | {"inputs": changes}).items():
+        text = to_csv(table)
+        folder.write(f"{name}.csv", byte_order_mark(text) + text)
+    folder.write_summary(summary)
+    if job.report:
+        Results(job.out).write_report()
+    folder.finish()
+    return Results(job.out)

@@ -1,0 +1,149 @@
+"""Which inputs differ between two runs, from their resolved scenarios."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import yaml
+from pydantic import ValidationError
+
+from cosim.errors import InputError
+from cosim.readers.files import read_text
+from cosim.results.stored import RESOLVED
+from cosim.schema.sections import ScenarioFile
+
+CURVES = ("cost_curve", "fuel_curve", "startup_costs", "startup_fuels")
+LONGEST_TEXT = 200
+
+
+class Change(NamedTuple):
+    """`element` is empty for a key of the scenario itself, and `key` for an element that only one run has."""
+
+    section: str
+    element: str
+    key: str
+    first: str
+    second: str
+
+
+def _inputs(folder: Path) -> dict[str, Any]:
+    """With the defaults of the keys that its release did not have."""
+    path = folder / RESOLVED
+    try:
+        written = yaml.load(read_text(path), Loader=getattr(yaml, "CSafeLoader", yaml.SafeLoader))
+        return ScenarioFile.model_validate(written).model_dump(mode="json")
+    except (yaml.YAMLError, ValidationError):
+        raise InputError(f"{path} is damaged. Restore it, or run again.") from None
+
+
+def _numbers(key: str, value: Any) -> Any:
+    """A number or a series as an array of hourly values, or None."""
+    if isinstance(value, dict) and "every_min" in value:
+        return np.array(value["values"], dtype=float).reshape(-1, 60 // value["every_min"]).mean(axis=1)
+    values = value if isinstance(value, list) else [value]
+    is_numeric = key not in CURVES and all(type(item) in (int, float) or item is None for item in values)
+    return np.array(values, dtype=float) if is_numeric and value is not None and values else None
+
+
+def _in_words(value: Any, numbers: Any) -> str:
+    if numbers is None:
+        text = (
+            ""
+            if value is None
+            else yaml.safe_dump([value], default_flow_style=True, allow_unicode=True, width=np.inf).strip()[1:-1]
+        )
+        text = value if isinstance(value, str) else text
+        return text if len(text) <= LONGEST_TEXT else f"{text[:LONGEST_TEXT]} ..."
+    given = numbers[~np.isnan(numbers)]
+    if not len(given):
+        return ""
+    if len(given) == len(numbers) and not np.ptp(given):
+        return f"{given[0]:.10g}"
+    return f"{given.min():.6g} to {given.max():.6g}, mean {given.mean():.6g}"
+
+
+def _changed_values(key: str, first: Any, second: Any) -> tuple[str, str] | None:
+    """Series are compared as far as both go."""
+    if first == second:
+        return None
+    one, other = _numbers(key, first), _numbers(key, second)
+    if one is not None and other is not None:
+        count = min(len(one), len(other)) if min(len(one), len(other)) > 1 else None
+        shared = slice(count and -count, None) if key.startswith("past_") else slice(count)
+        one, other = one[shared], other[shared]
+        differ_within_the_hour = (
+            isinstance(first, dict) and isinstance(second, dict) and _steps_differ(key, first, second)
+        )
+        if np.allclose(one, other, rtol=1e-9, atol=1e-9, equal_nan=True) and not differ_within_the_hour:
+            return None
+    words = _in_words(first, one), _in_words(second, other)
+    return (words[0], f"{words[1]} (other values)") if words[0] == words[1] else words
+
+
+def _steps_differ(key: str, first: dict[str, Any], second: dict[str, Any]) -> bool:
+    return first["every_min"] == second["every_min"] and bool(_changed_values(key, first["values"], second["values"]))
+
+
+def _is_named(items: Any) -> bool:
+    return isinstance(items, list) and all(isinstance(item, dict) and "name" in item for item in items)
+
+
+def _of_elements(section: str, first: dict[str, Any], second: dict[str, Any]) -> Iterator[Change]:
+    for name in first | second:
+        if name not in first or name not in second:
+            yield Change(section, name, "", *("there" if name in side else "" for side in (first, second)))
+            continue
+        for key in first[name] | second[name]:
+            if words := _changed_values(key, first[name].get(key), second[name].get(key)):
+                yield Change(section, name, key, *words)
+
+
+def _event_in_words(event: dict[str, Any]) -> str:
+    length = f"for {event['duration_h']} h" if event["duration_h"] else "to the end"
+    return f"{event['outage']} out from hour {event['hour']} {length}{', planned' if event['planned'] else ''}"
+
+
+def _changes(section: str, first: dict[str, Any], second: dict[str, Any]) -> Iterator[Change]:
+    for key in first | second:
+        one, other = first.get(key), second.get(key)
+        path = f"{section}.{key}".lstrip(".")
+        if path == "events":
+            yield from _of_elements(
+                path, *({_event_in_words(event): {} for event in side or []} for side in (one, other))
+            )
+        elif path in ("fuels", "grid.bus_details"):
+            yield from _of_elements(path, one or {}, other or {})
+        elif path == "grid.buses":
+            yield from _of_elements(path, *({bus: {} for bus in side or []} for side in (one, other)))
+        elif _is_named(one) and _is_named(other):
+            yield from _of_elements(path, *({item["name"]: item for item in side or []} for side in (one, other)))
+        elif isinstance(one, dict) or isinstance(other, dict):
+            yield from _changes(path, one or {}, other or {})
+        elif words := _changed_values(key, one, other):
+            yield Change(section, "", key, *words)
+
+
+def input_changes(first: Path, second: Path) -> pd.DataFrame:
+    return pd.DataFrame(_changes("", _inputs(first), _inputs(second)), columns=Change._fields)
+
+
+def changes_in_words(changes: pd.DataFrame) -> list[str]:
+    """One phrase for each section and key."""
+    phrases = []
+    for (section, key), rows in changes.groupby(["section", "key"], sort=False):
+        row = rows.iloc[0]
+        if not key:
+            sides = (("first", rows.element[rows["second"] == ""]), ("second", rows.element[rows["first"] == ""]))
+            phrases += [f"{section} only in the {side}: {_some(names)}" for side, names in sides if len(names)]
+        elif len(rows) > 1:
+            phrases.append(f"{key} of {len(rows)} {section}")
+        else:
+            path = ".".join(filter(None, (section, row.element, key)))
+            phrases.append(f"{path} from {row['first'] or 'nothing'} to {row['second'] or 'nothing'}")
+    return phrases
+
+
+def _some(names: pd.Series) -> str:
+    return ", ".join(names[:3]) + (f" and {len(names) - 3} more" if len(names) > 3 else "")
