@@ -12,7 +12,10 @@ from cosim.commitment.sketch import RESERVE_PRICE_SHARE
 from cosim.commitment.units import Unit
 from cosim.policies.outlooks import reserve_steps
 from cosim.solver.blocks import Term, require, variables
+from cosim.solver.strategies import DiveThenBranch, Strategy
 from cosim.system.problem import Problem
+
+BACKTRACK_THRESHOLD = 0.003
 
 
 def hold_reserve(spare: list[Term], missing: Term, reserve_mw: float) -> Iterator[Term]:
@@ -47,6 +50,12 @@ class DeterministicCommitment(CommitmentModel):
             for hour in hours:
                 require(self.model, deliver_reserve_in_time, self.units, hour, spare[hour], ramps_mw)
         self.limit_units_along_path(spare)
+
+    def strategy(self) -> Strategy:
+        """In steps, the reserve needs many units' ramps. A first dive is then often poor, while its bound is good."""
+        if self.problem.steps is None:
+            return super().strategy()
+        return DiveThenBranch(self.on_in_the_last_plan(), BACKTRACK_THRESHOLD, rows_come_in_bulk=False)
 
     def slack(self) -> list[tuple[Term, float]]:
         price = RESERVE_PRICE_SHARE * self.problem.system.penalties.shed

@@ -159,12 +159,10 @@ class MeanCommitment(RobustModel):
         return early, late
 
     def strategy(self) -> Strategy:
-        """The hint is the commitment of the plan before, in the order of `switched_units`."""
-        problem = self.problem
-        hint = np.full((len(self.units), problem.hours), np.nan)
-        if problem.last_on is not None:
-            known = problem.last_on[: problem.hours, ~problem.system.units.fast_start].T
-            hint[: len(known), : known.shape[1]] = known
+        """The hint has the order of `switched_units`, and says nothing of which units to have on call."""
+        fast_start = self.problem.system.units.fast_start
+        last_on = self.on_in_the_last_plan()
+        hint = np.vstack([last_on[~fast_start], np.full_like(last_on[fast_start], np.nan)])
         return DiveThenBranch(hint, BACKTRACK_THRESHOLD)
 
     def add_missing_rows(self) -> bool:

@@ -154,6 +154,15 @@ class CommitmentModel:
     def strategy(self) -> Strategy:
         return DiveAndCut()
 
+    def on_in_the_last_plan(self) -> Floats:
+        """(G, T): the commitment of the plan before, with NaN in the hours that it does not have."""
+        problem = self.problem
+        on = np.full((len(self.units), problem.hours), np.nan)
+        if problem.last_on is not None:
+            known = problem.last_on[: problem.hours].T
+            on[:, : known.shape[1]] = known
+        return on
+
     def switched_units(self) -> tuple[list[Unit], list[Unit]]:
         """The units whose binaries the search decides: those that a dive rounds first, and then the others."""
         return self.units, []
