@@ -1,6 +1,7 @@
 """A dispatch of a later step, inside a step's LP. It costs nothing, and shows what can still be served."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -46,18 +47,24 @@ class Reach:
     floor_mwh: Floats  # (S,) the least stored energy
 
 
+class SlackPrices(NamedTuple):
+    """For each MW."""
+
+    unserved: float  # of the set that is out of reach, or past a line's own limit
+    margin: float  # of a line's margin that is given up
+
+
 class Corner:
     """One end of a step's set: its centre with more net load if `side` is 1, and with less if it is -1.
 
-    `extra` has a column for each island, which is how far it goes that way. Each MW under the set's limit costs
-    `price`, and so does each MW on a line past its limit less its margin.
+    `extra` has a column for each island, which is how far it goes that way.
     """
 
     def __init__(
-        self, lp: Lp, before: Plant, reach: Reach, step_set: StepSet, side: int, price: float, guards_units: bool
+        self, lp: Lp, before: Plant, reach: Reach, step_set: StepSet, side: int, prices: SlackPrices, guards_units: bool
     ) -> None:
         system = reach.system
-        self._lp, self._price = lp, price
+        self._lp, self._price, self._margin_price = lp, prices.unserved, prices.margin
         whole = system.grid.network(reach.down.lines)
         self._margin_mw = np.minimum(step_set.margin_mw, MOST_MARGIN * whole.limit_mw)
         self.network = whole.within(self._margin_mw)
@@ -80,7 +87,7 @@ class Corner:
         )
         wanted_mw = step_set.up_mw if side > 0 else step_set.down_mw
         self.extra = lp.add_columns(self.network.islands, -np.inf)
-        self._missing = lp.add_columns(self.network.islands, cost=price)
+        self._missing = lp.add_columns(self.network.islands, cost=self._price)
         lp.constrain((1, self.extra), (1, self._missing), lower=wanted_mw)
         self._given_mw = sources.injection @ np.where(sources.curtailable, 0, centre)
         self._balance_power(
@@ -190,13 +197,18 @@ class Corner:
         factors = self.network.shift_factors(lines)
         low, high = self.network.room(lines)
         given_mw = factors @ self._given_mw
-        overloads = lp.add_columns(2 * len(lines), cost=self._price)
         rows = lp.add_rows(len(lines), np.minimum(low, high) - given_mw, np.maximum(low, high) - given_mw)
         lp.put(rows[:, None], self._column, factors[:, self._bus] * self._factor)
-        lp.put(rows, overloads.reshape(2, -1), [[1], [-1]])
+        self._allow_overloads(lines, rows, np.full(len(lines), np.inf), self._price)
+        if self._margin_price < self._price:
+            self._allow_overloads(lines, rows, self._margin_mw[self.network.parts(lines)[0]], self._margin_price)
         if self.replacements:
             self.replacements.add_to_flows(lines, rows)
         self.lines = np.append(self.lines, lines)
+
+    def _allow_overloads(self, lines: Ints, rows: Ints, most_mw: Floats, price: float) -> None:
+        overloads = self._lp.add_columns(2 * len(lines), 0, np.tile(most_mw, 2), price)
+        self._lp.put(rows, overloads.reshape(2, -1), [[1], [-1]])
         self._overloads = np.append(self._overloads, overloads)
         self._overloaded_flows = np.append(self._overloaded_flows, np.tile(lines, 2))
 
@@ -219,11 +231,12 @@ class Corner:
     def margins_kept_mw(self) -> Floats | None:
         """(L,): how much of each line's margin the last solution keeps. None if it breaks a limit itself."""
         values = self._lp.values
-        lines, _ = self.network.parts(self._overloaded_flows)
+        flows, place = np.unique(self._overloaded_flows, return_inverse=True)
+        overload_mw = np.bincount(place, values[self._overloads], len(flows))
+        overload_mw = np.where(overload_mw > tolerances.PROOF_MW, overload_mw, 0)
         given_up_mw = np.zeros(len(self._margin_mw))
-        np.maximum.at(
-            given_up_mw, lines, np.where(values[self._overloads] > tolerances.PROOF_MW, values[self._overloads], 0)
-        )
+        np.maximum.at(given_up_mw, self.network.parts(flows)[0], overload_mw)
         lacks_nothing = values[np.append(self._lacking, self._unreplaced())].max(initial=0) <= tolerances.PROOF_MW
-        is_a_dispatch = lacks_nothing and self.network.has_room and (given_up_mw <= self._margin_mw).all()
-        return np.asarray(self._margin_mw - given_up_mw) if is_a_dispatch else None
+        kept_mw = self._margin_mw - given_up_mw
+        is_a_dispatch = lacks_nothing and self.network.has_room and (kept_mw >= -tolerances.ROUND_OFF_MW).all()
+        return np.maximum(kept_mw, 0) if is_a_dispatch else None

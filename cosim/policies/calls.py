@@ -99,7 +99,7 @@ class Calls:
         now_h = fleet.step / limits.per_hour
         rested_at_h = now_h + units.min_down_h + np.where(state.on, 0, state.clock_h)
         stored_mw = np.minimum(storage.discharge_mw, state.energy_mwh - storage.min_mwh) @ storage.on_grid
-        price = problem.system.penalties.shed * self._outlook.prices[1]
+        price = problem.system.penalties.shed * self._outlook.prices.later
         for hour in range(int(now_h), min(int(np.ceil(rested_at_h[stoppable].max())), problem.hours)):
             rests = units.fast_start & (rested_at_h > max(hour, now_h) + tolerances.SAME_TIME_H)
             runs = np.where(units.fast_start, state.on | ~rests, limits.on[hour]) & problem.unit_available[hour]

@@ -3,6 +3,7 @@
 import copy
 from abc import ABC, abstractmethod
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,9 +16,21 @@ from cosim.system.smoothing import joined
 
 RESERVE_MIN = 10  # the time in which spinning reserve must be there
 STEEPER = 1.1
-FOR_A_GIVEN_SET = 10.0, 0.25
-FOR_A_FITTED_SET = 0.25, 0.1
-FOR_A_FORECAST = 0.2, 0.2
+
+
+class ReachPrices(NamedTuple):
+    """What it costs to leave a MW out of reach, as shares of the shed price."""
+
+    next_step: float
+    until_a_start: float  # the further steps for which no later call would be in time
+    later: float
+    margin: float  # a line's margin in the next step. In all others it has the price `later`
+
+
+# A set is worth far more than a call, so that no unit is left off for the sake of a MW or two.
+FOR_A_GIVEN_SET = ReachPrices(next_step=10, until_a_start=4, later=0.25, margin=10)
+FOR_A_FITTED_SET = ReachPrices(next_step=10, until_a_start=4, later=0.1, margin=0.25)
+FOR_A_FORECAST = ReachPrices(next_step=0.2, until_a_start=0.2, later=0.2, margin=0.2)
 
 
 class Outlook(ABC):
@@ -25,7 +38,7 @@ class Outlook(ABC):
 
     proves = False
     least_lags = 1  # that it looks ahead, however quickly the units start
-    prices: tuple[float, float] = FOR_A_FORECAST  # of a MW out of reach next, and later, as shares of the shed price
+    prices = FOR_A_FORECAST
 
     def __init__(self, problem: Problem) -> None:
         assert problem.steps

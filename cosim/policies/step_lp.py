@@ -9,7 +9,7 @@ import numpy as np
 
 from cosim import tolerances
 from cosim.arrays import Bools, Floats, Ints
-from cosim.dispatch.corners import Corner, Plant, Reach
+from cosim.dispatch.corners import Corner, Plant, Reach, SlackPrices
 from cosim.dispatch.hour import NONE, HourBlock, HourSetting
 from cosim.dispatch.ranges import DispatchRanges
 from cosim.policies.hour_end import Guide, HourEnd
@@ -59,6 +59,7 @@ class StepLp:
             self._now = self._add_dispatch(guide, ranges, energy)
         else:
             self._now = Plant(self.switch.copy(), fleet.state.mw, fleet.state.mw, energy)
+            self.switch[fleet.may_stop] = self.lp.add_columns(int(fleet.may_stop.sum()), 0, 1)
         self._add_calls()
         self._next = self._add_later_steps()
         if guide and ranges:
@@ -163,19 +164,27 @@ class StepLp:
         step_set = situation.outlook.coming(fleet.step + lag, lag + 1 - self._first_lag, situation.recent, network)
         return step_set.without(fleet.down_at(lag).renewables)
 
+    def _slack_prices(self, lag: int, side: int) -> SlackPrices:
+        assert self._problem.steps
+        penalties, prices = self._problem.system.penalties, self._situation.outlook.prices
+        if lag == self._first_lag:
+            shares = prices.next_step, prices.margin
+        elif side > 0 and lag < self._first_lag + self._problem.steps.longest_start:
+            shares = prices.until_a_start, prices.later
+        else:
+            shares = prices.later, prices.later
+        lowest_penalty = min(penalties.shed, penalties.surplus, penalties.overload)
+        most_price = MOST_ELASTIC_SHARE * lowest_penalty if self._allowed.is_elastic else np.inf
+        return SlackPrices(*(min(share * penalties.shed, most_price) for share in shares))
+
     def _add_chain(self, lags: list[int], sets: dict[int, StepSet], side: int) -> list[Corner]:
-        penalties = self._problem.system.penalties
-        most_price = MOST_ELASTIC_SHARE * min(penalties.shed, penalties.surplus, penalties.overload)
         before, last_lag = self._now, self._first_lag - 1
         was_on = self._now.output >= 0 if self._situation.is_revealed else self._fleet.state.on
         chain = []
         for lag in lags:
-            price = penalties.shed * self._situation.outlook.prices[lag > self._first_lag]
-            price = min(price, most_price) if self._allowed.is_elastic else price
             reach = self._reach(lag, lag - last_lag, was_on, before, side)
-            corner = Corner(
-                self.lp, before, reach, sets[lag], side, price, guards_units=side > 0 or lag == self._first_lag
-            )
+            guards_units = side > 0 or lag == self._first_lag
+            corner = Corner(self.lp, before, reach, sets[lag], side, self._slack_prices(lag, side), guards_units)
             corner.limit_lines(corner.network.in_force(self._situation.lines))
             chain.append(corner)
             before, last_lag, was_on = corner.plant, lag, reach.on

@@ -65,6 +65,24 @@ def test_a_unit_is_called_before_the_swing_can_need_it():
     assert (results.summary["steps_guaranteed"], results.summary["violations"]) == (12, 0)
 
 
+def test_a_unit_is_called_for_the_last_half_mw_of_the_swing():
+    """From 80.5 MW, the load can be 100.5 in two steps. Shedding the rest would be cheaper, but it is in the set."""
+    actual_mw = every(10, *[70.5] * 7, 80.5, 90.5, 100.5, 100.5, 100.5)
+    load = {"mw": 75, "low_mw": 70, "high_mw": [80, 110], "actual_mw": actual_mw}
+    units = [CHEAP, TURBINE | {"start_min": 20, "no_load_cost_per_h": 500}]
+    results = solve(hours=2, dispatch_every_min=10, units=units, loads=[load], uncertainty={"swing_mw": 10})
+    assert by_step(results, "unit", "CT", "on")[6:] == [0, 0, 0, 1, 1, 1]
+    assert (results.summary["steps_guaranteed"], results.summary["violations"]) == (12, 0)
+
+
+def test_the_proof_of_a_plans_first_step_counts_on_stops():
+    """The turbine cannot go under 40 MW, and the load is 30. It may stop at once, so that step can be served."""
+    units = [CHEAP, TURBINE | {"p_min_mw": 40, "initial_h": 5, "start_min": 30}]
+    results = solve(hours=1, dispatch_every_min=30, units=units, loads=[{"mw": 30}])
+    assert results["steps"].guaranteed.tolist() == [1, 1]
+    assert results.summary["total_cost"] == 300
+
+
 def test_the_proof_is_over_the_network():
     """L13 takes 2/3 of A's output. With 20 MW more at bus 3, A can give 90, so B must be within 10 MW of 30."""
     units = [CHEAP | {"p_max_mw": 300}, DEAR | {"bus": 3, "ramp_up_mw_per_h": 40, "initial_mw": 20}]
