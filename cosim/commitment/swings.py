@@ -100,7 +100,13 @@ class SwingRows:
         return float(most_mw) - discharged if up else float(most_mw) + discharged
 
     def net_jump(self, hour: int) -> Term:
-        """What the plan's starts add as the hour begins, less what its stops take away."""
+        """What the plan's starts add as the hour begins, less what its stops take away.
+
+        A run that begins with no known output has nothing to jump from.
+        """
+        state = self.problem.state
+        if self.problem.first_hour + hour == 0 and np.isnan(state.mw[state.on]).all():
+            return 0
         scheduled = np.flatnonzero(~self.units.fast_start).tolist()
         least_mw = np.maximum(self.problem.p_min_mw[hour, scheduled], 0)
         starts = [self.running[unit].start[hour] for unit in scheduled]
