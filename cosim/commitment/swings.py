@@ -17,8 +17,6 @@ from cosim.commitment.units import Unit
 from cosim.solver.blocks import Term, linear, require, variables
 from cosim.system.problem import Problem
 
-PRICED_SWINGS = 2.0  # more than 1, since a case's cost also spreads each start over the unit's whole output
-
 
 def with_room_for_the_swing(problem: Problem, cases: Floats) -> Floats:
     """These likely cases (T, K, N), each moved toward the hour's highest net load by the swing.
@@ -33,7 +31,7 @@ def with_room_for_the_swing(problem: Problem, cases: Floats) -> Floats:
     for hour, its_cases in enumerate(cases):
         to_the_highest = problem.shortest(hour) - its_cases
         left_mw = -to_the_highest @ problem.system_at(hour).sources.net_injection
-        share = np.clip(PRICED_SWINGS * swing_mw[hour] / np.maximum(left_mw, tolerances.POWER_MW), 0, 1)
+        share = np.clip(swing_mw[hour] / np.maximum(left_mw, tolerances.POWER_MW), 0, 1)
         moved.append(its_cases + share[:, None] * to_the_highest)
     return np.array(moved)
 

@@ -182,6 +182,14 @@ def test_the_plan_commits_the_ramp_for_the_swing():
         assert (column(results, "units", "B", "on"), results.summary["steps_guaranteed"]) == ([on], 4)
 
 
+def test_a_run_with_no_known_output_may_stop_any_unit_at_once():
+    """A ramps 10 MW a step, so it could not make up B's 40 MW. But it may begin at any output."""
+    slow = CHEAP | {"ramp_up_mw_per_h": 40}
+    dear = DEAR | {"must_run": False, "p_min_mw": 40, "initial_h": 5}
+    results = solve(hours=1, dispatch_every_min=15, units=[slow, dear], loads=[{"mw": 80}])
+    assert (results.summary["total_cost"], results.summary["steps_guaranteed"]) == (800, 4)
+
+
 @pytest.fixture(scope="module")
 def example():
     changes = {"dispatch_every_min": 20, "operator.horizon_h": 4, "operator.replan_every_h": 2}
