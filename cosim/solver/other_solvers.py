@@ -2,6 +2,7 @@
 
 import logging
 import math
+import subprocess
 from typing import Any
 
 import numpy as np
@@ -24,6 +25,7 @@ CBC_DIGITS = 1e-5  # its log rounds a cost by up to this share
 
 def find_solver(name: str) -> Any:
     import pyomo.environ as pyo
+    from pyomo.common import Executable
 
     family = name.split("_")[0]
     if family not in GAP_AND_TIME_OPTIONS:
@@ -33,9 +35,15 @@ def find_solver(name: str) -> Any:
     level = logger.level
     logger.setLevel(logging.CRITICAL)
     try:
+        Executable.rehash()  # Pyomo remembers a program that was missing, even once it is on the PATH
         solver = pyo.SolverFactory(name.replace("_persistent", "_direct"))  # each solve gets the whole model
         if solver.available(exception_flag=False):
             return solver
+    except subprocess.TimeoutExpired as error:
+        raise InputError(
+            f"operator.solver is '{name}', but `{' '.join(error.cmd)}` gave no answer in {error.timeout:.0f} s. "
+            "Check that command and try again, or leave operator.solver out to use HiGHS."
+        ) from None
     finally:
         logger.setLevel(level)
     raise InputError(

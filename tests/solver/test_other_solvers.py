@@ -1,5 +1,7 @@
 """Solvers beside ours: other MILP solvers through Pyomo, and the user's own highspy models."""
 
+import subprocess
+
 import highspy
 import pyomo.environ as pyo
 import pytest
@@ -7,7 +9,7 @@ import pytest
 import cosim
 from cosim.solver import other_solvers
 from cosim.solver.lp import Lp, Status
-from support import THREE_BUS, program, run, scenario, tiny_system
+from support import THREE_BUS, problems, program, run, scenario, tiny_system
 
 
 @pytest.mark.parametrize(("solver", "command"), [("scip", "scip"), ("cbc", "cbc"), ("glpk", "glpsol")])
@@ -32,6 +34,22 @@ def test_scip_stops_at_the_gap_and_its_own_bound_is_kept(monkeypatch):
     monkeypatch.setattr(other_solvers, "_solve_at_the_lps_bounds", listening)
     plan = cosim.plan(scenario(**tiny_system(2), operator={"solver": "scip", "mip_gap": 0.9})).summary["plan"]
     assert "gap limit reached" in messages[0] and plan["mip_gap"] < 0.5
+
+
+def test_a_solver_is_found_once_it_is_on_the_path(monkeypatch):
+    path = program("scip")
+    with monkeypatch.context() as patch:
+        patch.setenv("PATH", "")
+        assert "cannot find that solver" in problems(lambda: other_solvers.find_solver("scip"))
+    assert other_solvers.find_solver("scip").executable() == path
+
+
+def test_a_solver_that_does_not_answer_gets_a_message(monkeypatch):
+    def time_out(*_, **__):
+        raise subprocess.TimeoutExpired(["scip", "--version"], 2)
+
+    monkeypatch.setattr(type(pyo.SolverFactory("scip")), "available", time_out)
+    assert "`scip --version` gave no answer in 2 s" in problems(lambda: other_solvers.find_solver("scip"))
 
 
 @pytest.mark.parametrize("family", ["gurobi", "cplex"])
