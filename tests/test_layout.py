@@ -15,6 +15,7 @@ HEAVY_OR_OPTIONAL = (
     "rich",
     "scipy.io",
     "h5py",
+    "pyomo.common",
     "pyomo.environ",
     "loky",
     "distributed",
