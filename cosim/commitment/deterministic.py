@@ -15,8 +15,6 @@ from cosim.solver.blocks import Term, require, variables
 from cosim.solver.strategies import DiveThenBranch, Strategy
 from cosim.system.problem import Problem
 
-BACKTRACK_THRESHOLD = 0.003
-
 
 def hold_reserve(spare: list[Term], missing: Term, reserve_mw: float) -> Iterator[Term]:
     """The running units together have this much to spare."""
@@ -55,7 +53,7 @@ class DeterministicCommitment(CommitmentModel):
         """In steps, the reserve needs many units' ramps. A first dive is then often poor, while its bound is good."""
         if self.problem.steps is None:
             return super().strategy()
-        return DiveThenBranch(self.on_in_the_last_plan(), BACKTRACK_THRESHOLD, rows_come_in_bulk=False)
+        return DiveThenBranch(self.on_in_the_last_plan(), rows_come_in_bulk=False)
 
     def slack(self) -> list[tuple[Term, float]]:
         price = RESERVE_PRICE_SHARE * self.problem.system.penalties.shed

@@ -26,7 +26,6 @@ from cosim.system.sets.uncertainty import CASE_WEIGHTS, MIDDLE_CASE
 
 TIE_BREAK = 0.001  # per MW or MWh: among equally cheap plans, it picks the one that leaves dispatch most room
 UNPRICED_SHARE = 0.1  # of the gap: the cost of the likely cases that the cuts may miss
-BACKTRACK_THRESHOLD = 0.003  # slack has a price here, so a step that breaks the proof is costly but not infeasible
 
 
 def reach_next_range(unit: Unit, output: list[Term], ends: Range) -> Iterator[Term]:
@@ -163,7 +162,7 @@ class MeanCommitment(RobustModel):
         fast_start = self.problem.system.units.fast_start
         last_on = self.on_in_the_last_plan()
         hint = np.vstack([last_on[~fast_start], np.full_like(last_on[fast_start], np.nan)])
-        return DiveThenBranch(hint, BACKTRACK_THRESHOLD)
+        return DiveThenBranch(hint)
 
     def add_missing_rows(self) -> bool:
         added_lines = super().add_missing_rows()

@@ -16,7 +16,7 @@ from cosim.arrays import Floats
 from cosim.history.swing_errors import SWING_DAYS
 from cosim.readers.tables.series import Fine
 from cosim.schema.elements import StepValues
-from cosim.schema.messages import Problems
+from cosim.schema.messages import Problems, first_few
 from cosim.schema.sections import ScenarioFile
 from cosim.system.smoothing import joined, resampled
 
@@ -93,10 +93,6 @@ def check_operator(spec: ScenarioFile, code: OperatorCode, problems: Problems) -
         )
 
 
-def _listed(names: list[str]) -> str:
-    return ", ".join(names[:SHOWN]) + (f" and {len(names) - SHOWN} more" if len(names) > SHOWN else "")
-
-
 def set_steps(item: Any, key: str, values: Floats, per_hour: int) -> None:
     """Give the source this series by the step, and its hourly means. Their round-off must not widen a bound."""
     means = values.reshape(-1, per_hour).mean(axis=1)
@@ -141,7 +137,7 @@ def fill_steps(spec: ScenarioFile, sources: list[Any], fine: FineSeries, notes: 
     if smoothed:
         notes.append(
             f"These series have fewer values than there are steps, and are joined smoothly, with the same means. Real "
-            f"ones would swing more: {_listed(list(dict.fromkeys(smoothed)))}."
+            f"ones would swing more: {first_few(dict.fromkeys(smoothed), SHOWN)}."
         )
     _fill_past(spec, sources, fine, warnings)
 
@@ -167,5 +163,5 @@ def _fill_past(spec: ScenarioFile, sources: list[Any], fine: FineSeries, warning
         warnings.append(
             f"The history of these has fewer values than there are steps, so the swing is fitted to a smooth curve, "
             f"and a real one would pass it. Give their past actuals every {spec.dispatch_every_min} minutes: "
-            f"{_listed(smoothed)}."
+            f"{first_few(smoothed, SHOWN)}."
         )

@@ -9,15 +9,14 @@ from cosim.readers.source import Item, Source
 from cosim.scenario.assembly import elements
 from cosim.scenario.hourly import by_hour
 from cosim.schema.elements import Fuel, Unit
-from cosim.schema.messages import Problems, nearest
+from cosim.schema.messages import Problems, first_few, nearest
 from cosim.schema.sections import ScenarioFile
 
 SHOWN = 8
 
 
 def _listed(units: list[Unit]) -> str:
-    more = f" and {len(units) - SHOWN} more" if len(units) > SHOWN else ""
-    return ", ".join(unit.name for unit in units[:SHOWN]) + more
+    return first_few((unit.name for unit in units), SHOWN)
 
 
 def _fuel_of(spec: ScenarioFile, unit: Unit) -> Fuel | None:

@@ -27,6 +27,12 @@ def nearest(word: str, choices: Iterable[str]) -> str:
     return f"Choose from: {', '.join(choices[:24])}{', ...' if len(choices) > 24 else '.'}" if choices else ""
 
 
+def first_few(names: Iterable[str], shown: int = 3) -> str:
+    """These names, and how many are left out."""
+    names = list(names)
+    return ", ".join(names[:shown]) + (f" and {len(names) - shown} more" if len(names) > shown else "")
+
+
 def nearest_key(word: str, keys: list[str]) -> str:
     """As `nearest`, but it knows the names that other tools have for our keys."""
     return our_key_for(word, keys) or nearest(word, keys)

@@ -11,10 +11,10 @@ from cosim.checks.findings import Finding
 from cosim.dispatch import binding_limits
 from cosim.errors import surviving_solver_trouble
 from cosim.policies.step_reach import StepLimits
+from cosim.schema.messages import first_few
 from cosim.simulation.window import Window
 from cosim.system.state import Down
 
-SHOWN = 3
 OF_THE_HOUR = ("shed", "surplus", "overload", "angle", "insecure", "link_schedule", "energy_limit", "energy_min")
 OF_CHECKS = {
     "ac_": "The plan uses a DC model, which has no voltages, reactive power or losses.",
@@ -38,10 +38,6 @@ IN_WORDS = {
 }
 
 
-def _listed(items: Sequence[str]) -> str:
-    return ", ".join(items[:SHOWN]) + (f" and {len(items) - SHOWN} more" if len(items) > SHOWN else "")
-
-
 def _mw(value: float) -> str:
     return f"{value:,.0f} MW" if value >= 100 else f"{value:.3g} MW"
 
@@ -49,7 +45,9 @@ def _mw(value: float) -> str:
 def _sources(names: Sequence[str], off_mw: Floats, of: str) -> str:
     """Those that are off, the furthest first."""
     order = [at for at in np.argsort(-np.abs(off_mw), kind="stable") if abs(off_mw[at]) > tolerances.POWER_MW]
-    return _listed([f"{names[at]} {_mw(abs(off_mw[at]))} {'over' if off_mw[at] > 0 else 'under'} {of}" for at in order])
+    return first_few(
+        [f"{names[at]} {_mw(abs(off_mw[at]))} {'over' if off_mw[at] > 0 else 'under'} {of}" for at in order]
+    )
 
 
 def _weather(window: Window, hour: int) -> str:
@@ -110,7 +108,7 @@ def _outages(window: Window, step: int) -> str:
     known = names(window.problem.down[step // window.per_hour])
     sudden = [name for name in names(window.down[step]) if name not in known]
     found = [
-        f"{words} {_listed(out)}."
+        f"{words} {first_few(out)}."
         for words, out in (("Unannounced outage of", sudden), ("Known outage of", known))
         if out
     ]
@@ -143,7 +141,7 @@ def _in_the_way(window: Window, hour: int, blocked: binding_limits.BindingLimits
     found = []
     for kind, names in blocked.found().items():
         words = IN_WORDS.get(kind) or ("a full store" if names and level[names[0]] > 0 else "an empty store")
-        found.append(f"{words} ({_listed(names)})" if names else words)
+        found.append(f"{words} ({first_few(names)})" if names else words)
     if blocked.remains(binding_limits.KINDS):
         spilled = window.decision.surplus_mw[hour].sum() > window.decision.shed_mw[hour].sum()
         found.append("no load for what must be taken" if spilled else "no capacity")

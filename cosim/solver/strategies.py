@@ -92,8 +92,8 @@ class DiveThenBranch:
     """Search among the fractional groups, then also among those that depart from a hint, and then in short trees."""
 
     hint: Floats  # (groups, periods) a solution of a like model, with NaN where it says nothing
-    backtrack_threshold: float
     rows_come_in_bulk: bool = True
+    backtrack_threshold: float = 0.003  # where slack has a price, a bad step is costly but not infeasible
 
     def run(self, heuristics: PrimalHeuristics, earlier: Floats | None) -> None:
         master = heuristics.master

@@ -12,6 +12,7 @@ from pydantic import ValidationError
 from cosim.errors import InputError
 from cosim.readers.files import read_text
 from cosim.results.stored import RESOLVED
+from cosim.schema.messages import first_few
 from cosim.schema.sections import ScenarioFile
 
 CURVES = ("cost_curve", "fuel_curve", "startup_costs", "startup_fuels")
@@ -136,14 +137,10 @@ def changes_in_words(changes: pd.DataFrame) -> list[str]:
         row = rows.iloc[0]
         if not key:
             sides = (("first", rows.element[rows["second"] == ""]), ("second", rows.element[rows["first"] == ""]))
-            phrases += [f"{section} only in the {side}: {_some(names)}" for side, names in sides if len(names)]
+            phrases += [f"{section} only in the {side}: {first_few(names)}" for side, names in sides if len(names)]
         elif len(rows) > 1:
             phrases.append(f"{key} of {len(rows)} {section}")
         else:
             path = ".".join(filter(None, (section, row.element, key)))
             phrases.append(f"{path} from {row['first'] or 'nothing'} to {row['second'] or 'nothing'}")
     return phrases
-
-
-def _some(names: pd.Series) -> str:
-    return ", ".join(names[:3]) + (f" and {len(names) - 3} more" if len(names) > 3 else "")

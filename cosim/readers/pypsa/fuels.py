@@ -15,13 +15,14 @@ def add_fuels(rows: Rows) -> None:
     carriers = rows.without_series("carriers")
     generators = rows.without_series("generators")
     hourly_efficiencies = rows.mean_of_series("generators", "efficiency")
+    knows_co2 = any(row.get("co2_emissions") for row in carriers.values())  # no data is not the same as no emissions
     for unit in source.units:
         row, carrier = generators.get(unit["name"], {}), unit["fuel"] or ""
         co2_t = carriers.get(carrier, {}).get("co2_emissions")
         efficiency = hourly_efficiencies.get(unit["name"], float(row.get("efficiency", 1)))
         generates = row.get("sign", 1) == 1 and min(_values(unit["p_min_mw"])) >= 0
         if generates and efficiency > 0 and (co2_t or BURNT.search(carrier)):
-            source.fuels[carrier] = {"price": 0.0, "co2_t": float(co2_t or 0) if _has_any_co2(rows) else None}
+            source.fuels[carrier] = {"price": 0.0, "co2_t": float(co2_t or 0) if knows_co2 else None}
             source.heat_rates[unit["name"]] = {"fuel_per_mwh": 1 / efficiency}
             if unit["name"] in hourly_efficiencies:
                 source.warn([unit["name"]], "A series of generators.efficiency", "its mean value holds in all hours")
@@ -32,8 +33,3 @@ def add_fuels(rows: Rows) -> None:
 
 def _values(series: float | list[float]) -> list[float]:
     return series if isinstance(series, list) else [series]
-
-
-def _has_any_co2(rows: Rows) -> bool:
-    """If not, the network has no data on it, which is not the same as no emissions."""
-    return any(row.get("co2_emissions") for row in rows.without_series("carriers").values())
