@@ -1,7 +1,6 @@
 """A dispatch of a later step, inside a step's LP. It costs nothing, and shows what can still be served."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
@@ -47,29 +46,23 @@ class Reach:
     floor_mwh: Floats  # (S,) the least stored energy
 
 
-class SlackPrices(NamedTuple):
-    """For each MW."""
-
-    unserved: float  # of the set that is out of reach, or past a line's own limit
-    margin: float  # of a line's margin that is given up
-
-
 class Corner:
     """One end of a step's set: its centre with more net load if `side` is 1, and with less if it is -1.
 
-    `extra` has a column for each island, which is how far it goes that way.
+    `extra` has a column for each island, which is how far it goes that way. Each MW of the set that is out of reach,
+    and of a line's margin that is given up, costs the `price`.
     """
 
     def __init__(
-        self, lp: Lp, before: Plant, reach: Reach, step_set: StepSet, side: int, prices: SlackPrices, guards_units: bool
+        self, lp: Lp, before: Plant, reach: Reach, step_set: StepSet, side: int, price: float, guards_units: bool
     ) -> None:
         system = reach.system
-        self._lp, self._price, self._margin_price = lp, prices.unserved, prices.margin
+        self._lp, self._price = lp, price
         whole = system.grid.network(reach.down.lines)
         self._margin_mw = np.minimum(step_set.margin_mw, MOST_MARGIN * whole.limit_mw)
-        self.network = whole.within(self._margin_mw)
+        self.network = whole.within_each_way(self._margin_mw)
         self.lines = NONE
-        self._overloads = self._overloaded_flows = NONE
+        self._overloads = NONE.reshape(2, 0)  # past the lower and the upper limit of each of the lines
         self._lacking = NONE  # the energy under each store's floor
         output, ramp_up_mw = self._add_outputs(before, reach)
         net, energy = self._add_stores(before.energy, reach, output)
@@ -199,18 +192,12 @@ class Corner:
         given_mw = factors @ self._given_mw
         rows = lp.add_rows(len(lines), np.minimum(low, high) - given_mw, np.maximum(low, high) - given_mw)
         lp.put(rows[:, None], self._column, factors[:, self._bus] * self._factor)
-        self._allow_overloads(lines, rows, np.full(len(lines), np.inf), self._price)
-        if self._margin_price < self._price:
-            self._allow_overloads(lines, rows, self._margin_mw[self.network.parts(lines)[0]], self._margin_price)
+        overloads = lp.add_columns(2 * len(lines), cost=self._price).reshape(2, -1)
+        lp.put(rows, overloads, [[1], [-1]])
+        self._overloads = np.hstack([self._overloads, overloads])
         if self.replacements:
             self.replacements.add_to_flows(lines, rows)
         self.lines = np.append(self.lines, lines)
-
-    def _allow_overloads(self, lines: Ints, rows: Ints, most_mw: Floats, price: float) -> None:
-        overloads = self._lp.add_columns(2 * len(lines), 0, np.tile(most_mw, 2), price)
-        self._lp.put(rows, overloads.reshape(2, -1), [[1], [-1]])
-        self._overloads = np.append(self._overloads, overloads)
-        self._overloaded_flows = np.append(self._overloaded_flows, np.tile(lines, 2))
 
     def missed_lines(self) -> Ints:
         """The most overloaded of the monitored flows that have no row."""
@@ -226,16 +213,14 @@ class Corner:
 
     def slack(self) -> Ints:
         """The columns that have the price."""
-        return np.concatenate([self._missing, self._overloads, self._lacking, self._unreplaced()])
+        return np.concatenate([self._missing, self._overloads.ravel(), self._lacking, self._unreplaced()])
 
     def margins_kept_mw(self) -> Floats | None:
-        """(L,): how much of each line's margin the last solution keeps. None if it breaks a limit itself."""
+        """(2, L): how much of each line's margin the last solution keeps. None if it breaks a limit itself."""
         values = self._lp.values
-        flows, place = np.unique(self._overloaded_flows, return_inverse=True)
-        overload_mw = np.bincount(place, values[self._overloads], len(flows))
-        overload_mw = np.where(overload_mw > tolerances.PROOF_MW, overload_mw, 0)
-        given_up_mw = np.zeros(len(self._margin_mw))
-        np.maximum.at(given_up_mw, self.network.parts(flows)[0], overload_mw)
+        overload_mw = np.where(values[self._overloads] > tolerances.PROOF_MW, values[self._overloads], 0)
+        given_up_mw = np.zeros(self._margin_mw.shape)
+        np.maximum.at(given_up_mw.T, self.network.parts(self.lines)[0], overload_mw.T)
         lacks_nothing = values[np.append(self._lacking, self._unreplaced())].max(initial=0) <= tolerances.PROOF_MW
         kept_mw = self._margin_mw - given_up_mw
         is_a_dispatch = lacks_nothing and self.network.has_room and (kept_mw >= -tolerances.ROUND_OFF_MW).all()

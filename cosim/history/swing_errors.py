@@ -18,9 +18,6 @@ SWING_DAYS = 28  # of the history are used, and kept by the step
 RECENT_DAYS = 7  # whose changes at the same time of day are a guide to the next
 PRIOR_STEPS = 48  # the ridge of the regression: as many steps that show no change
 LINE_FLOOR = 0.001  # of its limit: the least size of a line's margin, so that lines with hardly any error set no scale
-# Of the steps that the set may miss, these shares go to each face. The rest is for the hour's set, and for the fact
-# that a face holds less of the future than of the past.
-RISE_SHARE, LATER_RISE_SHARE, FALL_SHARE, LINE_SHARE = 0.2, 0.1, 0.1, 0.1
 WITHIN_THE_HOUR = 0  # in place of a lag: a step's distance from its hour's mean
 
 
@@ -106,8 +103,8 @@ class SwingModel:
         """(..., I): the output of each island's large renewables."""
         return np.asarray(realisations @ (self.spread(network, 0).net * self.is_large).T)
 
-    def _fit_face(self, network: Network, lag: int, side: int, in_the_set: bool) -> Face:
-        """`side` 1 is a rise of the net load, and -1 a fall by what cannot be curtailed."""
+    def _fit_face(self, network: Network, lag: int, side: int, share: float) -> Face:
+        """`side` 1 is a rise of the net load, and -1 a fall by what cannot be curtailed. `share` is of the misses."""
         net = self.spread(network, 0).net
         net = -net if side > 0 else net * ~self.record.sources.curtailable
         levels = self.levels(np.roll(self.steps, lag, axis=0), network)
@@ -118,22 +115,21 @@ class SwingModel:
         sizes = [SizeByLevel.of(*pair) for pair in zip(levels[kept].T, large.T, strict=True)]
         face = Face(sizes, size_by_time_of_day(self.rows[kept], small))
         scores = ((large + small) / np.maximum(face.mw(self.rows[kept], levels[kept]), tolerances.POWER_MW)).max(axis=1)
-        share = FALL_SHARE if side < 0 else RISE_SHARE if lag == 1 else LATER_RISE_SHARE
-        misses = self._misses * (share if in_the_set else 1)
-        return Face(face.large, face.small, max(float(np.quantile(scores, 1 - misses)), 0))
+        return Face(face.large, face.small, max(float(np.quantile(scores, 1 - self._misses * share)), 0))
 
-    def _fit_margins(self, network: Network) -> Floats:
-        """(24, L), by the hour of the day."""
+    def _fit_margins(self, network: Network, lag: int, share: float) -> Floats:
+        """(24, 2, L), by the hour of the day. Each way has its own: a farm that falls mostly relieves its lines."""
         if not network.is_monitored.any():
-            return np.zeros((DAY_H, len(network.limit_mw)))
+            return np.zeros((DAY_H, 2, len(network.limit_mw)))
         curtailable = self.record.sources.curtailable
-        surprises, rows = self.surprises[self._is_whole], self.rows[self._is_whole]
-        flows = np.zeros((len(rows), len(network.limit_mw)))
+        surprises, rows = self._over(lag, self.surprises)[self._is_whole], self.rows[self._is_whole]
+        flows = np.zeros((len(rows), 2, len(network.limit_mw)))
         for hour in range(DAY_H):
             then = surprises[rows % DAY_H == hour]
             falls = np.minimum(then, 0) * curtailable  # a rise is needed only where the net load is at its limit
             flows[rows % DAY_H == hour] = self.spread(network, hour).most_flows(then * ~curtailable, falls)
-        sizes = size_by_time_of_day(rows, flows) * network.is_monitored
+        flows = np.maximum(flows, 0) * network.is_monitored
+        sizes = size_by_time_of_day(rows, flows.reshape(len(rows), -1)).reshape(DAY_H, 2, -1)
         sizes += LINE_FLOOR * np.nan_to_num(network.limit_mw, posinf=0) * (sizes > tolerances.POWER_MW)
-        scores = (flows * network.is_monitored / np.maximum(sizes[rows % DAY_H], tolerances.POWER_MW)).max(axis=1)
-        return np.asarray(sizes * np.quantile(scores, 1 - self._misses * LINE_SHARE))
+        scores = (flows / np.maximum(sizes[rows % DAY_H], tolerances.POWER_MW)).max(axis=(1, 2))
+        return np.asarray(sizes * np.quantile(scores, 1 - self._misses * share))

@@ -11,13 +11,17 @@ from cosim import tolerances
 from cosim.arrays import Bools, Floats
 from cosim.history.record import Record
 from cosim.history.similar_hours import DAY_H
-from cosim.history.swing_errors import SWING_DAYS, WITHIN_THE_HOUR, SwingModel
+from cosim.history.swing_errors import SWING_DAYS, WITHIN_THE_HOUR, Face, SwingModel
 from cosim.system.network import Network
 from cosim.system.problem import Problem
 from cosim.system.sets.step_set import StepSet
 from cosim.system.sets.swings import Swings, around_given
 from cosim.system.sets.uncertainty import Uncertainty
 from cosim.system.smoothing import joined
+
+# Of the steps that the set may miss, these shares go to each face. The faces over several steps get the most, since
+# they decide how many units must run or be called. A fall is cheap to cover.
+RISE_SHARE, FALL_SHARE, LINE_SHARE, LATER_SHARE = 0.2, 0.03, 0.1, 0.3
 
 
 class SwingFitter:
@@ -68,7 +72,7 @@ class WithinTheHour:
 
     def surprise_mw(self, rows: Any, centre: Floats) -> Floats:
         """(T,): by how much a step's net load can be over what is expected of it, given its hour's mean."""
-        face = self.model.face(self.network, WITHIN_THE_HOUR, 1, False)
+        face = self.model.face(self.network, WITHIN_THE_HOUR, 1, 1.0)
         return np.asarray(face.mw(rows, self.model.levels(centre, self.network)).sum(axis=1))
 
 
@@ -78,11 +82,12 @@ class FittedSwings(Swings):
     is_given = False
 
     def __init__(self, model: SwingModel, problem: Problem, given: Uncertainty, at_work: Bools, lags: int) -> None:
-        """`at_work` (steps, N) is False in a known outage. The set limits the rise over up to `lags` steps."""
+        """`at_work` (steps, N) is False in a known outage. The set limits changes over up to `lags` steps."""
         record, per_hour = model.record, model.per_hour
         centre = joined(problem.uncertainty.forecast, per_hour, record.sources.capacity_mw) * at_work
         super().__init__(record.sources, given.known(np.where(record.learned, centre, given.forecast)), per_hour)
         self._model, self._at_work, self._network, self.lags = model, at_work, problem.network(0), lags
+        self._later_share = LATER_SHARE / np.sqrt(max(lags - 1, 1))  # those faces mostly miss the same steps
         self._given = given.times(~record.learned)
         self._first = record.start + problem.first_hour
         self._drift = model.drift(self._first, problem.hours)
@@ -98,10 +103,17 @@ class FittedSwings(Swings):
         moved = np.clip(moved, 0, self.sources.capacity_mw) * self._at_work[step]
         return np.asarray(np.where(self._model.record.learned, moved, forecast))
 
-    def _limit_mw(self, step: int, lag: int, side: int, last: Floats, network: Network) -> Floats:
-        in_the_set = lag <= (self.lags if side > 0 else 1)
-        face = self._model.face(network, lag, side, in_the_set)
-        return face.mw(self._first + step // self.per_hour, self._model.levels(last, network))
+    def _face(self, lag: int, side: int, network: Network) -> Face:
+        """One that is no part of the set only guides dispatch, and may have all of the misses."""
+        if lag == 1:
+            return self._model.face(network, lag, side, RISE_SHARE if side > 0 else FALL_SHARE)
+        return self._model.face(network, lag, side, self._later_share if side > 0 and lag <= self.lags else 1.0)
+
+    def _margins_mw(self, lag: int, hour_of_day: int, network: Network) -> Floats:
+        """(2, L): none is under that of fewer steps, so a change may always last."""
+        shares = [LINE_SHARE] + [self._later_share] * (min(lag, self.lags) - 1)
+        each = [self._model.margins_mw(network, *face)[hour_of_day] for face in enumerate(shares, 1)]
+        return np.asarray(np.max(each, axis=0))
 
     def coming(self, step: int, lag: int, recent: Floats, network: Network) -> StepSet:
         """After a gap in the history, it is that of an hour's swing around the forecast."""
@@ -110,8 +122,9 @@ class FittedSwings(Swings):
         spread = model.spread(network, hour_of_day)
         centre = self.expected(step, lag, recent)
         last, lag = (recent[-1], lag) if len(recent) else (centre, self.per_hour)
-        up_mw, down_mw = (self._limit_mw(step, lag, side, last, network) for side in (1, -1))
-        found = StepSet(centre, up_mw, down_mw, model.margins_mw(network)[hour_of_day], spread)
+        levels = model.levels(last, network)
+        up_mw, down_mw = (self._face(lag, side, network).mw(hour_of_day, levels) for side in (1, -1))
+        found = StepSet(centre, up_mw, down_mw, self._margins_mw(lag, hour_of_day, network), spread)
         if not model.record.bounded.any():
             return found
         bounds = around_given(self._given[step], self.sources, spread, (-np.inf, np.inf))
@@ -127,11 +140,11 @@ class FittedSwings(Swings):
         return bool(is_under) and self._given[step].covers(unfitted, self.sources.curtailable)
 
     def within_the_swing(self, step: int, recent: Floats, realisation: Floats, network: Network) -> bool:
-        """A rise over more than one step is limited only from the plan's start on."""
+        """A change over more than one step is limited only from the plan's start on."""
         if not self.coming(step, 1, recent, network).covers(realisation, self.sources, network):
             return False
         return all(
-            self.coming(step, lag, recent[: 1 - lag], network).rise_past_mw(realisation) <= tolerances.SAFE_MW
+            self.coming(step, lag, recent[: 1 - lag], network).holds_but_for_a_fall(realisation, self.sources, network)
             for lag in range(2, min(self.lags, len(recent), step + 1) + 1)
         )
 
@@ -148,7 +161,7 @@ class FittedSwings(Swings):
         net = self.sources.net_injection
         found = []
         for side, factors in ((1, -net), (-1, net * ~self.sources.curtailable)):
-            face = self._model.face(self._network, lag, side, lag <= (self.lags if side > 0 else 1))
+            face = self._face(lag, side, self._network)
             surprise_mw = face.mw(self._first + steps // self.per_hour, levels).sum(axis=1)
             bounds_mw = (self._given.high - self._given.low) @ np.abs(factors)
             found.append(self.by_hour(moves @ factors + surprise_mw + bounds_mw).max(axis=1))

@@ -24,13 +24,12 @@ class ReachPrices(NamedTuple):
     next_step: float
     until_a_start: float  # the further steps for which no later call would be in time
     later: float
-    margin: float  # a line's margin in the next step. In all others it has the price `later`
 
 
 # A set is worth far more than a call, so that no unit is left off for the sake of a MW or two.
-FOR_A_GIVEN_SET = ReachPrices(next_step=10, until_a_start=4, later=0.25, margin=10)
-FOR_A_FITTED_SET = ReachPrices(next_step=10, until_a_start=4, later=0.1, margin=0.25)
-FOR_A_FORECAST = ReachPrices(next_step=0.2, until_a_start=0.2, later=0.2, margin=0.2)
+FOR_A_GIVEN_SET = ReachPrices(next_step=10, until_a_start=4, later=0.25)
+FOR_A_FITTED_SET = ReachPrices(next_step=10, until_a_start=4, later=0.1)
+FOR_A_FORECAST = ReachPrices(next_step=0.2, until_a_start=0.2, later=0.2)
 
 
 class Outlook(ABC):

@@ -9,7 +9,7 @@ import numpy as np
 
 from cosim import tolerances
 from cosim.arrays import Bools, Floats, Ints
-from cosim.dispatch.corners import Corner, Plant, Reach, SlackPrices
+from cosim.dispatch.corners import Corner, Plant, Reach
 from cosim.dispatch.hour import NONE, HourBlock, HourSetting
 from cosim.dispatch.ranges import DispatchRanges
 from cosim.policies.hour_end import Guide, HourEnd
@@ -164,18 +164,18 @@ class StepLp:
         step_set = situation.outlook.coming(fleet.step + lag, lag + 1 - self._first_lag, situation.recent, network)
         return step_set.without(fleet.down_at(lag).renewables)
 
-    def _slack_prices(self, lag: int, side: int) -> SlackPrices:
+    def _slack_price(self, lag: int, side: int) -> float:
         assert self._problem.steps
         penalties, prices = self._problem.system.penalties, self._situation.outlook.prices
         if lag == self._first_lag:
-            shares = prices.next_step, prices.margin
+            share = prices.next_step
         elif side > 0 and lag < self._first_lag + self._problem.steps.longest_start:
-            shares = prices.until_a_start, prices.later
+            share = prices.until_a_start
         else:
-            shares = prices.later, prices.later
+            share = prices.later
         lowest_penalty = min(penalties.shed, penalties.surplus, penalties.overload)
         most_price = MOST_ELASTIC_SHARE * lowest_penalty if self._allowed.is_elastic else np.inf
-        return SlackPrices(*(min(share * penalties.shed, most_price) for share in shares))
+        return min(share * penalties.shed, most_price)
 
     def _add_chain(self, lags: list[int], sets: dict[int, StepSet], side: int) -> list[Corner]:
         before, last_lag = self._now, self._first_lag - 1
@@ -184,7 +184,7 @@ class StepLp:
         for lag in lags:
             reach = self._reach(lag, lag - last_lag, was_on, before, side)
             guards_units = side > 0 or lag == self._first_lag
-            corner = Corner(self.lp, before, reach, sets[lag], side, self._slack_prices(lag, side), guards_units)
+            corner = Corner(self.lp, before, reach, sets[lag], side, self._slack_price(lag, side), guards_units)
             corner.limit_lines(corner.network.in_force(self._situation.lines))
             chain.append(corner)
             before, last_lag, was_on = corner.plant, lag, reach.on

@@ -13,6 +13,7 @@ from cosim.system.sets.traces import draw_trace, within_the_swing
 from cosim.system.state import availability
 
 HALVINGS = 12
+TAKEN_BACK = np.linspace(0, 1, 9)
 SHORTEST_RUNS = 4  # every so many extreme traces also turn within the hour
 
 
@@ -81,16 +82,23 @@ def _toward(problem: Problem, step: int, recent: Floats, aim: Floats) -> Floats:
     def within_the_swing(point: Floats) -> bool:
         return swings.within_the_swing(step, recent * at_work, point * at_work, network)
 
-    def holds(point: Floats) -> bool:
-        return bool(net_load @ point <= ceiling_mw) and within_the_swing(point)
+    def is_too_high(point: Floats) -> bool:
+        return bool(net_load @ point > ceiling_mw)
 
-    start = np.where(at_work, swings.expected(step, 1, recent), aim)
-    if not holds(start):
-        calm = np.where(at_work, swings.by_step.forecast[step], aim)
-        start = _furthest(start, calm, lambda point: not holds(point), past_it=True)
-        if not holds(start):
-            return _furthest(np.where(at_work, swings.expected(step, 1, recent), aim), calm, within_the_swing)
-    return _furthest(start, aim, holds)
+    # A limit over several steps can narrow as an hour begins. Some of the last changes must then be taken back.
+    expected, earlier = (
+        np.where(at_work, swings.expected(step, *seen), aim) for seen in ((1, recent), (len(recent), recent[:1]))
+    )
+    taken_back = (expected + share * (earlier - expected) for share in TAKEN_BACK)
+    start = expected = next(filter(within_the_swing, taken_back), expected)
+    calm = np.where(at_work, swings.by_step.forecast[step], aim)
+    more_to_curtail = np.where(problem.system.sources.curtailable, np.maximum(expected, calm), expected)
+    for lower in (more_to_curtail, calm):  # the swing sets the first no limit
+        if is_too_high(start):
+            start = _furthest(start, lower, is_too_high, past_it=True)
+    if is_too_high(start) or not within_the_swing(start):
+        return _furthest(expected, start, within_the_swing)
+    return _furthest(start, aim, lambda point: not is_too_high(point) and within_the_swing(point))
 
 
 def _ceiling_mw(most_mw: Floats, step: int, per_hour: int) -> float:

@@ -24,7 +24,8 @@ class Network:
         self.trip_mw = trip_mw  # the limits after the loss of a unit
         self._flow, self.limit_mw, self.contingencies = flow, limit_mw, contingencies
         self._count = max(len(limit_mw), 1)
-        self.island, self.islands, self.idle_flow_mw = flow.island, flow.islands, flow.idle_mw
+        self.island, self.islands = flow.island, flow.islands
+        self.idle_flow_mw: Floats = flow.idle_mw
         self._low = np.append(-limit_mw, angle_mw[0])
         self._high = np.append(limit_mw, angle_mw[1])
         self._limited = np.flatnonzero(np.isfinite(self._low) | np.isfinite(self._high))
@@ -47,6 +48,12 @@ class Network:
         view._low = self._low + margins
         view._high = self._high - margins
         view.contingencies = self.contingencies and self.contingencies.within(margin_mw)
+        return view
+
+    def within_each_way(self, margin_mw: Floats) -> "Network":
+        """The same, with margins (2, L) for a lower and for a higher flow. Its flows are midway between those two."""
+        view = self.within(margin_mw.mean(axis=0))
+        view.idle_flow_mw = self.idle_flow_mw + (margin_mw[1] - margin_mw[0]) / 2
         return view
 
     @property

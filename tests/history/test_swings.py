@@ -17,13 +17,16 @@ def walk(random, count):
     return np.round(mw, 2)
 
 
-def with_history(hours, seed=0, **sections):
-    random = np.random.default_rng(seed)
+def farm(name, bus, hours, seed):
     past = DAYS * 24 * PER_HOUR
-    steps = walk(random, past + hours * PER_HOUR)
-    wind = {"name": "W", "bus": 1, "forecast_mw": 100, "capacity_mw": 250, "past_forecast_mw": [100] * DAYS * 24}
+    steps = walk(np.random.default_rng(seed), past + hours * PER_HOUR)
+    wind = {"name": name, "bus": bus, "forecast_mw": 100, "capacity_mw": 250, "past_forecast_mw": [100] * DAYS * 24}
     wind |= {"past_actual_mw": {"every_min": 15, "values": steps[:past].tolist()}}
-    wind |= {"actual_mw": {"every_min": 15, "values": steps[past:].tolist()}}
+    return wind | {"actual_mw": {"every_min": 15, "values": steps[past:].tolist()}}
+
+
+def with_history(hours, **sections):
+    wind = farm("W", 1, hours, seed=0)
     units = [CHEAP | {"bus": 2, "ramp_up_mw_per_h": 20}, DEAR | {"bus": 3, "ramp_up_mw_per_h": 30}]
     day = {"hours": hours, "dispatch_every_min": 15, "grid": triangle(130), "units": units, "renewables": [wind]}
     day |= {"loads": [{"bus": 3, "mw": 220}], "uncertainty": {"set": "history", "history_days": DAYS}}
@@ -62,6 +65,29 @@ def test_a_run_and_its_traces_keep_the_promise():
     assert tested["traces"][["in_set", "violations", "steps_guaranteed"]].to_numpy().tolist() == [[1, 0, 12]] * 4
     hardest = cosim.replay(tested, 2)["steps"]
     assert (hardest.covered_net_load_mw - hardest.net_load_mw).min() < 0.01
+
+
+def two_farms(hours, **sections):
+    """W is behind the line with a limit, and V is at the load. The turbines there take two steps to start."""
+    farms = [farm(name, bus, hours, seed) for seed, (name, bus) in enumerate((("W", 1), ("V", 3)))]
+    turbine = {"bus": 3, "p_max_mw": 12, "p_min_mw": 2, "cost_per_mwh": 90, "notice_h": 0, "start_min": 30}
+    turbines = [turbine | {"name": f"CT{number}", "no_load_cost_per_h": 50} for number in range(8)]
+    units = [CHEAP | {"bus": 2, "p_max_mw": 150, "ramp_up_mw_per_h": 30, "ramp_down_mw_per_h": 60}, *turbines]
+    return with_history(hours, renewables=farms, units=units, loads=[{"bus": 3, "mw": 280}], **sections)
+
+
+def test_the_margins_over_two_steps_are_those_of_the_walks():
+    """Half of a change is taken to be at each farm, and 2/3 of W's goes over L13. A walk grows with the root."""
+    problem = two_farms(1, grid=triangle(90)).first_problem()
+    one, two = (problem.steps.swings.coming(1, lag, problem.steps.recent, problem.network(0)) for lag in (1, 2))
+    assert one.margin_mw[:, 2].tolist() == [pytest.approx(3.29 * STEP_MW / 3, rel=0.25)] * 2
+    assert two.margin_mw[:, 2].tolist() == [pytest.approx(2.97 * 2**0.5 * STEP_MW / 3, rel=0.25)] * 2
+
+
+def test_extreme_traces_stay_in_each_plans_set_and_overload_no_line():
+    rolling = {"mean_passes": 2, "horizon_h": 4, "replan_every_h": 2}
+    traces = cosim.validate(two_farms(6, grid=triangle(90), operator=rolling), 6, kind="extreme")["traces"]
+    assert traces[["in_set", "violations"]].to_numpy().tolist() == [[1, 0]] * 6
 
 
 def test_drawn_steps_swing_as_the_history_does():

@@ -33,10 +33,10 @@ class Spread:
         return cls(shares, net, np.where(np.abs(rest_flows) < tolerances.SHIFT_FACTOR, 0, rest_flows))
 
     def most_flows(self, must_take_mw: Floats, curtailable_mw: Floats) -> Floats:
-        """(..., L): the most that these changes (..., N) add to each flow, with any part of the second kind."""
-        certain = must_take_mw @ self.rest_flows.T
-        signed = curtailable_mw @ self.rest_flows.T
-        return np.asarray(np.abs(certain + signed / 2) + np.abs(curtailable_mw) @ np.abs(self.rest_flows).T / 2)
+        """(..., 2, L): the most that these changes (..., N) lower and raise each flow, with any part of the second."""
+        middle = (must_take_mw + curtailable_mw / 2) @ self.rest_flows.T
+        either_way = np.abs(curtailable_mw) @ np.abs(self.rest_flows).T / 2
+        return np.stack([either_way - middle, either_way + middle], axis=-2)
 
     def needed_changes(self, change_mw: Floats, curtailable: Bools, up_mw: Floats) -> Floats:
         """(..., N): the curtailable sources' changes, with no more of their rises than the net load needs."""
@@ -59,14 +59,14 @@ class StepSet:
     centre: Floats  # (N,)
     up_mw: Floats  # (I,)
     down_mw: Floats  # (I,)
-    margin_mw: Floats  # (L,)
+    margin_mw: Floats  # (2, L) for a lower flow, and for a higher one
     spread: Spread
 
     @classmethod
     def around(cls, centre: Floats, spread: Spread, up_mw: Floats | float = 0.0) -> "StepSet":
         """A point, with this much more net load."""
         none = np.zeros(len(spread.net))
-        return cls(centre, none + up_mw, none, np.zeros(len(spread.rest_flows)), spread)
+        return cls(centre, none + up_mw, none, np.zeros((2, len(spread.rest_flows))), spread)
 
     def without(self, sources_out: tuple[int, ...]) -> "StepSet":
         """With nothing from these sources at its centre."""
@@ -77,18 +77,18 @@ class StepSet:
         up_mw, down_mw, margin_mw = (np.minimum(own, given) for own, given in limits)
         return StepSet(self.centre, up_mw, down_mw, margin_mw, self.spread)
 
-    def rise_past_mw(self, realisation: Floats) -> float:
-        """How far the net load is past its limit, in the island where that is most."""
-        return float((self.spread.net @ (self.centre - realisation) - self.up_mw).max())
+    def holds_but_for_a_fall(self, realisation: Floats, sources: Sources, network: Network) -> bool:
+        """Whether it keeps the limits on the rise and on the flows."""
+        change = realisation - self.centre
+        rise_past_mw = (-self.spread.net @ change - self.up_mw).max()
+        needed = self.spread.needed_changes(change, sources.curtailable, self.up_mw)
+        flows_past_mw = self.spread.most_flows(change * ~sources.curtailable, needed) - self.margin_mw
+        return bool(flows_past_mw[:, network.is_monitored].max(initial=rise_past_mw) <= tolerances.SAFE_MW)
 
     def covers(self, realisation: Floats, sources: Sources, network: Network) -> bool:
-        spread = self.spread
-        change = realisation - self.centre
-        must_take = np.where(sources.curtailable, 0, change)
-        fall_past_mw = (spread.net @ must_take - self.down_mw).max()
-        needed = spread.needed_changes(change, sources.curtailable, self.up_mw)
-        flows_past_mw = (spread.most_flows(must_take, needed) - self.margin_mw)[network.is_monitored].max(initial=0)
-        return bool(max(self.rise_past_mw(realisation), fall_past_mw, flows_past_mw) <= tolerances.SAFE_MW)
+        fall_past_mw = self.spread.net @ ((realisation - self.centre) * ~sources.curtailable) - self.down_mw
+        is_held = bool(fall_past_mw.max() <= tolerances.SAFE_MW)
+        return is_held and self.holds_but_for_a_fall(realisation, sources, network)
 
     def limits_mw(self, sources: Sources) -> tuple[float, float]:
         """Over all islands: the most net load, and the least load less all output that cannot be curtailed."""

@@ -161,8 +161,8 @@ def around_given(known: HourSet, sources: Sources, spread: Spread, reach_mw: tup
     counts_on_rises = (floor_mw > [row @ whole.farthest(-row) + tolerances.ROUND_OFF_MW for row in net]).any()
     rises = np.where(curtailable & (is_a_corner or not counts_on_rises), 0, known.high - centre)
     ends = spread.rest_flows * (known.low - centre), spread.rest_flows * rises
-    sides = [_within_budget(np.maximum(side * ends[0], side * ends[1]), known.budget) for side in (1, -1)]
-    return StepSet(centre, up_mw, down_mw, np.maximum(*sides), spread)
+    sides = [_within_budget(np.maximum(side * ends[0], side * ends[1]), known.budget) for side in (-1, 1)]
+    return StepSet(centre, up_mw, down_mw, np.array(sides), spread)
 
 
 def _within_budget(flows: Floats, budget: float) -> Floats:
