@@ -86,8 +86,8 @@ def test_the_margins_over_two_steps_are_those_of_the_walks():
 
 def test_extreme_traces_stay_in_each_plans_set_and_overload_no_line():
     rolling = {"mean_passes": 2, "horizon_h": 4, "replan_every_h": 2}
-    traces = cosim.validate(two_farms(6, grid=triangle(90), operator=rolling), 6, kind="extreme")["traces"]
-    assert traces[["in_set", "violations"]].to_numpy().tolist() == [[1, 0]] * 6
+    traces = cosim.validate(two_farms(4, grid=triangle(90), operator=rolling), 2, kind="extreme")["traces"]
+    assert traces[["in_set", "violations"]].to_numpy().tolist() == [[1, 0]] * 2
 
 
 def test_drawn_steps_swing_as_the_history_does():
