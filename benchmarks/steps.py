@@ -10,6 +10,7 @@ TUNING_WEEKS = ("2020-03-23", "2020-05-04")
 RESERVES = ((0, 0), (0.02, 0), (0.04, 0), (0.06, 0), (0.09, 0))  # shares of the load's forecast and the renewables'
 STEPS = {"dispatch_every_min": 5}
 FIGURES = ("total_cost", "operating_cost", "shed_mwh", "violations", "violations_when_guaranteed")
+STEP_FIGURES = ("steps", "steps_guaranteed", "steps_outside_set")
 TRACES, PART = 200, 10
 
 
@@ -21,9 +22,7 @@ def _week_in_steps(start, changes, audited):
     """The time is from the scenario's file to the finished tables."""
     results, seconds = timed(_run, start, changes)
     summary = results.summary
-    figures = {key: summary[key] for key in FIGURES} | {
-        key: summary.get(key, 0) for key in ("steps", "steps_guaranteed")
-    }
+    figures = {key: summary[key] for key in FIGURES} | {key: summary.get(key, 0) for key in STEP_FIGURES}
     figures |= {"load_mwh": results["buses"].load_mw.sum(), "seconds": seconds}
     memory = peak_memory_mb()
     assert not audited or cosim.audit(results) == []
@@ -69,6 +68,8 @@ def robust():
         label = starts[0] if len(starts) == 1 else "All"
         show(f"{label}, `radp` in steps", total(STEPS, starts))
         show(f"{label}, `radp` by the hour", total({}, starts, audited=False))
+    figures = total(STEPS, WEEKS)
+    row("Steps outside the set", f"{figures['steps_outside_set'] / figures['steps']:.2%}")
 
 
 def baseline():

@@ -8,6 +8,7 @@ from typing import Any
 from cosim.checks.findings import unit_of
 from cosim.results.diff_words import amount, diff_words
 from cosim.scenario.scenario import Scenario
+from cosim.schema.messages import first_few
 
 FORMAT_VERSION = 4
 PACKAGES = ("grid-cosim", "highspy", "numpy", "pandapower", "pyomo", "simpy")
@@ -65,7 +66,7 @@ def plan_warnings(plan: Summary) -> list[str]:
     lines = []
     for exposure in plan["exposures"][:SHOWN]:
         values = [f"{name} at {mw:g} MW" for name, mw in exposure["realisation"].items()]
-        case = ", ".join(values[:SHOWN]) + (f" and {len(values) - SHOWN} more sources" if values[SHOWN:] else "")
+        case = first_few(values, SHOWN)
         lines.append(
             f"The plan cannot cover hour {exposure['hour']}: with {case or 'the forecast'}, "
             f"{exposure['mw']:.6g} MW must be shed, spilled or overloaded."
@@ -134,7 +135,7 @@ def _fuel_words(summary: Summary, currency: str) -> list[str]:
     ]
     if burnt:
         cost = f", for {summary['fuel_cost']:,.0f}{currency}" if summary["fuel_cost"] else ""
-        lines.append(f"The units burnt {', '.join(burnt)}{cost}.")
+        lines.append(f"The units burnt {', '.join(burnt)}{cost}. Amounts are in their heat rates' unit of fuel.")
     if "co2_t" in summary:
         cost = f", which cost {summary['co2_cost']:,.0f}{currency}" if "co2_cost" in summary else ""
         lines.append(f"{summary['co2_t']:,.0f} t of CO2 was given off{cost}.")

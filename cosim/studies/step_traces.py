@@ -7,13 +7,11 @@ import numpy as np
 from cosim.arrays import Floats
 from cosim.history.traces import extreme, with_swings
 from cosim.scenario.scenario import Scenario
+from cosim.studies.next_step import NextStep
 from cosim.system.problem import Problem
 from cosim.system.sets.swings import GivenSwings
 from cosim.system.sets.traces import draw_trace, within_the_swing
-from cosim.system.state import availability
 
-HALVINGS = 12
-TAKEN_BACK = np.linspace(0, 1, 9)
 SHORTEST_RUNS = 4  # every so many extreme traces also turn within the hour
 
 
@@ -66,57 +64,6 @@ class StepTraces:
             count = min((problem.kept_hours or problem.hours) * per_hour, self._count - len(trace))
             recent = problem.steps.recent
             for step, aim in enumerate(aims(trace, problem)[:count]):
-                recent = np.vstack([recent, _toward(problem, step, recent[-problem.steps.swings.lags :], aim)])
+                recent = np.vstack([recent, NextStep(problem, step, recent).toward(aim)])
             trace = np.vstack([trace, recent[-count:]])
         return trace
-
-
-def _toward(problem: Problem, step: int, recent: Floats, aim: Floats) -> Floats:
-    """As near to the aim as the set allows. From over the set's most net load, it first comes down."""
-    assert problem.steps
-    swings, network = problem.steps.swings, problem.network(step // problem.per_hour)
-    at_work = availability(len(aim), problem.down[step // problem.per_hour].renewables)
-    net_load = -problem.system.sources.net_injection * at_work
-    ceiling_mw = _ceiling_mw(swings.most_net_load_mw, step, problem.per_hour)
-
-    def within_the_swing(point: Floats) -> bool:
-        return swings.within_the_swing(step, recent * at_work, point * at_work, network)
-
-    def is_too_high(point: Floats) -> bool:
-        return bool(net_load @ point > ceiling_mw)
-
-    # A limit over several steps can narrow as an hour begins. Some of the last changes must then be taken back.
-    expected, earlier = (
-        np.where(at_work, swings.expected(step, *seen), aim) for seen in ((1, recent), (len(recent), recent[:1]))
-    )
-    taken_back = (expected + share * (earlier - expected) for share in TAKEN_BACK)
-    start = expected = next(filter(within_the_swing, taken_back), expected)
-    calm = np.where(at_work, swings.by_step.forecast[step], aim)
-    more_to_curtail = np.where(problem.system.sources.curtailable, np.maximum(expected, calm), expected)
-    for lower in (more_to_curtail, calm):  # the swing sets the first no limit
-        if is_too_high(start):
-            start = _furthest(start, lower, is_too_high, past_it=True)
-    if is_too_high(start) or not within_the_swing(start):
-        return _furthest(expected, start, within_the_swing)
-    return _furthest(start, aim, lambda point: not is_too_high(point) and within_the_swing(point))
-
-
-def _ceiling_mw(most_mw: Floats, step: int, per_hour: int) -> float:
-    """A lower limit in the next hour is approached in time."""
-    first_of_next = min(step - step % per_hour + per_hour, len(most_mw) - 1)
-    share = (step % per_hour + 1) / per_hour
-    return float(min(most_mw[step], (1 - share) * most_mw[step] + share * most_mw[first_of_next]))
-
-
-def _furthest(start: Floats, end: Floats, holds: Callable[[Floats], bool], past_it: bool = False) -> Floats:
-    """The last point from `start` toward `end` at which this holds, or the first at which it does not."""
-    least, most = 0.0, 1.0
-    for halving in range(HALVINGS):
-        share = (least + most) / 2 if halving else 1.0
-        if holds(start + share * (end - start)):
-            least = share
-        else:
-            most = share
-        if least == 1:
-            break
-    return np.asarray(start + (most if past_it else least) * (end - start))

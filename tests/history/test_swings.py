@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import cosim
+from cosim.studies.next_step import NextStep
 from support import CHEAP, DEAR, run, triangle
 
 PER_HOUR, DAYS, STEP_MW = 4, 30, 3.0
@@ -88,6 +89,25 @@ def test_extreme_traces_stay_in_each_plans_set_and_overload_no_line():
     rolling = {"mean_passes": 2, "horizon_h": 4, "replan_every_h": 2}
     traces = cosim.validate(two_farms(4, grid=triangle(90), operator=rolling), 2, kind="extreme")["traces"]
     assert traces[["in_set", "violations"]].to_numpy().tolist() == [[1, 0]] * 2
+
+
+def test_a_trace_from_over_the_ceiling_comes_down_to_it():
+    problem = two_farms(1, grid=triangle(90)).first_problem()
+    becalmed = np.where(problem.system.sources.curtailable, 10.0, 280.0)
+    found = NextStep(problem, 0, becalmed[None]).toward(becalmed)
+    net_load_mw = -problem.system.sources.net_injection @ found
+    assert net_load_mw == pytest.approx(problem.steps.swings.most_net_load_mw[0], abs=0.1)
+    assert problem.steps.swings.in_the_hours_set(0, found)
+
+
+def test_a_trace_takes_back_what_the_limit_over_two_steps_does_not_allow():
+    problem = two_farms(1, grid=triangle(90)).first_problem()
+    swings, network = problem.steps.swings, problem.network(0)
+    past = np.where(problem.system.sources.curtailable, [[150.0], [130.0]], 280.0)
+    found = NextStep(problem, 1, past).toward(past[-1])
+    assert not swings.within_the_swing(1, past, past[-1], network)
+    assert swings.within_the_swing(1, past, found, network)
+    assert past[1].sum() < found.sum() < past[0].sum()
 
 
 def test_drawn_steps_swing_as_the_history_does():
