@@ -180,7 +180,11 @@ class PenaltiesSection(Section):
 
 Names = Annotated[
     Annotated[Literal["all"], Tag("<all>")] | Annotated[list[Name], Tag("<list>")],
-    Discriminator(lambda value: "<list>" if isinstance(value, list) else "<all>"),
+    Discriminator(
+        lambda value: "<list>" if isinstance(value, list) else "<all>" if value == "all" else None,
+        custom_error_type="names",
+        custom_error_message="it should be all, or a list of names in square brackets",
+    ),
 ]
 
 

@@ -96,7 +96,9 @@ def _of_elements(section: str, first: dict[str, Any], second: dict[str, Any]) ->
         if name not in first or name not in second:
             yield Change(section, name, "", *("there" if name in side else "" for side in (first, second)))
             continue
-        for key in first[name] | second[name]:
+        is_retired_in_one = first[name].get("in_service") != second[name].get("in_service")
+        keys = ["in_service"] if is_retired_in_one else first[name] | second[name]  # retiring it resets other keys
+        for key in keys:
             if words := _changed_values(key, first[name].get(key), second[name].get(key)):
                 yield Change(section, name, key, *words)
 

@@ -53,6 +53,15 @@ def adequacy(traces: pd.DataFrame, scenario: Scenario) -> dict[str, Any]:
     }
 
 
+def mean_cost_interval(traces: pd.DataFrame, scenario: Scenario, has_own_outages: bool) -> list[float | None]:
+    """After outages, shedding is rare and dear, and Student's interval misses it. So it has an interval of its own."""
+    if not has_own_outages or len(traces) < 2:
+        return mean_interval(traces.total_cost)
+    price = scenario.system.penalties.shed
+    of_the_rest = np.array(mean_interval(traces.total_cost - price * traces.shed_mwh))
+    return list((of_the_rest + price * np.array(adequacy(traces, scenario)["eens_mwh_ci"])).tolist())
+
+
 def adequacy_columns(traces: pd.DataFrame, scenario: Scenario) -> dict[str, float]:
     """The same, for a row of a table."""
     found = adequacy(traces, scenario)

@@ -21,7 +21,7 @@ from cosim.solver.threads import using_cores
 from cosim.studies.job import Job
 from cosim.studies.monte_carlo import Study
 from cosim.studies.running import run
-from cosim.studies.statistics import adequacy, cost_figures, mean_interval, violation_rate
+from cosim.studies.statistics import adequacy, cost_figures, mean_cost_interval, violation_rate
 from cosim.studies.traces import TraceMaker, TraceSet
 from cosim.studies.workers import Workers
 
@@ -54,7 +54,7 @@ def validate(
             "kind": traces.kind,
             "factor": traces.factor,
             **cost_figures(rows),
-            "mean_cost_ci": mean_interval(rows.total_cost),
+            "mean_cost_ci": mean_cost_interval(rows, scenario, traces.has_own_outages(scenario)),
             "own_outages": traces.has_own_outages(scenario),
             **adequacy(rows, scenario),
             "inside_set": violation_rate(rows[inside]),

@@ -232,6 +232,7 @@ def test_a_unit_holds_nothing_at_rest_until_it_has_rested():
     ("make", "words"),
     [
         (lambda: guarded(security={"units": ["b"]}), "security.units names b, which is not a unit. Did you mean B?"),
+        (lambda: guarded(security={"units": "B"}), "is B, but it should be all, or a list of names in square brackets"),
         (lambda: guarded(security={"units": ["A"]}, units=[CHEAP | {"p_min_mw": -5}]), "whose output can be negative"),
         (lambda: standing(product={"direction": "down"}), "a resting unit cannot give less"),
     ],

@@ -23,6 +23,15 @@ def test_the_figures_are_those_of_the_capacity_outage_table():
         assert low < summary[key] < high and low < known < high < 1.5 * known, key
 
 
+def test_the_interval_of_the_cost_holds_a_loss_of_load_that_no_trace_met():
+    """An hour costs 2,000. With a chance of 0.002, A is out: B gives 100 MW for 5,000, and 20 MW are shed."""
+    given = failing(units=[CHEAP | {"outage_rate": 0.002}, DEAR | {"p_max_mw": 100}])
+    summary = cosim.validate(given, 10).summary
+    known = 3 * (0.998 * 2000 + 0.002 * (5000 + 20 * given.system.penalties.shed))
+    low, high = summary["mean_cost_ci"]
+    assert summary["max_cost"] == pytest.approx(6000) and low == pytest.approx(6000) and known < high
+
+
 def test_every_hour_has_the_long_run_share_of_outages():
     given = failing(hours=7)
     out = np.zeros(12)

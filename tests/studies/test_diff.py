@@ -39,6 +39,11 @@ def test_a_price_of_co2_turns_the_order(base):
     assert "rose by 12,800, or +246.15%" in str(found) and found.summary["cost_within_gaps"] is False
 
 
+def test_a_retired_unit_is_one_change(base):
+    retired = changed({"units.A.in_service": False})
+    assert cosim.diff(base, retired)["inputs"][["element", "key"]].to_numpy().tolist() == [["A", "in_service"]]
+
+
 def test_equal_runs_have_nothing_to_tell(base):
     found = cosim.diff(base, base)
     assert str(found) == "The total cost is the same: 5,200.\nNo input differs."
