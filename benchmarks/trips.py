@@ -5,11 +5,7 @@ from common import header, main, row, rts, saved, timed
 from real_wind import WEEKS
 
 DRAWN = {"hours": 168, "draw_outages": True}
-CASES = {
-    "Plain": {},
-    "`replan_on_event`": {"operator.replan_on_event": True},
-    "`security.units`": {"security": {"lines": [], "units": "all"}},
-}
+CASES = {"Plain": {}, "`security.units`": {"security": {"lines": [], "units": "all"}}}
 FIGURES = ("total_cost", "operating_cost", "shed_mwh", "hours_guaranteed", "violations_when_guaranteed")
 FIGURES += ("trips", "trips_guaranteed", "unreplaced_mwh")
 
