@@ -176,6 +176,8 @@ def resolve(data: Located, net: Any = None, with_file_fuels: bool = True) -> Res
     fill_series(spec, profiled_loads, history, fine, problems, notes, warnings)
     rules.complete_units(spec, units_without_data, notes)
     check_elements(spec, problems)
+    if not (spec.synthetic.curtailable or spec.synthetic.wind_farms):
+        warnings.append("synthetic.curtailable is for synthetic.wind_farms, which is 0. Set a farm's own curtailable.")
     has_synthetic = any(spec.synthetic.model_dump(exclude_defaults=True).values())
     if not problems.messages and (later_edits or has_synthetic):
         rules.add_synthetic(spec, notes)

@@ -106,6 +106,7 @@ def add_synthetic(spec: ScenarioFile, notes: list[str]) -> None:
         for farm, forecast in enumerate(capacity * shape):
             bus = grid.buses[sites[int((farm + 0.5) * len(sites) / rule.wind_farms)]]
             farm_data = Renewable(name=f"W{farm + 1}", bus=bus, capacity_mw=capacity, forecast_mw=forecast.tolist())
+            farm_data.curtailable = rule.curtailable
             elements(spec, "renewables").append(farm_data)
         notes.append(f"{rule.wind_farms} wind farms of {capacity:,.1f} MW and their forecasts are synthetic.")
     if rule.batteries:

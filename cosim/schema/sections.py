@@ -103,6 +103,8 @@ class Synthetic(Section):
     """Number of wind farms."""
     wind_share: Amount = 0.3
     """Their forecast energy as a share of the load's."""
+    curtailable: bool = True
+    """False: all that the farms give must be taken, as in the paper."""
     batteries: Count = 0
     """Number of batteries."""
     battery_mw: Positive = 50
