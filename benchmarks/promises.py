@@ -20,8 +20,8 @@ from random_systems import (
 
 KINDS = {"hydro": (random_hydro_system, 1000), "any": (random_system, 1000), "rolling": (random_rolling_system, 500)}
 STEP_KINDS = {"steps": (random_system_in_steps, 300)}
-WHAT_IF_KINDS = {"what if": (random_what_if_system, 300), "guarded": (random_guarded_system, 200)}
-TRIP_KINDS = {"trips": (random_guarded_system, 200)}
+WHAT_IF_KINDS = {"what if": (random_what_if_system, 300), "guarded": (random_guarded_system, 100)}
+TRIP_KINDS = {"trips": (random_guarded_system, 100)}
 PART = 50
 
 
