@@ -11,7 +11,7 @@ from common import BUDGET, POLISH, header, main, row, saved, timed, wind_high, y
 
 JOBS = 2
 TRACES = 1000
-MUST_TAKE = {f"renewables.W{farm}.curtailable": False for farm in range(1, 11)}
+MUST_TAKE = {"synthetic.curtailable": False}
 SETS = {"Box": {}}
 SETS |= {f"Budget {budget}": BUDGET | {"uncertainty.budget": budget} for budget in (2, 3, 4)}
 SETS["Must-take wind, and load"] = MUST_TAKE | {"uncertainty.deviation": 0.1, "uncertainty.load_deviation": 0.03}
