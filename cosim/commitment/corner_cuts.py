@@ -1,24 +1,29 @@
 """The set's corners as cuts on the dispatch ranges. The corners stay outside the MILP, as a small LP for each hour."""
 
 from collections.abc import Callable, Iterator
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
 from cosim import tolerances
-from cosim.arrays import Floats
+from cosim.arrays import Floats, Ints
 from cosim.dispatch.ranges import DispatchRanges
 from cosim.safety.corners import Corners, RangeCut, cuts_by_hour
 from cosim.solver.blocks import Term, child, linear, require, variables
 from cosim.solver.bridge import Bridge
+from cosim.solver.threads import parallel_map
 from cosim.system.problem import Problem
 
 EDGE_PRICE_SHARE = 0.2
 
 
-def serve_corner(slack: Term, cut: RangeCut, ends: list[Term]) -> Iterator[Term]:
-    """A Benders cut: the hour's slack is at least what one corner of its set needs inside these ranges."""
-    yield slack >= linear(cut.slopes, ends, cut.constant)
+def serve_corner(slack: Term, cut: RangeCut, ends: list[Term], waiver: Term) -> Iterator[Term]:
+    """A Benders cut: the hour's slack is at least what one corner of its set needs inside these ranges.
+
+    The `waiver` is 0 in any plan. At 1 it takes off what a form's margins add, which leaves a true realisation's cut.
+    """
+    yield slack + cut.excess_mw * waiver >= linear(cut.slopes, ends, cut.constant)
 
 
 class CornerCuts:
@@ -30,17 +35,47 @@ class CornerCuts:
         self._ends = ends
         self.hours = [Corners(problem, hour) for hour in range(problem.hours)]
         self.slack = variables(self._block, "slack", problem.hours)
+        self._waivers = {hour: self._new_waiver() for hour, corners in enumerate(self.hours) if corners.form}
+
+    def _new_waiver(self) -> Term:
+        return variables(self._block, "waiver", 1, upper=0)[0]
+
+    def waivers(self) -> Ints:
+        return self._bridge.columns(list(self._waivers.values()))
 
     def add(self, ranges: DispatchRanges, whole_set: bool) -> int:
         """Cut off these ranges in each hour in which some corner needs more slack than the last solution has.
 
         It tries the `whole_set`, or only the corners that have given a cut. Returns the number of hours that got one.
         """
-        slack_mw = self._bridge.values(self.slack)
-        cuts = cuts_by_hour(dict(enumerate(self.hours)), ranges, slack_mw, whole_set)
+        return len({hour for hour, _ in self._add_cuts(ranges, whole_set)})
+
+    def _add_cuts(self, ranges: DispatchRanges, whole_set: bool) -> list[tuple[int, RangeCut]]:
+        cuts = cuts_by_hour(dict(enumerate(self.hours)), ranges, self._bridge.values(self.slack), whole_set)
         for hour, cut in cuts:
-            require(self._block, serve_corner, self.slack[hour], cut, self._ends(hour))
-        return len({hour for hour, _ in cuts})
+            require(self._block, serve_corner, self.slack[hour], cut, self._ends(hour), self._waivers.get(hour, 0))
+        return cuts
+
+    def ease(self, ranges: DispatchRanges, must: bool) -> bool:
+        """Refine the forms that fail in these ranges. If none can be, their hours go on with the set itself.
+
+        A set of many sources seldom has a proof of its own, so it keeps its form unless it `must` give it up.
+        """
+        slack_mw = self._bridge.values(self.slack)
+        if must:  # the true set may be what fails
+            for hour, cut in self._add_cuts(ranges, whole_set=True):
+                if cut.without_excess().at(ranges[hour]) > slack_mw[hour] + tolerances.POWER_MW:
+                    return True
+        hours = list(self._waivers)
+        fails = parallel_map(lambda hour: self.hours[hour].form_fails(ranges[hour], slack_mw[hour]), hours)
+        failing = list(compress(hours, fails))
+        eased = list(compress(failing, parallel_map(lambda hour: self.hours[hour].refine(ranges[hour]), failing)))
+        eased = eased or [hour for hour in failing if self.hours[hour].give_up_the_form(must)]
+        for hour in eased:
+            self._bridge.lp.set_bounds(self._bridge.columns([self._waivers.pop(hour)]), 1, 1)
+            if self.hours[hour].form:
+                self._waivers[hour] = self._new_waiver()
+        return bool(eased)
 
     def needs_slack(self, solution: Floats) -> bool:
         """Whether these values of the LP pay for slack."""

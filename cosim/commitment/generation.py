@@ -131,7 +131,8 @@ class RobustCommitment:
             if kept_commitment and not is_last and not self._search.incumbent.is_good_enough():
                 continue
             known = None if is_last else schedule.realisations
-            verdicts = certify(self._problem, schedule.ranges, schedule.lines, self._whole_deadline, known)
+            forms = schedule.forms_for(schedule.ranges)
+            verdicts = certify(self._problem, schedule.ranges, schedule.lines, self._whole_deadline, known, forms=forms)
             schedule = replace(schedule, verdicts=verdicts)
             counterexamples = new_counterexamples(verdicts, schedule.realisations)
             if is_last or not counterexamples:

@@ -215,6 +215,12 @@ class CommitmentModel:
             limited = np.flatnonzero(np.isfinite(dispatch.network.limit_mw))
             self.limit_lines(dispatch, np.setdiff1d(limited, dispatch.lines))
 
+    def waivers(self) -> Ints:
+        return np.zeros(0, dtype=int)
+
+    def ease(self, must: bool) -> bool:
+        return False
+
     def rounded_deferred(self) -> Floats:
         return self.charging(self.all_stores()).T.ravel().astype(float)
 

@@ -49,6 +49,16 @@ class RobustModel(CommitmentModel, ABC):
         of_corners = self.corner_cuts.slack if self.corner_cuts else []
         return super().slack() + [(slack, self.problem.system.penalties.shed) for slack in of_corners]
 
+    def ranges_to_test(self) -> DispatchRanges:
+        """The last solution's ranges, as the corners are to see them."""
+        return self.ranges()
+
+    def waivers(self) -> Ints:
+        return self.corner_cuts.waivers() if self.corner_cuts else super().waivers()
+
+    def ease(self, must: bool) -> bool:
+        return self.corner_cuts is not None and self.corner_cuts.ease(self.ranges_to_test(), must)
+
     def full_lines(self) -> list[Ints]:
         full = super().full_lines()
         if self.corner_cuts is None:

@@ -14,7 +14,7 @@ from cosim.system.problem import Problem
 
 WIDTH_SHARE = 0.01  # of the gap, roughly: a reward for wide ranges, which serve most corners without a cut
 BACKTRACK_THRESHOLD = 0.0003  # a solve is slow here, so a careful dive beats a long search after it
-BOUND_MARGIN = 0.25  # of the gap: room that the first search makes for the costlier realisations to come
+BOUND_MARGIN = 0  # of the gap: room that the first search makes for the costlier realisations to come
 
 
 class WorstCaseCommitment(RangeCommitment):
@@ -51,12 +51,16 @@ class WorstCaseCommitment(RangeCommitment):
     def serve(self, hour: int, realisation: Floats) -> bool:
         return self.corner_cuts.hours[hour].add(realisation)
 
-    def add_missing_rows(self) -> bool:
-        added_lines = super().add_missing_rows()
+    def ranges_to_test(self) -> DispatchRanges:
+        """At a whole commitment they are widened: what the widest ranges fail, these do too."""
         ranges = self.ranges()
         on = self.by_hour([unit.on for unit in self.units])
-        if np.abs(on - np.round(on)).max(initial=0) < tolerances.INTEGRAL:  # what the widest ranges fail, these do too
-            ranges = widen(self.problem, on > 0.5, ranges)
+        is_whole = np.abs(on - np.round(on)).max(initial=0) < tolerances.INTEGRAL
+        return widen(self.problem, on > 0.5, ranges) if is_whole else ranges
+
+    def add_missing_rows(self) -> bool:
+        added_lines = super().add_missing_rows()
+        ranges = self.ranges_to_test()
         added_cuts = self.corner_cuts.add(ranges, whole_set=False) > 0
         return added_cuts or added_lines or self.corner_cuts.add(ranges, whole_set=True) > 0
 

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from cosim.arrays import Bools, Floats, Ints
 from cosim.dispatch.trip_flows import Movers
 from cosim.solver.lp import Lp
+from cosim.system.network import Network
 
 Terms = tuple[tuple[Floats, Ints], ...]  # factors and columns, as `Lp.constrain` takes them
 
@@ -59,6 +60,10 @@ class Replacements:
         twin = copy.copy(self)
         twin.lp, twin._moves = lp, dict(self._moves)
         return twin
+
+    def use_limits_of(self, network: Network) -> None:
+        """It is the same topology, with other margins."""
+        self._movers = self._movers.with_limits_of(network)
 
     def limit(self, providers: Ints, *terms: tuple[ArrayLike, Ints], most: ArrayLike) -> tuple[Bools, Ints]:
         """held + sum of factor * column <= most. Returns which of these providers hold anything, and their rows."""

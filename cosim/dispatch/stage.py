@@ -14,6 +14,7 @@ from cosim.dispatch.states import StateRange
 from cosim.errors import surviving_solver_trouble
 from cosim.solver.lp import DEVEX, Lp
 from cosim.system.plant import Penalties
+from cosim.system.sets.form import Margins
 
 PLANNING_EXIT_FACTOR = 10  # times the highest penalty: in planning, the end states hold whatever that takes
 
@@ -93,7 +94,8 @@ class StageLp:
         )
         return True
 
-    def reveal(self, realisation: Floats) -> None:
+    def reveal(self, realisation: Floats, margins: Margins | None = None) -> None:
+        self.block.keep_margins(margins)
         self.lp.set_bounds(self.block.sources, realisation, realisation)
 
 
@@ -130,15 +132,15 @@ class Stage:
         model.block.limit_lines(np.setdiff1d(self.lines(), model.block.lines))
         return model
 
-    def cost(self, realisation: Floats) -> float:
+    def cost(self, realisation: Floats, margins: Margins | None = None) -> float:
         if self._strict:
             self.solved = model = self._model(elastic=False)
-            model.reveal(realisation)
+            model.reveal(realisation, margins)
             with surviving_solver_trouble():  # an LP on the edge of feasibility has no trouble once it is elastic
                 if self._can_end_inside[False] and solve_with_lines(model.lp, [model.block]):
                     return model.lp.objective
         self.solved = model = self._model(elastic=True)
-        model.reveal(realisation)
+        model.reveal(realisation, margins)
         solve_elastic(model.lp, [model.block])
         return model.lp.objective
 

@@ -1,5 +1,6 @@
 """The flows after the loss of a unit, once the others have replaced it. This is arithmetic, and needs no LP."""
 
+import copy
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -23,6 +24,12 @@ class Movers:
     system: System
     network: Network
     link_range_mw: tuple[Floats, Floats]
+
+    def with_limits_of(self, network: Network) -> "Movers":
+        """For a view of the same topology. It keeps the shift factors that have been worked out."""
+        twin = copy.copy(self)
+        vars(twin)["network"] = network
+        return twin
 
     @cached_property
     def buses(self) -> Ints:

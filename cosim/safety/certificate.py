@@ -13,6 +13,7 @@ from cosim.dispatch.stage import Stage
 from cosim.errors import surviving_solver_trouble
 from cosim.safety.affine import has_affine_rule
 from cosim.safety.bilinear import Moves
+from cosim.safety.large_sets import form_of, form_proves
 from cosim.safety.screening import limit_lines_at_risk
 from cosim.safety.worst_case import WorstCase, climb, exact, few_vertices, worst_of
 from cosim.solver.deadline import Deadline
@@ -20,11 +21,13 @@ from cosim.solver.lp import Lp
 from cosim.solver.threads import parallel_map
 from cosim.system.plant import Penalties
 from cosim.system.problem import Problem
+from cosim.system.sets.form import Corner
 from cosim.system.sets.hour_set import HourSet
 
 VERTICES_BEFORE_A_RULE = 128  # up to so many are tried one by one, and an affine rule is not sought
 MOST_VERTICES = 1000  # up to so many are tried if there is no such rule
 MILP_WORK = 4e7  # for one hour's exact MILP: nodes times its rows and columns
+BY_THE_FORM = "totals and margins"
 ONE_PER_MW = Penalties(shed=1, surplus=1, overload=1, curtail=0, final_energy=1, security=1)
 
 
@@ -79,12 +82,22 @@ def look_for_counterexample(problem: Problem, hour: int, ranges: DispatchRanges,
     return Verdict()
 
 
+def _by_the_form(problem: Problem, hour: int, ranges: DispatchRanges, lines: Ints, corners: list[Corner]) -> bool:
+    with surviving_solver_trouble():
+        stage = _slack_stage(problem, hour, ranges, lines)
+        return all(stage.cost(*corner) <= tolerances.PROOF_MW for corner in corners)
+    return False
+
+
 def prove(problem: Problem, hour: int, ranges: DispatchRanges, lines: Ints, deadline: Deadline) -> Verdict:
     """Try the proofs, cheapest first. Each has a budget of work; past those, or after a failed solve, there is none."""
     stage = _slack_stage(problem, hour, ranges, lines)
     hour_set = problem.hardest_to_serve(hour)
     vertices = hour_set.vertices(MOST_VERTICES)
     many = not vertices or len(vertices) > VERTICES_BEFORE_A_RULE
+    with surviving_solver_trouble():
+        if (form := form_of(problem, hour)) and form_proves(stage, form):
+            return Verdict(BY_THE_FORM)
     with surviving_solver_trouble():
         if many and _affine_rule_exists(stage.setting, ranges, hour_set, deadline):
             return Verdict("affine rule")
@@ -102,15 +115,21 @@ def certify(
     deadline: Deadline,
     known: list[list[Floats]] | None = None,
     earlier: Sequence[tuple[DispatchRanges, list[Verdict]]] = (),
+    forms: Sequence[list[Corner]] = (),
 ) -> list[Verdict]:
     """A verdict for each hour. Proofs wait while the short search finds a counterexample that is not yet `known`.
 
-    An `earlier` proof holds for any ranges that contain its own.
+    An `earlier` proof holds for any ranges that contain its own. `forms` has the corners that the ranges of each
+    hour were made to serve, if its set has a form.
     """
 
     def look(hour: int) -> Verdict:
         kept = (found[hour] for other, found in earlier if found[hour].proof and ranges[hour].contain(other[hour]))
-        return next(kept, None) or look_for_counterexample(problem, hour, ranges[hour], lines[hour])
+        if verdict := next(kept, None):
+            return verdict
+        if forms and forms[hour] and _by_the_form(problem, hour, ranges[hour], lines[hour], forms[hour]):
+            return Verdict(BY_THE_FORM)
+        return look_for_counterexample(problem, hour, ranges[hour], lines[hour])
 
     hours = range(problem.hours)
     verdicts = parallel_map(look, hours)

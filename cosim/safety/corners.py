@@ -12,37 +12,55 @@ from cosim.dispatch.hour import NONE
 from cosim.dispatch.ranges import DispatchRanges
 from cosim.errors import surviving_solver_trouble
 from cosim.safety.certificate import is_among, slack_stage
+from cosim.safety.large_sets import form_of, refined, slack_at_the_corners
 from cosim.safety.worst_case import climb, few_vertices
 from cosim.solver.threads import parallel_map
 from cosim.system.problem import Problem
+from cosim.system.sets.form import Corner, Form
 
 MOST_KNOWN = 12  # the latest, which a short look tries
 CUTS_PER_ROUND = 4  # for each hour, where its corners are few enough to list
+MOST_SOURCES_WITHOUT_A_FORM = 30
 
 
 @dataclass(frozen=True, eq=False)
 class RangeCut:
-    """In any ranges, some realisation needs at least constant + slopes @ ranges.ends MW of slack."""
+    """In any ranges, some corner needs at least constant + slopes @ ranges.ends MW of slack.
+
+    Some realisation needs all of that but `excess_mw`, which is for a form's margins.
+    """
 
     constant: float
     slopes: Floats
+    excess_mw: float = 0.0
+
+    def at(self, ranges: DispatchRanges) -> float:
+        return self.constant + float(self.slopes @ ranges.ends)
+
+    def without_excess(self) -> "RangeCut":
+        return RangeCut(self.constant - self.excess_mw, self.slopes)
+
+    @property
+    def key(self) -> bytes:
+        return np.append(self.slopes, self.constant).round(7).tobytes()
 
 
 class _Passed(NamedTuple):
-    """Ranges in which no corner that was tried needed more than this slack."""
+    """Ranges in which none of these corners needed more than this slack."""
 
     ranges: DispatchRanges
     slack_mw: float
+    corners: list[Corner]
 
 
 class Corners:
-    """One hour. The corners that have given a cut are `known`, and are tried first."""
+    """One hour. A large set has the corners of its `form`. Of another, those that have given a cut are tried first."""
 
     def __init__(self, problem: Problem, hour: int) -> None:
         self._set = problem.hardest_to_serve(hour)
         self._stage = slack_stage(problem, hour, np.ones(len(problem.system.units), dtype=bool), NONE)
         self._vertices = self._set.vertices(few_vertices(self._set))
-        self._cuts_per_round = CUTS_PER_ROUND if self._vertices else 1
+        self.form = form_of(problem, hour)
         self.known = [problem.shortest(hour)]
         self.cuts: dict[bytes, RangeCut] = {}
         self._passed_whole_set: list[_Passed] = []
@@ -60,34 +78,51 @@ class Corners:
     def lines(self) -> Ints:
         return self._stage.lines()
 
-    def _has_passed(self, ranges: DispatchRanges, slack_mw: float, whole_set: bool) -> bool:
-        """Ranges pass if narrower ones did, with no more slack."""
+    def _passed(self, ranges: DispatchRanges, slack_mw: float, whole_set: bool) -> list[Corner]:
+        """The corners that narrower ranges have served with no more slack, so that these serve them too."""
         earlier = self._passed_whole_set if whole_set else self._passed_whole_set + self._passed_known
         most_mw = slack_mw + tolerances.ROUND_OFF_MW
-        return any(passed.slack_mw <= most_mw and ranges.contain(passed.ranges) for passed in earlier)
+        found = (old.corners for old in reversed(earlier) if old.slack_mw <= most_mw and ranges.contain(old.ranges))
+        return next(found, [])
+
+    def corners_to_prove(self, ranges: DispatchRanges) -> list[Corner]:
+        """Those of the form that these ranges were made for. None if they were made for the set itself."""
+        passed = self._passed(ranges, tolerances.PROOF_MW, whole_set=True)
+        if passed and passed[0].margins:
+            return passed
+        return self.form.corners() if self.form else []
+
+    def _tried(self, ranges: DispatchRanges, allowed_mw: float, whole_set: bool) -> tuple[list[Corner], Floats]:
+        """The corners to try, and the slack that each needs."""
+        self._stage.limit(ranges)
+        if self.form:
+            needed_mw = slack_at_the_corners(self._stage, self.form, allowed_mw)
+            return self.form.corners(), needed_mw
+        if whole_set:
+            points = self._vertices or [climb(self._stage, self._set, self.known).realisation]
+        else:
+            points = self.known[-MOST_KNOWN:]
+        return [Corner(point) for point in points], np.array([self._stage.cost(point) for point in points])
 
     def cuts_off(self, ranges: DispatchRanges, slack_mw: float, whole_set: bool) -> list[RangeCut]:
         """Cuts from the corners that need most slack in these ranges, if that is more than `slack_mw`."""
-        if self._has_passed(ranges, slack_mw, whole_set):
+        whole_set = whole_set or self.form is not None
+        if self._passed(ranges, slack_mw, whole_set):
             return []
-        self._stage.limit(ranges)
-        if whole_set:
-            corners = self._vertices or [climb(self._stage, self._set, self.known).realisation]
-        else:
-            corners = self.known[-MOST_KNOWN:]
-        needed_mw = np.array([self._stage.cost(corner) for corner in corners])
-        order = np.argsort(-needed_mw, kind="stable")
-        failing = [corners[place] for place in order if needed_mw[place] > slack_mw + tolerances.PROOF_MW / 2]
+        allowed_mw = slack_mw + tolerances.PROOF_MW / 2
+        corners, needed_mw = self._tried(ranges, allowed_mw, whole_set)
+        failing = [corners[place] for place in np.argsort(-needed_mw, kind="stable") if needed_mw[place] > allowed_mw]
         if not failing:
-            (self._passed_whole_set if whole_set else self._passed_known).append(_Passed(ranges, slack_mw))
-        return [cut for corner in failing[: self._cuts_per_round] if (cut := self._new_cut(corner, ranges))]
+            (self._passed_whole_set if whole_set else self._passed_known).append(_Passed(ranges, slack_mw, corners))
+        count = CUTS_PER_ROUND if self._vertices or self.form else 1
+        return [cut for corner in failing[:count] if (cut := self._new_cut(corner, ranges))]
 
-    def _new_cut(self, corner: Floats, ranges: DispatchRanges) -> RangeCut | None:
+    def _new_cut(self, corner: Corner, ranges: DispatchRanges) -> RangeCut | None:
         """The slack is convex in the ranges' ends. Its slope in an end is the reduced cost of the column at it."""
-        if not is_among(corner, self.known):
-            self.known.append(corner)
+        if corner.margins is None and not is_among(corner.realisation, self.known):
+            self.known.append(corner.realisation)
             self._passed_known.clear()
-        slack_mw = self._stage.cost(corner)
+        slack_mw = self._stage.cost(*corner)
         block = self._stage.solved.block
         reduced_costs = block.lp.reduced_costs()[np.concatenate([block.output, block.charge, block.discharge])]
         slopes = np.append(np.maximum(reduced_costs, 0), np.minimum(reduced_costs, 0))
@@ -97,12 +132,42 @@ class Corners:
             slopes[high + held.units] += duals[held.unit_rows]
             slopes[high + units + stores + held.stores] += duals[held.store_rows]
             slopes[units + held.stores] -= duals[held.store_rows]
-        cut = RangeCut(slack_mw - float(slopes @ ranges.ends), slopes)
-        key = np.append(slopes, cut.constant).round(7).tobytes()
-        if key in self.cuts:
+        cut = RangeCut(slack_mw - float(slopes @ ranges.ends), slopes, self._excess_mw(corner))
+        if cut.key in self.cuts:
             return None  # a cut that comes again is met, but for the solver's tolerance
-        self.cuts[key] = cut
+        self.cuts[cut.key] = cut
         return cut
+
+    def _excess_mw(self, corner: Corner) -> float:
+        """The last solve's duals also give a cut without the margins, at the realisation that is worst for them."""
+        if corner.margins is None:
+            return 0.0
+        slope = self._stage.source_slope()
+        at_the_worst_mw = float(slope @ (self._set.farthest(slope) - corner.realisation))
+        excess_mw = self._stage.solved.block.cost_of_margins() - at_the_worst_mw
+        return excess_mw if excess_mw > tolerances.ROUND_OFF_MW else 0.0
+
+    def form_fails(self, ranges: DispatchRanges, slack_mw: float) -> bool:
+        allowed_mw = slack_mw + tolerances.PROOF_MW / 2
+        return bool(self._tried(ranges, allowed_mw, whole_set=True)[1].max() > allowed_mw)
+
+    def refine(self, ranges: DispatchRanges) -> bool:
+        """Take a finer form, if one needs less slack in these ranges."""
+        assert self.form
+        finer = refined(self._stage, self.form, self._tried(ranges, 0, whole_set=True)[1])
+        if finer:
+            self._change_form(finer[0])
+        return finer is not None
+
+    def give_up_the_form(self, must: bool) -> bool:
+        """Go on with the set itself, if that can be expected to have a proof, or if the form `must` go."""
+        if must or self._set.uncertain.sum() <= MOST_SOURCES_WITHOUT_A_FORM:
+            self._change_form(None)
+        return self.form is None
+
+    def _change_form(self, form: Form | None) -> None:
+        self.form = form
+        self.cuts = {cut.key: cut for cut in map(RangeCut.without_excess, self.cuts.values())}
 
 
 def cuts_by_hour(

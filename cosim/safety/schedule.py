@@ -19,6 +19,7 @@ from cosim.safety.safe_set import assured_final_mwh
 from cosim.safety.worst_case import WorstCase, WorstCaseSearch
 from cosim.solver.threads import parallel_map
 from cosim.system.problem import Problem
+from cosim.system.sets.form import Corner
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +34,10 @@ class Schedule:
     lines: list[Ints]  # for each hour, the lines that were at their limit
     verdicts: list[Verdict]
     corners: list[Corners] | None = None  # for each hour, the cuts that the ranges were made to meet
+
+    def forms_for(self, ranges: DispatchRanges) -> list[list[Corner]]:
+        """For each hour, the corners of the form that should prove these ranges."""
+        return [corners.corners_to_prove(ranges[hour]) for hour, corners in enumerate(self.corners or ())]
 
     @property
     def final_shortfall_mwh(self) -> Floats:

@@ -58,7 +58,7 @@ def _add_counterexamples(model: RangeLp, widened: Widening, deadline: Deadline) 
         ranges = _ranges_without_a_cut(model, widened, deadline)
         if ranges is None:
             break
-        verdicts = certify(old.problem, ranges, old.lines, deadline, model.realisations, earlier)
+        verdicts = certify(old.problem, ranges, old.lines, deadline, model.realisations, earlier, old.forms_for(ranges))
         earlier.append((ranges, verdicts))
         counterexamples = new_counterexamples(verdicts, model.realisations)
         if not counterexamples:

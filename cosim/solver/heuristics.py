@@ -14,6 +14,7 @@ from cosim.solver.diving import Diver, is_fractional
 from cosim.solver.lp import Lp
 from cosim.solver.master import Master
 from cosim.solver.restricted_lp import RestrictedLp
+from cosim.solver.waivers import waived
 
 DIVE_WORK = 20  # simplex iterations of a dive with its local search, as a multiple of the relaxation's
 POLISH_WORK = 1  # the same, for a solution that is within the gap already
@@ -129,7 +130,8 @@ class PrimalHeuristics:
             return
         master.add_rows_near_their_limits()
         early = self._binaries.groups[: self._binaries.early_groups].ravel()
-        found = master.branch(early, master.settings.gap, incumbent.bound, MILP_STEPS, **BARE_TREE)
+        with waived(master.model):
+            found = master.branch(early, master.settings.gap, incumbent.bound, MILP_STEPS, **BARE_TREE)
         incumbent.raise_bound(found.bound)
         master.offer(found.values, "branch and bound")
 

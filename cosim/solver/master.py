@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from cosim import tolerances
 from cosim.arrays import Floats, Ints
 from cosim.solver.branching import branch
 from cosim.solver.deadline import Deadline
@@ -12,11 +13,14 @@ from cosim.solver.incumbent import Incumbent
 from cosim.solver.lp import DEVEX
 from cosim.solver.milp import Milp, Outcome, Settings
 from cosim.solver.restricted_lp import RestrictedLp
+from cosim.solver.waivers import bound_by_the_duals, true_relaxation
 
 SETTLING_ROUNDS = 4
 SETTLED_SHARE = 0.005  # of the gap: a relaxation that rises less in those rounds of rows is left as it is
 MOST_LAST_LOOKS = 2  # for rows that the rounds have overlooked, each of which may unsettle it again
 LEAST_WORK = 500  # simplex iterations: a small relaxation counts as this many
+LOOSE_BOUND_SHARE = 0.25  # of the gap: if the duals' bound may be this far under the true relaxation, that is solved
+STRICT_SHARE = 0.3  # of the gap: what the rows that are stricter than the true problem may cost
 SHOW_EVERY_S = 3
 SHOW_EVERY_ROUNDS = 5
 
@@ -96,6 +100,7 @@ class Master:
         while self.lp.feasible():
             self.lp.set_options(simplex_dual_edge_weight_strategy=DEVEX)
             objectives.append(self.lp.objective)
+            bound = bound_by_the_duals(self.model) if until_settled else -np.inf
             rows = self.row_count
             if until_settled and not self.relaxation_work:
                 self.relaxation_work = max(self.lp.iterations, LEAST_WORK)
@@ -107,7 +112,7 @@ class Master:
             elif not self.add_missing_rows():
                 return True
             if until_settled and len(objectives) % SHOW_EVERY_ROUNDS == 1:
-                self.incumbent.show("relaxing", objectives[-1])
+                self.incumbent.show("relaxing", bound)
             if self.rows_come_in_bulk:
                 self.lp.price_for(self.row_count - rows)
         return False
@@ -122,14 +127,41 @@ class Master:
         """Solve with no binary held to 0 or 1. That gives a bound, and a guide for the heuristics."""
         self.model.update()
         self.release()
-        while not self.solve_lp(until_settled=True):
-            if self.model.allows_slack:
+        while True:
+            if not self.solve_lp(until_settled=True):
+                if not self.model.allows_slack:
+                    self._make_feasible()
+                    continue
                 self.lp.solve()  # with slack it is feasible, so this retries
+            if not self._take_bound_or_ease():
                 break
-            self.allow_slack()
-        self.incumbent.bound = max(self.incumbent.bound, self.lp.objective)
         self.relaxed = self.lp.values.copy()
         self.incumbent.show("relaxation")
+
+    def _make_feasible(self) -> None:
+        true = true_relaxation(self.model) if len(self.model.waivers()) else None
+        if true is None or not self.ease(true.values, must=True):
+            self.allow_slack()
+
+    def _take_bound_or_ease(self) -> bool:
+        """Raise the bound by the solved relaxation. True if its strict rows cost too much, and have been eased."""
+        objective = self.lp.objective
+        room = max(self.settings.gap, tolerances.RELATIVE) * max(abs(objective), 1)
+        bound = bound_by_the_duals(self.model)
+        true = true_relaxation(self.model) if objective - bound > LOOSE_BOUND_SHARE * room else None
+        self.incumbent.bound = max(self.incumbent.bound, true.objective if true else bound)
+        return true is not None and objective - true.objective > STRICT_SHARE * room and self.ease(true.values)
+
+    def ease(self, true_values: Floats, must: bool = False) -> bool:
+        """Let the model ease the strict rows that this solution of the true problem breaks, if there is time."""
+        if self.deadline.passed and not must:
+            return False
+        values = self.lp.values
+        self.lp.load(true_values)
+        is_eased = self.model.ease(must)
+        self.model.update()
+        self.lp.load(values)
+        return is_eased
 
     def branch(
         self, integers: Ints, gap: float, known_bound: float, most_steps: float = np.inf, **options: float | str

@@ -76,6 +76,15 @@ class Milp(Protocol):
 
     def add_all_rows(self) -> None: ...
 
+    def waivers(self) -> Ints:
+        """Columns that are held at 0. Some rows are stricter than the true problem, unless these are at 1."""
+
+    def ease(self, must: bool) -> bool:
+        """Make those rows less strict where this solution of the true problem breaks them. False if it cannot.
+
+        It `must` if the model has no solution as it is.
+        """
+
     def rounded_deferred(self) -> Floats:
         """The values, 0 or 1, of the deferred binaries that suit the solution best."""
 

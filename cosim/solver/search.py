@@ -1,6 +1,7 @@
 """Solve a MILP to a proven gap, by the cheapest means that gets there."""
 
 from collections.abc import Callable
+from contextlib import nullcontext
 
 import numpy as np
 
@@ -9,9 +10,10 @@ from cosim.errors import SolverError, TimeLimitError, surviving_solver_trouble
 from cosim.solver.deadline import Deadline
 from cosim.solver.heuristics import PrimalHeuristics
 from cosim.solver.lp import INFEASIBLE, SOLVED, Status
-from cosim.solver.master import Master
+from cosim.solver.master import STRICT_SHARE, Master
 from cosim.solver.milp import Milp, Outcome, Settings
 from cosim.solver.strategies import LARGE_ROWS, Strategy
+from cosim.solver.waivers import waived
 
 BRIEF_WORK = 2  # simplex iterations of a brief dive, as a multiple of the relaxation's
 LATE = "no safe plan was found in time"
@@ -150,37 +152,52 @@ class Search:
         self._heuristics.dive("first plan", all_at_once=True)
 
     def _branch_on_the_whole(self) -> None:
+        """Only the true problem gives a bound. If its answer breaks strict rows, they are eased, or else kept to."""
+        master, incumbent = self._master, self.incumbent
+        while not incumbent.is_good_enough():
+            with_strict_rows = len(self.model.waivers()) > 0
+            true_values = self._branch(waive=True)
+            if with_strict_rows and true_values is not None and not incumbent.is_good_enough():
+                if master.ease(true_values):
+                    continue
+                self._branch(waive=False)
+                if incumbent.values is None and master.ease(true_values, must=True):
+                    continue
+            if incumbent.values is not None:
+                return
+            if self.model.allows_slack:
+                self.model.lp.fail("the MILP's answer is infeasible once its binaries are rounded")
+            master.allow_slack()  # there is no answer, or one that only the MILP's wider tolerance lets pass
+
+    def _branch(self, waive: bool) -> Floats | None:
+        """Solve the MILP until its answer breaks no missing row, and return that answer. None if it is infeasible."""
         master, incumbent, lp = self._master, self.incumbent, self.model.lp
         deferred_too = not self._uses_heuristics
-        while not incumbent.is_good_enough():
+        while True:
             master.add_rows_near_their_limits()
             rows = master.row_count
-            found = self._solve_milp(deferred_too)
+            with waived(self.model) if waive else nullcontext():
+                found = self._solve_milp(deferred_too)
             if found.status in INFEASIBLE and not self.model.allows_slack:
-                master.allow_slack()
-                continue
+                return None
             if found.status not in SOUND_ENDINGS:
                 lp.fail(f"the MILP ended with the status '{lp.highs.modelStatusToString(found.status)}'")
-            incumbent.bound = max(incumbent.bound, found.bound)
+            if waive:
+                incumbent.bound = max(incumbent.bound, found.bound)
             master.offer(found.values, "branch and bound", deferred_too)
             if incumbent.values is None and (self.deadline.passed or found.status == Status.kTimeLimit):
                 raise TimeLimitError(
                     f"No {self.settings.label} was found within time_limit_s, {self.deadline.limit_s:.3g} s for the "
                     "MILP. Raise operator.time_limit_s."
                 )
-            if master.row_count > rows:  # the answer broke rows that the MILP did not have
-                continue
-            if not deferred_too:  # rounding them afterwards has cost more than the gap
-                deferred_too = True
-            elif incumbent.values is not None:
-                return
-            elif self.model.allows_slack:
-                lp.fail("the MILP's answer is infeasible once its binaries are rounded")
-            else:  # the answer is feasible only by the MILP's tolerance, which is wider than the LP's
-                master.allow_slack()
+            broke_missing_rows = master.row_count > rows
+            if incumbent.is_good_enough() or (deferred_too and not broke_missing_rows):
+                return found.values
+            deferred_too = deferred_too or not broke_missing_rows  # rounding them afterwards cost more than the gap
 
     def _solve_milp(self, deferred_too: bool) -> Outcome:
-        master, binaries, gap = self._master, self._master.binaries, self.settings.gap
+        master, binaries = self._master, self._master.binaries
+        gap = self.settings.gap * (1 - STRICT_SHARE if len(self.model.waivers()) else 1)
         if self.settings.solver != "highs":
             return self.model.solve_with(self.settings.solver, gap, self.deadline)
         deferred = [binaries.deferred] if deferred_too else []

@@ -11,6 +11,7 @@ from cosim.arrays import Bools, Floats
 from cosim.solver.branching import BARE_TREE, root_cuts
 from cosim.solver.heuristics import PrimalHeuristics
 from cosim.solver.master import Master
+from cosim.solver.waivers import waived
 
 LARGE_ROWS = 3000  # under this, the whole LP is quick enough
 NEIGHBOURHOOD_NODES = 200
@@ -66,7 +67,9 @@ class DiveAndCut:
         if self.bound_margin and is_first:
             least_bound = incumbent.bound + self.bound_margin * gap * abs(incumbent.bound)
         integers = np.append(master.binaries.main, master.binaries.implied)
-        with root_cuts(master.lp.copy(), integers, master.deadline) as bound_of_the_cuts:
+        with waived(master.model):
+            true_lp = master.lp.copy()
+        with root_cuts(true_lp, integers, master.deadline) as bound_of_the_cuts:
             has_asked = False
 
             def take_bound(target_bound: float) -> None:

@@ -32,7 +32,7 @@ class Contingencies:
 
     def within(self, margin_mw: Floats) -> "Contingencies":
         view = copy.copy(self)
-        view._margin_mw = margin_mw
+        view._margin_mw = self._margin_mw + margin_mw
         return view
 
     def shares(self, lines: Ints, lost: Ints) -> Floats:
