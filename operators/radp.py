@@ -26,7 +26,7 @@ from cosim.system.coverage import Coverage
 from cosim.system.problem import Problem
 from cosim.values.mean_cuts import MeanValues
 from cosim.values.path_cuts import leave_a_stall, start_from_path
-from cosim.values.training import WorstCaseValues
+from cosim.values.training import STALLED_PASSES, WorstCaseValues
 
 SearchName = Literal["ascent", "mccormick", "exact"]
 Start = Literal["boxes", "simplex"]  # "boxes" is the paper's word for the dispatch ranges
@@ -134,7 +134,9 @@ class Radp(Operator[RadpOptions], InSteps):
             if bounds.gap <= gap or deadline.passed:
                 return
             if options.start == "boxes" and options.safe_set != "none":
-                leave_a_stall(values)  # beyond the paper
+                if values.has_stalled(gap):  # beyond the paper, as is the next line
+                    return
+                leave_a_stall(values)
 
     def proof(self, coverage: Coverage, values: WorstCaseValues, is_trained: bool) -> Arrays:
         """What dispatch needs to keep the plan's promises. For the worst case alone, the upper bound is among them."""
@@ -151,7 +153,9 @@ class Radp(Operator[RadpOptions], InSteps):
         summary = commitment.but(timed_out=deadline.passed, **values.figures())
         if should_meet and (last := values.history[-1]).gap > self.options.value_gap + tolerances.GAP:
             limit = "time_limit_s" if deadline.passed else "max_iterations"
-            summary = summary.but([f"The bounds are still {last.gap:.2%} apart at {limit}."])
+            is_at_a_limit = deadline.passed or last.iteration >= self.options.max_iterations
+            ending = f" at {limit}" if is_at_a_limit else f", and the last {STALLED_PASSES} passes hardly moved them"
+            summary = summary.but([f"The bounds are still {last.gap:.2%} apart{ending}."])
         if self.options.safe_set == "none":
             note = "Without a safe set, nothing keeps dispatch feasible."
             summary = summary.but([note], certified=False, proofs={}, smaller_sets={}, bound_is_estimate=True)

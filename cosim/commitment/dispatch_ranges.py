@@ -24,6 +24,12 @@ def stay_in_range(ends: Range, hour: int, value: Term) -> Iterator[Term]:
     yield value <= ends.high[hour]
 
 
+def limit_room_down(room_down: list[Term], output: list[Term]) -> Iterator[Term]:
+    """A range does not reach under p_min_mw."""
+    for room, mw in zip(room_down, output, strict=True):
+        yield room <= mw
+
+
 def bound_worst_cost(cost: Term, first_cost: Term, excess: Term) -> Iterator[Term]:
     """The ranges decouple the hours, so the worst-case cost is each hour's first dispatch plus one excess an hour."""
     yield cost <= first_cost + excess
@@ -40,6 +46,8 @@ class RangeCommitment(RobustModel):
         self._excess = variables(self.model, "excess_cost", problem.hours)
         self._priced = {id(dispatch) for dispatch in path}
         self.running_costs = self._first_costs + self._excess
+        self._room_up: list[list[Term]] = []
+        self._room_down: list[list[Term]] = []
         self.unit_ranges = [self._new_unit_range(index, unit) for index, unit in enumerate(self.units)]
         for unit, ends in zip(self.units, self.unit_ranges, strict=True):
             if unit.ramp_limited:
@@ -57,9 +65,24 @@ class RangeCommitment(RobustModel):
 
     def _new_unit_range(self, index: int, unit: Unit) -> Range:
         """A unit whose ramps cannot bind needs only a high end."""
-        if unit.ramp_limited:
-            return Range.new(unit.block, "output", self.problem.hours)
-        return Range.at(variables(unit.block, "output_high", self.problem.hours))
+        hours = self.problem.hours
+        output = [dispatch.output[index] for dispatch in self.path]
+        up = variables(unit.block, "room_up", hours)
+        self._room_up.append(up)
+        high = [mw + room for mw, room in zip(output, up, strict=True)]
+        if not unit.ramp_limited:
+            self._room_down.append(output)
+            return Range.at(high)
+        down = variables(unit.block, "room_down", hours)
+        self._room_down.append(down)
+        require(unit.block, limit_room_down, down, output)
+        return Range([mw - room for mw, room in zip(output, down, strict=True)], high)
+
+    def _ends_mw(self) -> tuple[Floats, Floats]:
+        """(T, G) each: the ends of the units' ranges in the last solution."""
+        on_the_path = self.at_min_mw() + [self.bridge.values(dispatch.output) for dispatch in self.path]
+        low = np.maximum(on_the_path - self.by_hour(self._room_down), self.at_min_mw())
+        return low, on_the_path + self.by_hour(self._room_up)
 
     def _add_stores(self) -> None:
         for index in range(len(self.problem.system.storage)):
@@ -67,8 +90,9 @@ class RangeCommitment(RobustModel):
 
     def _confine(self, dispatch: HourDispatch) -> None:
         block, hour = dispatch.block, dispatch.hour
-        for ends, output in zip(self.unit_ranges, dispatch.output, strict=True):
-            require(block, stay_in_range, ends, hour, output)
+        if dispatch is not self.dispatches[hour][0]:  # the units' ranges are measured from that one
+            for ends, output in zip(self.unit_ranges, dispatch.output, strict=True):
+                require(block, stay_in_range, ends, hour, output)
         for store, charge, discharge in zip(self.stores, dispatch.charge, dispatch.discharge, strict=True):
             require(block, stay_in_range, store.charge, hour, charge)
             require(block, stay_in_range, store.discharge, hour, discharge)
@@ -132,8 +156,7 @@ class RangeCommitment(RobustModel):
         return self._with_room_for_a_trip(ranges) if self.held else ranges
 
     def _with_room_for_a_trip(self, ranges: DispatchRanges) -> DispatchRanges:
-        high_mw = self.at_min_mw() + self.by_hour([ends.high for ends in self.unit_ranges])
-        return self.with_store_ranges(ranges.unit_low, high_mw)
+        return self.with_store_ranges(ranges.unit_low, self._ends_mw()[1])
 
 
 class PointCommitment(RangeCommitment):

@@ -13,8 +13,8 @@ from cosim.solver.strategies import DiveAndCut, Strategy
 from cosim.system.problem import Problem
 
 WIDTH_SHARE = 0.01  # of the gap, roughly: a reward for wide ranges, which serve most corners without a cut
-BACKTRACK_THRESHOLD = 0.0003  # a solve is slow here, so a careful dive beats a long search after it
-BOUND_MARGIN = 0  # of the gap: room that the first search makes for the costlier realisations to come
+BACKTRACK_SHARE = 0.075  # of the gap: a step of a dive that costs more is tried the other way too
+ROUGH_SHARE = 0.1  # of the gap: the first relaxation ends with a round of cuts that adds less
 
 
 class WorstCaseCommitment(RangeCommitment):
@@ -24,11 +24,12 @@ class WorstCaseCommitment(RangeCommitment):
 
     def __init__(self, problem: Problem, gap: float, whole: Problem | None) -> None:
         super().__init__(problem, whole)
+        self._gap = gap
         widths = pyo.quicksum(
             pyo.quicksum(ends.high) - pyo.quicksum(ends.low if ends.has_two_ends else []) for ends in self.unit_ranges
         )
         slopes = np.abs(problem.system.units.segment_cost[:, 0])
-        least_slope = float(slopes.min()) if len(slopes) else 0.0
+        least_slope = float(slopes[slopes > 0].min()) if slopes.any() else 0.0
         self._reward = WIDTH_SHARE * gap * least_slope * widths
         self.running_costs.append(-self._reward)
         self.corner_cuts = CornerCuts(self.model, self.bridge, problem, self._ends)
@@ -43,7 +44,7 @@ class WorstCaseCommitment(RangeCommitment):
         return self.range_ends(hour, low, high)
 
     def strategy(self) -> Strategy:
-        return DiveAndCut(BACKTRACK_THRESHOLD, BOUND_MARGIN)
+        return DiveAndCut(BACKTRACK_SHARE * self._gap, rows_come_in_bulk=True, rough_share=ROUGH_SHARE)
 
     def tie_break_reward(self) -> float:
         return self.bridge.evaluate(self._reward)
@@ -69,7 +70,4 @@ class WorstCaseCommitment(RangeCommitment):
         return [[*dispatched, *corners.known[1:]] for dispatched, corners in pairs]
 
     def ranges(self) -> DispatchRanges:
-        at_min = self.at_min_mw()
-        low = self.by_hour([ends.low for ends in self.unit_ranges])
-        high = self.by_hour([ends.high for ends in self.unit_ranges])
-        return self.with_store_ranges(at_min + np.where(self.problem.system.units.ramp_limited, low, 0), at_min + high)
+        return self.with_store_ranges(*self._ends_mw())

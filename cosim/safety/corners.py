@@ -110,19 +110,37 @@ class Corners:
         if self._passed(ranges, slack_mw, whole_set):
             return []
         allowed_mw = slack_mw + tolerances.PROOF_MW / 2
+        if self.form:
+            return self._cuts_of_the_form(self.form, ranges, slack_mw)
         corners, needed_mw = self._tried(ranges, allowed_mw, whole_set)
         failing = [corners[place] for place in np.argsort(-needed_mw, kind="stable") if needed_mw[place] > allowed_mw]
         if not failing:
             (self._passed_whole_set if whole_set else self._passed_known).append(_Passed(ranges, slack_mw, corners))
-        count = CUTS_PER_ROUND if self._vertices or self.form else 1
-        return [cut for corner in failing[:count] if (cut := self._new_cut(corner, ranges))]
+        cuts = []
+        for corner in failing[: CUTS_PER_ROUND if self._vertices else 1]:
+            if not is_among(corner.realisation, self.known):
+                self.known.append(corner.realisation)
+                self._passed_known.clear()
+            cuts += self._new_cut(corner, ranges, self._stage.cost(*corner))
+        return cuts
 
-    def _new_cut(self, corner: Corner, ranges: DispatchRanges) -> RangeCut | None:
+    def _cuts_of_the_form(self, form: Form, ranges: DispatchRanges, slack_mw: float) -> list[RangeCut]:
+        self._stage.limit(ranges)
+        cuts = []
+        passes = True
+        for place in range(int(form.size)):
+            needed_mw = self._stage.cost(*form.corners()[place])
+            if needed_mw > slack_mw + tolerances.PROOF_MW / 2:
+                if form.watch(self._stage.lines()):
+                    return cuts or self._cuts_of_the_form(form, ranges, slack_mw)
+                passes = False
+                cuts += self._new_cut(form.corners()[place], ranges, needed_mw)
+        if passes:
+            self._passed_whole_set.append(_Passed(ranges, slack_mw, form.corners()))
+        return cuts
+
+    def _new_cut(self, corner: Corner, ranges: DispatchRanges, slack_mw: float) -> list[RangeCut]:
         """The slack is convex in the ranges' ends. Its slope in an end is the reduced cost of the column at it."""
-        if corner.margins is None and not is_among(corner.realisation, self.known):
-            self.known.append(corner.realisation)
-            self._passed_known.clear()
-        slack_mw = self._stage.cost(*corner)
         block = self._stage.solved.block
         reduced_costs = block.lp.reduced_costs()[np.concatenate([block.output, block.charge, block.discharge])]
         slopes = np.append(np.maximum(reduced_costs, 0), np.minimum(reduced_costs, 0))
@@ -134,9 +152,9 @@ class Corners:
             slopes[units + held.stores] -= duals[held.store_rows]
         cut = RangeCut(slack_mw - float(slopes @ ranges.ends), slopes, self._excess_mw(corner))
         if cut.key in self.cuts:
-            return None  # a cut that comes again is met, but for the solver's tolerance
+            return []  # a cut that comes again is met, but for the solver's tolerance
         self.cuts[cut.key] = cut
-        return cut
+        return [cut]
 
     def _excess_mw(self, corner: Corner) -> float:
         """The last solve's duals also give a cut without the margins, at the realisation that is worst for them."""

@@ -12,7 +12,7 @@ from cosim.dispatch.ranges import DispatchRanges, widest_allowed
 from cosim.safety.corners import Corners, RangeCut, cuts_by_hour
 from cosim.safety.safe_set import assured_final_mwh
 from cosim.safety.schedule import Schedule
-from cosim.solver.lp import Lp
+from cosim.solver.lp import DEVEX, Lp
 
 
 class Ends(NamedTuple):
@@ -67,6 +67,8 @@ class RangeLp:
         cuts = cuts or cuts_by_hour(hours, ranges, no_slack, whole_set=True)
         for hour, cut in cuts:
             self._meet(hour, cut)
+        if cuts:
+            self.lp.set_options(simplex_dual_edge_weight_strategy=DEVEX)
         return bool(cuts)
 
     def _new_range(self, floor: Floats, ceiling: Floats) -> Ends:

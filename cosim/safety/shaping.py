@@ -23,6 +23,7 @@ from cosim.system.problem import Problem
 
 TYPICAL_ERRORS = (-0.55, 0.0, 0.55)  # all sources together; three equally likely levels
 WIDTH_REWARD = 0.01  # per MW or MWh; among equally cheap ranges it picks the widest
+FORM_REWARD = 3 * WIDTH_REWARD  # for wide ranges rather than a wide safe set: they serve a form with few cuts
 MOST_PROOF_ROUNDS = 40
 MOST_CUT_ROUNDS = 400  # a round of cuts takes far less time than one of proofs
 SMALL_SHARE = 0.02  # of the committed capacity: a safe set that holds back less costs next to nothing
@@ -117,6 +118,10 @@ def shape_safe_set(schedule: Schedule, deadline: Deadline) -> Schedule:
     problem = schedule.problem
     model = RangeLp(schedule)
     safe_outputs = _add_safe_outputs(model)
+    with_a_form = [hour for hour, corners in enumerate(schedule.corners or ()) if corners.form]
+    for ends in (model.output, model.charge, model.discharge):
+        model.lp.cost[ends.low[with_a_form]] = FORM_REWARD
+        model.lp.cost[ends.high[with_a_form]] = -FORM_REWARD
     initial_mwh = problem.state.energy_mwh
     energy_before = model.lp.add_columns(len(initial_mwh), initial_mwh, initial_mwh)
     weight = 1 / len(TYPICAL_ERRORS)

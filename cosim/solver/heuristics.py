@@ -19,6 +19,7 @@ from cosim.solver.waivers import waived
 DIVE_WORK = 20  # simplex iterations of a dive with its local search, as a multiple of the relaxation's
 POLISH_WORK = 1  # the same, for a solution that is within the gap already
 POLISHED_SHARE = 0.25  # of the gap that was asked: a solution this near the bound is left as it is
+MISLEADING_SHARE = 0.6  # of the gap
 MILP_STEPS = 1500  # nodes and rounds of cuts of a short MILP, since HiGHS reports no iterations while it runs
 
 
@@ -77,6 +78,40 @@ class PrimalHeuristics:
         master.release()
         return restricted
 
+    def dive_from_a_rough_relaxation(self, rough_share: float) -> None:
+        """Among its fractional groups. The rows that it lacks come in this smaller LP, where a round takes less time.
+
+        If they raise the objective by much, the relaxation was no guide, and there is no dive.
+        """
+        master = self.master
+        free = self.fractional_groups()
+        restricted = self._restricted_to(free)
+        if not restricted.solve(master.share_of_the_gap(rough_share / 4)):
+            return
+        if restricted.lp.objective - self._incumbent.bound < master.share_of_the_gap(MISLEADING_SHARE):
+            diver, offer = self._diver_among(free, restricted)
+            if diver.dive():
+                offer("dive")
+
+    def _diver_among(self, free: Bools, restricted: RestrictedLp) -> tuple[Diver, Callable[[str], None]]:
+        """A diver on this solved LP, and a function that offers its best solution under the name of a step."""
+        master = self.master
+        free_groups = self._binaries.groups[free]
+        main, deferred = np.split(restricted.held, [free_groups.size])
+        late_groups = int(free[self._binaries.early_groups :].sum())
+        diver = self._diver(restricted.lp, main.reshape(free_groups.shape), restricted.solve, late_groups)
+
+        def offer(step: str) -> None:
+            assert diver.values is not None
+            master.lp.values = restricted.to_whole(diver.values)
+            rounded = np.round(diver.values[main])
+            restricted.lp.set_bounds(main, rounded, rounded)
+            objective = master.round_deferred(restricted, deferred)
+            if objective < self._incumbent.objective - tolerances.RELATIVE * abs(objective):
+                master.keep(objective, step)
+
+        return diver, offer
+
     def search_among(
         self, free: Bools, after_work: Callable[[float], None] = lambda _: None, polish: bool = False
     ) -> None:
@@ -85,25 +120,13 @@ class PrimalHeuristics:
         `after_work` is told the simplex iterations so far before each try. With `polish`, the search goes on for a
         little while after the gap is closed.
         """
-        master, incumbent = self.master, self._incumbent
+        incumbent = self._incumbent
         if incumbent.is_good_enough():
             return
         restricted = self._restricted_to(free)
         if not restricted.solve():
             return
-        free_groups = self._binaries.groups[free]
-        main, deferred = np.split(restricted.held, [free_groups.size])
-        late_groups = int(free[self._binaries.early_groups :].sum())
-        diver = self._diver(restricted.lp, main.reshape(free_groups.shape), restricted.solve, late_groups)
-
-        def offer(step: str = "local search") -> None:
-            assert diver.values is not None
-            master.lp.values = restricted.to_whole(diver.values)
-            rounded = np.round(diver.values[main])
-            restricted.lp.set_bounds(main, rounded, rounded)
-            objective = master.round_deferred(restricted, deferred)
-            if objective < incumbent.objective - tolerances.RELATIVE * abs(objective):
-                master.keep(objective, step)
+        diver, offer = self._diver_among(free, restricted)
 
         def should_stop() -> bool:
             after_work(diver.work)
@@ -116,7 +139,7 @@ class PrimalHeuristics:
         elif diver.dive():
             offer("dive")
         if diver.values is not None:
-            diver.improve(should_stop, offer)
+            diver.improve(should_stop, lambda: offer("local search"))
 
     def _is_worth_polishing(self, diver: Diver) -> bool:
         master = self.master

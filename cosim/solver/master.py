@@ -46,6 +46,7 @@ class Master:
         model.update()
         self.binaries = binaries = model.binaries()
         self.relaxed: Floats | None = None  # the LP's values at the relaxation
+        self.is_rough = False  # whether that was left before its rows had settled
         self.relaxation_work = 0  # simplex iterations of its first solve; the heuristics' budgets are multiples of it
         self.takes_any_solution = False  # under a time limit, until there is one
         self._fixable = np.concatenate([binaries.main, binaries.deferred, *binaries.tails.values()])
@@ -90,10 +91,11 @@ class Master:
                 self.model.update()
         self.release()
 
-    def solve_lp(self, until_settled: bool = False) -> bool:
+    def solve_lp(self, until_settled: bool = False, rough_share: float = 0.0) -> bool:
         """Solve at the present bounds, and add rows until none is missing. False if the LP is infeasible.
 
-        With `until_settled`, rows are added only for as long as they raise the objective.
+        With `until_settled`, rows are added only for as long as they raise the objective. With a `rough_share`,
+        that is by this share of the gap in each round.
         """
         objectives = []
         last_looks = 0
@@ -104,6 +106,8 @@ class Master:
             rows = self.row_count
             if until_settled and not self.relaxation_work:
                 self.relaxation_work = max(self.lp.iterations, LEAST_WORK)
+            if len(objectives) > 1 and objectives[-1] - objectives[-2] < self.share_of_the_gap(rough_share) > 0:
+                return True
             if until_settled and self._has_settled(objectives):
                 if last_looks == MOST_LAST_LOOKS or not self.model.add_overlooked_rows():
                     return True
@@ -117,18 +121,22 @@ class Master:
                 self.lp.price_for(self.row_count - rows)
         return False
 
+    def share_of_the_gap(self, share: float) -> float:
+        """As a cost, by the last solve."""
+        return share * max(self.settings.gap, tolerances.RELATIVE) * max(abs(self.lp.objective), 1)
+
     def _has_settled(self, objectives: list[float]) -> bool:
         if len(objectives) <= SETTLING_ROUNDS:
             return False
         rise = objectives[-1] - objectives[-1 - SETTLING_ROUNDS]
         return rise < SETTLED_SHARE * self.settings.gap * abs(objectives[-1])
 
-    def relax(self) -> None:
+    def relax(self, rough_share: float = 0.0) -> None:
         """Solve with no binary held to 0 or 1. That gives a bound, and a guide for the heuristics."""
         self.model.update()
         self.release()
         while True:
-            if not self.solve_lp(until_settled=True):
+            if not self.solve_lp(until_settled=True, rough_share=rough_share):
                 if not self.model.allows_slack:
                     self._make_feasible()
                     continue
@@ -136,6 +144,7 @@ class Master:
             if not self._take_bound_or_ease():
                 break
         self.relaxed = self.lp.values.copy()
+        self.is_rough = rough_share > 0
         self.incumbent.show("relaxation")
 
     def _make_feasible(self) -> None:
@@ -146,7 +155,7 @@ class Master:
     def _take_bound_or_ease(self) -> bool:
         """Raise the bound by the solved relaxation. True if its strict rows cost too much, and have been eased."""
         objective = self.lp.objective
-        room = max(self.settings.gap, tolerances.RELATIVE) * max(abs(objective), 1)
+        room = self.share_of_the_gap(1)
         bound = bound_by_the_duals(self.model)
         true = true_relaxation(self.model) if objective - bound > LOOSE_BOUND_SHARE * room else None
         self.incumbent.bound = max(self.incumbent.bound, true.objective if true else bound)

@@ -122,9 +122,13 @@ class RestrictedLp:
         count = self._made_from.shape[1]
         return np.array_equal(self._made_from, [whole.lower[:count], whole.upper[:count], whole.cost[:count]])
 
-    def solve(self) -> bool:
-        """Solve with all the rows that it needs. False if it is infeasible."""
+    def solve(self, least_rise: float = -np.inf) -> bool:
+        """Solve with all the rows that it needs, or until a round of them adds less than this. False if infeasible."""
+        before = -np.inf
         while self.lp.feasible():
+            if self.lp.objective - before < least_rise:
+                return True
+            before = self.lp.objective
             rows = len(self.lp.row_lower)
             if self._warm:
                 self.lp.price_for(0)

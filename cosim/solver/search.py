@@ -104,7 +104,7 @@ class Search:
                 self._find_any_solution()
         with surviving_solver_trouble(self._hand_over):
             if master.relaxed is None and not self.incumbent.is_good_enough():
-                master.relax()
+                master.relax(self._strategy.rough_share if self._uses_heuristics else 0)
             if self._uses_heuristics and not self.incumbent.is_good_enough():
                 earlier_groups = None if earlier is None else np.round(earlier[master.binaries.main])
                 self._strategy.run(self._heuristics, earlier_groups)

@@ -1,7 +1,9 @@
 """The order in which the heuristics are tried. A model picks the strategy that suits it."""
 
 from collections.abc import Callable
+from contextlib import ExitStack
 from dataclasses import dataclass
+from functools import cache
 from typing import Protocol
 
 import numpy as np
@@ -16,6 +18,7 @@ from cosim.solver.waivers import waived
 LARGE_ROWS = 3000  # under this, the whole LP is quick enough
 NEIGHBOURHOOD_NODES = 200
 NEIGHBOURHOOD_ROUNDS = 3
+ROUGH_TRIES = 3  # a dive that finds nothing leaves the rows that stopped it, so the next may do better
 NEAR_GAP = 1.3  # times the gap that was asked: from here, cuts at the root may close it
 ROOT_WORK = 1.5  # simplex iterations for each row: a local search that has done so many has taken as long as the cuts
 
@@ -29,65 +32,66 @@ class Strategy(Protocol):
     def rows_come_in_bulk(self) -> bool:
         """Whether each round of the model adds many dense rows."""
 
+    @property
+    def rough_share(self) -> float:
+        """Of the gap: the first relaxation ends with a round of rows that adds less. With 0, it waits for them all."""
+
     def run(self, heuristics: PrimalHeuristics, earlier: Floats | None) -> None:
         """Try to close the gap. `earlier` has the groups, as one row, of the solution before the model last grew."""
 
 
 @dataclass(frozen=True, eq=False)
 class DiveAndCut:
-    """Search among the fractional groups, while a spare core raises the bound by cuts at the root.
-
-    A model that will grow costlier gets its bound raised by the share `bound_margin` of the gap in its first search,
-    when its LP is smallest.
-    """
+    """Search among the fractional groups. If the dive leaves the gap open, a spare core raises the bound by cuts."""
 
     backtrack_threshold: float = np.inf
-    bound_margin: float = 0.0
     rows_come_in_bulk: bool = False
+    rough_share: float = 0.0
 
     def run(self, heuristics: PrimalHeuristics, earlier: Floats | None) -> None:
         master = heuristics.master
+        for tries_left in reversed(range(ROUGH_TRIES if master.is_rough else 0)):
+            heuristics.dive_from_a_rough_relaxation(self.rough_share)
+            if master.incumbent.is_good_enough():
+                return
+            master.relax(self.rough_share if tries_left and master.incumbent.values is None else 0)
+            if master.incumbent.is_good_enough() or not master.is_rough:
+                break
         relaxed = heuristics.relaxed_groups()
         fractional = heuristics.fractional_groups()
         if master.row_count < LARGE_ROWS:
             heuristics.search_among(np.ones(len(relaxed), dtype=bool))
-        else:
-            self._search_beside_root_cuts(heuristics, fractional, is_first=earlier is None)
+        elif not master.incumbent.is_good_enough():
+            self._search_beside_root_cuts(heuristics, fractional)
             if not master.incumbent.is_good_enough():
                 heuristics.search_among(fractional | _unsettled_groups(heuristics, relaxed))
         if not master.incumbent.is_good_enough():
             others = [] if earlier is None else [earlier]
             heuristics.search_near(others, "near the dive", mip_max_nodes=NEIGHBOURHOOD_NODES)
 
-    def _search_beside_root_cuts(self, heuristics: PrimalHeuristics, fractional: Bools, is_first: bool) -> None:
+    def _search_beside_root_cuts(self, heuristics: PrimalHeuristics, fractional: Bools) -> None:
         master, incumbent = heuristics.master, heuristics.master.incumbent
         master.add_rows_near_their_limits()
         rows, gap = master.row_count, master.settings.gap
-        least_bound = -np.inf
-        if self.bound_margin and is_first:
-            least_bound = incumbent.bound + self.bound_margin * gap * abs(incumbent.bound)
         integers = np.append(master.binaries.main, master.binaries.implied)
         with waived(master.model):
             true_lp = master.lp.copy()
-        with root_cuts(true_lp, integers, master.deadline) as bound_of_the_cuts:
+        with ExitStack() as stack:
+            started_cuts = cache(lambda: stack.enter_context(root_cuts(true_lp, integers, master.deadline)))
             has_asked = False
 
-            def take_bound(target_bound: float) -> None:
-                nonlocal has_asked
-                has_asked = True
-                incumbent.raise_bound(bound_of_the_cuts(target_bound))
-                incumbent.show("cuts")
-
             def take_bound_if_it_helps(work: float = np.inf) -> None:
+                nonlocal has_asked
                 if has_asked or incumbent.is_good_enough():
                     return
+                bound_of_the_cuts = started_cuts()
                 if np.isinf(work) or (incumbent.gap < NEAR_GAP * gap and work > ROOT_WORK * rows):
-                    take_bound(max(incumbent.target_bound, least_bound))
+                    has_asked = True
+                    incumbent.raise_bound(bound_of_the_cuts(incumbent.target_bound))
+                    incumbent.show("cuts")
 
             heuristics.search_among(fractional, take_bound_if_it_helps)
             take_bound_if_it_helps()
-            if not has_asked and np.isfinite(least_bound):
-                take_bound(least_bound)
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,6 +100,7 @@ class DiveThenBranch:
 
     hint: Floats  # (groups, periods) a solution of a like model, with NaN where it says nothing
     rows_come_in_bulk: bool = True
+    rough_share: float = 0.0
     backtrack_threshold: float = 0.003  # where slack has a price, a bad step is costly but not infeasible
 
     def run(self, heuristics: PrimalHeuristics, earlier: Floats | None) -> None:

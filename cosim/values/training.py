@@ -13,6 +13,9 @@ from cosim.safety.worst_case import WorstCase, WorstCaseSearch
 from cosim.values.cost_to_go import Candidates, Cuts
 from cosim.values.stages import StageLimits, forward_pass
 
+STALLED_PASSES = 4
+STALLED_SHARE = 0.9
+
 
 @dataclass(frozen=True)
 class Bounds:
@@ -118,6 +121,12 @@ class WorstCaseValues:
         last = self.history[-1]
         rise = last.lower - self.history[-2].lower if len(self.history) > 1 else np.inf
         return bool(weight * min(last.upper - last.lower, rise) > gap * abs(last.lower))
+
+    def has_stalled(self, gap: float) -> bool:
+        """Whether the last passes closed hardly any of what is left over this gap. An exact search never stalls."""
+        if self.is_exact or len(self.history) <= STALLED_PASSES:
+            return False
+        return self.history[-1].gap - gap > STALLED_SHARE * (self.history[-1 - STALLED_PASSES].gap - gap)
 
     def figures(self) -> dict[str, Any]:
         """For the plan's summary."""

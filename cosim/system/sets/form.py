@@ -101,7 +101,7 @@ class Form:
     def _fit(self, rows: Floats, by: Floats) -> tuple[Floats, Floats]:
         """The least-squares factors (M,) of these rows on that one, and the share of each's variance that is left."""
         weights = self._width_mw**2
-        factors = rows @ (weights * by) / max(by @ (weights * by), tolerances.ROUND_OFF_MW)
+        factors = rows @ (weights * by) / max(float(by @ (weights * by)), tolerances.ROUND_OFF_MW)
         left = (rows - factors[:, None] * by) ** 2 @ weights
         return factors, left / np.maximum(rows**2 @ weights, tolerances.ROUND_OFF_MW)
 
