@@ -9,7 +9,8 @@ import numpy as np
 from cosim import tolerances
 from cosim.arrays import Floats, Ints
 from cosim.dispatch.ranges import DispatchRanges
-from cosim.safety.corners import Corners, RangeCut, cuts_by_hour
+from cosim.safety.corners import Corners, cuts_by_hour
+from cosim.safety.range_cuts import RangeCut
 from cosim.solver.blocks import Term, child, linear, require, variables
 from cosim.solver.bridge import Bridge
 from cosim.solver.threads import parallel_map

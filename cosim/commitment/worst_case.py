@@ -25,6 +25,7 @@ class WorstCaseCommitment(RangeCommitment):
     def __init__(self, problem: Problem, gap: float, whole: Problem | None) -> None:
         super().__init__(problem, whole)
         self._gap = gap
+        self._is_first_round = True
         widths = pyo.quicksum(
             pyo.quicksum(ends.high) - pyo.quicksum(ends.low if ends.has_two_ends else []) for ends in self.unit_ranges
         )
@@ -61,6 +62,9 @@ class WorstCaseCommitment(RangeCommitment):
 
     def add_missing_rows(self) -> bool:
         added_lines = super().add_missing_rows()
+        is_first_round, self._is_first_round = self._is_first_round, False
+        if added_lines and is_first_round:  # the corners would only tell of the same lines, in denser rows
+            return True
         ranges = self.ranges_to_test()
         added_cuts = self.corner_cuts.add(ranges, whole_set=False) > 0
         return added_cuts or added_lines or self.corner_cuts.add(ranges, whole_set=True) > 0

@@ -1,7 +1,6 @@
 """The worst case as a constraint: each hour's corners stay outside the MILP, and return cuts on its dispatch ranges."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +12,7 @@ from cosim.dispatch.ranges import DispatchRanges
 from cosim.errors import surviving_solver_trouble
 from cosim.safety.certificate import is_among, slack_stage
 from cosim.safety.large_sets import form_of, refined, slack_at_the_corners
+from cosim.safety.range_cuts import RangeCut, cut_of_the_last_solve
 from cosim.safety.worst_case import climb, few_vertices
 from cosim.solver.threads import parallel_map
 from cosim.system.problem import Problem
@@ -20,37 +20,16 @@ from cosim.system.sets.form import Corner, Form
 
 MOST_KNOWN = 12  # the latest, which a short look tries
 CUTS_PER_ROUND = 4  # for each hour, where its corners are few enough to list
-MOST_SOURCES_WITHOUT_A_FORM = 30
-
-
-@dataclass(frozen=True, eq=False)
-class RangeCut:
-    """In any ranges, some corner needs at least constant + slopes @ ranges.ends MW of slack.
-
-    Some realisation needs all of that but `excess_mw`, which is for a form's margins.
-    """
-
-    constant: float
-    slopes: Floats
-    excess_mw: float = 0.0
-
-    def at(self, ranges: DispatchRanges) -> float:
-        return self.constant + float(self.slopes @ ranges.ends)
-
-    def without_excess(self) -> "RangeCut":
-        return RangeCut(self.constant - self.excess_mw, self.slopes)
-
-    @property
-    def key(self) -> bytes:
-        return np.append(self.slopes, self.constant).round(7).tobytes()
+LEAST_CUT_MW = tolerances.PROOF_MW / 2
+MOST_SOURCES_WITHOUT_A_FORM = 30  # with more, the set itself seldom has a proof within the budgets of work
 
 
 class _Passed(NamedTuple):
-    """Ranges in which none of these corners needed more than this slack."""
+    """Ranges in which no corner that was tried needed more than this slack."""
 
     ranges: DispatchRanges
     slack_mw: float
-    corners: list[Corner]
+    of_a_form: list[Corner] | None = None
 
 
 class Corners:
@@ -78,104 +57,79 @@ class Corners:
     def lines(self) -> Ints:
         return self._stage.lines()
 
-    def _passed(self, ranges: DispatchRanges, slack_mw: float, whole_set: bool) -> list[Corner]:
-        """The corners that narrower ranges have served with no more slack, so that these serve them too."""
+    def _passed(self, ranges: DispatchRanges, slack_mw: float, whole_set: bool) -> _Passed | None:
+        """Ranges pass if narrower ones did, with no more slack."""
         earlier = self._passed_whole_set if whole_set else self._passed_whole_set + self._passed_known
         most_mw = slack_mw + tolerances.ROUND_OFF_MW
-        found = (old.corners for old in reversed(earlier) if old.slack_mw <= most_mw and ranges.contain(old.ranges))
-        return next(found, [])
+        return next((old for old in reversed(earlier) if old.slack_mw <= most_mw and ranges.contain(old.ranges)), None)
 
     def corners_to_prove(self, ranges: DispatchRanges) -> list[Corner]:
-        """Those of the form that these ranges were made for. None if they were made for the set itself."""
+        """Those of the form that these ranges were made for. There are none if that was the set itself."""
         passed = self._passed(ranges, tolerances.PROOF_MW, whole_set=True)
-        if passed and passed[0].margins:
-            return passed
+        if passed and passed.of_a_form:
+            return passed.of_a_form
         return self.form.corners() if self.form else []
 
-    def _tried(self, ranges: DispatchRanges, allowed_mw: float, whole_set: bool) -> tuple[list[Corner], Floats]:
-        """The corners to try, and the slack that each needs."""
+    def cuts_off(self, ranges: DispatchRanges, slack_mw: float, whole_set: bool) -> list[RangeCut]:
+        """Cuts from the corners that need more slack in these ranges than `slack_mw`."""
+        if self._passed(ranges, slack_mw, whole_set or self.form is not None):
+            return []
         self._stage.limit(ranges)
         if self.form:
-            needed_mw = slack_at_the_corners(self._stage, self.form, allowed_mw)
-            return self.form.corners(), needed_mw
+            return self._cuts_of_the_form(self.form, ranges, slack_mw)
         if whole_set:
             points = self._vertices or [climb(self._stage, self._set, self.known).realisation]
         else:
             points = self.known[-MOST_KNOWN:]
-        return [Corner(point) for point in points], np.array([self._stage.cost(point) for point in points])
-
-    def cuts_off(self, ranges: DispatchRanges, slack_mw: float, whole_set: bool) -> list[RangeCut]:
-        """Cuts from the corners that need most slack in these ranges, if that is more than `slack_mw`."""
-        whole_set = whole_set or self.form is not None
-        if self._passed(ranges, slack_mw, whole_set):
-            return []
-        allowed_mw = slack_mw + tolerances.PROOF_MW / 2
-        if self.form:
-            return self._cuts_of_the_form(self.form, ranges, slack_mw)
-        corners, needed_mw = self._tried(ranges, allowed_mw, whole_set)
-        failing = [corners[place] for place in np.argsort(-needed_mw, kind="stable") if needed_mw[place] > allowed_mw]
+        needed_mw = np.array([self._stage.cost(point) for point in points])
+        order = np.argsort(-needed_mw, kind="stable")
+        failing = [points[place] for place in order if needed_mw[place] > slack_mw + LEAST_CUT_MW]
         if not failing:
-            (self._passed_whole_set if whole_set else self._passed_known).append(_Passed(ranges, slack_mw, corners))
+            (self._passed_whole_set if whole_set else self._passed_known).append(_Passed(ranges, slack_mw))
         cuts = []
-        for corner in failing[: CUTS_PER_ROUND if self._vertices else 1]:
-            if not is_among(corner.realisation, self.known):
-                self.known.append(corner.realisation)
+        for point in failing[: CUTS_PER_ROUND if self._vertices else 1]:
+            if not is_among(point, self.known):
+                self.known.append(point)
                 self._passed_known.clear()
-            cuts += self._new_cut(corner, ranges, self._stage.cost(*corner))
+            self._stage.cost(point)
+            cuts += self._new_cut(Corner(point), ranges)
         return cuts
 
     def _cuts_of_the_form(self, form: Form, ranges: DispatchRanges, slack_mw: float) -> list[RangeCut]:
-        self._stage.limit(ranges)
-        cuts = []
+        """No cut is made before its lines have their tightest margins."""
+        cuts = list[RangeCut]()
         passes = True
-        for place in range(int(form.size)):
-            needed_mw = self._stage.cost(*form.corners()[place])
-            if needed_mw > slack_mw + tolerances.PROOF_MW / 2:
+        for corner in form.corners():
+            if self._stage.cost(*corner) > slack_mw + LEAST_CUT_MW:
                 if form.watch(self._stage.lines()):
                     return cuts or self._cuts_of_the_form(form, ranges, slack_mw)
                 passes = False
-                cuts += self._new_cut(form.corners()[place], ranges, needed_mw)
+                cuts += self._new_cut(corner, ranges)
         if passes:
             self._passed_whole_set.append(_Passed(ranges, slack_mw, form.corners()))
         return cuts
 
-    def _new_cut(self, corner: Corner, ranges: DispatchRanges, slack_mw: float) -> list[RangeCut]:
-        """The slack is convex in the ranges' ends. Its slope in an end is the reduced cost of the column at it."""
-        block = self._stage.solved.block
-        reduced_costs = block.lp.reduced_costs()[np.concatenate([block.output, block.charge, block.discharge])]
-        slopes = np.append(np.maximum(reduced_costs, 0), np.minimum(reduced_costs, 0))
-        if held := block.replacements:  # what is held must fit in the ranges too
-            units, stores = len(block.output), len(block.charge)
-            high, duals = units + 2 * stores, block.lp.duals()
-            slopes[high + held.units] += duals[held.unit_rows]
-            slopes[high + units + stores + held.stores] += duals[held.store_rows]
-            slopes[units + held.stores] -= duals[held.store_rows]
-        cut = RangeCut(slack_mw - float(slopes @ ranges.ends), slopes, self._excess_mw(corner))
-        if cut.key in self.cuts:
-            return []  # a cut that comes again is met, but for the solver's tolerance
-        self.cuts[cut.key] = cut
-        return [cut]
-
-    def _excess_mw(self, corner: Corner) -> float:
-        """The last solve's duals also give a cut without the margins, at the realisation that is worst for them."""
-        if corner.margins is None:
-            return 0.0
-        slope = self._stage.source_slope()
-        at_the_worst_mw = float(slope @ (self._set.farthest(slope) - corner.realisation))
-        excess_mw = self._stage.solved.block.cost_of_margins() - at_the_worst_mw
-        return excess_mw if excess_mw > tolerances.ROUND_OFF_MW else 0.0
+    def _new_cut(self, corner: Corner, ranges: DispatchRanges) -> list[RangeCut]:
+        """There is none if it has come before: it is then met, but for the solver's tolerance."""
+        cut = cut_of_the_last_solve(self._stage, corner, ranges, self._set)
+        return [cut] if self.cuts.setdefault(cut.key, cut) is cut else []
 
     def form_fails(self, ranges: DispatchRanges, slack_mw: float) -> bool:
-        allowed_mw = slack_mw + tolerances.PROOF_MW / 2
-        return bool(self._tried(ranges, allowed_mw, whole_set=True)[1].max() > allowed_mw)
+        assert self.form
+        self._stage.limit(ranges)
+        with surviving_solver_trouble():
+            return bool(slack_at_the_corners(self._stage, self.form).max() > slack_mw + LEAST_CUT_MW)
+        return True
 
     def refine(self, ranges: DispatchRanges) -> bool:
         """Take a finer form, if one needs less slack in these ranges."""
         assert self.form
-        finer = refined(self._stage, self.form, self._tried(ranges, 0, whole_set=True)[1])
-        if finer:
-            self._change_form(finer[0])
-        return finer is not None
+        self._stage.limit(ranges)
+        with surviving_solver_trouble():
+            if finer := refined(self._stage, self.form, slack_at_the_corners(self._stage, self.form)):
+                self._change_form(finer[0])
+                return True
+        return False
 
     def give_up_the_form(self, must: bool) -> bool:
         """Go on with the set itself, if that can be expected to have a proof, or if the form `must` go."""

@@ -22,12 +22,12 @@ def form_of(problem: Problem, hour: int) -> Form | None:
     return form if form.size <= MOST_CORNERS else None
 
 
-def slack_at_the_corners(stage: Stage, form: Form, allowed_mw: float = tolerances.PROOF_MW) -> Floats:
-    """What each corner needs. If that is more than is allowed, the lines that matter have their tightest margins."""
+def slack_at_the_corners(stage: Stage, form: Form) -> Floats:
+    """What each corner needs. If one needs any, the lines that matter have their tightest margins."""
     form.watch(stage.lines())
     while True:
         needed_mw = np.array([stage.cost(*corner) for corner in form.corners()])
-        if needed_mw.max() <= allowed_mw or not form.watch(stage.lines()):
+        if needed_mw.max() <= tolerances.PROOF_MW or not form.watch(stage.lines()):
             return needed_mw
 
 

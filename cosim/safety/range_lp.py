@@ -9,7 +9,8 @@ from cosim import tolerances
 from cosim.arrays import Floats, Ints
 from cosim.dispatch.hour import HourBlock
 from cosim.dispatch.ranges import DispatchRanges, widest_allowed
-from cosim.safety.corners import Corners, RangeCut, cuts_by_hour
+from cosim.safety.corners import Corners, cuts_by_hour
+from cosim.safety.range_cuts import RangeCut
 from cosim.safety.safe_set import assured_final_mwh
 from cosim.safety.schedule import Schedule
 from cosim.solver.lp import DEVEX, Lp

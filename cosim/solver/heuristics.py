@@ -19,7 +19,8 @@ from cosim.solver.waivers import waived
 DIVE_WORK = 20  # simplex iterations of a dive with its local search, as a multiple of the relaxation's
 POLISH_WORK = 1  # the same, for a solution that is within the gap already
 POLISHED_SHARE = 0.25  # of the gap that was asked: a solution this near the bound is left as it is
-MISLEADING_SHARE = 0.6  # of the gap
+SETTLED_SHARE = 0.025  # of the gap: a dive need not wait for rounds of rows that add less
+MISLEADING_SHARE = 0.6  # of the gap: a rough relaxation that its missing rows raise by more is no guide
 MILP_STEPS = 1500  # nodes and rounds of cuts of a short MILP, since HiGHS reports no iterations while it runs
 
 
@@ -78,15 +79,15 @@ class PrimalHeuristics:
         master.release()
         return restricted
 
-    def dive_from_a_rough_relaxation(self, rough_share: float) -> None:
+    def dive_from_a_rough_relaxation(self) -> None:
         """Among its fractional groups. The rows that it lacks come in this smaller LP, where a round takes less time.
 
-        If they raise the objective by much, the relaxation was no guide, and there is no dive.
+        If they raise the objective by much, there is no dive.
         """
         master = self.master
         free = self.fractional_groups()
         restricted = self._restricted_to(free)
-        if not restricted.solve(master.share_of_the_gap(rough_share / 4)):
+        if not restricted.solve(master.share_of_the_gap(SETTLED_SHARE)):
             return
         if restricted.lp.objective - self._incumbent.bound < master.share_of_the_gap(MISLEADING_SHARE):
             diver, offer = self._diver_among(free, restricted)

@@ -19,6 +19,8 @@ DEVEX = 1  # unlike steepest edge, this pricing needs no set-up after a change o
 STEEPEST_EDGE, MANY_ROWS = 2, 10  # after so many new cuts, half the iterations make up for its set-up
 SOLVED = (Status.kOptimal, Status.kModelEmpty)
 STOPPED = (Status.kTimeLimit, Status.kSolutionLimit)  # a MILP at its limit of time, or of nodes
+AT_LOWER, AT_UPPER = highspy.HighsBasisStatus.kLower, highspy.HighsBasisStatus.kUpper
+AT_A_BOUND = 1e-7
 PRIMAL_SIMPLEX, BY_LARGEST_ENTRY = 4, 4  # HiGHS's codes for a simplex strategy and for a way to scale
 # After numerical trouble, an LP is solved from scratch with each of these options in turn. The first are its own.
 RETRIES: tuple[dict[str, str | int], ...] = (
@@ -189,7 +191,14 @@ class Lp:
         by_row = theirs.row_status
         by_column = theirs.col_status
         basis.row_status = [by_row[row] for row in rows.tolist()]
-        basis.col_status = [by_column[column] for column in columns.tolist()]
+        statuses = [by_column[column] for column in columns.tolist()]
+        # A bound that only this LP has stands for a row of the larger one. Where that row was tight, the bound is.
+        values = whole.values[columns]
+        for own, their_own, status in ((self.lower, whole.lower, AT_LOWER), (self.upper, whole.upper, AT_UPPER)):
+            is_tight = (own != their_own[columns]) & (np.abs(values - own) < AT_A_BOUND)
+            for place in np.flatnonzero(is_tight).tolist():
+                statuses[place] = status
+        basis.col_status = statuses
         basis.alien = True  # HiGHS then makes up for the basic variables that are gone
         self.restart(basis)
 

@@ -84,6 +84,8 @@ class Search:
         if self._uses_heuristics and earlier is not None:
             with surviving_solver_trouble(self._hand_over):
                 self._master.offer(earlier, "as before")
+                if self.incumbent.values is None:  # rounding the deferred binaries anew may be what fails
+                    self._master.offer(earlier, "as before", deferred_too=True)
             if keep_if_feasible and self.incumbent.values is not None:
                 return
         if not self.settings.plain and not self.incumbent.is_good_enough():

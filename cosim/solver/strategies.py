@@ -51,7 +51,7 @@ class DiveAndCut:
     def run(self, heuristics: PrimalHeuristics, earlier: Floats | None) -> None:
         master = heuristics.master
         for tries_left in reversed(range(ROUGH_TRIES if master.is_rough else 0)):
-            heuristics.dive_from_a_rough_relaxation(self.rough_share)
+            heuristics.dive_from_a_rough_relaxation()
             if master.incumbent.is_good_enough():
                 return
             master.relax(self.rough_share if tries_left and master.incumbent.values is None else 0)
