@@ -15,6 +15,7 @@ from random_systems import (
     random_rolling_system,
     random_system,
     random_system_in_steps,
+    random_system_with_a_large_set,
     random_what_if_system,
 )
 
@@ -22,6 +23,7 @@ KINDS = {"hydro": (random_hydro_system, 1000), "any": (random_system, 1000), "ro
 STEP_KINDS = {"steps": (random_system_in_steps, 300)}
 WHAT_IF_KINDS = {"what if": (random_what_if_system, 300), "guarded": (random_guarded_system, 100)}
 TRIP_KINDS = {"trips": (random_guarded_system, 100)}
+LARGE_KINDS = {"large set": (random_system_with_a_large_set, 200)}
 PART = 50
 
 
@@ -34,7 +36,7 @@ def _checked(check, sections):
 
 def _part(kind, first):
     check = broken_by_trips if kind in TRIP_KINDS else broken_promises
-    draw, _ = (KINDS | STEP_KINDS | WHAT_IF_KINDS | TRIP_KINDS)[kind]
+    draw, _ = (KINDS | STEP_KINDS | WHAT_IF_KINDS | TRIP_KINDS | LARGE_KINDS)[kind]
     return {seed: _checked(check, draw(seed)) for seed in range(first, first + PART)}
 
 
@@ -66,5 +68,9 @@ def trips():
     _show(TRIP_KINDS, "trips")
 
 
+def large_sets():
+    _show(LARGE_KINDS, "hours and steps")
+
+
 if __name__ == "__main__":
-    main(promises, in_steps, what_if, trips)
+    main(promises, in_steps, what_if, trips, large_sets)

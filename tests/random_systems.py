@@ -272,6 +272,24 @@ def random_guarded_system(seed):
     return sections | {"security": rule | {"rating": dice.pick(1, 1.3, 2)}}
 
 
+def random_system_with_a_large_set(seed):
+    """Any kind whose set is given, with its wind spread over so many farms that the set gets a form."""
+    dice = Dice([seed, 8])
+    kinds = random_system, random_system, random_rolling_system, random_system_in_steps, random_guarded_system
+    sections = dice.pick(*kinds)(seed)
+    if sections["uncertainty"].get("set") == "history":
+        sections = random_system(seed)
+    buses, hours = [unit["bus"] for unit in sections["units"]], sections["hours"]
+    sections["renewables"] += [
+        {"name": f"small {number}", "bus": dice.pick(*buses), "forecast_mw": dice(1, 6, hours)}
+        | {"curtailable": dice.chance(0.15)}
+        for number in range(12)
+    ]
+    if "budget" in sections["uncertainty"]:
+        sections["uncertainty"]["budget"] += dice(1, 3)
+    return sections | {"operator": sections["operator"] | {"mip_gap": dice.pick(0.001, 0.01, 0.05)}}
+
+
 def broken_by_trips(sections):
     """Trip each guarded unit in turn. What that broke, and how many of those hours or steps stayed guaranteed."""
     base = cosim.run(scenario := cosim.build(**sections))

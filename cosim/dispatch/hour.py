@@ -1,6 +1,7 @@
 """The columns and rows of one hour's dispatch, for use in any LP. docs/formulation.md has them as equations."""
 
 import copy
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,7 +16,6 @@ from cosim.dispatch.trip_flows import Movers
 from cosim.solver.lp import Lp
 from cosim.system.decision import Decision
 from cosim.system.plant import System
-from cosim.system.sets.form import Margins
 from cosim.system.state import Down, availability
 
 NEW_LINES_PER_ROUND = 10
@@ -50,13 +50,13 @@ class HourBlock:
         system = setting.system
         self.lp, self.system, self.on, self.down = lp, system, setting.on, setting.down
         self.elastic, self.weight, self.most_violation_mw = elastic, weight, setting.most_violation_mw
-        self.network = self._whole_network = system.grid.network(setting.down.lines)
-        self._margins: Margins | None = None
+        self.network = system.grid.network(setting.down.lines)
         self.running = np.flatnonzero(setting.on)
         self.switchable = setting.on & (False if setting.switchable is None else setting.switchable)
         self.switch = self._spill = NONE
         self.energy_rows = self._budget_rows = self.line_rows = NONE
         self.lines = NONE  # the monitored flows of `line_rows`
+        self.after_new_lines: Callable[[], None] | None = None
         self._more_load_mw: Floats | None = None
         self._curtailable = np.flatnonzero(system.sources.curtailable)
 
@@ -243,6 +243,8 @@ class HourBlock:
             self.replacements.add_to_flows(lines, rows)
         self.lines = np.append(self.lines, lines)
         self.line_rows = np.append(self.line_rows, rows)
+        if self.after_new_lines:
+            self.after_new_lines()
 
     def serve_more_load(self, mw: Floats | None) -> None:
         """Serve this much more load (B,) than the realisation has, until the next call."""
@@ -254,28 +256,6 @@ class HourBlock:
         flows = self.network.shift_factors(self.lines) @ more
         lower, upper = (np.append(by_island, limit + flows) for limit in self.network.room(self.lines))
         self.lp.set_row_bounds(np.append(self.balance, self.line_rows), lower, upper)
-
-    def keep_margins(self, margins: Margins | None) -> None:
-        """Leave these margins until the next call."""
-        if margins is self._margins:
-            return
-        self._margins = margins
-        self.network = self._whole_network.within_each_way(margins.flow_mw) if margins else self._whole_network
-        self.lp.set_row_bounds(self.line_rows, *self.network.room(self.lines))
-        self.lp.set_bounds(self.used, margins.least_used_mw if margins else 0, np.inf)
-        if self.replacements:
-            self.replacements.use_limits_of(self.network)
-
-    def cost_of_margins(self) -> float:
-        """By the last solution's duals. Without its margins, the LP costs no less than its objective less this."""
-        duals = self.lp.duals()[self.line_rows]
-        binding = duals.nonzero()[0]
-        rows = self.line_rows[binding]
-        is_at_low = duals[binding] > 0
-        limit_mw = np.where(is_at_low, self.lp.row_lower[rows], self.lp.row_upper[rows])
-        whole_mw = np.where(is_at_low, *self._whole_network.room(self.lines[binding]))
-        of_use = np.maximum(self.lp.reduced_costs()[self.used], 0) @ self.lp.lower[self.used]
-        return float(duals[binding] @ (limit_mw - whole_mw) + of_use)
 
     def in_copy(self, lp: Lp) -> "HourBlock":
         """This block in a copy of its LP."""

@@ -8,6 +8,7 @@ import numpy as np
 from cosim import tolerances
 from cosim.arrays import Floats, Ints
 from cosim.dispatch.hour import NONE, HourBlock, HourSetting
+from cosim.dispatch.margins import KeptMargins
 from cosim.dispatch.ranges import DispatchRanges
 from cosim.dispatch.solving import solve_elastic, solve_with_lines
 from cosim.dispatch.states import StateRange
@@ -52,6 +53,7 @@ class StageLp:
         if exit_price:
             self._allow_exit(exit_price)
         self._updates = [term.attach(self) for term in future]
+        self.margins = KeptMargins(block)
 
     def _allow_exit(self, price: float) -> None:
         """The state is a point inside the range, plus what it is above, less what it is below."""
@@ -95,7 +97,7 @@ class StageLp:
         return True
 
     def reveal(self, realisation: Floats, margins: Margins | None = None) -> None:
-        self.block.keep_margins(margins)
+        self.margins.keep(margins)
         self.lp.set_bounds(self.block.sources, realisation, realisation)
 
 

@@ -8,15 +8,16 @@ from cosim.dispatch.stage import Stage
 from cosim.system.problem import Problem
 from cosim.system.sets.form import Form
 
-MOST_CORNERS = 128  # a set with more vertices is large, and its form has no more corners than this
-WORTH_FOLLOWING = 0.9  # a finer form is kept if its corners need less than this share of the slack, in the mean
+MOST_VERTICES_WITHOUT_A_FORM = 128
+MOST_CORNERS = 160  # of a form
+WORTH_A_SPLIT = 0.9  # a finer form is kept if its corners need less than this share of the slack, in the mean
 TRIED_LINES = 3
 
 
 def form_of(problem: Problem, hour: int) -> Form | None:
     """None for a small set, and for one that is spread over too many islands."""
     hour_set = problem.hardest_to_serve(hour)
-    if hour_set.vertices(MOST_CORNERS):
+    if hour_set.vertices(MOST_VERTICES_WITHOUT_A_FORM):
         return None
     form = Form(hour_set, problem.system_at(hour).sources, problem.network(hour))
     return form if form.size <= MOST_CORNERS else None
@@ -32,25 +33,16 @@ def slack_at_the_corners(stage: Stage, form: Form) -> Floats:
 
 
 def refined(stage: Stage, form: Form, needed_mw: Floats) -> tuple[Form, Floats] | None:
-    """A form that follows one more line, with the slack at its corners. None if no such form needs much less."""
+    """A form with one more group, with the slack at its corners. None if no such form needs much less."""
     if 2 * form.size > MOST_CORNERS:
         return None
-    worst = form.corners()[int(needed_mw.argmax())]
-    assert worst.margins
-    stage.cost(*worst)
-    block = stage.solved.block
-    own_lines, lost_lines = block.network.parts(block.lines)
-    prices = np.abs(block.lp.duals()[block.line_rows])
-    after_loss = block.network.is_after_loss(block.lines)
-    width_mw = worst.margins.flow_mw.sum(axis=0)
-    at_stake_mw = width_mw * np.bincount(
-        np.append(own_lines, lost_lines[after_loss]), np.append(prices, prices[after_loss]), len(width_mw)
-    )
-    for line in np.argsort(-at_stake_mw, kind="stable")[:TRIED_LINES].tolist():
-        if at_stake_mw[line] > tolerances.PROOF_MW:
-            finer = form.following(line)
+    stage.cost(*form.corners()[int(needed_mw.argmax())])
+    numbers = stage.solved.block.lines
+    at_stake_mw = np.abs(stage.solved.margins.cost_by_line())
+    for place in np.argsort(-at_stake_mw, kind="stable")[:TRIED_LINES].tolist():
+        if at_stake_mw[place] > tolerances.PROOF_MW and (finer := form.split_for(numbers[place])):
             finer_mw = slack_at_the_corners(stage, finer)
-            if finer_mw.mean() < WORTH_FOLLOWING * needed_mw.mean() and finer_mw.max() <= needed_mw.max():
+            if finer_mw.mean() < WORTH_A_SPLIT * needed_mw.mean() and finer_mw.max() <= needed_mw.max():
                 return finer, finer_mw
     return None
 

@@ -53,5 +53,5 @@ def _excess_mw(stage: Stage, corner: Corner, hour_set: HourSet) -> float:
     """The same duals also give a cut without the margins, at the realisation that is worst for them."""
     slope = stage.source_slope()
     more_at_the_worst_mw = float(slope @ (hour_set.farthest(slope) - corner.realisation))
-    excess_mw = stage.solved.block.cost_of_margins() - more_at_the_worst_mw
+    excess_mw = stage.solved.margins.cost() - more_at_the_worst_mw
     return excess_mw if excess_mw > tolerances.ROUND_OFF_MW else 0.0

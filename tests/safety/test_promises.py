@@ -9,6 +9,7 @@ from random_systems import (
     random_hydro_system,
     random_system,
     random_system_in_steps,
+    random_system_with_a_large_set,
     random_what_if_system,
 )
 
@@ -51,3 +52,9 @@ def test_random_systems_with_fuels_and_budgets_keep_every_promise():
 def test_each_unit_of_a_random_system_trips_in_turn(seed):
     broken, guaranteed = broken_by_trips(random_guarded_system(seed))
     assert broken == [] and guaranteed > 0
+
+
+def test_random_systems_with_large_sets_keep_every_promise():
+    found = {seed: broken_promises(random_system_with_a_large_set(seed), traces=2) for seed in range(3)}
+    assert {seed: broken for seed, (broken, _) in found.items() if broken} == {}
+    assert sum(hours for _, hours in found.values()) >= 10

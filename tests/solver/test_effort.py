@@ -6,7 +6,7 @@ import threading
 import pytest
 
 import cosim
-from cosim.safety import affine, certificate
+from cosim.safety import affine, certificate, large_sets
 from cosim.solver import deadline, heuristics, strategies
 from cosim.studies import heartbeat
 from support import CHEAP, DEAR, ROOT, run, scenario, tiny_system
@@ -14,26 +14,28 @@ from support import CHEAP, DEAR, ROOT, run, scenario, tiny_system
 FITTED = ROOT / "tests" / "stored" / "4b7114a" / "fitted.yaml"
 
 
-def many_farms():
-    """Its 2,048 corners are too many to try, so an hour needs an affine rule or the exact MILP."""
+@pytest.fixture
+def many_farms(monkeypatch):
+    """Its 2,048 corners are too many to try. With no form, an hour needs an affine rule or the exact MILP."""
+    monkeypatch.setattr(large_sets, "MOST_CORNERS", 0)
     farms = [{"name": f"W{number}", "forecast_mw": 5 + number, "curtailable": False} for number in range(11)]
     sections = {"hours": 1, "units": [CHEAP, DEAR], "renewables": farms, "loads": [{"mw": 200}]}
     return scenario(**sections, uncertainty={"deviation": 0.2}, operator={"name": "rfr"})
 
 
-def test_a_slow_machine_proves_the_same_hours(monkeypatch):
+def test_a_slow_machine_proves_the_same_hours(many_farms, monkeypatch):
     ticks, limits = itertools.count(step=1000), []
     monkeypatch.setattr(deadline.Deadline, "spent_s", property(lambda _: float(next(ticks))))
     real = certificate.has_affine_rule
     monkeypatch.setattr(certificate, "has_affine_rule", lambda *given: limits.append(given[2]) or real(*given))
-    assert cosim.plan(many_farms()).summary["plan"]["proofs"] == {"affine rule": 1}
+    assert cosim.plan(many_farms).summary["plan"]["proofs"] == {"affine rule": 1}
     assert set(limits) == {float("inf")}
 
 
-def test_a_proof_that_runs_out_of_work_hands_over_to_the_next(monkeypatch):
+def test_a_proof_that_runs_out_of_work_hands_over_to_the_next(many_farms, monkeypatch):
     monkeypatch.setattr(affine, "RULE_WORK", 0)
     monkeypatch.setattr(affine.Lp, "__init__", without_presolve(affine.Lp.__init__))
-    assert cosim.plan(many_farms()).summary["plan"]["proofs"] == {"exact MILP": 1}
+    assert cosim.plan(many_farms).summary["plan"]["proofs"] == {"exact MILP": 1}
 
 
 def without_presolve(make):

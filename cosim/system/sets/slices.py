@@ -11,6 +11,11 @@ HALVINGS = 14  # of the search for a slope
 LOW_AND_HIGH = np.array([[-1], [1]])
 
 
+def median_factors(rows: Floats, total: Floats) -> Floats:
+    """(M,): what 1 MW of this total adds to each of these sums, if it comes from a middling one of its sources."""
+    return np.asarray(np.median(rows[:, total != 0] / total[total != 0], axis=1))
+
+
 @dataclass(frozen=True, eq=False)
 class Slices:
     """A move is a realisation less the forecast, and `total @ move` lies between the first and the last of `ends`.
@@ -25,8 +30,7 @@ class Slices:
 
     def quick_ranges(self, rows: Floats) -> Floats:
         """(E, 2, M): at each end, a low and a high value. Interpolated in the total, they bound rows @ move."""
-        moved = self.total != 0
-        slopes = np.median(rows[:, moved] / self.total[moved], axis=1)
+        slopes = median_factors(rows, self.total)
         return self._ranges(np.vstack([-rows, rows]), np.append(-slopes, slopes)[None])
 
     def tight_ranges(self, rows: Floats) -> Floats:
