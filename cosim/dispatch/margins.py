@@ -1,8 +1,10 @@
 """One hour's LP at a corner of a large set's form, where its dispatch must leave margins."""
 
+from functools import cached_property
+
 import numpy as np
 
-from cosim.arrays import Floats
+from cosim.arrays import Floats, Ints
 from cosim.dispatch.hour import HourBlock
 from cosim.system.sets.form import Margins
 
@@ -23,11 +25,20 @@ class KeptMargins:
         block = self._block
         self._margins = margins
         block.network = self._whole_network.within_each_way(margins.flow_mw) if margins else self._whole_network
-        block.lp.set_bounds(block.used, margins.least_used_mw if margins else 0, np.inf)
+        block.lp.set_row_bounds(self._use_rows, margins.least_used_mw if margins else -np.inf, np.inf)
         block.after_new_lines = self._set_line_rows if margins else None
         self._set_line_rows()
         if block.replacements:
             block.replacements.use_limits_of(block.network)
+
+    @cached_property
+    def _use_rows(self) -> Ints:
+        """What must be used of a curtailable source, and is not, counts as surplus."""
+        lp, used = self._block.lp, self._block.used
+        rows = lp.constrain((1, used))
+        if self._block.elastic:
+            lp.put(rows, lp.add_columns(len(used), cost=self._block.system.penalties.surplus), 1)
+        return rows
 
     def _set_line_rows(self) -> None:
         block = self._block
@@ -46,7 +57,10 @@ class KeptMargins:
         margin_mw = np.subtract(limit_mw, whole_mw, out=np.zeros(len(rows)), where=np.isfinite(whole_mw))
         return np.asarray(duals * margin_mw + self._overlap_cost)
 
+    def cost_by_source(self) -> Floats:
+        """The same for each curtailable source."""
+        return np.asarray(self._block.lp.duals()[self._use_rows] * self._block.lp.row_lower[self._use_rows])
+
     def cost(self) -> float:
         """Without the margins, the LP would cost no less than its objective less this."""
-        lp, used = self._block.lp, self._block.used
-        return float(self.cost_by_line().sum() + np.maximum(lp.reduced_costs()[used], 0) @ lp.lower[used])
+        return float(self.cost_by_line().sum() + self.cost_by_source().sum())

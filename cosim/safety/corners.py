@@ -76,7 +76,8 @@ class Corners:
             return []
         self._stage.limit(ranges)
         if self.form:
-            return self._cuts_of_the_form(self.form, ranges, slack_mw)
+            with surviving_solver_trouble():  # the set's own corners are still there to try
+                return self._cuts_of_the_form(self.form, ranges, slack_mw)
         if whole_set:
             points = self._vertices or [climb(self._stage, self._set, self.known).realisation]
         else:

@@ -10,7 +10,7 @@ from cosim.system.sets.form import Form
 
 MOST_VERTICES_WITHOUT_A_FORM = 128
 MOST_CORNERS = 160  # of a form
-WORTH_A_SPLIT = 0.9  # a finer form is kept if its corners need less than this share of the slack, in the mean
+WORTH_REFINING = 0.9  # a finer form is kept if its corners need less than this share of the slack, in the mean
 TRIED_LINES = 3
 
 
@@ -32,18 +32,26 @@ def slack_at_the_corners(stage: Stage, form: Form) -> Floats:
             return needed_mw
 
 
+def _finer_forms(stage: Stage, form: Form) -> list[Form]:
+    """Those that may do without the margins that cost the last solve most."""
+    solved = stage.solved
+    curtailed = solved.block.system.sources.curtailable.copy()
+    curtailed[curtailed] = solved.margins.cost_by_source() > tolerances.PROOF_MW
+    at_stake_mw = np.abs(solved.margins.cost_by_line())
+    places = np.argsort(-at_stake_mw, kind="stable")[:TRIED_LINES]
+    finer = [form.with_curtailed(curtailed)] if curtailed.any() else []
+    numbers = solved.block.lines[places[at_stake_mw[places] > tolerances.PROOF_MW]]
+    finer += filter(None, map(form.split_for, numbers.tolist()))
+    return [other for other in finer if other.size <= MOST_CORNERS]
+
+
 def refined(stage: Stage, form: Form, needed_mw: Floats) -> tuple[Form, Floats] | None:
-    """A form with one more group, with the slack at its corners. None if no such form needs much less."""
-    if 2 * form.size > MOST_CORNERS:
-        return None
+    """A finer form, with the slack at its corners. None if none is found that needs much less than this one."""
     stage.cost(*form.corners()[int(needed_mw.argmax())])
-    numbers = stage.solved.block.lines
-    at_stake_mw = np.abs(stage.solved.margins.cost_by_line())
-    for place in np.argsort(-at_stake_mw, kind="stable")[:TRIED_LINES].tolist():
-        if at_stake_mw[place] > tolerances.PROOF_MW and (finer := form.split_for(numbers[place])):
-            finer_mw = slack_at_the_corners(stage, finer)
-            if finer_mw.mean() < WORTH_A_SPLIT * needed_mw.mean() and finer_mw.max() <= needed_mw.max():
-                return finer, finer_mw
+    for finer in _finer_forms(stage, form):
+        finer_mw = slack_at_the_corners(stage, finer)
+        if finer_mw.mean() < WORTH_REFINING * needed_mw.mean() and finer_mw.max() <= needed_mw.max():
+            return finer, finer_mw
     return None
 
 

@@ -12,6 +12,7 @@ from cosim.safety.corners import Corners
 from cosim.system.sets.form import Form
 from cosim.system.sets.hour_set import HourSet
 from cosim.system.sets.slices import Slices
+from random_systems import random_system_with_a_large_set
 from support import CHEAP, DEAR, scenario
 
 NO_STORES = [np.zeros(0)] * 4
@@ -176,3 +177,26 @@ def test_pockets_that_need_their_own_units_are_proved(count, proof, joined_by):
     assert plan["proofs"] == {proof: 1}
     imported_mw = min(5 * count, 30)  # the cheap unit has that much to spare
     assert plan["commitment_cost"] == pytest.approx(10 * (70 + imported_mw) + 50 * (50 * count - imported_mw))
+
+
+def test_a_farm_that_must_be_curtailed_by_more_than_its_low_bound_leaves_the_form():
+    """The far farm gives 20 to 40 MW behind a line of 3 MW. At worst, three of the 40 others lose 1 MW each."""
+    farms = [{"name": f"W{number}", "bus": 1, "forecast_mw": 2} for number in range(40)]
+    line = {"name": "L", "from_bus": 2, "to_bus": 1, "x_pu": 0.1, "limit_mw": 3}
+    case = scenario(
+        hours=1,
+        grid={"buses": [1, 2], "lines": [line]},
+        units=[CHEAP | {"bus": 1}],
+        renewables=[*farms, {"name": "far", "bus": 2, "forecast_mw": 40}],
+        loads=[{"bus": 1, "mw": 150}],
+        uncertainty={"set": "budget", "budget": 3, "deviation": 0.5},
+        operator={"name": "rfr", "mip_gap": 0.01},
+    )
+    plan = cosim.plan(case).summary["plan"]
+    assert plan["proofs"] == {certificate.BY_THE_FORM: 1}
+    assert plan["upper_bound"] == pytest.approx(10 * (150 - 3 - 77))
+
+
+@pytest.mark.parametrize("seed", [72, 80])
+def test_an_island_that_cannot_take_its_wind_does_not_hide_the_other_corners(seed):
+    assert cosim.plan(cosim.build(**random_system_with_a_large_set(seed))).summary["plan"]["certified"]

@@ -93,6 +93,12 @@ class Form:
         totals[group] -= new
         return Form(self._set, self._sources, self._network, totals)
 
+    def with_curtailed(self, curtailed: Bools) -> "Form":
+        """A form in which these curtailable sources never give more than their low bound, and so are certain."""
+        hour_set = self._set
+        forecast, high = (np.where(curtailed, hour_set.low, mw) for mw in (hour_set.forecast, hour_set.high))
+        return Form(HourSet(forecast, hour_set.low, high, hour_set.budget), self._sources, self._network)
+
     def watch(self, numbers: Ints) -> bool:
         """Give the lines of these monitored flows the tightest margins. False if they have them already.
 
