@@ -1,4 +1,4 @@
-"""Given sets on IEEE 118 and the Polish grid, Monte-Carlo traces, and a long series. Each piece is saved."""
+"""Given sets on IEEE 118, Monte-Carlo traces, and a long series. Each piece is saved."""
 
 import tempfile
 from pathlib import Path
@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 import cosim
-from common import BUDGET, POLISH, header, main, row, saved, timed, wind_high, yes
+from common import BUDGET, header, main, row, saved, timed, wind_high, yes
 
 JOBS = 2
 TRACES = 1000
@@ -15,7 +15,6 @@ MUST_TAKE = {"synthetic.curtailable": False}
 SETS = {"Box": {}}
 SETS |= {f"Budget {budget}": BUDGET | {"uncertainty.budget": budget} for budget in (2, 3, 4)}
 SETS["Must-take wind, and load"] = MUST_TAKE | {"uncertainty.deviation": 0.1, "uncertainty.load_deviation": 0.03}
-SETS["Budget 4, 90 farms, limit 200 s"] = BUDGET | {"synthetic.wind_farms": 90, "operator.time_limit_s": 200}
 
 
 def _plan(changes, extreme_traces=0):
@@ -46,13 +45,6 @@ def time_limits():
     for limit_s in (10, 30):
         plan, _ = saved(_plan, BUDGET | {"operator.time_limit_s": limit_s})
         row(f"Limit {limit_s} s", cell(plan), yes(plan["certified"]))
-
-
-def polish():
-    header("`case2383wp_k`, 30 farms", "Time, cost, gap", "Certified", "Memory")
-    for label, changes in (("Box", {}), ("Budget 4, limit 400 s", BUDGET | {"operator.time_limit_s": 400})):
-        plan, memory = saved(_plan, POLISH | changes)
-        row(label, cell(plan), yes(plan["certified"]), f"{memory:,.0f} MB")
 
 
 def _traces():
@@ -87,4 +79,4 @@ def reading():
 
 
 if __name__ == "__main__":
-    main(sets, time_limits, traces, reading, polish)
+    main(sets, time_limits, traces, reading)

@@ -8,7 +8,7 @@ from cosim.agents.registry import OperatorCode
 from cosim.schema.sections import ScenarioFile
 
 ROOT = Path(__file__).parents[1]
-OPERATORS = ("radp", "radp_paper", "rddp", "foresight", "rfr", "mar", "deterministic")
+OPERATORS = ("radp", "radp_paper", "rddp", "foresight", "rfr", "rfr_paper", "mar", "deterministic")
 TYPES = {"string": "text", "boolean": "true or false", "object": "mapping", "array": "list"}
 INTRO = """\
 # Scenario reference

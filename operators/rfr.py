@@ -1,5 +1,8 @@
 """The robust feasible region method: the dispatch ranges alone, dispatched hour by hour."""
 
+from abc import abstractmethod
+from typing import TypeVar
+
 from pydantic import Field
 
 from cosim.agents.protocol import Dispatcher, InSteps, Operator, Plan, Progress, StepDispatcher
@@ -9,11 +12,13 @@ from cosim.errors import SolverError, surviving_solver_trouble
 from cosim.policies.hour_end import Guide
 from cosim.policies.in_ranges import range_arrays, range_dispatcher, range_end_states
 from cosim.policies.in_steps import robust_in_steps
+from cosim.safety.schedule import Schedule
 from cosim.safety.shaping import shape_ranges
 from cosim.safety.worst_case import ascent
 from cosim.solver.deadline import Deadline
 from cosim.system.problem import Problem
 
+Options = TypeVar("Options", bound=RobustOptions)
 MOST_ITERATIONS = 100
 NO_BOUNDS = "The plan has no bounds on its cost. No proof rests on them. {}"
 
@@ -22,8 +27,10 @@ class RfrOptions(RobustOptions):
     worst_weight: float = Field(0.1, ge=0, le=1, description="Weight of the worst case in the choice of the ranges.")
 
 
-class Rfr(Operator[RfrOptions], InSteps):
-    options_type = RfrOptions
+class InRanges(Operator[Options], InSteps):
+    @abstractmethod
+    def ranges_for_dispatch(self, schedule: Schedule, deadline: Deadline) -> Schedule:
+        """The MILP's schedule, with the ranges that dispatch is to keep to."""
 
     @plans_in_solver_money
     def plan(self, problem: Problem, progress: Progress) -> Plan:
@@ -36,7 +43,7 @@ class Rfr(Operator[RfrOptions], InSteps):
                 path = [case.realisation for case in schedule.worst_in_ranges(ascent)]
             if commitment.cost_repeats_with(schedule, path):
                 break
-        schedule = shape_ranges(schedule, self.options.worst_weight, deadline)
+        schedule = self.ranges_for_dispatch(schedule, deadline)
         summary, coverage = commitment.claims(schedule, deadline)
         try:
             worst = schedule.worst_in_ranges(ascent)
@@ -56,3 +63,10 @@ class Rfr(Operator[RfrOptions], InSteps):
     def step_dispatcher(self, problem: Problem, plan: Plan) -> StepDispatcher:
         end_states = range_end_states(problem.first_hours(plan.summary.proof_h), plan.arrays)
         return robust_in_steps(problem, plan, lambda seen: Guide(end_states(seen)))
+
+
+class Rfr(InRanges[RfrOptions]):
+    options_type = RfrOptions
+
+    def ranges_for_dispatch(self, schedule: Schedule, deadline: Deadline) -> Schedule:
+        return shape_ranges(schedule, self.options.worst_weight, deadline)

@@ -33,6 +33,12 @@ def test_the_papers_method_claims_no_certificate():
     assert (plan["certified"], plan["bound_is_estimate"], plan["proofs"]) == (False, True, {})
 
 
+def test_the_papers_ranges_are_as_safe_as_ours_and_dearer_on_an_ordinary_day():
+    rows = cosim.compare(cosim.load(THREE_BUS), ["rfr", "rfr_paper"], 10)["compare"]
+    assert rows.certified.all() and not rows.traces_with_violation.any()
+    assert rows.mean_cost[1] > rows.mean_cost[0] + 1
+
+
 def test_a_plan_that_can_be_covered_is_covered_even_where_shedding_is_cheaper():
     costly = PEAKER | {"startup_cost": 50_000}
     wind = {"name": "W", "forecast_mw": 20, "low_mw": 19, "high_mw": 20, "actual_mw": 19}

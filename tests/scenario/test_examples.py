@@ -26,6 +26,15 @@ def test_wind_high_is_a_real_problem_and_is_certified():
     assert (stores.groupby("storage").discharge_mw.sum() > 50).all()
 
 
+def test_a_morning_of_the_papers_experiment_is_proved_by_the_form():
+    scenario = cosim.load(
+        SCENARIOS / "paper.yaml", {"synthetic.wind_farms": 30, "start": "2024-03-25T08:00", "hours": 4}
+    )
+    plan = cosim.plan(scenario)
+    assert plan.summary["plan"]["proofs"] == {"totals and margins": 4} and plan.summary["plan"]["mip_gap"] <= 0.01
+    assert cosim.validate(scenario, 10, kind="extreme", plan=plan).summary["traces_with_violation"] == 0
+
+
 @pytest.mark.parametrize("name", ["wind_low", "outage_study", "storage_sweep", "rts_week", "rts_steps"])
 def test_the_others_load(name):
     changes = {"grid.file": rts_folder()} if name.startswith("rts") else {}

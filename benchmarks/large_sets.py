@@ -1,0 +1,113 @@
+"""Sets with too many vertices to try, at the paper's sizes, against the curtailable box. Each piece is saved.
+
+The part `exact` reaches into a private name to switch the form off.
+"""
+
+import json
+import subprocess
+from pathlib import Path
+from unittest.mock import patch
+
+import cosim
+from common import POLISH, SCENARIOS, header, main, python_of, row, saved, yes
+
+GAP = 0.01
+JOBS = 2
+TRACES = 1000
+BEFORE = "4b7114a"
+EXACT_LIMIT_S = 600
+FARMS = (10, 30, 90)
+# With 30 farms at 15 % of the energy, some of them overload their lines even at the forecast.
+POLISH_WIND_SHARES = {30: 0.1, 90: 0.15, 270: 0.15}
+
+
+def on_ieee(farms, curtailable=False, deviation=0.1, budget=None):
+    """Changes to the example `paper`."""
+    uncertainty = {"set": "budget", "budget": budget} if budget else {"set": "box"}
+    synthetic = {"synthetic.wind_farms": farms, "synthetic.curtailable": curtailable}
+    return synthetic | {"uncertainty": uncertainty | {"deviation": deviation}}
+
+
+def on_polish(farms):
+    wind = {"wind_farms": farms, "wind_share": POLISH_WIND_SHARES[farms], "curtailable": False}
+    return POLISH | {"synthetic": POLISH["synthetic"] | wind}
+
+
+def paper(changes):
+    return cosim.load(SCENARIOS / "paper.yaml", changes)
+
+
+def ieee_cases():
+    """Each has a label, its farms, its changes, and those of the curtailable box with the same deviation."""
+    for farms in FARMS:
+        yield "Must-take, 10 %", farms, on_ieee(farms), on_ieee(farms, True)
+    for farms in FARMS:
+        for budget in sorted({2, 4, farms // 5}):
+            yield f"Budget {budget}, 40 %", farms, on_ieee(farms, True, 0.4, budget), on_ieee(farms, True, 0.4)
+
+
+def _figures(results):
+    return {key: value for key, value in results.summary["plan"].items() if not isinstance(value, list)}
+
+
+def _large_plan(changes):
+    return _figures(cosim.plan(paper(changes), jobs=JOBS))
+
+
+def _violated(changes):
+    tested = cosim.validate(paper(changes), TRACES, kind="extreme", jobs=JOBS)
+    return tested.summary["traces_with_violation"]
+
+
+def _plan_without_a_form(changes):
+    with patch("cosim.safety.large_sets.MOST_CORNERS", 0):
+        return _figures(cosim.plan(paper(changes | {"operator.time_limit_s": EXACT_LIMIT_S}), jobs=JOBS))
+
+
+def _box_before(changes):
+    """The seconds of the same grid and farms with curtailable wind, in the earlier release."""
+    synthetic = {key: value for key, value in changes["synthetic"].items() if key != "curtailable"}
+    changes = changes | {"synthetic": synthetic, "uncertainty.deviation": 0.1, "operator.mip_gap": GAP}
+    program = "import cosim, json, sys; s = cosim.load(sys.argv[1], json.loads(sys.argv[2]))"
+    program += f"; print(cosim.plan(s, jobs={JOBS}).summary['plan']['seconds'])"
+    line = [python_of(BEFORE), "-c", program, SCENARIOS / "wind_high.yaml", json.dumps(changes)]
+    return float(subprocess.run(line, check=True, stdout=subprocess.PIPE, cwd=Path(__file__).parent).stdout)
+
+
+def _cells(plan, box_s):
+    time = f"{plan['seconds']:.1f} s", f"{box_s:.1f} s", f"{plan['seconds'] / box_s:.1f}"
+    return *time, f"{plan['upper_bound']:,.0f}", f"{plan['mip_gap']:.2%}", yes(plan["certified"])
+
+
+def ieee():
+    header("IEEE 118", "Farms", "Plan", "Box", "Ratio", "`upper_bound`", "Gap", "Certified")
+    for label, farms, changes, box in ieee_cases():
+        row(label, farms, *_cells(saved(_large_plan, changes)[0], saved(_large_plan, box)[0]["seconds"]))
+
+
+def polish():
+    header("Farms", "Plan", f"Box in `{BEFORE}`", "Ratio", "`upper_bound`", "Gap", "Certified", "Memory")
+    for farms in POLISH_WIND_SHARES:
+        plan, memory = saved(_large_plan, on_polish(farms))
+        row(farms, *_cells(plan, saved(_box_before, on_polish(farms))[0]), f"{memory:,.0f} MB")
+
+
+def exact():
+    header("IEEE 118", "Farms", "Without a form", "Certified", "The form's `upper_bound` over that")
+    for label, farms, changes, _ in ieee_cases():
+        if farms < max(FARMS):
+            plan, other = saved(_large_plan, changes)[0], saved(_plan_without_a_form, changes)[0]
+            over = plan["upper_bound"] / other["upper_bound"] - 1
+            row(label, farms, f"{other['seconds']:.0f} s", yes(other["certified"]), f"{over:+.2%}")
+
+
+def extreme():
+    header("Set", "Farms", f"Of {TRACES:,} extreme traces, with a violation")
+    for label, farms, changes, _ in ieee_cases():
+        row(label, farms, saved(_violated, changes)[0])
+    for farms in POLISH_WIND_SHARES:
+        row("`case2383wp_k`", farms, saved(_violated, on_polish(farms))[0])
+
+
+if __name__ == "__main__":
+    main(ieee, polish, exact, extreme)
