@@ -13,7 +13,7 @@ from cosim.safety.corners import Corners, cuts_by_hour
 from cosim.safety.range_cuts import RangeCut
 from cosim.safety.safe_set import assured_final_mwh
 from cosim.safety.schedule import Schedule
-from cosim.solver.lp import DEVEX, Lp
+from cosim.solver.lp import Lp
 
 
 class Ends(NamedTuple):
@@ -68,8 +68,6 @@ class RangeLp:
         cuts = cuts or cuts_by_hour(hours, ranges, no_slack, whole_set=True)
         for hour, cut in cuts:
             self._meet(hour, cut)
-        if cuts:
-            self.lp.set_options(simplex_dual_edge_weight_strategy=DEVEX)
         return bool(cuts)
 
     def _new_range(self, floor: Floats, ceiling: Floats) -> Ends:

@@ -54,6 +54,9 @@ def _ranges_without_a_cut(model: RangeLp, widened: Widening, deadline: Deadline)
 
 def _add_counterexamples(model: RangeLp, widened: Widening, deadline: Deadline) -> Schedule:
     old = model.schedule
+    if not model.lp.feasible():
+        return old
+    model.lp.price_for(new_rows=0)  # later solves take few iterations
     earlier: list[tuple[DispatchRanges, list[Verdict]]] = []
     for _ in range(MOST_PROOF_ROUNDS):
         ranges = _ranges_without_a_cut(model, widened, deadline)
