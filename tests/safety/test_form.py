@@ -200,3 +200,14 @@ def test_a_farm_that_must_be_curtailed_by_more_than_its_low_bound_leaves_the_for
 @pytest.mark.parametrize("seed", [72, 80])
 def test_an_island_that_cannot_take_its_wind_does_not_hide_the_other_corners(seed):
     assert cosim.plan(cosim.build(**random_system_with_a_large_set(seed))).summary["plan"]["certified"]
+
+
+def test_a_form_that_cannot_be_given_up_ends_with_its_true_gap_and_a_note(monkeypatch):
+    monkeypatch.setattr("cosim.safety.corners.MOST_SOURCES_WITHOUT_A_FORM", 0)
+    monkeypatch.setattr(large_sets, "MOST_CORNERS", 5)
+    plan = committed(3, "box", mip_gap=0)
+    monkeypatch.setattr(large_sets, "MOST_VERTICES_WITHOUT_A_FORM", 10_000)
+    best = committed(3, "box", plain_milp=True)
+    assert plan["proofs"] == {certificate.BY_THE_FORM: 2}
+    assert plan["commitment_bound"] - 1e-3 <= best["commitment_cost"] < plan["commitment_cost"] - 1
+    assert plan["notes"] == [f"The commitment's gap is {plan['mip_gap']:.2%}, not the 0.00% that was asked."]

@@ -76,9 +76,9 @@ def test_a_final_energy_that_the_sketch_cannot_reach_withholds_the_certificate()
 def test_the_next_plan_begins_with_the_lines_that_the_last_found_full(monkeypatch):
     rows, relax = [], Master.relax
 
-    def first_rows(master):
+    def first_rows(master, *rest):
         rows.append(master.model.dispatches[0][0].lines.copy())
-        relax(master)
+        relax(master, *rest)
 
     monkeypatch.setattr(Master, "relax", first_rows)
     units = [CHEAP | {"bus": 1}, DEAR | {"bus": 3}]

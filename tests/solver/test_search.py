@@ -1,10 +1,13 @@
 """The MILP's costs, its limits and its other solvers."""
 
+import numpy as np
 import pytest
 
 import cosim
 from cosim.commitment import generation
 from cosim.solver import deadline, search, strategies
+from cosim.solver.lp import Lp
+from cosim.solver.restricted_lp import RestrictedLp
 from support import program, run, scenario, solve, tiny_system
 
 PEAKER = {"name": "P", "p_max_mw": 50, "cost_per_mwh": 80, "no_load_cost_per_h": 100}
@@ -71,3 +74,16 @@ def test_the_number_of_cores_changes_no_table(seed, monkeypatch):
     files = sorted(path.name for path in one.folder.glob("*.csv"))
     assert len(files) > 5
     assert [(one.folder / name).read_bytes() for name in files] == [(two.folder / name).read_bytes() for name in files]
+
+
+def test_a_restricted_lp_starts_at_the_optimum_of_the_whole():
+    """Each x is under its own `on`. With those fixed, the rows become bounds, and the same vertex is still the best."""
+    whole, count = Lp("whole", presolve="off"), 20
+    on = whole.add_columns(count, 1, 1)
+    x = whole.add_columns(count, cost=-1.0 - np.arange(count))
+    whole.constrain((1, x), (-1, on), upper=0)
+    whole.put(whole.add_rows(1, upper=12.5), x, 1)
+    whole.solve()
+    restricted = RestrictedLp(whole, on[:0], lambda: False, warm=True)
+    assert restricted.solve() and restricted.lp.iterations == 0
+    assert restricted.lp.objective == pytest.approx(-sum(range(9, 21)) - 0.5 * 8)

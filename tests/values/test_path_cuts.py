@@ -27,3 +27,13 @@ def test_a_stall_gets_cuts_that_lift_the_lower_bound_and_keep_it_under_the_optim
     assert lifted[-2] == -np.inf
     assert 0.9 * plan["upper_bound"] < lifted[-1] <= plan["upper_bound"] + 1e-4
     assert plan["upper_bound"] <= boxes_optimum(tiny_system(seed)) * (1 + 1e-6)
+
+
+@pytest.mark.parametrize(
+    ("is_exact", "passes", "ending"), [(False, 5, "hardly moved them."), (True, 8, "max_iterations.")]
+)
+def test_bounds_that_do_not_move_end_the_inner_loop_unless_its_search_is_exact(is_exact, passes, ending, monkeypatch):
+    monkeypatch.setattr(Bounds, "gap", property(lambda _: 0.01))
+    monkeypatch.setattr("cosim.safety.worst_case.FEW_VERTICES", 16 * is_exact)
+    plan = cosim.plan(scenario(**tiny_system(2), operator={"max_iterations": 8})).summary["plan"]
+    assert plan["iterations"] == passes and plan["notes"][-1].endswith(ending)
