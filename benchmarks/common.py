@@ -51,6 +51,10 @@ def rts(day, changes=None):
     return cosim.load(SCENARIOS / "rts_gmlc.yaml", source | {"start": day} | (changes or {}))
 
 
+def plan_figures(results):
+    return {key: value for key, value in results.summary["plan"].items() if not isinstance(value, list)}
+
+
 def timed(work, *arguments, **keywords):
     start = time.perf_counter()
     result = work(*arguments, **keywords)

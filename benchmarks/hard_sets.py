@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 import cosim
-from common import BUDGET, header, main, row, saved, timed, wind_high, yes
+from common import BUDGET, header, main, plan_figures, row, saved, timed, wind_high, yes
 
 JOBS = 2
 TRACES = 1000
@@ -20,7 +20,7 @@ SETS["Must-take wind, and load"] = MUST_TAKE | {"uncertainty.deviation": 0.1, "u
 def _plan(changes, extreme_traces=0):
     scenario = wind_high(changes)
     results = cosim.plan(scenario, jobs=JOBS)
-    figures = {key: value for key, value in results.summary["plan"].items() if not isinstance(value, list | dict)}
+    figures = plan_figures(results)
     if extreme_traces:
         tested = cosim.validate(scenario, extreme_traces, kind="extreme", plan=results, jobs=JOBS)
         figures["violated"] = tested.summary["traces_with_violation"]

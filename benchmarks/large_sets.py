@@ -9,7 +9,7 @@ from pathlib import Path
 from unittest.mock import patch
 
 import cosim
-from common import POLISH, SCENARIOS, header, main, python_of, row, saved, yes
+from common import POLISH, SCENARIOS, header, main, plan_figures, python_of, row, saved, yes
 
 GAP = 0.01
 JOBS = 2
@@ -46,12 +46,8 @@ def ieee_cases():
             yield f"Budget {budget}, 40 %", farms, on_ieee(farms, True, 0.4, budget), on_ieee(farms, True, 0.4)
 
 
-def _figures(results):
-    return {key: value for key, value in results.summary["plan"].items() if not isinstance(value, list)}
-
-
 def _large_plan(changes):
-    return _figures(cosim.plan(paper(changes), jobs=JOBS))
+    return plan_figures(cosim.plan(paper(changes), jobs=JOBS))
 
 
 def _violated(changes):
@@ -61,7 +57,7 @@ def _violated(changes):
 
 def _plan_without_a_form(changes):
     with patch("cosim.safety.large_sets.MOST_CORNERS", 0):
-        return _figures(cosim.plan(paper(changes | {"operator.time_limit_s": EXACT_LIMIT_S}), jobs=JOBS))
+        return plan_figures(cosim.plan(paper(changes | {"operator.time_limit_s": EXACT_LIMIT_S}), jobs=JOBS))
 
 
 def _box_before(changes):

@@ -46,7 +46,7 @@ class Reach:
     floor_mwh: Floats  # (S,) the least stored energy
 
 
-class Corner:
+class StepCorner:
     """One end of a step's set: its centre with more net load if `side` is 1, and with less if it is -1.
 
     `extra` has a column for each island, which is how far it goes that way. Each MW of the set that is out of reach,

@@ -9,7 +9,7 @@ import numpy as np
 
 from cosim import tolerances
 from cosim.arrays import Bools, Floats, Ints
-from cosim.dispatch.corners import Corner, Plant, Reach
+from cosim.dispatch.corners import Plant, Reach, StepCorner
 from cosim.dispatch.hour import NONE, HourBlock, HourSetting
 from cosim.dispatch.ranges import DispatchRanges
 from cosim.policies.hour_end import Guide, HourEnd
@@ -52,7 +52,7 @@ class StepLp:
         self._first_lag = int(situation.is_revealed)
         self.switch = np.full(len(fleet.state.mw), -1)
         self.steering = NONE  # the columns whose price is no money
-        self._corners: list[Corner] = []
+        self._corners: list[StepCorner] = []
         energy_mwh = fleet.state.energy_mwh
         energy = self.lp.add_columns(len(energy_mwh), energy_mwh, energy_mwh)
         if guide and ranges:
@@ -135,7 +135,7 @@ class StepLp:
         if either.any():
             self.lp.constrain((1, self.call[either]), (1, self.switch[either]), upper=1)
 
-    def _add_later_steps(self) -> list[tuple[Corner, StepSet]]:
+    def _add_later_steps(self) -> list[tuple[StepCorner, StepSet]]:
         """Returns the two ends of the next step."""
         rising, falling = self._lags(1), self._lags(-1)
         sets = {lag: self._coming(lag) for lag in {*rising, *falling}}
@@ -177,14 +177,14 @@ class StepLp:
         most_price = MOST_ELASTIC_SHARE * lowest_penalty if self._allowed.is_elastic else np.inf
         return min(share * penalties.shed, most_price)
 
-    def _add_chain(self, lags: list[int], sets: dict[int, StepSet], side: int) -> list[Corner]:
+    def _add_chain(self, lags: list[int], sets: dict[int, StepSet], side: int) -> list[StepCorner]:
         before, last_lag = self._now, self._first_lag - 1
         was_on = self._now.output >= 0 if self._situation.is_revealed else self._fleet.state.on
         chain = []
         for lag in lags:
             reach = self._reach(lag, lag - last_lag, was_on, before, side)
             guards_units = side > 0 or lag == self._first_lag
-            corner = Corner(self.lp, before, reach, sets[lag], side, self._slack_price(lag, side), guards_units)
+            corner = StepCorner(self.lp, before, reach, sets[lag], side, self._slack_price(lag, side), guards_units)
             corner.limit_lines(corner.network.in_force(self._situation.lines))
             chain.append(corner)
             before, last_lag, was_on = corner.plant, lag, reach.on
@@ -217,7 +217,7 @@ class StepLp:
             floor_mwh=limits.floor_mwh[step],
         )
 
-    def _tie_links_between_islands(self, rising: Corner, falling: Corner) -> None:
+    def _tie_links_between_islands(self, rising: StepCorner, falling: StepCorner) -> None:
         """Each island may then be anywhere between its own two ends."""
         links, island = self._problem.system.grid.links, rising.network.island
         between = island[links.from_bus] != island[links.to_bus]
@@ -232,7 +232,7 @@ class StepLp:
 
     def solve(self) -> bool:
         """Add rows until no monitored flow without one is past its limit. False if the LP is infeasible."""
-        parts: list[HourBlock | Corner] = [self.block] if self._situation.is_revealed else []
+        parts: list[HourBlock | StepCorner] = [self.block] if self._situation.is_revealed else []
         while self.lp.feasible():
             missed = [(part, lines) for part in [*parts, *self._corners] if len(lines := part.missed_lines())]
             if not missed:

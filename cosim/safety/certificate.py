@@ -13,7 +13,7 @@ from cosim.dispatch.stage import Stage
 from cosim.errors import surviving_solver_trouble
 from cosim.safety.affine import has_affine_rule
 from cosim.safety.bilinear import Moves
-from cosim.safety.large_sets import form_of, form_proves
+from cosim.safety.large_sets import MOST_VERTICES_WITHOUT_A_FORM, form_of, form_proves
 from cosim.safety.screening import limit_lines_at_risk
 from cosim.safety.worst_case import WorstCase, climb, exact, few_vertices, worst_of
 from cosim.solver.deadline import Deadline
@@ -24,8 +24,7 @@ from cosim.system.problem import Problem
 from cosim.system.sets.form import Corner
 from cosim.system.sets.hour_set import HourSet
 
-VERTICES_BEFORE_A_RULE = 128  # up to so many are tried one by one, and an affine rule is not sought
-MOST_VERTICES = 1000  # up to so many are tried if there is no such rule
+MOST_VERTICES = 1000  # up to so many are tried one by one, if neither a form nor an affine rule is a proof
 MILP_WORK = 4e7  # for one hour's exact MILP: nodes times its rows and columns
 BY_THE_FORM = "totals and margins"
 ONE_PER_MW = Penalties(shed=1, surplus=1, overload=1, curtail=0, final_energy=1, security=1)
@@ -94,7 +93,7 @@ def prove(problem: Problem, hour: int, ranges: DispatchRanges, lines: Ints, dead
     stage = _slack_stage(problem, hour, ranges, lines)
     hour_set = problem.hardest_to_serve(hour)
     vertices = hour_set.vertices(MOST_VERTICES)
-    many = not vertices or len(vertices) > VERTICES_BEFORE_A_RULE
+    many = not vertices or len(vertices) > MOST_VERTICES_WITHOUT_A_FORM
     with surviving_solver_trouble():
         if (form := form_of(problem, hour)) and form_proves(stage, form):
             return Verdict(BY_THE_FORM)

@@ -46,6 +46,7 @@ class Diver:
     The last `late_groups` rows are rounded after the others, and down if they can be.
     A step that raises the objective by more than `backtrack_threshold` is tried the other way too.
     Past `budget` simplex iterations, a dive rounds all groups at once, and the local search ends.
+    A step that takes the objective over the `ceiling` is given up. To prove it infeasible would take far longer.
     """
 
     def __init__(
@@ -57,10 +58,12 @@ class Diver:
         late_groups: int,
         backtrack_threshold: float,
         budget: float,
+        ceiling: float = np.inf,
     ) -> None:
         self._lp, self._groups, self._solve, self._deadline = lp, groups, solve, deadline
         self._early, self._late = np.split(groups, [len(groups) - late_groups])
         self._backtrack_threshold, self._budget = backtrack_threshold, budget
+        self._ceiling = ceiling
         self._lower = lp.lower[groups]
         self._upper = lp.upper[groups]
         self._relaxed = lp.values[groups]
@@ -76,7 +79,7 @@ class Diver:
 
     def _can_beat_the_best(self) -> bool:
         """Solve the LP, but only as far as it takes to tell."""
-        cutoff = np.inf if self.values is None else self.objective - tolerances.RELATIVE * abs(self.objective)
+        cutoff = self._ceiling if self.values is None else self.objective - tolerances.RELATIVE * abs(self.objective)
         self._lp.set_options(objective_bound=cutoff)
         try:
             status = self._lp.run()
@@ -118,13 +121,16 @@ class Diver:
         lp = self._lp
         before = self._lp.objective
         whole_batch = fixings[0][0]
+        basis = lp.basis() if self.values is None and np.isfinite(self._ceiling) else None
+        objectives: list[float] = []
 
         def take(columns: Ints, value: int) -> float:
+            if basis is not None and objectives and np.isinf(objectives[-1]):
+                lp.restart(basis)  # a step that was given up leaves a basis far from any solution
             lp.set_bounds(whole_batch, 0, 1)
             lp.set_bounds(columns, value, value)
             return lp.objective if self._can_beat_the_best() else np.inf
 
-        objectives = []
         for fixing in fixings:
             objectives.append(take(*fixing))
             if objectives[-1] < before + most_rise:

@@ -19,8 +19,9 @@ from cosim.solver.waivers import waived
 DIVE_WORK = 20  # simplex iterations of a dive with its local search, as a multiple of the relaxation's
 POLISH_WORK = 1  # the same, for a solution that is within the gap already
 POLISHED_SHARE = 0.25  # of the gap that was asked: a solution this near the bound is left as it is
-SETTLED_SHARE = 0.025  # of the gap: a dive need not wait for rounds of rows that add less
+IDLE_ROUND_SHARE = 0.025  # of the gap: a dive need not wait for rounds of rows that add less
 MISLEADING_SHARE = 0.6  # of the gap: a rough relaxation that its missing rows raise by more is no guide
+CEILING_SHARE = 0.1  # of the objective: a dive that adds more is most likely on its way to an infeasible LP
 MILP_STEPS = 1500  # nodes and rounds of cuts of a short MILP, since HiGHS reports no iterations while it runs
 
 
@@ -57,13 +58,16 @@ class PrimalHeuristics:
     def _diver(self, lp: Lp, groups: Ints, solve: Callable[[], bool], late_groups: int) -> Diver:
         threshold = self._backtrack_threshold * max(abs(self._incumbent.bound), 1)
         budget = self._dive_work * self.master.relaxation_work
-        return Diver(lp, groups, solve, self.master.deadline, late_groups, threshold, budget)
+        ceiling = lp.objective + CEILING_SHARE * abs(lp.objective) if self.master.may_be_infeasible else np.inf
+        return Diver(lp, groups, solve, self.master.deadline, late_groups, threshold, budget, ceiling)
 
     def dive(self, step: str = "dive", all_at_once: bool = False) -> Bools:
         """Dive on the whole LP, which must be solved. Returns the groups that were ever fractional."""
         master, binaries = self.master, self._binaries
         diver = self._diver(master.lp, binaries.groups, master.solve_lp, binaries.late_groups)
-        master.offer(diver.values if diver.dive(all_at_once) else None, step)
+        with master.capped():
+            diver.dive(all_at_once)
+        master.offer(diver.values, step)
         return diver.fractional
 
     def _restricted_to(self, free: Bools) -> RestrictedLp:
@@ -75,7 +79,7 @@ class PrimalHeuristics:
             if not free[group] and not is_fractional(self._relaxed[tail]).any():
                 master.fix_as_in(self._relaxed, tail)
         held = np.append(binaries.groups[free], binaries.deferred)
-        restricted = RestrictedLp(master.lp, held, master.add_missing_rows, warm=master.rows_come_in_bulk)
+        restricted = master.restricted(held, warm=master.rows_come_in_bulk)
         master.release()
         return restricted
 
@@ -87,7 +91,7 @@ class PrimalHeuristics:
         master = self.master
         free = self.fractional_groups()
         restricted = self._restricted_to(free)
-        if not restricted.solve(master.share_of_the_gap(SETTLED_SHARE)):
+        if not restricted.solve(master.share_of_the_gap(IDLE_ROUND_SHARE)):
             return
         if restricted.lp.objective - self._incumbent.bound < master.share_of_the_gap(MISLEADING_SHARE):
             diver, offer = self._diver_among(free, restricted)

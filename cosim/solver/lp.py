@@ -1,6 +1,8 @@
 """A persistent highspy model that grows by numpy arrays."""
 
 import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -30,6 +32,7 @@ RETRIES: tuple[dict[str, str | int], ...] = (
     {"presolve": "on", "solver": "ipm"},
     {"presolve": "off", "user_objective_scale": -10},  # costs times 2^-10
 )
+FAR = 1e8  # beyond any MW, and any hour's cost without slack
 CYCLING = 50  # simplex iterations for each row and column. A solve that needs more is going in circles
 
 
@@ -151,6 +154,25 @@ class Lp:
         self.send()
         self.cost[columns] = cost
         self.highs.changeColsCost(len(columns), columns, self.cost[columns])
+
+    def cap_columns(self) -> Ints:
+        """Give a far upper bound to the columns that have none, and return them.
+
+        HiGHS's proof that an LP is infeasible fails on the least round-off in such a column. With many dense rows,
+        it then tries again after each iteration, for minutes.
+        """
+        columns = np.flatnonzero(np.isinf(self.upper))
+        self.set_bounds(columns, self.lower[columns], FAR)
+        return columns
+
+    @contextmanager
+    def capped(self) -> Iterator[None]:
+        """`cap_columns`, for as long as this lasts."""
+        columns = self.cap_columns()
+        try:
+            yield
+        finally:
+            self.set_bounds(columns, self.lower[columns], np.inf)
 
     def set_integer(self, columns: Ints) -> None:
         self.send()

@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 
 import numpy as np
 
@@ -57,6 +58,22 @@ class Master:
     def row_count(self) -> int:
         return len(self.lp.row_lower)
 
+    @property
+    def may_be_infeasible(self) -> bool:
+        """Whether an LP may be infeasible, and hard to prove so."""
+        return self.rows_come_in_bulk and not self.model.allows_slack
+
+    def capped(self) -> AbstractContextManager[None]:
+        """For solves of the whole LP. A MILP is better off without the caps."""
+        return self.lp.capped() if self.may_be_infeasible else nullcontext()
+
+    def restricted(self, held: Ints, warm: bool = False) -> RestrictedLp:
+        """The LP at its present bounds, without its fixed columns but for these."""
+        restricted = RestrictedLp(self.lp, held, self.add_missing_rows, warm)
+        if self.may_be_infeasible:
+            restricted.lp.cap_columns()
+        return restricted
+
     def fix_as_in(self, values: Floats, columns: Ints) -> None:
         rounded = np.round(values[columns])
         self.lp.set_bounds(columns, rounded, rounded)
@@ -99,10 +116,11 @@ class Master:
         """
         objectives = []
         last_looks = 0
-        while self.lp.feasible():
+        while self._is_feasible():
             self.lp.set_options(simplex_dual_edge_weight_strategy=DEVEX)
             objectives.append(self.lp.objective)
-            bound = bound_by_the_duals(self.model) if until_settled else -np.inf
+            if until_settled and len(objectives) % SHOW_EVERY_ROUNDS == 1:
+                self.incumbent.show("relaxing", bound_by_the_duals(self.model))
             rows = self.row_count
             if until_settled and not self.relaxation_work:
                 self.relaxation_work = max(self.lp.iterations, LEAST_WORK)
@@ -115,11 +133,20 @@ class Master:
                 self.model.update()
             elif not self.add_missing_rows():
                 return True
-            if until_settled and len(objectives) % SHOW_EVERY_ROUNDS == 1:
-                self.incumbent.show("relaxing", bound)
             if self.rows_come_in_bulk:
                 self.lp.price_for(self.row_count - rows)
         return False
+
+    def _is_feasible(self) -> bool:
+        """A solve that ends infeasible leaves a basis far from any solution, so the one before it is put back."""
+        if not self.may_be_infeasible:
+            return self.lp.feasible()
+        with self.lp.capped():
+            basis = self.lp.basis()
+            is_feasible = self.lp.feasible()
+        if not is_feasible and basis.valid:
+            self.lp.restart(basis)
+        return is_feasible
 
     def share_of_the_gap(self, share: float) -> float:
         """As a cost, by the last solve."""
@@ -149,6 +176,8 @@ class Master:
 
     def _make_feasible(self) -> None:
         true = true_relaxation(self.model) if len(self.model.waivers()) else None
+        if true is not None:
+            self.lp.restart(true.basis())
         if true is None or not self.ease(true.values, must=True):
             self.allow_slack()
 
@@ -202,7 +231,7 @@ class Master:
         if self._last_fixed and self._last_fixed.still_stands():  # its basis is warm
             self._last_fixed.catch_up()
         else:
-            self._last_fixed = RestrictedLp(self.lp, deferred, self.add_missing_rows)
+            self._last_fixed = self.restricted(deferred)
         restricted = self._last_fixed
         self.release()
         return self.round_deferred(restricted, restricted.held) if restricted.solve() else np.inf

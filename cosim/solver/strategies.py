@@ -91,6 +91,9 @@ class DiveAndCut:
                     incumbent.show("cuts")
 
             heuristics.search_among(fractional, take_bound_if_it_helps)
+            if incumbent.values is None:  # no bound helps before there is a solution
+                master.relax()
+                heuristics.dive()
             take_bound_if_it_helps()
 
 

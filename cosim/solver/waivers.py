@@ -30,4 +30,5 @@ def true_relaxation(model: Milp) -> Lp | None:
     lp = model.lp.warm_copy()
     lp.deadline = model.lp.deadline
     lp.set_bounds(model.waivers(), 1, 1)
+    lp.cap_columns()
     return lp if lp.feasible() else None
