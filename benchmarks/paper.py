@@ -5,7 +5,7 @@ from large_sets import FARMS, POLISH_WIND_SHARES, on_ieee, on_polish, paper
 import cosim
 from common import header, main, row, saved, yes
 
-OPERATORS = ["radp", "rfr", "rfr_paper", "mar"]
+OPERATORS = ["radp", "rfr", "rfr_paper", "mar", "foresight"]  # the last is the floor at radp's commitment
 TRACES = 200
 TIME_LIMIT_S = 1200  # for `mar` on the Polish grid
 
