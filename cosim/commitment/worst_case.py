@@ -15,6 +15,7 @@ from cosim.system.problem import Problem
 WIDTH_SHARE = 0.01  # of the gap, roughly: a reward for wide ranges, which serve most corners without a cut
 BACKTRACK_SHARE = 0.075  # of the gap: a step of a dive that costs more is tried the other way too
 ROUGH_SHARE = 0.1  # of the gap: the first relaxation ends with a round of cuts that adds less
+BOUND_MARGIN = 0.35  # of the gap: room that cuts at the root make for the costlier realisations to come
 
 
 class WorstCaseCommitment(RangeCommitment):
@@ -45,7 +46,8 @@ class WorstCaseCommitment(RangeCommitment):
         return self.range_ends(hour, low, high)
 
     def strategy(self) -> Strategy:
-        return DiveAndCut(BACKTRACK_SHARE * self._gap, rows_come_in_bulk=True, rough_share=ROUGH_SHARE)
+        threshold = BACKTRACK_SHARE * self._gap
+        return DiveAndCut(threshold, rows_come_in_bulk=True, rough_share=ROUGH_SHARE, bound_margin=BOUND_MARGIN)
 
     def tie_break_reward(self) -> float:
         return self.bridge.evaluate(self._reward)

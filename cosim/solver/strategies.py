@@ -42,16 +42,22 @@ class Strategy(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class DiveAndCut:
-    """Search among the fractional groups. If the dive leaves the gap open, a spare core raises the bound by cuts."""
+    """Search among the fractional groups. If the dive leaves the gap open, a spare core raises the bound by cuts.
+
+    A model that will grow costlier has those cuts go on for the share `bound_margin` of the gap in its first search,
+    when its LP is smallest.
+    """
 
     backtrack_threshold: float = np.inf
     rows_come_in_bulk: bool = False
     rough_share: float = 0.0
+    bound_margin: float = 0.0
 
     def run(self, heuristics: PrimalHeuristics, earlier: Floats | None) -> None:
         master = heuristics.master
         for tries_left in reversed(range(ROUGH_TRIES if master.is_rough else 0)):
-            heuristics.dive_from_a_rough_relaxation()
+            if earlier is None or master.incumbent.values is None:  # a solution that still stands is seldom beaten so
+                heuristics.dive_from_a_rough_relaxation()
             if master.incumbent.is_good_enough():
                 return
             master.relax(self.rough_share if tries_left and master.incumbent.values is None else 0)
@@ -62,14 +68,14 @@ class DiveAndCut:
         if master.row_count < LARGE_ROWS:
             heuristics.search_among(np.ones(len(relaxed), dtype=bool))
         elif not master.incumbent.is_good_enough():
-            self._search_beside_root_cuts(heuristics, fractional)
+            self._search_beside_root_cuts(heuristics, fractional, self.bound_margin if earlier is None else 0)
             if not master.incumbent.is_good_enough():
                 heuristics.search_among(fractional | _unsettled_groups(heuristics, relaxed))
         if not master.incumbent.is_good_enough():
             others = [] if earlier is None else [earlier]
             heuristics.search_near(others, "near the dive", mip_max_nodes=NEIGHBOURHOOD_NODES)
 
-    def _search_beside_root_cuts(self, heuristics: PrimalHeuristics, fractional: Bools) -> None:
+    def _search_beside_root_cuts(self, heuristics: PrimalHeuristics, fractional: Bools, margin: float) -> None:
         master, incumbent = heuristics.master, heuristics.master.incumbent
         master.add_rows_near_their_limits()
         rows, gap = master.row_count, master.settings.gap
@@ -87,7 +93,8 @@ class DiveAndCut:
                 bound_of_the_cuts = started_cuts()
                 if np.isinf(work) or (incumbent.gap < NEAR_GAP * gap and work > ROOT_WORK * rows):
                     has_asked = True
-                    incumbent.raise_bound(bound_of_the_cuts(incumbent.target_bound))
+                    target_bound = incumbent.target_bound + margin * gap * abs(incumbent.bound)
+                    incumbent.raise_bound(bound_of_the_cuts(target_bound))
                     incumbent.show("cuts")
 
             heuristics.search_among(fractional, take_bound_if_it_helps)
