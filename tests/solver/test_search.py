@@ -1,10 +1,12 @@
 """The MILP's costs, its limits and its other solvers."""
 
+from contextlib import contextmanager
+
 import numpy as np
 import pytest
 
 import cosim
-from cosim.commitment import generation
+from cosim.commitment import generation, worst_case
 from cosim.solver import deadline, search, strategies
 from cosim.solver.lp import Lp
 from cosim.solver.restricted_lp import RestrictedLp
@@ -87,3 +89,24 @@ def test_a_restricted_lp_starts_at_the_optimum_of_the_whole():
     restricted = RestrictedLp(whole, on[:0], lambda: False, warm=True)
     assert restricted.solve() and restricted.lp.iterations == 0
     assert restricted.lp.objective == pytest.approx(-sum(range(9, 21)) - 0.5 * 8)
+
+
+def test_cuts_that_go_on_for_a_margin_leave_a_true_bound(monkeypatch):
+    """The margin is a wish. The bound may not pass the optimum, which the plain MILP finds."""
+    monkeypatch.setattr(strategies, "LARGE_ROWS", 0)
+    monkeypatch.setattr(worst_case, "BOUND_MARGIN", 1e6)
+    wishes, root_cuts = [], strategies.root_cuts
+
+    @contextmanager
+    def listening(*given):
+        with root_cuts(*given) as bound_of_the_cuts:
+            yield lambda target: wishes.append(target) or bound_of_the_cuts(target)
+
+    monkeypatch.setattr(strategies, "root_cuts", listening)
+    for seed in range(6):
+        plain, plan = (
+            cosim.plan(scenario(**tiny_system(seed), operator=options)).summary["plan"]
+            for options in ({"plain_milp": True}, {"mip_gap": 1e-4})
+        )
+        assert plan["commitment_bound"] <= plain["commitment_cost"] + 1e-6
+    assert max(wishes) > 10 * plain["commitment_cost"]
