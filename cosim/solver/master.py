@@ -192,7 +192,7 @@ class Master:
 
     def ease(self, true_values: Floats, must: bool = False) -> bool:
         """Let the model ease the strict rows that this solution of the true problem breaks, if there is time."""
-        if self.deadline.passed and not must:
+        if (self.deadline.passed or self.takes_any_solution) and not must:
             return False
         values = self.lp.values
         self.lp.load(true_values)

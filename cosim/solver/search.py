@@ -150,7 +150,7 @@ class Search:
         self._master.offer(self.model.lp.upper.copy(), "all on")
 
     def _round_up_the_relaxation(self) -> None:
-        self._master.relax()
+        self._master.relax(self._strategy.rough_share)
         self._heuristics.dive("first plan", all_at_once=True)
 
     def _branch_on_the_whole(self) -> None:
