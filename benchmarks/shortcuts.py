@@ -20,10 +20,9 @@ SWITCHES = {  # a name, and what replaces it
     "A new path when the bounds stall": ("cosim_operators.radp.leave_a_stall", lambda _: None),
 }
 INSTANCES = {
-    "Budget 2": lambda: wind_high(SETS["Budget 2"]),
-    "Budget 3": lambda: wind_high(SETS["Budget 3"]),
     "Budget 4": lambda: wind_high(BUDGET),
-    "Budget 4, limit 200 s": lambda: wind_high(BUDGET | {"operator.time_limit_s": 200}),
+    "Budget 2, gap 1 %": lambda: wind_high(SETS["Budget 2"] | {"operator.mip_gap": 0.01}),
+    "Budget 4, gap 1 %": lambda: wind_high(BUDGET | {"operator.mip_gap": 0.01}),
     "Must-take wind, and load": lambda: wind_high(SETS["Must-take wind, and load"]),
     "Secure RTS-GMLC, 07-06": lambda: rts("2020-07-06", {"security": {"lines": "all"}}),
     "Secure RTS-GMLC, 10-27": lambda: rts("2020-10-27", {"security": {"lines": "all"}}),
@@ -58,7 +57,7 @@ def root_cuts():
 
 
 def wide_ranges():
-    _table("The reward for wide ranges", "Budget 4", "Must-take wind, and load")
+    _table("The reward for wide ranges", "Budget 2, gap 1 %", "Budget 4, gap 1 %")
 
 
 def last_lines():
@@ -66,7 +65,7 @@ def last_lines():
 
 
 def stalls():
-    _table("A new path when the bounds stall", "Budget 3", "Budget 2", "Budget 4, limit 200 s")
+    _table("A new path when the bounds stall", "Budget 2, gap 1 %")
 
 
 if __name__ == "__main__":
