@@ -2,7 +2,7 @@
 
 import cosim
 from common import header, main, peak_memory_mb, row, rts, saved, timed
-from cosim.studies.monte_carlo import Batch, play
+from cosim.studies.monte_carlo import Batch, Player
 from cosim.studies.traces import TraceSet
 from real_wind import HARD_DAY, WEEKS, named, reserve
 
@@ -86,8 +86,7 @@ def baseline():
 def _extreme_steps(day, first):
     """These are the traces of `cosim validate --kind extreme`, a few at a time."""
     scenario = rts(day, STEPS)
-    batch = Batch(day, scenario, None, TraceSet("extreme", TRACES), range(first, first + PART), None, False)
-    return play(batch)
+    return Player(scenario, None, TraceSet("extreme", TRACES)).play(Batch(range(first, first + PART)))
 
 
 def extreme():

@@ -111,11 +111,13 @@ def run(
     report: bool = True,
     progress: Progress | None = None,
     jobs: int = 1,
+    scheduler: str | None = None,
 ) -> Results:
     """Plan, simulate hour by hour, and check. With `out`, report.html is written too, unless `report` is false."""
     scenario, saved = _with_plan(scenario, plan)
+    workers = Workers(jobs, scheduler)
     with using_cores(jobs):
-        return _carry_out(lambda job: running.run(scenario, job, saved), out, resume, progress, report)
+        return _carry_out(lambda job: running.run(scenario, job, workers, saved), out, resume, progress, report)
 
 
 def validate(

@@ -38,6 +38,10 @@ class TimeLimitError(SolverError):
     """The time limit passed before there was any plan."""
 
 
+class WorkerLostError(SolverError):
+    """A worker died with its task in hand, so the same task may yet succeed."""
+
+
 @contextmanager
 def surviving_solver_trouble(tell: Callable[[SolverError], object] = lambda _: None) -> Iterator[None]:
     """For work that has a sound way out: a failed solve ends the block and is told, but does not end the run."""

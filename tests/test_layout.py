@@ -50,6 +50,7 @@ def test_the_checks_share_no_code_with_the_optimiser():
     assert others == {
         "cosim.arrays",
         "cosim.errors",
+        "cosim.long_lists",
         "cosim.schema.elements",
         "cosim.schema.sections",
         "cosim.tolerances",

@@ -1,26 +1,22 @@
 """A finished run's files, as the audit reads them."""
 
-import csv
+import copy
 import math
+from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
-import yaml
-
+from cosim.checks.rows import Damaged, Item, TableReader, read_rows
+from cosim.long_lists import load_yaml
 from cosim.tolerances import AUDIT_MW
 
-Item = dict[str, Any]
 Faults = Iterator[str]
 WITH_SERIES = ("units", "storage", "loads", "renewables", "reserves")
 BY_STEP = {"units": "unit_steps", "storage": "storage_steps", "renewables": "renewable_steps", "lines": "line_steps"}
 BY_STEP |= {"buses": "bus_steps", "reserves": "reserve_steps", "reserve_awards": "reserve_award_steps"}
-
-
-class Damaged(Exception):
-    """A file lacks something, so the other checks cannot go on."""
 
 
 def differs(value: float, expected: float, margin: float = AUDIT_MW) -> bool:
@@ -33,7 +29,7 @@ def outside(value: float, low: float, high: float) -> bool:
 
 
 class RunFiles:
-    """The hourly tables."""
+    """The hourly tables, in `hours`. Those are all hours, or those of one segment."""
 
     per_hour = 1  # rows of each element
     step_h = 1.0
@@ -42,14 +38,38 @@ class RunFiles:
     def __init__(self, folder: Path, summary: Item) -> None:
         self.folder = folder
         self.summary = summary
-        text = (folder / "scenario.resolved.yaml").read_text(encoding="utf-8")
-        self.scenario = yaml.load(text, Loader=getattr(yaml, "CSafeLoader", yaml.SafeLoader))
+        self.scenario = load_yaml((folder / "scenario.resolved.yaml").read_text(encoding="utf-8"))
         self.grid = self.scenario["grid"]
-        self.hours = range(1, self.scenario["hours"] + 1)
+        self.hours = self.all_hours = range(1, self.scenario["hours"] + 1)
+        self.begins_with: dict[tuple[str, str], Item] = {}  # after a seam: its rows of seam_states.csv
+        self._readers: dict[str, TableReader] = {}
+        self._rows: dict[str, list[Item]] = {}  # of a segment, by table
         self.outages: dict[str, set[int]] = defaultdict(set)
         for event in self.scenario["events"]:
             from_its_start = self.hours[event["hour"] - 1 :]
             self.outages[event["outage"]].update(from_its_start[: event.get("duration_h")])
+
+    def in_segment(self, hours: range, begins_with: dict[tuple[str, str], Item]) -> Self:
+        """The same files in these hours alone, as if the run began there. Segments must be taken in order."""
+        part = copy.copy(self)
+        part.hours = range(self.first_step_of(hours.start), self.first_step_of(hours.stop))
+        part.begins_with, part._rows = begins_with, {}
+        if begins_with:
+            units = [_beginning_with(unit, begins_with["unit", unit["name"]]) for unit in self.scenario["units"]]
+            stores = [
+                store | {"initial_mwh": float(begins_with["storage", store["name"]]["after_mwh"])}
+                for store in self.scenario["storage"]
+            ]
+            part.scenario = self.scenario | {"units": units, "storage": stores}
+        return part
+
+    def close(self) -> None:
+        for reader in self._readers.values():
+            reader.close()
+
+    def place(self, hour: int) -> int:
+        """Of this hour or step, among an element's rows."""
+        return hour - self.hours.start
 
     def first_step_of(self, hour: int) -> int:
         return (hour - 1) * self.per_hour + 1
@@ -61,8 +81,12 @@ class RunFiles:
         return hour in self.outages[element]
 
     @cached_property
+    def _plan_hours(self) -> list[int]:
+        return sorted(plan["first_hour"] for plan in self.summary["plans"])
+
+    @cached_property
     def first_hours_of_plans(self) -> set[int]:
-        return {plan["first_hour"] for plan in self.summary["plans"]}
+        return set(map(self.first_step_of, self._plan_hours))
 
     @cached_property
     def guarded_units(self) -> dict[str, Item]:
@@ -83,8 +107,7 @@ class RunFiles:
 
     def surprises(self, hour: int) -> set[str]:
         """The elements whose outage was not known as this hour began. Steps know all that began before their hour."""
-        plan_hours = [plan["first_hour"] for plan in self.summary["plans"]]
-        plan_hour = max(first for first in plan_hours if first <= hour)
+        plan_hour = self._plan_hours[bisect_right(self._plan_hours, hour) - 1]
         events = [
             event for event in self.scenario["events"] if 0 <= hour - event["hour"] < event.get("duration_h", math.inf)
         ]
@@ -99,7 +122,7 @@ class RunFiles:
     def trips(self) -> dict[int, str]:
         """By hour or step, the guarded unit whose trip was the only surprise in it."""
         hours = {event["hour"] for event in self.scenario["events"] if event["outage"] in self.guarded_units}
-        sudden = {hour: self.surprises(hour) for hour in hours if hour <= self.scenario["hours"]}
+        sudden = {hour: self.surprises(hour) for hour in hours if self.first_step_of(hour) in self.hours}
         alone = {hour: min(names) for hour, names in sudden.items() if len(names) == 1}
         return {self.first_step_of(hour): name for hour, name in alone.items() if name in self.guarded_units}
 
@@ -107,9 +130,20 @@ class RunFiles:
         return f"{table}.csv"
 
     def rows(self, table: str) -> list[Item]:
-        with (self.folder / self.file_of(table)).open(encoding="utf-8-sig", newline="") as file:
-            rows = csv.DictReader(file, restval="")
-            return [{key: cell.removeprefix("'") for key, cell in row.items()} for row in rows]
+        if self.hours == self.all_hours:  # an unbroken run may be long, so its tables are not all kept at once
+            return self._counted(table, list(read_rows(self.folder / self.file_of(table))))
+        if table not in self._readers:
+            self._readers[table] = TableReader(self.folder / self.file_of(table), self.scenario["hours"])
+        if table not in self._rows:
+            hours = range(self.hour_of(self.hours.start), self.hour_of(self.hours.stop))
+            self._rows[table] = self._counted(table, self._readers[table].rows_in(hours))
+        return self._rows[table]
+
+    def _counted(self, table: str, rows: list[Item]) -> list[Item]:
+        """With `hour` counted as `hours` is."""
+        for row in rows if self.per_hour > 1 and table != "hours" else ():
+            row["hour"] = row["step"]
+        return rows
 
     def by_element(self, table: str, label: str, names: list[str]) -> dict[str, list[Item]]:
         """Each element's rows, in the order of the hours."""
@@ -142,7 +176,8 @@ class StepFiles(RunFiles):
         self.step_h = 1 / self.per_hour
         self.scenario = by_hour.scenario | {key: list(map(self._by_step, by_hour.scenario[key])) for key in WITH_SERIES}
         self.grid = by_hour.grid | {"dc_lines": list(map(self._by_step, by_hour.grid["dc_lines"]))}
-        self.hours = range(1, len(by_hour.hours) * self.per_hour + 1)
+        self.hours = self.all_hours = range(1, len(by_hour.hours) * self.per_hour + 1)
+        self.begins_with, self._readers, self._rows = {}, {}, {}
         self.outages = defaultdict(set)
         for name, hours in by_hour.outages.items():
             self.outages[name] = {self.first_step_of(hour) + step for hour in hours for step in range(self.per_hour)}
@@ -155,26 +190,26 @@ class StepFiles(RunFiles):
             item | by_step | {key: [mw for mw in value for _ in range(self.per_hour)] for key, value in hourly.items()}
         )
 
-    @cached_property
-    def first_hours_of_plans(self) -> set[int]:
-        return {self.first_step_of(plan["first_hour"]) for plan in self.summary["plans"]}
-
     def file_of(self, table: str) -> str:
         return f"{BY_STEP.get(table, table)}.csv"
 
-    def rows(self, table: str) -> list[Item]:
-        rows = super().rows(table)
-        for row in rows if table != "hours" else ():
-            row["hour"] = row["step"]
-        return rows
+
+def _beginning_with(unit: Item, row: Item) -> Item:
+    """Without a warm-up, its output is not known."""
+    unit = {key: value for key, value in unit.items() if key != "initial_mw"}
+    output = {"initial_mw": float(row["after_mw"])} if row["after_mw"] else {}
+    return unit | {"initial_h": float(row["clock_after_h"])} | output
 
 
 def _least_mw(unit: Item) -> float:
-    series = [value if isinstance(value, list) else [value] for value in (unit["p_min_mw"], unit.get("fixed_mw"))]
+    given = unit["p_min_mw"], unit.get("fixed_mw")
+    series: list[list[Any]] = [value if isinstance(value, list) else [value] for value in given]
     hours = max(map(len, series))
-    return float(min(in_hour(unit, hour)["p_min_mw"] for hour in range(1, hours + 1)))
+    least_mw, fixed_mw = (values * (hours // len(values)) for values in series)
+    return float(min(least if fixed is None else fixed for least, fixed in zip(least_mw, fixed_mw, strict=True)))
 
 
+@cache
 def _is_series(key: str) -> bool:
     return key.endswith(("_mw", "_mwh", "_per_h"))
 

@@ -79,17 +79,14 @@ def run(
     set_: opt.Set = None,
     seed: opt.Seed = None,
     jobs: opt.Jobs = None,
+    scheduler: opt.Scheduler = None,
     resume: opt.Resume = False,
     quiet: opt.Quiet = False,
 ) -> None:
     """Plan, simulate hour by hour, check, and write the results."""
     scenario = opt.load(file, operator, set_, seed)
     with Console("run", file, out, quiet, scenario, resume) as console:
-        console.show(
-            cosim.run(
-                scenario, plan=plan, out=console.out, resume=resume, progress=console.progress, jobs=jobs or cores()
-            )
-        )
+        console.show(cosim.run(scenario, plan=plan, **console.study(jobs, scheduler)))
 
 
 @app.command()

@@ -86,7 +86,7 @@ class Console:
             self._display.show(message)
 
     def study(self, jobs: int | None, scheduler: str | None) -> dict[str, Any]:
-        """The keywords that all studies take."""
+        """The keywords that runs and studies take."""
         workers = {"jobs": jobs or cores(), "scheduler": scheduler}
         return workers | {"out": self.out, "resume": self._resume, "progress": self.progress}
 

@@ -116,13 +116,34 @@ class Fitter:
         self._steered = days
         return steering.factor
 
+    def _record_after(self, past: Floats) -> Record:
+        seen = np.where(self.record.learned, past, self._given.forecast[: len(past)])
+        return replace(self.record, actual=np.vstack([self.record.actual, seen]))
+
+    def steering_along(self, trace: Floats) -> list[Steering]:
+        """The steering after each whole day of this trace, as far as it is worked out."""
+        found = []
+        for (seen, steering), day in zip(self._steered, self._days_of(trace), strict=False):
+            if not np.array_equal(seen, day, equal_nan=True):
+                break
+            found.append(steering)
+        return found
+
+    def take_steering(self, by_day: list[Steering], trace: Floats) -> None:
+        """`by_day` is what `steering_along` gave for this trace. Those days need not be played again."""
+        if len(by_day) > len(self.steering_along(trace)):
+            self._steered = list(zip(self._days_of(trace), by_day, strict=False))
+
+    def _days_of(self, trace: Floats) -> list[Floats]:
+        actual = self._record_after(trace).actual
+        return [actual[first : first + DAY_H] for first in range(self._first_steered, len(actual) - DAY_H + 1, DAY_H)]
+
     def fit(self, past: Floats, networks: list[Network], available: Bools, steps: WithinTheHour | None = None) -> Fit:
         """For the hours after `past`, the run's realisations so far. Each has its network, and its sources at work.
 
         With `steps`, the set is widened to hold those.
         """
-        seen = np.where(self.record.learned, past, self._given.forecast[: len(past)])
-        record = replace(self.record, actual=np.vstack([self.record.actual, seen]))
+        record = self._record_after(past)
         now = len(record.actual)
         factor = self._factor(record)
         end = now - len(past) % DAY_H if self._learns_daily else now

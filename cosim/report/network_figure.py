@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-import yaml
 from plotly.graph_objects import Figure, Frame, Scatter
 from scipy import sparse
 from scipy.sparse.csgraph import shortest_path
 
 from cosim.arrays import Floats, Ints
+from cosim.long_lists import load_yaml
 from cosim.readers.files import read_text
 from cosim.report import style
 from cosim.report.limit_figures import loading_percent
@@ -58,7 +58,7 @@ def _positions(results: Stored, buses: pd.Index, starts: Ints, ends: Ints) -> tu
     """Each bus's position, and whether those are the scenario's own. They are if every bus has one."""
     scenario = read_text(results.folder / RESOLVED)
     grid = scenario[scenario.index("\ngrid:") : scenario.index("\nunits:")]  # the series after it can be long
-    details = yaml.load(grid, Loader=getattr(yaml, "CSafeLoader", yaml.SafeLoader))["grid"].get("bus_details", {})
+    details = load_yaml(grid)["grid"].get("bus_details", {})
     given = np.array([[details.get(bus, {}).get(axis, np.nan) for axis in "xy"] for bus in buses], dtype=float)
     if np.isfinite(given).all() and np.ptp(given, axis=0).any():
         return given, True

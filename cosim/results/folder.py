@@ -39,18 +39,30 @@ def writing(path: Path) -> Iterator[None]:
         raise OutputError(f"{path} cannot be written: {error.strerror}. Choose another place.") from None
 
 
-def write_atomically(path: Path, content: str | bytes | Iterable[str]) -> None:
+@contextmanager
+def growing(path: Path) -> Iterator[Callable[[str | bytes], None]]:
+    """Gives a function that adds to the file. The file appears at the end, whole or not at all."""
     temporary = path.with_name(path.name + UNFINISHED)
+
+    def add(chunk: str | bytes) -> None:
+        with writing(path):
+            file.write(chunk.encode() if isinstance(chunk, str) else chunk)
+
     with writing(path):
         try:
             with temporary.open("wb") as file:
-                for chunk in [content] if isinstance(content, str | bytes) else content:
-                    file.write(chunk.encode() if isinstance(chunk, str) else chunk)
+                yield add
                 file.flush()
                 os.fsync(file.fileno())
             temporary.replace(path)
         finally:
             temporary.unlink(missing_ok=True)
+
+
+def write_atomically(path: Path, content: str | bytes | Iterable[str]) -> None:
+    with growing(path) as add:
+        for chunk in [content] if isinstance(content, str | bytes) else content:
+            add(chunk)
 
 
 def must_be_new(path: Path) -> None:
@@ -123,8 +135,15 @@ class Folder:
 
     def part(self, name: str) -> Any:
         """A finished part of the work, or None."""
-        path = self.part_path(f"{name}.json")
-        return read_json(path) if path.exists() else None
+        return read_json(self.part_path(f"{name}.json")) if self.has_part(name) else None
+
+    def has_part(self, name: str) -> bool:
+        return self.part_path(f"{name}.json").exists()
+
+    def drop_parts(self, prefix: str) -> None:
+        with writing(self.path):
+            for path in self._progress.glob(f"{prefix}*"):
+                path.unlink()
 
     def save_part(self, name: str, part: Any) -> None:
         write_atomically(self.part_path(f"{name}.json"), json.dumps(part))

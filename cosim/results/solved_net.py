@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cosim.checks.files import Item, RunFiles
+from cosim.checks.files import RunFiles
 from cosim.checks.network import NOMINAL_KV, OwnNetwork, add_slacks, build_network, opened, run_dc
+from cosim.checks.rows import Item
 from cosim.errors import InputError
 from cosim.results.stored import Stored
 from cosim.schema.sections import GridSection

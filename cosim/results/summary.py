@@ -10,7 +10,7 @@ from cosim.results.diff_words import amount, diff_words
 from cosim.scenario.scenario import Scenario
 from cosim.schema.messages import first_few
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 PACKAGES = ("grid-cosim", "highspy", "numpy", "pandapower", "pyomo", "simpy")
 SHOWN = 3
 Summary = dict[str, Any]
@@ -100,7 +100,8 @@ def _plan_words(summary: Summary) -> list[str]:
     elif len(open_plans) == len(plans):
         lines = [f"None of the {len(plans)} plans is certified for {summary['set']}."]
     else:
-        lines = [f"{len(open_plans)} of {len(plans)} plans are not certified: those from hour {', '.join(open_plans)}."]
+        hours = first_few(open_plans, 4 * SHOWN)
+        lines = [f"{len(open_plans)} of {len(plans)} plans are not certified: those from hour {hours}."]
     proved, horizon = plan.get("proof_h"), plan.get("horizon_h")  # earlier releases proved all hours, and wrote neither
     if proved and horizon and proved < horizon:
         whose = "each plan's" if len(plans) > 1 else "its"
@@ -142,6 +143,17 @@ def _fuel_words(summary: Summary, currency: str) -> list[str]:
     return lines
 
 
+def _seam_words(summary: Summary) -> list[str]:
+    if "segments" not in summary:
+        return []
+    return [
+        f"The run has {count(summary['segments'] - 1, 'seam')} between segments. In all, "
+        f"{count(summary['seam_units_differing'], 'unit')} started or stopped there, at an unpaid cost of "
+        f"{summary['seam_unpaid_cost']:,.0f}; {summary['seam_made_mwh']:,.1f} MWh was made, "
+        f"and {summary['seam_lost_mwh']:,.1f} MWh lost."
+    ]
+
+
 def _run_words(summary: Summary) -> list[str]:
     time = _time_of(summary)
     guaranteed = summary.get(f"{time}s_guaranteed")  # format 1 has none
@@ -159,7 +171,7 @@ def _run_words(summary: Summary) -> list[str]:
     if trips := summary.get("trips"):
         kept = summary["trips_guaranteed"]
         lines.append(f"A guarded unit tripped in {count(trips, time)}, and {kept:,} of those stayed guaranteed.")
-    lines += _fuel_words(summary, currency)
+    lines += _seam_words(summary) + _fuel_words(summary, currency)
     if summary["shed_mwh"]:
         lines.append(f"{summary['shed_mwh']:,.6g} MWh of load was shed.")
     if summary.get("reserve_shortfall_mwh"):

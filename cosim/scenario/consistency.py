@@ -14,6 +14,7 @@ from cosim.scenario.fuels import check_fuels
 from cosim.scenario.hourly import link_range
 from cosim.scenario.loading import ELEMENT_LISTS
 from cosim.scenario.plant_faults import Faults, link_faults, store_faults, unit_faults
+from cosim.scenario.segments import check_segments
 from cosim.scenario.services import check_security, reserve_faults, without_security
 from cosim.scenario.timeline import forecast_key, kind_of, sources_of
 from cosim.scenario.trips import check_trips
@@ -108,6 +109,7 @@ def check_elements(spec: ScenarioFile, problems: Problems) -> None:
     check_security(spec, problems)
     check_trips(spec, problems)
     check_cadence(spec, problems)
+    check_segments(spec, problems)
     if (spec.uncertainty.set == "budget") != (spec.uncertainty.budget is not None):
         text = f"uncertainty.set is {spec.uncertainty.set} and budget is {spec.uncertainty.budget or 'left out'}."
         problems.add(spec.uncertainty, "budget", f"{text} Give `budget` with `set: budget`, and only then.")

@@ -30,6 +30,8 @@ def plain(value: Any, origin: Origin, folder: Path) -> Any:
         return copy
     if isinstance(value, np.generic):
         return value.item()
+    if isinstance(value, list) and set(map(type, value)) <= {str, int, float}:
+        return list(value)
     if isinstance(value, list | tuple) or hasattr(value, "tolist"):
         return [plain(item, origin, folder) for item in value]
     return value
@@ -50,7 +52,8 @@ def anchor_operator(name: Any, folder: Path) -> Any:
 def read_scenario(path: Path, chain: tuple[Path, ...] = ()) -> Located:
     if path.resolve() in chain or len(chain) >= limits.EXTENDS_DEPTH:
         raise InputError(f"{path}: `extends` goes in a circle, or over {limits.EXTENDS_DEPTH} files. Remove a link.")
-    data = parse_yaml(read_text(path, most=limits.SCENARIO_BYTES), str(path))
+    has_all_series = path.name.endswith(".resolved.yaml")
+    data = parse_yaml(read_text(path, most=limits.DATA_BYTES if has_all_series else limits.SCENARIO_BYTES), str(path))
     if not isinstance(data, Located):
         raise InputError(f"{path} holds no scenario: it should have keys such as units and loads. Try `cosim init`.")
     return with_base(plain(data, data.origin, path.parent), path.parent, (*chain, path.resolve()))

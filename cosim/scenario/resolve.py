@@ -22,6 +22,7 @@ from cosim.scenario.fuels import fuel_warnings, take_fuels
 from cosim.scenario.loading import with_start_settled
 from cosim.scenario.past import keep_history
 from cosim.scenario.retired import retire
+from cosim.scenario.segments import segment_notes, warm_up_warnings
 from cosim.scenario.services import security_warnings
 from cosim.scenario.timeline import fill_series, sources_of, span_of
 from cosim.scenario.trips import trip_warnings
@@ -213,6 +214,8 @@ def resolve(data: Located, net: Any = None, with_file_fuels: bool = True) -> Res
         *fuel_warnings(spec),
         *trip_warnings(spec),
         *security_warnings(spec, build_grid(spec)),
+        *warm_up_warnings(spec),
     ]
+    notes += segment_notes(spec)
     warnings = list(dict.fromkeys(warnings))
     return Resolved(spec, list(dict.fromkeys(warnings + notes)), warnings, code, network, fitted_box, drawn)

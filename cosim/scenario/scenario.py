@@ -15,6 +15,7 @@ from cosim.agents.protocol import Operator, OperatorOptions
 from cosim.agents.registry import OperatorCode
 from cosim.arrays import Bools, Floats
 from cosim.history.fitting import Fit
+from cosim.history.steering import Steering
 from cosim.installed import check_pandas
 from cosim.scenario import build, build_steps
 from cosim.scenario.budget_shares import energy_for_later_mwh
@@ -26,6 +27,7 @@ from cosim.scenario.loading import anchor_operator, override
 from cosim.scenario.magnitudes import penalty_warnings
 from cosim.scenario.notebook import as_table
 from cosim.scenario.resolve import resolve
+from cosim.scenario.segments import segments_of
 from cosim.scenario.timeline import sources_of
 from cosim.scenario.trips import known_from
 from cosim.scenario.writing import as_yaml
@@ -65,7 +67,7 @@ class Scenario:
         self.steps = build_steps.ScenarioSteps(spec, self.system, self.uncertainty, self.fitter)
         # (steps, N). A trace has a row for each step, and a step is an hour unless the scenario says otherwise.
         self.actual = build_steps.step_actuals(spec)
-        self._budgets = budgets_of(spec)
+        self.budgets = budgets_of(spec)
         self.initial_state = build.build_state(spec)
         self.outages = build.build_outages(spec, len(self.uncertainty))
 
@@ -126,8 +128,17 @@ class Scenario:
             "The plan is from an earlier cosim, whose security lost all circuits of a line at once, so this work does "
             f"too. Plan again to lose them one by one: {', '.join(names)}."
         )
-        twin.warnings.append(warning)
-        twin.assumptions.insert(0, warning)
+        return twin._with_warning(warning)
+
+    def with_unbroken_traces(self) -> "Scenario":
+        """For a study that draws or reads traces."""
+        if len(segments_of(self.spec)) == 1:
+            return self
+        return self._with_warning("`segments` is for the actual series. Each other trace is played unbroken.")
+
+    def _with_warning(self, warning: str) -> "Scenario":
+        twin = copy.copy(self)
+        twin.warnings, twin.assumptions = [*self.warnings, warning], [warning, *self.assumptions]
         return twin
 
     def events_of_trace(self, number: int) -> list[Event]:
@@ -176,11 +187,17 @@ class Scenario:
             "operator": f"{operator.name}, {operator.horizon_h} h ahead every {operator.replan_every_h} h"
             + self._rolling_words(),
             "dispatch": f"every {self.spec.dispatch_every_min} minutes" if self.per_hour > 1 else "",
+            "segments": self._segment_words(),
             "outages": str(len(self.spec.events)),
             "security": self._security_words(),
             "reserves": ", ".join(system.reserves.names),
         }
         return f"{self.name}: {self.hours} hours{start}", {key: text for key, text in facts.items() if text}
+
+    def _segment_words(self) -> str:
+        if (given := self.spec.segments) is None:
+            return ""
+        return f"{len(segments_of(self.spec))}, of {given.length_h} h after a warm-up of {given.warm_up_h} h"
 
     def _security_words(self) -> str:
         trips, lines = self.system.trips, self.system.grid.is_contingency.sum()
@@ -309,6 +326,15 @@ class Scenario:
         steps = self.steps.within_the_hour(past, networks)
         return self.fitter.fit(means_of(past, self.per_hour), networks, self._at_work(down), steps)
 
+    def steering(self) -> list[Steering]:
+        """Of the fitted set after each day of the actual series, as far as this process has worked it out."""
+        return self.fitter.steering_along(means_of(self.actual, self.per_hour)) if self.fitter else []
+
+    def take_steering(self, by_day: list[Steering]) -> None:
+        """What `steering` gave in another process."""
+        if self.fitter:
+            self.fitter.take_steering(by_day, means_of(self.actual, self.per_hour))
+
     def problem(
         self, past: Floats, state: State, last_errors: Floats | None = None, last_on: Bools | None = None
     ) -> Problem:
@@ -332,7 +358,7 @@ class Scenario:
         known = self.system, uncertainty, state, down, reserve, first, self.spec.seed
         outages = self.outages_known_at(first)
         hours = range(first, first + len(down))
-        for_later = energy_for_later_mwh(self.system, self.uncertainty, self._budgets, outages, state.energy_mwh, hours)
+        for_later = energy_for_later_mwh(self.system, self.uncertainty, self.budgets, outages, state.energy_mwh, hours)
         problem = Problem(*known, kept, last_on, fitted, later, settings.proof_h, for_later_mwh=for_later)
         return problem if self.per_hour == 1 else self.steps.added_to(problem, past, Down.at(first - 1, self.outages))
 

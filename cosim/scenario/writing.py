@@ -1,4 +1,4 @@
-"""A resolved scenario as YAML. It is mostly long series, so their numbers take a short way through PyYAML."""
+"""A resolved scenario as YAML. PyYAML is slow with long series, so those join its text afterwards."""
 
 import re
 from typing import Any
@@ -7,53 +7,36 @@ from uuid import uuid4
 import yaml
 
 NUMBERS_IN_A_LINE = 12
-FLOAT = "tag:yaml.org,2002:float"
-Base: Any = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
-
-
-class _Dumper(Base):  # type: ignore[misc]
-    def __init__(self, *arguments: Any, **keywords: Any) -> None:
-        super().__init__(*arguments, **keywords)
-        self._decimals: set[str] = set()
-
-    def represent_series(self, items: list[Any]) -> Any:
-        """Python writes a plain decimal as YAML does. Only exponents and infinities differ."""
-        texts = [repr(item) for item in items if type(item) is float]
-        if not items or len(texts) < len(items) or any("e" in text or "n" in text for text in texts):
-            return self.represent_list(items)
-        self._decimals.update(texts)
-        return yaml.SequenceNode(
-            "tag:yaml.org,2002:seq", [yaml.ScalarNode(FLOAT, text) for text in texts], flow_style=True
-        )
-
-    def resolve(self, kind: Any, value: Any, implicit: Any) -> Any:
-        if kind is yaml.ScalarNode and implicit[0] and value in self._decimals:
-            return FLOAT
-        return super().resolve(kind, value, implicit)
-
-
-_Dumper.add_representer(list, _Dumper.represent_series)
+LONG_SERIES = 20
+BARE_EXPONENT = re.compile(r"(?<![.\d])(\d)e")  # YAML takes 1e-05 for a text
+DUMPER = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
 
 
 def _dumped(data: Any) -> str:
-    return str(yaml.dump(data, Dumper=_Dumper, sort_keys=False, allow_unicode=True, default_flow_style=None, width=120))
+    return str(yaml.dump(data, Dumper=DUMPER, sort_keys=False, allow_unicode=True, default_flow_style=None, width=120))
 
 
 def _numbers(values: list[float | None]) -> str:
     """As YAML writes a list, with a line for each few."""
-    texts = ["null" if value is None else repr(value) for value in values]
-    texts = [text.replace("e", ".0e") if "e" in text and "." not in text else text for text in texts]
-    lines = (", ".join(texts[first : first + NUMBERS_IN_A_LINE]) for first in range(0, len(texts), NUMBERS_IN_A_LINE))
-    return "[" + ",\n      ".join(lines) + "]"
+    firsts = range(0, len(values), NUMBERS_IN_A_LINE)
+    text = ",\n      ".join(repr(values[first : first + NUMBERS_IN_A_LINE])[1:-1] for first in firsts)
+    text = text.replace("None", "null").replace("inf", ".inf").replace("nan", ".nan")
+    return "[" + (BARE_EXPONENT.sub(r"\1.0e", text) if "e" in text else text) + "]"
 
 
 def as_yaml(sections: dict[str, Any]) -> str:
-    """The series by the step are too long even for that way, so they join the text afterwards."""
     mark = f"series-{uuid4().hex}-"  # no user's text is the same
-    numbers: list[str] = []
-    for source in (*sections["loads"], *sections["renewables"]):
-        for key, series in source.items():
-            if key.endswith("mw") and isinstance(series, dict):
-                source[key] = series | {"values": f"{mark}{len(numbers)}"}
-                numbers.append(_numbers(series["values"]))
-    return re.sub(rf"{mark}(\d+)", lambda found: numbers[int(found[1])], _dumped(sections))
+    series: list[list[float | None]] = []
+
+    def without_series(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {key: without_series(item) for key, item in value.items()}
+        if not isinstance(value, list):
+            return value
+        if len(value) < LONG_SERIES or not set(map(type, value)) <= {float, int, type(None)}:
+            return list(map(without_series, value))
+        series.append(value)
+        return [f"{mark}{len(series) - 1}"]
+
+    text = _dumped(without_series(sections))
+    return re.sub(rf"\[{mark}(\d+)\]", lambda found: _numbers(series[int(found[1])]), text)

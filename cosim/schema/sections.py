@@ -226,6 +226,15 @@ class OperatorSection(Section):
     """Centre and narrow each later plan's set on the errors of the hour before."""
 
 
+class Segments(Section):
+    """A long run in parts that go side by side, with `--jobs` or `--scheduler`."""
+
+    length_h: Annotated[int, Field(ge=1, le=limits.HOURS)] = 336
+    """Hours that each segment keeps: a multiple of `replan_every_h`."""
+    warm_up_h: Annotated[int, Field(ge=0, le=limits.HOURS)] = 48
+    """Hours that are played before each, and thrown away."""
+
+
 class Checks(Section):
     """Grid checks beyond the DC flows. Their findings are logged and cost nothing."""
 
@@ -299,6 +308,8 @@ class ScenarioFile(Section):
     """Prices of violations."""
     operator: OperatorSection = OperatorSection()
     """The operator."""
+    segments: Segments | None = None
+    """Cuts a long run into parts that go side by side."""
     events: list[Event] = []
     """Outages."""
     draw_outages: bool = False

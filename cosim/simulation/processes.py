@@ -106,6 +106,11 @@ class Simulation:
         self._beginnings = {tuple(scenario.outages_known_at(0)): self._beginning}
         self._plans_made = itertools.count(1)
 
+    @property
+    def first_plan(self) -> Plan | None:
+        """As the operator made it, once it has."""
+        return self._beginning.plan
+
     def take_outages_of(self, scenario: Scenario) -> None:
         """It differs in nothing else. If its first plan knows of other outages, it has its own."""
         self.scenario = scenario

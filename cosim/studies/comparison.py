@@ -8,19 +8,24 @@ import pandas as pd
 
 from cosim.agents.protocol import Clairvoyant, Plan
 from cosim.arrays import Floats
-from cosim.errors import InputError, OutputError, SolverError
+from cosim.errors import InputError, OutputError, SolverError, WorkerLostError
 from cosim.report.results import Results
 from cosim.results.csv_text import byte_order_mark, to_csv
 from cosim.results.folder import Folder
+from cosim.results.parts import Part, RunParts, seam_part
+from cosim.results.seams import SEAM_FIGURES, seam_figures, seam_tables
 from cosim.results.summary import Summary
 from cosim.scenario.scenario import Scenario
+from cosim.scenario.segments import segments_of
+from cosim.simulation.window import Window
 from cosim.studies.job import Job
-from cosim.studies.monte_carlo import Study
+from cosim.studies.monte_carlo import Study, trace_row, window_figures
 from cosim.studies.planning import failure, plan_all
+from cosim.studies.segments import HourCount, Run, hours_to_play, play_runs
 from cosim.studies.statistics import adequacy_columns, cost_figures, paired_difference
 from cosim.studies.traces import TraceSet
 from cosim.studies.validation import trace_settings
-from cosim.studies.workers import Workers
+from cosim.studies.workers import Pool, Workers
 
 COLUMNS = ["operator", "plan_seconds", "iterations", "mean_cost", "p95_cost", "traces_with_violation", "status"]
 
@@ -49,6 +54,35 @@ def _bound_figures(scenarios: dict[str, Scenario], plans: dict[str, Any], folder
     return {"true_lower_bound": bound, "bound_gap": gap}
 
 
+def _figures_part(_: Scenario, window: Window) -> Part:
+    return window_figures(window) | seam_part(window.end)
+
+
+def _play_in_segments(
+    scenarios: dict[str, Scenario], plans: dict[str, Any], folder: Folder, pool: Pool, job: Job
+) -> dict[str, Run]:
+    """The actual series, with the segments of all operators side by side."""
+    runs = {
+        name: Run(
+            scenario, plans[name], RunParts(scenario, folder, f"operator-{number}-"), _figures_part, in_full=False
+        )
+        for number, (name, scenario) in enumerate(scenarios.items())
+        if isinstance(plans[name], Plan)
+    }
+    hours = HourCount(sum(hours_to_play(run.scenario) for run in runs.values()), job.progress)
+    for run in list(play_runs(runs.values(), pool, hours)):
+        if run.lost_a_worker and (error := run.failure()):
+            raise error
+    return runs
+
+
+def _as_one_trace(run: Run) -> pd.DataFrame:
+    if error := run.failure():
+        raise error
+    seams = seam_figures(seam_tables(run.scenario, run.parts.seams())["seams"])
+    return pd.DataFrame([trace_row(1, list(run.parts)) | seams])
+
+
 def compare(
     scenario: Scenario,
     job: Job,
@@ -63,6 +97,8 @@ def compare(
     limit = {} if time_limit_s is None else {"time_limit_s": time_limit_s}
     scenarios = {name: job.as_begun(scenario.with_operator(name, limit)) for name in operators}
     scenario = job.as_begun(scenario)
+    in_segments = traces.kind == "actual" and len(segments_of(scenario.spec)) > 1
+    scenario = scenario if in_segments else scenario.with_unbroken_traces()
 
     def work(folder: Folder) -> Summary:
         rows: list[dict[str, Any]] = []
@@ -74,14 +110,18 @@ def compare(
                 plan.arrays["worst_path"] for plan in made if isinstance(plan, Plan) and "worst_path" in plan.arrays
             ]
             study = Study(replace(traces, worst_path=paths[0] if paths else None), given, pool, folder, job.progress)
+            runs = _play_in_segments(scenarios, plans, folder, pool, job) if in_segments else {}
             for number, (name, plan) in enumerate(plans.items()):
                 if not isinstance(plan, Plan):
                     rows.append({"operator": name} | plan)
                     continue
                 row = {"operator": name, "plan_seconds": plan.summary.seconds, "iterations": plan.summary.iterations}
                 try:
-                    played[name] = study.play(f"operator-{number}", scenarios[name], plan)
-                except OutputError:
+                    if in_segments:
+                        played[name] = _as_one_trace(runs[name])
+                    else:
+                        played[name] = study.play(f"operator-{number}", scenarios[name], plan)
+                except (OutputError, WorkerLostError):
                     raise
                 except Exception as error:  # the operator may be the user's own
                     rows.append(row | failure(error))
@@ -91,9 +131,10 @@ def compare(
                 row |= paired_difference(played[name], next(iter(played.values())))
                 rows.append(row | {"upper_bound": plan.summary.upper_bound, "mip_gap": plan.summary.mip_gap})
                 rows[-1] |= adequacy_columns(played[name], scenario) if traces.kind != "actual" else {}
+                rows[-1] |= {key: played[name][key][0] for key in SEAM_FIGURES if in_segments}
         table = pd.DataFrame(rows)
         table = table.reindex(columns=[*COLUMNS, *(name for name in table if name not in COLUMNS)])
-        counts = [name for name in table if name.startswith(("traces_", "iterations", "certified"))]
+        counts = [name for name in table if name.startswith(("traces_", "seam_units", "iterations", "certified"))]
         text = to_csv(table.astype(dict.fromkeys(counts, "Int64")))
         folder.write("compare.csv", byte_order_mark(text) + text)
         if played:

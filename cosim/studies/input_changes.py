@@ -10,6 +10,7 @@ import yaml
 from pydantic import ValidationError
 
 from cosim.errors import InputError
+from cosim.long_lists import load_yaml
 from cosim.readers.files import read_text
 from cosim.results.stored import RESOLVED
 from cosim.schema.messages import first_few
@@ -33,7 +34,7 @@ def _inputs(folder: Path) -> dict[str, Any]:
     """With the defaults of the keys that its release did not have."""
     path = folder / RESOLVED
     try:
-        written = yaml.load(read_text(path), Loader=getattr(yaml, "CSafeLoader", yaml.SafeLoader))
+        written = load_yaml(read_text(path))
         return ScenarioFile.model_validate(written).model_dump(mode="json")
     except (yaml.YAMLError, ValidationError):
         raise InputError(f"{path} is damaged. Restore it, or run again.") from None

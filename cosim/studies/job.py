@@ -9,7 +9,7 @@ from typing import Any
 
 from cosim.agents.protocol import Plan, Progress
 from cosim.report.results import Results
-from cosim.results.folder import PROGRESS, Folder, write_atomically
+from cosim.results.folder import PROGRESS, Folder
 from cosim.results.plan_file import PLAN_FILE, SavedPlan
 from cosim.results.stored import RESOLVED
 from cosim.results.summary import Summary, heading, plan_warnings
@@ -70,20 +70,22 @@ class Job:
         oldest = self._oldest_saved_plan
         return oldest.as_it_was_meant(scenario) if oldest else scenario
 
+    def stored_plan(self, folder: Folder) -> Plan | None:
+        path = folder.path / PLAN_FILE
+        return SavedPlan.read(path).plan if path.exists() else None
+
     def first_plan(self, scenario: Scenario, folder: Folder, given: Plan | None) -> Plan:
         """The folder's plan: the one that it has, the given one, or a new one."""
-        path = folder.path / PLAN_FILE
-        if path.exists():
-            return SavedPlan.read(path).plan
+        if stored := self.stored_plan(folder):
+            return stored
         if given is None:
             self.progress(f"planning with {scenario.spec.operator.name}")
         plan = given or make_plan(scenario.new_operator(), scenario.first_problem(), self.progress)
-        write_atomically(path, SavedPlan.of(scenario, plan).to_bytes())
-        self.warn_of(plan)
+        folder.write(PLAN_FILE, SavedPlan.of(scenario, plan).to_bytes())
+        self.warn_of(plan.summary.model_dump())
         return plan
 
-    def warn_of(self, plan: Plan) -> None:
-        summary = plan.summary
-        if summary.exposures or summary.smaller_sets or summary.timed_out or summary.solver_trouble:
-            for line in plan_warnings(plan.summary.model_dump()):
+    def warn_of(self, plan: Summary) -> None:
+        if any(plan[key] for key in ("exposures", "smaller_sets", "timed_out", "solver_trouble")):
+            for line in plan_warnings(plan):
                 self.warn(line)

@@ -13,7 +13,8 @@ from cosim.results.plan_file import SavedPlan, fingerprint
 from cosim.scenario.scenario import Scenario
 from cosim.schema.released import later_defaults
 from cosim.simulation.processes import make_plan
-from cosim.studies.workers import Pool, within
+from cosim.studies.local_workers import within
+from cosim.studies.workers import Pool
 
 Failure = dict[str, str]  # a status and a reason
 GRACE_FACTOR, GRACE_S = 1.5, 5.0  # past its limit, an operator has this long to hand over its best plan

@@ -6,24 +6,27 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import product
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 from cosim import limits
 from cosim.agents.progress import Count
 from cosim.agents.protocol import Plan, silent
-from cosim.errors import InputError, OutputError
+from cosim.errors import CosimError, InputError, OutputError, WorkerLostError
 from cosim.report.results import Results
 from cosim.results.csv_text import byte_order_mark, to_csv
 from cosim.results.folder import Folder
+from cosim.results.joining import write_tables
+from cosim.results.parts import RunParts
+from cosim.results.seams import SEAM_FIGURES
 from cosim.results.summary import Summary
 from cosim.scenario.scenario import Scenario
-from cosim.simulation.processes import Simulation
+from cosim.scenario.segments import segments_of
 from cosim.studies.job import Job
 from cosim.studies.monte_carlo import Study
-from cosim.studies.planning import Failure, failure, plan_all, plan_key
-from cosim.studies.running import Part, to_part, write_tables
+from cosim.studies.planning import failure, plan_all, plan_key
+from cosim.studies.segments import HourCount, Run, hours_to_play, play_runs
 from cosim.studies.statistics import adequacy_columns, cost_figures, paired_difference
 from cosim.studies.traces import TraceSet
 from cosim.studies.workers import Pool, Workers
@@ -43,19 +46,16 @@ FIGURES += [
     "fuel_cost",
     "co2_cost",
     "unreplaced_mwh",
+    *SEAM_FIGURES,
 ]
 DIFFERENCES = ("total_cost", "operating_cost", "shed_mwh", "curtailed_mwh")
 Row = dict[str, Any]
 
 
-def try_run(task: tuple[Scenario, Plan]) -> list[Part] | Failure:
-    scenario, plan = task
-    try:
-        return [
-            to_part(scenario, window) for window in Simulation(scenario, True, plan, silent).windows(scenario.actual)
-        ]
-    except Exception as error:  # the operator may be the user's own
-        return failure(error)
+class _Case(NamedTuple):
+    input_hash: str
+    segments: int
+    hours: int  # with the warm-ups
 
 
 def _shown(value: Any) -> Any:
@@ -70,39 +70,51 @@ def _shown(value: Any) -> Any:
 
 
 class _Sweep:
-    def __init__(self, job: Job, folder: Folder, pool: Pool, traces: TraceSet | None, count: int) -> None:
-        self._job, self._folder, self._pool, self._count = job, folder, pool, count
+    def __init__(
+        self, job: Job, folder: Folder, pool: Pool, traces: TraceSet | None, count: int, hours: HourCount | None
+    ) -> None:
+        self._job, self._folder, self._pool, self._count, self._hours = job, folder, pool, count, hours
         self._study = Study(traces, None, pool, folder, job.progress) if traces else None
+        self._done = sum(folder.has_part(f"case-{number}") for number in range(1, count + 1))
+        self.unfinished: list[CosimError] = []  # of the cases that lost their workers, and so are left for --resume
 
     def run_cases(self, scenarios: dict[int, Scenario]) -> None:
-        plans = dict(
-            zip(scenarios, plan_all(scenarios.values(), self._folder, self._pool, self._job.progress), strict=True)
-        )
-        tasks = {}
-        for number, plan in plans.items():
+        plans = plan_all(scenarios.values(), self._folder, self._pool, self._job.progress)
+        numbers = {}
+        for (number, scenario), plan in zip(scenarios.items(), plans, strict=True):
             if isinstance(plan, Plan):
-                tasks[number] = scenarios[number], plan
+                numbers[Run(scenario, plan, RunParts(scenario, self._folder, f"case-{number}-"))] = number
             else:
-                self._folder.save_part(f"case-{number}", plan)
-        for (number, task), answer in zip(tasks.items(), self._pool.map(try_run, tasks.values()), strict=True):
-            try:
-                row = self._keep(number, *task, answer) if isinstance(answer, list) else answer
-            except OutputError:
-                raise
-            except Exception as error:
-                row = failure(error)
-            self._folder.save_part(f"case-{number}", row)
-            self._job.progress(Count(f"case {number}: {row['status']}", "cases", number, self._count))
+                self._end(number, plan)
+        for run in play_runs(numbers, self._pool, self._hours):
+            if (error := run.failure()) and run.lost_a_worker:
+                self.unfinished.append(error)
+            else:
+                self._end(numbers[run], failure(error) if error else self._try_to_keep(numbers[run], run))
 
-    def _keep(self, number: int, scenario: Scenario, plan: Plan, parts: list[Part]) -> Row:
+    def _end(self, number: int, row: Row) -> None:
+        self._folder.save_part(f"case-{number}", row)
+        self._folder.drop_parts(f"case-{number}-")
+        self._done += 1
+        self._job.progress(Count(f"case {number}: {row['status']}", "cases", self._done, self._count))
+
+    def _try_to_keep(self, number: int, run: Run) -> Row:
+        try:
+            return self._keep(number, run)
+        except (OutputError, WorkerLostError):
+            raise
+        except Exception as error:  # the operator may be the user's own
+            return failure(error)
+
+    def _keep(self, number: int, run: Run) -> Row:
         """Write the case as a run of its own, and return its row."""
+        scenario, plan = run.scenario, run.plan
+        assert plan
         job = replace(self._job, out=self._job.out / "cases" / str(number), resume=True, warn=silent, report=False)
 
         def work(folder: Folder) -> Summary:
             job.first_plan(scenario, folder, plan)
-            for window, part in enumerate(parts):
-                folder.save_part(f"window-{window}", part)
-            return write_tables(scenario, folder)
+            return write_tables(scenario, run.parts, folder)
 
         summary = job.carry_out("run", scenario, {"plan": None}, work).summary
         row: Row = {"status": "ok"} | {key: summary[key] for key in FIGURES if key in summary}
@@ -129,7 +141,11 @@ def _with_differences(rows: list[Row], base: Row | None) -> pd.DataFrame:
                 shown |= {f"mean_cost_{key}": value for key, value in paired_difference(*pair).items()}
         table.append(shown)
     frame = pd.DataFrame(table, dtype=object).infer_objects()
-    counts = [name for name in frame if name.startswith(("violations", "hours_", "certified", "plan_of", "traces_"))]
+    counts = [
+        name
+        for name in frame
+        if name.startswith(("violations", "seam_units", "hours_", "certified", "plan_of", "traces_"))
+    ]
     return frame.astype(dict.fromkeys(counts, "Int64"))
 
 
@@ -137,6 +153,7 @@ def sweep(
     scenario: Scenario, job: Job, workers: Workers, vary: Mapping[str, Sequence[Any]], traces: TraceSet | None
 ) -> Results:
     scenario = job.as_first_read(scenario)
+    scenario = scenario.with_unbroken_traces() if traces else scenario
     count = math.prod(len(values) for values in vary.values())
     if not vary or not 1 <= count <= limits.SWEEP_CASES:
         raise InputError(
@@ -144,27 +161,36 @@ def sweep(
         )
     cases = dict(enumerate((dict(zip(vary, values, strict=True)) for values in product(*vary.values())), 1))
 
-    def resolved(number: int) -> Scenario | InputError:
+    def read(number: int) -> _Case | InputError:
         try:
-            return scenario.changed(cases[number])
+            case = scenario.changed(cases[number])
         except InputError as error:
             return error
+        return _Case(case.input_hash, len(segments_of(case.spec)), hours_to_play(case))
 
     # Each case is read once now, so that --resume sees a change in any file, and a misspelt key stops the sweep.
-    hashes = [item.input_hash if isinstance(item, Scenario) else item for item in map(resolved, cases)]
+    found = {number: read(number) for number in cases}
+    hashes = [item.input_hash if isinstance(item, _Case) else item for item in found.values()]
     if all(isinstance(item, InputError) for item in hashes):
         raise InputError(*dict.fromkeys(problem for item in hashes[:3] for problem in getattr(item, "problems", [])))
 
     def work(folder: Folder) -> Summary:
-        for number, item in zip(cases, hashes, strict=True):
+        waiting = {}
+        for number, item in found.items():
             if isinstance(item, InputError):
                 folder.save_part(f"case-{number}", failure(item))
-        waiting = [number for number in cases if folder.part(f"case-{number}") is None]
+            elif not folder.has_part(f"case-{number}"):
+                waiting[number] = item
+        segments = max((case.segments for case in waiting.values()), default=1)
+        hours = HourCount(sum(case.hours for case in waiting.values()), job.progress) if segments > 1 else None
         with workers.started() as pool:
-            for first in range(0, len(waiting), CASES_AT_A_TIME):
-                numbers = waiting[first : first + CASES_AT_A_TIME]
-                batch = {number: job.as_begun(scenario.changed(cases[number])) for number in numbers}
-                _Sweep(job, folder, pool, traces, count).run_cases(batch)
+            runner = _Sweep(job, folder, pool, traces, count, hours)
+            at_a_time = min(CASES_AT_A_TIME, math.ceil(max(CASES_AT_A_TIME, 4 * pool.size) / segments))
+            for first in range(0, len(waiting), at_a_time):
+                numbers = list(waiting)[first : first + at_a_time]
+                runner.run_cases({number: job.as_begun(scenario.changed(cases[number])) for number in numbers})
+        if runner.unfinished:
+            raise runner.unfinished[0]
         rows = [
             {"case": number} | {key: _shown(value) for key, value in values.items()} | folder.part(f"case-{number}")
             for number, values in cases.items()

@@ -19,7 +19,7 @@ from cosim.scenario.loading import override, read_scenario
 from cosim.scenario.scenario import Scenario
 from cosim.solver.threads import using_cores
 from cosim.studies.job import Job
-from cosim.studies.monte_carlo import Study
+from cosim.studies.monte_carlo import Study, load_libraries
 from cosim.studies.running import run
 from cosim.studies.statistics import adequacy, cost_figures, mean_cost_interval, violation_rate
 from cosim.studies.traces import TraceMaker, TraceSet
@@ -36,10 +36,11 @@ def trace_settings(traces: TraceSet, given: Floats | None) -> Summary:
 def validate(
     scenario: Scenario, job: Job, workers: Workers, traces: TraceSet, given: Floats | None, saved: SavedPlan | None
 ) -> Results:
-    scenario = job.as_begun(scenario)
+    scenario = job.as_begun(scenario).with_unbroken_traces()
 
     def work(folder: Folder) -> Summary:
         with workers.started(joining=True) as pool:
+            pool.get_ready(load_libraries)
             with using_cores(workers.jobs):
                 plan = job.first_plan(scenario, folder, saved.plan if saved else None)
             with_worst = replace(traces, worst_path=plan.arrays.get("worst_path"))
@@ -88,10 +89,11 @@ def replay(folder: Path, number: int, job: Job) -> Results:
         by_step = {"every_min": scenario.spec.dispatch_every_min, "values": values.tolist()}
         source["actual_mw"] = values.tolist() if scenario.per_hour == 1 else by_step
     override(written, "description", f"Trace {number} of {folder}")
+    written.pop("segments", None)  # the trace was played unbroken
     has_the_plan = True
     if traces.has_own_outages(scenario):
         events = scenario.events_of_trace(number)
         override(written, "events", [event.model_dump(exclude_none=True) for event in events])
         override(written, "draw_outages", False)
         has_the_plan = scenario.with_events(events).outages_known_at(0) == scenario.outages_known_at(0)
-    return run(saved.as_it_was_meant(Scenario(written)), job, saved if has_the_plan else None)
+    return run(saved.as_it_was_meant(Scenario(written)), job, Workers(), saved if has_the_plan else None)

@@ -6,17 +6,20 @@ from datetime import datetime, timedelta
 from itertools import groupby
 
 from cosim.checks.audit.ledger import Ledger
-from cosim.checks.files import Item, RunFiles, in_hour
+from cosim.checks.files import RunFiles, in_hour
+from cosim.checks.rows import Item
 
 
 def _periods(run: RunFiles, kind: str) -> Iterator[tuple[list[int], float]]:
-    """The hours or steps of each, and the share of the whole period that they are."""
+    """Those in and near the segment: the hours or steps of each, and the share of the whole period that they are."""
     if kind == "run":
-        yield list(run.hours), 1.0
+        yield list(run.all_hours), 1.0
         return
     start = datetime.fromisoformat(str(run.scenario.get("start", "2024-01-01")))  # that was a Monday
     form = {"day": "%Y-%j", "week": "%G-%V", "month": "%Y-%m"}[kind]
-    for name, own in groupby(run.hours, lambda step: f"{start + timedelta(hours=run.hour_of(step) - 1):{form}}"):
+    month = 31 * 24 * run.per_hour
+    nearby = run.all_hours[max(run.hours.start - 1 - month, 0) : run.hours.stop - 1 + month]
+    for name, own in groupby(nearby, lambda step: f"{start + timedelta(hours=run.hour_of(step) - 1):{form}}"):
         steps = list(own)
         first = start + timedelta(hours=run.hour_of(steps[0]) - 1)
         days = sum(f"{first + timedelta(days=days):{form}}" == name for days in range(-31, 32))
@@ -26,7 +29,7 @@ def _periods(run: RunFiles, kind: str) -> Iterator[tuple[list[int], float]]:
 def _could_give_mw(run: RunFiles, unit: Item, step: int) -> float:
     """As far as was known before the run."""
     now, hour = in_hour(unit, step), run.hour_of(step)
-    planned = [event for event in run.scenario["events"] if event["planned"] and event["outage"] == unit["name"]]
+    planned = [event for event in run.scenario["events"] if event["outage"] == unit["name"] and event["planned"]]
     is_out = any(0 <= hour - event["hour"] < event.get("duration_h", math.inf) for event in planned)
     return 0.0 if is_out else float(now["p_max_mw"])
 
@@ -36,17 +39,33 @@ def book_budgets(run: RunFiles, ledger: Ledger, unit: Item, rows: list[Item]) ->
     the period could not make up for it."""
     if "energy_limit_mwh" not in unit and not unit.get("energy_min_mwh"):
         return
-    for steps, share in _periods(run, unit.get("energy_period", "run")):
-        given_mwh = [run.step_h * float(rows[step - 1]["mw"]) for step in steps]
-        _book(ledger, "energy_limit", unit, steps, given_mwh, unit.get("energy_limit_mwh", math.inf))
+    for period, share in _periods(run, unit.get("energy_period", "run")):
+        steps = [step for step in period if step in run.hours]
+        if not steps:
+            continue
+        given_mwh = {step: run.step_h * float(rows[run.place(step)]["mw"]) for step in steps}
+        if "energy_limit_mwh" in unit:
+            _book(run, ledger, ("energy_limit", unit["name"]), period, given_mwh, unit["energy_limit_mwh"])
         if unit.get("energy_min_mwh"):
-            could_mwh = [run.step_h * _could_give_mw(run, unit, step) for step in steps]
-            forgone_mwh = [could - given for could, given in zip(could_mwh, given_mwh, strict=True)]
-            _book(ledger, "energy_min", unit, steps, forgone_mwh, math.fsum(could_mwh) - share * unit["energy_min_mwh"])
+            could_mwh = {step: run.step_h * _could_give_mw(run, unit, step) for step in period}
+            forgone_mwh = {step: could_mwh[step] - given_mwh[step] for step in steps}
+            spare_mwh = math.fsum(could_mwh.values()) - share * unit["energy_min_mwh"]
+            _book(run, ledger, ("energy_min", unit["name"]), period, forgone_mwh, spare_mwh)
 
 
-def _book(ledger: Ledger, kind: str, unit: Item, steps: list[int], drawn_mwh: list[float], left_mwh: float) -> None:
-    for step, mwh in zip(steps, drawn_mwh, strict=True):
+def _book(
+    run: RunFiles,
+    ledger: Ledger,
+    key: tuple[str, str],
+    period: list[int],
+    drawn_mwh: dict[int, float],
+    whole_mwh: float,
+) -> None:
+    """`key` has the kind and the unit. A period that began before the segment has what the seam left it."""
+    left_mwh = whole_mwh if period[0] in run.hours else float(run.begins_with[key]["after_mwh"])
+    for step, mwh in drawn_mwh.items():
         if mwh > left_mwh:
-            ledger.violations[step, kind, unit["name"]] = mwh - left_mwh
+            ledger.violations[step, *key] = mwh - left_mwh
         left_mwh = max(left_mwh - mwh, 0)
+    if period[-1] not in run.hours:
+        ledger.ends[key] = {"before_mwh": left_mwh}

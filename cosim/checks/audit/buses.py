@@ -20,7 +20,7 @@ def renewable_faults(run: RunFiles, ledger: Ledger) -> Faults:
                 yield f"{where}: used_mw is {used:g}, with {available:g} available"
             yield from ledger.book_cost(where, row, run.step_h * source.get("cost_per_mwh", 0) * used)
 
-            ledger.curtailed_mwh += run.step_h * (available - used)
+            ledger.totals.curtailed_mwh += run.step_h * (available - used)
             ledger.inject(hour, source["bus"], used)
 
 
@@ -30,7 +30,7 @@ def bus_faults(run: RunFiles, ledger: Ledger) -> Faults:
     for name, rows in run.by_element("buses", "bus", list(ledger.bus)).items():
         for hour, row in zip(run.hours, rows, strict=True):
             where = f"bus {name}, {run.word} {hour}"
-            place = (hour, ledger.bus[name])
+            place = ledger.cell(hour, name)
             shed = float(row["shed_mw"])
             surplus = float(row["surplus_mw"])
             load = consumed[place] - generated[place]
@@ -52,8 +52,8 @@ def _loads_by_bus(run: RunFiles, ledger: Ledger) -> tuple[Floats, Floats]:
     consumed = np.zeros(ledger.injection_mw.shape)
     generated = np.zeros(ledger.injection_mw.shape)
     for load in run.scenario["loads"]:
-        actual_mw = np.array(load["actual_mw"])
+        actual_mw = np.array(load["actual_mw"][run.hours.start - 1 : run.hours.stop - 1])
         for bus, share in load.get("shares", {load.get("bus"): 1}).items():
-            consumed[1:, ledger.bus[bus]] += max(share, 0) * actual_mw
-            generated[1:, ledger.bus[bus]] += max(-share, 0) * actual_mw
+            consumed[:, ledger.bus[bus]] += max(share, 0) * actual_mw
+            generated[:, ledger.bus[bus]] += max(-share, 0) * actual_mw
     return consumed, generated

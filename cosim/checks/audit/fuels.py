@@ -1,13 +1,14 @@
 """Recheck the fuel and the CO2 of units.csv, and their sums in summary.json."""
 
-import math
-from collections import defaultdict
+from functools import reduce
+from operator import getitem
 from typing import Any
 
 import numpy as np
 
-from cosim.checks.audit.ledger import MONEY, Ledger
-from cosim.checks.files import Faults, Item, RunFiles, differs
+from cosim.checks.audit.ledger import MONEY, Ledger, Totals
+from cosim.checks.files import Faults, RunFiles, differs
+from cosim.checks.rows import Item
 
 HEAT_RATES = ("fuel_per_mwh", "fuel_curve", "startup_fuel", "startup_fuels")
 
@@ -47,19 +48,21 @@ def fuel_figures(run: RunFiles, unit: Item, step: int, on: bool, mw: float, cloc
 
 
 def fuel_faults(by_hour: RunFiles, ledger: Ledger) -> Faults:
-    totals = defaultdict[str, list[float]](list)
-    by_fuel = defaultdict[tuple[str, str], list[float]](list)
+    totals = ledger.totals.fuel
     for unit, rows in by_hour.elements("units", "unit") if ledger.fuel else ():
         for hour, row in zip(by_hour.hours, rows, strict=True):
             for key, value in ledger.fuel.get((unit["name"], hour), {}).items():
-                if differs(float(row[key] or "nan"), value, MONEY):
+                written = float(row[key] or "nan")
+                if differs(written, value, MONEY):
                     yield f"unit {unit['name']}, hour {hour}: {key} is {row[key]}, but should be {value:.6f}"
-                totals[key].append(float(row[key] or "nan"))
-                by_fuel[unit.get("fuel", ""), key].append(totals[key][-1])
-    claimed = {key: (by_hour.summary[key], values) for key, values in totals.items() if key != "fuel_burnt"}
-    for (fuel, key), values in by_fuel.items():
-        if fuel in by_hour.scenario.get("fuels", {}):
-            claimed[f"fuels.{fuel}.{key}"] = by_hour.summary["fuels"][fuel][key], values
-    for key, (figure, values) in claimed.items():
-        if differs(figure, math.fsum(values), MONEY):
-            yield f"summary.json has {key} {figure}, but units.csv gives {math.fsum(values):.6f}"
+                if key != "fuel_burnt":
+                    totals[key,] += written
+                if unit.get("fuel") in by_hour.scenario.get("fuels", {}):
+                    totals["fuels", unit["fuel"], key] += written
+
+
+def fuel_total_faults(run: RunFiles, totals: Totals) -> Faults:
+    for keys, total in totals.fuel.items():
+        figure: Any = reduce(getitem, keys, run.summary)
+        if differs(figure, total, MONEY):
+            yield f"summary.json has {'.'.join(keys)} {figure}, but units.csv gives {total:.6f}"

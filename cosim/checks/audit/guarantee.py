@@ -6,8 +6,10 @@ The proofs themselves need a solver, so the shares and ranges that a plan wrote 
 import math
 from typing import NamedTuple
 
-from cosim.checks.files import Faults, Item, RunFiles, differs
+from cosim.checks.audit.ledger import Totals
+from cosim.checks.files import Faults, RunFiles, differs
 from cosim.checks.findings import ADVISORY
+from cosim.checks.rows import Item
 from cosim.tolerances import AUDIT_MW
 
 
@@ -17,10 +19,10 @@ class _Source(NamedTuple):
     item: Item
     injection_per_mw: float
     forecast_mw: list[float]
-    actual_mw: list[float]  # 0 in a renewable's outage
+    actual_mw: dict[int, float]  # by hour; 0 in a renewable's outage
 
 
-def guarantee_faults(run: RunFiles) -> Faults:
+def guarantee_faults(run: RunFiles, totals: Totals) -> Faults:
     rows = run.rows("hours")
     sources = _sources(run)
     if [int(row["hour"]) for row in rows] != list(run.hours):
@@ -32,10 +34,10 @@ def guarantee_faults(run: RunFiles) -> Faults:
         for fault in _hour_faults(run, sources, hour, row, unsafe.get(hour)):
             yield f"hour {hour}: {fault}"
 
-    yield from promise_faults(run, {row["hour"] for row in rows if row["guaranteed"] == "1"})
+    yield from promise_faults(run, totals, {row["hour"] for row in rows if row["guaranteed"] == "1"})
 
 
-def promise_faults(run: RunFiles, guaranteed: set[str]) -> Faults:
+def promise_faults(run: RunFiles, totals: Totals, guaranteed: set[str]) -> Faults:
     """Nothing is violated in these hours or steps."""
     violations = [row for row in run.rows("violations") if not row["kind"].startswith(ADVISORY)]
     excused = {(str(time), "energy_min", name) for time, name in run.trips.items()}
@@ -47,9 +49,7 @@ def promise_faults(run: RunFiles, guaranteed: set[str]) -> Faults:
     for row in broken:
         found = f"{row['amount']} of {row['kind']} at {row['element']}"
         yield f"{run.word} {row['hour']}: BROKEN PROMISE: it is guaranteed, but has {found}"
-    for key, count in ((f"{run.word}s_guaranteed", len(guaranteed)), ("violations_when_guaranteed", len(broken))):
-        if run.summary[key] != count:
-            yield f"summary.json has {key} {run.summary[key]}, but the tables give {count}"
+    totals.counts.update({f"{run.word}s_guaranteed": len(guaranteed), "violations_when_guaranteed": len(broken)})
 
 
 def _hour_faults(run: RunFiles, sources: list[_Source], hour: int, row: Item, unsafe: str | None) -> Faults:
@@ -59,7 +59,7 @@ def _hour_faults(run: RunFiles, sources: list[_Source], hour: int, row: Item, un
     share = _number(row["covered_share"])
     covered_mw = _number(row["covered_shortfall_mw"])
     shortfall_mw = math.fsum(
-        source.injection_per_mw * (source.forecast_mw[hour - 1] - source.actual_mw[hour - 1]) for source in sources
+        source.injection_per_mw * (source.forecast_mw[hour - 1] - source.actual_mw[hour]) for source in sources
     )
     if differs(float(row["shortfall_mw"]), shortfall_mw):
         yield f"shortfall_mw is {row['shortfall_mw']}, but the series give {shortfall_mw:g}"
@@ -79,11 +79,12 @@ def _number(cell: str) -> float:
 def _sources(run: RunFiles) -> list[_Source]:
     sources = []
     for item in run.scenario["renewables"]:
-        actual_mw = [0 if run.is_out(item["name"], hour) else item["actual_mw"][hour - 1] for hour in run.hours]
+        actual_mw = {hour: 0 if run.is_out(item["name"], hour) else item["actual_mw"][hour - 1] for hour in run.hours}
         sources.append(_Source(item, 1.0, item["forecast_mw"], actual_mw))
     for item in run.scenario["loads"]:
         total_share = sum(item["shares"].values()) if "shares" in item else 1
-        sources.append(_Source(item, -total_share, item["mw"], item["actual_mw"]))
+        actual_mw = {hour: item["actual_mw"][hour - 1] for hour in run.hours}
+        sources.append(_Source(item, -total_share, item["mw"], actual_mw))
     return sources
 
 
@@ -153,7 +154,7 @@ def _beyond_the_set(run: RunFiles, sources: list[_Source], hour: int, share: flo
     budget_spent = 0.0
     for item, _, forecast_mw, actual_mw in sources:
         forecast = forecast_mw[hour - 1]
-        actual = actual_mw[hour - 1]
+        actual = actual_mw[hour]
         can_be_curtailed = actual > forecast and item.get("curtailable")
         if "low_mw" not in item or run.is_out(item["name"], hour) or can_be_curtailed:
             continue

@@ -3,7 +3,8 @@
 import math
 from functools import cache
 
-from cosim.checks.files import Item, RunFiles, in_hour
+from cosim.checks.files import RunFiles, in_hour
+from cosim.checks.rows import Item
 from cosim.tolerances import SAME_TIME_H
 
 
@@ -23,10 +24,10 @@ class Headroom:
         return self._providers[kind, name][0]
 
     def output_mw(self, unit: str, hour: int) -> float:
-        return float(self._providers["unit", unit][1][hour - 1]["mw"])
+        return float(self._providers["unit", unit][1][self._run.place(hour)]["mw"])
 
     def is_off(self, kind: str, name: str, hour: int) -> bool:
-        return kind == "unit" and self._providers[kind, name][1][hour - 1]["on"] != "1"
+        return kind == "unit" and self._providers[kind, name][1][self._run.place(hour)]["on"] != "1"
 
     def room_mw(self, kind: str, name: str, hour: int, direction: str) -> float:
         """Of a store or a running unit, however long that takes."""
@@ -61,20 +62,22 @@ class Headroom:
 def _has_rested(run: RunFiles, unit: Item, rows: list[Item], hour: int) -> bool:
     """Whether it was off for all of its minimum down time before this hour or step."""
     needed = max(unit["min_down_h"], 1) * run.per_hour
-    before_the_run = max(needed - (hour - 1), 0)
-    was_off = all(row["on"] != "1" for row in rows[max(hour - 1 - needed, 0) : hour - 1])
-    return was_off and (not before_the_run or -unit["initial_h"] * run.per_hour >= before_the_run)
+    place = run.place(hour)
+    before_the_rows = max(needed - place, 0)
+    was_off = all(row["on"] != "1" for row in rows[max(place - needed, 0) : place])
+    return was_off and (not before_the_rows or round(-unit["initial_h"] * run.per_hour) >= before_the_rows)
 
 
 def _unit_headroom_mw(run: RunFiles, unit: Item, rows: list[Item], hour: int, direction: str) -> float:
-    row = rows[hour - 1]
+    place = run.place(hour)
+    row = rows[place]
     if row["on"] != "1":
         return 0.0
     if direction == "down":
         return float(row["mw"]) - float(unit["p_min_mw"])
     limits_mw = [unit["p_max_mw"]]
     if run.summary["format_version"] >= 3:  # earlier formats held reserve up to p_max_mw in every hour
-        was_on = rows[hour - 2]["on"] == "1" if hour > 1 else unit["initial_h"] > 0
+        was_on = rows[place - 1]["on"] == "1" if place else unit["initial_h"] > 0
         if not was_on:
             limits_mw.append(unit["startup_limit_mw"])
         if _stop_was_planned(run, unit, rows, hour + 1):
@@ -84,7 +87,7 @@ def _unit_headroom_mw(run: RunFiles, unit: Item, rows: list[Item], hour: int, di
 
 def _stop_was_planned(run: RunFiles, unit: Item, rows: list[Item], hour: int) -> bool:
     """Whether the unit stops in this hour, and the hour before knew it. A new plan, or dispatch, decides later."""
-    if hour > len(rows) or rows[hour - 1]["on"] == "1" or run.is_out(unit["name"], hour):
+    if hour not in run.hours or rows[run.place(hour)]["on"] == "1" or run.is_out(unit["name"], hour):
         return False
     return unit.get("notice_h") != 0 and hour not in run.first_hours_of_plans
 
@@ -93,11 +96,12 @@ def _store_headroom_mw(run: RunFiles, store: Item, rows: list[Item], hour: int, 
     """How far its output could have been higher, or lower, for all of the hour."""
     if run.is_out(store["name"], hour):
         return 0.0
-    row = rows[hour - 1]
+    place = run.place(hour)
+    row = rows[place]
     output_mw = float(row["discharge_mw"]) - float(row["charge_mw"])
     if run.per_hour > 1:
         return _store_headroom_after_a_step_mw(store, row, direction)
-    before_mwh = float(rows[hour - 2]["energy_mwh"]) if hour > 1 else store["initial_mwh"]
+    before_mwh = float(rows[place - 1]["energy_mwh"]) if place else store["initial_mwh"]
     kept_mwh = before_mwh - store.get("standing_loss_per_h", 0) * (before_mwh - store["min_mwh"])
     if direction == "up":
         usable_mwh = kept_mwh + store.get("inflow_mw", 0) - store["min_mwh"]

@@ -1,31 +1,53 @@
 """What the audit adds up from the elements' tables, to hold against the flows and the totals."""
 
+from collections import Counter, defaultdict
+from dataclasses import dataclass, field
+
 import numpy as np
 
-from cosim.checks.files import Faults, Item, RunFiles, differs
+from cosim.checks.files import Faults, RunFiles, differs
+from cosim.checks.rows import Item
 
 MONEY = 0.01  # the round-off that a sum of money may have
 
 
-class Ledger:
-    """Its arrays are (hours + 1, buses), so that hour 1 is row 1."""
+@dataclass
+class Totals:
+    """Over the segments so far."""
 
-    def __init__(self, run: RunFiles) -> None:
+    operating_cost: float = 0.0
+    curtailed_mwh: float = 0.0
+    reserve_shortfall_mwh: float = 0.0
+    reserve_penalty: float = 0.0
+    violations: int = 0
+    trips: int = 0
+    violated_mwh: defaultdict[str, float] = field(default_factory=lambda: defaultdict(float))  # by kind
+    fuel: defaultdict[tuple[str, ...], float] = field(default_factory=lambda: defaultdict(float))  # by summary's keys
+    counts: Counter[str] = field(default_factory=Counter)  # of the guarantee, by their keys in summary.json
+
+
+class Ledger:
+    """Of one segment. Its arrays have a row for each hour or step, and a column for each bus."""
+
+    def __init__(self, run: RunFiles, totals: Totals) -> None:
         self.bus = {name: position for position, name in enumerate(run.grid["buses"])}
-        shape = (len(run.hours) + 1, len(self.bus))
+        self.totals = totals
+        self._first = run.hours.start
+        shape = (len(run.hours), len(self.bus))
         self.injection_mw = np.zeros(shape)
         self.generation_mw = np.zeros(shape)  # the injections that are positive
         self.unit_consumption_mw = np.zeros(shape)  # of the units whose output is negative
         self.violations: dict[tuple[int, str, str], float] = {}  # by hour, kind and element; 0 or less is none
         self.fuel: dict[tuple[str, int], dict[str, float]] = {}  # by unit and hour, then by column
-        self.operating_cost = 0.0
-        self.curtailed_mwh = 0.0
-        self.reserve_shortfall_mwh = 0.0
-        self.reserve_penalty = 0.0
+        self.ends: dict[tuple[str, str], dict[str, float]] = {}  # by kind and element, as in seam_states.csv
+
+    def cell(self, hour: int, bus: str) -> tuple[int, int]:
+        return hour - self._first, self.bus[bus]
 
     def inject(self, hour: int, bus: str, mw: float) -> None:
-        self.injection_mw[hour, self.bus[bus]] += mw
-        self.generation_mw[hour, self.bus[bus]] += max(mw, 0)
+        if mw:
+            self.injection_mw[self.cell(hour, bus)] += mw
+            self.generation_mw[self.cell(hour, bus)] += max(mw, 0)
 
     def book_fuel(self, unit: str, hour: int, figures: dict[str, float]) -> None:
         for key, value in figures.items():
@@ -34,6 +56,6 @@ class Ledger:
 
     def book_cost(self, where: str, row: Item, cost: float) -> Faults:
         """Add this cost to the total, and compare it with the row's."""
-        self.operating_cost += cost
+        self.totals.operating_cost += cost
         if differs(float(row.get("cost", 0)), cost, MONEY):
             yield f"{where}: its cost is {row.get('cost')}, but should be {cost:.6f}"

@@ -4,9 +4,10 @@ import math
 
 from cosim.checks.audit.ledger import Ledger
 from cosim.checks.audit.trips import replacement_faults, trip_limit_mw
-from cosim.checks.files import Faults, Item, RunFiles, differs, in_hour, outside
+from cosim.checks.files import Faults, RunFiles, differs, in_hour, outside
 from cosim.checks.flows import FlowChecker
 from cosim.checks.network import build_network
+from cosim.checks.rows import Item
 from cosim.checks.security import SecurityCheck
 from cosim.schema.sections import GridSection, Security
 
@@ -21,7 +22,7 @@ def line_faults(run: RunFiles, ledger: Ledger) -> Faults:
     grid = GridSection.model_validate(run.grid)
     checker = FlowChecker(build_network(grid), [])
     lines_out = _lines_out(run)
-    flows = checker.run_batch(ledger.injection_mw[1:], lines_out)
+    flows = checker.run_batch(ledger.injection_mw, lines_out)
     if "security" in run.scenario:
         security = SecurityCheck(grid, Security.model_validate(run.scenario["security"]))
         for hour, out, line_mw in zip(run.hours, lines_out, flows.line_mw, strict=True):

@@ -1,7 +1,8 @@
 """Recheck each revenue: the day-ahead position at its price, and the rest at the real-time price."""
 
 from cosim.checks.audit.ledger import MONEY
-from cosim.checks.files import Faults, Item, RunFiles, differs
+from cosim.checks.files import Faults, RunFiles, differs
+from cosim.checks.rows import Item
 
 PRODUCT_ROUND_OFF = 2e-6  # for each unit of a price or an amount, since both are rounded in their tables
 SELLERS = (("units", "unit", "mw"), ("storage", "storage", "discharge_mw"), ("renewables", "renewable", "used_mw"))
@@ -18,7 +19,7 @@ def payment_faults(run: RunFiles) -> Faults:
         product_rows = run.by_element("reserves", "reserve", [product["name"] for product in products])
         for row in run.rows("reserve_awards"):
             hour = int(row["hour"])
-            prices = product_rows[row["reserve"]][hour - 1]
+            prices = product_rows[row["reserve"]][run.place(hour)]
             yield from _revenue_faults(run, row["element"], hour, row, float(row["mw"]), prices)
 
 

@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 from cosim.checks.audit.headroom import Headroom
 from cosim.checks.audit.ledger import Ledger
-from cosim.checks.files import Faults, Item, RunFiles, differs
+from cosim.checks.files import Faults, RunFiles, differs
+from cosim.checks.rows import Item
 from cosim.tolerances import AUDIT_MW, POWER_MW
 
 
@@ -77,5 +78,5 @@ def _requirement_faults(run: RunFiles, ledger: Ledger, held_mw: dict[tuple[str, 
                 if differs(float(row[key]), mw, AUDIT_MW + POWER_MW):
                     yield f"reserve {product['name']}, {run.word} {hour}: {key} is {row[key]}, but should be {mw:g}"
 
-            ledger.reserve_shortfall_mwh += run.step_h * float(row["shortfall_mw"])
-            ledger.reserve_penalty += run.step_h * float(row["shortfall_mw"]) * product["shortfall_per_mwh"]
+            ledger.totals.reserve_shortfall_mwh += run.step_h * float(row["shortfall_mw"])
+            ledger.totals.reserve_penalty += run.step_h * float(row["shortfall_mw"]) * product["shortfall_per_mwh"]

@@ -4,8 +4,9 @@ import math
 from collections import defaultdict
 
 from cosim.checks.audit.guarantee import promise_faults, status_faults
-from cosim.checks.audit.ledger import MONEY
-from cosim.checks.files import Faults, Item, RunFiles, StepFiles, differs, in_hour
+from cosim.checks.audit.ledger import MONEY, Totals
+from cosim.checks.files import Faults, RunFiles, StepFiles, differs, in_hour
+from cosim.checks.rows import Item
 from cosim.tolerances import AUDIT_MW
 
 TABLES = {"units": "unit", "storage": "storage", "renewables": "renewable", "lines": "line", "buses": "bus"}
@@ -13,7 +14,7 @@ NOT_NUMBERS = ("step", "hour", "time", "called", "limit_mw")
 SUMMED = ("cost", "revenue")
 
 
-def step_faults(run: StepFiles, by_hour: RunFiles) -> Faults:
+def step_faults(run: StepFiles, by_hour: RunFiles, totals: Totals) -> Faults:
     yield from _call_faults(run)
     for table, label in (TABLES | ({"reserves": "reserve"} if run.scenario["reserves"] else {})).items():
         yield from _hourly_faults(run, by_hour, table, label)
@@ -25,13 +26,11 @@ def step_faults(run: StepFiles, by_hour: RunFiles) -> Faults:
     for step, row in zip(run.hours, rows, strict=True):
         yield from (f"step {step}: {fault}" for fault in _guarantee_faults(run, step, row, reach_mw[step]))
     guaranteed = [row["guaranteed"] == "1" for row in rows]
-    yield from promise_faults(run, {row["step"] for row in rows if row["guaranteed"] == "1"})
+    yield from promise_faults(run, totals, {row["step"] for row in rows if row["guaranteed"] == "1"})
     whole_hours = [all(guaranteed[first : first + run.per_hour]) for first in range(0, len(rows), run.per_hour)]
     if [row["guaranteed"] == "1" for row in by_hour.rows("hours")] != whole_hours:
         yield "hours.csv does not have those hours guaranteed whose steps all are"
-    for key, count in (("steps", len(rows)), ("hours_guaranteed", sum(whole_hours))):
-        if run.summary[key] != count:
-            yield f"summary.json has {key} {run.summary[key]}, but the tables give {count}"
+    totals.counts.update(steps=len(rows), hours_guaranteed=sum(whole_hours))
 
 
 def _start_steps(run: StepFiles, unit: Item) -> int:
@@ -39,13 +38,13 @@ def _start_steps(run: StepFiles, unit: Item) -> int:
 
 
 def _call_faults(run: StepFiles) -> Faults:
-    """A unit that is on in the run's first step can have been called before it."""
+    """A unit that is on in the run's first step can have been called before it. A warm-up can call one too."""
     for unit, rows in run.elements("units", "unit"):
         wait = 0 if unit["must_run"] else _start_steps(run, unit)
-        for step in range(2, len(rows) + 1) if wait else ():
-            starts = rows[step - 1]["on"] == "1" and rows[step - 2]["on"] != "1"
-            if starts and (step <= wait or rows[step - 1 - wait]["called"] != "1"):
-                yield f"unit {unit['name']}, step {step}: it starts, but was not called {wait} steps before"
+        for place in range(wait if run.begins_with else 1, len(rows)) if wait else ():
+            starts = rows[place]["on"] == "1" and rows[place - 1]["on"] != "1"
+            if starts and (place < wait or rows[place - wait]["called"] != "1"):
+                yield f"unit {unit['name']}, step {run.hours[place]}: it starts, but was not called {wait} steps before"
 
 
 def _hourly_faults(run: StepFiles, by_hour: RunFiles, table: str, label: str) -> Faults:

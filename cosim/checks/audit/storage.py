@@ -1,7 +1,8 @@
 """Recheck storage.csv: power, spill, stored energy and costs."""
 
 from cosim.checks.audit.ledger import Ledger
-from cosim.checks.files import Faults, Item, RunFiles, differs, in_hour, outside
+from cosim.checks.files import Faults, RunFiles, differs, in_hour, outside
+from cosim.checks.rows import Item
 from cosim.tolerances import AUDIT_MW
 
 
@@ -27,6 +28,7 @@ def storage_faults(run: RunFiles, ledger: Ledger) -> Faults:
                 ledger.violations[hour, "final_energy", name] = store["final_mwh"] - energy
             ledger.inject(hour, store["bus"], discharge - charge)
             before_mwh = energy
+        ledger.ends["storage", name] = {"before_mwh": before_mwh}
 
 
 def _power_faults(store: Item, row: Item, in_outage: bool) -> Faults:

@@ -2,28 +2,35 @@
 
 import math
 
-from cosim.checks.audit.ledger import MONEY, Ledger
-from cosim.checks.files import Faults, Item, RunFiles, differs
+from cosim.checks.audit.ledger import MONEY, Ledger, Totals
+from cosim.checks.files import Faults, RunFiles, differs
 from cosim.checks.findings import AFTER, CHARGED_AS, IN_MWH
+from cosim.checks.rows import Item
 from cosim.tolerances import POWER_MW
 
 CELL_ROUND_OFF = 1e-6  # a table has six decimals
 RECHECKED_KINDS = CHARGED_AS.keys() - {"imbalance"}  # an imbalance is a fault by itself
 
 
-def total_faults(run: RunFiles, ledger: Ledger) -> Faults:
+def violation_faults(run: RunFiles, ledger: Ledger) -> Faults:
     rows = run.rows("violations")
     logged = _logged_amounts(rows)
-    amounts = dict.fromkeys(RECHECKED_KINDS, 0.0)
+    ledger.totals.violations += len(rows)
+    ledger.totals.trips += len(run.trips)
     for hour, kind, element in ledger.violations | logged:
         amount = logged.get((hour, kind, element), 0)
         expected = max(ledger.violations.get((hour, kind, element), 0), 0)
         if differs(amount, expected, 2 * POWER_MW):
             yield f"violations.csv has {amount:g} of {kind} at {element} in {run.word} {hour}, not {expected:g}"
-        amounts[kind] += amount if kind in IN_MWH else run.step_h * amount
+        ledger.totals.violated_mwh[kind] += amount if kind in IN_MWH else run.step_h * amount
 
-    for name, expected in _totals(run, ledger, amounts, len(rows)).items():
-        margin = MONEY + _penalties_round_off(run, len(rows)) if name == "total_cost" else MONEY
+
+def total_faults(run: RunFiles, totals: Totals) -> Faults:
+    for key, count in totals.counts.items():
+        if run.summary[key] != count:
+            yield f"summary.json has {key} {run.summary[key]}, but the tables give {count}"
+    for name, expected in _expected(run, totals).items():
+        margin = MONEY + _penalties_round_off(run, totals.violations) if name == "total_cost" else MONEY
         if differs(run.summary[name], expected, margin):
             yield f"summary.json has {name} {run.summary[name]}, but the tables give {expected:.6f}"
 
@@ -37,23 +44,23 @@ def _logged_amounts(rows: list[Item]) -> dict[tuple[int, str, str], float]:
     return {key: amount for key, amount in amounts.items() if key[1] in RECHECKED_KINDS}
 
 
-def _totals(run: RunFiles, ledger: Ledger, amounts: dict[str, float], violations: int) -> dict[str, float]:
-    prices = run.scenario["penalties"]
+def _expected(run: RunFiles, totals: Totals) -> dict[str, float]:
+    prices, amounts = run.scenario["penalties"], totals.violated_mwh
     penalties = math.fsum(prices[f"{CHARGED_AS[kind]}_per_mwh"] * amount for kind, amount in amounts.items() if amount)
-    penalties += prices["curtail_per_mwh"] * ledger.curtailed_mwh + ledger.reserve_penalty
-    totals = {
+    penalties += prices["curtail_per_mwh"] * totals.curtailed_mwh + totals.reserve_penalty
+    expected = {
         "shed_mwh": amounts["shed"],
         "surplus_mwh": amounts["surplus"],
         "overload_mwh": amounts["overload"],
-        "violations": violations,
-        "operating_cost": ledger.operating_cost,
-        "curtailed_mwh": ledger.curtailed_mwh,
+        "violations": totals.violations,
+        "operating_cost": totals.operating_cost,
+        "curtailed_mwh": totals.curtailed_mwh,
     }
     if run.guarded_units:
-        totals |= {"unreplaced_mwh": amounts["unreplaced"], "trips": len(run.trips)}
+        expected |= {"unreplaced_mwh": amounts["unreplaced"], "trips": totals.trips}
     if run.scenario.get("reserves"):
-        totals["reserve_shortfall_mwh"] = ledger.reserve_shortfall_mwh
-    return totals | {"total_cost": ledger.operating_cost + penalties}
+        expected["reserve_shortfall_mwh"] = totals.reserve_shortfall_mwh
+    return expected | {"total_cost": totals.operating_cost + penalties}
 
 
 def _penalties_round_off(run: RunFiles, violations: int) -> float:

@@ -12,8 +12,9 @@ import numpy as np
 from cosim.arrays import Floats
 from cosim.checks.audit.headroom import Headroom
 from cosim.checks.audit.ledger import Ledger
-from cosim.checks.files import Faults, Item, RunFiles, differs, in_hour, outside
+from cosim.checks.files import Faults, RunFiles, differs, in_hour, outside
 from cosim.checks.flows import FlowChecker
+from cosim.checks.rows import Item
 from cosim.tolerances import AUDIT_MW, POWER_MW
 
 Move = dict[tuple[str, str], float]  # MW, by kind and element
@@ -43,7 +44,7 @@ class _Check:
         link = in_hour(self._links[name], hour)
         limit_mw: float = link["limit_mw"]
         low, high = link.get("min_mw", -limit_mw), link.get("max_mw", limit_mw)
-        flow = float(self._link_rows[name][hour - 1]["flow_mw"]) + mw
+        flow = float(self._link_rows[name][self._run.place(hour)]["flow_mw"]) + mw
         return f"{name} would carry {flow:g} MW" if self._run.is_out(name, hour) or outside(flow, low, high) else None
 
     def faults(self, hour: int, lost: str, move: Move) -> Faults:
@@ -73,7 +74,7 @@ class _Check:
                 added_mw[bus[self.headroom.item(kind, name)["bus"]]] += mw
         replaced_mw = float(added_mw.sum())
         added_mw[bus[lost["bus"]]] -= replaced_mw
-        return self._ledger.injection_mw[hour] + added_mw, replaced_mw
+        return self._ledger.injection_mw[self._run.place(hour)] + added_mw, replaced_mw
 
 
 def replacement_faults(

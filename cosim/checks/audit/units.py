@@ -5,7 +5,8 @@ import math
 from cosim.checks.audit.budgets import book_budgets
 from cosim.checks.audit.fuels import fuel_figures, of_a_start, on_curve
 from cosim.checks.audit.ledger import Ledger
-from cosim.checks.files import Faults, Item, RunFiles, in_hour, outside
+from cosim.checks.files import Faults, RunFiles, in_hour, outside
+from cosim.checks.rows import Item
 
 
 def unit_faults(run: RunFiles, ledger: Ledger) -> Faults:
@@ -39,10 +40,25 @@ def _faults_of_one(run: RunFiles, ledger: Ledger, given: Item, rows: list[Item])
         yield from ledger.book_cost(where, row, cost)
 
         ledger.inject(hour, unit["bus"], mw)
-        ledger.unit_consumption_mw[hour, ledger.bus[unit["bus"]]] += max(-mw, 0)
+        ledger.unit_consumption_mw[ledger.cell(hour, unit["bus"])] += max(-mw, 0)
         steps = round(clock_h * run.per_hour)
         clock_h = (max(steps, 0) + 1 if on else min(steps, 0) - 1) / run.per_hour
         last_mw = mw
+    ledger.ends["unit", name] = {"clock_before_h": clock_h, "before_mw": mw}
+
+
+def switching_cost(run: RunFiles, unit: Item, step: int, clock_h: float) -> float:
+    """Of a stop in this hour or step if the clock is over 0, and else of a start, with its fuel and CO2."""
+    now = in_hour(unit, step)
+    if clock_h > 0:
+        in_outage = run.is_out(unit["name"], step) or not unit.get("in_service", True)
+        return _cost(now, False, 0, clock_h, in_outage, run.step_h)
+
+    def cost_after(before_h: float) -> float:
+        fuel = fuel_figures(run, now, step, True, 0, before_h)
+        return _cost(now, True, 0, before_h, False, run.step_h) + fuel.get("fuel_cost", 0) + fuel.get("co2_cost", 0)
+
+    return cost_after(clock_h) - cost_after(1)
 
 
 def _output_faults(

@@ -1,0 +1,93 @@
+"""The saved windows of a run, joined into its tables and its figures. Only one window is in memory at a time."""
+
+import json
+from collections.abc import Iterable
+from contextlib import ExitStack
+from typing import Any
+
+from cosim.results.csv_text import DECIMALS, byte_order_mark, to_csv
+from cosim.results.folder import Folder, growing
+from cosim.results.money import Ledger
+from cosim.results.parts import Part, RunParts
+from cosim.results.seams import budget_advice, seam_figures, seam_tables
+from cosim.results.summary import FORMAT_VERSION, Summary, fleet
+from cosim.scenario.scenario import Scenario
+
+
+def _added(sums: dict[str, float], more: dict[str, float]) -> dict[str, float]:
+    return {key: sums.get(key, 0) + value for key, value in more.items()}
+
+
+def _rounded(sums: dict[str, float]) -> dict[str, float]:
+    return {key: round(value, DECIMALS) for key, value in sums.items()}
+
+
+class _Figures:
+    """Of the windows so far."""
+
+    def __init__(self) -> None:
+        self.ledger = Ledger()
+        self._sums = dict[str, float]()
+        self._fuels = dict[str, dict[str, float]]()
+        self._violations = dict[str, dict[str, Any]]()
+        self._plans = list[Summary]()
+        self._flow_difference_mw = 0.0
+        self._version = FORMAT_VERSION  # a run that an earlier release began keeps its format, and the audit's rules
+
+    def add(self, part: Part) -> None:
+        self.ledger.add(part["money"], part.get("buy_backs", []))
+        self._sums = _added(self._sums, part["sums"])
+        self._fuels = {name: _added(self._fuels.get(name, {}), more) for name, more in part.get("fuels", {}).items()}
+        self._tally(event for event in part["events"] if event["event"] == "violation")
+        self._plans.append(part["plan"])
+        self._flow_difference_mw = max(self._flow_difference_mw, part["flow_difference_mw"])
+        self._version = min(self._version, part.get("format_version", 2))
+
+    def _tally(self, violations: Iterable[dict[str, Any]]) -> None:
+        for event in violations:
+            kind = self._violations.setdefault(event["kind"], {"count": 0, "total": 0.0, "largest": -1.0})
+            kind["count"], kind["total"] = kind["count"] + 1, kind["total"] + event["amount"]
+            if event["amount"] > kind["largest"]:
+                kind |= {"largest": event["amount"], "element": event["element"], "hour": event["hour"]}
+
+    def summary(self, make_whole: float) -> Summary:
+        fuels = {name: _rounded(figures) for name, figures in self._fuels.items()}
+        return _rounded(self._sums | {"make_whole": make_whole}) | {
+            "format_version": self._version,
+            **({"fuels": fuels} if fuels else {}),
+            "violations_by_kind": self._violations,
+            "max_flow_difference_mw": self._flow_difference_mw,
+            "certified": all(plan["certified"] for plan in self._plans),
+            "plan": self._plans[0],
+            "plans": self._plans,
+        }
+
+
+def _write_seams(scenario: Scenario, parts: RunParts, folder: Folder, mark: str) -> Summary:
+    if len(parts.segments) == 1:
+        return {}
+    tables = seam_tables(scenario, parts.seams())
+    for name, table in tables.items():
+        folder.write(f"{name}.csv", mark + to_csv(table))
+    figures = {"segments": len(parts.segments)} | seam_figures(tables["seams"])
+    return figures | {"advice": budget_advice(tables["seam_states"])}
+
+
+def write_tables(scenario: Scenario, parts: RunParts, folder: Folder) -> Summary:
+    """Returns the run's figures."""
+    figures = _Figures()
+    first_tables = next(iter(parts))["tables"]
+    mark = byte_order_mark("".join(first_tables.values()))  # each window has every name
+    with ExitStack() as files:
+        add_events = files.enter_context(growing(folder.path / "events.jsonl"))
+        add_rows = {name: files.enter_context(growing(folder.path / f"{name}.csv")) for name in first_tables}
+        for number, part in enumerate(parts):
+            figures.add(part)
+            add_events("".join(json.dumps(event) + "\n" for event in part["events"]))
+            for name, add in add_rows.items():
+                text = part["tables"][name]
+                add(text.partition("\n")[2] if number else mark + text)
+    settlement = figures.ledger.table()
+    folder.write("settlement.csv", mark + to_csv(settlement))
+    summary = figures.summary(float(settlement.make_whole.sum()))
+    return summary | _write_seams(scenario, parts, folder, mark) | {"fleet": fleet(scenario)}

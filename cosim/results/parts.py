@@ -1,0 +1,124 @@
+"""The finished windows of a run, which wait as JSON in a folder until its tables are written."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import count, takewhile
+from typing import Any
+
+import numpy as np
+
+from cosim.results.csv_text import DECIMALS, to_csv
+from cosim.results.folder import Folder
+from cosim.results.fuel_rows import sums_by_fuel
+from cosim.results.money import buy_backs, window_money
+from cosim.results.summary import FORMAT_VERSION
+from cosim.results.tables import window_tables
+from cosim.scenario.scenario import Scenario
+from cosim.scenario.segments import Segment, segments_of
+from cosim.simulation.accounts import settle
+from cosim.simulation.window import Seam, Window, when_is
+from cosim.system.state import State
+
+Part = dict[str, Any]  # one window's results
+
+
+def to_part(scenario: Scenario, window: Window) -> Part:
+    account = settle(window)
+    tables = window_tables(scenario, window, account)
+    money, sums = window_money(tables)
+    found = [
+        when_is(row.step, window.per_hour)
+        | {"process": "monitor", "event": "violation", "kind": row.kind, "element": row.element}
+        | {"amount": round(float(np.nan_to_num(row.amount)), DECIMALS)}
+        for row in account.violations
+    ]
+    losses = [reading.ac_losses_mw for reading in window.readings]
+    return {
+        "format_version": FORMAT_VERSION,
+        "tables": {name: to_csv(table) for name, table in tables.items()},
+        "events": sorted(window.events + found, key=lambda event: event.get("step", event["hour"])),
+        "sums": account.totals
+        | sums
+        | ({"ac_losses_mwh": float(np.nansum(losses)) / window.per_hour} if scenario.spec.checks.ac else {}),
+        "flow_difference_mw": max(reading.flow_difference_mw for reading in window.readings),
+        "money": money,
+        "fuels": sums_by_fuel(scenario, tables["units"]),
+        "buy_backs": buy_backs(tables["units"], window.available("units")[:: window.per_hour]),
+        "plan": window.plan.summary.model_dump(mode="json"),
+    } | seam_part(window.end)
+
+
+def seam_part(end: Seam) -> Part:
+    """The keys of a part from which a run goes on."""
+    state = end.state.clock_h, end.state.mw, end.state.energy_mwh
+    return {
+        "end": [end.hour, *(np.asarray(array).tolist() for array in (*state, end.last_errors))],
+        "last_on": None if end.last_on is None else end.last_on.astype(int).tolist(),
+        "last_lines": list(end.last_lines),
+    } | ({} if end.state.due_steps is None else {"due_steps": end.state.due_steps.tolist()})
+
+
+def seam_of(part: Part) -> Seam:
+    hour, clock, mw, energy, errors = part["end"]
+    state = State(np.array(clock, dtype=int), np.array(mw), np.array(energy))
+    if "due_steps" in part:
+        state = replace(state, clock_h=np.array(clock, dtype=float), due_steps=np.array(part["due_steps"], dtype=int))
+    last_on = part.get("last_on")
+    if last_on is not None:
+        last_on = np.array(last_on, dtype=bool).reshape(len(last_on), len(clock))
+    return Seam(hour, state, np.array(errors), last_on, tuple(part.get("last_lines", ())))
+
+
+class SegmentParts:
+    """The kept windows of one segment, and how far its warm-up has come."""
+
+    def __init__(self, folder: Folder, prefix: str, segment: Segment) -> None:
+        self.segment = segment
+        self._folder, self._prefix = folder, prefix
+        self._count = len(list(takewhile(folder.has_part, map(self._name, count()))))
+
+    def _name(self, number: int) -> str:
+        return f"{self._prefix}window-{number}"
+
+    def __iter__(self) -> Iterator[Part]:
+        return (self._folder.part(self._name(number)) for number in range(self._count))
+
+    def add(self, part: Part) -> None:
+        self.replace(self._count, part)
+        self._count += 1
+
+    def replace(self, number: int, part: Part) -> None:
+        self._folder.save_part(self._name(number), part)
+
+    def save_warm_up(self, seam: Seam) -> None:
+        self._folder.save_part(f"{self._prefix}warm-up", seam_part(seam))
+
+    def warmed_up_to(self) -> Seam | None:
+        part = self._folder.part(f"{self._prefix}warm-up")
+        return seam_of(part) if part else None
+
+    def reached(self) -> Seam | None:
+        """Where the saved work ends."""
+        return seam_of(self._folder.part(self._name(self._count - 1))) if self._count else self.warmed_up_to()
+
+
+class RunParts:
+    """A study keeps the parts of each of its runs under a prefix."""
+
+    def __init__(self, scenario: Scenario, folder: Folder, prefix: str = "") -> None:
+        self.segments = [
+            SegmentParts(folder, f"{prefix}segment-{number}-" if number else prefix, segment)
+            for number, segment in enumerate(segments_of(scenario.spec))
+        ]
+
+    def __iter__(self) -> Iterator[Part]:
+        return (part for segment in self.segments for part in segment)
+
+    def seams(self) -> list[tuple[Seam, Seam]]:
+        """Of a finished run: how each segment ended, and how the next one's warm-up did."""
+        pairs = []
+        for earlier, later in zip(self.segments, self.segments[1:], strict=False):
+            before, after = earlier.reached(), later.warmed_up_to()
+            assert before and after and before.hour == after.hour
+            pairs.append((before, after))
+        return pairs
