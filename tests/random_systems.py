@@ -314,3 +314,13 @@ def broken_by_trips(sections):
         broken += [f"{name} in hour {hour}: {fault}" for fault in faults]
         guaranteed += results.summary["trips_guaranteed"]
     return broken, guaranteed
+
+
+def random_system_in_segments(seed):
+    """Any of the kinds above, cut after each plan or each second one."""
+    dice = Dice([seed, 8])
+    kinds = random_rolling_system, random_hydro_system, random_system_in_steps, random_what_if_system
+    sections = dice.pick(*kinds, random_guarded_system)(seed)
+    every = dice(1, 2)
+    sections["operator"] |= {"horizon_h": dice(3, 4), "replan_every_h": every, "proof_h": 3}
+    return sections | {"segments": {"length_h": dice.pick(every, 2), "warm_up_h": dice(0, 1)}}

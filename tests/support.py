@@ -56,6 +56,12 @@ def agree(now, then, corrected=()):
         )
 
 
+def same_tables(one, other):
+    """Each table of the first, and its events, byte for byte."""
+    files = [f"{name}.csv" for name in one.tables] + ["events.jsonl"]
+    return all((one.folder / name).read_bytes() == (other.folder / name).read_bytes() for name in files)
+
+
 def problems(make):
     with pytest.raises(cosim.InputError) as caught:
         make()

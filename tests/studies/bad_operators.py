@@ -1,7 +1,9 @@
 """Operators that break their promises, each in one way."""
 
+import os
 import time
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
@@ -16,6 +18,11 @@ class AllOn(cosim.Operator):
 
     def dispatcher(self, problem, plan):
         return cosim.hourly_dispatcher(problem, plan.on)
+
+
+class AllAvailable(AllOn):
+    def plan(self, problem, progress):
+        return cosim.Plan(problem.unit_available)
 
 
 class Overclaims(AllOn):
@@ -55,3 +62,20 @@ class Hangs(AllOn):
 class Crashes(AllOn):
     def plan(self, problem, progress):
         raise RuntimeError("no idea")
+
+
+class FailsInHour5(AllOn):
+    """While the file that COSIM_TEST_TROUBLE names says how. A worker that dies `once` removes it."""
+
+    def plan(self, problem, progress):
+        trouble = Path(os.environ["COSIM_TEST_TROUBLE"])
+        with trouble.with_suffix(".log").open("a") as log:
+            log.write(f"{problem.first_hour + 1} ")
+        if problem.first_hour == 4 and trouble.exists():
+            how = trouble.read_text()
+            if how == "raises":
+                raise RuntimeError("no idea")
+            if how == "dies once":
+                trouble.unlink()
+            os._exit(9)
+        return super().plan(problem, progress)

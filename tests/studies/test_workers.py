@@ -14,7 +14,7 @@ import pytest
 
 import cosim
 from cosim.cli.output import cores
-from support import THREE_BUS
+from support import CHEAP, DEAR, THREE_BUS, same_tables
 
 BAD = Path(__file__).with_name("bad_operators.py")
 
@@ -92,3 +92,16 @@ def test_a_cluster_that_loses_a_worker_agrees_with_a_local_run(cluster, tmp_path
     assert cosim.sweep(case, vary, scheduler=address)["sweep"].equals(cosim.sweep(case, vary)["sweep"])
     there, here = (cosim.compare(case, ["radp", "rfr"], 5, scheduler=place) for place in (address, None))
     assert there["traces"].equals(here["traces"])
+
+
+def test_segments_on_a_cluster_that_loses_a_worker_agree_with_a_local_run(cluster):
+    address, workers = cluster
+    sections = {"hours": 120, "units": [CHEAP, DEAR], "loads": [{"mw": 150}], "uncertainty": {"load_deviation": 0.1}}
+    case = cosim.build(**sections, operator={"name": f"{BAD}:AllOn"}, segments={"length_h": 24, "warm_up_h": 6})
+
+    def kill_midway(message):
+        if "are finished" in message:
+            workers[0].kill()
+
+    remote = cosim.run(case, scheduler=address, progress=kill_midway)
+    assert workers[0].wait(5) != 0 and same_tables(remote, cosim.run(case))

@@ -1,0 +1,241 @@
+"""A run in segments: what its seams leave, and that nothing else differs from the unbroken run."""
+
+import errno
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import cosim
+from cosim.results.folder import Folder
+from cosim.studies import segments
+from random_systems import random_system_in_segments
+from support import CHEAP, DEAR, column, problems, run, same_tables, scenario
+
+BAD = Path(__file__).with_name("bad_operators.py")
+EVERY_2_H = {"horizon_h": 2, "replan_every_h": 2}
+PEAKER = DEAR | {"must_run": False, "p_min_mw": 5, "startup_cost": 100, "shutdown_cost": 30, "initial_h": -1}
+LAKE = {"name": "lake", "charge_mw": 0, "discharge_mw": 10, "capacity_mwh": 1000, "initial_mwh": 1000, "final_mwh": 0}
+
+
+def eight_hours(warm_up_h, load_mw=150, operator=None, **sections):
+    """With a seam before hour 5."""
+    cut = {"length_h": 4, "warm_up_h": warm_up_h}
+    sections = {"hours": 8, "units": [CHEAP, PEAKER], "loads": [{"mw": load_mw}], "segments": cut} | sections
+    return scenario(EVERY_2_H | (operator or {}), **sections)
+
+
+def seam(results):
+    (row,) = results["seams"].drop(columns="time").to_dict("records")
+    return row
+
+
+def test_a_warm_up_finds_the_unit_that_runs():
+    """Each hour costs 100 * 10 + 50 * 50, and B starts once."""
+    results = run(eight_hours(2))
+    assert results.summary["total_cost"] == pytest.approx(8 * 3500 + 100)
+    assert seam(results) == {"hour": 5, "units_differing": 0, "unpaid_cost": 0, "made_mwh": 0, "lost_mwh": 0}
+    assert [plan["first_hour"] for plan in results.summary["plans"]] == [1, 3, 5, 7]
+
+
+def test_without_a_warm_up_it_stops_for_free_and_starts_again():
+    results = run(eight_hours(0))
+    assert results.summary["total_cost"] == pytest.approx(8 * 3500 + 2 * 100)
+    assert seam(results) == {"hour": 5, "units_differing": 1, "unpaid_cost": 30, "made_mwh": 0, "lost_mwh": 0}
+    assert "1 unit started or stopped there, at an unpaid cost of 30" in str(results)
+
+
+def test_a_long_store_gets_its_level_from_the_coarse_pass():
+    """Its water is free, so it gives 10 MW in each hour."""
+    case = eight_hours(2, storage=[LAKE])
+    assert column(run(case), "storage", "lake", "energy_mwh") == pytest.approx(1000 - 10 * np.arange(1, 9))
+    assert any("lake outlasts the warm-up" in line for line in case.assumptions)
+
+
+@pytest.fixture(scope="module")
+def with_energy_made():
+    """The lake gives 10 MW, which spares B's start. The coarse pass knows no starts, and so keeps the lake full."""
+    units = [CHEAP, PEAKER | {"startup_cost": 9000}]
+    return run(eight_hours(2, 110, units=units, storage=[LAKE | {"cost_per_mwh": 55}]))
+
+
+def test_the_energy_that_a_seam_makes_is_shown(with_energy_made):
+    assert column(with_energy_made, "storage", "lake", "energy_mwh")[3:5] == pytest.approx([960, 970])
+    assert seam(with_energy_made)["made_mwh"] == with_energy_made.summary["seam_made_mwh"] == pytest.approx(20)
+    assert "20.0 MWh was made" in with_energy_made.write_report().read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    ("table", "row", "key", "value", "fault"),
+    [
+        ("seams", 0, "made_mwh", 0, "seams.csv has made_mwh 0"),
+        ("seams", 0, "units_differing", 1, "seams.csv has units_differing 1"),
+        ("seams", 0, "hour", 6, "do not have the first hour of each later segment"),
+        ("seam_states", 2, "before_mwh", 980, "before_mwh of lake is 980.0, but the tables give 960"),
+        ("seam_states", 2, "after_mwh", 960, "store lake, hour 5: energy_mwh is 970"),
+        ("seam_states", 2, "after_mwh", 2000, "after_mwh of lake is 2000.0, past its limits"),
+        ("seam_states", 1, "clock_before_h", 3, "clock_before_h of B is 3.0, but the tables give -5"),
+        ("seam_states", 1, "element", "C", "KeyError"),
+        ("units", 12, "mw", 101, "unit A, hour 7: its output is 101 MW"),
+        ("units", 12, "hour", 2, "a row of hour 2 among those of a later segment"),
+    ],
+)
+def test_the_audit_finds_a_false_seam(with_energy_made, tmp_path, table, row, key, value, fault):
+    folder = shutil.copytree(with_energy_made.folder, tmp_path / "run")
+    rows = pd.read_csv(folder / f"{table}.csv")
+    rows.loc[row, key] = value
+    rows.to_csv(folder / f"{table}.csv", index=False)
+    assert fault in "\n".join(cosim.audit(folder))
+
+
+@pytest.mark.parametrize("budget", [{"energy_limit_mwh": 200}, {"energy_min_mwh": 200, "cost_per_mwh": 90}])
+def test_a_budget_for_the_whole_run_is_shared_among_the_segments(budget):
+    results = run(eight_hours(2, units=[CHEAP | budget, DEAR]))
+    assert sum(column(results, "units", "A", "mw")) == pytest.approx(200)
+    assert results.summary["violations"] == 0 and results.summary["advice"] == []
+
+
+def test_a_budget_that_gains_at_a_seam_is_warned_of():
+    """The coarse pass takes B, whose start is in fact too dear. So A gives 25 MW throughout, and is owed 2 * 25 MWh."""
+    limited = CHEAP | {"cost_per_mwh": 55, "energy_limit_mwh": 400}
+    results = run(eight_hours(2, 25, units=[limited, PEAKER | {"startup_cost": 9000}]))
+    assert "the energy budgets of A gained 50 MWh" in results.summary["advice"][0]
+
+
+def test_no_level_knows_a_later_hour():
+    def first_hours(last_mw):
+        loads = [{"mw": 150, "actual_mw": [150] * 6 + [last_mw] * 2}]
+        results = run(eight_hours(2, loads=loads, units=[CHEAP | {"energy_limit_mwh": 300}, DEAR], storage=[LAKE]))
+        return results["units"].head(12), results["seam_states"]
+
+    assert all(one.equals(other) for one, other in zip(first_hours(150), first_hours(0), strict=True))
+
+
+@pytest.mark.parametrize(
+    ("slow", "named"),
+    [
+        ({"min_down_h": 3}, "the min_down_h of unit B is 3 h"),
+        ({"ramp_up_mw_per_h": 39}, "the ramp across its range of unit B is 5 h"),
+        ({"min_down_h": 2}, None),
+    ],
+)
+def test_a_warm_up_that_is_too_short_gets_a_warning(slow, named):
+    warnings = [line for line in eight_hours(2, units=[CHEAP, PEAKER | slow]).warnings if "warm_up_h" in line]
+    assert [named in line for line in warnings] == ([True] if named else [])
+
+
+def test_a_segment_must_begin_with_a_plan():
+    text = problems(lambda: eight_hours(2, segments={"length_h": 5}))
+    assert "segments.length_h is 5" in text and "such as 6" in text
+
+
+@pytest.mark.parametrize("seed", range(16))
+def test_random_systems_pass_the_audit_and_are_unbroken_if_each_warm_up_reaches_hour_1(seed):
+    sections = random_system_in_segments(seed)
+    assert run(cosim.build(**sections)).summary["violations_when_guaranteed"] == 0
+    if seed % 2:
+        unbroken = cosim.run(cosim.build(**sections | {"segments": None}))
+        sections["segments"]["warm_up_h"] = sections["hours"]
+        results = run(cosim.build(**sections))
+        assert same_tables(unbroken, results)
+        assert not results["seams"].drop(columns=["hour", "time"]).to_numpy().any()
+
+
+def windy_days(**more):
+    """A set that is fitted to a synthetic history. The errors then grow, so the steering has work to do."""
+    random = np.random.default_rng(5)
+    past, actual = (np.clip(random.normal(60, sigma, hours), 0, None).round(1) for sigma, hours in ((6, 240), (9, 96)))
+    farm = {"name": "W", "forecast_mw": 60, "actual_mw": actual, "past_forecast_mw": [60] * 240, "past_actual_mw": past}
+    sections = {"hours": 96, "units": [CHEAP, PEAKER | {"outage_rate": 0.1, "repair_h": 5}], "renewables": [farm]}
+    sections |= {"loads": [{"mw": 150}], "uncertainty": {"set": "history", "reliability": 0.9, "history_days": 10}}
+    operator = {"name": f"{BAD}:AllAvailable", "horizon_h": 12, "replan_every_h": 12}
+    return cosim.build(**sections, draw_outages=True, operator=operator, **more)
+
+
+def test_each_segment_has_the_set_and_the_outages_of_the_unbroken_run_on_any_workers(monkeypatch):
+    unbroken = cosim.run(windy_days())
+    cut = {"length_h": 48, "warm_up_h": 5}
+    on_two = run(windy_days(segments=cut), jobs=2)
+    assert unbroken["hours"].equals(on_two["hours"]) and unbroken["renewables"].equals(on_two["renewables"])
+    assert not unbroken["hours"].in_set[48:].all() and not unbroken["hours"].as_planned[48:].all()
+    monkeypatch.setattr(segments, "STINT_S", 0)  # a stint for each day
+    assert same_tables(on_two, cosim.run(windy_days(segments=cut)))
+
+
+def test_a_worker_can_take_over_the_steering():
+    one, other = windy_days(), windy_days()
+    wanted = one.fit(one.actual[:72]).outline
+    other.take_steering(one.steering())
+    assert len(other.steering()) == len(one.steering()) > 3
+    assert np.array_equal(other.fit(other.actual[:72]).outline.shortfall_mw, wanted.shortfall_mw)
+
+
+@pytest.fixture
+def trouble(tmp_path, monkeypatch):
+    monkeypatch.setenv("COSIM_TEST_TROUBLE", str(tmp_path / "trouble"))
+    return tmp_path / "trouble"
+
+
+def three_segments():
+    sections = {"hours": 12, "units": [CHEAP, DEAR], "loads": [{"mw": 150}], "storage": [LAKE]}
+    operator = EVERY_2_H | {"name": f"{BAD}:FailsInHour5"}
+    return cosim.build(**sections, operator=operator, segments={"length_h": 4, "warm_up_h": 2})
+
+
+@pytest.mark.parametrize(("how", "jobs", "told"), [("raises", 1, "no idea"), ("dies", 2, "A worker process died")])
+def test_a_segment_that_fails_does_not_stop_the_others(trouble, tmp_path, how, jobs, told):
+    trouble.write_text(how)
+    with pytest.raises(cosim.SolverError, match=f"1 of 3 segments failed.*\nHours 5 to 8: .*{told}"):
+        cosim.run(three_segments(), out=tmp_path / "run", jobs=jobs)
+    trouble.unlink()
+    trouble.with_suffix(".log").unlink()
+    resumed = run(three_segments(), out=tmp_path / "run", resume=True, report=False)
+    assert trouble.with_suffix(".log").read_text().split() == (["5", "7"] if how == "raises" else ["3", "5", "7"])
+    assert same_tables(resumed, cosim.run(three_segments()))
+
+
+def test_the_stint_of_a_lost_worker_goes_to_a_new_one(trouble):
+    trouble.write_text("dies once")
+    results = cosim.run(three_segments(), jobs=2)
+    assert not trouble.exists() and same_tables(results, cosim.run(three_segments()))
+
+
+@pytest.mark.parametrize("last_saved", range(8))
+def test_a_disk_that_fills_at_any_part_costs_only_that(trouble, tmp_path, monkeypatch, last_saved):
+    save, saved = Folder.save_part, iter(range(last_saved))
+
+    def save_until_full(folder, name, part):
+        with monkeypatch.context() as patch:
+            if next(saved, None) is None:
+                patch.setattr("os.fsync", lambda _: (_ for _ in ()).throw(OSError(errno.ENOSPC, "full")))
+            save(folder, name, part)
+
+    with monkeypatch.context() as patch, pytest.raises(cosim.OutputError, match="the disk is full"):
+        patch.setattr(Folder, "save_part", save_until_full)
+        cosim.run(three_segments(), out=tmp_path / "run")
+    resumed = cosim.run(three_segments(), out=tmp_path / "run", resume=True, report=False)
+    assert same_tables(resumed, cosim.run(three_segments()))
+
+
+def test_a_sweep_and_a_comparison_have_the_figures_of_the_runs():
+    cost = 8 * 3500 + 100
+    swept = cosim.sweep(eight_hours(2), {"segments.warm_up_h": [0, 2]})
+    assert swept["sweep"].total_cost.tolist() == pytest.approx([cost + 100, cost])
+    assert swept["sweep"].seam_units_differing.tolist() == [1, 0] and cosim.audit(swept.folder / "cases" / "1") == []
+    compared = cosim.compare(eight_hours(0), ["radp", "rfr"], 0)["compare"]
+    assert compared.mean_cost.tolist() == pytest.approx([cost + 100] * 2)
+    assert compared.seam_unpaid_cost.tolist() == [30, 30]
+
+
+def test_drawn_traces_are_played_unbroken_and_say_so():
+    results = cosim.validate(eight_hours(0), 1)
+    assert "Each other trace is played unbroken" in results.summary["warnings"][-1]
+    assert results.summary["mean_cost"] == cosim.replay(results, 1).summary["total_cost"] == 8 * 3500 + 100
+
+
+def test_progress_counts_the_hours_with_the_warm_ups():
+    told = []
+    cosim.run(eight_hours(2), progress=told.append)
+    assert [(line.done, line.total) for line in told if hasattr(line, "done")] == [(0, 10), (4, 10), (10, 10)]
