@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 from uuid import uuid4
 
@@ -51,5 +52,8 @@ def load_yaml(text: str) -> Any:
             return {key: whole(item) for key, item in value.items()}
         return lists.restored(list(map(whole, value))) if isinstance(value, list) else value
 
-    data = whole(yaml.load(lists.text, Loader=loader))
-    return data if lists.all_were_lists else yaml.load(text, Loader=loader)
+    with suppress(yaml.YAMLError):
+        data = whole(yaml.load(lists.text, Loader=loader))
+        if lists.all_were_lists:
+            return data
+    return yaml.load(text, Loader=loader)

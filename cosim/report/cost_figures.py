@@ -82,10 +82,15 @@ def commitment(results: Stored) -> Figure | None:
     return time.add_rows(figure, time.drawn(states[shown], "max"), [text(name) for name in shown], **look)
 
 
+def weighted_price(buses: pd.DataFrame, column: str) -> pd.Series:
+    """By the load, in each hour. An hour without load has the plain mean."""
+    weight = buses.load_mw.clip(lower=0) + 1e-9
+    return (buses[column] * weight).groupby(buses.hour).sum() / weight.groupby(buses.hour).sum()
+
+
 def prices(results: Stored) -> Figure:
     table = results["buses"]
     time = Timeline(results)
-    weight = table.load_mw.clip(lower=0) + 1e-9  # an hour without load has the plain mean
     figure = time.figure("Prices, weighted by load", f"Price ({money(results)} per MWh)")
     by_hour = table.groupby("hour").price
     if (by_hour.max() > by_hour.min() + 0.01).any():
@@ -95,8 +100,7 @@ def prices(results: Stored) -> Figure:
         ("day_ahead_price", "Day ahead", style.ORANGE, "dash"),
     ):
         if column in table:
-            mean = (table[column] * weight).groupby(table.hour).sum() / weight.groupby(table.hour).sum()
-            time.add_line(figure, mean, name, colour, dash)
+            time.add_line(figure, weighted_price(table, column), name, colour, dash)
     return figure.update_layout(showlegend=True)
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 from plotly.graph_objects import Figure
 from plotly.offline import get_plotlyjs
 
-from cosim.report import answers, cost_figures, limit_figures, safety_figures, step_figures
+from cosim.report import answers, cost_figures, limit_figures, long_run, safety_figures, step_figures
 from cosim.report import diff_figures as diff
 from cosim.report import study_figures as study
 from cosim.report.network_figure import network
@@ -66,6 +66,10 @@ PARTS = {
             ],
             answer=answers.tight,
         ),
+        Part("Month by month", [long_run.months], long_run.month_table),
+        Part("Duration curves", [long_run.load_duration, long_run.price_duration]),
+        Part("The worst days, by shedding, violations, lost guarantee and cost", [], long_run.worst_days),
+        Part("What the seams between segments leave", [], long_run.seam_table),
         PLAN,
     ],
     "validate": [Part("Results", [study.cost_histogram]), PLAN],

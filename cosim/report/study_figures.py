@@ -12,9 +12,9 @@ from cosim.results.stored import Stored
 
 SHOWN = {
     "compare": "operator status certified plan_seconds mean_cost difference p95_cost traces_with_violation "
-    "lole_h eens_mwh reason",
+    "lole_h eens_mwh seam_made_mwh reason",
     "sweep": "status certified hours_guaranteed total_cost total_cost_difference "
-    "mean_cost co2_t shed_mwh curtailed_mwh violations lole_h eens_mwh reason",
+    "mean_cost co2_t shed_mwh curtailed_mwh violations lole_h eens_mwh seam_made_mwh reason",
 }
 MOST_POINTS = 500
 MOST_CURVES = 24

@@ -34,6 +34,22 @@ class Timeline:
             return str(hour)
         return f"{hour} ({self._start + timedelta(hours=int(hour) - 1):%d %b %H:%M})"
 
+    def days(self) -> pd.Series:
+        """The name of each hour's day."""
+        return self._periods("%a %d %b %Y", 24, "Day {}")
+
+    def months(self) -> pd.Series:
+        """The name of each hour's month. Without a calendar, a month has 30 days."""
+        return self._periods("%b %Y", 30 * 24, "Month {}")
+
+    def _periods(self, date_form: str, length_h: int, plain_form: str) -> pd.Series:
+        hours = range(self.hours)
+        if self._start is None:
+            names = [plain_form.format(hour // length_h + 1) for hour in hours]
+        else:
+            names = [f"{self._start + timedelta(hours=hour):{date_form}}" for hour in hours]
+        return pd.Series(names, index=range(1, self.hours + 1))
+
     def total(self, table: pd.DataFrame) -> pd.DataFrame:
         """The sums in each hour."""
         return table.groupby("hour").sum(numeric_only=True).reindex(range(1, self.hours + 1), fill_value=0)

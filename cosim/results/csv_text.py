@@ -56,6 +56,9 @@ def read_csv(path: Path) -> pd.DataFrame:
     except (OSError, ValueError) as error:
         raise InputError(f"{path} cannot be read: {error}. Restore it, or run again.") from None
     for name, column in table.items():
-        if column.dtype.kind == "O":
+        if column.dtype.kind == "O" and column.isna().all():
+            table[name] = np.nan if len(table) else column
+        elif column.dtype.kind == "O" and any(unescape(cell) is not cell for cell in column.unique()):
             table[name] = column.map(unescape)
-    return table.rename(columns=unescape)
+    table.columns = table.columns.map(unescape)
+    return table

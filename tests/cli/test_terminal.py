@@ -61,7 +61,15 @@ def test_a_pipe_gets_each_tenth(capsys):
     lines = Lines()
     for done in range(1, 101):
         lines.show(Count(f"trace {done}", "traces", done, 100))
-    assert [int(line.split()[-1]) for line in capsys.readouterr().err.splitlines()] == [1, *range(10, 101, 10)]
+    assert [int(line.split()[3]) for line in capsys.readouterr().err.splitlines()] == [1, *range(10, 101, 10)]
+
+
+def test_a_pipe_gets_the_time_left_without_the_work_that_was_resumed(capsys, monkeypatch):
+    lines = Lines()
+    for now_s, done in ((0, 500), (60, 510), (120, 2000)):
+        monkeypatch.setattr("time.perf_counter", lambda now_s=now_s: now_s)
+        lines.show(Count("news", "hours", done, 2000))
+    assert [line.partition("news")[2] for line in capsys.readouterr().err.splitlines()] == ["", " (2:29:00 left)", ""]
 
 
 def test_a_pandas_that_pandapower_cannot_use_gets_one_line(tmp_path):

@@ -5,9 +5,11 @@ import pytest
 from playwright.sync_api import sync_playwright
 
 import cosim
-from support import THREE_BUS, program
+from support import CHEAP, DEAR, THREE_BUS, program, scenario
 
 NASTY, FORMULA = "</script><b>", "=1+1"
+OF_STEPS = "swing", "shed_steps", "calls"
+OF_LONG_RUNS = "months", "load_duration", "price_duration"
 QUIET = ["--disable-quic", "--disable-background-networking", "--disable-component-update", "--disable-sync"]
 
 
@@ -43,7 +45,7 @@ def test_a_run_with_hostile_names(browser, tmp_path):
     )
     results = cosim.run(scenario, out=tmp_path / "run")
     page = opened(browser, results)
-    assert [name for name in results.figures if results.figure(name) is None] == ["swing", "shed_steps", "calls"]
+    assert [name for name in results.figures if results.figure(name) is None] == [*OF_STEPS, *OF_LONG_RUNS]
     assert NASTY in page.locator("#commitment .ytick").all_text_contents()
     assert page.locator("b").count() == 0
     assert f"cost {results.summary['total_cost']:,.0f}" in page.text_content(".answer")
@@ -83,3 +85,26 @@ def test_studies(browser, tmp_path):
         (cosim.sweep(scenario, {"scale.storage": [0, 1]}, out=tmp_path / "sweep"), "2 cases"),
     ):
         assert words in opened(browser, results).text_content(".answer")
+
+
+def test_a_long_run_has_its_months_curves_worst_days_and_seams(browser, tmp_path):
+    """The load is 50 MW, at a cost of 10. On 1 February it is 150 MW for an hour, and 320 MW for another."""
+    load_mw = [50] * 48 + [150, 320] + [50] * 46
+    sections = {"start": "2024-01-30", "hours": 96, "units": [CHEAP, DEAR], "loads": [{"mw": load_mw}]}
+    case = scenario({"name": "deterministic"}, **sections, segments={"length_h": 48, "warm_up_h": 1})
+    results = cosim.run(case, out=tmp_path / "run")
+    page = opened(browser, results)
+
+    def rows(heading):
+        table = page.locator(f"h2:has-text('{heading}') + section tr")
+        return [row.locator("td").all_text_contents() for row in table.all()[1:]]
+
+    assert rows("Month by month") == [
+        ["Jan 2024", "48", "0", "0", "0", "0", "2,400", "24,000", "10"],
+        ["Feb 2024", "48", "0", "1", "20", "0", "2,770", "37,500", "13.54"],
+    ]
+    assert rows("The worst days")[0][:5] == ["Thu 01 Feb 2024", "24", "0", "1", "20"]
+    assert rows("seams") == [["49 (01 Feb 00:00)", "0", "", "0", "0", "0"]]
+    assert list(results.figure("load_duration").data[0].y) == sorted(load_mw, reverse=True)
+    assert list(results.figure("price_duration").data[0].y[:3]) == pytest.approx([1000, 50, 10])
+    assert list(results.figure("months").data[0].y) == [2400, 2750]
