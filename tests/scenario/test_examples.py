@@ -35,7 +35,7 @@ def test_a_morning_of_the_papers_experiment_is_proved_by_the_form():
     assert cosim.validate(scenario, 10, kind="extreme", plan=plan).summary["traces_with_violation"] == 0
 
 
-@pytest.mark.parametrize("name", ["wind_low", "outage_study", "storage_sweep", "rts_week", "rts_steps"])
+@pytest.mark.parametrize("name", ["wind_low", "outage_study", "storage_sweep", "rts_week", "rts_steps", "rts_year"])
 def test_the_others_load(name):
     changes = {"grid.file": rts_folder()} if name.startswith("rts") else {}
     assert f"{name}.yaml" in cosim.load(SCENARIOS / f"{name}.yaml", changes).describe()
