@@ -1,4 +1,4 @@
-"""Given sets on IEEE 118, Monte-Carlo traces, and a long series. Each piece is saved."""
+"""Given sets on IEEE 118, and a long series. Each piece is saved."""
 
 import tempfile
 from pathlib import Path
@@ -47,20 +47,6 @@ def time_limits():
         row(f"Limit {limit_s} s", cell(plan), yes(plan["certified"]))
 
 
-def _traces():
-    scenario = wind_high()
-    plan = cosim.plan(scenario)
-    (one, one_s), (two, two_s) = (timed(cosim.validate, scenario, TRACES, plan=plan, jobs=jobs) for jobs in (1, 2))
-    assert one["traces"].equals(two["traces"])
-    return one_s, two_s
-
-
-def traces():
-    header("1,000 traces of `wind_high`", "One worker", "Two", "Times faster")
-    (one_s, two_s), _ = saved(_traces)
-    row("", f"{one_s:.1f} s", f"{two_s:.1f} s", f"{one_s / two_s:.1f}")
-
-
 def _read(rows):
     with tempfile.TemporaryDirectory() as folder:
         path, stamps = Path(folder, "series.csv"), pd.date_range("2020-01-01", periods=rows, freq="5min")
@@ -79,4 +65,4 @@ def reading():
 
 
 if __name__ == "__main__":
-    main(sets, time_limits, traces, reading)
+    main(sets, time_limits, reading)

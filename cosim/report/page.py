@@ -100,6 +100,7 @@ FIGURES = {
     command: {maker.__name__: maker for part in parts for maker in part.figures} for command, parts in PARTS.items()
 }
 MOST_ROWS = 100
+LONGEST_NAME = 16  # letters, in a cell that is kept on one line
 POLICY = "default-src 'none'; script-src 'unsafe-inline' 'unsafe-eval'; style-src 'unsafe-inline'; img-src data: blob:"
 STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1a1a1a; max-width: 1100px; margin: 2em auto; padding: 0 1em; }
@@ -115,7 +116,7 @@ h2 { border-bottom: 1px solid #ccc; margin-top: 1.6em; break-after: avoid; } .ca
 section { margin: 1em 0; overflow-x: auto; } footer { color: #555; font-size: .85em; overflow-wrap: anywhere; }
 table { border-collapse: collapse; font-size: .85em; } tr, .chart { break-inside: avoid; }
 th, td { padding: .25em .7em; text-align: right; vertical-align: top; border: 0; border-bottom: 1px solid #ddd; }
-td { white-space: nowrap; } .words { text-align: left; white-space: normal; }
+td { white-space: nowrap; } .name, .words { text-align: left; } .words { white-space: normal; }
 @media print { body { font-size: 12px; margin: 0; } section { overflow: visible; } .modebar { display: none; } }
 """
 FIT_TO_PAPER = """
@@ -144,8 +145,8 @@ def _table(table: pd.DataFrame) -> str:
     def row(tag: str, values: Iterable[Any]) -> str:
         cells = []
         for value, numeric in zip(values, is_numeric, strict=True):
-            attribute = "" if numeric else ' class="words"'
             shown = "" if pd.isna(value) else escape(number(value))
+            attribute = "" if numeric else ' class="words"' if len(shown) > LONGEST_NAME else ' class="name"'
             cells.append(f"<{tag}{attribute}>{shown}</{tag}>")
         return f"<tr>{''.join(cells)}</tr>"
 
