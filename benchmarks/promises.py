@@ -14,6 +14,7 @@ from random_systems import (
     random_hydro_system,
     random_rolling_system,
     random_system,
+    random_system_in_segments,
     random_system_in_steps,
     random_system_with_a_large_set,
     random_what_if_system,
@@ -24,6 +25,7 @@ STEP_KINDS = {"steps": (random_system_in_steps, 300)}
 WHAT_IF_KINDS = {"what if": (random_what_if_system, 300), "guarded": (random_guarded_system, 100)}
 TRIP_KINDS = {"trips": (random_guarded_system, 100)}
 LARGE_KINDS = {"large set": (random_system_with_a_large_set, 200)}
+SEGMENT_KINDS = {"segments": (random_system_in_segments, 200)}
 PART = 50
 
 
@@ -36,7 +38,7 @@ def _checked(check, sections):
 
 def _part(kind, first):
     check = broken_by_trips if kind in TRIP_KINDS else broken_promises
-    draw, _ = (KINDS | STEP_KINDS | WHAT_IF_KINDS | TRIP_KINDS | LARGE_KINDS)[kind]
+    draw, _ = (KINDS | STEP_KINDS | WHAT_IF_KINDS | TRIP_KINDS | LARGE_KINDS | SEGMENT_KINDS)[kind]
     return {seed: _checked(check, draw(seed)) for seed in range(first, first + PART)}
 
 
@@ -72,5 +74,9 @@ def large_sets():
     _show(LARGE_KINDS, "hours and steps")
 
 
+def in_segments():
+    _show(SEGMENT_KINDS, "hours and steps")
+
+
 if __name__ == "__main__":
-    main(promises, in_steps, what_if, trips, large_sets)
+    main(promises, in_steps, what_if, trips, large_sets, in_segments)
