@@ -8,19 +8,9 @@ from rolling_work import sets_in_force
 
 WEEKS = ("2020-03-09", "2020-04-20", "2020-08-10", "2020-11-09")
 STUDY_WEEK, HARD_DAY = "2020-04-20", "2020-04-26"
-RESERVES = ((0, 0), (0.03, 0), (0.03, 0.1))  # shares of the load's forecast and of the renewables'
 RELIABILITIES = (0.9, 0.95, 0.99)
 FORESIGHT = {"operator.name": "foresight", "operator.commit": True}
 FIGURES = ("total_cost", "shed_mwh", "hours_guaranteed", "violations", "violations_when_guaranteed", "hours")
-
-
-def reserve(shares):
-    keys = "operator.reserve_load_share", "operator.reserve_renewable_share"
-    return {"operator.name": "deterministic", "operator.carry_error": True, **dict(zip(keys, shares, strict=True))}
-
-
-def named(shares):
-    return "`deterministic`, {:.0%} + {:.0%}".format(*shares)
 
 
 def _week(start, changes):
@@ -39,12 +29,6 @@ def week(start, changes):
     return figures | {"memory": memory}
 
 
-def total(changes, starts=WEEKS):
-    runs = [week(start, changes) for start in starts]
-    joined = {key: sum(run[key] for run in runs) for key in runs[0]}
-    return joined | {"gap": joined["gap"] / len(runs), "memory": max(run["memory"] for run in runs)}
-
-
 def show(label, figures, floor):
     row(
         label,
@@ -60,22 +44,6 @@ def show(label, figures, floor):
 
 def columns(first):
     header(first, "Total cost", "Over foresight", "Shed MWh", "Guaranteed", "Violations (guaranteed)", "Gap", "Time")
-
-
-def baselines():
-    columns("Four weeks")
-    show("`foresight`", floor := total(FORESIGHT), floor)
-    for shares in RESERVES:
-        show(named(shares), total(reserve(shares)), floor)
-
-
-def weeks():
-    best = min(RESERVES, key=lambda shares: total(reserve(shares))["total_cost"])
-    columns("Week")
-    for starts in (*zip(WEEKS), WEEKS):
-        label, floor = starts[0] if len(starts) == 1 else "All", total(FORESIGHT, starts)
-        show(f"{label}, {named(best)}", total(reserve(best), starts), floor)
-        show(f"{label}, `radp`", total({}, starts), floor)
 
 
 def parts():
@@ -126,4 +94,4 @@ def coverage():
 
 
 if __name__ == "__main__":
-    main(baselines, weeks, parts, reliability, extreme, coverage)
+    main(parts, reliability, extreme, coverage)

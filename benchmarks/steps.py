@@ -4,10 +4,8 @@ import cosim
 from common import header, main, peak_memory_mb, row, rts, saved, timed
 from cosim.studies.monte_carlo import Batch, Player
 from cosim.studies.traces import TraceSet
-from real_wind import HARD_DAY, WEEKS, named, reserve
+from real_wind import HARD_DAY, WEEKS
 
-TUNING_WEEKS = ("2020-03-23", "2020-05-04")
-RESERVES = ((0, 0), (0.02, 0), (0.04, 0), (0.06, 0), (0.09, 0))  # shares of the load's forecast and the renewables'
 STEPS = {"dispatch_every_min": 5}
 FIGURES = ("total_cost", "operating_cost", "shed_mwh", "violations", "violations_when_guaranteed")
 STEP_FIGURES = ("steps", "steps_guaranteed", "steps_outside_set")
@@ -52,16 +50,6 @@ def show(label, figures):
     )
 
 
-def _on_the_tuning_weeks(shares):
-    return total(STEPS | reserve(shares), TUNING_WEEKS, audited=False)
-
-
-def tuning():
-    columns("The tuning weeks")
-    for shares in RESERVES:
-        show(named(shares), _on_the_tuning_weeks(shares))
-
-
 def robust():
     columns("Week")
     for starts in (*zip(WEEKS), WEEKS):
@@ -70,17 +58,6 @@ def robust():
         show(f"{label}, `radp` by the hour", total({}, starts, audited=False))
     figures = total(STEPS, WEEKS)
     row("Steps outside the set", f"{figures['steps_outside_set'] / figures['steps']:.2%}")
-
-
-def baseline():
-    best = min(RESERVES, key=lambda shares: _on_the_tuning_weeks(shares)["total_cost"])
-    columns("Week")
-    for starts in (*zip(WEEKS), WEEKS):
-        show(f"{starts[0] if len(starts) == 1 else 'All'}, {named(best)}", total(STEPS | reserve(best), starts))
-    row(
-        "`radp` against it",
-        f"{total(STEPS, WEEKS)['total_cost'] / total(STEPS | reserve(best), WEEKS)['total_cost'] - 1:+.2%}",
-    )
 
 
 def _extreme_steps(day, first):
@@ -101,4 +78,4 @@ def extreme():
 
 
 if __name__ == "__main__":
-    main(robust, tuning, baseline, extreme)
+    main(robust, extreme)

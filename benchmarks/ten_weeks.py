@@ -11,7 +11,7 @@ import pandas as pd
 
 import cosim
 from common import header, main, row, rts, saved, timed
-from real_wind import FORESIGHT, reserve
+from real_wind import FORESIGHT
 
 MONTHS = range(3, 13)
 FIRST_RESERVES = {"rts": 4, "nrel": 4}  # percent of the load, from which the search for the best one begins
@@ -40,11 +40,16 @@ def weeks(grid, changes):
         return pd.DataFrame(threads.map(lambda month: saved(_first_week, grid, month, changes)[0], MONTHS), MONTHS)
 
 
+def _with_reserve(percent):
+    shares = {"operator.reserve_load_share": percent / 100, "operator.reserve_renewable_share": 0}
+    return {"operator.name": "deterministic", "operator.carry_error": True} | shares
+
+
 def _by_reserve(grid):
     """Until the cheapest has a dearer one on each side. It is chosen with hindsight, which favours `deterministic`."""
     found, best = {}, FIRST_RESERVES[grid]
     while missing := {best, max(best - RESERVE_STEP, 0), best + RESERVE_STEP} - set(found):
-        found |= {percent: weeks(grid, reserve((percent / 100, 0))) for percent in sorted(missing)}
+        found |= {percent: weeks(grid, _with_reserve(percent)) for percent in sorted(missing)}
         best = min(found, key=lambda percent: found[percent].total_cost.sum())
     return dict(sorted(found.items())), best
 
@@ -70,6 +75,10 @@ def _show(grid):
             f"{theirs.shed_mwh:,.1f}",
             f"{own.total_cost / floor.total_cost - 1:+.2%}",
         )
+    each_best = pd.concat([runs.total_cost for runs in by_reserve.values()], axis=1).min(axis=1)
+    header("Against each week's own best reserve", "Dearer in", "By up to")
+    over = robust.total_cost / each_best - 1
+    row(f"{robust.total_cost.sum() / each_best.sum() - 1:+.2%}", f"{(over > 0).sum()} weeks", f"{over.max():+.2%}")
     print(f"\nThe load is {robust.load_mwh.sum():,.0f} MWh, and `foresight` sheds {foresight.shed_mwh.sum():,.1f}.")
 
 

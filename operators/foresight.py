@@ -1,4 +1,4 @@
-"""The floor: an operator that knows the trace. It keeps RADP's commitment, unless it may commit too."""
+"""The yardstick: an operator that knows the trace. It keeps RADP's commitment, unless it may commit too."""
 
 from dataclasses import replace
 from functools import lru_cache
@@ -30,7 +30,7 @@ from cosim.values.fast_start import FastStartValues, fast_start_arrays
 
 from .radp import Radp, RadpOptions
 
-NOTE = "This operator knows the trace in advance. No real one can do as well."
+NOTE = "This operator knows the trace in advance, as no real one does. With a gap, or rolling, its cost is no bound."
 
 
 class ForesightOptions(RadpOptions):
