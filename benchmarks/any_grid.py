@@ -13,8 +13,7 @@ from pathlib import Path
 import numpy as np
 import yaml
 
-from common import SCENARIOS, header, main, python_of, row, saved
-from real_wind import WEEKS
+from common import SCENARIOS, WEEKS, header, main, python_of, row, saved
 
 BEFORE = "4b7114a"
 DAYS = [f"2024-{month:02}-15" for month in range(3, 13)]

@@ -38,6 +38,7 @@ POLISH = {  # changes to wind_high
     },
 }
 SAVED = Path(os.environ.get("COSIM_SAVED", Path(__file__).parent / "saved"))
+WEEKS = ("2020-03-09", "2020-04-20", "2020-08-10", "2020-11-09")  # of RTS-GMLC
 
 
 def wind_high(changes=None):

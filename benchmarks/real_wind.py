@@ -6,7 +6,6 @@ import cosim
 from common import header, main, row, rts, saved, timed
 from rolling_work import sets_in_force
 
-WEEKS = ("2020-03-09", "2020-04-20", "2020-08-10", "2020-11-09")
 STUDY_WEEK, HARD_DAY = "2020-04-20", "2020-04-26"
 RELIABILITIES = (0.9, 0.95, 0.99)
 FORESIGHT = {"operator.name": "foresight", "operator.commit": True}

@@ -1,10 +1,10 @@
 """RTS-GMLC against its real five-minute actuals, with the settings of rts_week.yaml. Each run is saved."""
 
 import cosim
-from common import header, main, peak_memory_mb, row, rts, saved, timed
+from common import WEEKS, header, main, peak_memory_mb, row, rts, saved, timed
 from cosim.studies.monte_carlo import Batch, Player
 from cosim.studies.traces import TraceSet
-from real_wind import HARD_DAY, WEEKS
+from real_wind import HARD_DAY
 
 STEPS = {"dispatch_every_min": 5}
 FIGURES = ("total_cost", "operating_cost", "shed_mwh", "violations", "violations_when_guaranteed")

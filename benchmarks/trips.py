@@ -1,8 +1,7 @@
 """RTS-GMLC with drawn outages, with and without `security.units`. Each run is saved."""
 
 import cosim
-from common import header, main, row, rts, saved, timed
-from real_wind import WEEKS
+from common import WEEKS, header, main, row, rts, saved, timed
 
 DRAWN = {"hours": 168, "draw_outages": True}
 CASES = {"Plain": {}, "`security.units`": {"security": {"lines": [], "units": "all"}}}

@@ -17,8 +17,7 @@ from pathlib import Path
 from playwright.sync_api import sync_playwright
 
 import cosim
-from common import SAVED, SCENARIOS, header, main, python_of, row, saved, timed, yes
-from real_wind import WEEKS
+from common import SAVED, SCENARIOS, WEEKS, header, main, python_of, row, saved, timed, yes
 
 BEFORE = "4b7114a"
 SEGMENTS = "{length_h: 336, warm_up_h: 48}"
