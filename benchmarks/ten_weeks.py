@@ -14,7 +14,7 @@ from common import header, main, row, rts, saved, timed
 from real_wind import FORESIGHT
 
 MONTHS = range(3, 13)
-FIRST_RESERVES = {"rts": 4, "nrel": 4}  # percent of the load, from which the search for the best one begins
+FIRST_RESERVES = {"rts": 4, "nrel": 2}  # percent of the load, from which the search for the best one begins
 RESERVE_STEP = 2
 FIGURES = ("total_cost", "operating_cost", "shed_mwh", "violations", "violations_when_guaranteed")
 
