@@ -14,6 +14,7 @@ from cosim.arrays import Floats
 from cosim.checks.audit.folder import audit as audit_folder
 from cosim.errors import InputError
 from cosim.report.results import Results
+from cosim.results import migration
 from cosim.results.plan_file import SavedPlan
 from cosim.scenario.frames import from_frames
 from cosim.scenario.loading import override, plain, read_scenario, with_base
@@ -23,6 +24,7 @@ from cosim.solver.threads import using_cores
 from cosim.studies import comparison, diffing, running, sweeping, validation
 from cosim.studies.heartbeat import never_silent
 from cosim.studies.job import Job
+from cosim.studies.resuming import scenario_to_resume
 from cosim.studies.traces import KINDS, TraceSet, read_traces
 from cosim.studies.workers import Workers
 
@@ -77,7 +79,11 @@ def _with_plan(scenario: Scenario, plan: Results | PathLike | None) -> tuple[Sce
     if plan is None:
         return scenario, None
     saved = SavedPlan.read(_folder_of(plan))
-    return saved.adopt(scenario, str(_folder_of(plan))), saved
+    return saved.adopt(scenario, _folder_of(plan)), saved
+
+
+def _to_go_on_with(scenario: Scenario, out: PathLike | None, resume: bool) -> Scenario:
+    return scenario_to_resume(scenario, Path(out)) if resume and out is not None else scenario
 
 
 def _traces(scenario: Scenario, traces: int | PathLike, kind: str, factor: float) -> tuple[TraceSet, Floats | None]:
@@ -98,6 +104,7 @@ def plan(
     jobs: int = 1,
 ) -> Results:
     """Make the first plan. `run` and `validate` take the result, or its folder, as `plan`."""
+    scenario = _to_go_on_with(scenario, out, resume)
     with using_cores(jobs):
         return _carry_out(lambda job: running.plan_only(scenario, job), out, resume, progress)
 
@@ -114,7 +121,7 @@ def run(
     scheduler: str | None = None,
 ) -> Results:
     """Plan, simulate hour by hour, and check. With `out`, report.html is written too, unless `report` is false."""
-    scenario, saved = _with_plan(scenario, plan)
+    scenario, saved = _with_plan(_to_go_on_with(scenario, out, resume), plan)
     workers = Workers(jobs, scheduler)
     with using_cores(jobs):
         return _carry_out(lambda job: running.run(scenario, job, workers, saved), out, resume, progress, report)
@@ -134,7 +141,7 @@ def validate(
     progress: Progress | None = None,
 ) -> Results:
     """Test one plan on a number of traces, or on those of a file. `kind` is sampled, extreme or wide."""
-    scenario, saved = _with_plan(scenario, plan)
+    scenario, saved = _with_plan(_to_go_on_with(scenario, out, resume), plan)
     study = Workers(jobs, scheduler), *_traces(scenario, traces, kind, factor)
     return _carry_out(lambda job: validation.validate(scenario, job, *study, saved), out, resume, progress)
 
@@ -166,6 +173,7 @@ def compare(
     progress: Progress | None = None,
 ) -> Results:
     """Several operators on the same traces; with 0 traces, on the actual series. Differences are from the first."""
+    scenario = _to_go_on_with(scenario, out, resume)
     chosen = (TraceSet("actual", 1), None) if traces == 0 else _traces(scenario, traces, kind, factor)
     study = Workers(jobs, scheduler), list(operators), *chosen, time_limit_s
     return _carry_out(lambda job: comparison.compare(scenario, job, *study), out, resume, progress)
@@ -183,6 +191,7 @@ def sweep(
     progress: Progress | None = None,
 ) -> Results:
     """Run every combination of the values of these dotted keys, and play `traces` sampled traces on each."""
+    scenario = _to_go_on_with(scenario, out, resume)
     study = Workers(jobs, scheduler), from_frames(vary), TraceSet("sampled", traces) if traces else None
     return _carry_out(lambda job: sweeping.sweep(scenario, job, *study), out, resume, progress)
 
@@ -201,4 +210,9 @@ def open_results(folder: PathLike) -> Results:
 def audit(results: Results | PathLike) -> list[str]:
     """Recheck a finished run from its files. Returns the faults; a sound run has none."""
     found = open_results(_folder_of(results))
-    return audit_folder(found.folder)
+    if found.summary.get("command", "run") != "run":
+        raise InputError(
+            f"{found.folder} holds the results of {found.summary['command']}. Name a folder of `cosim run`."
+        )
+    faults = audit_folder(found)
+    return [*faults, migration.OLD_RULES] if faults and migration.is_earlier(found.summary.get("job", {})) else faults

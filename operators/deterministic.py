@@ -22,12 +22,10 @@ ALL_HOURS = "It commits all of its hours unit by unit, whatever proof_h says."
 
 
 class DeterministicOptions(OperatorOptions):
-    reserve_load_share: float = Field(0.03, ge=0, description="Spinning reserve for each MW of forecast load.")
-    reserve_renewable_share: float = Field(0.05, ge=0, description="And for each MW of forecast renewable output.")
+    reserve_load_share: float = Field(0.03, ge=0, le=1, description="Spinning reserve for each MW of forecast load.")
+    reserve_renewable_share: float = Field(0.05, ge=0, le=1, description="And for each MW of renewable forecast.")
     lookahead_h: int = Field(12, ge=1, description="Hours in each real-time dispatch, with the present one.")
-    carry_error: bool | None = Field(
-        None, description="Whether the look-ahead keeps the forecast error that it sees now. Default: true in steps."
-    )
+    carry_error: bool = Field(True, description="Whether the look-ahead keeps the forecast error that it sees now.")
 
 
 class Deterministic(Operator[DeterministicOptions], InSteps):
@@ -55,15 +53,12 @@ class Deterministic(Operator[DeterministicOptions], InSteps):
         values = fast_start_arrays(problem, on_call, model.path_discharge_mw(), is_best=not reserve_mw.any())
         return Plan(model.on(), summary_of(search).but([*notes, *model.notes()]), model.arrays() | values)
 
-    def carries_error(self, problem: Problem) -> bool:
-        return problem.steps is not None if self.options.carry_error is None else self.options.carry_error
-
     def lookahead(self, problem: Problem, plan: Plan) -> LookaheadDispatcher:
         energy = plan.arrays["energy_mwh"]
         lines = unpack(plan.arrays, "lines")
         values = FastStartValues.among(plan.arrays)
         hours = self.options.lookahead_h
-        return LookaheadDispatcher(problem, plan.on, energy, lines, hours, values, self.carries_error(problem))
+        return LookaheadDispatcher(problem, plan.on, energy, lines, hours, values, self.options.carry_error)
 
     @dispatches_in_solver_money
     def dispatcher(self, problem: Problem, plan: Plan) -> Dispatcher:
@@ -74,6 +69,6 @@ class Deterministic(Operator[DeterministicOptions], InSteps):
         """The hourly look-ahead, as it is when each hour begins, guides the stores and the slow units."""
         problem = replace(problem, proof_h=None)
         guide_from = lru_cache(1)(self.lookahead(problem, plan).guide)
-        outlook = ForecastWithReserve(problem, self.reserve_mw(problem), self.carries_error(problem))
+        outlook = ForecastWithReserve(problem, self.reserve_mw(problem), self.options.carry_error)
         lines, values = unpack(plan.arrays, "lines"), FastStartValues.among(plan.arrays)
         return DispatcherInSteps(problem, plan.on, outlook, lambda seen: guide_from(seen.hour_began), lines, values)

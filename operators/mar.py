@@ -5,6 +5,7 @@ from pydantic import Field
 from cosim.agents.protocol import Dispatcher, InSteps, Operator, OperatorOptions, Plan, Progress, StepDispatcher
 from cosim.agents.scaling import dispatches_in_solver_money, plans_in_solver_money, steps_in_solver_money
 from cosim.commitment.affine import AffineCommitment
+from cosim.commitment.insisting import Insisting
 from cosim.commitment.sketch import sketched
 from cosim.commitment.solving import search_for, summary_of
 from cosim.policies.affine_rule import RuleDispatcher
@@ -28,10 +29,13 @@ class Mar(Operator[MarOptions], InSteps):
         model = AffineCommitment(near, sketched(problem))
         search = search_for(model, self.options, Deadline(self.options.time_limit_s), progress)
         search.solve()  # commit, with the rule that is best in the worst case
+        insisting = Insisting(model, search)
+        while insisting.improve():
+            search.solve()
         commitment = summary_of(search)
         model.aim_at_ordinary_days(self.options.worst_weight)
         search.solve_again_at_best()  # keep the commitment, and choose the rule again
-        summary = commitment.but(proof_h=near.hours, **model.claims(commitment.lower_bound))
+        summary = commitment.but(proof_h=near.hours, caps_cost=True, **model.claims(commitment.lower_bound))
         return Plan(model.with_far_hours(model.on()), summary, model.arrays() | model.for_the_next_plan())
 
     @dispatches_in_solver_money

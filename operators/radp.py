@@ -80,6 +80,7 @@ class Radp(Operator[RadpOptions], InSteps):
         arrays |= self.proof(coverage, values, is_trained)
         arrays |= commitment.arrays(schedule)
         summary = self.claims(summary, values, is_trained and not only_steers, deadline)
+        summary = summary.but(caps_cost="candidates" in arrays)
         if failures:
             summary = summary.but([TRAINING_STOPPED.format(failures[0])], bound_is_estimate=True, solver_trouble=True)
         return Plan(commitment.on(schedule), summary, arrays)
@@ -158,7 +159,9 @@ class Radp(Operator[RadpOptions], InSteps):
             summary = summary.but([f"The bounds are still {last.gap:.2%} apart{ending}."])
         if self.options.safe_set == "none":
             note = "Without a safe set, nothing keeps dispatch feasible."
-            summary = summary.but([note], certified=False, proofs={}, smaller_sets={}, bound_is_estimate=True)
+            summary = summary.but(
+                [note], certified=False, proofs={}, smaller_sets={}, smaller_set_causes={}, bound_is_estimate=True
+            )
         return summary
 
     @dispatches_in_solver_money

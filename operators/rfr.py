@@ -48,7 +48,7 @@ class InRanges(Operator[Options], InSteps):
         try:
             worst = schedule.worst_in_ranges(ascent)
             path = [case.realisation for case in worst]
-            summary = summary.but(**schedule.bound_from(worst, summary.lower_bound))
+            summary = summary.but(caps_cost=True, **schedule.bound_from(worst, summary.lower_bound))
         except SolverError as error:
             summary = summary.but([NO_BOUNDS.format(error)], lower_bound=None, upper_bound=None, solver_trouble=True)
         arrays = range_arrays(commitment.near, schedule, path) | coverage.arrays()

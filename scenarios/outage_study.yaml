@@ -3,4 +3,4 @@ description: IEEE 118 loses a large unit without warning, while a line is out fo
 events:
   - {hour: 9, outage: line 30, duration_h: 8, planned: true}
   - {hour: 15, outage: gen 35, duration_h: 6}
-operator: {replan_on_event: true, mip_gap: 0.01}
+operator: {mip_gap: 0.01}

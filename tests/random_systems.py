@@ -78,6 +78,8 @@ def _with_what_files_hold(dice, sections):
     grid["dc_lines"] = [
         link | dice.some(0.4, efficiency=0.9, cost_per_mwh=2, fixed_mw=dice(0, 8, hours))
     ] * dice.chance(0.5)
+    for link in grid["dc_lines"] if sections["seed"] % 2 else ():  # it can then run backwards
+        link.pop("min_mw")
     grid["lines"][0] |= dice.some(0.3, angle_max_deg=dice(2, 6), angle_min_deg=-dice(2, 6))
     second |= {"must_run": True} if dice.chance(0.15) else {}
     return sections
@@ -194,12 +196,12 @@ def broken_promises(sections, traces=6):
     one_plan = len(results.summary["plans"]) == 1
     paid, earned, rent = (results.summary[key] for key in ("load_payment", "revenue", "congestion_rent"))
     broken += ["the money does not add up"] * (abs(paid - earned - rent) > 0.01 + MARGIN * abs(paid))
-    plan, for_the_worst = results.summary["plan"], scenario.spec.operator.model_extra["worst_weight"] == 1
+    plan = results.summary["plan"]
     bounds = [(item["lower_bound"], item["upper_bound"]) for item in results.summary["plans"]] + plan[
         "bounds_by_iteration"
     ]
     broken += ["the bounds are the wrong way round"] * any(low > high + MARGIN * abs(high) for low, high in bounds)
-    bounded = one_plan and not plan["bound_is_estimate"] and (for_the_worst or scenario.spec.operator.name != "radp")
+    bounded = one_plan and plan["caps_cost"]
     for kind in ("extreme", "wide") if one_plan else ("extreme",):
         tested = cosim.validate(scenario, traces if one_plan else 2, kind=kind, plan=results)
         rows = tested["traces"]

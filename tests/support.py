@@ -48,9 +48,9 @@ def column(results, table, name, key):
 
 
 def agree(now, then, corrected=()):
-    """Every cell that the stored tables fill has its stored value."""
+    """Every cell that the stored tables fill has its stored value. No release recorded `missed_by`."""
     for name in then.tables:
-        known = then[name].notna().drop(columns=list(corrected), errors="ignore")
+        known = then[name].notna().drop(columns=[*corrected, "missed_by"], errors="ignore")
         pd.testing.assert_frame_equal(
             now[name][known.columns].where(known), then[name][known.columns], check_dtype=False, atol=1e-4
         )

@@ -13,6 +13,7 @@ HEAVY_OR_OPTIONAL = (
     "openpyxl",
     "arro3",
     "rich",
+    "filelock",
     "scipy.io",
     "h5py",
     "pyomo.common",
@@ -49,7 +50,6 @@ def test_the_checks_share_no_code_with_the_optimiser():
     others = {name for name in ours if not name.startswith("cosim.checks")}
     assert others == {
         "cosim.arrays",
-        "cosim.errors",
         "cosim.long_lists",
         "cosim.schema.elements",
         "cosim.schema.sections",
@@ -61,11 +61,11 @@ def test_the_checks_share_no_code_with_the_optimiser():
     ("fields", "homes"),
     [
         ({"ramp_up_mw", "ramp_down_mw", "ramp_rates_mw_per_h"}, {"system/fleet.py", "commitment/units.py"}),
-        ({"standing_loss"}, {"system/energy.py", "results/plan_file.py"}),
+        ({"standing_loss"}, {"system/energy.py"}),
     ],
 )
 def test_a_physical_rule_has_one_home(fields, homes):
-    """The MILP has ramps of its own, and a plan's hash has the stores' data."""
+    """The MILP has ramps of its own."""
     source = ROOT / "cosim"
     readers = {
         path.relative_to(source).as_posix()

@@ -46,6 +46,7 @@ class PlanSummary(BaseModel):
     lower_bound: float | None = None
     upper_bound: float | None = None
     bound_is_estimate: bool = False
+    caps_cost: bool = False  # dispatch aims at the worst case, so no trace in the set costs more than upper_bound
     certified: bool = False
     iterations: int = 1
     seconds: float = 0.0
@@ -59,6 +60,7 @@ class PlanSummary(BaseModel):
     solver_trouble: bool = False  # a failed solve cut some work short; the notes say which
     proofs: dict[str, int] = {}
     smaller_sets: dict[int, float] = {}  # by hour of the run: the share of its set that is proved, where under 1
+    smaller_set_causes: dict[int, str] = {}  # by hour of the run: the line, units or source that stood in the way
     exposures: list[Exposure] = []
     notes: list[str] = []
     bounds_by_iteration: list[tuple[float, float]] = []

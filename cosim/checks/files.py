@@ -4,12 +4,12 @@ import copy
 import math
 from bisect import bisect_right
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator, Mapping
+from datetime import datetime, timedelta
 from functools import cache, cached_property
-from pathlib import Path
 from typing import Any, Self
 
-from cosim.checks.rows import Damaged, Item, TableReader, read_rows
+from cosim.checks.rows import Damaged, Item, Results, TableReader, read_events, read_rows
 from cosim.long_lists import load_yaml
 from cosim.tolerances import AUDIT_MW
 
@@ -28,6 +28,25 @@ def outside(value: float, low: float, high: float) -> bool:
     return not low - AUDIT_MW <= value <= high + AUDIT_MW
 
 
+def number(cell: str) -> float:
+    return float(cell or "nan")
+
+
+def mismatches(where: str, row: Item, expected: Mapping[str, float | str], margin: float = AUDIT_MW) -> Faults:
+    """The cells of this row that are not as expected. NaN expects an empty cell."""
+    for column, value in expected.items():
+        cell = row[column]
+        if isinstance(value, str):
+            is_right = cell == value
+        elif math.isnan(value):
+            is_right = not cell
+        else:
+            is_right = not differs(number(cell), value, margin)
+        if not is_right:
+            should = value if isinstance(value, str) else "" if math.isnan(value) else f"{value:.12g}"
+            yield f"{where}: {column} is {cell or 'empty'}, but should be {should or 'empty'}"
+
+
 class RunFiles:
     """The hourly tables, in `hours`. Those are all hours, or those of one segment."""
 
@@ -35,10 +54,10 @@ class RunFiles:
     step_h = 1.0
     word = "hour"  # for the time of a row
 
-    def __init__(self, folder: Path, summary: Item) -> None:
-        self.folder = folder
-        self.summary = summary
-        self.scenario = load_yaml((folder / "scenario.resolved.yaml").read_text(encoding="utf-8"))
+    def __init__(self, results: Results) -> None:
+        self.results, self.summary = results, results.summary
+        with results.open("scenario.resolved.yaml") as file:
+            self.scenario = load_yaml(file.read())
         self.grid = self.scenario["grid"]
         self.hours = self.all_hours = range(1, self.scenario["hours"] + 1)
         self.begins_with: dict[tuple[str, str], Item] = {}  # after a seam: its rows of seam_states.csv
@@ -48,6 +67,9 @@ class RunFiles:
         for event in self.scenario["events"]:
             from_its_start = self.hours[event["hour"] - 1 :]
             self.outages[event["outage"]].update(from_its_start[: event.get("duration_h")])
+        for link in (link for link in self.grid["dc_lines"] if "reverse_of" in link):
+            both_ways = self.outages[link["name"]] | self.outages[link["reverse_of"]]
+            self.outages[link["name"]] = self.outages[link["reverse_of"]] = both_ways
 
     def in_segment(self, hours: range, begins_with: dict[tuple[str, str], Item]) -> Self:
         """The same files in these hours alone, as if the run began there. Segments must be taken in order."""
@@ -55,7 +77,8 @@ class RunFiles:
         part.hours = range(self.first_step_of(hours.start), self.first_step_of(hours.stop))
         part.begins_with, part._rows = begins_with, {}
         if begins_with:
-            units = [_beginning_with(unit, begins_with["unit", unit["name"]]) for unit in self.scenario["units"]]
+            states = [(unit, begins_with["unit", unit["name"]]) for unit in self.scenario["units"]]
+            units = [in_state(unit, float(row["clock_after_h"]), number(row["after_mw"])) for unit, row in states]
             stores = [
                 store | {"initial_mwh": float(begins_with["storage", store["name"]]["after_mwh"])}
                 for store in self.scenario["storage"]
@@ -77,12 +100,24 @@ class RunFiles:
     def hour_of(self, step: int) -> int:
         return (step - 1) // self.per_hour + 1
 
+    def time_of(self, step: int) -> str:
+        """When this hour or step begins, at the offset of the run's start."""
+        if "start" not in self.scenario:
+            return ""
+        since = timedelta(minutes=(step - 1) * 60 // self.per_hour)
+        return (datetime.fromisoformat(str(self.scenario["start"])) + since).isoformat(timespec="minutes")
+
     def is_out(self, element: str, hour: int) -> bool:
         return hour in self.outages[element]
 
     @cached_property
     def _plan_hours(self) -> list[int]:
-        return sorted(plan["first_hour"] for plan in self.summary["plans"])
+        return [plan["first_hour"] for plan in self.summary["plans"]]
+
+    def plan_of(self, hour: int) -> Item:
+        """The summary of the plan that is in force in this hour."""
+        plan: Item = self.summary["plans"][bisect_right(self._plan_hours, hour) - 1]
+        return plan
 
     @cached_property
     def first_hours_of_plans(self) -> set[int]:
@@ -107,7 +142,7 @@ class RunFiles:
 
     def surprises(self, hour: int) -> set[str]:
         """The elements whose outage was not known as this hour began. Steps know all that began before their hour."""
-        plan_hour = self._plan_hours[bisect_right(self._plan_hours, hour) - 1]
+        plan_hour = self.plan_of(hour)["first_hour"]
         events = [
             event for event in self.scenario["events"] if 0 <= hour - event["hour"] < event.get("duration_h", math.inf)
         ]
@@ -130,19 +165,31 @@ class RunFiles:
         return f"{table}.csv"
 
     def rows(self, table: str) -> list[Item]:
-        if self.hours == self.all_hours:  # an unbroken run may be long, so its tables are not all kept at once
-            return self._counted(table, list(read_rows(self.folder / self.file_of(table))))
-        if table not in self._readers:
-            self._readers[table] = TableReader(self.folder / self.file_of(table), self.scenario["hours"])
-        if table not in self._rows:
-            hours = range(self.hour_of(self.hours.start), self.hour_of(self.hours.stop))
-            self._rows[table] = self._counted(table, self._readers[table].rows_in(hours))
-        return self._rows[table]
-
-    def _counted(self, table: str, rows: list[Item]) -> list[Item]:
         """With `hour` counted as `hours` is."""
-        for row in rows if self.per_hour > 1 and table != "hours" else ():
-            row["hour"] = row["step"]
+        name = self.file_of(table)
+        if table not in self._rows:
+            self._rows[table] = self._timed(name, self._in_these_hours(name, read_rows(self.results, name)))
+        is_all = self.hours == self.all_hours  # an unbroken run may be long, so its tables are not all kept at once
+        return self._rows.pop(table) if is_all else self._rows[table]
+
+    def events(self) -> list[Item]:
+        """Once for each segment."""
+        return self._in_these_hours("events.jsonl", read_events(self.results))
+
+    def _in_these_hours(self, name: str, rows: Generator[Item, None, None]) -> list[Item]:
+        if self.hours == self.all_hours:
+            return list(rows)
+        if name not in self._readers:
+            self._readers[name] = TableReader(name, rows, self.scenario["hours"])
+        return self._readers[name].rows_in(range(self.hour_of(self.hours.start), self.hour_of(self.hours.stop)))
+
+    def _timed(self, name: str, rows: list[Item]) -> list[Item]:
+        key = "step" if self.per_hour > 1 else "hour"
+        when = {str(step): (str(self.hour_of(step)), self.time_of(step)) for step in self.hours}
+        for row in rows:
+            if (row["hour"], row["time"]) != when.get(row[key]):
+                raise Damaged(f"{name} has a row with {key} {row[key]}, whose hour or time does not fit the run")
+            row["hour"] = row[key]
         return rows
 
     def by_element(self, table: str, label: str, names: list[str]) -> dict[str, list[Item]]:
@@ -171,7 +218,7 @@ class StepFiles(RunFiles):
     word = "step"
 
     def __init__(self, by_hour: RunFiles) -> None:
-        self.folder, self.summary = by_hour.folder, by_hour.summary
+        self.results, self.summary = by_hour.results, by_hour.summary
         self.per_hour = 60 // by_hour.scenario["dispatch_every_min"]
         self.step_h = 1 / self.per_hour
         self.scenario = by_hour.scenario | {key: list(map(self._by_step, by_hour.scenario[key])) for key in WITH_SERIES}
@@ -194,11 +241,14 @@ class StepFiles(RunFiles):
         return f"{BY_STEP.get(table, table)}.csv"
 
 
-def _beginning_with(unit: Item, row: Item) -> Item:
-    """Without a warm-up, its output is not known."""
+def in_state(unit: Item, clock_h: float, mw: float) -> Item:
+    """The unit, as if the run began with it so. Without a warm-up, its output is NaN."""
     unit = {key: value for key, value in unit.items() if key != "initial_mw"}
-    output = {"initial_mw": float(row["after_mw"])} if row["after_mw"] else {}
-    return unit | {"initial_h": float(row["clock_after_h"])} | output
+    return unit | {"initial_h": clock_h} | ({} if math.isnan(mw) else {"initial_mw": mw})
+
+
+def last_hour_of(plan: Item) -> int:
+    return int(plan["first_hour"] + plan["horizon_h"] - 1)
 
 
 def _least_mw(unit: Item) -> float:

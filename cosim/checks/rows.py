@@ -1,9 +1,10 @@
 """The rows of a run's tables, as the audit reads them: one segment at a time."""
 
 import csv
+import json
 from collections.abc import Generator
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol, TextIO
 
 Item = dict[str, Any]
 
@@ -12,24 +13,37 @@ class Damaged(Exception):
     """A file lacks something, so the other checks cannot go on."""
 
 
-def read_rows(path: Path) -> Generator[Item, None, None]:
-    with path.open(encoding="utf-8-sig", newline="") as file:
+class Results(Protocol):
+    """A finished folder, whose files open in today's format."""
+
+    folder: Path
+    summary: Item
+
+    def open(self, name: str) -> TextIO: ...
+
+
+def read_events(results: Results) -> Generator[Item, None, None]:
+    with results.open("events.jsonl") as file:
+        yield from map(json.loads, file)
+
+
+def read_rows(results: Results, name: str) -> Generator[Item, None, None]:
+    with results.open(name) as file:
         lines = csv.reader(file)
         header = next(lines, [])
         for cells in filter(None, lines):
             if "'" in "".join(cells):
                 cells = [cell.removeprefix("'") for cell in cells]
             if len(cells) > len(header):
-                raise Damaged(f"{path.name}, line {lines.line_num}, has more cells than the header")
+                raise Damaged(f"{name}, line {lines.line_num}, has more cells than the header")
             yield dict(zip(header, cells + [""] * (len(header) - len(cells)), strict=True))
 
 
 class TableReader:
     """A table whose segments are asked for in order."""
 
-    def __init__(self, path: Path, last_hour: int) -> None:
-        self._name, self._last_hour = path.name, last_hour
-        self._rows = read_rows(path)
+    def __init__(self, name: str, rows: Generator[Item, None, None], last_hour: int) -> None:
+        self._name, self._rows, self._last_hour = name, rows, last_hour
         self._next = next(self._rows, None)
 
     def rows_in(self, hours: range) -> list[Item]:

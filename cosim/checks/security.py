@@ -63,20 +63,22 @@ class Losses:
         excess_mw = np.abs(after_mw)
         excess_mw -= self._limit_mw[:, None]
         excess_mw[self._own] = np.abs(after_mw[self._own]) - self._own_limit_mw
-        found = []
-        for line in np.flatnonzero(excess_mw.max(axis=1) > by_mw).tolist():
-            worst = excess_mw[line].argmax()
-            lost = self.lost[worst]
-            limit_mw = self._own_limit_mw[worst] if lost == line else self._limit_mw[line]
-            names = self._names[line], self._names[lost]
-            found.append(AfterLoss(step, *names, float(after_mw[line, worst]), float(limit_mw)))
-        return found
+        lines = np.flatnonzero(excess_mw.max(axis=1) > by_mw).tolist()
+        return [self.after_loss(step, flows, line, int(excess_mw[line].argmax())) for line in lines]
+
+    def after_loss(self, step: int, flows: Floats, line: int, loss: int) -> AfterLoss:
+        """`loss` is a place in `lost`."""
+        lost = self.lost[loss]
+        flow_mw = self._factors[line, loss] * flows[lost] + flows[line]
+        limit_mw = self._own_limit_mw[loss] if lost == line else self._limit_mw[line]
+        return AfterLoss(step, self._names[line], self._names[lost], float(flow_mw), float(limit_mw))
 
 
 class SecurityCheck:
     """The scenario's `security`, by pandapower's matrices."""
 
     def __init__(self, grid: GridSection, rule: Security) -> None:
+        self._places = {line.name: place for place, line in enumerate(grid.lines)}
         self._listed = np.array([rule.lines == "all" or line.name in rule.lines for line in grid.lines], dtype=bool)
         limit_mw = np.array([line.emergency_mw or rule.rating * (line.limit_mw or np.inf) for line in grid.lines])
         self._losses = lru_cache(KEPT_TOPOLOGIES)(partial(Losses, grid, self._listed, limit_mw))
@@ -86,6 +88,12 @@ class SecurityCheck:
         if not self._listed.any():
             return []
         return self._losses(topology).past_the_limit(step, flows, -tolerances.FLOW_AGREEMENT_MW)
+
+    def after_loss(self, step: int, topology: Topology, flows: Floats, line: str, lost_line: str) -> AfterLoss | None:
+        """None if that loss is not guarded against."""
+        losses = self._losses(topology)
+        found = np.flatnonzero(losses.lost == self._places[lost_line])
+        return losses.after_loss(step, flows, self._places[line], int(found[0])) if len(found) else None
 
 
 class NMinusOneCheck:

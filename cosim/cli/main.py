@@ -189,7 +189,7 @@ def diff(
 def audit(folder: opt.Folder) -> None:
     """Recheck a finished run from its files alone. Exits 1 on a fault."""
     faults = cosim.audit(folder)
-    shown = faults[:50] + ([f"... and {len(faults) - 50} more."] if len(faults) > 50 else [])
+    shown = [*faults[:50], f"... and {len(faults) - 51} more, and:", faults[-1]] if len(faults) > 52 else faults
     typer.echo("\n".join(shown) or "Limits, ramps, clocks, storage, balance, flows and costs all hold.")
     if faults:
         raise typer.Exit(BROKEN_PROMISE)

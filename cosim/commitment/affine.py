@@ -151,7 +151,7 @@ class AffineCommitment(RangeCommitment):
                     require(rule.short.block, limit_rule_curtailment, rule, position, realisation)
                     new += 1
             added |= new > 0
-        added = added or self.limit_flows_after_trips()
+        added = added or self.limit_flows_after_trips() or self.cut_off_dead_ends()
         self.rounds += int(added)
         return added
 

@@ -58,6 +58,8 @@ class RangeCommitment(RobustModel):
         self._add_stores()
         for dispatch in path:
             self._confine(dispatch)
+        if self.sketch:
+            self.sketch.guard_against_dead_ends(self.units)
         if problem.steps:
             self.running_costs.append(
                 SwingRows(problem, path, self.units, self.units, self.held, from_the_path=False).cost()

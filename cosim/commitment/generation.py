@@ -11,6 +11,7 @@ from cosim import tolerances
 from cosim.agents.protocol import Exposure, OperatorOptions, PlanSummary, Progress
 from cosim.arrays import Arrays, Bools, Floats
 from cosim.commitment.dispatch_ranges import PointCommitment, RangeCommitment
+from cosim.commitment.insisting import Insisting
 from cosim.commitment.mean import MeanCommitment
 from cosim.commitment.robust_model import RobustModel
 from cosim.commitment.sketch import sketched
@@ -19,10 +20,12 @@ from cosim.commitment.worst_case import WorstCaseCommitment
 from cosim.dispatch.ranges import widest_allowed
 from cosim.errors import surviving_solver_trouble
 from cosim.safety.certificate import Verdict, certify, new_counterexamples
+from cosim.safety.obstacles import obstacle
 from cosim.safety.schedule import Schedule
-from cosim.safety.smaller_sets import Part, coverage_of, servable_parts, with_parts, with_room
+from cosim.safety.smaller_sets import WHOLE, Part, coverage_of, servable_parts, with_parts, with_room
 from cosim.safety.worst_case import ascent
 from cosim.solver.deadline import Deadline
+from cosim.solver.threads import parallel_map
 from cosim.system.coverage import Coverage
 from cosim.system.problem import Problem
 from cosim.values.fast_start import fast_start_arrays
@@ -69,6 +72,7 @@ class RobustCommitment:
         self._problem = with_parts(self._asked, parts)
         self._model = self._new_model()
         self._search = search_for(self._model, self._options, self._milp_deadline, self._progress)
+        self._insisting = Insisting(self._model, self._search)
 
     def _new_model(self) -> RobustModel:
         problem, whole, gap = self._problem, self._with_far_hours, self._options.mip_gap
@@ -99,6 +103,8 @@ class RobustCommitment:
                 return
             if search.incumbent.values is not None and not model.corner_cuts.needs_slack(search.incumbent.values):
                 return
+            if self._insisting.improve():
+                at_the_edge = [hour for hour in at_the_edge if hour in self._insisting.given_up]
             parts = list(self._parts)
             for hour in at_the_edge:
                 parts[hour] = with_room(self._asked, hour, ranges[hour], parts[hour])
@@ -121,6 +127,8 @@ class RobustCommitment:
         for round_ in itertools.count(1):
             kept_commitment = has_grown_costlier
             self._search.solve(keep_if_feasible=kept_commitment)
+            while self._insisting.improve():
+                self._search.solve()
             is_last = round_ == MOST_ROUNDS or self._repair_deadline.overdue
             schedule = self._read_schedule()
             costlier = self._costlier(schedule, is_final=is_last or self._milp_deadline.passed)
@@ -231,9 +239,17 @@ class RobustCommitment:
         smaller = {hour: round(share, 6) for hour, share in shares if share < 1}
         certified = self._summary.certified and not smaller
         summary = self._summary.but(certified=certified, smaller_sets=smaller, proof_h=self._problem.hours)
+        summary = summary.but(smaller_set_causes=self._causes(schedule, coverage))
         if self._model.sketch:  # the MILP's bound holds the far hours too, so it is none for the proved ones
             summary = summary.but(lower_bound=None)
         return summary, coverage
+
+    def _causes(self, schedule: Schedule, coverage: Coverage) -> dict[int, str]:
+        """For each hour of the run whose set is not proved whole. The plan's notes name a store that ends too low."""
+        hours = np.flatnonzero(coverage.share != 1).tolist()
+        hours = [hour for hour in hours if self._parts[hour] != WHOLE or not schedule.verdicts[hour].proof]
+        causes = parallel_map(lambda hour: obstacle(self._asked, hour, schedule.ranges[hour]), hours)
+        return {self._problem.first_hour + hour + 1: cause for hour, cause in zip(hours, causes, strict=True)}
 
     def arrays(self, schedule: Schedule) -> Arrays:
         """What dispatch needs to value a start or a stop, and what the next plan can reuse."""

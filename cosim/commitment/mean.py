@@ -57,6 +57,8 @@ class MeanCommitment(RobustModel):
         self.on_call = [self._new_on_call(index) for index in range(len(self.units))]
         self._unit_ranges = [self._new_unit_range(index) for index in range(len(self.units))]
         self._stores_in_ranges = [self._new_store_in_ranges(index) for index in range(len(self.stores))]
+        if self.sketch:
+            self.sketch.guard_against_dead_ends(self.on_call)
         block = child(self.model, "cases")
         self.corner_cuts = CornerCuts(self.model, self.bridge, proved, self._ends)
         others = with_room_for_the_swing(likely, np.delete(cases, MIDDLE_CASE, axis=1))

@@ -50,6 +50,7 @@ class CommitmentModel:
         self.running_costs: list[Term] = []
         self.held: list[Held] = []  # against the loss of a unit; those of the path come first
         self._new_awards: list[Awards] = []
+        self._insistence: dict[int, float] = {}  # by hour: a factor on the price of its promised slack
 
     # Building the model
 
@@ -127,6 +128,17 @@ class CommitmentModel:
         price = self.problem.system.penalties.final_energy
         return in_hours + [(store.shortfall, price) for store in self.all_stores()]
 
+    def promised_slack(self) -> list[list[Term]]:
+        """For each hour: the slack that costs the plan its certificate, or leaves a later plan a dead end."""
+        by_hour = [[variable for dispatch in hour for variable, _ in dispatch.slack] for hour in self.dispatches]
+        by_hour[-1] += [store.shortfall for store in self.all_stores()]
+        return by_hour + (self.sketch.promised_slack() if self.sketch else [])
+
+    def insist(self, factors: dict[int, float]) -> None:
+        """From now on, the promised slack of these hours costs so many times its price."""
+        self._insistence = factors
+        self.update()
+
     def limit_lines(self, dispatch: HourDispatch, lines: Ints) -> None:
         require(dispatch.block, limit_line_flow, dispatch, lines)
         dispatch.lines += lines.tolist()
@@ -186,10 +198,12 @@ class CommitmentModel:
         self.bridge.update()
         slack = self.slack()
         costs = [unit.fixed_cost for unit in self.units] + self.running_costs
-        if self.sketch:
-            self.bridge.set_objective(costs + self.sketch.costs, slack + self.sketch.slack())
-        else:
-            self.bridge.set_objective(costs, slack)
+        priced = slack + self.sketch.slack() if self.sketch else slack
+        if self._insistence:
+            promised = self.promised_slack()
+            factors = {id(each): factor for hour, factor in self._insistence.items() for each in promised[hour]}
+            priced = [(variable, price * factors.get(id(variable), 1)) for variable, price in priced]
+        self.bridge.set_objective(costs + self.sketch.costs if self.sketch else costs, priced)
         upper = [np.inf if variable.ub is None else variable.ub for variable, _ in slack] if self.allows_slack else 0
         self.lp.set_bounds(self.bridge.columns([variable for variable, _ in slack]), 0, upper)
 
@@ -197,7 +211,16 @@ class CommitmentModel:
         self.allows_slack = True
 
     def add_missing_rows(self) -> bool:
-        return self.limit_loaded_lines(self._all_dispatches(), 1.0) or self.limit_flows_after_trips()
+        added = self.limit_loaded_lines(self._all_dispatches(), 1.0) or self.limit_flows_after_trips()
+        return self.cut_off_dead_ends() or added
+
+    def cut_off_dead_ends(self) -> bool:
+        """While the commitment is fractional, the corners that have given a cut are enough to steer it."""
+        if self.sketch is None:
+            return False
+        early, late = self.switched_units()
+        on = self.by_hour([unit.on for unit in early + late])
+        return self.sketch.cut_off_dead_ends(whole_set=np.abs(on - on.round()).max(initial=0) < tolerances.INTEGRAL)
 
     def limit_flows_after_trips(self) -> bool:
         added = [held.add_missing_rows(self.bridge) for held in self.held]

@@ -49,6 +49,14 @@ class RobustModel(CommitmentModel, ABC):
         of_corners = self.corner_cuts.slack if self.corner_cuts else []
         return super().slack() + [(slack, self.problem.system.penalties.shed) for slack in of_corners]
 
+    def promised_slack(self) -> list[list[Term]]:
+        by_hour = super().promised_slack()
+        for of_the_hour, of_its_corners in zip(
+            by_hour, self.corner_cuts.slack if self.corner_cuts else [], strict=False
+        ):
+            of_the_hour.append(of_its_corners)
+        return by_hour
+
     def ranges_to_test(self) -> DispatchRanges:
         """The last solution's ranges, as the corners are to see them."""
         return self.ranges()

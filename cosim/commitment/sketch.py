@@ -2,7 +2,8 @@
 
 Each has one dispatch, of its middle case, with relaxed binaries, straight cost curves and a plain reserve for its
 set. A fast-start unit has no binaries here: it gives any output at its average cost. That is enough to show which
-running units and how much stored energy the proved hours should hand over.
+running units and how much stored energy the proved hours should hand over. `dead_ends.py` keeps the proved hours from
+leaving a far hour unable to serve its set.
 """
 
 from collections.abc import Iterator
@@ -13,6 +14,7 @@ import pyomo.core as pyo
 
 from cosim import tolerances
 from cosim.arrays import Bools, Floats
+from cosim.commitment.dead_ends import FarHour
 from cosim.commitment.hour_dispatch import HourDispatch
 from cosim.commitment.storage import Range, Store
 from cosim.commitment.units import Unit, limit_output, limit_ramp_down, limit_ramp_up
@@ -74,6 +76,8 @@ class Sketch:
         for far, missing in zip(self.path, self._missing, strict=True):
             require(self._block, hold_far_reserve, problem, units, far, missing)
 
+        self._far_hours: list[FarHour] = []
+
     def _far_hour(self, model: Any, hour: int) -> HourDispatch:
         far = HourDispatch(model, self._problem, self._units, hour, self._problem.typical(hour, 0))
         units = far.system.units
@@ -101,11 +105,32 @@ class Sketch:
                 require(unit.block, limit_ramp_up, unit, output, output, self._first)
                 require(unit.block, limit_ramp_down, unit, output, output, self._first)
 
+    def guard_against_dead_ends(self, fast_start: list[Unit]) -> None:
+        """`fast_start` has the schedules that the proof counts on, of which those of the fast-start units are used."""
+        is_fast = self._problem.system.units.fast_start
+        units = [own if fast else whole for own, whole, fast in zip(fast_start, self._units, is_fast, strict=True)]
+        self._far_hours = [FarHour(self._block, self._problem, units, far) for far in self.path]
+
+    def cut_off_dead_ends(self, whole_set: bool) -> bool:
+        """It tries each far hour's `whole_set`, or only the corners that have given a cut. True if there is a cut."""
+        added = [far.add_cuts(self._bridge, whole_set) for far in self._far_hours]
+        return any(added)
+
+    def promised_slack(self) -> list[list[Term]]:
+        """For each far hour, and then for the stores' end, with the shedding that could stand in for their shortfall.
+
+        A fitted set will have narrowed by the time that it is proved, so its hours have none.
+        """
+        by_hour = [] if self._problem.set_is_fitted else [[far.slack] for far in self._far_hours]
+        in_hours = [variable for far in self.path for variable, _ in far.slack] if self.stores else []
+        return [*by_hour, [store.shortfall for store in self.stores] + in_hours]
+
     def slack(self) -> list[tuple[Term, float]]:
         """Each slack variable with its price. It is always allowed, since these hours promise nothing."""
         penalties = self._problem.system.penalties
         in_hours = [pair for far in self.path for pair in far.slack]
         reserve = [(missing, RESERVE_PRICE_SHARE * penalties.shed) for missing in self._missing]
+        reserve += [(far.slack, RESERVE_PRICE_SHARE * penalties.shed) for far in self._far_hours]
         return in_hours + reserve + [(store.shortfall, penalties.final_energy) for store in self.stores]
 
     def on(self) -> Bools:

@@ -223,5 +223,6 @@ class StepCorner:
         np.maximum.at(given_up_mw.T, self.network.parts(self.lines)[0], overload_mw.T)
         lacks_nothing = values[np.append(self._lacking, self._unreplaced())].max(initial=0) <= tolerances.PROOF_MW
         kept_mw = self._margin_mw - given_up_mw
-        is_a_dispatch = lacks_nothing and self.network.has_room and (kept_mw >= -tolerances.ROUND_OFF_MW).all()
+        has_room = not len(self.network.lines_without_room())
+        is_a_dispatch = lacks_nothing and has_room and (kept_mw >= -tolerances.ROUND_OFF_MW).all()
         return np.maximum(kept_mw, 0) if is_a_dispatch else None

@@ -149,9 +149,21 @@ class HourBlock:
         return found
 
     def hold_within(self, ranges: DispatchRanges) -> None:
-        """After the loss of a unit, all others are still inside these ranges."""
+        """Their closed links carry nothing. After the loss of a unit, all others are still inside these ranges."""
+        self.close_links(ranges.closed_links)
         if self.replacements:
             self.replacements.set_ceilings(ranges.unit_high, ranges.discharge_high - ranges.charge_low)
+
+    def against_the_flow(self) -> tuple[int, ...]:
+        """The links that run against their other way in the last solution, which burns power in their losses."""
+        links = self.system.grid.links
+        return links.against_the_flow(self.lp.values[self.dc]) if len(links.pairs) else ()
+
+    def close_links(self, closed: tuple[int, ...]) -> None:
+        """Of the links that have two ways, these carry nothing until the next call."""
+        if len(paired := self.system.grid.links.pairs.ravel()):
+            high_mw = self.dc_range[1] * availability(len(self.dc), closed)
+            self.lp.set_bounds(self.dc[paired], self.lp.lower[self.dc[paired]], high_mw[paired])
 
     def set_rested(self, has_rested: Bools) -> None:
         """(G,): of the units that are off, only these hold anything."""

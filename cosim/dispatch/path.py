@@ -58,9 +58,10 @@ def best_path(problem: Problem, on: Bools, lines: list[Ints]) -> list[HourBlock]
 
 
 def _against_the_net_direction(blocks: list[HourBlock]) -> Ints:
-    """Of each store that charges and discharges in one hour, the column of the smaller of the two."""
+    """Of each store or link that goes both ways in one hour, the column of the smaller of the two."""
     columns = []
     for block in blocks:
         charging, cycles = store_modes(block)
         columns.append(np.where(charging, block.discharge, block.charge)[cycles])
+        columns.append(block.dc[list(block.against_the_flow())])
     return np.concatenate(columns)

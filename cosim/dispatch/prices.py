@@ -30,15 +30,16 @@ class _Probe:
             self.rows = np.append(self.rows, block.reserves.rows)
             self.moves = block_diag(self.moves, block.system.reserves.counts.T)
         self._bounds = lp.row_lower[self.rows], lp.row_upper[self.rows]
-        self._cost = lp.cost.copy()
-        self._cost[free] = 0
+        self._costs = np.zeros((2, len(lp.cost)))  # in money, and of what only steers the LP
+        self._costs[0] = lp.cost
+        self._costs[:, free] = self._costs[::-1, free]
 
     def solve(self, move: Floats) -> bool:
         self.lp.set_row_bounds(self.rows, *(bound + move for bound in self._bounds))
         return self.lp.feasible()
 
     def slopes(self, waiting: Ints, move: Floats) -> tuple[Floats, Bools]:
-        """At this basis: the cost of each of these moves, and whether a small step of it keeps the basis feasible."""
+        """At this basis: both costs (2, K) of these moves, and whether a small step of each keeps it feasible."""
         lp = self.lp
         basic, response = lp.basic_response(self.rows)
         columns = np.maximum(basic, 0)
@@ -49,25 +50,37 @@ class _Probe:
         moves = self.moves[:, waiting]
         holds = (response[stuck_low] @ moves > -tolerances.SHIFT_FACTOR).all(axis=0)
         holds &= (response[stuck_high] @ moves < tolerances.SHIFT_FACTOR).all(axis=0)
-        return np.where(basic >= 0, self._cost[columns], 0) @ response @ moves, holds
+        return np.where(basic >= 0, self._costs[:, columns], 0) @ response @ moves, holds
 
 
 def marginal_costs(solved: HourBlock, free: Ints = NONE) -> Floats:
     """What one more MW costs, of load at each bus and then of each reserve product. NaN: the LP cannot serve it.
 
-    The columns `free` steer the LP, but cost no money. One basis serves all buses for which a small step keeps it.
+    The columns `free` steer the LP, but cost no money. A MW that draws on them comes from what dispatch holds back, and
+    takes last. It costs no less than one MW less would save, even where the cuts give what is held back no worth.
     """
     with surviving_solver_trouble():
-        return _costs_of_a_step(_Probe(solved, free))
+        probe = _Probe(solved, free)
+        money, steering = _costs_of_a_step(probe, np.arange(probe.moves.shape[1]))
+        if len(held_back := np.flatnonzero(steering > tolerances.CUT_SLOPE)):
+            money[held_back] = np.fmax(money[held_back], _savings(solved, free, held_back))
+        return np.asarray(money)
     duals = solved.lp.duals()  # they are prices too, but at a kink they may be those of one MW less
     by_product = solved.system.reserves.counts @ duals[solved.reserves.rows] if solved.reserves else []
     return np.append(solved.injection_values(duals), by_product)
 
 
-def _costs_of_a_step(probe: _Probe) -> Floats:
+def _savings(solved: HourBlock, free: Ints, places: Ints) -> Floats:
+    """What one MW less saves at these places, while the columns `free` stay as they are."""
+    probe = _Probe(solved, free)
+    probe.lp.set_bounds(free, solved.lp.values[free], solved.lp.values[free])
+    probe.moves = -probe.moves
+    return np.asarray(-_costs_of_a_step(probe, places)[0, places])
+
+
+def _costs_of_a_step(probe: _Probe, waiting: Ints) -> Floats:
     """Price all that the optimal basis can. Then take a small step for the first of the others, and do so again."""
-    prices = np.full(probe.moves.shape[1], np.nan)
-    waiting = np.arange(probe.moves.shape[1])
+    prices = np.full((2, probe.moves.shape[1]), np.nan)
     move = np.zeros(len(probe.rows))
     has_moved = False
     while len(waiting):
@@ -75,7 +88,7 @@ def _costs_of_a_step(probe: _Probe) -> Floats:
         if probe.solve(move):
             slopes, holds = probe.slopes(waiting, move)
             done |= holds
-            prices[waiting[done]] = slopes[done]
+            prices[:, waiting[done]] = slopes[:, done]
         elif has_moved:  # no such step is feasible
             done |= (probe.moves[:, waiting] == probe.moves[:, waiting[:1]]).all(axis=0)
         waiting = waiting[~done]

@@ -27,6 +27,7 @@ class DispatchRanges:
     charge_high: Floats
     discharge_low: Floats
     discharge_high: Floats
+    closed_links: tuple[int, ...] = ()  # while one hour is dispatched: ways of two-way links that it must not use
 
     @classmethod
     def up_to(cls, unit_low: Floats, unit_high: Floats, charge_mw: Floats, discharge_mw: Floats) -> "DispatchRanges":
@@ -36,13 +37,15 @@ class DispatchRanges:
 
     @classmethod
     def among(cls, arrays: Arrays) -> "DispatchRanges":
-        return cls(*(arrays[item.name] for item in fields(cls)))
+        return cls(
+            **{item.name: arrays[item.name] for item in fields(cls) if item.name != "closed_links"}, closed_links=()
+        )
 
     def arrays(self) -> Arrays:
-        return {item.name: getattr(self, item.name) for item in fields(self)}
+        return {item.name: getattr(self, item.name) for item in fields(self) if item.name != "closed_links"}
 
     def __getitem__(self, hour: int) -> "DispatchRanges":
-        return DispatchRanges(*(array[hour] for array in self.arrays().values()))
+        return self.among({name: array[hour] for name, array in self.arrays().items()})
 
     @cached_property
     def ends(self) -> Floats:
@@ -75,8 +78,13 @@ class DispatchRanges:
         """One hour's ranges, with nothing for the stores that are out of service."""
         if not out:
             return self
-        powers = self.charge_low, self.charge_high, self.discharge_low, self.discharge_high
-        return DispatchRanges(self.unit_low, self.unit_high, *(storage.usable(power, out) for power in powers))
+        return replace(
+            self,
+            charge_low=storage.usable(self.charge_low, out),
+            charge_high=storage.usable(self.charge_high, out),
+            discharge_low=storage.usable(self.discharge_low, out),
+            discharge_high=storage.usable(self.discharge_high, out),
+        )
 
     def least_gain_mwh(self, balance: EnergyBalance) -> Floats:
         return balance.gain_mwh(self.charge_low, self.discharge_high)

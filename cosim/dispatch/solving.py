@@ -1,6 +1,7 @@
 """Solve hours whose rules are not all rows of the LP: lines get rows as needed, stores go one way, load comes first."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Protocol, TypeVar
 
 import numpy as np
@@ -78,12 +79,16 @@ def store_modes(block: HourBlock) -> tuple[Bools, Bools]:
 def without_cycling(
     solve: Callable[[DispatchRanges], Solved | None], ranges: DispatchRanges, give_up: bool = False
 ) -> Solved | None:
-    """Solve. While a store charges and discharges at once, hold it to its net direction and solve again, or give up."""
+    """Solve. While a store or a link goes both ways at once, hold it to its net direction and solve again.
+
+    With `give_up`, a store that does so ends the search.
+    """
     while solved := solve(ranges):
         charging, cycles = store_modes(solved.block)
-        if not cycles.any():
+        opposed = solved.block.against_the_flow()
+        if not cycles.any() and not opposed:
             return solved
-        if give_up:
+        if give_up and cycles.any():
             break
-        ranges = ranges.in_modes(charging, cycles)
+        ranges = replace(ranges.in_modes(charging, cycles), closed_links=ranges.closed_links + opposed)
     return None

@@ -135,13 +135,24 @@ class Stage:
         return model
 
     def cost(self, realisation: Floats, margins: Margins | None = None) -> float:
+        """A stage without running costs is a proof's, which must not count on a link that runs both ways at once."""
+        closed: tuple[int, ...] = ()
+        cost = self._cost(realisation, margins, closed)
+        while not self._weight and (opposed := self.solved.block.against_the_flow()):
+            closed += opposed
+            cost = self._cost(realisation, margins, closed)
+        return cost
+
+    def _cost(self, realisation: Floats, margins: Margins | None, closed_links: tuple[int, ...]) -> float:
         if self._strict:
             self.solved = model = self._model(elastic=False)
+            model.block.close_links(closed_links)
             model.reveal(realisation, margins)
             with surviving_solver_trouble():  # an LP on the edge of feasibility has no trouble once it is elastic
                 if self._can_end_inside[False] and solve_with_lines(model.lp, [model.block]):
                     return model.lp.objective
         self.solved = model = self._model(elastic=True)
+        model.block.close_links(closed_links)
         model.reveal(realisation, margins)
         solve_elastic(model.lp, [model.block])
         return model.lp.objective

@@ -142,15 +142,18 @@ class ErrorModel:
         return np.asarray(self._errors[rows - self._first] - np.einsum("hc,hcn->hn", self.moves(rows), shapes))
 
     def _rest_flows(self, rows: Ints, network: Network) -> Floats:
-        """(H, L): the most that the rest adds to each line, with all of its curtailable part or with none."""
+        """(H, L): the most that the rest adds to each line, with all of its curtailable part or with none.
+
+        It is 0 for a line that no limit depends on, which has no face.
+        """
         rest = self.rest(rows)
-        flows = self._flows[id(network)]
+        flows = self._flows[id(network)] * network.is_monitored
         return np.asarray(np.maximum(np.abs(rest @ flows), np.abs(rest * ~self.record.sources.curtailable @ flows)))
 
     def _fit_line_size(self, network: Network) -> Floats:
         sizes = size_by_time_of_day(self.rows, self._rest_flows(self.rows, network))
-        floor = LINE_FLOOR * np.nan_to_num(network.limit_mw, posinf=0) * (sizes > tolerances.POWER_MW)
-        return np.asarray((sizes + floor) * network.is_monitored)
+        floor = LINE_FLOOR * network.scale_mw * (sizes > tolerances.POWER_MW)
+        return np.asarray(sizes + floor)
 
     def _seen(self, rows: Ints) -> Floats:
         """The moves of these rows, with NaN for those before the history."""

@@ -12,7 +12,7 @@ from cosim.history.record import Record
 from cosim.history.similar_hours import DAY_H, SizeByLevel, size_by_time_of_day
 from cosim.system.network import Network
 from cosim.system.sets.step_set import Spread
-from cosim.system.smoothing import joined
+from cosim.system.smoothing import curve_through
 
 SWING_DAYS = 28  # of the history are used, and kept by the step
 RECENT_DAYS = 7  # whose changes at the same time of day are a guide to the next
@@ -73,7 +73,7 @@ class SwingModel:
         """(steps of these rows, N, 3): the forecast's change, joined and as it stands, and the usual change."""
         around = np.clip(np.arange(first - 2, end + 1), 0, len(self.record.forecast) - 1)
         forecast = self.record.forecast[around]
-        curves = joined(forecast, self.per_hour), np.repeat(forecast, self.per_hour, axis=0)
+        curves = curve_through(forecast, self.per_hour, np.inf), np.repeat(forecast, self.per_hour, axis=0)
         changes = [np.diff(curve, axis=0)[2 * self.per_hour - 1 : -self.per_hour] for curve in curves]
         return np.asarray(np.nan_to_num(np.stack([*changes, usual], axis=2)))
 
@@ -130,6 +130,6 @@ class SwingModel:
             flows[rows % DAY_H == hour] = self.spread(network, hour).most_flows(then * ~curtailable, falls)
         flows = np.maximum(flows, 0) * network.is_monitored
         sizes = size_by_time_of_day(rows, flows.reshape(len(rows), -1)).reshape(DAY_H, 2, -1)
-        sizes += LINE_FLOOR * np.nan_to_num(network.limit_mw, posinf=0) * (sizes > tolerances.POWER_MW)
+        sizes += LINE_FLOOR * network.scale_mw * (sizes > tolerances.POWER_MW)
         scores = (flows / np.maximum(sizes[rows % DAY_H], tolerances.POWER_MW)).max(axis=(1, 2))
         return np.asarray(sizes * np.quantile(scores, 1 - self._misses * share))

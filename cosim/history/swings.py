@@ -17,7 +17,7 @@ from cosim.system.problem import Problem
 from cosim.system.sets.step_set import StepSet
 from cosim.system.sets.swings import Swings, around_given
 from cosim.system.sets.uncertainty import Uncertainty
-from cosim.system.smoothing import joined
+from cosim.system.smoothing import curve_through
 
 # Of the steps that the set may miss, these shares go to each face. The faces over several steps get the most, since
 # they decide how many units must run or be called. A fall is cheap to cover.
@@ -84,7 +84,7 @@ class FittedSwings(Swings):
     def __init__(self, model: SwingModel, problem: Problem, given: Uncertainty, at_work: Bools, lags: int) -> None:
         """`at_work` (steps, N) is False in a known outage. The set limits changes over up to `lags` steps."""
         record, per_hour = model.record, model.per_hour
-        centre = joined(problem.uncertainty.forecast, per_hour, record.sources.capacity_mw) * at_work
+        centre = curve_through(problem.uncertainty.forecast, per_hour, record.sources.capacity_mw) * at_work
         super().__init__(record.sources, given.known(np.where(record.learned, centre, given.forecast)), per_hour)
         self._model, self._at_work, self._network, self.lags = model, at_work, problem.network(0), lags
         self._later_share = LATER_SHARE / np.sqrt(max(lags - 1, 1))  # those faces mostly miss the same steps

@@ -6,7 +6,7 @@ from cosim.arrays import Floats, Ints
 from cosim.history.fitting import Fit
 from cosim.history.similar_hours import DAY_H, neighbours
 from cosim.history.swing_errors import SwingModel
-from cosim.system.smoothing import joined, means_of
+from cosim.system.smoothing import curve_through, means_of
 
 HALVINGS = 10
 STRETCH_H, SIMILAR_DAYS = 6, 7
@@ -88,8 +88,8 @@ def with_swings(hourly: Floats, model: SwingModel, random: np.random.Generator) 
     their own joined hours. Each stretch takes those of a day on which the large renewables were at a similar level."""
     per_hour, capacity_mw = model.per_hour, model.record.sources.capacity_mw
     past_means = means_of(model.steps, per_hour)
-    past_swings = np.nan_to_num(model.steps - joined(past_means, per_hour, capacity_mw))
-    steps = joined(hourly, per_hour, capacity_mw).copy()
+    past_swings = np.nan_to_num(model.steps - curve_through(past_means, per_hour, capacity_mw))
+    steps = curve_through(hourly, per_hour, capacity_mw).copy()
     for first in range(0, len(hourly), STRETCH_H):
         count = min(STRETCH_H, len(hourly) - first)
         starts = np.arange((len(past_means) + first) % DAY_H, len(past_means) - count + 1, DAY_H)

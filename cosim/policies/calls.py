@@ -11,6 +11,7 @@ from cosim.arrays import Bools, Floats
 from cosim.dispatch.hour import HourBlock, HourSetting
 from cosim.dispatch.rounding import best_switches
 from cosim.dispatch.solving import solve_with_lines
+from cosim.policies.needed_units import NeededUnits
 from cosim.policies.on_call import OnCallRules
 from cosim.policies.outlooks import Outlook
 from cosim.policies.step_lp import Situation, StepLp
@@ -33,7 +34,7 @@ class Calls:
         self._limits, self._outlook = limits, outlook
         self._takes_time = problem.steps.start_steps > 0
         self._rules = OnCallRules(problem, limits.on, values=values)
-        self._peak_mw = outlook.peak_mw()
+        self._needed = NeededUnits(outlook.peaks())
 
     def choose(self, model: StepLp, situation: Situation, proof: Proof | None) -> bool:
         """Solve the LP with each of its switches and calls at 0 or 1. False if that is infeasible."""
@@ -98,17 +99,16 @@ class Calls:
             return
         now_h = fleet.step / limits.per_hour
         rested_at_h = now_h + units.min_down_h + np.where(state.on, 0, state.clock_h)
-        stored_mw = np.minimum(storage.discharge_mw, state.energy_mwh - storage.min_mwh) @ storage.on_grid
+        stored_mw = np.minimum(storage.discharge_mw, state.energy_mwh - storage.min_mwh)
         price = problem.system.penalties.shed * self._outlook.prices.later
         for hour in range(int(now_h), min(int(np.ceil(rested_at_h[stoppable].max())), problem.hours)):
             rests = units.fast_start & (rested_at_h > max(hour, now_h) + tolerances.SAME_TIME_H)
             runs = np.where(units.fast_start, state.on | ~rests, limits.on[hour]) & problem.unit_available[hour]
-            most_mw = limits.mw[(hour + 1) * limits.per_hour - 1, 1]
-            spare_mw = max(most_mw @ runs + stored_mw - self._peak_mw[hour], 0)
+            most_mw = np.where(runs, limits.mw[(hour + 1) * limits.per_hour - 1, 1], 0)
             at_stake = stoppable & rests & runs
-            if most_mw @ at_stake > spare_mw:
-                row = lp.add_rows(1, lower=most_mw @ at_stake - spare_mw)
-                lp.put(row, model.switch[at_stake], most_mw[at_stake])
+            for need in self._needed(hour, most_mw, at_stake, stored_mw) if at_stake.any() else ():
+                row = lp.add_rows(1, lower=need.mw)
+                lp.put(row, model.switch[at_stake], need.worth_mw[at_stake])
                 lp.put(row, lp.add_columns(1, cost=price), 1)
 
     def _calls_that_pay(self, model: StepLp, situation: Situation, candidates: Bools, cost: Floats) -> Bools:

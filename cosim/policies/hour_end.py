@@ -20,10 +20,12 @@ class Guide:
 
     end_states: StateRange
     cuts: Sequence[Cuts] = ()
+    later_gain_mwh: Floats | float = 0.0  # (S,) in the hour's later steps, over going on at the present power
 
 
 class HourEnd:
-    """The state in which the hour would end: each store goes on at its present power, and each unit ramps as it must.
+    """The state in which the hour would end: each store goes on at its present power, but for what the guide has it
+    gain later, and each unit ramps as it must.
 
     The LP counts money for each hour, so what that state is worth is spread over the time that is left.
     """
@@ -39,7 +41,7 @@ class HourEnd:
         units = len(system.units)
         low, high = guide.end_states.low, guide.end_states.high
         output = self._add_outputs(low[:units][block.running], high[:units][block.running])
-        self.state = np.append(output, self._add_energies(energy, low[units:], high[units:]))
+        self.state = np.append(output, self._add_energies(energy, low[units:], high[units:], guide.later_gain_mwh))
         self.state_positions = np.append(block.running, units + np.arange(len(energy)))
         for cuts in guide.cuts:
             Cuts(cuts.planes, cuts.weight / self._left_h).attach(self)()
@@ -63,7 +65,7 @@ class HourEnd:
         self._keep_within(output[has_range], low[has_range], high[has_range], self._price)
         return output
 
-    def _add_energies(self, energy: Ints, low: Floats, high: Floats) -> Ints:
+    def _add_energies(self, energy: Ints, low: Floats, high: Floats, later_gain_mwh: Floats | float) -> Ints:
         lp, block, steps = self.lp, self.block, self._steps_left
         storage, balance = block.system.storage, block.system.energy
         if not len(storage):
@@ -77,8 +79,8 @@ class HourEnd:
             (-kept_share, energy),
             (-steps * balance.mwh_per_charge_mw, block.charge),
             (steps * balance.mwh_per_discharge_mw, block.discharge),
-            lower=constant_mwh,
-            upper=constant_mwh + inflow_mwh,
+            lower=constant_mwh + later_gain_mwh,
+            upper=constant_mwh + later_gain_mwh + inflow_mwh,
         )
         self._keep_within(end, low, high, ON_COURSE_SHARE * self._price / self._left_h)
         charge_mw, discharge_mw = storage.power_limits_mw(block.down.storage)

@@ -18,6 +18,7 @@ from cosim.errors import surviving_solver_trouble
 from cosim.policies.calls import Calls
 from cosim.policies.hour_end import Guide
 from cosim.policies.outlooks import Outlook, WholeSet
+from cosim.policies.rest_of_the_hour import later_gain_mwh
 from cosim.policies.stage_dispatcher import AfterTrip, Allowed
 from cosim.policies.step_lp import Situation, StepLp
 from cosim.policies.step_reach import Fleet, StepLimits
@@ -50,7 +51,10 @@ class DispatcherInSteps:
         lines = self._lines[hour] if hour < len(self._lines) else NONE
         is_revealed = seen.hour_began is not None
         situations = [Situation(fleet, seen.recent, is_revealed, outlook, lines) for outlook in self._outlooks]
-        solved = [self._solved(each, seen) if is_revealed else self._prepared(each) for each in situations]
+        if is_revealed:
+            guide = self._guide(seen)
+            guide = replace(guide, later_gain_mwh=later_gain_mwh(fleet, self._outlooks[0], seen.recent, guide, lines))
+        solved = [self._solved(each, seen, guide) if is_revealed else self._prepared(each) for each in situations]
         model = min(filter(None, solved), key=lambda model: model.lp.objective, default=None)
         if model is None:
             return StepDecision(None, fleet.due_steps, None)
@@ -64,9 +68,8 @@ class DispatcherInSteps:
             return model if self._calls.choose(model, situation, None) else None
         return None
 
-    def _solved(self, situation: Situation, seen: StepObservation) -> StepLp:
+    def _solved(self, situation: Situation, seen: StepObservation, guide: Guide) -> StepLp:
         """Strict if that is feasible, or is so but for noise; else elastic."""
-        guide = self._guide(seen)
         ranges = _within_reach(situation.fleet)
 
         def solve(situation: Situation, allowed: Allowed, ranges: DispatchRanges) -> StepLp | None:

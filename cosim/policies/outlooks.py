@@ -2,11 +2,13 @@
 
 import copy
 from abc import ABC, abstractmethod
+from dataclasses import replace
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
+from cosim import tolerances
 from cosim.arrays import Floats
 from cosim.system.network import Network
 from cosim.system.problem import Problem
@@ -55,8 +57,8 @@ class Outlook(ABC):
         """The realisation that a call is weighed on."""
 
     @abstractmethod
-    def peak_mw(self) -> Floats:
-        """(T,): the net load for which each hour must have its units."""
+    def peaks(self) -> Problem:
+        """The problem whose sets each hour must have the units for."""
 
     def variants(self) -> list["Outlook"]:
         """It is enough to keep any one of these within reach."""
@@ -77,8 +79,15 @@ class Outlook(ABC):
         slopes = side * (net_load_mw[1:] - net_load_mw[0]) / np.arange(1, most + 1)
         return int(slopes.argmax()) + 1 if most and slopes.max() > STEEPER * max(slopes[-1], 0) else 0
 
-    def _peaks_of(self, by_step: Floats) -> Floats:
-        return np.asarray(self._swings.by_hour(-by_step @ self._problem.system.sources.net_injection).max(axis=1))
+    def _peaks_of(self, by_step: Floats, reserve_mw: Floats | float = 0.0) -> Problem:
+        """Each hour at its highest net load. The loads rise together by the reserve."""
+        problem, net = self._problem, self._problem.system.sources.net_injection
+        peaks = by_step[
+            problem.per_hour * np.arange(problem.hours) + self._swings.by_hour(-by_step @ net).argmax(axis=1)
+        ]
+        load_mw = np.maximum(peaks @ np.maximum(-net, 0), tolerances.POWER_MW)
+        peaks = peaks * (1 + np.outer(reserve_mw / load_mw, net < 0))
+        return replace(problem, uncertainty=problem.uncertainty.known(peaks), fitted=None)
 
 
 class WholeSet(Outlook):
@@ -107,8 +116,8 @@ class WholeSet(Outlook):
     def expected(self, step: int, lag: int, recent: Floats) -> Floats:
         return self._swings.expected(step, lag, recent)
 
-    def peak_mw(self) -> Floats:
-        return np.asarray(self._swings.by_hour(self._swings.most_net_load_mw).max(axis=1))
+    def peaks(self) -> Problem:
+        return self._problem.at_peak_steps().reduced(margins=False)
 
 
 def reserve_steps(per_hour: int) -> int:
@@ -136,8 +145,8 @@ class ForecastWithReserve(Outlook):
             return np.asarray(self._swings.by_step.forecast[step])
         return self._swings.expected(step, lag, recent)
 
-    def peak_mw(self) -> Floats:
-        return self._peaks_of(self._swings.by_step.forecast) + self._reserve_mw
+    def peaks(self) -> Problem:
+        return self._peaks_of(self._swings.by_step.forecast, self._reserve_mw)
 
 
 class KnownFuture(Outlook):
@@ -147,7 +156,7 @@ class KnownFuture(Outlook):
 
     def __init__(self, problem: Problem, known: Floats) -> None:
         super().__init__(problem)
-        self._trace = joined(problem.uncertainty.forecast, problem.per_hour, problem.system.sources.capacity_mw).copy()
+        self._trace = joined(problem.uncertainty.forecast, problem.per_hour).copy()
         self._trace[: len(known)] = known
 
     def coming(self, step: int, lag: int, recent: Floats, network: Network) -> StepSet:
@@ -156,7 +165,7 @@ class KnownFuture(Outlook):
     def expected(self, step: int, lag: int, recent: Floats) -> Floats:
         return np.asarray(self._trace[step])
 
-    def peak_mw(self) -> Floats:
+    def peaks(self) -> Problem:
         return self._peaks_of(self._trace)
 
     def _forecast(self) -> Floats:

@@ -161,7 +161,7 @@ class StageDispatcher:
             return None
 
         in_modes = hour.ranges.in_modes(self._charging[hour.seen.hour])
-        return without_cycling(solve, hour.ranges, give_up=self._keep_modes) or solve(in_modes)
+        return without_cycling(solve, hour.ranges, give_up=self._keep_modes) or without_cycling(solve, in_modes)
 
     def _decide(self, first_try: _Hour) -> tuple[_Hour, StageLp]:
         """The solved LP: strict if that is feasible, or is so but for noise; else elastic."""

@@ -235,11 +235,20 @@ class StepLp:
         parts: list[HourBlock | StepCorner] = [self.block] if self._situation.is_revealed else []
         while self.lp.feasible():
             missed = [(part, lines) for part in [*parts, *self._corners] if len(lines := part.missed_lines())]
-            if not missed:
+            if not missed and not self._close_links_against_the_flow():
                 return True
             for part, lines in missed:
                 part.limit_lines(lines)
         return False
+
+    def _close_links_against_the_flow(self) -> bool:
+        """The proof must not count on a link that runs both ways at once. False if none does."""
+        links = self._problem.system.grid.links
+        corners = [corner for corner, _ in self._next] if len(links.pairs) else []
+        opposed = [corner.dc[link] for corner in corners for link in links.against_the_flow(self.lp.values[corner.dc])]
+        if opposed:
+            self.lp.set_bounds(np.array(opposed), 0, 0)
+        return bool(opposed)
 
     def without_money(self) -> Ints:
         """The columns that steer the LP, but cost nothing."""

@@ -26,7 +26,7 @@ def safe(results: Stored) -> list[str]:
         shed_steps = results["steps"].cause.value_counts().sort_index()
         causes = ", ".join(f"{cause} in {steps:,}" for cause, steps in shed_steps.items())
         sentences += [f"In the steps that shed, the cause was {causes}."] if causes else []
-    elif "hours_guaranteed" in summary:
+    else:
         hours = count(summary["hours"], "hour")
         sentences.append(f"The proof was in force in {summary['hours_guaranteed']:,} of {hours}.")
     return sentences
@@ -39,6 +39,8 @@ def cost(results: Stored) -> list[str]:
     sentences = [f"{number(summary['total_cost'])} {summary.get('currency') or ''}".strip()]
     if penalties > 0.005:
         sentences.append(f"{number(penalties)} of it is penalties.")
+    if abs(summary["adjusted_cost"] - summary["total_cost"]) > 0.5:
+        sentences.append(f"With the change in stored energy: {number(summary['adjusted_cost'])}.")
     if load_mwh > 0:
         sentences.append(f"Operating cost: {summary['operating_cost'] / load_mwh:,.2f} for each MWh of load.")
     if "co2_t" in summary:
@@ -57,8 +59,6 @@ def _tightest_hour(results: Stored) -> list[str]:
     if "steps" in results.tables:
         return _tightest_step(results)
     hours = results["hours"].set_index("hour")
-    if "shortfall_mw" not in hours:  # format 1
-        return []
     margin_mw = (hours.covered_shortfall_mw - hours.shortfall_mw).dropna()
     if margin_mw.empty:
         return []
@@ -123,7 +123,8 @@ def costs_by_fuel(results: Stored) -> pd.DataFrame:
     fuels = with_fuels(results).drop(columns="hour").groupby("fuel").sum(min_count=1)
     fuels = fuels.sort_values(["cost", "mw"], ascending=False).reset_index()
     other_costs = {
-        "stores and links": summary["operating_cost"] - fuels.cost.sum(),
+        "stores and links": summary["operating_cost"] - fuels.cost.sum() - summary.get("seam_cost", 0),
+        "seams": summary.get("seam_cost", 0),
         "penalties": summary["total_cost"] - summary["operating_cost"],
     }
     rows = fuels.to_dict("records")

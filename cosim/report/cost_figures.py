@@ -41,10 +41,9 @@ def dispatch(results: Stored) -> Figure:
 def _states(results: Stored) -> pd.DataFrame:
     """A row for each hour, and a column for each unit."""
     table = results["units"]
-    fast_start = results.summary.get("fleet", {}).get("quick_units", {})  # whether each was on before hour 1
-    table = table.assign(planned=table.get("planned_on", table.on))
+    fast_start = results.summary["fleet"]["quick_units"]  # whether each was on before hour 1
     on = table.pivot(index="hour", columns="unit", values="on") > 0
-    planned = table.pivot(index="hour", columns="unit", values="planned") > 0
+    planned = table.pivot(index="hour", columns="unit", values="planned_on") > 0
     is_fast_start = on.columns.isin(list(fast_start))
     was_on_at_first = np.array([fast_start.get(name, False) for name in on.columns], dtype=bool)
     never_stopped = on.cummin() & was_on_at_first
@@ -108,7 +107,7 @@ def bounds(results: Stored) -> Figure | None:
     history = pd.DataFrame(results.summary["plan"]["bounds_by_iteration"], columns=["lower", "upper"])
     if history.empty:
         return None
-    title = "Bounds on the worst-case cost of the first plan"
+    title = "Bounds on the least worst-case cost of any dispatch of the first plan"
     figure = new_figure(title, "Iteration (count)", f"Cost ({money(results)})", 300)
     for column, colour, dash in (("upper", style.ORANGE, "solid"), ("lower", style.BLUE, "dash")):
         line = {"color": colour, "dash": dash}

@@ -34,15 +34,15 @@ def _rank(fuel: str) -> int:
 
 def with_fuels(results: Stored) -> pd.DataFrame:
     """A row for each unit and renewable in each hour, with its fuel, mw and cost, and any of FUEL_COLUMNS."""
-    fleet = results.summary.get("fleet", {})
+    fleet = results.summary["fleet"]
     parts = []
     for name, label, column in (("units", "unit", "mw"), ("renewables", "renewable", "used_mw")):
         table = results[name]
         if table.empty:
             continue
-        fuel_of = fleet.get(f"{label}_fuels", {})
+        fuel_of = fleet[f"{label}_fuels"]
         fuels = [fuel_of.get(element, name) for element in table[label]]
-        columns = {"hour": table.hour, "fuel": fuels, "mw": table[column], "cost": table.get("cost", 0)}
+        columns = {"hour": table.hour, "fuel": fuels, "mw": table[column], "cost": table.cost}
         parts.append(pd.DataFrame(columns | {name: table[name] for name in FUEL_COLUMNS if name in table}))
     table = pd.concat(parts) if parts else pd.DataFrame(columns=["hour", "fuel", "mw", "cost"])
     largest = table.mw.abs().groupby(table.fuel).sum().astype(float).nlargest(MOST_FUELS).index

@@ -18,8 +18,8 @@ LEAST_RENT = 0.005  # in an hour; a DC line that earns less than this over its c
 
 def at_the_limit(lines: pd.DataFrame, summary: Summary) -> pd.Series:
     """For each of these rows of lines.csv."""
-    is_link = lines.line.isin(summary.get("fleet", {}).get("dc_lines", []))
-    is_free_link = is_link & (lines.congestion_rent - lines.get("cost", 0) < LEAST_RENT)
+    is_link = lines.line.isin(summary["fleet"]["dc_lines"])
+    is_free_link = is_link & (lines.congestion_rent - lines.cost < LEAST_RENT)
     return (loading_percent(lines) >= AT_LIMIT_PERCENT) & ~is_free_link
 
 

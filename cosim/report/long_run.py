@@ -44,7 +44,7 @@ def _by_hour(results: Stored) -> pd.DataFrame:
 def _guaranteed_share(results: Stored) -> pd.Series:
     """Of each hour's steps."""
     rows = results["steps" if "steps" in results.tables else "hours"]
-    return rows.assign(guaranteed=rows.get("guaranteed", np.nan)).groupby("hour").guaranteed.mean()  # not in format 1
+    return rows.groupby("hour").guaranteed.mean()
 
 
 def _sums(results: Stored, label: str, period_of_hour: pd.Series) -> pd.DataFrame:
@@ -127,8 +127,9 @@ def seam_table(results: Stored) -> pd.DataFrame:
         "before hour": seams.hour.map(Timeline(results).label),
         "units that differ": seams.units_differing,
         "which": seams.hour.map(names).fillna(""),
-        "unpaid cost": seams.unpaid_cost,
         "energy made (MWh)": seams.made_mwh,
         "energy lost (MWh)": seams.lost_mwh,
+        "charged": seams.cost,
+        "segment played again": seams.played_again.map({0: "no", 1: "yes"}),
     }
     return pd.DataFrame(columns)

@@ -15,7 +15,8 @@ from cosim.report import style
 from cosim.report.limit_figures import loading_percent
 from cosim.report.style import money, new_figure, text
 from cosim.report.timeline import Timeline
-from cosim.results.stored import RESOLVED, Stored
+from cosim.results.folder import RESOLVED
+from cosim.results.stored import Stored
 
 MOST_POINTS = 130_000  # lines and buses over all frames; past it, the slider keeps the most loaded hours
 MOST_FRAMES = 168

@@ -30,9 +30,8 @@ class Part(NamedTuple):
     answer: Callable[[Stored], list[str]] | None = None
 
 
-PLAN = Part("The plan", [cost_figures.bounds])
 PARTS = {
-    "plan": [PLAN],
+    "plan": [Part("The plan", [cost_figures.bounds])],
     "run": [
         Part(
             "Was it safe?",
@@ -70,9 +69,8 @@ PARTS = {
         Part("Duration curves", [long_run.load_duration, long_run.price_duration]),
         Part("The worst days, by shedding, violations, lost guarantee and cost", [], long_run.worst_days),
         Part("What the seams between segments leave", [], long_run.seam_table),
-        PLAN,
     ],
-    "validate": [Part("Results", [study.cost_histogram]), PLAN],
+    "validate": [Part("Results", [study.cost_histogram])],
     "compare": [
         Part(
             "Results", [study.cost_distributions, study.paired_differences, study.cost_against_risk], study.main_columns
@@ -99,6 +97,9 @@ PARTS = {
 FIGURES = {
     command: {maker.__name__: maker for part in parts for maker in part.figures} for command, parts in PARTS.items()
 }
+# The bounds are of another dispatch than the one that ran, so no page has them beside its costs.
+for command in ("run", "validate"):
+    FIGURES[command] |= FIGURES["plan"]
 MOST_ROWS = 100
 LONGEST_NAME = 16  # letters, in a cell that is kept on one line
 POLICY = "default-src 'none'; script-src 'unsafe-inline' 'unsafe-eval'; style-src 'unsafe-inline'; img-src data: blob:"
@@ -188,7 +189,7 @@ def render(folder: Stored) -> str:
     cards = "".join(_card(place, part, results) for place, part in parts)
     has_trouble = any(summary.get(key) for key in ("violations", "traces_with_violation", "failed"))
     title = escape(f"cosim {summary['command']}: {summary['scenario']}")
-    warnings = summary.get("warnings", [])
+    warnings = summary.get("warnings", [])  # a diff has none
     assumptions = summary.get("assumptions", [])[len(warnings) :]  # that list begins with the warnings
     versions = ", ".join(f"{name} {number}" for name, number in summary["versions"].items())
     of_the_input = f"Seed {summary['seed']}. Input hash {summary['input_hash']}. " if "seed" in summary else ""

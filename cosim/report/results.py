@@ -19,7 +19,8 @@ from cosim.schema.messages import nearest
 
 REPORT = "report.html"
 HEADLINE = (  # the figures of a summary that a notebook shows
-    *("operator", "hours", "certified", "hours_guaranteed", "total_cost", "shed_mwh", "curtailed_mwh", "violations"),
+    *("operator", "hours", "certified", "hours_guaranteed", "total_cost", "adjusted_cost"),
+    *("shed_mwh", "curtailed_mwh", "violations"),
     *("traces", "mean_cost", "lole_h", "eens_mwh", "traces_with_violation", "cheapest_safe", "cases", "cheapest_case"),
 )
 

@@ -15,8 +15,6 @@ MOST_MARKS = 5000
 def shortfall(results: Stored) -> Figure | None:
     table = results["hours"].set_index("hour")
     time = Timeline(results)
-    if "shortfall_mw" not in table:  # format 1
-        return None
     title = "Real shortfall against the covered one"
     figure = time.figure(title, "Shortfall from the forecast (MW)", by_day="in each day's tightest hour")
     margin_mw = table.covered_shortfall_mw.fillna(0) - table.shortfall_mw

@@ -11,10 +11,10 @@ from cosim.report.style import money, new_figure, text
 from cosim.results.stored import Stored
 
 SHOWN = {
-    "compare": "operator status certified plan_seconds mean_cost difference p95_cost traces_with_violation "
-    "lole_h eens_mwh seam_made_mwh reason",
-    "sweep": "status certified hours_guaranteed total_cost total_cost_difference "
-    "mean_cost co2_t shed_mwh curtailed_mwh violations lole_h eens_mwh seam_made_mwh reason",
+    "compare": "operator status certified plan_seconds mean_cost adjusted_cost adjusted_difference p95_cost "
+    "traces_with_violation lole_h eens_mwh seam_cost reason",
+    "sweep": "status certified hours_guaranteed total_cost adjusted_cost adjusted_cost_difference "
+    "mean_adjusted_cost co2_t shed_mwh curtailed_mwh violations lole_h eens_mwh seam_cost reason",
 }
 MOST_POINTS = 500
 MOST_CURVES = 24
@@ -67,16 +67,23 @@ def _simulated(results: Stored) -> pd.DataFrame:
     return results["compare"].dropna(subset="mean_cost")
 
 
+def _cost(table: pd.DataFrame, adjusted: str, plain: str) -> tuple[str, str]:
+    """The column that the study ranks by, and its name. Without the stores' figures, there is no adjusted cost."""
+    return (adjusted, "Adjusted cost") if adjusted in table else (plain, "Cost")
+
+
 def paired_differences(results: Stored) -> Figure | None:
     table = _simulated(results).iloc[1:]
     if table.empty:
         return None
-    title = f"Cost over {_operator(results.summary['reference'])} on the same traces, with 95 % intervals"
+    column, name = _cost(table, "adjusted_difference", "difference")
+    mean, low, high = (table[column + end] for end in ("", "_low", "_high"))
+    title = f"{name} over {_operator(results.summary['reference'])} on the same traces, with 95 % intervals"
     figure = new_figure(title, f"Mean difference ({money(results)})", "Operator (name)", 200 + 40 * len(table))
     figure.add_scatter(
-        x=table.difference,
+        x=mean,
         y=[_operator(name) for name in table.operator],
-        error_x={"array": (table.difference_high - table.difference).fillna(0)},
+        error_x={"array": (high - mean).fillna(0), "arrayminus": (mean - low).fillna(0)},
         mode="markers",
         marker={"size": 11, "color": style.BLUE},
     )
@@ -87,11 +94,13 @@ def cost_against_risk(results: Stored) -> Figure | None:
     table = _simulated(results)
     if table.empty:
         return None
-    figure = new_figure("Cost against risk", "Traces with a violation (%)", f"Mean cost ({money(results)})")
+    column, name = _cost(table, "adjusted_cost", "mean_cost")
+    figure = new_figure("Cost against risk", "Traces with a violation (%)", f"{name} ({money(results)})")
     for number, row in enumerate(table.itertuples()):
         share = 100 * row.traces_with_violation / max(results.summary["traces"], 1)
         marker = {"size": 13, "symbol": number, "opacity": 0.85}
-        figure.add_scatter(x=[share], y=[row.mean_cost], name=_operator(row.operator), mode="markers", marker=marker)
+        cost = getattr(row, column)
+        figure.add_scatter(x=[share], y=[cost], name=_operator(row.operator), mode="markers", marker=marker)
     return figure.update_layout(showlegend=True, xaxis_range=[-3, 103])
 
 
@@ -149,9 +158,10 @@ def sweep_risk(results: Stored) -> Figure | None:
 
 
 def sweep_cost(results: Stored) -> Figure | None:
-    if results.summary["traces"]:
-        return _curves(results, "mean_cost", "Mean cost over the traces", f"Mean cost ({money(results)})")
-    return _curves(results, "total_cost", "Cost", f"Total cost ({money(results)})")
+    on_traces = results.summary["traces"]
+    columns = ("mean_adjusted_cost", "mean_cost") if on_traces else ("adjusted_cost", "total_cost")
+    column, name = _cost(results["sweep"], *columns)
+    return _curves(results, column, "Mean cost over the traces" if on_traces else "Cost", f"{name} ({money(results)})")
 
 
 def sweep_shedding(results: Stored) -> Figure | None:

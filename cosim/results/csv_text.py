@@ -1,14 +1,14 @@
 """CSV in which a user's text stays text: a cell that a spreadsheet would take for a formula gets an apostrophe."""
 
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
 import numpy as np
 import pandas as pd
 
 from cosim.errors import InputError
 
-ESCAPED_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
+ESCAPED_STARTS = ("=", "+", "-", "@", "\t", "\n", "'")
 TEXT_COLUMNS = ["time", "unit", "storage", "renewable", "line", "from_bus", "to_bus", "bus", "kind", "element"]
 TEXT_COLUMNS += [
     "operator",
@@ -19,6 +19,7 @@ TEXT_COLUMNS += [
     "cause",
     "lost_unit",
     "tripped",
+    "missed_by",
     "fuel",
     "section",
     "key",
@@ -27,7 +28,11 @@ DECIMALS = 6
 
 
 def escape(cell: Any) -> Any:
-    return f"'{cell}" if isinstance(cell, str) and cell.startswith(ESCAPED_STARTS) else cell
+    """A carriage return becomes a line feed, since only that gets the cell its quotes."""
+    if not isinstance(cell, str):
+        return cell
+    text = cell.replace("\r\n", "\n").replace("\r", "\n")
+    return f"'{text}" if text.startswith(ESCAPED_STARTS) else text
 
 
 def unescape(cell: Any) -> Any:
@@ -49,10 +54,11 @@ def byte_order_mark(text: str) -> str:
     return "" if text.isascii() else "\ufeff"
 
 
-def read_csv(path: Path) -> pd.DataFrame:
+def read_csv(path: Path | TextIO, rows: int | None = None) -> pd.DataFrame:
+    is_inputs = isinstance(path, Path) and path.stem == "inputs"
+    types = dict.fromkeys(TEXT_COLUMNS + (["first", "second"] if is_inputs else []), str)
     try:
-        types = dict.fromkeys(TEXT_COLUMNS + (["first", "second"] if path.stem == "inputs" else []), str)
-        table = pd.read_csv(path, dtype=types, keep_default_na=False, na_values=[""], encoding="utf-8-sig")
+        table = pd.read_csv(path, dtype=types, keep_default_na=False, na_values=[""], encoding="utf-8-sig", nrows=rows)
     except (OSError, ValueError) as error:
         raise InputError(f"{path} cannot be read: {error}. Restore it, or run again.") from None
     for name, column in table.items():

@@ -29,7 +29,16 @@ def _moved(name: str, unit: str, figure: dict[str, float | None]) -> str | None:
 
 
 def _cost_words(summary: dict[str, Any]) -> list[str]:
-    key = "total_cost" if "total_cost" in summary["figures"] else "operating_cost"
+    """The runs are ranked by the first of their figures. The cost that was paid follows if it says anything else."""
+    figures = summary["figures"]
+    paid = "total_cost" if "total_cost" in figures else "operating_cost"
+    if (ranked := next(iter(figures))) != paid and figures[ranked] != figures[paid]:
+        also = _moved(f"Without the change in stored energy, the {paid.replace('_', ' ')}", "", figures[paid])
+        return [*_ranking_words(summary, ranked), *filter(None, [also])]
+    return _ranking_words(summary, paid)
+
+
+def _ranking_words(summary: dict[str, Any], key: str) -> list[str]:
     name, figure = f"The {key.replace('_', ' ')}", summary["figures"][key]
     currency = f" {summary['currency']}" if summary["currency"] else ""
     if not (moved := _moved(name, currency, figure)):

@@ -8,7 +8,7 @@ import json
 import os
 import shutil
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from datetime import datetime
 from itertools import count
 from pathlib import Path
@@ -17,7 +17,10 @@ from typing import Any
 from cosim.errors import InputError, OutputError, SolverError
 
 SUMMARY = "summary.json"
+RESOLVED = "scenario.resolved.yaml"
+LOCK = ".cosim.lock"
 PROGRESS = ".progress"
+IDENTITY = "identity.json"
 SPENT = ".spent"
 UNFINISHED = ".partial"
 OUR_FAULT = (
@@ -101,34 +104,58 @@ def read_json(path: Path) -> Any:
         raise InputError(f"{path} cannot be read: {reason}. Name a folder that cosim has written.") from None
 
 
+def identity_of(path: Path) -> dict[str, Any] | None:
+    """What decides the results of the work in this folder, beside its scenario. None if there is no work."""
+    if (marker := path / PROGRESS / IDENTITY).exists():
+        return dict(read_json(marker))
+    return dict(read_json(path / SUMMARY).get("job", {})) if (path / SUMMARY).exists() else None
+
+
+@contextmanager
+def locked(path: Path) -> Iterator[None]:
+    """Keep other commands out of this folder. The system holds the lock for the process, so a kill leaves none."""
+    from filelock import FileLock, Timeout
+
+    if (path / SUMMARY).exists() and not (path / PROGRESS).exists():  # it is finished, and may be read-only
+        yield
+        return
+    lock = FileLock(path / LOCK, blocking=False)
+    with writing(path):
+        path.mkdir(parents=True, exist_ok=True)
+        try:
+            lock.acquire()
+        except Timeout:
+            raise OutputError(
+                f"Another command is writing to {path}. Wait until it has ended, or choose another --out."
+            ) from None
+    try:
+        yield
+    finally:
+        if not (path / PROGRESS).exists():  # until then, all commands must lock the same file
+            with suppress(OSError):
+                (path / LOCK).unlink()
+        lock.release()
+
+
 class Folder:
-    """`identity` is all that decides the results. A resumed job must have the same."""
+    """Make it inside `locked`. A folder that is resumed keeps the `identity` that it was begun with."""
 
     def __init__(self, path: Path, identity: dict[str, Any], resume: bool) -> None:
         self.path = path
-        self.identity = json.loads(json.dumps(identity))
         self._progress = path / PROGRESS
-        self.finished = False
-        marker = self._progress / "identity.json"
         with writing(path):
-            path.mkdir(parents=True, exist_ok=True)
-            if resume and (marker.exists() or (path / SUMMARY).exists()):
-                self.finished = not marker.exists()
-                self._same_job(read_json(path / SUMMARY).get("job", {}) if self.finished else read_json(marker))
+            begun = identity_of(path) if resume else None
+            self.identity = identity if begun is None else begun
+            self.is_resumed = begun is not None
+            self.finished = self.is_resumed and not (self._progress / IDENTITY).exists()
+            if self.is_resumed:
                 shutil.rmtree(path / SPENT, ignore_errors=True)
                 return
-            if any(item.name != PROGRESS or not resume for item in path.iterdir()):
+            if {item.name for item in path.iterdir()} - ({LOCK, PROGRESS} if resume else {LOCK}):
                 way = "Add --resume to go on with them, or choose" if self._progress.exists() else "Choose"
                 raise OutputError(f"{path} already holds files, and cosim overwrites none. {way} another --out.")
             self._progress.mkdir(exist_ok=resume)
-        write_atomically(marker, json.dumps(identity))
-
-    def _same_job(self, earlier: dict[str, Any]) -> None:
-        if changed := [key for key in self.identity if earlier.get(key) != self.identity[key]]:
-            raise InputError(
-                f"{self.path} cannot be resumed: the {' and the '.join(changed)} changed since it was begun. "
-                "Undo the change, or choose another --out."
-            )
+        write_atomically(self._progress / IDENTITY, json.dumps(identity))
 
     def part_path(self, name: str) -> Path:
         return self._progress / name
@@ -139,6 +166,13 @@ class Folder:
 
     def has_part(self, name: str) -> bool:
         return self.part_path(f"{name}.json").exists()
+
+    def part_names(self) -> list[str]:
+        return sorted(path.stem for path in self._progress.glob("*.json") if path.name != IDENTITY)
+
+    def drop_part(self, name: str) -> None:
+        with writing(self.path):
+            self.part_path(f"{name}.json").unlink()
 
     def drop_parts(self, prefix: str) -> None:
         with writing(self.path):

@@ -1,16 +1,20 @@
 """The saved windows of a run, joined into its tables and its figures. Only one window is in memory at a time."""
 
 import json
+from collections import Counter
 from collections.abc import Iterable
 from contextlib import ExitStack
 from typing import Any
 
+import numpy as np
+
 from cosim.results.csv_text import DECIMALS, byte_order_mark, to_csv
 from cosim.results.folder import Folder, growing
 from cosim.results.money import Ledger
-from cosim.results.parts import Part, RunParts
-from cosim.results.seams import budget_advice, seam_figures, seam_tables
-from cosim.results.summary import FORMAT_VERSION, Summary, fleet
+from cosim.results.parts import Part, RunParts, drawn_mwh
+from cosim.results.seams import seam_tables, with_seams
+from cosim.results.stored_energy import adjusted_cost, stores_of
+from cosim.results.summary import Summary, fleet
 from cosim.scenario.scenario import Scenario
 
 
@@ -32,16 +36,20 @@ class _Figures:
         self._violations = dict[str, dict[str, Any]]()
         self._plans = list[Summary]()
         self._flow_difference_mw = 0.0
-        self._version = FORMAT_VERSION  # a run that an earlier release began keeps its format, and the audit's rules
+        self._misses = Counter[str]()
+        self._store_prices = list[list[float]]()
+        self._last: Part = {}
 
     def add(self, part: Part) -> None:
-        self.ledger.add(part["money"], part.get("buy_backs", []))
+        self.ledger.add(part["money"], part["buy_backs"])
         self._sums = _added(self._sums, part["sums"])
-        self._fuels = {name: _added(self._fuels.get(name, {}), more) for name, more in part.get("fuels", {}).items()}
+        self._fuels = {name: _added(self._fuels.get(name, {}), more) for name, more in part["fuels"].items()}
         self._tally(event for event in part["events"] if event["event"] == "violation")
         self._plans.append(part["plan"])
         self._flow_difference_mw = max(self._flow_difference_mw, part["flow_difference_mw"])
-        self._version = min(self._version, part.get("format_version", 2))
+        self._misses.update(part["misses"])
+        self._store_prices += part["store_prices"]
+        self._last = part
 
     def _tally(self, violations: Iterable[dict[str, Any]]) -> None:
         for event in violations:
@@ -50,27 +58,18 @@ class _Figures:
             if event["amount"] > kind["largest"]:
                 kind |= {"largest": event["amount"], "element": event["element"], "hour": event["hour"]}
 
-    def summary(self, make_whole: float) -> Summary:
+    def summary(self, scenario: Scenario, make_whole: float) -> Summary:
         fuels = {name: _rounded(figures) for name, figures in self._fuels.items()}
         return _rounded(self._sums | {"make_whole": make_whole}) | {
-            "format_version": self._version,
             **({"fuels": fuels} if fuels else {}),
+            "stores": stores_of(scenario.stores, drawn_mwh(scenario, self._last), np.array(self._store_prices)),
+            "misses": dict(self._misses.most_common()),
             "violations_by_kind": self._violations,
             "max_flow_difference_mw": self._flow_difference_mw,
             "certified": all(plan["certified"] for plan in self._plans),
             "plan": self._plans[0],
             "plans": self._plans,
         }
-
-
-def _write_seams(scenario: Scenario, parts: RunParts, folder: Folder, mark: str) -> Summary:
-    if len(parts.segments) == 1:
-        return {}
-    tables = seam_tables(scenario, parts.seams())
-    for name, table in tables.items():
-        folder.write(f"{name}.csv", mark + to_csv(table))
-    figures = {"segments": len(parts.segments)} | seam_figures(tables["seams"])
-    return figures | {"advice": budget_advice(tables["seam_states"])}
 
 
 def write_tables(scenario: Scenario, parts: RunParts, folder: Folder) -> Summary:
@@ -89,5 +88,11 @@ def write_tables(scenario: Scenario, parts: RunParts, folder: Folder) -> Summary
                 add(text.partition("\n")[2] if number else mark + text)
     settlement = figures.ledger.table()
     folder.write("settlement.csv", mark + to_csv(settlement))
-    summary = figures.summary(float(settlement.make_whole.sum()))
-    return summary | _write_seams(scenario, parts, folder, mark) | {"fleet": fleet(scenario)}
+    summary = figures.summary(scenario, float(settlement.make_whole.sum()))
+    if len(parts.segments) > 1:
+        seams = seam_tables(scenario, parts)
+        for name, table in seams.items():
+            folder.write(f"{name}.csv", mark + to_csv(table))
+        summary = with_seams(summary, seams["seams"]) | {"segments": len(parts.segments)}
+    adjusted = adjusted_cost(summary["total_cost"], summary["stores"])
+    return summary | {"adjusted_cost": adjusted, "fleet": fleet(scenario), "advice": []}

@@ -1,22 +1,24 @@
 """The finished windows of a run, which wait as JSON in a folder until its tables are written."""
 
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import count, takewhile
 from typing import Any
 
 import numpy as np
 
+from cosim.arrays import Floats
 from cosim.results.csv_text import DECIMALS, to_csv
 from cosim.results.folder import Folder
 from cosim.results.fuel_rows import sums_by_fuel
 from cosim.results.money import buy_backs, window_money
-from cosim.results.summary import FORMAT_VERSION
 from cosim.results.tables import window_tables
 from cosim.scenario.scenario import Scenario
 from cosim.scenario.segments import Segment, segments_of
 from cosim.simulation.accounts import settle
 from cosim.simulation.window import Seam, Window, when_is
+from cosim.system.smoothing import means_of
 from cosim.system.state import State
 
 Part = dict[str, Any]  # one window's results
@@ -34,7 +36,6 @@ def to_part(scenario: Scenario, window: Window) -> Part:
     ]
     losses = [reading.ac_losses_mw for reading in window.readings]
     return {
-        "format_version": FORMAT_VERSION,
         "tables": {name: to_csv(table) for name, table in tables.items()},
         "events": sorted(window.events + found, key=lambda event: event.get("step", event["hour"])),
         "sums": account.totals
@@ -45,7 +46,28 @@ def to_part(scenario: Scenario, window: Window) -> Part:
         "fuels": sums_by_fuel(scenario, tables["units"]),
         "buy_backs": buy_backs(tables["units"], window.available("units")[:: window.per_hour]),
         "plan": window.plan.summary.model_dump(mode="json"),
+        "misses": Counter(status.missed_by for status in window.statuses if not status.in_set),
+    } | course_of(window)
+
+
+def course_of(window: Window) -> Part:
+    """The keys of a part by which a seam is judged, and stored energy is valued."""
+    storage = window.problem.system.storage
+    return {
+        "on": ["".join(map(str, step)) for step in window.on.astype(int).tolist()],
+        "first_mw": window.decision.unit_mw[0].tolist(),
+        "store_prices": means_of(window.decision.price[:, storage.bus[storage.on_grid]], window.per_hour).tolist(),
     } | seam_part(window.end)
+
+
+def prices_at_the_stores(parts: Iterable[Part]) -> Floats:
+    """(hours, S)"""
+    return np.array([hour for part in parts for hour in part["store_prices"]])
+
+
+def drawn_mwh(scenario: Scenario, last: Part) -> Floats:
+    """(S,): how much less each store holds after this part than before hour 1."""
+    return np.asarray(scenario.initial_state.energy_mwh - seam_of(last).state.energy_mwh)[: len(scenario.stores)]
 
 
 def seam_part(end: Seam) -> Part:
@@ -63,10 +85,10 @@ def seam_of(part: Part) -> Seam:
     state = State(np.array(clock, dtype=int), np.array(mw), np.array(energy))
     if "due_steps" in part:
         state = replace(state, clock_h=np.array(clock, dtype=float), due_steps=np.array(part["due_steps"], dtype=int))
-    last_on = part.get("last_on")
+    last_on = part["last_on"]
     if last_on is not None:
         last_on = np.array(last_on, dtype=bool).reshape(len(last_on), len(clock))
-    return Seam(hour, state, np.array(errors), last_on, tuple(part.get("last_lines", ())))
+    return Seam(hour, state, np.array(errors), last_on, tuple(part["last_lines"]))
 
 
 class SegmentParts:
@@ -84,14 +106,22 @@ class SegmentParts:
         return (self._folder.part(self._name(number)) for number in range(self._count))
 
     def add(self, part: Part) -> None:
-        self.replace(self._count, part)
+        self._folder.save_part(self._name(self._count), part)
         self._count += 1
 
-    def replace(self, number: int, part: Part) -> None:
-        self._folder.save_part(self._name(number), part)
+    def save_warm_up(self, seam: Seam, played_again: bool = False) -> None:
+        self._folder.save_part(f"{self._prefix}warm-up", seam_part(seam) | {"played_again": played_again})
 
-    def save_warm_up(self, seam: Seam) -> None:
-        self._folder.save_part(f"{self._prefix}warm-up", seam_part(seam))
+    def begin_again(self, seam: Seam) -> None:
+        """The last window goes first, so that a kill leaves a segment that can be resumed."""
+        while self._count:
+            self._count -= 1
+            self._folder.drop_part(self._name(self._count))
+        self.save_warm_up(seam, played_again=True)
+
+    @property
+    def is_played_again(self) -> bool:
+        return bool(self._folder.part(f"{self._prefix}warm-up")["played_again"])
 
     def warmed_up_to(self) -> Seam | None:
         part = self._folder.part(f"{self._prefix}warm-up")
@@ -113,12 +143,3 @@ class RunParts:
 
     def __iter__(self) -> Iterator[Part]:
         return (part for segment in self.segments for part in segment)
-
-    def seams(self) -> list[tuple[Seam, Seam]]:
-        """Of a finished run: how each segment ended, and how the next one's warm-up did."""
-        pairs = []
-        for earlier, later in zip(self.segments, self.segments[1:], strict=False):
-            before, after = earlier.reached(), later.warmed_up_to()
-            assert before and after and before.hour == after.hour
-            pairs.append((before, after))
-        return pairs

@@ -1,5 +1,9 @@
-"""What the seams between segments leave: the state that one ended in, against that which the next began with."""
+"""The seams between segments: the true state that one ended in, against that which the next began with.
 
+What a seam changes is charged. If that is much, or breaks a limit, the later segment is played again.
+"""
+
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -7,17 +11,19 @@ import pandas as pd
 
 from cosim import tolerances
 from cosim.results.csv_text import DECIMALS
+from cosim.results.parts import RunParts, SegmentParts, prices_at_the_stores, seam_of
+from cosim.results.stored_energy import stores_of, worth_of_each
 from cosim.results.summary import Summary
 from cosim.scenario.scenario import Scenario
-from cosim.schema.messages import first_few
+from cosim.simulation.seam_rules import Course
 from cosim.simulation.window import Seam
-from cosim.system.fleet import switching_costs
-from cosim.system.state import Down, availability
 
 STATE_COLUMNS = ["hour", "time", "kind", "element", "clock_before_h", "clock_after_h"]
 STATE_COLUMNS += ["before_mw", "after_mw", "before_mwh", "after_mwh"]
 SEAM_FIGURES = ["seam_units_differing", "seam_unpaid_cost", "seam_made_mwh", "seam_lost_mwh"]
-NAMES_SHOWN = 5
+SEAM_FIGURES += ["seam_cost", "seam_played_again"]
+MOST_SHARE = 0.001  # of a segment's cost, that its seam may change
+
 Row = dict[str, Any]
 
 
@@ -45,43 +51,74 @@ def _state_rows(scenario: Scenario, before: Seam, after: Seam) -> list[Row]:
     return units + energies
 
 
-def _seam_row(scenario: Scenario, before: Seam, after: Seam) -> Row:
+@dataclass(frozen=True, eq=False)
+class Crossing:
+    """One seam, by the windows of the later segment that have been played."""
+
+    before: Seam  # the true state
+    after: Seam  # that which the later segment began with
+    end: Seam  # the true state after those windows, once the seam is paid for
+    row: Row  # of seams.csv
+    breaks_a_limit: bool
+    changes_much: bool  # as a share of the cost of those windows
+
+
+def crossing(scenario: Scenario, before: Seam, later: SegmentParts) -> Crossing:
+    """Starts and stops are charged as they are from the true state, and stored energy at what it is worth.
+
+    An energy budget must go on as it was, since the later segment has spent what it saw.
+    """
+    after = later.warmed_up_to()
+    parts = [{key: value for key, value in part.items() if key != "tables"} for part in later]
+    assert after and parts and after.hour == before.hour
     old, new = before.state, after.state
-    units = scenario.system.at(before.hour).units
-    available = availability(len(units), Down.at(before.hour, scenario.outages).units)
-    unpaid = switching_costs([units], old.clock_h, new.on[None], available[None])
+    on = np.array([list(step) for part in parts for step in part["on"]]) == "1"
+    course = Course(scenario, before.hour, on, np.array(parts[0]["first_mw"]))
+    unpaid = course.switching_cost_from(old.clock_h) - course.switching_cost_from(new.clock_h)
+
     made_mwh = (new.energy_mwh - old.energy_mwh)[list(_energies(scenario, before.hour))]
-    return {
+    of_stores, of_budgets = np.split(made_mwh, [len(scenario.stores)])
+    worth = worth_of_each(stores_of(scenario.stores, of_stores, prices_at_the_stores(parts)))
+    row = {
         "units_differing": int((old.on != new.on).sum()),
-        "unpaid_cost": float(unpaid.sum()),
+        "unpaid_cost": unpaid,
         "made_mwh": float(np.maximum(made_mwh, 0).sum()),
         "lost_mwh": float(np.maximum(-made_mwh, 0).sum()),
+        "cost": unpaid + sum(worth),
+        "played_again": int(later.is_played_again),
     }
+    end = seam_of(parts[-1])
+    return Crossing(
+        before,
+        after,
+        replace(end, state=replace(end.state, clock_h=course.clocks_from(old.clock_h)[-1])),
+        row,
+        breaks_a_limit=bool((np.abs(of_budgets) > tolerances.POWER_MW).any()) or not course.can_follow(before),
+        changes_much=sum(map(abs, [unpaid, *worth])) > MOST_SHARE * abs(sum(p["sums"]["total_cost"] for p in parts)),
+    )
 
 
-def seam_tables(scenario: Scenario, seams: list[tuple[Seam, Seam]]) -> dict[str, pd.DataFrame]:
+def seam_tables(scenario: Scenario, parts: RunParts) -> dict[str, pd.DataFrame]:
+    """Of a finished run."""
     rows, states = [], []
-    for before, after in seams:
-        when = {"hour": after.hour + 1, "time": scenario.time_of(after.hour)}
-        rows.append(when | _seam_row(scenario, before, after))
-        states += [when | row for row in _state_rows(scenario, before, after)]
+    true_state = parts.segments[0].reached()
+    for later in parts.segments[1:]:
+        assert true_state
+        seam = crossing(scenario, true_state, later)
+        when = {"hour": seam.after.hour + 1, "time": scenario.time_of(seam.after.hour)}
+        rows.append(when | seam.row)
+        states += [when | row for row in _state_rows(scenario, seam.before, seam.after)]
+        true_state = seam.end
     return {"seams": pd.DataFrame(rows), "seam_states": pd.DataFrame(states, columns=STATE_COLUMNS)}
 
 
-def seam_figures(seams: pd.DataFrame) -> Summary:
+def _seam_figures(seams: pd.DataFrame) -> Summary:
     """The sums over all seams."""
     return {key: round(seams[key.removeprefix("seam_")].sum().item(), DECIMALS) for key in SEAM_FIGURES}
 
 
-def budget_advice(states: pd.DataFrame) -> list[str]:
-    """A segment keeps to what is left of a budget as it sees it, so all of them together may not."""
-    budgets = states[states.kind.isin(["energy_limit", "energy_min"])]
-    gained_mwh = (budgets.after_mwh - budgets.before_mwh).clip(lower=0).groupby(budgets.element, sort=False).sum()
-    gained_mwh = gained_mwh[gained_mwh > tolerances.POWER_MW]
-    if gained_mwh.empty:
-        return []
-    return [
-        f"At the seams, the energy budgets of {first_few(list(gained_mwh.index), NAMES_SHOWN)} gained "
-        f"{gained_mwh.sum():,.6g} MWh. The run may pass their limits, or miss their minima, by that much with no "
-        "violation logged. Longer segments make fewer seams."
-    ]
+def with_seams(figures: Summary, seams: pd.DataFrame) -> Summary:
+    """A run's figures with those of its seams, whose cost is part of its own."""
+    sums = _seam_figures(seams)
+    costs = {key: round(figures[key] + sums["seam_cost"], DECIMALS) for key in ("total_cost", "operating_cost")}
+    return figures | sums | costs

@@ -51,7 +51,7 @@ def solved_net(results: Stored, hour: int) -> Any:
         raise InputError(f"{results.folder} holds the results of {summary['command']}. Only a run has a network.")
     if hour not in range(1, summary["hours"] + 1):
         raise InputError(f"{results.folder} has no hour {hour!r}. Give a whole number from 1 to {summary['hours']}.")
-    run = RunFiles(results.folder, summary)
+    run = RunFiles(results)
     grid = GridSection.model_validate(run.grid)
     own = build_network(grid)
     place = {name: index for index, name in enumerate(grid.buses or [])}

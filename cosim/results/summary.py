@@ -7,10 +7,10 @@ from typing import Any
 
 from cosim.checks.findings import unit_of
 from cosim.results.diff_words import amount, diff_words
+from cosim.results.migration import FOLDER_FORMAT
 from cosim.scenario.scenario import Scenario
 from cosim.schema.messages import first_few
 
-FORMAT_VERSION = 5
 PACKAGES = ("grid-cosim", "highspy", "numpy", "pandapower", "pyomo", "simpy")
 SHOWN = 3
 Summary = dict[str, Any]
@@ -22,7 +22,7 @@ def versions() -> dict[str, str]:
 
 def heading(command: str, scenario: Scenario) -> Summary:
     return {
-        "format_version": FORMAT_VERSION,
+        "format_version": FOLDER_FORMAT,
         "command": command,
         "scenario": scenario.name,
         "description": scenario.spec.description,
@@ -75,9 +75,11 @@ def plan_warnings(plan: Summary) -> list[str]:
         lines.append(
             f"It is also exposed in hours {', '.join(str(item['hour']) for item in plan['exposures'][SHOWN:])}."
         )
-    if smaller := [f"{hour} ({_percent(share)})" for hour, share in plan.get("smaller_sets", {}).items()]:
+    if smaller := [f"{hour} ({_percent(share)})" for hour, share in plan["smaller_sets"].items()]:
         hours = ", ".join(smaller[: 4 * SHOWN]) + (", ..." if len(smaller) > 4 * SHOWN else "")
         lines.append(f"The proof is for a smaller share of the set in hour{'s' if len(smaller) > 1 else ''} {hours}.")
+    for hour, cause in list(plan["smaller_set_causes"].items())[:SHOWN]:
+        lines.append(f"Hour {hour} cannot have its whole set: {cause}.")
     if plan["timed_out"]:
         lines.append("The time limit ended the planning; this is the best plan so far.")
     return [*lines, *plan["notes"][:SHOWN]]
@@ -102,7 +104,7 @@ def _plan_words(summary: Summary) -> list[str]:
     else:
         hours = first_few(open_plans, 4 * SHOWN)
         lines = [f"{len(open_plans)} of {len(plans)} plans are not certified: those from hour {hours}."]
-    proved, horizon = plan.get("proof_h"), plan.get("horizon_h")  # earlier releases proved all hours, and wrote neither
+    proved, horizon = plan["proof_h"], plan["horizon_h"]
     if proved and horizon and proved < horizon:
         whose = "each plan's" if len(plans) > 1 else "its"
         lines.append(f"That speaks of the first {proved} of {whose} {horizon} hours. The others only guide them.")
@@ -111,7 +113,7 @@ def _plan_words(summary: Summary) -> list[str]:
         lines.append(f"That is for hourly ramps. Each step of {minutes} minutes gets its own proof in the step before.")
     gap = "" if plan["mip_gap"] is None else f"; its commitment has a gap of {plan['mip_gap']:z.2%}"
     lines.append(f"The {'first plan' if len(plans) > 1 else 'plan'} took {plan['seconds']:.1f} s{gap}.")
-    with_a_warning = (item for item in plans if not item["certified"] or item.get("solver_trouble"))
+    with_a_warning = (item for item in plans if not item["certified"] or item["solver_trouble"])
     return lines + plan_warnings(next(with_a_warning, plan))
 
 
@@ -147,20 +149,17 @@ def _seam_words(summary: Summary) -> list[str]:
     if "segments" not in summary:
         return []
     return [
-        f"The run has {count(summary['segments'] - 1, 'seam')} between segments. In all, "
-        f"{count(summary['seam_units_differing'], 'unit')} started or stopped there, at an unpaid cost of "
-        f"{summary['seam_unpaid_cost']:,.0f}; {summary['seam_made_mwh']:,.1f} MWh was made, "
-        f"and {summary['seam_lost_mwh']:,.1f} MWh lost."
+        f"The run has {count(summary['segments'] - 1, 'seam')} between segments, and at "
+        f"{summary['seam_played_again']:,} the later one was played again from the true state. At the others, "
+        f"{count(summary['seam_units_differing'], 'unit')} started or stopped, {summary['seam_made_mwh']:,.1f} MWh "
+        f"was made, and {summary['seam_lost_mwh']:,.1f} MWh lost. The cost has {summary['seam_cost']:z,.0f} for that."
     ]
 
 
 def _run_words(summary: Summary) -> list[str]:
     time = _time_of(summary)
-    guaranteed = summary.get(f"{time}s_guaranteed")  # format 1 has none
-    share = (
-        "" if guaranteed is None else f"; {_percent(guaranteed / summary[f'{time}s'])} of the {time}s are guaranteed"
-    )
-    currency = f" {summary['currency']}" if summary.get("currency") else ""
+    share = f"; {_percent(summary[f'{time}s_guaranteed'] / summary[f'{time}s'])} of the {time}s are guaranteed"
+    currency = f" {summary['currency']}" if summary["currency"] else ""
     lines = [
         f"{count(summary['hours'], 'hour')} with {summary['operator']} cost {summary['total_cost']:,.0f}{currency}, "
         f"of which {summary['total_cost'] - summary['operating_cost']:,.0f} is penalties{share}.",
@@ -168,6 +167,10 @@ def _run_words(summary: Summary) -> list[str]:
         f"{count(summary[f'{time}s_outside_set'], time)} fell outside the set, and "
         f"{summary['curtailed_mwh']:,.0f} MWh was curtailed.",
     ]
+    if misses := [f"{name} ({times:,})" for name, times in summary["misses"].items()]:
+        lines.append(f"The set was missed through {first_few(misses, SHOWN)}.")
+    if abs((adjusted := summary["adjusted_cost"]) - summary["total_cost"]) >= 0.5:
+        lines.append(f"With the change in stored energy, the adjusted cost is {adjusted:,.0f}{currency}.")
     if trips := summary.get("trips"):
         kept = summary["trips_guaranteed"]
         lines.append(f"A guarded unit tripped in {count(trips, time)}, and {kept:,} of those stayed guaranteed.")
@@ -181,13 +184,13 @@ def _run_words(summary: Summary) -> list[str]:
             f"{count(found['count'], 'violation')} of the kind {kind}; the largest is "
             f"{found['largest']:,.6g} {unit_of(kind)}, at {found['element']} in hour {found['hour']}."
         )
-    if broken := summary.get("violations_when_guaranteed"):
+    if broken := summary["violations_when_guaranteed"]:
         lines.append(f"BROKEN PROMISE: {count(broken, 'violation')} in guaranteed {time}s.")
-    return lines + list(summary.get("advice", [])) + (["Nothing was violated."] if not summary["violations"] else [])
+    return lines + list(summary["advice"]) + (["Nothing was violated."] if not summary["violations"] else [])
 
 
 def _adequacy_words(summary: Summary) -> list[str]:
-    if not (summary.get("own_outages") or summary.get("lole_h")):
+    if not (summary["own_outages"] or summary["lole_h"]):
         return []
     lole, eens = (
         f"{amount(summary[key])} {unit} (95 % interval {' to '.join(map(amount, summary[f'{key}_ci']))})"
@@ -226,21 +229,29 @@ def _compare_words(summary: Summary) -> list[str]:
     lines = [f"{count(len(summary['operators']), 'operator')} on {traces}, for {summary['set']}."]
     if summary["cheapest_safe"]:
         lines.append(f"The cheapest certified operator with no violation is {summary['cheapest_safe']}.")
+    elif summary["as_cheap"]:
+        tied = ", ".join(summary["as_cheap"])
+        lines.append(f"Of the certified operators with no violation, {tied} {_too_near(summary)}")
     if summary["true_lower_bound"] is not None:
-        lines.append(
-            f"radp's worst-case bound is {summary['bound_gap']:z.2%} above {summary['true_lower_bound']:,.0f}, "
-            "which no operator can beat in the worst case."
-        )
+        lines.append(f"No operator can keep the cost of the set's worst case under {summary['true_lower_bound']:,.0f}.")
     return lines
+
+
+def _too_near(summary: Summary) -> str:
+    if summary["traces"] > 1:
+        doubt = "the plans' gaps and the traces' 95 % interval. Lower operator.mip_gap, or add traces"
+    else:
+        doubt = "the plans' gaps. Lower operator.mip_gap"
+    return f"cannot be told apart: their adjusted costs differ by no more than {doubt}."
 
 
 def _sweep_words(summary: Summary) -> list[str]:
     failed = f"; {summary['failed']} failed" if summary["failed"] else ""
     lines = [f"{count(summary['cases'], 'case')} over {', '.join(summary['keys'])}{failed}."]
     if summary["base_case"] is not None:
-        lines.append(
-            f"Differences are from case {summary['base_case']}. The cheapest is case {summary['cheapest_case']}."
-        )
+        tied = f"Cases {first_few(map(str, summary['as_cheap']), 4 * SHOWN)} {_too_near(summary)}"
+        winner = f"The cheapest is case {summary['cheapest_case']}." if summary["cheapest_case"] else tied
+        lines.append(f"Differences are from case {summary['base_case']}. {winner}")
     return lines
 
 

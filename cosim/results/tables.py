@@ -164,8 +164,12 @@ def _hours(scenario: Scenario, window: Window, rows: Rows) -> pd.DataFrame:
         "covered_shortfall_mw": window.guarantee.covered_shortfall_mw(forecast),
         "covered_share": window.guarantee.shares[: window.hours],
         **{name: window.all_hour(name).astype(int) for name in PROOF_FLAGS},
+        **tripped_column(window, every=window.per_hour),
+        "missed_by": [
+            next(filter(None, hour), "") for hour in window.flags("missed_by").reshape(window.hours, -1).tolist()
+        ],
     }
-    return pd.DataFrame(rows.hour_keys | columns | tripped_column(window, every=window.per_hour))
+    return pd.DataFrame(rows.hour_keys | columns)
 
 
 def _steps(window: Window, rows: Rows, causes: Causes) -> pd.DataFrame:
@@ -186,8 +190,10 @@ def _steps(window: Window, rows: Rows, causes: Causes) -> pd.DataFrame:
         "covered_firm_load_mw": covered[:, 1],
         "calls": window.calls.sum(axis=1),
         "cause": [causes.of_shedding(step) if mw else "" for step, mw in enumerate(totals["shed_mw"].tolist())],
+        **tripped_column(window, every=1),
+        "missed_by": window.flags("missed_by").tolist(),
     }
-    return pd.DataFrame(rows.step_keys | columns | tripped_column(window, every=1))
+    return pd.DataFrame(rows.step_keys | columns)
 
 
 def _listed(window: Window, rows: Rows, found: Sequence[Sequence[Any]], columns: list[str]) -> pd.DataFrame:

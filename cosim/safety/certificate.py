@@ -57,6 +57,16 @@ def _affine_rule_exists(setting: HourSetting, ranges: DispatchRanges, hour_set: 
     return has_affine_rule(block, Moves.of(hour_set), deadline.left_s)
 
 
+def _one_way(stage: Stage, ranges: DispatchRanges, hour_set: HourSet) -> DispatchRanges:
+    """The ranges in which each link with two ways keeps to the one that it takes at the forecast."""
+    if not len(pairs := stage.setting.system.grid.links.pairs):
+        return ranges
+    stage.cost(hour_set.forecast)
+    mw = stage.solved.lp.values[stage.solved.block.dc]
+    there, back = pairs.T
+    return replace(ranges, closed_links=tuple(np.where(mw[there] < mw[back], there, back).tolist()))
+
+
 def slack_stage(problem: Problem, hour: int, on: Bools, lines: Ints) -> Stage:
     """The stage whose cost is the MW that must be shed, spilled or overloaded."""
     system = replace(problem.system_at(hour), penalties=ONE_PER_MW)
@@ -98,12 +108,14 @@ def prove(problem: Problem, hour: int, ranges: DispatchRanges, lines: Ints, dead
         if (form := form_of(problem, hour)) and form_proves(stage, form):
             return Verdict(BY_THE_FORM)
     with surviving_solver_trouble():
-        if many and _affine_rule_exists(stage.setting, ranges, hour_set, deadline):
+        if many and _affine_rule_exists(stage.setting, _one_way(stage, ranges, hour_set), hour_set, deadline):
             return Verdict("affine rule")
     with surviving_solver_trouble():
         if vertices:
             return _verdict(worst_of(stage, vertices), "all vertices")
-        return _verdict(exact(stage, hour_set, deadline.left_s, MILP_WORK), "exact MILP")
+        worst = exact(stage, hour_set, deadline.left_s, MILP_WORK)
+        may_run_both_ways = len(problem.system.grid.links.pairs) > 0
+        return _verdict(replace(worst, exact=False) if may_run_both_ways else worst, "exact MILP")
     return Verdict()
 
 

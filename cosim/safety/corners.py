@@ -35,11 +35,11 @@ class _Passed(NamedTuple):
 class Corners:
     """One hour. A large set has the corners of its `form`. Of another, those that have given a cut are tried first."""
 
-    def __init__(self, problem: Problem, hour: int) -> None:
+    def __init__(self, problem: Problem, hour: int, may_have_a_form: bool = True) -> None:
         self._set = problem.hardest_to_serve(hour)
         self._stage = slack_stage(problem, hour, np.ones(len(problem.system.units), dtype=bool), NONE)
         self._vertices = self._set.vertices(few_vertices(self._set))
-        self.form = form_of(problem, hour)
+        self.form = form_of(problem, hour) if may_have_a_form else None
         self.known = [problem.shortest(hour)]
         self.cuts: dict[bytes, RangeCut] = {}
         self._passed_whole_set: list[_Passed] = []

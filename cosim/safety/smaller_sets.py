@@ -1,6 +1,6 @@
 """An hour that cannot be proved gets a smaller set: before the plan if no commitment could serve it, and after."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import NamedTuple
 
@@ -78,7 +78,7 @@ def _passes(
 ) -> bool:
     """Whether the short search finds no counterexample or, with a deadline, whether there is a proof."""
     problem = with_parts(asked, [part] * asked.hours)
-    if not problem.network(hour).has_room:
+    if len(problem.network(hour).lines_without_room()):
         return False
     verdict = look_for_counterexample(problem, hour, ranges, lines)
     if deadline and not deadline.passed and not verdict.proof and verdict.counterexample is None:
@@ -99,11 +99,8 @@ def _under_what_is_served(asked: Problem, hour: int, ranges: DispatchRanges, mos
     return FORECAST_ALONE if np.isnan(part.share) else _backed_off(asked, part, most)
 
 
-def servable_parts(asked: Problem) -> list[Part]:
-    """How much of each hour's fitted set is worth planning for. A set that the user gave is planned for whole."""
-    if not asked.set_is_fitted:
-        return [WHOLE] * asked.hours
-    parts = []
+def free_ranges(asked: Problem) -> Iterator[DispatchRanges]:
+    """For each hour: all that some commitment could give, if no ramp stood in the way."""
     units = asked.system.units
     clock = asked.state.clock_h
     may_run = clock > 0
@@ -114,10 +111,17 @@ def servable_parts(asked: Problem) -> list[Part]:
         must_run = may_run & (units.must_run | owes_up_time)
         low_mw = np.where(must_run, asked.p_min_mw[hour], 0)
         high_mw = np.where(may_run, asked.p_max_mw[hour], 0)
-        ranges = DispatchRanges.up_to(low_mw, high_mw, asked.charge_limit_mw[hour], asked.discharge_limit_mw[hour])
-        is_served = _passes(asked, hour, ranges, NONE, WHOLE)
-        parts.append(WHOLE if is_served else _under_what_is_served(asked, hour, ranges, WHOLE))
-    return parts
+        yield DispatchRanges.up_to(low_mw, high_mw, asked.charge_limit_mw[hour], asked.discharge_limit_mw[hour])
+
+
+def servable_parts(asked: Problem) -> list[Part]:
+    """How much of each hour's fitted set is worth planning for. A set that the user gave is planned for whole."""
+    if not asked.set_is_fitted:
+        return [WHOLE] * asked.hours
+    return [
+        WHOLE if _passes(asked, hour, ranges, NONE, WHOLE) else _under_what_is_served(asked, hour, ranges, WHOLE)
+        for hour, ranges in enumerate(free_ranges(asked))
+    ]
 
 
 def coverage_of(schedule: Schedule, asked: Problem, planned: list[Part], deadline: Deadline) -> Coverage:

@@ -29,16 +29,6 @@ def fit_errors(past_forecast: Floats, past_actual: Floats, forecast: Floats, cov
     return fitted
 
 
-def deviation_warnings(spec: ScenarioFile) -> list[str]:
-    deviation = spec.uncertainty.deviation
-    if deviation is None or deviation <= 1:
-        return []
-    return [
-        f"uncertainty.deviation is {deviation:g}, or {100 * deviation:,.0f} % of the forecast, so the plan counts on "
-        f"no renewable output. For {deviation:g} %, write {deviation / 100:g}."
-    ]
-
-
 def fill_bounds(spec: ScenarioFile, history: History, problems: Problems, notes: list[str]) -> bool:
     """Give every source low_mw and high_mw. Derived bounds hold the forecast, and stay from 0 to the capacity.
 

@@ -54,18 +54,25 @@ def _periods(spec: ScenarioFile, unit: Unit) -> list[Period]:
         return [Period(range(spec.hours), 1.0)]
     start = (spec.start or A_MONDAY).replace(tzinfo=None)
 
-    def period_of(hour: int) -> tuple[object, int, bool]:
-        """Its name, its whole length, and whether the hour is in the run."""
-        day = (start + timedelta(hours=hour)).date()
-        name, days = {
+    forward_h = np.array([(spec.clock_changes or {}).get(hour + 1, 0) for hour in range(_data_hours(spec))])
+    on_the_clock_h = (np.arange(len(forward_h)) + np.cumsum(forward_h)).tolist()
+
+    def period_of(hour: int) -> tuple[object, int]:
+        """Its name, and its days."""
+        day = (start + timedelta(hours=on_the_clock_h[hour])).date()
+        return {
             "day": (day, 1),
             "week": (day - timedelta(days=day.weekday()), 7),
             "month": (day.replace(day=1), monthrange(day.year, day.month)[1]),
         }[unit.energy_period]
-        return name, 24 * days, hour < spec.hours
 
-    found = [(list(hours), whole_h) for (_, whole_h, _), hours in groupby(range(_data_hours(spec)), period_of)]
-    return [Period(range(hours[0], hours[-1] + 1), len(hours) / whole_h) for hours, whole_h in found]
+    periods = []
+    for (_, days), group in groupby(range(len(forward_h)), period_of):
+        own = list(group)
+        whole_h = 24 * days - float(forward_h[own].sum())
+        parts = range(own[0], min(own[-1] + 1, spec.hours)), range(max(own[0], spec.hours), own[-1] + 1)
+        periods += [Period(hours, len(hours) / whole_h) for hours in parts if hours]
+    return periods
 
 
 def _most_mw(spec: ScenarioFile, unit: Unit) -> Floats:

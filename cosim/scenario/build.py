@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from cosim.arrays import Floats
+from cosim.arrays import Floats, Ints
 from cosim.history.fitting import Fitter
 from cosim.history.record import Record
 from cosim.scenario.assembly import elements
@@ -31,6 +31,12 @@ OUTAGE_SECTIONS: dict[str, ElementKind] = {
     "grid.lines": "lines",
     "grid.dc_lines": "dc_lines",
 }
+
+
+def _link_pairs(spec: ScenarioFile) -> Ints:
+    names = names_of(spec.grid.dc_lines)
+    backs = [(position, link.reverse_of) for position, link in enumerate(spec.grid.dc_lines) if link.reverse_of]
+    return np.array([(names.index(there), back) for back, there in backs], dtype=int).reshape(-1, 2)
 
 
 def build_grid(spec: ScenarioFile) -> Grid:
@@ -63,6 +69,7 @@ def build_grid(spec: ScenarioFile) -> Grid:
             high_mw=np.array([link_range(link)[1].max() for link in links]),
             efficiency=column(links, "efficiency"),
             cost_per_mwh=column(links, "cost_per_mwh"),
+            pairs=_link_pairs(spec),
         ),
     )
 
@@ -189,7 +196,7 @@ def build_state(spec: ScenarioFile) -> State:
 
 
 def build_outages(spec: ScenarioFile, data_hours: int) -> tuple[Outage, ...]:
-    """One for each event, and then one in all hours for each unit that is out of service."""
+    """One for each event, then those that a link's way back shares, and one for each unit that is out of service."""
     places = {
         item.name: (kind, position)
         for section, kind in OUTAGE_SECTIONS.items()
@@ -198,6 +205,12 @@ def build_outages(spec: ScenarioFile, data_hours: int) -> tuple[Outage, ...]:
     of_events = [
         Outage(*places[event.outage], event.hour - 1, event.hour - 1 + (event.duration_h or data_hours), event.planned)
         for event in spec.events
+    ]
+    of_events += [
+        replace(outage, index=back)
+        for there, back in _link_pairs(spec).tolist()
+        for outage in of_events
+        if (outage.kind, outage.index) == ("dc_lines", there)
     ]
     retired = [position for position, unit in enumerate(elements(spec, "units")) if not unit.in_service]
     return (*of_events, *(Outage("units", position, 0, data_hours, planned=True) for position in retired))

@@ -88,7 +88,7 @@ class ScenarioSteps:
         self._system, self._per_hour = system, spec.per_hour
         self.swing_mw = np.inf if spec.uncertainty.swing_mw is None else spec.uncertainty.swing_mw
         self.fitter = _build_swing_fitter(spec, fitter)
-        self._start_steps = _start_steps(spec)
+        self.start_steps = _start_steps(spec)
         self.sets = given  # the given ones of all steps of the data
         if spec.per_hour > 1:
             self._shapes = _forecast_shapes(spec)
@@ -108,7 +108,7 @@ class ScenarioSteps:
         at_work = np.repeat(at_work, self._per_hour, axis=0)
         swings: Swings
         if self.fitter:
-            lags = int(self._start_steps.max(initial=1))
+            lags = int(self.start_steps.max(initial=1))
             given = self.sets.window(rows.start, rows.stop).times(at_work)
             swings = FittedSwings(self.fitter.model(past), problem, given, at_work, lags)
             recent = self.fitter.recent(past, lags)
@@ -118,5 +118,5 @@ class ScenarioSteps:
             recent = past[-1:]
         recent = recent * availability(len(sources), down_before.renewables)
         limits_mw = units.startup_limit_mw, units.shutdown_limit_mw
-        steps = Steps(self._per_hour, self._start_steps, *limits_mw, swings, recent)
+        steps = Steps(self._per_hour, self.start_steps, *limits_mw, swings, recent)
         return replace(problem, system=_as_plans_see_it(self._system, self._per_hour), steps=steps)

@@ -18,7 +18,7 @@ from cosim.readers.tables.series import Fine
 from cosim.schema.elements import StepValues
 from cosim.schema.messages import Problems, first_few
 from cosim.schema.sections import ScenarioFile
-from cosim.system.smoothing import joined, resampled
+from cosim.system.smoothing import flattened, joined, resampled
 
 PAST_DECIMALS = 3
 SHOWN = 5
@@ -106,7 +106,19 @@ def set_steps(item: Any, key: str, values: Floats, per_hour: int) -> None:
 def _in_steps(item: Any, key: str, fine: Fine | None, per_hour: int) -> Floats:
     hourly = np.array(getattr(item, key))
     rows = hourly[:, None] if fine is None else _scaled(fine, hourly)
-    return resampled(rows.ravel(), rows.shape[1], per_hour, _capacity_mw(item))
+    return resampled(rows.ravel(), rows.shape[1], per_hour)
+
+
+def _inside_the_bounds(item: Any, steps: Floats, forecast_key: str, per_hour: int) -> Floats:
+    """These actuals, which were joined from hourly ones, flattened where they would leave the bounds of a step."""
+    if item.low_mw is None:
+        return steps
+    hours = len(item.actual_mw)
+    forecast = np.array(getattr(item, forecast_key))
+    by_step = np.reshape(item.by_step.get(forecast_key, np.repeat(forecast, per_hour)), (-1, per_hour)).T
+    least, most = ((bound + by_step - forecast)[:, :hours] for bound in (item.low_mw, item.high_mw))
+    means = np.array(item.actual_mw)
+    return flattened(means, steps.reshape(-1, per_hour).T - means, least, most).T.ravel()
 
 
 def _capacity_mw(item: Any) -> float:
@@ -129,11 +141,14 @@ def fill_steps(spec: ScenarioFile, sources: list[Any], fine: FineSeries, notes: 
         keys = {"actual_mw": actual} if item.actual_mw is not None and spec.actuals == "given" else {}
         if np.ptp(getattr(item, forecast_key) if forecast is None else forecast.rows) and (forecast or not actual):
             keys[forecast_key] = forecast
-        for key, given in keys.items():
+        for key, given in reversed(keys.items()):  # the forecast first, since the bounds move with it
             is_coarser = given is None or given.rows.shape[1] % per_hour
             if is_coarser and np.ptp(getattr(item, key) if given is None else given.rows):
                 smoothed.append(item.name)
-            set_steps(item, key, _in_steps(item, key, given, per_hour), per_hour)
+            steps = _in_steps(item, key, given, per_hour)
+            if key == "actual_mw" and given is None:
+                steps = _inside_the_bounds(item, steps, forecast_key, per_hour)
+            set_steps(item, key, steps, per_hour)
     if smoothed:
         notes.append(
             f"These series have fewer values than there are steps, and are joined smoothly, with the same means. Real "
@@ -152,9 +167,9 @@ def _fill_past(spec: ScenarioFile, sources: list[Any], fine: FineSeries, warning
             given = last_hours(given, len(hourly))
             is_only_rounded = np.isclose(hourly, given.means, rtol=0, atol=2 * 10**-PAST_DECIMALS)
             rows = _scaled(given, np.where(is_only_rounded, given.means, hourly))
-            steps = resampled(rows.ravel(), rows.shape[1], spec.per_hour, _capacity_mw(item))
+            steps = resampled(rows.ravel(), rows.shape[1], spec.per_hour)
         else:
-            steps = joined(hourly, spec.per_hour, _capacity_mw(item))
+            steps = joined(hourly, spec.per_hour)
         if given is None or given.rows.shape[1] % spec.per_hour:
             smoothed.append(item.name)
         values = np.where(np.isnan(steps), None, steps.round(PAST_DECIMALS)).tolist()  # type: ignore[call-overload]

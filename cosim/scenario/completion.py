@@ -6,6 +6,7 @@ import numpy as np
 
 from cosim.scenario.assembly import elements
 from cosim.scenario.build import OUTAGE_SECTIONS
+from cosim.scenario.build_units import build_units
 from cosim.scenario.cadence import fill_cadence
 from cosim.scenario.fuels import scale_fuel_costs
 from cosim.scenario.hourly import is_always_on, unit_range, widest
@@ -14,7 +15,9 @@ from cosim.scenario.timeline import forecast_key, sources_of
 from cosim.schema.elements import Event
 from cosim.schema.messages import Problems, nearest
 from cosim.schema.sections import Scale, ScenarioFile
+from cosim.system.money import typical_cost_per_mwh
 
+USUAL_PENALTY = 5000  # for a MWh that is shed or surplus, in a currency such as the euro
 STORE_SIZES = ("charge_mw", "discharge_mw", "capacity_mwh", "min_mwh", "initial_mwh", "final_mwh", "inflow_mw")
 
 
@@ -50,6 +53,23 @@ def drop_idle_angle_limits(spec: ScenarioFile) -> None:
             line.angle_max_deg = None
 
 
+def _fill_penalties(spec: ScenarioFile) -> None:
+    """In yen as in euros, a violation must cost far more than the fuel that it saves."""
+    typical = typical_cost_per_mwh(build_units(spec)) or 0
+    money = 1.0
+    while typical / money >= 1000:
+        money *= 1000
+    prices = spec.penalties
+    shed = prices.shed_per_mwh = prices.shed_per_mwh or USUAL_PENALTY * money
+    surplus = prices.surplus_per_mwh = prices.surplus_per_mwh or USUAL_PENALTY * money
+    overload = prices.overload_per_mwh = prices.overload_per_mwh or 10 * shed
+    prices.final_energy_per_mwh = prices.final_energy_per_mwh or shed / 5
+    if spec.security:
+        prices.security_per_mwh = prices.security_per_mwh or min(shed, surplus, overload) / 2
+    for product in spec.reserves:
+        product.shortfall_per_mwh = product.shortfall_per_mwh or shed / 10
+
+
 def fill_defaults(spec: ScenarioFile, notes: list[str]) -> None:
     if always := [unit for unit in elements(spec, "units") if is_always_on(unit) and not unit.must_run]:
         notes.append(
@@ -77,13 +97,7 @@ def fill_defaults(spec: ScenarioFile, notes: list[str]) -> None:
             store.final_mwh = store.initial_mwh
     for load in elements(spec, "loads"):
         load.bus = None if load.shares else load.bus or "1"
-    if spec.penalties.final_energy_per_mwh is None:
-        spec.penalties.final_energy_per_mwh = spec.penalties.shed_per_mwh / 5
-    prices = spec.penalties
-    if spec.security and prices.security_per_mwh is None:
-        prices.security_per_mwh = min(prices.shed_per_mwh, prices.surplus_per_mwh, prices.overload_per_mwh) / 2
-    for product in spec.reserves:
-        product.shortfall_per_mwh = product.shortfall_per_mwh or prices.shed_per_mwh / 10
+    _fill_penalties(spec)
     fill_cadence(spec, notes)
 
 

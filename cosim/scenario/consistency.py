@@ -1,7 +1,6 @@
 """Values that are each valid, but contradict each other."""
 
 from collections import Counter
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -11,9 +10,9 @@ from cosim.scenario.assembly import elements
 from cosim.scenario.build import build_grid
 from cosim.scenario.cadence import cadence, check_cadence
 from cosim.scenario.fuels import check_fuels
-from cosim.scenario.hourly import link_range
+from cosim.scenario.links import link_faults
 from cosim.scenario.loading import ELEMENT_LISTS
-from cosim.scenario.plant_faults import Faults, link_faults, store_faults, unit_faults
+from cosim.scenario.plant_faults import Faults, store_faults, unit_faults
 from cosim.scenario.segments import check_segments
 from cosim.scenario.services import check_security, reserve_faults, without_security
 from cosim.scenario.timeline import forecast_key, kind_of, sources_of
@@ -73,7 +72,7 @@ def _own_faults(spec: ScenarioFile, item: Any, plan_h: int) -> Faults:
         if item.from_bus == item.to_bus and is_typed_in:
             yield "to_bus", f"has both ends at bus {item.to_bus}. Change one."
         if isinstance(item, DcLine):
-            yield from link_faults(item)
+            yield from link_faults(spec, item)
 
 
 def _first_plan_h(spec: ScenarioFile) -> int:
@@ -138,13 +137,3 @@ def check_supply(spec: ScenarioFile, problems: Problems) -> None:
                     f"bus {bus} has {share * max(load.mw):g} MW of {kind_of(load)}, but no path to any unit, store or "
                     "renewable. Connect the bus, give it a supply, or remove its load.",
                 )
-
-
-def link_warnings(spec: ScenarioFile) -> Iterator[str]:
-    for link in spec.grid.dc_lines:
-        low_mw, _ = link_range(link)
-        if low_mw.min() < 0 and (link.efficiency != 1 or link.cost_per_mwh):
-            yield (
-                f"DC line {link.name} has an efficiency or a cost, and can flow backwards. It then gains what it would "
-                "lose, and earns what it would cost. For losses or costs both ways, give two one-way links."
-            )

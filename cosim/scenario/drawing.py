@@ -15,7 +15,7 @@ from cosim.scenario.build import OUTAGE_SECTIONS, build_fitter, build_system, bu
 from cosim.scenario.build_steps import ScenarioSteps, step_actuals
 from cosim.scenario.by_step import set_steps
 from cosim.scenario.timeline import forecast_key, sources_of
-from cosim.schema.elements import Element, Event, Line
+from cosim.schema.elements import Element, Event
 from cosim.schema.sections import ScenarioFile
 from cosim.system.sets.swings import GivenSwings
 from cosim.system.sets.traces import draw_trace, within_the_swing
@@ -57,7 +57,7 @@ def draw_actuals(spec: ScenarioFile, notes: list[str]) -> None:
     fitter = None
     if (missing & learned).any():
         system = build_system(spec)
-        # Stored runs hold a hash of these actuals, so they must not move with the default of replan_on_miss.
+        # The weather must not depend on whether the operator plans again after a miss.
         plain = spec.model_copy(update={"operator": spec.operator.model_copy(update={"replan_on_miss": False})})
         fitter = build_fitter(plain, system, build_uncertainty(spec))
         assert fitter is not None
@@ -100,6 +100,6 @@ def drawn_outages(spec: ScenarioFile, trace: int | None = None) -> list[Event]:
     for item in (item for section in OUTAGE_SECTIONS for item in elements(spec, section) if item.outage_rate):
         stream = [spec.seed, 2] if trace is None else [spec.seed, 6, trace]
         random = np.random.default_rng([*stream, zlib.crc32(item.name.encode())])
-        if item.in_service or (trace is None and isinstance(item, Line)):  # a run has always drawn an open line's
+        if item.in_service:
             events += _outages_of(item, spec.hours, random, may_have_begun=trace is not None)
     return events

@@ -62,7 +62,7 @@ def _with_heat_rate(unit: Unit, read: Unit, keys: Item) -> Unit | None:
 def take_fuels(spec: ScenarioFile, source: Source, as_read: list[Unit], notes: list[str]) -> None:
     """Give the file's units their heat rates, once the user's edits are in. `as_read` has them as they were before.
 
-    An edit of a unit's cost is the whole of that cost, as it was before there were fuels.
+    An edit of a unit's cost is the whole of that cost.
     """
     units = elements(spec, "units")
     without = []
@@ -109,8 +109,25 @@ def _earns_by_burning(spec: ScenarioFile, unit: Unit) -> bool:
     return bool((unit.fuel_curve or unit.startup_fuels) and (price < 0).any())
 
 
+def _has_no_emission_rate(spec: ScenarioFile, unit: Unit) -> bool:
+    return unit.co2_t_per_mwh is None and co2_t_per_fuel(spec, unit) is None
+
+
+def check_prices(spec: ScenarioFile, problems: Problems) -> None:
+    """A price that reaches no unit would give the answer that it costs nothing."""
+    units = [unit for unit in elements(spec, "units") if unit.in_service]
+    for name, fuel in spec.fuels.items():
+        own = [unit for unit in units if unit.fuel == name]
+        if own and fuel.origin() and by_hour(fuel.price, 0).any() and not any(unit.burns_fuel for unit in own):
+            text = f"fuels.{name}.price reaches no unit, since none of these has a heat rate: {_listed(own)}."
+            problems.add(fuel, "price", f"{text} Give them fuel_per_mwh, or use scale.fuel_cost.")
+    if units and by_hour(spec.co2_price_per_t, 0).any() and all(_has_no_emission_rate(spec, unit) for unit in units):
+        text = f"co2_price_per_t reaches no unit, since none of these has an emission rate: {_listed(units)}."
+        problems.add(spec, "co2_price_per_t", f"{text} Give them co2_t_per_mwh, or a heat rate and their fuel's co2_t.")
+
+
 def fuel_warnings(spec: ScenarioFile) -> Iterator[str]:
-    """Where a price does not reach the units that it seems to be for."""
+    """Where a price reaches only some of the units that it seems to be for."""
     units = [unit for unit in elements(spec, "units") if unit.in_service]
     for name, fuel in spec.fuels.items():
         has_no_rate = [unit for unit in units if unit.fuel == name and not unit.burns_fuel]
@@ -119,7 +136,7 @@ def fuel_warnings(spec: ScenarioFile) -> Iterator[str]:
                 f"These have the fuel {name} but no heat rate, so fuels.{name} does not reach them. Give them "
                 f"fuel_per_mwh, or use scale.fuel_cost: {_listed(has_no_rate)}."
             )
-    unrated = [unit for unit in units if unit.co2_t_per_mwh is None and co2_t_per_fuel(spec, unit) is None]
+    unrated = [unit for unit in units if _has_no_emission_rate(spec, unit)]
     if unrated and by_hour(spec.co2_price_per_t, 0).any():
         yield (
             "These have no emission rate, so co2_price_per_t does not reach them. Give them co2_t_per_mwh, "

@@ -68,28 +68,18 @@ def with_base(data: Located, folder: Path, chain: tuple[Path, ...] = ()) -> Loca
     if isinstance(data.get("grid"), dict) and {"file", "builtin"} & data["grid"].keys():
         base.pop("grid", None)
     merged = _merged(base, data)
-    merged.warnings += _dropped_additions(base, data)
+    if isinstance(base.get("add"), dict) and isinstance(data.get("add"), dict):
+        for section in base["add"].keys() & data["add"].keys():
+            merged["add"][section] = _joined(base["add"][section], data["add"][section])
     return merged
 
 
-def _dropped_additions(base: Located, data: Located) -> Iterator[str]:
-    """A list replaces the one that it extends, though `add` sounds as if it would join it."""
-    inherited, own = base.get("add"), data.get("add")
-    if not isinstance(inherited, dict) or not isinstance(own, dict):
-        return
-
-    def label(item: Any) -> str:
-        return str(item.get("name") or dict(item) if isinstance(item, dict) else item)
-
-    for section, items in inherited.items():
-        if not isinstance(items, list) or not isinstance(own.get(section), list):
-            continue
-        kept = set(map(label, own[section]))
-        if dropped := [name for name in map(label, items) if name not in kept]:
-            yield (
-                f"{data.origins.get('add', data.origin)}: add.{section} replaces the list of the scenario that it "
-                f"extends, so these are left out: {', '.join(dropped)}. To keep them, list them here too."
-            )
+def _joined(inherited: Any, own: Any) -> Any:
+    """Two lists of elements, less the inherited ones that have the name of an own one. The schema refuses all else."""
+    if not isinstance(inherited, list) or not isinstance(own, list):
+        return own
+    names = {str(item["name"]) for item in own if isinstance(item, dict) and "name" in item}
+    return [item for item in inherited if not (isinstance(item, dict) and str(item.get("name")) in names)] + own
 
 
 def _merged(base: Located, changes: Located) -> Located:
@@ -135,6 +125,23 @@ def override(data: Located, key: str, value: Any) -> None:
         parent = parent[slot]
     if key in ("grid.file", "grid.builtin"):
         data["grid"].pop("builtin" if key == "grid.file" else "file", None)
+
+
+def is_written(data: Located, section: str, element: str, key: str) -> bool:
+    """Whether the scenario's own text, or an override, gives this key. With no `key`: whether it has the element."""
+    for path in (section, f"add.{section}"):
+        owner: Any = data
+        for step in filter(None, path.split(".")):
+            owner = owner.get(step) if isinstance(owner, dict) else None
+        if element and isinstance(owner, list):
+            number = element.removeprefix("load ")  # of a load that was given no name
+            found = [place for label in (element, number) if (place := find_element(owner, label)) is not None]
+            owner = owner[found[0]] if found else None
+        elif element and isinstance(owner, dict):
+            owner = owner.get(element)
+        if isinstance(owner, dict) and (not key or owner.get(key) is not None):
+            return True
+    return any(edit.startswith(f"{section}.{element}.{key}") for edit in data.get("edits") or {})
 
 
 def _values_of(key: str, data: Any) -> Iterator[Any]:

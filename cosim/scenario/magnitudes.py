@@ -10,8 +10,8 @@ WIDEST_SPREAD = 1e7  # the solver's tolerances are 1e-7, so past this it cannot 
 
 
 def penalty_warnings(system: System) -> list[str]:
-    """The default penalties suit a currency such as the euro."""
-    typical = typical_cost_per_mwh(system)
+    """For penalties that the user gave."""
+    typical = typical_cost_per_mwh(system.units)
     shed = system.penalties.shed
     if typical is None or typical < shed:
         return []
@@ -34,7 +34,7 @@ def numbers_at_fault(system: System) -> str | None:
     units = system.units
     storage = system.storage
     grid = system.grid
-    typical = typical_cost_per_mwh(system) or 0.0
+    typical = typical_cost_per_mwh(system.units) or 0.0
     prices = vars(system.penalties)
     usual_mw = float(np.median(units.p_max_mw)) if len(units) else 0.0
     found = _far_above(tuple(prices), np.array([*prices.values()]), typical, "penalties.{}_per_mwh")

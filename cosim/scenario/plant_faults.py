@@ -1,4 +1,4 @@
-"""Values of one unit, store or link that are each valid, but contradict each other."""
+"""Values of one unit or store that are each valid, but contradict each other."""
 
 from collections.abc import Iterator
 from itertools import pairwise
@@ -7,8 +7,8 @@ import numpy as np
 
 from cosim import tolerances
 from cosim.arrays import Bools
-from cosim.scenario.hourly import by_hour, hourly_ramps, is_always_on, is_readable, link_range, unit_range, widest
-from cosim.schema.elements import DcLine, Store, Unit
+from cosim.scenario.hourly import by_hour, hourly_ramps, is_always_on, is_readable, unit_range, widest
+from cosim.schema.elements import Store, Unit
 
 Faults = Iterator[tuple[str, str]]  # the key, and what is wrong
 
@@ -49,7 +49,7 @@ def _curve_faults(unit: Unit, key: str) -> Faults:
         yield key, f"has a {key} that is not convex: its slope falls {fall}. Make the slopes rise."
 
 
-def _when(wrong: Bools) -> str:
+def in_which_hour(wrong: Bools) -> str:
     return f" in hour {wrong.argmax() + 1}" if len(wrong) > 1 else ""
 
 
@@ -65,7 +65,10 @@ def _range_faults(unit: Unit) -> Faults:
         yield "p_max_mw", "has p_max_mw 0, so it does nothing. Raise p_max_mw, or lower p_min_mw."
     elif (wrong := (fixed > high + tolerances.POWER_MW) | (fixed < np.minimum(low, 0) - tolerances.POWER_MW)).any():
         limits = f"{min(low[wrong][0], 0):g} to {high[wrong][0]:g}"
-        yield "fixed_mw", f"has fixed_mw {fixed[wrong][0]:g}{_when(wrong)}, outside {limits}. Change it, or the limits."
+        yield (
+            "fixed_mw",
+            f"has fixed_mw {fixed[wrong][0]:g}{in_which_hour(wrong)}, outside {limits}. Change it, or the limits.",
+        )
 
 
 def _reach_faults(unit: Unit) -> Faults:
@@ -97,19 +100,6 @@ def _reach_faults(unit: Unit) -> Faults:
             )
             yield "p_max_mw", f"{text}. Raise its ramps, or change its limits or initial_mw."
             return
-
-
-def link_faults(link: DcLine) -> Faults:
-    low, high = link_range(link)
-    size = np.maximum(-low, high)
-    if (wrong := low > high).any():
-        yield "min_mw", f"has min_mw {low[wrong][0]:g}, above its most, {high[wrong][0]:g}{_when(wrong)}. Lower it."
-    elif (wrong := size > link.limit_mw + tolerances.POWER_MW).any():
-        yield "limit_mw", f"has {size[wrong][0]:g} MW{_when(wrong)}, past limit_mw {link.limit_mw:g}. Raise limit_mw."
-    elif link.min_mw is None and low.min() < 0 and (link.efficiency != 1 or link.cost_per_mwh):
-        key = "cost_per_mwh" if link.efficiency == 1 else "efficiency"
-        fix = "Set min_mw: 0, and add a second link for the way back."
-        yield key, f"has {key} {getattr(link, key):g}, which holds for one direction. {fix}"
 
 
 def unit_faults(unit: Unit) -> Faults:

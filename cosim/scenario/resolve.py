@@ -14,11 +14,12 @@ from cosim.readers.source import Source
 from cosim.readers.tables.series import Fine
 from cosim.scenario import assembly, by_step, completion, drawing, rules
 from cosim.scenario.assembly import elements
-from cosim.scenario.bounds import deviation_warnings, fill_bounds
+from cosim.scenario.bounds import fill_bounds
 from cosim.scenario.budgets import check_budgets
 from cosim.scenario.build import build_grid
-from cosim.scenario.consistency import check_elements, check_supply, link_warnings
-from cosim.scenario.fuels import fuel_warnings, take_fuels
+from cosim.scenario.consistency import check_elements, check_supply
+from cosim.scenario.fuels import check_prices, fuel_warnings, take_fuels
+from cosim.scenario.links import split_links
 from cosim.scenario.loading import with_start_settled
 from cosim.scenario.past import keep_history
 from cosim.scenario.retired import retire
@@ -64,7 +65,10 @@ def _read_source(spec: ScenarioFile, net: Any, problems: Problems) -> Source | N
 
 
 def _settle_operator(section: OperatorSection, problems: Problems, notes: list[str]) -> OperatorCode | None:
-    """Check the operator's options and write out their defaults. Other installed operators' options are passed over."""
+    """Check the operator's options and write out their defaults. Other installed operators' options are passed over.
+
+    A switch that is left empty is at its default.
+    """
     with problems.collecting():
         code = OperatorCode.find(section.name)
         options_type = code.load().options_type
@@ -75,6 +79,8 @@ def _settle_operator(section: OperatorSection, problems: Problems, notes: list[s
             if unused := [key for key in foreign if key in others]:
                 notes.append(f"The operator {section.name} does not use {', '.join(unused)}.")
             extra = {key: value for key, value in extra.items() if key not in unused}
+        switches = {key for key, field in options_type.model_fields.items() if field.annotation is bool}
+        extra = {key: value for key, value in extra.items() if value is not None or key not in switches}
         given = Located(section.origin() or Origin(problems.file), extra)
         given.origins = {key: origin for key in given if (origin := section.origin(key))}
         options = problems.validate(options_type, given, "operator", list(OperatorSection.model_fields))
@@ -141,6 +147,7 @@ def _gather_elements(spec: ScenarioFile, source: Source | None, problems: Proble
 def _complete(spec: ScenarioFile, fine: by_step.FineSeries, notes: list[str], warnings: list[str]) -> None:
     """Write out all that a scenario without faults leaves to rules and defaults."""
     retire(spec, notes)
+    split_links(spec, notes)
     completion.apply_scale(spec)
     completion.drop_idle_angle_limits(spec)
     completion.fill_defaults(spec, notes)
@@ -153,14 +160,14 @@ def _complete(spec: ScenarioFile, fine: by_step.FineSeries, notes: list[str], wa
     spec.synthetic = Synthetic()
 
 
-def resolve(data: Located, net: Any = None, with_file_fuels: bool = True) -> Resolved:
+def resolve(data: Located, net: Any = None) -> Resolved:
     """Raises InputError with every problem that can be found."""
     problems = Problems(data.origin.file)
     spec = problems.validate(ScenarioFile, with_start_settled(copy.deepcopy(data)))
     nothing_was_cut = not problems.messages
     source = _read_source(spec, net, problems)
     notes = list(source.notes) if source else []
-    warnings = data.warnings + (source.warnings if source else []) + deviation_warnings(spec)
+    warnings = list(source.warnings) if source else []
     _check_grid_options(spec, source, problems)
     units_without_data, profiled_loads, history, fine, units_as_read = _gather_elements(spec, source, problems)
     if spec.unit_table:
@@ -168,7 +175,7 @@ def resolve(data: Located, net: Any = None, with_file_fuels: bool = True) -> Res
             assembly.apply_unit_table(spec, spec.unit_table, problems, notes, warnings)
     later_edits = {key: value for key, value in spec.edits.items() if _is_made_later(spec, key)}
     assembly.apply_edits(spec, {key: value for key, value in spec.edits.items() if key not in later_edits}, problems)
-    if source and with_file_fuels:
+    if source:
         take_fuels(spec, source, units_as_read, notes)
     code = _settle_operator(spec.operator, problems, notes)
     if code and spec.per_hour > 1:
@@ -201,6 +208,7 @@ def resolve(data: Located, net: Any = None, with_file_fuels: bool = True) -> Res
         check_supply(spec, problems)
     if not problems.messages:
         check_budgets(spec, problems)
+        check_prices(spec, problems)
     problems.raise_any()
     assert code
 
@@ -210,7 +218,6 @@ def resolve(data: Located, net: Any = None, with_file_fuels: bool = True) -> Res
     completion.check_events(spec, problems)  # with those that hourly limits imply
     problems.raise_any()
     warnings += [
-        *link_warnings(spec),
         *fuel_warnings(spec),
         *trip_warnings(spec),
         *security_warnings(spec, build_grid(spec)),

@@ -20,7 +20,6 @@ from cosim.installed import check_pandas
 from cosim.scenario import build, build_steps
 from cosim.scenario.budget_shares import energy_for_later_mwh
 from cosim.scenario.budgets import budgets_of
-from cosim.scenario.cadence import rolling_defaults
 from cosim.scenario.completion import check_events
 from cosim.scenario.drawing import drawn_outages
 from cosim.scenario.loading import anchor_operator, override
@@ -34,7 +33,6 @@ from cosim.scenario.writing import as_yaml
 from cosim.schema.elements import Event
 from cosim.schema.messages import Problems
 from cosim.schema.origins import Located
-from cosim.schema.released import later_defaults
 from cosim.system.problem import Problem
 from cosim.system.smoothing import means_of
 from cosim.system.state import Down, Outage, State, availability
@@ -45,15 +43,15 @@ SPENT_KEYS = {"extends", "add", "unit_table", "load_profile", "synthetic", "edit
 class Scenario:
     """Made by cosim.load or cosim.build. Public: name, hours, assumptions, warnings, changed, describe and to_yaml."""
 
-    def __init__(self, written: Located, net: Any = None, with_file_fuels: bool = True) -> None:
+    def __init__(self, written: Located, net: Any = None) -> None:
         """Raises InputError with every problem that can be found."""
         check_pandas()
-        resolved = resolve(written, net, with_file_fuels)
+        resolved = resolve(written, net)
         spec = resolved.spec
         self.name: str = Path(written.origin.file).name
         self.hours: int = spec.hours
         self.spec, self.operator_code, self.network = spec, resolved.operator_code, resolved.network
-        self.written, self.net, self._with_file_fuels = written, net, with_file_fuels
+        self.written, self.net = written, net
         self.system = build.build_system(spec)
         self.warnings: list[str] = resolved.warnings + penalty_warnings(self.system)
         self.assumptions: list[str] = self.warnings + resolved.assumptions[len(resolved.warnings) :]
@@ -75,12 +73,17 @@ class Scenario:
         """A problem in steps holds factorisations, which cannot travel to a worker."""
         return {key: value for key, value in vars(self).items() if key != "_first_problem" or self.per_hour == 1}
 
+    @property
+    def stores(self) -> list[dict[str, Any]]:
+        """As the resolved scenario has them, less their series."""
+        return [store.model_dump(exclude={"inflow_mw"}) for store in self.spec.storage or []]
+
     def changed(self, changes: Mapping[str, Any]) -> "Scenario":
         """The scenario with these dotted keys set, read and checked again."""
         written = copy.deepcopy(self.written)
         for key, value in changes.items():
             override(written, key, value)
-        return Scenario(written, self.net, self._with_file_fuels)
+        return Scenario(written, self.net)
 
     def with_operator(self, name: str, options: Mapping[str, Any]) -> "Scenario":
         """The scenario with another operator. The options that only its own operator knows stay behind."""
@@ -91,52 +94,15 @@ class Scenario:
                 (written.get("operator") or {}).pop(key, None)
         for key, value in {"name": name, **options}.items():
             override(written, f"operator.{key}", value)
-        return Scenario(written, self.net, self._with_file_fuels)
-
-    @property
-    def has_only_file_fuels(self) -> bool:
-        return bool(self.spec.fuels) and not {"fuels", "co2_price_per_t"} & self.written.keys()
-
-    def without_file_fuels(self) -> "Scenario":
-        """The same input, with the grid file's fuel inside its units' costs, as earlier releases read it."""
-        return Scenario(self.written, self.net, with_file_fuels=False)
-
-    def without_rolling_defaults(self) -> "Scenario":
-        """The same input, with all hours proved and no plan after a miss unless it asks for those by name."""
-        settings = self.spec.operator
-        given = self.written.get("operator") or {}
-        plain = {"proof_h": settings.horizon_h, "replan_on_miss": False}
-        changes = {
-            key: value for key, value in plain.items() if given.get(key) is None and getattr(settings, key) != value
-        }
-        if not changes:
-            return self
-        twin = copy.copy(self)
-        vars(twin).pop("_first_problem", None)
-        twin.input_hash = self.input_hash
-        twin.spec = self.spec.model_copy(update={"operator": settings.model_copy(update=changes)})
-        twin.fitter = build.build_fitter(twin.spec, self.system, self.uncertainty)
-        return twin
-
-    def with_circuits_lost_together(self) -> "Scenario":
-        """The same input, with `security` against the loss of all circuits of a line at once."""
-        names = [line.name for line in self.spec.grid.lines if line.circuits > 1]
-        if not names or self.spec.security is None:
-            return self
-        twin = self.changed({f"grid.lines.{name}.circuits": 1 for name in names})
-        warning = (
-            "The plan is from an earlier cosim, whose security lost all circuits of a line at once, so this work does "
-            f"too. Plan again to lose them one by one: {', '.join(names)}."
-        )
-        return twin._with_warning(warning)
+        return Scenario(written, self.net)
 
     def with_unbroken_traces(self) -> "Scenario":
         """For a study that draws or reads traces."""
         if len(segments_of(self.spec)) == 1:
             return self
-        return self._with_warning("`segments` is for the actual series. Each other trace is played unbroken.")
+        return self.with_warning("`segments` is for the actual series. Each other trace is played unbroken.")
 
-    def _with_warning(self, warning: str) -> "Scenario":
+    def with_warning(self, warning: str) -> "Scenario":
         twin = copy.copy(self)
         twin.warnings, twin.assumptions = [*self.warnings, warning], [warning, *self.assumptions]
         return twin
@@ -234,14 +200,8 @@ class Scenario:
 
     @cached_property
     def input_hash(self) -> str:
-        """The same in every release, for a scenario that uses no later key."""
-        for_security = ("emergency_mw", "circuits") if self.spec.security is None else ()
-        left_out = later_defaults(self.spec, ("fuel", "currency", *for_security))
-        left_out["operator"] = left_out.get("operator", {}) | later_defaults(self.options)
-        defaults = rolling_defaults(self.spec).items()
-        left_out["operator"] |= {key: True for key, value in defaults if getattr(self.spec.operator, key) == value}
-        left_out |= dict.fromkeys(SPENT_KEYS, True)
-        text = self.spec.model_dump_json(exclude_none=True, exclude=left_out) + (self.operator_code.text or "")
+        """Of the resolved scenario, and of the code of an operator from a file."""
+        text = self.spec.model_dump_json(exclude_none=True, exclude=SPENT_KEYS) + (self.operator_code.text or "")
         if self.per_hour > 1:
             text += json.dumps([item.by_step for item in sources_of(self.spec)], sort_keys=True)
         return hashlib.sha256(text.encode()).hexdigest()

@@ -116,6 +116,8 @@ def fill_series(
         elif spec.per_hour > 1 and np.ptp(ahead.rows, axis=1).any():
             warnings.append(f"{owner}{key} changes within the hour, but each hour's mean holds in all of its steps.")
     spec.start = span.start
+    if spec.clock_changes is None and any(unit.energy_period != "run" for unit in elements(spec, "units")):
+        spec.clock_changes = reader.clock_changes() or None
     endless = span.wanted if spec.synthetic.load_peak else spec.hours
     length = min(span.wanted, *ends) if ends else endless
     for item, key, _ in _all_series(spec):

@@ -1,5 +1,6 @@
 """The schema of a scenario's elements: lines, units, stores, loads, renewables and events."""
 
+import re
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Discriminator, Field, PrivateAttr, Tag, model_validator
@@ -8,11 +9,22 @@ from pydantic import ModelWrapValidatorHandler as Handler
 from cosim.schema.origins import Located, Origin
 
 LARGEST = 1e9
-Name = Annotated[str, Field(min_length=1)]
+CONTROL_CHARACTER = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]")
+
+
+def _is_one_line(name: str) -> str:
+    if CONTROL_CHARACTER.search(name):
+        raise ValueError("a name cannot hold a line break, a tab or another control character. Take that out")
+    return name
+
+
+Text = Annotated[str, Field(min_length=1)]
+Name = Annotated[Text, AfterValidator(_is_one_line)]
 Number = Annotated[float, Field(ge=-LARGEST, le=LARGEST)]
 Amount = Annotated[float, Field(ge=0, le=LARGEST)]
 Positive = Annotated[float, Field(gt=0, le=LARGEST)]
 Share = Annotated[float, Field(ge=0, le=1)]
+Penalty = Annotated[float, Field(gt=0, le=LARGEST**2)]
 Hours = Annotated[int, Field(ge=0, le=1_000_000)]
 
 
@@ -39,7 +51,7 @@ class Section(BaseModel):
 class TableFile(Section):
     """A table in a CSV, Excel or Parquet file."""
 
-    file: Name
+    file: Text
     """Path, relative to the scenario file."""
     sheet: str | None = None
     """Excel sheet. Needed if several have the column."""
@@ -52,9 +64,9 @@ class TableFile(Section):
 class SeriesFile(TableFile):
     """A column of a table. Rows are picked by `start`, and finer rows are averaged to the hours or the steps."""
 
-    column: Name
+    column: Text
     """Header of the values. Letter case and spaces do not matter."""
-    where: dict[Name, Name] | None = None
+    where: dict[Text, Text] | None = None
     """{header: value}, for a file with rows of its own for each zone or plant. Only the rows that match are read."""
     time_column: str | None = None
     """Header of the time stamps. Default: the column that holds dates."""
@@ -165,7 +177,8 @@ class Line(Element):
 
 
 class DcLine(Element):
-    """A controllable link. Its flow is what leaves the from bus."""
+    """A controllable link. Its flow is what leaves the from bus. One with losses or costs that can flow backwards
+    becomes two one-way links: NAME, and NAME (reverse)."""
 
     from_bus: Name
     """Flows count as positive from this bus."""
@@ -179,10 +192,12 @@ class DcLine(Element):
     """Most flow. Default: `limit_mw`."""
     fixed_mw: Schedule | None = None
     """A set-point for the flow, with null in the hours that are free."""
-    efficiency: Annotated[float, Field(ge=0.001, le=100)] = 1
-    """MW that arrive for each MW of flow. Other than 1, it needs `min_mw`."""
+    efficiency: Annotated[float, Field(ge=0.001, le=10)] = 1
+    """MW that arrive for each MW that is sent, either way."""
     cost_per_mwh: Number = 0
-    """For each MWh of flow."""
+    """For each MWh that is sent, either way."""
+    reverse_of: Name | None = None
+    """The one-way link whose way back this one is. It shares that one's outages, and they never flow at once."""
     in_service: bool = True
     """False: it carries nothing."""
 
@@ -378,7 +393,7 @@ class Reserve(Section):
     """The units and stores that may hold it. Left out: all."""
     counts_toward: list[Name] = []
     """Other products of its direction, whose requirements it meets as well."""
-    shortfall_per_mwh: Positive | None = None
+    shortfall_per_mwh: Penalty | None = None
     """Price of what is missing. Default: a tenth of `shed_per_mwh`."""
     spinning: bool = True
     """False: a fast-start unit also holds it while it rests, if its `start_min` fits in `within_min`."""

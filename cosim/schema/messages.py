@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, ValidationError
 
 from cosim.errors import InputError
-from cosim.schema.elements import Section
+from cosim.schema.elements import CONTROL_CHARACTER, Section
 from cosim.schema.origins import Origin
 from cosim.schema.other_names import our_key_for
 
@@ -117,7 +117,16 @@ class Problems:
         if error["type"] in ("model_type", "dict_type"):
             reason = "it should be a mapping of keys to values"
         value = "empty" if error["input"] is None else str(error["input"])[:60]
-        return f"{where}{key or 'the entry'} is {value}, but {reason[0].lower()}{reason[1:]}."
+        text = f"{where}{key or 'the entry'} is {value}, but {reason[0].lower()}{reason[1:]}.{_as_a_share(error)}"
+        return CONTROL_CHARACTER.sub(lambda found: repr(found[0])[1:-1], text)
+
+
+def _as_a_share(error: Any) -> str:
+    """The fix for a number that is too large as a share or a multiple, and would fit as a per cent figure."""
+    most = error.get("ctx", {}).get({"less_than": "lt", "less_than_equal": "le"}.get(error["type"]))
+    if most is None or not isinstance(most, float) or most > 10 or float(error["input"]) > 100 * most:
+        return ""
+    return f" For {float(error['input']):g} %, write {float(error['input']) / 100:g}."
 
 
 def _child(data: Any, step: Any) -> Any:

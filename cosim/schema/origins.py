@@ -22,7 +22,6 @@ class Located(dict[str, Any]):
         super().__init__(values or {})
         self.origin = origin
         self.origins: dict[str, Origin] = dict(getattr(values, "origins", {}))
-        self.warnings: list[str] = list(getattr(values, "warnings", []))  # from putting a scenario's files together
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Located, (self.origin, dict(self)), {"origins": self.origins, "warnings": self.warnings}
+        return Located, (self.origin, dict(self)), {"origins": self.origins}

@@ -15,6 +15,7 @@ from cosim.schema.elements import (
     Load,
     Name,
     Number,
+    Penalty,
     Positive,
     Renewable,
     Reserve,
@@ -23,6 +24,7 @@ from cosim.schema.elements import (
     Share,
     Store,
     TableFile,
+    Text,
     Unit,
 )
 from cosim.schema.times import day_comes_first, order_is_open, parse_time
@@ -30,6 +32,7 @@ from cosim.schema.times import day_comes_first, order_is_open, parse_time
 STEPS_MIN = (5, 10, 15, 20, 30, 60)
 Horizon = Annotated[int, Field(ge=1, le=limits.HORIZON_H)]
 Count = Annotated[int, Field(ge=0, le=10_000)]
+Multiple = Annotated[float, Field(gt=0, le=10)]  # a larger one is a per cent figure
 
 
 def _is_a_step(minutes: int) -> int:
@@ -60,7 +63,7 @@ class BusDetails(Section):
 class GridSection(Section):
     """Inline buses and lines, or a `file`, or a `builtin` case. Left out: one bus, named 1."""
 
-    file: Name | None = None
+    file: Text | None = None
     """A MATPOWER, pandapower, PSS/E, pglib-uc, UnitCommitment.jl or Egret file, or a PyPSA or RTS-GMLC folder."""
     builtin: Name | None = None
     """One of pandapower's networks, such as case118, or rts_gmlc from the `rts` extra."""
@@ -101,7 +104,7 @@ class Synthetic(Section):
     """Gives the loads a daily shape whose peak is this many times their value."""
     wind_farms: Count = 0
     """Number of wind farms."""
-    wind_share: Amount = 0.3
+    wind_share: Annotated[float, Field(ge=0, le=3)] = 0.3
     """Their forecast energy as a share of the load's."""
     curtailable: bool = True
     """False: all that the farms give must be taken, as in the paper."""
@@ -149,7 +152,7 @@ class UncertaintySection(Section):
     """With a box or a budget: the most by which load less renewables, in total, is over its forecast."""
     budget: Amount | None = None
     """With `set: budget`: how many sources may be fully off their forecast in one hour."""
-    deviation: Amount | None = None
+    deviation: Share | None = None
     """Bounds of renewables, as a share of the forecast."""
     load_deviation: Share | None = None
     """Bounds of loads, as a share of the forecast."""
@@ -164,19 +167,20 @@ class UncertaintySection(Section):
 
 
 class PenaltiesSection(Section):
-    """Prices per MWh."""
+    """Prices per MWh, in the currency of the costs."""
 
-    shed_per_mwh: Positive = 5000
-    """Load that is not served."""
-    surplus_per_mwh: Positive = 5000
-    """Output that can be neither used nor curtailed."""
-    overload_per_mwh: Positive = 5000
-    """Flow past a line's limit."""
+    shed_per_mwh: Penalty | None = None
+    """Load that is not served. Default: 5,000, times the power of 1,000 in which a typical MWh costs under 1,000."""
+    surplus_per_mwh: Penalty | None = None
+    """Output that can be neither used nor curtailed. Default: the same."""
+    overload_per_mwh: Penalty | None = None
+    """Flow past a line's limit. Default: ten times `shed_per_mwh`, so that load which the lines cannot bring counts
+    as lost."""
     curtail_per_mwh: Amount = 0
     """Curtailed renewable output."""
-    final_energy_per_mwh: Positive | None = None
+    final_energy_per_mwh: Penalty | None = None
     """Energy under `final_mwh` at a plan's end, or under a minimum. Default: a fifth of `shed_per_mwh`."""
-    security_per_mwh: Positive | None = None
+    security_per_mwh: Penalty | None = None
     """Flow past a limit after a loss, or lost output not replaced. Default: half the lowest of the first three."""
 
 
@@ -195,7 +199,7 @@ class Security(Section):
 
     lines: Names = "all"
     """AC lines. One whose loss would cut off buses is left out."""
-    rating: Positive = 1
+    rating: Multiple = 1
     """Limits after a loss, as a multiple of `limit_mw`. A line's `emergency_mw` comes first."""
     units: Names = []
     """The other units and the stores can replace each of them. With `lines: []`, only units are guarded."""
@@ -220,7 +224,7 @@ class OperatorSection(Section):
     the longest notice, or plus 4."""
     replan_on_miss: bool | None = None
     """Plan again after an hour outside the set. Default: true in a rolling run with `set: history`."""
-    replan_on_event: bool = False
+    replan_on_event: bool = True
     """Plan again as soon as an unannounced outage begins."""
     narrow_set: bool = False
     """Centre and narrow each later plan's set on the errors of the hour before."""
@@ -242,7 +246,7 @@ class Checks(Section):
     """An AC power flow in each hour: voltages, loading and losses."""
     n_minus_1: bool = False
     """Each hour's flows after the loss of any one line."""
-    n_minus_1_rating: Positive = 1
+    n_minus_1_rating: Multiple = 1
     """Limits after a loss, as a multiple of `limit_mw`."""
 
 
@@ -251,14 +255,17 @@ class ScenarioFile(Section):
 
     version: Annotated[int, Field(ge=1, le=1)] = 1
     """The version of this format."""
-    extends: Name | None = None
-    """A scenario file to start from. Mappings are merged; lists and values replace."""
+    extends: Text | None = None
+    """A scenario file to start from. Mappings are merged; lists and values replace, but `add` joins."""
     description: str | None = None
     """Shown in the report."""
-    currency: Annotated[str, Field(min_length=1, max_length=20)] | None = None
+    currency: Annotated[Name, Field(max_length=20)] | None = None
     """A label for money in the report, such as EUR. Nothing is converted."""
     start: datetime | None = None
     """When hour 1 begins. A date alone means midnight."""
+    clock_changes: dict[Annotated[int, Field(ge=2)], Annotated[float, Field(ge=-2, le=2)]] | None = None
+    """{hour: hours by which the clocks go forward as it begins}, for the calendar of `energy_period`. Default: as the
+    series files have them, by their `timezone` or their stamps' offsets."""
     hours: Annotated[int, Field(ge=1, le=limits.HOURS)] = 24
     """Simulated hours."""
     dispatch_every_min: Annotated[int, AfterValidator(_is_a_step)] = 60
@@ -280,7 +287,7 @@ class ScenarioFile(Section):
     co2_price_per_t: Series | None = None
     """It is part of the units' costs, and so of prices."""
     add: Additions = Additions()
-    """More elements."""
+    """More elements. They join those of the scenario that this one extends, and replace any of the same name."""
     unit_table: TableFile | None = None
     """A table with a `name` column and any keys of a unit. Its cells replace those units' values."""
     load_profile: Series | None = None

@@ -110,6 +110,8 @@ def broken_limits(window: Window) -> Iterator[Finding]:
     yield from window.findings("renewable_limit", sources.names, beyond(decision.used_mw, least, available))
     low, high = window.link_range_mw
     excess = beyond(decision.dc_mw, np.minimum(low, 0), np.maximum(high, 0))
+    there, back = window.problem.system.grid.links.pairs.T
+    excess[:, back] = np.maximum(excess[:, back], np.minimum(decision.dc_mw[:, there], decision.dc_mw[:, back]))
     yield from window.findings("dc_limit", window.problem.system.grid.dc_lines, excess)
     negative = np.maximum(-np.minimum(decision.shed_mw, decision.surplus_mw), 0).sum(axis=1)
     yield from window.findings("imbalance", ["grid"], (window.flows.imbalance_mw + negative)[:, None])

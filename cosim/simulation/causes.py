@@ -75,7 +75,7 @@ def _weather(window: Window, hour: int) -> str:
     shortest = reduced.shortest(hour) if problem.fitted is None else problem.fitted.lift(hour, reduced.shortest(hour))
     if (short := float((shortest - real) @ sources.net_injection)) > tolerances.POWER_MW:
         return f"Outside the set, by {_mw(short)} of total shortfall: {errors}."
-    return f"Outside the set, by the sources together: {errors}."
+    return f"Outside the set, by the sources together, through {status.missed_by}: {errors}."
 
 
 def _swing(window: Window, step: int) -> str:

@@ -7,6 +7,7 @@ import numpy as np
 from cosim.agents.protocol import CURTAILS_FIRST, Plan
 from cosim.arrays import Floats
 from cosim.safety.resting_units import ProofWithoutUnits
+from cosim.simulation.misses import hour_missed_by
 from cosim.system.coverage import Coverage
 from cosim.system.decision import Observation
 from cosim.system.problem import Problem
@@ -21,6 +22,7 @@ class GuaranteeStatus(NamedTuple):
     covered: bool  # the hour has a proof, and this realisation is among those that it covers
     missed: bool  # it is outside the set of its hour, which is a reason to plan again
     tripped: int | None = None  # the listed unit whose trip is all that the plan did not know
+    missed_by: str = ""  # outside the set: the source or the line through which it left
 
     @property
     def guaranteed(self) -> bool:
@@ -53,9 +55,9 @@ class Guarantee:
             in_outline = problem.uncertainty[hour].covers(realisation, may_curtail)
             in_proved_set = in_outline and problem.covers(hour, realisation)
         covered = not np.isnan(self.shares[hour]) and in_proved_set
-        return GuaranteeStatus(
-            in_set, seen.down == problem.down[hour], began_safe, bool(covered), not in_set, seen.tripped
-        )
+        as_planned = seen.down == problem.down[hour]
+        missed_by = "" if in_set else hour_missed_by(problem, hour, realisation)
+        return GuaranteeStatus(in_set, as_planned, began_safe, bool(covered), not in_set, seen.tripped, missed_by)
 
     def _is_in_safe_set(self, seen: Observation) -> bool:
         """A unit on call that still owes down time cannot run, so the hour must be proved without it."""

@@ -51,6 +51,8 @@ def make_plan(operator: Operator[Any], problem: Problem, progress: Progress = si
     )
     if problem.steps:  # the bounds are those of hourly dispatch
         summary = summary.but(bound_is_estimate=True)
+    is_proved = summary.certified and not summary.bound_is_estimate and summary.upper_bound is not None
+    summary = summary.but(caps_cost=summary.caps_cost and is_proved)
     return replace(plan, on=np.asarray(plan.on, dtype=bool), summary=summary)
 
 
@@ -100,7 +102,7 @@ class Simulation:
     def __init__(self, scenario: Scenario, hourly_checks: bool, first_plan: Plan | None, progress: Progress) -> None:
         self.scenario, self._progress = scenario, progress
         self._operator = scenario.new_operator()
-        self._priced = hourly_checks
+        self.priced = True  # without prices, the same decisions take less time
         self._monitor = Monitor(scenario, hourly_checks)
         self._beginning = _Beginning(scenario.first_problem(), first_plan)
         self._beginnings = {tuple(scenario.outages_known_at(0)): self._beginning}
@@ -161,7 +163,7 @@ class Simulation:
             plan = self._foreseen(problem, plan, shown)
         shared.record("operator", "plan", hours=problem.hours, certified=plan.summary.certified)
         dispatcher = self._dispatcher(problem, plan, is_first and shown is None)
-        if self._priced and self.scenario.spec.market == "two_settlement":
+        if self.priced and self.scenario.spec.market == "two_settlement":
             blind = dispatcher
             if shown is not None:
                 blind = PathDispatcher(problem, plan.on, [np.zeros(0, dtype=int)] * problem.hours)
@@ -178,10 +180,10 @@ class Simulation:
                 plan.on,
                 dispatcher,
                 lambda hour: self.scenario.outages_seen_in(hours[hour], hours),
-                self._priced,
+                self.priced,
             )
         else:
-            dispatch = HourByHour(problem, plan, dispatcher, guarantee, self._priced)
+            dispatch = HourByHour(problem, plan, dispatcher, guarantee, self.priced)
         yield shared.planned.succeed(_Planned(plan, guarantee, dispatch))
 
     def _foreseen(self, problem: Problem, plan: Plan, trace: Floats) -> Plan:

@@ -9,6 +9,7 @@ from cosim.agents.protocol import StepDispatcher
 from cosim.arrays import Bools, Floats
 from cosim.simulation.guarantee import GuaranteeStatus
 from cosim.simulation.hours import Dispatched, completed
+from cosim.simulation.misses import step_missed_by
 from cosim.system.decision import Observation, state_after
 from cosim.system.problem import Problem
 from cosim.system.state import Down
@@ -48,7 +49,9 @@ class StepByStep:
         if swings.is_given:
             covered = covered and swings.by_step[step].covers(realisation, system.sources.curtailable)
         in_set = in_the_hours_set and within_the_swing
-        return GuaranteeStatus(in_set, down == known, proof is not None, covered, not in_the_hours_set, tripped)
+        missed_by = "" if in_set else step_missed_by(self._problem, step, self._recent, realisation, network)
+        as_planned, began_safe = down == known, proof is not None
+        return GuaranteeStatus(in_set, as_planned, began_safe, covered, not in_the_hours_set, tripped, missed_by)
 
     def advance(self, realisation: Floats, down: Down) -> Dispatched:
         problem, state, proof = self._problem, self._state, self._proof

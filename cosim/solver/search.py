@@ -8,7 +8,7 @@ import numpy as np
 from cosim.arrays import Floats
 from cosim.errors import SolverError, TimeLimitError, surviving_solver_trouble
 from cosim.solver.deadline import Deadline
-from cosim.solver.heuristics import PrimalHeuristics
+from cosim.solver.heuristics import MILP_STEPS, PrimalHeuristics
 from cosim.solver.lp import INFEASIBLE, SOLVED, Status
 from cosim.solver.master import STRICT_SHARE, Master
 from cosim.solver.milp import Milp, Outcome, Settings
@@ -16,6 +16,7 @@ from cosim.solver.strategies import LARGE_ROWS, Strategy
 from cosim.solver.waivers import waived
 
 BRIEF_WORK = 2  # simplex iterations of a brief dive, as a multiple of the relaxation's
+BRIEF_TREES = 3  # a tree's answer may break rows that the model did not have yet
 LATE = "no safe plan was found in time"
 SOUND_ENDINGS = (*SOLVED, Status.kTimeLimit, Status.kObjectiveTarget)
 
@@ -31,7 +32,7 @@ class Search:
         self, model: Milp, strategy: Strategy, settings: Settings, deadline: Deadline, progress: Callable[[str], None]
     ) -> None:
         self.model, self.settings, self.deadline = model, settings, deadline
-        self._strategy = strategy
+        self._strategy, self.progress = strategy, progress
         self._master = Master(model, settings, deadline, progress, strategy.rows_come_in_bulk)
         self._heuristics = PrimalHeuristics(self._master, strategy.backtrack_threshold)
         self._uses_heuristics = settings.solver == "highs" and not settings.plain
@@ -59,6 +60,35 @@ class Search:
         assert self.incumbent.values is not None
         self._master.release()
         self.model.lp.load(self.incumbent.values)
+
+    def like_it(self, settings: Settings) -> "Search":
+        """Another search of the same model."""
+        self._master.release()
+        return Search(self.model, self._strategy, settings, self.deadline, self.progress)
+
+    def solve_briefly(self, start: Floats) -> None:
+        """After `relax`: the heuristics, and a short tree on the whole model. The gap may stay open."""
+        master = self._master
+        try:
+            master.offer(self.model.lp.padded(start), "as before")
+            self._try_heuristics(None)
+            for _ in range(BRIEF_TREES):
+                rows = master.row_count
+                if not self.incumbent.is_good_enough():
+                    master.add_rows_near_their_limits()
+                    integers = np.append(master.binaries.main, master.binaries.implied)
+                    found = master.branch(integers, self.settings.gap, -np.inf, MILP_STEPS)
+                    master.offer(found.values, "branch and bound")
+                if master.row_count == rows:
+                    break
+        finally:
+            master.release()
+
+    def go_on_from(self, values: Floats | None) -> None:
+        """After a rise in some prices: the next solve begins with this solution. The bound still holds."""
+        self.incumbent.values = None if values is None else self.model.lp.padded(values)
+        self._master.relaxed = None
+        self._master.release()
 
     def solve_again_at_best(self) -> None:
         """Solve the LP, whose objective may have changed, at the binaries of the best solution."""

@@ -12,17 +12,19 @@ from cosim.errors import InputError, OutputError, SolverError, WorkerLostError
 from cosim.report.results import Results
 from cosim.results.csv_text import byte_order_mark, to_csv
 from cosim.results.folder import Folder
-from cosim.results.parts import Part, RunParts, seam_part
-from cosim.results.seams import SEAM_FIGURES, seam_figures, seam_tables
+from cosim.results.parts import Part, RunParts
+from cosim.results.seams import SEAM_FIGURES, seam_tables, with_seams
+from cosim.results.stored_energy import one_price
 from cosim.results.summary import Summary
 from cosim.scenario.scenario import Scenario
 from cosim.scenario.segments import segments_of
 from cosim.simulation.window import Window
 from cosim.studies.job import Job
-from cosim.studies.monte_carlo import Study, trace_row, window_figures
+from cosim.studies.monte_carlo import Study, shown, trace_row, window_figures
 from cosim.studies.planning import failure, plan_all
+from cosim.studies.ranking import Costs, as_cheap, cost_cap
 from cosim.studies.segments import HourCount, Run, hours_to_play, play_runs
-from cosim.studies.statistics import adequacy_columns, cost_figures, paired_difference
+from cosim.studies.statistics import adequacy_columns, cost_figures
 from cosim.studies.traces import TraceSet
 from cosim.studies.validation import trace_settings
 from cosim.studies.workers import Pool, Workers
@@ -44,9 +46,7 @@ def _bound_figures(scenarios: dict[str, Scenario], plans: dict[str, Any], folder
     plan = plans.get("radp")
     bound = None
     is_hourly = all(scenario.per_hour == 1 for scenario in scenarios.values())
-    if (
-        is_hourly and isinstance(plan, Plan) and plan.summary.proof_h in (None, len(plan.on))
-    ):  # a sketch has no worst path
+    if is_hourly and isinstance(plan, Plan) and plan.summary.proof_h == len(plan.on):  # a sketch has no worst path
         if folder.part("bound") is None:
             folder.save_part("bound", [_true_lower_bound(scenarios["radp"], plan)])
         (bound,) = folder.part("bound")
@@ -55,7 +55,7 @@ def _bound_figures(scenarios: dict[str, Scenario], plans: dict[str, Any], folder
 
 
 def _figures_part(_: Scenario, window: Window) -> Part:
-    return window_figures(window) | seam_part(window.end)
+    return window_figures(window)
 
 
 def _play_in_segments(
@@ -79,8 +79,21 @@ def _play_in_segments(
 def _as_one_trace(run: Run) -> pd.DataFrame:
     if error := run.failure():
         raise error
-    seams = seam_figures(seam_tables(run.scenario, run.parts.seams())["seams"])
-    return pd.DataFrame([trace_row(1, list(run.parts)) | seams])
+    seams = seam_tables(run.scenario, run.parts)["seams"]
+    return pd.DataFrame([with_seams(trace_row(run.scenario, 1, list(run.parts)), seams)])
+
+
+def _rank(rows: dict[str, dict[str, Any]], played: dict[str, pd.DataFrame], costs: dict[str, Costs]) -> list[str]:
+    """Give the rows and the traces their adjusted costs. Returns the cheapest of the operators that are safe."""
+    prices = one_price(each.stores[0] for each in costs.values())
+    adjusted = {name: each.adjusted(prices) for name, each in costs.items()}
+    for name, each in adjusted.items():
+        first = next(iter(costs))
+        rows[name] |= costs[name].over(costs[first]) | {"adjusted_cost": each.mean}
+        rows[name] |= each.over(adjusted[first], "adjusted_")
+        played[name]["adjusted_cost"] = each.total
+    safe = [name for name in costs if rows[name]["certified"] and not rows[name]["traces_with_violation"]]
+    return as_cheap({name: adjusted[name] for name in safe})
 
 
 def compare(
@@ -95,13 +108,12 @@ def compare(
     if not operators or len(set(operators)) < len(operators):
         raise InputError(f"The operators are '{','.join(operators)}'. Name each once, as in radp,rfr.")
     limit = {} if time_limit_s is None else {"time_limit_s": time_limit_s}
-    scenarios = {name: job.as_begun(scenario.with_operator(name, limit)) for name in operators}
-    scenario = job.as_begun(scenario)
+    scenarios = {name: scenario.with_operator(name, limit) for name in operators}
     in_segments = traces.kind == "actual" and len(segments_of(scenario.spec)) > 1
     scenario = scenario if in_segments else scenario.with_unbroken_traces()
 
     def work(folder: Folder) -> Summary:
-        rows: list[dict[str, Any]] = []
+        rows: dict[str, dict[str, Any]] = {}
         played: dict[str, pd.DataFrame] = {}
         with workers.started() as pool:
             made = plan_all(scenarios.values(), folder, pool, job.progress, time_limit_s)
@@ -113,7 +125,7 @@ def compare(
             runs = _play_in_segments(scenarios, plans, folder, pool, job) if in_segments else {}
             for number, (name, plan) in enumerate(plans.items()):
                 if not isinstance(plan, Plan):
-                    rows.append({"operator": name} | plan)
+                    rows[name] = {"operator": name} | plan
                     continue
                 row = {"operator": name, "plan_seconds": plan.summary.seconds, "iterations": plan.summary.iterations}
                 try:
@@ -124,35 +136,41 @@ def compare(
                 except (OutputError, WorkerLostError):
                     raise
                 except Exception as error:  # the operator may be the user's own
-                    rows.append(row | failure(error))
+                    rows[name] = row | failure(error)
                     continue
                 row |= {"status": "out of time: best plan so far" if plan.summary.timed_out else "ok"}
                 row |= {"certified": int(played[name].certified.all()), **cost_figures(played[name])}
-                row |= paired_difference(played[name], next(iter(played.values())))
-                rows.append(row | {"upper_bound": plan.summary.upper_bound, "mip_gap": plan.summary.mip_gap})
-                rows[-1] |= adequacy_columns(played[name], scenario) if traces.kind != "actual" else {}
-                rows[-1] |= {key: played[name][key][0] for key in SEAM_FIGURES if in_segments}
-        table = pd.DataFrame(rows)
+                cap = cost_cap(plan.summary.model_dump(), played[name], scenario)
+                row |= {"upper_bound": cap, "mip_gap": plan.summary.mip_gap}
+                row |= adequacy_columns(played[name], scenario) if traces.kind != "actual" else {}
+                rows[name] = row | {key: played[name][key][0] for key in SEAM_FIGURES if in_segments}
+        cheapest = _rank(rows, played, {name: Costs.of_traces(played[name], scenario, traces) for name in played})
+        table = pd.DataFrame(rows.values())
         table = table.reindex(columns=[*COLUMNS, *(name for name in table if name not in COLUMNS)])
-        counts = [name for name in table if name.startswith(("traces_", "seam_units", "iterations", "certified"))]
+        counts = [
+            name
+            for name in table
+            if name.startswith(("traces_", "seam_units", "seam_played", "iterations", "certified"))
+        ]
         text = to_csv(table.astype(dict.fromkeys(counts, "Int64")))
         folder.write("compare.csv", byte_order_mark(text) + text)
         if played:
             every = pd.concat(played, names=["operator"]).reset_index(level=0)
-            folder.write("traces.csv", byte_order_mark(text) + to_csv(every))
-        safe = [row for row in rows if row.get("certified") and not row["traces_with_violation"]]
+            folder.write("traces.csv", byte_order_mark(text) + to_csv(shown(every)))
         return {
             "operators": list(operators),
             "reference": next(iter(played), None),
             "traces": 0 if traces.kind == "actual" else traces.count,
             "kind": traces.kind,
             "own_outages": traces.has_own_outages(scenario),
-            "cheapest_safe": min(safe, key=lambda row: row["mean_cost"])["operator"] if safe else None,
+            "cheapest_safe": cheapest[0] if len(cheapest) == 1 else None,
+            "as_cheap": cheapest,
             **_bound_figures(scenarios, plans, folder),
             "plans": {
                 name: plan.summary.model_dump(mode="json") for name, plan in plans.items() if isinstance(plan, Plan)
             },
         }
 
-    settings = trace_settings(traces, given) | {"operators": [item.input_hash for item in scenarios.values()]}
+    settings = trace_settings(traces, given) | {"operators": list(operators)}
+    settings["operators' options"] = [item.input_hash for item in scenarios.values()]
     return job.carry_out("compare", scenario, settings, work)

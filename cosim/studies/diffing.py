@@ -10,10 +10,13 @@ from cosim.errors import InputError
 from cosim.report.limit_figures import at_the_limit
 from cosim.report.results import Results
 from cosim.results.csv_text import DECIMALS, byte_order_mark, to_csv
-from cosim.results.folder import Folder
-from cosim.results.summary import FORMAT_VERSION, Summary, count, versions
-from cosim.studies.input_changes import changes_in_words, input_changes
+from cosim.results.folder import Folder, locked
+from cosim.results.input_changes import Inputs, changes_in_words, input_changes, inputs_in
+from cosim.results.migration import FOLDER_FORMAT
+from cosim.results.stored_energy import adjusted_cost, one_price, stores_in_hours
+from cosim.results.summary import Summary, count, versions
 from cosim.studies.job import Job
+from cosim.studies.ranking import mean_gap
 
 NO_FIGURES = ("format_version", "seed", "max_flow_difference_mw")
 SIDES = ("first", "second")
@@ -62,7 +65,7 @@ def _hours(side: _Side) -> pd.DataFrame:
     return pd.DataFrame(columns).rename_axis("hour")
 
 
-def _figures(side: _Side, are_whole: bool) -> pd.Series:
+def _figures(side: _Side, are_whole: bool, store_worth: float) -> pd.Series:
     """Penalties are not in the hourly tables, so `total_cost` is there only if both runs are compared whole."""
     hours = _hours(side)
     figures = hours.sum(min_count=1)
@@ -72,9 +75,9 @@ def _figures(side: _Side, are_whole: bool) -> pd.Series:
     whole = [
         key for key in ("total_cost", "operating_cost", "fuel_cost", "co2_cost") if key in side.summary and are_whole
     ]
-    return pd.Series(
-        {key: side.summary[key] for key in whole} | figures.drop(whole, errors="ignore").to_dict(), dtype=float
-    )
+    found = {key: side.summary[key] for key in whole} | figures.drop(whole, errors="ignore").to_dict()
+    adjusted = found["total_cost" if are_whole else "operating_cost"] + store_worth
+    return pd.Series({"adjusted_cost": adjusted} | found, dtype=float)
 
 
 def _units(side: _Side) -> pd.DataFrame:
@@ -85,17 +88,15 @@ def _units(side: _Side) -> pd.DataFrame:
 
 def _renewables(side: _Side) -> pd.DataFrame:
     rows = side.tables["renewables"]
-    rows = rows.assign(
-        energy_mwh=rows.used_mw, curtailed_mwh=rows.available_mw - rows.used_mw, cost=rows.get("cost", 0.0)
-    )
+    rows = rows.assign(energy_mwh=rows.used_mw, curtailed_mwh=rows.available_mw - rows.used_mw)
     return rows.groupby("renewable", sort=False)[["energy_mwh", "curtailed_mwh", "cost"]].sum()
 
 
 def _fuels(side: _Side) -> pd.DataFrame:
-    fleet = side.summary.get("fleet", {})
+    fleet = side.summary["fleet"]
     parts = []
     for kind, table in (("unit", _units(side)), ("renewable", _renewables(side))):
-        labels = [fleet.get(f"{kind}_fuels", {}).get(name, f"{kind}s") for name in table.index]
+        labels = [fleet[f"{kind}_fuels"].get(name, f"{kind}s") for name in table.index]
         parts += [table.assign(fuel=labels)] if labels else []
     sellers = pd.concat(parts) if parts else pd.DataFrame(columns=["fuel", "energy_mwh", "cost"])
     columns = [key for key in ("energy_mwh", "cost", "fuel_burnt", "co2_t") if key in sellers]
@@ -132,7 +133,7 @@ def _side_by_side(first: pd.DataFrame, second: pd.DataFrame, missing_is_zero: bo
 def _shared_hours(first: Summary, second: Summary) -> tuple[int, int, int, list[str]]:
     """The hours that each run has before those that are compared, their count, and what to say of that."""
     lengths = first["hours"], second["hours"]
-    starts = [run.get("start") and datetime.fromisoformat(run["start"]) for run in (first, second)]
+    starts = [run["start"] and datetime.fromisoformat(run["start"]) for run in (first, second)]
     later_h = 0.0
     if starts[0] and starts[1] and bool(starts[0].tzinfo) == bool(starts[1].tzinfo):
         later_h = (starts[1] - starts[0]) / timedelta(hours=1)
@@ -167,19 +168,10 @@ def _unlike_notes(runs: list[Results], tables: dict[str, pd.DataFrame], changes:
     return notes
 
 
-def _gap(summary: Summary) -> float | None:
-    """The mean of its plans' gaps, by the hours that each was kept."""
-    plans = summary["plans"]
-    if any(plan["mip_gap"] is None for plan in plans):
-        return None
-    kept_h = np.diff([*(plan["first_hour"] for plan in plans), summary["hours"] + 1])
-    return float(np.average([max(plan["mip_gap"], 0) for plan in plans], weights=kept_h))
-
-
 def _against_the_gaps(runs: list[Results], figures: pd.DataFrame) -> Summary:
     """Each run may cost about its gap more than its best plans would, so a difference within both proves nothing."""
     cost = figures.iloc[0]
-    gaps = [_gap(run.summary) for run in runs]
+    gaps = [mean_gap(run.summary["plans"], run.summary["hours"]) for run in runs]
     if gaps[0] is None or gaps[1] is None:
         return {"gaps": gaps, "cost_within_gaps": None, "gap_cost": None}
     gap_cost = gaps[0] * abs(cost["first"]) + gaps[1] * abs(cost["second"])
@@ -196,12 +188,25 @@ def _difference(first: Summary, second: Summary) -> dict[str, float]:
         for key in second
         if key not in NO_FIGURES and all(type(run.get(key)) in (int, float) for run in (first, second))
     ]
+    prices = one_price(run["stores"] for run in (first, second))
+    first, second = (
+        run | {"adjusted_cost": adjusted_cost(run["total_cost"], run["stores"], prices)} for run in (first, second)
+    )
     return {key: round(second[key] - first[key], DECIMALS) for key in shared}
 
 
-def _tables(sides: list[_Side], are_whole: bool) -> dict[str, pd.DataFrame]:
+def _worth_of_the_stores(runs: list[Results], inputs: list[Inputs], hours: list[range]) -> list[float]:
+    """For each run: of what its stores gave up in its hours, at one price for both."""
+    stores = [
+        stores_in_hours(given["storage"], run["storage"], run["buses"], its_hours) if given["storage"] else {}
+        for run, given, its_hours in zip(runs, inputs, hours, strict=True)
+    ]
+    return [adjusted_cost(0, own, one_price(stores)) for own in stores]
+
+
+def _tables(sides: list[_Side], are_whole: bool, store_worths: list[float]) -> dict[str, pd.DataFrame]:
     """A plant that a run lacks gave nothing in it. A bus or a line that it lacks has no figures."""
-    first, second = (_figures(side, are_whole) for side in sides)
+    first, second = (_figures(side, are_whole, worth) for side, worth in zip(sides, store_worths, strict=True))
     names = first.index.union(second.index, sort=False)
     figures = pd.DataFrame({"first": first, "second": second}).reindex(names).dropna(how="all")
     figures = figures.assign(difference=figures["second"] - figures["first"])
@@ -222,13 +227,16 @@ def diff(first: Results, second: Results, job: Job) -> Results:
             f"{run.folder} holds the results of {run.summary['command']}. Name a folder of `cosim run`.{case}"
         )
     *skipped, hours, notes = _shared_hours(first.summary, second.summary)
-    changes = input_changes(first.folder, second.folder)
+    inputs = [inputs_in(run.folder) for run in runs]
+    changes = input_changes(*inputs)
     are_whole = first.summary["hours"] == second.summary["hours"] == hours
-    tables = _tables([_Side.of(run, before, hours) for run, before in zip(runs, skipped, strict=True)], are_whole)
+    sides = [_Side.of(run, before, hours) for run, before in zip(runs, skipped, strict=True)]
+    shared = [range(before + 1, before + hours + 1) for before in skipped]
+    tables = _tables(sides, are_whole, _worth_of_the_stores(runs, inputs, shared))
     figures = tables["figures"].set_index("figure")[list(SIDES)].round(DECIMALS).astype(object)
     currencies = {run.summary.get("currency") for run in runs} - {None}
     summary = {
-        "format_version": FORMAT_VERSION,
+        "format_version": FOLDER_FORMAT,
         "command": "diff",
         "scenario": " and ".join(dict.fromkeys(run.summary["scenario"] for run in runs)),
         "description": f"From {first.folder} to {second.folder}",
@@ -250,12 +258,10 @@ def diff(first: Results, second: Results, job: Job) -> Results:
         "difference": _difference(first.summary, second.summary),
         **_against_the_gaps(runs, tables["figures"]),
     }
-    folder = Folder(job.out, {"command": "diff"}, resume=False)
-    for name, table in (tables | {"inputs": changes}).items():
-        text = to_csv(table)
-        folder.write(f"{name}.csv", byte_order_mark(text) + text)
-    folder.write_summary(summary)
-    if job.report:
-        Results(job.out).write_report()
-    folder.finish()
+    with locked(job.out):
+        folder = Folder(job.out, {"format_version": FOLDER_FORMAT, "command": "diff"}, resume=False)
+        for name, table in (tables | {"inputs": changes}).items():
+            text = to_csv(table)
+            folder.write(f"{name}.csv", byte_order_mark(text) + text)
+        job.finish(folder, summary)
     return Results(job.out)

@@ -13,11 +13,14 @@ from cosim.agents.progress import Count
 from cosim.agents.protocol import Plan, Progress, silent
 from cosim.arrays import Floats
 from cosim.results.folder import Folder
+from cosim.results.parts import Part, course_of, drawn_mwh, prices_at_the_stores
+from cosim.results.stored_energy import stores_of
 from cosim.scenario.cadence import is_rolling
 from cosim.scenario.scenario import Scenario
 from cosim.simulation.accounts import settle
 from cosim.simulation.processes import Simulation
 from cosim.simulation.window import Window
+from cosim.studies.ranking import mean_gap
 from cosim.studies.traces import TraceMaker, TraceSet
 from cosim.studies.workers import Pool, Shared
 
@@ -54,30 +57,38 @@ def _moves_with_future(simulation: Simulation, maker: TraceMaker, number: int, t
     return bool((np.abs(np.vstack(again)[:shared] - decided[:shared]) > tolerances.SAME_POINT_MW).any())
 
 
-def window_figures(window: Window) -> Row:
+def window_figures(window: Window) -> Part:
     """What a trace's row needs of one window."""
     account = settle(window)
     shed_hours = {found.step // window.per_hour for found in account.violations if found.kind == "shed"}
     return {
-        "totals": account.totals,
+        "sums": account.totals,
         "in_set": all(step.in_set and step.as_planned for step in window.statuses),
-        "certified": window.plan.summary.certified,
+        "plan": window.plan.summary.model_dump(include={"certified", "mip_gap", "first_hour"}),
         "shed_hours": len(shed_hours),
-    }
+    } | course_of(window)
 
 
-def trace_row(number: int, windows: list[Row], more: Row | None = None) -> Row:
-    """`windows` has the figures of each."""
-    totals = {key: sum(window["totals"][key] for window in windows) for key in windows[0]["totals"]}
+def trace_row(scenario: Scenario, number: int, windows: list[Part], more: Row | None = None) -> Row:
+    """`windows` has the figures of each. Only the first trace has prices."""
+    totals = {key: sum(window["sums"][key] for window in windows) for key in windows[0]["sums"]}
+    plans = [window["plan"] for window in windows]
     return {
         "trace": number,
         "in_set": int(all(window["in_set"] for window in windows)),
         **totals,
-        "certified": int(all(window["certified"] for window in windows)),
+        "certified": int(all(plan["certified"] for plan in plans)),
         "broken_promises": totals["violations_when_guaranteed"],
         **(more or {}),
         "shed_hours": sum(window["shed_hours"] for window in windows),
+        "gap": mean_gap(plans, scenario.hours) or 0.0,
+        "stores": stores_of(scenario.stores, drawn_mwh(scenario, windows[-1]), prices_at_the_stores(windows)),
     }
+
+
+def shown(traces: pd.DataFrame) -> pd.DataFrame:
+    """Without the columns that only serve to rank."""
+    return traces.drop(columns=["gap", "stores"], errors="ignore")
 
 
 class Player:
@@ -97,6 +108,7 @@ class Player:
         scenario, simulation = self._scenario, self._simulation
         if self._traces.has_own_outages(scenario):
             simulation.take_outages_of(scenario.with_events(scenario.events_of_trace(number)))
+        simulation.priced = number == 1 and bool(scenario.spec.storage)  # to value what the stores end with
         figures, decided = [], []
         is_tested = test_anticipation and _is_tested(number) and len(trace) > 1
         for window in simulation.windows(trace):
@@ -106,14 +118,7 @@ class Player:
         anticipates = None
         if is_tested:
             anticipates = int(_moves_with_future(simulation, self._maker, number, trace, np.vstack(decided)))
-        return trace_row(number, figures, {"anticipates": anticipates} if test_anticipation else None)
-
-
-def _is_played(rows: list[Row] | None, has_own_outages: bool) -> bool:
-    """A batch from an earlier release is played again if it lacks a figure, or if it had the run's outages."""
-    if rows is None or "hours_guaranteed" not in rows[0]:
-        return False
-    return "shed_hours" in rows[0] or not (has_own_outages or any(row["shed_mwh"] for row in rows))
+        return trace_row(scenario, number, figures, {"anticipates": anticipates} if test_anticipation else None)
 
 
 def load_libraries() -> None:
@@ -137,8 +142,7 @@ class Study:
         replans = is_rolling(scenario.spec) or scenario.spec.operator.replan_on_miss
         size = 1 if replans else min(max(BATCH_HOURS // (scenario.hours * scenario.per_hour), 1), 100)
         ranges = {f"{label}-{first}": range(first, min(first + size, count + 1)) for first in range(1, count + 1, size)}
-        own = self.traces.has_own_outages(scenario)
-        missing = {name: numbers for name, numbers in ranges.items() if not _is_played(self.folder.part(name), own)}
+        missing = {name: numbers for name, numbers in ranges.items() if not self.folder.has_part(name)}
         player = Shared(partial(Player, scenario, plan, self.traces))
 
         def batches() -> Iterator[Batch]:
@@ -149,5 +153,4 @@ class Study:
         for (name, numbers), rows in zip(missing.items(), self.pool.map(Player.play, batches(), player), strict=True):
             self.folder.save_part(name, rows)
             self.progress(Count(f"{operator}: trace {numbers[-1]:,} of {count:,}", "traces", numbers[-1], count))
-        rows = [row for name in ranges for row in self.folder.part(name)]
-        return pd.DataFrame([row | {"shed_hours": row.get("shed_hours", 0)} for row in rows])
+        return pd.DataFrame([row for name in ranges for row in self.folder.part(name)])

@@ -9,9 +9,9 @@ from cosim.agents.progress import Count
 from cosim.agents.protocol import Plan, Progress
 from cosim.errors import CosimError, TimeLimitError
 from cosim.results.folder import Folder, write_atomically
-from cosim.results.plan_file import SavedPlan, fingerprint
+from cosim.results.plan_file import SavedPlan
+from cosim.results.plan_needs import digest_of
 from cosim.scenario.scenario import Scenario
-from cosim.schema.released import later_defaults
 from cosim.simulation.processes import make_plan
 from cosim.studies.local_workers import within
 from cosim.studies.workers import Pool
@@ -43,10 +43,8 @@ def plan_key(scenario: Scenario) -> str:
     """Equal for scenarios that get the same first plan."""
     operator, known = scenario.spec.operator, scenario.uncertainty
     draws = scenario.spec.seed, known.time_correlation, known.site_correlation
-    later = later_defaults(scenario.options)
-    options = {key: value for key, value in (operator.model_extra or {}).items() if key not in later}
-    code = operator.name, scenario.operator_code.text, options
-    inputs = code, draws, fingerprint(scenario.first_problem())
+    code = operator.name, scenario.operator_code.text, operator.model_extra
+    inputs = code, draws, digest_of(scenario.first_problem())
     return "plan-" + hashlib.sha256(json.dumps(inputs).encode()).hexdigest()[:16]
 
 

@@ -8,11 +8,10 @@ from cosim.report.results import Results
 from cosim.results.csv_text import read_csv
 from cosim.results.folder import Folder
 from cosim.results.joining import write_tables
-from cosim.results.parts import RunParts, SegmentParts, seam_of, to_part
+from cosim.results.parts import RunParts, SegmentParts, to_part
 from cosim.results.plan_file import SavedPlan
 from cosim.results.summary import Summary
 from cosim.results.summary import count as count_of
-from cosim.results.upgrade import upgraded_window
 from cosim.scenario.scenario import Scenario
 from cosim.simulation.processes import Simulation
 from cosim.simulation.window import Seam
@@ -41,21 +40,11 @@ def _advice(scenario: Scenario, folder: Folder) -> list[str]:
 
 
 def plan_only(scenario: Scenario, job: Job) -> Results:
-    scenario = job.as_begun(scenario)
 
     def work(folder: Folder) -> Summary:
         return {"plan": job.first_plan(scenario, folder, None).summary.model_dump(mode="json")}
 
     return job.carry_out("plan", scenario, {}, work)
-
-
-def _upgrade(scenario: Scenario, parts: SegmentParts) -> None:
-    """The windows that were saved in format 1."""
-    seam = Seam(0, scenario.initial_state)
-    for number, part in enumerate(parts):
-        if "last_on" not in part:
-            parts.replace(number, upgraded_window(part, scenario, seam))
-        seam = seam_of(part)
 
 
 def _play_here(scenario: Scenario, job: Job, folder: Folder, parts: SegmentParts, given: Plan | None) -> None:
@@ -85,7 +74,7 @@ def _play_on(
                 job.warn_of(part["plan"])
 
     scenario.first_problem()  # a fitted set rehearses its history here, and not in each worker
-    whole = Run(scenario, job.stored_plan(folder) or given, parts, hear=hear)
+    whole = Run(scenario, job.stored_plan(scenario, folder) or given, parts, hear=hear)
     with workers.started() as pool:
         (ended,) = play_runs([whole], pool, HourCount(hours_to_play(scenario), job.progress))
     if error := ended.failure():
@@ -93,19 +82,17 @@ def _play_on(
 
 
 def run(scenario: Scenario, job: Job, workers: Workers, saved: SavedPlan | None) -> Results:
-    scenario = job.as_begun(scenario)
     given = saved.plan if saved else None
 
     def work(folder: Folder) -> Summary:
         parts = RunParts(scenario, folder)
-        _upgrade(scenario, parts.segments[0])
         if len(parts.segments) > 1 or workers.scheduler:
             _play_on(workers, scenario, job, folder, parts, given)
         else:
             _play_here(scenario, job, folder, parts.segments[0], given)
         job.progress("writing the tables")
         figures = write_tables(scenario, parts, folder)
-        advice = figures.get("advice", []) + _advice(scenario, folder)
+        advice = _advice(scenario, folder)
         for line in advice:
             job.warn(line)
         return figures | {"advice": advice}

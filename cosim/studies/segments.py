@@ -2,9 +2,9 @@
 
 A worker plays a segment for a short stint, and hands back its windows with the state that it reached. So little is
 lost with a worker, and progress can be told. A stint goes on as a resumed run does, so its length changes no result.
+The seams are settled in order, each once the segment before it is final.
 """
 
-from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from dataclasses import dataclass, field
@@ -16,6 +16,7 @@ from cosim.errors import CosimError, InputError, SolverError, WorkerLostError
 from cosim.history.similar_hours import DAY_H
 from cosim.history.steering import Steering
 from cosim.results.parts import Part, RunParts, SegmentParts, to_part
+from cosim.results.seams import crossing
 from cosim.scenario.scenario import Scenario
 from cosim.scenario.segments import Segment, segments_of
 from cosim.simulation.processes import Simulation
@@ -73,7 +74,7 @@ def play_stint(simulation: Simulation, stint: Stint) -> Played:
 
 @dataclass(eq=False)
 class Run:
-    """Without a `plan`, the first segment makes its own. Only a run `in_full` has prices and pandapower's checks."""
+    """Without a `plan`, the first segment makes its own. Only a run `in_full` has pandapower's checks."""
 
     scenario: Scenario
     plan: Plan | None
@@ -83,7 +84,6 @@ class Run:
     hear: Callable[[Played], None] = lambda _: None  # of each stint, before it is saved
     steering: list[Steering] = field(default_factory=list)
     errors: dict[Segment, CosimError] = field(default_factory=dict)
-    ended: int = 0  # of its segments
 
     @cached_property
     def simulation(self) -> Shared[Simulation]:
@@ -119,12 +119,12 @@ class HourCount:
     """The hours that are played, of all that a command has to play."""
 
     def __init__(self, total: int, progress: Progress) -> None:
-        self._total, self._progress = total, progress
+        self.total, self._progress = total, progress
         self.done = 0
 
     def tell(self, news: str) -> None:
-        text = f"{news}; {self.done:,} of {self._total:,} hours are played, with the warm-ups"
-        self._progress(Count(text, "hours", self.done, self._total))
+        text = f"{news}; {self.done:,} of {self.total:,} hours are played, with the warm-ups"
+        self._progress(Count(text, "hours", self.done, self.total))
 
 
 @dataclass(eq=False)
@@ -135,6 +135,8 @@ class _InHand:
     parts: SegmentParts
     seam: Seam | None
     losses: int = 0
+    is_at_work: bool = False
+    true_end: Seam | None = None  # once it is final
 
     @property
     def has_ended(self) -> bool:
@@ -153,6 +155,7 @@ class _InHand:
 
     def submit(self, pool: Pool) -> Future[Played]:
         assert self.seam
+        self.is_at_work = True
         stint = Stint(self.parts.segment, self.seam, self.run.steering, self.run.record)
         return pool.submit(play_stint, stint, self.run.simulation)
 
@@ -160,6 +163,7 @@ class _InHand:
         """Save the stint, and return its hours."""
         assert self.seam
         run, before = self.run, self.seam
+        self.is_at_work = False
         try:
             played = answer.result()
         except WorkerLostError as error:
@@ -178,6 +182,28 @@ class _InHand:
         self.seam = played.seam
         return played.seam.hour - before.hour
 
+    def settle_the_seam(self, before: Seam | None) -> int:
+        """`before` is the true state as it begins, or None for the first segment. Returns the hours to play again.
+
+        A broken limit shows in the first windows, and ends the play at once. The result does not depend on when.
+        """
+        segment = self.parts.segment
+        if self.is_at_work or self.seam is None or self.seam.hour <= segment.first:
+            return 0
+        is_whole = self.seam.hour == segment.end
+        if before is None or self.parts.is_played_again:
+            self.true_end = self.seam if is_whole else None
+            return 0
+        seam = crossing(self.run.scenario, before, self.parts)
+        if seam.breaks_a_limit or (is_whole and seam.changes_much):
+            played_h = self.seam.hour - segment.first
+            self.parts.begin_again(before)
+            self.run.errors.pop(segment, None)
+            self.seam = before
+            return played_h
+        self.true_end = seam.end if is_whole else None
+        return 0
+
     def news(self) -> str:
         segment = self.parts.segment
         name = f"hours {segment.first + 1} to {segment.end}"
@@ -188,30 +214,51 @@ class _InHand:
         return f"{name} are finished" if self.has_ended else f"{name} have reached hour {self.seam.hour}"
 
 
+def _settle_seams(segments: list[_InHand], hours: HourCount | None) -> None:
+    """Of one run, as far as its segments are final."""
+    before = None
+    for item in segments:
+        again_h = 0 if item.true_end else item.settle_the_seam(before)
+        if again_h and hours:
+            hours.total += again_h
+            segment = item.parts.segment
+            hours.tell(f"hours {segment.first + 1} to {segment.end} are played again from the true state")
+        if not (before := item.true_end):
+            return
+
+
 def play_runs(runs: Iterable[Run], pool: Pool, hours: HourCount | None) -> Iterator[Run]:
     """Gives each run as its last segment ends, with any that failed. Saved windows are not played again."""
-    waiting = deque(_InHand(run, parts, parts.reached()) for run in runs for parts in run.parts.segments)
+    open_runs = {run: [_InHand(run, parts, parts.reached()) for parts in run.parts.segments] for run in runs}
     if hours:
-        hours.done += sum(item.seam.hour - item.parts.segment.warm for item in waiting if item.seam)
-        hours.tell(f"starting {len(waiting):,} segment{'s' if len(waiting) != 1 else ''}")
+        items = [item for segments in open_runs.values() for item in segments]
+        hours.done += sum(item.seam.hour - item.parts.segment.warm for item in items if item.seam)
+        hours.tell(f"starting {len(items):,} segment{'s' if len(items) != 1 else ''}")
     at_work: dict[Future[Played], _InHand] = {}
-    while waiting or at_work:
-        if waiting and len(at_work) < pool.size:
-            item = waiting.popleft()
+    have_moved = list(open_runs)
+    while True:
+        for run in have_moved:
+            _settle_seams(open_runs[run], hours)
+            if all(item.has_ended for item in open_runs[run]):
+                del open_runs[run]
+                run.simulation.forget()
+                yield run
+        waiting = (
+            item for segments in open_runs.values() for item in segments if not (item.is_at_work or item.has_ended)
+        )
+        if len(at_work) < pool.size and (item := next(waiting, None)):
             if item.seam is None:
                 item.begin()
+            have_moved = [item.run] if item.has_ended else []
             if not item.has_ended:
                 at_work[item.submit(pool)] = item
-                continue
-            item.run.ended += 1
-            if item.run.ended == len(item.run.parts.segments):
-                item.run.simulation.forget()
-                yield item.run
             continue
-        for answer in wait(at_work, return_when=FIRST_COMPLETED).done:
-            item = at_work.pop(answer)
-            played_h = item.take(answer)
-            waiting.appendleft(item)
-            if hours:
-                hours.done += played_h
-                hours.tell(item.news())
+        if not at_work:
+            return
+        answer = next(iter(wait(at_work, return_when=FIRST_COMPLETED).done))
+        item = at_work.pop(answer)
+        played_h = item.take(answer)
+        have_moved = [item.run]
+        if hours:
+            hours.done += played_h
+            hours.tell(item.news())

@@ -8,6 +8,7 @@ from scipy.special import betaincinv, stdtrit
 
 from cosim.arrays import Floats
 from cosim.scenario.scenario import Scenario
+from cosim.studies.traces import TraceSet
 
 CONFIDENCE = 0.95
 
@@ -30,36 +31,61 @@ def _beta_quantile(shares: Floats, level: float) -> float:
     return float(betaincinv(mean * size, (1 - mean) * size, level))
 
 
-def rare_mean_interval(values: Any, most: float) -> list[float]:
-    """The interval of the mean of values from 0 to `most`, of which nearly all may be 0.
+def rare_mean_interval(values: Any, most: float, least: float = 0.0) -> list[float]:
+    """The interval of the mean of values from `least` to `most`, of which nearly all may be 0.
 
-    The lower end allows for one more trace at 0, and the upper end for one more at `most` (Gaffke 2005; Fay and Feuer
-    1997). For values that are 0 or `most`, it is Clopper-Pearson's.
+    The lower end allows for one more trace at `least`, and the upper end for one more at `most` (Gaffke 2005; Fay and
+    Feuer 1997). For values that are 0 or `most`, it is Clopper-Pearson's.
     """
     values = np.asarray(values, dtype=float)
-    most = max(most, float(values.max())) or 1.0
+    least = min(least, float(values.min()))
+    span = max(most, float(values.max())) - least
     tail = (1 - CONFIDENCE) / 2
-    return [most * _beta_quantile(np.append(values / most, end), level) for end, level in ((0, tail), (1, 1 - tail))]
+    shares = (values - least) / (span or 1)
+    return [least + span * _beta_quantile(np.append(shares, end), level) for end, level in ((0, tail), (1, 1 - tail))]
+
+
+def _load_mwh(scenario: Scenario) -> float:
+    return float((scenario.uncertainty.high[: scenario.hours] @ scenario.system.sources.demand.sum(axis=0)).sum())
+
+
+def most_shed_mwh(played: pd.DataFrame, scenario: Scenario, traces: TraceSet) -> float:
+    """What a trace that was not drawn may shed. That is nothing if a proof covers all that can be drawn.
+
+    After outages, or on the user's own traces, it is all of the load. Else it is what the weather can take away.
+    """
+    if traces.has_own_outages(scenario) or traces.kind == "file":
+        return _load_mwh(scenario)
+    if traces.kind != "wide" and (played.hours_guaranteed == scenario.hours).all():
+        return 0.0
+    known = scenario.first_problem().uncertainty if scenario.fitter else scenario.uncertainty.window(0, scenario.hours)
+    widths_mw = (known.high - known.low) @ np.abs(scenario.system.sources.net_injection)
+    by_the_weather_mwh = float(widths_mw.mean()) * scenario.hours * (traces.factor if traces.kind == "wide" else 1)
+    return min(float(played.shed_mwh.max()) + by_the_weather_mwh, _load_mwh(scenario))
 
 
 def adequacy(traces: pd.DataFrame, scenario: Scenario) -> dict[str, Any]:
     """The hours with shedding and the energy shed, in a trace. At the very most, a trace sheds all of its load."""
-    load_mwh = float((scenario.uncertainty.high[: scenario.hours] @ scenario.system.sources.demand.sum(axis=0)).sum())
     return {
         "lole_h": float(traces.shed_hours.mean()),
         "lole_h_ci": rare_mean_interval(traces.shed_hours, scenario.hours),
         "eens_mwh": float(traces.shed_mwh.mean()),
-        "eens_mwh_ci": rare_mean_interval(traces.shed_mwh, load_mwh),
+        "eens_mwh_ci": rare_mean_interval(traces.shed_mwh, _load_mwh(scenario)),
     }
 
 
-def mean_cost_interval(traces: pd.DataFrame, scenario: Scenario, has_own_outages: bool) -> list[float | None]:
-    """After outages, shedding is rare and dear, and Student's interval misses it. So it has an interval of its own."""
-    if not has_own_outages or len(traces) < 2:
-        return mean_interval(traces.total_cost)
+def cost_interval(costs: Floats, shed_costs: Floats, most: float, least: float = 0.0) -> list[float | None]:
+    """Shedding is rare and dear, and Student's interval misses it. So its part of the costs has an interval of its own,
+    for values from `least` to `most`."""
+    if len(costs) < 2:
+        return [None, None]
+    return list((np.array(mean_interval(costs - shed_costs)) + rare_mean_interval(shed_costs, most, least)).tolist())
+
+
+def mean_cost_interval(played: pd.DataFrame, scenario: Scenario, traces: TraceSet) -> list[float | None]:
     price = scenario.system.penalties.shed
-    of_the_rest = np.array(mean_interval(traces.total_cost - price * traces.shed_mwh))
-    return list((of_the_rest + price * np.array(adequacy(traces, scenario)["eens_mwh_ci"])).tolist())
+    costs, shed_mwh = played.total_cost.to_numpy(), played.shed_mwh.to_numpy()
+    return cost_interval(costs, price * shed_mwh, price * most_shed_mwh(played, scenario, traces))
 
 
 def adequacy_columns(traces: pd.DataFrame, scenario: Scenario) -> dict[str, float]:
@@ -99,11 +125,3 @@ def cost_figures(traces: pd.DataFrame) -> dict[str, Any]:
         "traces_with_violation_in_set": int(((traces.violations > 0) & (traces.in_set > 0)).sum()),
         "mean_hours_guaranteed": float(traces.hours_guaranteed.mean()),
     }
-
-
-def paired_difference(traces: pd.DataFrame, base: pd.DataFrame) -> dict[str, float | None]:
-    """The mean cost over the base's, trace by trace."""
-    differences = traces.total_cost.to_numpy() - base.total_cost.to_numpy()
-    low, high = mean_interval(differences)
-    share = differences.mean() / base.total_cost.mean() if base.total_cost.mean() else np.nan
-    return {"difference": differences.mean(), "difference_low": low, "difference_high": high, "difference_share": share}

@@ -20,14 +20,16 @@ from cosim.results.folder import Folder
 from cosim.results.joining import write_tables
 from cosim.results.parts import RunParts
 from cosim.results.seams import SEAM_FIGURES
+from cosim.results.stored_energy import one_price
 from cosim.results.summary import Summary
 from cosim.scenario.scenario import Scenario
 from cosim.scenario.segments import segments_of
 from cosim.studies.job import Job
 from cosim.studies.monte_carlo import Study
 from cosim.studies.planning import failure, plan_all, plan_key
+from cosim.studies.ranking import Costs, as_cheap, cost_cap
 from cosim.studies.segments import HourCount, Run, hours_to_play, play_runs
-from cosim.studies.statistics import adequacy_columns, cost_figures, paired_difference
+from cosim.studies.statistics import adequacy_columns, cost_figures
 from cosim.studies.traces import TraceSet
 from cosim.studies.workers import Pool, Workers
 
@@ -48,7 +50,7 @@ FIGURES += [
     "unreplaced_mwh",
     *SEAM_FIGURES,
 ]
-DIFFERENCES = ("total_cost", "operating_cost", "shed_mwh", "curtailed_mwh")
+DIFFERENCES = ("total_cost", "adjusted_cost", "operating_cost", "shed_mwh", "curtailed_mwh")
 Row = dict[str, Any]
 
 
@@ -118,33 +120,47 @@ class _Sweep:
 
         summary = job.carry_out("run", scenario, {"plan": None}, work).summary
         row: Row = {"status": "ok"} | {key: summary[key] for key in FIGURES if key in summary}
-        row |= {"certified": int(summary["certified"]), "upper_bound": plan.summary.upper_bound}
-        row |= {"plan": plan_key(scenario), "input_hash": scenario.input_hash}
+        row |= {"certified": int(summary["certified"]), "plan": plan_key(scenario), "input_hash": scenario.input_hash}
+        row["run"] = Costs.of_a_run(summary).as_json()
+        played = [pd.DataFrame([summary])]
         if self._study:
-            traces = self._study.play(f"traces-{number}", scenario, plan)
-            row |= (
-                cost_figures(traces) | adequacy_columns(traces, scenario) | {"trace_costs": traces.total_cost.tolist()}
-            )
-        return row
+            played.append(traces := self._study.play(f"traces-{number}", scenario, plan))
+            row |= cost_figures(traces) | adequacy_columns(traces, scenario)
+            row["traces"] = Costs.of_traces(traces, scenario, self._study.traces).as_json()
+        return row | {"upper_bound": cost_cap(plan.summary.model_dump(), pd.concat(played), scenario)}
+
+
+def _rank(rows: list[Row], base: Row | None) -> list[int]:
+    """Give the rows their adjusted costs. Returns the cheapest cases, by their traces if they have any."""
+    if base is None:
+        return []
+    runs = {row["case"]: Costs.from_json(row["run"]) for row in rows}
+    prices = one_price(run.stores[0] for run in runs.values())
+    traces = {row["case"]: Costs.from_json(row["traces"]) for row in rows if "traces" in row}
+    adjusted = {case: costs.adjusted(prices) for case, costs in (traces or runs).items()}
+    for row in rows:
+        case = row["case"]
+        row["adjusted_cost"] = runs[case].adjusted(prices).mean
+        if traces:
+            row |= traces[case].over(traces[base["case"]], "mean_cost_") | {"mean_adjusted_cost": adjusted[case].mean}
+            row |= adjusted[case].over(adjusted[base["case"]], "mean_adjusted_cost_")
+    return as_cheap(adjusted)
 
 
 def _with_differences(rows: list[Row], base: Row | None) -> pd.DataFrame:
     first_use: dict[str, int] = {}
     table = []
     for row in rows:
-        shown = {key: value for key, value in row.items() if key not in ("plan", "input_hash", "trace_costs")}
+        shown = {key: value for key, value in row.items() if key not in ("plan", "input_hash", "run", "traces")}
         if base and row["status"] == "ok":
             shown["plan_of_case"] = first_use.setdefault(row["plan"], row["case"])
             shown |= {f"{key}_difference": row[key] - base[key] for key in DIFFERENCES}
-            if "trace_costs" in row:
-                pair = (pd.DataFrame({"total_cost": item["trace_costs"]}) for item in (row, base))
-                shown |= {f"mean_cost_{key}": value for key, value in paired_difference(*pair).items()}
         table.append(shown)
     frame = pd.DataFrame(table, dtype=object).infer_objects()
     counts = [
         name
         for name in frame
-        if name.startswith(("violations", "seam_units", "hours_", "certified", "plan_of", "traces_"))
+        if name.startswith(("violations", "seam_units", "seam_played", "hours_", "certified", "plan_of", "traces_"))
     ]
     return frame.astype(dict.fromkeys(counts, "Int64"))
 
@@ -152,7 +168,6 @@ def _with_differences(rows: list[Row], base: Row | None) -> pd.DataFrame:
 def sweep(
     scenario: Scenario, job: Job, workers: Workers, vary: Mapping[str, Sequence[Any]], traces: TraceSet | None
 ) -> Results:
-    scenario = job.as_first_read(scenario)
     scenario = scenario.with_unbroken_traces() if traces else scenario
     count = math.prod(len(values) for values in vary.values())
     if not vary or not 1 <= count <= limits.SWEEP_CASES:
@@ -188,7 +203,7 @@ def sweep(
             at_a_time = min(CASES_AT_A_TIME, math.ceil(max(CASES_AT_A_TIME, 4 * pool.size) / segments))
             for first in range(0, len(waiting), at_a_time):
                 numbers = list(waiting)[first : first + at_a_time]
-                runner.run_cases({number: job.as_begun(scenario.changed(cases[number])) for number in numbers})
+                runner.run_cases({number: scenario.changed(cases[number]) for number in numbers})
         if runner.unfinished:
             raise runner.unfinished[0]
         rows = [
@@ -197,7 +212,7 @@ def sweep(
         ]
         good = [row for row in rows if row["status"] == "ok"]
         base = next((row for row in good if row["input_hash"] == scenario.input_hash), good[0] if good else None)
-        cheapest = min(good, key=lambda row: row.get("mean_cost", row["total_cost"]), default=None)
+        cheapest = _rank(good, base)
         text = to_csv(_with_differences(rows, base))
         folder.write("sweep.csv", byte_order_mark(text) + text)
         return {
@@ -206,8 +221,10 @@ def sweep(
             "failed": count - len(good),
             "traces": traces.count if traces else 0,
             "base_case": base["case"] if base else None,
-            "cheapest_case": cheapest["case"] if cheapest else None,
+            "cheapest_case": cheapest[0] if len(cheapest) == 1 else None,
+            "as_cheap": cheapest,
         }
 
     digest = hashlib.sha256(json.dumps([list(vary), list(map(str, hashes))]).encode()).hexdigest()
-    return job.carry_out("sweep", scenario, {"cases": digest, "traces": traces and [traces.count, traces.kind]}, work)
+    settings = {"keys": list(vary), "cases' inputs": digest, "traces": traces and [traces.count, traces.kind]}
+    return job.carry_out("sweep", scenario, settings, work)

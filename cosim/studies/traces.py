@@ -178,5 +178,5 @@ def read_traces(path: Path, scenario: Scenario) -> Floats:
         for row in np.flatnonzero(~((values >= 0) & (values <= capacity)))[:1].tolist():
             shown = "empty" if np.isnan(values[row]) else f"{values[row]:g}"
             raise InputError(f"{table.where(row)}: {header} is {shown}. Give MW from 0 to its capacity, {capacity:g}.")
-        traces[:, :, source] = values[rows] if by_step else joined(values[rows].T, scenario.per_hour, capacity).T
+        traces[:, :, source] = values[rows] if by_step else joined(values[rows].T, scenario.per_hour).T
     return traces

@@ -12,14 +12,14 @@ from cosim.errors import InputError
 from cosim.report.results import Results
 from cosim.results.csv_text import to_csv
 from cosim.results.folder import Folder
+from cosim.results.migration import resolved_scenario
 from cosim.results.plan_file import SavedPlan
-from cosim.results.stored import RESOLVED
 from cosim.results.summary import Summary
-from cosim.scenario.loading import override, read_scenario
+from cosim.scenario.loading import override
 from cosim.scenario.scenario import Scenario
 from cosim.solver.threads import using_cores
 from cosim.studies.job import Job
-from cosim.studies.monte_carlo import Study, load_libraries
+from cosim.studies.monte_carlo import Study, load_libraries, shown
 from cosim.studies.running import run
 from cosim.studies.statistics import adequacy, cost_figures, mean_cost_interval, violation_rate
 from cosim.studies.traces import TraceMaker, TraceSet
@@ -36,7 +36,7 @@ def trace_settings(traces: TraceSet, given: Floats | None) -> Summary:
 def validate(
     scenario: Scenario, job: Job, workers: Workers, traces: TraceSet, given: Floats | None, saved: SavedPlan | None
 ) -> Results:
-    scenario = job.as_begun(scenario).with_unbroken_traces()
+    scenario = scenario.with_unbroken_traces()
 
     def work(folder: Folder) -> Summary:
         with workers.started(joining=True) as pool:
@@ -48,14 +48,14 @@ def validate(
         if given is not None:
             np.save(file := io.BytesIO(), given, allow_pickle=False)
             folder.write(OWN_TRACES, file.getvalue())
-        folder.write("traces.csv", to_csv(rows.astype({"anticipates": "Int64"})))
+        folder.write("traces.csv", to_csv(shown(rows).astype({"anticipates": "Int64"})))
         inside = rows.in_set > 0
         return {
             "traces": len(rows),
             "kind": traces.kind,
             "factor": traces.factor,
             **cost_figures(rows),
-            "mean_cost_ci": mean_cost_interval(rows, scenario, traces.has_own_outages(scenario)),
+            "mean_cost_ci": mean_cost_interval(rows, scenario, traces),
             "own_outages": traces.has_own_outages(scenario),
             **adequacy(rows, scenario),
             "inside_set": violation_rate(rows[inside]),
@@ -77,9 +77,9 @@ def replay(folder: Path, number: int, job: Job) -> Results:
         raise InputError(f"{folder} holds the results of {summary['command']}. Name a folder of `cosim validate`.")
     if not 1 <= number <= summary["traces"]:
         raise InputError(f"{folder} has no trace {number}. Choose from 1 to {summary['traces']}.")
-    written = read_scenario(folder / RESOLVED)
+    written = resolved_scenario(folder)
     saved = SavedPlan.read(folder)
-    scenario = saved.as_it_was_meant(Scenario(written))
+    scenario = Scenario(written)
     traces = TraceSet(summary["kind"], summary["traces"], summary["factor"], saved.plan.arrays.get("worst_path"))
     if traces.kind == "file":
         trace = np.load(folder / OWN_TRACES, allow_pickle=False)[number - 1]
@@ -90,10 +90,10 @@ def replay(folder: Path, number: int, job: Job) -> Results:
         source["actual_mw"] = values.tolist() if scenario.per_hour == 1 else by_step
     override(written, "description", f"Trace {number} of {folder}")
     written.pop("segments", None)  # the trace was played unbroken
-    has_the_plan = True
+    has_the_plan = saved.has_the_set_of(scenario)
     if traces.has_own_outages(scenario):
         events = scenario.events_of_trace(number)
         override(written, "events", [event.model_dump(exclude_none=True) for event in events])
         override(written, "draw_outages", False)
-        has_the_plan = scenario.with_events(events).outages_known_at(0) == scenario.outages_known_at(0)
-    return run(saved.as_it_was_meant(Scenario(written)), job, Workers(), saved if has_the_plan else None)
+        has_the_plan &= scenario.with_events(events).outages_known_at(0) == scenario.outages_known_at(0)
+    return run(Scenario(written), job, Workers(), saved if has_the_plan else None)

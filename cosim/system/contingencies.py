@@ -35,6 +35,14 @@ class Contingencies:
         view._margin_mw = self._margin_mw + margin_mw
         return view
 
+    def most_flow_mw(self) -> Floats:
+        """(L,): the flow of each line that would by itself fill some line after a loss."""
+        most_mw = self.limit_mw.copy()
+        filled_by_one_mw = (np.abs(self._factors) / self.limit_mw[:, None]).max(axis=0, initial=0)
+        with np.errstate(divide="ignore"):
+            most_mw[self.lost] = np.minimum(most_mw[self.lost], 1 / filled_by_one_mw)
+        return most_mw
+
     def shares(self, lines: Ints, lost: Ints) -> Floats:
         """How much of each lost line's flow moves onto the other line."""
         columns = self._column[lost]
@@ -56,8 +64,8 @@ class Contingencies:
         return added.clip(min=SMALL_SHARE * float(lost.max(initial=0)))
 
     @property
-    def has_room(self) -> bool:
-        return bool((self._margin_mw + self._most_added(self._margin_mw) < self.limit_mw).all())
+    def has_no_room(self) -> Bools:
+        return np.asarray(self._margin_mw + self._most_added(self._margin_mw) >= self.limit_mw)
 
     def excess(self, middle: Floats, spread: Floats | float, share: float, margin_mw: float) -> tuple[Ints, Floats]:
         """The lines that may be within this margin of this share of their limit, and by how much they pass it (., K).

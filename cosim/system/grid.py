@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from cosim import tolerances
 from cosim.arrays import Bools, Floats, Ints
 from cosim.system.contingencies import Contingencies
 from cosim.system.network import Network
@@ -26,6 +27,12 @@ class Links:
     high_mw: Floats
     efficiency: Floats
     cost_per_mwh: Floats
+    pairs: Ints  # (K, 2) a link and its way back
+
+    def against_the_flow(self, mw: Floats) -> tuple[int, ...]:
+        """Of each pair that these flows have running both ways at once, the way that carries less."""
+        both_ways = self.pairs[mw[self.pairs].min(axis=1) > tolerances.SAME_POINT_MW]
+        return tuple(both_ways[np.arange(len(both_ways)), mw[both_ways].argmin(axis=1)].tolist())
 
     def range_mw(self, down: tuple[int, ...]) -> tuple[Floats, Floats]:
         available = availability(len(self.low_mw), down)

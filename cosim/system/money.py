@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from cosim.system.changes import Changes
+from cosim.system.fleet import Units
 from cosim.system.plant import Penalties, System
 from cosim.system.problem import Problem
 
@@ -16,9 +17,8 @@ USUAL_PER_MWH = 30
 HOURLY_COSTS = ("more_per_mwh", "more_per_h", "more_per_fuel")
 
 
-def typical_cost_per_mwh(system: System) -> float | None:
+def typical_cost_per_mwh(units: Units) -> float | None:
     """The median of the units' costs at full output, by capacity. None if no unit costs anything."""
-    units = system.units
     cost = np.abs(units.running_cost(np.ones(len(units), dtype=bool), units.p_max_mw))
     priced = (cost > 0) & (units.p_max_mw > 0)
     if not priced.any():
@@ -29,7 +29,7 @@ def typical_cost_per_mwh(system: System) -> float | None:
 
 def money_unit(system: System) -> float:
     """The power of 1,000 in which a typical MWh costs from about 1 to about 1,000."""
-    return float(1000.0 ** round(math.log((typical_cost_per_mwh(system) or USUAL_PER_MWH) / USUAL_PER_MWH, 1000)))
+    return float(1000.0 ** round(math.log((typical_cost_per_mwh(system.units) or USUAL_PER_MWH) / USUAL_PER_MWH, 1000)))
 
 
 def counted_in(problem: Problem, unit: float) -> Problem:

@@ -8,6 +8,7 @@ flow before the loss, and `dispatch/replacements.py` adds the rest.
 
 import copy
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 
@@ -15,6 +16,8 @@ from cosim import tolerances
 from cosim.arrays import Bools, Floats, Ints
 from cosim.system.contingencies import Contingencies
 from cosim.system.power_flow import PowerFlow
+
+PLACEHOLDER = 10  # a rating that is so many times what a line can ever carry stands for none
 
 
 class Network:
@@ -37,6 +40,18 @@ class Network:
             self.is_monitored |= np.isfinite(contingencies.limit_mw)
             self.is_monitored[contingencies.lost] = True
 
+    @cached_property
+    def scale_mw(self) -> Floats:
+        """(L,): the size of flow that matters on each line, or 0 if none does. That is its rating.
+
+        But a rating that is missing, or far above what its angle limits and contingencies allow, says nothing.
+        """
+        allowed_mw = np.minimum(-self._low, self._high).reshape(2, -1).min(axis=0).clip(min=0)
+        if self.contingencies:
+            allowed_mw = np.minimum(allowed_mw, self.contingencies.most_flow_mw())
+        scale_mw = np.where(self.limit_mw > PLACEHOLDER * allowed_mw, allowed_mw, self.limit_mw)
+        return np.where(np.isfinite(scale_mw), scale_mw, 0)
+
     def within(self, margin_mw: Floats | None) -> "Network":
         """A view that keeps its limits even if each line's flow is off by this much."""
         if margin_mw is None:
@@ -56,10 +71,10 @@ class Network:
         view.idle_flow_mw = self.idle_flow_mw + (margin_mw[1] - margin_mw[0]) / 2
         return view
 
-    @property
-    def has_room(self) -> bool:
-        """False if a margin takes all of some limit."""
-        return bool((self._low < self._high).all()) and (self.contingencies is None or self.contingencies.has_room)
+    def lines_without_room(self) -> Ints:
+        """Those of which a margin takes all of some limit."""
+        is_taken = (self._low >= self._high).reshape(2, -1).any(axis=0)
+        return np.flatnonzero(is_taken | (self.contingencies.has_no_room if self.contingencies else False))
 
     def flow_change(self, injection_mw: Floats) -> Floats:
         """The lines' flows, (L,) or (L, K), that injections of shape (B,) or (B, K) add."""

@@ -94,7 +94,7 @@ def test_changing_the_actuals_after_an_hour_changes_nothing_before_it(day, tmp_p
     table.to_csv(path)
     other = run(cosim.build(**sections(path)))
     for name in ("units", "storage", "renewables", "buses", "hours"):
-        assert other[name].query("hour <= 5").equals(day[name].query("hour <= 5")), name
+        assert other[name].query("hour <= 5").to_csv() == day[name].query("hour <= 5").to_csv(), name
     assert other["hours"].guaranteed[5] == 0 and not other["units"].equals(day["units"])
 
 

@@ -80,7 +80,7 @@ def test_what_cannot_be_kept_is_a_violation_and_the_day_goes_on(sections, kind, 
         ({"units": [CHEAP | {"fixed_mw": [10, 150]}]}, "fixed_mw 150 in hour 2"),
         ({"units": [CHEAP | RAMPS | {"fixed_mw": [10, 90]}]}, "must be at 90 to 90 MW in hour 2"),
         ({"units": [CHEAP | {"p_max_mw": [100]}]}, "unit A: p_max_mw has 1 value"),
-        ({"grid": {"buses": [1, 2], "dc_lines": [LINK | {"efficiency": 0.9}]}}, "Set min_mw: 0"),
+        ({"grid": {"buses": [1, 2], "dc_lines": [LINK | {"efficiency": 1.1}]}}, "Set min_mw: 0"),
     ],
 )
 def test_contradictions_are_refused(sections, words):

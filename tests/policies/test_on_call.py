@@ -57,7 +57,7 @@ def test_the_hour_outside_the_set_alone_is_not_guaranteed(sound):
         ("hours", 2, {"guaranteed": 1, "covered": 1}, "its proof is for 30"),
         ("hours", 2, {"guaranteed": 1, "covered": 1, "covered_shortfall_mw": 99}, "W is at 0 MW"),
         ("hours", 0, {"guaranteed": 0, "covered": 0}, "hours_guaranteed"),
-        ("hours", 0, {"shortfall_mw": 5}, "the series give 0"),
+        ("hours", 0, {"shortfall_mw": 5}, "shortfall_mw is 5.0, but should be 0"),
         ("units", 2, {"planned_on": 0}, "outside the safe set"),
     ],
 )

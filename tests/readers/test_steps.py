@@ -13,16 +13,20 @@ from support import CHEAP, ROOT, rts_folder, run, scenario
 def test_a_joined_series_keeps_its_means_and_its_limits(seed):
     random = np.random.default_rng(seed)
     hourly = np.clip(random.normal(50, 40, (24, 3)), 0, 100)
-    steps = joined(hourly, 12, 100)
+    steps = joined(hourly, 12)
     assert steps.reshape(24, 12, 3).mean(axis=1) == pytest.approx(hourly)
-    assert steps.min() >= 0 and steps.max() <= 100 + 1e-9
+    padded = np.vstack([hourly[:1], hourly, hourly[-1:]])
+    around = np.array([padded[:-2], hourly, padded[2:]])
+    by_hour = steps.reshape(24, 12, 3)
+    assert (by_hour.min(axis=1) >= around.min(axis=0) - 1e-9).all()
+    assert (by_hour.max(axis=1) <= around.max(axis=0) + 1e-9).all()
     assert resampled(hourly[:, 0], 6, 4).reshape(4, 4).mean(axis=1) == pytest.approx(
         hourly[:, 0].reshape(4, 6).mean(axis=1)
     )
 
 
 def test_a_straight_line_is_joined_as_one():
-    assert joined(np.array([100.0, 140, 180]), 4)[4:8] == pytest.approx([125, 135, 145, 155])
+    assert joined(np.array([60.0, 100, 140, 180, 220]), 4)[8:12] == pytest.approx([125, 135, 145, 155])
 
 
 @pytest.mark.parametrize(("minutes", "mw"), [(15, [10, 20, 30, 60]), (30, [15, 45]), (60, [30])])
@@ -38,7 +42,7 @@ def test_a_files_rows_are_kept_or_averaged(minutes, mw, tmp_path):
 def test_hourly_actuals_are_joined_and_stay_in_their_set():
     built = scenario(hours=3, dispatch_every_min=15, units=[CHEAP], loads=[{"name": "D", "mw": [20, 60, 100]}])
     results = run(built.changed({"units.A.p_max_mw": 200}))
-    assert results["steps"].load_mw[4:8].tolist() == pytest.approx([45, 55, 65, 75])
+    assert results["steps"].load_mw[4:8].tolist() == pytest.approx([30, 50, 70, 90])
     assert results["buses"].load_mw.tolist() == pytest.approx([20, 60, 100])
     assert results.summary["steps_guaranteed"] == 12
     assert built.changed({"loads.D.mw": [20.1, 60.7, 33.3]}).first_problem().is_certain

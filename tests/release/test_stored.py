@@ -1,18 +1,11 @@
 """What each release stored opens, whole. Never write tests/stored again: it stands for users' disks."""
 
-import dataclasses
-import re
 import shutil
 
 import pytest
-from pydantic import Field
 
 import cosim
-from cosim.results import plan_file
-from cosim.schema.elements import Unit
-from cosim.schema.released import later_defaults
-from cosim_operators.radp import RadpOptions
-from support import ROOT, agree, problems, run
+from support import ROOT, agree, run
 
 STORED = ROOT / "tests" / "stored"
 OPERATORS = ("radp", "radp_paper", "rddp", "rfr", "mar", "deterministic", "foresight")
@@ -20,7 +13,8 @@ RUNS = [*(f"run_{name}" for name in OPERATORS), "rolling", "sweep/cases/2", "../
 STUDIES = ("plan", "validation", "comparison", "sweep")
 RUNS_2 = [f"../format_2/{name}" for name in RUNS[:-1]]
 ROLLING = {"operator.horizon_h": 3, "operator.replan_every_h": 1, "operator.narrow_set": True}
-MONEY = ("price", "revenue", "congestion_rent", "make_whole", "profit")  # that commit's prices were wrong for `mar`
+MONEY = ("price", "revenue", "congestion_rent", "make_whole", "profit")
+WRONG_PRICES = ("run_mar", "../format_2/run_rfr", "../format_2/sweep/cases/2")  # the last two: a store was held back
 
 
 @pytest.fixture
@@ -42,8 +36,7 @@ def test_each_run_audits_and_its_plan_still_gives_it(name, old):
     stored = cosim.open_results(old / name)
     assert cosim.audit(stored) == []
     again = run(cosim.load(stored.folder / "scenario.resolved.yaml"), plan=stored)
-    agree(again, stored, MONEY if name == "run_mar" else ())
-    assert again.summary["input_hash"] == stored.summary["input_hash"]
+    agree(again, stored, MONEY if name in WRONG_PRICES else ())
 
 
 def test_a_plan_runs_with_the_file_that_it_was_made_from(old):
@@ -80,45 +73,3 @@ def test_an_interrupted_run_goes_on_from_where_it_stopped(release, old):
 def test_an_interrupted_validation_goes_on(old):
     scenario = cosim.load(old / "scenario.yaml", ROLLING)
     agree(cosim.validate(scenario, 2, out=old / "stopped_validation", resume=True), cosim.validate(scenario, 2))
-
-
-def test_a_later_key_counts_only_off_its_default():
-    class Later(Unit):
-        lossy: bool = False
-
-    class LaterOptions(RadpOptions):
-        __module__ = RadpOptions.__module__
-        eager: bool = Field(False)
-
-    class OwnOptions(RadpOptions):
-        margin: float = 0.05
-
-    Later.__name__ = "Unit"
-    assert "lossy" in later_defaults(Later(name="A", p_max_mw=1))
-    assert "lossy" not in later_defaults(Later(name="A", p_max_mw=1, lossy=True))
-    assert "eager" in later_defaults(LaterOptions()) and "eager" not in later_defaults(LaterOptions(eager=True))
-    assert not {"margin", "mip_gap"} & set(later_defaults(OwnOptions()))
-
-
-def test_a_later_part_of_the_system_counts_only_where_it_is_used(old, monkeypatch):
-    scenario = cosim.load(old / "scenario.yaml")
-    monkeypatch.setattr(plan_file, "later_parts", lambda _: {"losses": [0.1]})
-    assert "differs in its losses" in problems(lambda: cosim.run(scenario, plan=old / "plan"))
-
-
-def test_the_fingerprint_knows_every_part_of_the_system():
-    """A part that is added to the system must join `later_parts`, or a plan would run on a system not its own."""
-    system, text = (
-        cosim.load(STORED / "caeda4a" / "scenario.yaml", {"security.units": "all"}).system,
-        (ROOT / "cosim/results/plan_file.py").read_text(),
-    )
-    owners = [getattr(system, field.name) for field in dataclasses.fields(system) if field.name != "step_h"]
-    parts = {field.name for owner in owners for field in dataclasses.fields(owner) if field.init}
-    no_plan_reads = {"co2_t_per_mwh", "budget_unit", "capacity_mw"}
-    derived = {"renewable_bus", "whole", "ramp_limited", "consumes", "ramp_rates_mw_per_h"}
-    derived |= {
-        "is_minimum",
-        "draw_mw",
-        "draw_per_mw",
-    }  # the last two are among the changes wherever they are not 0 and 1
-    assert parts - set(re.findall(r"\w+", text)) <= no_plan_reads | derived

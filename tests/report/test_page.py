@@ -26,7 +26,8 @@ def opened(browser, results):
     page.on("pageerror", lambda error: trouble.append(error))
     page.on("request", lambda request: request.url.startswith(("file:", "data:", "blob:")) or trouble.append(request))
     page.goto((results.folder / "report.html").as_uri())
-    drawn = [name for name in results.figures if results.figure(name) is not None]
+    drawn = [name for name in results.figures if results.figure(name) is not None and name != "bounds"]
+    assert not page.locator("#bounds").count()  # they cap no cost of this page
     for name in drawn:
         page.wait_for_selector(f"#{name} .main-svg .trace, #{name} .main-svg .hm", state="attached")
         for axis in "xy":
@@ -104,7 +105,7 @@ def test_a_long_run_has_its_months_curves_worst_days_and_seams(browser, tmp_path
         ["Feb 2024", "48", "0", "1", "20", "0", "2,770", "37,500", "13.54"],
     ]
     assert rows("The worst days")[0][:5] == ["Thu 01 Feb 2024", "24", "0", "1", "20"]
-    assert rows("seams") == [["49 (01 Feb 00:00)", "0", "", "0", "0", "0"]]
+    assert rows("seams") == [["49 (01 Feb 00:00)", "0", "", "0", "0", "0", "no"]]
     assert list(results.figure("load_duration").data[0].y) == sorted(load_mw, reverse=True)
     assert list(results.figure("price_duration").data[0].y[:3]) == pytest.approx([1000, 50, 10])
     assert list(results.figure("months").data[0].y) == [2400, 2750]

@@ -44,7 +44,7 @@ def test_an_hour_as_a_solved_net():
     grid = triangle(60)
     grid["lines"][0] |= {"tap": 1.05, "shift_deg": 2, "limit_mw": 200}
     grid["lines"][1] |= {"tap": 0.95, "limit_mw": 300}
-    grid["dc_lines"] = [{"name": "DC", "from_bus": 3, "to_bus": 1, "limit_mw": 10, "min_mw": -10, "efficiency": 1.1}]
+    grid["dc_lines"] = [{"name": "DC", "from_bus": 3, "to_bus": 1, "limit_mw": 10, "min_mw": -10, "efficiency": 0.9}]
     store = {"name": "S", "bus": 2, "charge_mw": 9, "discharge_mw": 9, "capacity_mwh": 40, "final_mwh": 0}
     results = solve(
         hours=2,

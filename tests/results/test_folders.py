@@ -81,7 +81,7 @@ def test_a_killed_process_resumes_and_a_changed_scenario_is_refused(how, tmp_pat
     assert "Traceback" not in said
     assert "not finished" in problems(lambda: cosim.open_results("out"))
     code, _, said = cli("run", "s.yaml", "--out", "out", "--resume", "--set", "scale.load=0.9")
-    assert (code, "the scenario changed" in said) == (2, True)
+    assert (code, "this changed after it was begun: loads.town" in said) == (2, True)
     code, _, said = cli("run", "s.yaml", "--out", "out", "--resume")
     assert (code, "hour 2 of 24" in said) == (0, False)
     unbroken = run(case)

@@ -37,6 +37,18 @@ def test_a_unit_that_trips_is_not_made_whole_for_buying_back_its_position():
     """A sold 60 MW at 10 for each hour. It trips in hour 2 and rests in hour 3, when B sets the price at 50."""
     units = [{"name": "A", "p_max_mw": 100, "cost_per_mwh": 10, "startup_cost": 70, "min_down_h": 2}, DEAR]
     events = [{"hour": 2, "outage": "A", "duration_h": 1}]
-    results = solve(hours=3, units=units, loads=[{"mw": 60}], events=events, market="two_settlement")
+    day = {"hours": 3, "units": units, "loads": [{"mw": 60}], "events": events, "market": "two_settlement"}
+    results = solve(**day, operator={"replan_on_event": False})
     account = results["settlement"].set_index("element").loc["A"]
     assert account[["make_whole", "profit"]].tolist() == pytest.approx([70, -2 * 60 * 40])
+
+
+@pytest.mark.parametrize("operator", ["radp", "rfr"])
+@pytest.mark.parametrize("minutes", [60, 30])
+def test_a_store_that_only_the_safe_set_holds_back_sets_no_price_of_0(operator, minutes):
+    """A is full in each hour, and hour 3 needs all of the store. One MW less of load would save 10."""
+    store = {"name": "S", "charge_mw": 40, "discharge_mw": 40, "capacity_mwh": 30, "initial_mwh": 30, "final_mwh": 0}
+    load = {"mw": {"every_min": minutes, "values": [mw for mw in (100, 100, 130) for _ in range(60 // minutes)]}}
+    day = {"hours": 3, "units": [CHEAP], "storage": [store], "loads": [load], "dispatch_every_min": minutes}
+    results = solve(**day, operator={"name": operator})
+    assert results["buses"].price.min() >= 10 - 1e-6 and results.summary["shed_mwh"] == 0

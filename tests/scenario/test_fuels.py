@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import cosim
-from support import CHEAP, DEAR, ROOT, column, problems, rts_folder, run, scenario, solve, triangle
+from support import CHEAP, DEAR, ROOT, column, problems, rts_folder, run, scenario, solve
 
 OPERATORS = ["radp", "rfr", "mar", "deterministic", "foresight"]
 NO_SHARES = {"reserve_load_share": 0, "reserve_renewable_share": 0}
@@ -133,41 +133,11 @@ def test_rts_gmlc_brings_its_fuels_and_an_edit_of_a_cost_keeps_its_meaning():
     assert any("do not use the file's heat rates: 118_CC_1." in line for line in edited.assumptions)
 
 
-def test_rts_gmlc_costs_what_it_did_before_its_fuels_were_apart():
-    now = rts()
-    before = now.without_file_fuels()
-    assert (set(now.spec.fuels), before.spec.fuels) == ({"NG", "Coal", "Oil", "Nuclear"}, {})
-    assert now.system.units.startup_costs == before.system.units.startup_costs
-    assert now.system.units.segment_cost == pytest.approx(before.system.units.segment_cost, abs=1e-9)
-
-
-@pytest.mark.parametrize("every_min", [60, 30])
-def test_every_kind_of_element_can_be_out_of_service(every_min):
-    link = {"name": "link", "from_bus": 1, "to_bus": 3, "limit_mw": 30, "fixed_mw": 10}
-    store = {"name": "S", "bus": 3, "charge_mw": 10, "discharge_mw": 10, "capacity_mwh": 40, "final_mwh": 0}
-    whole = scenario(
-        hours=2,
-        dispatch_every_min=every_min,
-        grid=triangle(40) | {"dc_lines": [link]},
-        units=[CHEAP, DEAR | {"bus": 3}, CHEAP | {"name": "old", "bus": 3, "initial_mw": 50, "shutdown_cost": 99}],
-        storage=[store],
-        renewables=[{"name": "W", "bus": 3, "forecast_mw": [20, 30], "curtailable": False}],
-        loads=[{"name": "D", "bus": 3, "mw": 100}, {"name": "smelter", "bus": 3, "mw": [50, 70]}],
-        reserves=[{"name": "R", "mw": 999}],
-        events=[{"hour": 2, "outage": "S"}],
-    )
-    names = "units.old storage.S renewables.W loads.smelter grid.dc_lines.link grid.lines.L12 reserves.R"
-    results = run(whole.changed({f"{name}.in_service": False for name in names.split()}))
-    assert (results.summary["total_cost"], results.summary["hours_guaranteed"]) == (pytest.approx(2 * (400 + 3000)), 2)
-    assert column(results, "units", "old", "on") == column(results, "lines", "link", "flow_mw") == [0, 0]
-    assert "Out of service for the whole run: old, S, smelter, W, link, R." in results.summary["assumptions"]
-    assert (
-        run(cosim.load(results.folder / "scenario.resolved.yaml")).summary["input_hash"]
-        == results.summary["input_hash"]
-    )
-
-
-def test_a_unit_table_retires_units(tmp_path):
-    (tmp_path / "units.csv").write_text("name,in_service\nA,no\nB,TRUE\n")
-    results = solve(hours=1, units=[CHEAP, DEAR], loads=[{"mw": 50}], unit_table={"file": tmp_path / "units.csv"})
-    assert results.summary["total_cost"] == pytest.approx(2500)
+def test_rts_gmlc_costs_what_its_table_says():
+    now, table = rts(), pd.read_csv(next(rts_folder().rglob("gen.csv"))).set_index("GEN UID")
+    units = now.system.units
+    burning = [unit for unit in now.spec.units if unit.fuel in now.spec.fuels]
+    rows, places = table.loc[[unit.name for unit in burning]], [units.names.index(unit.name) for unit in burning]
+    assert set(now.spec.fuels) == {"NG", "Coal", "Oil", "Nuclear"}
+    per_mwh = rows["Fuel Price $/MMBTU"] * rows["HR_avg_0"] / 1000 + rows["VOM"]
+    assert units.cost_at_min[places] == pytest.approx((per_mwh * rows["PMin MW"]).tolist(), rel=1e-3)

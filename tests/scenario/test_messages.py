@@ -26,20 +26,28 @@ def test_the_names_of_other_tools(sections, said):
     assert said in problems(lambda: scenario(**PLAIN | sections))
 
 
-def test_a_deviation_in_percent():
-    assert "For 40 %, write 0.4." in scenario(**PLAIN, uncertainty={"deviation": 40}).warnings[0]
-    assert scenario(**PLAIN, uncertainty={"deviation": 1}).warnings == []
+@pytest.mark.parametrize(
+    ("sections", "fix"),
+    [
+        ({"uncertainty": {"deviation": 40}}, "For 40 %, write 0.4."),
+        ({"uncertainty": {"load_deviation": 3}}, "For 3 %, write 0.03."),
+        ({"uncertainty": {"reliability": 99}}, "For 99 %, write 0.99."),
+        ({"security": {"rating": 120}}, "For 120 %, write 1.2."),
+        ({"operator": {"name": "deterministic", "reserve_load_share": 5}}, "For 5 %, write 0.05."),
+    ],
+)
+def test_a_share_in_per_cent_is_refused(sections, fix):
+    assert fix in problems(lambda: scenario(**PLAIN, **sections))
 
 
-def test_add_replaces_what_it_extends_and_says_so(tmp_path):
+def test_add_joins_what_it_extends(tmp_path):
     unit = "{{name: {}, p_max_mw: 50, cost_per_mwh: 1}}".format
     (tmp_path / "a.yaml").write_text(f"loads: [{{mw: 10}}]\nadd: {{units: [{unit('A')}, {unit('B')}]}}")
-    (tmp_path / "b.yaml").write_text(f"extends: a.yaml\nadd: {{units: [{unit('B')}, {unit('C')}]}}")
+    (tmp_path / "b.yaml").write_text(f"extends: a.yaml\nadd: {{units: [{unit('B').replace('50', '70')}, {unit('C')}]}}")
     (tmp_path / "c.yaml").write_text("extends: b.yaml\nadd: {loads: [{mw: 5}]}")
     found = cosim.load(tmp_path / "c.yaml").changed({"hours": 2})
-    assert [unit.name for unit in found.spec.units] == ["B", "C"]
-    (warning,) = found.warnings
-    assert "b.yaml, line 2: add.units replaces" in warning and "left out: A." in warning
+    assert [(unit.name, unit.p_max_mw) for unit in found.spec.units] == [("A", 50), ("B", 70), ("C", 50)]
+    assert len(found.spec.loads) == 2 and found.warnings == []
 
 
 def test_edits_and_unit_tables_beside_series_files(tmp_path):

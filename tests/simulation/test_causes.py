@@ -51,8 +51,9 @@ def test_two_limits_that_only_help_together():
 
 
 def test_an_outage():
-    found = causes(units=[CHEAP, DEAR], events=[{"hour": 2, "outage": "B"}], renewables=[])
-    assert found == {"Unannounced outage of B. In the way: no capacity."}
+    day = {"units": [CHEAP, DEAR], "events": [{"hour": 2, "outage": "B"}], "renewables": []}
+    assert causes(**day) == {"Known outage of B. In the way: no capacity."}
+    assert causes(**day, operator={"replan_on_event": False}) == {"Unannounced outage of B. In the way: no capacity."}
 
 
 def test_too_much_that_must_be_taken():

@@ -1,13 +1,14 @@
 """A line of several circuits must give what the same circuits give as lines of their own."""
 
-from dataclasses import replace
+import json
+import re
 
+import numpy as np
 import pytest
 
 import cosim
-from cosim.results.plan_file import SavedPlan
 from random_systems import Dice
-from support import CHEAP, DEAR, ROOT, problems, run, scenario, solve
+from support import CHEAP, DEAR, ROOT, problems, run, solve
 
 
 def grids(seed):
@@ -46,16 +47,16 @@ def test_the_circuit_that_is_left_carries_all_on_its_own_limit():
 
 
 def test_a_plan_from_before_circuits_keeps_its_meaning_and_says_so(tmp_path, caplog):
-    """pandapower's row of two circuits was lost as a whole, which left 40 MW."""
+    """Its folder has no `circuits`: pandapower's row of two was lost as a whole, which left 40 MW."""
     case = cosim.load(ROOT / "tests" / "cases" / "plant" / "one_circuit_is_lost.yaml")
-    planned = cosim.plan(case.with_circuits_lost_together())
-    assert "parallel circuits" in problems(lambda: cosim.run(case, plan=planned))
-    (tmp_path / "plan.npz").write_bytes(replace(SavedPlan.read(planned.folder), format_version=2).to_bytes())
-    caplog.clear()
-    assert run(case, plan=tmp_path).summary["total_cost"] == pytest.approx(40 * 10 + 60 * 50)
-    assert "Plan again to lose them one by one" in caplog.text
-
-
-def test_circuits_leave_the_hash_alone_without_security():
-    single = DOUBLE | {"lines": [DOUBLE["lines"][0] | {"circuits": 1}]}
-    assert scenario(**TWO_BUSES).input_hash == scenario(**TWO_BUSES | {"grid": single}).input_hash
+    whole = {f"grid.lines.{line.name}.circuits": 1 for line in case.spec.grid.lines}
+    folder = cosim.plan(case.changed(whole), out=tmp_path / "plan").folder
+    assert "circuits" in problems(lambda: cosim.run(case, plan=folder))
+    with np.load(folder / "plan.npz") as file:
+        arrays = dict(file)
+    header = json.loads(str(arrays["header"])) | {"format_version": 1, "fingerprint": {}}
+    np.savez(folder / "plan.npz", **arrays | {"header": np.array(json.dumps(header))})
+    resolved = folder / "scenario.resolved.yaml"
+    resolved.write_text(re.sub(r",\s+circuits: 1(\.0)?", "", resolved.read_text()))
+    assert run(case, plan=folder).summary["total_cost"] == pytest.approx(40 * 10 + 60 * 50)
+    assert ".circuits=1" in caplog.text

@@ -119,9 +119,10 @@ def test_a_run_that_stops_after_a_miss_resumes_to_the_same_tables(with_misses, t
 
 
 def test_a_plan_is_refused_by_a_run_that_needs_more_proved_hours(with_misses, tmp_path):
-    shutil.copy(with_misses.folder / "plan.npz", tmp_path)
     longer = cosim.load(FITTED, {"operator.proof_h": 9})
-    assert "proved hours" in problems(lambda: cosim.run(longer, plan=tmp_path))
+    assert "proved hours" in problems(lambda: cosim.run(longer, plan=with_misses))
+    shutil.copy(with_misses.folder / "plan.npz", tmp_path)
+    assert "lacks its scenario.resolved.yaml" in problems(lambda: cosim.run(longer, plan=tmp_path))
 
 
 @pytest.mark.parametrize(("on_miss", "shed_mwh"), [(False, 90), (True, 30)])

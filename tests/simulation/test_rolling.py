@@ -18,6 +18,7 @@ def test_the_event_log_is_exact():
         (1, "weather", "reveal"),
         (1, "dispatcher", "dispatch"),
         (1, "monitor", "check"),
+        (2, "operator", "plan"),
         (2, "weather", "outage"),
         (2, "weather", "reveal"),
         (2, "dispatcher", "dispatch"),

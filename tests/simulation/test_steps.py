@@ -110,9 +110,10 @@ def test_a_swing_never_makes_a_box_harder_to_prove():
     assert (results.summary["steps_guaranteed"], results.summary["total_cost"]) == (2, 600)
 
 
-def test_an_outage_costs_the_guarantee_of_one_step():
+def test_an_outage_that_no_plan_follows_costs_the_guarantee_of_one_step():
     events = [{"hour": 2, "outage": "A"}]
-    results = solve(hours=2, dispatch_every_min=20, units=[CHEAP, DEAR], loads=[{"mw": 90}], events=events)
+    day = {"hours": 2, "dispatch_every_min": 20, "units": [CHEAP, DEAR], "loads": [{"mw": 90}], "events": events}
+    results = solve(**day, operator={"replan_on_event": False})
     assert results["steps"].guaranteed.tolist() == [1, 1, 1, 0, 1, 1]
     assert (results.summary["hours_guaranteed"], results.summary["total_cost"]) == (1, 900 + 4500)
 
@@ -155,8 +156,8 @@ def test_deterministic_calls_a_unit_only_if_it_carries_the_error(carry_error, sh
     assert results.summary["shed_mwh"] == pytest.approx(shed_mwh)
 
 
-@pytest.mark.parametrize(("carry_error", "mw"), [(None, [100, 120]), (True, [110, 130])])
-def test_the_hourly_look_ahead_carries_the_error_only_if_asked(carry_error, mw):
+@pytest.mark.parametrize(("carry_error", "mw"), [(False, [100, 120]), (None, [110, 130])])
+def test_the_hourly_look_ahead_carries_the_error_unless_told_not_to(carry_error, mw):
     """The error of 20 MW is expected to be 10 in hour 2. B must then ramp early, and curtail the free wind for it."""
     slow = DEAR | {"ramp_up_mw_per_h": 20}
     wind = {"name": "W", "forecast_mw": [100, 0]}
@@ -267,3 +268,13 @@ def test_the_audit_finds_a_changed_step(table, old, new, said):
 def test_bad_input(changes, said):
     day = {"hours": 1, "dispatch_every_min": 15, "units": [CHEAP], "loads": [{"mw": 90}]}
     assert said in problems(lambda: cosim.build(**day | changes))
+
+
+@pytest.mark.parametrize("name", ["radp", "rfr", "deterministic", "foresight"])
+@pytest.mark.parametrize("mw", [(60, 60, 140, 60), (60, 60, 60, 140)])
+def test_a_store_waits_for_a_peak_that_the_forecast_shows(name, mw):
+    """Its 10 MWh are 40 MW for the peak's quarter. A gives the other 70 MWh at 10, and B nothing."""
+    store = {"name": "S", "charge_mw": 40, "discharge_mw": 60, "capacity_mwh": 50, "initial_mwh": 10, "final_mwh": 0}
+    day = {"hours": 1, "dispatch_every_min": 15, "units": [CHEAP, DEAR], "storage": [store]}
+    results = solve(**day, loads=[{"mw": every(15, *mw)}], operator={"name": name})
+    assert results.summary["total_cost"] == pytest.approx(700)

@@ -72,7 +72,8 @@ def test_a_plan_that_is_made_at_once_leaves_a_single_trip_to_the_old_one():
 
 
 def test_a_unit_that_is_not_listed_is_not_covered():
-    results = run(guarded(hours=3, events=TRIP, security=UNITS_ALONE | {"units": ["B"]}))
+    case = guarded(hours=3, events=TRIP, security=UNITS_ALONE | {"units": ["B"]})
+    results = run(case.changed({"operator.replan_on_event": False}))
     assert column(results, "units", "A", "mw")[0] == 100 and results["hours"].guaranteed.tolist() == [1, 0, 0]
 
 

@@ -20,7 +20,8 @@ def test_compare_pairs_the_same_traces(cli):
     assert table.loc["rfr", ["difference_low", "difference_high"]].tolist() == pytest.approx(interval, abs=1e-4)
     assert table.mean_cost.radp == pytest.approx(cosim.validate(cosim.load(THREE_BUS), 20).summary["mean_cost"])
     assert table.mean_cost.foresight < table.mean_cost.radp <= table.mean_cost.rfr
-    assert results.summary["true_lower_bound"] <= table.upper_bound.radp + 1e-6
+    assert results.summary["true_lower_bound"] <= table.upper_bound.rfr + 1e-6
+    assert table.upper_bound.rfr >= costs.total_cost.rfr.max() and table.upper_bound[["radp", "foresight"]].isna().all()
 
 
 def test_the_true_lower_bound_of_a_case_on_paper():

@@ -79,7 +79,11 @@ def test_runs_of_other_grids_get_a_note_of_the_rest(base):
 def test_a_run_of_the_first_release_is_compared_with_todays():
     stored = ROOT / "tests" / "stored" / "caeda4a"
     found = cosim.diff(stored / "run_radp", run(cosim.load(stored / "scenario.yaml", {"scale.load": 0.9})))
-    assert {"loads"} <= set(found["inputs"].section) <= {"loads", "operator"} and "hours_guaranteed" in str(found)
+    assert {"loads"} <= set(found["inputs"].section) <= {
+        "loads",
+        "operator",
+        "penalties",
+    } and "hours_guaranteed" in found.summary["difference"]
 
 
 def test_the_command_writes_a_page_and_overwrites_nothing(base, cli):

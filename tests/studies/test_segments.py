@@ -17,6 +17,7 @@ from support import CHEAP, DEAR, column, problems, run, same_tables, scenario
 BAD = Path(__file__).with_name("bad_operators.py")
 EVERY_2_H = {"horizon_h": 2, "replan_every_h": 2}
 PEAKER = DEAR | {"must_run": False, "p_min_mw": 5, "startup_cost": 100, "shutdown_cost": 30, "initial_h": -1}
+FREE = {"cost": 0, "played_again": 0}
 LAKE = {"name": "lake", "charge_mw": 0, "discharge_mw": 10, "capacity_mwh": 1000, "initial_mwh": 1000, "final_mwh": 0}
 
 
@@ -36,15 +37,29 @@ def test_a_warm_up_finds_the_unit_that_runs():
     """Each hour costs 100 * 10 + 50 * 50, and B starts once."""
     results = run(eight_hours(2))
     assert results.summary["total_cost"] == pytest.approx(8 * 3500 + 100)
-    assert seam(results) == {"hour": 5, "units_differing": 0, "unpaid_cost": 0, "made_mwh": 0, "lost_mwh": 0}
+    assert seam(results) == {"hour": 5, "units_differing": 0, "unpaid_cost": 0, "made_mwh": 0, "lost_mwh": 0} | FREE
     assert [plan["first_hour"] for plan in results.summary["plans"]] == [1, 3, 5, 7]
 
 
-def test_without_a_warm_up_it_stops_for_free_and_starts_again():
+def test_a_seam_that_changes_much_is_played_again_from_the_true_state():
+    """Without a warm-up, B would start a second time, for 100 of the segment's 14,100."""
     results = run(eight_hours(0))
-    assert results.summary["total_cost"] == pytest.approx(8 * 3500 + 2 * 100)
-    assert seam(results) == {"hour": 5, "units_differing": 1, "unpaid_cost": 30, "made_mwh": 0, "lost_mwh": 0}
-    assert "1 unit started or stopped there, at an unpaid cost of 30" in str(results)
+    assert results.summary["total_cost"] == pytest.approx(8 * 3500 + 100)
+    assert seam(results)["played_again"] == 1 and "at 1 the later one was played again" in str(results)
+
+
+def test_a_seam_that_changes_little_is_charged_for_it():
+    """B is off as the second segment begins, and pays 10 for a start that it does not make."""
+    results = run(eight_hours(0, units=[CHEAP, PEAKER | {"startup_cost": 10}]))
+    assert seam(results).items() >= {"units_differing": 1, "unpaid_cost": -10, "cost": -10, "played_again": 0}.items()
+    assert results.summary["total_cost"] == pytest.approx(8 * 3500 + 10)
+
+
+def test_a_seam_that_breaks_a_limit_is_played_again():
+    """B stops in hour 4, and must rest until hour 7. A segment that began with it long off would start it in hour 5."""
+    resting = PEAKER | {"startup_cost": 0, "shutdown_cost": 0, "min_down_h": 3, "initial_h": -9}
+    results = run(eight_hours(0, [150] * 3 + [50] + [150] * 4, units=[CHEAP, resting]))
+    assert column(results, "units", "B", "on") == [1, 1, 1, 0, 0, 0, 1, 1] and seam(results)["played_again"] == 1
 
 
 def test_a_long_store_gets_its_level_from_the_coarse_pass():
@@ -56,30 +71,37 @@ def test_a_long_store_gets_its_level_from_the_coarse_pass():
 
 @pytest.fixture(scope="module")
 def with_energy_made():
-    """The lake gives 10 MW, which spares B's start. The coarse pass knows no starts, and so keeps the lake full."""
-    units = [CHEAP, PEAKER | {"startup_cost": 9000}]
+    """The lake gives 10 MW, which spares B's start. The coarse pass knows no starts, and so keeps the lake full.
+
+    C's standing cost makes that a small part of the whole.
+    """
+    standing = {"name": "C", "p_max_mw": 1, "cost_per_mwh": 60, "no_load_cost_per_h": 1e6, "must_run": True}
+    units = [CHEAP, PEAKER | {"startup_cost": 9000}, standing]
     return run(eight_hours(2, 110, units=units, storage=[LAKE | {"cost_per_mwh": 55}]))
 
 
-def test_the_energy_that_a_seam_makes_is_shown(with_energy_made):
+def test_the_energy_that_a_seam_makes_is_charged_at_its_worth(with_energy_made):
+    price = with_energy_made["buses"].price[4:].median()
     assert column(with_energy_made, "storage", "lake", "energy_mwh")[3:5] == pytest.approx([960, 970])
     assert seam(with_energy_made)["made_mwh"] == with_energy_made.summary["seam_made_mwh"] == pytest.approx(20)
+    assert with_energy_made.summary["total_cost"] == pytest.approx(8 * (1e6 + 1000 + 550) + 20 * price) and price >= 55
     assert "20.0 MWh was made" in with_energy_made.write_report().read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize(
     ("table", "row", "key", "value", "fault"),
     [
-        ("seams", 0, "made_mwh", 0, "seams.csv has made_mwh 0"),
-        ("seams", 0, "units_differing", 1, "seams.csv has units_differing 1"),
+        ("seams", 0, "made_mwh", 0, "made_mwh is 0.0, but should be 20"),
+        ("seams", 0, "cost", 0, "cost is 0.0, but should be"),
+        ("seams", 0, "units_differing", 1, "units_differing is 1, but should be 0"),
         ("seams", 0, "hour", 6, "do not have the first hour of each later segment"),
-        ("seam_states", 2, "before_mwh", 980, "before_mwh of lake is 980.0, but the tables give 960"),
-        ("seam_states", 2, "after_mwh", 960, "store lake, hour 5: energy_mwh is 970"),
-        ("seam_states", 2, "after_mwh", 2000, "after_mwh of lake is 2000.0, past its limits"),
-        ("seam_states", 1, "clock_before_h", 3, "clock_before_h of B is 3.0, but the tables give -5"),
-        ("seam_states", 1, "element", "C", "KeyError"),
-        ("units", 12, "mw", 101, "unit A, hour 7: its output is 101 MW"),
-        ("units", 12, "hour", 2, "a row of hour 2 among those of a later segment"),
+        ("seam_states", 3, "before_mwh", 980, "lake: before_mwh is 980.0, but should be 960"),
+        ("seam_states", 3, "after_mwh", 960, "store lake, hour 5: energy_mwh is 970"),
+        ("seam_states", 3, "after_mwh", 2000, "lake: after_mwh is 2000.0, past its limits"),
+        ("seam_states", 1, "clock_before_h", 3, "B: clock_before_h is 3.0, but should be -5"),
+        ("seam_states", 1, "element", "D", "KeyError"),
+        ("units", 18, "mw", 101, "unit A, hour 7: its output is 101 MW"),
+        ("units", 18, "hour", 2, "a row of hour 2 among those of a later segment"),
     ],
 )
 def test_the_audit_finds_a_false_seam(with_energy_made, tmp_path, table, row, key, value, fault):
@@ -97,11 +119,12 @@ def test_a_budget_for_the_whole_run_is_shared_among_the_segments(budget):
     assert results.summary["violations"] == 0 and results.summary["advice"] == []
 
 
-def test_a_budget_that_gains_at_a_seam_is_warned_of():
-    """The coarse pass takes B, whose start is in fact too dear. So A gives 25 MW throughout, and is owed 2 * 25 MWh."""
+def test_a_budget_does_not_fill_again_at_a_seam():
+    """The coarse pass takes B, whose start is in fact too dear. So it leaves A 50 MWh more than it has."""
     limited = CHEAP | {"cost_per_mwh": 55, "energy_limit_mwh": 400}
     results = run(eight_hours(2, 25, units=[limited, PEAKER | {"startup_cost": 9000}]))
-    assert "the energy budgets of A gained 50 MWh" in results.summary["advice"][0]
+    assert column(results, "seam_states", "energy_limit", "after_mwh") == pytest.approx([400 - 4 * 25])
+    assert seam(results)["played_again"] == 1
 
 
 def test_no_level_knows_a_later_hour():
@@ -159,7 +182,7 @@ def test_each_segment_has_the_set_and_the_outages_of_the_unbroken_run_on_any_wor
     cut = {"length_h": 48, "warm_up_h": 5}
     on_two = run(windy_days(segments=cut), jobs=2)
     assert unbroken["hours"].equals(on_two["hours"]) and unbroken["renewables"].equals(on_two["renewables"])
-    assert not unbroken["hours"].in_set[48:].all() and not unbroken["hours"].as_planned[48:].all()
+    assert not unbroken["hours"].in_set[48:].all() and (unbroken["units"].query("hour > 48").planned_on == 0).any()
     monkeypatch.setattr(segments, "STINT_S", 0)  # a stint for each day
     assert same_tables(on_two, cosim.run(windy_days(segments=cut)))
 
@@ -222,11 +245,11 @@ def test_a_disk_that_fills_at_any_part_costs_only_that(trouble, tmp_path, monkey
 def test_a_sweep_and_a_comparison_have_the_figures_of_the_runs():
     cost = 8 * 3500 + 100
     swept = cosim.sweep(eight_hours(2), {"segments.warm_up_h": [0, 2]})
-    assert swept["sweep"].total_cost.tolist() == pytest.approx([cost + 100, cost])
-    assert swept["sweep"].seam_units_differing.tolist() == [1, 0] and cosim.audit(swept.folder / "cases" / "1") == []
+    assert swept["sweep"].total_cost.tolist() == pytest.approx([cost, cost])
+    assert swept["sweep"].seam_played_again.tolist() == [1, 0] and cosim.audit(swept.folder / "cases" / "1") == []
     compared = cosim.compare(eight_hours(0), ["radp", "rfr"], 0)["compare"]
-    assert compared.mean_cost.tolist() == pytest.approx([cost + 100] * 2)
-    assert compared.seam_unpaid_cost.tolist() == [30, 30]
+    assert compared.mean_cost.tolist() == pytest.approx([cost] * 2)
+    assert compared.seam_played_again.tolist() == [1, 1]
 
 
 def test_drawn_traces_are_played_unbroken_and_say_so():

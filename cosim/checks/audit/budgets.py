@@ -17,13 +17,19 @@ def _periods(run: RunFiles, kind: str) -> Iterator[tuple[list[int], float]]:
         return
     start = datetime.fromisoformat(str(run.scenario.get("start", "2024-01-01")))  # that was a Monday
     form = {"day": "%Y-%j", "week": "%G-%V", "month": "%Y-%m"}[kind]
-    month = 31 * 24 * run.per_hour
+    month = 32 * 24 * run.per_hour
     nearby = run.all_hours[max(run.hours.start - 1 - month, 0) : run.hours.stop - 1 + month]
-    for name, own in groupby(nearby, lambda step: f"{start + timedelta(hours=run.hour_of(step) - 1):{form}}"):
+    changes = {int(hour): forward_h for hour, forward_h in run.scenario.get("clock_changes", {}).items()}
+
+    def on_the_clock(step: int) -> datetime:
+        hour = run.hour_of(step)
+        return start + timedelta(hours=hour - 1 + sum(by for when, by in changes.items() if when <= hour))
+
+    for name, own in groupby(nearby, lambda step: f"{on_the_clock(step):{form}}"):
         steps = list(own)
-        first = start + timedelta(hours=run.hour_of(steps[0]) - 1)
-        days = sum(f"{first + timedelta(days=days):{form}}" == name for days in range(-31, 32))
-        yield steps, len(steps) * run.step_h / (24 * days)
+        days = sum(f"{on_the_clock(steps[0]) + timedelta(days=days):{form}}" == name for days in range(-31, 32))
+        skipped_h = sum(by for when, by in changes.items() if steps[0] <= run.first_step_of(when) <= steps[-1])
+        yield steps, len(steps) * run.step_h / (24 * days - skipped_h)
 
 
 def _could_give_mw(run: RunFiles, unit: Item, step: int) -> float:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from cosim.arrays import Floats
-from cosim.checks.audit.ledger import Ledger
+from cosim.checks.audit.ledger import Ledger, Totals
 from cosim.checks.files import Faults, RunFiles, differs, outside
 
 
@@ -45,6 +45,13 @@ def bus_faults(run: RunFiles, ledger: Ledger) -> Faults:
             ledger.violations[hour, "shed", name] = shed
             ledger.violations[hour, "surplus", name] = surplus
             ledger.injection_mw[place] += shed - surplus - load
+
+
+def book_store_prices(by_hour: RunFiles, totals: Totals) -> None:
+    stores = by_hour.scenario["storage"]
+    rows = by_hour.by_element("buses", "bus", by_hour.grid["buses"]) if stores else {}
+    for store in stores:
+        totals.store_prices[store["name"]] += [float(row["price"]) for row in rows[store["bus"]]]
 
 
 def _loads_by_bus(run: RunFiles, ledger: Ledger) -> tuple[Floats, Floats]:

@@ -1,61 +1,59 @@
 """The audit of a run's folder: each check in turn."""
 
-import json
 from contextlib import closing
-from pathlib import Path
+from zipfile import BadZipFile
 
 import yaml
 
-from cosim.checks.audit.buses import bus_faults, renewable_faults
-from cosim.checks.audit.fuels import fuel_faults, fuel_total_faults
+from cosim.checks.audit.buses import book_store_prices, bus_faults, renewable_faults
+from cosim.checks.audit.fuels import fuel_faults
 from cosim.checks.audit.guarantee import guarantee_faults
+from cosim.checks.audit.hours import hour_faults, miss_faults
 from cosim.checks.audit.ledger import Ledger, Totals
-from cosim.checks.audit.lines import line_faults
+from cosim.checks.audit.lines import label_faults, line_faults
 from cosim.checks.audit.payments import payment_faults
+from cosim.checks.audit.plans import plan_faults
 from cosim.checks.audit.reserves import reserve_faults
 from cosim.checks.audit.seams import Seams, segment_hours
+from cosim.checks.audit.settlement import book_settlement, settlement_faults
 from cosim.checks.audit.steps import step_faults
 from cosim.checks.audit.storage import storage_faults
-from cosim.checks.audit.totals import total_faults, violation_faults
+from cosim.checks.audit.totals import total_cost, total_faults, violation_faults
 from cosim.checks.audit.units import unit_faults
 from cosim.checks.files import Faults, RunFiles, StepFiles
-from cosim.checks.rows import Damaged
-from cosim.errors import InputError
+from cosim.checks.rows import Damaged, Results
 
 
-def audit(folder: Path) -> list[str]:
+def audit(results: Results) -> list[str]:
     """Every way in which the run's files break its scenario or contradict each other."""
     faults: list[str] = []
     try:
-        faults.extend(_faults_of(folder))
+        faults.extend(_faults_of(results))
     except Damaged as damage:
         faults.append(str(damage))
     except OSError as error:
         faults.append(f"{error.filename} cannot be read: {error.strerror}")
-    except (KeyError, IndexError, TypeError, ValueError, AttributeError, yaml.YAMLError) as error:
+    except (KeyError, IndexError, TypeError, ValueError, AttributeError, yaml.YAMLError, BadZipFile) as error:
         faults.append(f"a file lacks a value, or holds one of the wrong kind: {error!r}")
-    return faults
+    return list(dict.fromkeys(faults))
 
 
-def _faults_of(folder: Path) -> Faults:
-    summary = json.loads((folder / "summary.json").read_text(encoding="utf-8"))
-    if summary["command"] != "run":
-        raise InputError(f"{folder} holds the results of {summary['command']}. Name a folder of `cosim run`.")
-    by_hour = RunFiles(folder, summary)
+def _faults_of(results: Results) -> Faults:
+    by_hour = RunFiles(results)
     whole = StepFiles(by_hour) if by_hour.scenario.get("dispatch_every_min", 60) < 60 else by_hour
     seams, totals = Seams(by_hour), Totals()
-    ledger = None
+    ended = None
     with closing(by_hour), closing(whole):
         for hours in segment_hours(by_hour):
             run = whole.in_segment(hours, seams.states_at(hours.start))
-            if ledger:
-                yield from seams.faults(run, ledger)
-            ledger = Ledger(run, totals)
             hourly = run if whole is by_hour else by_hour.in_segment(hours, run.begins_with)
+            ledger, cost_before = Ledger(run, totals), total_cost(run, totals)
             yield from _segment_faults(run, hourly, ledger)
-    yield from fuel_total_faults(whole, totals)
-    yield from total_faults(whole, totals)
-    yield from seams.total_faults()
+            if ended:
+                yield from seams.faults(run, ended, ledger, total_cost(run, totals) - cost_before)
+            ended = ledger
+    yield from settlement_faults(by_hour, totals)
+    yield from total_faults(by_hour, ledger)
 
 
 def _segment_faults(run: RunFiles, by_hour: RunFiles, ledger: Ledger) -> Faults:
@@ -69,8 +67,15 @@ def _segment_faults(run: RunFiles, by_hour: RunFiles, ledger: Ledger) -> Faults:
     if run.scenario.get("reserves"):
         yield from reserve_faults(run, ledger)
     yield from violation_faults(run, ledger)
-    yield from payment_faults(run)
+    yield from payment_faults(run, by_hour, ledger.totals)
+    yield from hour_faults(run, by_hour, ledger.totals)
+    yield from miss_faults(run, ledger.totals)
+    yield from plan_faults(by_hour)
+    yield from label_faults(by_hour)
     if isinstance(run, StepFiles):
+        yield from label_faults(run)
         yield from step_faults(run, by_hour, ledger.totals)
-    elif run.summary["format_version"] > 1:
+    else:
         yield from guarantee_faults(run, ledger.totals)
+    book_settlement(by_hour, ledger.totals)
+    book_store_prices(by_hour, ledger.totals)

@@ -1,15 +1,15 @@
 """Recheck the fuel and the CO2 of units.csv, and their sums in summary.json."""
 
-from functools import reduce
-from operator import getitem
+import math
 from typing import Any
 
 import numpy as np
 
-from cosim.checks.audit.ledger import MONEY, Ledger, Totals
-from cosim.checks.files import Faults, RunFiles, differs
+from cosim.checks.audit.ledger import MONEY, Ledger
+from cosim.checks.files import Faults, RunFiles, mismatches
 from cosim.checks.rows import Item
 
+COLUMNS = ("fuel_burnt", "fuel_cost", "co2_t", "co2_cost")
 HEAT_RATES = ("fuel_per_mwh", "fuel_curve", "startup_fuel", "startup_fuels")
 
 
@@ -48,21 +48,13 @@ def fuel_figures(run: RunFiles, unit: Item, step: int, on: bool, mw: float, cloc
 
 
 def fuel_faults(by_hour: RunFiles, ledger: Ledger) -> Faults:
-    totals = ledger.totals.fuel
-    for unit, rows in by_hour.elements("units", "unit") if ledger.fuel else ():
+    figures = ledger.totals.figures
+    for unit, rows in by_hour.elements("units", "unit"):
+        has_a_fuel = unit.get("fuel") in by_hour.scenario.get("fuels", {})
         for hour, row in zip(by_hour.hours, rows, strict=True):
-            for key, value in ledger.fuel.get((unit["name"], hour), {}).items():
-                written = float(row[key] or "nan")
-                if differs(written, value, MONEY):
-                    yield f"unit {unit['name']}, hour {hour}: {key} is {row[key]}, but should be {value:.6f}"
-                if key != "fuel_burnt":
-                    totals[key,] += written
-                if unit.get("fuel") in by_hour.scenario.get("fuels", {}):
-                    totals["fuels", unit["fuel"], key] += written
-
-
-def fuel_total_faults(run: RunFiles, totals: Totals) -> Faults:
-    for keys, total in totals.fuel.items():
-        figure: Any = reduce(getitem, keys, run.summary)
-        if differs(figure, total, MONEY):
-            yield f"summary.json has {'.'.join(keys)} {figure}, but units.csv gives {total:.6f}"
+            own = ledger.fuel.get((unit["name"], hour), {})
+            expected = {key: math.nan for key in COLUMNS if key in row} | own
+            yield from mismatches(f"unit {unit['name']}, hour {hour}", row, expected, MONEY)
+            ledger.totals.add(**{key: value for key, value in own.items() if key != "fuel_burnt"})
+            for key, value in (own | {"energy_mwh": float(row["mw"])}).items() if has_a_fuel else ():
+                figures["fuels", unit["fuel"], key] += value

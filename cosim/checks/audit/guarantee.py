@@ -4,34 +4,20 @@ The proofs themselves need a solver, so the shares and ranges that a plan wrote 
 """
 
 import math
-from typing import NamedTuple
 
+from cosim.checks.audit.hours import rows_of_each, sources_in
 from cosim.checks.audit.ledger import Totals
-from cosim.checks.files import Faults, RunFiles, differs
+from cosim.checks.files import Faults, RunFiles, number
 from cosim.checks.findings import ADVISORY
 from cosim.checks.rows import Item
 from cosim.tolerances import AUDIT_MW
 
 
-class _Source(NamedTuple):
-    """A renewable or a load."""
-
-    item: Item
-    injection_per_mw: float
-    forecast_mw: list[float]
-    actual_mw: dict[int, float]  # by hour; 0 in a renewable's outage
-
-
 def guarantee_faults(run: RunFiles, totals: Totals) -> Faults:
-    rows = run.rows("hours")
-    sources = _sources(run)
-    if [int(row["hour"]) for row in rows] != list(run.hours):
-        yield "hours.csv does not have one row for each hour"
-        return
-    plan_starts = {int(row["plan_first_hour"]) for row in rows}
-    unsafe = _units_out_of_reach(run) | _stores_outside_the_safe_set(run, plan_starts)
+    rows = rows_of_each(run)
+    unsafe = _units_out_of_reach(run) | _stores_outside_the_safe_set(run)
     for hour, row in zip(run.hours, rows, strict=True):
-        for fault in _hour_faults(run, sources, hour, row, unsafe.get(hour)):
+        for fault in _hour_faults(run, hour, row, unsafe.get(hour)):
             yield f"hour {hour}: {fault}"
 
     yield from promise_faults(run, totals, {row["hour"] for row in rows if row["guaranteed"] == "1"})
@@ -49,43 +35,23 @@ def promise_faults(run: RunFiles, totals: Totals, guaranteed: set[str]) -> Fault
     for row in broken:
         found = f"{row['amount']} of {row['kind']} at {row['element']}"
         yield f"{run.word} {row['hour']}: BROKEN PROMISE: it is guaranteed, but has {found}"
-    totals.counts.update({f"{run.word}s_guaranteed": len(guaranteed), "violations_when_guaranteed": len(broken)})
+    totals.add(**{f"{run.word}s_guaranteed": len(guaranteed), "violations_when_guaranteed": len(broken)})
 
 
-def _hour_faults(run: RunFiles, sources: list[_Source], hour: int, row: Item, unsafe: str | None) -> Faults:
+def _hour_faults(run: RunFiles, hour: int, row: Item, unsafe: str | None) -> Faults:
     """`unsafe` names an element that began the hour outside the safe set."""
     covered = row["covered"] == "1"
     guaranteed = row["guaranteed"] == "1"
-    share = _number(row["covered_share"])
-    covered_mw = _number(row["covered_shortfall_mw"])
-    shortfall_mw = math.fsum(
-        source.injection_per_mw * (source.forecast_mw[hour - 1] - source.actual_mw[hour]) for source in sources
-    )
-    if differs(float(row["shortfall_mw"]), shortfall_mw):
-        yield f"shortfall_mw is {row['shortfall_mw']}, but the series give {shortfall_mw:g}"
+    share = number(row["covered_share"])
+    covered_mw = number(row["covered_shortfall_mw"])
+    shortfall_mw = float(row["shortfall_mw"])
     yield from status_faults(run, hour, row, run.surprises(hour))
     if guaranteed and unsafe:
         yield f"it is guaranteed, but {unsafe} began outside the safe set"
     if covered and not (0 <= share <= 1 and shortfall_mw <= covered_mw + AUDIT_MW):
         yield f"it counts as covered, but its shortfall is {shortfall_mw:g} MW, and its proof is for {covered_mw:g}"
-    elif covered and (beyond := _beyond_the_set(run, sources, hour, share)):
+    elif covered and (beyond := _beyond_the_set(run, hour, share)):
         yield f"it counts as covered, but {beyond}"
-
-
-def _number(cell: str) -> float:
-    return float(cell or "nan")
-
-
-def _sources(run: RunFiles) -> list[_Source]:
-    sources = []
-    for item in run.scenario["renewables"]:
-        actual_mw = {hour: 0 if run.is_out(item["name"], hour) else item["actual_mw"][hour - 1] for hour in run.hours}
-        sources.append(_Source(item, 1.0, item["forecast_mw"], actual_mw))
-    for item in run.scenario["loads"]:
-        total_share = sum(item["shares"].values()) if "shares" in item else 1
-        actual_mw = {hour: item["actual_mw"][hour - 1] for hour in run.hours}
-        sources.append(_Source(item, -total_share, item["mw"], actual_mw))
-    return sources
 
 
 def status_faults(run: RunFiles, time: int, row: Item, surprises: set[str]) -> Faults:
@@ -128,23 +94,23 @@ def _cannot_reach_its_range(unit: Item, row: Item, was_on: bool, last_mw: float)
     else:
         lowest = -math.inf
         highest = unit["startup_limit_mw"]
-    return bool(_number(row["box_high_mw"]) > highest + AUDIT_MW or _number(row["box_low_mw"]) < lowest - AUDIT_MW)
+    return bool(number(row["box_high_mw"]) > highest + AUDIT_MW or number(row["box_low_mw"]) < lowest - AUDIT_MW)
 
 
-def _stores_outside_the_safe_set(run: RunFiles, plan_starts: set[int]) -> dict[int, str]:
+def _stores_outside_the_safe_set(run: RunFiles) -> dict[int, str]:
     """By hour, a store that began it outside its safe energy. A new plan starts from any energy."""
     found = {}
     for store, rows in run.elements("storage", "storage"):
         for hour, row_before in zip(run.hours[1:], rows, strict=False):
-            energy = _number(row_before["energy_mwh"])
-            too_low = energy < _number(row_before["safe_low_mwh"]) - AUDIT_MW
-            too_high = energy > _number(row_before["safe_high_mwh"]) + AUDIT_MW
-            if hour not in plan_starts and (too_low or too_high):
+            energy = number(row_before["energy_mwh"])
+            too_low = energy < number(row_before["safe_low_mwh"]) - AUDIT_MW
+            too_high = energy > number(row_before["safe_high_mwh"]) + AUDIT_MW
+            if hour not in run.first_hours_of_plans and (too_low or too_high):
                 found[hour] = f"store {store['name']}"
     return found
 
 
-def _beyond_the_set(run: RunFiles, sources: list[_Source], hour: int, share: float) -> str | None:
+def _beyond_the_set(run: RunFiles, hour: int, share: float) -> str | None:
     """What is outside this share of the scenario's own bounds and budget. A plan may have moved the others."""
     if run.scenario["operator"]["narrow_set"]:
         return None
@@ -152,9 +118,7 @@ def _beyond_the_set(run: RunFiles, sources: list[_Source], hour: int, share: flo
     limits_the_total = "total_shortfall_mw" in uncertainty or uncertainty["set"] == "history"
     reach = min(2 * share, 1) if limits_the_total else share  # of the way from the forecast to each bound
     budget_spent = 0.0
-    for item, _, forecast_mw, actual_mw in sources:
-        forecast = forecast_mw[hour - 1]
-        actual = actual_mw[hour]
+    for item, _, forecast, actual in sources_in(run, hour):
         can_be_curtailed = actual > forecast and item.get("curtailable")
         if "low_mw" not in item or run.is_out(item["name"], hour) or can_be_curtailed:
             continue

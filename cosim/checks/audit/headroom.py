@@ -76,12 +76,11 @@ def _unit_headroom_mw(run: RunFiles, unit: Item, rows: list[Item], hour: int, di
     if direction == "down":
         return float(row["mw"]) - float(unit["p_min_mw"])
     limits_mw = [unit["p_max_mw"]]
-    if run.summary["format_version"] >= 3:  # earlier formats held reserve up to p_max_mw in every hour
-        was_on = rows[place - 1]["on"] == "1" if place else unit["initial_h"] > 0
-        if not was_on:
-            limits_mw.append(unit["startup_limit_mw"])
-        if _stop_was_planned(run, unit, rows, hour + 1):
-            limits_mw.append(unit["shutdown_limit_mw"])
+    was_on = rows[place - 1]["on"] == "1" if place else unit["initial_h"] > 0
+    if not was_on:
+        limits_mw.append(unit["startup_limit_mw"])
+    if _stop_was_planned(run, unit, rows, hour + 1):
+        limits_mw.append(unit["shutdown_limit_mw"])
     return float(min(limits_mw)) - float(row["mw"])
 
 
@@ -107,10 +106,6 @@ def _store_headroom_mw(run: RunFiles, store: Item, rows: list[Item], hour: int, 
         usable_mwh = kept_mwh + store.get("inflow_mw", 0) - store["min_mwh"]
         return float(min(store["discharge_mw"], usable_mwh * store["discharge_efficiency"]) - output_mw)
     by_energy_mw = (store["capacity_mwh"] - kept_mwh) / store["charge_efficiency"] + output_mw
-    if run.summary["format_version"] < 3:  # those went by the room at the hour's end
-        by_energy_mw = max(
-            by_energy_mw, (store["capacity_mwh"] - float(row["energy_mwh"])) / store["charge_efficiency"]
-        )
     return float(min(store["charge_mw"] + output_mw, by_energy_mw))
 
 

@@ -1,6 +1,6 @@
 """What the audit adds up from the elements' tables, to hold against the flows and the totals."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -9,6 +9,13 @@ from cosim.checks.files import Faults, RunFiles, differs
 from cosim.checks.rows import Item
 
 MONEY = 0.01  # the round-off that a sum of money may have
+CELL_ROUND_OFF = 1e-6  # a table has six decimals
+
+Key = tuple[str, ...]
+
+
+def _sums() -> defaultdict[Key, float]:
+    return defaultdict(float)
 
 
 @dataclass
@@ -19,11 +26,19 @@ class Totals:
     curtailed_mwh: float = 0.0
     reserve_shortfall_mwh: float = 0.0
     reserve_penalty: float = 0.0
-    violations: int = 0
-    trips: int = 0
     violated_mwh: defaultdict[str, float] = field(default_factory=lambda: defaultdict(float))  # by kind
-    fuel: defaultdict[tuple[str, ...], float] = field(default_factory=lambda: defaultdict(float))  # by summary's keys
-    counts: Counter[str] = field(default_factory=Counter)  # of the guarantee, by their keys in summary.json
+    figures: defaultdict[Key, float] = field(default_factory=_sums)  # of summary.json, by the keys that lead to each
+    round_off: defaultdict[Key, float] = field(default_factory=_sums)  # that each figure may have, beside MONEY
+    settled: defaultdict[Key, float] = field(default_factory=_sums)  # by kind, element and column of settlement.csv
+    losses: defaultdict[Key, float] = field(default_factory=_sums)  # by unit and day: cost less revenue
+    store_prices: defaultdict[str, list[float]] = field(default_factory=lambda: defaultdict(list))  # in each hour
+
+    def add(self, **amounts: float) -> None:
+        for key, amount in amounts.items():
+            self.figures[key,] += amount
+
+    def keep_largest(self, key: Key, amount: float) -> None:
+        self.figures[key] = max(self.figures[key], amount)
 
 
 class Ledger:
@@ -57,5 +72,5 @@ class Ledger:
     def book_cost(self, where: str, row: Item, cost: float) -> Faults:
         """Add this cost to the total, and compare it with the row's."""
         self.totals.operating_cost += cost
-        if differs(float(row.get("cost", 0)), cost, MONEY):
-            yield f"{where}: its cost is {row.get('cost')}, but should be {cost:.6f}"
+        if differs(float(row["cost"]), cost, MONEY):
+            yield f"{where}: its cost is {row['cost']}, but should be {cost:.6f}"

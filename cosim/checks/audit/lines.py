@@ -1,15 +1,18 @@
-"""Recheck lines.csv: the DC links against their limits, and the AC lines against pandapower."""
+"""Recheck lines.csv and security.csv: the DC links against their limits, and the AC lines against pandapower."""
 
 import math
+from collections import defaultdict
 
+from cosim.arrays import Floats
 from cosim.checks.audit.ledger import Ledger
 from cosim.checks.audit.trips import replacement_faults, trip_limit_mw
-from cosim.checks.files import Faults, RunFiles, differs, in_hour, outside
-from cosim.checks.flows import FlowChecker
+from cosim.checks.files import Faults, RunFiles, differs, in_hour, mismatches, outside
+from cosim.checks.flows import FlowChecker, Topology
 from cosim.checks.network import build_network
 from cosim.checks.rows import Item
 from cosim.checks.security import SecurityCheck
 from cosim.schema.sections import GridSection, Security
+from cosim.tolerances import AUDIT_MW, FLOW_AGREEMENT_MW
 
 
 def line_faults(run: RunFiles, ledger: Ledger) -> Faults:
@@ -18,6 +21,8 @@ def line_faults(run: RunFiles, ledger: Ledger) -> Faults:
     rows = run.by_element("lines", "line", [line["name"] for line in lines + links])
     for link in links:
         yield from _link_faults(run, ledger, link, rows[link["name"]])
+        if "reverse_of" in link:
+            yield from _both_ways_faults(run, link, rows)
 
     grid = GridSection.model_validate(run.grid)
     checker = FlowChecker(build_network(grid), [])
@@ -25,9 +30,7 @@ def line_faults(run: RunFiles, ledger: Ledger) -> Faults:
     flows = checker.run_batch(ledger.injection_mw, lines_out)
     if "security" in run.scenario:
         security = SecurityCheck(grid, Security.model_validate(run.scenario["security"]))
-        for hour, out, line_mw in zip(run.hours, lines_out, flows.line_mw, strict=True):
-            for loaded in security.at_limit(hour, checker.topology(out), line_mw) if hour not in run.trips else ():
-                ledger.violations[hour, "insecure", loaded.line] = loaded.finding().amount
+        yield from _security_faults(run, ledger, security, list(map(checker.topology, lines_out)), flows.line_mw)
     for hour, imbalance_mw in zip(run.hours, flows.imbalance_mw, strict=True):
         if differs(imbalance_mw, 0):
             yield f"{run.word} {hour}: supply and load are out of balance by {imbalance_mw:g} MW"
@@ -35,6 +38,39 @@ def line_faults(run: RunFiles, ledger: Ledger) -> Faults:
         yield from _flow_faults(run, ledger, line, rows[line["name"]], expected_mw)
     if run.guarded_units:
         yield from replacement_faults(run, ledger, checker, lines_out, rows)
+
+
+def label_faults(run: RunFiles) -> Faults:
+    """What each row repeats of the scenario."""
+    lines = run.grid["lines"] + run.grid["dc_lines"]
+    rows = run.by_element("lines", "line", [line["name"] for line in lines])
+    for line in lines:
+        expected = {"limit_mw": line.get("limit_mw", math.nan)}
+        expected |= {end: line[end] for end in ("from_bus", "to_bus") if run.per_hour == 1}
+        expected |= {"cost": 0.0} if "x_pu" in line else {}
+        for row in rows[line["name"]]:
+            yield from mismatches(f"line {line['name']}, {run.word} {row['hour']}", row, expected)
+
+
+def _security_faults(
+    run: RunFiles, ledger: Ledger, security: SecurityCheck, topologies: list[Topology], line_mw: Floats
+) -> Faults:
+    """Two losses may load a line alike, so each row is checked for the loss that it names."""
+    written = defaultdict[int, dict[str, Item]](dict)
+    for row in run.rows("security"):
+        written[int(row["hour"])][row["line"]] = row
+    for hour, topology, flows_mw in zip(run.hours, topologies, line_mw, strict=True):
+        for loaded in security.at_limit(hour, topology, flows_mw) if hour not in run.trips else ():
+            past_mw = ledger.violations[hour, "insecure", loaded.line] = loaded.finding().amount
+            if past_mw > -FLOW_AGREEMENT_MW / 2 and loaded.line not in written[hour]:
+                yield f"security.csv lacks line {loaded.line} in {run.word} {hour}, which a loss takes to its limit"
+        for name, row in written[hour].items():
+            where = f"security.csv, line {name} after losing {row['lost_line']}, {run.word} {hour}"
+            after = security.after_loss(hour, topology, flows_mw, name, row["lost_line"])
+            if after is None or after.finding().amount < -FLOW_AGREEMENT_MW - AUDIT_MW:
+                yield f"{where}: that loss is not guarded, or leaves the line under its limit"
+            else:
+                yield from mismatches(where, row, {"flow_mw": after.flow_mw, "limit_mw": after.limit_mw})
 
 
 def _lines_out(run: RunFiles) -> list[tuple[int, ...]]:
@@ -57,12 +93,20 @@ def _link_faults(run: RunFiles, ledger: Ledger, link: Item, rows: list[Item]) ->
             low = high = 0
         if outside(flow, min(low, 0), max(high, 0)):
             yield f"{where}: flow_mw is {flow:g}, past its limits {low:g} to {high:g}"
+        elif flow < -AUDIT_MW and (link.get("efficiency", 1) != 1 or link.get("cost_per_mwh")):
+            yield f"{where}: flow_mw is {flow:g}, so it gains what it should lose, or earns what it should cost"
         elif low > 0 or high < 0:
             ledger.violations[hour, "link_schedule", link["name"]] = max(low - flow, flow - high)
         yield from ledger.book_cost(where, row, run.step_h * link.get("cost_per_mwh", 0) * flow)
 
         ledger.inject(hour, link["from_bus"], -flow)
         ledger.inject(hour, link["to_bus"], flow * link.get("efficiency", 1))
+
+
+def _both_ways_faults(run: RunFiles, back: Item, rows: dict[str, list[Item]]) -> Faults:
+    for pair in zip(rows[back["reverse_of"]], rows[back["name"]], strict=True):
+        if min(float(row["flow_mw"]) for row in pair) > AUDIT_MW:
+            yield f"DC line {back['reverse_of']}, {run.word} {pair[0]['hour']}: it flows both ways at once"
 
 
 def _flow_faults(run: RunFiles, ledger: Ledger, line: Item, rows: list[Item], expected_mw: list[float]) -> Faults:

@@ -4,33 +4,59 @@ import math
 from collections import defaultdict
 
 from cosim.checks.audit.guarantee import promise_faults, status_faults
+from cosim.checks.audit.hours import FLAGS, injection_per_mw, rows_of_each
 from cosim.checks.audit.ledger import MONEY, Totals
-from cosim.checks.files import Faults, RunFiles, StepFiles, differs, in_hour
+from cosim.checks.files import Faults, RunFiles, StepFiles, differs, in_hour, mismatches, number
 from cosim.checks.rows import Item
 from cosim.tolerances import AUDIT_MW
 
-TABLES = {"units": "unit", "storage": "storage", "renewables": "renewable", "lines": "line", "buses": "bus"}
+TABLES = {
+    "units": ("unit",),
+    "storage": ("storage",),
+    "renewables": ("renewable",),
+    "lines": ("line",),
+    "buses": ("bus",),
+}
+RESERVE_TABLES = {"reserves": ("reserve",), "reserve_awards": ("reserve", "kind", "element")}
+SHED_CAUSES = ("ramp", "start time", "line", "capacity", "penalty")
 NOT_NUMBERS = ("step", "hour", "time", "called", "limit_mw")
 SUMMED = ("cost", "revenue")
 
 
 def step_faults(run: StepFiles, by_hour: RunFiles, totals: Totals) -> Faults:
     yield from _call_faults(run)
-    for table, label in (TABLES | ({"reserves": "reserve"} if run.scenario["reserves"] else {})).items():
-        yield from _hourly_faults(run, by_hour, table, label)
-    rows = run.rows("steps")
-    if [int(row["step"]) for row in rows] != list(run.hours):
-        yield "steps.csv does not have one row for each step"
-        return
+    for table, labels in (TABLES | (RESERVE_TABLES if run.scenario["reserves"] else {})).items():
+        yield from _hourly_faults(run, by_hour, table, labels)
+    rows = rows_of_each(run)
+    yield from _sum_faults(run, rows)
     reach_mw = _most_supply_mw(run)
     for step, row in zip(run.hours, rows, strict=True):
         yield from (f"step {step}: {fault}" for fault in _guarantee_faults(run, step, row, reach_mw[step]))
-    guaranteed = [row["guaranteed"] == "1" for row in rows]
     yield from promise_faults(run, totals, {row["step"] for row in rows if row["guaranteed"] == "1"})
-    whole_hours = [all(guaranteed[first : first + run.per_hour]) for first in range(0, len(rows), run.per_hour)]
-    if [row["guaranteed"] == "1" for row in by_hour.rows("hours")] != whole_hours:
-        yield "hours.csv does not have those hours guaranteed whose steps all are"
-    totals.counts.update(steps=len(rows), hours_guaranteed=sum(whole_hours))
+    for place, hour in enumerate(rows_of_each(by_hour)):
+        own = rows[place * run.per_hour : (place + 1) * run.per_hour]
+        expected = {flag: min(row[flag] for row in own) for flag in FLAGS}
+        expected["missed_by"] = next((row["missed_by"] for row in own if row["missed_by"]), "")
+        expected |= {"tripped": own[0]["tripped"]} if run.guarded_units else {}
+        yield from mismatches(f"hours.csv, hour {hour['hour']}, against its steps", hour, expected)
+        totals.add(steps=len(own), hours_guaranteed=expected["guaranteed"] == "1")
+
+
+def _sum_faults(run: StepFiles, rows: list[Item]) -> Faults:
+    """The columns of steps.csv that add up those of other tables."""
+    sums = {
+        row["step"]: dict.fromkeys(("load_mw", "shed_mw", "surplus_mw", "overload_mw", "calls"), 0.0) for row in rows
+    }
+    for row in run.rows("buses"):
+        sums[row["step"]]["load_mw"] += float(row["load_mw"])
+    for row in run.rows("units"):
+        sums[row["step"]]["calls"] += {"0": 0, "1": 1}[row["called"]]
+    for row in (row for row in run.rows("violations") if row["kind"] in ("shed", "surplus", "overload")):
+        sums[row["step"]][f"{row['kind']}_mw"] += float(row["amount"])
+    for row in rows:
+        yield from mismatches(f"step {row['step']}", row, sums[row["step"]])
+        if row["cause"] not in (SHED_CAUSES if sums[row["step"]]["shed_mw"] else ("",)):
+            yield f"step {row['step']}: its cause is '{row['cause']}', with {row['shed_mw']} MW shed"
 
 
 def _start_steps(run: StepFiles, unit: Item) -> int:
@@ -47,20 +73,26 @@ def _call_faults(run: StepFiles) -> Faults:
                 yield f"unit {unit['name']}, step {run.hours[place]}: it starts, but was not called {wait} steps before"
 
 
-def _hourly_faults(run: StepFiles, by_hour: RunFiles, table: str, label: str) -> Faults:
-    steps = defaultdict[tuple[str, int], list[Item]](list)
+def _hourly_faults(run: StepFiles, by_hour: RunFiles, table: str, labels: tuple[str, ...]) -> Faults:
+    """A provider has no row where it holds no reserve."""
+    steps = defaultdict[tuple[str, ...], list[Item]](list)
     for row in run.rows(table):
-        steps[row[label], run.hour_of(int(row["step"]))].append(row)
+        steps[str(run.hour_of(int(row["step"]))), *(row[label] for label in labels)].append(row)
     for row in by_hour.rows(table):
-        own = steps[row[label], int(row["hour"])]
-        for column in own[0].keys() - {label, *NOT_NUMBERS}:
-            values = [float(step[column] or "nan") for step in own]
+        own = steps.pop((row["hour"], *(row[label] for label in labels)), [])
+        where = f"{labels[0]} {' '.join(row[label] for label in labels)}, hour {row['hour']}"
+        if not own:
+            yield f"{where}: {run.file_of(table)} has no step of it"
+        for column in (column for column in own[0] if column not in (*labels, *NOT_NUMBERS)) if own else ():
+            values = [number(step[column]) for step in own]
             total = math.fsum(values)
-            expected = {"on": max(values), "energy_mwh": values[-1]}.get(column, total / len(values))
+            expected = {"on": max(values), "energy_mwh": values[-1]}.get(column, total / run.per_hour)
             expected, margin = (total, MONEY) if column in SUMMED else (expected, AUDIT_MW)
-            if differs(float(row[column] or "nan"), expected, margin):
-                where = f"{label} {row[label]}, hour {row['hour']}"
+            if differs(number(row[column]), expected, margin):
                 yield f"{where}: {column} is {row[column]}, but its steps give {expected:g}"
+    for (hour, *names), own in steps.items():
+        if any(float(step.get("mw", math.inf)) > AUDIT_MW for step in own):
+            yield f"{table}.csv lacks {' '.join(names)} in hour {hour}, which {run.file_of(table)} has"
 
 
 def _most_supply_mw(run: StepFiles) -> dict[int, float]:
@@ -89,10 +121,7 @@ def _most_supply_mw(run: StepFiles) -> dict[int, float]:
 
 def _loads_mw(run: StepFiles, step: int) -> tuple[float, float]:
     """The net load, and the load less only the output that cannot be curtailed."""
-    load_mw = math.fsum(
-        item["actual_mw"][step - 1] * (sum(item["shares"].values()) if "shares" in item else 1)
-        for item in run.scenario["loads"]
-    )
+    load_mw = -math.fsum(item["actual_mw"][step - 1] * injection_per_mw(item) for item in run.scenario["loads"])
     at_work = [item for item in run.scenario["renewables"] if not run.is_out(item["name"], step)]
     must_take_mw = math.fsum(item["actual_mw"][step - 1] for item in at_work if not item["curtailable"])
     return load_mw - math.fsum(item["actual_mw"][step - 1] for item in at_work), load_mw - must_take_mw
@@ -102,7 +131,7 @@ def _guarantee_faults(run: StepFiles, step: int, row: Item, most_supply_mw: floa
     """A proof's margins on the lines need a solver, so they are taken as its claim. Its two totals are rechecked."""
     as_planned, began_safe, covered = (row[key] == "1" for key in ("as_planned", "began_safe", "covered"))
     net_load_mw, firm_load_mw = _loads_mw(run, step)
-    most_mw, least_mw = (float(row[f"covered_{kind}_load_mw"] or "nan") for kind in ("net", "firm"))
+    most_mw, least_mw = (number(row[f"covered_{kind}_load_mw"]) for kind in ("net", "firm"))
     for key, mw in (("net_load_mw", net_load_mw), ("firm_load_mw", firm_load_mw)):
         if differs(float(row[key]), mw):
             yield f"{key} is {row[key]}, but the series give {mw:g}"

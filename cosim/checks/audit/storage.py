@@ -1,13 +1,13 @@
 """Recheck storage.csv: power, spill, stored energy and costs."""
 
 from cosim.checks.audit.ledger import Ledger
-from cosim.checks.files import Faults, RunFiles, differs, in_hour, outside
+from cosim.checks.files import Faults, RunFiles, differs, in_hour, last_hour_of, outside
 from cosim.checks.rows import Item
 from cosim.tolerances import AUDIT_MW
 
 
 def storage_faults(run: RunFiles, ledger: Ledger) -> Faults:
-    plan_ends = {int(row["hour"]) * run.per_hour for row in run.rows("hours") if row["hour"] == row["plan_last_hour"]}
+    plan_ends = {step for step in run.hours if step == run.per_hour * last_hour_of(run.plan_of(run.hour_of(step)))}
     for store, rows in run.elements("storage", "storage"):
         name = store["name"]
         before_mwh = store["initial_mwh"]
@@ -41,7 +41,7 @@ def _power_faults(store: Item, row: Item, in_outage: bool) -> Faults:
     if min(charge, discharge) > AUDIT_MW:
         yield f"it charges {charge:g} MW and discharges {discharge:g} MW at once"
     inflow = store.get("inflow_mw", 0)
-    spill = float(row.get("spill_mw", 0))
+    spill = float(row["spill_mw"])
     if outside(spill, 0, inflow):
         yield f"spill_mw is {spill:g}, with an inflow of {inflow:g}"
 
@@ -50,7 +50,7 @@ def _energy_faults(store: Item, row: Item, before_mwh: float, step_h: float) -> 
     energy = float(row["energy_mwh"])
     stored = float(row["charge_mw"]) * store["charge_efficiency"]
     drawn = float(row["discharge_mw"]) / store["discharge_efficiency"]
-    kept_inflow = store.get("inflow_mw", 0) - float(row.get("spill_mw", 0))
+    kept_inflow = store.get("inflow_mw", 0) - float(row["spill_mw"])
     lost_share = 1 - (1 - store.get("standing_loss_per_h", 0)) ** step_h
     expected = before_mwh + step_h * (stored - drawn + kept_inflow) - lost_share * (before_mwh - store["min_mwh"])
     if differs(energy, expected):

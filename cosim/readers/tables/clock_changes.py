@@ -1,14 +1,26 @@
 """Wall-clock times as UTC, through the days on which the clocks change. All times are seconds from 1970."""
 
-from datetime import timedelta, tzinfo
+from datetime import UTC, datetime, timedelta, tzinfo
 
 import numpy as np
 
-from cosim.arrays import Bools, Ints
+from cosim.arrays import Bools, Floats, Ints
 from cosim.readers.tables.time_cells import REPEATED
 from cosim.readers.tables.time_columns import DAY_S, EPOCH, HOUR_S, Times
 
 QUARTER_S = 900  # clocks change only on a quarter hour
+
+
+def offsets_in(start: datetime, hours: int) -> Floats:
+    """The seconds by which the zone of `start` is ahead of UTC in each of these hours."""
+    times = ((start.astimezone(UTC) + timedelta(hours=hour)).astimezone(start.tzinfo) for hour in range(hours))
+    return np.array([(time.utcoffset() or timedelta()).total_seconds() for time in times])
+
+
+def changes_of(offsets_s: Floats) -> dict[int, float]:
+    """By hour, counted from 1: the hours by which the clocks go forward as it begins."""
+    jumps = np.diff(offsets_s) / HOUR_S
+    return {hour + 2: float(jumps[hour]) for hour in np.flatnonzero(jumps).tolist()}
 
 
 def _offsets(zone: tzinfo, wall: Ints) -> tuple[Ints, Ints]:

@@ -8,6 +8,7 @@ import numpy as np
 
 from cosim.arrays import Floats, Ints
 from cosim.errors import InputError
+from cosim.readers.tables.clock_changes import changes_of, offsets_in
 from cosim.readers.tables.files import read_table
 from cosim.readers.tables.power_units import factor_to_mw, is_energy_per_row
 from cosim.readers.tables.stamps import Stamps, read_stamps
@@ -52,6 +53,18 @@ class SeriesReader:
     warnings: list[str] = field(default_factory=list)  # where a value is not taken as it stands
     _files: dict[str, list[Table]] = field(default_factory=dict)  # a file may hold several tables
     _series: dict[tuple[Table, str], tuple[Table, Stamps | None]] = field(default_factory=dict)
+
+    def clock_changes(self) -> dict[int, float]:
+        """Those of the zone of `start`, or else of the first file that keeps its time and has any."""
+        start, hours = self.span.start, self.span.wanted
+        if start is None:
+            return {}
+        clocks = [offsets_in(start, hours)] if start.tzinfo else []
+        for _, stamps in self._series.values():
+            if stamps and stamps.zone:
+                clocks.append(stamps.offsets_at(start if start.tzinfo else start.replace(tzinfo=stamps.zone), hours))
+        own = [offsets for offsets in clocks if not start.tzinfo or offsets[0] == clocks[0][0]]
+        return next(filter(None, map(changes_of, own)), {})
 
     def _whole_table(self, source: SeriesFile) -> Table:
         known = self._files.setdefault(source.model_dump_json(include=set(TableFile.model_fields)), [])

@@ -1,14 +1,14 @@
 """When each row's interval begins. No row is moved by an hour on a guess."""
 
 from dataclasses import dataclass, field
-from datetime import timedelta, timezone, tzinfo
+from datetime import datetime, timedelta, timezone, tzinfo
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from cosim.arrays import Bools, Ints
+from cosim.arrays import Bools, Floats, Ints
 from cosim.errors import InputError
-from cosim.readers.tables.clock_changes import Days, starts_in_utc
+from cosim.readers.tables.clock_changes import Days, offsets_in, starts_in_utc
 from cosim.readers.tables.table import Table
 from cosim.readers.tables.time_cells import REPEATED, says_utc
 from cosim.readers.tables.time_columns import DAY_S, HOUR_S, Times, read_times
@@ -22,6 +22,15 @@ class Stamps:
     step_s: int
     doubts: dict[int, str] = field(default_factory=dict)  # by row: why it has no place. That matters if it has a value.
     mark_the_end: bool = False  # in the file; `seconds` has been moved back by a step
+    offsets_s: Floats | None = None  # from UTC, as each row gives it, if the file has no named zone
+
+    def offsets_at(self, start: datetime, hours: int) -> Floats:
+        """The seconds by which the file's clock is ahead of UTC in each of these hours."""
+        if self.offsets_s is None:
+            return offsets_in(start.astimezone(self.zone), hours)
+        order = np.argsort(self.seconds, kind="stable")
+        rows = np.searchsorted(self.seconds[order], start.timestamp() + HOUR_S * np.arange(hours), side="right") - 1
+        return np.asarray(self.offsets_s[order[np.maximum(rows, 0)]])
 
 
 def _step(table: Table, seconds: Ints) -> int:
@@ -86,6 +95,7 @@ def read_stamps(table: Table, source: SeriesFile, notes: list[str]) -> Stamps | 
         notes.append(f"{table.path.name}: by its header, {times.header} marks the end of each interval.")
     own_zone = timezone(timedelta(seconds=times.offsets[0])) if has_offset[0] else None
     stamps = Stamps(seconds - lag_s, zone or own_zone, step_s, mark_the_end=bool(lag_s))
+    stamps.offsets_s = times.offsets if own_zone and not zone else None
     if zone and not has_offset.all():
         utc, is_skipped = starts_in_utc(times, lag_s, zone)
         stamps.seconds = np.where(has_offset, stamps.seconds, utc)

@@ -99,6 +99,12 @@ class Fitted:
         point = self.project(hour, realisation)
         if not self.reduced[hour].covers(point, self.coordinates.curtailable):
             return False
+        past_mw = self.flows_past_the_margins_mw(hour, realisation, whole, network)
+        return bool((past_mw <= tolerances.SAME_POINT_MW).all())
+
+    def flows_past_the_margins_mw(self, hour: int, realisation: Floats, whole: Sources, network: Network) -> Floats:
+        """(L,): of the realisation's rest. A line that no limit depends on needs no margin."""
+        point = self.project(hour, realisation)
         # Curtailing a total takes the same share off each of its sources, and so off their rest.
         rest = realisation - self.lift(hour, point)
         pooled = self.coordinates.totals & self.coordinates.curtailable
@@ -106,4 +112,4 @@ class Fitted:
         parts = np.vstack([rest * ~whole.curtailable, rest * self.coordinates.gather[pooled] * used[:, None]])
         flows = network.flow_change(whole.injection @ parts.T)
         most = np.maximum(*(side[:, 0] + np.maximum(side[:, 1:], 0).sum(axis=1) for side in (flows, -flows)))
-        return bool((most <= self.margin_mw[hour] + tolerances.SAME_POINT_MW)[network.is_monitored].all())
+        return np.where(network.is_monitored, most - self.margin_mw[hour], -np.inf)

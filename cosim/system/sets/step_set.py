@@ -77,13 +77,17 @@ class StepSet:
         up_mw, down_mw, margin_mw = (np.minimum(own, given) for own, given in limits)
         return StepSet(self.centre, up_mw, down_mw, margin_mw, self.spread)
 
-    def holds_but_for_a_fall(self, realisation: Floats, sources: Sources, network: Network) -> bool:
-        """Whether it keeps the limits on the rise and on the flows."""
+    def past_the_limits_mw(self, realisation: Floats, sources: Sources, network: Network) -> tuple[float, Floats]:
+        """How far it is past the limit on the rise, and past each line's margins (L,)."""
         change = realisation - self.centre
         rise_past_mw = (-self.spread.net @ change - self.up_mw).max()
         needed = self.spread.needed_changes(change, sources.curtailable, self.up_mw)
         flows_past_mw = self.spread.most_flows(change * ~sources.curtailable, needed) - self.margin_mw
-        return bool(flows_past_mw[:, network.is_monitored].max(initial=rise_past_mw) <= tolerances.SAFE_MW)
+        return rise_past_mw, np.where(network.is_monitored, flows_past_mw.max(axis=0), -np.inf)
+
+    def holds_but_for_a_fall(self, realisation: Floats, sources: Sources, network: Network) -> bool:
+        rise_past_mw, flows_past_mw = self.past_the_limits_mw(realisation, sources, network)
+        return bool(flows_past_mw.max(initial=rise_past_mw) <= tolerances.SAFE_MW)
 
     def covers(self, realisation: Floats, sources: Sources, network: Network) -> bool:
         fall_past_mw = self.spread.net @ ((realisation - self.centre) * ~sources.curtailable) - self.down_mw

@@ -1,4 +1,4 @@
-"""Which inputs differ between two runs, from their resolved scenarios."""
+"""Which inputs differ between two resolved scenarios, key by key."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -11,8 +11,8 @@ from pydantic import ValidationError
 
 from cosim.errors import InputError
 from cosim.long_lists import load_yaml
-from cosim.readers.files import read_text
-from cosim.results.stored import RESOLVED
+from cosim.results.folder import RESOLVED
+from cosim.results.migration import resolved_values
 from cosim.schema.messages import first_few
 from cosim.schema.sections import ScenarioFile
 
@@ -30,14 +30,19 @@ class Change(NamedTuple):
     second: str
 
 
-def _inputs(folder: Path) -> dict[str, Any]:
+Inputs = dict[str, Any]
+
+
+def inputs_in(folder: Path) -> Inputs:
     """With the defaults of the keys that its release did not have."""
-    path = folder / RESOLVED
     try:
-        written = load_yaml(read_text(path))
-        return ScenarioFile.model_validate(written).model_dump(mode="json")
-    except (yaml.YAMLError, ValidationError):
-        raise InputError(f"{path} is damaged. Restore it, or run again.") from None
+        return ScenarioFile.model_validate(resolved_values(folder)).model_dump(mode="json")
+    except (ValidationError, yaml.YAMLError, AttributeError):
+        raise InputError(f"{folder / RESOLVED} is damaged. Restore it, or run again.") from None
+
+
+def inputs_of(resolved: str) -> Inputs:
+    return ScenarioFile.model_validate(load_yaml(resolved)).model_dump(mode="json")
 
 
 def _numbers(key: str, value: Any) -> Any:
@@ -129,8 +134,23 @@ def _changes(section: str, first: dict[str, Any], second: dict[str, Any]) -> Ite
             yield Change(section, "", key, *words)
 
 
-def input_changes(first: Path, second: Path) -> pd.DataFrame:
-    return pd.DataFrame(_changes("", _inputs(first), _inputs(second)), columns=Change._fields)
+def input_changes(first: Inputs, second: Inputs) -> pd.DataFrame:
+    return pd.DataFrame(_changes("", first, second), columns=Change._fields)
+
+
+def unlike_in_form(first: Any, second: Any, path: str = "") -> Iterator[str]:
+    """What `input_changes` passes over, though it can change a run: the order of a list, and the length of a series."""
+    if isinstance(first, dict) and isinstance(second, dict):
+        for key in (key for key in first if key in second):
+            yield from unlike_in_form(first[key], second[key], f"{path}.{key}".lstrip("."))
+    elif isinstance(first, list) and isinstance(second, list) and first != second:
+        if len(first) != len(second):
+            yield f"the length of {path}, from {len(first):,} to {len(second):,}"
+        elif _is_named(first) and [item["name"] for item in first] == [item["name"] for item in second]:
+            for one, other in zip(first, second, strict=True):
+                yield from unlike_in_form(one, other, f"{path}.{one['name']}")
+        elif _is_named(first) or path == "grid.buses":
+            yield f"the order of {path}"
 
 
 def changes_in_words(changes: pd.DataFrame) -> list[str]:
@@ -145,5 +165,8 @@ def changes_in_words(changes: pd.DataFrame) -> list[str]:
             phrases.append(f"{key} of {len(rows)} {section}")
         else:
             path = ".".join(filter(None, (section, row.element, key)))
-            phrases.append(f"{path} from {row['first'] or 'nothing'} to {row['second'] or 'nothing'}")
+            first, second = (
+                f"({words})" if " to " in words else words or "nothing" for words in row[["first", "second"]]
+            )
+            phrases.append(f"{path} from {first} to {second}")
     return phrases

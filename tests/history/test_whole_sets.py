@@ -1,0 +1,62 @@
+"""A set that can be served is served, and what stands in the way of one that cannot is named."""
+
+import pytest
+
+import cosim
+from support import CHEAP, DEAR, ROOT, run, solve, triangle
+
+CASES = ROOT / "tests" / "cases" / "defaults"
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"security.lines": "all"},
+        {"grid.lines.ab.angle_max_deg": 60, "grid.lines.ab.angle_min_deg": -60},
+        {"grid.lines.ab.limit_mw": 1e9, "security.lines": "all"},
+        {"dispatch_every_min": 30},
+    ],
+)
+def test_a_line_with_no_rating_takes_nothing_from_a_fitted_set(changes):
+    summary = run(cosim.load(CASES / "line_with_no_rating_in_a_fitted_set.yaml", changes | {"hours": 2})).summary
+    assert summary["certified"] and summary["plan"]["smaller_sets"] == {}
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [{"units.B.startup_cost": 1e6}, {"operator.mip_gap": 0.05}, {"operator.name": "rfr"}, {"units.A.p_max_mw": 99.99}],
+)
+def test_no_part_of_a_set_is_given_up_to_save_a_start(changes):
+    summary = run(cosim.load(CASES / "fitted_set_is_not_given_up_for_a_start.yaml", changes)).summary
+    assert summary["certified"] and summary["shed_mwh"] == 0
+
+
+def causes(**sections):
+    wind = {"name": "W", "bus": 3, "forecast_mw": 40, "low_mw": 0, "high_mw": 40, "actual_mw": 40}
+    results = solve(hours=1, renewables=[wind], loads=[{"bus": 3, "mw": 90}], **sections)
+    (cause,) = results.summary["plan"]["smaller_set_causes"].values()
+    assert cause in str(results)
+    return cause
+
+
+def test_the_line_that_makes_a_set_smaller_is_named():
+    """L13 brings 60 MW at most."""
+    assert causes(grid=triangle(40), units=[CHEAP]) == "with W 40 MW under its forecast, line L13 is full"
+
+
+def test_the_unit_that_makes_a_set_smaller_is_named():
+    slow = CHEAP | {"initial_mw": 50, "ramp_up_mw_per_h": 10}
+    assert causes(grid=triangle(), units=[slow]).endswith("unit A cannot move far enough")
+
+
+@pytest.mark.parametrize("minutes", [60, 30])
+def test_the_source_that_misses_the_set_is_named(minutes):
+    farms = [
+        {"name": "W1", "forecast_mw": 40, "actual_mw": [40, 10, 40]},
+        {"name": "W2", "forecast_mw": 40, "actual_mw": 40},
+    ]
+    load = {"name": "D", "mw": 100, "actual_mw": [100, 100, 130]}
+    day = {"hours": 3, "units": [DEAR], "renewables": farms, "loads": [load], "dispatch_every_min": minutes}
+    results = solve(**day, uncertainty={"deviation": 0.2, "load_deviation": 0.05})
+    assert results["hours"].missed_by.fillna("").tolist() == ["", "renewable W1", "load D"]
+    assert "The set was missed through" in str(results) and set(results.summary["misses"]) == {"renewable W1", "load D"}
