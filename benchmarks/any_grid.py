@@ -1,21 +1,18 @@
-"""Rolling plans on real grids, against commit 4b7114a, which is installed beside.
+"""Rolling plans on real grids.
 
-COSIM_TEST_DATA names the folder with nrel-118, rts-gmlc and histories. The two releases take turns, each piece in a
-process of its own, and each piece is saved in benchmarks/saved.
+COSIM_TEST_DATA names the folder with nrel-118, rts-gmlc and histories. Each piece runs in a process of its own, and is
+saved in benchmarks/saved.
 """
 
-import json
 import os
-import subprocess
-import sys
 from pathlib import Path
 
 import numpy as np
 import yaml
 
-from common import SCENARIOS, WEEKS, header, main, python_of, row, saved
+import rolling_work
+from common import SCENARIOS, WEEKS, header, main, row, saved
 
-BEFORE = "4b7114a"
 DAYS = [f"2024-{month:02}-15" for month in range(3, 13)]
 SEASON_H = 16 * 168
 SEASONS = {"rts": "2020-09-01", "nrel": "2024-09-01", "bpa": "2016-11-07", "nyiso": "2019-04-29T00:00Z"}
@@ -43,11 +40,9 @@ def _scenario(grid):
     return path, {key: list(farms.values()) for key, farms in changes.items()}
 
 
-def _work(release, name, grid, changes, *rest):
+def _work(name, grid, changes, *rest):
     path, needed = _scenario(grid)
-    python = sys.executable if release == "now" else python_of(release)
-    line = [python, Path(__file__).with_name("rolling_work.py"), name, json.dumps([str(path), needed | changes, *rest])]
-    return json.loads(subprocess.run(line, check=True, stdout=subprocess.PIPE).stdout)
+    return getattr(rolling_work, name)(path, needed | changes, *rest)
 
 
 def work(*arguments):
@@ -67,62 +62,35 @@ OUTCOME = "Plans certified", "Hours guaranteed", "Violations (guaranteed)", "Aud
 
 
 def nrel_days():
-    header("NREL-118", "`deterministic` before", "`radp`", "Ratio", "Slowest plan", *OUTCOME, "Cost over it")
-    pairs = []
-    for day in DAYS:
-        changes = {"start": day, "hours": 24}
-        before, now = (
-            work(BEFORE, "run", "nrel", changes | {"operator.name": "deterministic"}),
-            work("now", "run", "nrel", changes),
-        )
-        pairs.append((before, now))
-        times = f"{before['seconds']:.0f} s", f"{now['seconds']:.0f} s", f"{now['seconds'] / before['seconds']:.1f}"
-        row(
-            day,
-            *times,
-            f"{max(now['plan_seconds']):.0f} s",
-            *outcome(now),
-            f"{now['total_cost'] / before['total_cost'] - 1:+.1%}",
-        )
-    before_s, now_s = (sum(run["seconds"] for run in runs) for runs in zip(*pairs, strict=True))
-    plans = np.concatenate([now["plan_seconds"] for _, now in pairs])
-    print(f"\nIn all, {now_s:.0f} s against {before_s:.0f} s, or {now_s / before_s:.2f} times.")
-    print(f"The slowest plan takes {plans.max() / np.median(plans):.1f} times the median of {np.median(plans):.1f} s.")
-    print(f"The longest silence is {max(now['silence_s'] for _, now in pairs):.1f} s.")
+    header("NREL-118", "Time", "Slowest plan", *OUTCOME)
+    runs = [work("run", "nrel", {"start": day, "hours": 24}) for day in DAYS]
+    for day, run in zip(DAYS, runs, strict=True):
+        row(day, f"{run['seconds']:.0f} s", f"{max(run['plan_seconds']):.0f} s", *outcome(run))
+    print(f"\nThe median plan takes {np.median(np.concatenate([run['plan_seconds'] for run in runs])):.1f} s.")
+    print(f"The longest silence is {max(run['silence_s'] for run in runs):.1f} s.")
 
 
 def rts_weeks():
-    header("RTS-GMLC", "Before", "Now", "Times faster", "Cost before", "Cost now", "Dearer by", *OUTCOME)
-
-    def show(label, before, now):
-        times = f"{before['seconds']:.0f} s", f"{now['seconds']:.0f} s", f"{before['seconds'] / now['seconds']:.2f}"
-        costs = f"{before['total_cost']:,.0f}", f"{now['total_cost']:,.0f}"
-        row(label, *times, *costs, f"{now['total_cost'] / before['total_cost'] - 1:+.2%}", *outcome(now))
-
-    pairs = []
+    header("RTS-GMLC", "Time", "Cost", *OUTCOME)
     for start in WEEKS:
-        pairs.append([work(release, "run", "rts", {"start": start, "hours": 168}) for release in (BEFORE, "now")])
-        show(start, *pairs[-1])
-    totals = [
-        {key: sum((run[key] for run in runs[1:]), runs[0][key]) for key in runs[0]} for runs in zip(*pairs, strict=True)
-    ]
-    show("All", *totals)
+        run = work("run", "rts", {"start": start, "hours": 168})
+        row(start, f"{run['seconds']:.0f} s", f"{run['total_cost']:,.0f}", *outcome(run))
 
 
 def sets():
-    header("16 weeks from", "Held before", "Held now", "Total shortfall", "Over before", "Width over before")
+    header("16 weeks from", "Hours held", "Total shortfall", "Hours held without `replan_on_miss`")
     for grid, start in SEASONS.items():
         changes = {"start": start, "hours": SEASON_H, "operator.horizon_h": 6}
-        before, now = (np.mean(work(release, "sets", grid, changes), axis=0) for release in (BEFORE, "now"))
-        sizes = (f"{ratio - 1:+.1%}" for ratio in now[1:] / before[1:])
-        row(f"{grid}, {start[:10]}", f"{before[0]:.2%}", f"{now[0]:.2%}", f"{now[1]:,.0f} MW", *sizes)
+        held, size_mw = np.mean(work("sets", grid, changes), axis=0)
+        held_without, _ = np.mean(work("sets", grid, changes | {"operator.replan_on_miss": False}), axis=0)
+        row(f"{grid}, {start[:10]}", f"{held:.2%}", f"{size_mw:,.0f} MW", f"{held_without:.2%}")
 
 
 def kinds():
     header("A day", "Time", "Cost", *OUTCOME)
     for grid, start in (("rts", "2020-09-15"), ("nrel", "2024-09-15")):
         for label, (changes, rewrite) in KINDS.items():
-            run = work("now", "run", grid, changes | {"start": start, "hours": 24}, rewrite)
+            run = work("run", grid, changes | {"start": start, "hours": 24}, rewrite)
             row(f"{grid}: {label}", f"{sum(run['plan_seconds']):.0f} s", f"{run['total_cost']:,.0f}", *outcome(run))
 
 

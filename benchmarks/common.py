@@ -9,7 +9,6 @@ import json
 import logging
 import multiprocessing
 import platform
-import subprocess
 import sys
 import time
 from concurrent.futures import ProcessPoolExecutor
@@ -90,17 +89,6 @@ def saved(work, *arguments):
         SAVED.mkdir(exist_ok=True)
         path.write_text(json.dumps({"call": label, "answer": answer}))
     return json.loads(path.read_text())["answer"]
-
-
-def python_of(commit):
-    """An interpreter that has this commit installed: the one that COSIM_<commit> names, or one in benchmarks/saved."""
-    if given := os.environ.get(f"COSIM_{commit}"):
-        return given
-    if not (python := SAVED / commit / "bin" / "python").exists():
-        subprocess.run([sys.executable, "-m", "venv", python.parents[1]], check=True)
-        source = f"git+{SCENARIOS.parent.resolve().as_uri()}@{commit}"
-        subprocess.run([python, "-m", "pip", "install", "-q", source], check=True)
-    return python
 
 
 def header(*columns):

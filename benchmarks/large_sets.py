@@ -3,18 +3,14 @@
 The part `exact` reaches into a private name to switch the form off.
 """
 
-import json
-import subprocess
-from pathlib import Path
 from unittest.mock import patch
 
 import cosim
-from common import POLISH, SCENARIOS, header, main, plan_figures, python_of, row, saved, yes
+from common import POLISH, SCENARIOS, header, main, plan_figures, row, saved, yes
 
 GAP = 0.01
 JOBS = 2
 TRACES = 1000
-BEFORE = "4b7114a"
 EXACT_LIMIT_S = 600
 FARMS = (10, 30, 90)
 # With 30 farms at 15 % of the energy, some of them overload their lines even at the forecast.
@@ -60,32 +56,22 @@ def _plan_without_a_form(changes):
         return plan_figures(cosim.plan(paper(changes | {"operator.time_limit_s": EXACT_LIMIT_S}), jobs=JOBS))
 
 
-def _box_before(changes):
-    """The seconds of the same grid and farms with curtailable wind, in the earlier release."""
-    synthetic = {key: value for key, value in changes["synthetic"].items() if key != "curtailable"}
-    changes = changes | {"synthetic": synthetic, "uncertainty.deviation": 0.1, "operator.mip_gap": GAP}
-    program = "import cosim, json, sys; s = cosim.load(sys.argv[1], json.loads(sys.argv[2]))"
-    program += f"; print(cosim.plan(s, jobs={JOBS}).summary['plan']['seconds'])"
-    line = [python_of(BEFORE), "-c", program, SCENARIOS / "wind_high.yaml", json.dumps(changes)]
-    return float(subprocess.run(line, check=True, stdout=subprocess.PIPE, cwd=Path(__file__).parent).stdout)
-
-
-def _cells(plan, box_s):
-    time = f"{plan['seconds']:.1f} s", f"{box_s:.1f} s", f"{plan['seconds'] / box_s:.1f}"
-    return *time, f"{plan['upper_bound']:,.0f}", f"{plan['mip_gap']:.2%}", yes(plan["certified"])
+def _cells(plan):
+    return f"{plan['upper_bound']:,.0f}", f"{plan['mip_gap']:.2%}", yes(plan["certified"])
 
 
 def ieee():
     header("IEEE 118", "Farms", "Plan", "Box", "Ratio", "`upper_bound`", "Gap", "Certified")
     for label, farms, changes, box in ieee_cases():
-        row(label, farms, *_cells(saved(_large_plan, changes)[0], saved(_large_plan, box)[0]["seconds"]))
+        plan, box_s = saved(_large_plan, changes)[0], saved(_large_plan, box)[0]["seconds"]
+        row(label, farms, f"{plan['seconds']:.1f} s", f"{box_s:.1f} s", f"{plan['seconds'] / box_s:.1f}", *_cells(plan))
 
 
 def polish():
-    header("Farms", "Plan", f"Box in `{BEFORE}`", "Ratio", "`upper_bound`", "Gap", "Certified", "Memory")
+    header("Farms", "Plan", "`upper_bound`", "Gap", "Certified", "Memory")
     for farms in POLISH_WIND_SHARES:
         plan, memory = saved(_large_plan, on_polish(farms))
-        row(farms, *_cells(plan, saved(_box_before, on_polish(farms))[0]), f"{memory:,.0f} MB")
+        row(farms, f"{plan['seconds']:.1f} s", *_cells(plan), f"{memory:,.0f} MB")
 
 
 def exact():

@@ -1,12 +1,5 @@
-"""One piece of any_grid.py, run by this release or an earlier one: `python rolling_work.py NAME ARGUMENTS_AS_JSON`."""
+"""The pieces of any_grid.py: a run, and the sets that are in force in one."""
 
-import os
-
-os.environ["OPENBLAS_NUM_THREADS"] = "1"
-
-import json
-import logging
-import sys
 import time
 
 import numpy as np
@@ -14,7 +7,6 @@ import yaml
 
 import cosim
 
-logging.getLogger("cosim").setLevel(logging.ERROR)
 FIGURES = ("total_cost", "shed_mwh", "hours", "hours_guaranteed", "violations", "violations_when_guaranteed")
 PRICES = ("cost_per_mwh", "no_load_cost_per_h", "startup_cost", "shutdown_cost", "charge_cost_per_mwh")
 
@@ -59,7 +51,7 @@ def run(path, changes, rewrite=None):
 
 
 def sets_in_force(scenario):
-    """For each hour: whether the set in force held it, and that set's total shortfall and its width in all."""
+    """For each hour: whether the set in force held it, and that set's total shortfall."""
     settings, hours = scenario.spec.operator, []
     while len(hours) < scenario.hours:
         first = len(hours)
@@ -67,15 +59,11 @@ def sets_in_force(scenario):
         known = problem.uncertainty
         for hour in range(min(settings.replan_every_h - first % settings.replan_every_h, scenario.hours - first)):
             held = problem.holds(hour, scenario.actual[first + hour])
-            hours.append([held, float(known.shortfall_mw[hour]), float((known.high - known.low)[hour].sum())])
-            if not held and getattr(settings, "replan_on_miss", False):
+            hours.append([held, float(known.shortfall_mw[hour])])
+            if not held and settings.replan_on_miss:
                 break
     return hours
 
 
 def sets(path, changes):
     return sets_in_force(cosim.load(path, changes))
-
-
-if __name__ == "__main__":
-    print(json.dumps({"run": run, "sets": sets}[sys.argv[1]](*json.loads(sys.argv[2]))))

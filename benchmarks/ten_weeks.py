@@ -16,7 +16,7 @@ from real_wind import FORESIGHT
 MONTHS = range(3, 13)
 FIRST_RESERVES = {"rts": 4, "nrel": 2}  # percent of the load, from which the search for the best one begins
 RESERVE_STEP = 2
-FIGURES = ("total_cost", "operating_cost", "shed_mwh", "violations", "violations_when_guaranteed")
+FIGURES = ("adjusted_cost", "total_cost", "operating_cost", "shed_mwh", "violations", "violations_when_guaranteed")
 
 
 def _scenario(grid, month, changes):
@@ -42,7 +42,7 @@ def weeks(grid, changes):
 
 def _with_reserve(percent):
     shares = {"operator.reserve_load_share": percent / 100, "operator.reserve_renewable_share": 0}
-    return {"operator.name": "deterministic", "operator.carry_error": True} | shares
+    return {"operator.name": "deterministic"} | shares
 
 
 def _by_reserve(grid):
@@ -50,19 +50,19 @@ def _by_reserve(grid):
     found, best = {}, FIRST_RESERVES[grid]
     while missing := {best, max(best - RESERVE_STEP, 0), best + RESERVE_STEP} - set(found):
         found |= {percent: weeks(grid, _with_reserve(percent)) for percent in sorted(missing)}
-        best = min(found, key=lambda percent: found[percent].total_cost.sum())
+        best = min(found, key=lambda percent: found[percent].adjusted_cost.sum())
     return dict(sorted(found.items())), best
 
 
 def _show(grid):
     robust, foresight = weeks(grid, {}), weeks(grid, FORESIGHT)
     by_reserve, best = _by_reserve(grid)
-    header("Reserve", "Total cost", "Operating cost", "Shed MWh")
+    header("Reserve", "Adjusted cost", "Operating cost", "Shed MWh")
     for percent, runs in by_reserve.items():
-        row(f"{percent} %", *(f"{runs[key].sum():,.0f}" for key in ("total_cost", "operating_cost", "shed_mwh")))
+        row(f"{percent} %", *(f"{runs[key].sum():,.0f}" for key in ("adjusted_cost", "operating_cost", "shed_mwh")))
     plain = by_reserve[best]
     against = "Against `deterministic`", "In operating cost alone", "Its shed MWh", "Over `foresight`"
-    header("Month", "Guaranteed", "Shed MWh", "Violations (guaranteed)", "Total cost", *against)
+    header("Month", "Guaranteed", "Shed MWh", "Violations (guaranteed)", "Adjusted cost", *against)
     for label, months in [*((month, [month]) for month in MONTHS), ("All", MONTHS)]:
         own, theirs, floor = (runs.loc[months].sum() for runs in (robust, plain, foresight))
         row(
@@ -70,15 +70,15 @@ def _show(grid):
             f"{own.guaranteed / len(months):.2%}",
             f"{own.shed_mwh:,.1f}",
             f"{own.violations:.0f} ({own.violations_when_guaranteed:.0f})",
-            f"{own.total_cost:,.0f}",
-            *(f"{own[key] / theirs[key] - 1:+.2%}" for key in ("total_cost", "operating_cost")),
+            f"{own.adjusted_cost:,.0f}",
+            *(f"{own[key] / theirs[key] - 1:+.2%}" for key in ("adjusted_cost", "operating_cost")),
             f"{theirs.shed_mwh:,.1f}",
-            f"{own.total_cost / floor.total_cost - 1:+.2%}",
+            f"{own.adjusted_cost / floor.adjusted_cost - 1:+.2%}",
         )
-    each_best = pd.concat([runs.total_cost for runs in by_reserve.values()], axis=1).min(axis=1)
+    each_best = pd.concat([runs.adjusted_cost for runs in by_reserve.values()], axis=1).min(axis=1)
     header("Against each week's own best reserve", "Dearer in", "By up to")
-    over = robust.total_cost / each_best - 1
-    row(f"{robust.total_cost.sum() / each_best.sum() - 1:+.2%}", f"{(over > 0).sum()} weeks", f"{over.max():+.2%}")
+    over = robust.adjusted_cost / each_best - 1
+    row(f"{robust.adjusted_cost.sum() / each_best.sum() - 1:+.2%}", f"{(over > 0).sum()} weeks", f"{over.max():+.2%}")
     print(f"\nThe load is {robust.load_mwh.sum():,.0f} MWh, and `foresight` sheds {foresight.shed_mwh.sum():,.1f}.")
 
 

@@ -17,9 +17,8 @@ from pathlib import Path
 from playwright.sync_api import sync_playwright
 
 import cosim
-from common import SAVED, SCENARIOS, WEEKS, header, main, python_of, row, saved, timed, yes
+from common import SAVED, SCENARIOS, header, main, row, saved, timed, yes
 
-BEFORE = "4b7114a"
 SEGMENTS = "{length_h: 336, warm_up_h: 48}"
 MARCH = "2020-03-01"
 TEN_MONTHS_H, MONTH_H, WEEK_H = 306 * 24, 31 * 24, 168
@@ -28,28 +27,27 @@ TRACES = 5000
 REPEATS = 5
 
 
-def _command(*arguments, release="now"):
+def _command(*arguments):
     """Its seconds, and the most memory in MB that one of its processes had."""
-    python = sys.executable if release == "now" else python_of(release)
-    line = [python, "-m", "cosim", *map(str, arguments)]
+    line = [sys.executable, "-m", "cosim", *map(str, arguments)]
     _, seconds = timed(subprocess.run, line, check=True, stdout=subprocess.DEVNULL, cwd=SAVED)
     return {"seconds": seconds, "memory": resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1e3}
 
 
-def _rts_command(release, start, hours, in_segments, jobs):
-    out = SAVED / f"rts-{release}-{start}-{hours}-{'segments' if in_segments else 'unbroken'}-{jobs}"
+def _rts_command(start, hours, in_segments, jobs):
+    out = SAVED / f"rts-{start}-{hours}-{'segments' if in_segments else 'unbroken'}-{jobs}"
     shutil.rmtree(out, ignore_errors=True)  # a resumed run would look quick
     changes = {"start": start, "hours": hours} | ({"segments": SEGMENTS} if in_segments else {})
     if data := os.environ.get("COSIM_TEST_DATA"):
         changes["grid.file"] = Path(data, "rts-gmlc").resolve()
     options = [f"--set={key}={value}" for key, value in changes.items()]
-    figures = _command("run", SCENARIOS / "rts_gmlc.yaml", *options, "--jobs", jobs, "--out", out, release=release)
+    figures = _command("run", SCENARIOS / "rts_gmlc.yaml", *options, "--jobs", jobs, "--out", out)
     return figures | {"folder": out.name}
 
 
-def rts_run(start, hours, in_segments=True, jobs=2, release="now"):
+def rts_run(start, hours, in_segments=True, jobs=2):
     SAVED.mkdir(exist_ok=True)
-    figures = saved(_rts_command, release, start, hours, in_segments, jobs)[0]
+    figures = saved(_rts_command, start, hours, in_segments, jobs)[0]
     return figures | {"results": cosim.open_results(SAVED / figures["folder"])}
 
 
@@ -60,13 +58,6 @@ def length():
         weeks = run["results"].summary["hours"] / WEEK_H
         row(label, f"{run['seconds']:.0f} s", f"{run['seconds'] / weeks:.1f} s", f"{run['memory']:.0f} MB")
     print(f"\n{runs['Ten months']['results']}")
-
-
-def before():
-    old_s = statistics.mean(rts_run(start, WEEK_H, False, release=BEFORE)["seconds"] for start in WEEKS)
-    new_s = rts_run(MARCH, TEN_MONTHS_H)["seconds"] * WEEK_H / TEN_MONTHS_H
-    header(f"A week in `{BEFORE}`", "A week of the ten months", "Times faster")
-    row(f"{old_s:.0f} s", f"{new_s:.1f} s", f"{old_s / new_s:.1f}")
 
 
 def _same_tables(one, other):
@@ -83,7 +74,8 @@ def seams():
         over = summary["operating_cost"] / unbroken["results"].summary["operating_cost"] - 1
         costs = f"{summary['operating_cost']:,.0f}", f"{over:+.3%}"
         row(label, f"{run['seconds']:.0f} s", *costs, summary["hours_guaranteed"], summary["hours_outside_set"])
-    print(f"\nTwo workers over one: {one['seconds'] / two['seconds']:.2f}.")
+    print(f"\nPlayed again: {two['results'].summary['seam_played_again']} of {len(two['results']['seams'])} seams.")
+    print(f"Two workers over one: {one['seconds'] / two['seconds']:.2f}.")
     print(f"The same tables: {yes(_same_tables(one['results'], two['results']))}.")
 
 
@@ -156,4 +148,4 @@ def use():
 
 
 if __name__ == "__main__":
-    main(length, use, seams, traces, before)
+    main(length, use, seams, traces)
