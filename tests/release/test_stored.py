@@ -13,7 +13,7 @@ RUNS = [*(f"run_{name}" for name in OPERATORS), "rolling", "sweep/cases/2", "../
 STUDIES = ("plan", "validation", "comparison", "sweep")
 RUNS_2 = [f"../format_2/{name}" for name in RUNS[:-1]]
 ROLLING = {"operator.horizon_h": 3, "operator.replan_every_h": 1, "operator.narrow_set": True}
-MONEY = ("price", "revenue", "congestion_rent", "make_whole", "profit")
+MONEY = ("price", "day_ahead_price", "payment", "revenue", "congestion_rent", "make_whole", "profit")
 WRONG_PRICES = ("run_mar", "../format_2/run_rfr", "../format_2/sweep/cases/2")  # the last two: a store was held back
 
 
