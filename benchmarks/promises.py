@@ -20,12 +20,12 @@ from random_systems import (
     random_what_if_system,
 )
 
-KINDS = {"hydro": (random_hydro_system, 1000), "any": (random_system, 1000), "rolling": (random_rolling_system, 500)}
-STEP_KINDS = {"steps": (random_system_in_steps, 300)}
-WHAT_IF_KINDS = {"what if": (random_what_if_system, 300), "guarded": (random_guarded_system, 100)}
-TRIP_KINDS = {"trips": (random_guarded_system, 100)}
-LARGE_KINDS = {"large set": (random_system_with_a_large_set, 200)}
-SEGMENT_KINDS = {"segments": (random_system_in_segments, 200)}
+KINDS = {"hydro": (random_hydro_system, 250), "any": (random_system, 250), "rolling": (random_rolling_system, 150)}
+STEP_KINDS = {"steps": (random_system_in_steps, 100)}
+WHAT_IF_KINDS = {"what if": (random_what_if_system, 100), "guarded": (random_guarded_system, 50)}
+TRIP_KINDS = {"trips": (random_guarded_system, 50)}
+LARGE_KINDS = {"large set": (random_system_with_a_large_set, 50)}
+SEGMENT_KINDS = {"segments": (random_system_in_segments, 50)}
 PART = 50
 
 

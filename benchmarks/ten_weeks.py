@@ -54,17 +54,13 @@ def _by_reserve(grid):
     return dict(sorted(found.items())), best
 
 
-def _show(grid):
-    robust, foresight = weeks(grid, {}), weeks(grid, FORESIGHT)
-    by_reserve, best = _by_reserve(grid)
-    header("Reserve", "Adjusted cost", "Operating cost", "Shed MWh")
-    for percent, runs in by_reserve.items():
-        row(f"{percent} %", *(f"{runs[key].sum():,.0f}" for key in ("adjusted_cost", "operating_cost", "shed_mwh")))
-    plain = by_reserve[best]
-    against = "Against `deterministic`", "In operating cost alone", "Its shed MWh", "Over `foresight`"
+def _by_month(robust, plain, foresight=None):
+    against = "Against `deterministic`", "In operating cost alone", "Its shed MWh"
+    against += () if foresight is None else ("Over `foresight`",)
     header("Month", "Guaranteed", "Shed MWh", "Violations (guaranteed)", "Adjusted cost", *against)
     for label, months in [*((month, [month]) for month in MONTHS), ("All", MONTHS)]:
-        own, theirs, floor = (runs.loc[months].sum() for runs in (robust, plain, foresight))
+        own, theirs = robust.loc[months].sum(), plain.loc[months].sum()
+        floors = [] if foresight is None else [foresight.adjusted_cost[months].sum()]
         row(
             label,
             f"{own.guaranteed / len(months):.2%}",
@@ -73,13 +69,29 @@ def _show(grid):
             f"{own.adjusted_cost:,.0f}",
             *(f"{own[key] / theirs[key] - 1:+.2%}" for key in ("adjusted_cost", "operating_cost")),
             f"{theirs.shed_mwh:,.1f}",
-            f"{own.adjusted_cost / floor.adjusted_cost - 1:+.2%}",
+            *(f"{own.adjusted_cost / floor - 1:+.2%}" for floor in floors),
         )
+    print(f"\nThe load is {robust.load_mwh.sum():,.0f} MWh.")
+
+
+def _show(grid):
+    robust, foresight = weeks(grid, {}), weeks(grid, FORESIGHT)
+    by_reserve, best = _by_reserve(grid)
+    header("Reserve", "Adjusted cost", "Operating cost", "Shed MWh")
+    for percent, runs in by_reserve.items():
+        row(f"{percent} %", *(f"{runs[key].sum():,.0f}" for key in ("adjusted_cost", "operating_cost", "shed_mwh")))
+    _by_month(robust, by_reserve[best], foresight)
     each_best = pd.concat([runs.adjusted_cost for runs in by_reserve.values()], axis=1).min(axis=1)
     header("Against each week's own best reserve", "Dearer in", "By up to")
     over = robust.adjusted_cost / each_best - 1
     row(f"{robust.adjusted_cost.sum() / each_best.sum() - 1:+.2%}", f"{(over > 0).sum()} weeks", f"{over.max():+.2%}")
-    print(f"\nThe load is {robust.load_mwh.sum():,.0f} MWh, and `foresight` sheds {foresight.shed_mwh.sum():,.1f}.")
+    print(f"\n`foresight` sheds {foresight.shed_mwh.sum():,.1f} MWh.")
+
+
+def at_4_percent():
+    """The short one: a single reserve, no `foresight`, and three days of each month of NREL-118."""
+    for grid, length in (("rts", {}), ("nrel", {"hours": 72})):
+        _by_month(weeks(grid, length), weeks(grid, _with_reserve(4) | length))
 
 
 def rts_in_steps():
@@ -91,4 +103,4 @@ def nrel():
 
 
 if __name__ == "__main__":
-    main(rts_in_steps, nrel)
+    main(at_4_percent, rts_in_steps, nrel)
