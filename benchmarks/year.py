@@ -134,17 +134,17 @@ def _use(name, what):
 
 
 def use():
-    folders = rts_run(MARCH, WEEK_H, in_segments=False)["folder"], rts_run(MARCH, TEN_MONTHS_H)["folder"]
-    header("", "A week", "Ten months", "Ratio", "Memory for ten months")
+    folders = rts_run(MARCH, WEEK_H, in_segments=False)["folder"], rts_run(*EIGHT_WEEKS)["folder"]
+    header("", "A week", "Eight weeks", "Ratio", "Memory for eight weeks")
     for what in (
         *("`open_results`", "The same in a new process", "The report in a browser"),
         *("`cosim check` of the resolved scenario", "`cosim report`", "`cosim audit`"),
         *("`cosim export`", "The same as Parquet"),
     ):
-        week, year = (saved(_use, folder, what)[0] for folder in folders)
-        memory = f"{year['memory']:.0f} MB" if "memory" in year else ""
-        times = (f"{figures['seconds']:.3g} s" for figures in (week, year))
-        row(what, *times, f"{year['seconds'] / week['seconds']:.1f}", memory)
+        week, eight = (saved(_use, folder, what)[0] for folder in folders)
+        memory = f"{eight['memory']:.0f} MB" if "memory" in eight else ""
+        times = (f"{figures['seconds']:.3g} s" for figures in (week, eight))
+        row(what, *times, f"{eight['seconds'] / week['seconds']:.1f}", memory)
 
 
 if __name__ == "__main__":
