@@ -4,7 +4,7 @@ The ranges are nonanticipative if any point of one hour's can reach the whole of
 boxes.
 """
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -15,6 +15,8 @@ from cosim.system.energy import EnergyBalance
 from cosim.system.fleet import Storage
 from cosim.system.problem import Problem
 from cosim.system.ramps import Ramps
+
+ARRAYS = ("unit_low", "unit_high", "charge_low", "charge_high", "discharge_low", "discharge_high")
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,12 +39,10 @@ class DispatchRanges:
 
     @classmethod
     def among(cls, arrays: Arrays) -> "DispatchRanges":
-        return cls(
-            **{item.name: arrays[item.name] for item in fields(cls) if item.name != "closed_links"}, closed_links=()
-        )
+        return cls(**{name: arrays[name] for name in ARRAYS}, closed_links=())
 
     def arrays(self) -> Arrays:
-        return {item.name: getattr(self, item.name) for item in fields(self) if item.name != "closed_links"}
+        return {name: getattr(self, name) for name in ARRAYS}
 
     def __getitem__(self, hour: int) -> "DispatchRanges":
         return self.among({name: array[hour] for name, array in self.arrays().items()})

@@ -47,17 +47,24 @@ def to_part(scenario: Scenario, window: Window) -> Part:
         "buy_backs": buy_backs(tables["units"], window.available("units")[:: window.per_hour]),
         "plan": window.plan.summary.model_dump(mode="json"),
         "misses": Counter(status.missed_by for status in window.statuses if not status.in_set),
-    } | course_of(window)
+        **course_of(window),
+        **stores_part(window),
+    }
 
 
 def course_of(window: Window) -> Part:
-    """The keys of a part by which a seam is judged, and stored energy is valued."""
-    storage = window.problem.system.storage
+    """The keys of a part by which the units are held to the state before a seam."""
     return {
         "on": ["".join(map(str, step)) for step in window.on.astype(int).tolist()],
         "first_mw": window.decision.unit_mw[0].tolist(),
-        "store_prices": means_of(window.decision.price[:, storage.bus[storage.on_grid]], window.per_hour).tolist(),
-    } | seam_part(window.end)
+    }
+
+
+def stores_part(window: Window) -> Part:
+    """The keys of a part by which stored energy is valued: the prices at the stores, and the state at its end."""
+    storage = window.problem.system.storage
+    prices = means_of(window.decision.price[:, storage.bus[storage.on_grid]], window.per_hour)
+    return {"store_prices": prices.tolist()} | seam_part(window.end)
 
 
 def prices_at_the_stores(parts: Iterable[Part]) -> Floats:

@@ -15,7 +15,7 @@ from scipy import sparse
 from cosim.system.problem import Problem
 from cosim.system.sets.swings import Swings
 
-NEVER_READ = {"fuel", "co2_t_per_mwh", "capacity_mw", "whole", "later_hours", "kept_hours"}
+NEVER_READ = {"fuel", "co2_t_per_mwh", "capacity_mw", "whole", "kept_hours"}
 ONLY_STEER = {"seed", "time_correlation", "site_correlation"}  # they shape the draws behind the cuts, and no proof
 FOR_SECURITY = {"emergency_mw", "trip_mw", "circuits"}
 IN_WORDS = {

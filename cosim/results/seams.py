@@ -112,13 +112,8 @@ def seam_tables(scenario: Scenario, parts: RunParts) -> dict[str, pd.DataFrame]:
     return {"seams": pd.DataFrame(rows), "seam_states": pd.DataFrame(states, columns=STATE_COLUMNS)}
 
 
-def _seam_figures(seams: pd.DataFrame) -> Summary:
-    """The sums over all seams."""
-    return {key: round(seams[key.removeprefix("seam_")].sum().item(), DECIMALS) for key in SEAM_FIGURES}
-
-
 def with_seams(figures: Summary, seams: pd.DataFrame) -> Summary:
     """A run's figures with those of its seams, whose cost is part of its own."""
-    sums = _seam_figures(seams)
+    sums = {key: round(seams[key.removeprefix("seam_")].sum().item(), DECIMALS) for key in SEAM_FIGURES}
     costs = {key: round(figures[key] + sums["seam_cost"], DECIMALS) for key in ("total_cost", "operating_cost")}
     return figures | sums | costs

@@ -73,7 +73,7 @@ class Scenario:
         """A problem in steps holds factorisations, which cannot travel to a worker."""
         return {key: value for key, value in vars(self).items() if key != "_first_problem" or self.per_hour == 1}
 
-    @property
+    @cached_property
     def stores(self) -> list[dict[str, Any]]:
         """As the resolved scenario has them, less their series."""
         return [store.model_dump(exclude={"inflow_mw"}) for store in self.spec.storage or []]
@@ -314,12 +314,11 @@ class Scenario:
         every = settings.replan_every_h or self.hours
         kept = every - first % every
         kept *= first + kept < self.hours
-        later = max(self.hours - first - len(down), 0)
         known = self.system, uncertainty, state, down, reserve, first, self.spec.seed
         outages = self.outages_known_at(first)
         hours = range(first, first + len(down))
         for_later = energy_for_later_mwh(self.system, self.uncertainty, self.budgets, outages, state.energy_mwh, hours)
-        problem = Problem(*known, kept, last_on, fitted, later, settings.proof_h, for_later_mwh=for_later)
+        problem = Problem(*known, kept, last_on, fitted, settings.proof_h, for_later_mwh=for_later)
         return problem if self.per_hour == 1 else self.steps.added_to(problem, past, Down.at(first - 1, self.outages))
 
     def first_problem(self) -> Problem:

@@ -124,7 +124,7 @@ class Problems:
 def _as_a_share(error: Any) -> str:
     """The fix for a number that is too large as a share or a multiple, and would fit as a per cent figure."""
     most = error.get("ctx", {}).get({"less_than": "lt", "less_than_equal": "le"}.get(error["type"]))
-    if most is None or not isinstance(most, float) or most > 10 or float(error["input"]) > 100 * most:
+    if not isinstance(most, float) or most > 10 or float(error["input"]) > 100 * most:
         return ""
     return f" For {float(error['input']):g} %, write {float(error['input']) / 100:g}."
 

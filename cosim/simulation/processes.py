@@ -102,7 +102,8 @@ class Simulation:
     def __init__(self, scenario: Scenario, hourly_checks: bool, first_plan: Plan | None, progress: Progress) -> None:
         self.scenario, self._progress = scenario, progress
         self._operator = scenario.new_operator()
-        self.priced = True  # without prices, the same decisions take less time
+        # Prices value what the stores end with. Without them, the same decisions take less time.
+        self.priced = hourly_checks or bool(scenario.spec.storage)
         self._monitor = Monitor(scenario, hourly_checks)
         self._beginning = _Beginning(scenario.first_problem(), first_plan)
         self._beginnings = {tuple(scenario.outages_known_at(0)): self._beginning}

@@ -12,7 +12,7 @@ from cosim.errors import InputError, OutputError, SolverError, WorkerLostError
 from cosim.report.results import Results
 from cosim.results.csv_text import byte_order_mark, to_csv
 from cosim.results.folder import Folder
-from cosim.results.parts import Part, RunParts
+from cosim.results.parts import Part, RunParts, course_of
 from cosim.results.seams import SEAM_FIGURES, seam_tables, with_seams
 from cosim.results.stored_energy import one_price
 from cosim.results.summary import Summary
@@ -55,7 +55,7 @@ def _bound_figures(scenarios: dict[str, Scenario], plans: dict[str, Any], folder
 
 
 def _figures_part(_: Scenario, window: Window) -> Part:
-    return window_figures(window)
+    return window_figures(window) | course_of(window)
 
 
 def _play_in_segments(

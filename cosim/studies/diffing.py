@@ -157,7 +157,7 @@ def _unlike_notes(runs: list[Results], tables: dict[str, pd.DataFrame], changes:
         if alone := int(((changes.section == section) & (changes.key == "")).sum()):
             those = f"{alone:,} buses" if name == "bus" and alone > 1 else count(alone, name)
             notes.append(f"The grids differ: {those} that only one run has cannot be compared.")
-    currencies = [run.summary.get("currency") for run in runs]
+    currencies = [run.summary["currency"] for run in runs]
     if all(currencies) and currencies[0] != currencies[1]:
         notes.append(
             f"The first run counts money in {currencies[0]}, and the second in {currencies[1]}. Nothing is converted."
@@ -234,7 +234,7 @@ def diff(first: Results, second: Results, job: Job) -> Results:
     shared = [range(before + 1, before + hours + 1) for before in skipped]
     tables = _tables(sides, are_whole, _worth_of_the_stores(runs, inputs, shared))
     figures = tables["figures"].set_index("figure")[list(SIDES)].round(DECIMALS).astype(object)
-    currencies = {run.summary.get("currency") for run in runs} - {None}
+    currencies = {run.summary["currency"] for run in runs} - {None}
     summary = {
         "format_version": FOLDER_FORMAT,
         "command": "diff",

@@ -13,7 +13,7 @@ from cosim.agents.progress import Count
 from cosim.agents.protocol import Plan, Progress, silent
 from cosim.arrays import Floats
 from cosim.results.folder import Folder
-from cosim.results.parts import Part, course_of, drawn_mwh, prices_at_the_stores
+from cosim.results.parts import Part, drawn_mwh, prices_at_the_stores, stores_part
 from cosim.results.stored_energy import stores_of
 from cosim.scenario.cadence import is_rolling
 from cosim.scenario.scenario import Scenario
@@ -66,7 +66,7 @@ def window_figures(window: Window) -> Part:
         "in_set": all(step.in_set and step.as_planned for step in window.statuses),
         "plan": window.plan.summary.model_dump(include={"certified", "mip_gap", "first_hour"}),
         "shed_hours": len(shed_hours),
-    } | course_of(window)
+    } | stores_part(window)
 
 
 def trace_row(scenario: Scenario, number: int, windows: list[Part], more: Row | None = None) -> Row:

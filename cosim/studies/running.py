@@ -40,7 +40,6 @@ def _advice(scenario: Scenario, folder: Folder) -> list[str]:
 
 
 def plan_only(scenario: Scenario, job: Job) -> Results:
-
     def work(folder: Folder) -> Summary:
         return {"plan": job.first_plan(scenario, folder, None).summary.model_dump(mode="json")}
 

@@ -30,12 +30,11 @@ class Problem:
     kept_hours: int = 0  # until the next plan; 0 if the run ends with this one
     last_on: Bools | None = None  # (K, G) what the plan before has for the first K hours; None for a first plan
     fitted: Fitted | None = None  # the set, if it is fitted to history; `uncertainty` is then its outline
-    later_hours: int = 0  # of the run, after this plan's last
     proof_h: int | None = None  # the first hours, which are to be proved; None: all
     handover_mwh: Floats | None = None  # (S,) in place of the stores' final_mwh, where a sketch of later hours follows
     last_lines: tuple[int, ...] = ()  # the monitored flows that the plan before found at their limits
     money: float = 1.0  # of the user's currency, in one unit of this problem's costs
-    for_later_mwh: Floats | float = 0.0  # (S,) what each energy budget must leave to the `later_hours`
+    for_later_mwh: Floats | float = 0.0  # (S,) what each energy budget must leave to the hours after this plan's last
     steps: Steps | None = None  # None: dispatch is by the hour
 
     @property

@@ -8,6 +8,8 @@ from cosim.checks.files import Faults, RunFiles, mismatches
 from cosim.checks.rows import Damaged, Item
 from cosim.tolerances import AUDIT_MW, FLOW_AGREEMENT_MW
 
+Sources = list[tuple[Item, float, float, float]]
+
 FLAGS = ("in_set", "as_planned", "began_safe", "covered", "guaranteed")
 
 
@@ -48,7 +50,7 @@ def hour_faults(run: RunFiles, by_hour: RunFiles, totals: Totals) -> Faults:
         expected = {"shortfall_mw": shortfall_mw} | ({} if has_ac_check else {"ac_losses_mw": math.nan})
         if not row["covered_share"]:
             expected["covered_shortfall_mw"] = math.nan
-        elif row["covered_share"] == "1.0" and (whole_mw := _shortfall_of_the_set_mw(by_hour, hour)) is not None:
+        elif row["covered_share"] == "1.0" and (whole_mw := _set_shortfall_mw(by_hour, hour, sources)) is not None:
             expected["covered_shortfall_mw"] = whole_mw
         yield from mismatches(f"hour {hour}", row, expected)
         if row["in_set"] == "1" and has_the_given_set(by_hour):
@@ -64,7 +66,7 @@ def hour_faults(run: RunFiles, by_hour: RunFiles, totals: Totals) -> Faults:
             totals.round_off["ac_losses_mwh",] = math.inf
 
 
-def sources_in(by_hour: RunFiles, hour: int) -> list[tuple[Item, float, float, float]]:
+def sources_in(by_hour: RunFiles, hour: int) -> Sources:
     """Each renewable and load, with what 1 MW of it injects, and its mean forecast and actual in this hour."""
     found = []
     for item in by_hour.scenario["renewables"]:
@@ -75,7 +77,7 @@ def sources_in(by_hour: RunFiles, hour: int) -> list[tuple[Item, float, float, f
     return found
 
 
-def _bound_faults(by_hour: RunFiles, hour: int, sources: list[tuple[Item, float, float, float]]) -> Faults:
+def _bound_faults(by_hour: RunFiles, hour: int, sources: Sources) -> Faults:
     for item, _, _, actual_mw in sources:
         if "low_mw" in item and not by_hour.is_out(item["name"], hour):
             low_mw, high_mw = (hour_mean(item[key], hour) for key in ("low_mw", "high_mw"))
@@ -83,7 +85,7 @@ def _bound_faults(by_hour: RunFiles, hour: int, sources: list[tuple[Item, float,
                 yield f"hour {hour}: it counts as in_set, but {item['name']} is at {actual_mw:g} MW"
 
 
-def _shortfall_of_the_set_mw(by_hour: RunFiles, hour: int) -> float | None:
+def _set_shortfall_mw(by_hour: RunFiles, hour: int, sources: Sources) -> float | None:
     """The largest that the scenario's set allows: a budget goes to the largest errors. None where plans move it."""
     uncertainty = by_hour.scenario["uncertainty"]
     has_an_outage = any(by_hour.is_out(item["name"], hour) for item in by_hour.scenario["renewables"])
@@ -91,7 +93,7 @@ def _shortfall_of_the_set_mw(by_hour: RunFiles, hour: int) -> float | None:
         return None
     errors_mw = [
         max(weight * (forecast - hour_mean(item[key], hour)) for key in ("low_mw", "high_mw"))
-        for item, weight, forecast, _ in sources_in(by_hour, hour)
+        for item, weight, forecast, _ in sources
         if "low_mw" in item
     ]
     budget = uncertainty.get("budget", math.inf)

@@ -32,12 +32,15 @@ class _Position(NamedTuple):
         return step_h * (self.day_ahead_mw * ahead + (self.mw - self.day_ahead_mw) * price), round_off
 
 
+def sold_mw(row: Item, output_column: str) -> float:
+    return float(row[output_column]) - float(row.get("charge_mw", 0))
+
+
 def _sellers(run: RunFiles, buses: dict[str, list[Item]]) -> Iterator[_Position]:
     for section, label, output_column in SELLERS:
         for item, rows in run.elements(section, label):
             for row, bus in zip(rows, buses[item["bus"]], strict=True):
-                sold_mw = float(row[output_column]) - float(row.get("charge_mw", 0))
-                yield _Position(item["name"], row, sold_mw, [(1, bus)])
+                yield _Position(item["name"], row, sold_mw(row, output_column), [(1, bus)])
 
 
 def _awards(run: RunFiles) -> Iterator[_Position]:

@@ -75,10 +75,10 @@ def _state_faults(run: RunFiles, where: str, row: Item, end: dict[str, float], p
     if played_again or row["kind"] not in ("unit", "storage"):
         expected |= {after: end[before] for before, after in own.items()}
     yield from mismatches(where, row, expected | {"time": run.time_of(run.hours.start)})
-    for store in (
-        store for store in run.scenario["storage"] if ("storage", store["name"]) == (row["kind"], row["element"])
-    ):
-        if outside(float(row["after_mwh"]), store["min_mwh"], store["capacity_mwh"]):
+    for store in run.scenario["storage"] if row["kind"] == "storage" else ():
+        if store["name"] == row["element"] and outside(
+            float(row["after_mwh"]), store["min_mwh"], store["capacity_mwh"]
+        ):
             yield f"{where}: after_mwh is {row['after_mwh']}, past its limits"
 
 

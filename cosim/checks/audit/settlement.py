@@ -1,7 +1,7 @@
 """Recheck settlement.csv against the hourly tables."""
 
 from cosim.checks.audit.ledger import CELL_ROUND_OFF, MONEY, Totals
-from cosim.checks.audit.payments import SELLERS
+from cosim.checks.audit.payments import SELLERS, sold_mw
 from cosim.checks.files import Faults, RunFiles, mismatches
 from cosim.checks.rows import Item, read_rows
 
@@ -16,7 +16,7 @@ def book_settlement(by_hour: RunFiles, totals: Totals) -> None:
     for section, kind, output_column in SELLERS:
         for item, rows in by_hour.elements(section, kind):
             for row in rows:
-                energy_mwh = float(row[output_column]) - float(row.get("charge_mw", 0))
+                energy_mwh = sold_mw(row, output_column)
                 for column, amount in (("energy_mwh", energy_mwh), ("revenue", row["revenue"]), ("cost", row["cost"])):
                     totals.settled[kind, item["name"], column] += float(amount)
             if kind == "unit":

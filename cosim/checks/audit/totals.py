@@ -114,10 +114,8 @@ def _book_stores(by_hour: RunFiles, ended: Ledger) -> None:
     """A MWh that a store holds less at the end is worth what it could give back, at the median price at its bus."""
     totals = ended.totals
     adjusted: Key = ("adjusted_cost",)
-    totals.figures[adjusted], totals.round_off[adjusted] = (
-        totals.figures["total_cost",],
-        totals.round_off["total_cost",],
-    )
+    totals.figures[adjusted] = totals.figures["total_cost",]
+    totals.round_off[adjusted] = totals.round_off["total_cost",]
     for store in by_hour.scenario["storage"]:
         name, efficiency = store["name"], store["discharge_efficiency"]
         drawn_mwh = store["initial_mwh"] - ended.ends["storage", name]["before_mwh"]
