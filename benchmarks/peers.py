@@ -10,6 +10,7 @@ import pandas as pd
 
 GAP = 0.01
 TIME_LIMIT_S = 600
+IN_THE_CHORD = {"cost_curve", "fuel_curve", "fuel_per_mwh", "startup_costs", "startup_fuel", "startup_fuels"}
 
 
 def plain(scenario):
@@ -22,15 +23,17 @@ def plain(scenario):
 
 
 def linear_costs(scenario):
-    """The scenario with each cost curve as its chord and one start-up cost, which PyPSA can model too."""
-    units = []
-    for unit in scenario.spec.units:
-        mw, cost = np.array(unit.cost_curve).T
-        slope = (cost[-1] - cost[0]) / (mw[-1] - mw[0])
-        data = unit.model_dump(exclude_none=True, exclude={"cost_curve", "startup_costs"})
-        data |= {"cost_per_mwh": slope, "no_load_cost_per_h": unit.no_load_cost_per_h + cost[0] - slope * mw[0]}
-        units.append(data | ({"startup_cost": unit.startup_costs[-1][1]} if unit.startup_costs else {}))
-    return scenario.changed({"units": units})
+    """The scenario with each cost curve as its chord and the cost of a cold start, which PyPSA can model too.
+
+    Both include the fuel.
+    """
+    fleet, units = scenario.system.units, []
+    slopes = (fleet.segment_mw * fleet.segment_cost).sum(axis=1) / (fleet.p_max_mw - fleet.p_min_mw)
+    at_no_load = fleet.cost_at_min - slopes * fleet.p_min_mw
+    for unit, slope, no_load, starts in zip(scenario.spec.units, slopes, at_no_load, fleet.startup_costs, strict=True):
+        costs = {"cost_per_mwh": slope, "no_load_cost_per_h": no_load, "startup_cost": starts[-1][1]}
+        units.append(unit.model_dump(exclude_none=True, exclude=IN_THE_CHORD) | costs)
+    return scenario.changed({"units": units, "fuels": {}})
 
 
 def _network(scenario):

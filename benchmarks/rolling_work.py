@@ -23,6 +23,8 @@ def _in_a_small_currency(sections):
         item |= {
             key: [[x, 1000 * cost] for x, cost in item[key]] for key in ("cost_curve", "startup_costs") if key in item
         }
+    for fuel in sections.get("fuels", {}).values():
+        fuel["price"] = (1000 * np.array(fuel.get("price", 0))).tolist()
     sections["penalties"] = {key: 1000 * price for key, price in sections["penalties"].items()}
 
 

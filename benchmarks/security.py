@@ -63,7 +63,8 @@ def polish():
 def _plexos(changes, stops_cost):
     """The PLEXOS model charges for a stop what it does for a cold start."""
     scenario = rts("2020-07-05", PLEXOS_RUN | changes)
-    stops = {f"units.{unit.name}.shutdown_cost": unit.startup_cost * stops_cost for unit in scenario.spec.units}
+    starts = zip(scenario.system.units.names, scenario.system.units.startup_costs, strict=True)  # with their fuel
+    stops = {f"units.{name}.shutdown_cost": costs[-1][1] * stops_cost for name, costs in starts}
     left_out = [item.name for item in scenario.spec.renewables if "CSP" in item.name]
     without = {f"renewables.{name}.{key}": 0 for name in left_out for key in ("forecast_mw", "actual_mw")}
     results = cosim.run(scenario.changed(without | stops | {"storage": []}))

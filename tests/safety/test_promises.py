@@ -1,4 +1,4 @@
-"""benchmarks/promises.py runs the same checks on 2,500 systems."""
+"""benchmarks/promises.py runs the same checks on many more systems."""
 
 import pytest
 
