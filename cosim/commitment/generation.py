@@ -123,7 +123,7 @@ class RobustCommitment:
 
         A search costs far more than a solve at one commitment, so it waits until that one has all its costlier cases.
         """
-        has_grown_costlier = False
+        has_grown_costlier = had_round_off = False
         for round_ in itertools.count(1):
             kept_commitment = has_grown_costlier
             self._search.solve(keep_if_feasible=kept_commitment)
@@ -143,6 +143,10 @@ class RobustCommitment:
             verdicts = certify(self._problem, schedule.ranges, schedule.lines, self._whole_deadline, known, forms=forms)
             schedule = replace(schedule, verdicts=verdicts)
             counterexamples = new_counterexamples(verdicts, schedule.realisations)
+            has_round_off = any(0 < verdict.slack_mw < tolerances.POWER_MW for verdict in verdicts)
+            if has_round_off and not (is_last or counterexamples or had_round_off):
+                had_round_off = True  # a dive's binaries are only nearly whole; the next solve begins by fixing them
+                continue
             if is_last or not counterexamples:
                 break
             self._progress(f"{len(counterexamples)} hours have a counterexample; they join the MILP")
