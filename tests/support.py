@@ -68,11 +68,15 @@ def problems(make):
     return str(caught.value)
 
 
-def rts_folder():
-    folder = Path(os.environ.get("COSIM_TEST_DATA", "nowhere"), "rts-gmlc")
+def data_folder(name):
+    folder = Path(os.environ.get("COSIM_TEST_DATA", "nowhere"), name)
     if not folder.is_dir():
-        pytest.skip("COSIM_TEST_DATA does not name a folder with rts-gmlc in it")
+        pytest.skip(f"COSIM_TEST_DATA does not name a folder with {name} in it")
     return folder
+
+
+def rts_folder():
+    return data_folder("rts-gmlc")
 
 
 def program(name):

@@ -89,6 +89,7 @@ class RobustCommitment:
         """Plan for smaller sets if the units can hardly serve the fitted ones, and a dive finds no plan that does.
 
         The gap is then mostly the price of the last few MW of the set, and branch and bound would take minutes over it.
+        So once one hour of a large model has to give way, all those at the edge do.
         """
         for _ in range(MOST_BACK_OFFS):
             model, search = self._model, self._search
@@ -104,7 +105,8 @@ class RobustCommitment:
             if search.incumbent.values is not None and not model.corner_cuts.needs_slack(search.incumbent.values):
                 return
             if self._insisting.improve():
-                at_the_edge = [hour for hour in at_the_edge if hour in self._insisting.given_up]
+                given_up = [hour for hour in at_the_edge if hour in self._insisting.given_up]
+                at_the_edge = at_the_edge if given_up and search.is_large else given_up
             parts = list(self._parts)
             for hour in at_the_edge:
                 parts[hour] = with_room(self._asked, hour, ranges[hour], parts[hour])

@@ -118,12 +118,16 @@ class PrimalHeuristics:
         return diver, offer
 
     def search_among(
-        self, free: Bools, after_work: Callable[[float], None] = lambda _: None, polish: bool = False
+        self,
+        free: Bools,
+        after_work: Callable[[float], None] = lambda _: None,
+        polish: bool = False,
+        dive_anew: bool = False,
     ) -> None:
         """Dive and search locally among these groups, while the others do as in the relaxation.
 
         `after_work` is told the simplex iterations so far before each try. With `polish`, the search goes on for a
-        little while after the gap is closed.
+        little while after the gap is closed. An incumbent that fits replaces the dive, unless it is to `dive_anew`.
         """
         incumbent = self._incumbent
         if incumbent.is_good_enough():
@@ -137,7 +141,7 @@ class PrimalHeuristics:
             after_work(diver.work)
             return incumbent.is_good_enough() and not (polish and self._is_worth_polishing(diver))
 
-        start = None if incumbent.is_fallback else incumbent.values
+        start = None if incumbent.is_fallback or dive_anew else incumbent.values
         if start is not None and not self.groups_unlike_the_incumbent(self.relaxed_groups())[~free].any():
             diver.objective = incumbent.objective
             diver.values = restricted.from_whole(start)

@@ -17,6 +17,7 @@ from cosim.solver.waivers import waived
 
 BRIEF_WORK = 2  # simplex iterations of a brief dive, as a multiple of the relaxation's
 BRIEF_TREES = 3  # a tree's answer may break rows that the model did not have yet
+THOROUGH_ROWS = 20_000  # with more, a dive or a tree on the whole of a tight model can take many minutes
 LATE = "no safe plan was found in time"
 SOUND_ENDINGS = (*SOLVED, Status.kTimeLimit, Status.kObjectiveTarget)
 
@@ -66,11 +67,23 @@ class Search:
         self._master.release()
         return Search(self.model, self._strategy, settings, self.deadline, self.progress)
 
+    @property
+    def is_large(self) -> bool:
+        return self._master.row_count > THOROUGH_ROWS
+
     def solve_briefly(self, start: Floats) -> None:
-        """After `relax`: the heuristics, and a short tree on the whole model. The gap may stay open."""
+        """After `relax`: the heuristics, and a short tree on the whole model. The gap may stay open.
+
+        A large model is searched only among the groups that its relaxation leaves fractional.
+        """
         master = self._master
         try:
             master.offer(self.model.lp.padded(start), "as before")
+            if self.is_large:
+                fractional = self._heuristics.fractional_groups()
+                self._heuristics.search_among(fractional)
+                self._heuristics.search_among(fractional, dive_anew=True)
+                return
             self._try_heuristics(None)
             for _ in range(BRIEF_TREES):
                 rows = master.row_count

@@ -3,7 +3,8 @@
 import pytest
 
 import cosim
-from support import CHEAP, DEAR, ROOT, run, solve, triangle
+from cosim.solver.master import Master
+from support import CHEAP, DEAR, ROOT, data_folder, run, solve, triangle
 
 CASES = ROOT / "tests" / "cases" / "defaults"
 
@@ -29,6 +30,28 @@ def test_a_line_with_no_rating_takes_nothing_from_a_fitted_set(changes):
 def test_no_part_of_a_set_is_given_up_to_save_a_start(changes):
     summary = run(cosim.load(CASES / "fitted_set_is_not_given_up_for_a_start.yaml", changes)).summary
     assert summary["certified"] and summary["shed_mwh"] == 0
+
+
+def test_a_large_model_gets_its_start_without_a_tree_in_the_trial(monkeypatch):
+    """On NREL-118 with three times its wind, such a tree takes over ten minutes. With B on, the hour costs 4,800."""
+    trees, branch = [], Master.branch
+
+    def noting(master, *arguments, **options):
+        trees.append(master.settings.label)
+        return branch(master, *arguments, **options)
+
+    monkeypatch.setattr("cosim.solver.search.THOROUGH_ROWS", 0)
+    monkeypatch.setattr(Master, "branch", noting)
+    summary = run(cosim.load(CASES / "fitted_set_is_not_given_up_for_a_start.yaml")).summary
+    assert summary["certified"] and summary["total_cost"] == pytest.approx(4800)
+    assert "trial" not in trees
+
+
+def test_the_round_off_of_a_dive_costs_no_certificate():
+    """The dive's ranges for hour 6 are 1.2e-6 MW short."""
+    day = cosim.load(data_folder("nrel-118") / "week.yaml", {"start": "2024-08-15", "hours": 24})
+    plan = cosim.plan(day).summary["plan"]
+    assert plan["certified"] and plan["exposures"] == []
 
 
 def causes(**sections):
