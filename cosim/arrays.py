@@ -10,6 +10,14 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 Arrays = dict[str, NDArray[Any]]  # by name, as a plan stores them
+NONE: Ints = np.zeros(0, dtype=int)  # no positions
+
+
+def spread(columns: Ints, having: Bools) -> Ints:
+    """The columns of those elements that have one, in their places among all. The others get -1."""
+    found = np.full(len(having), -1)
+    found[having] = columns
+    return found
 
 
 def pack(name: str, by_hour: Sequence[Any], width: int | None = None) -> Arrays:

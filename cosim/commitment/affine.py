@@ -17,7 +17,7 @@ from cosim.commitment.dispatch_ranges import RangeCommitment
 from cosim.commitment.hour_dispatch import HourDispatch
 from cosim.commitment.model import NEAR_LIMIT
 from cosim.commitment.units import fuel_cost
-from cosim.dispatch.hour import NEW_LINES_PER_ROUND
+from cosim.dispatch.network_rows import NEW_ROWS_PER_ROUND
 from cosim.dispatch.path import least_cost
 from cosim.policies.affine_rule import mixture
 from cosim.safety.shaping import TYPICAL_ERRORS
@@ -57,11 +57,11 @@ class HourRule:
         answer = self.long.flows(at_long) - flows - direct @ (self.long.realisation - start)
         slopes = direct + np.outer(answer, self.tilt)
         ends = slopes * (hour_set.low - start), slopes * (hour_set.high - start)
-        lines = network.at_risk(flows + np.minimum(*ends).sum(axis=1), flows + np.maximum(*ends).sum(axis=1))
-        slopes = network.monitored(lines, slopes)
-        flows = network.monitored(lines, flows)
+        least, most = flows + np.minimum(*ends).sum(axis=1), flows + np.maximum(*ends).sum(axis=1)
+        rows = network.rows(network.at_risk(least, most))
+        lines, slopes, flows = rows.numbers, rows.at(slopes), rows.at(flows)
         found = []
-        for sign, limit in zip((-1, 1), network.limits(lines), strict=True):
+        for sign, limit in ((-1, rows.low), (1, rows.high)):
             rising = sign * slopes
             room = sign * (limit - flows)
             in_box = np.maximum(rising * (hour_set.low - start), rising * (hour_set.high - start)).sum(axis=1)
@@ -91,12 +91,11 @@ class HourRule:
 
 def limit_rule_flow(rule: HourRule, line: int, sign: int, realisation: Floats) -> Iterator[Term]:
     """At this realisation, the rule keeps this flow within its upper limit (`sign` 1) or its lower (-1)."""
-    lines = np.array([line])
-    network = rule.short.network
-    flow = rule.mix(realisation, next(rule.short.flows_on(lines)), next(rule.long.flows_on(lines)))
-    rest = float(network.shift_factors(lines)[0] @ rule.unmixed_mw(realisation))
-    limit = float(network.limits(lines)[sign > 0][0])
-    yield sign * (flow + rest - limit) <= rule.short.new_slack(float(rule.short.system.overload_prices(lines)[0]))
+    row = rule.short.network.rows(np.array([line]))
+    flow = rule.mix(realisation, next(rule.short.flows_on(row)), next(rule.long.flows_on(row)))
+    rest = float(row.shift_factors[0] @ rule.unmixed_mw(realisation))
+    limit = (row.high if sign > 0 else row.low).item()
+    yield sign * (flow + rest - limit) <= rule.short.new_slack(rule.short.system.penalties.on(row).item())
 
 
 def limit_rule_curtailment(rule: HourRule, position: int, realisation: Floats) -> Iterator[Term]:
@@ -142,7 +141,7 @@ class AffineCommitment(RangeCommitment):
         for rule in self.rules:
             new = 0
             for _, line, sign, realisation in self.overloads(rule):
-                if new < NEW_LINES_PER_ROUND and rule.is_new(line, sign, realisation):
+                if new < NEW_ROWS_PER_ROUND and rule.is_new(line, sign, realisation):
                     require(rule.short.block, limit_rule_flow, rule, line, sign, realisation)
                     new += 1
             ends = self.bridge.values(rule.short.curtailed), self.bridge.values(rule.long.curtailed)

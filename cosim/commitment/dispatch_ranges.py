@@ -113,7 +113,7 @@ class RangeCommitment(RobustModel):
                 return dispatch
         dispatch = self.new_dispatch(hour, realisation)
         self._confine(dispatch)
-        self.limit_lines(dispatch, np.array(self.dispatches[hour][0].lines, dtype=int))
+        dispatch.limit_lines(np.array(self.dispatches[hour][0].lines, dtype=int))
         return dispatch
 
     def serve(self, hour: int, realisation: Floats) -> bool:

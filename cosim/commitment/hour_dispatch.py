@@ -1,38 +1,17 @@
 """The dispatch of one hour at one realisation, inside the MILP: its variables, its balance and its line limits."""
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from pyomo.core.expr import LinearExpression
-from scipy import sparse
 
-from cosim.arrays import Floats, Ints
+from cosim.arrays import Floats, Ints, spread
 from cosim.commitment.units import Unit
 from cosim.solver.blocks import Term, child, linear, require, variables
+from cosim.system.controls import Injection
+from cosim.system.monitored import Monitored
 from cosim.system.problem import Problem
-
-
-class _Injection(NamedTuple):
-    """One unit of variable `place[k]` of these puts `mw[k]` into `bus[k]`."""
-
-    variables: list[Term]
-    bus: Ints
-    place: Ints
-    mw: Floats
-
-
-def _at(variables: list[Term], buses: Ints, mw: Floats | float) -> _Injection:
-    """Each variable at a bus of its own."""
-    return _Injection(variables, buses, np.arange(len(buses)), np.broadcast_to(mw, len(buses)))
-
-
-def _as_matrix(parts: list[_Injection], buses: int) -> Any:
-    """Sparse (B, variables of all parts)."""
-    firsts = np.cumsum([0, *(len(part.variables) for part in parts)])
-    rows = np.concatenate([part.bus for part in parts])
-    columns = np.concatenate([first + part.place for first, part in zip(firsts, parts, strict=False)])
-    return sparse.csr_array((np.concatenate([part.mw for part in parts]), (rows, columns)), (buses, firsts[-1]))
 
 
 class HourDispatch:
@@ -47,7 +26,7 @@ class HourDispatch:
         self.network = problem.network(hour)
         self.block = block = child(model, "dispatch")
         self.curtailable = np.flatnonzero(system.sources.curtailable)
-        dc_low, dc_high = system.grid.links.range_mw(problem.down[hour].dc_lines)
+        dc_low, dc_high = system.controls.dc.range_mw(problem.down[hour])
 
         self.output = variables(block, "output", len(units), system.units.p_max_mw - system.units.p_min_mw)
         self.charge = variables(block, "charge", len(system.storage), problem.charge_limit_mw[hour])
@@ -56,35 +35,35 @@ class HourDispatch:
         self.dc = variables(block, "dc", len(dc_low), upper=np.maximum(dc_high, 0), lower=np.minimum(dc_low, 0))
         self.slack: list[tuple[Term, float]] = []  # each variable with its price
         self.imbalance: list[Term] = []  # the slack that is no overload of a line
+        self.controls: list[Term] = []
         parts = self._plant_injections(units) + self._slack_injections()
-
-        self.controls: list[Term] = [variable for part in parts for variable in part.variables]
-        self.injection = _as_matrix(parts, len(self.network.island))
+        self.injection = Injection.joined(parts).matrix(len(self.network.island), len(self.controls))
         self.given_mw: Floats = system.sources.injection @ realisation
-        self.lines: list[int] = []  # the monitored flows that have a row
+        self.lines: list[int] = []  # the monitored rows that have a row
         self.reserve_cost: Term = 0
         require(block, balance_power, self)
         require(block, keep_link_schedule, self, np.clip(0, dc_low, dc_high))
         require(block, draw_on_energy_budget, self, units)
 
-    def _plant_injections(self, units: list[Unit]) -> list[_Injection]:
-        system = self.system
-        storage, sources, links = system.storage, system.sources, system.grid.links
-        given = sources.entries
-        curtails = sources.curtailable[given.col]
-        place_of_curtailed = (np.cumsum(sources.curtailable) - 1)[given.col[curtails]]
-        link_buses = np.append(links.to_bus, links.from_bus)
-        link_factors = np.append(links.efficiency, -np.ones(len(self.dc)))
+    def _injected_by(self, variables: list[Term], injection: Injection) -> Injection:
+        """These variables, one for each device, join the controls."""
+        self.controls += variables
+        return injection.of(np.arange(len(self.controls) - len(variables), len(self.controls)))
+
+    def _plant_injections(self, units: list[Unit]) -> list[Injection]:
+        controls, curtailable = self.system.controls, self.system.sources.curtailable
+        at_min = controls.output.injection.times(self.system.units.p_min_mw)
+        curtailing = controls.used.injection.times(-np.ones(len(curtailable)))
         return [
-            _at([unit.on[self.hour] for unit in units], system.units.bus, system.units.p_min_mw),
-            _at(self.output, system.units.bus, 1.0),
-            _at(self.charge, storage.bus, np.where(storage.on_grid, -1.0, 0)),
-            _at(self.discharge, storage.bus, np.where(storage.on_grid, 1.0, 0)),
-            _Injection(self.curtailed, given.row[curtails], place_of_curtailed, -given.data[curtails]),
-            _Injection(self.dc, link_buses, np.tile(np.arange(len(self.dc)), 2), link_factors),
+            self._injected_by([unit.on[self.hour] for unit in units], at_min),
+            self._injected_by(self.output, controls.output.injection),
+            self._injected_by(self.charge, controls.charge.injection),
+            self._injected_by(self.discharge, controls.discharge.injection),
+            self._injected_by(self.curtailed, curtailing.of(spread(np.arange(len(self.curtailed)), curtailable))),
+            self._injected_by(self.dc, controls.dc.injection),
         ]
 
-    def _slack_injections(self) -> list[_Injection]:
+    def _slack_injections(self) -> list[Injection]:
         """Add the variables for shedding and surplus, and for what a unit that must consume does not get."""
         units, sources, penalties = self.system.units, self.system.sources, self.system.penalties
         loads = slice(sources.renewables, None)
@@ -103,22 +82,23 @@ class HourDispatch:
         supply = np.bincount(units.bus, np.maximum(units.p_min_mw, 0), len(island))
         supply = supply + sources.must_take @ self.realisation
         supply = np.where(np.bincount(island, supply)[island] > 0, supply, 1)
+        spilling = Injection(np.arange(len(island)), island, -supply / np.bincount(island, supply)[island])
         return [
-            _at(unfed, units.bus[consumers], 1.0),
-            _Injection(shed, by_bus.row, by_bus.col, by_bus.data),
-            _Injection(surplus, np.arange(len(island)), island, -supply / np.bincount(island, supply)[island]),
+            self._injected_by(unfed, Injection.at(units.bus[consumers])),
+            self._injected_by(shed, Injection(by_bus.row, by_bus.col, by_bus.data)),
+            self._injected_by(surplus, spilling),
         ]
 
     def storage_and_reserve_cost(self) -> Term:
         """The cost of using the stores, and of missing reserve. The likely cases outside the MILP share it."""
-        prices = np.append(self.system.storage.charge_cost_per_mwh, self.system.storage.cost_per_mwh)
+        prices = np.append(self.system.controls.charge.cost_per_mwh, self.system.controls.discharge.cost_per_mwh)
         return linear(prices, self.charge + self.discharge) + self.reserve_cost
 
     def renewable_and_link_cost(self) -> Term:
         """The cost of the renewables that are used, of those that are curtailed, and of the DC links."""
-        cost = self.system.sources.cost_per_mwh
+        cost = self.system.controls.used.cost_per_mwh
         curtailing = self.system.penalties.curtail - cost[self.curtailable]
-        prices = np.append(curtailing, self.system.grid.links.cost_per_mwh)
+        prices = np.append(curtailing, self.system.controls.dc.cost_per_mwh)
         return linear(prices, self.curtailed + self.dc, float(cost @ self.realisation))
 
     def _sum_of_controls(self, factors: Floats, constant: float) -> Term:
@@ -131,15 +111,21 @@ class HourDispatch:
         in_island = np.arange(self.network.islands)[:, None] == self.network.island
         return map(self._sum_of_controls, in_island @ self.injection, in_island @ self.given_mw)
 
-    def flows_on(self, lines: Ints) -> Iterator[Term]:
-        """These monitored flows, as expressions."""
-        factors = self.network.shift_factors(lines)
-        idle_mw = self.network.monitored(lines, self.network.idle_flow_mw)
-        return map(self._sum_of_controls, factors @ self.injection, factors @ self.given_mw + idle_mw)
+    def flows_on(self, rows: Monitored) -> Iterator[Term]:
+        """These monitored rows, as expressions."""
+        fixed_mw = rows.shift_factors @ self.given_mw + rows.at(self.network.idle_flow_mw)
+        return map(self._sum_of_controls, rows.shift_factors @ self.injection, fixed_mw)
 
     def flows(self, controls: Floats) -> Floats:
         """(L,): the lines' flows at these values of the controls."""
         return self.network.flows(self.injection @ controls + self.given_mw)
+
+    def limit_lines(self, numbers: Ints) -> None:
+        """Add those of these monitored rows that have a limit in this hour."""
+        rows = self.network.rows(numbers)
+        rows = rows.where(rows.is_in_force)
+        require(self.block, limit_line_flow, self, rows)
+        self.lines += rows.numbers.tolist()
 
     def new_slack(self, price: float) -> Term:
         """A variable for a violation, charged at this price."""
@@ -154,10 +140,10 @@ def balance_power(dispatch: HourDispatch) -> Iterator[Term]:
         yield total == 0
 
 
-def limit_line_flow(dispatch: HourDispatch, lines: Ints) -> Iterator[Term]:
-    """Each of these monitored flows stays within its limits."""
-    limits = np.transpose([*dispatch.network.limits(lines), dispatch.system.overload_prices(lines)]).tolist()
-    for flow, (low, high, price) in zip(dispatch.flows_on(lines), limits, strict=True):
+def limit_line_flow(dispatch: HourDispatch, rows: Monitored) -> Iterator[Term]:
+    """Each of these monitored rows stays within its limits."""
+    limits = np.transpose([rows.low, rows.high, dispatch.system.penalties.on(rows)]).tolist()
+    for flow, (low, high, price) in zip(dispatch.flows_on(rows), limits, strict=True):
         yield (low, flow + dispatch.new_slack(price) - dispatch.new_slack(price), high)
 
 

@@ -7,13 +7,13 @@ import numpy as np
 from cosim import tolerances
 from cosim.agents.protocol import LINES_TO_MONITOR
 from cosim.arrays import Arrays, Bools, Floats, Ints
-from cosim.commitment.hour_dispatch import HourDispatch, limit_line_flow
+from cosim.commitment.hour_dispatch import HourDispatch
 from cosim.commitment.replacements import Held, hold_within_reach
 from cosim.commitment.reserves import Awards, limit_store_reserve
 from cosim.commitment.sketch import Sketch
 from cosim.commitment.storage import Range, Store
 from cosim.commitment.units import Unit, fuel_cost, limit_output, limit_ramp_down, limit_ramp_up
-from cosim.dispatch.hour import NEW_LINES_PER_ROUND
+from cosim.dispatch.network_rows import NEW_ROWS_PER_ROUND
 from cosim.solver.blocks import Term, new_model, require
 from cosim.solver.bridge import Bridge
 from cosim.solver.deadline import Deadline
@@ -66,7 +66,7 @@ class CommitmentModel:
             # The flows that the last plan had at their limits get their rows at once, which saves rounds of solves.
             last_lines = np.array(self.problem.last_lines, dtype=int)
             for dispatch in path + self.sketch.path:
-                self.limit_lines(dispatch, dispatch.network.in_force(last_lines))
+                dispatch.limit_lines(last_lines)
         return path
 
     @property
@@ -139,18 +139,14 @@ class CommitmentModel:
         self._insistence = factors
         self.update()
 
-    def limit_lines(self, dispatch: HourDispatch, lines: Ints) -> None:
-        require(dispatch.block, limit_line_flow, dispatch, lines)
-        dispatch.lines += lines.tolist()
-
     def limit_loaded_lines(self, dispatches: list[HourDispatch], loading: float) -> bool:
         """Add rows for the flows that the last solution has past this share of their limit. True if there are any."""
         added = False
         for dispatch in dispatches:
             lines = self._loaded(dispatch, loading, dispatch.lines if loading == 1 else None)
-            lines = lines[~np.isin(lines, dispatch.lines)][:NEW_LINES_PER_ROUND]
+            lines = lines[~np.isin(lines, dispatch.lines)][:NEW_ROWS_PER_ROUND]
             if len(lines):
-                self.limit_lines(dispatch, lines)
+                dispatch.limit_lines(lines)
                 added = True
         return added
 
@@ -236,7 +232,7 @@ class CommitmentModel:
         """Each line's own limit. Angle limits and contingencies still come as they are needed."""
         for dispatch in self._all_dispatches():
             limited = np.flatnonzero(np.isfinite(dispatch.network.limit_mw))
-            self.limit_lines(dispatch, np.setdiff1d(limited, dispatch.lines))
+            dispatch.limit_lines(np.setdiff1d(limited, dispatch.lines))
 
     def waivers(self) -> Ints:
         return np.zeros(0, dtype=int)
@@ -292,16 +288,16 @@ class CommitmentModel:
         return np.array([values(dispatch.discharge) - values(dispatch.charge) for dispatch in self.path])
 
     def full_lines(self) -> list[Ints]:
-        """For each hour, the monitored flows that are at their limits."""
+        """For each hour, the monitored rows that are at their limits."""
         full = [[self._loaded(dispatch, AT_LIMIT) for dispatch in hour] for hour in self.dispatches]
         for held in self.held:
             full[held.dispatch.hour].append(np.array(held.lines, dtype=int))
         return [np.unique(np.concatenate(hour)) for hour in full]
 
     def for_the_next_plan(self) -> Arrays:
-        """The monitored flows that are at their limits in most hours."""
+        """The monitored rows that are at their limits in most hours."""
         if self.sketch is None:
             return {}
         full = [self._loaded(dispatch, AT_LIMIT) for dispatch in self.path + self.sketch.path]
         lines, hours = np.unique(np.concatenate(full), return_counts=True)
-        return {LINES_TO_MONITOR: lines[np.argsort(-hours, kind="stable")[:NEW_LINES_PER_ROUND]]}
+        return {LINES_TO_MONITOR: lines[np.argsort(-hours, kind="stable")[:NEW_ROWS_PER_ROUND]]}

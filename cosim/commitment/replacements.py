@@ -13,6 +13,7 @@ from cosim.commitment.units import Unit, limit_ramp_up
 from cosim.dispatch.trip_flows import Movers
 from cosim.solver.blocks import Term, linear, require, variables
 from cosim.solver.bridge import Bridge
+from cosim.system.monitored import Monitored
 from cosim.system.problem import Problem
 
 
@@ -34,8 +35,7 @@ class Held:
         trips = system.trips
         assert trips
         self.dispatch, self.units = dispatch, units
-        link_range_mw = system.grid.links.range_mw(problem.down[hour].dc_lines)
-        self.movers = Movers(system, dispatch.network.within(margin_mw), link_range_mw)
+        self.movers = Movers(system, dispatch.network.within(margin_mw), problem.down[hour])
         of_units = system.units.can_add_mw(trips.within_h) * problem.unit_available[hour]
         of_stores = problem.charge_limit_mw[hour] + problem.discharge_limit_mw[hour]
         self.most_mw = np.append(of_units, of_stores) * trips.may_replace
@@ -48,7 +48,7 @@ class Held:
         dispatch.imbalance += self.missing.values()
         self.totals = variables(dispatch.block, "held_in_total", self.movers.network.islands)
         self.moves: dict[int, tuple[Ints, list[Term]]] = {}  # by lost unit: places in a move, and their variables
-        self.lines: list[int] = []  # the monitored flows after a loss that have a row
+        self.lines: list[int] = []  # the monitored rows after a loss that have a row
         require(dispatch.block, hold_in_time, self)
         require(dispatch.block, replace_in_total, self)
         for unit in (unit for unit in lost if self.movers.has_neighbours[unit]):
@@ -94,13 +94,13 @@ class Held:
             solved[unit] = move = np.zeros(self.movers.size)
             move[places], move[unit] = bridge.values_so_far(moves), -lost_mw[unit]
         flows = dispatch.flows(bridge.values(dispatch.controls))
-        numbers = self.movers.missed_flows(lost_mw, self._room_mw(bridge), flows, solved, self.lines)
-        for unit in dict.fromkeys(network.tripped(numbers).tolist()):
+        rows = network.rows(self.movers.missed_flows(lost_mw, self._room_mw(bridge), flows, solved, self.lines))
+        for unit in dict.fromkeys(rows.lost_unit.tolist()):
             if unit not in self.moves:
                 self._add_moves(unit)
-        require(dispatch.block, limit_flow_after_a_trip, self, numbers)
-        self.lines += numbers.tolist()
-        return bool(len(numbers))
+        require(dispatch.block, limit_flow_after_a_trip, self, rows)
+        self.lines += rows.numbers.tolist()
+        return bool(len(rows))
 
 
 def hold_in_time(held: Held) -> Iterator[Term]:
@@ -135,14 +135,12 @@ def replace_over_the_network(held: Held, unit: int) -> Iterator[Term]:
             yield held.move_terms(unit, factors) == 0
 
 
-def limit_flow_after_a_trip(held: Held, numbers: Ints) -> Iterator[Term]:
+def limit_flow_after_a_trip(held: Held, rows: Monitored) -> Iterator[Term]:
     """Once the unit is replaced, each of these flows is within its emergency limit."""
-    dispatch, network = held.dispatch, held.movers.network
-    price = dispatch.system.penalties.security
-    factors = held.movers.onto_flows(numbers)
-    limits = np.transpose(network.limits(numbers)).tolist()
-    rows = zip(dispatch.flows_on(numbers), network.tripped(numbers).tolist(), factors, limits, strict=True)
-    for flow, unit, its_factors, (low, high) in rows:
+    dispatch, factors = held.dispatch, held.movers.onto_flows(rows.line)
+    limits = np.transpose([rows.low, rows.high, dispatch.system.penalties.on(rows)]).tolist()
+    each_row = zip(dispatch.flows_on(rows), rows.lost_unit.tolist(), factors, limits, strict=True)
+    for flow, unit, its_factors, (low, high, price) in each_row:
         dispatch.imbalance += (overloads := [dispatch.new_slack(price), dispatch.new_slack(price)])
         after = flow + held.move_terms(unit, its_factors)
         yield after - overloads[0] <= high  # two rows, since a margin may take more than all of the limit

@@ -35,9 +35,7 @@ class Range:
 
 def new_power_ranges(block: Any, problem: Problem, index: int) -> tuple[Range, Range]:
     """Variables for a store's ranges of charge and of discharge. Both are 0 in its outage."""
-    storage = problem.system.storage
-    unlimited = np.full(len(storage), np.inf)  # choose_mode holds the ratings
-    upper = [storage.usable(unlimited, down.storage)[index] for down in problem.down]
+    upper = [0 if index in down.storage else np.inf for down in problem.down]  # choose_mode holds the ratings
     return Range.new(block, "charge", problem.hours, upper), Range.new(block, "discharge", problem.hours, upper)
 
 

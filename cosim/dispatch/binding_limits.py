@@ -7,8 +7,8 @@ from functools import cache
 import numpy as np
 
 from cosim import tolerances
-from cosim.arrays import Bools, Floats
-from cosim.dispatch.hour import NONE, HourSetting
+from cosim.arrays import NONE, Bools, Floats
+from cosim.dispatch.hour import HourSetting
 from cosim.dispatch.ranges import DispatchRanges, output_range
 from cosim.dispatch.solving import solve_elastic, without_cycling
 from cosim.dispatch.stage import StageLp, real_time_exit_price
@@ -57,7 +57,7 @@ class BindingLimits:
         may_start = (self._needs_notice & (NOTICE in lifted)) | (self._resting & (MIN_DOWN in lifted))
         may_start |= self._needs_time & (START_TIME in lifted)
         high = np.where(may_start, units.p_max_mw, high)
-        return DispatchRanges.up_to(low, high, *self._system.storage.power_limits_mw(self._seen.down.storage))
+        return DispatchRanges.up_to(low, high, *self._system.controls.store_limits_mw(self._seen.down))
 
     def _solve(self, lifted: frozenset[str]) -> StageLp:
         seen, links = self._seen, self._system.grid.links
@@ -103,10 +103,7 @@ class BindingLimits:
         block = model.block
         reduced_costs = model.lp.reduced_costs()
         if kind == LINE:
-            lines, _ = block.network.parts(block.lines[np.abs(model.lp.duals()[block.line_rows]) > noise])
-            links = np.flatnonzero(np.abs(reduced_costs[block.dc]) > noise)
-            ac_names = dict.fromkeys(system.grid.lines[line] for line in lines)
-            return [*ac_names, *(system.grid.dc_lines[link] for link in links)]
+            return block.full_lines(noise)
         if kind == STORE:
             stores = np.flatnonzero(np.abs(reduced_costs[model.energy_before]) > noise)
             return [system.storage.names[store] for store in stores]

@@ -1,16 +1,17 @@
 """A dispatch of a later step, inside a step's LP. It costs nothing, and shows what can still be served."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from cosim import tolerances
-from cosim.arrays import Bools, Floats, Ints
-from cosim.dispatch.hour import NEW_LINES_PER_ROUND, NONE
+from cosim.arrays import NONE, Bools, Floats, Ints, spread
+from cosim.dispatch.network_rows import NetworkRows
 from cosim.dispatch.replacements import Outputs, Replacements
-from cosim.dispatch.shortages import Injection
 from cosim.dispatch.trip_flows import Movers
 from cosim.solver.lp import Lp
+from cosim.system.controls import Injection
+from cosim.system.network import Network
 from cosim.system.plant import System
 from cosim.system.sets.step_set import StepSet
 from cosim.system.state import Down
@@ -60,49 +61,45 @@ class StepCorner:
         self._lp, self._price = lp, price
         whole = system.grid.network(reach.down.lines)
         self._margin_mw = np.minimum(step_set.margin_mw, MOST_MARGIN * whole.limit_mw)
-        self.network = whole.within_each_way(self._margin_mw)
-        self.lines = NONE
-        self._overloads = NONE.reshape(2, 0)  # past the lower and the upper limit of each of the lines
+        network = whole.within_each_way(self._margin_mw)
         self._lacking = NONE  # the energy under each store's floor
         output, ramp_up_mw = self._add_outputs(before, reach)
         net, energy = self._add_stores(before.energy, reach, output)
         self.plant = Plant(output, reach.low_mw, reach.high_mw, energy)
 
-        sources, links, storage = system.sources, system.grid.links, system.storage
-        centre = step_set.centre
-        curtailable = np.flatnonzero(sources.curtailable & (centre > 0))
-        called = np.flatnonzero(reach.call >= 0)
-        later = np.flatnonzero(reach.later_mw > 0)
-        spread = np.flatnonzero(step_set.spread.shares)
-        self.dc = lp.add_columns(len(links.low_mw), *links.range_mw(reach.down.dc_lines))
-        self.replacements = (
-            self._hold_replacements(before, reach, ramp_up_mw, net) if system.trips and guards_units else None
-        )
-        wanted_mw = step_set.up_mw if side > 0 else step_set.down_mw
-        self.extra = lp.add_columns(self.network.islands, -np.inf)
-        self._missing = lp.add_columns(self.network.islands, cost=self._price)
-        lp.constrain((1, self.extra), (1, self._missing), lower=wanted_mw)
-        self._given_mw = sources.injection @ np.where(sources.curtailable, 0, centre)
-        self._balance_power(
-            [
-                (system.units.bus[reach.on], output[reach.on], 1),
-                (system.units.bus[called], reach.call[called], reach.call_mw[called]),
-                (system.units.bus[later], lp.add_columns(len(later), 0, reach.later_mw[later]), 1),
-                (storage.bus[storage.on_grid], net[storage.on_grid], 1),
-                (sources.renewable_bus[curtailable], lp.add_columns(len(curtailable), 0, centre[curtailable]), 1),
-                (links.from_bus, self.dc, -1),
-                (links.to_bus, self.dc, links.efficiency),
-                (spread, self.extra[self.network.island[spread]], -side * step_set.spread.shares[spread]),
-            ]
-        )
+        controls, centre = system.controls, step_set.centre
+        self.dc = lp.add_columns(len(controls.dc.low_mw), *controls.dc.range_mw(reach.down))
+        self.replacements = None
+        if system.trips and guards_units:
+            self.replacements = self._hold_replacements(network, before, reach, ramp_up_mw, net)
+        self.extra = lp.add_columns(network.islands, -np.inf)
+        self._missing = lp.add_columns(network.islands, cost=price)
+        lp.constrain((1, self.extra), (1, self._missing), lower=step_set.up_mw if side > 0 else step_set.down_mw)
+
+        def up_to(most_mw: Floats) -> Ints:
+            return spread(lp.add_columns(int((most_mw > 0).sum()), 0, most_mw[most_mw > 0]), most_mw > 0)
+
+        shares = step_set.spread.shares
+        buses = np.flatnonzero(shares)
+        parts = [
+            controls.output.injection.of(output),
+            controls.output.injection.times(reach.call_mw).of(reach.call),
+            controls.output.injection.of(up_to(reach.later_mw)),
+            controls.discharge.injection.of(net),
+            controls.used.injection.of(up_to(np.where(system.sources.curtailable, centre, 0))),
+            controls.dc.injection.of(self.dc),
+            Injection(buses, self.extra[network.island[buses]], -side * shares[buses]),
+        ]
+        given_mw = system.sources.injection @ np.where(system.sources.curtailable, 0, centre)
+        penalties = replace(system.penalties, overload=price, security=price)
+        self.rows = NetworkRows(lp, network, Injection.joined(parts), given_mw, self.replacements, penalties)
 
     def _add_outputs(self, before: Plant, reach: Reach) -> tuple[Ints, Floats]:
         """With each unit's ramp up, where that can bind. A limit that changes with the hour comes before the ramp."""
         lp, ramps, on = self._lp, reach.system.ramps, reach.on
         low_mw, high_mw = reach.low_mw, reach.high_mw
         may_stop = on & (reach.switch >= 0)
-        output = np.full(len(on), -1)
-        output[on] = lp.add_columns(int(on.sum()), np.where(may_stop, 0, low_mw)[on], high_mw[on])
+        output = spread(lp.add_columns(int(on.sum()), np.where(may_stop, 0, low_mw)[on], high_mw[on]), on)
         if may_stop.any():
             lp.constrain((1, output[may_stop]), (-low_mw[may_stop], reach.switch[may_stop]), lower=0)
             lp.constrain((1, output[may_stop]), (-high_mw[may_stop], reach.switch[may_stop]), upper=0)
@@ -113,7 +110,9 @@ class StepCorner:
         lp.constrain((1, output[linked]), (-1, before.output[linked]), lower=-down_mw[linked], upper=up_mw[linked])
         return output, np.where(linked, up_mw, np.inf)
 
-    def _hold_replacements(self, before: Plant, reach: Reach, ramp_up_mw: Floats, net: Ints) -> Replacements:
+    def _hold_replacements(
+        self, network: Network, before: Plant, reach: Reach, ramp_up_mw: Floats, net: Ints
+    ) -> Replacements:
         """With all that it holds, each unit is within its reach from the step before. So a trip can be served too."""
         system, output = reach.system, self.plant.output
         assert system.trips
@@ -125,9 +124,9 @@ class StepCorner:
             np.append(np.ones(len(running)), reach.call_mw[called]),
         )
         in_time_mw = system.units.can_add_mw(system.trips.within_h) * reach.on
-        charge_mw, discharge_mw = storage.power_limits_mw(reach.down.storage)
+        charge_mw, discharge_mw = system.controls.store_limits_mw(reach.down)
         most_mw = np.append(in_time_mw, charge_mw + discharge_mw)
-        movers = Movers(system, self.network, system.grid.links.range_mw(reach.down.dc_lines))
+        movers = Movers(system, network, reach.down)
         held = Replacements(self._lp, movers, outputs, most_mw, self.dc, UNREPLACED_FACTOR * self._price, np.inf)
         held.limit(running, (1, output[running]), most=reach.high_mw[running])
         may_stop = running[reach.switch[running] >= 0]
@@ -148,7 +147,7 @@ class StepCorner:
         lp, storage, balance = self._lp, reach.system.storage, reach.system.energy
         if not len(storage):
             return NONE, NONE
-        charge_mw, discharge_mw = storage.power_limits_mw(reach.down.storage)
+        charge_mw, discharge_mw = reach.system.controls.store_limits_mw(reach.down)
         net = lp.add_columns(len(storage), -charge_mw, discharge_mw)
         energy = lp.add_columns(len(storage), -np.inf, storage.capacity_mwh)
         self._lacking = lp.add_columns(len(storage), cost=self._price / balance.step_h)
@@ -171,58 +170,21 @@ class StepCorner:
         for columns, mw in ((output[units], per_mw), (reach.call[units], per_mw * reach.call_mw[units])):
             self._lp.put(rows[columns >= 0], columns[columns >= 0], -mw[columns >= 0])
 
-    def _balance_power(self, injections: list[Injection]) -> None:
-        """Column `_column[k]` puts `_factor[k]` into `_bus[k]`."""
-        self._bus = np.concatenate([buses for buses, _, _ in injections])
-        self._column = np.concatenate([columns for _, columns, _ in injections])
-        self._factor = np.concatenate([np.full(len(buses), factor, dtype=float) for buses, _, factor in injections])
-        island = self.network.island
-        load_mw = -np.bincount(island, self._given_mw)
-        rows = self._lp.add_rows(len(load_mw), load_mw, load_mw)
-        self._lp.put(rows[island[self._bus]], self._column, self._factor)
-
-    def limit_lines(self, lines: Ints) -> None:
-        """Add a row for each of these monitored flows."""
-        lines = lines[~(self.replacements.is_idle if self.replacements else self.network.is_after_trip)(lines)]
-        if not len(lines):
-            return
-        lp = self._lp
-        factors = self.network.shift_factors(lines)
-        low, high = self.network.room(lines)
-        given_mw = factors @ self._given_mw
-        rows = lp.add_rows(len(lines), np.minimum(low, high) - given_mw, np.maximum(low, high) - given_mw)
-        lp.put(rows[:, None], self._column, factors[:, self._bus] * self._factor)
-        overloads = lp.add_columns(2 * len(lines), cost=self._price).reshape(2, -1)
-        lp.put(rows, overloads, [[1], [-1]])
-        self._overloads = np.hstack([self._overloads, overloads])
-        if self.replacements:
-            self.replacements.add_to_flows(lines, rows)
-        self.lines = np.append(self.lines, lines)
-
-    def missed_lines(self) -> Ints:
-        """The most overloaded of the monitored flows that have no row."""
-        by_bus = np.bincount(self._bus, self._factor * self._lp.values[self._column], len(self._given_mw))
-        flows = self.network.flows(by_bus + self._given_mw)
-        missed = self.network.loaded(flows, 1, tolerances.LINE_ROW_MW, self.lines)[:NEW_LINES_PER_ROUND]
-        if self.replacements and not len(missed):
-            return self.replacements.missed_flows(flows, self.lines, tolerances.LINE_ROW_MW)
-        return missed
-
     def _unreplaced(self) -> Ints:
         return self.replacements.missing[self.replacements.missing >= 0] if self.replacements else NONE
 
     def slack(self) -> Ints:
         """The columns that have the price."""
-        return np.concatenate([self._missing, self._overloads.ravel(), self._lacking, self._unreplaced()])
+        return np.concatenate([self._missing, self.rows.overloads.ravel(), self._lacking, self._unreplaced()])
 
     def margins_kept_mw(self) -> Floats | None:
         """(2, L): how much of each line's margin the last solution keeps. None if it breaks a limit itself."""
         values = self._lp.values
-        overload_mw = np.where(values[self._overloads] > tolerances.PROOF_MW, values[self._overloads], 0)
+        overload_mw = np.where(values[self.rows.overloads] > tolerances.PROOF_MW, values[self.rows.overloads], 0)
         given_up_mw = np.zeros(self._margin_mw.shape)
-        np.maximum.at(given_up_mw.T, self.network.parts(self.lines)[0], overload_mw.T)
+        np.maximum.at(given_up_mw.T, self.rows.monitored.line, overload_mw.T)
         lacks_nothing = values[np.append(self._lacking, self._unreplaced())].max(initial=0) <= tolerances.PROOF_MW
         kept_mw = self._margin_mw - given_up_mw
-        has_room = not len(self.network.lines_without_room())
+        has_room = not len(self.rows.network.lines_without_room())
         is_a_dispatch = lacks_nothing and has_room and (kept_mw >= -tolerances.ROUND_OFF_MW).all()
         return np.maximum(kept_mw, 0) if is_a_dispatch else None

@@ -6,7 +6,6 @@ from cosim.arrays import Bools, Floats, Ints
 from cosim.dispatch.replacements import Outputs, Replacements
 from cosim.dispatch.trip_flows import Movers
 from cosim.solver.lp import Lp
-from cosim.system.state import Down
 
 
 class HourReplacements(Replacements):
@@ -20,7 +19,6 @@ class HourReplacements(Replacements):
         self,
         lp: Lp,
         movers: Movers,
-        down: Down,
         output: Ints,
         switch: Ints,
         may_start: Bools,
@@ -35,7 +33,7 @@ class HourReplacements(Replacements):
         ramp_mw = units.can_add_mw(system.trips.within_h)
         self._from_rest_mw = np.where(may_start, system.from_rest_mw(system.trips.within_h), 0)
         most_mw = np.where(output >= 0, np.maximum(ramp_mw, self._from_rest_mw * (switch >= 0)), self._from_rest_mw)
-        charge_mw, discharge_mw = system.storage.power_limits_mw(down.storage)
+        charge_mw, discharge_mw = system.controls.store_limits_mw(movers.down)
         outputs = Outputs(running, output[running], np.ones(len(running)))
         price = system.penalties.security if most_missing_mw else 0.0
         super().__init__(lp, movers, outputs, np.append(most_mw, charge_mw + discharge_mw), dc, price, most_missing_mw)

@@ -6,29 +6,28 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from cosim import tolerances
-from cosim.arrays import Bools, Floats, Ints
-from cosim.dispatch.hour import NONE, HourBlock
+from cosim.arrays import NONE, Bools, Floats, Ints
+from cosim.dispatch.hour import HourBlock
 from cosim.errors import surviving_solver_trouble
 from cosim.system.decision import Decision
 from cosim.system.plant import Penalties
 
 
 class _Probe:
-    """A copy of a solved LP, with a row for each monitored flow that is at its limit."""
+    """A copy of a solved LP, with a row for each monitored row that is at its limit."""
 
     def __init__(self, solved: HourBlock, free: Ints) -> None:
         self.lp = lp = solved.lp.warm_copy()
-        self.block = block = solved.in_copy(lp)
-        while len(full := block.missed_lines(-tolerances.STEP_MW)):
-            block.limit_lines(full)
-            lp.values = np.pad(lp.values, (0, len(lp.cost) - len(lp.values)))
-        network = block.network
-        self.rows = np.append(block.balance, block.line_rows)
-        islands = np.arange(network.islands)[:, None] == network.island
-        self.moves = np.vstack([islands, network.shift_factors(block.lines)])  # of those rows' bounds, for each bus
-        if block.reserves:  # one more MW of a product is asked of all that it counts toward
-            self.rows = np.append(self.rows, block.reserves.rows)
-            self.moves = block_diag(self.moves, block.system.reserves.counts.T)
+        grid = solved.rows.in_copy(lp)
+        while len(full := grid.missed(-tolerances.STEP_MW)):
+            grid.add(full)
+            lp.load(lp.values)
+        self.rows = np.append(grid.balance, grid.in_the_lp)
+        islands = np.arange(grid.network.islands)[:, None] == grid.network.island
+        self.moves = np.vstack([islands, grid.monitored.shift_factors])  # of those rows' bounds, for each bus
+        if solved.reserves:  # one more MW of a product is asked of all that it counts toward
+            self.rows = np.append(self.rows, solved.reserves.rows)
+            self.moves = block_diag(self.moves, solved.system.reserves.counts.T)
         self._bounds = lp.row_lower[self.rows], lp.row_upper[self.rows]
         self._costs = np.zeros((2, len(lp.cost)))  # in money, and of what only steers the LP
         self._costs[0] = lp.cost
@@ -67,7 +66,7 @@ def marginal_costs(solved: HourBlock, free: Ints = NONE) -> Floats:
         return np.asarray(money)
     duals = solved.lp.duals()  # they are prices too, but at a kink they may be those of one MW less
     by_product = solved.system.reserves.counts @ duals[solved.reserves.rows] if solved.reserves else []
-    return np.append(solved.injection_values(duals), by_product)
+    return np.append(solved.rows.prices(duals), by_product)
 
 
 def _savings(solved: HourBlock, free: Ints, places: Ints) -> Floats:

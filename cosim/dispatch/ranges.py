@@ -12,9 +12,9 @@ import numpy as np
 from cosim import tolerances
 from cosim.arrays import Arrays, Bools, Floats
 from cosim.system.energy import EnergyBalance
-from cosim.system.fleet import Storage
 from cosim.system.problem import Problem
 from cosim.system.ramps import Ramps
+from cosim.system.state import Down, availability
 
 ARRAYS = ("unit_low", "unit_high", "charge_low", "charge_high", "discharge_low", "discharge_high")
 
@@ -74,17 +74,12 @@ class DispatchRanges:
             discharge_high=np.where(no_discharge, 0, self.discharge_high),
         )
 
-    def without_stores(self, storage: Storage, out: tuple[int, ...]) -> "DispatchRanges":
+    def without_stores(self, down: Down) -> "DispatchRanges":
         """One hour's ranges, with nothing for the stores that are out of service."""
-        if not out:
+        if not down.storage:
             return self
-        return replace(
-            self,
-            charge_low=storage.usable(self.charge_low, out),
-            charge_high=storage.usable(self.charge_high, out),
-            discharge_low=storage.usable(self.discharge_low, out),
-            discharge_high=storage.usable(self.discharge_high, out),
-        )
+        available = availability(len(self.charge_low), down.storage)
+        return replace(self, **{name: getattr(self, name) * available for name in ARRAYS[2:]})
 
     def least_gain_mwh(self, balance: EnergyBalance) -> Floats:
         return balance.gain_mwh(self.charge_low, self.discharge_high)

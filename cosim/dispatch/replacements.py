@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from cosim.arrays import Bools, Floats, Ints
 from cosim.dispatch.trip_flows import Movers
 from cosim.solver.lp import Lp
+from cosim.system.monitored import Monitored
 from cosim.system.network import Network
 
 Terms = tuple[tuple[Floats, Ints], ...]  # factors and columns, as `Lp.constrain` takes them
@@ -120,21 +121,17 @@ class Replacements:
             if place >= len(self.held)
         }
 
-    def is_idle(self, numbers: Ints) -> Bools:
-        """Which of these monitored flows follow the loss of a unit that gives nothing here."""
-        network = self._movers.network
-        after_a_trip = network.is_after_trip(numbers)
-        return np.asarray(after_a_trip & ~self._is_lost[network.tripped(numbers) * after_a_trip])
+    def guards(self, lost: Ints) -> Bools:
+        """False for each of these units that is not listed, or gives nothing here. -1 stands for no loss."""
+        return np.asarray((lost < 0) | self._is_lost[lost])
 
-    def add_to_flows(self, numbers: Ints, rows: Ints) -> None:
+    def add_to_flows(self, monitored: Monitored, rows: Ints) -> None:
         """These new rows have the flows before any loss. Add the move to each that follows the loss of a unit."""
-        network = self._movers.network
-        lost = np.where(network.is_after_trip(numbers), network.tripped(numbers), -1)
+        lost = monitored.lost_unit
         for unit in np.unique(lost[lost >= 0]).tolist():
             if unit not in self._moves:
                 self._add_moves(unit)
-            factors = self._movers.onto_flows(numbers[lost == unit])
-            self._add_move_to(rows[lost == unit], unit, factors)
+            self._add_move_to(rows[lost == unit], unit, self._movers.onto_flows(monitored.line[lost == unit]))
 
     def _room_mw(self) -> Floats:
         """(G + S,): the most that each provider could hold in the last solution, which may hold less."""
@@ -146,7 +143,7 @@ class Replacements:
         return np.maximum(room_mw, 0)
 
     def missed_flows(self, flows: Floats, known: Ints, margin_mw: float) -> Ints:
-        """The monitored flows after a loss that need a row, given the last solution's flows before it."""
+        """The monitored rows after a loss that need a row, given the last solution's flows before it."""
         values, outputs = self.lp.values, self._outputs
         output_mw = np.bincount(outputs.units, outputs.mw * values[outputs.columns], len(self.missing))
         lost_mw = np.where(self._is_lost, output_mw - values[self.missing], 0)

@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from cosim.arrays import Floats, Ints
+from cosim.arrays import NONE, Floats, Ints
 from cosim.solver.lp import Lp
+from cosim.system.controls import Injection
 from cosim.system.plant import OVERDRAW, System
-
-Injection = tuple[Ints, Ints, float | Floats]  # buses, the LP's columns, and the MW into the bus for 1 of the column
 
 
 class Shortages:
@@ -37,10 +36,10 @@ class Shortages:
         unfed_buses = np.append(consumer_buses, storage.bus[on_grid])
         self._unfed = lp.add_columns(len(unfed_buses), 0, 0, penalties.shed)
         self._untaken = lp.add_columns(len(consumer_buses), 0, 0, penalties.surplus)
-        self._overdrawn = np.zeros(0, dtype=int)
-        self.injections: list[Injection] = [
-            (np.append(shed_buses, unfed_buses), np.append(shed, self._unfed), 1),
-            (np.append(surplus_buses, consumer_buses), np.append(surplus, self._untaken), -1),
+        self._overdrawn = NONE
+        self.injections = [
+            Injection.at(np.append(shed_buses, unfed_buses), 1.0).of(np.append(shed, self._unfed)),
+            Injection.at(np.append(surplus_buses, consumer_buses), -1.0).of(np.append(surplus, self._untaken)),
         ]
 
     def _up_to(self, buses: Ints, columns: Ints, factors: Floats, price: float) -> tuple[Ints, Ints]:

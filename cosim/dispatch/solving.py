@@ -1,6 +1,6 @@
 """Solve hours whose rules are not all rows of the LP: lines get rows as needed, stores go one way, load comes first."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Protocol, TypeVar
 
@@ -9,8 +9,13 @@ import numpy as np
 from cosim import tolerances
 from cosim.arrays import Bools
 from cosim.dispatch.hour import HourBlock
+from cosim.dispatch.network_rows import NetworkRows
 from cosim.dispatch.ranges import DispatchRanges
 from cosim.solver.lp import Lp
+
+
+class OnTheGrid(Protocol):
+    rows: NetworkRows
 
 
 class HasHour(Protocol):
@@ -23,16 +28,16 @@ Answer = TypeVar("Answer")
 Solved = TypeVar("Solved", bound=HasHour)
 
 
-def _limit_missed_lines(blocks: list[HourBlock]) -> bool:
-    """Give a row to the monitored flows that the last solution has past their limits. False if there are none."""
-    missed = [(block, lines) for block in blocks if len(lines := block.missed_lines())]
-    for block, lines in missed:
-        block.limit_lines(lines)
+def _limit_missed_lines(blocks: Sequence[OnTheGrid]) -> bool:
+    """Add the monitored rows that the last solution has past their limits. False if there are none."""
+    missed = [(block, numbers) for block in blocks if len(numbers := block.rows.missed())]
+    for block, numbers in missed:
+        block.rows.add(numbers)
     return bool(missed)
 
 
-def solve_with_lines(lp: Lp, blocks: list[HourBlock]) -> bool:
-    """Solve, adding rows until no monitored flow without one is past its limit. False if the LP is infeasible."""
+def solve_with_lines(lp: Lp, blocks: Sequence[OnTheGrid]) -> bool:
+    """Solve, adding monitored rows until none that is left out passes its limit. False if the LP is infeasible."""
     while lp.feasible():
         if not _limit_missed_lines(blocks):
             return True

@@ -6,8 +6,8 @@ from typing import Protocol
 import numpy as np
 
 from cosim import tolerances
-from cosim.arrays import Floats, Ints
-from cosim.dispatch.hour import NONE, HourBlock, HourSetting
+from cosim.arrays import NONE, Floats, Ints
+from cosim.dispatch.hour import HourBlock, HourSetting
 from cosim.dispatch.margins import KeptMargins
 from cosim.dispatch.ranges import DispatchRanges
 from cosim.dispatch.solving import solve_elastic, solve_with_lines
@@ -87,7 +87,7 @@ class StageLp:
             self.lp.set_bounds(block.reserves.of_stores, 0, 0 if energy_before is None else np.inf)
         unlimited = np.full(len(storage), np.inf)
         before_low, before_high = (-unlimited, unlimited) if energy_before is None else (energy_before, energy_before)
-        ranges = ranges.without_stores(storage, block.down.storage)
+        ranges = ranges.without_stores(block.down)
         block.hold_within(ranges)
         self.lp.set_bounds(
             self._limited,
@@ -131,7 +131,7 @@ class Stage:
     def elastic(self) -> StageLp:
         """The elastic LP at the present limits, with rows for all lines that have mattered."""
         model = self._model(elastic=True)
-        model.block.limit_lines(np.setdiff1d(self.lines(), model.block.lines))
+        model.block.rows.add(np.setdiff1d(self.lines(), model.block.rows.numbers))
         return model
 
     def cost(self, realisation: Floats, margins: Margins | None = None) -> float:
@@ -195,5 +195,6 @@ class Stage:
         return state
 
     def lines(self) -> Ints:
-        """The monitored flows that have a row."""
-        return np.unique(np.concatenate([self.setting.lines, *(model.block.lines for model in self._models.values())]))
+        """The monitored rows that have a row."""
+        in_the_models = [model.block.rows.numbers for model in self._models.values()]
+        return np.unique(np.concatenate([self.setting.lines, *in_the_models]))

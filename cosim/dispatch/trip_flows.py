@@ -11,6 +11,7 @@ from cosim import tolerances
 from cosim.arrays import Bools, Floats, Ints
 from cosim.system.network import Network
 from cosim.system.plant import System
+from cosim.system.state import Down
 
 MOST_TRIES = 5
 LARGEST_FIRST = 1e-3  # in shift factors: between providers that the lines hardly tell apart, size decides
@@ -23,7 +24,7 @@ class Movers:
 
     system: System
     network: Network
-    link_range_mw: tuple[Floats, Floats]
+    down: Down
 
     def with_limits_of(self, network: Network) -> "Movers":
         """For a view of the same topology. It keeps the shift factors that have been worked out."""
@@ -37,6 +38,10 @@ class Movers:
         return np.append(self.system.units.bus, self.system.storage.bus)
 
     @cached_property
+    def link_range_mw(self) -> tuple[Floats, Floats]:
+        return self.system.controls.dc.range_mw(self.down)
+
+    @cached_property
     def free_links(self) -> Ints:
         """Those that have no schedule to keep."""
         low_mw, high_mw = self.link_range_mw
@@ -44,13 +49,12 @@ class Movers:
 
     def injections(self) -> Floats:
         """(B, G + S + D): the MW into each bus for 1 MW of each move."""
-        links = self.system.grid.links
-        providers = np.arange(len(self.buses))
-        each_link = len(providers) + np.arange(len(links.from_bus))
-        found = np.zeros((len(self.network.island), len(providers) + len(each_link)))
-        found[self.buses, providers] = 1
-        found[links.from_bus, each_link] -= 1
-        found[links.to_bus, each_link] += links.efficiency
+        controls = self.system.controls
+        found = np.zeros((len(self.network.island), self.size))
+        first = 0
+        for control in (controls.output, controls.discharge, controls.dc):
+            np.add.at(found, (control.injection.bus, first + control.injection.column), control.injection.mw)
+            first += len(control.low_mw)
         return found
 
     @cached_property
@@ -74,9 +78,9 @@ class Movers:
         ends = island[np.array([links.from_bus, links.to_bus])[:, self.free_links]]
         return np.isin(island[self.system.units.bus], ends[:, ends[0] != ends[1]])
 
-    def onto_flows(self, numbers: Ints) -> Floats:
-        """The same for these monitored flows, without round-off."""
-        factors = self.onto_lines[self.network.parts(numbers)[0]]
+    def onto_flows(self, lines: Ints) -> Floats:
+        """`onto_lines` for these, without round-off."""
+        factors = self.onto_lines[lines]
         return np.where(np.abs(factors) > tolerances.SHIFT_FACTOR, factors, 0.0)
 
     def flows_after(self, flows: Floats, moves: Floats) -> Floats:
@@ -130,7 +134,7 @@ class Movers:
         known: Ints | list[int],
         margin_mw: float = tolerances.LINE_ROW_MW,
     ) -> Ints:
-        """The monitored flows after a loss, but for the `known`, that are this far past their limit.
+        """The monitored rows after a loss, but for the `known`, that are this far past their limit.
 
         `lost_mw` (G,) is what must be replaced of each unit. `solved` has the moves that an LP has chosen.
         """
@@ -151,7 +155,7 @@ class Movers:
         if not len(places):
             return places
         order = np.lexsort((-excess_mw[places, lines], places))
-        numbers = network.after_trip(lost[places], lines)[order]
+        numbers = network.numbering.after_trip(lost[places], lines)[order]
         is_new = ~np.isin(numbers, known)
         numbers, places = numbers[is_new], places[order][is_new]
         return np.asarray(numbers[np.arange(len(places)) - np.searchsorted(places, places) < NEW_FLOWS_PER_LOSS])

@@ -88,7 +88,7 @@ class Calls:
         """(G,): what each unit would earn in an hour at the last solution's prices, but for its cost at p_min_mw."""
         if not situation.is_revealed:
             return np.zeros(len(model.switch))
-        return earnings(model.block.system, model.block.injection_values(model.lp.duals())).running
+        return earnings(model.block.system, model.block.rows.prices(model.lp.duals())).running
 
     def _keep_the_capacity(self, model: StepLp, fleet: Fleet) -> None:
         """A unit that stops must rest. Each hour of that rest should still have the units for its peak."""

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cosim.arrays import Floats, Ints
-from cosim.dispatch.hour import NONE, HourBlock
+from cosim.arrays import NONE, Floats, Ints
+from cosim.dispatch.hour import HourBlock
 from cosim.dispatch.stage import real_time_exit_price
 from cosim.dispatch.states import StateRange
 from cosim.values.cost_to_go import Cuts
@@ -83,7 +83,7 @@ class HourEnd:
             upper=constant_mwh + later_gain_mwh + inflow_mwh,
         )
         self._keep_within(end, low, high, ON_COURSE_SHARE * self._price / self._left_h)
-        charge_mw, discharge_mw = storage.power_limits_mw(block.down.storage)
+        charge_mw, discharge_mw = block.system.controls.store_limits_mw(block.down)
         least_mwh = (low - constant_mwh - inflow_mwh - steps * balance.gain_mwh(charge_mw, 0)) / kept_share
         most_mwh = (high - constant_mwh - steps * balance.gain_mwh(0, discharge_mw)) / kept_share
         self._keep_within(energy, least_mwh, most_mwh, self._price / balance.step_h)

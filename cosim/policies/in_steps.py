@@ -8,8 +8,7 @@ import numpy as np
 
 from cosim import tolerances
 from cosim.agents.protocol import Plan
-from cosim.arrays import Bools, Floats, Ints, unpack
-from cosim.dispatch.hour import NONE
+from cosim.arrays import NONE, Bools, Floats, Ints, unpack
 from cosim.dispatch.prices import marginal_costs, priced
 from cosim.dispatch.ranges import DispatchRanges, physical_range
 from cosim.dispatch.solving import decided_hour, with_load_first_if_it_helps, without_cycling
@@ -40,7 +39,7 @@ class DispatcherInSteps:
         lines: Sequence[Ints],
         values: FastStartValues | None,
     ) -> None:
-        """`problem` is the plan's, in hours. `lines` has the monitored flows that matter in each of its first hours."""
+        """`problem` is the plan's, in hours. `lines` has the monitored rows that matter in each of its first hours."""
         self._outlooks, self._guide, self._lines = outlook.variants(), guide, lines
         self._limits = StepLimits(problem.in_steps(), on)
         self._calls = Calls(problem, self._limits, outlook, values)
@@ -111,7 +110,7 @@ def _within_reach(fleet: Fleet) -> DispatchRanges:
     storage, balance = system.storage, system.energy
     low_mw, high_mw = fleet.limits.outputs_mw(fleet.step, 1, state.on, np.array([state.mw, state.mw]))
     kept_mwh: Floats = balance.kept_mwh(state.energy_mwh)
-    charge_mw, discharge_mw = storage.power_limits_mw(fleet.down_at(0).storage)
+    charge_mw, discharge_mw = system.controls.store_limits_mw(fleet.down_at(0))
     fits_mw = (storage.capacity_mwh - kept_mwh) / balance.mwh_per_charge_mw
     lasts_mw = (kept_mwh + balance.inflow_mwh - storage.min_mwh) / balance.mwh_per_discharge_mw
     return DispatchRanges.up_to(low_mw, high_mw, np.clip(fits_mw, 0, charge_mw), np.clip(lasts_mw, 0, discharge_mw))

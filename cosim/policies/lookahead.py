@@ -29,7 +29,7 @@ from cosim.values.fast_start import FastStartValues
 
 KEPT_MODELS = 48
 VALUE_BAND = 0.2  # in steps: by this share, the price must differ from a store's value for it to leave its schedule
-Lines = tuple[tuple[int, ...], ...]  # for each hour, the monitored flows that have a row
+Lines = tuple[tuple[int, ...], ...]  # for each hour, the monitored rows that have a row
 
 
 @dataclass(frozen=True, eq=False)
@@ -191,7 +191,7 @@ class LookaheadDispatcher:
             lp.restart(model.basis)
             if not (choice and choose(now, choice)):
                 lp.solve()
-            missed = [tuple(sorted(block.missed_lines().tolist())) for block in model.hours]
+            missed = [tuple(sorted(block.rows.missed().tolist())) for block in model.hours]
             if not any(missed):
                 return model
             lines = tuple(old + new for old, new in zip(lines, missed, strict=True))

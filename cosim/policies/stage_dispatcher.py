@@ -54,7 +54,7 @@ def within_reach(problem: Problem, limits_mw: Floats, seen: Observation) -> Disp
     """All that the plant can do in this hour, within these limits (2, G) of the units."""
     system, state = problem.system, seen.state
     low, high = output_range(system.ramps, state.on, state.mw, seen.on, limits_mw)
-    return DispatchRanges.up_to(low, high, *system.storage.power_limits_mw(seen.down.storage))
+    return DispatchRanges.up_to(low, high, *system.controls.store_limits_mw(seen.down))
 
 
 def hold_reserve_within_limits(
@@ -247,7 +247,7 @@ class StageDispatcher:
                 model.block.shortages.allow(forced_mw, ranges.unit_high, ranges.charge_low)
             hold_reserve_within_limits(model.block, self._problem, self._on, seen, ranges)
             model.reveal(seen.realisation)
-            model.block.serve_more_load(seen.more_load_mw)
+            model.block.rows.serve_more_load(seen.more_load_mw)
             model.lp.restart(basis)
             is_solved = choose(model.block, choice) if choice else model.lp.feasible()
             if not is_solved and not elastic:
@@ -255,7 +255,7 @@ class StageDispatcher:
             if not is_solved:
                 model.lp.restart(None)
                 model.lp.solve()
-            missed = model.block.missed_lines()
+            missed = model.block.rows.missed()
             if not len(missed):
                 return model
             lines += tuple(sorted(missed.tolist()))

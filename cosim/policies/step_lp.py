@@ -8,10 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from cosim import tolerances
-from cosim.arrays import Bools, Floats, Ints
+from cosim.arrays import NONE, Bools, Floats, Ints, spread
 from cosim.dispatch.corners import Plant, Reach, StepCorner
-from cosim.dispatch.hour import NONE, HourBlock, HourSetting
+from cosim.dispatch.hour import HourBlock, HourSetting
 from cosim.dispatch.ranges import DispatchRanges
+from cosim.dispatch.solving import solve_with_lines
 from cosim.policies.hour_end import Guide, HourEnd
 from cosim.policies.outlooks import Outlook
 from cosim.policies.stage_dispatcher import AfterTrip, Allowed
@@ -31,7 +32,7 @@ class Situation:
     recent: Floats
     is_revealed: bool  # the last of the recent realisations is this step's
     outlook: Outlook
-    lines: Ints  # the monitored flows that have a row from the start
+    lines: Ints  # the monitored rows that have a row from the start
     after_trip: AfterTrip | None = None
 
 
@@ -84,8 +85,7 @@ class StepLp:
             most_violation_mw=tolerances.NOISE_MW if allowed is Allowed.NOISE else np.inf,
         )
         self.block = block = HourBlock(lp, setting, self._situation.recent[-1], allowed is not Allowed.NOTHING)
-        output = np.full(len(on), -1)
-        output[on] = block.output
+        output = spread(block.output, on)
         self.switch[switchable] = block.switch
         forced_mw = np.where(switchable, 0, ranges.unit_low)
         lp.lower[block.output], lp.upper[block.output] = forced_mw[on], ranges.unit_high[on]
@@ -129,8 +129,7 @@ class StepLp:
             may_call = fleet.has_rested(0) & ((start_steps == 0) | (problem.first_hour == 0))
         for lag in np.unique(self.call_lag[may_call]).tolist():
             may_call &= (self.call_lag != lag) | fleet.available(lag)
-        self.call = np.full(len(may_call), -1)
-        self.call[may_call] = self.lp.add_columns(int(may_call.sum()), 0, 1)
+        self.call = spread(self.lp.add_columns(int(may_call.sum()), 0, 1), may_call)
         either = may_call & (self.switch >= 0)
         if either.any():
             self.lp.constrain((1, self.call[either]), (1, self.switch[either]), upper=1)
@@ -185,7 +184,7 @@ class StepLp:
             reach = self._reach(lag, lag - last_lag, was_on, before, side)
             guards_units = side > 0 or lag == self._first_lag
             corner = StepCorner(self.lp, before, reach, sets[lag], side, self._slack_price(lag, side), guards_units)
-            corner.limit_lines(corner.network.in_force(self._situation.lines))
+            corner.rows.add(self._situation.lines)
             chain.append(corner)
             before, last_lag, was_on = corner.plant, lag, reach.on
         self._corners += chain
@@ -219,7 +218,7 @@ class StepLp:
 
     def _tie_links_between_islands(self, rising: StepCorner, falling: StepCorner) -> None:
         """Each island may then be anywhere between its own two ends."""
-        links, island = self._problem.system.grid.links, rising.network.island
+        links, island = self._problem.system.grid.links, rising.rows.network.island
         between = island[links.from_bus] != island[links.to_bus]
         if between.any():
             self.lp.constrain((1, rising.dc[between]), (-1, falling.dc[between]), lower=0, upper=0)
@@ -231,14 +230,11 @@ class StepLp:
             self.lp.constrain((1, pairs[:, 0]), (-1, pairs[:, 1]), lower=0, upper=0)
 
     def solve(self) -> bool:
-        """Add rows until no monitored flow without one is past its limit. False if the LP is infeasible."""
-        parts: list[HourBlock | StepCorner] = [self.block] if self._situation.is_revealed else []
-        while self.lp.feasible():
-            missed = [(part, lines) for part in [*parts, *self._corners] if len(lines := part.missed_lines())]
-            if not missed and not self._close_links_against_the_flow():
+        """Add rows until no monitored row without one is past its limit. False if the LP is infeasible."""
+        now = [self.block] if self._situation.is_revealed else []
+        while solve_with_lines(self.lp, [*now, *self._corners]):
+            if not self._close_links_against_the_flow():
                 return True
-            for part, lines in missed:
-                part.limit_lines(lines)
         return False
 
     def _close_links_against_the_flow(self) -> bool:

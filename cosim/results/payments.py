@@ -19,16 +19,13 @@ class Position:
 
 
 def _positions(system: System, decision: Decision, realisation: Floats, line_mw: Floats) -> dict[str, Position]:
-    grid, sources, price, links = system.grid, system.sources, decision.price, system.grid.links
+    grid, sources, controls, price = system.grid, system.sources, system.controls, decision.price
     load = -(sources.injection[:, sources.renewables :] @ realisation[:, sources.renewables :].T).T
-    spreads = (
-        price[:, grid.to_bus] - price[:, grid.from_bus],
-        links.efficiency * price[:, links.to_bus] - price[:, links.from_bus],
-    )
+    spreads = price[:, grid.to_bus] - price[:, grid.from_bus], controls.dc.values(price)
     return {
-        "units": Position(decision.unit_mw, price[:, system.units.bus]),
-        "storage": Position(decision.discharge_mw - decision.charge_mw, price[:, system.storage.bus]),
-        "renewables": Position(decision.used_mw, price[:, sources.renewable_bus]),
+        "units": Position(decision.unit_mw, controls.output.values(price)),
+        "storage": Position(decision.discharge_mw - decision.charge_mw, controls.discharge.values(price)),
+        "renewables": Position(decision.used_mw, controls.used.values(price)[:, : sources.renewables]),
         "lines": Position(np.hstack([line_mw, decision.dc_mw]), np.hstack(spreads)),
         "buses": Position(load - decision.shed_mw + decision.surplus_mw, price),
         "reserves": Position(np.asarray(decision.reserve_mw), np.asarray(decision.reserve_price)[..., None]),

@@ -84,7 +84,7 @@ def _renewables(scenario: Scenario, window: Window, account: Account, paid: Paym
         "high_mw": Hourly(known.high[:, renewable]),
         "revenue": paid["renewables"],
         "expected_mw": Hourly(known.forecast[:, renewable]),
-        "cost": account.costs["renewables"],
+        "cost": account.costs["renewables"][:, renewable],
     }
     return _Elements("renewable", sources.names[renewable], columns | paid.columns("renewables"))
 
@@ -98,7 +98,7 @@ def _lines(window: Window, account: Account, paid: Payments) -> _Elements:
         "flow_mw": np.hstack([window.flows.line_mw, window.decision.dc_mw]),
         "limit_mw": np.append(grid.limit_mw, grid.links.limit_mw),
         "congestion_rent": paid["lines"],
-        "cost": np.hstack([np.zeros(window.flows.line_mw.shape), account.costs["links"]]),
+        "cost": np.hstack([np.zeros(window.flows.line_mw.shape), account.costs["dc_lines"]]),
     }
     return _Elements("line", grid.lines + grid.dc_lines, columns | paid.columns("lines"))
 

@@ -47,7 +47,7 @@ def slope_bounds(block: HourBlock) -> tuple[Floats, Floats]:
     and with the losses of every link.
     """
     sources, penalties = block.system.sources, block.system.penalties
-    spread = np.ptp(block.network.shift_factors(block.lines), axis=1).sum() if len(block.lines) else 0.0
+    spread = np.ptp(block.rows.monitored.shift_factors, axis=1).sum()
     efficiency = block.system.grid.links.efficiency
     reach = np.asarray(abs(sources.injection).sum(axis=0)) * min(
         np.maximum(efficiency, 1 / efficiency).prod(), MOST_LOSS

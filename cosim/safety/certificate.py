@@ -48,7 +48,7 @@ def _verdict(worst: WorstCase, proof: str) -> Verdict:
 def _affine_rule_exists(setting: HourSetting, ranges: DispatchRanges, hour_set: HourSet, deadline: Deadline) -> bool:
     lp = Lp("hour inside its ranges")
     block = HourBlock(lp, replace(setting, lines=setting.lines[:0]), hour_set.low, elastic=False, weight=0)
-    ranges = ranges.without_stores(setting.system.storage, setting.down.storage)
+    ranges = ranges.without_stores(setting.down)
     lp.set_bounds(block.output, ranges.unit_low[block.running], ranges.unit_high[block.running])
     lp.set_bounds(block.charge, ranges.charge_low, ranges.charge_high)
     lp.set_bounds(block.discharge, ranges.discharge_low, ranges.discharge_high)

@@ -6,8 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cosim import tolerances
-from cosim.arrays import Floats, Ints
-from cosim.dispatch.hour import NONE
+from cosim.arrays import NONE, Floats, Ints
 from cosim.dispatch.ranges import DispatchRanges
 from cosim.errors import surviving_solver_trouble
 from cosim.safety.certificate import is_among, slack_stage

@@ -40,7 +40,7 @@ def _finer_forms(stage: Stage, form: Form) -> list[Form]:
     at_stake_mw = np.abs(solved.margins.cost_by_line())
     places = np.argsort(-at_stake_mw, kind="stable")[:TRIED_LINES]
     finer = [form.with_curtailed(curtailed)] if curtailed.any() else []
-    numbers = solved.block.lines[places[at_stake_mw[places] > tolerances.PROOF_MW]]
+    numbers = solved.block.rows.numbers[places[at_stake_mw[places] > tolerances.PROOF_MW]]
     finer += filter(None, map(form.split_for, numbers.tolist()))
     return [other for other in finer if other.size <= MOST_CORNERS]
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from cosim import tolerances
-from cosim.dispatch.hour import NONE
+from cosim.arrays import NONE
 from cosim.dispatch.ranges import DispatchRanges
 from cosim.errors import surviving_solver_trouble
 from cosim.safety.certificate import slack_stage
@@ -43,10 +43,7 @@ class HardestCase:
 
     def in_words(self) -> str:
         block, system = self._stage.solved.block, self._stage.setting.system
-        full, _ = block.network.parts(block.lines[np.abs(block.lp.duals()[block.line_rows]) > BINDING])
-        links = np.flatnonzero(np.abs(block.lp.reduced_costs()[block.dc]) > BINDING)
-        lines = [*dict.fromkeys(system.grid.lines[line] for line in full), *(system.grid.dc_lines[k] for k in links)]
-        found = _named("line", lines, "is full", "are full")
+        found = _named("line", block.full_lines(BINDING), "is full", "are full")
         if held := block.replacements:
             lost = np.flatnonzero((held.missing >= 0) & (block.lp.values[held.missing] > tolerances.PROOF_MW))
             names = [system.units.names[unit] for unit in lost]

@@ -5,8 +5,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from cosim import tolerances
-from cosim.arrays import Bools, Floats
-from cosim.dispatch.hour import NONE
+from cosim.arrays import NONE, Bools, Floats
 from cosim.dispatch.ranges import DispatchRanges
 from cosim.dispatch.stage import Stage
 from cosim.errors import surviving_solver_trouble

@@ -18,18 +18,18 @@ def _most_flow(factors: Floats, width: Floats, missing: float) -> Floats:
 
 
 def lines_at_risk(block: HourBlock, hour_set: HourSet) -> Ints:
-    """The monitored flows that a balanced dispatch within the block's bounds can overload, somewhere in the set."""
+    """The monitored rows that a balanced dispatch within the block's bounds can overload, somewhere in the set."""
     at_risk = _at_risk(block, hour_set, block.lp.lower.copy(), block.lp.upper.copy())
     if not block.replacements:
         return at_risk
     # After a trip, any unit may be at 0, and the others anywhere up to their ceilings.
     lower, upper = block.lp.lower.copy(), block.lp.upper.copy()
-    units, storage, network = block.system.units, block.system.storage, block.network
+    units, storage, network = block.system.units, block.system.storage, block.rows.network
     lower[block.output], upper[block.output] = np.minimum(lower[block.output], 0), units.p_max_mw[block.running]
     lower[block.charge], upper[block.discharge] = 0, storage.discharge_mw
     lines = _at_risk(block, hour_set, lower, upper)
     lines = lines[lines < len(network.trip_mw)]
-    return np.append(at_risk, network.after_trip(block.running[:, None], lines).ravel())
+    return np.append(at_risk, network.numbering.after_trip(block.running[:, None], lines).ravel())
 
 
 def _at_risk(block: HourBlock, hour_set: HourSet, lower: Floats, upper: Floats) -> Ints:
@@ -37,8 +37,8 @@ def _at_risk(block: HourBlock, hour_set: HourSet, lower: Floats, upper: Floats) 
     upper[block.used] = hour_set.high[block.system.sources.curtailable]
     if block.shortages:
         upper[block.shortages.columns()] = 0
-    least, most_injected = block.injection_range(lower, upper)
-    network = block.network
+    least, most_injected = block.rows.injection_range(lower, upper)
+    network = block.rows.network
     varying = np.flatnonzero(most_injected > least)
     base = network.flows(least)
     width = (most_injected - least)[varying]
@@ -47,19 +47,18 @@ def _at_risk(block: HourBlock, hour_set: HourSet, lower: Floats, upper: Floats) 
     def ranges(numbers: Ints) -> Floats:
         found = [np.zeros((2, 0))]
         for first in range(0, len(numbers), LINES_PER_BATCH):
-            factors = network.shift_factors(numbers[first : first + LINES_PER_BATCH])[:, varying]
+            factors = network.rows(numbers[first : first + LINES_PER_BATCH]).shift_factors[:, varying]
             found.append(np.array([sign * _most_flow(sign * factors, width, missing) for sign in (-1, 1)]))
-        return np.asarray(np.hstack(found) + network.monitored(numbers, base))
+        return np.asarray(np.hstack(found) + network.rows(numbers).at(base))
 
     ends = np.zeros((2, len(base)))
     ends[:, network.is_monitored] = ranges(np.flatnonzero(network.is_monitored))
-    numbers = network.at_risk(*ends)
-    after = numbers[network.is_after_loss(numbers)]  # the two lines of such a flow seldom peak together
-    least_mw, most_mw = ranges(after)
-    low, high = network.limits(after)
-    return np.setdiff1d(numbers, after[(least_mw >= low) & (most_mw <= high)])
+    rows = network.rows(network.at_risk(*ends))
+    after = rows.where(rows.lost_line >= 0)  # the two lines of such a row seldom peak together
+    least_mw, most_mw = ranges(after.numbers)
+    return np.setdiff1d(rows.numbers, after.numbers[(least_mw >= after.low) & (most_mw <= after.high)])
 
 
 def limit_lines_at_risk(block: HourBlock, hour_set: HourSet) -> None:
     """Give the block every line row that an exact answer over the set can need."""
-    block.limit_lines(block.network.in_force(np.setdiff1d(lines_at_risk(block, hour_set), block.lines)))
+    block.rows.add(np.setdiff1d(lines_at_risk(block, hour_set), block.rows.numbers))

@@ -7,8 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cosim import tolerances
-from cosim.arrays import Ints
-from cosim.dispatch.hour import NONE
+from cosim.arrays import NONE, Ints
 from cosim.dispatch.ranges import DispatchRanges
 from cosim.safety.certificate import look_for_counterexample, prove
 from cosim.safety.safe_set import safe_set

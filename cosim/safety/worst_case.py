@@ -43,10 +43,9 @@ def worst_of(stage: Stage, vertices: Iterable[Floats]) -> WorstCase:
 def line_starts(stage: Stage, hour_set: HourSet) -> list[Floats]:
     """For each line near its limit in the last solve, the vertex that loads it most when the units make up the gap."""
     block = stage.solved.block
-    network = block.network
-    flows = block.flows()
-    near = network.loaded(flows, NEAR_LIMIT)[:MOST_LINE_STARTS]
-    factors = network.shift_factors(near) * np.sign(network.monitored(near, flows))[:, None]
+    network, flows = block.rows.network, block.rows.flows()
+    near = network.rows(network.loaded(flows, NEAR_LIMIT)[:MOST_LINE_STARTS])
+    factors = near.shift_factors * np.sign(near.at(flows))[:, None]
     room = block.lp.upper[block.output] - block.lp.lower[block.output]
     if room.sum() > 0:
         factors -= (factors[:, block.system.units.bus[block.running]] @ room / room.sum())[:, None]

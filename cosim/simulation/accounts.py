@@ -11,12 +11,13 @@ from cosim.checks.findings import ADVISORY, CHARGED_AS, IN_MWH, Finding
 from cosim.simulation.breaches import beyond, broken_limits
 from cosim.simulation.replacements import Replaced, replacements
 from cosim.simulation.window import Window
+from cosim.system.decision import set_points_mw
 from cosim.system.fleet import switching_costs
 
 
 @dataclass(frozen=True, eq=False)
 class Account:
-    costs: dict[str, Floats]  # (H, ...) of the units with their starts and stops, the storage, renewables and links
+    costs: dict[str, Floats]  # (H, ...) by the kind of each control. The units' have their starts and stops
     violations: list[Finding]
     totals: dict[str, float]
     replaced: list[Replaced]
@@ -31,12 +32,10 @@ def _costs(window: Window) -> dict[str, Floats]:
     switching = switching_costs(
         [now.units for now in window.systems], clock_h, on, window.available("units"), window.per_hour
     )
-    return {
-        "units": step_h * running + switching,
-        "storage": step_h * system.storage.cost(decision.charge_mw, decision.discharge_mw),
-        "renewables": step_h * decision.used_mw * system.sources.cost_per_mwh[: system.sources.renewables],
-        "links": step_h * decision.dc_mw * system.grid.links.cost_per_mwh,
-    }
+    costs = {"units": step_h * running + switching}
+    for control, mw in zip(system.controls, set_points_mw(decision, window.realisation), strict=True):
+        costs[control.kind] = costs.get(control.kind, 0) + step_h * mw * control.cost_per_mwh
+    return costs
 
 
 def _shortfalls(window: Window) -> Iterator[Finding]:
@@ -52,7 +51,7 @@ def _shortfalls(window: Window) -> Iterator[Finding]:
         closed = grid.in_service & window.available("lines") & ~window.after_a_trip[:, None]
         yield from window.findings("angle", grid.lines, np.maximum(beyond(flows, *grid.angle_mw), 0) * closed)
     yield from (found for row in window.after_losses if (found := row.finding()).amount > tolerances.POWER_MW)
-    forced = np.clip(0, *window.link_range_mw)
+    forced = np.clip(0, *window.range_mw("dc"))
     yield from window.findings("link_schedule", grid.dc_lines, (forced - decision.dc_mw) * np.sign(forced))
     for kind, budgets in (("energy_limit", ~storage.on_grid & ~storage.is_minimum), ("energy_min", storage.is_minimum)):
         names = [system.units.names[unit] for unit in storage.budget_unit[budgets]]

@@ -6,7 +6,7 @@ import numpy as np
 
 from cosim.arrays import Floats
 from cosim.checks.findings import Finding
-from cosim.simulation.room import from_rest_mw, power_limits_mw, room_mw
+from cosim.simulation.room import from_rest_mw, room_mw
 from cosim.simulation.window import Window
 from cosim.system.state import clocks_after
 
@@ -66,11 +66,10 @@ def _of_notices(window: Window) -> Iterator[Finding]:
 
 def _of_stores(window: Window) -> Iterator[Finding]:
     storage, decision = window.problem.system.storage, window.decision
-    charge_limit_mw, discharge_limit_mw = power_limits_mw(window)
     excess = [
         beyond(window.unclipped_mwh, storage.min_mwh, storage.capacity_mwh),
-        beyond(decision.charge_mw, 0, charge_limit_mw),
-        beyond(decision.discharge_mw, 0, discharge_limit_mw),
+        beyond(decision.charge_mw, *window.range_mw("charge")),
+        beyond(decision.discharge_mw, *window.range_mw("discharge")),
         beyond(np.asarray(decision.spill_mw), 0, window.by_step(window.problem.inflow_mw)),
         np.minimum(decision.charge_mw, decision.discharge_mw),
     ]
@@ -108,7 +107,7 @@ def broken_limits(window: Window) -> Iterator[Finding]:
     available = window.realisation[:, : sources.renewables]
     least = np.where(sources.curtailable[: sources.renewables], 0, available)
     yield from window.findings("renewable_limit", sources.names, beyond(decision.used_mw, least, available))
-    low, high = window.link_range_mw
+    low, high = window.range_mw("dc")
     excess = beyond(decision.dc_mw, np.minimum(low, 0), np.maximum(high, 0))
     there, back = window.problem.system.grid.links.pairs.T
     excess[:, back] = np.maximum(excess[:, back], np.minimum(decision.dc_mw[:, there], decision.dc_mw[:, back]))

@@ -9,9 +9,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from cosim.arrays import Floats
+from cosim.arrays import NONE, Floats
 from cosim.dispatch.chain import link_hours_to_end_with
-from cosim.dispatch.hour import NONE, HourBlock, HourSetting
+from cosim.dispatch.hour import HourBlock, HourSetting
 from cosim.dispatch.solving import solve_elastic
 from cosim.scenario.budget_shares import energy_for_later_mwh
 from cosim.scenario.cadence import cadence

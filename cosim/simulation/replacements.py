@@ -38,7 +38,7 @@ def replacements(window: Window) -> list[Replaced]:
         if not len(lost):
             continue
         network = now.grid.network(down.lines)
-        movers = Movers(now, network, now.grid.links.range_mw(down.dc_lines))
+        movers = Movers(now, network, down)
         moves = best_moves(
             movers, lost, unit_mw[lost], held_mw[step], decision.dc_mw[step], network.flows(before_mw[step])
         )

@@ -6,12 +6,6 @@ from cosim.arrays import Bools, Floats
 from cosim.simulation.window import Window
 
 
-def power_limits_mw(window: Window) -> Floats:
-    """(2, H, S): the most charge and the most discharge, under the outages that really came."""
-    storage = window.problem.system.storage
-    return np.array([storage.power_limits_mw(down.storage) for down in window.down]).swapaxes(0, 1)
-
-
 def _reserve_ceiling_mw(window: Window) -> Floats:
     """(H, G): the most output with its reserve up. Dispatch may stop a fast-start unit, so its stops do not count."""
     problem, on = window.problem, window.on
@@ -29,7 +23,7 @@ def room_mw(window: Window) -> tuple[Floats, Floats]:
     problem, decision = window.problem, window.decision
     storage = problem.system.storage
     least = np.where(window.on, window.hourly(lambda now: now.units.p_min_mw), 0)
-    charge_limit_mw, discharge_limit_mw = power_limits_mw(window)
+    charge_limit_mw, discharge_limit_mw = window.range_mw("charge")[1], window.range_mw("discharge")[1]
     kept_mwh = problem.system.energy.kept_mwh(np.vstack([problem.state.energy_mwh, window.energy_mwh[:-1]]))
     discharging_mw: Floats | float = 0.0
     charging_mw: Floats | float = 0.0

@@ -36,7 +36,7 @@ class Seam:
     state: State
     last_errors: Floats | None = None
     last_on: Bools | None = None  # what the last plan has from this hour on
-    last_lines: tuple[int, ...] = ()  # the monitored flows that it found at their limits
+    last_lines: tuple[int, ...] = ()  # the monitored rows that it found at their limits
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,12 +133,10 @@ class Window:
                 available[step, list(out)] = False
         return available
 
-    @cached_property
-    def link_range_mw(self) -> tuple[Floats, Floats]:
-        available = self.available("dc_lines")
-        low_mw = self.hourly(lambda now: now.grid.links.low_mw)
-        high_mw = self.hourly(lambda now: now.grid.links.high_mw)
-        return np.where(available, low_mw, 0), np.where(available, high_mw, 0)
+    def range_mw(self, control: str) -> Floats:
+        """(2, H, ...): the bounds of one of the `Controls`, under the outages that really came."""
+        steps = zip(self.systems, self.down, strict=True)
+        return np.array([getattr(now.controls, control).range_mw(down) for now, down in steps]).swapaxes(0, 1)
 
     @cached_property
     def unclipped_mwh(self) -> Floats:

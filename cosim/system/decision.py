@@ -42,16 +42,16 @@ class Decision:
     reserve_price: Floats | None = None  # (P,)
 
 
+def set_points_mw(decision: Decision, realisation: Floats) -> list[Floats]:
+    """In the order of `Controls`."""
+    used_mw = np.concatenate([decision.used_mw, realisation[..., decision.used_mw.shape[-1] :]], axis=-1)
+    return [decision.unit_mw, decision.charge_mw, decision.discharge_mw, used_mw, decision.dc_mw]
+
+
 def injections_mw(system: System, decision: Decision, realisation: Floats) -> Floats:
     """Net injection at each bus, (B,) or (T, B)."""
-    links, sources = system.grid.links, system.sources
-    served = np.concatenate([decision.used_mw, realisation[..., sources.renewables :]], axis=-1)
-    total: Floats = sources.injection @ served.T + (decision.shed_mw - decision.surplus_mw).T
-    np.add.at(total, system.units.bus, decision.unit_mw.T)
-    np.add.at(total, system.storage.bus, ((decision.discharge_mw - decision.charge_mw) * system.storage.on_grid).T)
-    np.subtract.at(total, links.from_bus, decision.dc_mw.T)
-    np.add.at(total, links.to_bus, (decision.dc_mw * links.efficiency).T)
-    return total.T
+    set_points = np.concatenate(set_points_mw(decision, realisation), axis=-1)
+    return np.asarray((system.injection @ set_points.T).T + decision.shed_mw - decision.surplus_mw)
 
 
 def state_after(system: System, state: State, on: Bools, decision: Decision) -> State:

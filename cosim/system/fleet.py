@@ -10,7 +10,7 @@ import numpy as np
 from cosim import tolerances
 from cosim.arrays import Bools, Floats, Ints
 from cosim.system.ramps import Ramps
-from cosim.system.state import Clocks, State, availability, starts_in
+from cosim.system.state import Clocks, State, starts_in
 
 
 @dataclass(frozen=True, eq=False)
@@ -209,17 +209,6 @@ class Storage:
     def drawn_mw(self, unit_mw: Floats) -> Floats:
         """What each energy budget discharges at these outputs (G,)."""
         return np.asarray(self.draw_mw[~self.on_grid] + self.draw_per_mw[~self.on_grid] * unit_mw[self.budgeted_units])
-
-    def usable(self, power_mw: Floats, out: tuple[int, ...]) -> Floats:
-        """This charge or discharge, with none for the stores that are out of service."""
-        return np.where(availability(len(self), out), power_mw, 0.0) if out else power_mw
-
-    def power_limits_mw(self, out: tuple[int, ...]) -> tuple[Floats, Floats]:
-        """The most charge and the most discharge, while these stores are out of service."""
-        return self.usable(self.charge_mw, out), self.usable(self.discharge_mw, out)
-
-    def cost(self, charge_mw: Floats, discharge_mw: Floats) -> Floats:
-        return self.charge_cost_per_mwh * charge_mw + self.cost_per_mwh * discharge_mw
 
 
 @dataclass(frozen=True, eq=False)

@@ -34,10 +34,6 @@ class Links:
         both_ways = self.pairs[mw[self.pairs].min(axis=1) > tolerances.SAME_POINT_MW]
         return tuple(both_ways[np.arange(len(both_ways)), mw[both_ways].argmin(axis=1)].tolist())
 
-    def range_mw(self, down: tuple[int, ...]) -> tuple[Floats, Floats]:
-        available = availability(len(self.low_mw), down)
-        return self.low_mw * available, self.high_mw * available
-
 
 @dataclass(frozen=True, eq=False)
 class Grid:

@@ -2,15 +2,18 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from cosim import tolerances
-from cosim.arrays import Floats, Ints
+from cosim.arrays import Floats
 from cosim.system.changes import Changes
+from cosim.system.controls import Controls, by_bus
 from cosim.system.energy import EnergyBalance
 from cosim.system.fleet import Sources, Storage, Units
 from cosim.system.grid import Grid
+from cosim.system.monitored import Monitored
 from cosim.system.ramps import Ramps
 from cosim.system.reserves import Reserves
 from cosim.system.trips import Trips
@@ -33,6 +36,10 @@ class Penalties:
     @property
     def highest(self) -> float:
         return max(self.shed, self.surplus, self.overload, self.final_energy, self.security)
+
+    def on(self, rows: Monitored) -> Floats:
+        """The price of passing each of these rows' limits."""
+        return np.where(rows.follows_a_loss, self.security, self.overload)
 
     def with_load_first(self) -> "Penalties":
         """Prices at which any loss of security or reserve is better than shedding."""
@@ -70,6 +77,15 @@ class System:
     @cached_property
     def energy(self) -> EnergyBalance:
         return EnergyBalance(self.storage, self.step_h)
+
+    @cached_property
+    def controls(self) -> Controls:
+        return Controls.of(self.units, self.storage, self.sources, self.grid.links)
+
+    @cached_property
+    def injection(self) -> Any:
+        """Sparse (B, all controls' devices): the MW into each bus for 1 MW of each."""
+        return by_bus(self.controls, len(self.grid.buses))
 
     def at(self, hour: int, hands_over: bool = False) -> "System":
         """The system in this hour of the run.
@@ -131,10 +147,6 @@ class System:
         """For each energy budget. A missed minimum has the price of a store's missing final energy."""
         is_minimum = self.storage.is_minimum[~self.storage.on_grid]
         return np.where(is_minimum, self.penalties.final_energy, OVERDRAW * self.penalties.highest)
-
-    def overload_prices(self, monitored: Ints) -> Floats:
-        """The penalty on each of these monitored flows. One that follows a contingency has the price of security."""
-        return np.where(monitored < 2 * len(self.grid.lines), self.penalties.overload, self.penalties.security)
 
     def with_load_first(self) -> "System":
         return replace(self, penalties=self.penalties.with_load_first())

@@ -32,7 +32,7 @@ class Problem:
     fitted: Fitted | None = None  # the set, if it is fitted to history; `uncertainty` is then its outline
     proof_h: int | None = None  # the first hours, which are to be proved; None: all
     handover_mwh: Floats | None = None  # (S,) in place of the stores' final_mwh, where a sketch of later hours follows
-    last_lines: tuple[int, ...] = ()  # the monitored flows that the plan before found at their limits
+    last_lines: tuple[int, ...] = ()  # the monitored rows that the plan before found at their limits
     money: float = 1.0  # of the user's currency, in one unit of this problem's costs
     for_later_mwh: Floats | float = 0.0  # (S,) what each energy budget must leave to the hours after this plan's last
     steps: Steps | None = None  # None: dispatch is by the hour
@@ -211,12 +211,12 @@ class Problem:
     @cached_property
     def charge_limit_mw(self) -> Floats:
         """(T, S): none for a store in its outage."""
-        return np.array([self.system.storage.power_limits_mw(down.storage)[0] for down in self.down])
+        return np.array([self.system.controls.store_limits_mw(down)[0] for down in self.down])
 
     @cached_property
     def discharge_limit_mw(self) -> Floats:
         """(T, S): none for a store in its outage."""
-        return np.array([self.system.storage.power_limits_mw(down.storage)[1] for down in self.down])
+        return np.array([self.system.controls.store_limits_mw(down)[1] for down in self.down])
 
     def most_mwh(self, gain_mwh: Floats) -> Floats:
         """(S,): the energy at the end, if dispatch makes these gains (T, S) and spills only what does not fit."""

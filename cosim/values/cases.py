@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cosim.arrays import Floats
-from cosim.dispatch.hour import NONE, HourBlock, HourSetting
+from cosim.arrays import NONE, Floats
+from cosim.dispatch.hour import HourBlock, HourSetting
 from cosim.dispatch.solving import solve_with_lines
 from cosim.errors import surviving_solver_trouble
 from cosim.solver.lp import DEVEX, Lp
@@ -49,7 +49,7 @@ def least_cost_of_the_rest(system: System, down: Down, price: float, cases: Floa
     """(K,): the least that each case's loads, renewables and links cost, at one price for all buses."""
     links, sources = system.grid.links, system.sources
     by_links = np.min(
-        np.array(links.range_mw(down.dc_lines)) * (links.cost_per_mwh + price * (1 - links.efficiency)), axis=0
+        np.array(system.controls.dc.range_mw(down)) * (links.cost_per_mwh + price * (1 - links.efficiency)), axis=0
     )
     return np.asarray(cases @ (np.minimum(sources.cost_per_mwh, 0) - price * sources.net_injection) + by_links.sum())
 
@@ -97,5 +97,5 @@ class CaseCosts:
 
     def plane(self) -> tuple[float, Floats]:
         """The constant and the slopes of the plane that touches the last cost."""
-        slopes = earnings(self._block.system, self._block.injection_values(self._lp.duals())).slopes()
+        slopes = earnings(self._block.system, self._block.rows.prices(self._lp.duals())).slopes()
         return self._lp.objective - self._paid - float(slopes @ self._point), slopes

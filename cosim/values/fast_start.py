@@ -11,8 +11,8 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from cosim import tolerances
-from cosim.arrays import Arrays, Bools, Floats
-from cosim.dispatch.hour import NONE, HourBlock, HourSetting
+from cosim.arrays import NONE, Arrays, Bools, Floats
+from cosim.dispatch.hour import HourBlock, HourSetting
 from cosim.dispatch.ranges import physical_range
 from cosim.dispatch.solving import solve_with_lines
 from cosim.errors import surviving_solver_trouble
@@ -85,7 +85,7 @@ class _Savings:
 
     def _at_the_prices(self) -> Floats:
         """(G,): what each unit would earn at the last prices. It saves no more than that."""
-        prices = self._block.injection_values(self._lp.duals())
+        prices = self._block.rows.prices(self._lp.duals())
         return earnings(self._system, prices).running - self._system.units.cost_at_min
 
     def _switch_to(self, unit: int, least: int, most: int, cost: float) -> None:

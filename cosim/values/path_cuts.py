@@ -8,9 +8,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from cosim.arrays import Floats, Ints
+from cosim.arrays import NONE, Floats, Ints
 from cosim.dispatch.chain import link_ramps
-from cosim.dispatch.hour import NONE, HourBlock
+from cosim.dispatch.hour import HourBlock
 from cosim.dispatch.solving import solve_with_lines
 from cosim.safety.worst_case import ascent
 from cosim.solver.lp import Lp

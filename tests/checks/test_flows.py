@@ -31,7 +31,9 @@ def test_rundcpp_the_batch_and_the_shift_factors_agree(seed, lines_out):
     batch = checker.run_batch(injections, [lines_out] * 3)
     for injection, flows in zip(injections, batch.line_mw, strict=True):
         assert flows == pytest.approx(checker.topology(lines_out).run(injection).line_mw, abs=1e-7)
-        assert flows == pytest.approx(network.shift_factors(np.arange(14)) @ injection + network.idle_flow_mw, abs=1e-6)
+        assert flows == pytest.approx(
+            network.rows(np.arange(14)).shift_factors @ injection + network.idle_flow_mw, abs=1e-6
+        )
     assert batch.imbalance_mw.max() < 1e-7
     assert checker.run_batch(injections + 1, [lines_out] * 3).imbalance_mw == pytest.approx([9] * 3)
 

@@ -5,7 +5,7 @@ import pytest
 
 import cosim
 from cosim import tolerances
-from cosim.dispatch.hour import NONE
+from cosim.arrays import NONE
 from cosim.dispatch.ranges import DispatchRanges
 from cosim.safety import certificate, large_sets
 from cosim.safety.corners import Corners

@@ -77,8 +77,8 @@ class Form:
         return len(SLICE_ENDS) * 2.0 ** (len(self._totals) - 1) if len(self._totals) else np.inf
 
     def split_for(self, number: int) -> "Form | None":
-        """With one more group, so that each group's sources load this monitored flow more alike. None if they do."""
-        on_the_flow = (self._network.shift_factors(np.array([number])) @ self._injection)[0]
+        """With one more group, so that each group's sources load this monitored row more alike. None if they do."""
+        on_the_flow = (self._network.rows(np.array([number])).shift_factors @ self._injection)[0]
         members = [np.flatnonzero(total) for total in self._totals]
         splits = [
             _best_split(on_the_flow[sources] / total[sources], self._width_mw[sources] * np.abs(total[sources]))
@@ -100,12 +100,11 @@ class Form:
         return Form(HourSet(forecast, hour_set.low, high, hour_set.budget), self._sources, self._network)
 
     def watch(self, numbers: Ints) -> bool:
-        """Give the lines of these monitored flows the tightest margins. False if they have them already.
+        """Give the lines of these monitored rows the tightest margins. False if they have them already.
 
         The other lines have quick ones, which are as safe.
         """
-        lines, lost = self._network.parts(numbers)
-        new = np.setdiff1d(np.append(lines, lost[self._network.is_after_loss(numbers)]), self._watched)
+        new = np.setdiff1d(self._network.rows(numbers).lines, self._watched)
         if len(new):
             self._watched = np.append(self._watched, new)
             self._corners = []
