@@ -1,6 +1,6 @@
 """Sets with too many vertices to try, at the paper's sizes, against the curtailable box. Each piece is saved.
 
-The part `exact` reaches into a private name to switch the form off.
+The part `exact` reaches into a private name to switch the envelope off.
 """
 
 from unittest.mock import patch
@@ -51,7 +51,7 @@ def _violated(changes):
     return tested.summary["traces_with_violation"]
 
 
-def _plan_without_a_form(changes):
+def _plan_without_an_envelope(changes):
     with patch("cosim.safety.large_sets.MOST_CORNERS", 0):
         return plan_figures(cosim.plan(paper(changes | {"operator.time_limit_s": EXACT_LIMIT_S}), jobs=JOBS))
 
@@ -75,10 +75,10 @@ def polish():
 
 
 def exact():
-    header("IEEE 118", "Farms", "Without a form", "Certified", "The form's `upper_bound` over that")
+    header("IEEE 118", "Farms", "Without an envelope", "Certified", "The envelope's `upper_bound` over that")
     for label, farms, changes, _ in ieee_cases():
         if farms < max(FARMS):
-            plan, other = saved(_large_plan, changes)[0], saved(_plan_without_a_form, changes)[0]
+            plan, other = saved(_large_plan, changes)[0], saved(_plan_without_an_envelope, changes)[0]
             over = plan["upper_bound"] / other["upper_bound"] - 1
             row(label, farms, f"{other['seconds']:.0f} s", yes(other["certified"]), f"{over:+.2%}")
 

@@ -57,7 +57,7 @@ def sets_in_force(scenario):
     settings, hours = scenario.spec.operator, []
     while len(hours) < scenario.hours:
         first = len(hours)
-        problem = scenario.problem(scenario.actual[:first], scenario.initial_state)
+        problem = scenario.planning.problem(scenario.actual[:first], scenario.initial_state)
         known = problem.uncertainty
         for hour in range(min(settings.replan_every_h - first % settings.replan_every_h, scenario.hours - first)):
             held = problem.holds(hour, scenario.actual[first + hour])

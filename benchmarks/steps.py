@@ -3,7 +3,7 @@
 import cosim
 from common import WEEKS, header, main, peak_memory_mb, row, rts, saved, timed
 from cosim.studies.monte_carlo import Batch, Player
-from cosim.studies.traces import TraceSet
+from cosim.studies.traces.making import TraceSet
 from real_wind import HARD_DAY
 
 STEPS = {"dispatch_every_min": 5}

@@ -14,19 +14,19 @@ from cosim.arrays import Floats
 from cosim.checks.audit.folder import audit as audit_folder
 from cosim.errors import InputError
 from cosim.report.results import Results
-from cosim.results import migration
-from cosim.results.plan_file import SavedPlan
+from cosim.results.store import migration
+from cosim.results.store.plan_file import SavedPlan
 from cosim.scenario.frames import from_frames
 from cosim.scenario.loading import override, plain, read_scenario, with_base
 from cosim.scenario.scenario import Scenario
 from cosim.schema.origins import Origin
 from cosim.solver.threads import using_cores
 from cosim.studies import comparison, diffing, running, sweeping, validation
-from cosim.studies.heartbeat import never_silent
 from cosim.studies.job import Job
 from cosim.studies.resuming import scenario_to_resume
-from cosim.studies.traces import KINDS, TraceSet, read_traces
-from cosim.studies.workers import Workers
+from cosim.studies.traces.making import KINDS, TraceSet, read_traces
+from cosim.studies.workers.heartbeat import never_silent
+from cosim.studies.workers.pools import Workers
 
 PathLike = str | os.PathLike[str]
 logger = logging.getLogger("cosim")

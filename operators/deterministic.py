@@ -49,14 +49,14 @@ class Deterministic(Operator[DeterministicOptions], InSteps):
         model = DeterministicCommitment(problem, problem.uncertainty.forecast, reserve_mw)
         search = search_for(model, self.options, deadline, progress)
         search.solve()
-        on_call = model.on() | (problem.system.units.fast_start & problem.unit_available)
+        on_call = model.on() | (problem.system.units.fast_start & problem.units.available)
         values = fast_start_arrays(problem, on_call, model.path_discharge_mw(), is_best=not reserve_mw.any())
         return Plan(model.on(), summary_of(search).but([*notes, *model.notes()]), model.arrays() | values)
 
     def lookahead(self, problem: Problem, plan: Plan) -> LookaheadDispatcher:
         energy = plan.arrays["energy_mwh"]
         lines = unpack(plan.arrays, "lines")
-        values = FastStartValues.among(plan.arrays)
+        values = FastStartValues.from_arrays(plan.arrays)
         hours = self.options.lookahead_h
         return LookaheadDispatcher(problem, plan.on, energy, lines, hours, values, self.options.carry_error)
 
@@ -70,5 +70,5 @@ class Deterministic(Operator[DeterministicOptions], InSteps):
         problem = replace(problem, proof_h=None)
         guide_from = lru_cache(1)(self.lookahead(problem, plan).guide)
         outlook = ForecastWithReserve(problem, self.reserve_mw(problem), self.options.carry_error)
-        lines, values = unpack(plan.arrays, "lines"), FastStartValues.among(plan.arrays)
+        lines, values = unpack(plan.arrays, "lines"), FastStartValues.from_arrays(plan.arrays)
         return DispatcherInSteps(problem, plan.on, outlook, lambda seen: guide_from(seen.hour_began), lines, values)

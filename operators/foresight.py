@@ -42,7 +42,7 @@ class Foresight(Clairvoyant[ForesightOptions], InSteps):
 
     def plan(self, problem: Problem, progress: Progress) -> Plan:
         if self.options.commit:  # foresee does all the work
-            return Plan(np.zeros(problem.unit_available.shape, dtype=bool), PlanSummary(notes=[NOTE]))
+            return Plan(np.zeros(problem.units.available.shape, dtype=bool), PlanSummary(notes=[NOTE]))
         robust = Radp(self.options.model_copy(update={"worst_weight": 1})).plan(problem, progress)
         summary = PlanSummary(iterations=robust.summary.iterations, timed_out=robust.summary.timed_out, notes=[NOTE])
         return Plan(
@@ -71,9 +71,9 @@ class Foresight(Clairvoyant[ForesightOptions], InSteps):
             plan = Plan(model.on(), summary, pack("lines", model.full_lines()))
         arrays = plan.arrays | {"trace": trace}
         if problem.steps:
-            on_call = plan.on | (fast_start & problem.unit_available)
+            on_call = plan.on | (fast_start & problem.units.available)
             known = _knowing(problem, replace(plan, arrays=arrays))
-            idle = np.zeros(problem.charge_limit_mw.shape)
+            idle = np.zeros(problem.stores.charge_limit_mw.shape)
             arrays |= fast_start_arrays(known, on_call, idle, is_best=False)
         return replace(plan, arrays=arrays)
 
@@ -90,7 +90,7 @@ class Foresight(Clairvoyant[ForesightOptions], InSteps):
         known = _knowing(problem, plan)
         guide_from = lru_cache(1)(self.path(problem, plan).guide)
         outlook = KnownFuture(known, plan.arrays[KNOWN_STEPS])
-        lines, values = unpack(plan.arrays, "lines"), FastStartValues.among(plan.arrays)
+        lines, values = unpack(plan.arrays, "lines"), FastStartValues.from_arrays(plan.arrays)
         return DispatcherInSteps(known, plan.on, outlook, lambda seen: guide_from(seen.hour_began), lines, values)
 
 

@@ -38,7 +38,7 @@ class InRanges(Operator[Options], InSteps):
         commitment = RobustCommitment(problem, self.options, deadline, progress)
         for _ in range(MOST_ITERATIONS):
             schedule = commitment.schedule()
-            path = [schedule.problem.shortest(hour) for hour in range(schedule.problem.hours)]
+            path = [schedule.problem.sets.highest_net_load(hour) for hour in range(schedule.problem.hours)]
             with surviving_solver_trouble():
                 path = [case.realisation for case in schedule.worst_in_ranges(ascent)]
             if commitment.cost_repeats_with(schedule, path):

@@ -275,7 +275,7 @@ def random_guarded_system(seed):
 
 
 def random_system_with_a_large_set(seed):
-    """Any kind whose set is given, with its wind spread over so many farms that the set gets a form."""
+    """Any kind whose set is given, with its wind spread over so many farms that the set gets an envelope."""
     dice = Dice([seed, 8])
     kinds = random_system, random_system, random_rolling_system, random_system_in_steps, random_guarded_system
     sections = dice.pick(*kinds)(seed)

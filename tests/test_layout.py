@@ -15,7 +15,7 @@ HEAVY_OR_OPTIONAL = (
     "rich",
     "filelock",
     "scipy.io",
-    "h5py",
+    "xarray",
     "pyomo.common",
     "pyomo.environ",
     "loky",
@@ -50,7 +50,7 @@ def test_the_checks_share_no_code_with_the_optimiser():
     others = {name for name in ours if not name.startswith("cosim.checks")}
     assert others == {
         "cosim.arrays",
-        "cosim.long_lists",
+        "cosim.resolved_files",
         "cosim.schema.elements",
         "cosim.schema.sections",
         "cosim.tolerances",

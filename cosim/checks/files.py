@@ -10,7 +10,7 @@ from functools import cache, cached_property
 from typing import Any, Self
 
 from cosim.checks.rows import Damaged, Item, Results, TableReader, read_events, read_rows
-from cosim.long_lists import load_yaml
+from cosim.resolved_files import read_values
 from cosim.tolerances import AUDIT_MW
 
 Faults = Iterator[str]
@@ -56,8 +56,7 @@ class RunFiles:
 
     def __init__(self, results: Results) -> None:
         self.results, self.summary = results, results.summary
-        with results.open("scenario.resolved.yaml") as file:
-            self.scenario = load_yaml(file.read())
+        self.scenario = read_values(results.folder)
         self.grid = self.scenario["grid"]
         self.hours = self.all_hours = range(1, self.scenario["hours"] + 1)
         self.begins_with: dict[tuple[str, str], Item] = {}  # after a seam: its rows of seam_states.csv

@@ -13,7 +13,7 @@ import typer
 from cosim.cli.interrupt import Watchdog
 from cosim.cli.progress import Bar, Lines
 from cosim.errors import InputError
-from cosim.results.folder import PROGRESS, new_folder
+from cosim.results.store.folder import PROGRESS, new_folder
 
 if TYPE_CHECKING:
     from cosim import Results, Scenario

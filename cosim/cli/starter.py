@@ -12,8 +12,8 @@ from scipy.signal import lfilter
 
 import cosim
 from cosim.readers.rts_gmlc.files import data_folder
-from cosim.results.csv_text import byte_order_mark, to_csv
-from cosim.results.folder import write_new
+from cosim.results.store.csv_text import byte_order_mark, to_csv
+from cosim.results.store.folder import write_new
 from cosim.scenario.scenario import Scenario
 
 START = datetime(2024, 4, 1)

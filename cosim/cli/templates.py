@@ -5,7 +5,7 @@ from importlib.resources import files
 from pathlib import Path
 
 from cosim.errors import InputError
-from cosim.results.folder import write_new
+from cosim.results.store.folder import write_new
 
 
 def examples() -> dict[str, str]:

@@ -108,15 +108,15 @@ class AffineCommitment(RangeCommitment):
     def __init__(self, problem: Problem, whole: Problem | None) -> None:
         super().__init__(problem, whole)
         for hour in range(problem.hours):
-            self.price(hour, problem.longest(hour))
+            self.price(hour, problem.sets.lowest_net_load(hour))
         self.rules = [HourRule(problem, ends) for ends in self.dispatches]
         self.rounds = 1
 
     def margin_after_a_trip_mw(self, hour: int) -> Floats | None:
         """The most that a realisation adds to the flows of the mixture of the two ends, whose replacements mix too."""
         problem, sources = self.problem, self.problem.system.sources
-        hour_set, short = problem.uncertainty[hour], problem.shortest(hour)
-        across = problem.longest(hour) - short
+        hour_set, short = problem.uncertainty[hour], problem.sets.highest_net_load(hour)
+        across = problem.sets.lowest_net_load(hour) - short
         span = float(sources.net_injection @ across)
         direct = problem.network(hour).flow_change(sources.injection.toarray())
         slopes = direct - np.outer(
@@ -160,7 +160,7 @@ class AffineCommitment(RangeCommitment):
         block = child(self.model, "typical")
         for rule in self.rules:
             for error in TYPICAL_ERRORS:
-                typical = self.problem.typical(rule.hour, error)
+                typical = self.problem.sets.typical(rule.hour, error)
                 outputs = [rule.mix(typical, *ends) for ends in zip(rule.short.output, rule.long.output, strict=True)]
                 others = rule.mix(
                     typical,
@@ -180,19 +180,19 @@ class AffineCommitment(RangeCommitment):
 
     def _unit_mw(self) -> Floats:
         """(2, T, G)"""
-        return np.asarray((self.at_ends("output") + self.problem.p_min_mw) * self.on())
+        return np.asarray((self.at_ends("output") + self.problem.units.p_min_mw) * self.on())
 
     def _worst_cost(self) -> float:
         on = self.on()
         slack = self.slack()
-        ends_cost = np.array([self.problem.running_cost(on, mw).sum(axis=1) for mw in self._unit_mw()])
+        ends_cost = np.array([self.problem.units.running_cost(on, mw).sum(axis=1) for mw in self._unit_mw()])
         for rule in self.rules:
             ends_cost[:, rule.hour] += [
                 self.bridge.evaluate(end.renewable_and_link_cost() + end.storage_and_reserve_cost())
                 for end in (rule.short, rule.long)
             ]
         penalties = float(self.bridge.values([variable for variable, _ in slack]) @ [price for _, price in slack])
-        return self.problem.switching_cost(on) + float(ends_cost.max(axis=0).sum()) + penalties
+        return self.problem.units.switching_cost(on) + float(ends_cost.max(axis=0).sum()) + penalties
 
     def _exposures(self) -> Iterator[Exposure]:
         for rule in self.rules:
@@ -210,9 +210,9 @@ class AffineCommitment(RangeCommitment):
         if not all(rule.balances_islands() for rule in self.rules):
             notes.append("The uncertain sources are in several islands, which one total cannot balance.")
         problem = self.handing_over(self.problem)
-        final_mwh = self.bridge.values(self.sketch.handover) if self.sketch else problem.final_mwh
+        final_mwh = self.bridge.values(self.sketch.handover) if self.sketch else problem.stores.final_mwh
         assured_mwh = final_mwh - self.bridge.values([store.shortfall for store in self.stores])
-        if (problem.wanted_mwh - assured_mwh > tolerances.POWER_MW).any():
+        if (problem.stores.wanted_mwh - assured_mwh > tolerances.POWER_MW).any():
             notes.append("A store may end under its final_mwh.")
         certified = not exposures and not notes
         upper = self._worst_cost()

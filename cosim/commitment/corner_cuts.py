@@ -22,7 +22,7 @@ EDGE_PRICE_SHARE = 0.2
 def serve_corner(slack: Term, cut: RangeCut, ends: list[Term], waiver: Term) -> Iterator[Term]:
     """A Benders cut: the hour's slack is at least what one corner of its set needs inside these ranges.
 
-    The `waiver` is 0 in any plan. At 1 it takes off what a form's margins add, which leaves a true realisation's cut.
+    The `waiver` is 0 in any plan. At 1 it takes off an envelope's margins, which leaves a true realisation's cut.
     """
     yield slack + cut.excess_mw * waiver >= linear(cut.slopes, ends, cut.constant)
 
@@ -36,7 +36,7 @@ class CornerCuts:
         self._ends = ends
         self.hours = [Corners(problem, hour) for hour in range(problem.hours)]
         self.slack = variables(self._block, "slack", problem.hours)
-        self._waivers = {hour: self._new_waiver() for hour, corners in enumerate(self.hours) if corners.form}
+        self._waivers = {hour: self._new_waiver() for hour, corners in enumerate(self.hours) if corners.envelope}
 
     def _new_waiver(self) -> Term:
         return variables(self._block, "waiver", 1, upper=0)[0]
@@ -58,9 +58,9 @@ class CornerCuts:
         return cuts
 
     def ease(self, ranges: DispatchRanges, must: bool) -> bool:
-        """Refine the forms that fail in these ranges. If none can be, their hours go on with the set itself.
+        """Refine the envelopes that fail in these ranges. If none can be, their hours go on with the set itself.
 
-        A set of many sources seldom has a proof of its own, so it keeps its form unless it `must` give it up.
+        A set of many sources seldom has a proof of its own, so it keeps its envelope unless it `must` give it up.
         """
         slack_mw = self._bridge.values(self.slack)
         if must:  # the true set may be what fails
@@ -68,13 +68,13 @@ class CornerCuts:
                 if cut.without_excess().at(ranges[hour]) > slack_mw[hour] + tolerances.POWER_MW:
                     return True
         hours = list(self._waivers)
-        fails = parallel_map(lambda hour: self.hours[hour].form_fails(ranges[hour], slack_mw[hour]), hours)
+        fails = parallel_map(lambda hour: self.hours[hour].envelope_fails(ranges[hour], slack_mw[hour]), hours)
         failing = list(compress(hours, fails))
         eased = list(compress(failing, parallel_map(lambda hour: self.hours[hour].refine(ranges[hour]), failing)))
-        eased = eased or [hour for hour in failing if self.hours[hour].give_up_the_form(must)]
+        eased = eased or [hour for hour in failing if self.hours[hour].give_up_the_envelope(must)]
         for hour in eased:
             self._bridge.lp.set_bounds(self._bridge.columns([self._waivers.pop(hour)]), 1, 1)
-            if self.hours[hour].form:
+            if self.hours[hour].envelope:
                 self._waivers[hour] = self._new_waiver()
         return bool(eased)
 

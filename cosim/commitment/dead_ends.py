@@ -34,7 +34,7 @@ class FarHour:
     def __init__(self, block: Any, problem: Problem, units: list[Unit], median: HourDispatch) -> None:
         self._block, self._problem, self._hour = block, problem, median.hour
         (self.slack,) = variables(block, "dead_end", 1)
-        self._corners = Corners(problem, median.hour, may_have_a_form=False)
+        self._corners = Corners(problem, median.hour, may_have_an_envelope=False)
         self._unavoidable_mw: float | None = None
         self._widest = self._widest_ranges()
         on_grid = problem.system.storage.on_grid
@@ -50,11 +50,11 @@ class FarHour:
     def _widest_ranges(self) -> DispatchRanges:
         problem, hour = self._problem, self._hour
         clock_h, fleet = problem.state.clock_h, problem.system.units
-        may_run = problem.unit_available[hour] & ((clock_h > 0) | (hour - clock_h >= fleet.rest_h))
-        owes_up_time = (clock_h > 0) & (clock_h + hour < fleet.min_up_h) & problem.unit_available[:hour].all(axis=0)
-        low_mw = problem.p_min_mw[hour] * (may_run & (fleet.must_run | owes_up_time))
-        powers_mw = problem.charge_limit_mw[hour], problem.discharge_limit_mw[hour]
-        return DispatchRanges.up_to(low_mw, problem.p_max_mw[hour] * may_run, *powers_mw)
+        may_run = problem.units.available[hour] & ((clock_h > 0) | (hour - clock_h >= fleet.rest_h))
+        owes_up_time = (clock_h > 0) & (clock_h + hour < fleet.min_up_h) & problem.units.available[:hour].all(axis=0)
+        low_mw = problem.units.p_min_mw[hour] * (may_run & (fleet.must_run | owes_up_time))
+        powers_mw = problem.stores.charge_limit_mw[hour], problem.stores.discharge_limit_mw[hour]
+        return DispatchRanges.up_to(low_mw, problem.units.p_max_mw[hour] * may_run, *powers_mw)
 
     def _bound_units(self, units: list[Unit]) -> Iterator[tuple[int, float, Term]]:
         """(a place among the ends, the MW by which it moves, the decision that moves it)"""
@@ -68,9 +68,9 @@ class FarHour:
             else:
                 for stop in unit.stop[max(hour - unit.min_down + 1, 0) : proved]:
                     yield first_high + index, -most_mw, stop
-            unbroken = problem.unit_available[: hour + 1, index]
+            unbroken = problem.units.available[: hour + 1, index]
             for start in (start for start in range(max(hour - unit.min_up + 1, 0), proved) if unbroken[start:].all()):
-                yield index, float(problem.p_min_mw[hour, index]), unit.start[start]
+                yield index, float(problem.units.p_min_mw[hour, index]), unit.start[start]
 
     def _ranges(self, decisions: Floats) -> DispatchRanges:
         units, stores = len(self._widest.unit_low), len(self._widest.charge_low)

@@ -43,7 +43,7 @@ class DeterministicCommitment(CommitmentModel):
         for hour, missing in zip(hours, self._missing, strict=True):
             require(self.model, hold_reserve, spare[hour], missing, float(reserve_mw[hour]))
         if problem.steps:
-            within_h = reserve_steps(problem.per_hour) / problem.per_hour
+            within_h = reserve_steps(problem.time.per_hour) / problem.time.per_hour
             ramps_mw = problem.system.units.rate_mw_per_h(up=True) * within_h
             for hour in hours:
                 require(self.model, deliver_reserve_in_time, self.units, hour, spare[hour], ramps_mw)

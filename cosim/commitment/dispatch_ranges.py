@@ -6,7 +6,7 @@ import numpy as np
 
 from cosim.arrays import Bools, Floats
 from cosim.commitment.hour_dispatch import HourDispatch
-from cosim.commitment.replacements import Held, hold_within_ranges
+from cosim.commitment.replacements import ContingencyReserve, hold_within_ranges
 from cosim.commitment.robust_model import RobustModel
 from cosim.commitment.storage import Range, new_power_ranges
 from cosim.commitment.swings import SwingRows
@@ -41,7 +41,7 @@ class RangeCommitment(RobustModel):
     def __init__(self, problem: Problem, whole: Problem | None) -> None:
         super().__init__(problem, allows_slack=False, whole=whole)
         hours = range(problem.hours)
-        path = self.new_path(map(problem.shortest, hours))
+        path = self.new_path(map(problem.sets.highest_net_load, hours))
         self._first_costs = [self.cost_of(dispatch) for dispatch in path]
         self._excess = variables(self.model, "excess_cost", problem.hours)
         self._priced = {id(dispatch) for dispatch in path}
@@ -99,7 +99,9 @@ class RangeCommitment(RobustModel):
             require(block, stay_in_range, store.charge, hour, charge)
             require(block, stay_in_range, store.discharge, hour, discharge)
         if self.problem.system.trips:
-            self.held.append(Held(self.problem, dispatch, self.units, False, self.margin_after_a_trip_mw(hour)))
+            self.held.append(
+                ContingencyReserve(self.problem, dispatch, self.units, False, self.margin_after_a_trip_mw(hour))
+            )
             require(block, hold_within_ranges, self.held[-1], self.unit_ranges, self.stores)
 
     def margin_after_a_trip_mw(self, hour: int) -> Floats | None:
@@ -130,7 +132,7 @@ class RangeCommitment(RobustModel):
         return True
 
     def worst_case_costs(self) -> Floats | None:
-        at_min = self.problem.running_cost(self.on(), self.problem.p_min_mw).sum(axis=1)
+        at_min = self.problem.units.running_cost(self.on(), self.problem.units.p_min_mw).sum(axis=1)
         pairs = zip(self._first_costs, self._excess, strict=True)
         above_min = [self.bridge.evaluate(cost + excess) for cost, excess in pairs]
         penalties = [self._penalties(hour) if self.allows_slack else 0.0 for hour in self.dispatches]
@@ -145,7 +147,7 @@ class RangeCommitment(RobustModel):
 
     def at_min_mw(self) -> Floats:
         """(T, G): the output that the last solution's commitment gives at p_min_mw."""
-        return self.by_hour([unit.on for unit in self.units]) * self.problem.p_min_mw
+        return self.by_hour([unit.on for unit in self.units]) * self.problem.units.p_min_mw
 
     def ranges(self) -> DispatchRanges:
         """The smallest that hold the last solution's dispatches."""

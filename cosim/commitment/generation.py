@@ -79,7 +79,7 @@ class RobustCommitment:
         if self.for_mean:
             likely = self.near.reduced(margins=False)
             return MeanCommitment(likely, problem, gap, allows_slack=self.near.fitted is not None, whole=whole)
-        if not problem.system.trips and all(problem.costliest(hour).vertices(1) for hour in range(problem.hours)):
+        if not problem.system.trips and all(problem.sets.costliest(hour).vertices(1) for hour in range(problem.hours)):
             return PointCommitment(problem, whole)
         if self._options.plain_milp:
             return RangeCommitment(problem, whole)
@@ -141,8 +141,10 @@ class RobustCommitment:
             if kept_commitment and not is_last and not self._search.incumbent.is_good_enough():
                 continue
             known = None if is_last else schedule.realisations
-            forms = schedule.forms_for(schedule.ranges)
-            verdicts = certify(self._problem, schedule.ranges, schedule.lines, self._whole_deadline, known, forms=forms)
+            envelopes = schedule.envelopes_for(schedule.ranges)
+            verdicts = certify(
+                self._problem, schedule.ranges, schedule.lines, self._whole_deadline, known, envelopes=envelopes
+            )
             schedule = replace(schedule, verdicts=verdicts)
             counterexamples = new_counterexamples(verdicts, schedule.realisations)
             has_round_off = any(0 < verdict.slack_mw < tolerances.POWER_MW for verdict in verdicts)

@@ -29,8 +29,8 @@ class HourDispatch:
         dc_low, dc_high = system.controls.dc.range_mw(problem.down[hour])
 
         self.output = variables(block, "output", len(units), system.units.p_max_mw - system.units.p_min_mw)
-        self.charge = variables(block, "charge", len(system.storage), problem.charge_limit_mw[hour])
-        self.discharge = variables(block, "discharge", len(system.storage), problem.discharge_limit_mw[hour])
+        self.charge = variables(block, "charge", len(system.storage), problem.stores.charge_limit_mw[hour])
+        self.discharge = variables(block, "discharge", len(system.storage), problem.stores.discharge_limit_mw[hour])
         self.curtailed = variables(block, "curtailed", len(self.curtailable), realisation[self.curtailable])
         self.dc = variables(block, "dc", len(dc_low), upper=np.maximum(dc_high, 0), lower=np.minimum(dc_low, 0))
         self.slack: list[tuple[Term, float]] = []  # each variable with its price
@@ -43,7 +43,7 @@ class HourDispatch:
         self.reserve_cost: Term = 0
         require(block, balance_power, self)
         require(block, keep_link_schedule, self, np.clip(0, dc_low, dc_high))
-        require(block, draw_on_energy_budget, self, units)
+        require(block, draw_on_quota, self, units)
 
     def _injected_by(self, variables: list[Term], injection: Injection) -> Injection:
         """These variables, one for each device, join the controls."""
@@ -156,12 +156,12 @@ def keep_link_schedule(dispatch: HourDispatch, forced_mw: Floats) -> Iterator[Te
             yield (flow if mw > 0 else -flow) + short >= abs(mw)
 
 
-def draw_on_energy_budget(dispatch: HourDispatch, units: list[Unit]) -> Iterator[Term]:
-    """A budget's discharge follows its unit's output."""
+def draw_on_quota(dispatch: HourDispatch, units: list[Unit]) -> Iterator[Term]:
+    """A quota's discharge follows its unit's output."""
     storage = dispatch.system.storage
     prices = dispatch.system.overdraw_prices().tolist()
     for store, price in zip(np.flatnonzero(~storage.on_grid).tolist(), prices, strict=True):
-        index = storage.budget_unit[store]
+        index = storage.quota_unit[store]
         overdrawn = dispatch.new_slack(price)
         dispatch.imbalance.append(overdrawn)
         output = units[index].p_min[dispatch.hour] * units[index].on[dispatch.hour] + dispatch.output[index]

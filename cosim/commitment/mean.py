@@ -51,7 +51,7 @@ class MeanCommitment(RobustModel):
     def __init__(self, likely: Problem, proved: Problem, gap: float, allows_slack: bool, whole: Problem | None) -> None:
         super().__init__(likely, allows_slack, whole)
         self._gap = gap
-        cases = np.array([likely.likely(hour) for hour in range(likely.hours)])
+        cases = np.array([likely.sets.likely(hour) for hour in range(likely.hours)])
         self._add_middle_case(cases[:, MIDDLE_CASE])
         # The schedule that the proof counts on. For a unit that is not fast-start, it is the unit's only one.
         self.on_call = [self._new_on_call(index) for index in range(len(self.units))]
@@ -199,8 +199,8 @@ class MeanCommitment(RobustModel):
 
     def ranges(self) -> DispatchRanges:
         on = self.by_hour([unit.on for unit in self.on_call])
-        low = on * self.problem.p_min_mw
-        high = on * self.problem.p_max_mw
+        low = on * self.problem.units.p_min_mw
+        high = on * self.problem.units.p_max_mw
         for index, ends in enumerate(self._unit_ranges):
             if ends:
                 high[:, index] = low[:, index] + self.bridge.values(ends.high)

@@ -8,7 +8,7 @@ from cosim import tolerances
 from cosim.agents.protocol import LINES_TO_MONITOR
 from cosim.arrays import Arrays, Bools, Floats, Ints
 from cosim.commitment.hour_dispatch import HourDispatch
-from cosim.commitment.replacements import Held, hold_within_reach
+from cosim.commitment.replacements import ContingencyReserve, hold_within_reach
 from cosim.commitment.reserves import Awards, limit_store_reserve
 from cosim.commitment.sketch import Sketch
 from cosim.commitment.storage import Range, Store
@@ -48,7 +48,7 @@ class CommitmentModel:
         self.stores: list[Store] = []
         self.dispatches: list[list[HourDispatch]] = [[] for _ in range(problem.hours)]  # for each hour
         self.running_costs: list[Term] = []
-        self.held: list[Held] = []  # against the loss of a unit; those of the path come first
+        self.held: list[ContingencyReserve] = []  # against the loss of a unit; those of the path come first
         self._new_awards: list[Awards] = []
         self._insistence: dict[int, float] = {}  # by hour: a factor on the price of its promised slack
 
@@ -99,7 +99,9 @@ class CommitmentModel:
     def hold_replacements_along_path(self) -> None:
         """Call it once the path has its stores."""
         if self.problem.system.trips:
-            self.held = [Held(self.problem, dispatch, self.units, from_rest=True) for dispatch in self.path]
+            self.held = [
+                ContingencyReserve(self.problem, dispatch, self.units, from_rest=True) for dispatch in self.path
+            ]
             require(self.model, hold_within_reach, self.held, self.stores)
 
     def cost_of(self, dispatch: HourDispatch) -> Term:
@@ -107,7 +109,7 @@ class CommitmentModel:
         fuel = fuel_cost(dispatch.block, self.units, dispatch.hour, dispatch.output)
         if len(self.problem.system.reserves):
             stores = availability(len(dispatch.charge), self.problem.down[dispatch.hour].storage)
-            awards = Awards(dispatch, self.units, np.append(self.problem.unit_available[dispatch.hour], stores))
+            awards = Awards(dispatch, self.units, np.append(self.problem.units.available[dispatch.hour], stores))
             self._new_awards.append(awards)
             dispatch.reserve_cost = awards.cost
         return fuel + dispatch.renewable_and_link_cost() + dispatch.storage_and_reserve_cost()

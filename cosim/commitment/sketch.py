@@ -43,11 +43,11 @@ def hold_far_reserve(problem: Problem, units: list[Unit], dispatch: HourDispatch
     """The running units, all fast-start units and the stores' planned power cover the set's highest net load."""
     hour, system = dispatch.hour, dispatch.system
     fast_start = system.units.fast_start
-    capacity_mw = np.where(problem.unit_available[hour], system.units.p_max_mw, 0)
+    capacity_mw = np.where(problem.units.available[hour], system.units.p_max_mw, 0)
     running = linear(np.where(fast_start, 0, capacity_mw), [unit.on[hour] for unit in units])
     on_grid = system.storage.on_grid.astype(float)
     stored = linear(np.append(on_grid, -on_grid), dispatch.discharge + dispatch.charge)
-    net_load_mw = -system.sources.net_injection @ problem.shortest(hour)
+    net_load_mw = -system.sources.net_injection @ problem.sets.highest_net_load(hour)
     products_mw = system.reserves.required_mw[system.reserves.up].max(initial=0)
     yield running + stored + missing >= float(net_load_mw + products_mw - capacity_mw[fast_start].sum())
 
@@ -79,9 +79,9 @@ class Sketch:
         self._far_hours: list[FarHour] = []
 
     def _far_hour(self, model: Any, hour: int) -> HourDispatch:
-        far = HourDispatch(model, self._problem, self._units, hour, self._problem.typical(hour, 0))
+        far = HourDispatch(model, self._problem, self._units, hour, self._problem.sets.typical(hour, 0))
         units = far.system.units
-        most_mw = np.maximum(units.p_max_mw, 0) * self._problem.unit_available[hour]
+        most_mw = np.maximum(units.p_max_mw, 0) * self._problem.units.available[hour]
         for index in np.flatnonzero(units.fast_start).tolist():
             far.output[index].setub(float(most_mw[index]))
         return far
@@ -142,5 +142,5 @@ class Sketch:
     def handover_mwh(self) -> Floats:
         """(S,): what the stores must hand over, with all that the last solution ends under their `final_mwh`."""
         problem = self._problem
-        reached = problem.final_mwh - self._bridge.values([store.shortfall for store in self.stores])
-        return np.asarray(self._bridge.values(self.handover) + np.maximum(problem.wanted_mwh - reached, 0))
+        reached = problem.stores.final_mwh - self._bridge.values([store.shortfall for store in self.stores])
+        return np.asarray(self._bridge.values(self.handover) + np.maximum(problem.stores.wanted_mwh - reached, 0))

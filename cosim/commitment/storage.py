@@ -65,9 +65,9 @@ class Store:
         self.mwh_per_discharge_mw = float(balance.mwh_per_discharge_mw[index])
         self._kept_share = float(balance.kept_share[index])
         self._constant_mwh = float(balance.constant_mwh[index])
-        self.inflow = problem.inflow_mw[-hours:, index].tolist()
+        self.inflow = problem.stores.inflow_mw[-hours:, index].tolist()
         self.initial = float(problem.state.energy_mwh[index]) if initial is None else initial
-        self.final = float(problem.final_mwh[index]) if final is None else final
+        self.final = float(problem.stores.final_mwh[index]) if final is None else final
 
         self.block = block = child(model, "store")
         self.charging = variables(block, "charging", hours, upper=1)

@@ -11,7 +11,7 @@ import pyomo.core as pyo
 from cosim import tolerances
 from cosim.arrays import Floats
 from cosim.commitment.hour_dispatch import HourDispatch
-from cosim.commitment.replacements import Held
+from cosim.commitment.replacements import ContingencyReserve
 from cosim.commitment.sketch import RESERVE_PRICE_SHARE
 from cosim.commitment.units import Unit
 from cosim.solver.blocks import Term, linear, require, variables
@@ -29,7 +29,7 @@ def with_room_for_the_swing(problem: Problem, cases: Floats) -> Floats:
     swing_mw = problem.steps.swings.hardest_mw(problem.steps.longest_start)[0]
     moved = []
     for hour, its_cases in enumerate(cases):
-        to_the_highest = problem.shortest(hour) - its_cases
+        to_the_highest = problem.sets.highest_net_load(hour) - its_cases
         left_mw = -to_the_highest @ problem.system_at(hour).sources.net_injection
         share = np.clip(swing_mw[hour] / np.maximum(left_mw, tolerances.POWER_MW), 0, 1)
         moved.append(its_cases + share[:, None] * to_the_highest)
@@ -49,7 +49,7 @@ class SwingRows:
         path: list[HourDispatch],
         running: list[Unit],
         on_call: list[Unit],
-        held: list[Held],
+        held: list[ContingencyReserve],
         from_the_path: bool,
     ) -> None:
         assert problem.steps
@@ -79,8 +79,8 @@ class SwingRows:
 
     def ramps_mw(self, hour: int, steps: int, up: bool) -> Floats:
         """(G,): within each unit's range."""
-        span_mw = self.problem.p_max_mw[hour] - self.problem.p_min_mw[hour]
-        return np.asarray(np.minimum(self.units.rate_mw_per_h(up) * steps / self.problem.per_hour, span_mw))
+        span_mw = self.problem.units.p_max_mw[hour] - self.problem.units.p_min_mw[hour]
+        return np.asarray(np.minimum(self.units.rate_mw_per_h(up) * steps / self.problem.time.per_hour, span_mw))
 
     def of_starts_at_once(self, hour: int) -> Term:
         """What the units give that are on call, are off, and need no time to start."""
@@ -93,7 +93,7 @@ class SwingRows:
     def of_stores(self, dispatch: HourDispatch, up: bool) -> Term:
         """How far the stores can turn from their power on the path."""
         problem, on_grid = self.problem, self.problem.system.storage.on_grid * 1.0
-        most_mw = (problem.discharge_limit_mw if up else problem.charge_limit_mw)[dispatch.hour] @ on_grid
+        most_mw = (problem.stores.discharge_limit_mw if up else problem.stores.charge_limit_mw)[dispatch.hour] @ on_grid
         discharged = linear(np.append(on_grid, -on_grid), dispatch.discharge + dispatch.charge)
         return float(most_mw) - discharged if up else float(most_mw) + discharged
 
@@ -106,7 +106,7 @@ class SwingRows:
         if self.problem.first_hour + hour == 0 and np.isnan(state.mw[state.on]).all():
             return 0
         scheduled = np.flatnonzero(~self.units.fast_start).tolist()
-        least_mw = np.maximum(self.problem.p_min_mw[hour, scheduled], 0)
+        least_mw = np.maximum(self.problem.units.p_min_mw[hour, scheduled], 0)
         starts = [self.running[unit].start[hour] for unit in scheduled]
         stops = [self.running[unit].stop[hour] for unit in scheduled]
         return linear(np.append(least_mw, -least_mw), starts + stops)
@@ -116,7 +116,7 @@ class SwingRows:
         mw = self.ramps_mw(hour, 1, up)
         on = [unit.on[hour] for unit in self.running]
         starts = [unit.start[hour] for unit in self.running]
-        at_a_start_mw = np.clip(self.units.startup_limit_mw - self.problem.p_min_mw[hour], 0, mw) if up else 0
+        at_a_start_mw = np.clip(self.units.startup_limit_mw - self.problem.units.p_min_mw[hour], 0, mw) if up else 0
         return linear(np.append(mw, np.where(self.units.fast_start, 0, at_a_start_mw - mw)), on + starts)
 
 
@@ -127,7 +127,7 @@ def follow_a_rise(rows: SwingRows, dispatch: HourDispatch, rise_mw: float) -> It
     yield ready + pyo.quicksum(dispatch.curtailed) + rows.net_jump(hour) + rows.new_missing(dispatch) >= rise_mw
 
 
-def follow_a_trip(rows: SwingRows, held: Held, rise_mw: float) -> Iterator[Term]:
+def follow_a_trip(rows: SwingRows, held: ContingencyReserve, rise_mw: float) -> Iterator[Term]:
     """One step's ramps make up for the swing and for the loss of any listed unit, both at once."""
     dispatch = held.dispatch
     ready = pyo.quicksum(held.totals + dispatch.curtailed) + rows.new_missing(dispatch)

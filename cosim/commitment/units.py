@@ -40,7 +40,7 @@ class Unit:
         self._read_limits(problem, index)
         self.min_up = int(units.min_up_h[index])
         self.min_down = int(units.rest_h[index])
-        self.available: list[bool] = problem.unit_available[:, index].tolist()
+        self.available: list[bool] = problem.units.available[:, index].tolist()
         self.clock = float(problem.state.clock_h[index])  # hours on (+) or off (-) as the plan begins
         self.initial_output = float(problem.state.mw[index]) - self.p_min[0]  # NaN: not known
         self.startup_costs = [problem.system_at(hour).units.startup_costs[index] for hour in range(problem.hours)]
@@ -58,8 +58,8 @@ class Unit:
     def _read_limits(self, problem: Problem, index: int) -> None:
         """All are above the hour's p_min_mw, so a change in that counts against the ramps."""
         units = problem.system.units
-        p_min = problem.p_min_mw[:, index]
-        p_max = problem.p_max_mw[:, index]
+        p_min = problem.units.p_min_mw[:, index]
+        p_max = problem.units.p_max_mw[:, index]
         p_min_before = np.append(p_min[0], p_min[:-1])
         p_max_before = np.append(np.inf, p_max[:-1])
         rise = p_min - p_min_before
@@ -69,7 +69,7 @@ class Unit:
         self.ramp_up: list[float] = (units.ramp_up_mw[index] - rise).tolist()  # into each hour, as are the next three
         self.ramp_down: list[float] = (units.ramp_down_mw[index] + rise).tolist()
         self.start_limit: list[float] = (np.minimum(units.startup_limit_mw[index], p_max) - p_min).tolist()
-        stop_limit_mw = np.minimum(problem.stop_limit_mw[:, index], p_max_before)
+        stop_limit_mw = np.minimum(problem.units.stop_limit_mw[:, index], p_max_before)
         self.stop_limit: list[float] = (stop_limit_mw - p_min_before).tolist()
 
     def _add_binaries(self, problem: Problem, index: int) -> None:
@@ -80,9 +80,9 @@ class Unit:
         self.stop = variables(self.block, "stop", problem.hours, upper=1)
         if self.clock > 0 and self.initial_output > self.stop_limit[0] + tolerances.POWER_MW:
             self.stop[0].setub(0)
-        if not problem.may_stop_at_once[index]:
+        if not problem.units.may_stop_at_once[index]:
             self.stop[0].setub(0)
-        for hour in np.flatnonzero(~problem.may_start[:, index]).tolist():
+        for hour in np.flatnonzero(~problem.units.may_start[:, index]).tolist():
             self.start[hour].setub(0)
         for series in (self.on, self.start, self.stop):
             for binary in series[: problem.proved_hours]:

@@ -5,18 +5,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from cosim.arrays import NONE, Bools, Floats, Ints, spread
-from cosim.dispatch.hour_replacements import HourReplacements
 from cosim.dispatch.network_rows import NetworkRows
 from cosim.dispatch.ranges import DispatchRanges
 from cosim.dispatch.reserves import ReserveBlock
 from cosim.dispatch.shortages import Shortages
-from cosim.dispatch.trip_flows import Movers
+from cosim.dispatch.trips.in_an_hour import HourReplacements
+from cosim.dispatch.trips.redispatch import Redispatch
 from cosim.solver.lp import Lp
 from cosim.system.controls import Control, Injection
 from cosim.system.decision import Decision
 from cosim.system.network import Network
-from cosim.system.plant import System
 from cosim.system.state import Down, availability
+from cosim.system.system import System
 
 SPILL_PRICE = 1e-6  # so that no inflow is spilled while there is room for it
 
@@ -51,7 +51,7 @@ class HourBlock:
         network = system.grid.network(setting.down.lines)
         self.running = np.flatnonzero(setting.on)
         self.switchable = setting.on & (False if setting.switchable is None else setting.switchable)
-        self.switch = self._spill = self.energy_rows = self._budget_rows = NONE
+        self.switch = self._spill = self.energy_rows = self._quota_rows = NONE
         self._curtailable = np.flatnonzero(system.sources.curtailable)
 
         storage_weight = 0.0 if setting.stores_are_given else weight
@@ -63,7 +63,7 @@ class HourBlock:
         guards_units = system.trips and not setting.stores_are_given
         self.replacements = self._hold_replacements(setting, network) if guards_units else None
         if not setting.stores_are_given and not system.storage.on_grid.all():
-            self._draw_on_energy_budgets()
+            self._draw_on_quotas()
         self.shortages = self._allow_violations() if elastic else None
         penalties = system.penalties if elastic else None
         nothing = np.zeros(len(network.island))
@@ -131,7 +131,7 @@ class HourBlock:
     def _hold_replacements(self, setting: HourSetting, network: Network) -> HourReplacements:
         found = HourReplacements(
             self.lp,
-            Movers(self.system, network, self.down),
+            Redispatch(self.system, network, self.down),
             spread(self.output, self.on),
             spread(self.switch, self.switchable),
             self._may_start(setting),
@@ -167,19 +167,19 @@ class HourBlock:
         if self.replacements:
             self.replacements.set_rested(has_rested)
 
-    def _draw_on_energy_budgets(self) -> None:
-        """A budget's discharge follows its unit's output."""
+    def _draw_on_quotas(self) -> None:
+        """A quota's discharge follows its unit's output."""
         storage = self.system.storage
         draw_mw, draw_per_mw = storage.draw_mw[~storage.on_grid], storage.draw_per_mw[~storage.on_grid]
-        self._budget_rows = self.lp.constrain((1, self.discharge[~storage.on_grid]), lower=draw_mw, upper=draw_mw)
-        runs = self.on[storage.budgeted_units]
-        outputs = self.output[np.searchsorted(self.running, storage.budgeted_units[runs])]
-        self.lp.put(self._budget_rows[runs], outputs, -draw_per_mw[runs])
+        self._quota_rows = self.lp.constrain((1, self.discharge[~storage.on_grid]), lower=draw_mw, upper=draw_mw)
+        runs = self.on[storage.quota_units]
+        outputs = self.output[np.searchsorted(self.running, storage.quota_units[runs])]
+        self.lp.put(self._quota_rows[runs], outputs, -draw_per_mw[runs])
 
     def _allow_violations(self) -> Shortages:
         columns = self.output, self.discharge, self.sources
         shortages = Shortages(self.lp, self.system, self.running, *columns, self.most_violation_mw)
-        shortages.loosen(self.dc, self.dc_range, self._budget_rows)
+        shortages.loosen(self.dc, self.dc_range, self._quota_rows)
         return shortages
 
     def _injection(self) -> Injection:

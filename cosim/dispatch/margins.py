@@ -1,4 +1,4 @@
-"""One hour's LP at a corner of a large set's form, where its dispatch must leave margins."""
+"""One hour's LP at a corner of a large set's envelope, where its dispatch must leave margins."""
 
 from functools import cached_property
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from cosim.arrays import Floats, Ints
 from cosim.dispatch.hour import HourBlock
-from cosim.system.sets.form import Margins
+from cosim.system.sets.envelope import Margins
 
 
 class KeptMargins:

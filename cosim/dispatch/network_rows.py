@@ -9,12 +9,12 @@ import numpy as np
 
 from cosim import tolerances
 from cosim.arrays import NONE, Floats, Ints
-from cosim.dispatch.replacements import Replacements
+from cosim.dispatch.trips.replacements import Replacements
 from cosim.solver.lp import Lp
 from cosim.system.controls import Injection
 from cosim.system.monitored import Monitored
 from cosim.system.network import Network
-from cosim.system.plant import Penalties
+from cosim.system.system import Penalties
 
 NEW_ROWS_PER_ROUND = 10
 

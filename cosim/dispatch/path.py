@@ -18,7 +18,7 @@ def _whole_path(
 ) -> list[HourBlock]:
     lp = Lp("dispatch with foresight")
     floor, ceiling = physical_range(problem, on)
-    with_reserve_mw = problem.reserve_ceiling_mw(on)
+    with_reserve_mw = problem.units.reserve_ceiling_mw(on)
     blocks = []
     for hour, realisation in enumerate(trace):
         system = problem.system_at(hour).with_load_first() if load_first else problem.system_at(hour)
@@ -28,7 +28,7 @@ def _whole_path(
         lp.upper[block.output] = ceiling[hour, block.running]
         blocks.append(block)
     initial_mwh = problem.state.energy_mwh
-    link_hours_to_end_with(blocks, lp.add_columns(len(initial_mwh), initial_mwh, initial_mwh), problem.final_mwh)
+    link_hours_to_end_with(blocks, lp.add_columns(len(initial_mwh), initial_mwh, initial_mwh), problem.stores.final_mwh)
     state = problem.state
     for block in blocks:
         block.set_rested(problem.system.units.has_rested(state))
@@ -40,7 +40,7 @@ def least_cost(problem: Problem, on: Bools, lines: list[Ints], trace: Iterable[F
     """No dispatch of this trace at this commitment costs less."""
     blocks = _whole_path(problem, on, lines, trace)
     solve_elastic(blocks[0].lp, blocks)
-    return blocks[0].lp.objective + problem.switching_cost(on)
+    return blocks[0].lp.objective + problem.units.switching_cost(on)
 
 
 def best_path(problem: Problem, on: Bools, lines: list[Ints]) -> list[HourBlock]:

@@ -10,7 +10,7 @@ from cosim.arrays import NONE, Bools, Floats, Ints
 from cosim.dispatch.hour import HourBlock
 from cosim.errors import surviving_solver_trouble
 from cosim.system.decision import Decision
-from cosim.system.plant import Penalties
+from cosim.system.system import Penalties
 
 
 class _Probe:

@@ -38,14 +38,14 @@ class DispatchRanges:
         return cls(unit_low, unit_high, idle, charge_mw, idle, discharge_mw)
 
     @classmethod
-    def among(cls, arrays: Arrays) -> "DispatchRanges":
+    def from_arrays(cls, arrays: Arrays) -> "DispatchRanges":
         return cls(**{name: arrays[name] for name in ARRAYS}, closed_links=())
 
     def arrays(self) -> Arrays:
         return {name: getattr(self, name) for name in ARRAYS}
 
     def __getitem__(self, hour: int) -> "DispatchRanges":
-        return self.among({name: array[hour] for name, array in self.arrays().items()})
+        return self.from_arrays({name: array[hour] for name, array in self.arrays().items()})
 
     @cached_property
     def ends(self) -> Floats:
@@ -101,7 +101,7 @@ def physical_range(problem: Problem, on: Bools) -> tuple[Floats, Floats]:
     """(T, G) each: the least and the most output that the commitment and the initial state allow."""
     was_on = np.vstack([problem.state.on, on[:-1]])
     was_mw = np.vstack([problem.state.mw, np.full(on[1:].shape, np.nan)])
-    return output_range(problem.system.ramps, was_on, was_mw, on, problem.limits_mw(on))
+    return output_range(problem.system.ramps, was_on, was_mw, on, problem.units.limits_mw(on))
 
 
 def widest_allowed(problem: Problem, on: Bools, ranges: DispatchRanges) -> tuple[Floats, Floats]:

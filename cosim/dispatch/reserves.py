@@ -6,7 +6,7 @@ import numpy as np
 
 from cosim.arrays import Bools, Floats, Ints
 from cosim.solver.lp import Lp
-from cosim.system.plant import System
+from cosim.system.system import System
 
 
 class _Awards(NamedTuple):
@@ -137,7 +137,7 @@ class ReserveBlock:
             giving = stores[givers]
             lp.put(rows, discharge[giving], sign)
             lp.put(rows, charge[giving], -sign)
-            if self._system.per_hour > 1:
+            if not self._system.time.is_hourly:
                 usable_mwh = storage.inflow_mw - storage.min_mwh if up else storage.capacity_mwh
                 rows, _ = self._limit_sum(awards, chosen, usable_mwh[stores], mwh_per_mw[stores])
                 lp.put(rows, energy[giving], -sign)

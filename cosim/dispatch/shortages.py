@@ -5,7 +5,7 @@ import numpy as np
 from cosim.arrays import NONE, Floats, Ints
 from cosim.solver.lp import Lp
 from cosim.system.controls import Injection
-from cosim.system.plant import OVERDRAW, System
+from cosim.system.system import OVERDRAW, System
 
 
 class Shortages:
@@ -50,8 +50,8 @@ class Shortages:
         self._lp.put(rows[place], columns, -factors)
         return distinct_buses, slack
 
-    def loosen(self, dc: Ints, dc_range: tuple[Floats, Floats], budget_rows: Ints) -> None:
-        """A link may fall short of a flow that it is told to carry, and a running unit may overdraw its budget."""
+    def loosen(self, dc: Ints, dc_range: tuple[Floats, Floats], quota_rows: Ints) -> None:
+        """A link may fall short of a flow that it is told to carry, and a running unit may overdraw its quota."""
         lp, units, penalties = self._lp, self._system.units, self._system.penalties
         forced_mw = np.clip(0, *dc_range)
         is_forced = forced_mw != 0
@@ -60,11 +60,11 @@ class Shortages:
             lp.upper[dc] = np.maximum(dc_range[1], 0)
             short = lp.add_columns(int(is_forced.sum()), 0, self._most_mw, penalties.overload)
             lp.constrain((np.sign(forced_mw[is_forced]), dc[is_forced]), (1, short), lower=np.abs(forced_mw[is_forced]))
-        self._overdrawn = lp.add_columns(len(budget_rows), cost=self._system.overdraw_prices()[: len(budget_rows)])
-        lp.put(budget_rows, self._overdrawn, 1)
-        # Ranges that are being tried may draw more from a budget than they let its unit give.
-        unburnt = lp.add_columns(len(budget_rows), 0, self._most_mw, OVERDRAW * penalties.highest)
-        lp.put(budget_rows, unburnt, -1)
+        self._overdrawn = lp.add_columns(len(quota_rows), cost=self._system.overdraw_prices()[: len(quota_rows)])
+        lp.put(quota_rows, self._overdrawn, 1)
+        # Ranges that are being tried may draw more from a quota than they let its unit give.
+        unburnt = lp.add_columns(len(quota_rows), 0, self._most_mw, OVERDRAW * penalties.highest)
+        lp.put(quota_rows, unburnt, -1)
         # Until `allow` says more, a ramp may force a unit to any output.
         low = np.where(units.ramp_limited, units.p_max_mw, units.p_min_mw)
         high = np.where(units.ramp_limited, units.p_min_mw, units.p_max_mw)

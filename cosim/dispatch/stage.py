@@ -14,8 +14,8 @@ from cosim.dispatch.solving import solve_elastic, solve_with_lines
 from cosim.dispatch.states import StateRange
 from cosim.errors import surviving_solver_trouble
 from cosim.solver.lp import DEVEX, Lp
-from cosim.system.plant import Penalties
-from cosim.system.sets.form import Margins
+from cosim.system.sets.envelope import Margins
+from cosim.system.system import Penalties
 
 PLANNING_EXIT_FACTOR = 10  # times the highest penalty: in planning, the end states hold whatever that takes
 

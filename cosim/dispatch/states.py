@@ -41,7 +41,7 @@ def safe_energies(problem: Problem, final_mwh: Floats, gain_from_low: Floats, ga
     It works back from the last hour. The low end counts on all of the inflow, and the high end spills all of it.
     """
     min_mwh, balance = problem.system.storage.min_mwh, problem.system.energy
-    gains = gain_from_low + problem.inflow_mw
+    gains = gain_from_low + problem.stores.inflow_mw
     low = np.tile(np.maximum(final_mwh, min_mwh), (problem.hours, 1))
     for hour in range(len(low) - 1, 0, -1):
         low[hour - 1] = np.maximum(min_mwh, balance.before_loss_mwh(low[hour] - gains[hour]))
@@ -57,8 +57,8 @@ def energy_after(balance: EnergyBalance, energy_mwh: Floats, gain_mwh: Floats, t
 
 def physical_states(problem: Problem, on: Bools, may_charge: Bools) -> StateRange:
     """No safe set: only the limits, and enough energy to reach the final level by charging where that is allowed."""
-    gain = problem.system.energy.gain_mwh(np.where(may_charge, problem.charge_limit_mw, 0), 0)
-    final = np.minimum(problem.final_mwh, problem.most_mwh(gain))
+    gain = problem.system.energy.gain_mwh(np.where(may_charge, problem.stores.charge_limit_mw, 0), 0)
+    final = np.minimum(problem.stores.final_mwh, problem.stores.most_mwh(gain))
     energy = safe_energies(problem, final, gain, np.zeros_like(gain))
     low, high = physical_range(problem, on)
     return StateRange(np.hstack([low, energy.low]), np.hstack([high, energy.high]))

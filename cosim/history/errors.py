@@ -33,7 +33,7 @@ CALIBRATION_LEADS = 4
 
 
 @dataclass(frozen=True, eq=False)
-class Outlook:
+class ErrorForecast:
     """Some hours, as seen `lead` hours before each. Arrays have a row for each hour."""
 
     centre: Floats  # (H, C) the expected distance of each coordinate from the debiased realisation
@@ -220,7 +220,7 @@ class ErrorModel:
         total = SizeByLevel.of(self._level(values), np.sqrt(2) * np.maximum(large, 0) / daily[rows % DAY_H])
         return _Lead(factors, sizes, total, daily, size_by_time_of_day(rows, np.column_stack([left, small])))
 
-    def outlook(self, rows: Ints, lead: int) -> Outlook:
+    def error_forecast(self, rows: Ints, lead: int) -> ErrorForecast:
         """`lead` is 1 for the hour after the last that was seen."""
         lead = min(lead, LONGEST_LEAD_H + 1)
         fit = self._lead(lead)
@@ -230,17 +230,17 @@ class ErrorModel:
         level = self._level(values)
         for place, size_at in fit.sizes.items():
             size[:, place] = size_at(values[:, place]) * fit.daily[hours]
-        return Outlook(centre, size, np.hypot(fit.total(level) * fit.daily[hours], fit.small[hours, -1]), level)
+        return ErrorForecast(centre, size, np.hypot(fit.total(level) * fit.daily[hours], fit.small[hours, -1]), level)
 
-    def outlooks(self, rows: Ints, leads: Ints) -> Outlook:
+    def error_forecasts(self, rows: Ints, leads: Ints) -> ErrorForecast:
         """Each row at a lead of its own."""
-        parts = [vars(self.outlook(rows[leads == lead], lead)).values() for lead in np.unique(leads).tolist()]
+        parts = [vars(self.error_forecast(rows[leads == lead], lead)).values() for lead in np.unique(leads).tolist()]
         place = np.argsort(np.argsort(leads, kind="stable"))
-        return Outlook(*(np.concatenate(arrays)[place] for arrays in zip(*parts, strict=True)))
+        return ErrorForecast(*(np.concatenate(arrays)[place] for arrays in zip(*parts, strict=True)))
 
-    def _past(self, lead: int) -> Outlook:
-        """The outlook of the rows that it learnt from."""
-        return self.outlook(self.rows, lead)
+    def _past(self, lead: int) -> ErrorForecast:
+        """The error_forecast of the rows that it learnt from."""
+        return self.error_forecast(self.rows, lead)
 
     def line_scores(self, rows: Ints) -> Floats:
         """(H,): how many times its size the rest's flow is, on the line where that is most."""
@@ -252,12 +252,12 @@ class ErrorModel:
 
     def scores(self, rows: Ints, lead: int, line_scores: Floats) -> Floats:
         """(3, H): how many times its size the total shortfall was, and the worst coordinate, and the worst line."""
-        outlook = self.outlook(rows, lead)
+        error_forecast = self.error_forecast(rows, lead)
         coordinates = self.coordinates
-        left = self.moves(rows) - outlook.centre
+        left = self.moves(rows) - error_forecast.centre
         beyond = np.where(coordinates.curtailable, -left * coordinates.totals, np.abs(left))
-        total = _ratio(left @ self.weights, outlook.total_size)
-        return np.array([total, _ratio(beyond, outlook.size).max(axis=1), line_scores])
+        total = _ratio(left @ self.weights, error_forecast.total_size)
+        return np.array([total, _ratio(beyond, error_forecast.size).max(axis=1), line_scores])
 
     def multiples(self, reliability: float, kept_hours: int) -> Floats:
         """(3,): the multiples of their sizes at which all faces together held this share of the past hours."""

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from cosim.arrays import Bools, Floats, Ints
-from cosim.history.errors import ErrorModel, Outlook
+from cosim.history.errors import ErrorForecast, ErrorModel
 from cosim.history.record import Record
 from cosim.history.similar_hours import DAY_H, neighbours
 from cosim.history.steering import DailySteering, MissSteering, Steering
@@ -38,7 +38,7 @@ class Fit:
 
     model: ErrorModel
     rows: Ints
-    outlook: Outlook
+    error_forecast: ErrorForecast
     fitted: Fitted
     networks: list[Network]
     outline: Uncertainty  # source by source: the centre, each face's reach, and the limit on the total
@@ -97,9 +97,11 @@ class Fitter:
             model, multiples = learnt()
             rows = record.start + hours
             forecast = record.forecast[rows]
-            outlook = model.outlooks(rows, leads)
+            error_forecast = model.error_forecasts(rows, leads)
             exact = replace(self._given, forecast=forecast, low=forecast, high=forecast)
-            fitted = _fitted(model, rows, outlook, factor * multiples, exact, [network] * len(rows), forecast >= 0)
+            fitted = _fitted(
+                model, rows, error_forecast, factor * multiples, exact, [network] * len(rows), forecast >= 0
+            )
             return np.array([fitted.covers(*item, record.sources, network) for item in enumerate(record.actual[rows])])
 
         whole = np.asarray(np.isfinite(record.actual[rows] - record.forecast[rows]).all(axis=1))
@@ -151,11 +153,11 @@ class Fitter:
         multiples = factor * multiples
         rows = now + np.arange(len(networks))
         given = self._given.window(len(past), len(past) + len(networks))
-        outlook = model.outlooks(rows, rows - now + 1)
-        fitted = _fitted(model, rows, outlook, multiples, given, networks, available, steps)
-        cases = [_cases(model, outlook, hour, fitted.reduced[hour]) for hour in range(len(rows))]
+        error_forecast = model.error_forecasts(rows, rows - now + 1)
+        fitted = _fitted(model, rows, error_forecast, multiples, given, networks, available, steps)
+        cases = [_cases(model, error_forecast, hour, fitted.reduced[hour]) for hour in range(len(rows))]
         fitted = replace(fitted, reduced=replace(fitted.reduced, cases=np.array(cases)))
-        return Fit(model, rows, outlook, fitted, networks, _outline(fitted, given, record, available))
+        return Fit(model, rows, error_forecast, fitted, networks, _outline(fitted, given, record, available))
 
     def walk(
         self, hours: int, draw: Callable[[Fit, int], Floats], fit: Callable[[Floats], Fit] | None = None
@@ -172,7 +174,7 @@ class Fitter:
 def _fitted(
     model: ErrorModel,
     rows: Ints,
-    outlook: Outlook,
+    error_forecast: ErrorForecast,
     multiples: Floats,
     given: Uncertainty,
     networks: list[Network],
@@ -184,9 +186,9 @@ def _fitted(
     total_multiple, bound_multiple, line_multiple = multiples
     debiased = model.debiased(rows) * available
     in_service = available[:, own] | (own < 0)
-    expected_move = outlook.centre * in_service
-    half_width = bound_multiple * outlook.size
-    total_mw = total_multiple * outlook.total_size
+    expected_move = error_forecast.centre * in_service
+    half_width = bound_multiple * error_forecast.size
+    total_mw = total_multiple * error_forecast.total_size
     if steps:  # the hour's error and a step's surprise are independent
         expected = steps.expected @ coordinates.gather.T
         half_width = half_width + np.abs(expected).max(axis=1)
@@ -216,7 +218,7 @@ def _fitted(
     return Fitted(coordinates, reduced, debiased, origin, model.shapes(rows, debiased), margin_mw)
 
 
-def _cases(model: ErrorModel, now: Outlook, hour: int, faces: HourSet) -> Floats:
+def _cases(model: ErrorModel, now: ErrorForecast, hour: int, faces: HourSet) -> Floats:
     """(K, C): the mean outcome in each band of the total, among the past hours that were most similar to this one."""
     then = model.past(hour + 1)
     like = np.argsort(np.abs(then.level - now.level[hour]), kind="stable")[: neighbours(len(model.rows))]

@@ -18,6 +18,7 @@ from cosim.system.sets.step_set import StepSet
 from cosim.system.sets.swings import Swings, around_given
 from cosim.system.sets.uncertainty import Uncertainty
 from cosim.system.smoothing import curve_through
+from cosim.system.time_grid import TimeGrid
 
 # Of the steps that the set may miss, these shares go to each face. The faces over several steps get the most, since
 # they decide how many units must run or be called. A fall is cheap to cover.
@@ -83,16 +84,16 @@ class FittedSwings(Swings):
 
     def __init__(self, model: SwingModel, problem: Problem, given: Uncertainty, at_work: Bools, lags: int) -> None:
         """`at_work` (steps, N) is False in a known outage. The set limits changes over up to `lags` steps."""
-        record, per_hour = model.record, model.per_hour
-        centre = curve_through(problem.uncertainty.forecast, per_hour, record.sources.capacity_mw) * at_work
-        super().__init__(record.sources, given.known(np.where(record.learned, centre, given.forecast)), per_hour)
+        record, time = model.record, TimeGrid(1 / model.per_hour)
+        centre = curve_through(problem.uncertainty.forecast, time.per_hour, record.sources.capacity_mw) * at_work
+        super().__init__(record.sources, given.known(np.where(record.learned, centre, given.forecast)), time)
         self._model, self._at_work, self._network, self.lags = model, at_work, problem.network(0), lags
         self._later_share = LATER_SHARE / np.sqrt(max(lags - 1, 1))  # those faces mostly miss the same steps
         self._given = given.times(~record.learned)
         self._first = record.start + problem.first_hour
         self._drift = model.drift(self._first, problem.hours)
         reduced = problem.reduced()
-        shortest = problem.lifted(np.array([reduced.shortest(hour) for hour in range(problem.hours)]))
+        shortest = problem.lifted(np.array([reduced.sets.highest_net_load(hour) for hour in range(problem.hours)]))
         self._ceiling_mw = -shortest @ record.sources.net_injection
 
     def expected(self, step: int, lag: int, recent: Floats) -> Floats:
@@ -118,10 +119,10 @@ class FittedSwings(Swings):
     def coming(self, step: int, lag: int, recent: Floats, network: Network) -> StepSet:
         """After a gap in the history, it is that of an hour's swing around the forecast."""
         model = self._model
-        hour_of_day = (self._first + step // self.per_hour) % DAY_H
+        hour_of_day = (self._first + self.time.hour_of(step)) % DAY_H
         spread = model.spread(network, hour_of_day)
         centre = self.expected(step, lag, recent)
-        last, lag = (recent[-1], lag) if len(recent) else (centre, self.per_hour)
+        last, lag = (recent[-1], lag) if len(recent) else (centre, self.time.per_hour)
         levels = model.levels(last, network)
         up_mw, down_mw = (self._face(lag, side, network).mw(hour_of_day, levels) for side in (1, -1))
         found = StepSet(centre, up_mw, down_mw, self._margins_mw(lag, hour_of_day, network), spread)
@@ -135,7 +136,7 @@ class FittedSwings(Swings):
 
     def in_the_hours_set(self, step: int, realisation: Floats) -> bool:
         net_load_mw = -self.sources.net_injection @ realisation
-        is_under = net_load_mw <= self._ceiling_mw[step // self.per_hour] + tolerances.SAFE_MW
+        is_under = net_load_mw <= self._ceiling_mw[self.time.hour_of(step)] + tolerances.SAFE_MW
         unfitted = realisation * ~self._model.record.learned
         return bool(is_under) and self._given[step].covers(unfitted, self.sources.curtailable)
 
@@ -150,7 +151,7 @@ class FittedSwings(Swings):
 
     @cached_property
     def most_net_load_mw(self) -> Floats:
-        return np.repeat(self._ceiling_mw, self.per_hour)
+        return self.time.by_step(self._ceiling_mw)
 
     def hardest_mw(self, lag: int) -> Floats:
         steps = np.arange(len(self.by_step))
@@ -162,7 +163,7 @@ class FittedSwings(Swings):
         found = []
         for side, factors in ((1, -net), (-1, net * ~self.sources.curtailable)):
             face = self._face(lag, side, self._network)
-            surprise_mw = face.mw(self._first + steps // self.per_hour, levels).sum(axis=1)
+            surprise_mw = face.mw(self._first + steps // self.time.per_hour, levels).sum(axis=1)
             bounds_mw = (self._given.high - self._given.low) @ np.abs(factors)
-            found.append(self.by_hour(moves @ factors + surprise_mw + bounds_mw).max(axis=1))
+            found.append(self.time.by_hour(moves @ factors + surprise_mw + bounds_mw).max(axis=1))
         return np.array(found)

@@ -51,7 +51,7 @@ def sampled(fit: Fit, given: Floats, random: np.random.Generator) -> Floats:
     own = model.coordinates.own
     for first in range(0, min(len(fit.rows), len(given)), DAY_H):
         hours = range(first, min(first + DAY_H, len(fit.rows), len(given)))
-        levels = [np.roll(model.past(hour + 1).level, first - hour) - fit.outlook.level[hour] for hour in hours]
+        levels = [np.roll(model.past(hour + 1).level, first - hour) - fit.error_forecast.level[hour] for hour in hours]
         distance = np.abs(levels).sum(axis=0)[: count - len(hours) + 1]
         like = random.choice(np.argsort(distance, kind="stable")[: neighbours(len(distance))])
         timely = random.choice(_same_time(fit, int(fit.rows[first])))
@@ -62,7 +62,7 @@ def sampled(fit: Fit, given: Floats, random: np.random.Generator) -> Floats:
             each = np.arange(len(own))
             errors = (model.moves(model.rows[places]) - then.centre[places])[each, each]
             centre = fitted.reduced.forecast[hour]
-            point = centre + errors / np.maximum(then.size[places, each], 1e-9) * fit.outlook.size[hour]
+            point = centre + errors / np.maximum(then.size[places, each], 1e-9) * fit.error_forecast.size[hour]
             point = np.where((own >= 0) & ~model.large, given[hour, own], np.minimum(point, fitted.reduced.high[hour]))
             rest = model.rest(model.rows[places[-1:]])[0]
             trace.append(_inside(fit, hour, fitted.lift(hour, centre), fitted.lift(hour, point) + rest))

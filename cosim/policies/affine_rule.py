@@ -15,8 +15,8 @@ from cosim.system.problem import Problem
 def mixture(problem: Problem, hour: int, realisation: Floats, more_load_mw: float = 0.0) -> float:
     """Where the realisation's total lies: 0 at the shortest, 1 at the longest."""
     net = problem.system.sources.net_injection
-    shortest = problem.shortest(hour)
-    span = float(net @ (problem.longest(hour) - shortest))
+    shortest = problem.sets.highest_net_load(hour)
+    span = float(net @ (problem.sets.lowest_net_load(hour) - shortest))
     return (float(net @ (realisation - shortest)) - more_load_mw) / span if span > tolerances.SAME_POINT_MW else 0.0
 
 
@@ -37,7 +37,7 @@ class RuleDispatcher:
         self._units = len(problem.system.units)
         self._ends = arrays["ends"]  # (2, T, G + S) outputs and gains of energy, at the shortest and the longest
         self._top_mwh = most_safe_mwh(problem.system.energy, self._ends[:, :, self._units :].max(axis=0))
-        self._any_state = physical_states(problem, on, np.ones(problem.charge_limit_mw.shape, dtype=bool))
+        self._any_state = physical_states(problem, on, np.ones(problem.stores.charge_limit_mw.shape, dtype=bool))
         self._follow = StageDispatcher(problem, on, arrays["charging"], self.end_state, lines=unpack(arrays, "lines"))
 
     def _mixture(self, seen: Observation, more_load_mw: float) -> float:

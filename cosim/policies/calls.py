@@ -79,7 +79,7 @@ class Calls:
     def _cost_of_being_on(self, situation: Situation) -> Floats:
         fleet = situation.fleet
         realisation = situation.recent[-1] if situation.is_revealed else self._outlook.expected(0, 1, situation.recent)
-        hour = fleet.step // self._limits.per_hour
+        hour = self._limits.time.hour_of(fleet.step)
         return self._rules.cost_of_being_on(
             Observation(hour, fleet.state, realisation, fleet.state.on, fleet.down_at(0))
         )
@@ -97,14 +97,14 @@ class Calls:
         stoppable = (model.switch >= 0) & state.on
         if not stoppable.any():
             return
-        now_h = fleet.step / limits.per_hour
+        now_h = fleet.step / limits.time.per_hour
         rested_at_h = now_h + units.min_down_h + np.where(state.on, 0, state.clock_h)
         stored_mw = np.minimum(storage.discharge_mw, state.energy_mwh - storage.min_mwh)
         price = problem.system.penalties.shed * self._outlook.prices.later
         for hour in range(int(now_h), min(int(np.ceil(rested_at_h[stoppable].max())), problem.hours)):
             rests = units.fast_start & (rested_at_h > max(hour, now_h) + tolerances.SAME_TIME_H)
-            runs = np.where(units.fast_start, state.on | ~rests, limits.on[hour]) & problem.unit_available[hour]
-            most_mw = np.where(runs, limits.mw[(hour + 1) * limits.per_hour - 1, 1], 0)
+            runs = np.where(units.fast_start, state.on | ~rests, limits.on[hour]) & problem.units.available[hour]
+            most_mw = np.where(runs, limits.mw[(hour + 1) * limits.time.per_hour - 1, 1], 0)
             at_stake = stoppable & rests & runs
             for need in self._needed(hour, most_mw, at_stake, stored_mw) if at_stake.any() else ():
                 row = lp.add_rows(1, lower=need.mw)

@@ -35,7 +35,7 @@ class HourEnd:
         self.lp, self.block = block.lp, block
         system = block.system
         self._steps_left = steps_left
-        self._left_h = (steps_left + 1) * system.step_h
+        self._left_h = (steps_left + 1) * system.time.step_h
         self._price = real_time_exit_price(system.penalties)
         self.exits = NONE
         units = len(system.units)

@@ -21,7 +21,7 @@ def range_arrays(problem: Problem, schedule: Schedule, worst_path: list[Floats])
 
 def range_end_states(problem: Problem, arrays: Arrays) -> Callable[[Observation], StateRange]:
     """The states that an hour's ranges lead to."""
-    ranges = DispatchRanges.among(arrays)
+    ranges = DispatchRanges.from_arrays(arrays)
     least_gain = ranges.least_gain_mwh(problem.system.energy)
     most_gain = ranges.most_gain_mwh(problem.system.energy)
     top_mwh = most_safe_mwh(problem.system.energy, most_gain)

@@ -46,7 +46,7 @@ class DispatcherInSteps:
 
     def __call__(self, seen: StepObservation) -> StepDecision:
         fleet = Fleet(self._limits, seen.step, seen.state, seen.down)
-        hour = seen.step // self._limits.per_hour
+        hour = self._limits.time.hour_of(seen.step)
         lines = self._lines[hour] if hour < len(self._lines) else NONE
         is_revealed = seen.hour_began is not None
         situations = [Situation(fleet, seen.recent, is_revealed, outlook, lines) for outlook in self._outlooks]
@@ -101,7 +101,7 @@ def _dispatch(model: StepLp, with_prices: bool) -> Decision:
     if not with_prices:
         return dispatch
     dispatch = priced(dispatch, marginal_costs(model.block, model.without_money()), system.penalties, may_shed=True)
-    return replace(dispatch, storage_value=system.step_h * dispatch.storage_value)
+    return replace(dispatch, storage_value=system.time.step_h * dispatch.storage_value)
 
 
 def _within_reach(fleet: Fleet) -> DispatchRanges:
@@ -133,5 +133,5 @@ def robust_in_steps(problem: Problem, plan: Plan, guides: Callable[[Observation]
         high[:units][high[:units] >= ceiling_mw[hour] - tolerances.POWER_MW] = np.inf
         return Guide(StateRange(low, high), found.cuts)
 
-    lines, values = unpack(plan.arrays, "lines"), FastStartValues.among(plan.arrays)
+    lines, values = unpack(plan.arrays, "lines"), FastStartValues.from_arrays(plan.arrays)
     return DispatcherInSteps(problem, plan.on, WholeSet(problem), guide, lines, values)

@@ -21,9 +21,9 @@ from cosim.policies.on_call import OnCallRules
 from cosim.policies.stage_dispatcher import hold_reserve_within_limits, within_reach
 from cosim.solver.lp import Lp
 from cosim.system.decision import Decision, Observation, state_after
-from cosim.system.plant import Penalties
 from cosim.system.problem import Problem
 from cosim.system.state import Down, State, availability
+from cosim.system.system import Penalties
 from cosim.values.cost_to_go import Cuts
 from cosim.values.fast_start import FastStartValues
 
@@ -96,8 +96,8 @@ class LookaheadDispatcher:
         self._carries_error = carries_error
         self._problem, self._on, self._energy_mwh, self._hours = problem, on, energy_mwh, hours
         self._lines = tuple(tuple(hour.tolist()) for hour in lines)
-        self._limits_mw = problem.limits_mw(on)
-        self._ceiling_mw = problem.reserve_ceiling_mw(on)
+        self._limits_mw = problem.units.limits_mw(on)
+        self._ceiling_mw = problem.units.reserve_ceiling_mw(on)
         self._on_call = OnCallRules(problem, on, values=values) if problem.system.units.fast_start.any() else None
         self._model = lru_cache(KEPT_MODELS)(self._build)
 
@@ -204,7 +204,7 @@ class PathDispatcher:
         self._problem, self._on = problem, on
         self._path = best_path(problem, on, lines)
         self._spill_mw = latest_spill_mw(self._path, problem.state.energy_mwh)
-        final_mwh = np.tile(problem.final_mwh, (problem.hours, 1))
+        final_mwh = np.tile(problem.stores.final_mwh, (problem.hours, 1))
         self._afresh = LookaheadDispatcher(problem, on, final_mwh, lines, problem.hours)
         self._states = [problem.state]
         for block, spill_mw in zip(self._path, self._spill_mw, strict=True):

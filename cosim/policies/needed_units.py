@@ -42,14 +42,14 @@ class NeededUnits:
         peaks, most_mw, may_stop = self._peaks, np.frombuffer(most), np.frombuffer(at_stake, dtype=bool)
         on_grid = peaks.system.storage.on_grid
         powers_mw = (
-            peaks.charge_limit_mw[hour],
-            np.where(on_grid, np.frombuffer(stored), peaks.discharge_limit_mw[hour]),
+            peaks.stores.charge_limit_mw[hour],
+            np.where(on_grid, np.frombuffer(stored), peaks.stores.discharge_limit_mw[hour]),
         )
         case = HardestCase(peaks, hour)
 
         def lacking_mw(stopped: Bools) -> float:
             high_mw = np.where(stopped, 0, most_mw)
-            least_mw = np.minimum(np.minimum(peaks.p_min_mw[hour], 0), high_mw)
+            least_mw = np.minimum(np.minimum(peaks.units.p_min_mw[hour], 0), high_mw)
             return case.slack_mw(DispatchRanges.up_to(least_mw, high_mw, *powers_mw))
 
         if lacking_mw(may_stop) <= tolerances.PROOF_MW:

@@ -41,7 +41,7 @@ class OnCallRules:
         if proved_mw is None:
             self._may_run = self._may_start = np.ones(on.shape, dtype=bool)
             was_on = np.vstack([problem.state.on, on[:-1]])
-            proved_mw = np.where(was_on, problem.p_max_mw, units.startup_limit_mw)
+            proved_mw = np.where(was_on, problem.units.p_max_mw, units.startup_limit_mw)
         else:
             self._may_run = on
             self._may_start = hours_left_on >= units.min_up_h
@@ -52,8 +52,8 @@ class OnCallRules:
     @classmethod
     def of_plan(cls, problem: Problem, on: Bools, arrays: Arrays) -> "OnCallRules":
         """The rules that keep this plan's proof in force."""
-        coverage = Coverage.among(arrays)
-        values = FastStartValues.among(arrays)
+        coverage = Coverage.from_arrays(arrays)
+        values = FastStartValues.from_arrays(arrays)
         if coverage is None:
             return cls(problem, on, values=values)
         return cls(problem, on, coverage.high_mw, ProofWithoutUnits(problem, coverage), values)
@@ -69,14 +69,16 @@ class OnCallRules:
             return units.p_min_mw, units.p_max_mw
         later = np.arange(seen.hour + 1, self._hours)
         hours_on_by_then = np.maximum(seen.state.clock_h, 0) + (later - seen.hour)[:, None]
-        may_stop = (hours_on_by_then >= units.min_up_h) | ~problem.unit_available[later]
-        floor_mw = problem.p_min_mw[-1]
-        ceiling_mw = problem.p_max_mw[-1]
+        may_stop = (hours_on_by_then >= units.min_up_h) | ~problem.units.available[later]
+        floor_mw = problem.units.p_min_mw[-1]
+        ceiling_mw = problem.units.p_max_mw[-1]
         for hour, stops in zip(later[::-1].tolist(), may_stop[::-1], strict=True):  # to the hour before each
-            if_it_stays_on = np.where(problem.unit_available[hour], ramps.highest_before(ceiling_mw), -np.inf)
-            if_it_stops = np.where(stops, problem.stop_limit_mw[hour], -np.inf)
-            ceiling_mw = np.minimum(problem.p_max_mw[hour - 1], np.maximum(if_it_stays_on, if_it_stops))
-            floor_mw = np.maximum(problem.p_min_mw[hour - 1], np.where(stops, -np.inf, ramps.lowest_before(floor_mw)))
+            if_it_stays_on = np.where(problem.units.available[hour], ramps.highest_before(ceiling_mw), -np.inf)
+            if_it_stops = np.where(stops, problem.units.stop_limit_mw[hour], -np.inf)
+            ceiling_mw = np.minimum(problem.units.p_max_mw[hour - 1], np.maximum(if_it_stays_on, if_it_stops))
+            floor_mw = np.maximum(
+                problem.units.p_min_mw[hour - 1], np.where(stops, -np.inf, ramps.lowest_before(floor_mw))
+            )
         return floor_mw, ceiling_mw
 
     def opened(self, ranges: DispatchRanges, seen: Observation) -> tuple[DispatchRanges, Observation]:
@@ -185,7 +187,7 @@ def _look_ahead(problem: Problem, on: Bools) -> tuple[Ints, Ints]:
     if problem.kept_hours:  # the next plan may need what this one ends with
         next_hour_on[-1] = np.where(on[-1], hours, endless)
     for hour in range(hours - 1, -1, -1):
-        when_off = np.where(problem.unit_available[hour], 0, endless)
+        when_off = np.where(problem.units.available[hour], 0, endless)
         hours_left_on[hour] = np.where(on[hour], hours_left_on[hour + 1] + 1, when_off)
         next_hour_on[hour] = np.where(on[hour], hour, next_hour_on[hour + 1])
     return hours_left_on[:-1], next_hour_on

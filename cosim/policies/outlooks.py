@@ -82,9 +82,7 @@ class Outlook(ABC):
     def _peaks_of(self, by_step: Floats, reserve_mw: Floats | float = 0.0) -> Problem:
         """Each hour at its highest net load. The loads rise together by the reserve."""
         problem, net = self._problem, self._problem.system.sources.net_injection
-        peaks = by_step[
-            problem.per_hour * np.arange(problem.hours) + self._swings.by_hour(-by_step @ net).argmax(axis=1)
-        ]
+        peaks = by_step[problem.time.peaks(-by_step @ net)]
         load_mw = np.maximum(peaks @ np.maximum(-net, 0), tolerances.POWER_MW)
         peaks = peaks * (1 + np.outer(reserve_mw / load_mw, net < 0))
         return replace(problem, uncertainty=problem.uncertainty.known(peaks), fitted=None)
@@ -107,7 +105,7 @@ class WholeSet(Outlook):
         if not (has_margins and swings.sources.curtailable[uncertain].any()):
             return [self]
         anywhere = copy.copy(self)
-        anywhere._swings = GivenSwings(swings.sources, swings.by_step, swings.per_hour, np.inf)
+        anywhere._swings = GivenSwings(swings.sources, swings.by_step, swings.time, np.inf)
         return [self, anywhere]
 
     def coming(self, step: int, lag: int, recent: Floats, network: Network) -> StepSet:
@@ -131,13 +129,13 @@ class ForecastWithReserve(Outlook):
     def __init__(self, problem: Problem, reserve_mw: Floats, carries_error: bool) -> None:
         super().__init__(problem)
         self._reserve_mw, self._carries_error = reserve_mw, carries_error
-        self.least_lags = reserve_steps(problem.per_hour)
+        self.least_lags = reserve_steps(problem.time.per_hour)
 
     def coming(self, step: int, lag: int, recent: Floats, network: Network) -> StepSet:
         spread = self._over_the_loads(network)
         centre = self.expected(step, lag, recent)
         load_mw = np.maximum(-spread.net, 0) @ centre
-        reserve_mw = self._reserve_mw[step // self._problem.per_hour] if lag >= self.least_lags else 0.0
+        reserve_mw = self._reserve_mw[self._problem.time.hour_of(step)] if lag >= self.least_lags else 0.0
         return StepSet.around(centre, spread, reserve_mw * load_mw / (load_mw.sum() or 1))
 
     def expected(self, step: int, lag: int, recent: Floats) -> Floats:
@@ -156,7 +154,7 @@ class KnownFuture(Outlook):
 
     def __init__(self, problem: Problem, known: Floats) -> None:
         super().__init__(problem)
-        self._trace = joined(problem.uncertainty.forecast, problem.per_hour).copy()
+        self._trace = joined(problem.uncertainty.forecast, problem.time.per_hour).copy()
         self._trace[: len(known)] = known
 
     def coming(self, step: int, lag: int, recent: Floats, network: Network) -> StepSet:

@@ -13,6 +13,7 @@ from cosim.policies.hour_end import Guide, HourEnd
 from cosim.policies.outlooks import Outlook
 from cosim.policies.step_reach import Fleet
 from cosim.solver.lp import DEVEX, Lp
+from cosim.system.time_grid import TimeGrid
 
 MOST_SPELLS = 3  # that the later steps are joined into: enough for a peak, and for what comes before and after it
 EVEN_PRICE = 1e-3  # per MW by which a store departs from its present power, so that it does so only for a gain
@@ -38,7 +39,7 @@ def _add_spell(lp: Lp, fleet: Fleet, lags: range, realisation: Floats, lines: In
     assert limits.problem.steps
     may_start = fleet.has_rested(lags[0]) & fleet.available(0) & (limits.problem.steps.start_steps <= lags[0])
     switchable = fleet.may_stop | may_start
-    system = replace(system, step_h=len(lags) * system.step_h, trips=None)
+    system = replace(system, time=TimeGrid(len(lags) * system.time.step_h), trips=None)
     setting = HourSetting(system, fleet.on(lags[0]) | switchable, fleet.down_at(0), lines, switchable)
     block = HourBlock(lp, setting, realisation, elastic=True, weight=weight)
     was_mw = np.where(state.on, state.mw, np.nan)
@@ -51,7 +52,7 @@ def _add_spell(lp: Lp, fleet: Fleet, lags: range, realisation: Floats, lines: In
 def later_gain_mwh(fleet: Fleet, outlook: Outlook, recent: Floats, guide: Guide, lines: Ints) -> Floats | float:
     """(S,): how much more each store gains in the hour's later steps than if it went on as in this one."""
     system, state = fleet.limits.system_at(fleet.step), fleet.state
-    steps_left = system.per_hour - 1 - fleet.step % system.per_hour
+    steps_left = system.time.left_in_the_hour(fleet.step)
     if not steps_left or not len(system.storage):
         return 0.0
     expected = np.array([outlook.expected(fleet.step + lag, lag, recent) for lag in range(1, steps_left + 1)])

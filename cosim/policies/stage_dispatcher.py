@@ -63,7 +63,7 @@ def hold_reserve_within_limits(
     """The limits of a start, and of a stop in the plan's `on`, hold for reserve. They hold back no allowed output."""
     block.set_rested(problem.system.units.has_rested(seen.state))
     if block.reserves:
-        ceiling_mw = problem.reserve_ceiling_in(seen.hour, seen.state.on, on)
+        ceiling_mw = problem.units.reserve_ceiling_in(seen.hour, seen.state.on, on)
         block.reserves.set_ceiling(np.maximum(ceiling_mw, ranges.unit_high))
 
 
@@ -114,16 +114,16 @@ class StageDispatcher:
         self._on, self._keep_modes = on, keep_modes
         self._lines = [tuple(hour.tolist()) for hour in lines] if lines else [()] * problem.hours
         self._on_call = on_call if problem.system.units.fast_start.any() else None
-        self._limits_mw = problem.limits_mw(on)
+        self._limits_mw = problem.units.limits_mw(on)
         self._model = lru_cache(KEPT_MODELS)(self._build)
 
     def _as_it_begins(self, seen: Observation) -> _Hour:
         ranges = within_reach(self._problem, self._limits_mw[seen.hour], seen)
         end_states = self._end_states(seen)
-        if seen.tripped is not None:  # the energy budgets are then drawn on less than the plan had it
+        if seen.tripped is not None:  # the quotas are then drawn on less than the plan had it
             system = self._problem.system
             low, high = end_states.low.copy(), end_states.high.copy()
-            low[len(system.units) :][system.storage.budget_unit == seen.tripped] = 0
+            low[len(system.units) :][system.storage.quota_unit == seen.tripped] = 0
             high[len(system.units) :][~system.storage.on_grid] = np.inf
             end_states = StateRange(low, high)
         return _Hour(seen, ranges, end_states)
@@ -267,7 +267,7 @@ def hourly_dispatcher(problem: Problem, on: Bools, *, starts: bool = False) -> C
     The stores keep enough energy to reach their final level. With `starts`, it also starts and stops the units whose
     notice_h is 0.
     """
-    charging = np.ones(problem.charge_limit_mw.shape, dtype=bool)
+    charging = np.ones(problem.stores.charge_limit_mw.shape, dtype=bool)
     states = physical_states(problem, on, charging)
     on_call = OnCallRules(problem, on) if starts else None
     return StageDispatcher(problem, on, charging, lambda seen: states[seen.hour], on_call=on_call)

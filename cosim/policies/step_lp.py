@@ -9,8 +9,8 @@ import numpy as np
 
 from cosim import tolerances
 from cosim.arrays import NONE, Bools, Floats, Ints, spread
-from cosim.dispatch.corners import Plant, Reach, StepCorner
 from cosim.dispatch.hour import HourBlock, HourSetting
+from cosim.dispatch.later_step import Reach, StepColumns, StepCorner
 from cosim.dispatch.ranges import DispatchRanges
 from cosim.dispatch.solving import solve_with_lines
 from cosim.policies.hour_end import Guide, HourEnd
@@ -59,7 +59,7 @@ class StepLp:
         if guide and ranges:
             self._now = self._add_dispatch(guide, ranges, energy)
         else:
-            self._now = Plant(self.switch.copy(), fleet.state.mw, fleet.state.mw, energy)
+            self._now = StepColumns(self.switch.copy(), fleet.state.mw, fleet.state.mw, energy)
             self.switch[fleet.may_stop] = self.lp.add_columns(int(fleet.may_stop.sum()), 0, 1)
         self._add_calls()
         self._next = self._add_later_steps()
@@ -67,7 +67,7 @@ class StepLp:
             self.block.hold_within(ranges)
             self.block.set_rested(self._problem.system.units.has_rested(fleet.state))
 
-    def _add_dispatch(self, guide: Guide, ranges: DispatchRanges, energy_before: Ints) -> Plant:
+    def _add_dispatch(self, guide: Guide, ranges: DispatchRanges, energy_before: Ints) -> StepColumns:
         lp, fleet, allowed = self.lp, self._fleet, self._allowed
         limits, step = fleet.limits, fleet.step
         system = limits.system_at(step)
@@ -95,11 +95,11 @@ class StepLp:
             lp.constrain((1, output[switchable]), (-ranges.unit_high[switchable], block.switch), upper=0)
         energy = block.add_energy(energy_before)
         self._keep_final_energy_in_reach(energy, ranges)
-        hour_end = HourEnd(block, energy, guide, limits.per_hour - 1 - step % limits.per_hour)
+        hour_end = HourEnd(block, energy, guide, limits.time.left_in_the_hour(step))
         self.steering = hour_end.exits
         if block.shortages:
             block.shortages.allow(forced_mw * on, ranges.unit_high, ranges.charge_low)
-        return Plant(output, ranges.unit_low, ranges.unit_high, energy)
+        return StepColumns(output, ranges.unit_low, ranges.unit_high, energy)
 
     def _keep_final_energy_in_reach(self, energy: Ints, ranges: DispatchRanges) -> None:
         """Or come as near to that as charging can."""
@@ -111,7 +111,7 @@ class StepLp:
             fleet.state.energy_mwh, ranges.charge_high, 0 * floor_mwh, system.storage.inflow_mw
         )
         most_lacking = np.inf if self._allowed.is_elastic else tolerances.NOISE_MW * (self._allowed is Allowed.NOISE)
-        lacking = self.lp.add_columns(len(energy), 0, most_lacking, system.penalties.final_energy / system.step_h)
+        lacking = self.lp.add_columns(len(energy), 0, most_lacking, system.penalties.final_energy / system.time.step_h)
         self.lp.constrain((1, energy), (1, lacking), lower=np.minimum(floor_mwh, most_mwh))
 
     def _add_calls(self) -> None:
@@ -152,7 +152,7 @@ class StepLp:
         fleet, first, outlook = self._fleet, self._first_lag, self._situation.outlook
         assert self._problem.steps
         last = fleet.limits.count - 1 - fleet.step
-        next_hour = min(fleet.limits.per_hour - fleet.step % fleet.limits.per_hour, last)
+        next_hour = min(fleet.limits.time.left_in_the_hour(fleet.step) + 1, last)
         near = max(self._problem.steps.longest_start, outlook.least_lags) if side > 0 else 1
         lags = {*range(first, first + near), next_hour, outlook.steepest_lag(fleet.step, next_hour, side)}
         return sorted(lag for lag in lags if first <= lag <= last)
@@ -186,11 +186,11 @@ class StepLp:
             corner = StepCorner(self.lp, before, reach, sets[lag], side, self._slack_price(lag, side), guards_units)
             corner.rows.add(self._situation.lines)
             chain.append(corner)
-            before, last_lag, was_on = corner.plant, lag, reach.on
+            before, last_lag, was_on = corner.columns, lag, reach.on
         self._corners += chain
         return chain
 
-    def _reach(self, lag: int, since: int, was_on: Bools, before: Plant, side: int) -> Reach:
+    def _reach(self, lag: int, since: int, was_on: Bools, before: StepColumns, side: int) -> Reach:
         fleet = self._fleet
         limits, step = fleet.limits, fleet.step + lag
         system = limits.system_at(step)

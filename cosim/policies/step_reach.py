@@ -7,9 +7,9 @@ import numpy as np
 
 from cosim import tolerances
 from cosim.arrays import Bools, Floats, Ints
-from cosim.system.plant import System
 from cosim.system.problem import Problem
 from cosim.system.state import Down, State, availability
+from cosim.system.system import System
 
 HOURS_PAST_THE_PLAN = 12  # in which a change of a unit's limits is still prepared for
 
@@ -20,12 +20,12 @@ class StepLimits:
     def __init__(self, problem: Problem, on: Bools) -> None:
         """`problem` is in steps, and `on` (T, G) is the plan's."""
         self.problem, self.on = problem, on
-        self.per_hour = problem.per_hour
-        self.count = problem.hours * self.per_hour
+        self.time = problem.time
+        self.count = problem.hours * self.time.per_hour
         self.system_in = cache(lambda hour: problem.system.at(problem.first_hour + hour))
 
     def system_at(self, step: int) -> System:
-        return self.system_in(step // self.per_hour)
+        return self.system_in(self.time.hour_of(step))
 
     @cached_property
     def mw(self) -> Floats:
@@ -35,16 +35,16 @@ class StepLimits:
         hours = problem.hours
         if changes and problem.kept_hours:
             hours = min(hours + HOURS_PAST_THE_PLAN, len(changes[1]) - problem.first_hour)
-        planned = (self.on | units.fast_start) & problem.unit_available
-        found = np.empty((hours * self.per_hour, 2, len(units)))
+        planned = (self.on | units.fast_start) & problem.units.available
+        found = np.empty((hours * self.time.per_hour, 2, len(units)))
         floor_mw, ceiling_mw = np.full(len(units), -np.inf), np.full(len(units), np.inf)
         for hour in range(hours - 1, -1, -1):
             now = self.system_in(hour).units
             if hour + 1 < problem.hours:
-                stop_limit_mw = np.where(problem.unit_available[hour + 1], units.shutdown_limit_mw, np.inf)
+                stop_limit_mw = np.where(problem.units.available[hour + 1], units.shutdown_limit_mw, np.inf)
                 floor_mw = np.where(planned[hour + 1], floor_mw, -np.inf)
                 ceiling_mw = np.where(planned[hour + 1], ceiling_mw, stop_limit_mw)
-            for step in range((hour + 1) * self.per_hour - 1, hour * self.per_hour - 1, -1):
+            for step in reversed(self.time.steps_of(hour, hour + 1)):
                 found[step] = np.clip([floor_mw, ceiling_mw], now.p_min_mw, now.p_max_mw)
                 floor_mw, ceiling_mw = ramps.lowest_before(found[step, 0]), ramps.highest_before(found[step, 1])
         return found[: self.count]
@@ -59,7 +59,7 @@ class StepLimits:
         floor[-1] = np.where(storage.on_grid, np.maximum(storage.final_mwh, storage.min_mwh), storage.min_mwh)
         for step in range(self.count - 1, 0, -1):
             balance = self.system_at(step).energy
-            gain_mwh = balance.gain_mwh(problem.charge_limit_mw[step // self.per_hour], 0) + balance.inflow_mwh
+            gain_mwh = balance.gain_mwh(problem.stores.charge_limit_mw[self.time.hour_of(step)], 0) + balance.inflow_mwh
             floor[step - 1] = np.clip(
                 balance.before_loss_mwh(floor[step] - gain_mwh), storage.min_mwh, storage.capacity_mwh
             )
@@ -69,10 +69,10 @@ class StepLimits:
         """(G,): the most output with its reserve up. It is lower in a unit's first step and before a planned stop."""
         units = self.system_at(step).units
         ceiling_mw = np.where(was_on, units.p_max_mw, np.minimum(units.p_max_mw, units.startup_limit_mw))
-        hour, into_it = divmod(step + 1, self.per_hour)
+        hour, into_it = divmod(step + 1, self.time.per_hour)
         if into_it or hour == self.problem.hours:
             return ceiling_mw
-        stops = ~self.on[hour] & ~units.fast_start & self.problem.unit_available[hour]
+        stops = ~self.on[hour] & ~units.fast_start & self.problem.units.available[hour]
         return np.where(stops, np.minimum(ceiling_mw, units.shutdown_limit_mw), ceiling_mw)
 
     def outputs_mw(self, step: int, since: int, was_on: Bools, was_mw: Floats) -> Floats:
@@ -99,11 +99,11 @@ class Fleet:
     down: tuple[Down, ...]
 
     def down_at(self, lag: int) -> Down:
-        return self.down[(self.step + lag) // self.limits.per_hour]
+        return self.down[self.limits.time.hour_of(self.step + lag)]
 
     def available(self, lag: int) -> Bools:
         """The units that are in service from this step to that one."""
-        hours = slice(self.step // self.limits.per_hour, (self.step + lag) // self.limits.per_hour + 1)
+        hours = slice(self.limits.time.hour_of(self.step), self.limits.time.hour_of(self.step + lag) + 1)
         return availability(len(self.state.mw), tuple(unit for down in self.down[hours] for unit in down.units))
 
     @cached_property
@@ -118,13 +118,13 @@ class Fleet:
         fast_start = limits.problem.system.units.fast_start
         scheduled = state.on
         clock_h = state.clock_h
-        first_hour = -(-self.step // limits.per_hour)  # the first that begins in this step or later
+        first_hour = limits.time.hour_of(self.step - 1) + 1  # the first that begins in this step or later
         since = self.step
-        for hour in range(first_hour, (self.step + lag) // limits.per_hour + 1):
-            waited_h = (hour * limits.per_hour - since) / limits.per_hour
+        for hour in range(first_hour, limits.time.hour_of(self.step + lag) + 1):
+            waited_h = (hour * limits.time.per_hour - since) / limits.time.per_hour
             clock_h = np.where(scheduled == (clock_h > 0), clock_h, 0) + np.where(scheduled, waited_h, -waited_h)
-            scheduled = limits.problem.running_units(limits.on, hour, clock_h.round(6), self.down[hour])
-            since = hour * limits.per_hour
+            scheduled = limits.problem.units.running(limits.on, hour, clock_h.round(6), self.down[hour])
+            since = hour * limits.time.per_hour
         has_arrived = (self.due_steps > 0) & (self.due_steps <= lag + 1)
         return np.where(fast_start, (state.on | has_arrived) & self.available(lag), scheduled)
 
@@ -133,7 +133,9 @@ class Fleet:
         limits, state = self.limits, self.state
         units = limits.problem.system.units
         steps = np.minimum(self.step + lag, limits.count - 1) + np.zeros(len(units), dtype=int)
-        is_rested = -state.clock_h + (steps - self.step) / limits.per_hour >= units.min_down_h - tolerances.SAME_TIME_H
+        is_rested = (
+            -state.clock_h + (steps - self.step) / limits.time.per_hour >= units.min_down_h - tolerances.SAME_TIME_H
+        )
         can_start = limits.mw[steps, 0, np.arange(len(units))] <= units.startup_limit_mw
         waits = units.fast_start & ~state.on & (self.due_steps == 0)
         return np.asarray(waits & is_rested & can_start & (self.step + lag < limits.count))

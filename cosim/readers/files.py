@@ -1,22 +1,17 @@
 """The one place where a user's file becomes bytes or text."""
 
-import codecs
 import gzip
 import logging
 import zipfile
 import zlib
 from pathlib import Path
 
+from charset_normalizer import from_bytes
+
 from cosim import limits
 from cosim.errors import InputError
 
-MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+ENCODINGS = ["utf_8", "utf_16", "utf_32", "cp1252", "utf_16_le", "utf_16_be"]
 
 
 def check_size(path: Path, most: int = limits.DATA_BYTES, unpacked: int = 0) -> None:
@@ -45,23 +40,25 @@ def _read_bytes(path: Path, most: int) -> bytes:
     return data
 
 
+def _encoding_of(path: Path, data: bytes) -> str:
+    """The first in which it is text. A table has too few words to tell by the language."""
+    matches = from_bytes(data, cp_isolation=ENCODINGS, preemptive_behaviour=False, threshold=1.0)
+    found = min(matches, key=lambda match: ENCODINGS.index(match.encoding), default=None)
+    if found and found.encoding == "cp1252":
+        logging.getLogger("cosim").warning(
+            f"{path} is not UTF-8, so it is read as Windows-1252. If letters look wrong, save it as UTF-8."
+        )
+    return found.encoding if found else "utf_8"
+
+
 def read_text(path: Path, encoding: str | None = None, most: int = limits.DATA_BYTES) -> str:
-    """Decode by the byte-order mark, else as UTF-8, else as Windows-1252. All line ends become newlines."""
+    """All line ends become newlines."""
     data = _read_bytes(path, most)
-    marked = next((name for mark, name in MARKS if data.startswith(mark)), None)
-    if not marked and b"\0" in data[:200]:  # UTF-16 without a mark: every other byte of ASCII text is 0
-        marked = "utf-16-be" if data[:200:2].count(0) > data[1:200:2].count(0) else "utf-16-le"
-    known = encoding or marked
-    for attempt in [known] if known else ["utf-8", "cp1252"]:
-        try:
-            text = data.decode(attempt)
-        except UnicodeError:
-            continue
-        except LookupError:
-            raise InputError(f"{path}: encoding '{encoding}' is not known. Try utf-8, cp1250 or cp1251.") from None
-        if attempt == "cp1252" and not encoding:
-            logging.getLogger("cosim").warning(
-                f"{path} is not UTF-8, so it is read as Windows-1252. If letters look wrong, save it as UTF-8."
-            )
-        return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
-    raise InputError(f"{path} is not text in a known encoding. Save it as UTF-8, or set `encoding` beside `file`.")
+    try:
+        text = data.decode(encoding or _encoding_of(path, data))
+    except UnicodeError:
+        fix = "Save it as UTF-8, or set `encoding` beside `file`."
+        raise InputError(f"{path} is not text in a known encoding. {fix}") from None
+    except LookupError:
+        raise InputError(f"{path}: encoding '{encoding}' is not known. Try utf-8, cp1250 or cp1251.") from None
+    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")

@@ -1,14 +1,12 @@
 """YAML with every scalar left as text, so that the schema alone decides what is a name and what is a number."""
 
 from collections.abc import Iterator
-from contextlib import suppress
 from typing import Any
 
 import yaml
 
 from cosim import limits
 from cosim.errors import InputError
-from cosim.long_lists import LongLists
 from cosim.schema.origins import Located, Origin
 
 LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
@@ -16,9 +14,8 @@ NOTHING = ("", "~", "null", "Null", "NULL")
 
 
 class _Builder:
-    def __init__(self, events: Iterator[Any], file: str, numbered: bool, lists: LongLists | None) -> None:
+    def __init__(self, events: Iterator[Any], file: str, numbered: bool) -> None:
         self._events = events
-        self._lists = lists
         self._file = file
         self._numbered = numbered
         self._anchors: dict[str, tuple[Any, int]] = {}  # each one's value, and how many values are in it
@@ -43,8 +40,6 @@ class _Builder:
             built = None if not event.style and event.value in NOTHING else event.value
         elif isinstance(event, yaml.SequenceStartEvent):
             built = [self.value(item, depth + 1) for item in self._until(yaml.SequenceEndEvent)]
-            built = self._lists.restored(built) if self._lists else built
-            self._values = max(self._values, before + 1 + len(built))
         else:
             built = self._mapping(event, depth)
         if event.anchor:
@@ -96,17 +91,8 @@ class _Builder:
 
 def parse_yaml(text: str, file: str, numbered: bool = True) -> Any:
     """Lists, Located mappings, text and None."""
-    lists = LongLists(text, number=str)
-    with suppress(InputError):  # its message must be of the text as it is
-        data = _parse(lists.text, file, numbered, lists)
-        if lists.all_were_lists:
-            return data
-    return _parse(text, file, numbered, None)
-
-
-def _parse(text: str, file: str, numbered: bool, lists: LongLists | None) -> Any:
     events = iter(yaml.parse(text, Loader=LOADER))
-    builder = _Builder(events, file, numbered, lists)
+    builder = _Builder(events, file, numbered)
     documents = []
     try:
         for event in events:

@@ -7,7 +7,7 @@ from cosim.report.fuels import with_fuels
 from cosim.report.limit_figures import at_the_limit
 from cosim.report.style import number
 from cosim.report.timeline import Timeline
-from cosim.results.stored import Stored
+from cosim.results.store.finished import Stored
 from cosim.results.summary import count
 
 MOST_VIOLATIONS = 20

@@ -8,7 +8,7 @@ from cosim.report import style
 from cosim.report.fuels import colours, with_fuels
 from cosim.report.style import money, new_figure, text
 from cosim.report.timeline import Timeline
-from cosim.results.stored import Stored
+from cosim.results.store.finished import Stored
 
 MOST_UNITS = 60
 STATES = {"Off": "#F0F0F0", "On call": style.SKY, "On": "#4D4D4D", "Started in the day": style.ORANGE}

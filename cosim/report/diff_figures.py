@@ -5,7 +5,7 @@ from plotly.graph_objects import Figure
 
 from cosim.report import style
 from cosim.report.style import money, new_figure, text
-from cosim.results.stored import Stored
+from cosim.results.store.finished import Stored
 
 MOST_BARS = 15
 LEAST_CHANGE = 0.001

@@ -6,8 +6,8 @@ from itertools import cycle
 import pandas as pd
 
 from cosim.report import style
-from cosim.results.fuel_rows import FUEL_COLUMNS
-from cosim.results.stored import Stored
+from cosim.results.store.finished import Stored
+from cosim.results.tables.fuels import FUEL_COLUMNS
 
 USUAL = {  # from the bottom of the stack
     r"nuclear|uran|\bnuc\b": "#8E4B9E",

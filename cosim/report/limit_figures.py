@@ -7,7 +7,7 @@ from cosim.checks.findings import AFTER
 from cosim.report import style
 from cosim.report.style import money, text
 from cosim.report.timeline import Timeline
-from cosim.results.stored import Stored
+from cosim.results.store.finished import Stored
 from cosim.results.summary import Summary
 
 MOST_LINES = 15

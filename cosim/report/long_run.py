@@ -9,7 +9,7 @@ from cosim.report.cost_figures import weighted_price
 from cosim.report.fuels import colours, with_fuels
 from cosim.report.style import money, new_figure, text
 from cosim.report.timeline import Timeline
-from cosim.results.stored import Stored
+from cosim.results.store.finished import Stored
 from cosim.schema.messages import first_few
 
 LONG_H = 7 * 24

@@ -9,14 +9,12 @@ from scipy import sparse
 from scipy.sparse.csgraph import shortest_path
 
 from cosim.arrays import Floats, Ints
-from cosim.long_lists import load_yaml
-from cosim.readers.files import read_text
 from cosim.report import style
 from cosim.report.limit_figures import loading_percent
 from cosim.report.style import money, new_figure, text
 from cosim.report.timeline import Timeline
-from cosim.results.folder import RESOLVED
-from cosim.results.stored import Stored
+from cosim.resolved_files import read_values
+from cosim.results.store.finished import Stored
 
 MOST_POINTS = 130_000  # lines and buses over all frames; past it, the slider keeps the most loaded hours
 MOST_FRAMES = 168
@@ -57,9 +55,7 @@ def _layout(count: int, starts: Ints, ends: Ints) -> Floats:
 
 def _positions(results: Stored, buses: pd.Index, starts: Ints, ends: Ints) -> tuple[Floats, bool]:
     """Each bus's position, and whether those are the scenario's own. They are if every bus has one."""
-    scenario = read_text(results.folder / RESOLVED)
-    grid = scenario[scenario.index("\ngrid:") : scenario.index("\nunits:")]  # the series after it can be long
-    details = load_yaml(grid)["grid"].get("bus_details", {})
+    details = read_values(results.folder)["grid"].get("bus_details", {})
     given = np.array([[details.get(bus, {}).get(axis, np.nan) for axis in "xy"] for bus in buses], dtype=float)
     if np.isfinite(given).all() and np.ptp(given, axis=0).any():
         return given, True

@@ -1,12 +1,12 @@
 """report.html: one file that needs no network."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from functools import cache
-from html import escape
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import pandas as pd
+from jinja2 import Environment, PackageLoader
 from plotly.graph_objects import Figure
 from plotly.offline import get_plotlyjs
 
@@ -15,7 +15,7 @@ from cosim.report import diff_figures as diff
 from cosim.report import study_figures as study
 from cosim.report.network_figure import network
 from cosim.report.style import number, without_round_off
-from cosim.results.stored import Stored
+from cosim.results.store.finished import Stored
 from cosim.results.summary import in_words
 
 Maker = Callable[[Stored], Figure | None]
@@ -101,30 +101,8 @@ FIGURES = {
 for command in ("run", "validate"):
     FIGURES[command] |= FIGURES["plan"]
 MOST_ROWS = 100
-LONGEST_NAME = 16  # letters, in a cell that is kept on one line
-POLICY = "default-src 'none'; script-src 'unsafe-inline' 'unsafe-eval'; style-src 'unsafe-inline'; img-src data: blob:"
-STYLE = """
-body { font: 16px/1.5 system-ui, sans-serif; color: #1a1a1a; max-width: 1100px; margin: 2em auto; padding: 0 1em; }
-h1 { margin-bottom: 0; overflow-wrap: anywhere; }
-.answer { background: #f1f6fa; border-left: 5px solid #0072B2; padding: .5em 1.2em; margin: 1em 0 2em; }
-.answer.trouble { background: #fdf3ea; border-color: #D55E00; }
-.answer p { margin: .4em 0; } .answer p:first-child { font-weight: 600; }
-.cards { display: flex; gap: 1em; margin: 1em 0; } .cards p { margin: .2em 0; font-size: .9em; }
-.cards a { flex: 1; border: 1px solid #ccc; border-radius: 6px; padding: .6em 1em; color: inherit; text-decoration:
-none; }
-.cards strong { display: block; font-size: 1.25em; line-height: 1.3; } .cards span { color: #555; }
-h2 { border-bottom: 1px solid #ccc; margin-top: 1.6em; break-after: avoid; } .cards, li { overflow-wrap: anywhere; }
-section { margin: 1em 0; overflow-x: auto; } footer { color: #555; font-size: .85em; overflow-wrap: anywhere; }
-table { border-collapse: collapse; font-size: .85em; } tr, .chart { break-inside: avoid; }
-th, td { padding: .25em .7em; text-align: right; vertical-align: top; border: 0; border-bottom: 1px solid #ddd; }
-td { white-space: nowrap; } .name, .words { text-align: left; } .words { white-space: normal; }
-@media print { body { font-size: 12px; margin: 0; } section { overflow: visible; } .modebar { display: none; } }
-"""
-FIT_TO_PAPER = """
-const charts = () => document.querySelectorAll('.plotly-graph-div');
-addEventListener('beforeprint', () => charts().forEach(chart => Plotly.relayout(chart, {width: 680})));
-addEventListener('afterprint', () => charts().forEach(chart => Plotly.relayout(chart, {width: null})));
-"""
+CHART = {"full_html": False, "include_plotlyjs": False, "auto_play": False, "config": {"displaylogo": False}}
+TEMPLATES = Environment(loader=PackageLoader("cosim.report", "."), autoescape=True, trim_blocks=True)
 
 
 class _ReadOnce(Stored):
@@ -138,77 +116,34 @@ class _ReadOnce(Stored):
         return self._read(table)
 
 
-def _table(table: pd.DataFrame) -> str:
-    if table.empty:
-        return ""
-    is_numeric = [pd.api.types.is_numeric_dtype(column) for _, column in table.items()]
-
-    def row(tag: str, values: Iterable[Any]) -> str:
-        cells = []
-        for value, numeric in zip(values, is_numeric, strict=True):
-            shown = "" if pd.isna(value) else escape(number(value))
-            attribute = "" if numeric else ' class="words"' if len(shown) > LONGEST_NAME else ' class="name"'
-            cells.append(f"<{tag}{attribute}>{shown}</{tag}>")
-        return f"<tr>{''.join(cells)}</tr>"
-
-    head = row("th", (name.replace("_", " ") for name in table))
-    body = "".join(row("td", values) for values in table.head(MOST_ROWS).itertuples(index=False))
-    note = f"<p>The first {MOST_ROWS} of {len(table)} rows.</p>" if len(table) > MOST_ROWS else ""
-    return f"<section><table>{head}{body}</table>{note}</section>"
+def _table(table: pd.DataFrame) -> dict[str, Any]:
+    first_rows = table.head(MOST_ROWS).itertuples(index=False)
+    return {
+        "columns": [name.replace("_", " ") for name in table],
+        "kinds": ["number" if pd.api.types.is_numeric_dtype(column) else "name" for _, column in table.items()],
+        "rows": [["" if pd.isna(value) else number(value) for value in row] for row in first_rows],
+        "count": len(table),
+    }
 
 
-def _list(title: str, lines: list[str]) -> str:
-    items = "".join(f"<li>{escape(line)}</li>" for line in lines)
-    return f"<h2>{title}</h2><ul>{items}</ul>" if lines else ""
-
-
-def _card(place: int, part: Part, results: Stored) -> str:
-    if part.answer is None:
-        return ""
-    first, *rest = map(escape, part.answer(results))
-    more = "".join(f"<p>{line}</p>" for line in rest)
-    return f'<a href="#part{place}"><span>{part.title}</span><strong>{first}</strong>{more}</a>'
-
-
-def _part(place: int, part: Part, results: Stored) -> str:
-    settings = {"full_html": False, "include_plotlyjs": False, "auto_play": False, "config": {"displaylogo": False}}
-    blocks = [
-        f'<section class="chart">{without_round_off(figure).to_html(div_id=maker.__name__, **settings)}</section>'
-        for maker in part.figures
-        if (figure := maker(results)) is not None
-    ]
-    if part.table:
-        blocks.insert(1 if part.answer else 0, _table(part.table(results)))
-    return f'<h2 id="part{place}">{part.title}</h2>{"".join(blocks)}' if any(blocks) else ""
+def _filled(part: Part, results: Stored) -> dict[str, Any]:
+    """Its blocks are plotly's HTML of each figure, and its table."""
+    figures = {maker.__name__: figure for maker in part.figures if (figure := maker(results)) is not None}
+    blocks = [without_round_off(figure).to_html(div_id=name, **CHART) for name, figure in figures.items()]
+    if part.table and not (table := part.table(results)).empty:
+        blocks.insert(1 if part.answer else 0, _table(table))
+    return {"title": part.title, "answer": part.answer and part.answer(results), "blocks": blocks}
 
 
 def render(folder: Stored) -> str:
     results = _ReadOnce(folder.folder)
     summary = results.summary
-    parts = list(enumerate(PARTS[summary["command"]]))
-    cards = "".join(_card(place, part, results) for place, part in parts)
-    has_trouble = any(summary.get(key) for key in ("violations", "traces_with_violation", "failed"))
-    title = escape(f"cosim {summary['command']}: {summary['scenario']}")
     warnings = summary.get("warnings", [])  # a diff has none
-    assumptions = summary.get("assumptions", [])[len(warnings) :]  # that list begins with the warnings
-    versions = ", ".join(f"{name} {number}" for name, number in summary["versions"].items())
-    of_the_input = f"Seed {summary['seed']}. Input hash {summary['input_hash']}. " if "seed" in summary else ""
-    provenance = f"{of_the_input}{versions}."
-    return "\n".join(
-        [
-            '<!DOCTYPE html><html lang="en"><head><meta charset="utf-8">',
-            f'<meta http-equiv="Content-Security-Policy" content="{POLICY}">',
-            '<meta name="viewport" content="width=device-width, initial-scale=1"><link rel="icon" href="data:,">',
-            f"<title>{title}</title><style>{STYLE}</style><script>{get_plotlyjs()}</script></head><body>",
-            f"<h1>{title}</h1><p>{escape(summary['description'] or '')}</p>",
-            f'<div class="cards">{cards}</div>',
-            '<div class="answer trouble">' if has_trouble else '<div class="answer">',
-            *(f"<p>{escape(line)}</p>" for line in in_words(summary)),
-            "</div>",
-            _list("Not modelled", warnings),
-            *(_part(place, part, results) for place, part in parts),
-            _list("Assumed", assumptions),
-            f"<footer>{escape(provenance)}</footer><script>{FIT_TO_PAPER}</script>",
-            "</body></html>",
-        ]
+    return TEMPLATES.get_template("page.html").render(
+        summary=summary,
+        words=in_words(summary),
+        parts=[_filled(part, results) for part in PARTS[summary["command"]]],
+        warnings=warnings,
+        assumptions=summary.get("assumptions", [])[len(warnings) :],  # that list begins with the warnings
+        plotly_js=get_plotlyjs(),
     )

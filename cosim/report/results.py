@@ -10,10 +10,10 @@ from cosim.errors import InputError
 from cosim.installed import check_pandas
 from cosim.report.page import FIGURES, render
 from cosim.report.style import number
-from cosim.results.export import export
-from cosim.results.folder import write_atomically
-from cosim.results.solved_net import solved_net
-from cosim.results.stored import Stored
+from cosim.results.exports.files import export
+from cosim.results.exports.solved_net import solved_net
+from cosim.results.store.finished import Stored
+from cosim.results.store.folder import write_atomically
 from cosim.scenario.notebook import as_table
 from cosim.schema.messages import nearest
 

@@ -7,7 +7,7 @@ from cosim.checks.findings import unit_of
 from cosim.report import style
 from cosim.report.style import text
 from cosim.report.timeline import Timeline
-from cosim.results.stored import Stored
+from cosim.results.store.finished import Stored
 
 MOST_MARKS = 5000
 

@@ -5,7 +5,7 @@ from plotly.graph_objects import Figure
 
 from cosim.report import style
 from cosim.report.timeline import Timeline
-from cosim.results.stored import Stored
+from cosim.results.store.finished import Stored
 
 CAUSES = {"ramp": style.ORANGE, "start time": style.PURPLE, "capacity": style.RED, "line": style.BLUE}
 

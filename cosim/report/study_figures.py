@@ -8,7 +8,7 @@ from plotly.graph_objects import Figure
 
 from cosim.report import style
 from cosim.report.style import money, new_figure, text
-from cosim.results.stored import Stored
+from cosim.results.store.finished import Stored
 
 SHOWN = {
     "compare": "operator status certified plan_seconds mean_cost adjusted_cost adjusted_difference p95_cost "

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from plotly.graph_objects import Figure
 
-from cosim.results.stored import Stored
+from cosim.results.store.finished import Stored
 
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
 ORANGE = "#E69F00"

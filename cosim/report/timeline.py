@@ -9,7 +9,7 @@ from plotly.graph_objects import Figure
 
 from cosim.arrays import Floats
 from cosim.report.style import SHADE, new_figure
-from cosim.results.stored import Stored
+from cosim.results.store.finished import Stored
 
 MOST_HOURS = 31 * 24  # a longer run is drawn by the day
 HOUR_MS = 3_600_000

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from cosim.results.csv_text import DECIMALS, byte_order_mark, to_csv
-from cosim.results.folder import Folder, growing
-from cosim.results.money import Ledger
-from cosim.results.parts import Part, RunParts, drawn_mwh
 from cosim.results.seams import seam_tables, with_seams
+from cosim.results.store.csv_text import DECIMALS, byte_order_mark, to_csv
+from cosim.results.store.folder import Folder, growing
+from cosim.results.store.parts import Part, RunParts, drawn_mwh
 from cosim.results.stored_energy import adjusted_cost, stores_of
 from cosim.results.summary import Summary, fleet
+from cosim.results.tables.settlement import Ledger
 from cosim.scenario.scenario import Scenario
 
 

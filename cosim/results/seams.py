@@ -10,10 +10,11 @@ import numpy as np
 import pandas as pd
 
 from cosim import tolerances
-from cosim.results.csv_text import DECIMALS
-from cosim.results.parts import RunParts, SegmentParts, prices_at_the_stores, seam_of
+from cosim.results.store.csv_text import DECIMALS
+from cosim.results.store.parts import RunParts, SegmentParts, prices_at_the_stores, seam_of
 from cosim.results.stored_energy import stores_of, worth_of_each
 from cosim.results.summary import Summary
+from cosim.scenario.describing import time_of
 from cosim.scenario.scenario import Scenario
 from cosim.simulation.seam_rules import Course
 from cosim.simulation.window import Seam
@@ -28,12 +29,12 @@ Row = dict[str, Any]
 
 
 def _energies(scenario: Scenario, hour: int) -> dict[int, tuple[str, str]]:
-    """By its place in the state: the kind and name of each store, and of each budget whose period spans the seam."""
+    """By its place in the state: the kind and name of each store, and of each quota whose period spans the seam."""
     storage, units = scenario.system.storage, scenario.system.units
     found = {place: ("storage", storage.names[place]) for place in np.flatnonzero(storage.on_grid).tolist()}
-    for place, budget in enumerate(scenario.budgets, len(found)):
-        if any(period.start < hour < period.stop for period in budget.periods):
-            found[place] = "energy_min" if budget.is_minimum else "energy_limit", units.names[budget.unit]
+    for place, quota in enumerate(scenario.planning.quotas, len(found)):
+        if any(period.start < hour < period.stop for period in quota.periods):
+            found[place] = "energy_min" if quota.is_minimum else "energy_limit", units.names[quota.unit]
     return found
 
 
@@ -66,7 +67,7 @@ class Crossing:
 def crossing(scenario: Scenario, before: Seam, later: SegmentParts) -> Crossing:
     """Starts and stops are charged as they are from the true state, and stored energy at what it is worth.
 
-    An energy budget must go on as it was, since the later segment has spent what it saw.
+    A quota must go on as it was, since the later segment has spent what it saw.
     """
     after = later.warmed_up_to()
     parts = [{key: value for key, value in part.items() if key != "tables"} for part in later]
@@ -77,7 +78,7 @@ def crossing(scenario: Scenario, before: Seam, later: SegmentParts) -> Crossing:
     unpaid = course.switching_cost_from(old.clock_h) - course.switching_cost_from(new.clock_h)
 
     made_mwh = (new.energy_mwh - old.energy_mwh)[list(_energies(scenario, before.hour))]
-    of_stores, of_budgets = np.split(made_mwh, [len(scenario.stores)])
+    of_stores, of_quotas = np.split(made_mwh, [len(scenario.stores)])
     worth = worth_of_each(stores_of(scenario.stores, of_stores, prices_at_the_stores(parts)))
     row = {
         "units_differing": int((old.on != new.on).sum()),
@@ -93,7 +94,7 @@ def crossing(scenario: Scenario, before: Seam, later: SegmentParts) -> Crossing:
         after,
         replace(end, state=replace(end.state, clock_h=course.clocks_from(old.clock_h)[-1])),
         row,
-        breaks_a_limit=bool((np.abs(of_budgets) > tolerances.POWER_MW).any()) or not course.can_follow(before),
+        breaks_a_limit=bool((np.abs(of_quotas) > tolerances.POWER_MW).any()) or not course.can_follow(before),
         changes_much=sum(map(abs, [unpaid, *worth])) > MOST_SHARE * abs(sum(p["sums"]["total_cost"] for p in parts)),
     )
 
@@ -105,7 +106,7 @@ def seam_tables(scenario: Scenario, parts: RunParts) -> dict[str, pd.DataFrame]:
     for later in parts.segments[1:]:
         assert true_state
         seam = crossing(scenario, true_state, later)
-        when = {"hour": seam.after.hour + 1, "time": scenario.time_of(seam.after.hour)}
+        when = {"hour": seam.after.hour + 1, "time": time_of(scenario.spec, seam.after.hour)}
         rows.append(when | seam.row)
         states += [when | row for row in _state_rows(scenario, seam.before, seam.after)]
         true_state = seam.end

@@ -7,7 +7,8 @@ from typing import Any
 
 from cosim.checks.findings import unit_of
 from cosim.results.diff_words import amount, diff_words
-from cosim.results.migration import FOLDER_FORMAT
+from cosim.results.store.migration import FOLDER_FORMAT
+from cosim.scenario.describing import set_in_words, time_of
 from cosim.scenario.scenario import Scenario
 from cosim.schema.messages import first_few
 
@@ -28,10 +29,10 @@ def heading(command: str, scenario: Scenario) -> Summary:
         "description": scenario.spec.description,
         "operator": scenario.spec.operator.name,
         "hours": scenario.hours,
-        **({"dispatch_every_min": scenario.spec.dispatch_every_min} if scenario.per_hour > 1 else {}),
-        "start": scenario.time_of(0) or None,
+        **({"dispatch_every_min": scenario.spec.dispatch_every_min} if not scenario.time.is_hourly else {}),
+        "start": time_of(scenario.spec, 0) or None,
         "currency": scenario.spec.currency,
-        "set": scenario.set_in_words(),
+        "set": set_in_words(scenario.spec, scenario.uncertainty),
         "seed": scenario.spec.seed,
         "input_hash": scenario.input_hash,
         "versions": versions(),

@@ -13,20 +13,20 @@ from cosim.dispatch.stage import Stage
 from cosim.errors import surviving_solver_trouble
 from cosim.safety.affine import has_affine_rule
 from cosim.safety.bilinear import Moves
-from cosim.safety.large_sets import MOST_VERTICES_WITHOUT_A_FORM, form_of, form_proves
+from cosim.safety.large_sets import MOST_VERTICES_WITHOUT_AN_ENVELOPE, envelope_of, envelope_proves
 from cosim.safety.screening import limit_lines_at_risk
 from cosim.safety.worst_case import WorstCase, climb, exact, few_vertices, worst_of
 from cosim.solver.deadline import Deadline
 from cosim.solver.lp import Lp
 from cosim.solver.threads import parallel_map
-from cosim.system.plant import Penalties
 from cosim.system.problem import Problem
-from cosim.system.sets.form import Corner
+from cosim.system.sets.envelope import Corner
 from cosim.system.sets.hour_set import HourSet
+from cosim.system.system import Penalties
 
-MOST_VERTICES = 1000  # up to so many are tried one by one, if neither a form nor an affine rule is a proof
+MOST_VERTICES = 1000  # up to so many are tried one by one, if neither an envelope nor an affine rule is a proof
 MILP_WORK = 4e7  # for one hour's exact MILP: nodes times its rows and columns
-BY_THE_FORM = "totals and margins"
+BY_THE_ENVELOPE = "totals and margins"
 ONE_PER_MW = Penalties(shed=1, surplus=1, overload=1, curtail=0, final_energy=1, security=1)
 
 
@@ -82,7 +82,7 @@ def _slack_stage(problem: Problem, hour: int, ranges: DispatchRanges, lines: Int
 def look_for_counterexample(problem: Problem, hour: int, ranges: DispatchRanges, lines: Ints) -> Verdict:
     """The short search alone. It proves the hour only if the vertices are few."""
     stage = _slack_stage(problem, hour, ranges, lines)
-    hour_set = problem.hardest_to_serve(hour)
+    hour_set = problem.sets.hardest_to_serve(hour)
     vertices = hour_set.vertices(few_vertices(hour_set))
     with surviving_solver_trouble():
         if vertices:
@@ -91,7 +91,7 @@ def look_for_counterexample(problem: Problem, hour: int, ranges: DispatchRanges,
     return Verdict()
 
 
-def _by_the_form(problem: Problem, hour: int, ranges: DispatchRanges, lines: Ints, corners: list[Corner]) -> bool:
+def _by_the_envelope(problem: Problem, hour: int, ranges: DispatchRanges, lines: Ints, corners: list[Corner]) -> bool:
     with surviving_solver_trouble():
         stage = _slack_stage(problem, hour, ranges, lines)
         return all(stage.cost(*corner) <= tolerances.PROOF_MW for corner in corners)
@@ -99,14 +99,14 @@ def _by_the_form(problem: Problem, hour: int, ranges: DispatchRanges, lines: Int
 
 
 def prove(problem: Problem, hour: int, ranges: DispatchRanges, lines: Ints, deadline: Deadline) -> Verdict:
-    """Try the proofs, cheapest first. Each has a budget of work; past those, or after a failed solve, there is none."""
+    """Try the proofs, cheapest first. Past their limits on work, or after a failed solve, there is none."""
     stage = _slack_stage(problem, hour, ranges, lines)
-    hour_set = problem.hardest_to_serve(hour)
+    hour_set = problem.sets.hardest_to_serve(hour)
     vertices = hour_set.vertices(MOST_VERTICES)
-    many = not vertices or len(vertices) > MOST_VERTICES_WITHOUT_A_FORM
+    many = not vertices or len(vertices) > MOST_VERTICES_WITHOUT_AN_ENVELOPE
     with surviving_solver_trouble():
-        if (form := form_of(problem, hour)) and form_proves(stage, form):
-            return Verdict(BY_THE_FORM)
+        if (envelope := envelope_of(problem, hour)) and envelope_proves(stage, envelope):
+            return Verdict(BY_THE_ENVELOPE)
     with surviving_solver_trouble():
         if many and _affine_rule_exists(stage.setting, _one_way(stage, ranges, hour_set), hour_set, deadline):
             return Verdict("affine rule")
@@ -126,20 +126,24 @@ def certify(
     deadline: Deadline,
     known: list[list[Floats]] | None = None,
     earlier: Sequence[tuple[DispatchRanges, list[Verdict]]] = (),
-    forms: Sequence[list[Corner]] = (),
+    envelopes: Sequence[list[Corner]] = (),
 ) -> list[Verdict]:
     """A verdict for each hour. Proofs wait while the short search finds a counterexample that is not yet `known`.
 
-    An `earlier` proof holds for any ranges that contain its own. `forms` has the corners that the ranges of each
-    hour were made to serve, if its set has a form.
+    An `earlier` proof holds for any ranges that contain its own. `envelopes` has the corners that the ranges of each
+    hour were made to serve, if its set has an envelope.
     """
 
     def look(hour: int) -> Verdict:
         kept = (found[hour] for other, found in earlier if found[hour].proof and ranges[hour].contain(other[hour]))
         if verdict := next(kept, None):
             return verdict
-        if forms and forms[hour] and _by_the_form(problem, hour, ranges[hour], lines[hour], forms[hour]):
-            return Verdict(BY_THE_FORM)
+        if (
+            envelopes
+            and envelopes[hour]
+            and _by_the_envelope(problem, hour, ranges[hour], lines[hour], envelopes[hour])
+        ):
+            return Verdict(BY_THE_ENVELOPE)
         return look_for_counterexample(problem, hour, ranges[hour], lines[hour])
 
     hours = range(problem.hours)

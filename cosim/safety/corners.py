@@ -10,17 +10,17 @@ from cosim.arrays import NONE, Floats, Ints
 from cosim.dispatch.ranges import DispatchRanges
 from cosim.errors import surviving_solver_trouble
 from cosim.safety.certificate import is_among, slack_stage
-from cosim.safety.large_sets import form_of, refined, slack_at_the_corners
+from cosim.safety.large_sets import envelope_of, refined, slack_at_the_corners
 from cosim.safety.range_cuts import RangeCut, cut_of_the_last_solve
 from cosim.safety.worst_case import climb, few_vertices
 from cosim.solver.threads import parallel_map
 from cosim.system.problem import Problem
-from cosim.system.sets.form import Corner, Form
+from cosim.system.sets.envelope import Corner, Envelope
 
 MOST_KNOWN = 12  # the latest, which a short look tries
 CUTS_PER_ROUND = 4  # for each hour, where its corners are few enough to list
 LEAST_CUT_MW = tolerances.PROOF_MW / 2
-MOST_SOURCES_WITHOUT_A_FORM = 30  # with more, the set itself seldom has a proof within the budgets of work
+MOST_SOURCES_WITHOUT_AN_ENVELOPE = 30  # with more, the set itself seldom has a proof within the limits on work
 
 
 class _Passed(NamedTuple):
@@ -28,18 +28,18 @@ class _Passed(NamedTuple):
 
     ranges: DispatchRanges
     slack_mw: float
-    of_a_form: list[Corner] | None = None
+    of_an_envelope: list[Corner] | None = None
 
 
 class Corners:
-    """One hour. A large set has the corners of its `form`. Of another, those that have given a cut are tried first."""
+    """One hour. A large set has the corners of its `envelope`. Else those that have given a cut are tried first."""
 
-    def __init__(self, problem: Problem, hour: int, may_have_a_form: bool = True) -> None:
-        self._set = problem.hardest_to_serve(hour)
+    def __init__(self, problem: Problem, hour: int, may_have_an_envelope: bool = True) -> None:
+        self._set = problem.sets.hardest_to_serve(hour)
         self._stage = slack_stage(problem, hour, np.ones(len(problem.system.units), dtype=bool), NONE)
         self._vertices = self._set.vertices(few_vertices(self._set))
-        self.form = form_of(problem, hour) if may_have_a_form else None
-        self.known = [problem.shortest(hour)]
+        self.envelope = envelope_of(problem, hour) if may_have_an_envelope else None
+        self.known = [problem.sets.highest_net_load(hour)]
         self.cuts: dict[bytes, RangeCut] = {}
         self._passed_whole_set: list[_Passed] = []
         self._passed_known: list[_Passed] = []
@@ -63,20 +63,20 @@ class Corners:
         return next((old for old in reversed(earlier) if old.slack_mw <= most_mw and ranges.contain(old.ranges)), None)
 
     def corners_to_prove(self, ranges: DispatchRanges) -> list[Corner]:
-        """Those of the form that these ranges were made for. There are none if that was the set itself."""
+        """Those of the envelope that these ranges were made for. There are none if that was the set itself."""
         passed = self._passed(ranges, tolerances.PROOF_MW, whole_set=True)
-        if passed and passed.of_a_form:
-            return passed.of_a_form
-        return self.form.corners() if self.form else []
+        if passed and passed.of_an_envelope:
+            return passed.of_an_envelope
+        return self.envelope.corners() if self.envelope else []
 
     def cuts_off(self, ranges: DispatchRanges, slack_mw: float, whole_set: bool) -> list[RangeCut]:
         """Cuts from the corners that need more slack in these ranges than `slack_mw`."""
-        if self._passed(ranges, slack_mw, whole_set or self.form is not None):
+        if self._passed(ranges, slack_mw, whole_set or self.envelope is not None):
             return []
         self._stage.limit(ranges)
-        if self.form:
+        if self.envelope:
             with surviving_solver_trouble():  # the set's own corners are still there to try
-                return self._cuts_of_the_form(self.form, ranges, slack_mw)
+                return self._cuts_of_the_envelope(self.envelope, ranges, slack_mw)
         if whole_set:
             points = self._vertices or [climb(self._stage, self._set, self.known).realisation]
         else:
@@ -95,18 +95,18 @@ class Corners:
             cuts += self._new_cut(Corner(point), ranges)
         return cuts
 
-    def _cuts_of_the_form(self, form: Form, ranges: DispatchRanges, slack_mw: float) -> list[RangeCut]:
+    def _cuts_of_the_envelope(self, envelope: Envelope, ranges: DispatchRanges, slack_mw: float) -> list[RangeCut]:
         """No cut is made before its lines have their tightest margins."""
         cuts = list[RangeCut]()
         passes = True
-        for corner in form.corners():
+        for corner in envelope.corners():
             if self._stage.cost(*corner) > slack_mw + LEAST_CUT_MW:
-                if form.watch(self._stage.lines()):
-                    return cuts or self._cuts_of_the_form(form, ranges, slack_mw)
+                if envelope.watch(self._stage.lines()):
+                    return cuts or self._cuts_of_the_envelope(envelope, ranges, slack_mw)
                 passes = False
                 cuts += self._new_cut(corner, ranges)
         if passes:
-            self._passed_whole_set.append(_Passed(ranges, slack_mw, form.corners()))
+            self._passed_whole_set.append(_Passed(ranges, slack_mw, envelope.corners()))
         return cuts
 
     def _new_cut(self, corner: Corner, ranges: DispatchRanges) -> list[RangeCut]:
@@ -114,31 +114,31 @@ class Corners:
         cut = cut_of_the_last_solve(self._stage, corner, ranges, self._set)
         return [cut] if self.cuts.setdefault(cut.key, cut) is cut else []
 
-    def form_fails(self, ranges: DispatchRanges, slack_mw: float) -> bool:
-        assert self.form
+    def envelope_fails(self, ranges: DispatchRanges, slack_mw: float) -> bool:
+        assert self.envelope
         self._stage.limit(ranges)
         with surviving_solver_trouble():
-            return bool(slack_at_the_corners(self._stage, self.form).max() > slack_mw + LEAST_CUT_MW)
+            return bool(slack_at_the_corners(self._stage, self.envelope).max() > slack_mw + LEAST_CUT_MW)
         return True
 
     def refine(self, ranges: DispatchRanges) -> bool:
-        """Take a finer form, if one needs less slack in these ranges."""
-        assert self.form
+        """Take a finer envelope, if one needs less slack in these ranges."""
+        assert self.envelope
         self._stage.limit(ranges)
         with surviving_solver_trouble():
-            if finer := refined(self._stage, self.form, slack_at_the_corners(self._stage, self.form)):
-                self._change_form(finer[0])
+            if finer := refined(self._stage, self.envelope, slack_at_the_corners(self._stage, self.envelope)):
+                self._change_envelope(finer[0])
                 return True
         return False
 
-    def give_up_the_form(self, must: bool) -> bool:
-        """Go on with the set itself, if that can be expected to have a proof, or if the form `must` go."""
-        if must or self._set.uncertain.sum() <= MOST_SOURCES_WITHOUT_A_FORM:
-            self._change_form(None)
-        return self.form is None
+    def give_up_the_envelope(self, must: bool) -> bool:
+        """Go on with the set itself, if that can be expected to have a proof, or if the envelope `must` go."""
+        if must or self._set.uncertain.sum() <= MOST_SOURCES_WITHOUT_AN_ENVELOPE:
+            self._change_envelope(None)
+        return self.envelope is None
 
-    def _change_form(self, form: Form | None) -> None:
-        self.form = form
+    def _change_envelope(self, envelope: Envelope | None) -> None:
+        self.envelope = envelope
         self.cuts = {cut.key: cut for cut in map(RangeCut.without_excess, self.cuts.values())}
 
 

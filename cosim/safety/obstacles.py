@@ -12,7 +12,7 @@ from cosim.safety.smaller_sets import free_ranges
 from cosim.safety.worst_case import ascent
 from cosim.schema.messages import first_few
 from cosim.system.problem import Problem
-from cosim.system.sets.form import Corner
+from cosim.system.sets.envelope import Corner
 
 BINDING = 1e-6  # MW of slack for each MW of a limit: a smaller dual is noise
 
@@ -29,7 +29,7 @@ class HardestCase:
 
     def __init__(self, problem: Problem, hour: int) -> None:
         self._problem, self._hour = problem, hour
-        self._set = problem.hardest_to_serve(hour)
+        self._set = problem.sets.hardest_to_serve(hour)
         self._stage = slack_stage(problem, hour, np.ones(len(problem.system.units), dtype=bool), NONE)
 
     def slack_mw(self, ranges: DispatchRanges) -> float:
@@ -55,8 +55,8 @@ class HardestCase:
         """Those that would help, were they on, off, or free of their ramps. The one that would help most is first."""
         problem, ranges, block = self._problem, self._ranges, self._stage.solved.block
         slope = block.lp.reduced_costs()[block.output]
-        room_up_mw = problem.p_max_mw[self._hour] - ranges.unit_high
-        room_down_mw = ranges.unit_low - np.minimum(problem.p_min_mw[self._hour], 0)
+        room_up_mw = problem.units.p_max_mw[self._hour] - ranges.unit_high
+        room_down_mw = ranges.unit_low - np.minimum(problem.units.p_min_mw[self._hour], 0)
         useful_mw = np.maximum(-slope * room_up_mw, slope * room_down_mw)
         order = np.argsort(-useful_mw, kind="stable")
         return [problem.system.units.names[unit] for unit in order if useful_mw[unit] > tolerances.POWER_MW]

@@ -8,7 +8,7 @@ from cosim import tolerances
 from cosim.arrays import Floats
 from cosim.dispatch.ranges import DispatchRanges
 from cosim.dispatch.stage import Stage
-from cosim.system.sets.form import Corner
+from cosim.system.sets.envelope import Corner
 from cosim.system.sets.hour_set import HourSet
 
 
@@ -16,7 +16,7 @@ from cosim.system.sets.hour_set import HourSet
 class RangeCut:
     """In any ranges, some corner needs at least constant + slopes @ ranges.ends MW of slack.
 
-    Some realisation needs all of that but `excess_mw`, which is for a form's margins.
+    Some realisation needs all of that but `excess_mw`, which is for an envelope's margins.
     """
 
     constant: float

@@ -39,8 +39,8 @@ class RangeLp:
         self._floor, self._ceiling = widest_allowed(problem, schedule.on, schedule.ranges)
         idle = np.zeros(schedule.charging.shape)
         self.output = self._new_range(self._floor, self._ceiling)
-        self.charge = self._new_range(idle, np.where(schedule.charging, problem.charge_limit_mw, 0))
-        self.discharge = self._new_range(idle, np.where(schedule.charging, 0, problem.discharge_limit_mw))
+        self.charge = self._new_range(idle, np.where(schedule.charging, problem.stores.charge_limit_mw, 0))
+        self.discharge = self._new_range(idle, np.where(schedule.charging, 0, problem.stores.discharge_limit_mw))
         self.reach_next_range(self.output)
         self.energy = self._limit_energy()
         for hour, realisations in enumerate(schedule.realisations):
@@ -96,7 +96,7 @@ class RangeLp:
             return np.tile(values, problem.hours)
 
         for sign, level, charge, discharge, inflow_mwh in (
-            (1, energy.low, self.charge.low, self.discharge.high, problem.inflow_mw.ravel()),
+            (1, energy.low, self.charge.low, self.discharge.high, problem.stores.inflow_mw.ravel()),
             (-1, energy.high, self.charge.high, self.discharge.low, 0),  # all of the inflow may be spilled
         ):
             self.lp.constrain(

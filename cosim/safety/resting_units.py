@@ -43,7 +43,7 @@ class ProofWithoutUnits:
         low_mw = self._coverage.low_mw[hour]
         high_mw = self._coverage.high_mw[hour]
         if hour not in self._hours:
-            hour_set = self._proved.hardest_to_serve(hour)
+            hour_set = self._proved.sets.hardest_to_serve(hour)
             stage = slack_stage(self._proved, hour, (low_mw != 0) | (high_mw != 0), NONE)
             self._hours[hour] = stage, list(hour_set.vertices(few_vertices(hour_set)) or [])
         stage, vertices = self._hours[hour]

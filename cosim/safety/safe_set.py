@@ -30,7 +30,7 @@ def reachable_states(problem: Problem, ranges: DispatchRanges) -> StateRange:
 def assured_final_mwh(problem: Problem, ranges: DispatchRanges) -> Floats:
     """(S,): the final energy that is asked for, or as much of it as the ranges assure."""
     least = reachable_states(problem, ranges).low[-1, len(problem.system.units) :]
-    return np.asarray(np.minimum(problem.final_mwh, least))
+    return np.asarray(np.minimum(problem.stores.final_mwh, least))
 
 
 def safe_set(problem: Problem, on: Bools, ranges: DispatchRanges) -> StateRange:

@@ -19,7 +19,7 @@ from cosim.safety.safe_set import assured_final_mwh
 from cosim.safety.worst_case import WorstCase, WorstCaseSearch
 from cosim.solver.threads import parallel_map
 from cosim.system.problem import Problem
-from cosim.system.sets.form import Corner
+from cosim.system.sets.envelope import Corner
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,13 +35,13 @@ class Schedule:
     verdicts: list[Verdict]
     corners: list[Corners] | None = None  # for each hour, the cuts that the ranges were made to meet
 
-    def forms_for(self, ranges: DispatchRanges) -> list[list[Corner]]:
-        """For each hour, the corners of the form that should prove these ranges."""
+    def envelopes_for(self, ranges: DispatchRanges) -> list[list[Corner]]:
+        """For each hour, the corners of the envelope that should prove these ranges."""
         return [corners.corners_to_prove(ranges[hour]) for hour, corners in enumerate(self.corners or ())]
 
     @property
     def final_shortfall_mwh(self) -> Floats:
-        return self.problem.wanted_mwh - assured_final_mwh(self.problem, self.ranges)
+        return self.problem.stores.wanted_mwh - assured_final_mwh(self.problem, self.ranges)
 
     @property
     def certified(self) -> bool:
@@ -74,11 +74,11 @@ class Schedule:
     def fixed_cost(self) -> float:
         """The costs that no dispatch changes: starts, stops, and final energy that cannot be assured."""
         short = float(np.maximum(self.final_shortfall_mwh, 0).sum())
-        return self.problem.switching_cost(self.on) + self.problem.system.penalties.final_energy * short
+        return self.problem.units.switching_cost(self.on) + self.problem.system.penalties.final_energy * short
 
     @cached_property
     def _reserve_ceiling_mw(self) -> Floats:
-        return self.problem.reserve_ceiling_mw(self.on)
+        return self.problem.units.reserve_ceiling_mw(self.on)
 
     def setting(self, hour: int) -> HourSetting:
         system, down = self.problem.system_at(hour), self.problem.down[hour]
@@ -87,7 +87,7 @@ class Schedule:
     def worst_in_ranges(self, search: WorstCaseSearch) -> list[WorstCase]:
         """Each hour's costliest realisation, when dispatch keeps to the ranges."""
         return parallel_map(
-            lambda hour: search(self._in_ranges(hour), self.problem.costliest(hour)), range(self.problem.hours)
+            lambda hour: search(self._in_ranges(hour), self.problem.sets.costliest(hour)), range(self.problem.hours)
         )
 
     def costs_in_ranges(self, path: list[Floats]) -> list[WorstCase]:

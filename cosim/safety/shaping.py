@@ -23,7 +23,7 @@ from cosim.system.problem import Problem
 
 TYPICAL_ERRORS = (-0.55, 0.0, 0.55)  # all sources together; three equally likely levels
 WIDTH_REWARD = 0.01  # per MW or MWh; among equally cheap ranges it picks the widest
-FORM_REWARD = 3 * WIDTH_REWARD  # for wide ranges rather than a wide safe set: they serve a form with few cuts
+ENVELOPE_REWARD = 3 * WIDTH_REWARD  # for wide ranges rather than a wide safe set: they serve an envelope with few cuts
 MOST_PROOF_ROUNDS = 40
 MOST_CUT_ROUNDS = 400  # a round of cuts takes far less time than one of proofs
 SMALL_SHARE = 0.02  # of the committed capacity: a safe set that holds back less costs next to nothing
@@ -62,7 +62,9 @@ def _add_counterexamples(model: RangeLp, widened: Widening, deadline: Deadline) 
         ranges = _ranges_without_a_cut(model, widened, deadline)
         if ranges is None:
             break
-        verdicts = certify(old.problem, ranges, old.lines, deadline, model.realisations, earlier, old.forms_for(ranges))
+        verdicts = certify(
+            old.problem, ranges, old.lines, deadline, model.realisations, earlier, old.envelopes_for(ranges)
+        )
         earlier.append((ranges, verdicts))
         counterexamples = new_counterexamples(verdicts, model.realisations)
         if not counterexamples:
@@ -78,9 +80,9 @@ def shape_ranges(schedule: Schedule, worst_weight: float, deadline: Deadline) ->
     problem = schedule.problem
     model = RangeLp(schedule)
     for hour in range(problem.hours):
-        model.serve(hour, problem.shortest(hour), worst_weight)
+        model.serve(hour, problem.sets.highest_net_load(hour), worst_weight)
         for error in TYPICAL_ERRORS:
-            model.serve(hour, problem.typical(hour, error), (1 - worst_weight) / len(TYPICAL_ERRORS))
+            model.serve(hour, problem.sets.typical(hour, error), (1 - worst_weight) / len(TYPICAL_ERRORS))
     model.lp.cost[model.output.low] = WIDTH_REWARD
     model.lp.cost[model.output.high] = -WIDTH_REWARD
     return _solve_and_prove(model, widen, deadline)
@@ -89,9 +91,11 @@ def shape_ranges(schedule: Schedule, worst_weight: float, deadline: Deadline) ->
 def has_much_to_shape(schedule: Schedule) -> bool:
     """A safe set holds back only the stores, and the running units whose ramps can bind."""
     problem, storage = schedule.problem, schedule.problem.system.storage
-    ramp_limited_mw = np.where(schedule.on & problem.system.units.ramp_limited, problem.p_max_mw - problem.p_min_mw, 0)
+    ramp_limited_mw = np.where(
+        schedule.on & problem.system.units.ramp_limited, problem.units.p_max_mw - problem.units.p_min_mw, 0
+    )
     held_back_mw = ramp_limited_mw.sum(axis=1).mean() + np.maximum(storage.charge_mw, storage.discharge_mw).sum()
-    committed_mw = np.where(schedule.on, problem.p_max_mw, 0).sum(axis=1).mean()
+    committed_mw = np.where(schedule.on, problem.units.p_max_mw, 0).sum(axis=1).mean()
     return bool(held_back_mw > SMALL_SHARE * committed_mw)
 
 
@@ -121,15 +125,15 @@ def shape_safe_set(schedule: Schedule, deadline: Deadline) -> Schedule:
     problem = schedule.problem
     model = RangeLp(schedule)
     safe_outputs = _add_safe_outputs(model)
-    with_a_form = [hour for hour, corners in enumerate(schedule.corners or ()) if corners.form]
+    with_an_envelope = [hour for hour, corners in enumerate(schedule.corners or ()) if corners.envelope]
     for ends in (model.output, model.charge, model.discharge):
-        model.lp.cost[ends.low[with_a_form]] = FORM_REWARD
-        model.lp.cost[ends.high[with_a_form]] = -FORM_REWARD
+        model.lp.cost[ends.low[with_an_envelope]] = ENVELOPE_REWARD
+        model.lp.cost[ends.high[with_an_envelope]] = -ENVELOPE_REWARD
     initial_mwh = problem.state.energy_mwh
     energy_before = model.lp.add_columns(len(initial_mwh), initial_mwh, initial_mwh)
     weight = 1 / len(TYPICAL_ERRORS)
     for error in TYPICAL_ERRORS:
-        path = [model.add_hour(hour, problem.typical(hour, error), weight) for hour in range(problem.hours)]
+        path = [model.add_hour(hour, problem.sets.typical(hour, error), weight) for hour in range(problem.hours)]
         model.keep_between(model.energy, link_hours(path, energy_before))
         for hour, linked in enumerate(model.linked):
             outputs = path[hour].output[linked[path[hour].running]]

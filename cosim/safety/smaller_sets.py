@@ -103,14 +103,16 @@ def free_ranges(asked: Problem) -> Iterator[DispatchRanges]:
     units = asked.system.units
     clock = asked.state.clock_h
     may_run = clock > 0
-    for hour, available in enumerate(asked.unit_available):
-        may_start = asked.may_start[hour] & (hour - np.minimum(clock, 0) >= units.rest_h)
+    for hour, available in enumerate(asked.units.available):
+        may_start = asked.units.may_start[hour] & (hour - np.minimum(clock, 0) >= units.rest_h)
         may_run = available & (may_run | may_start)
         owes_up_time = (clock > 0) & (clock + hour < units.min_up_h)
         must_run = may_run & (units.must_run | owes_up_time)
-        low_mw = np.where(must_run, asked.p_min_mw[hour], 0)
-        high_mw = np.where(may_run, asked.p_max_mw[hour], 0)
-        yield DispatchRanges.up_to(low_mw, high_mw, asked.charge_limit_mw[hour], asked.discharge_limit_mw[hour])
+        low_mw = np.where(must_run, asked.units.p_min_mw[hour], 0)
+        high_mw = np.where(may_run, asked.units.p_max_mw[hour], 0)
+        yield DispatchRanges.up_to(
+            low_mw, high_mw, asked.stores.charge_limit_mw[hour], asked.stores.discharge_limit_mw[hour]
+        )
 
 
 def servable_parts(asked: Problem) -> list[Part]:

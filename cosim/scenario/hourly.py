@@ -1,11 +1,12 @@
-"""The limits of units and links, hour by hour. Series must be numbers or lists by now."""
+"""The limits of units and links, and the prices of fuel, hour by hour. Series must be numbers or lists by now."""
 
 from typing import Any
 
 import numpy as np
 
 from cosim.arrays import Floats
-from cosim.schema.elements import DcLine, Unit
+from cosim.schema.elements import DcLine, Fuel, Unit
+from cosim.schema.sections import ScenarioFile
 from cosim.system.ramps import Ramps
 
 PLANT_SERIES = {
@@ -71,3 +72,19 @@ def within_reach(unit: Unit) -> Floats:
         if runs[hour + 1] and least <= most:
             low[hour], high[hour] = least, most
     return np.array([low, high])
+
+
+def _fuel_of(spec: ScenarioFile, unit: Unit) -> Fuel | None:
+    return spec.fuels.get(unit.fuel or "") if unit.burns_fuel else None
+
+
+def fuel_price(spec: ScenarioFile, unit: Unit) -> Floats:
+    """One value, or one for each hour. It is 0 for a unit that burns nothing."""
+    fuel = _fuel_of(spec, unit)
+    return by_hour(fuel and fuel.price, 0)
+
+
+def co2_t_per_fuel(spec: ScenarioFile, unit: Unit) -> float | None:
+    """None for a unit that has its own rate, or no rate at all."""
+    fuel = _fuel_of(spec, unit)
+    return fuel.co2_t if fuel and unit.co2_t_per_mwh is None else None

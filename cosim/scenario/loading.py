@@ -12,10 +12,11 @@ from cosim import limits
 from cosim.errors import InputError
 from cosim.readers.files import read_text
 from cosim.readers.yaml_text import parse_yaml
+from cosim.resolved_files import ROWS, with_its_series
 from cosim.schema.origins import Located, Origin
+from cosim.schema.sections import ELEMENT_LISTS
 from cosim.schema.times import order_is_open, parse_time
 
-ELEMENT_LISTS = ("units", "storage", "loads", "renewables", "grid.lines", "grid.dc_lines", "reserves")
 COMMAND_LINE = Origin("--set")
 
 
@@ -30,7 +31,7 @@ def plain(value: Any, origin: Origin, folder: Path) -> Any:
         return copy
     if isinstance(value, np.generic):
         return value.item()
-    if isinstance(value, list) and set(map(type, value)) <= {str, int, float}:
+    if isinstance(value, list) and set(map(type, value)) <= {str, int, float, type(None)}:
         return list(value)
     if isinstance(value, list | tuple) or hasattr(value, "tolist"):
         return [plain(item, origin, folder) for item in value]
@@ -53,9 +54,12 @@ def read_scenario(path: Path, chain: tuple[Path, ...] = ()) -> Located:
     if path.resolve() in chain or len(chain) >= limits.EXTENDS_DEPTH:
         raise InputError(f"{path}: `extends` goes in a circle, or over {limits.EXTENDS_DEPTH} files. Remove a link.")
     has_all_series = path.name.endswith(".resolved.yaml")
-    data = parse_yaml(read_text(path, most=limits.DATA_BYTES if has_all_series else limits.SCENARIO_BYTES), str(path))
+    text = read_text(path, most=limits.DATA_BYTES if has_all_series else limits.SCENARIO_BYTES)
+    data = parse_yaml(text, str(path))
     if not isinstance(data, Located):
         raise InputError(f"{path} holds no scenario: it should have keys such as units and loads. Try `cosim init`.")
+    if ROWS in text:
+        with_its_series(data, path.parent)
     return with_base(plain(data, data.origin, path.parent), path.parent, (*chain, path.resolve()))
 
 

@@ -12,21 +12,19 @@ from cosim.errors import InputError
 from cosim.readers.grids import from_net, read_builtin, read_grid_file
 from cosim.readers.source import Source
 from cosim.readers.tables.series import Fine
-from cosim.scenario import assembly, by_step, completion, drawing, rules
-from cosim.scenario.assembly import elements
-from cosim.scenario.bounds import fill_bounds
-from cosim.scenario.budgets import check_budgets
-from cosim.scenario.build import build_grid
-from cosim.scenario.consistency import check_elements, check_supply
-from cosim.scenario.fuels import check_prices, fuel_warnings, take_fuels
-from cosim.scenario.links import split_links
+from cosim.scenario.building.system import build_grid
+from cosim.scenario.checking.elements import check_elements, check_events, check_supply
+from cosim.scenario.checking.fuels import check_prices, fuel_warnings
+from cosim.scenario.checking.plant import check_quotas
+from cosim.scenario.checking.services import security_warnings, trip_warnings
+from cosim.scenario.completing import assembly, by_step, defaults, drawing, synthetic
+from cosim.scenario.completing.bounds import fill_bounds
+from cosim.scenario.completing.fuels import take_fuels
+from cosim.scenario.completing.links import split_links
+from cosim.scenario.completing.past import keep_history
+from cosim.scenario.completing.series import fill_series, span_of
 from cosim.scenario.loading import with_start_settled
-from cosim.scenario.past import keep_history
-from cosim.scenario.retired import retire
 from cosim.scenario.segments import segment_notes, warm_up_warnings
-from cosim.scenario.services import security_warnings
-from cosim.scenario.timeline import fill_series, sources_of, span_of
-from cosim.scenario.trips import trip_warnings
 from cosim.schema.elements import Event, Unit
 from cosim.schema.messages import Problems
 from cosim.schema.origins import Located, Origin
@@ -97,7 +95,7 @@ def _is_made_later(spec: ScenarioFile, edit: str) -> bool:
     if section == "grid":
         return rest.endswith(".limit_mw")
     made = {"renewables": spec.synthetic.wind_farms, "storage": spec.synthetic.batteries}.get(section)
-    return bool(made) and rest.rpartition(".")[0] not in (item.name for item in elements(spec, section))
+    return bool(made) and rest.rpartition(".")[0] not in (item.name for item in spec.elements(section))
 
 
 def _check_grid_options(spec: ScenarioFile, source: Source | None, problems: Problems) -> None:
@@ -131,7 +129,7 @@ def _gather_elements(spec: ScenarioFile, source: Source | None, problems: Proble
         assembly.apply_defaults(spec, source)
         assembly.take_from(spec, source, spec.grid.file or spec.grid.builtin or "the pandapower net", problems)
         if "units" in from_file and not source.has_commitment_data:
-            units_without_data = {unit.name for unit in elements(spec, "units")}
+            units_without_data = {unit.name for unit in spec.elements("units")}
         if "loads" in from_file:
             constant_loads |= {"shunts", "DC losses"}
         if {"loads", "renewables"} & from_file:
@@ -140,20 +138,20 @@ def _gather_elements(spec: ScenarioFile, source: Source | None, problems: Proble
     units_as_read = list(spec.units or []) if "units" in from_file else []
     loads_before_add = len(spec.loads or [])
     assembly.add_own(spec, source.same_bus if source else {})
-    profiled_loads = {load.name for load in elements(spec, "loads")[:loads_before_add]} - constant_loads
+    profiled_loads = {load.name for load in spec.elements("loads")[:loads_before_add]} - constant_loads
     return _Gathered(units_without_data, profiled_loads, history, fine, units_as_read)
 
 
 def _complete(spec: ScenarioFile, fine: by_step.FineSeries, notes: list[str], warnings: list[str]) -> None:
     """Write out all that a scenario without faults leaves to rules and defaults."""
-    retire(spec, notes)
+    defaults.retire(spec, notes)
     split_links(spec, notes)
-    completion.apply_scale(spec)
-    completion.drop_idle_angle_limits(spec)
-    completion.fill_defaults(spec, notes)
-    completion.add_outages_for_low_limits(spec, notes)
+    defaults.apply_scale(spec)
+    defaults.drop_idle_angle_limits(spec)
+    defaults.fill_defaults(spec, notes)
+    defaults.add_outages_for_low_limits(spec, notes)
     if spec.per_hour > 1:
-        by_step.fill_steps(spec, sources_of(spec), fine, notes, warnings)
+        by_step.fill_steps(spec, spec.sources, fine, notes, warnings)
     drawing.draw_actuals(spec, notes)
     spec.edits = {}
     spec.unit_table = None
@@ -182,13 +180,13 @@ def resolve(data: Located, net: Any = None) -> Resolved:
         by_step.check_operator(spec, code, problems)
 
     fill_series(spec, profiled_loads, history, fine, problems, notes, warnings)
-    rules.complete_units(spec, units_without_data, notes)
+    synthetic.complete_units(spec, units_without_data, notes)
     check_elements(spec, problems)
     if not (spec.synthetic.curtailable or spec.synthetic.wind_farms):
         warnings.append("synthetic.curtailable is for synthetic.wind_farms, which is 0. Set a farm's own curtailable.")
     has_synthetic = any(spec.synthetic.model_dump(exclude_defaults=True).values())
     if not problems.messages and (later_edits or has_synthetic):
-        rules.add_synthetic(spec, notes)
+        synthetic.add_synthetic(spec, notes)
         assembly.apply_edits(spec, later_edits, problems)
         fill_series(spec, set(), history, fine, problems, notes, warnings)
         check_elements(spec, problems)
@@ -199,7 +197,7 @@ def resolve(data: Located, net: Any = None) -> Resolved:
         notes.append(f"{len(drawn)} outages are drawn from the outage rates with seed {spec.seed}.")
     has_all_elements = nothing_was_cut and not (problems.messages and has_synthetic)
     if has_all_elements:
-        completion.check_events(spec, problems)
+        check_events(spec, problems)
     by_step.check_settings(spec, problems, notes)
     by_step.check_capacities(spec, fine, problems)
     keep_history(spec, history, problems, notes)
@@ -207,7 +205,7 @@ def resolve(data: Located, net: Any = None) -> Resolved:
     if not problems.messages:
         check_supply(spec, problems)
     if not problems.messages:
-        check_budgets(spec, problems)
+        check_quotas(spec, problems)
         check_prices(spec, problems)
     problems.raise_any()
     assert code
@@ -215,7 +213,7 @@ def resolve(data: Located, net: Any = None) -> Resolved:
     is_rewired = any(key.startswith("grid.lines.") and key.endswith(TOPOLOGY_KEYS) for key in spec.edits)
     network = source.network if source and not is_rewired else None
     _complete(spec, fine, notes, warnings)
-    completion.check_events(spec, problems)  # with those that hourly limits imply
+    check_events(spec, problems)  # with those that hourly limits imply
     problems.raise_any()
     warnings += [
         *fuel_warnings(spec),

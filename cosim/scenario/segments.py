@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cosim.scenario.assembly import elements
 from cosim.scenario.cadence import cadence
 from cosim.scenario.hourly import widest
 from cosim.schema.elements import Store, Unit
@@ -60,11 +59,11 @@ def _store_memory_h(store: Store) -> float:
 
 
 def outlasting_the_warm_up(spec: ScenarioFile) -> list[str]:
-    """The long stores, and the units that have an energy budget."""
+    """The long stores, and the units that have a quota."""
     if spec.segments is None or not _begins_from_a_guess(spec):
         return []
-    stores = [store for store in elements(spec, "storage") if _store_memory_h(store) > spec.segments.warm_up_h]
-    units = [unit for unit in elements(spec, "units") if unit.energy_limit_mwh is not None or unit.energy_min_mwh]
+    stores = [store for store in spec.elements("storage") if _store_memory_h(store) > spec.segments.warm_up_h]
+    units = [unit for unit in spec.elements("units") if unit.energy_limit_mwh is not None or unit.energy_min_mwh]
     return [item.name for item in (*stores, *units)]
 
 
@@ -82,7 +81,7 @@ def warm_up_warnings(spec: ScenarioFile) -> Iterator[str]:
     if spec.segments is None or not _begins_from_a_guess(spec):
         return
     warm_up_h = spec.segments.warm_up_h
-    units = [unit for unit in elements(spec, "units") if unit.in_service]
+    units = [unit for unit in spec.elements("units") if unit.in_service]
     memories = [(hours, unit.name, what) for unit in units for what, hours in _unit_memories_h(unit).items()]
     hours, name, what = max(memories, key=lambda memory: memory[0], default=(0, "", ""))
     if hours > warm_up_h:

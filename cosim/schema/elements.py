@@ -1,7 +1,7 @@
 """The schema of a scenario's elements: lines, units, stores, loads, renewables and events."""
 
 import re
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Discriminator, Field, PrivateAttr, Tag, model_validator
 from pydantic import ModelWrapValidatorHandler as Handler
@@ -347,6 +347,9 @@ class Uncertain(Section):
 class Load(Uncertain):
     """A load at one bus, or spread over several."""
 
+    noun: ClassVar[str] = "load"
+    forecast_key: ClassVar[str] = "mw"
+
     name: Name | None = None
     """Default: load 1, load 2, and so on."""
     bus: Name | None = None
@@ -359,6 +362,9 @@ class Load(Uncertain):
 
 class Renewable(Uncertain, Element):
     """A wind farm, a solar plant, or other output that nature decides."""
+
+    noun: ClassVar[str] = "renewable"
+    forecast_key: ClassVar[str] = "forecast_mw"
 
     bus: Name = "1"
     """Where it feeds in."""

@@ -1,6 +1,7 @@
 """The schema of a scenario file."""
 
 from datetime import date, datetime
+from operator import attrgetter
 from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, ConfigDict, Discriminator, Field, Tag, field_validator
@@ -329,6 +330,16 @@ class ScenarioFile(Section):
         """The steps in an hour."""
         return 60 // self.dispatch_every_min
 
+    def elements(self, section: str) -> list[Any]:
+        """The list of this section, such as units or grid.lines."""
+        items: list[Any] = attrgetter(section)(self)
+        return items
+
+    @property
+    def sources(self) -> list[Any]:
+        """In the order of a realisation."""
+        return self.elements("renewables") + self.elements("loads")
+
     @field_validator("start", mode="before")
     @classmethod
     def _read_start(cls, value: Any) -> Any:
@@ -341,3 +352,6 @@ class ScenarioFile(Section):
             return parse_time(text, day_comes_first(text) is not False)
         except ValueError:
             raise ValueError("it should be a date such as 2024-03-25, or a time such as 2024-03-25T06:00") from None
+
+
+ELEMENT_LISTS = ("units", "storage", "loads", "renewables", "grid.lines", "grid.dc_lines", "reserves")

@@ -28,9 +28,9 @@ def _costs(window: Window) -> dict[str, Floats]:
     running = system.units.running_cost(on, decision.unit_mw)
     for step, now in enumerate(window.systems if system.changes else ()):
         running[step] = now.units.running_cost(on[step], decision.unit_mw[step])
-    clock_h, step_h = window.problem.state.clock_h, system.step_h
+    clock_h, step_h = window.problem.state.clock_h, system.time.step_h
     switching = switching_costs(
-        [now.units for now in window.systems], clock_h, on, window.available("units"), window.per_hour
+        [now.units for now in window.systems], clock_h, on, window.available("units"), window.time
     )
     costs = {"units": step_h * running + switching}
     for control, mw in zip(system.controls, set_points_mw(decision, window.realisation), strict=True):
@@ -53,9 +53,9 @@ def _shortfalls(window: Window) -> Iterator[Finding]:
     yield from (found for row in window.after_losses if (found := row.finding()).amount > tolerances.POWER_MW)
     forced = np.clip(0, *window.range_mw("dc"))
     yield from window.findings("link_schedule", grid.dc_lines, (forced - decision.dc_mw) * np.sign(forced))
-    for kind, budgets in (("energy_limit", ~storage.on_grid & ~storage.is_minimum), ("energy_min", storage.is_minimum)):
-        names = [system.units.names[unit] for unit in storage.budget_unit[budgets]]
-        yield from window.findings(kind, names, -window.unclipped_mwh[:, budgets])
+    for kind, quotas in (("energy_limit", ~storage.on_grid & ~storage.is_minimum), ("energy_min", storage.is_minimum)):
+        names = [system.units.names[unit] for unit in storage.quota_unit[quotas]]
+        yield from window.findings(kind, names, -window.unclipped_mwh[:, quotas])
     short = np.zeros(window.energy_mwh.shape)
     if window.hours == window.problem.hours:  # the plan's end was kept, so final_mwh is due
         short[-1] = storage.final_mwh - window.energy_mwh[-1]
@@ -92,9 +92,9 @@ def settle(window: Window) -> Account:
     amounts = dict.fromkeys(CHARGED_AS, 0.0)
     for finding in violations:
         if finding.kind in amounts:
-            amounts[finding.kind] += finding.amount * (1 if finding.kind in IN_MWH else system.step_h)
+            amounts[finding.kind] += finding.amount * (1 if finding.kind in IN_MWH else system.time.step_h)
     available = window.realisation[:, : system.sources.renewables]
-    curtailed = system.step_h * float(np.maximum(available - window.decision.used_mw, 0).sum())
+    curtailed = system.time.step_h * float(np.maximum(available - window.decision.used_mw, 0).sum())
     penalty = system.penalties.curtail * curtailed
     penalty += sum(getattr(system.penalties, price) * amounts[kind] for kind, price in CHARGED_AS.items())
     guaranteed = window.flags("guaranteed")
@@ -104,9 +104,9 @@ def settle(window: Window) -> Account:
         extra |= {"unreplaced_mwh": amounts["unreplaced"], "trips": int(window.after_a_trip.sum())}
         extra["trips_guaranteed"] = int((window.after_a_trip & guaranteed).sum())
     if len(system.reserves):
-        extra["reserve_shortfall_mwh"] = system.step_h * float(window.reserve_shortfall_mw.sum())
-        penalty += system.step_h * float((window.reserve_shortfall_mw @ system.reserves.shortfall_price).sum())
-    if window.per_hour > 1:
+        extra["reserve_shortfall_mwh"] = system.time.step_h * float(window.reserve_shortfall_mw.sum())
+        penalty += system.time.step_h * float((window.reserve_shortfall_mw @ system.reserves.shortfall_price).sum())
+    if not window.time.is_hourly:
         outside = int((~window.flags("in_set")).sum())
         extra |= {"steps": window.steps, "steps_guaranteed": int(guaranteed.sum()), "steps_outside_set": outside}
     totals = {

@@ -8,7 +8,6 @@ from cosim.arrays import Floats
 from cosim.checks.findings import Finding
 from cosim.simulation.room import from_rest_mw, room_mw
 from cosim.simulation.window import Window
-from cosim.system.state import clocks_after
 
 
 def beyond(values: Floats, low: Floats | float, high: Floats | float) -> Floats:
@@ -25,7 +24,7 @@ def _of_outputs(window: Window) -> Iterator[Finding]:
     least = np.where(on, window.hourly(lambda now: now.units.p_min_mw), 0)
     most = np.where(on & available, window.hourly(lambda now: now.units.p_max_mw), 0)
     lowest, highest = -system.ramps.down_mw, system.ramps.up_mw
-    if window.per_hour > 1:  # a limit that changes with the hour comes before the ramp
+    if not window.time.is_hourly:  # a limit that changes with the hour comes before the ramp
         lowest, highest = np.fmin(lowest, most - was_mw), np.fmax(highest, least - was_mw)
     ramp = np.where(was_on & on, beyond(mw - was_mw, lowest, highest), 0)
     start = np.where(on & ~was_on, mw - units.startup_limit_mw, 0)
@@ -45,8 +44,10 @@ def _of_clocks(window: Window) -> Iterator[Finding]:
         owed_on = np.where(available[step], units.min_up_h - clock, 0)
         owed = np.where(was_on, owed_on, units.rest_h + clock)
         could_run = available[step] & (was_on | (-clock >= units.min_down_h))
-        hours[step] = np.where(on != was_on, owed, 0) + (units.must_run & could_run & ~planned[step]) / window.per_hour
-        clock = clocks_after(clock, on, window.per_hour)
+        hours[step] = (
+            np.where(on != was_on, owed, 0) + (units.must_run & could_run & ~planned[step]) / window.time.per_hour
+        )
+        clock = window.time.clocks_after(clock, on)
     yield from window.findings("unit_clock", units.names, hours)
 
 
@@ -57,7 +58,7 @@ def _of_notices(window: Window) -> Iterator[Finding]:
     was_on = np.vstack([problem.state.on, on[:-1]])
     departs = np.where(on, ~planned, planned & was_on & window.available("units"))
     unplanned = departs & ~problem.system.units.fast_start
-    unannounced = on & ~was_on & ~window.by_step(problem.may_start)
+    unannounced = on & ~was_on & ~window.by_step(problem.units.may_start)
     if problem.steps:
         was_due = np.array([step.seen.state.due_steps for step in window.done]) == 1
         unannounced |= on & ~was_on & (problem.steps.start_steps > 0) & problem.system.units.fast_start & ~was_due
@@ -70,7 +71,7 @@ def _of_stores(window: Window) -> Iterator[Finding]:
         beyond(window.unclipped_mwh, storage.min_mwh, storage.capacity_mwh),
         beyond(decision.charge_mw, *window.range_mw("charge")),
         beyond(decision.discharge_mw, *window.range_mw("discharge")),
-        beyond(np.asarray(decision.spill_mw), 0, window.by_step(window.problem.inflow_mw)),
+        beyond(np.asarray(decision.spill_mw), 0, window.by_step(window.problem.stores.inflow_mw)),
         np.minimum(decision.charge_mw, decision.discharge_mw),
     ]
     yield from window.findings("storage_limit", storage.names, np.maximum.reduce(excess) * storage.on_grid)

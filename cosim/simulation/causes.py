@@ -72,7 +72,11 @@ def _weather(window: Window, hour: int) -> str:
     if np.isfinite(known.budget) and (used := np.abs(known.errors(usable)).sum()) > known.budget:
         return f"Outside the set, with errors of {used:.3g} for a budget of {known.budget:g}: {errors}."
     reduced = problem.reduced()
-    shortest = reduced.shortest(hour) if problem.fitted is None else problem.fitted.lift(hour, reduced.shortest(hour))
+    shortest = (
+        reduced.sets.highest_net_load(hour)
+        if problem.fitted is None
+        else problem.fitted.lift(hour, reduced.sets.highest_net_load(hour))
+    )
     if (short := float((shortest - real) @ sources.net_injection)) > tolerances.POWER_MW:
         return f"Outside the set, by {_mw(short)} of total shortfall: {errors}."
     return f"Outside the set, by the sources together, through {status.missed_by}: {errors}."
@@ -105,7 +109,7 @@ def _outages(window: Window, step: int) -> str:
         every = plant | {"lines": system.grid.lines, "dc_lines": system.grid.dc_lines}
         return [found[position] for kind, found in every.items() for position in getattr(down, kind)]
 
-    known = names(window.problem.down[step // window.per_hour])
+    known = names(window.problem.down[window.time.hour_of(step)])
     sudden = [name for name in names(window.down[step]) if name not in known]
     found = [
         f"{words} {first_few(out)}."
@@ -117,7 +121,7 @@ def _outages(window: Window, step: int) -> str:
 
 def _happened(window: Window, hour: int) -> str:
     """In steps, `hour` is a step."""
-    if window.per_hour > 1:
+    if not window.time.is_hourly:
         return " ".join(filter(None, (_swing(window, hour), _outages(window, hour)))) or "BROKEN PROMISE."
 
     def events(hour: int) -> list[str]:
@@ -159,7 +163,7 @@ class Causes:
     @cached_property
     def _limits_mw(self) -> Floats:
         problem, on = self._window.problem, self._window.plan.on
-        return StepLimits(problem, on).mw if problem.steps else problem.limits_mw(on)
+        return StepLimits(problem, on).mw if problem.steps else problem.units.limits_mw(on)
 
     def _binding_limits(self, step: int) -> binding_limits.BindingLimits:
         window = self._window

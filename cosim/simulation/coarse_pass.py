@@ -1,4 +1,4 @@
-"""The levels of long stores and energy budgets at the start of each segment's warm-up.
+"""The levels of long stores and quotas at the start of each segment's warm-up.
 
 The pass rolls through the run as the plans do, with the same duties at each horizon's end, but in LPs of a day, in
 which any unit may be partly on.
@@ -13,12 +13,11 @@ from cosim.arrays import NONE, Floats
 from cosim.dispatch.chain import link_hours_to_end_with
 from cosim.dispatch.hour import HourBlock, HourSetting
 from cosim.dispatch.solving import solve_elastic
-from cosim.scenario.budget_shares import energy_for_later_mwh
+from cosim.scenario.building.quota_shares import energy_for_later_mwh
 from cosim.scenario.cadence import cadence
 from cosim.scenario.scenario import Scenario
 from cosim.scenario.segments import segments_of
 from cosim.solver.lp import Lp
-from cosim.system.smoothing import means_of
 from cosim.system.state import Down, availability
 
 DAY_H = 24
@@ -46,11 +45,9 @@ class CoarsePass:
         scenario = self._scenario
         last_plan = (kept.stop - 1) // self._every_h * self._every_h
         hours = range(kept.start, min(last_plan + self._horizon_h, len(scenario.uncertainty)))
-        real = means_of(
-            scenario.actual[kept.start * scenario.per_hour : kept.stop * scenario.per_hour], scenario.per_hour
-        )
+        real = scenario.time.means(scenario.actual[scenario.time.steps_of(kept.start, kept.stop)])
         trace = np.vstack([real, scenario.uncertainty.forecast[kept.stop : hours.stop]])
-        down = scenario.outages_seen_in(kept.stop - 1, hours)
+        down = scenario.planning.outages_seen_in(kept.stop - 1, hours)
         lp = Lp("coarse pass")
         blocks = [self._add_hour(lp, *hour) for hour in zip(hours, down, trace, strict=True)]
         before = lp.add_columns(len(energy_mwh), energy_mwh, energy_mwh)
@@ -73,5 +70,10 @@ class CoarsePass:
         """What a plan of these hours must end with."""
         scenario = self._scenario
         storage = scenario.system.storage
-        known = scenario.system, scenario.uncertainty, scenario.budgets, scenario.outages_known_at(hours.start)
+        known = (
+            scenario.system,
+            scenario.uncertainty,
+            scenario.planning.quotas,
+            scenario.planning.outages_known_at(hours.start),
+        )
         return np.where(storage.on_grid, storage.final_mwh, energy_for_later_mwh(*known, energy_mwh, hours))

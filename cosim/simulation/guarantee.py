@@ -36,7 +36,7 @@ class Guarantee:
         problem = problem.first_hours(plan.summary.proof_h)
         self._problem = problem
         self._plan = plan
-        self.coverage = Coverage.among(plan.arrays)
+        self.coverage = Coverage.from_arrays(plan.arrays)
         whole = np.full(problem.hours, 1.0 if plan.summary.certified else np.nan)
         self.shares = self.coverage.share if self.coverage else whole
         self._holds_without = self.coverage and ProofWithoutUnits(problem, self.coverage)
@@ -74,7 +74,7 @@ class Guarantee:
         """For the first hours: the largest total shortfall from this forecast that each one's proof covers."""
         hours = range(len(forecast))
         reduced = self._proved.reduced()
-        shortest = self._proved.lifted(np.array([reduced.shortest(hour) for hour in hours]))
+        shortest = self._proved.lifted(np.array([reduced.sets.highest_net_load(hour) for hour in hours]))
         return np.where(
             np.isnan(self.shares[hours]), np.nan, (forecast - shortest) @ self._problem.system.sources.net_injection
         )

@@ -11,10 +11,10 @@ from cosim.arrays import Bools, Floats
 from cosim.errors import InputError
 from cosim.simulation.guarantee import Guarantee, GuaranteeStatus
 from cosim.system.decision import Decision, Observation, state_after
-from cosim.system.plant import System
 from cosim.system.problem import Problem
 from cosim.system.state import Down, State
 from cosim.system.steps import Proof
+from cosim.system.system import System
 
 
 class Dispatched(NamedTuple):
@@ -42,9 +42,9 @@ def completed(system: System, seen: Observation, decision: Decision) -> Decision
     discharge, spill = decision.discharge_mw, decision.spill_mw
     if not storage.on_grid.all():
         discharge = np.append(discharge[: storage.on_grid.sum()], storage.drawn_mw(decision.unit_mw))
-    if spill is None or not storage.on_grid.all():  # an energy budget takes all of its refill that fits
+    if spill is None or not storage.on_grid.all():  # a quota takes all of its refill that fits
         energy = system.energy.after_mwh(seen.state.energy_mwh, decision.charge_mw, discharge, storage.inflow_mw)
-        too_much = np.clip((energy - storage.capacity_mwh) / system.step_h, 0, storage.inflow_mw)
+        too_much = np.clip((energy - storage.capacity_mwh) / system.time.step_h, 0, storage.inflow_mw)
         spill = too_much if spill is None else np.where(storage.on_grid, spill, too_much)
     awards = np.zeros(system.reserves.may_give.shape) if decision.reserve_mw is None else decision.reserve_mw
     if np.shape(awards) != system.reserves.may_give.shape:
@@ -72,7 +72,7 @@ class HourByHour:
     def advance(self, realisation: Floats, down: Down) -> Dispatched:
         problem, last = self._problem, self._last
         hour, state = (last.seen.hour + 1, last.state) if last else (0, problem.state)
-        on = problem.running_units(self._plan.on, hour, state.clock_h, down)
+        on = problem.units.running(self._plan.on, hour, state.clock_h, down)
         trips = problem.system.trips
         tripped = trips.sole_loss(problem.down[hour], down) if trips else None
         seen = Observation(hour, state, realisation, on, down, self._priced, tripped=tripped)
@@ -91,7 +91,7 @@ def day_ahead(problem: Problem, plan: Plan, dispatcher: Dispatcher, hours: int) 
     state = problem.state
     decisions = []
     for hour, down in enumerate(problem.down[:hours]):
-        on = problem.running_units(plan.on, hour, state.clock_h, down)
+        on = problem.units.running(plan.on, hour, state.clock_h, down)
         decision, state = step(
             problem, dispatcher, Observation(hour, state, problem.uncertainty.forecast[hour], on, down)
         )

@@ -47,7 +47,7 @@ class Monitor:
         system = self._scenario.system
         topology = self.checker.topology(seen.down.lines)
         injection = injections_mw(system, decision, seen.realisation)
-        flows = topology.run(injection) if step % self._scenario.per_hour == 0 else topology.run_again(injection)
+        flows = topology.run(injection) if step % self._scenario.time.per_hour == 0 else topology.run_again(injection)
         findings = []
         losses = np.nan
         difference = np.nan_to_num(np.abs(flows.line_mw - system.grid.network(seen.down.lines).flows(injection)))

@@ -22,11 +22,10 @@ from cosim.simulation.guarantee import Guarantee
 from cosim.simulation.hours import Dispatched, HourByHour, day_ahead, stacked
 from cosim.simulation.monitor import Monitor, Reading
 from cosim.simulation.steps import StepByStep
-from cosim.simulation.window import Seam, Window, when_is
+from cosim.simulation.window import Seam, Window
 from cosim.solver.deadline import Deadline
 from cosim.system.decision import Decision, injections_mw
 from cosim.system.problem import Problem
-from cosim.system.smoothing import means_of
 from cosim.system.state import Down, availability
 
 Process = Generator[simpy.Event, Any, None]
@@ -73,11 +72,10 @@ class _Shared:
 
     @property
     def steps(self) -> range:
-        per_hour = self.problem.per_hour
-        return range(self.hours.start * per_hour, self.hours.stop * per_hour)
+        return self.problem.time.steps_of(self.hours.start, self.hours.stop)
 
     def record(self, process: str, event: str, **details: Any) -> None:
-        when = when_is(int(self.env.now), self.problem.per_hour)
+        when = self.problem.time.when(int(self.env.now))
         self.events.append({**when, "process": process, "event": event, **details})
 
 
@@ -105,8 +103,8 @@ class Simulation:
         # Prices value what the stores end with. Without them, the same decisions take less time.
         self.priced = hourly_checks or bool(scenario.spec.storage)
         self._monitor = Monitor(scenario, hourly_checks)
-        self._beginning = _Beginning(scenario.first_problem(), first_plan)
-        self._beginnings = {tuple(scenario.outages_known_at(0)): self._beginning}
+        self._beginning = _Beginning(scenario.planning.first_problem, first_plan)
+        self._beginnings = {tuple(scenario.planning.outages_known_at(0)): self._beginning}
         self._plans_made = itertools.count(1)
 
     @property
@@ -117,11 +115,11 @@ class Simulation:
     def take_outages_of(self, scenario: Scenario) -> None:
         """It differs in nothing else. If its first plan knows of other outages, it has its own."""
         self.scenario = scenario
-        known = tuple(scenario.outages_known_at(0))
+        known = tuple(scenario.planning.outages_known_at(0))
         if known not in self._beginnings:
             if len(self._beginnings) >= KEPT_BEGINNINGS:
                 self._beginnings.popitem()
-            self._beginnings[known] = _Beginning(scenario.first_problem())
+            self._beginnings[known] = _Beginning(scenario.planning.first_problem)
         self._beginning = self._beginnings[known]
 
     def windows(self, trace: Floats, seam: Seam | None = None) -> Iterator[Window]:
@@ -133,13 +131,13 @@ class Simulation:
             seam = window.end
 
     def _run_window(self, trace: Floats, seam: Seam) -> Window:
-        first_step = seam.hour * self.scenario.per_hour
+        first_step = seam.hour * self.scenario.time.per_hour
         env = simpy.Environment(first_step)
         problem = self._beginning.problem
         if seam.hour:
-            problem = self.scenario.problem(trace[:first_step], seam.state, seam.last_errors, seam.last_on)
+            problem = self.scenario.planning.problem(trace[:first_step], seam.state, seam.last_errors, seam.last_on)
             problem = replace(problem, last_lines=seam.last_lines)
-        hours = range(seam.hour, self.scenario.next_plan_at(seam.hour))
+        hours = range(seam.hour, self.scenario.planning.next_plan_at(seam.hour))
         shared = _Shared(env, problem, hours, env.event(), simpy.Store(env), simpy.Store(env), simpy.Store(env))
         env.process(self._operate(shared, trace if isinstance(self._operator, Clairvoyant) else None))
         env.process(self._dispatch(shared))
@@ -180,7 +178,7 @@ class Simulation:
                 problem,
                 plan.on,
                 dispatcher,
-                lambda hour: self.scenario.outages_seen_in(hours[hour], hours),
+                lambda hour: self.scenario.planning.outages_seen_in(hours[hour], hours),
                 self.priced,
             )
         else:
@@ -189,12 +187,12 @@ class Simulation:
 
     def _foreseen(self, problem: Problem, plan: Plan, trace: Floats) -> Plan:
         assert isinstance(self._operator, Clairvoyant)
-        per_hour = problem.per_hour
-        known = trace[problem.first_hour * per_hour :][: problem.hours * per_hour]
-        at_work = [availability(known.shape[1], down.renewables) for down in problem.down[: len(known) // per_hour]]
-        known = known * np.repeat(at_work, per_hour, axis=0)
+        time = problem.time
+        known = trace[problem.first_hour * time.per_hour :][: problem.hours * time.per_hour]
+        at_work = [availability(known.shape[1], down.renewables) for down in problem.down[: time.hour_of(len(known))]]
+        known = known * time.by_step(at_work)
         future = problem.uncertainty.forecast.copy()
-        future[: len(at_work)] = means_of(known, per_hour)
+        future[: len(at_work)] = time.means(known)
         plan = self._operator.foresee(problem, plan, future)
         return replace(plan, arrays=plan.arrays | {KNOWN_STEPS: known}) if problem.steps else plan
 
@@ -218,7 +216,7 @@ class Simulation:
                 if hour in (outage.first, outage.end):
                     shared.record("weather", "outage" if hour == outage.first else "repair", element=event.outage)
             missed = False
-            for step in range(hour * scenario.per_hour, (hour + 1) * scenario.per_hour):
+            for step in scenario.time.steps_of(hour, hour + 1):
                 yield shared.env.timeout(step - shared.env.now)
                 shared.record("weather", "reveal")
                 yield shared.revealed.put((trace[step] * availability(trace.shape[1], down.renewables), down))
@@ -250,7 +248,7 @@ class Simulation:
     def _record(self, shared: _Shared, plan: Plan, guarantee: Guarantee) -> Window:
         done = [step for step, _ in shared.log]
         readings = [reading for _, reading in shared.log]
-        problem, per_hour = shared.problem.in_steps(), shared.problem.per_hour
+        problem = shared.problem.in_steps()
         realisation = np.array([step.seen.realisation for step in done])
         decision = stacked([step.decision for step in done])
         down = [step.seen.down for step in done]
@@ -258,9 +256,9 @@ class Simulation:
         lines_out = [step.lines for step in down]
         flows = self._monitor.flows_of(readings, injections, lines_out)
         after_a_trip = [step.status.tripped is not None for step in done]
-        hours = len(done) // per_hour  # a miss ends the window early
+        hours = problem.time.hour_of(len(done))  # a miss ends the window early
         end = shared.hours.start + hours
-        last_errors = self.scenario.uncertainty[end - 1].errors(means_of(realisation, per_hour)[-1])
+        last_errors = self.scenario.uncertainty[end - 1].errors(problem.time.means(realisation)[-1])
         return Window(
             problem=problem,
             plan=plan,

@@ -6,8 +6,8 @@ import numpy as np
 
 from cosim import tolerances
 from cosim.arrays import Floats, Ints
-from cosim.dispatch.best_replacement import best_moves
-from cosim.dispatch.trip_flows import Movers
+from cosim.dispatch.trips.best_moves import best_moves
+from cosim.dispatch.trips.redispatch import Redispatch
 from cosim.simulation.room import from_rest_mw, room_mw
 from cosim.simulation.window import Window
 from cosim.system.decision import injections_mw
@@ -38,11 +38,11 @@ def replacements(window: Window) -> list[Replaced]:
         if not len(lost):
             continue
         network = now.grid.network(down.lines)
-        movers = Movers(now, network, down)
+        redispatch = Redispatch(now, network, down)
         moves = best_moves(
-            movers, lost, unit_mw[lost], held_mw[step], decision.dc_mw[step], network.flows(before_mw[step])
+            redispatch, lost, unit_mw[lost], held_mw[step], decision.dc_mw[step], network.flows(before_mw[step])
         )
-        after = window.checker.topology(down.lines).run_batch(before_mw[step] + moves @ movers.injections().T)
+        after = window.checker.topology(down.lines).run_batch(before_mw[step] + moves @ redispatch.injections().T)
         overload_mw = np.maximum(np.abs(after.line_mw) - network.trip_mw, 0).sum(axis=1)
         found.append(Replaced(step, lost, moves, unit_mw[lost] + moves[np.arange(len(lost)), lost] + overload_mw))
     return found

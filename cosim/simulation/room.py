@@ -27,9 +27,9 @@ def room_mw(window: Window) -> tuple[Floats, Floats]:
     kept_mwh = problem.system.energy.kept_mwh(np.vstack([problem.state.energy_mwh, window.energy_mwh[:-1]]))
     discharging_mw: Floats | float = 0.0
     charging_mw: Floats | float = 0.0
-    if window.per_hour > 1:  # the energy after the step must last for an hour of what the reserve adds
+    if not window.time.is_hourly:  # the energy after the step must last for an hour of what the reserve adds
         kept_mwh, discharging_mw, charging_mw = window.energy_mwh, decision.discharge_mw, decision.charge_mw
-    usable_mwh = kept_mwh + window.by_step(problem.inflow_mw) - storage.min_mwh
+    usable_mwh = kept_mwh + window.by_step(problem.stores.inflow_mw) - storage.min_mwh
     most_discharge_mw = np.minimum(discharge_limit_mw, discharging_mw + usable_mwh * storage.discharge_efficiency)
     room_mwh = storage.capacity_mwh - kept_mwh
     most_charge_mw = np.minimum(charge_limit_mw, charging_mw + room_mwh / storage.charge_efficiency)

@@ -43,7 +43,7 @@ class StepByStep:
         network = system.grid.network(down.lines)
         in_the_hours_set = swings.in_the_hours_set(step, realisation)
         within_the_swing = swings.within_the_swing(step, self._recent, realisation, network)
-        known = self._down[step // self._problem.per_hour]
+        known = self._down[self._problem.time.hour_of(step)]
         tripped = system.trips.sole_loss(known, down) if system.trips else None
         covered = proof is not None and proof.covered.covers(realisation, system.sources, network)
         if swings.is_given:
@@ -55,11 +55,11 @@ class StepByStep:
 
     def advance(self, realisation: Floats, down: Down) -> Dispatched:
         problem, state, proof = self._problem, self._state, self._proof
-        hour, into_it = divmod(self._step, problem.per_hour)
+        hour, into_it = divmod(self._step, problem.time.per_hour)
         status = self._status(realisation, down)
         if not into_it:
             self._down = self._outages_known_in(hour)
-            planned = problem.running_units(self._on, hour, state.clock_h, down)
+            planned = problem.units.running(self._on, hour, state.clock_h, down)
             self._hour_began = Observation(hour, state, realisation, planned, down, priced=False)
         self._recent = np.vstack([self._recent, realisation])[-self._swings.lags :]
         made = self._dispatcher(

@@ -8,7 +8,6 @@ from cosim.scenario.scenario import Scenario
 from cosim.scenario.segments import outlasting_the_warm_up
 from cosim.simulation.coarse_pass import CoarsePass
 from cosim.simulation.window import Seam
-from cosim.system.smoothing import means_of
 from cosim.system.state import Down, State, availability
 
 
@@ -32,7 +31,7 @@ class WarmUpStarts:
         energy_mwh = np.maximum(storage.final_mwh, storage.min_mwh)
         if self._coarse_pass:
             energy_mwh = self._coarse_pass.energy_mwh(hour)
-        last_hour = scenario.actual[(hour - 1) * scenario.per_hour : hour * scenario.per_hour]
-        errors = scenario.uncertainty[hour - 1].errors(means_of(last_hour, scenario.per_hour)[0])
+        last_hour = scenario.time.means(scenario.actual[scenario.time.steps_of(hour - 1, hour)])[0]
+        errors = scenario.uncertainty[hour - 1].errors(last_hour)
         state = State(clock_h, np.where(on, np.nan, 0), energy_mwh)
         return Seam(hour, state, errors * availability(len(errors), down.renewables))

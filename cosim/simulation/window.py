@@ -18,14 +18,10 @@ from cosim.simulation.guarantee import Guarantee, GuaranteeStatus
 from cosim.simulation.hours import Dispatched
 from cosim.simulation.monitor import Reading
 from cosim.system.decision import Decision
-from cosim.system.plant import System
 from cosim.system.problem import Problem
 from cosim.system.state import Down, ElementKind, State
-
-
-def when_is(step: int, per_hour: int) -> dict[str, int]:
-    """A step that counts from 0, as the results name it."""
-    return {"hour": step // per_hour + 1} | ({"step": step + 1} if per_hour > 1 else {})
+from cosim.system.system import System
+from cosim.system.time_grid import TimeGrid
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,12 +61,12 @@ class Window:
         return self.problem.first_hour
 
     @property
-    def per_hour(self) -> int:
-        return self.problem.per_hour
+    def time(self) -> TimeGrid:
+        return self.problem.time
 
     @property
     def first_step(self) -> int:
-        return self.first * self.per_hour
+        return self.first * self.time.per_hour
 
     @property
     def steps(self) -> int:
@@ -78,7 +74,7 @@ class Window:
 
     @property
     def hours(self) -> int:
-        return self.steps // self.per_hour
+        return self.time.hour_of(self.steps)
 
     @cached_property
     def statuses(self) -> list[GuaranteeStatus]:
@@ -106,17 +102,17 @@ class Window:
 
     def all_hour(self, name: str) -> Bools:
         """The hours in which that holds in every step."""
-        return np.asarray(self.flags(name).reshape(-1, self.per_hour).all(axis=1))
+        return np.asarray(self.time.by_hour(self.flags(name)).all(axis=1))
 
     def by_step(self, hourly: NDArray[Any]) -> NDArray[Any]:
         """Each of the plan's kept hours, once for each of its steps."""
-        return np.repeat(hourly[: self.hours], self.per_hour, axis=0)
+        return self.time.by_step(hourly[: self.hours])
 
     @cached_property
     def systems(self) -> list[System]:
         """Of each step."""
         hourly = [self.problem.system.at(self.first + hour) for hour in range(self.hours)]
-        return [system for system in hourly for _ in range(self.per_hour)]
+        return [system for system in hourly for _ in range(self.time.per_hour)]
 
     def hourly(self, value_of: Callable[[System], Floats]) -> Floats:
         """A value of the system in each step, or once for all if nothing changes."""
@@ -143,7 +139,7 @@ class Window:
         """(H, S): the energy that each step's decision leads to, even if that is past a store's limits."""
         problem, decision = self.problem, self.decision
         before = np.vstack([problem.state.energy_mwh, self.energy_mwh[:-1]])
-        taken_mw = self.by_step(problem.inflow_mw) - np.asarray(decision.spill_mw)
+        taken_mw = self.by_step(problem.stores.inflow_mw) - np.asarray(decision.spill_mw)
         return problem.system.energy.after_mwh(before, decision.charge_mw, decision.discharge_mw, taken_mw)
 
     @cached_property

@@ -45,7 +45,7 @@ class Diver:
     `groups` has a row of LP columns for each group. `solve` solves the LP with all the rows that it needs.
     The last `late_groups` rows are rounded after the others, and down if they can be.
     A step that raises the objective by more than `backtrack_threshold` is tried the other way too.
-    Past `budget` simplex iterations, a dive rounds all groups at once, and the local search ends.
+    Past `most_work` simplex iterations, a dive rounds all groups at once, and the local search ends.
     A step that takes the objective over the `ceiling` is given up. To prove it infeasible would take far longer.
     """
 
@@ -57,12 +57,12 @@ class Diver:
         deadline: Deadline,
         late_groups: int,
         backtrack_threshold: float,
-        budget: float,
+        most_work: float,
         ceiling: float = np.inf,
     ) -> None:
         self._lp, self._groups, self._solve, self._deadline = lp, groups, solve, deadline
         self._early, self._late = np.split(groups, [len(groups) - late_groups])
-        self._backtrack_threshold, self._budget = backtrack_threshold, budget
+        self._backtrack_threshold, self._most_work = backtrack_threshold, most_work
         self._ceiling = ceiling
         self._lower = lp.lower[groups]
         self._upper = lp.upper[groups]
@@ -92,7 +92,7 @@ class Diver:
         lp = self._lp
         while True:
             self.fractional |= is_fractional(lp.values[self._groups]).any(axis=1)
-            all_at_once = all_at_once or self.work > self._budget
+            all_at_once = all_at_once or self.work > self._most_work
             fixings = self._next_fixings(all_at_once or self._deadline.passed)
             if fixings:
                 if not self._take_one_of(fixings, np.inf if all_at_once else self._backtrack_threshold):
@@ -160,7 +160,7 @@ class Diver:
         """Set to 0 the stretch that the relaxation wants least, and let a dive make up for it with other groups."""
         tried: set[tuple[int, int, int]] = set()
         cost_of_a_one = np.maximum(self._lp.cost[self._groups], 1)
-        while len(tried) < MOST_TRIES and self.work < self._budget and not should_stop():
+        while len(tried) < MOST_TRIES and self.work < self._most_work and not should_stop():
             best = self._best()
             unwanted_cost = best * (1 - self._relaxed) * cost_of_a_one
             rounded_up = np.where(self._relaxed < 1 - tolerances.INTEGRAL, best, 0)

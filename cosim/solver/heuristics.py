@@ -1,6 +1,6 @@
 """The cheap ways to a good solution: dives, local search, and short MILPs.
 
-Each has a budget of work, in counts. One that runs out hands over to the next, and the last to branch and bound.
+Each has a limit on its work, in counts. One that runs out hands over to the next, and the last to branch and bound.
 """
 
 from collections.abc import Callable
@@ -57,9 +57,9 @@ class PrimalHeuristics:
 
     def _diver(self, lp: Lp, groups: Ints, solve: Callable[[], bool], late_groups: int) -> Diver:
         threshold = self._backtrack_threshold * max(abs(self._incumbent.bound), 1)
-        budget = self._dive_work * self.master.relaxation_work
+        most_work = self._dive_work * self.master.relaxation_work
         ceiling = lp.objective + CEILING_SHARE * abs(lp.objective) if self.master.may_be_infeasible else np.inf
-        return Diver(lp, groups, solve, self.master.deadline, late_groups, threshold, budget, ceiling)
+        return Diver(lp, groups, solve, self.master.deadline, late_groups, threshold, most_work, ceiling)
 
     def dive(self, step: str = "dive", all_at_once: bool = False) -> Bools:
         """Dive on the whole LP, which must be solved. Returns the groups that were ever fractional."""

@@ -48,7 +48,7 @@ class Master:
         self.binaries = binaries = model.binaries()
         self.relaxed: Floats | None = None  # the LP's values at the relaxation
         self.is_rough = False  # whether that was left before its rows had settled
-        self.relaxation_work = 0  # simplex iterations of its first solve; the heuristics' budgets are multiples of it
+        self.relaxation_work = 0  # simplex iterations of its first solve; the heuristics' limits are multiples of it
         self.takes_any_solution = False  # under a time limit, until there is one
         self._fixable = np.concatenate([binaries.main, binaries.deferred, *binaries.tails.values()])
         self._own_bounds = self.lp.lower[self._fixable], self.lp.upper[self._fixable]

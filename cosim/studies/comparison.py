@@ -10,10 +10,10 @@ from cosim.agents.protocol import Clairvoyant, Plan
 from cosim.arrays import Floats
 from cosim.errors import InputError, OutputError, SolverError, WorkerLostError
 from cosim.report.results import Results
-from cosim.results.csv_text import byte_order_mark, to_csv
-from cosim.results.folder import Folder
-from cosim.results.parts import Part, RunParts, course_of
 from cosim.results.seams import SEAM_FIGURES, seam_tables, with_seams
+from cosim.results.store.csv_text import byte_order_mark, to_csv
+from cosim.results.store.folder import Folder
+from cosim.results.store.parts import Part, RunParts, course_of
 from cosim.results.stored_energy import one_price
 from cosim.results.summary import Summary
 from cosim.scenario.scenario import Scenario
@@ -25,9 +25,9 @@ from cosim.studies.planning import failure, plan_all
 from cosim.studies.ranking import Costs, as_cheap, cost_cap
 from cosim.studies.segments import HourCount, Run, hours_to_play, play_runs
 from cosim.studies.statistics import adequacy_columns, cost_figures
-from cosim.studies.traces import TraceSet
+from cosim.studies.traces.making import TraceSet
 from cosim.studies.validation import trace_settings
-from cosim.studies.workers import Pool, Workers
+from cosim.studies.workers.pools import Pool, Workers
 
 COLUMNS = ["operator", "plan_seconds", "iterations", "mean_cost", "p95_cost", "traces_with_violation", "status"]
 
@@ -37,7 +37,7 @@ def _true_lower_bound(scenario: Scenario, plan: Plan) -> float | None:
     operator = scenario.with_operator("foresight", {"commit": True}).new_operator()
     assert isinstance(operator, Clairvoyant)
     try:
-        return operator.foresee(scenario.first_problem(), plan, plan.arrays["worst_path"]).summary.lower_bound
+        return operator.foresee(scenario.planning.first_problem, plan, plan.arrays["worst_path"]).summary.lower_bound
     except SolverError:
         return None
 
@@ -45,7 +45,7 @@ def _true_lower_bound(scenario: Scenario, plan: Plan) -> float | None:
 def _bound_figures(scenarios: dict[str, Scenario], plans: dict[str, Any], folder: Folder) -> Summary:
     plan = plans.get("radp")
     bound = None
-    is_hourly = all(scenario.per_hour == 1 for scenario in scenarios.values())
+    is_hourly = all(scenario.time.is_hourly for scenario in scenarios.values())
     if is_hourly and isinstance(plan, Plan) and plan.summary.proof_h == len(plan.on):  # a sketch has no worst path
         if folder.part("bound") is None:
             folder.save_part("bound", [_true_lower_bound(scenarios["radp"], plan)])

@@ -9,10 +9,10 @@ import pandas as pd
 from cosim.errors import InputError
 from cosim.report.limit_figures import at_the_limit
 from cosim.report.results import Results
-from cosim.results.csv_text import DECIMALS, byte_order_mark, to_csv
-from cosim.results.folder import Folder, locked
-from cosim.results.input_changes import Inputs, changes_in_words, input_changes, inputs_in
-from cosim.results.migration import FOLDER_FORMAT
+from cosim.results.store.csv_text import DECIMALS, byte_order_mark, to_csv
+from cosim.results.store.folder import Folder, locked
+from cosim.results.store.input_changes import Inputs, changes_in_words, input_changes, inputs_in
+from cosim.results.store.migration import FOLDER_FORMAT
 from cosim.results.stored_energy import adjusted_cost, one_price, stores_in_hours
 from cosim.results.summary import Summary, count, versions
 from cosim.studies.job import Job

@@ -9,14 +9,15 @@ from typing import Any
 
 from cosim.agents.protocol import Plan, Progress
 from cosim.report.results import Results
-from cosim.results import migration
-from cosim.results.folder import RESOLVED, Folder, locked
-from cosim.results.plan_file import PLAN_FILE, SavedPlan
+from cosim.resolved_files import files_of
+from cosim.results.store import migration
+from cosim.results.store.folder import Folder, locked
+from cosim.results.store.plan_file import PLAN_FILE, SavedPlan
 from cosim.results.summary import Summary, heading, plan_warnings
-from cosim.scenario.magnitudes import numbers_at_fault
+from cosim.scenario.checking.magnitudes import numbers_at_fault
 from cosim.scenario.scenario import Scenario
 from cosim.simulation.processes import make_plan
-from cosim.studies.resuming import refuse_other_work, resolved_text
+from cosim.studies.resuming import refuse_other_work, resolved_for
 
 LONGEST_WARNING = 600
 
@@ -37,16 +38,16 @@ class Job:
         """`work` writes the tables and returns the summary's own figures. It may find its parts done already."""
         code = scenario.operator_code.text and hashlib.sha256(scenario.operator_code.text.encode()).hexdigest()
         identity = {"format_version": migration.FOLDER_FORMAT, "command": command, "operator's code": code, **settings}
-        resolved = resolved_text(scenario, command)
         with locked(self.out):
             folder = Folder(self.out, identity, self.resume)
             if folder.is_resumed:
-                refuse_other_work(folder, identity, scenario, resolved)
+                refuse_other_work(folder, identity, scenario)
             if not folder.finished:
                 for line in scenario.warnings:
                     self.warn(textwrap.shorten(line, LONGEST_WARNING, placeholder=" ... (see cosim check)"))
                 migration.bring_up_to_date(folder, scenario)
-                folder.write(RESOLVED, resolved)
+                for name, content in files_of(resolved_for(scenario, command)).items():
+                    folder.write(name, content)
                 with folder.saving_failures(lambda: numbers_at_fault(scenario.system)):
                     self.finish(folder, heading(command, scenario) | work(folder))
         return Results(self.out)
@@ -68,7 +69,7 @@ class Job:
             return stored
         if given is None:
             self.progress(f"planning with {scenario.spec.operator.name}")
-        plan = given or make_plan(scenario.new_operator(), scenario.first_problem(), self.progress)
+        plan = given or make_plan(scenario.new_operator(), scenario.planning.first_problem, self.progress)
         folder.write(PLAN_FILE, SavedPlan.of(scenario, plan).to_bytes())
         self.warn_of(plan.summary.model_dump())
         return plan

@@ -12,8 +12,8 @@ from cosim import tolerances
 from cosim.agents.progress import Count
 from cosim.agents.protocol import Plan, Progress, silent
 from cosim.arrays import Floats
-from cosim.results.folder import Folder
-from cosim.results.parts import Part, drawn_mwh, prices_at_the_stores, stores_part
+from cosim.results.store.folder import Folder
+from cosim.results.store.parts import Part, drawn_mwh, prices_at_the_stores, stores_part
 from cosim.results.stored_energy import stores_of
 from cosim.scenario.cadence import is_rolling
 from cosim.scenario.scenario import Scenario
@@ -21,8 +21,8 @@ from cosim.simulation.accounts import settle
 from cosim.simulation.processes import Simulation
 from cosim.simulation.window import Window
 from cosim.studies.ranking import mean_gap
-from cosim.studies.traces import TraceMaker, TraceSet
-from cosim.studies.workers import Pool, Shared
+from cosim.studies.traces.making import TraceMaker, TraceSet
+from cosim.studies.workers.pools import Pool, Shared
 
 BATCH_HOURS = 600
 Row = dict[str, Any]
@@ -60,7 +60,7 @@ def _moves_with_future(simulation: Simulation, maker: TraceMaker, number: int, t
 def window_figures(window: Window) -> Part:
     """What a trace's row needs of one window."""
     account = settle(window)
-    shed_hours = {found.step // window.per_hour for found in account.violations if found.kind == "shed"}
+    shed_hours = {window.time.hour_of(found.step) for found in account.violations if found.kind == "shed"}
     return {
         "sums": account.totals,
         "in_set": all(step.in_set and step.as_planned for step in window.statuses),
@@ -140,7 +140,7 @@ class Study:
         """A row for each trace. Batches that the folder already has under this label are not played again."""
         count, operator = self.traces.count, scenario.spec.operator.name
         replans = is_rolling(scenario.spec) or scenario.spec.operator.replan_on_miss
-        size = 1 if replans else min(max(BATCH_HOURS // (scenario.hours * scenario.per_hour), 1), 100)
+        size = 1 if replans else min(max(BATCH_HOURS // (scenario.hours * scenario.time.per_hour), 1), 100)
         ranges = {f"{label}-{first}": range(first, min(first + size, count + 1)) for first in range(1, count + 1, size)}
         missing = {name: numbers for name, numbers in ranges.items() if not self.folder.has_part(name)}
         player = Shared(partial(Player, scenario, plan, self.traces))

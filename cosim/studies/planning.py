@@ -8,13 +8,12 @@ from pathlib import Path
 from cosim.agents.progress import Count
 from cosim.agents.protocol import Plan, Progress
 from cosim.errors import CosimError, TimeLimitError
-from cosim.results.folder import Folder, write_atomically
-from cosim.results.plan_file import SavedPlan
-from cosim.results.plan_needs import digest_of
+from cosim.results.store.folder import Folder, write_atomically
+from cosim.results.store.plan_file import SavedPlan
+from cosim.results.store.plan_needs import digest_of
 from cosim.scenario.scenario import Scenario
 from cosim.simulation.processes import make_plan
-from cosim.studies.local_workers import within
-from cosim.studies.workers import Pool
+from cosim.studies.workers.pools import Pool, local_pool
 
 Failure = dict[str, str]  # a status and a reason
 GRACE_FACTOR, GRACE_S = 1.5, 5.0  # past its limit, an operator has this long to hand over its best plan
@@ -27,14 +26,20 @@ def failure(error: Exception) -> Failure:
 
 def try_plan(scenario: Scenario) -> Plan | Failure:
     try:
-        return make_plan(scenario.new_operator(), scenario.first_problem())
+        return make_plan(scenario.new_operator(), scenario.planning.first_problem)
     except Exception as error:  # the operator may be the user's own
         return failure(error)
 
 
 def _try_plan_within(scenario: Scenario, limit_s: float) -> Plan | Failure:
+    """In a process of its own, which is ended when the time is up."""
+    seconds = GRACE_FACTOR * limit_s + GRACE_S
     try:
-        return within(GRACE_FACTOR * limit_s + GRACE_S, try_plan, scenario)
+        with local_pool(1) as pool:
+            pool.submit(id, try_plan).result()  # the process has started, and has imported the function
+            return pool.submit(try_plan, scenario).result(seconds)
+    except TimeoutError:
+        return failure(TimeLimitError(f"No plan after {seconds:g} s."))
     except CosimError as error:
         return failure(error)
 
@@ -44,7 +49,7 @@ def plan_key(scenario: Scenario) -> str:
     operator, known = scenario.spec.operator, scenario.uncertainty
     draws = scenario.spec.seed, known.time_correlation, known.site_correlation
     code = operator.name, scenario.operator_code.text, operator.model_extra
-    inputs = code, draws, digest_of(scenario.first_problem())
+    inputs = code, draws, digest_of(scenario.planning.first_problem)
     return "plan-" + hashlib.sha256(json.dumps(inputs).encode()).hexdigest()[:16]
 
 

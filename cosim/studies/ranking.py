@@ -11,7 +11,7 @@ from cosim.arrays import Floats
 from cosim.results.stored_energy import Stores, adjusted_cost
 from cosim.scenario.scenario import Scenario
 from cosim.studies.statistics import cost_interval, most_shed_mwh
-from cosim.studies.traces import TraceSet
+from cosim.studies.traces.making import TraceSet
 
 Name = TypeVar("Name")
 SAME_COST = 1e-6  # a share: round-off
@@ -28,7 +28,7 @@ def mean_gap(plans: Sequence[Mapping[str, Any]], hours: int) -> float | None:
 def cost_cap(plan: Mapping[str, Any], played: pd.DataFrame, scenario: Scenario) -> float | None:
     """The plan's upper bound, if it is one on the cost of each of these traces."""
     hours = scenario.hours
-    is_the_only_plan = scenario.next_plan_at(0) == hours and not scenario.draws_outages
+    is_the_only_plan = scenario.planning.next_plan_at(0) == hours and not scenario.draws_outages
     inside = (played.hours_outside_set == 0) & (played.hours_guaranteed == hours) & (played.get("trips", 0) == 0)
     return plan["upper_bound"] if plan["caps_cost"] and is_the_only_plan and inside.all() else None
 

@@ -5,9 +5,17 @@ from pathlib import Path
 from typing import Any
 
 from cosim.errors import InputError
-from cosim.results import migration
-from cosim.results.folder import RESOLVED, SUMMARY, Folder, identity_of, read_json
-from cosim.results.input_changes import Inputs, changes_in_words, input_changes, inputs_in, inputs_of, unlike_in_form
+from cosim.resolved_files import RESOLVED, are_in, files_of
+from cosim.results.store import migration
+from cosim.results.store.folder import SUMMARY, Folder, identity_of, read_json
+from cosim.results.store.input_changes import (
+    Inputs,
+    changes_in_words,
+    input_changes,
+    inputs_in,
+    inputs_of,
+    unlike_in_form,
+)
 from cosim.scenario.loading import is_written
 from cosim.scenario.scenario import Scenario
 from cosim.schema.messages import first_few
@@ -15,8 +23,8 @@ from cosim.schema.messages import first_few
 CHANGES_SHOWN = 5
 
 
-def resolved_text(scenario: Scenario, command: str) -> str:
-    return scenario.to_yaml() if command in ("run", "plan") else scenario.to_yaml_for_traces()
+def resolved_for(scenario: Scenario, command: str) -> dict[str, Any]:
+    return scenario.inline(for_traces=command not in ("run", "plan"))
 
 
 def _inputs_of_the_folder(folder: Path, scenario: Scenario) -> Inputs:
@@ -42,9 +50,9 @@ def scenario_to_resume(scenario: Scenario, folder: Path) -> Scenario:
         return scenario
     scenario = migration.with_old_settings(scenario, folder)
     changes = input_changes(
-        _inputs_of_the_folder(folder, scenario), inputs_of(resolved_text(scenario, job.get("command", "")))
+        _inputs_of_the_folder(folder, scenario), inputs_of(resolved_for(scenario, job.get("command", "")))
     )
-    in_the_steps_alone = changes["second"].str.endswith("(other values)") & (scenario.per_hour > 1)
+    in_the_steps_alone = changes["second"].str.endswith("(other values)") & (not scenario.time.is_hourly)
     is_the_users = [
         key == "name" or is_written(scenario.written, section, element, key)
         for section, element, key, *_ in changes[~in_the_steps_alone].itertuples(index=False)
@@ -57,7 +65,7 @@ def scenario_to_resume(scenario: Scenario, folder: Path) -> Scenario:
     )
 
 
-def refuse_other_work(folder: Folder, identity: dict[str, Any], scenario: Scenario, resolved: str) -> None:
+def refuse_other_work(folder: Folder, identity: dict[str, Any], scenario: Scenario) -> None:
     path = folder.path
     begun = migration.identity(folder.identity, read_json(path / SUMMARY) if folder.finished else None)
     changed = [
@@ -66,7 +74,7 @@ def refuse_other_work(folder: Folder, identity: dict[str, Any], scenario: Scenar
     if "command" not in begun:
         changed = ["the command"]
     elif "the command" not in changed and (path / RESOLVED).exists():
-        changed = _unlike_the_folder(path, scenario, resolved) or changed
+        changed = _unlike_the_folder(path, scenario, identity["command"]) or changed
     if changed:
         raise InputError(
             f"{path} cannot be resumed, since this changed after it was begun: {'; '.join(changed[:CHANGES_SHOWN])}"
@@ -74,8 +82,8 @@ def refuse_other_work(folder: Folder, identity: dict[str, Any], scenario: Scenar
         )
 
 
-def _unlike_the_folder(folder: Path, scenario: Scenario, resolved: str) -> list[str]:
-    if (folder / RESOLVED).read_bytes() == resolved.encode():
+def _unlike_the_folder(folder: Path, scenario: Scenario, command: str) -> list[str]:
+    if are_in(folder, files_of(resolved_for(scenario, command))):
         return []
-    both = _inputs_of_the_folder(folder, scenario), inputs_of(resolved)
+    both = _inputs_of_the_folder(folder, scenario), inputs_of(resolved_for(scenario, command))
     return changes_in_words(input_changes(*both)) or list(unlike_in_form(*both))

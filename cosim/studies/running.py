@@ -5,11 +5,11 @@ import numpy as np
 from cosim.agents.progress import Count
 from cosim.agents.protocol import Plan
 from cosim.report.results import Results
-from cosim.results.csv_text import read_csv
-from cosim.results.folder import Folder
 from cosim.results.joining import write_tables
-from cosim.results.parts import RunParts, SegmentParts, to_part
-from cosim.results.plan_file import SavedPlan
+from cosim.results.store.csv_text import read_csv
+from cosim.results.store.folder import Folder
+from cosim.results.store.parts import RunParts, SegmentParts, to_part
+from cosim.results.store.plan_file import SavedPlan
 from cosim.results.summary import Summary
 from cosim.results.summary import count as count_of
 from cosim.scenario.scenario import Scenario
@@ -17,13 +17,13 @@ from cosim.simulation.processes import Simulation
 from cosim.simulation.window import Seam
 from cosim.studies.job import Job
 from cosim.studies.segments import HourCount, Played, Run, hours_to_play, play_runs
-from cosim.studies.workers import Workers
+from cosim.studies.workers.pools import Workers
 
 
 def _advice(scenario: Scenario, folder: Folder) -> list[str]:
     """Where a setting has given the guarantee away."""
     outside = np.flatnonzero(read_csv(folder.path / "hours.csv").in_set == 0).tolist()
-    if scenario.spec.operator.narrow_set and scenario.per_hour == 1:
+    if scenario.spec.operator.narrow_set and scenario.time.is_hourly:
         given = [hour + 1 for hour in outside if scenario.uncertainty[hour].contains(scenario.actual[hour])]
         if given:
             return [
@@ -72,7 +72,7 @@ def _play_on(
             if part["plan"]["first_hour"] > 1:
                 job.warn_of(part["plan"])
 
-    scenario.first_problem()  # a fitted set rehearses its history here, and not in each worker
+    _ = scenario.planning.first_problem  # a fitted set rehearses its history here, and not in each worker
     whole = Run(scenario, job.stored_plan(scenario, folder) or given, parts, hear=hear)
     with workers.started() as pool:
         (ended,) = play_runs([whole], pool, HourCount(hours_to_play(scenario), job.progress))

@@ -1,7 +1,7 @@
 """Runs on the actual series, with their segments side by side on the workers.
 
-A worker plays a segment for a short stint, and hands back its windows with the state that it reached. So little is
-lost with a worker, and progress can be told. A stint goes on as a resumed run does, so its length changes no result.
+A worker plays a segment for a short task, and hands back its windows with the state that it reached. So little is
+lost with a worker, and progress can be told. A task goes on as a resumed run does, so its length changes no result.
 The seams are settled in order, each once the segment before it is final.
 """
 
@@ -15,24 +15,24 @@ from cosim.agents.protocol import Plan, Progress, silent
 from cosim.errors import CosimError, InputError, SolverError, WorkerLostError
 from cosim.history.similar_hours import DAY_H
 from cosim.history.steering import Steering
-from cosim.results.parts import Part, RunParts, SegmentParts, to_part
 from cosim.results.seams import crossing
+from cosim.results.store.parts import Part, RunParts, SegmentParts, to_part
 from cosim.scenario.scenario import Scenario
 from cosim.scenario.segments import Segment, segments_of
 from cosim.simulation.processes import Simulation
 from cosim.simulation.warm_up import WarmUpStarts
 from cosim.simulation.window import Seam, Window
 from cosim.solver.deadline import Deadline
-from cosim.studies.workers import Pool, Shared
+from cosim.studies.workers.pools import Pool, Shared
 
-STINT_S = 5.0  # a stint then goes on to the end of a day, since a fitted set is learnt once a day
+TASK_S = 5.0  # a task then goes on to the end of a day, since a fitted set is learnt once a day
 MOST_LOSSES = 2  # of its worker, before a segment is left for --resume
 FAILURES_SHOWN = 3
 Recorder = Callable[[Scenario, Window], Part]
 
 
 @dataclass(frozen=True, eq=False)
-class Stint:
+class SegmentTask:
     segment: Segment
     seam: Seam
     steering: list[Steering]  # of the fitted set after each day, as far as any worker has come
@@ -41,7 +41,7 @@ class Stint:
 
 @dataclass(eq=False)
 class Played:
-    """What a stint came to."""
+    """What a task came to."""
 
     seam: Seam
     parts: list[Part] = field(default_factory=list)
@@ -51,24 +51,26 @@ class Played:
     error: CosimError | None = None
 
 
-def play_stint(simulation: Simulation, stint: Stint) -> Played:
-    scenario, segment = simulation.scenario, stint.segment
-    played = Played(stint.seam)
-    clock = Deadline(STINT_S)
-    scenario.take_steering(stint.steering)
+def play_task(simulation: Simulation, task: SegmentTask) -> Played:
+    scenario, segment = simulation.scenario, task.segment
+    played = Played(task.seam)
+    clock = Deadline(TASK_S)
+    fitter, hourly = scenario.fitter, scenario.time.means(scenario.actual)
+    if fitter:
+        fitter.take_steering(task.steering, hourly)
     try:
-        for window in simulation.windows(scenario.actual, stint.seam):
+        for window in simulation.windows(scenario.actual, task.seam):
             if window.first < segment.first:
                 played.warmed_up_to = window.end
             else:
-                played.parts.append(stint.record(scenario, window))
+                played.parts.append(task.record(scenario, window))
             played.seam = window.end
             if window.end.hour == segment.end or (clock.passed and window.first // DAY_H < window.end.hour // DAY_H):
                 break
     except Exception as error:  # the operator may be the user's own
         played.error = error if isinstance(error, CosimError) else SolverError(repr(error))
-    played.first_plan = simulation.first_plan if stint.seam.hour == segment.first == 0 else None
-    played.steering = scenario.steering()
+    played.first_plan = simulation.first_plan if task.seam.hour == segment.first == 0 else None
+    played.steering = fitter.steering_along(hourly) if fitter else []
     return played
 
 
@@ -81,7 +83,7 @@ class Run:
     parts: RunParts
     record: Recorder = to_part
     in_full: bool = True
-    hear: Callable[[Played], None] = lambda _: None  # of each stint, before it is saved
+    hear: Callable[[Played], None] = lambda _: None  # of each task, before it is saved
     steering: list[Steering] = field(default_factory=list)
     errors: dict[Segment, CosimError] = field(default_factory=dict)
 
@@ -156,11 +158,11 @@ class _InHand:
     def submit(self, pool: Pool) -> Future[Played]:
         assert self.seam
         self.is_at_work = True
-        stint = Stint(self.parts.segment, self.seam, self.run.steering, self.run.record)
-        return pool.submit(play_stint, stint, self.run.simulation)
+        task = SegmentTask(self.parts.segment, self.seam, self.run.steering, self.run.record)
+        return pool.submit(play_task, task, self.run.simulation)
 
     def take(self, answer: Future[Played]) -> int:
-        """Save the stint, and return its hours."""
+        """Save the task, and return its hours."""
         assert self.seam
         run, before = self.run, self.seam
         self.is_at_work = False
@@ -246,7 +248,7 @@ def play_runs(runs: Iterable[Run], pool: Pool, hours: HourCount | None) -> Itera
         waiting = (
             item for segments in open_runs.values() for item in segments if not (item.is_at_work or item.has_ended)
         )
-        if len(at_work) < pool.size and (item := next(waiting, None)):
+        if len(at_work) < pool.size() and (item := next(waiting, None)):
             if item.seam is None:
                 item.begin()
             have_moved = [item.run] if item.has_ended else []

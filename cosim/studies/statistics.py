@@ -8,7 +8,7 @@ from scipy.special import betaincinv, stdtrit
 
 from cosim.arrays import Floats
 from cosim.scenario.scenario import Scenario
-from cosim.studies.traces import TraceSet
+from cosim.studies.traces.making import TraceSet
 
 CONFIDENCE = 0.95
 
@@ -58,7 +58,11 @@ def most_shed_mwh(played: pd.DataFrame, scenario: Scenario, traces: TraceSet) ->
         return _load_mwh(scenario)
     if traces.kind != "wide" and (played.hours_guaranteed == scenario.hours).all():
         return 0.0
-    known = scenario.first_problem().uncertainty if scenario.fitter else scenario.uncertainty.window(0, scenario.hours)
+    known = (
+        scenario.planning.first_problem.uncertainty
+        if scenario.fitter
+        else scenario.uncertainty.window(0, scenario.hours)
+    )
     widths_mw = (known.high - known.low) @ np.abs(scenario.system.sources.net_injection)
     by_the_weather_mwh = float(widths_mw.mean()) * scenario.hours * (traces.factor if traces.kind == "wide" else 1)
     return min(float(played.shed_mwh.max()) + by_the_weather_mwh, _load_mwh(scenario))

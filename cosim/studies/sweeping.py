@@ -15,11 +15,11 @@ from cosim.agents.progress import Count
 from cosim.agents.protocol import Plan, silent
 from cosim.errors import CosimError, InputError, OutputError, WorkerLostError
 from cosim.report.results import Results
-from cosim.results.csv_text import byte_order_mark, to_csv
-from cosim.results.folder import Folder
 from cosim.results.joining import write_tables
-from cosim.results.parts import RunParts
 from cosim.results.seams import SEAM_FIGURES
+from cosim.results.store.csv_text import byte_order_mark, to_csv
+from cosim.results.store.folder import Folder
+from cosim.results.store.parts import RunParts
 from cosim.results.stored_energy import one_price
 from cosim.results.summary import Summary
 from cosim.scenario.scenario import Scenario
@@ -30,8 +30,8 @@ from cosim.studies.planning import failure, plan_all, plan_key
 from cosim.studies.ranking import Costs, as_cheap, cost_cap
 from cosim.studies.segments import HourCount, Run, hours_to_play, play_runs
 from cosim.studies.statistics import adequacy_columns, cost_figures
-from cosim.studies.traces import TraceSet
-from cosim.studies.workers import Pool, Workers
+from cosim.studies.traces.making import TraceSet
+from cosim.studies.workers.pools import Pool, Workers
 
 CASES_AT_A_TIME = 32
 FIGURES = ["total_cost", "operating_cost", "shed_mwh", "surplus_mwh", "curtailed_mwh", "overload_mwh", "violations"]
@@ -200,7 +200,7 @@ def sweep(
         hours = HourCount(sum(case.hours for case in waiting.values()), job.progress) if segments > 1 else None
         with workers.started() as pool:
             runner = _Sweep(job, folder, pool, traces, count, hours)
-            at_a_time = min(CASES_AT_A_TIME, math.ceil(max(CASES_AT_A_TIME, 4 * pool.size) / segments))
+            at_a_time = min(CASES_AT_A_TIME, math.ceil(max(CASES_AT_A_TIME, 4 * pool.size()) / segments))
             for first in range(0, len(waiting), at_a_time):
                 numbers = list(waiting)[first : first + at_a_time]
                 runner.run_cases({number: scenario.changed(cases[number]) for number in numbers})

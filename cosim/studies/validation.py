@@ -10,10 +10,10 @@ import numpy as np
 from cosim.arrays import Floats
 from cosim.errors import InputError
 from cosim.report.results import Results
-from cosim.results.csv_text import to_csv
-from cosim.results.folder import Folder
-from cosim.results.migration import resolved_scenario
-from cosim.results.plan_file import SavedPlan
+from cosim.results.store.csv_text import to_csv
+from cosim.results.store.folder import Folder
+from cosim.results.store.migration import resolved_scenario
+from cosim.results.store.plan_file import SavedPlan
 from cosim.results.summary import Summary
 from cosim.scenario.loading import override
 from cosim.scenario.scenario import Scenario
@@ -22,8 +22,8 @@ from cosim.studies.job import Job
 from cosim.studies.monte_carlo import Study, load_libraries, shown
 from cosim.studies.running import run
 from cosim.studies.statistics import adequacy, cost_figures, mean_cost_interval, violation_rate
-from cosim.studies.traces import TraceMaker, TraceSet
-from cosim.studies.workers import Workers
+from cosim.studies.traces.making import TraceMaker, TraceSet
+from cosim.studies.workers.pools import Workers
 
 OWN_TRACES = "own_traces.npy"
 
@@ -87,7 +87,7 @@ def replay(folder: Path, number: int, job: Job) -> Results:
         trace = TraceMaker(scenario, traces).trace(number)
     for source, values in zip([*written["renewables"], *written["loads"]], trace.T, strict=True):
         by_step = {"every_min": scenario.spec.dispatch_every_min, "values": values.tolist()}
-        source["actual_mw"] = values.tolist() if scenario.per_hour == 1 else by_step
+        source["actual_mw"] = values.tolist() if scenario.time.is_hourly else by_step
     override(written, "description", f"Trace {number} of {folder}")
     written.pop("segments", None)  # the trace was played unbroken
     has_the_plan = saved.has_the_set_of(scenario)
@@ -95,5 +95,7 @@ def replay(folder: Path, number: int, job: Job) -> Results:
         events = scenario.events_of_trace(number)
         override(written, "events", [event.model_dump(exclude_none=True) for event in events])
         override(written, "draw_outages", False)
-        has_the_plan &= scenario.with_events(events).outages_known_at(0) == scenario.outages_known_at(0)
+        has_the_plan &= scenario.with_events(events).planning.outages_known_at(0) == scenario.planning.outages_known_at(
+            0
+        )
     return run(Scenario(written), job, Workers(), saved if has_the_plan else None)

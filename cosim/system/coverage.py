@@ -29,7 +29,7 @@ class Coverage:
         return {f"cover_{name}": array for name, array in vars(self).items() if array is not None}
 
     @classmethod
-    def among(cls, arrays: Arrays) -> "Coverage | None":
+    def from_arrays(cls, arrays: Arrays) -> "Coverage | None":
         if "cover_share" not in arrays:
             return None
         return cls(**{item.name: arrays[key] for item in fields(cls) if (key := f"cover_{item.name}") in arrays})
@@ -46,7 +46,7 @@ class Coverage:
         too_low = ramps.highest_after(state.mw, state.on) < self.high_mw[hour] - margin
         too_high = ramps.lowest_after(state.mw, state.on) > self.low_mw[hour] + margin
         cannot_run = too_low | too_high | units.must_stay_off(state)
-        cannot_stop = units.must_stay_on(state) & problem.unit_available[hour]
+        cannot_stop = units.must_stay_on(state) & problem.units.available[hour]
         if np.where(on, cannot_run, cannot_stop).any():
             return False
         if hour == 0:

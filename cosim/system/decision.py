@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from cosim.arrays import Bools, Floats
-from cosim.system.plant import System
 from cosim.system.state import Down, State
+from cosim.system.system import System
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,4 +60,4 @@ def state_after(system: System, state: State, on: Bools, decision: Decision) -> 
     inflow_mw = storage.inflow_mw if decision.spill_mw is None else storage.inflow_mw - decision.spill_mw
     energy = system.energy.after_mwh(state.energy_mwh, decision.charge_mw, decision.discharge_mw, inflow_mw)
     mw = np.clip(decision.unit_mw, units.p_min_mw, units.p_max_mw) * on
-    return state.after(on, mw, np.clip(energy, storage.min_mwh, storage.capacity_mwh), system.per_hour)
+    return state.after(on, mw, np.clip(energy, storage.min_mwh, storage.capacity_mwh), system.time)

@@ -10,7 +10,8 @@ import numpy as np
 from cosim import tolerances
 from cosim.arrays import Bools, Floats, Ints
 from cosim.system.ramps import Ramps
-from cosim.system.state import Clocks, State, starts_in
+from cosim.system.state import State
+from cosim.system.time_grid import Clocks, TimeGrid
 
 
 @dataclass(frozen=True, eq=False)
@@ -150,19 +151,19 @@ class Units:
     def startup_cost(self, unit: int, hours_off: float) -> float:
         return self.startup_costs[unit][self._kind_of_start(unit, hours_off)][1]
 
-    def start_fuel(self, clock_h: Clocks, on: Bools, per_hour: int) -> Floats:
+    def start_fuel(self, clock_h: Clocks, on: Bools, time: TimeGrid) -> Floats:
         """(T, G): what each start in these hours or steps burns."""
         fuel = np.zeros(on.shape)
-        for step, unit, hours_off in starts_in(clock_h, on, per_hour):
+        for step, unit, hours_off in time.starts_in(clock_h, on):
             fuel[step, unit] = self.fuel.per_start[unit][self._kind_of_start(unit, hours_off)]
         return fuel
 
 
-def switching_costs(units: Sequence[Units], clock_h: Clocks, on: Bools, available: Bools, per_hour: int = 1) -> Floats:
+def switching_costs(units: Sequence[Units], clock_h: Clocks, on: Bools, available: Bools, time: TimeGrid) -> Floats:
     """(T, G): the cost of each start and stop, with the units as they are in each hour or step. An outage's is free."""
     was_on = np.vstack([clock_h > 0, on[:-1]])
     costs: Floats = np.where(was_on & ~on & available, units[0].shutdown_cost, 0.0)
-    for step, unit, hours_off in starts_in(clock_h, on, per_hour):
+    for step, unit, hours_off in time.starts_in(clock_h, on):
         costs[step, unit] = units[step].startup_cost(unit, hours_off)
     return costs
 
@@ -171,7 +172,7 @@ def switching_costs(units: Sequence[Units], clock_h: Clocks, on: Bools, availabl
 class Storage:
     """Stores. Arrays have shape (S,).
 
-    A unit's limit on energy, or its minimum, is modelled as one or two of them: an energy budget, which is on no bus.
+    A unit's limit on energy, or its minimum, is modelled as one or two of them: a quota, which is on no bus.
     It discharges draw_mw + draw_per_mw * the unit's output.
     """
 
@@ -188,7 +189,7 @@ class Storage:
     inflow_mw: Floats  # any part of it may be spilled
     cost_per_mwh: Floats  # of discharge
     charge_cost_per_mwh: Floats
-    budget_unit: Ints  # the unit whose energy budget it is, or -1
+    quota_unit: Ints  # the unit whose quota it is, or -1
     is_minimum: Bools
     draw_mw: Floats
     draw_per_mw: Floats  # 1 for a limit, -1 for a minimum, and 0 outside its periods
@@ -198,17 +199,17 @@ class Storage:
 
     @cached_property
     def on_grid(self) -> Bools:
-        """The stores that are connected to a bus, and are no energy budget."""
-        return self.budget_unit < 0
+        """The stores that are connected to a bus, and are no quota."""
+        return self.quota_unit < 0
 
     @cached_property
-    def budgeted_units(self) -> Ints:
-        """The unit of each energy budget."""
-        return self.budget_unit[~self.on_grid]
+    def quota_units(self) -> Ints:
+        """The unit of each quota."""
+        return self.quota_unit[~self.on_grid]
 
     def drawn_mw(self, unit_mw: Floats) -> Floats:
-        """What each energy budget discharges at these outputs (G,)."""
-        return np.asarray(self.draw_mw[~self.on_grid] + self.draw_per_mw[~self.on_grid] * unit_mw[self.budgeted_units])
+        """What each quota discharges at these outputs (G,)."""
+        return np.asarray(self.draw_mw[~self.on_grid] + self.draw_per_mw[~self.on_grid] * unit_mw[self.quota_units])
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,8 +10,8 @@ import numpy as np
 
 from cosim.system.changes import Changes
 from cosim.system.fleet import Units
-from cosim.system.plant import Penalties, System
 from cosim.system.problem import Problem
+from cosim.system.system import Penalties, System
 
 USUAL_PER_MWH = 30
 HOURLY_COSTS = ("more_per_mwh", "more_per_h", "more_per_fuel")

@@ -9,13 +9,14 @@ from cosim.system.decision import Decision, Observation
 from cosim.system.sets.step_set import StepSet
 from cosim.system.sets.swings import Swings
 from cosim.system.state import Down, State
+from cosim.system.time_grid import TimeGrid
 
 
 @dataclass(frozen=True, eq=False)
 class Steps:
     """A plan counts in hours, in which a fast-start unit gets further than these limits of its first and last step."""
 
-    per_hour: int
+    time: TimeGrid
     start_steps: Ints  # (G,) from a call to the first step on
     startup_limit_mw: Floats
     shutdown_limit_mw: Floats

@@ -14,9 +14,9 @@ from cosim.dispatch.solving import solve_with_lines
 from cosim.errors import surviving_solver_trouble
 from cosim.solver.lp import DEVEX, Lp
 from cosim.system.fleet import Units
-from cosim.system.plant import System
 from cosim.system.problem import Problem
 from cosim.system.state import Down
+from cosim.system.system import System
 
 EVEN_PRICES = 10
 FAST_START_PRICES = 3

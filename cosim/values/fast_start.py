@@ -38,7 +38,7 @@ class FastStartValues:
         return {f"{STORED_AS}_{name}": array for name, array in vars(self).items()}
 
     @classmethod
-    def among(cls, arrays: Arrays) -> "FastStartValues | None":
+    def from_arrays(cls, arrays: Arrays) -> "FastStartValues | None":
         if f"{STORED_AS}_worth" not in arrays:
             return None
         return cls(*(arrays[f"{STORED_AS}_{item.name}"] for item in fields(cls)))
@@ -160,7 +160,7 @@ def fast_start_arrays(problem: Problem, on: Bools, discharge_mw: Floats, is_best
         return {}
     problem = problem.reduced(margins=False)
     hours = min(problem.kept_hours + HOURS_PAST_THE_NEXT_PLAN, problem.hours) if problem.kept_hours else problem.hours
-    cases = np.array([problem.likely(hour)[: 1 if problem.is_certain else None] for hour in range(hours)])
+    cases = np.array([problem.sets.likely(hour)[: 1 if problem.is_certain else None] for hour in range(hours)])
     chances = np.ones((1, 1)) if problem.is_certain else _transitions(problem.uncertainty.time_correlation)
     savings = np.zeros((*cases.shape[:2], len(units)))
     reach_mw = np.array(physical_range(problem, on))

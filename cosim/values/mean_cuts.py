@@ -81,7 +81,7 @@ class MeanValues:
         costs = []
         slopes = []
         for sign in (1, -1):
-            fresh = self._problem.typical(hour, sign * np.sqrt(variance)) - now.forecast
+            fresh = self._problem.sets.typical(hour, sign * np.sqrt(variance)) - now.forecast
             realisation = now.forecast + remaining + np.sqrt(1 - sets.time_correlation**2) * fresh
             inside = now.at_errors(now.errors(realisation))  # past the set, the cost goes on along its tangent
             costs.append(stage.cost(inside) + stage.source_slope() @ (realisation - inside))

@@ -86,7 +86,7 @@ def start_from_path(values: WorstCaseValues, path: list[Floats]) -> None:
         _cut_along(values, hours)
         slopes = lp.reduced_costs()
         costlier = [
-            schedule.problem.costliest(hour).farthest(slopes[block.sources]) for hour, block in enumerate(blocks)
+            schedule.problem.sets.costliest(hour).farthest(slopes[block.sources]) for hour, block in enumerate(blocks)
         ]
         if np.array_equal(costlier, path):
             return
@@ -101,7 +101,7 @@ def leave_a_stall(values: WorstCaseValues) -> None:
         return
 
     def worst_by_the_cuts(hour: int, _: Floats) -> Floats:
-        return ascent(values.lower[hour], values.schedule.problem.costliest(hour)).realisation
+        return ascent(values.lower[hour], values.schedule.problem.sets.costliest(hour)).realisation
 
     _, path = forward_pass(values.limits, values.lower, worst_by_the_cuts)
     start_from_path(values, path)

@@ -22,12 +22,12 @@ class StageLimits:
         self.problem = problem = schedule.problem
         self.initial_state = state_vector(problem.state)
         self.switchable = problem.system.units.fast_start & (not as_planned)
-        self.charge_mw, self.discharge_mw = problem.charge_limit_mw, problem.discharge_limit_mw
+        self.charge_mw, self.discharge_mw = problem.stores.charge_limit_mw, problem.stores.discharge_limit_mw
         if as_planned:
             self.charge_mw = np.where(schedule.charging, self.charge_mw, 0)
             self.discharge_mw = np.where(schedule.charging, 0, self.discharge_mw)
         self._may_be_off = np.append(self.switchable, np.zeros(len(problem.system.storage), dtype=bool))
-        self._limits_mw = problem.limits_mw(schedule.on)
+        self._limits_mw = problem.units.limits_mw(schedule.on)
         self._was_on = np.vstack([problem.state.on, schedule.on[:-1]])
 
     def apply(self, stage: Stage, hour: int, before: Floats) -> None:

@@ -49,7 +49,7 @@ class WorstCaseValues:
         self.candidates[-1].add(end_states.low[-1], end_states.high[-1], 0.0)
         self.lower = [Stage(schedule.setting(hour), [self.cuts[hour]], strict) for hour in hours]
         self._upper = [Stage(schedule.setting(hour), [self.candidates[hour]], strict) for hour in hours]
-        self.worst_path: list[Floats] = [schedule.problem.shortest(hour) for hour in hours]
+        self.worst_path: list[Floats] = [schedule.problem.sets.highest_net_load(hour) for hour in hours]
         self.history: list[Bounds] = []
         self.best_lower_bound = -np.inf  # with an inexact search, a later pass may give less
         self.is_exact = True  # no search so far has been inexact
@@ -57,7 +57,7 @@ class WorstCaseValues:
     def _worst(self, hour: int, before: Floats) -> WorstCase:
         """The realisation that costs most from this state, by the upper approximation."""
         self.limits.apply(self._upper[hour], hour, before)
-        case = self._search(self._upper[hour], self.schedule.problem.costliest(hour))
+        case = self._search(self._upper[hour], self.schedule.problem.sets.costliest(hour))
         self.is_exact &= case.exact
         return case
 

@@ -60,7 +60,7 @@ def test_the_set_holds_the_share_of_hours_that_was_asked(path, on_miss, share):
     operator = {"horizon_h": 6, "replan_every_h": 6, "replan_on_miss": on_miss}
     scenario, held = cosim.build(**sections(path, 24 * 16, reliability=0.8) | {"operator": operator}), []
     while (first := len(held)) < scenario.hours:
-        problem = scenario.problem(scenario.actual[:first], scenario.initial_state)
+        problem = scenario.planning.problem(scenario.actual[:first], scenario.initial_state)
         for hour in range(6 - first % 6):
             held.append(problem.holds(hour, scenario.actual[first + hour]))
             if on_miss and not held[-1]:
@@ -70,14 +70,16 @@ def test_the_set_holds_the_share_of_hours_that_was_asked(path, on_miss, share):
 
 def test_the_total_is_the_normal_quantile_and_is_narrower_an_hour_ahead(path):
     """Far ahead the total's deviation is 14.1 MW, and an hour ahead 0.6 times that. 95 % is 1.64 of them."""
-    most = cosim.build(**sections(path) | {"operator": {}}).first_problem().uncertainty.shortfall_mw
+    most = cosim.build(**sections(path) | {"operator": {}}).planning.first_problem.uncertainty.shortfall_mw
     assert most[-1] == pytest.approx(1.64 * 14.1, rel=0.3)
     assert most[0] / most[-1] == pytest.approx(0.6, abs=0.15)
 
 
 def test_hours_beyond_the_longest_lead_owe_nothing_to_the_last_error(path):
     scenario = cosim.build(**sections(path, 40) | {"operator": {"horizon_h": 36}})
-    calm, windy = (scenario.problem(np.array([[mw, mw, 200]]), scenario.initial_state).uncertainty for mw in (20, 100))
+    calm, windy = (
+        scenario.planning.problem(np.array([[mw, mw, 200]]), scenario.initial_state).uncertainty for mw in (20, 100)
+    )
     assert calm.forecast[0, 0] < windy.forecast[0, 0] - 40
     assert calm.forecast[24:, 0] == pytest.approx(windy.forecast[24:, 0], abs=2)
 

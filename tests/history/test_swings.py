@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import cosim
-from cosim.studies.next_step import NextStep
+from cosim.studies.traces.next_step import NextStep
 from support import CHEAP, DEAR, run, triangle
 
 PER_HOUR, DAYS, STEP_MW = 4, 30, 3.0
@@ -36,7 +36,7 @@ def with_history(hours, **sections):
 
 def test_the_swing_is_the_walks_own_quantile():
     """A fifth of the 1 % of misses is for the rise in one step, which is 2.88 standard deviations of a normal one."""
-    problem = with_history(1).first_problem()
+    problem = with_history(1).planning.first_problem
     coming = problem.steps.swings.coming(0, 1, problem.steps.recent, problem.network(0))
     assert coming.up_mw.tolist() == [pytest.approx(2.88 * STEP_MW, rel=0.15)]
     assert coming.down_mw.tolist() == [0] and coming.margin_mw.max() < 1e-9
@@ -46,7 +46,7 @@ def test_the_set_holds_its_share_of_later_steps():
     scenario = with_history(24 * 12, operator={"horizon_h": 24, "replan_every_h": 24})
     held = []
     for first in range(0, len(scenario.actual), 24 * PER_HOUR):
-        problem = scenario.problem(scenario.actual[:first], scenario.initial_state)
+        problem = scenario.planning.problem(scenario.actual[:first], scenario.initial_state)
         swings, recent = problem.steps.swings, problem.steps.recent
         for step, real in enumerate(scenario.actual[first:][: 24 * PER_HOUR]):
             held.append(
@@ -79,7 +79,7 @@ def two_farms(hours, **sections):
 
 def test_the_margins_over_two_steps_are_those_of_the_walks():
     """Half of a change is taken to be at each farm, and 2/3 of W's goes over L13. A walk grows with the root."""
-    problem = two_farms(1, grid=triangle(90)).first_problem()
+    problem = two_farms(1, grid=triangle(90)).planning.first_problem
     one, two = (problem.steps.swings.coming(1, lag, problem.steps.recent, problem.network(0)) for lag in (1, 2))
     assert one.margin_mw[:, 2].tolist() == [pytest.approx(3.29 * STEP_MW / 3, rel=0.25)] * 2
     assert two.margin_mw[:, 2].tolist() == [pytest.approx(2.97 * 2**0.5 * STEP_MW / 3, rel=0.25)] * 2
@@ -92,7 +92,7 @@ def test_extreme_traces_stay_in_each_plans_set_and_overload_no_line():
 
 
 def test_a_trace_from_over_the_ceiling_comes_down_to_it():
-    problem = two_farms(1, grid=triangle(90)).first_problem()
+    problem = two_farms(1, grid=triangle(90)).planning.first_problem
     becalmed = np.where(problem.system.sources.curtailable, 10.0, 280.0)
     found = NextStep(problem, 0, becalmed[None]).toward(becalmed)
     net_load_mw = -problem.system.sources.net_injection @ found
@@ -101,7 +101,7 @@ def test_a_trace_from_over_the_ceiling_comes_down_to_it():
 
 
 def test_a_trace_takes_back_what_the_limit_over_two_steps_does_not_allow():
-    problem = two_farms(1, grid=triangle(90)).first_problem()
+    problem = two_farms(1, grid=triangle(90)).planning.first_problem
     swings, network = problem.steps.swings, problem.network(0)
     past = np.where(problem.system.sources.curtailable, [[150.0], [130.0]], 280.0)
     found = NextStep(problem, 1, past).toward(past[-1])

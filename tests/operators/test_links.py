@@ -54,6 +54,6 @@ def test_no_proof_counts_on_both_ways():
     """Twelve farms that must be taken can pass the load by 6 MW, which only a link that ran both ways could burn."""
     farms = [{"name": f"W{n}", "bus": "town", "forecast_mw": 5, "curtailable": False} for n in range(12)]
     day = two_buses({"efficiency": 0.8}, hours=1, renewables=farms, uncertainty={"deviation": 0.1})
-    problem = scenario(**day).first_problem()
+    problem = scenario(**day).planning.first_problem
     ranges = DispatchRanges.up_to(np.zeros(2), np.array([100.0, 200.0]), np.zeros(0), np.zeros(0))
     assert prove(problem, 0, ranges, np.zeros(0, dtype=int), Deadline(None)).proof is None

@@ -133,7 +133,7 @@ def test_no_plan_depends_on_a_later_actual(uncertainty, key, tmp_path):
         series = {"file": tmp_path / "s.csv", "gaps": "interpolate"}
         wind = {"name": "W", "forecast_mw": series | {"column": "forecast"}, key: series | {"column": "actual"}}
         sections = {"units": [DEAR], "loads": [{"mw": 100}], "renewables": [wind], "uncertainty": uncertainty}
-        bounds = cosim.build(start="2025-01-11", hours=2, **sections).first_problem().uncertainty
+        bounds = cosim.build(start="2025-01-11", hours=2, **sections).planning.first_problem.uncertainty
         return [bounds.forecast.tolist(), bounds.low.tolist(), bounds.high.tolist()]
 
     assert known(0) == known(100)

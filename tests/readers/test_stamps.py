@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 
 import cosim
+from cosim.scenario.describing import time_of
 from support import CHEAP, problems
 
 CHICAGO, BERLIN = {"timezone": "America/Chicago"}, {"timezone": "Europe/Berlin"}
@@ -149,7 +150,7 @@ def test_start_is_spelt_as_a_series_may_be(tmp_path, start):
 
 def test_an_open_start_follows_day_first(tmp_path):
     labels = ["01/02/2025 00:00", "01/02/2025 01:00"]
-    assert scenario(tmp_path, "time", labels, labels[1], 1, day_first=True).time_of(0) == "2025-02-01T01:00"
+    assert time_of(scenario(tmp_path, "time", labels, labels[1], 1, day_first=True).spec, 0) == "2025-02-01T01:00"
     assert "year first" in problems(lambda: cosim.build(start=labels[0], units=[CHEAP], loads=[{"mw": 5}]))
 
 

@@ -45,7 +45,7 @@ def test_hourly_actuals_are_joined_and_stay_in_their_set():
     assert results["steps"].load_mw[4:8].tolist() == pytest.approx([30, 50, 70, 90])
     assert results["buses"].load_mw.tolist() == pytest.approx([20, 60, 100])
     assert results.summary["steps_guaranteed"] == 12
-    assert built.changed({"loads.D.mw": [20.1, 60.7, 33.3]}).first_problem().is_certain
+    assert built.changed({"loads.D.mw": [20.1, 60.7, 33.3]}).planning.first_problem.is_certain
     assert [line for line in built.assumptions if "joined smoothly" in line and line.endswith(": D.")]
 
 

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import cosim
-from cosim.results import export
+from cosim.results.exports import files
 from support import CHEAP, DEAR, THREE_BUS, problems, solve, triangle
 
 NAMES = ["=1+1", "#N/A"]
@@ -20,7 +20,7 @@ def results():
 
 
 def test_a_workbook_keeps_text_as_text(results, monkeypatch):
-    monkeypatch.setattr(export, "SHEET_ROWS", 10)
+    monkeypatch.setattr(files, "SHEET_ROWS", 10)
     book = openpyxl.load_workbook(results.export())
     assert [(cell.value, cell.data_type) for cell in book["units"]["C"][1:3]] == [(name, "s") for name in NAMES]
     assert book["storage"]["C2"].value == "007"

@@ -30,6 +30,6 @@ def test_an_earlier_proof_holds_only_for_ranges_that_contain_its_own(high_mw, pr
     case = scenario(hours=1, units=[{"name": "G", "p_max_mw": 100, "cost_per_mwh": 10}], loads=[{"mw": 80}])
     proved = DispatchRanges(np.zeros((1, 1)), np.full((1, 1), 80.0), *np.zeros((4, 1, 0)))
     ranges, lines = replace(proved, unit_high=np.full((1, 1), float(high_mw))), [np.zeros(0, dtype=int)]
-    problem = case.problem(case.actual[:0], case.initial_state)
+    problem = case.planning.first_problem
     (verdict,) = certify(problem, ranges, lines, Deadline(), earlier=[(proved, [Verdict("earlier")])])
     assert (verdict.proof, verdict.slack_mw) == (proof, pytest.approx(max(80 - high_mw, 0)))

@@ -36,7 +36,7 @@ def test_a_low_load_that_cannot_be_served_costs_the_high_side_no_more_than_its_o
     """The unit goes no more than 15 MW under the forecast. The bounds keep that, less the tenth that is backed off."""
     case = with_units(unit("A", LOAD_MW - 15, 400))
     results = run(case)
-    known = case.first_problem().uncertainty
+    known = case.planning.first_problem.uncertainty
     shares = np.array(list(results.summary["plan"]["smaller_sets"].values()))
     servable = (known.forecast[:, 0] - (LOAD_MW - 15)) / (known.forecast - known.low)[:, 0]
     assert (servable < 0.7).all() and (shares <= servable).all() and (shares >= 0.8 * servable).all()

@@ -37,7 +37,7 @@ def ring(seed, **face):
         renewables=farms,
         loads=[{"shares": {1: 0.3, 3: 0.5, 4: 0.2}, "mw": 170}],
         uncertainty={"deviation": 0.6, "load_deviation": 0.1} | budget | face,
-    ).first_problem()
+    ).planning.first_problem
 
 
 def whole_range(problem):
@@ -100,7 +100,7 @@ def test_the_exact_milp_survives_a_false_report_of_infeasibility(monkeypatch):
 
 def test_the_mccormick_lp_alone_misses_the_worst_case():
     wind = {"name": "W", "forecast_mw": 50, "low_mw": 20, "high_mw": 80, "curtailable": False}
-    problem = scenario(hours=1, units=[DEAR], renewables=[wind], loads=[{"mw": 100}]).first_problem()
+    problem = scenario(hours=1, units=[DEAR], renewables=[wind], loads=[{"mw": 100}]).planning.first_problem
     assert mccormick(stage_of(problem), problem.uncertainty[0]).realisation[0] > 40
     assert ascent(stage_of(problem), problem.uncertainty[0]).realisation[0] == 20
 

@@ -26,7 +26,7 @@ def test_wind_high_is_a_real_problem_and_is_certified():
     assert (stores.groupby("storage").discharge_mw.sum() > 50).all()
 
 
-def test_a_morning_of_the_papers_experiment_is_proved_by_the_form():
+def test_a_morning_of_the_papers_experiment_is_proved_by_the_envelope():
     scenario = cosim.load(
         SCENARIOS / "paper.yaml", {"synthetic.wind_farms": 30, "start": "2024-03-25T08:00", "hours": 4}
     )

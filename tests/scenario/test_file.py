@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 import cosim
 from cosim import limits
 from cosim.readers.yaml_text import parse_yaml
-from cosim.scenario.bounds import fit_errors
+from cosim.scenario.completing.bounds import fit_errors
 from support import CHEAP, THREE_BUS, problems, run
 
 SMALL = "hours: 2\nunits:\n  - {name: A, p_max_mw: 100, cost_per_mwh: 10}\nloads:\n  - {mw: 50}\n"

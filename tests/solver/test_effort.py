@@ -8,7 +8,7 @@ import pytest
 import cosim
 from cosim.safety import affine, certificate, large_sets
 from cosim.solver import deadline, heuristics, strategies
-from cosim.studies import heartbeat
+from cosim.studies.workers import heartbeat
 from support import CHEAP, DEAR, ROOT, run, scenario, tiny_system
 
 FITTED = ROOT / "tests" / "stored" / "4b7114a" / "fitted.yaml"
@@ -16,7 +16,7 @@ FITTED = ROOT / "tests" / "stored" / "4b7114a" / "fitted.yaml"
 
 @pytest.fixture
 def many_farms(monkeypatch):
-    """Its 2,048 corners are too many to try. With no form, an hour needs an affine rule or the exact MILP."""
+    """Its 2,048 corners are too many to try. With no envelope, an hour needs an affine rule or the exact MILP."""
     monkeypatch.setattr(large_sets, "MOST_CORNERS", 0)
     farms = [{"name": f"W{number}", "forecast_mw": 5 + number, "curtailable": False} for number in range(11)]
     sections = {"hours": 1, "units": [CHEAP, DEAR], "renewables": farms, "loads": [{"mw": 200}]}

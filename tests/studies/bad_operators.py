@@ -22,7 +22,7 @@ class AllOn(cosim.Operator):
 
 class AllAvailable(AllOn):
     def plan(self, problem, progress):
-        return cosim.Plan(problem.unit_available)
+        return cosim.Plan(problem.units.available)
 
 
 class Overclaims(AllOn):

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import cosim
-from cosim.results.folder import Folder
+from cosim.results.store.folder import Folder
 from cosim.studies import segments
 from random_systems import random_system_in_segments
 from support import CHEAP, DEAR, column, problems, run, same_tables, scenario
@@ -183,16 +183,16 @@ def test_each_segment_has_the_set_and_the_outages_of_the_unbroken_run_on_any_wor
     on_two = run(windy_days(segments=cut), jobs=2)
     assert unbroken["hours"].equals(on_two["hours"]) and unbroken["renewables"].equals(on_two["renewables"])
     assert not unbroken["hours"].in_set[48:].all() and (unbroken["units"].query("hour > 48").planned_on == 0).any()
-    monkeypatch.setattr(segments, "STINT_S", 0)  # a stint for each day
+    monkeypatch.setattr(segments, "TASK_S", 0)  # a task for each day
     assert same_tables(on_two, cosim.run(windy_days(segments=cut)))
 
 
 def test_a_worker_can_take_over_the_steering():
     one, other = windy_days(), windy_days()
-    wanted = one.fit(one.actual[:72]).outline
-    other.take_steering(one.steering())
-    assert len(other.steering()) == len(one.steering()) > 3
-    assert np.array_equal(other.fit(other.actual[:72]).outline.shortfall_mw, wanted.shortfall_mw)
+    wanted = one.planning.fit(one.actual[:72]).outline
+    other.fitter.take_steering(steering := one.fitter.steering_along(one.actual), other.actual)
+    assert len(other.fitter.steering_along(other.actual)) == len(steering) > 3
+    assert np.array_equal(other.planning.fit(other.actual[:72]).outline.shortfall_mw, wanted.shortfall_mw)
 
 
 @pytest.fixture
@@ -219,7 +219,7 @@ def test_a_segment_that_fails_does_not_stop_the_others(trouble, tmp_path, how, j
     assert same_tables(resumed, cosim.run(three_segments()))
 
 
-def test_the_stint_of_a_lost_worker_goes_to_a_new_one(trouble):
+def test_the_task_of_a_lost_worker_goes_to_a_new_one(trouble):
     trouble.write_text("dies once")
     results = cosim.run(three_segments(), jobs=2)
     assert not trouble.exists() and same_tables(results, cosim.run(three_segments()))

@@ -7,7 +7,7 @@ from scipy import stats
 
 import cosim
 from cosim.simulation.processes import Simulation
-from cosim.studies.traces import TraceMaker, TraceSet
+from cosim.studies.traces.making import TraceMaker, TraceSet
 from support import THREE_BUS, problems
 
 BAD = Path(__file__).with_name("bad_operators.py")

@@ -28,7 +28,7 @@ def test_one_and_two_local_workers_agree():
 def test_a_worker_ends_with_its_parent_even_where_getppid_never_changes():
     """As on Windows. Here the parent is not the one that the system knows at all."""
     waiting = [sys.executable, "-c", "import time; time.sleep(60)"]
-    following = "import sys, time, cosim.studies.local_workers as w; w._follow_parent(int(sys.argv[1]))"
+    following = "import sys, time, cosim.studies.workers.processes as w; w._follow_parent(int(sys.argv[1]))"
     following += "; print(); time.sleep(60)"
     with subprocess.Popen(waiting) as parent:
         worker = subprocess.Popen([sys.executable, "-uc", following, str(parent.pid)], stdout=subprocess.PIPE)

@@ -20,7 +20,7 @@ def test_every_step_of_a_given_set_is_covered(seed):
     uncertainty = {"deviation": 0.5} | dice.some(0.6, load_deviation=0.1, swing_mw=dice(1, 20), total_shortfall_mw=15)
     uncertainty |= {"set": "budget", "budget": 1.5} if seed % 2 else {}
     day = {"hours": 1, "dispatch_every_min": 30, "grid": triangle(50), "units": [CHEAP], "renewables": farms}
-    problem = scenario(**day, loads=[{"bus": 3, "mw": 100}], uncertainty=uncertainty).first_problem()
+    problem = scenario(**day, loads=[{"bus": 3, "mw": 100}], uncertainty=uncertainty).planning.first_problem
     swings, network, sources = problem.steps.swings, problem.network(0), problem.system.sources
     known = swings.by_step[1]
     corners = np.array([known.farthest(dice.random.standard_normal(4)) for _ in range(30)])

@@ -45,7 +45,7 @@ class Seams:
         hour = run.hour_of(run.hours.start)
         where, row, states = f"the seam at hour {hour}", self._rows[hour], self._states[hour]
         if states.keys() != ended.ends.keys():
-            raise Damaged(f"seam_states.csv does not have one row for each unit, store and budget in hour {hour}")
+            raise Damaged(f"seam_states.csv does not have one row for each unit, store and quota in hour {hour}")
         played_again = {"0": 0, "1": 1}[row["played_again"]]
         for key, state in states.items():
             yield from _state_faults(run, f"{where}, {' '.join(key)}", state, ended.ends[key], bool(played_again))
@@ -69,7 +69,7 @@ class Seams:
 
 
 def _state_faults(run: RunFiles, where: str, row: Item, end: dict[str, float], played_again: bool) -> Faults:
-    """An energy budget goes on as it was, and so does all else where the segment was played again."""
+    """A quota goes on as it was, and so does all else where the segment was played again."""
     own, others = (UNIT_COLUMNS, ENERGY_COLUMNS) if row["kind"] == "unit" else (ENERGY_COLUMNS, UNIT_COLUMNS)
     expected = end | dict.fromkeys([*others, *others.values()], math.nan)
     if played_again or row["kind"] not in ("unit", "storage"):

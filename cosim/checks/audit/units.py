@@ -4,9 +4,9 @@ import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from cosim.checks.audit.budgets import book_budgets
 from cosim.checks.audit.fuels import fuel_figures, of_a_start, on_curve
 from cosim.checks.audit.ledger import Ledger
+from cosim.checks.audit.quotas import book_quotas
 from cosim.checks.files import Faults, RunFiles, in_hour, outside
 from cosim.checks.rows import Item
 
@@ -67,7 +67,7 @@ def unit_faults(run: RunFiles, ledger: Ledger) -> Faults:
             ledger.inject(now.step, unit["bus"], now.mw)
             ledger.unit_consumption_mw[ledger.cell(now.step, unit["bus"])] += max(-now.mw, 0)
         ledger.ends["unit", name] = course.end
-        book_budgets(run, ledger, unit, rows)
+        book_quotas(run, ledger, unit, rows)
 
 
 def _output_faults(run: RunFiles, now: _Moment) -> Faults:

@@ -4,7 +4,6 @@ import io
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from cosim.errors import InputError
@@ -25,36 +24,12 @@ def folder_tables(path: Path) -> Tables:
     return tables
 
 
-def _text(value: Any) -> Any:
-    return value.decode() if isinstance(value, bytes) else value
-
-
-def _decoded(values: Any, attributes: dict[str, Any]) -> Any:
-    if values.dtype.kind == "S" and values.dtype.itemsize == 1 and values.ndim == 2:  # netCDF 3 spells text by letter
-        return np.array([b"".join(letters).decode() for letters in values], dtype=object)
-    if values.dtype.kind in "OS":
-        return np.array([_text(value) for value in values.ravel()], dtype=object).reshape(values.shape)
-    unit, since, origin = str(_text(attributes.get("units", ""))).partition(" since ")
-    if since:
-        return (pd.Timestamp(origin) + pd.to_timedelta(values.astype(float), unit=unit)).to_numpy()
-    values = values.astype(values.dtype.newbyteorder("="))
-    return values.astype(bool) if _text(attributes.get("dtype")) == "bool" else values
-
-
 def _variables(path: Path) -> dict[str, Any]:
-    with path.open("rb") as file:
-        if file.read(3) == b"CDF":
-            from scipy.io import netcdf_file
+    import xarray
 
-            with netcdf_file(path, mmap=False) as classic:
-                return {name: _decoded(item.data, item._attributes) for name, item in classic.variables.items()}
-    import h5py
-
-    with h5py.File(path) as modern:
-        own = [name for name in modern if isinstance(modern.get(name, getlink=True), h5py.HardLink)]
-        items = {name: modern[name] for name in own if isinstance(modern[name], h5py.Dataset)}
-        check_size(path, unpacked=sum(item.nbytes for item in items.values()))
-        return {name: _decoded(item[()], dict(item.attrs)) for name, item in items.items() if item.ndim}
+    with xarray.open_dataset(path, engine="netcdf4") as file:
+        check_size(path, unpacked=file.nbytes)
+        return {str(name): item.to_numpy() for name, item in file.variables.items() if item.ndim}
 
 
 def netcdf_tables(path: Path) -> Tables:

@@ -4,13 +4,12 @@ import csv
 import io
 import warnings
 from dataclasses import replace
-from itertools import islice
+from itertools import islice, zip_longest
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from cosim.errors import InputError
+from cosim.parquet import read_columns
 from cosim.readers.files import check_size, read_text
 from cosim.readers.tables.layouts import filled, is_lined_up_with_tabs, unwrapped, with_tabs_for_spaces
 from cosim.readers.tables.table import Table, fold
@@ -30,8 +29,10 @@ class Row(NamedTuple):
     @property
     def width(self) -> int:
         """Up to its last cell that holds something."""
-        places = [place for place, cell in enumerate(self.cells, 1) if cell is not None and str(cell).strip()]
-        return max(places, default=0)
+        width = len(self.cells)
+        while width and (self.cells[width - 1] is None or not str(self.cells[width - 1]).strip()):
+            width -= 1
+        return width
 
 
 def _header_position(rows: list[Row], header: str) -> int | None:
@@ -50,21 +51,6 @@ def _split(text: str, delimiter: str, path: Path, most: int | None = None) -> li
         return [Row(reader.line_num, cells) for cells in islice(reader, most)]
     except csv.Error as error:
         raise InputError(f"{path}, row {reader.line_num}: {error}. Check the quotes in that row.") from None
-
-
-def _even_columns(body: str, delimiter: str, headers: list[str]) -> list[list[Any]] | None:
-    """The quick way, for rows that are all equally long, and of which none is quoted, empty, a comment or a header."""
-    odd_starts = (delimiter, " ", "\t", "\n", "#", delimiter.join(headers[:2]))
-    if '"' in body or not body or body.startswith(odd_starts) or any(f"\n{start}" in body for start in odd_starts):
-        return None
-    width = len(headers)
-    codes = np.frombuffer(f"{body}\n".encode(), dtype=np.uint8)
-    cell_ends = codes[(codes == ord(delimiter)) | (codes == ord("\n"))]
-    ends_a_row = cell_ends == ord("\n")
-    if len(cell_ends) != width * ends_a_row.sum() or not ends_a_row[width - 1 :: width].all():
-        return None
-    cells = body.replace("\n", delimiter).split(delimiter)
-    return [cells[place::width] for place in range(width)]
 
 
 class _Fit(NamedTuple):
@@ -120,20 +106,12 @@ def _lined_up_table(source: TableFile, header: str, rows: list[Row]) -> Table:
 def _csv_table(source: TableFile, header: str) -> Table:
     path = Path(source.file)
     text, delimiter = _delimited(read_text(path, source.encoding), header, path)
-    if delimiter == RUN_OF_TABS:
-        return _lined_up_table(source, header, _split(text, "\t", path))
-    top = _top(text, delimiter, path)
-    point_is_decimal = delimiter == ","
-    if (position := _header_position(top, header)) is not None:
-        if delimiter == "\t" and is_lined_up_with_tabs(top[position].cells, [row.cells for row in top[position + 1 :]]):
-            return _lined_up_table(source, header, _split(text, delimiter, path))
-        table = _table(source, header, top[: position + 1], point_is_decimal)
-        header_line = top[position].number
-        body = "".join(text.split("\n", header_line)[header_line:]).rstrip("\n")
-        if columns := _even_columns(body, delimiter, table.headers):
-            row_numbers = range(header_line + 1, header_line + 1 + len(columns[0]))
-            return replace(table, columns=columns, row_numbers=row_numbers)
-    return _table(source, header, _split(text, delimiter, path), point_is_decimal)
+    rows = _split(text, delimiter[0], path)
+    is_lined_up = delimiter == RUN_OF_TABS
+    if delimiter == "\t" and (position := _header_position(rows, header)) is not None:
+        headers, *top = (row.cells for row in rows[position : 2 * HEADER_ROWS])
+        is_lined_up = is_lined_up_with_tabs(headers, top)
+    return _lined_up_table(source, header, rows) if is_lined_up else _table(source, header, rows, delimiter == ",")
 
 
 def _excel_rows(source: TableFile, header: str) -> list[Row]:
@@ -161,16 +139,8 @@ def _excel_rows(source: TableFile, header: str) -> list[Row]:
 
 
 def _parquet_rows(path: Path) -> list[Row]:
-    from arro3.io import read_parquet
-
     check_size(path)
-    try:
-        table = read_parquet(path).read_all()
-        columns = {name: table[name].to_pylist() for name in table.column_names}
-    except BaseException as error:  # a damaged file can raise any kind, or make the Rust code panic
-        if isinstance(error, KeyboardInterrupt):
-            raise
-        raise InputError(f"{path} cannot be read as Parquet. Save it again.") from None
+    columns = read_columns(path, f"{path} cannot be read as Parquet. Save it again.")
     body = [Row(number, list(cells)) for number, cells in enumerate(zip(*columns.values(), strict=True), 1)]
     return [Row(0, list(columns)), *body]
 
@@ -198,12 +168,12 @@ def _table(source: TableFile, header: str, rows: list[Row], point_is_decimal: bo
     headers = ["" if cell is None else str(cell).strip() for cell in rows[position].cells]
     body = [row for row in rows[position + 1 :] if not _is_filler(row, headers)]
     for row in body:
-        if row.width > len(headers):
+        if len(row.cells) > len(headers) and row.width > len(headers):
             raise InputError(
                 f"{path}, row {row.number}: it has {row.width} cells, but the header has {len(headers)}. "
                 "Put quotes around values that hold the separator."
             )
-    columns = [[cells[place] if place < len(cells) else None for _, cells in body] for place in range(len(headers))]
+    columns = [cells for _, *cells in islice(zip_longest(headers, *(row.cells for row in body)), len(headers))]
     row_numbers = [row.number for row in body]
     return Table(path, headers, columns, row_numbers, source.decimal, point_is_decimal or len(headers) == 1)
 

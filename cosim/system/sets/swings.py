@@ -14,6 +14,7 @@ from cosim.system.sets.hour_set import HourSet
 from cosim.system.sets.shortfall_limited import ShortfallLimitedSet
 from cosim.system.sets.step_set import Spread, StepSet
 from cosim.system.sets.uncertainty import Uncertainty
+from cosim.system.time_grid import TimeGrid
 
 TIE_WEIGHT = 1e-9  # of a source's forecast: it spreads a change only where no source is uncertain
 
@@ -24,8 +25,8 @@ class Swings(ABC):
     is_given = True  # a step outside a set that the user gave is never guaranteed
     lags = 1  # the realisations that the swing is counted from
 
-    def __init__(self, sources: Sources, by_step: Uncertainty, per_hour: int) -> None:
-        self.sources, self.by_step, self.per_hour = sources, by_step, per_hour
+    def __init__(self, sources: Sources, by_step: Uncertainty, time: TimeGrid) -> None:
+        self.sources, self.by_step, self.time = sources, by_step, time
 
     @abstractmethod
     def coming(self, step: int, lag: int, recent: Floats, network: Network) -> StepSet:
@@ -53,10 +54,6 @@ class Swings(ABC):
         """(2, T): the most that the net load can rise over so many steps that end in each hour, and the most that it
         can fall by sources that cannot be curtailed."""
 
-    def by_hour(self, by_step: Floats) -> Floats:
-        """(T, steps in an hour)"""
-        return by_step.reshape(-1, self.per_hour)
-
 
 class GivenSwings(Swings):
     """A box or a budget in each step. From one step to the next, the net load moves by `swing_mw` at most.
@@ -64,8 +61,8 @@ class GivenSwings(Swings):
     Where the set itself moves further than that, the net load goes with it.
     """
 
-    def __init__(self, sources: Sources, by_step: Uncertainty, per_hour: int, swing_mw: float) -> None:
-        super().__init__(sources, by_step, per_hour)
+    def __init__(self, sources: Sources, by_step: Uncertainty, time: TimeGrid, swing_mw: float) -> None:
+        super().__init__(sources, by_step, time)
         self.swing_mw = swing_mw
         self._spreads: dict[tuple[int, Network], Spread] = {}
 
@@ -97,7 +94,7 @@ class GivenSwings(Swings):
         return low, high
 
     def _spread(self, step: int, network: Network) -> Spread:
-        first = step - step % self.per_hour
+        first = step - step % self.time.per_hour
         if (first, network) not in self._spreads:
             known = self.by_step[first]
             weights = known.high - known.low + TIE_WEIGHT * known.forecast
@@ -137,7 +134,7 @@ class GivenSwings(Swings):
         swing_mw = lag * self.swing_mw
         rise_mw = np.minimum(most - most[before] + width_mw[before], np.maximum(swing_mw, least - least[before]))
         fall_mw = np.minimum(most[before] - most + width_mw, np.maximum(swing_mw, most[before] - most))
-        return np.array([self.by_hour(change).max(axis=1) for change in (rise_mw, fall_mw)])
+        return np.array([self.time.by_hour(change).max(axis=1) for change in (rise_mw, fall_mw)])
 
 
 def around_given(known: HourSet, sources: Sources, spread: Spread, reach_mw: tuple[float, float]) -> StepSet:

@@ -1,0 +1,1 @@
+"""The loss of a unit: what replaces it, and the flows after that."""

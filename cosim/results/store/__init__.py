@@ -1,0 +1,1 @@
+"""What is on disk: folders, saved plans, and the migration of older ones."""

@@ -1,0 +1,1 @@
+"""A run's windows as the rows of its tables."""

@@ -1,0 +1,57 @@
+"""What each element is paid in each step of a window."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cosim.arrays import Floats
+from cosim.simulation.window import Window
+from cosim.system.decision import Decision, injections_mw
+from cosim.system.system import System
+
+
+@dataclass(frozen=True, eq=False)
+class Position:
+    """Arrays of one shape, with a row for each step."""
+
+    mw: Floats
+    price: Floats
+
+
+def _positions(system: System, decision: Decision, realisation: Floats, line_mw: Floats) -> dict[str, Position]:
+    grid, sources, controls, price = system.grid, system.sources, system.controls, decision.price
+    load = -(sources.injection[:, sources.renewables :] @ realisation[:, sources.renewables :].T).T
+    spreads = price[:, grid.to_bus] - price[:, grid.from_bus], controls.dc.values(price)
+    return {
+        "units": Position(decision.unit_mw, controls.output.values(price)),
+        "storage": Position(decision.discharge_mw - decision.charge_mw, controls.discharge.values(price)),
+        "renewables": Position(decision.used_mw, controls.used.values(price)[:, : sources.renewables]),
+        "lines": Position(np.hstack([line_mw, decision.dc_mw]), np.hstack(spreads)),
+        "buses": Position(load - decision.shed_mw + decision.surplus_mw, price),
+        "reserves": Position(np.asarray(decision.reserve_mw), np.asarray(decision.reserve_price)[..., None]),
+    }
+
+
+class Payments:
+    """A day-ahead position is paid at its own price, and the difference from it at the real-time price."""
+
+    def __init__(self, window: Window) -> None:
+        problem, system = window.problem, window.problem.system
+        self._real = _positions(system, window.decision, window.realisation, window.flows.line_mw)
+        self._step_h = system.time.step_h
+        self.ahead = None
+        if window.ahead:
+            forecast = window.by_step(problem.uncertainty.forecast)
+            injections = enumerate(injections_mw(system, window.ahead, forecast))
+            flows = [problem.network(window.time.hour_of(step)).flows(mw) for step, mw in injections]
+            self.ahead = _positions(system, window.ahead, forecast, np.array(flows))
+
+    def __getitem__(self, kind: str) -> Floats:
+        real = self._real[kind]
+        if self.ahead is None:
+            return self._step_h * real.mw * real.price
+        ahead = self.ahead[kind]
+        return self._step_h * (ahead.mw * ahead.price + (real.mw - ahead.mw) * real.price)
+
+    def columns(self, kind: str) -> dict[str, Floats]:
+        return {"day_ahead_mw": self.ahead[kind].mw} if self.ahead else {}

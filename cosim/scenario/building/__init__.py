@@ -1,0 +1,1 @@
+"""From the inline form to numpy."""

@@ -1,0 +1,137 @@
+"""A unit's limit on energy, and its minimum, as stores that are on no bus.
+
+The store of a limit holds what the unit may still give. That of a minimum holds the output that the unit may still
+forgo, so it is drawn on by what the unit could give and does not. With several periods, two stores take turns, and
+each is refilled while the other is drawn on.
+"""
+
+from calendar import monthrange
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from itertools import groupby
+from typing import NamedTuple
+
+import numpy as np
+
+from cosim.arrays import Floats
+from cosim.scenario.hourly import unit_range, widest
+from cosim.schema.elements import Store, Unit
+from cosim.schema.sections import ScenarioFile
+
+A_MONDAY = datetime(2001, 1, 1)  # a run without a start begins with a day and a week
+
+
+class Period(NamedTuple):
+    """The hours that a run has of it."""
+
+    hours: range
+    share: float  # of the whole period
+
+
+@dataclass(frozen=True, eq=False)
+class Quota:
+    """In each hour of the data, the store gives draw_mw + draw_per_mw * the unit's output."""
+
+    unit: int
+    is_minimum: bool
+    periods: list[range]  # in which it is drawn on
+    store: Store
+    draw_mw: Floats
+    draw_per_mw: Floats
+
+
+def _data_hours(spec: ScenarioFile) -> int:
+    return len(spec.elements("loads")[0].mw)
+
+
+def _periods(spec: ScenarioFile, unit: Unit) -> list[Period]:
+    """The hours past the run's end, to which plans look ahead, begin a period of their own."""
+    if unit.energy_period == "run":
+        return [Period(range(spec.hours), 1.0)]
+    start = (spec.start or A_MONDAY).replace(tzinfo=None)
+
+    forward_h = np.array([(spec.clock_changes or {}).get(hour + 1, 0) for hour in range(_data_hours(spec))])
+    on_the_clock_h = (np.arange(len(forward_h)) + np.cumsum(forward_h)).tolist()
+
+    def period_of(hour: int) -> tuple[object, int]:
+        """Its name, and its days."""
+        day = (start + timedelta(hours=on_the_clock_h[hour])).date()
+        return {
+            "day": (day, 1),
+            "week": (day - timedelta(days=day.weekday()), 7),
+            "month": (day.replace(day=1), monthrange(day.year, day.month)[1]),
+        }[unit.energy_period]
+
+    periods = []
+    for (_, days), group in groupby(range(len(forward_h)), period_of):
+        own = list(group)
+        whole_h = 24 * days - float(forward_h[own].sum())
+        parts = range(own[0], min(own[-1] + 1, spec.hours)), range(max(own[0], spec.hours), own[-1] + 1)
+        periods += [Period(hours, len(hours) / whole_h) for hours in parts if hours]
+    return periods
+
+
+def most_output_mw(spec: ScenarioFile, unit: Unit) -> Floats:
+    """In each hour of the data. It is 0 in a planned outage."""
+    low, high = unit_range(unit)
+    most_mw = np.where(low <= high, high, 0) * np.ones(_data_hours(spec))
+    for event in (event for event in spec.events if event.planned and event.outage == unit.name):
+        most_mw[event.hour - 1 :][: event.duration_h] = 0
+    return most_mw
+
+
+def spare_by_period_mwh(spec: ScenarioFile, unit: Unit) -> dict[range, float]:
+    """For each period of the run: how much more the unit could give than its minimum."""
+    most_mw = most_output_mw(spec, unit)
+    in_the_run = [period for period in _periods(spec, unit) if period.hours.start < spec.hours]
+    return {hours: float(most_mw[hours].sum() - share * (unit.energy_min_mwh or 0)) for hours, share in in_the_run}
+
+
+def _store(name: str, unit: Unit, most_mw: float, capacity_mwh: float, inflow_mw: Floats) -> Store:
+    full = dict.fromkeys(("capacity_mwh", "initial_mwh"), capacity_mwh)
+    keys = {"name": name, "bus": unit.bus, "charge_mw": 0, "discharge_mw": most_mw, "final_mwh": 0}
+    return Store.model_validate(keys | full | {"inflow_mw": inflow_mw.tolist()})
+
+
+def _in_turns(periods: list[range], data_hours: int) -> Iterator[tuple[list[range], Floats]]:
+    """Each store's periods, with 1 for each of their hours."""
+    for own in filter(None, (periods[::2], periods[1::2])):
+        is_drawn_on = np.zeros(data_hours)
+        is_drawn_on[[hour for hours in own for hour in hours]] = 1
+        yield own, is_drawn_on
+
+
+def _of_the_limit(spec: ScenarioFile, position: int, unit: Unit, limit_mwh: float) -> Iterator[Quota]:
+    _, most_mw = widest(unit)
+    nothing = np.zeros(_data_hours(spec))
+    for own, is_drawn_on in _in_turns([period.hours for period in _periods(spec, unit)], len(nothing)):
+        inflow_mw = limit_mwh * (1 - is_drawn_on)
+        if unit.energy_period == "run":  # past the run's end, the store gets all that the unit can give
+            inflow_mw, is_drawn_on = most_mw * (1 - is_drawn_on), 1 + nothing
+        store = _store(f"energy of {unit.name}", unit, most_mw, limit_mwh, inflow_mw)
+        yield Quota(position, False, own, store, nothing, is_drawn_on)
+
+
+def _of_the_minimum(spec: ScenarioFile, position: int, unit: Unit) -> Iterator[Quota]:
+    """A period that has less to spare than the store holds draws the difference in its first hour."""
+    spare_mwh = {hours: max(mwh, 0) for hours, mwh in spare_by_period_mwh(spec, unit).items()}
+    most_mw = most_output_mw(spec, unit)
+    for own, is_drawn_on in _in_turns(list(spare_mwh), len(most_mw)):
+        capacity_mwh = max(spare_mwh[hours] for hours in own)
+        draw_mw = most_mw * is_drawn_on
+        for hours in own:
+            draw_mw[hours.start] += capacity_mwh - spare_mwh[hours]
+        inflow_mw = capacity_mwh * (1 - is_drawn_on)
+        store = _store(f"least energy of {unit.name}", unit, float(draw_mw.max()), capacity_mwh, inflow_mw)
+        yield Quota(position, True, own, store, draw_mw, -is_drawn_on)
+
+
+def quotas_of(spec: ScenarioFile) -> list[Quota]:
+    found: list[Quota] = []
+    for position, unit in enumerate(spec.elements("units")):
+        if unit.energy_limit_mwh is not None:
+            found += _of_the_limit(spec, position, unit, unit.energy_limit_mwh)
+        if unit.energy_min_mwh:
+            found += _of_the_minimum(spec, position, unit)
+    return found

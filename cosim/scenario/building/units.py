@@ -1,0 +1,143 @@
+"""The units in numpy. Fuel and CO2 are part of their costs, at the mean of each price."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cosim import tolerances
+from cosim.arrays import Floats
+from cosim.scenario.building.columns import buses_of, column, names_of
+from cosim.scenario.hourly import by_hour, co2_t_per_fuel, fuel_price, unit_range, widest, within_reach
+from cosim.schema.elements import Unit
+from cosim.schema.sections import ScenarioFile
+from cosim.system.fleet import FuelUse, Units
+
+Points = Sequence[tuple[float, float]]
+
+
+class _Prices(NamedTuple):
+    """Each has one value, or one for each hour."""
+
+    per_fuel: Floats  # with the CO2 that it gives off
+    per_mwh: Floats  # cost_per_mwh, and the CO2 of a unit that has its own rate
+
+
+class _Pieces(NamedTuple):
+    """A unit's running cost and fuel at p_min_mw, and the width and the slopes of each piece above it."""
+
+    cost_at_min: float
+    fuel_at_min: float
+    width_mw: Floats
+    cost_per_mwh: Floats
+    fuel_per_mwh: Floats
+
+
+def _prices(spec: ScenarioFile, unit: Unit) -> _Prices:
+    co2_price = by_hour(spec.co2_price_per_t, 0)
+    per_fuel = fuel_price(spec, unit)
+    per_mwh = by_hour(unit.cost_per_mwh, 0)
+    if tonnes := co2_t_per_fuel(spec, unit):
+        per_fuel = per_fuel + co2_price * tonnes
+    if unit.co2_t_per_mwh:
+        per_mwh = per_mwh + co2_price * unit.co2_t_per_mwh
+    return _Prices(per_fuel, per_mwh)
+
+
+def _pieces(unit: Unit, prices: _Prices) -> _Pieces:
+    least, most = widest(unit)
+    kinks = np.array([mw for curve in (unit.cost_curve, unit.fuel_curve) for mw, _ in curve or ()])
+    is_inner = (kinks > least + tolerances.POWER_MW) & (kinks < most - tolerances.POWER_MW)
+    points = np.unique([least, *kinks[is_inner], most])
+
+    def on_curve(curve: Points | None, slope: float) -> Floats:
+        along = slope * points
+        return np.asarray(along + np.interp(points, *np.array(curve).T) if curve else along)
+
+    fuel = on_curve(unit.fuel_curve, unit.fuel_per_mwh or 0)
+    costs = on_curve(unit.cost_curve, prices.per_mwh.mean()) + prices.per_fuel.mean() * fuel
+    width_mw = np.diff(points)
+    slopes = (np.maximum.accumulate(np.diff(values) / width_mw) for values in (costs, fuel))
+    return _Pieces(costs[0] + by_hour(unit.no_load_cost_per_h).mean(), fuel[0], width_mw, *slopes)
+
+
+def _after(hours_off: int, tiers: Sequence[tuple[int, float]]) -> float:
+    return next((amount for lag, amount in reversed(tiers) if hours_off >= lag), tiers[0][1])
+
+
+def _starts(unit: Unit, prices: _Prices) -> tuple[tuple[tuple[int, float], ...], tuple[float, ...]]:
+    """(least hours off, cost) for each kind of start, and the fuel of each."""
+    lags = sorted({lag for lag, _ in (unit.startup_costs or []) + (unit.startup_fuels or [])}) or [1]
+    costs = [_after(lag, unit.startup_costs or [(1, unit.startup_cost)]) for lag in lags]
+    fuels = tuple(_after(lag, unit.startup_fuels or [(1, unit.startup_fuel)]) for lag in lags)
+    price = float(prices.per_fuel.mean())
+    return tuple((lag, cost + price * fuel) for lag, cost, fuel in zip(lags, costs, fuels, strict=True)), fuels
+
+
+def _padded(rows: list[Floats]) -> Floats:
+    table = np.zeros((len(rows), max([1, *map(len, rows)])))
+    for position, row in enumerate(rows):
+        table[position, : len(row)] = row
+    return table
+
+
+def build_units(spec: ScenarioFile) -> Units:
+    units: list[Any] = spec.elements("units")
+    prices = [_prices(spec, unit) for unit in units]
+    pieces = list(map(_pieces, units, prices))
+    starts = list(map(_starts, units, prices))
+    p_min, p_max = np.array([widest(unit) for unit in units]).reshape(-1, 2).T
+    ramp_rates = np.array([column(units, "ramp_up_mw_per_h"), column(units, "ramp_down_mw_per_h")])
+    up, down = np.minimum(ramp_rates, p_max - np.minimum(p_min, 0))
+    return Units(
+        names=names_of(units),
+        bus=buses_of(spec.grid, units),
+        p_min_mw=p_min,
+        p_max_mw=p_max,
+        cost_at_min=column(pieces, "cost_at_min"),
+        segment_mw=_padded([piece.width_mw for piece in pieces]),
+        segment_cost=_padded([piece.cost_per_mwh for piece in pieces]),
+        startup_costs=tuple(costs for costs, _ in starts),
+        shutdown_cost=column(units, "shutdown_cost"),
+        fuel=FuelUse(
+            at_min=column(pieces, "fuel_at_min"),
+            per_mwh=_padded([piece.fuel_per_mwh for piece in pieces]),
+            per_start=tuple(fuels for _, fuels in starts),
+        ),
+        ramp_up_mw=up,
+        ramp_down_mw=down,
+        ramp_rates_mw_per_h=ramp_rates,
+        startup_limit_mw=np.minimum(column(units, "startup_limit_mw"), p_max),
+        shutdown_limit_mw=np.minimum(column(units, "shutdown_limit_mw"), p_max),
+        min_up_h=np.maximum(column(units, "min_up_h"), 1).astype(int),
+        min_down_h=np.maximum(column(units, "min_down_h"), 1).astype(int),
+        must_run=column(units, "must_run") > 0,
+        co2_t_per_mwh=column(units, "co2_t_per_mwh", np.nan),
+        notice_h=column(units, "notice_h", np.nan),
+        start_h=column(units, "start_min") / 60,
+        ramp_limited=np.minimum(up, down) < p_max - p_min,
+        consumes=p_min < 0,
+    )
+
+
+def unit_changes(spec: ScenarioFile) -> dict[str, dict[int, Floats]]:
+    """By name, and then by the unit's position: its hourly limits, and how far its costs are over their means."""
+    found: dict[str, dict[int, Floats]] = defaultdict(dict)
+    for position, unit in enumerate(spec.elements("units")):
+        if (ends := unit_range(unit)).shape[1] > 1:
+            for prefix, limits in (("", ends), ("last_", within_reach(unit))):
+                limits = np.where(ends[0] <= ends[1], limits, widest(unit)[0])  # else it is out of service
+                found[f"{prefix}p_min_mw"][position], found[f"{prefix}p_max_mw"][position] = limits
+        prices = _prices(spec, unit)
+        is_hourly = {
+            "more_per_mwh": len(prices.per_mwh) > 1 or isinstance(unit.cost_per_mwh, list),
+            "more_per_h": isinstance(unit.no_load_cost_per_h, list),
+            "more_per_fuel": len(prices.per_fuel) > 1,
+        }
+        for name, cost in zip(
+            is_hourly, (prices.per_mwh, by_hour(unit.no_load_cost_per_h), prices.per_fuel), strict=True
+        ):
+            if is_hourly[name]:
+                found[name][position] = cost - cost.mean()
+    return found
