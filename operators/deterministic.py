@@ -50,7 +50,9 @@ class Deterministic(Operator[DeterministicOptions], InSteps):
         search = search_for(model, self.options, deadline, progress)
         search.solve()
         on_call = model.on() | (problem.system.units.fast_start & problem.units.available)
-        values = fast_start_arrays(problem, on_call, model.path_discharge_mw(), is_best=not reserve_mw.any())
+        values = fast_start_arrays(
+            problem, on_call, model.solution.net_discharge_mw(model.path), is_best=not reserve_mw.any()
+        )
         return Plan(model.on(), summary_of(search).but([*notes, *model.notes()]), model.arrays() | values)
 
     def lookahead(self, problem: Problem, plan: Plan) -> LookaheadDispatcher:

@@ -36,7 +36,7 @@ class Mar(Operator[MarOptions], InSteps):
         model.aim_at_ordinary_days(self.options.worst_weight)
         search.solve_again_at_best()  # keep the commitment, and choose the rule again
         summary = commitment.but(proof_h=near.hours, caps_cost=True, **model.claims(commitment.lower_bound))
-        return Plan(model.with_far_hours(model.on()), summary, model.arrays() | model.for_the_next_plan())
+        return Plan(model.solution.with_far_hours(model.on()), summary, model.arrays() | model.for_the_next_plan())
 
     @dispatches_in_solver_money
     def dispatcher(self, problem: Problem, plan: Plan) -> Dispatcher:

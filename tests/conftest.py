@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
-from sharing import share_pandapower_nets, share_steering
+from sharing import share_imports_with_workers, share_pandapower_nets, share_steering
 
 from cosim.cli.main import main
 
@@ -29,6 +29,13 @@ def shared_between_tests():
         patch.setattr(os, "fsync", lambda _: None)  # no test cuts the power, so none need wait for the disk
         patch.setenv("PYTHONPATH", str(Path(__file__).with_name("child_processes")), prepend=os.pathsep)
         yield
+
+
+@pytest.fixture(autouse=True)
+def quick_workers(request, monkeypatch):
+    """The tests of the workers themselves start them as a user's run does."""
+    if request.path.name != "test_workers.py":
+        share_imports_with_workers(monkeypatch)
 
 
 @pytest.fixture

@@ -2,7 +2,11 @@
 
 import copy
 import hashlib
+import multiprocessing
+import os
 from functools import cache
+
+import loky
 
 from cosim.checks import network
 from cosim.checks.audit import lines
@@ -51,3 +55,23 @@ def share_steering(patch):
         return known[key]
 
     patch.setattr(Fitter, "_after_day", remembered)
+
+
+def _with_environment(environment, initializer, arguments):
+    os.environ.update(environment)
+    initializer(*arguments)
+
+
+def share_imports_with_workers(patch):
+    """A worker is forked from a server that has loaded the libraries, which takes most of a short test's time."""
+    if "forkserver" not in multiprocessing.get_all_start_methods():
+        return
+    context, executor = multiprocessing.get_context("forkserver"), loky.ProcessPoolExecutor
+    context.set_forkserver_preload(["cosim.api", "cosim.studies.segments", "cosim_operators.radp", "sharing"])
+
+    def forked(workers, env, initializer, initargs):
+        return executor(
+            workers, context=context, initializer=_with_environment, initargs=({**os.environ}, initializer, initargs)
+        )
+
+    patch.setattr(loky, "ProcessPoolExecutor", forked)

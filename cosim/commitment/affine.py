@@ -15,7 +15,7 @@ from cosim.agents.protocol import CURTAILS_FIRST, Exposure
 from cosim.arrays import Arrays, Floats, pack
 from cosim.commitment.dispatch_ranges import RangeCommitment
 from cosim.commitment.hour_dispatch import HourDispatch
-from cosim.commitment.model import NEAR_LIMIT
+from cosim.commitment.line_rows import NEAR_LIMIT, limit_loaded_lines
 from cosim.commitment.units import fuel_cost
 from cosim.dispatch.network_rows import NEW_ROWS_PER_ROUND
 from cosim.dispatch.path import least_cost
@@ -137,7 +137,7 @@ class AffineCommitment(RangeCommitment):
 
     def _add_rows(self, far_loading: float) -> bool:
         """Add the rows that the rule breaks, and those of the sketch's flows past this share of their limit."""
-        added = self.limit_loaded_lines(self.sketch.path, far_loading) if self.sketch else False
+        added = limit_loaded_lines(self.bridge, self.sketch.path, far_loading) if self.sketch else False
         for rule in self.rules:
             new = 0
             for _, line, sign, realisation in self.overloads(rule):
@@ -209,7 +209,7 @@ class AffineCommitment(RangeCommitment):
         notes = []
         if not all(rule.balances_islands() for rule in self.rules):
             notes.append("The uncertain sources are in several islands, which one total cannot balance.")
-        problem = self.handing_over(self.problem)
+        problem = self.solution.handing_over(self.problem)
         final_mwh = self.bridge.values(self.sketch.handover) if self.sketch else problem.stores.final_mwh
         assured_mwh = final_mwh - self.bridge.values([store.shortfall for store in self.stores])
         if (problem.stores.wanted_mwh - assured_mwh > tolerances.POWER_MW).any():
@@ -236,7 +236,7 @@ class AffineCommitment(RangeCommitment):
         gain = self.problem.system.energy.gain_mwh(self.at_ends("charge"), self.at_ends("discharge"))
         arrays: Arrays = {
             "ends": np.concatenate([self._unit_mw(), gain], axis=2),
-            "charging": self.charging(self.stores),
+            "charging": self.solution.charging(self.stores),
             CURTAILS_FIRST: np.array(True),
         }
         return arrays | pack("lines", self.full_lines())

@@ -9,7 +9,7 @@ from cosim import tolerances
 from cosim.arrays import Arrays, Floats, pack
 from cosim.commitment.model import CommitmentModel
 from cosim.commitment.sketch import RESERVE_PRICE_SHARE
-from cosim.commitment.units import Unit
+from cosim.commitment.units import Unit, limit_along_a_path
 from cosim.policies.outlooks import reserve_steps
 from cosim.solver.blocks import Term, require, variables
 from cosim.solver.strategies import DiveThenBranch, Strategy
@@ -47,7 +47,10 @@ class DeterministicCommitment(CommitmentModel):
             ramps_mw = problem.system.units.rate_mw_per_h(up=True) * within_h
             for hour in hours:
                 require(self.model, deliver_reserve_in_time, self.units, hour, spare[hour], ramps_mw)
-        self.limit_units_along_path(spare)
+        for index, unit in enumerate(self.units):
+            output = [dispatch.output[index] for dispatch in path]
+            high = [mw + spare[hour][index] if hour in spare else mw for hour, mw in enumerate(output)]
+            limit_along_a_path(unit, output, high)
 
     def strategy(self) -> Strategy:
         """In steps, the reserve needs many units' ramps. A first dive is then often poor, while its bound is good."""
@@ -66,5 +69,5 @@ class DeterministicCommitment(CommitmentModel):
         return [note] if missing > tolerances.POWER_MW else []
 
     def arrays(self) -> Arrays:
-        energy_mwh = self.by_hour([store.least_energy for store in self.stores])
+        energy_mwh = self.solution.by_hour([store.least_energy for store in self.stores])
         return {"energy_mwh": energy_mwh} | pack("lines", self.full_lines())

@@ -83,8 +83,8 @@ class RangeCommitment(RobustModel):
     def _ends_mw(self) -> tuple[Floats, Floats]:
         """(T, G) each: the ends of the units' ranges in the last solution."""
         on_the_path = self.at_min_mw() + [self.bridge.values(dispatch.output) for dispatch in self.path]
-        low = np.maximum(on_the_path - self.by_hour(self._room_down), self.at_min_mw())
-        return low, on_the_path + self.by_hour(self._room_up)
+        low = np.maximum(on_the_path - self.solution.by_hour(self._room_down), self.at_min_mw())
+        return low, on_the_path + self.solution.by_hour(self._room_up)
 
     def _add_stores(self) -> None:
         for index in range(len(self.problem.system.storage)):
@@ -147,7 +147,7 @@ class RangeCommitment(RobustModel):
 
     def at_min_mw(self) -> Floats:
         """(T, G): the output that the last solution's commitment gives at p_min_mw."""
-        return self.by_hour([unit.on for unit in self.units]) * self.problem.units.p_min_mw
+        return self.solution.shares_on(self.units) * self.problem.units.p_min_mw
 
     def ranges(self) -> DispatchRanges:
         """The smallest that hold the last solution's dispatches."""

@@ -208,9 +208,9 @@ class RobustCommitment:
     def _read_schedule(self) -> Schedule:
         """The last solution, with nothing proved yet."""
         model = self._model
-        problem = model.handing_over(self._problem)
+        problem = model.solution.handing_over(self._problem)
         on = model.on()
-        charging = model.charging(model.stores_with_ranges())
+        charging = model.solution.charging(model.stores_with_ranges())
         ranges = model.ranges()
         floor, ceiling = widest_allowed(problem, on, ranges)
         ramp_limited = problem.system.units.ramp_limited
@@ -262,10 +262,13 @@ class RobustCommitment:
     def arrays(self, schedule: Schedule) -> Arrays:
         """What dispatch needs to value a start or a stop, and what the next plan can reuse."""
         values = fast_start_arrays(
-            self.near, schedule.on, self._model.path_discharge_mw(), is_best=not self.near.system.trips
+            self.near,
+            schedule.on,
+            self._model.solution.net_discharge_mw(self._model.path),
+            is_best=not self.near.system.trips,
         )
         return values | self._model.for_the_next_plan()
 
     def on(self, schedule: Schedule) -> Bools:
         """The commitment of all of the plan's hours."""
-        return self._model.with_far_hours(schedule.on)
+        return self._model.solution.with_far_hours(schedule.on)

@@ -17,7 +17,7 @@ from cosim.commitment.on_call import limit_called_output, link_on_call
 from cosim.commitment.robust_model import RobustModel
 from cosim.commitment.storage import Range, Store, new_power_ranges, order_range
 from cosim.commitment.swings import SwingRows, with_room_for_the_swing
-from cosim.commitment.units import Unit, limit_output, limit_ramp_down, limit_ramp_up
+from cosim.commitment.units import Unit, limit_along_a_path, limit_output, limit_ramp_down, limit_ramp_up
 from cosim.dispatch.ranges import DispatchRanges
 from cosim.solver.blocks import Term, child, linear, require, variables
 from cosim.solver.strategies import DiveThenBranch, Strategy
@@ -79,7 +79,9 @@ class MeanCommitment(RobustModel):
         self.running_costs += [(1 - weight) * dispatch.storage_and_reserve_cost() for dispatch in path]
         self.add_stores_along_path()
         self.hold_replacements_along_path()
-        self.limit_units_along_path(spare={})
+        for index, unit in enumerate(self.units):
+            output = [dispatch.output[index] for dispatch in path]
+            limit_along_a_path(unit, output, output)
 
     def _new_on_call(self, index: int) -> Unit:
         unit = self.units[index]
@@ -182,10 +184,10 @@ class MeanCommitment(RobustModel):
         return self.corner_cuts.add(self.ranges(), whole_set=True) > 0
 
     def _cut_cases(self) -> bool:
-        running = self.by_hour([unit.on for unit in self.units])
-        on_call = self.by_hour([unit.on for unit in self.on_call])
+        running = self.solution.shares_on(self.units)
+        on_call = self.solution.shares_on(self.on_call)
         cost_tolerance = max(UNPRICED_SHARE * self._gap, tolerances.RELATIVE) * max(abs(self.lp.objective), 1)
-        return self._case_cuts.add(running, on_call, self.path_discharge_mw(), cost_tolerance)
+        return self._case_cuts.add(running, on_call, self.solution.net_discharge_mw(self.path), cost_tolerance)
 
     def serve(self, hour: int, realisation: Floats) -> bool:
         return self.corner_cuts.hours[hour].add(realisation)
@@ -195,10 +197,10 @@ class MeanCommitment(RobustModel):
 
     def on(self) -> Bools:
         """(T, G): the units that run or are on call."""
-        return self.by_hour([unit.on for unit in self.on_call]) > 0.5
+        return self.solution.shares_on(self.on_call) > 0.5
 
     def ranges(self) -> DispatchRanges:
-        on = self.by_hour([unit.on for unit in self.on_call])
+        on = self.solution.shares_on(self.on_call)
         low = on * self.problem.units.p_min_mw
         high = on * self.problem.units.p_max_mw
         for index, ends in enumerate(self._unit_ranges):

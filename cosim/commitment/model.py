@@ -5,15 +5,15 @@ from collections.abc import Iterable
 import numpy as np
 
 from cosim import tolerances
-from cosim.agents.protocol import LINES_TO_MONITOR
 from cosim.arrays import Arrays, Bools, Floats, Ints
 from cosim.commitment.hour_dispatch import HourDispatch
+from cosim.commitment.line_rows import NEAR_LIMIT, at_their_limits, limit_all_lines, limit_loaded_lines, most_often_full
 from cosim.commitment.replacements import ContingencyReserve, hold_within_reach
 from cosim.commitment.reserves import Awards, limit_store_reserve
 from cosim.commitment.sketch import Sketch
+from cosim.commitment.solution import Solution
 from cosim.commitment.storage import Range, Store
-from cosim.commitment.units import Unit, fuel_cost, limit_output, limit_ramp_down, limit_ramp_up
-from cosim.dispatch.network_rows import NEW_ROWS_PER_ROUND
+from cosim.commitment.units import Unit, fuel_cost
 from cosim.solver.blocks import Term, new_model, require
 from cosim.solver.bridge import Bridge
 from cosim.solver.deadline import Deadline
@@ -22,9 +22,6 @@ from cosim.solver.other_solvers import solve_with
 from cosim.solver.strategies import DiveAndCut, Strategy
 from cosim.system.problem import Problem
 from cosim.system.state import availability
-
-AT_LIMIT = 0.999  # a flow past this share of its limit counts as at it
-NEAR_LIMIT = 0.85  # before a MILP, flows past this share get their row, so that one solve is enough
 
 
 class CommitmentModel:
@@ -45,6 +42,7 @@ class CommitmentModel:
         ]
         self.units = [unit.first_hours(problem.hours) for unit in units]
         self.sketch = Sketch(self.model, self.bridge, whole, units) if whole else None
+        self.solution = Solution(self.bridge, problem.hours, self.sketch)
         self.stores: list[Store] = []
         self.dispatches: list[list[HourDispatch]] = [[] for _ in range(problem.hours)]  # for each hour
         self.running_costs: list[Term] = []
@@ -83,18 +81,6 @@ class CommitmentModel:
             charge = Range.at([dispatch.charge[index] for dispatch in self.path])
             discharge = Range.at([dispatch.discharge[index] for dispatch in self.path])
             self.stores.append(self.new_store(index, charge, discharge))
-
-    def limit_units_along_path(self, spare: dict[int, list[Term]]) -> None:
-        """Hold each unit's output to its limits and ramps. In some hours it must also be able to add its `spare`."""
-        path = self.path
-        for index, unit in enumerate(self.units):
-            output = [dispatch.output[index] for dispatch in path]
-            high = [mw + spare[hour][index] if hour in spare else mw for hour, mw in enumerate(output)]
-            for hour, mw in enumerate(high):
-                require(unit.block, limit_output, unit, hour, mw)
-            if unit.ramp_limited:
-                require(unit.block, limit_ramp_up, unit, high, output)
-                require(unit.block, limit_ramp_down, unit, output, output)
 
     def hold_replacements_along_path(self) -> None:
         """Call it once the path has its stores."""
@@ -140,20 +126,6 @@ class CommitmentModel:
         """From now on, the promised slack of these hours costs so many times its price."""
         self._insistence = factors
         self.update()
-
-    def limit_loaded_lines(self, dispatches: list[HourDispatch], loading: float) -> bool:
-        """Add rows for the flows that the last solution has past this share of their limit. True if there are any."""
-        added = False
-        for dispatch in dispatches:
-            lines = self._loaded(dispatch, loading, dispatch.lines if loading == 1 else None)
-            lines = lines[~np.isin(lines, dispatch.lines)][:NEW_ROWS_PER_ROUND]
-            if len(lines):
-                dispatch.limit_lines(lines)
-                added = True
-        return added
-
-    def _loaded(self, dispatch: HourDispatch, share: float, known: list[int] | None = None) -> Ints:
-        return dispatch.network.loaded(dispatch.flows(self.bridge.values(dispatch.controls)), share, known=known)
 
     def _all_dispatches(self) -> list[HourDispatch]:
         near = [dispatch for hour in self.dispatches for dispatch in hour]
@@ -209,7 +181,7 @@ class CommitmentModel:
         self.allows_slack = True
 
     def add_missing_rows(self) -> bool:
-        added = self.limit_loaded_lines(self._all_dispatches(), 1.0) or self.limit_flows_after_trips()
+        added = limit_loaded_lines(self.bridge, self._all_dispatches(), 1.0) or self.limit_flows_after_trips()
         return self.cut_off_dead_ends() or added
 
     def cut_off_dead_ends(self) -> bool:
@@ -217,8 +189,7 @@ class CommitmentModel:
         if self.sketch is None:
             return False
         early, late = self.switched_units()
-        on = self.by_hour([unit.on for unit in early + late])
-        return self.sketch.cut_off_dead_ends(whole_set=np.abs(on - on.round()).max(initial=0) < tolerances.INTEGRAL)
+        return self.sketch.cut_off_dead_ends(whole_set=self.solution.is_whole(early + late))
 
     def limit_flows_after_trips(self) -> bool:
         added = [held.add_missing_rows(self.bridge) for held in self.held]
@@ -228,13 +199,10 @@ class CommitmentModel:
         return False
 
     def add_rows_near_their_limits(self) -> None:
-        self.limit_loaded_lines(self._all_dispatches(), NEAR_LIMIT)
+        limit_loaded_lines(self.bridge, self._all_dispatches(), NEAR_LIMIT)
 
     def add_all_rows(self) -> None:
-        """Each line's own limit. Angle limits and contingencies still come as they are needed."""
-        for dispatch in self._all_dispatches():
-            limited = np.flatnonzero(np.isfinite(dispatch.network.limit_mw))
-            dispatch.limit_lines(np.setdiff1d(limited, dispatch.lines))
+        limit_all_lines(self._all_dispatches())
 
     def waivers(self) -> Ints:
         return np.zeros(0, dtype=int)
@@ -243,11 +211,11 @@ class CommitmentModel:
         return False
 
     def rounded_deferred(self) -> Floats:
-        return self.charging(self.all_stores()).T.ravel().astype(float)
+        return self.solution.charging(self.all_stores()).T.ravel().astype(float)
 
     def rounding_changes_solution(self) -> bool:
         """Whether some store charges and discharges in one hour."""
-        return bool((np.minimum(*self._most_power_mw(self.all_stores())) > tolerances.ROUND_OFF_MW).any())
+        return bool((np.minimum(*self.solution.most_power_mw(self.all_stores())) > tolerances.ROUND_OFF_MW).any())
 
     def tie_break_reward(self) -> float:
         return 0.0
@@ -255,51 +223,18 @@ class CommitmentModel:
     def solve_with(self, solver: str, gap: float, deadline: Deadline) -> Outcome:
         return solve_with(solver, self.bridge, gap, deadline)
 
-    # Reading the last solution
-
-    def by_hour(self, series: list[list[Term]]) -> Floats:
-        """(T, len(series)): the values of variables that are listed element by element."""
-        return self.bridge.values([item for items in series for item in items]).reshape(-1, self.problem.hours).T
+    # What a plan keeps of the last solution
 
     def on(self) -> Bools:
         """(T, G)"""
-        return self.by_hour([unit.on for unit in self.units]) > 0.5
-
-    def with_far_hours(self, on: Bools) -> Bools:
-        """This commitment of the proved hours, and the sketch's of the others."""
-        return np.vstack([on, self.sketch.on()]) if self.sketch else on
-
-    def handing_over(self, problem: Problem) -> Problem:
-        """This problem of the proved hours, with the energy that the sketch starts from."""
-        return problem.handing_over(self.sketch.handover_mwh()) if self.sketch else problem
-
-    def _most_power_mw(self, stores: list[Store]) -> tuple[Floats, Floats]:
-        charge = self.by_hour([store.charge.high for store in stores])
-        discharge = self.by_hour([store.discharge.high for store in stores])
-        return charge, discharge
-
-    def charging(self, stores: list[Store]) -> Bools:
-        """(T, S). An idle store counts as charging: that leaves it more ways to reach its final energy."""
-        charge, discharge = self._most_power_mw(stores)
-        can_charge = np.array([store.charge_mw > 0 for store in stores], dtype=bool)
-        return np.asarray((discharge <= np.maximum(charge, tolerances.PROOF_MW)) & can_charge)
-
-    def path_discharge_mw(self) -> Floats:
-        """(T, S): the stores' net discharge along the path."""
-        values = self.bridge.values
-        return np.array([values(dispatch.discharge) - values(dispatch.charge) for dispatch in self.path])
+        return self.solution.shares_on(self.units) > 0.5
 
     def full_lines(self) -> list[Ints]:
         """For each hour, the monitored rows that are at their limits."""
-        full = [[self._loaded(dispatch, AT_LIMIT) for dispatch in hour] for hour in self.dispatches]
+        full = [[at_their_limits(self.bridge, hour)] for hour in self.dispatches]
         for held in self.held:
             full[held.dispatch.hour].append(np.array(held.lines, dtype=int))
         return [np.unique(np.concatenate(hour)) for hour in full]
 
     def for_the_next_plan(self) -> Arrays:
-        """The monitored rows that are at their limits in most hours."""
-        if self.sketch is None:
-            return {}
-        full = [self._loaded(dispatch, AT_LIMIT) for dispatch in self.path + self.sketch.path]
-        lines, hours = np.unique(np.concatenate(full), return_counts=True)
-        return {LINES_TO_MONITOR: lines[np.argsort(-hours, kind="stable")[:NEW_ROWS_PER_ROUND]]}
+        return most_often_full(self.bridge, self.path + self.sketch.path) if self.sketch else {}

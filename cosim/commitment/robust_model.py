@@ -82,13 +82,12 @@ class RobustModel(CommitmentModel, ABC):
     def with_store_ranges(self, unit_low: Floats, unit_high: Floats) -> DispatchRanges:
         """These ranges of the units, with the stores' of the last solution. Round-off puts no low end over its high."""
         stores = self.stores_with_ranges()
-        charge_high = self.by_hour([store.charge.high for store in stores])
-        discharge_high = self.by_hour([store.discharge.high for store in stores])
+        charge_high, discharge_high = self.solution.most_power_mw(stores)
         return DispatchRanges(
             unit_low=np.minimum(unit_low, unit_high),
             unit_high=unit_high,
-            charge_low=np.minimum(self.by_hour([store.charge.low for store in stores]), charge_high),
+            charge_low=np.minimum(self.solution.by_hour([store.charge.low for store in stores]), charge_high),
             charge_high=charge_high,
-            discharge_low=np.minimum(self.by_hour([store.discharge.low for store in stores]), discharge_high),
+            discharge_low=np.minimum(self.solution.by_hour([store.discharge.low for store in stores]), discharge_high),
             discharge_high=discharge_high,
         )

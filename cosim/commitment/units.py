@@ -237,6 +237,15 @@ def limit_ramp_down(unit: Unit, high: list[Term], low: list[Term], first: int = 
             yield high[hour - 1] - low[hour] <= fall
 
 
+def limit_along_a_path(unit: Unit, output: list[Term], high: list[Term]) -> None:
+    """Hold the unit's output to its limits and ramps. It must also be able to give `high`, which has its reserve."""
+    for hour, mw in enumerate(high):
+        require(unit.block, limit_output, unit, hour, mw)
+    if unit.ramp_limited:
+        require(unit.block, limit_ramp_up, unit, high, output)
+        require(unit.block, limit_ramp_down, unit, output, output)
+
+
 def follow_cost_curve(unit: Unit, hour: int, output: Term, extra_cost: Term) -> Iterator[Term]:
     """The cost beyond the first piece's slope lies above the line of each later piece."""
     _, slopes, kinks = unit.curves[hour]

@@ -3,7 +3,6 @@
 import numpy as np
 import pyomo.core as pyo
 
-from cosim import tolerances
 from cosim.arrays import Floats
 from cosim.commitment.corner_cuts import CornerCuts
 from cosim.commitment.dispatch_ranges import RangeCommitment
@@ -58,9 +57,7 @@ class WorstCaseCommitment(RangeCommitment):
     def ranges_to_test(self) -> DispatchRanges:
         """At a whole commitment they are widened: what the widest ranges fail, these do too."""
         ranges = self.ranges()
-        on = self.by_hour([unit.on for unit in self.units])
-        is_whole = np.abs(on - np.round(on)).max(initial=0) < tolerances.INTEGRAL
-        return widen(self.problem, on > 0.5, ranges) if is_whole else ranges
+        return widen(self.problem, self.on(), ranges) if self.solution.is_whole(self.units) else ranges
 
     def add_missing_rows(self) -> bool:
         added_lines = super().add_missing_rows()
