@@ -11,7 +11,8 @@ from charset_normalizer import from_bytes
 from cosim import limits
 from cosim.errors import InputError
 
-ENCODINGS = ["utf_8", "utf_16", "utf_32", "cp1252", "utf_16_le", "utf_16_be"]
+ENCODINGS = {"utf_8": 1, "utf_16": 1, "utf_32": 1, "cp1252": 2, "utf_16_le": 3, "utf_16_be": 3}  # by preference
+MOST_NOISE = 2.0  # by charset-normalizer's measure. UTF-16 that is read byte by byte has over 3
 
 
 def check_size(path: Path, most: int = limits.DATA_BYTES, unpacked: int = 0) -> None:
@@ -42,8 +43,8 @@ def _read_bytes(path: Path, most: int) -> bytes:
 
 def _encoding_of(path: Path, data: bytes) -> str:
     """The first in which it is text. A table has too few words to tell by the language."""
-    matches = from_bytes(data, cp_isolation=ENCODINGS, preemptive_behaviour=False, threshold=1.0)
-    found = min(matches, key=lambda match: ENCODINGS.index(match.encoding), default=None)
+    matches = from_bytes(data, cp_isolation=list(ENCODINGS), preemptive_behaviour=False, threshold=MOST_NOISE)
+    found = min(matches, key=lambda match: ENCODINGS[match.encoding], default=None)
     if found and found.encoding == "cp1252":
         logging.getLogger("cosim").warning(
             f"{path} is not UTF-8, so it is read as Windows-1252. If letters look wrong, save it as UTF-8."

@@ -36,7 +36,7 @@ def written(tmp_path, *rows, header="time,Süd"):
 
 @given(
     values=st.lists(st.integers(0, 999_999).map(lambda cents: cents / 100), min_size=2, max_size=30),
-    encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252"]),
+    encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252"]),
     marks=st.sampled_from([(",", "."), (";", ","), (";", "."), ("\t", ","), ("\t", ".")]),
     stamp=st.sampled_from(STAMPS),
     header=st.sampled_from(["Süd", " SÜD ", "süd"]),
