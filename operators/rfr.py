@@ -61,7 +61,7 @@ class InRanges(Operator[Options], InSteps):
 
     @steps_in_solver_money
     def step_dispatcher(self, problem: Problem, plan: Plan) -> StepDispatcher:
-        end_states = range_end_states(problem.first_hours(plan.summary.proof_h), plan.arrays)
+        end_states = range_end_states(problem.first_hours(plan.summary.proof_h), plan.on, plan.arrays)
         return robust_in_steps(problem, plan, lambda seen: Guide(end_states(seen)))
 
 

@@ -326,3 +326,69 @@ def random_system_in_segments(seed):
     every = dice(1, 2)
     sections["operator"] |= {"horizon_h": dice(3, 4), "replan_every_h": every, "proof_h": 3}
     return sections | {"segments": {"length_h": dice.pick(every, 2), "warm_up_h": dice(0, 1)}}
+
+
+def _some_factors(dice, items, *choices):
+    return {item["name"]: dice.pick(*choices) for item in items if dice.chance(0.6)} or {items[0]["name"]: choices[0]}
+
+
+def _random_limit(dice, sections):
+    """Its bounds are of a size that often binds, and now and then cannot be kept."""
+    hours, grid, units = sections["hours"], sections["grid"], sections["units"][:4]
+
+    def bound(low, high):
+        return dice.pick(dice(low, high), dice(low, high), dice(low, high, hours))
+
+    period = dice.pick("hour", "day", "run", "run")
+    span_h = {"hour": 1, "day": hours - 1, "run": hours}[period]
+    burning = [unit for unit in sections["units"] if unit.get("fuel")]
+    flow = _some_factors(dice, grid["lines"] + grid.get("dc_lines", []), 1, -1, 0.5)
+    plant = _some_factors(dice, units[1:] + sections["renewables"] + sections["storage"], 1, 1, 0.5, -1)
+    running = _some_factors(dice, units, 3, 2, 5)
+    kinds = [
+        {"flow": flow, "max": bound(20, 100)} | dice.some(0.5, min=-dice(20, 100)),
+        {"output": plant, "max": bound(30, 130)} | dice.some(0.2, min=dice(-30, 10)),
+        {"output": {units[0]["name"]: 1, units[2]["name"]: 1}, "min": bound(10, 60)},
+        {"running": running, "min": bound(1, max(sum(running.values()) - 1, 1))},
+        {"running": dict.fromkeys((unit["name"] for unit in units), 1), "max": bound(2, 3)},
+        {"flow": flow, "running": {name: -5 * factor for name, factor in running.items()}, "max": bound(10, 60)},
+        {"output": _some_factors(dice, units[:3], 1, 0.5), "max": dice(40, 110) * span_h, "period": period},
+        {"running": running, "max": dice(4, 9) * span_h, "period": period},
+        {
+            "output": {unit["name"]: 1 for unit in units},
+            "min": dice(30, 75) * span_h,
+            "period": dice.pick(period, "run"),
+        },
+    ]
+    if any("co2_t_per_mwh" in unit or "fuel_per_mwh" in unit or "fuel_curve" in unit for unit in units):
+        kinds += [{"co2": "all", "max": dice(20, 70) * span_h, "period": period}] * 3
+    if burning and all("fuel_per_mwh" in unit or "fuel_curve" in unit for unit in burning):
+        kinds += [{"fuel": "gas", "max": dice(500, 1000) * span_h, "period": period}] * 4
+    return dice.pick(*kinds) | dice.some(0.1, penalty=dice.pick(30, 1000))
+
+
+def _with_hourly_rules(dice, sections):
+    """Series for ratings, for must_run and for min_mwh."""
+    hours = sections["hours"]
+    for line in (line for line in sections["grid"]["lines"] if dice.chance(0.3)):
+        line |= {"limit_mw": dice(45, 120, hours)} | dice.some(0.3, emergency_mw=dice(100, 160, hours))
+    for unit in (unit for unit in sections["units"][:4] if "must_run" not in unit and dice.chance(0.15)):
+        unit["must_run"] = [dice.chance(0.4) for _ in range(hours)]
+    for store in (store for store in sections["storage"] if store["charge_mw"] and dice.chance(0.4)):
+        most_mwh = min(store["initial_mwh"] + 4, store["capacity_mwh"])
+        store["min_mwh"] = [0, *dice(0, most_mwh, hours - 1)]
+    return sections
+
+
+def random_system_with_limits(seed):
+    """Any of the kinds above, with up to three of the user's limits, and with rules that change by the hour."""
+    dice = Dice([seed, 9])
+    kinds = random_system, random_rolling_system, random_hydro_system, random_system_in_steps, random_guarded_system
+    kinds += random_what_if_system, random_what_if_system, random_system_with_a_large_set, random_system_in_segments
+    sections = dice.pick(*kinds)(seed)
+    for unit in (unit for unit in sections["units"][:4] if "fuel" in unit and dice.chance(0.8)):
+        unit |= {} if "fuel_curve" in unit else {"fuel_per_mwh": 6}
+    for unit in (unit for unit in sections["units"][:4] if "fuel" not in unit):
+        unit |= dice.some(0.6, co2_t_per_mwh=dice(2, 10) / 10)
+    limits = [{"name": f"rule {number}"} | _random_limit(dice, sections) for number in range(dice(1, 3))]
+    return (_with_hourly_rules(dice, sections) if dice.chance(0.5) else sections) | {"limits": limits}

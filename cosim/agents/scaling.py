@@ -56,8 +56,8 @@ def plans_in_solver_money(
 
 
 def _in_users_money(made: Decision, unit: float) -> Decision:
-    reserve_price = None if made.reserve_price is None else unit * made.reserve_price
-    return replace(made, price=unit * made.price, storage_value=unit * made.storage_value, reserve_price=reserve_price)
+    prices = {name: getattr(made, name) for name in ("price", "storage_value", "reserve_price", "shadow_price")}
+    return replace(made, **{name: unit * price for name, price in prices.items() if price is not None})
 
 
 def dispatches_in_solver_money(

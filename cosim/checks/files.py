@@ -14,9 +14,14 @@ from cosim.resolved_files import read_values
 from cosim.tolerances import AUDIT_MW
 
 Faults = Iterator[str]
-WITH_SERIES = ("units", "storage", "loads", "renewables", "reserves")
+WITH_SERIES = ("units", "storage", "loads", "renewables", "reserves", "limits")
 BY_STEP = {"units": "unit_steps", "storage": "storage_steps", "renewables": "renewable_steps", "lines": "line_steps"}
-BY_STEP |= {"buses": "bus_steps", "reserves": "reserve_steps", "reserve_awards": "reserve_award_steps"}
+BY_STEP |= {
+    "buses": "bus_steps",
+    "reserves": "reserve_steps",
+    "reserve_awards": "reserve_award_steps",
+    "limits": "limit_steps",
+}
 
 
 def differs(value: float, expected: float, margin: float = AUDIT_MW) -> bool:
@@ -56,7 +61,9 @@ class RunFiles:
 
     def __init__(self, results: Results) -> None:
         self.results, self.summary = results, results.summary
-        self.scenario = read_values(results.folder)
+        self.scenario = {"limits": []} | read_values(results.folder)
+        for store in (store for store in self.scenario["storage"] if isinstance(store["min_mwh"], list)):
+            store |= {"floor_mwh": store["min_mwh"], "min_mwh": min(store["min_mwh"])}
         self.grid = self.scenario["grid"]
         self.hours = self.all_hours = range(1, self.scenario["hours"] + 1)
         self.begins_with: dict[tuple[str, str], Item] = {}  # after a seam: its rows of seam_states.csv
@@ -221,7 +228,7 @@ class StepFiles(RunFiles):
         self.per_hour = 60 // by_hour.scenario["dispatch_every_min"]
         self.step_h = 1 / self.per_hour
         self.scenario = by_hour.scenario | {key: list(map(self._by_step, by_hour.scenario[key])) for key in WITH_SERIES}
-        self.grid = by_hour.grid | {"dc_lines": list(map(self._by_step, by_hour.grid["dc_lines"]))}
+        self.grid = by_hour.grid | {key: list(map(self._by_step, by_hour.grid[key])) for key in ("lines", "dc_lines")}
         self.hours = self.all_hours = range(1, len(by_hour.hours) * self.per_hour + 1)
         self.begins_with, self._readers, self._rows = {}, {}, {}
         self.outages = defaultdict(set)
@@ -260,11 +267,16 @@ def _least_mw(unit: Item) -> float:
 
 @cache
 def _is_series(key: str) -> bool:
-    return key.endswith(("_mw", "_mwh", "_per_h"))
+    return key.endswith(("_mw", "_mwh", "_per_h")) or key in ("must_run", "min", "max")
+
+
+def value_in(series: Any, hour: int) -> float:
+    """Of a number, or of a list."""
+    return float(series[hour - 1] if isinstance(series, list) else series)
 
 
 def in_hour(item: Item, hour: int) -> Item:
-    """A unit, store or link with this hour's value of each of its series."""
+    """An element with this hour's value of each of its series."""
     now = {
         key: value[hour - 1] if _is_series(key) and isinstance(value, list) else value for key, value in item.items()
     }

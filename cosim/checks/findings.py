@@ -8,6 +8,7 @@ CHARGED_AS = {  # each kind of violation, and the penalty that prices it
     "surplus": "surplus",
     "overload": "overload",
     "final_energy": "final_energy",
+    "min_energy": "final_energy",
     "angle": "overload",
     "link_schedule": "overload",
     "energy_limit": "shed",
@@ -17,15 +18,14 @@ CHARGED_AS = {  # each kind of violation, and the penalty that prices it
     "unreplaced": "security",
 }
 AFTER = " after losing "  # between the two lines of an insecure element
-IN_MWH = (
-    "energy_limit",
-    "energy_min",
-    "final_energy",
-)  # the others that are charged are in MW, and last for their step
+LIMIT = "limit"  # one of the user's own, which has its own unit and penalty
+IN_MWH = ("energy_limit", "energy_min", "final_energy", "min_energy")  # the others are in MW, and last for their step
 NOT_IN_MW = {
     "energy_limit": "MWh",
     "energy_min": "MWh",
     "final_energy": "MWh",
+    "min_energy": "MWh",
+    LIMIT: "in its own unit",
     "unit_clock": "h",
     "unit_notice": "h",
     "ac_voltage": "pu",

@@ -15,8 +15,21 @@ from cosim.checks.pandapower_internals import branch_matrix, node_of_bus
 from cosim.schema.sections import BusDetails, GridSection, Security
 
 
-def _limits(grid: GridSection) -> Floats:
-    return np.array([line.limit_mw or np.inf for line in grid.lines])
+class Ratings:
+    """Of each line, by the step. Each series is a number, an hourly list, or None for no limit."""
+
+    def __init__(self, series: list[Any], per_hour: int, factors: Floats | float = 1.0) -> None:
+        self._hourly = {line: mw for line, mw in enumerate(series) if isinstance(mw, list)}
+        self._steady_mw = np.array(
+            [np.inf if mw is None or line in self._hourly else mw for line, mw in enumerate(series)]
+        )
+        self._per_hour, self._factors = per_hour, factors
+
+    def at(self, step: int) -> Floats:
+        """`step` counts from 0."""
+        mw = self._steady_mw.copy()
+        mw[list(self._hourly)] = [hourly[step // self._per_hour] for hourly in self._hourly.values()]
+        return np.asarray(self._factors * mw)
 
 
 class AfterLoss(NamedTuple):
@@ -35,9 +48,9 @@ class AfterLoss(NamedTuple):
 class Losses:
     """The loss of one circuit of each listed line that is in service, and whose loss leaves the grid whole."""
 
-    def __init__(self, grid: GridSection, listed: Bools, limit_mw: Floats, topology: Topology) -> None:
+    def __init__(self, grid: GridSection, listed: Bools, ratings: Ratings, topology: Topology) -> None:
         self._names = [line.name for line in grid.lines]
-        self._limit_mw = limit_mw
+        self._ratings = ratings
         lost_share = 1 / np.array([line.circuits for line in grid.lines])
         around = 1 - np.diag(topology.transfer_factors) * lost_share
         self.splits_the_grid = np.abs(around) < tolerances.BRIDGE
@@ -47,7 +60,7 @@ class Losses:
         # [line, loss]: the share of the lost line's flow that is added to the other's
         self._factors = topology.transfer_factors[:, lost] * lost_share[lost] / around[lost]
         self._factors[self._own] = left_share * (1 + self._factors[self._own]) - 1
-        self._own_limit_mw = limit_mw[lost] * np.where(left_share > 0, left_share, np.inf)  # none if wholly lost
+        self._own_share = np.where(left_share > 0, left_share, np.inf)  # of its limit; none if it is wholly lost
 
     def flows_after(self, flows: Floats) -> Floats:
         """[line, loss]"""
@@ -61,8 +74,9 @@ class Losses:
             return []
         after_mw = self.flows_after(flows)
         excess_mw = np.abs(after_mw)
-        excess_mw -= self._limit_mw[:, None]
-        excess_mw[self._own] = np.abs(after_mw[self._own]) - self._own_limit_mw
+        limit_mw = self._ratings.at(step)
+        excess_mw -= limit_mw[:, None]
+        excess_mw[self._own] = np.abs(after_mw[self._own]) - limit_mw[self.lost] * self._own_share
         lines = np.flatnonzero(excess_mw.max(axis=1) > by_mw).tolist()
         return [self.after_loss(step, flows, line, int(excess_mw[line].argmax())) for line in lines]
 
@@ -70,18 +84,19 @@ class Losses:
         """`loss` is a place in `lost`."""
         lost = self.lost[loss]
         flow_mw = self._factors[line, loss] * flows[lost] + flows[line]
-        limit_mw = self._own_limit_mw[loss] if lost == line else self._limit_mw[line]
+        limit_mw = self._ratings.at(step)[line] * (self._own_share[loss] if lost == line else 1)
         return AfterLoss(step, self._names[line], self._names[lost], float(flow_mw), float(limit_mw))
 
 
 class SecurityCheck:
     """The scenario's `security`, by pandapower's matrices."""
 
-    def __init__(self, grid: GridSection, rule: Security) -> None:
+    def __init__(self, grid: GridSection, rule: Security, per_hour: int) -> None:
         self._places = {line.name: place for place, line in enumerate(grid.lines)}
         self._listed = np.array([rule.lines == "all" or line.name in rule.lines for line in grid.lines], dtype=bool)
-        limit_mw = np.array([line.emergency_mw or rule.rating * (line.limit_mw or np.inf) for line in grid.lines])
-        self._losses = lru_cache(KEPT_TOPOLOGIES)(partial(Losses, grid, self._listed, limit_mw))
+        factors = np.array([1 if line.emergency_mw else rule.rating for line in grid.lines])
+        ratings = Ratings([line.emergency_mw or line.limit_mw for line in grid.lines], per_hour, factors)
+        self._losses = lru_cache(KEPT_TOPOLOGIES)(partial(Losses, grid, self._listed, ratings))
 
     def at_limit(self, step: int, topology: Topology, flows: Floats) -> list[AfterLoss]:
         """The lines that some loss takes to their limit, or past it."""
@@ -99,10 +114,11 @@ class SecurityCheck:
 class NMinusOneCheck:
     """The scenario's `checks.n_minus_1`."""
 
-    def __init__(self, grid: GridSection, rating: float) -> None:
+    def __init__(self, grid: GridSection, rating: float, per_hour: int) -> None:
         self._lines = grid.lines
         every_line = np.ones(len(grid.lines), dtype=bool)
-        self._losses = lru_cache(KEPT_TOPOLOGIES)(partial(Losses, grid, every_line, rating * _limits(grid)))
+        ratings = Ratings([line.limit_mw for line in grid.lines], per_hour, rating)
+        self._losses = lru_cache(KEPT_TOPOLOGIES)(partial(Losses, grid, every_line, ratings))
 
     def run(self, step: int, topology: Topology, flows: Floats) -> list[Finding]:
         """For each line, the loss that overloads it most; and each loaded line whose loss splits the grid."""
@@ -118,8 +134,8 @@ class NMinusOneCheck:
 class AcCheck:
     """pandapower's runpp at the dispatched injections. The slacks supply the losses; reactive power is unlimited."""
 
-    def __init__(self, grid: GridSection) -> None:
-        self._grid = grid
+    def __init__(self, grid: GridSection, per_hour: int) -> None:
+        self._grid, self._ratings = grid, Ratings([line.limit_mw for line in grid.lines], per_hour)
         self._details = [grid.bus_details.get(bus, BusDetails()) for bus in grid.buses or []]
         self._net = lru_cache(KEPT_TOPOLOGIES)(self._prepare)
 
@@ -162,7 +178,7 @@ class AcCheck:
         ends[~topology.closed] = 0
         from_mva = np.hypot(ends[:, 0], ends[:, 1])
         to_mva = np.hypot(ends[:, 2], ends[:, 3])
-        excess = np.maximum(from_mva, to_mva) - _limits(self._grid)
+        excess = np.maximum(from_mva, to_mva) - self._ratings.at(step)
         for line in np.flatnonzero(excess > tolerances.POWER_MW):
             findings.append(Finding(step, "ac_overload", self._grid.lines[line].name, excess[line]))
         return findings, float(ends[:, [0, 2]].sum())

@@ -47,13 +47,13 @@ class HourRule:
     def unmixed_mw(self, realisation: Floats) -> Floats:
         """(B,): the injections by which the realisation differs from the mixture of the ends."""
         rest = realisation - self.mix(realisation, self.short.realisation, self.long.realisation)
-        return np.asarray(self.sources.injection @ rest)
+        return np.asarray(self.sources.loading @ rest)
 
     def overloads(self, at_short: Floats, at_long: Floats) -> list[tuple[float, int, int, Floats]]:
         """(MW, line, sign, realisation) for each limit that the rule with these end controls breaks, worst first."""
         network, hour_set, start = self.short.network, self.hour_set, self.short.realisation
         flows = self.short.flows(at_short)
-        direct = network.flow_change(self.sources.injection.toarray())
+        direct = network.flow_change(self.sources.loading.toarray())
         answer = self.long.flows(at_long) - flows - direct @ (self.long.realisation - start)
         slopes = direct + np.outer(answer, self.tilt)
         ends = slopes * (hour_set.low - start), slopes * (hour_set.high - start)
@@ -118,7 +118,7 @@ class AffineCommitment(RangeCommitment):
         hour_set, short = problem.uncertainty[hour], problem.sets.highest_net_load(hour)
         across = problem.sets.lowest_net_load(hour) - short
         span = float(sources.net_injection @ across)
-        direct = problem.network(hour).flow_change(sources.injection.toarray())
+        direct = problem.network(hour).flow_change(sources.loading.toarray())
         slopes = direct - np.outer(
             direct @ across, sources.net_injection / span if span > tolerances.SAME_POINT_MW else 0 * short
         )
@@ -214,6 +214,9 @@ class AffineCommitment(RangeCommitment):
         assured_mwh = final_mwh - self.bridge.values([store.shortfall for store in self.stores])
         if (problem.stores.wanted_mwh - assured_mwh > tolerances.POWER_MW).any():
             notes.append("A store may end under its final_mwh.")
+        under_the_floor = [under for store in self.stores for under in store.under_the_floor.values()]
+        if (self.bridge.values(under_the_floor) > tolerances.POWER_MW).any():
+            notes.append("A store may fall under its min_mwh.")
         certified = not exposures and not notes
         upper = self._worst_cost()
         path = [rule.short.realisation for rule in self.rules]

@@ -58,7 +58,8 @@ class CaseCuts:
         costs = variables(self._block, "case_cost", len(cases), lower=-np.inf)
         for price in np.minimum(even_prices(system.units), system.penalties.shed).tolist():
             (of_the_plant,) = variables(self._block, "plant_cost", 1, lower=-np.inf)  # the same in all cases
-            slopes = earnings(system, np.full(len(system.grid.buses), price)).slopes()
+            everywhere = np.append(np.full(len(system.grid.buses), price), np.zeros(len(system.grid.limits)))
+            slopes = earnings(system, everywhere).slopes()
             require(self._block, bound_case_cost, of_the_plant, linear(slopes, commitment))
             of_the_rest = least_cost_of_the_rest(system, self._problem.down[hour], price, cases)
             for cost, rest in zip(costs, of_the_rest.tolist(), strict=True):

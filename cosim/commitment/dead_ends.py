@@ -40,7 +40,8 @@ class FarHour:
         on_grid = problem.system.storage.on_grid
         self._free_ends = self._widest.ends.copy()
         entries = list(self._bound_units(units))
-        first_discharge = len(self._free_ends) - len(on_grid)
+        entries += list(self._with_running(entries))
+        first_discharge = len(self._free_ends) // 2 + len(problem.system.units) + len(on_grid)
         for store in np.flatnonzero(on_grid).tolist():  # it has no energy for more than the sketch has it give
             self._free_ends[first_discharge + store] = 0
             entries.append((first_discharge + store, 1.0, median.discharge[store]))
@@ -52,15 +53,29 @@ class FarHour:
         clock_h, fleet = problem.state.clock_h, problem.system.units
         may_run = problem.units.available[hour] & ((clock_h > 0) | (hour - clock_h >= fleet.rest_h))
         owes_up_time = (clock_h > 0) & (clock_h + hour < fleet.min_up_h) & problem.units.available[:hour].all(axis=0)
-        low_mw = problem.units.p_min_mw[hour] * (may_run & (fleet.must_run | owes_up_time))
+        must_run = may_run & (fleet.must_run | problem.units.is_ordered_on[hour] | owes_up_time)
+        outputs_mw = problem.units.p_min_mw[hour] * must_run, problem.units.p_max_mw[hour] * may_run
         powers_mw = problem.stores.charge_limit_mw[hour], problem.stores.discharge_limit_mw[hour]
-        return DispatchRanges.up_to(low_mw, problem.units.p_max_mw[hour] * may_run, *powers_mw)
+        return DispatchRanges.up_to(*outputs_mw, *powers_mw).with_running(problem.system, must_run, may_run)
+
+    def _with_running(self, entries: list[tuple[int, float, Term]]) -> Iterator[tuple[int, float, Term]]:
+        """The same decisions move the ends of each counted unit's running, by 1."""
+        system, first_high = self._problem.system, len(self._free_ends) // 2
+        first = len(system.units) + 2 * len(system.storage)
+        places = {unit: first + place for place, unit in enumerate(system.grid.limits.counted_units.tolist())}
+        for end, mw, decision in entries:
+            side, unit = divmod(end, first_high)
+            if unit in places:
+                if side and not self._free_ends[end]:
+                    self._free_ends[first_high + places[unit]] = 0
+                yield side * first_high + places[unit], -1.0 if mw < 0 else 1.0, decision
 
     def _bound_units(self, units: list[Unit]) -> Iterator[tuple[int, float, Term]]:
         """(a place among the ends, the MW by which it moves, the decision that moves it)"""
         problem, hour, proved = self._problem, self._hour, self._problem.proved_hours
         fleet, first_high = problem.system.units, len(self._free_ends) // 2
-        for index in np.flatnonzero((self._widest.unit_high > 0) & ~fleet.must_run).tolist():
+        has_a_choice = (self._widest.unit_high > 0) & ~fleet.must_run & ~problem.units.is_ordered_on[hour]
+        for index in np.flatnonzero(has_a_choice).tolist():
             unit, most_mw = units[index], float(self._widest.unit_high[index])
             if problem.kept_hours and hour < problem.kept_hours + fleet.notice_h[index] and len(unit.on) > hour:
                 self._free_ends[first_high + index] = 0  # the next plan can start it only where this one has it on
@@ -75,9 +90,10 @@ class FarHour:
     def _ranges(self, decisions: Floats) -> DispatchRanges:
         units, stores = len(self._widest.unit_low), len(self._widest.charge_low)
         low, high = np.split(self._free_ends + self._change @ decisions, 2)
-        high[:units] = np.maximum(high[:units], low[:units])
-        lows, highs = (np.split(ends, [units, units + stores]) for ends in (low, high))
-        return DispatchRanges(lows[0], highs[0], lows[1], highs[1], lows[2], highs[2])
+        high = np.maximum(high, low)
+        lows, highs = (np.split(ends, np.cumsum([units, stores, stores])) for ends in (low, high))
+        committed = None if self._widest.committed is None else np.array([lows[3], highs[3]])
+        return DispatchRanges(lows[0], highs[0], lows[1], highs[1], lows[2], highs[2], committed=committed)
 
     def add_cuts(self, bridge: Bridge, whole_set: bool) -> bool:
         """Against the last solution. What the hour would lack whatever was decided costs nothing."""

@@ -1,6 +1,7 @@
 """The paper's commitment: each realisation that matters has a dispatch in the MILP, inside its hour's ranges."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -64,6 +65,9 @@ class RangeCommitment(RobustModel):
             self.running_costs.append(
                 SwingRows(problem, path, self.units, self.units, self.held, from_the_path=False).cost()
             )
+
+    def committed(self, hour: int) -> list[Term]:
+        return self._in_the_proof[hour]
 
     def _new_unit_range(self, index: int, unit: Unit) -> Range:
         """A unit whose ramps cannot bind needs only a high end."""
@@ -156,7 +160,7 @@ class RangeCommitment(RobustModel):
             values = [[self.bridge.values(getattr(dispatch, name)) for dispatch in hour] for hour in self.dispatches]
             ends.append(base + np.array([np.min(hour, axis=0) for hour in values]))
             ends.append(base + np.array([np.max(hour, axis=0) for hour in values]))
-        ranges = DispatchRanges(*ends)
+        ranges = replace(DispatchRanges(*ends), committed=self.committed_ends())
         return self._with_room_for_a_trip(ranges) if self.held else ranges
 
     def _with_room_for_a_trip(self, ranges: DispatchRanges) -> DispatchRanges:

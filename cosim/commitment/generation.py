@@ -212,6 +212,9 @@ class RobustCommitment:
         on = model.on()
         charging = model.solution.charging(model.stores_with_ranges())
         ranges = model.ranges()
+        if ranges.committed is not None:  # a dive's binaries are only nearly whole
+            counted = problem.system.grid.limits.counted_units
+            ranges.committed[..., : len(counted)] = on[:, None, counted]
         floor, ceiling = widest_allowed(problem, on, ranges)
         ramp_limited = problem.system.units.ramp_limited
         ranges = replace(

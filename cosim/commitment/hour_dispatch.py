@@ -20,11 +20,14 @@ class HourDispatch:
     Slack is coarser here than in real time: a load is shed, and an island spills, in proportion over its buses.
     """
 
-    def __init__(self, model: Any, problem: Problem, units: list[Unit], hour: int, realisation: Floats) -> None:
+    def __init__(
+        self, model: Any, problem: Problem, units: list[Unit], hour: int, realisation: Floats, committed: list[Term]
+    ) -> None:
+        """`committed` is what `limits.committed` gives."""
         self.hour, self.realisation = hour, realisation
         self.system = system = problem.system_at(hour)
         self.network = problem.network(hour)
-        self.block = block = child(model, "dispatch")
+        self.block = block = child(model, "dispatch", f"h{problem.first_hour + hour + 1}")
         self.curtailable = np.flatnonzero(system.sources.curtailable)
         dc_low, dc_high = system.controls.dc.range_mw(problem.down[hour])
 
@@ -36,14 +39,34 @@ class HourDispatch:
         self.slack: list[tuple[Term, float]] = []  # each variable with its price
         self.imbalance: list[Term] = []  # the slack that is no overload of a line
         self.controls: list[Term] = []
+        counted = system.grid.limits.counted_units
+        self.running, self.start_draws = committed[: len(counted)], committed[len(counted) :]
         parts = self._plant_injections(units) + self._slack_injections()
-        self.injection = Injection.joined(parts).matrix(len(self.network.island), len(self.controls))
-        self.given_mw: Floats = system.sources.injection @ realisation
+        self.injection = Injection.joined(parts).matrix(self.network.places, len(self.controls))
+        self.given_mw: Floats = system.sources.loading @ realisation
         self.lines: list[int] = []  # the monitored rows that have a row
         self.reserve_cost: Term = 0
         require(block, balance_power, self)
         require(block, keep_link_schedule, self, np.clip(0, dc_low, dc_high))
-        require(block, draw_on_quota, self, units)
+        if not system.storage.on_grid.all():
+            self._draw_on_quotas(units, is_far=hour >= problem.proved_hours)
+        if len(self.network.limit_rows):
+            self._limit(self.network.rows(self.network.limit_rows))
+
+    def _draw_on_quotas(self, units: list[Unit], is_far: bool) -> None:
+        """A far hour has straight fuel curves, as it has straight costs."""
+        draws = self.system.draws
+        curved = [] if is_far else draws.curved_units.tolist()
+        per_mw, per_running = draws.along_the_chords() if is_far else (draws.per_mw, draws.per_running)
+        extra_fuel = variables(self.block, "extra_fuel", len(curved))
+        for index, fuel in zip(curved, extra_fuel, strict=True):
+            require(self.block, follow_fuel_curve, self, index, units[index].on[self.hour], fuel)
+        at_min = per_mw * [unit.p_min[self.hour] for unit in units]
+        counted = self.system.grid.limits.counted_units
+        factors = np.hstack([at_min, per_mw, per_running[:, counted], draws.per_fuel[:, curved]])
+        terms = [unit.on[self.hour] for unit in units] + self.output + self.running + extra_fuel
+        drawn = [linear(row, terms, mw) for row, mw in zip(factors, draws.fixed_mw.tolist(), strict=True)]
+        require(self.block, draw_on_quota, self, drawn)
 
     def _injected_by(self, variables: list[Term], injection: Injection) -> Injection:
         """These variables, one for each device, join the controls."""
@@ -53,6 +76,7 @@ class HourDispatch:
     def _plant_injections(self, units: list[Unit]) -> list[Injection]:
         controls, curtailable = self.system.controls, self.system.sources.curtailable
         at_min = controls.output.injection.times(self.system.units.p_min_mw)
+        is_counted = np.isin(np.arange(len(units)), self.system.grid.limits.counted_units)
         curtailing = controls.used.injection.times(-np.ones(len(curtailable)))
         return [
             self._injected_by([unit.on[self.hour] for unit in units], at_min),
@@ -61,6 +85,7 @@ class HourDispatch:
             self._injected_by(self.discharge, controls.discharge.injection),
             self._injected_by(self.curtailed, curtailing.of(spread(np.arange(len(self.curtailed)), curtailable))),
             self._injected_by(self.dc, controls.dc.injection),
+            self._injected_by(self.running, self.system.running.of(spread(np.arange(len(self.running)), is_counted))),
         ]
 
     def _slack_injections(self) -> list[Injection]:
@@ -108,7 +133,7 @@ class HourDispatch:
 
     def island_totals(self) -> Iterator[Term]:
         """The net injection of each island."""
-        in_island = np.arange(self.network.islands)[:, None] == self.network.island
+        in_island = self.network.in_islands
         return map(self._sum_of_controls, in_island @ self.injection, in_island @ self.given_mw)
 
     def flows_on(self, rows: Monitored) -> Iterator[Term]:
@@ -121,10 +146,13 @@ class HourDispatch:
         return self.network.flows(self.injection @ controls + self.given_mw)
 
     def limit_lines(self, numbers: Ints) -> None:
-        """Add those of these monitored rows that have a limit in this hour."""
+        """Add those of these monitored rows that have a limit in this hour. The user's limits are there already."""
         rows = self.network.rows(numbers)
-        rows = rows.where(rows.is_in_force)
+        self._limit(rows.where(rows.is_in_force & (rows.limit < 0)))
+
+    def _limit(self, rows: Monitored) -> None:
         require(self.block, limit_line_flow, self, rows)
+        self.block.labels[limit_line_flow.__name__] += map(self.system.grid.name_of, rows.line.tolist())
         self.lines += rows.numbers.tolist()
 
     def new_slack(self, price: float) -> Term:
@@ -144,7 +172,8 @@ def limit_line_flow(dispatch: HourDispatch, rows: Monitored) -> Iterator[Term]:
     """Each of these monitored rows stays within its limits."""
     limits = np.transpose([rows.low, rows.high, dispatch.system.penalties.on(rows)]).tolist()
     for flow, (low, high, price) in zip(dispatch.flows_on(rows), limits, strict=True):
-        yield (low, flow + dispatch.new_slack(price) - dispatch.new_slack(price), high)
+        passed = flow + dispatch.new_slack(price) - dispatch.new_slack(price)
+        yield (low, passed, high) if np.isfinite(low + high) else passed <= high if np.isfinite(high) else passed >= low
 
 
 def keep_link_schedule(dispatch: HourDispatch, forced_mw: Floats) -> Iterator[Term]:
@@ -156,14 +185,20 @@ def keep_link_schedule(dispatch: HourDispatch, forced_mw: Floats) -> Iterator[Te
             yield (flow if mw > 0 else -flow) + short >= abs(mw)
 
 
-def draw_on_quota(dispatch: HourDispatch, units: list[Unit]) -> Iterator[Term]:
-    """A quota's discharge follows its unit's output."""
-    storage = dispatch.system.storage
+def follow_fuel_curve(dispatch: HourDispatch, index: int, on: Term, extra_fuel: Term) -> Iterator[Term]:
+    """The fuel beyond the first piece's slope lies above the line of each later piece."""
+    steeper, width_mw = dispatch.system.draws.steeper[index], dispatch.system.units.segment_mw[index]
+    offsets = steeper * np.cumsum(width_mw) - np.cumsum(steeper * width_mw)
+    for rise, offset in zip(steeper[steeper > 0].tolist(), offsets[steeper > 0].tolist(), strict=True):
+        yield extra_fuel >= rise * dispatch.output[index] - offset * on
+
+
+def draw_on_quota(dispatch: HourDispatch, drawn: list[Term]) -> Iterator[Term]:
+    """A quota's discharge follows its unit's output. That of a limit covers the limit's sum, with its starts."""
+    storage, starts = dispatch.system.storage, iter(dispatch.start_draws)
     prices = dispatch.system.overdraw_prices().tolist()
-    for store, price in zip(np.flatnonzero(~storage.on_grid).tolist(), prices, strict=True):
-        index = storage.quota_unit[store]
+    for store, price, mw in zip(np.flatnonzero(~storage.on_grid).tolist(), prices, drawn, strict=True):
         overdrawn = dispatch.new_slack(price)
         dispatch.imbalance.append(overdrawn)
-        output = units[index].p_min[dispatch.hour] * units[index].on[dispatch.hour] + dispatch.output[index]
-        drawn = float(storage.draw_mw[store]) + float(storage.draw_per_mw[store]) * output
-        yield dispatch.discharge[store] + overdrawn == drawn
+        given = dispatch.discharge[store] + overdrawn
+        yield given >= mw + next(starts) if storage.quota_limit[store] >= 0 else given == mw

@@ -15,7 +15,7 @@ from cosim.commitment.case_cuts import CaseCuts
 from cosim.commitment.corner_cuts import CornerCuts
 from cosim.commitment.on_call import limit_called_output, link_on_call
 from cosim.commitment.robust_model import RobustModel
-from cosim.commitment.storage import Range, Store, new_power_ranges, order_range
+from cosim.commitment.storage import Range, Store, keep_the_floor, new_power_ranges, order_range
 from cosim.commitment.swings import SwingRows, with_room_for_the_swing
 from cosim.commitment.units import Unit, limit_along_a_path, limit_output, limit_ramp_down, limit_ramp_up
 from cosim.dispatch.ranges import DispatchRanges
@@ -128,6 +128,7 @@ class MeanCommitment(RobustModel):
         store = self.new_store(index, charge, discharge)
         safe = variables(block, "safe_energy", problem.hours, lower=problem.system.storage.min_mwh[index])
         require(block, keep_safe_energy, self.stores[index], store, safe)
+        require(block, keep_the_floor, store, safe)
         require(block, order_range, charge)
         require(block, order_range, discharge)
         self.running_costs.append(TIE_BREAK * (pyo.quicksum(safe) + pyo.quicksum(charge.high + discharge.high) / 2))
@@ -147,6 +148,9 @@ class MeanCommitment(RobustModel):
             low.append(p_min * on + ends.low[hour] if ends else p_min * on)
             high.append(p_min * on + ends.high[hour] if ends else (p_min + unit.span[hour]) * on)
         return self.range_ends(hour, low, high)
+
+    def proved_units(self) -> list[Unit]:
+        return self.on_call
 
     def all_stores(self) -> list[Store]:
         return self.stores + self._stores_in_ranges

@@ -7,6 +7,7 @@ import numpy as np
 from cosim import tolerances
 from cosim.arrays import Arrays, Bools, Floats, Ints
 from cosim.commitment.hour_dispatch import HourDispatch
+from cosim.commitment.limits import committed
 from cosim.commitment.line_rows import NEAR_LIMIT, at_their_limits, limit_all_lines, limit_loaded_lines, most_often_full
 from cosim.commitment.replacements import ContingencyReserve, hold_within_reach
 from cosim.commitment.reserves import Awards, limit_store_reserve
@@ -52,8 +53,13 @@ class CommitmentModel:
 
     # Building the model
 
+    def committed(self, hour: int) -> list[Term]:
+        """What the commitment adds to the user's limits, in each dispatch of this hour."""
+        return committed(self.problem.system_at(hour), self.units, hour, for_a_proof=False)
+
     def new_dispatch(self, hour: int, realisation: Floats) -> HourDispatch:
-        self.dispatches[hour].append(HourDispatch(self.model, self.problem, self.units, hour, realisation))
+        dispatch = HourDispatch(self.model, self.problem, self.units, hour, realisation, self.committed(hour))
+        self.dispatches[hour].append(dispatch)
         return self.dispatches[hour][-1]
 
     def new_path(self, realisations: Iterable[Floats]) -> list[HourDispatch]:
@@ -114,12 +120,12 @@ class CommitmentModel:
         """Each slack variable with its price. Slack is charged in every dispatch, not just the worst."""
         in_hours = [pair for hour in self.dispatches for dispatch in hour for pair in dispatch.slack]
         price = self.problem.system.penalties.final_energy
-        return in_hours + [(store.shortfall, price) for store in self.all_stores()]
+        return in_hours + [(short, price) for store in self.all_stores() for short in store.slack]
 
     def promised_slack(self) -> list[list[Term]]:
         """For each hour: the slack that costs the plan its certificate, or leaves a later plan a dead end."""
         by_hour = [[variable for dispatch in hour for variable, _ in dispatch.slack] for hour in self.dispatches]
-        by_hour[-1] += [store.shortfall for store in self.all_stores()]
+        by_hour[-1] += [short for store in self.all_stores() for short in store.promised_slack]
         return by_hour + (self.sketch.promised_slack() if self.sketch else [])
 
     def insist(self, factors: dict[int, float]) -> None:

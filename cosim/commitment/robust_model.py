@@ -1,13 +1,16 @@
 """What the robust models share. Each has dispatch ranges, inside which every realisation of the set can be served."""
 
 from abc import ABC, abstractmethod
+from functools import cached_property
 
 import numpy as np
 
 from cosim.arrays import Bools, Floats, Ints
 from cosim.commitment.corner_cuts import CornerCuts
+from cosim.commitment.limits import committed
 from cosim.commitment.model import CommitmentModel
 from cosim.commitment.storage import Store
+from cosim.commitment.units import Unit
 from cosim.dispatch.ranges import DispatchRanges, widen
 from cosim.solver.blocks import Term
 from cosim.system.problem import Problem
@@ -77,7 +80,25 @@ class RobustModel(CommitmentModel, ABC):
         """These ends of the units' ranges with those of the stores, in the order of `DispatchRanges.ends`."""
         stores = self.stores_with_ranges()
         powers = [store.charge for store in stores] + [store.discharge for store in stores]
-        return unit_low + [power.low[hour] for power in powers] + unit_high + [power.high[hour] for power in powers]
+        low, high = [power.low[hour] for power in powers], [power.high[hour] for power in powers]
+        return unit_low + low + self._in_the_proof[hour] + unit_high + high + self._in_the_proof[hour]
+
+    def proved_units(self) -> list[Unit]:
+        """With the schedules that the proof counts on."""
+        return self.units
+
+    @cached_property
+    def _in_the_proof(self) -> list[list[Term]]:
+        hours = range(self.problem.hours)
+        return [committed(self.problem.system_at(hour), self.proved_units(), hour, for_a_proof=True) for hour in hours]
+
+    def committed_ends(self) -> Floats | None:
+        """(T, 2, C): what the last solution's commitment adds to the user's limits in the proof."""
+        if not len(limits := self.problem.system.grid.limits):
+            return None
+        count, bridge = len(limits.counted_units), self.bridge
+        values = [[*bridge.values(terms[:count]), *map(bridge.evaluate, terms[count:])] for terms in self._in_the_proof]
+        return np.stack([values, values], axis=1)
 
     def with_store_ranges(self, unit_low: Floats, unit_high: Floats) -> DispatchRanges:
         """These ranges of the units, with the stores' of the last solution. Round-off puts no low end over its high."""
@@ -90,4 +111,5 @@ class RobustModel(CommitmentModel, ABC):
             charge_high=charge_high,
             discharge_low=np.minimum(self.solution.by_hour([store.discharge.low for store in stores]), discharge_high),
             discharge_high=discharge_high,
+            committed=self.committed_ends(),
         )

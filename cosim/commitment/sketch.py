@@ -16,6 +16,7 @@ from cosim import tolerances
 from cosim.arrays import Bools, Floats
 from cosim.commitment.dead_ends import FarHour
 from cosim.commitment.hour_dispatch import HourDispatch
+from cosim.commitment.limits import committed, run_in_part
 from cosim.commitment.storage import Range, Store
 from cosim.commitment.units import Unit, limit_output, limit_ramp_down, limit_ramp_up
 from cosim.solver.blocks import Term, child, linear, require, variables
@@ -79,11 +80,20 @@ class Sketch:
         self._far_hours: list[FarHour] = []
 
     def _far_hour(self, model: Any, hour: int) -> HourDispatch:
-        far = HourDispatch(model, self._problem, self._units, hour, self._problem.sets.typical(hour, 0))
-        units = far.system.units
+        system = self._problem.system_at(hour)
+        units, counted = system.units, system.grid.limits.counted_units
+        terms = committed(system, self._units, hour, for_a_proof=False)
+        in_part = np.flatnonzero(units.fast_start[counted]).tolist()
+        for place, share in zip(in_part, variables(self._block, "share_on", len(in_part), upper=1), strict=True):
+            terms[place] = share
+        far = HourDispatch(model, self._problem, self._units, hour, self._problem.sets.typical(hour, 0), terms)
         most_mw = np.maximum(units.p_max_mw, 0) * self._problem.units.available[hour]
         for index in np.flatnonzero(units.fast_start).tolist():
             far.output[index].setub(float(most_mw[index]))
+        for place, index in zip(in_part, counted[in_part].tolist(), strict=True):
+            limits_mw = float(units.p_min_mw[index]), float(most_mw[index])
+            terms[place].setub(int(self._problem.units.available[hour, index]))
+            require(far.block, run_in_part, terms[place], far.output[index], *limits_mw)
         return far
 
     def _store(self, model: Any, index: int) -> Store:
@@ -122,8 +132,9 @@ class Sketch:
         A fitted set will have narrowed by the time that it is proved, so its hours have none.
         """
         by_hour = [] if self._problem.set_is_fitted else [[far.slack] for far in self._far_hours]
-        in_hours = [variable for far in self.path for variable, _ in far.slack] if self.stores else []
-        return [*by_hour, [store.shortfall for store in self.stores] + in_hours]
+        of_stores = [short for store in self.stores for short in store.promised_slack]
+        in_hours = [variable for far in self.path for variable, _ in far.slack] if of_stores else []
+        return [*by_hour, of_stores + in_hours]
 
     def slack(self) -> list[tuple[Term, float]]:
         """Each slack variable with its price. It is always allowed, since these hours promise nothing."""
@@ -131,7 +142,7 @@ class Sketch:
         in_hours = [pair for far in self.path for pair in far.slack]
         reserve = [(missing, RESERVE_PRICE_SHARE * penalties.shed) for missing in self._missing]
         reserve += [(far.slack, RESERVE_PRICE_SHARE * penalties.shed) for far in self._far_hours]
-        return in_hours + reserve + [(store.shortfall, penalties.final_energy) for store in self.stores]
+        return in_hours + reserve + [(short, penalties.final_energy) for store in self.stores for short in store.slack]
 
     def on(self) -> Bools:
         """(far hours, G): each unit that the last solution has any use for, so that the next plan may start it."""

@@ -69,7 +69,7 @@ class Store:
         self.initial = float(problem.state.energy_mwh[index]) if initial is None else initial
         self.final = float(problem.stores.final_mwh[index]) if final is None else final
 
-        self.block = block = child(model, "store")
+        self.block = block = child(model, "store", storage.names[index])
         self.charging = variables(block, "charging", hours, upper=1)
         for mode in self.charging:
             mode.domain = pyo.Binary
@@ -84,6 +84,16 @@ class Store:
                 require(block, order_range, Range(self.least_energy, self.most_energy))
         (self.shortfall,) = variables(block, "final_shortfall", 1, upper=np.inf if final is None else 0)
         require(block, end_with_final_energy, self)
+        floor_mwh = problem.stores.floor_mwh[-hours:, index]
+        with_a_floor = np.flatnonzero(floor_mwh > storage.min_mwh[index]).tolist()
+        self.floor_mwh = floor_mwh.tolist()
+        self.under_the_floor = dict(
+            zip(with_a_floor, variables(block, "under_the_floor", len(with_a_floor)), strict=True)
+        )
+        require(block, keep_the_floor, self, self.least_energy)
+        self.slack = [self.shortfall, *self.under_the_floor.values()]
+        # What a limit's quota leaves to later plans is only their share, and no promise.
+        self.promised_slack = self.slack if storage.quota_limit[index] < 0 else []
 
     def after(self, before: Term, charge: Term, discharge: Term) -> Term:
         """The energy an hour later, without inflow."""
@@ -109,6 +119,12 @@ def track_energy(store: Store, energy: list[Term], charge: list[Term], discharge
     for hour, before in enumerate([store.initial, *energy[:-1]]):
         taken = energy[hour] - store.after(before, charge[hour], discharge[hour])
         yield (0, taken, store.inflow[hour]) if store.inflow[hour] else taken == 0
+
+
+def keep_the_floor(store: Store, energy: list[Term]) -> Iterator[Term]:
+    """Each hour ends with its min_mwh, where that is over the lowest of all hours."""
+    for hour, under in store.under_the_floor.items():
+        yield energy[hour] + under >= store.floor_mwh[hour]
 
 
 def end_with_final_energy(store: Store) -> Iterator[Term]:

@@ -36,7 +36,7 @@ class Unit:
 
     def __init__(self, model: Any, problem: Problem, index: int, priced: bool = True) -> None:
         units = problem.system.units
-        self.block = child(model, "unit")
+        self.block = child(model, "unit" if priced else "on_call", units.names[index])
         self._read_limits(problem, index)
         self.min_up = int(units.min_up_h[index])
         self.min_down = int(units.rest_h[index])
@@ -48,6 +48,8 @@ class Unit:
             self.curves = [Curve.of(problem.system_at(hour).units, index) for hour in range(problem.hours)]
         else:
             self.curves = [Curve.of(units, index)] * problem.hours
+        self._start_fuels = units.fuel.per_start[index] if problem.system.grid.limits.on_fuel[:, index].any() else None
+        self._fuel_saved: list[Term] = [0.0] * problem.hours  # by a warm start
         self._add_binaries(problem, index)
         require(self.block, link_starts_and_stops, self)
         require(self.block, keep_min_up, self)
@@ -73,7 +75,9 @@ class Unit:
         self.stop_limit: list[float] = (stop_limit_mw - p_min_before).tolist()
 
     def _add_binaries(self, problem: Problem, index: int) -> None:
-        must_be_on, may_be_on = self._bounds_of_on(bool(problem.system.units.must_run[index]))
+        must_be_on, may_be_on = self._bounds_of_on(
+            bool(problem.system.units.must_run[index]), problem.units.is_ordered_on[:, index].tolist()
+        )
         self.may_run = may_be_on
         self.on = variables(self.block, "on", problem.hours, upper=may_be_on, lower=must_be_on)
         self.start = variables(self.block, "start", problem.hours, upper=1)
@@ -84,21 +88,27 @@ class Unit:
             self.stop[0].setub(0)
         for hour in np.flatnonzero(~problem.units.may_start[:, index]).tolist():
             self.start[hour].setub(0)
+        for hour in range(problem.hours) if "may_not_stop" in problem.system.changes.series else ():
+            if problem.system_at(hour).units.may_not_stop[index] and self.available[hour]:
+                self.stop[hour].setub(0)
         for series in (self.on, self.start, self.stop):
             for binary in series[: problem.proved_hours]:
                 binary.domain = pyo.Binary
 
-    def _bounds_of_on(self, must_run: bool) -> tuple[list[int], list[int]]:
+    def _bounds_of_on(self, must_run: bool, is_ordered_on: list[bool]) -> tuple[list[int], list[int]]:
         """The lower and the upper bounds that the initial clock, outages and must_run set."""
         must_be_on = []
         may_be_on = []
         owed_on = self.min_up - self.clock if self.clock > 0 else 0
         owed_off = self.min_down + self.clock if self.clock < 0 else 0
-        for available in self.available:
+        for hour, available in enumerate(self.available):
             if not available:
                 owed_on = 0
+            may_still_rest = not all(self.available[max(hour - self.min_down + 1, 0) : hour])
             may_be_on.append(int(available and owed_off <= 0))
-            must_be_on.append(int(may_be_on[-1] and (must_run or owed_on > 0)))
+            must_be_on.append(
+                int(may_be_on[-1] and (must_run or owed_on > 0 or (is_ordered_on[hour] and not may_still_rest)))
+            )
             owed_on -= 1
             owed_off -= 1
         return must_be_on, may_be_on
@@ -124,6 +134,14 @@ class Unit:
         """1 if it is off and could start, in an hour in which it `may_run`."""
         return 1 - self.on[hour] - sum(self.stop[max(hour - self.min_down + 1, 0) : hour + 1])
 
+    def fuel_of_a_start(self, hour: int, is_on_call: bool, period_begins: bool) -> Term:
+        """What a quota must have for this hour's start. A fast-start unit has no starts in the far hours."""
+        if self._start_fuels is None or hour >= len(self.start):
+            return 0.0
+        if is_on_call:
+            return self._start_fuels[-1] * (self.on if period_begins and hour else self.start)[hour]
+        return self._start_fuels[-1] * self.start[hour] - self._fuel_saved[hour]
+
     def since_outage(self, hour: int, most: int) -> range:
         """Up to `most` hours, back from this one, in which the unit is available without a break."""
         first = hour
@@ -146,16 +164,20 @@ class Unit:
         stops = dict(enumerate(self.stop))
         if self.clock < 0:
             stops[math.ceil(self.clock) - (self.clock > -1)] = 1  # the hour of its last stop
-        discounts = {}
+        discounts, fuels_saved = {}, {}
         for stopped in stops:
             for started in range(max(stopped + self.min_down, 0), len(self.on)):
                 tiers = self.startup_costs[started]
                 if started - stopped >= tiers[-1][0]:
                     break
                 cost = max([tiers[0][1], *(cost for lag, cost in tiers if started - stopped >= lag)])
-                if cost < cold[started]:
-                    discounts[stopped, started] = cold[started] - cost
+                kind = max(sum(started - stopped >= lag for lag, _ in tiers) - 1, 0)
+                saved = self._start_fuels[-1] - self._start_fuels[kind] if self._start_fuels else 0.0
+                if cost < cold[started] or saved:
+                    discounts[stopped, started], fuels_saved[stopped, started] = cold[started] - cost, saved
         pairs = dict(zip(discounts, variables(self.block, "warm_start", len(discounts), upper=1), strict=True))
+        for hours in (hours for hours, saved in fuels_saved.items() if saved):
+            self._fuel_saved[hours[1]] += fuels_saved[hours] * pairs[hours]
         require(self.block, match_starts_with_stops, self, stops, pairs)
         costs = cold + [-discount for discount in discounts.values()]
         return linear(np.array(costs), [*self.start, *pairs.values()])

@@ -16,8 +16,8 @@ from cosim.system.decision import Observation
 from cosim.system.problem import Problem
 from cosim.system.state import availability
 
-KINDS = ("ramp", "start", "notice", "min_down", "min_output", "store", "line")
-RAMP, START_TIME, NOTICE, MIN_DOWN, MIN_OUTPUT, STORE, LINE = KINDS
+KINDS = ("ramp", "start", "notice", "min_down", "min_output", "store", "line", "limit")
+RAMP, START_TIME, NOTICE, MIN_DOWN, MIN_OUTPUT, STORE, LINE, LIMIT = KINDS
 NOTHING_LIFTED = frozenset[str]()
 BINDING = 1e-6  # a dual under this share of the least penalty is noise
 
@@ -57,7 +57,10 @@ class BindingLimits:
         may_start = (self._needs_notice & (NOTICE in lifted)) | (self._resting & (MIN_DOWN in lifted))
         may_start |= self._needs_time & (START_TIME in lifted)
         high = np.where(may_start, units.p_max_mw, high)
-        return DispatchRanges.up_to(low, high, *self._system.controls.store_limits_mw(self._seen.down))
+        ranges = DispatchRanges.up_to(low, high, *self._system.controls.store_limits_mw(self._seen.down))
+        runs = on & ~may_stop
+        start_mw = self._system.draws.after_mw(self._seen.state, runs)
+        return ranges.with_running(self._system, runs, on | may_start, start_mw)
 
     def _solve(self, lifted: frozenset[str]) -> StageLp:
         seen, links = self._seen, self._system.grid.links
@@ -65,7 +68,11 @@ class BindingLimits:
         def solve(ranges: DispatchRanges) -> StageLp:
             model = StageLp(HourSetting(self._system, self._available, seen.down, NONE), [], self._price, weight=0)
             model.limit(ranges, None if STORE in lifted else seen.state.energy_mwh, None)
+            of_a_limit = self._system.storage.quota_limit >= 0
+            model.lp.set_bounds(model.energy_before[of_a_limit], *[seen.state.energy_mwh[of_a_limit]] * 2)
             model.reveal(seen.realisation)
+            if LIMIT in lifted:
+                model.lp.set_row_bounds(model.block.limit_rows()[0], -np.inf, np.inf)
             if LINE in lifted:
                 lossless = availability(len(model.block.dc), seen.down.dc_lines) & (links.efficiency == 1)
                 model.lp.set_bounds(model.block.dc[lossless], -np.inf, np.inf)
@@ -88,7 +95,8 @@ class BindingLimits:
     def found(self) -> dict[str, list[str]]:
         """The kinds that help when lifted, alone or as the last of all, each with the elements that bind."""
         found = {}
-        for kind in (kind for kind in KINDS if kind != START_TIME or self._needs_time.any()):
+        is_there = {START_TIME: self._needs_time.any(), LIMIT: len(self._system.grid.limits) > 0}
+        for kind in (kind for kind in KINDS if is_there.get(kind, True)):
             for lifted in (NOTHING_LIFTED, frozenset(KINDS) - {kind}):
                 if self._helps(kind, lifted):
                     found[kind] = self._binding(kind, lifted)
@@ -104,8 +112,12 @@ class BindingLimits:
         reduced_costs = model.lp.reduced_costs()
         if kind == LINE:
             return block.full_lines(noise)
+        if kind == LIMIT:
+            return block.full_limits(noise)
         if kind == STORE:
-            stores = np.flatnonzero(np.abs(reduced_costs[model.energy_before]) > noise)
+            stores = np.flatnonzero(
+                (np.abs(reduced_costs[model.energy_before]) > noise) & (system.storage.quota_limit < 0)
+            )
             return [system.storage.names[store] for store in stores]
         slope = np.zeros(len(system.units))
         slope[block.running] = reduced_costs[block.output]
@@ -114,5 +126,9 @@ class BindingLimits:
         room_up = np.where(slope < -noise, wider.unit_high - ranges.unit_high, 0)
         room_down = np.where(slope > noise, ranges.unit_low - wider.unit_low, 0)
         useful_mw = room_up + room_down
+        if ranges.committed is not None and wider.committed is not None:
+            counted = system.grid.limits.counted_units
+            gains = reduced_costs[block.committed.columns] * (ranges.committed - wider.committed)
+            useful_mw[counted] += gains.max(axis=0)[: len(counted)] / self._price
         order = np.argsort(-useful_mw, kind="stable")
         return [system.units.names[unit] for unit in order if useful_mw[unit] > tolerances.POWER_MW]

@@ -6,6 +6,7 @@ import numpy as np
 
 from cosim.arrays import NONE, Bools, Floats, Ints, spread
 from cosim.dispatch.network_rows import NetworkRows
+from cosim.dispatch.quotas import Committed
 from cosim.dispatch.ranges import DispatchRanges
 from cosim.dispatch.reserves import ReserveBlock
 from cosim.dispatch.shortages import Shortages
@@ -34,6 +35,7 @@ class HourSetting:
     ceiling_mw: Floats | None = None  # (G,) the most output with its reserve up; None: p_max_mw
     counts_resting: bool = True  # whether fast-start units that are off hold anything. A proof cannot count on that
     most_violation_mw: float = np.inf  # of each kind at each place, if the hour is elastic
+    start_mw: Floats | None = None  # (Q,) what the starts of this hour draw from the quotas; None: nothing
 
 
 class HourBlock:
@@ -51,24 +53,33 @@ class HourBlock:
         network = system.grid.network(setting.down.lines)
         self.running = np.flatnonzero(setting.on)
         self.switchable = setting.on & (False if setting.switchable is None else setting.switchable)
-        self.switch = self._spill = self.energy_rows = self._quota_rows = NONE
+        self.switch = self._spill = self.energy_rows = self.quota_rows = NONE
         self._curtailable = np.flatnonzero(system.sources.curtailable)
 
         storage_weight = 0.0 if setting.stores_are_given else weight
         self._add_columns(realisation, storage_weight)
         self._limit_use()
-        if weight:
-            self._price_output()
+        pieces = self._price_output() if weight else None
+        self.committed = Committed(lp, system, self.on, spread(self.switch, self.switchable), setting.start_mw)
         self.reserves = self._buy_reserve(setting) if storage_weight and len(system.reserves) else None
         guards_units = system.trips and not setting.stores_are_given
         self.replacements = self._hold_replacements(setting, network) if guards_units else None
         if not setting.stores_are_given and not system.storage.on_grid.all():
-            self._draw_on_quotas()
+            of_quotas = self.discharge[~system.storage.on_grid]
+            self.quota_rows = self.committed.draw_on_quotas(of_quotas, spread(self.output, self.on), pieces)
         self.shortages = self._allow_violations() if elastic else None
-        penalties = system.penalties if elastic else None
-        nothing = np.zeros(len(network.island))
+        in_an_emergency = system.grid.in_an_emergency and len(network.limit_rows) > 0
+        penalties = system.penalties if elastic or in_an_emergency else None
+        most_mw = self.most_violation_mw if elastic else 0.0
         self.rows = NetworkRows(
-            lp, network, self._injection(), nothing, self.replacements, penalties, self.most_violation_mw
+            lp,
+            network,
+            self._injection(),
+            np.zeros(network.places),
+            self.replacements,
+            penalties,
+            most_mw,
+            in_an_emergency,
         )
         self.rows.add(setting.lines)
 
@@ -95,8 +106,11 @@ class HourBlock:
         """No more of a curtailable source is used than there is."""
         self.lp.constrain((1, self.used), (-1, self.sources[self._curtailable]), upper=0)
 
-    def _price_output(self) -> None:
-        """Output is p_min_mw plus a column for each piece of the cost curve. Both scale with a unit's `switch`."""
+    def _price_output(self) -> Ints:
+        """Output is p_min_mw plus a column for each piece of the cost curve. Both scale with a unit's `switch`.
+
+        Returns the columns of the pieces (G, K), or -1.
+        """
         lp, units, running, weight = self.lp, self.system.units, self.running, self.weight
         owner, piece = np.nonzero(units.segment_mw[running])
         width_mw = units.segment_mw[running[owner], piece]
@@ -113,6 +127,9 @@ class HourBlock:
             switched = has_switch[owner]
             switch_of_segment = self.switch[(np.cumsum(has_switch) - 1)[owner[switched]]]
             lp.constrain((1, segments[switched]), (-width_mw[switched], switch_of_segment), upper=0)
+        pieces = np.full(units.segment_mw.shape, -1)
+        pieces[running[owner], piece] = segments
+        return pieces
 
     def _may_start(self, setting: HourSetting) -> Bools:
         units = self.system.units
@@ -146,6 +163,8 @@ class HourBlock:
     def hold_within(self, ranges: DispatchRanges) -> None:
         """Their closed links carry nothing. After the loss of a unit, all others are still inside these ranges."""
         self.close_links(ranges.closed_links)
+        if ranges.committed is not None:
+            self.lp.set_bounds(self.committed.columns, *ranges.committed)
         if self.replacements:
             self.replacements.set_ceilings(ranges.unit_high, ranges.discharge_high - ranges.charge_low)
 
@@ -167,19 +186,10 @@ class HourBlock:
         if self.replacements:
             self.replacements.set_rested(has_rested)
 
-    def _draw_on_quotas(self) -> None:
-        """A quota's discharge follows its unit's output."""
-        storage = self.system.storage
-        draw_mw, draw_per_mw = storage.draw_mw[~storage.on_grid], storage.draw_per_mw[~storage.on_grid]
-        self._quota_rows = self.lp.constrain((1, self.discharge[~storage.on_grid]), lower=draw_mw, upper=draw_mw)
-        runs = self.on[storage.quota_units]
-        outputs = self.output[np.searchsorted(self.running, storage.quota_units[runs])]
-        self.lp.put(self._quota_rows[runs], outputs, -draw_per_mw[runs])
-
     def _allow_violations(self) -> Shortages:
         columns = self.output, self.discharge, self.sources
         shortages = Shortages(self.lp, self.system, self.running, *columns, self.most_violation_mw)
-        shortages.loosen(self.dc, self.dc_range, self._quota_rows)
+        shortages.loosen(self.dc, self.dc_range, self.quota_rows)
         return shortages
 
     def _injection(self) -> Injection:
@@ -188,6 +198,8 @@ class HourBlock:
         used[self._curtailable] = self.used
         columns = spread(self.output, self.on), self.charge, self.discharge, used, self.dc
         of_the_plant = [control.injection.of(own) for control, own in zip(self.system.controls, columns, strict=True)]
+        if len(self.committed.running):
+            of_the_plant.append(self.system.running.of(self.committed.running))
         return Injection.joined(of_the_plant + (self.shortages.injections if self.shortages else []))
 
     def add_energy(self, before: Ints) -> Ints:
@@ -208,6 +220,9 @@ class HourBlock:
             inflow_mw = storage.inflow_mw[has_inflow]
             self._spill = lp.add_columns(len(inflow_mw), 0, inflow_mw, SPILL_PRICE * self.weight)
             lp.put(self.energy_rows[has_inflow], self._spill, balance.step_h)
+        if self.system.time.is_hourly and (has_a_floor := storage.floor_mwh > storage.min_mwh).any():
+            under = lp.add_columns(int(has_a_floor.sum()), cost=self.system.penalties.final_energy)
+            lp.constrain((1, energy[has_a_floor]), (1, under), lower=storage.floor_mwh[has_a_floor])
         if self.replacements:
             self.replacements.limit_energy(before, energy)
         if self.reserves:
@@ -218,9 +233,24 @@ class HourBlock:
     def full_lines(self, noise: float) -> list[str]:
         """The names of the lines and links whose limits have a price of more than this in the last solution."""
         grid = self.system.grid
-        lines = self.rows.monitored.line[np.abs(self.lp.duals()[self.rows.in_the_lp]) > noise]
+        rows = self.rows.monitored
+        lines = rows.line[(np.abs(self.lp.duals()[self.rows.in_the_lp]) > noise) & (rows.limit < 0)]
         links = np.flatnonzero(np.abs(self.lp.reduced_costs()[self.dc]) > noise)
         return [*dict.fromkeys(grid.lines[line] for line in lines), *(grid.dc_lines[link] for link in links)]
+
+    def limit_rows(self) -> tuple[Ints, Ints]:
+        """The LP's rows that hold the user's limits, and the limit of each."""
+        storage = self.system.storage
+        rows = np.append(self.rows.in_the_lp, self.quota_rows)
+        limits = np.append(self.rows.monitored.limit, storage.quota_limit[~storage.on_grid][: len(self.quota_rows)])
+        return rows[limits >= 0], limits[limits >= 0]
+
+    def full_limits(self, noise: float) -> list[str]:
+        """As `full_lines`, of the user's limits."""
+        rows, limits = self.limit_rows()
+        return [
+            self.system.grid.limits.names[limit] for limit in np.unique(limits[np.abs(self.lp.duals()[rows]) > noise])
+        ]
 
     def shed_mw(self) -> float:
         return float(self.shortages.by_bus(self.lp.values)[0].sum()) if self.shortages else 0.0
@@ -247,7 +277,7 @@ class HourBlock:
             dc_mw=values[self.dc],
             shed_mw=shed_mw,
             surplus_mw=surplus_mw,
-            price=self.rows.prices(duals),
+            price=self.rows.prices(duals)[: len(none)],
             storage_value=-duals[self.energy_rows],
             on=on,
             spill_mw=spill_mw,

@@ -44,6 +44,9 @@ class Reach:
     call: Ints  # the column that is 1 if the unit is on from this step, or -1
     call_mw: Floats  # what it then gives
     later_mw: Floats  # the most that a unit gives if a later step calls it
+    has_come: Ints  # the column that is 1 if a call of this step has brought the unit by then, or -1
+    may_come: Bools  # a later step can still call it in time
+    starts: Bools  # it is on, and was not in the step that it ramps from
     floor_mwh: Floats  # (S,) the least stored energy
 
 
@@ -60,10 +63,11 @@ class StepCorner:
         system = reach.system
         self._lp, self._price = lp, price
         whole = system.grid.network(reach.down.lines)
-        self._margin_mw = np.minimum(step_set.margin_mw, MOST_MARGIN * whole.limit_mw)
+        self._margin_mw = np.minimum(step_set.margin_mw, MOST_MARGIN * whole.half_width_mw)
         network = whole.within_each_way(self._margin_mw)
         self._lacking = NONE  # the energy under each store's floor
         output, ramp_up_mw = self._add_outputs(before, reach)
+        self._running = self._add_running(reach)
         net, energy = self._add_stores(before.energy, reach, output)
         self.columns = StepColumns(output, reach.low_mw, reach.high_mw, energy)
 
@@ -90,8 +94,9 @@ class StepCorner:
             controls.dc.injection.of(self.dc),
             Injection(buses, self.extra[network.island[buses]], -side * shares[buses]),
         ]
-        given_mw = system.sources.injection @ np.where(system.sources.curtailable, 0, centre)
-        penalties = replace(system.penalties, overload=price, security=price)
+        parts += [system.running.of(columns) for columns in self._running]
+        given_mw = system.sources.loading @ np.where(system.sources.curtailable, 0, centre)
+        penalties = replace(system.penalties, overload=price, security=price, limits=())
         self.rows = NetworkRows(lp, network, Injection.joined(parts), given_mw, self.replacements, penalties)
 
     def _add_outputs(self, before: StepColumns, reach: Reach) -> tuple[Ints, Floats]:
@@ -109,6 +114,17 @@ class StepCorner:
         linked = on & (before.output >= 0) & can_bind
         lp.constrain((1, output[linked]), (-1, before.output[linked]), lower=-down_mw[linked], upper=up_mw[linked])
         return output, np.where(linked, up_mw, np.inf)
+
+    def _add_running(self, reach: Reach) -> list[Ints]:
+        """Columns (G,), or -1, whose sum is 1 for each counted unit that runs in this step."""
+        if not len(counted := reach.system.grid.limits.counted_units):
+            return []
+        is_counted = np.isin(np.arange(len(reach.on)), counted)
+        is_certain = reach.on & (reach.switch < 0)
+        has_its_own = is_counted & (is_certain | reach.may_come)
+        own = spread(self._lp.add_columns(int(has_its_own.sum()), is_certain[has_its_own], 1), has_its_own)
+        others = np.where(reach.on, reach.switch, -1), reach.has_come
+        return [own, *(np.where(is_counted & ~has_its_own, columns, -1) for columns in others)]
 
     def _hold_replacements(
         self, network: Network, before: StepColumns, reach: Reach, ramp_up_mw: Floats, net: Ints
@@ -164,11 +180,14 @@ class StepCorner:
         return net, energy
 
     def _draw_on_quotas(self, drawn: Ints, reach: Reach, output: Ints) -> None:
-        storage = reach.system.storage
-        units, per_mw = storage.quota_units, storage.draw_per_mw[~storage.on_grid]
-        rows = self._lp.constrain((1, drawn), lower=storage.draw_mw[~storage.on_grid])
-        for columns, mw in ((output[units], per_mw), (reach.call[units], per_mw * reach.call_mw[units])):
-            self._lp.put(rows[columns >= 0], columns[columns >= 0], -mw[columns >= 0])
+        """By no less than the truth: each start is a cold one, and each fuel curve is its chord."""
+        draws = reach.system.draws
+        per_mw, per_running = draws.along_the_chords()
+        per_start = draws.per_fuel * reach.system.units.coldest_start_fuel / (reach.steps * draws.step_h)
+        rows = self._lp.constrain((1, drawn), lower=draws.fixed_mw + per_start @ reach.starts)
+        terms = [(output, per_mw), (reach.call, per_mw * reach.call_mw + per_start)]
+        for columns, mw in terms + [(running, per_running) for running in self._running]:
+            self._lp.put(rows[:, None], columns[columns >= 0], -mw[:, columns >= 0])
 
     def _unreplaced(self) -> Ints:
         return self.replacements.missing[self.replacements.missing >= 0] if self.replacements else NONE

@@ -1,6 +1,6 @@
 """The grid's rules in an LP, for one dispatch: each island balances, and each monitored row keeps its limits.
 
-A monitored row joins the LP only once a solution has passed its limit.
+The user's limits are there from the start. Any other row joins the LP only once a solution has passed its limit.
 """
 
 import copy
@@ -20,9 +20,10 @@ NEW_ROWS_PER_ROUND = 10
 
 
 class NetworkRows:
-    """The buses get the `injection` of the LP's columns, and `given_mw` (B,) beside it.
+    """The buses get the `injection` of the LP's columns, and `given_mw` (places,) beside it.
 
-    With `penalties`, each row may pass its limits at its price, by `most_mw` at most.
+    With `penalties`, each row may pass its limits at its price, by `most_mw` at most. `in_an_emergency`, the user's
+    limits may be passed by any amount.
     The monitored rows `numbers` are in the LP, as its rows `in_the_lp`.
     """
 
@@ -35,6 +36,7 @@ class NetworkRows:
         replacements: Replacements | None,
         penalties: Penalties | None,
         most_mw: float = np.inf,
+        in_an_emergency: bool = False,
     ) -> None:
         self.lp, self.network, self.replacements = lp, network, replacements
         self._injection, self._given_mw, self._penalties, self._most_mw = injection, given_mw, penalties, most_mw
@@ -42,14 +44,17 @@ class NetworkRows:
         self.overloads = NONE.reshape(2, 0)  # the columns for passing each row's lower limit, and its upper
         self.overlap_cost = np.zeros(0)  # of each row whose margins take more than all of its room
         self.balance = lp.add_rows(network.islands, self._load_mw(), self._load_mw())
-        lp.put(self.balance[network.island[injection.bus]], injection.column, injection.mw)
+        is_real = injection.bus < len(network.island)
+        lp.put(self.balance[network.island[injection.bus[is_real]]], injection.column[is_real], injection.mw[is_real])
+        if len(network.limit_rows):
+            self._add(network.rows(network.limit_rows), np.inf if in_an_emergency else most_mw)
 
     @property
     def monitored(self) -> Monitored:
         return self.network.rows(self.numbers)
 
     def _load_mw(self) -> Floats:
-        return -np.bincount(self.network.island, self._given_mw).astype(float)
+        return -np.bincount(self.network.island, self._given_mw[: len(self.network.island)]).astype(float)
 
     def room_mw(self, rows: Monitored, network: Network) -> tuple[Floats, Floats]:
         """The limits of the part of each row that the LP's columns make."""
@@ -70,17 +75,20 @@ class NetworkRows:
         """Those of these rows that can bind here. One that follows the loss of a unit that gives nothing cannot."""
         if not len(numbers):
             return
-        lp, injection, rows = self.lp, self._injection, self.network.rows(numbers)
+        rows = self.network.rows(numbers)
         can_bind = self.replacements.guards(rows.lost_unit) if self.replacements else rows.lost_unit < 0
-        if not len(rows := rows.where(rows.is_in_force & can_bind)):
-            return
+        if len(rows := rows.where(rows.is_in_force & can_bind & (rows.limit < 0))):
+            self._add(rows, self._most_mw)
+
+    def _add(self, rows: Monitored, most_mw: float) -> None:
+        lp, injection = self.lp, self._injection
         low_mw, high_mw, overlap_cost = self._bounds(rows)
         added = lp.add_rows(len(rows), low_mw, high_mw)
         lp.put(added[:, None], injection.column, rows.shift_factors[:, injection.bus] * injection.mw)
         lp.offset += float(overlap_cost.sum())
         if self._penalties:
             prices = np.tile(self._penalties.on(rows), 2)
-            overloads = lp.add_columns(len(prices), 0, self._most_mw, prices).reshape(2, -1)
+            overloads = lp.add_columns(len(prices), 0, most_mw, prices).reshape(2, -1)
             lp.put(added, overloads, [[1], [-1]])
             self.overloads = np.hstack([self.overloads, overloads])
         if self.replacements:
@@ -106,7 +114,8 @@ class NetworkRows:
     def serve_more_load(self, mw: Floats | None) -> None:
         """This much (B,) takes the place of what was given, until the next call."""
         if mw is not None or self._given_mw.any():
-            self._given_mw = np.zeros(len(self._given_mw)) if mw is None else -mw
+            self._given_mw = np.zeros(self.network.places)
+            self._given_mw[: len(self.network.island)] = 0 if mw is None else -mw
             self._move_the_bounds()
 
     def in_copy(self, lp: Lp) -> "NetworkRows":
@@ -136,8 +145,9 @@ class NetworkRows:
         return missed
 
     def prices(self, duals: Floats) -> Floats:
-        """(B,): what one MW into each bus saves, by these duals of the LP's rows."""
-        by_island = duals[self.balance][self.network.island]
+        """(places,): what one MW into each bus saves, by these duals of the LP's rows."""
+        by_island = np.zeros(self.network.places)
+        by_island[: len(self.network.island)] = duals[self.balance][self.network.island]
         congestion = duals[self.in_the_lp]
         if not len(binding := congestion.nonzero()[0]):
             return np.asarray(by_island + 0.0)

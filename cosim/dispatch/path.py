@@ -19,10 +19,18 @@ def _whole_path(
     lp = Lp("dispatch with foresight")
     floor, ceiling = physical_range(problem, on)
     with_reserve_mw = problem.units.reserve_ceiling_mw(on)
+    starts_mw = problem.units.start_draws_mw(on)
     blocks = []
     for hour, realisation in enumerate(trace):
         system = problem.system_at(hour).with_load_first() if load_first else problem.system_at(hour)
-        setting = HourSetting(system, on[hour], problem.down[hour], lines[hour], ceiling_mw=with_reserve_mw[hour])
+        setting = HourSetting(
+            system,
+            on[hour],
+            problem.down[hour],
+            lines[hour],
+            ceiling_mw=with_reserve_mw[hour],
+            start_mw=starts_mw[hour],
+        )
         block = HourBlock(lp, setting, realisation, elastic=True)
         lp.lower[block.output] = floor[hour, block.running]
         lp.upper[block.output] = ceiling[hour, block.running]

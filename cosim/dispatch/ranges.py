@@ -15,6 +15,7 @@ from cosim.system.energy import EnergyBalance
 from cosim.system.problem import Problem
 from cosim.system.ramps import Ramps
 from cosim.system.state import Down, availability
+from cosim.system.system import System
 
 ARRAYS = ("unit_low", "unit_high", "charge_low", "charge_high", "discharge_low", "discharge_high")
 
@@ -30,6 +31,7 @@ class DispatchRanges:
     discharge_low: Floats
     discharge_high: Floats
     closed_links: tuple[int, ...] = ()  # while one hour is dispatched: ways of two-way links that it must not use
+    committed: Floats | None = None  # (T, 2, C) the ends of the columns of `Committed`; None: as an LP has them
 
     @classmethod
     def up_to(cls, unit_low: Floats, unit_high: Floats, charge_mw: Floats, discharge_mw: Floats) -> "DispatchRanges":
@@ -39,19 +41,36 @@ class DispatchRanges:
 
     @classmethod
     def from_arrays(cls, arrays: Arrays) -> "DispatchRanges":
-        return cls(**{name: arrays[name] for name in ARRAYS}, closed_links=())
+        return cls(**{name: arrays[name] for name in ARRAYS}, closed_links=(), committed=None)
 
     def arrays(self) -> Arrays:
         return {name: getattr(self, name) for name in ARRAYS}
 
     def __getitem__(self, hour: int) -> "DispatchRanges":
-        return self.from_arrays({name: array[hour] for name, array in self.arrays().items()})
+        committed = None if self.committed is None else self.committed[hour]
+        arrays = {name: array[hour] for name, array in self.arrays().items()}
+        return DispatchRanges(**arrays, closed_links=(), committed=committed)
+
+    def with_running(
+        self, system: System, least: Bools, most: Bools, start_mw: Floats | None = None
+    ) -> "DispatchRanges":
+        """One hour's ranges, in which at least and at most these units count as running. `start_mw` (Q,) is drawn."""
+        if not len(limits := system.grid.limits):
+            return self
+        of_a_limit = system.draws.of_a_limit
+        starts_mw = np.zeros(of_a_limit.sum()) if start_mw is None else start_mw[of_a_limit]
+        return replace(
+            self, committed=np.array([np.append(on[limits.counted_units], starts_mw) for on in (least, most)])
+        )
 
     @cached_property
     def ends(self) -> Floats:
-        """The low ends of output, charge and discharge, then their high ends."""
-        low = self.unit_low, self.charge_low, self.discharge_low
-        high = self.unit_high, self.charge_high, self.discharge_high
+        """The low ends of output, charge, discharge and what is committed, then their high ends."""
+        low = [self.unit_low, self.charge_low, self.discharge_low]
+        high = [self.unit_high, self.charge_high, self.discharge_high]
+        if self.committed is not None:
+            low.append(self.committed[..., 0, :])
+            high.append(self.committed[..., 1, :])
         return np.concatenate(low + high, axis=-1)
 
     @cached_property

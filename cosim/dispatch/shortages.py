@@ -77,8 +77,11 @@ class Shortages:
         unfed_mw = np.append(-high[self._consumers], charge_low[storage.on_grid])
         untaken_mw = low[self._consumers]
         is_minimum = storage.is_minimum[~storage.on_grid]  # the grid may not take what such a unit should give
-        overdrawn_mw = storage.drawn_mw(low)
-        overdrawn_mw = np.where(is_minimum, storage.draw_mw[~storage.on_grid], overdrawn_mw)[: len(self._overdrawn)]
+        overdrawn_mw = np.zeros(0)
+        if len(self._overdrawn):
+            draws = self._system.draws
+            overdrawn_mw = np.where(is_minimum, draws.fixed_mw, draws.fixed_mw + draws.per_mw @ low)
+            overdrawn_mw[draws.of_a_limit] = np.inf
         columns = np.concatenate([self._unfed, self._untaken, self._overdrawn])
         return columns, np.clip(np.concatenate([unfed_mw, untaken_mw, overdrawn_mw]), 0, self._most_mw)
 

@@ -35,16 +35,16 @@ def most_safe_mwh(balance: EnergyBalance, gain_mwh: Floats) -> Floats:
     return high
 
 
-def safe_energies(problem: Problem, final_mwh: Floats, gain_from_low: Floats, gain_from_high: Floats) -> StateRange:
-    """(T, S) each: the energies from which these gains (T, S) keep the stores in their limits, and end at final_mwh.
+def safe_energies(problem: Problem, least_mwh: Floats, gain_from_low: Floats, gain_from_high: Floats) -> StateRange:
+    """(T, S) each: the energies from which these gains (T, S) keep the stores in their limits, and over `least_mwh`.
 
     It works back from the last hour. The low end counts on all of the inflow, and the high end spills all of it.
     """
     min_mwh, balance = problem.system.storage.min_mwh, problem.system.energy
     gains = gain_from_low + problem.stores.inflow_mw
-    low = np.tile(np.maximum(final_mwh, min_mwh), (problem.hours, 1))
+    low = np.maximum(least_mwh, min_mwh)
     for hour in range(len(low) - 1, 0, -1):
-        low[hour - 1] = np.maximum(min_mwh, balance.before_loss_mwh(low[hour] - gains[hour]))
+        low[hour - 1] = np.maximum(low[hour - 1], balance.before_loss_mwh(low[hour] - gains[hour]))
     high = most_safe_mwh(balance, gain_from_high)
     return StateRange(np.minimum(low, high), high)
 
@@ -59,6 +59,6 @@ def physical_states(problem: Problem, on: Bools, may_charge: Bools) -> StateRang
     """No safe set: only the limits, and enough energy to reach the final level by charging where that is allowed."""
     gain = problem.system.energy.gain_mwh(np.where(may_charge, problem.stores.charge_limit_mw, 0), 0)
     final = np.minimum(problem.stores.final_mwh, problem.stores.most_mwh(gain))
-    energy = safe_energies(problem, final, gain, np.zeros_like(gain))
+    energy = safe_energies(problem, problem.stores.least_mwh(final), gain, np.zeros_like(gain))
     low, high = physical_range(problem, on)
     return StateRange(np.hstack([low, energy.low]), np.hstack([high, energy.high]))

@@ -86,7 +86,7 @@ class ErrorModel:
             + tolerances.SAME_POINT_MW
         )
         self._shapes = self._fit_shapes(moves, errors)
-        self._flows = {id(network): network.flow_change(sources.injection.toarray()).T for network in networks}
+        self._flows = {id(network): network.flow_change(sources.loading.toarray()).T for network in networks}
         self.line_size = {id(network): self._fit_line_size(network) for network in networks}
         self._networks = networks
         self._lead = cache(self._fit_lead)

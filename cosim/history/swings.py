@@ -87,7 +87,8 @@ class FittedSwings(Swings):
         record, time = model.record, TimeGrid(1 / model.per_hour)
         centre = curve_through(problem.uncertainty.forecast, time.per_hour, record.sources.capacity_mw) * at_work
         super().__init__(record.sources, given.known(np.where(record.learned, centre, given.forecast)), time)
-        self._model, self._at_work, self._network, self.lags = model, at_work, problem.network(0), lags
+        self._model, self._at_work, self.lags = model, at_work, lags
+        self._network = problem.system.grid.network(problem.down[0].lines)
         self._later_share = LATER_SHARE / np.sqrt(max(lags - 1, 1))  # those faces mostly miss the same steps
         self._given = given.times(~record.learned)
         self._first = record.start + problem.first_hour

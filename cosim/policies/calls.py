@@ -55,7 +55,8 @@ class Calls:
             return model.solve()
 
         nobody = np.zeros(len(cost), dtype=bool)
-        as_it_is = fixed(fleet.state.on, nobody)
+        ordered = fixed(*model.ordered_on())
+        as_it_is = fixed(fleet.state.on, nobody) | ordered
         is_feasible = solve(as_it_is)
         earned = self._earned(model, situation) if is_feasible else np.zeros(len(cost))
         gains = lp.reduced_costs()[columns] * np.where(as_it_is, 1, -1)
@@ -64,7 +65,7 @@ class Calls:
         gains[switched.sum() :] -= call_cost[callable_]
         may_pay = callable_ & self._takes_time & ((earned > cost) | (not situation.is_revealed))
         pays = self._calls_that_pay(model, situation, may_pay, cost) if may_pay.any() else nobody
-        must = fixed(nobody, pays)
+        must = fixed(nobody, pays) | ordered
         if is_feasible and not pays.any() and gains.max() <= SMALLEST_GAIN:
             return self._wind_down(model, situation)
 
@@ -73,7 +74,9 @@ class Calls:
             is_feasible = solve(as_it_is)
         known = (as_it_is, lp.objective) if is_feasible else None
         best = best_switches(lp, model.solve, columns, must, np.ones(len(columns), dtype=bool), known)
-        is_solved = (best is not None and solve(best)) or (proof is not None and solve(fixed(proof.on, nobody)))
+        is_solved = (best is not None and solve(best)) or (
+            proof is not None and solve(fixed(proof.on, nobody) | ordered)
+        )
         return is_solved and self._wind_down(model, situation)
 
     def _cost_of_being_on(self, situation: Situation) -> Floats:

@@ -19,7 +19,7 @@ def range_arrays(problem: Problem, schedule: Schedule, worst_path: list[Floats])
     return arrays | schedule.ranges.arrays() | pack("lines", schedule.lines)
 
 
-def range_end_states(problem: Problem, arrays: Arrays) -> Callable[[Observation], StateRange]:
+def range_end_states(problem: Problem, on: Bools, arrays: Arrays) -> Callable[[Observation], StateRange]:
     """The states that an hour's ranges lead to."""
     ranges = DispatchRanges.from_arrays(arrays)
     least_gain = ranges.least_gain_mwh(problem.system.energy)
@@ -28,7 +28,8 @@ def range_end_states(problem: Problem, arrays: Arrays) -> Callable[[Observation]
 
     def end_states(seen: Observation) -> StateRange:
         hour, balance = seen.hour, problem.system_at(seen.hour).energy
-        least_mwh = energy_after(balance, seen.state.energy_mwh, least_gain[hour], top_mwh[hour])
+        free_mwh = seen.state.energy_mwh - problem.units.set_aside_mwh(on, hour, seen.state)
+        least_mwh = energy_after(balance, free_mwh, least_gain[hour], top_mwh[hour])
         most_mwh = energy_after(balance, seen.state.energy_mwh, most_gain[hour], top_mwh[hour])
         return StateRange(np.append(ranges.unit_low[hour], least_mwh), np.append(ranges.unit_high[hour], most_mwh))
 
@@ -36,7 +37,7 @@ def range_end_states(problem: Problem, arrays: Arrays) -> Callable[[Observation]
 
 
 def range_dispatcher(problem: Problem, on: Bools, arrays: Arrays) -> StageDispatcher:
-    end_states = range_end_states(problem, arrays)
+    end_states = range_end_states(problem, on, arrays)
     lines = unpack(arrays, "lines")
     on_call = OnCallRules.of_plan(problem, on, arrays)
     return StageDispatcher(problem, on, arrays["charging"], end_states, lines=lines, on_call=on_call, keep_modes=True)

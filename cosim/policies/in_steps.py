@@ -100,7 +100,7 @@ def _dispatch(model: StepLp, with_prices: bool) -> Decision:
     dispatch = model.block.decision(with_prices)
     if not with_prices:
         return dispatch
-    dispatch = priced(dispatch, marginal_costs(model.block, model.without_money()), system.penalties, may_shed=True)
+    dispatch = priced(dispatch, marginal_costs(model.block, model.without_money()), system, may_shed=True)
     return replace(dispatch, storage_value=system.time.step_h * dispatch.storage_value)
 
 

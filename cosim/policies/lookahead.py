@@ -18,12 +18,12 @@ from cosim.dispatch.states import StateRange
 from cosim.dispatch.switching import choose
 from cosim.policies.hour_end import Guide
 from cosim.policies.on_call import OnCallRules
-from cosim.policies.stage_dispatcher import hold_reserve_within_limits, within_reach
+from cosim.policies.stage_dispatcher import follow_the_state, within_reach
 from cosim.solver.lp import Lp
-from cosim.system.decision import Decision, Observation, state_after
+from cosim.system.decision import Decision, Observation, state_after, with_true_draws
 from cosim.system.problem import Problem
 from cosim.system.state import Down, State, availability
-from cosim.system.system import Penalties
+from cosim.system.system import System
 from cosim.values.cost_to_go import Cuts
 from cosim.values.fast_start import FastStartValues
 
@@ -45,9 +45,9 @@ class _Lookahead:
         return self.hours[0]
 
 
-def _decision(block: HourBlock, spill_mw: Floats, seen: Observation, penalties: Penalties) -> Decision:
+def _decision(block: HourBlock, spill_mw: Floats, seen: Observation, system: System) -> Decision:
     decision = replace(block.decision(seen.priced), spill_mw=spill_mw)
-    return priced(decision, marginal_costs(block), penalties, may_shed=True) if seen.priced else decision
+    return priced(decision, marginal_costs(block), system, may_shed=True) if seen.priced else decision
 
 
 def guide_along(blocks: list[HourBlock], state: State) -> Guide:
@@ -98,6 +98,7 @@ class LookaheadDispatcher:
         self._lines = tuple(tuple(hour.tolist()) for hour in lines)
         self._limits_mw = problem.units.limits_mw(on)
         self._ceiling_mw = problem.units.reserve_ceiling_mw(on)
+        self._starts_mw = problem.units.start_draws_mw(on)
         self._on_call = OnCallRules(problem, on, values=values) if problem.system.units.fast_start.any() else None
         self._model = lru_cache(KEPT_MODELS)(self._build)
 
@@ -114,7 +115,7 @@ class LookaheadDispatcher:
     def __call__(self, seen: Observation) -> Decision:
         solved = self._solved(seen)
         spill_mw = latest_spill_mw(solved.hours, seen.state.energy_mwh)
-        return _decision(solved.block, spill_mw[0], seen, self._problem.system.penalties)
+        return _decision(solved.block, spill_mw[0], seen, self._problem.system)
 
     def guide(self, seen: Observation) -> Guide:
         """For the steps of this hour."""
@@ -152,6 +153,7 @@ class LookaheadDispatcher:
                 lines=np.array(monitored, dtype=int),
                 switchable=problem.system.units.fast_start if hour == first else None,
                 ceiling_mw=self._ceiling_mw[hour] if hour > first else None,
+                start_mw=self._starts_mw[hour],
             )
             blocks.append(self._add_hour(lp, hour, setting, was_on=blocks[-1].on if blocks else now_on))
         planned_mwh = self._energy_mwh[first - 1] if first else problem.state.energy_mwh
@@ -183,7 +185,7 @@ class LookaheadDispatcher:
             forced_mw = choice.forced_mw(ranges.unit_low, now.switchable) if choice else ranges.unit_low
             now.shortages.allow(forced_mw, ranges.unit_high, ranges.charge_low)
             now.hold_within(ranges)
-            hold_reserve_within_limits(now, self._problem, self._on, seen, ranges)
+            follow_the_state(now, self._problem, self._on, seen, ranges)
             lp.set_bounds(now.sources, seen.realisation, seen.realisation)
             if self._carries_error:
                 self._carry_the_error(model.hours, seen)
@@ -208,14 +210,16 @@ class PathDispatcher:
         self._afresh = LookaheadDispatcher(problem, on, final_mwh, lines, problem.hours)
         self._states = [problem.state]
         for block, spill_mw in zip(self._path, self._spill_mw, strict=True):
-            decision = replace(block.decision(), spill_mw=spill_mw)
+            decision = with_true_draws(
+                block.system, self._states[-1], block.on, replace(block.decision(), spill_mw=spill_mw)
+            )
             self._states.append(state_after(block.system, self._states[-1], block.on, decision))
 
     def __call__(self, seen: Observation) -> Decision:
         hour = seen.hour
         as_planned = seen.down == self._problem.down[hour] and np.array_equal(seen.on, self._on[hour])
         if as_planned and seen.state.is_near(self._states[hour]):
-            return _decision(self._path[hour], self._spill_mw[hour], seen, self._problem.system.penalties)
+            return _decision(self._path[hour], self._spill_mw[hour], seen, self._problem.system)
         return self._afresh(seen)
 
     def guide(self, seen: Observation) -> Guide:

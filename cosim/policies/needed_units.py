@@ -50,7 +50,8 @@ class NeededUnits:
         def lacking_mw(stopped: Bools) -> float:
             high_mw = np.where(stopped, 0, most_mw)
             least_mw = np.minimum(np.minimum(peaks.units.p_min_mw[hour], 0), high_mw)
-            return case.slack_mw(DispatchRanges.up_to(least_mw, high_mw, *powers_mw))
+            ranges = DispatchRanges.up_to(least_mw, high_mw, *powers_mw)
+            return case.slack_mw(ranges.with_running(peaks.system, np.zeros(len(high_mw), dtype=bool), high_mw > 0))
 
         if lacking_mw(may_stop) <= tolerances.PROOF_MW:
             return []
@@ -59,8 +60,11 @@ class NeededUnits:
         def need_without(stopped: Bools) -> Need | None:
             if (mw := lacking_mw(stopped) - anyway_mw) <= tolerances.PROOF_MW:
                 return None
-            slopes = case.cut().slopes
-            return Need(-slopes[len(slopes) // 2 :][: len(most_mw)] * most_mw * stopped, mw)
+            of_the_high_ends = case.cut().slopes.reshape(2, -1)[1]
+            worth_mw = -of_the_high_ends[: len(most_mw)] * most_mw
+            counted = peaks.system.grid.limits.counted_units
+            worth_mw[counted] -= of_the_high_ends[len(most_mw) + 2 * len(on_grid) :][: len(counted)]
+            return Need(worth_mw * stopped, mw)
 
         stopped, needs = may_stop.copy(), []
         while (need := need_without(stopped)) and need.worth_mw.max() > 0:

@@ -153,10 +153,10 @@ class OnCallRules:
         state = seen.state
         hour = seen.hour
         units = system.units
-        must_run = units.must_stay_on(state)
         least_mw, most_mw = self._limits_mw(seen)
         can_start = ~units.must_stay_off(state) & (least_mw <= np.minimum(most_mw, units.startup_limit_mw))
         may_run = state.on | can_start
+        must_run = units.must_stay_on(state) | (units.is_ordered_on & may_run)
         planned = must_run | (self._on[hour] & may_run)
 
         wanted = self._next_hour_on[hour + 1]

@@ -57,10 +57,12 @@ def within_reach(problem: Problem, limits_mw: Floats, seen: Observation) -> Disp
     return DispatchRanges.up_to(low, high, *system.controls.store_limits_mw(seen.down))
 
 
-def hold_reserve_within_limits(
-    block: HourBlock, problem: Problem, on: Bools, seen: Observation, ranges: DispatchRanges
-) -> None:
-    """The limits of a start, and of a stop in the plan's `on`, hold for reserve. They hold back no allowed output."""
+def follow_the_state(block: HourBlock, problem: Problem, on: Bools, seen: Observation, ranges: DispatchRanges) -> None:
+    """What the hour's starts burn, and what its units can hold as reserve.
+
+    The limits of a start, and of a stop in the plan's `on`, hold for reserve. They hold back no allowed output.
+    """
+    block.committed.follow(seen.state, on[seen.hour] & on[seen.hour + 1 : seen.hour + 2].any(axis=0))
     block.set_rested(problem.system.units.has_rested(seen.state))
     if block.reserves:
         ceiling_mw = problem.units.reserve_ceiling_in(seen.hour, seen.state.on, on)
@@ -123,7 +125,8 @@ class StageDispatcher:
         if seen.tripped is not None:  # the quotas are then drawn on less than the plan had it
             system = self._problem.system
             low, high = end_states.low.copy(), end_states.high.copy()
-            low[len(system.units) :][system.storage.quota_unit == seen.tripped] = 0
+            is_excused = (system.storage.quota_unit == seen.tripped) | (system.storage.quota_limit >= 0)
+            low[len(system.units) :][is_excused] = 0
             high[len(system.units) :][~system.storage.on_grid] = np.inf
             end_states = StateRange(low, high)
         return _Hour(seen, ranges, end_states)
@@ -190,7 +193,7 @@ class StageDispatcher:
             assert way_out
             by_the_way_out = np.minimum(marginal_costs(way_out.block, way_out.exits), penalties.shed)
             costs = np.where(np.isnan(costs), by_the_way_out, costs)
-        return priced(decision, costs, penalties, may_shed=model.block.elastic)
+        return priced(decision, costs, self._problem.system, may_shed=model.block.elastic)
 
     def _build(
         self, hour: int, on: bytes, down: Down, lines: tuple[int, ...], allowed: Allowed, after_trip: AfterTrip | None
@@ -245,7 +248,7 @@ class StageDispatcher:
             if choice and model.block.shortages:
                 forced_mw = choice.forced_mw(ranges.unit_low, model.block.switchable)
                 model.block.shortages.allow(forced_mw, ranges.unit_high, ranges.charge_low)
-            hold_reserve_within_limits(model.block, self._problem, self._on, seen, ranges)
+            follow_the_state(model.block, self._problem, self._on, seen, ranges)
             model.reveal(seen.realisation)
             model.block.rows.serve_more_load(seen.more_load_mw)
             model.lp.restart(basis)

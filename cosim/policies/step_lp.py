@@ -85,6 +85,7 @@ class StepLp:
             most_violation_mw=tolerances.NOISE_MW if allowed is Allowed.NOISE else np.inf,
         )
         self.block = block = HourBlock(lp, setting, self._situation.recent[-1], allowed is not Allowed.NOTHING)
+        block.committed.follow(fleet.state, stays_on_call=np.zeros(len(on), dtype=bool))
         output = spread(block.output, on)
         self.switch[switchable] = block.switch
         forced_mw = np.where(switchable, 0, ranges.unit_low)
@@ -200,7 +201,8 @@ class StepLp:
         least_mw, start_mw = limits.outputs_mw(step, 0, np.zeros(len(on), dtype=bool), np.zeros((2, len(on))))
         waited = lag - self._later_lag
         later_mw = np.minimum(start_mw + waited * system.ramps.up_mw, limits.mw[step, 1])
-        later_mw = np.where((waited >= 0) & fleet.has_rested(lag) & available & (side > 0), later_mw, 0)
+        may_come = (waited >= 0) & fleet.has_rested(lag) & available
+        later_mw = np.where(may_come & (side > 0), later_mw, 0)
         is_called = available & ((self.call_lag == lag) if side > 0 else (self.call_lag <= lag))
         return Reach(
             system=system,
@@ -213,6 +215,9 @@ class StepLp:
             call=np.where(is_called, self.call, -1),
             call_mw=start_mw if side > 0 else least_mw,
             later_mw=later_mw,
+            has_come=np.where(available & (self.call_lag <= lag), self.call, -1),
+            may_come=may_come,
+            starts=on & ~was_on & (self.switch < 0),
             floor_mwh=limits.floor_mwh[step],
         )
 
@@ -245,6 +250,14 @@ class StepLp:
         if opposed:
             self.lp.set_bounds(np.array(opposed), 0, 0)
         return bool(opposed)
+
+    def ordered_on(self) -> tuple[Bools, Bools]:
+        """(G,) each: the switches and the calls that a series of must_run leaves no choice in."""
+        limits, step = self._fleet.limits, self._fleet.step
+        by_hour, each = limits.problem.units.is_ordered_on, np.arange(len(self.switch))
+        now = by_hour[limits.time.hour_of(step)] & (self.switch >= 0)
+        hours = np.minimum((step + self.call_lag) // limits.time.per_hour, len(by_hour) - 1)
+        return now, by_hour[hours, each] & ~now
 
     def without_money(self) -> Ints:
         """The columns that steer the LP, but cost nothing."""

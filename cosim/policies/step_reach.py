@@ -51,17 +51,19 @@ class StepLimits:
 
     @cached_property
     def floor_mwh(self) -> Floats:
-        """(steps, S): the least energy from which a store reaches its final level, if the plan is kept to that."""
+        """(steps, S): the least energy from which a store reaches its floors, and the final level of a kept plan."""
         problem, storage = self.problem, self.problem.system.storage
         floor = np.tile(storage.min_mwh, (self.count, 1))
-        if 0 < problem.kept_hours < problem.hours:
+        floor[self.time.per_hour - 1 :: self.time.per_hour] = problem.stores.floor_mwh
+        if not 0 < problem.kept_hours < problem.hours:
+            floor[-1] = np.where(storage.on_grid, np.maximum(storage.final_mwh, floor[-1]), storage.min_mwh)
+        elif (floor <= storage.min_mwh).all():
             return floor
-        floor[-1] = np.where(storage.on_grid, np.maximum(storage.final_mwh, storage.min_mwh), storage.min_mwh)
         for step in range(self.count - 1, 0, -1):
             balance = self.system_at(step).energy
             gain_mwh = balance.gain_mwh(problem.stores.charge_limit_mw[self.time.hour_of(step)], 0) + balance.inflow_mwh
             floor[step - 1] = np.clip(
-                balance.before_loss_mwh(floor[step] - gain_mwh), storage.min_mwh, storage.capacity_mwh
+                balance.before_loss_mwh(floor[step] - gain_mwh), floor[step - 1], storage.capacity_mwh
             )
         return floor
 
@@ -148,7 +150,7 @@ class Fleet:
 
     @cached_property
     def may_stop(self) -> Bools:
-        return np.asarray(self.has_run_enough & ~self.limits.problem.system.units.must_stay_on(self.state))
+        return np.asarray(self.has_run_enough & ~self.limits.system_at(self.step).units.must_stay_on(self.state))
 
     @cached_property
     def starts_at_once(self) -> Bools:

@@ -8,14 +8,14 @@ from pathlib import Path
 
 from charset_normalizer import from_bytes
 
-from cosim import limits
+from cosim import input_limits
 from cosim.errors import InputError
 
 ENCODINGS = {"utf_8": 1, "utf_16": 1, "utf_32": 1, "cp1252": 2, "utf_16_le": 3, "utf_16_be": 3}  # by preference
 MOST_NOISE = 2.0  # by charset-normalizer's measure. UTF-16 that is read byte by byte has over 3
 
 
-def check_size(path: Path, most: int = limits.DATA_BYTES, unpacked: int = 0) -> None:
+def check_size(path: Path, most: int = input_limits.DATA_BYTES, unpacked: int = 0) -> None:
     if not path.is_file():
         what = "is a folder, not a file" if path.is_dir() else "does not exist"
         raise InputError(f"{path} {what}. Check the path; in a scenario, paths are relative to the scenario file.")
@@ -52,7 +52,7 @@ def _encoding_of(path: Path, data: bytes) -> str:
     return found.encoding if found else "utf_8"
 
 
-def read_text(path: Path, encoding: str | None = None, most: int = limits.DATA_BYTES) -> str:
+def read_text(path: Path, encoding: str | None = None, most: int = input_limits.DATA_BYTES) -> str:
     """All line ends become newlines."""
     data = _read_bytes(path, most)
     try:

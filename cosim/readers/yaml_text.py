@@ -5,7 +5,7 @@ from typing import Any
 
 import yaml
 
-from cosim import limits
+from cosim import input_limits
 from cosim.errors import InputError
 from cosim.schema.origins import Located, Origin
 
@@ -29,8 +29,8 @@ class _Builder:
     def value(self, event: Any, depth: int) -> Any:
         if isinstance(event, yaml.AliasEvent):
             return self._alias(event)
-        if depth > limits.NESTING:
-            raise InputError(f"{self.origin(event)}: nested more than {limits.NESTING} levels deep. Flatten it.")
+        if depth > input_limits.NESTING:
+            raise InputError(f"{self.origin(event)}: nested more than {input_limits.NESTING} levels deep. Flatten it.")
         if event.tag and not event.tag.endswith((":str", ":int", ":float", ":bool", ":null", ":seq", ":map", "!")):
             raise InputError(f"{self.origin(event)}: the tag {event.tag} is not allowed. Write a plain value.")
         before = self._values
@@ -56,9 +56,9 @@ class _Builder:
         built, size = self._anchors[event.anchor]
         self._values += size
         self._aliased += size
-        if self._aliased > limits.ALIAS_VALUES:
+        if self._aliased > input_limits.ALIAS_VALUES:
             raise InputError(
-                f"{self.origin(event)}: aliases stand for more than the limit of {limits.ALIAS_VALUES:,} values. "
+                f"{self.origin(event)}: aliases stand for more than the limit of {input_limits.ALIAS_VALUES:,} values. "
                 "Put long series in a file."
             )
         return built

@@ -14,6 +14,7 @@ from cosim.results.store.folder import Folder, growing
 from cosim.results.store.parts import Part, RunParts, drawn_mwh
 from cosim.results.stored_energy import adjusted_cost, stores_of
 from cosim.results.summary import Summary, fleet
+from cosim.results.tables.limits import SumsSoFar
 from cosim.results.tables.settlement import Ledger
 from cosim.scenario.scenario import Scenario
 
@@ -77,6 +78,8 @@ def write_tables(scenario: Scenario, parts: RunParts, folder: Folder) -> Summary
     figures = _Figures()
     first_tables = next(iter(parts))["tables"]
     mark = byte_order_mark("".join(first_tables.values()))  # each window has every name
+    per_hour = {"limits": 1, "limit_steps": scenario.time.per_hour}
+    sums = {name: SumsSoFar(scenario, per_hour[name]) for name in per_hour.keys() & first_tables.keys()}
     with ExitStack() as files:
         add_events = files.enter_context(growing(folder.path / "events.jsonl"))
         add_rows = {name: files.enter_context(growing(folder.path / f"{name}.csv")) for name in first_tables}
@@ -84,7 +87,7 @@ def write_tables(scenario: Scenario, parts: RunParts, folder: Folder) -> Summary
             figures.add(part)
             add_events("".join(json.dumps(event) + "\n" for event in part["events"]))
             for name, add in add_rows.items():
-                text = part["tables"][name]
+                text = sums[name](part["tables"][name]) if name in sums else part["tables"][name]
                 add(text.partition("\n")[2] if number else mark + text)
     settlement = figures.ledger.table()
     folder.write("settlement.csv", mark + to_csv(settlement))

@@ -33,7 +33,11 @@ def _energies(scenario: Scenario, hour: int) -> dict[int, tuple[str, str]]:
     storage, units = scenario.system.storage, scenario.system.units
     found = {place: ("storage", storage.names[place]) for place in np.flatnonzero(storage.on_grid).tolist()}
     for place, quota in enumerate(scenario.planning.quotas, len(found)):
-        if any(period.start < hour < period.stop for period in quota.periods):
+        if not any(period.start < hour < period.stop for period in quota.periods):
+            continue
+        if quota.limit >= 0:
+            found[place] = "limit_min" if quota.is_minimum else "limit_max", scenario.spec.limits[quota.limit].name
+        else:
             found[place] = "energy_min" if quota.is_minimum else "energy_limit", units.names[quota.unit]
     return found
 
@@ -45,8 +49,10 @@ def _state_rows(scenario: Scenario, before: Seam, after: Seam) -> list[Row]:
         | {"clock_before_h": old.clock_h[unit], "clock_after_h": new.clock_h[unit]}
         for unit, name in enumerate(scenario.system.units.names)
     ]
+    scale = np.append(scenario.system.grid.limits.scale, 1)[scenario.system.storage.quota_limit]  # to its own unit
+    old_mwh, new_mwh = scale * old.energy_mwh, scale * new.energy_mwh
     energies = [
-        {"kind": kind, "element": name, "before_mwh": old.energy_mwh[place], "after_mwh": new.energy_mwh[place]}
+        {"kind": kind, "element": name, "before_mwh": old_mwh[place], "after_mwh": new_mwh[place]}
         for place, (kind, name) in _energies(scenario, before.hour).items()
     ]
     return units + energies

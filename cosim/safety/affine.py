@@ -17,8 +17,8 @@ def _directions(sources: Sources, moves: Moves) -> tuple[Floats, Ints]:
     move = np.arange(len(moves.source))
     if np.isinf(moves.budget) and not moves.face:  # in a box, must-take sources at one bus act as one
         place = np.arange(len(sources)) + sources.injection.shape[0]
-        renewables = slice(sources.renewables)
-        place[renewables] = np.where(sources.curtailable[renewables], place[renewables], sources.renewable_bus)
+        renewables, stands_alone = slice(sources.renewables), sources.curtailable | sources.counted.any(axis=0)
+        place[renewables] = np.where(stands_alone[renewables], place[renewables], sources.renewable_bus)
         move = np.unique(place[moves.source], return_inverse=True)[1]
         group = np.unique(move)
     else:

@@ -44,7 +44,7 @@ def slope_bounds(block: HourBlock) -> tuple[Floats, Floats]:
 
     One MW more of any source can be curtailed, spilled or shed where it arises. One MW less is made up by one
     MW of slack elsewhere, at worst with an overload of each line by the spread of its shift factors,
-    and with the losses of every link.
+    and with the losses of every link. Either may also pass each of the user's limits that counts the source.
     """
     sources, penalties = block.system.sources, block.system.penalties
     spread = np.ptp(block.rows.monitored.shift_factors, axis=1).sum()
@@ -53,8 +53,9 @@ def slope_bounds(block: HourBlock) -> tuple[Floats, Floats]:
         np.maximum(efficiency, 1 / efficiency).prod(), MOST_LOSS
     )
     local = np.where(sources.curtailable, penalties.curtail, max(penalties.shed, penalties.surplus) * reach)
-    cost = np.abs(sources.cost_per_mwh)
-    return -(penalties.highest + max(penalties.overload, penalties.security) * spread) * reach - cost, local + cost
+    of_a_row = max(penalties.overload, penalties.security, *penalties.limits)
+    cost = np.abs(sources.cost_per_mwh) + of_a_row * np.abs(sources.counted).sum(axis=0)
+    return -(penalties.highest + of_a_row * spread) * reach - cost, local + cost
 
 
 def _dual(block: HourBlock, base: Floats, bounds: tuple[Floats, Floats]) -> tuple[Lp, Ints]:

@@ -44,6 +44,7 @@ class HardestCase:
     def in_words(self) -> str:
         block, system = self._stage.solved.block, self._stage.setting.system
         found = _named("line", block.full_lines(BINDING), "is full", "are full")
+        found += _named("limit", block.full_limits(BINDING), "binds", "bind")
         if held := block.replacements:
             lost = np.flatnonzero((held.missing >= 0) & (block.lp.values[held.missing] > tolerances.PROOF_MW))
             names = [system.units.names[unit] for unit in lost]
@@ -72,9 +73,12 @@ class HardestCase:
 
 def obstacle(problem: Problem, hour: int, ranges: DispatchRanges) -> str:
     """Why these ranges have no proof for the hour's whole set, in words. What no commitment can mend comes first."""
-    if lines := [problem.system.grid.lines[line] for line in problem.network(hour).lines_without_room()]:
-        (short,) = _named("line", lines, "has less room than its margin", "have less room than their margins")
-        return f"{short} for the small sources' errors"
+    grid, without_room = problem.system.grid, problem.network(hour).lines_without_room()
+    names = np.array(grid.lines + grid.limits.names)[without_room]
+    for kind, own in (("line", without_room < len(grid.lines)), ("limit", without_room >= len(grid.lines))):
+        phrases = "has less room than its margin", "have less room than their margins"
+        for short in _named(kind, names[own].tolist(), *phrases):
+            return f"{short} for the small sources' errors"
     with surviving_solver_trouble():
         case = HardestCase(problem, hour)
         for tried in (list(free_ranges(problem))[hour], ranges):

@@ -37,11 +37,12 @@ class RangeCut:
 def cut_of_the_last_solve(stage: Stage, corner: Corner, ranges: DispatchRanges, hour_set: HourSet) -> RangeCut:
     """The slack is convex in the ranges' ends. Its slope in an end is the reduced cost of the column at it."""
     block = stage.solved.block
-    reduced_costs = block.lp.reduced_costs()[np.concatenate([block.output, block.charge, block.discharge])]
+    columns = np.concatenate([block.output, block.charge, block.discharge, block.committed.columns])
+    reduced_costs = block.lp.reduced_costs()[columns]
     slopes = np.append(np.maximum(reduced_costs, 0), np.minimum(reduced_costs, 0))
     if held := block.replacements:  # what is held must fit in the ranges too
         units, stores = len(block.output), len(block.charge)
-        high, duals = units + 2 * stores, block.lp.duals()
+        high, duals = len(columns), block.lp.duals()
         slopes[high + held.units] += duals[held.unit_rows]
         slopes[high + units + stores + held.stores] += duals[held.store_rows]
         slopes[units + held.stores] -= duals[held.store_rows]

@@ -11,7 +11,7 @@ from cosim.dispatch.hour import HourBlock
 from cosim.dispatch.ranges import DispatchRanges, widest_allowed
 from cosim.safety.corners import Corners, cuts_by_hour
 from cosim.safety.range_cuts import RangeCut
-from cosim.safety.safe_set import assured_final_mwh
+from cosim.safety.safe_set import assured_energy_mwh
 from cosim.safety.schedule import Schedule
 from cosim.solver.lp import Lp
 
@@ -57,8 +57,11 @@ class RangeLp:
 
     def _meet(self, hour: int, cut: RangeCut) -> None:
         ranges = self.output, self.charge, self.discharge
-        columns = np.concatenate([ends.low[hour] for ends in ranges] + [ends.high[hour] for ends in ranges])
-        self.lp.put(self.lp.add_rows(1, upper=tolerances.PROOF_MW / 10 - cut.constant), columns, cut.slopes)
+        committed = self.schedule.ranges[hour].committed
+        columns = np.array([np.concatenate([ends[side][hour] for ends in ranges]) for side in (0, 1)])
+        slopes, of_the_committed = np.split(cut.slopes.reshape(2, -1), [columns.shape[1]], axis=1)
+        constant = cut.constant + (0.0 if committed is None else float((of_the_committed * committed).sum()))
+        self.lp.put(self.lp.add_rows(1, upper=tolerances.PROOF_MW / 10 - constant), columns, slopes)
 
     def cut_off(self, ranges: DispatchRanges) -> bool:
         """Add a cut for each hour whose ranges fail at some corner. False if none does."""
@@ -89,7 +92,9 @@ class RangeLp:
         floor = np.tile(storage.min_mwh, (problem.hours + 1, 1))
         ceiling = np.tile(storage.capacity_mwh, (problem.hours + 1, 1))
         floor[0] = ceiling[0] = problem.state.energy_mwh
-        floor[-1] = assured_final_mwh(problem, self.schedule.ranges)
+        assured_mwh = assured_energy_mwh(problem, self.schedule.ranges)
+        floor[1:] = np.maximum(floor[1:], assured_mwh)
+        floor[-1] = assured_mwh[-1]
         energy = self._new_range(floor, ceiling)
 
         def hourly(values: Floats) -> Floats:
@@ -152,4 +157,5 @@ class RangeLp:
             charge_high=values[self.charge.high],
             discharge_low=low(self.discharge),
             discharge_high=values[self.discharge.high],
+            committed=self.schedule.ranges.committed,
         )

@@ -1,5 +1,6 @@
 """Whether an hour's proof still holds without some of the units that it counted on."""
 
+from dataclasses import replace
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -47,7 +48,12 @@ class ProofWithoutUnits:
             stage = slack_stage(self._proved, hour, (low_mw != 0) | (high_mw != 0), NONE)
             self._hours[hour] = stage, list(hour_set.vertices(few_vertices(hour_set)) or [])
         stage, vertices = self._hours[hour]
-        stage.limit(DispatchRanges(np.where(off, 0, low_mw), np.where(off, 0, high_mw), *self._coverage.store_mw[hour]))
+        ranges = DispatchRanges(np.where(off, 0, low_mw), np.where(off, 0, high_mw), *self._coverage.store_mw[hour])
+        if self._coverage.committed is not None:
+            committed = self._coverage.committed[hour].copy()
+            committed[:, np.flatnonzero(off[self._problem.system.grid.limits.counted_units])] = 0
+            ranges = replace(ranges, committed=committed)
+        stage.limit(ranges)
         for place, vertex in enumerate(vertices):
             if stage.cost(vertex) > tolerances.PROOF_MW:
                 vertices.insert(0, vertices.pop(place))  # it is the likeliest to fail next time too

@@ -27,10 +27,10 @@ def reachable_states(problem: Problem, ranges: DispatchRanges) -> StateRange:
     return StateRange(low, high)
 
 
-def assured_final_mwh(problem: Problem, ranges: DispatchRanges) -> Floats:
-    """(S,): the final energy that is asked for, or as much of it as the ranges assure."""
-    least = reachable_states(problem, ranges).low[-1, len(problem.system.units) :]
-    return np.asarray(np.minimum(problem.stores.final_mwh, least))
+def assured_energy_mwh(problem: Problem, ranges: DispatchRanges) -> Floats:
+    """(T, S): the floors and the final energy that are asked for, or as much of them as the ranges assure."""
+    least = reachable_states(problem, ranges).low[:, len(problem.system.units) :]
+    return np.asarray(np.minimum(problem.stores.least_mwh(problem.stores.final_mwh), least))
 
 
 def safe_set(problem: Problem, on: Bools, ranges: DispatchRanges) -> StateRange:
@@ -40,8 +40,8 @@ def safe_set(problem: Problem, on: Bools, ranges: DispatchRanges) -> StateRange:
     stays_on = on[1:] & on[:-1]
     high[:-1] = np.where(stays_on, np.minimum(high[:-1], ramps.highest_before(ranges.unit_low[1:])), high[:-1])
     low[:-1] = np.where(stays_on, np.maximum(low[:-1], ramps.lowest_before(ranges.unit_high[1:])), low[:-1])
-    final = assured_final_mwh(problem, ranges)
-    energy = safe_energies(problem, final, ranges.least_gain_mwh(balance), ranges.most_gain_mwh(balance))
+    least_mwh = assured_energy_mwh(problem, ranges)
+    energy = safe_energies(problem, least_mwh, ranges.least_gain_mwh(balance), ranges.most_gain_mwh(balance))
     return StateRange(np.hstack([np.minimum(low, high), energy.low]), np.hstack([high, energy.high]))
 
 

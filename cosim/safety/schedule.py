@@ -15,7 +15,7 @@ from cosim.dispatch.ranges import DispatchRanges
 from cosim.dispatch.stage import Stage
 from cosim.safety.certificate import Verdict
 from cosim.safety.corners import Corners
-from cosim.safety.safe_set import assured_final_mwh
+from cosim.safety.safe_set import assured_energy_mwh
 from cosim.safety.worst_case import WorstCase, WorstCaseSearch
 from cosim.solver.threads import parallel_map
 from cosim.system.problem import Problem
@@ -41,12 +41,20 @@ class Schedule:
 
     @property
     def final_shortfall_mwh(self) -> Floats:
-        return self.problem.stores.wanted_mwh - assured_final_mwh(self.problem, self.ranges)
+        return np.asarray(self.problem.stores.wanted_mwh - assured_energy_mwh(self.problem, self.ranges)[-1])
+
+    @property
+    def under_the_floor_mwh(self) -> Floats:
+        """(T, S): by how much the ranges may leave a store under a series of min_mwh."""
+        floor_mwh = self.problem.stores.floor_mwh
+        if not (has_a_floor := floor_mwh > self.problem.system.storage.min_mwh).any():
+            return np.zeros(floor_mwh.shape)
+        return np.where(has_a_floor, np.maximum(floor_mwh - assured_energy_mwh(self.problem, self.ranges), 0), 0)
 
     @property
     def certified(self) -> bool:
-        ends_full = bool((self.final_shortfall_mwh <= tolerances.POWER_MW).all())
-        return ends_full and all(verdict.proof for verdict in self.verdicts)
+        short_mwh = np.vstack([self.final_shortfall_mwh, self.under_the_floor_mwh])
+        return bool((short_mwh <= tolerances.POWER_MW).all()) and all(verdict.proof for verdict in self.verdicts)
 
     @property
     def cost_is_bounded(self) -> bool:
@@ -68,6 +76,10 @@ class Schedule:
         for name, short in zip(self.problem.system.storage.names, self.final_shortfall_mwh, strict=True):
             if short > tolerances.POWER_MW:
                 notes.append(f"Store {name} may end {short:.6g} MWh under its final_mwh.")
+        for name, under_mwh in zip(self.problem.system.storage.names, self.under_the_floor_mwh.T, strict=True):
+            if under_mwh.max() > tolerances.POWER_MW:
+                hour = self.problem.first_hour + under_mwh.argmax() + 1
+                notes.append(f"Store {name} may be {under_mwh.max():.6g} MWh under its min_mwh in hour {hour}.")
         return notes
 
     @property
@@ -82,7 +94,12 @@ class Schedule:
 
     def setting(self, hour: int) -> HourSetting:
         system, down = self.problem.system_at(hour), self.problem.down[hour]
-        return HourSetting(system, self.on[hour], down, self.lines[hour], ceiling_mw=self._reserve_ceiling_mw[hour])
+        start_mw = None
+        if self.ranges.committed is not None:
+            start_mw = np.zeros(len(system.draws.of_a_limit))
+            start_mw[system.draws.of_a_limit] = self.ranges.committed[hour, 0, len(system.grid.limits.counted_units) :]
+        ceiling_mw = self._reserve_ceiling_mw[hour]
+        return HourSetting(system, self.on[hour], down, self.lines[hour], ceiling_mw=ceiling_mw, start_mw=start_mw)
 
     def worst_in_ranges(self, search: WorstCaseSearch) -> list[WorstCase]:
         """Each hour's costliest realisation, when dispatch keeps to the ranges."""

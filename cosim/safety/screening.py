@@ -37,8 +37,8 @@ def _at_risk(block: HourBlock, hour_set: HourSet, lower: Floats, upper: Floats) 
     upper[block.used] = hour_set.high[block.system.sources.curtailable]
     if block.shortages:
         upper[block.shortages.columns()] = 0
-    least, most_injected = block.rows.injection_range(lower, upper)
     network = block.rows.network
+    least, most_injected = (mw[: len(network.island)] for mw in block.rows.injection_range(lower, upper))
     varying = np.flatnonzero(most_injected > least)
     base = network.flows(least)
     width = (most_injected - least)[varying]

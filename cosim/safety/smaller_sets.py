@@ -107,12 +107,11 @@ def free_ranges(asked: Problem) -> Iterator[DispatchRanges]:
         may_start = asked.units.may_start[hour] & (hour - np.minimum(clock, 0) >= units.rest_h)
         may_run = available & (may_run | may_start)
         owes_up_time = (clock > 0) & (clock + hour < units.min_up_h)
-        must_run = may_run & (units.must_run | owes_up_time)
+        must_run = may_run & (units.must_run | asked.units.is_ordered_on[hour] | owes_up_time)
         low_mw = np.where(must_run, asked.units.p_min_mw[hour], 0)
         high_mw = np.where(may_run, asked.units.p_max_mw[hour], 0)
-        yield DispatchRanges.up_to(
-            low_mw, high_mw, asked.stores.charge_limit_mw[hour], asked.stores.discharge_limit_mw[hour]
-        )
+        powers_mw = asked.stores.charge_limit_mw[hour], asked.stores.discharge_limit_mw[hour]
+        yield DispatchRanges.up_to(low_mw, high_mw, *powers_mw).with_running(asked.system, must_run, may_run)
 
 
 def servable_parts(asked: Problem) -> list[Part]:
@@ -139,6 +138,8 @@ def coverage_of(schedule: Schedule, asked: Problem, planned: list[Part], deadlin
         proved[hour] = next((part for part in tries if passes(part, deadline)), NO_PART)
     if (schedule.final_shortfall_mwh > tolerances.POWER_MW).any():
         proved[-1] = NO_PART
+    for hour in np.flatnonzero((schedule.under_the_floor_mwh > tolerances.POWER_MW).any(axis=1)).tolist():
+        proved[hour] = NO_PART
     shares, reach = np.array(proved).T
     own_reach = None if np.array_equal(reach, asked.uncertainty.reach(shares), equal_nan=True) else reach
     ranges = schedule.ranges
@@ -146,5 +147,12 @@ def coverage_of(schedule: Schedule, asked: Problem, planned: list[Part], deadlin
     safe = safe_set(schedule.problem, schedule.on, ranges)
     stores = np.stack([ranges.charge_low, ranges.charge_high, ranges.discharge_low, ranges.discharge_high], axis=1)
     return Coverage(
-        shares, ranges.unit_low, ranges.unit_high, stores, safe.low[:, units:], safe.high[:, units:], own_reach
+        shares,
+        ranges.unit_low,
+        ranges.unit_high,
+        stores,
+        safe.low[:, units:],
+        safe.high[:, units:],
+        own_reach,
+        ranges.committed,
     )

@@ -49,7 +49,7 @@ def line_starts(stage: Stage, hour_set: HourSet) -> list[Floats]:
     room = block.lp.upper[block.output] - block.lp.lower[block.output]
     if room.sum() > 0:
         factors -= (factors[:, block.system.units.bus[block.running]] @ room / room.sum())[:, None]
-    return [hour_set.farthest(direction) for direction in factors @ block.system.sources.injection]
+    return [hour_set.farthest(direction) for direction in factors @ block.system.sources.loading]
 
 
 def climb(stage: Stage, hour_set: HourSet, extra_starts: Iterable[Floats] = ()) -> WorstCase:

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from cosim import limits
+from cosim import input_limits
 from cosim.schema.messages import Problems
 from cosim.schema.sections import ScenarioFile
 
@@ -16,7 +16,7 @@ def cadence(spec: ScenarioFile) -> tuple[int, int]:
     if every is None:
         every = horizon if horizon and (horizon >= spec.hours or horizon < 24) else 24
     if horizon is None:
-        horizon = every if every >= spec.hours else min(max(24, every + LOOK_AHEAD_H), limits.HORIZON_H)
+        horizon = every if every >= spec.hours else min(max(24, every + LOOK_AHEAD_H), input_limits.HORIZON_H)
         if spec.operator.replan_every_h is None and spec.hours < 24:
             horizon = every = spec.hours
     return horizon, every
@@ -28,7 +28,7 @@ def is_rolling(spec: ScenarioFile) -> bool:
 
 def longest_notice_h(spec: ScenarioFile) -> int:
     """A unit that must run is never called."""
-    return max((unit.notice_h or 0 for unit in spec.units or [] if not unit.must_run), default=0)
+    return max((unit.notice_h or 0 for unit in spec.units or [] if unit.must_run is not True), default=0)
 
 
 def rolling_defaults(spec: ScenarioFile) -> dict[str, Any]:

@@ -6,6 +6,7 @@ import numpy as np
 
 from cosim.scenario.building.steps import time_grid
 from cosim.scenario.segments import segments_of
+from cosim.schema.messages import first_few
 from cosim.schema.sections import ScenarioFile
 from cosim.system.sets.uncertainty import Uncertainty
 from cosim.system.system import System
@@ -40,6 +41,7 @@ def facts_of(name: str, spec: ScenarioFile, system: System, given: Uncertainty) 
         "outages": str(len(spec.events)),
         "security": _security_words(spec, system),
         "reserves": ", ".join(system.reserves.names),
+        "limits": first_few(grid.limits.names, 8),
     }
     return f"{name}: {spec.hours} hours{start}", {key: text for key, text in facts.items() if text}
 

@@ -5,15 +5,17 @@ from typing import Any
 import numpy as np
 
 from cosim.arrays import Floats
-from cosim.schema.elements import DcLine, Fuel, Unit
+from cosim.schema.elements import DcLine, Fuel, Store, Unit
 from cosim.schema.sections import ScenarioFile
 from cosim.system.ramps import Ramps
 
 PLANT_SERIES = {
-    "units": ("p_min_mw", "p_max_mw", "fixed_mw", "cost_per_mwh", "no_load_cost_per_h"),
-    "storage": ("inflow_mw",),
+    "units": ("p_min_mw", "p_max_mw", "fixed_mw", "cost_per_mwh", "no_load_cost_per_h", "must_run"),
+    "storage": ("inflow_mw", "min_mwh"),
+    "grid.lines": ("limit_mw", "emergency_mw"),
     "grid.dc_lines": ("min_mw", "max_mw", "fixed_mw"),
     "reserves": ("mw",),
+    "limits": ("min", "max"),
 }
 
 
@@ -53,7 +55,15 @@ def is_readable(unit: Unit) -> bool:
 
 
 def is_always_on(unit: Unit) -> bool:
-    return unit.in_service and (unit.must_run or unit.fixed_mw is not None or widest(unit)[0] < 0)
+    return unit.in_service and (unit.must_run is True or unit.fixed_mw is not None or widest(unit)[0] < 0)
+
+
+def lowest_mwh(store: Store) -> float:
+    return float(by_hour(store.min_mwh, 0).min())
+
+
+def usual_initial_mwh(store: Store) -> float:
+    return float(by_hour(store.min_mwh, 0)[0] + store.capacity_mwh) / 2
 
 
 def hourly_ramps(unit: Unit) -> Ramps:

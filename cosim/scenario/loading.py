@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from cosim import limits
+from cosim import input_limits
 from cosim.errors import InputError
 from cosim.readers.files import read_text
 from cosim.readers.yaml_text import parse_yaml
@@ -51,10 +51,12 @@ def anchor_operator(name: Any, folder: Path) -> Any:
 
 
 def read_scenario(path: Path, chain: tuple[Path, ...] = ()) -> Located:
-    if path.resolve() in chain or len(chain) >= limits.EXTENDS_DEPTH:
-        raise InputError(f"{path}: `extends` goes in a circle, or over {limits.EXTENDS_DEPTH} files. Remove a link.")
+    if path.resolve() in chain or len(chain) >= input_limits.EXTENDS_DEPTH:
+        raise InputError(
+            f"{path}: `extends` goes in a circle, or over {input_limits.EXTENDS_DEPTH} files. Remove a link."
+        )
     has_all_series = path.name.endswith(".resolved.yaml")
-    text = read_text(path, most=limits.DATA_BYTES if has_all_series else limits.SCENARIO_BYTES)
+    text = read_text(path, most=input_limits.DATA_BYTES if has_all_series else input_limits.SCENARIO_BYTES)
     data = parse_yaml(text, str(path))
     if not isinstance(data, Located):
         raise InputError(f"{path} holds no scenario: it should have keys such as units and loads. Try `cosim init`.")

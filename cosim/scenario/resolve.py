@@ -15,6 +15,7 @@ from cosim.readers.tables.series import Fine
 from cosim.scenario.building.system import build_grid
 from cosim.scenario.checking.elements import check_elements, check_events, check_supply
 from cosim.scenario.checking.fuels import check_prices, fuel_warnings
+from cosim.scenario.checking.limits import check_periods, limit_warnings
 from cosim.scenario.checking.plant import check_quotas
 from cosim.scenario.checking.services import security_warnings, trip_warnings
 from cosim.scenario.completing import assembly, by_step, defaults, drawing, synthetic
@@ -207,6 +208,7 @@ def resolve(data: Located, net: Any = None) -> Resolved:
     if not problems.messages:
         check_quotas(spec, problems)
         check_prices(spec, problems)
+        check_periods(spec, problems)
     problems.raise_any()
     assert code
 
@@ -217,6 +219,7 @@ def resolve(data: Located, net: Any = None) -> Resolved:
     problems.raise_any()
     warnings += [
         *fuel_warnings(spec),
+        *limit_warnings(spec),
         *trip_warnings(spec),
         *security_warnings(spec, build_grid(spec)),
         *warm_up_warnings(spec),

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cosim.scenario.cadence import cadence
-from cosim.scenario.hourly import widest
+from cosim.scenario.hourly import lowest_mwh, widest
 from cosim.schema.elements import Store, Unit
 from cosim.schema.messages import Problems, first_few
 from cosim.schema.sections import ScenarioFile
@@ -50,7 +50,7 @@ def _begins_from_a_guess(spec: ScenarioFile) -> bool:
 
 def _store_memory_h(store: Store) -> float:
     """The hours that it takes to fill or to empty, whichever is longer."""
-    usable_mwh = store.capacity_mwh - store.min_mwh
+    usable_mwh = store.capacity_mwh - lowest_mwh(store)
     filling_mw = store.charge_mw * store.charge_efficiency + float(np.array(store.inflow_mw or 0).mean())
     slowest_mw = min(filling_mw, store.discharge_mw / store.discharge_efficiency)
     if usable_mwh <= 0:
@@ -59,12 +59,13 @@ def _store_memory_h(store: Store) -> float:
 
 
 def outlasting_the_warm_up(spec: ScenarioFile) -> list[str]:
-    """The long stores, and the units that have a quota."""
+    """The long stores, and the units and limits that have a quota."""
     if spec.segments is None or not _begins_from_a_guess(spec):
         return []
     stores = [store for store in spec.elements("storage") if _store_memory_h(store) > spec.segments.warm_up_h]
     units = [unit for unit in spec.elements("units") if unit.energy_limit_mwh is not None or unit.energy_min_mwh]
-    return [item.name for item in (*stores, *units)]
+    limits = [limit for limit in spec.limits if limit.period not in (None, "hour") and limit.in_service]
+    return [item.name for item in (*stores, *units, *limits)]
 
 
 def _unit_memories_h(unit: Unit) -> dict[str, float]:
@@ -72,7 +73,7 @@ def _unit_memories_h(unit: Unit) -> dict[str, float]:
     least_mw, most_mw = widest(unit)
     slowest_ramp = min(unit.ramp_up_mw_per_h or np.inf, unit.ramp_down_mw_per_h or np.inf)
     memories = {"ramp across its range": float(np.ceil((most_mw - least_mw) / slowest_ramp))}
-    if unit.must_run:
+    if unit.must_run is True:
         return memories
     return memories | {"min_up_h": unit.min_up_h, "min_down_h": unit.min_down_h, "notice_h": unit.notice_h or 0}
 

@@ -127,6 +127,25 @@ Schedule = Annotated[
     | Annotated[StepValues, Tag("<steps>")],
     Discriminator(_series_form),
 ]
+Rating = Annotated[
+    Annotated[Positive, Tag("<number>")]
+    | Annotated[list[Positive], Tag("<list>")]
+    | Annotated[SeriesFile, Tag("<file>")]
+    | Annotated[StepValues, Tag("<steps>")],
+    Discriminator(_series_form),
+]
+Switch = Annotated[
+    Annotated[bool, Tag("<number>")] | Annotated[list[bool], Tag("<list>")] | Annotated[SeriesFile, Tag("<file>")],
+    Discriminator(lambda value: _series_form(value).replace("<steps>", "<file>")),
+]
+Names = Annotated[
+    Annotated[Literal["all"], Tag("<all>")] | Annotated[list[Name], Tag("<list>")],
+    Discriminator(
+        lambda value: "<list>" if isinstance(value, list) else "<all>" if value == "all" else None,
+        custom_error_type="names",
+        custom_error_message="it should be all, or a list of names in square brackets",
+    ),
+]
 Past = Annotated[
     Annotated[list[Amount | None], Tag("<list>")]
     | Annotated[SeriesFile, Tag("<file>")]
@@ -153,9 +172,9 @@ class Line(Element):
     """The other end."""
     x_pu: Number
     """Reactance on `base_mva`. Not 0."""
-    limit_mw: Positive | None = None
+    limit_mw: Rating | None = None
     """Left out: unlimited."""
-    emergency_mw: Positive | None = None
+    emergency_mw: Rating | None = None
     """Its limit after the loss of another line. Default: `security.rating` times `limit_mw`."""
     circuits: Annotated[float, Field(ge=1, le=1000)] = 1
     """How many like circuits it stands for. Its reactance and limits are those of all together. `security` and
@@ -243,8 +262,8 @@ class Unit(Element):
     """Least hours on after a start."""
     min_down_h: Hours = 1
     """Least hours off after a stop."""
-    must_run: bool = False
-    """On in every hour without an outage."""
+    must_run: Switch = False
+    """On in every hour without an outage, or in the hours in which a series is true. A file has 1 and 0."""
     initial_h: Annotated[int, Field(ge=-1_000_000, le=1_000_000)] | None = None
     """Hours on (+) or off (-) before hour 1. Default: long on if `must_run` or `initial_mw` > 0, else long off."""
     initial_mw: Number | None = None
@@ -299,8 +318,8 @@ class Store(Element):
     """Most power given to the grid."""
     capacity_mwh: Amount
     """Most stored energy."""
-    min_mwh: Amount = 0
-    """Least stored energy."""
+    min_mwh: Series = 0.0
+    """Least stored energy. A series holds as each hour ends; losses and reserve count from its lowest value."""
     initial_mwh: Amount | None = None
     """Default: halfway between `min_mwh` and `capacity_mwh`."""
     final_mwh: Amount | None = None
@@ -405,6 +424,35 @@ class Reserve(Section):
     """False: a fast-start unit also holds it while it rests, if its `start_min` fits in `within_min`."""
     in_service: bool = True
     """False: none is required."""
+
+
+class Limit(Section):
+    """Bounds on a sum. They hold in the plan, the dispatch and the proof, for every operator."""
+
+    name: Name
+    """Unique among the limits."""
+    flow: dict[Name, Number] = {}
+    """{line or DC line: factor on its flow}."""
+    output: dict[Name, Number] = {}
+    """{unit, renewable or store: factor on its MW}. A store counts its discharge less its charge."""
+    running: dict[Name, Number] = {}
+    """{unit: what it adds while it runs}. To be on call is not to run."""
+    co2: Names | None = None
+    """The tonnes that these units give off."""
+    fuel: Name | None = None
+    """What is burnt of this one of `fuels`, with the starts."""
+    min: Signed | None = None
+    """Left out: none."""
+    max: Signed | None = None
+    """Left out: none."""
+    period: Literal["hour", "day", "week", "month", "run"] | None = None
+    """The bounds are on the sum over each, as for `energy_period`. Only units can stand in such a sum. Default: hour
+    with `co2` or `fuel`; else the bounds hold in every dispatch."""
+    penalty: Penalty | None = None
+    """Price of passing a bound by 1: for an hour, or once in a `period`. Default: `overload_per_mwh` for as much as
+    1 MW can add to the sum."""
+    in_service: bool = True
+    """False: its sum is reported, and has no bounds."""
 
 
 class Event(Section):

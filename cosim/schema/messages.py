@@ -15,7 +15,7 @@ from cosim.schema.other_names import our_key_for
 
 Model = TypeVar("Model", bound=BaseModel)
 SINGULAR = {"units": "unit", "storage": "store", "loads": "load", "renewables": "renewable", "events": "event"}
-SINGULAR |= {"lines": "line", "dc_lines": "DC line", "reserves": "reserve"}
+SINGULAR |= {"lines": "line", "dc_lines": "DC line", "reserves": "reserve", "limits": "limit"}
 
 
 def nearest(word: str, choices: Iterable[str]) -> str:

@@ -48,6 +48,7 @@ OUR_KEYS = {
     "sgen": "renewables",
     "storage_units stores": "storage",
     "snapshots": "hours",
+    "global_constraints constraints interfaces": "limits",
     "branch branches transformers trafo": "lines",
     "links dcline": "dc_lines",
 }

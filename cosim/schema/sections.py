@@ -4,17 +4,19 @@ from datetime import date, datetime
 from operator import attrgetter
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, ConfigDict, Discriminator, Field, Tag, field_validator
+from pydantic import AfterValidator, ConfigDict, Field, field_validator
 
-from cosim import limits
+from cosim import input_limits
 from cosim.schema.elements import (
     Amount,
     DcLine,
     Event,
     Fuel,
+    Limit,
     Line,
     Load,
     Name,
+    Names,
     Number,
     Penalty,
     Positive,
@@ -31,7 +33,7 @@ from cosim.schema.elements import (
 from cosim.schema.times import day_comes_first, order_is_open, parse_time
 
 STEPS_MIN = (5, 10, 15, 20, 30, 60)
-Horizon = Annotated[int, Field(ge=1, le=limits.HORIZON_H)]
+Horizon = Annotated[int, Field(ge=1, le=input_limits.HORIZON_H)]
 Count = Annotated[int, Field(ge=0, le=10_000)]
 Multiple = Annotated[float, Field(gt=0, le=10)]  # a larger one is a per cent figure
 
@@ -96,6 +98,8 @@ class Additions(Section):
     """More loads."""
     renewables: list[Renewable] = []
     """More renewables."""
+    limits: list[Limit] = []
+    """More limits."""
 
 
 class Synthetic(Section):
@@ -185,16 +189,6 @@ class PenaltiesSection(Section):
     """Flow past a limit after a loss, or lost output not replaced. Default: half the lowest of the first three."""
 
 
-Names = Annotated[
-    Annotated[Literal["all"], Tag("<all>")] | Annotated[list[Name], Tag("<list>")],
-    Discriminator(
-        lambda value: "<list>" if isinstance(value, list) else "<all>" if value == "all" else None,
-        custom_error_type="names",
-        custom_error_message="it should be all, or a list of names in square brackets",
-    ),
-]
-
-
 class Security(Section):
     """The loss of any one of these lines or units is survived, in the plan, the dispatch and the proof."""
 
@@ -234,9 +228,9 @@ class OperatorSection(Section):
 class Segments(Section):
     """A long run in parts that go side by side, with `--jobs` or `--scheduler`."""
 
-    length_h: Annotated[int, Field(ge=1, le=limits.HOURS)] = 336
+    length_h: Annotated[int, Field(ge=1, le=input_limits.HOURS)] = 336
     """Hours that each segment keeps: a multiple of `replan_every_h`."""
-    warm_up_h: Annotated[int, Field(ge=0, le=limits.HOURS)] = 48
+    warm_up_h: Annotated[int, Field(ge=0, le=input_limits.HOURS)] = 48
     """Hours that are played before each, and thrown away."""
 
 
@@ -267,7 +261,7 @@ class ScenarioFile(Section):
     clock_changes: dict[Annotated[int, Field(ge=2)], Annotated[float, Field(ge=-2, le=2)]] | None = None
     """{hour: hours by which the clocks go forward as it begins}, for the calendar of `energy_period`. Default: as the
     series files have them, by their `timezone` or their stamps' offsets."""
-    hours: Annotated[int, Field(ge=1, le=limits.HOURS)] = 24
+    hours: Annotated[int, Field(ge=1, le=input_limits.HOURS)] = 24
     """Simulated hours."""
     dispatch_every_min: Annotated[int, AfterValidator(_is_a_step)] = 60
     """The length of a step of dispatch: 5, 10, 15, 20, 30 or 60. Plans stay hourly."""
@@ -305,6 +299,8 @@ class ScenarioFile(Section):
     """Spinning reserve that `deterministic` holds, in place of its default shares."""
     reserves: list[Reserve] = []
     """Reserve products, for every operator."""
+    limits: list[Limit] = []
+    """Your own rules: interfaces, inertia, shared connections, and caps on CO2 or fuel."""
     security: Security | None = None
     """N-1 security as a constraint."""
     market: Literal["real_time", "two_settlement"] = "real_time"
@@ -354,4 +350,4 @@ class ScenarioFile(Section):
             raise ValueError("it should be a date such as 2024-03-25, or a time such as 2024-03-25T06:00") from None
 
 
-ELEMENT_LISTS = ("units", "storage", "loads", "renewables", "grid.lines", "grid.dc_lines", "reserves")
+ELEMENT_LISTS = ("units", "storage", "loads", "renewables", "grid.lines", "grid.dc_lines", "reserves", "limits")

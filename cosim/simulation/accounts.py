@@ -7,7 +7,8 @@ import numpy as np
 
 from cosim import tolerances
 from cosim.arrays import Floats
-from cosim.checks.findings import ADVISORY, CHARGED_AS, IN_MWH, Finding
+from cosim.checks.findings import ADVISORY, CHARGED_AS, IN_MWH, LIMIT, Finding
+from cosim.simulation import limits
 from cosim.simulation.breaches import beyond, broken_limits
 from cosim.simulation.replacements import Replaced, replacements
 from cosim.simulation.window import Window
@@ -53,13 +54,17 @@ def _shortfalls(window: Window) -> Iterator[Finding]:
     yield from (found for row in window.after_losses if (found := row.finding()).amount > tolerances.POWER_MW)
     forced = np.clip(0, *window.range_mw("dc"))
     yield from window.findings("link_schedule", grid.dc_lines, (forced - decision.dc_mw) * np.sign(forced))
-    for kind, quotas in (("energy_limit", ~storage.on_grid & ~storage.is_minimum), ("energy_min", storage.is_minimum)):
+    for kind, is_of_the_kind in (("energy_limit", ~storage.is_minimum), ("energy_min", storage.is_minimum)):
+        quotas = is_of_the_kind & (storage.quota_unit >= 0)
         names = [system.units.names[unit] for unit in storage.quota_unit[quotas]]
         yield from window.findings(kind, names, -window.unclipped_mwh[:, quotas])
     short = np.zeros(window.energy_mwh.shape)
     if window.hours == window.problem.hours:  # the plan's end was kept, so final_mwh is due
         short[-1] = storage.final_mwh - window.energy_mwh[-1]
     yield from window.findings("final_energy", storage.names, short)
+    ends_an_hour = (np.arange(1, window.steps + 1) % window.time.per_hour == 0)[:, None]
+    under_mwh = window.hourly(lambda now: now.storage.floor_mwh) - window.energy_mwh
+    yield from window.findings("min_energy", storage.names, np.where(ends_an_hour, under_mwh, 0))
 
 
 def _unreplaced(window: Window, replaced: list[Replaced]) -> Iterator[Finding]:
@@ -70,10 +75,11 @@ def _unreplaced(window: Window, replaced: list[Replaced]) -> Iterator[Finding]:
 
 
 def _breaks_a_promise(window: Window, finding: Finding) -> bool:
-    """A unit that trips cannot keep to its own minimum."""
+    """A unit that trips cannot keep to its own minimum, and the user's limits hold before a loss."""
     status = window.statuses[finding.step - window.first_step]
     tripped = None if status.tripped is None else window.problem.system.units.names[status.tripped]
     is_excused = finding.kind.startswith(ADVISORY) or (finding.kind, finding.element) == ("energy_min", tripped)
+    is_excused |= finding.kind == LIMIT and tripped is not None
     return status.guaranteed and not is_excused
 
 
@@ -81,8 +87,10 @@ def settle(window: Window) -> Account:
     system = window.problem.system
     costs = _costs(window)
     replaced = replacements(window)
+    passed_limits, penalty = limits.passed(window)
     violations = [
         *_shortfalls(window),
+        *passed_limits,
         *_unreplaced(window, replaced),
         *window.findings("flow_check_failed", system.grid.lines, np.isnan(window.flows.line_mw) * 1.0),
         *broken_limits(window),
@@ -95,7 +103,7 @@ def settle(window: Window) -> Account:
             amounts[finding.kind] += finding.amount * (1 if finding.kind in IN_MWH else system.time.step_h)
     available = window.realisation[:, : system.sources.renewables]
     curtailed = system.time.step_h * float(np.maximum(available - window.decision.used_mw, 0).sum())
-    penalty = system.penalties.curtail * curtailed
+    penalty += system.penalties.curtail * curtailed
     penalty += sum(getattr(system.penalties, price) * amounts[kind] for kind, price in CHARGED_AS.items())
     guaranteed = window.flags("guaranteed")
     operating = sum(float(cost.sum()) for cost in costs.values())

@@ -39,14 +39,15 @@ def _of_clocks(window: Window) -> Iterator[Finding]:
     available = window.available("units")
     hours = np.zeros(window.on.shape)
     planned = window.by_step(window.plan.on)
+    was_out = np.zeros(len(units), dtype=bool)  # and has not run since
     for step, on in enumerate(window.on):
         was_on = clock > 0
         owed_on = np.where(available[step], units.min_up_h - clock, 0)
         owed = np.where(was_on, owed_on, units.rest_h + clock)
         could_run = available[step] & (was_on | (-clock >= units.min_down_h))
-        hours[step] = (
-            np.where(on != was_on, owed, 0) + (units.must_run & could_run & ~planned[step]) / window.time.per_hour
-        )
+        must_run = units.must_run | (window.systems[step].units.is_ordered_on & ~was_out)
+        hours[step] = np.where(on != was_on, owed, 0) + (must_run & could_run & ~planned[step]) / window.time.per_hour
+        was_out = (was_out | ~available[step]) & ~on
         clock = window.time.clocks_after(clock, on)
     yield from window.findings("unit_clock", units.names, hours)
 

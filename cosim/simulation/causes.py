@@ -7,7 +7,7 @@ import numpy as np
 
 from cosim import tolerances
 from cosim.arrays import Floats
-from cosim.checks.findings import Finding
+from cosim.checks.findings import LIMIT, Finding
 from cosim.dispatch import binding_limits
 from cosim.errors import surviving_solver_trouble
 from cosim.policies.step_reach import StepLimits
@@ -15,7 +15,7 @@ from cosim.schema.messages import first_few
 from cosim.simulation.window import Window
 from cosim.system.state import Down
 
-OF_THE_HOUR = ("shed", "surplus", "overload", "angle", "insecure", "link_schedule", "energy_limit", "energy_min")
+OF_THE_HOUR = ("shed", "surplus", "overload", "angle", "insecure", "link_schedule", "energy_limit", "energy_min", LIMIT)
 OF_CHECKS = {
     "ac_": "The plan uses a DC model, which has no voltages, reactive power or losses.",
     "n1_": "The plan does not guard against this loss at this rating. The key `security` makes it do so.",
@@ -27,6 +27,7 @@ OF_SHEDDING = {
     binding_limits.RAMP: "ramp",
     binding_limits.START_TIME: "start time",
     binding_limits.LINE: "line",
+    binding_limits.LIMIT: "limit",
 }
 IN_WORDS = {
     binding_limits.RAMP: "a ramp",
@@ -35,6 +36,7 @@ IN_WORDS = {
     binding_limits.MIN_DOWN: "a least down time",
     binding_limits.MIN_OUTPUT: "a least output",
     binding_limits.LINE: "a line",
+    binding_limits.LIMIT: "a limit",
 }
 
 
@@ -182,7 +184,7 @@ class Causes:
             return self._of_dispatch(step)
         if found.kind == "unreplaced":
             return f"{_happened(self._window, step)} The others could not replace it in time, within the lines' limits."
-        if found.kind == "final_energy":
+        if found.kind in ("final_energy", "min_energy"):
             return f"{_happened(self._window, step)} The store did not charge in time."
         return next((words for start, words in OF_CHECKS.items() if found.kind.startswith(start)), OF_THE_OPERATOR)
 

@@ -62,8 +62,9 @@ class CoarsePass:
 
     def _add_hour(self, lp: Lp, hour: int, down: Down, realisation: Floats) -> HourBlock:
         system = replace(self._scenario.system.at(hour), trips=None)
+        must_run = system.units.must_run | system.units.is_ordered_on
         available = availability(len(system.units), down.units)
-        setting = HourSetting(system, available, down, NONE, switchable=~system.units.must_run)
+        setting = HourSetting(system, available, down, NONE, switchable=~must_run)
         return HourBlock(lp, setting, realisation * availability(len(realisation), down.renewables), elastic=True)
 
     def _due_mwh(self, hours: range, energy_mwh: Floats) -> Floats:

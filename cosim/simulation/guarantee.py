@@ -1,5 +1,6 @@
 """Whether a plan's proof is in force in an hour. That is known before the hour is dispatched."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -67,7 +68,9 @@ class Guarantee:
         if (seen.on != planned)[~units.fast_start & (np.arange(len(units)) != seen.tripped)].any():
             return False
         resting = planned & units.fast_start & units.must_stay_off(seen.state)
-        can_reach_ranges = self.coverage.is_safe(self._problem, planned & ~resting, seen.hour, seen.state)
+        set_aside_mwh = self._problem.units.set_aside_mwh(self._plan.on, seen.hour, seen.state)
+        state = replace(seen.state, energy_mwh=seen.state.energy_mwh - set_aside_mwh)
+        can_reach_ranges = self.coverage.is_safe(self._problem, planned & ~resting, seen.hour, state)
         return can_reach_ranges and self._holds_without(seen.hour, resting)
 
     def covered_shortfall_mw(self, forecast: Floats) -> Floats:

@@ -10,7 +10,7 @@ from cosim.agents.protocol import Dispatcher, Plan
 from cosim.arrays import Bools, Floats
 from cosim.errors import InputError
 from cosim.simulation.guarantee import Guarantee, GuaranteeStatus
-from cosim.system.decision import Decision, Observation, state_after
+from cosim.system.decision import Decision, Observation, overflow_mw, state_after, with_true_draws
 from cosim.system.problem import Problem
 from cosim.system.state import Down, State
 from cosim.system.steps import Proof
@@ -36,23 +36,22 @@ class Dispatched(NamedTuple):
 def completed(system: System, seen: Observation, decision: Decision) -> Decision:
     """The decision with what it left open. The accounts say if it was not free to start or to stop a unit."""
     on = seen.on if decision.on is None else np.asarray(decision.on, dtype=bool)
-    storage = system.storage
     if on.shape != seen.on.shape:
         raise InputError(f"A Decision's `on` has the shape {on.shape}. Give one value for each unit.")
-    discharge, spill = decision.discharge_mw, decision.spill_mw
-    if not storage.on_grid.all():
-        discharge = np.append(discharge[: storage.on_grid.sum()], storage.drawn_mw(decision.unit_mw))
-    if spill is None or not storage.on_grid.all():  # a quota takes all of its refill that fits
-        energy = system.energy.after_mwh(seen.state.energy_mwh, decision.charge_mw, discharge, storage.inflow_mw)
-        too_much = np.clip((energy - storage.capacity_mwh) / system.time.step_h, 0, storage.inflow_mw)
-        spill = too_much if spill is None else np.where(storage.on_grid, spill, too_much)
+    decision = with_true_draws(system, seen.state, on, decision)
+    if decision.spill_mw is None:
+        decision = replace(
+            decision, spill_mw=overflow_mw(system, seen.state, decision.charge_mw, decision.discharge_mw)
+        )
     awards = np.zeros(system.reserves.may_give.shape) if decision.reserve_mw is None else decision.reserve_mw
     if np.shape(awards) != system.reserves.may_give.shape:
         raise InputError(
             f"A Decision's `reserve_mw` has the shape {np.shape(awards)}. Give {system.reserves.may_give.shape}."
         )
     prices = np.zeros(len(awards)) if decision.reserve_price is None else decision.reserve_price
-    return replace(decision, on=on, discharge_mw=discharge, spill_mw=spill, reserve_mw=awards, reserve_price=prices)
+    unknown = np.full(len(system.grid.lines) + len(system.grid.limits) + len(system.grid.dc_lines), np.nan)
+    of_room = unknown if decision.shadow_price is None else decision.shadow_price
+    return replace(decision, on=on, reserve_mw=awards, reserve_price=prices, shadow_price=of_room)
 
 
 def step(problem: Problem, dispatcher: Dispatcher, seen: Observation) -> tuple[Decision, State]:

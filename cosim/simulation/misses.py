@@ -34,7 +34,7 @@ def hour_missed_by(problem: Problem, hour: int, realisation: Floats) -> str:
     point = fitted.project(hour, realisation)
     if faces.covers(point, coordinates.curtailable):
         past_mw = fitted.flows_past_the_margins_mw(hour, realisation, sources, problem.network(hour))
-        return f"line {problem.system.grid.lines[past_mw.argmax()]}"
+        return problem.system.grid.name_of(int(past_mw.argmax()))
     errors = realisation - problem.uncertainty.forecast[hour]
     past_mw = np.where(coordinates.curtailable, np.minimum(point, faces.high), point)
     past_mw -= np.clip(past_mw, faces.low, faces.high)
@@ -60,6 +60,6 @@ def step_missed_by(problem: Problem, step: int, recent: Floats, realisation: Flo
         if rise_past_mw > tolerances.SAFE_MW:
             return _source(sources, rise_mw)
         if flows_past_mw.max(initial=0) > tolerances.SAFE_MW:
-            return f"line {problem.system.grid.lines[flows_past_mw.argmax()]}"
+            return problem.system.grid.name_of(int(flows_past_mw.argmax()))
     fall_mw = (realisation - swings.expected(step, 1, recent)) * sources.net_injection
     return _source(sources, fall_mw * ~sources.curtailable)

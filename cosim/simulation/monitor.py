@@ -37,9 +37,10 @@ class Monitor:
         own = scenario.network or build_network(scenario.spec.grid)
         self.checker = FlowChecker(own, np.argsort(-capacity, kind="stable").tolist())
         grid, checks, security = scenario.spec.grid, scenario.spec.checks, scenario.spec.security
-        self._ac = AcCheck(grid) if checks.ac else None
-        self._n_minus_1 = NMinusOneCheck(grid, checks.n_minus_1_rating) if checks.n_minus_1 else None
-        self._security = SecurityCheck(grid, security) if security else None
+        per_hour = scenario.time.per_hour
+        self._ac = AcCheck(grid, per_hour) if checks.ac else None
+        self._n_minus_1 = NMinusOneCheck(grid, checks.n_minus_1_rating, per_hour) if checks.n_minus_1 else None
+        self._security = SecurityCheck(grid, security, per_hour) if security else None
 
     def check(self, step: int, seen: Observation, decision: Decision) -> Reading:
         if not self._hourly:
@@ -50,7 +51,8 @@ class Monitor:
         flows = topology.run(injection) if step % self._scenario.time.per_hour == 0 else topology.run_again(injection)
         findings = []
         losses = np.nan
-        difference = np.nan_to_num(np.abs(flows.line_mw - system.grid.network(seen.down.lines).flows(injection)))
+        own_mw = system.grid.network(seen.down.lines).flows(injection)[: len(system.grid.lines)]
+        difference = np.nan_to_num(np.abs(flows.line_mw - own_mw))
         if flows.imbalance_mw <= tolerances.FLOW_AGREEMENT_MW:  # else the two slacks differ, and the books say so
             for line in np.flatnonzero(difference > tolerances.FLOW_AGREEMENT_MW):
                 findings.append(Finding(step, "flow_mismatch", system.grid.lines[line], difference[line]))

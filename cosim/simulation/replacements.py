@@ -43,6 +43,6 @@ def replacements(window: Window) -> list[Replaced]:
             redispatch, lost, unit_mw[lost], held_mw[step], decision.dc_mw[step], network.flows(before_mw[step])
         )
         after = window.checker.topology(down.lines).run_batch(before_mw[step] + moves @ redispatch.injections().T)
-        overload_mw = np.maximum(np.abs(after.line_mw) - network.trip_mw, 0).sum(axis=1)
+        overload_mw = np.maximum(np.abs(after.line_mw) - now.grid.trip_mw, 0).sum(axis=1)
         found.append(Replaced(step, lost, moves, unit_mw[lost] + moves[np.arange(len(lost)), lost] + overload_mw))
     return found

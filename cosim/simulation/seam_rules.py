@@ -52,6 +52,7 @@ class Course:
         is_sudden = steps // self._time.per_hour < np.where(
             self._units.must_run, 0, np.nan_to_num(self._units.notice_h)
         )
+        is_sudden &= ~self._time.by_step([self._scenario.system.at(hour).units.is_ordered_on for hour in self._hours])
         if seam.last_on is not None:
             planned = self._time.by_step(seam.last_on)[: len(starts)]
             is_sudden[: len(planned)] &= ~planned

@@ -92,8 +92,8 @@ class Window:
     @cached_property
     def overload_mw(self) -> Floats:
         """(H, L): how far each flow is past its limit; under 0 if it is not."""
-        grid = self.problem.system.grid
-        limit_mw = np.where(self.after_a_trip[:, None], grid.trip_mw, grid.limit_mw)
+        ratings = self.hourly(lambda now: now.grid.trip_mw), self.hourly(lambda now: now.grid.limit_mw)
+        limit_mw = np.where(self.after_a_trip[:, None], *ratings)
         return np.asarray(np.abs(np.nan_to_num(self.flows.line_mw)) - limit_mw)
 
     def flags(self, name: str) -> Bools:

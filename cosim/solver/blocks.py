@@ -30,17 +30,19 @@ class Family:
         return new
 
 
-def _with_families(block: Any, blocks: list[Any]) -> Any:
+def _with_families(block: Any, blocks: list[Any], title: str) -> Any:
     """`blocks` lists all of the model's."""
     block.variable_families = defaultdict(Family)
     block.constraint_families = defaultdict(Family)
+    block.labels = defaultdict(list)  # by family: what each member is for, where its number does not say
+    block.title = title
     block.all_blocks = blocks
     blocks.append(block)
     return block
 
 
 def new_model() -> Any:
-    return _with_families(pyo.ConcreteModel(), [])
+    return _with_families(pyo.ConcreteModel(), [], "")
 
 
 def attach_constraints(model: Any) -> None:
@@ -63,9 +65,10 @@ def _add_numbered(parent: Any, name: str, component: Any) -> Any:
     return component
 
 
-def child(parent: Any, name: str) -> Any:
-    """A new block, numbered in the order of creation."""
-    return _with_families(_add_numbered(parent, name, pyo.Block(concrete=True)), parent.all_blocks)
+def child(parent: Any, name: str, label: str = "") -> Any:
+    """A new block, numbered in the order of creation. A written model shows its name and label."""
+    block = _add_numbered(parent, name, pyo.Block(concrete=True))
+    return _with_families(block, parent.all_blocks, f"{name} {label}".strip())
 
 
 def variables(block: Any, name: str, count: int, upper: ArrayLike = np.inf, lower: ArrayLike = 0) -> list[Term]:

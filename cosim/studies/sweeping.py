@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from cosim import limits
+from cosim import input_limits
 from cosim.agents.progress import Count
 from cosim.agents.protocol import Plan, silent
 from cosim.errors import CosimError, InputError, OutputError, WorkerLostError
@@ -170,10 +170,9 @@ def sweep(
 ) -> Results:
     scenario = scenario.with_unbroken_traces() if traces else scenario
     count = math.prod(len(values) for values in vary.values())
-    if not vary or not 1 <= count <= limits.SWEEP_CASES:
-        raise InputError(
-            f"The sweep has {count * bool(vary):,} cases. Vary at least one key, up to {limits.SWEEP_CASES:,} cases."
-        )
+    if not vary or not 1 <= count <= input_limits.SWEEP_CASES:
+        most = input_limits.SWEEP_CASES
+        raise InputError(f"The sweep has {count * bool(vary):,} cases. Vary at least one key, up to {most:,} cases.")
     cases = dict(enumerate((dict(zip(vary, values, strict=True)) for values in product(*vary.values())), 1))
 
     def read(number: int) -> _Case | InputError:

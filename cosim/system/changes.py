@@ -1,6 +1,9 @@
-"""The values of units, stores and links that change by the hour."""
+"""The values of units, stores, lines and limits that change by the hour."""
 
 from dataclasses import dataclass, field
+from typing import Any
+
+from numpy.typing import NDArray
 
 from cosim.arrays import Floats, Ints
 
@@ -14,7 +17,7 @@ class Changes:
     def __bool__(self) -> bool:
         return bool(self.series)
 
-    def at(self, name: str, hour: int, steady: Floats) -> Floats:
+    def at(self, name: str, hour: int, steady: NDArray[Any]) -> NDArray[Any]:
         if name not in self.series:
             return steady
         values = steady.copy()

@@ -30,6 +30,12 @@ class Contingencies:
         self._large = sparse.csr_array(sizes)
         self._with_large = np.flatnonzero(np.diff(self._large.indptr))
 
+    def rated(self, limit_mw: Floats) -> "Contingencies":
+        """A view with other limits on the same lines."""
+        view = copy.copy(self)
+        view.limit_mw = limit_mw
+        return view
+
     def within(self, margin_mw: Floats) -> "Contingencies":
         view = copy.copy(self)
         view._margin_mw = self._margin_mw + margin_mw

@@ -12,12 +12,15 @@ from scipy import sparse
 
 from cosim.arrays import Floats, Ints
 from cosim.system.fleet import Sources, Storage, Units
-from cosim.system.grid import Links
+from cosim.system.grid import Grid
 from cosim.system.state import Down, ElementKind, availability
 
 
 class Injection(NamedTuple):
-    """A sparse matrix: 1 of `column[k]` puts `mw[k]` into `bus[k]`. A column is a device, or a variable of an LP."""
+    """A sparse matrix: 1 of `column[k]` puts `mw[k]` into `bus[k]`. A column is a device, or a variable of an LP.
+
+    The buses of the user's limits come after the real ones.
+    """
 
     bus: Ints
     column: Ints
@@ -32,6 +35,12 @@ class Injection(NamedTuple):
     def joined(cls, parts: Iterable["Injection"]) -> "Injection":
         return cls(*map(np.concatenate, zip(*parts, strict=True)))
 
+    @classmethod
+    def toward_limits(cls, factors: Floats, buses: int) -> "Injection":
+        """Of devices that have these factors (K, devices), in a grid of so many real buses."""
+        limit, device = np.nonzero(factors)
+        return cls(buses + limit, device, factors[limit, device])
+
     def of(self, columns: Ints) -> "Injection":
         """With each device's column in its place. A device whose column is -1 is left out."""
         own = columns[self.column]
@@ -43,7 +52,9 @@ class Injection(NamedTuple):
         return Injection(self.bus, self.column, self.mw * factors[self.column])
 
     def matrix(self, buses: int, columns: int) -> Any:
-        return sparse.csr_array((self.mw, (self.bus, self.column)), (buses, columns))
+        """For the first so many buses."""
+        kept = self.bus < buses
+        return sparse.csr_array((self.mw[kept], (self.bus[kept], self.column[kept])), (buses, columns))
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,15 +89,25 @@ class Controls(NamedTuple):
     dc: Control  # (D,) what leaves each link's from bus
 
     @classmethod
-    def of(cls, units: Units, storage: Storage, sources: Sources, links: Links) -> "Controls":
+    def of(cls, units: Units, storage: Storage, sources: Sources, grid: Grid) -> "Controls":
+        links, limits = grid.links, grid.limits
+
+        def counted(factors: Floats, *parts: Injection) -> Injection:
+            return Injection.joined([*parts, Injection.toward_limits(factors, len(grid.buses))])
+
         on_grid = np.where(storage.on_grid, np.arange(len(storage)), -1)
-        charging, discharging = (Injection.at(storage.bus, mw).of(on_grid) for mw in (-1.0, 1.0))
+        charging, discharging = (
+            counted(mw * limits.on_stores, Injection.at(storage.bus, mw)).of(on_grid) for mw in (-1.0, 1.0)
+        )
         given = Injection(sources.entries.row, sources.entries.col, sources.entries.data)
-        sending = Injection.joined([Injection.at(links.from_bus, -1.0), Injection.at(links.to_bus, links.efficiency)])
+        sending = counted(
+            limits.on_links, Injection.at(links.from_bus, -1.0), Injection.at(links.to_bus, links.efficiency)
+        )
+        generating = counted(limits.on_units, Injection.at(units.bus))
         idle = np.zeros(len(storage))
         least_mw = np.minimum(units.p_min_mw, 0)
         return cls(
-            output=Control("units", least_mw, units.p_max_mw, np.zeros(len(units)), Injection.at(units.bus)),
+            output=Control("units", least_mw, units.p_max_mw, np.zeros(len(units)), generating),
             charge=Control("storage", idle, storage.charge_mw, storage.charge_cost_per_mwh, charging),
             discharge=Control("storage", idle, storage.discharge_mw, storage.cost_per_mwh, discharging),
             used=Control("renewables", np.zeros(len(sources)), sources.capacity_mw, sources.cost_per_mwh, given),

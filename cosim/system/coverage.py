@@ -24,6 +24,7 @@ class Coverage:
     low_mwh: Floats  # (T, S) at the end of each hour
     high_mwh: Floats
     reach: Floats | None = None  # (T,) the share of the bounds' distance, where it is not what goes with `share`
+    committed: Floats | None = None  # (T, 2, C) what the commitment adds to the user's limits, as in the ranges
 
     def arrays(self) -> Arrays:
         return {f"cover_{name}": array for name, array in vars(self).items() if array is not None}

@@ -1,6 +1,6 @@
 """What a dispatcher sees in an hour, and what it decides."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -40,6 +40,7 @@ class Decision:
     spill_mw: Floats | None = None  # (S,) of the inflow; None: what does not fit
     reserve_mw: Floats | None = None  # (P, G + S) what each unit and store holds of each product; None: nothing
     reserve_price: Floats | None = None  # (P,)
+    shadow_price: Floats | None = None  # what 1 MW more of room saves, on each line, limit and link in turn
 
 
 def set_points_mw(decision: Decision, realisation: Floats) -> list[Floats]:
@@ -52,6 +53,26 @@ def injections_mw(system: System, decision: Decision, realisation: Floats) -> Fl
     """Net injection at each bus, (B,) or (T, B)."""
     set_points = np.concatenate(set_points_mw(decision, realisation), axis=-1)
     return np.asarray((system.injection @ set_points.T).T + decision.shed_mw - decision.surplus_mw)
+
+
+def with_true_draws(system: System, state: State, on: Bools, decision: Decision) -> Decision:
+    """Each quota gives what the units draw, and takes all of its refill that fits. An LP may have held back more."""
+    storage = system.storage
+    if storage.on_grid.all():
+        return decision
+    drawn_mw = system.draws.drawn_mw(state, on, decision.unit_mw)
+    discharge_mw = np.append(decision.discharge_mw[: storage.on_grid.sum()], drawn_mw)
+    spill_mw = overflow_mw(system, state, decision.charge_mw, discharge_mw)
+    if decision.spill_mw is not None:
+        spill_mw = np.where(storage.on_grid, decision.spill_mw, spill_mw)
+    return replace(decision, discharge_mw=discharge_mw, spill_mw=spill_mw)
+
+
+def overflow_mw(system: System, state: State, charge_mw: Floats, discharge_mw: Floats) -> Floats:
+    """(S,): the inflow that does not fit."""
+    storage = system.storage
+    energy_mwh = system.energy.after_mwh(state.energy_mwh, charge_mw, discharge_mw, storage.inflow_mw)
+    return np.asarray(np.clip((energy_mwh - storage.capacity_mwh) / system.time.step_h, 0, storage.inflow_mw))
 
 
 def state_after(system: System, state: State, on: Bools, decision: Decision) -> State:

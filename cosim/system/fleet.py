@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from cosim import tolerances
 from cosim.arrays import Bools, Floats, Ints
@@ -44,7 +45,9 @@ class Units:
     shutdown_limit_mw: Floats
     min_up_h: Ints
     min_down_h: Ints
-    must_run: Bools
+    must_run: Bools  # in every hour
+    is_ordered_on: Bools  # in this hour, by a series of must_run
+    may_not_stop: Bools  # since it would still rest in such an hour
     co2_t_per_mwh: Floats  # NaN: not given
     notice_h: Floats  # NaN: not given
     start_h: Floats  # from a call to being on
@@ -71,7 +74,7 @@ class Units:
 
     def must_stay_on(self, state: State) -> Bools:
         """The running units that still owe up time, or whose output is too high for a stop."""
-        owes_time = state.clock_h < self.min_up_h
+        owes_time = (state.clock_h < self.min_up_h) | self.may_not_stop
         too_high = state.mw > self.shutdown_limit_mw + tolerances.POWER_MW
         return np.asarray(state.on & (owes_time | too_high))
 
@@ -133,16 +136,16 @@ class Units:
             fuel=replace(self.fuel, at_min=self.fuel_per_h(everyone, p_min_mw)),
         )
 
-    def _on_each_piece_mw(self, mw: Floats) -> Floats:
+    def on_each_piece_mw(self, mw: Floats) -> Floats:
         starts = self.p_min_mw[:, None] + np.cumsum(self.segment_mw, axis=1) - self.segment_mw
         return np.asarray(np.clip(mw[..., None] - starts, 0, self.segment_mw))
 
     def running_cost(self, on: Bools, mw: Floats) -> Floats:
         """Cost per hour of each unit, for arrays of shape (..., G)."""
-        return np.asarray(on * (self.cost_at_min + (self._on_each_piece_mw(mw) * self.segment_cost).sum(axis=-1)))
+        return np.asarray(on * (self.cost_at_min + (self.on_each_piece_mw(mw) * self.segment_cost).sum(axis=-1)))
 
     def fuel_per_h(self, on: Bools, mw: Floats) -> Floats:
-        return np.asarray(on * (self.fuel.at_min + (self._on_each_piece_mw(mw) * self.fuel.per_mwh).sum(axis=-1)))
+        return np.asarray(on * (self.fuel.at_min + (self.on_each_piece_mw(mw) * self.fuel.per_mwh).sum(axis=-1)))
 
     def _kind_of_start(self, unit: int, hours_off: float) -> int:
         """Its place in `startup_costs`."""
@@ -151,11 +154,23 @@ class Units:
     def startup_cost(self, unit: int, hours_off: float) -> float:
         return self.startup_costs[unit][self._kind_of_start(unit, hours_off)][1]
 
+    @cached_property
+    def coldest_start_fuel(self) -> Floats:
+        return np.array([fuels[-1] for fuels in self.fuel.per_start], dtype=float)
+
+    def fuel_to_start(self, clock_h: Clocks, on: Bools) -> Floats:
+        """(G,): what the units burn to be `on` after these clocks."""
+        fuel = np.zeros(len(on))
+        for unit in np.flatnonzero(on & (clock_h < 0)).tolist():
+            fuel[unit] = self.fuel.per_start[unit][self._kind_of_start(unit, -clock_h[unit])]
+        return fuel
+
     def start_fuel(self, clock_h: Clocks, on: Bools, time: TimeGrid) -> Floats:
         """(T, G): what each start in these hours or steps burns."""
         fuel = np.zeros(on.shape)
-        for step, unit, hours_off in time.starts_in(clock_h, on):
-            fuel[step, unit] = self.fuel.per_start[unit][self._kind_of_start(unit, hours_off)]
+        for step, running in enumerate(on):
+            fuel[step] = self.fuel_to_start(clock_h, running)
+            clock_h = time.clocks_after(clock_h, running)
         return fuel
 
 
@@ -172,15 +187,16 @@ def switching_costs(units: Sequence[Units], clock_h: Clocks, on: Bools, availabl
 class Storage:
     """Stores. Arrays have shape (S,).
 
-    A unit's limit on energy, or its minimum, is modelled as one or two of them: a quota, which is on no bus.
-    It discharges draw_mw + draw_per_mw * the unit's output.
+    A unit's limit on energy, its minimum, or a limit over a period is modelled as a few of them: a quota, which is on
+    no bus. It discharges draw_mw + draw_per_mw * the unit's output, or the limit's sum.
     """
 
     names: tuple[str, ...]
     bus: Ints
     charge_mw: Floats
     discharge_mw: Floats
-    min_mwh: Floats
+    min_mwh: Floats  # the lowest of all hours
+    floor_mwh: Floats  # what it should hold as this hour ends
     capacity_mwh: Floats
     final_mwh: Floats
     charge_efficiency: Floats
@@ -190,6 +206,8 @@ class Storage:
     cost_per_mwh: Floats  # of discharge
     charge_cost_per_mwh: Floats
     quota_unit: Ints  # the unit whose quota it is, or -1
+    quota_limit: Ints  # the limit whose quota it is, or -1
+    period_begins: Bools  # with this hour
     is_minimum: Bools
     draw_mw: Floats
     draw_per_mw: Floats  # 1 for a limit, -1 for a minimum, and 0 outside its periods
@@ -200,16 +218,7 @@ class Storage:
     @cached_property
     def on_grid(self) -> Bools:
         """The stores that are connected to a bus, and are no quota."""
-        return self.quota_unit < 0
-
-    @cached_property
-    def quota_units(self) -> Ints:
-        """The unit of each quota."""
-        return self.quota_unit[~self.on_grid]
-
-    def drawn_mw(self, unit_mw: Floats) -> Floats:
-        """What each quota discharges at these outputs (G,)."""
-        return np.asarray(self.draw_mw[~self.on_grid] + self.draw_per_mw[~self.on_grid] * unit_mw[self.quota_units])
+        return (self.quota_unit < 0) & (self.quota_limit < 0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -222,6 +231,7 @@ class Sources:
     curtailable: Bools  # (N,), False for loads
     injection: Any  # sparse (B, N): MW into each bus for 1 MW of each source
     cost_per_mwh: Floats  # (N,) of what is used
+    counted: Floats  # (K, N) toward each of the user's limits
 
     def __len__(self) -> int:
         return len(self.names)
@@ -231,9 +241,14 @@ class Sources:
         return len(self.renewable_bus)
 
     @cached_property
+    def loading(self) -> Any:
+        """Sparse (B + K, N): `injection`, with the buses of the limits."""
+        return sparse.vstack([self.injection, self.counted], format="csr") if len(self.counted) else self.injection
+
+    @cached_property
     def entries(self) -> Any:
-        """`injection` as rows, columns and data."""
-        return self.injection.tocoo()
+        """`loading` as rows, columns and data."""
+        return self.loading.tocoo()
 
     @cached_property
     def net_injection(self) -> Floats:

@@ -32,11 +32,16 @@ class HourlyUnits:
         return np.array([system.units.p_max_mw for system in self.hourly])
 
     @cached_property
+    def is_ordered_on(self) -> Bools:
+        """(T, G): by a series of must_run."""
+        return np.array([system.units.is_ordered_on for system in self.hourly])
+
+    @cached_property
     def may_start(self) -> Bools:
         """(T, G): False where a start would come with less than the unit's notice."""
         units = self.system.units
         notice_h = np.where(units.must_run, 0, np.nan_to_num(units.notice_h))
-        late = np.arange(len(self.hourly))[:, None] < notice_h
+        late = (np.arange(len(self.hourly))[:, None] < notice_h) & ~self.is_ordered_on
         if self.last_on is None:
             return np.ones(late.shape, dtype=bool)
         late[: len(self.last_on)] &= ~self.last_on[: len(self.hourly)]
@@ -74,6 +79,26 @@ class HourlyUnits:
         if not self.system.changes:
             return self.system.units.running_cost(on, mw)
         return np.array([self.hourly[hour].units.running_cost(on[hour], mw[hour]) for hour in range(len(on))])
+
+    def start_draws_mw(self, on: Bools) -> list[Floats]:
+        """For each hour: what the starts of this commitment draw from the quotas."""
+        if self.system.storage.on_grid.all():
+            return [np.zeros(0)] * len(on)
+        fuel = self.system.units.start_fuel(self.state.clock_h, on, HOURLY)
+        return [system.draws.by_starts_mw(burnt) for system, burnt in zip(self.hourly, fuel, strict=False)]
+
+    def set_aside_mwh(self, on: Bools, hour: int, state: State) -> Floats:
+        """(S,): what the quotas must hold for the starts of the units that have waited off, on call.
+
+        The proof counts the start of a fast-start unit once, as it comes on call or as a period begins.
+        """
+        system = self.hourly[hour]
+        units, storage = system.units, system.storage
+        set_aside_mwh = np.zeros(len(storage))
+        if hour and not storage.on_grid.all():
+            has_waited = units.fast_start & on[hour - 1] & on[hour] & ~state.on
+            set_aside_mwh[~storage.on_grid] = system.draws.per_fuel @ (units.coldest_start_fuel * has_waited)
+        return np.where(storage.period_begins, 0, set_aside_mwh)
 
     def switching_cost(self, on: Bools) -> float:
         units = [system.units for system in self.hourly]
@@ -119,6 +144,15 @@ class HourlyStores:
     def inflow_mw(self) -> Floats:
         """(T, S)"""
         return np.array([system.storage.inflow_mw for system in self.hourly])
+
+    @cached_property
+    def floor_mwh(self) -> Floats:
+        """(T, S): the least energy at the end of each hour."""
+        return np.array([system.storage.floor_mwh for system in self.hourly])
+
+    def least_mwh(self, final_mwh: Floats) -> Floats:
+        """(T, S): the same, with this much at the end."""
+        return np.vstack([self.floor_mwh[:-1], np.maximum(self.floor_mwh[-1], final_mwh)])
 
     @cached_property
     def charge_limit_mw(self) -> Floats:

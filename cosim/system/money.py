@@ -11,7 +11,7 @@ import numpy as np
 from cosim.system.changes import Changes
 from cosim.system.fleet import Units
 from cosim.system.problem import Problem
-from cosim.system.system import Penalties, System
+from cosim.system.system import System
 
 USUAL_PER_MWH = 30
 HOURLY_COSTS = ("more_per_mwh", "more_per_h", "more_per_fuel")
@@ -56,7 +56,7 @@ def counted_in(problem: Problem, unit: float) -> Problem:
             storage, cost_per_mwh=storage.cost_per_mwh / unit, charge_cost_per_mwh=storage.charge_cost_per_mwh / unit
         ),
         sources=replace(system.sources, cost_per_mwh=system.sources.cost_per_mwh / unit),
-        penalties=Penalties(*(price / unit for price in vars(system.penalties).values())),
+        penalties=system.penalties.over(unit),
         reserves=replace(system.reserves, shortfall_price=system.reserves.shortfall_price / unit),
         changes=Changes(hourly),
     )

@@ -2,7 +2,8 @@
 
 A row's number is the same in every topology, and plans store it. With L lines, line l's own flow is row l, and the
 same flow under the line's angle limits is row L + l. Its flow after the loss of line k is row (2 + k) L + l, and after
-the loss of unit g it is row (2 + L + g) L + l. No other module knows that.
+the loss of unit g it is row (2 + L + g) L + l. No other module knows that. The user's limits count among the
+lines, with their bounds in the place of angle limits.
 """
 
 from collections.abc import Callable
@@ -68,6 +69,16 @@ class Monitored:
     def is_in_force(self) -> Bools:
         """False for a row that has no limit in this topology."""
         return np.isfinite(self.low) | np.isfinite(self.high)
+
+    @property
+    def limit(self) -> Ints:
+        """Which of the user's limits each row is, or under 0."""
+        return self.line - self.flow.lines
+
+    @property
+    def is_a_rating(self) -> Bools:
+        """False for a line's angle limits."""
+        return ~Numbering(len(self.flow.closed)).cases(self.numbers).is_angle | (self.limit >= 0)
 
     @property
     def follows_a_loss(self) -> Bools:

@@ -15,22 +15,37 @@ PLACEHOLDER = 10  # a rating that is so many times what a line can ever carry st
 
 
 class Network:
+    """Arrays by line end with the user's limits, and so may arrays by bus. `places` counts the buses with those."""
+
     def __init__(
         self, flow: PowerFlow, limit_mw: Floats, angle_mw: Floats, contingencies: Contingencies | None, trip_mw: Floats
     ) -> None:
         self.trip_mw = trip_mw  # the limits after the loss of a unit
-        self._flow, self.limit_mw, self.contingencies = flow, limit_mw, contingencies
+        self.flow, self.limit_mw, self.contingencies = flow, limit_mw, contingencies
         self.numbering = Numbering(len(limit_mw))
-        self.island, self.islands = flow.island, flow.islands
+        self.island, self.islands, self.places = flow.island, flow.islands, flow.places
         self.idle_flow_mw: Floats = flow.idle_mw
         self._low = np.append(-limit_mw, angle_mw[0])
         self._high = np.append(limit_mw, angle_mw[1])
         self._limited = np.flatnonzero(np.isfinite(self._low) | np.isfinite(self._high))
         self._line = self.numbering.cases(self._limited).line
+        self.limit_rows = self._limited[self._line >= flow.lines]  # every dispatch has these from the start
         self.is_monitored: Bools = np.isin(np.arange(len(limit_mw)), self._line)  # some row is made of its flow
         if contingencies:
             self.is_monitored |= np.isfinite(contingencies.limit_mw)
             self.is_monitored[contingencies.lost] = True
+
+    @property
+    def in_islands(self) -> Bools:
+        """(islands, places)"""
+        island = np.append(self.island, np.full(self.places - len(self.island), -1))
+        return np.asarray(np.arange(self.islands)[:, None] == island)
+
+    @cached_property
+    def half_width_mw(self) -> Floats:
+        """(L,): a line's rating, and half of the room between a limit's bounds."""
+        between_mw = (self._high - self._low)[len(self.limit_mw) + self.flow.lines :]
+        return np.append(self.limit_mw[: self.flow.lines], between_mw / 2)
 
     @cached_property
     def scale_mw(self) -> Floats:
@@ -65,19 +80,21 @@ class Network:
 
     def lines_without_room(self) -> Ints:
         """Those of which a margin takes all of some limit."""
-        is_taken = (self._low >= self._high).reshape(2, -1).any(axis=0)
+        room_mw = (self._high - self._low).reshape(2, -1).min(axis=0)
+        is_taken = room_mw <= 0
+        is_taken[self.flow.lines :] = room_mw[self.flow.lines :] < -tolerances.ROUND_OFF_MW  # its bounds may be equal
         return np.flatnonzero(is_taken | (self.contingencies.has_no_room if self.contingencies else False))
 
     def flow_change(self, injection_mw: Floats) -> Floats:
         """The lines' flows, (L,) or (L, K), that injections of shape (B,) or (B, K) add."""
-        return self._flow.change(injection_mw)
+        return self.flow.change(injection_mw)
 
     def lasting_flow_change(self, injection_mw: Floats) -> Floats:
-        return self._flow.lasting_change(injection_mw)
+        return self.flow.lasting_change(injection_mw)
 
     def flows(self, injection_mw: Floats) -> Floats:
         """The lines' flows (L,) of balanced injections (B,), with phase shifters."""
-        return self._flow.change(injection_mw) + self.idle_flow_mw
+        return self.flow.change(injection_mw) + self.idle_flow_mw
 
     def rows(self, numbers: Ints) -> Monitored:
         """These monitored rows, with the limits that they have here."""
@@ -93,7 +110,7 @@ class Network:
                 share[after] = self.contingencies.shares(line[after], lost_line[after])
                 high[after] = self.contingencies.limits(line[after], lost_line[after])
             low[after] = -high[after]
-        return Monitored(self._flow, numbers, line, lost_line, lost_unit, share, low, high)
+        return Monitored(self.flow, numbers, line, lost_line, lost_unit, share, low, high)
 
     def loaded(
         self,

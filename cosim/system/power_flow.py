@@ -15,13 +15,24 @@ DENSE_ENTRIES = 50_000  # up to so many, a product with all shift factors is qui
 
 
 class PowerFlow:
-    """Shift factors are computed a line at a time, so that large grids need no dense matrix."""
+    """Shift factors are computed a line at a time, so that large grids need no dense matrix.
+
+    `sums` (K, L) are the user's limits. Each adds a line and a bus, as `limits.py` explains.
+    """
 
     def __init__(
-        self, buses: int, from_bus: Ints, to_bus: Ints, closed: Bools, mw_per_rad: Floats, shift_rad: Floats
+        self,
+        buses: int,
+        from_bus: Ints,
+        to_bus: Ints,
+        closed: Bools,
+        mw_per_rad: Floats,
+        shift_rad: Floats,
+        sums: Floats,
     ) -> None:
-        lines = len(closed)
-        self.closed = closed
+        self.lines = lines = len(closed)
+        self.buses, self.places = buses, buses + len(sums)
+        self.closed = np.append(closed, np.ones(len(sums), dtype=bool))
         links = sparse.coo_array((np.ones(closed.sum()), (from_bus[closed], to_bus[closed])), (buses, buses))
         count, island = connected_components(links, directed=False)
         self.islands = int(count)
@@ -41,6 +52,10 @@ class PowerFlow:
             ) from None
         forced = -susceptance * shift_rad
         self.idle_mw: Floats = forced - self._flow_per_angle @ self._angles(self._incidence.T @ forced)
+        if len(sums):
+            self.idle_mw = np.append(self.idle_mw, sums @ self.idle_mw)
+            of_the_sums = sparse.csr_array(sums) @ self._flow_per_angle
+            self._flow_per_angle = sparse.vstack([self._flow_per_angle, of_the_sums], format="csr")
         self._rows: dict[int, Floats] = {}
         self._last_change: tuple[Floats, Floats] | None = None
 
@@ -50,13 +65,15 @@ class PowerFlow:
 
     @cached_property
     def _all_shift_factors(self) -> Floats:
-        return self.change(np.eye(len(self.island)))
+        return self.change(np.eye(self.places))
 
     def change(self, injection_mw: Floats) -> Floats:
         """Flows, (L,) or (L, K), that injections of shape (B,) or (B, K) add. Each island's first bus is the slack."""
         if injection_mw.ndim == 1 and len(self.closed) * len(self.island) <= DENSE_ENTRIES:
-            return self._all_shift_factors @ injection_mw
+            return self._all_shift_factors[:, : len(injection_mw)] @ injection_mw
         change: Floats = self._flow_per_angle @ self._angles(injection_mw[self._free])
+        if len(injection_mw) > self.buses:
+            change[self.lines :] += injection_mw[self.buses :]
         return change
 
     def lasting_change(self, injection_mw: Floats) -> Floats:
@@ -68,10 +85,11 @@ class PowerFlow:
 
     def shift_factors(self, lines: Ints) -> Floats:
         """MW on each of these lines for 1 MW injected at each bus, (len(lines), B)."""
-        factors = np.zeros((len(lines), len(self.island)))
+        factors = np.zeros((len(lines), self.places))
         for position, line in enumerate(lines.tolist()):
             if line not in self._rows:
-                row = np.zeros(len(self.island))
+                row = np.zeros(self.places)
+                row[self.buses :] = np.arange(self.lines, len(self.closed)) == line
                 row[self._free] = self._angles(self._flow_per_angle[[line], :].toarray()[0])
                 self._rows[line] = np.where(np.abs(row) > tolerances.SHIFT_FACTOR, row, 0.0)
             factors[position] = self._rows[line]

@@ -188,7 +188,9 @@ class ReducedProblem(Problem):
         assert fitted is not None
         if hour not in self._systems:
             sources, moved_mw = fitted.sources(hour, system.sources, self.whole.network(hour).island)
-            grid = system.grid.view(margin_mw=fitted.margin_mw[hour] + moved_mw) if self.margins else system.grid
+            has_flows = np.append(np.ones(len(system.grid.lines), dtype=bool), system.grid.limits.on_lines.any(axis=1))
+            margin_mw = fitted.margin_mw[hour] + np.where(has_flows, moved_mw, 0)
+            grid = system.grid.view(margin_mw=margin_mw) if self.margins else system.grid
             self._systems[hour] = replace(system, grid=grid, sources=sources)
         return self._systems[hour]
 

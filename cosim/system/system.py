@@ -5,11 +5,13 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cosim import tolerances
-from cosim.arrays import Floats
+from cosim.arrays import Floats, Ints
 from cosim.system.changes import Changes
-from cosim.system.controls import Controls, by_bus
+from cosim.system.controls import Controls, Injection, by_bus
+from cosim.system.draws import Draws
 from cosim.system.energy import EnergyBalance
 from cosim.system.fleet import Sources, Storage, Units
 from cosim.system.grid import Grid
@@ -33,14 +35,24 @@ class Penalties:
     curtail: float
     final_energy: float
     security: float
+    limits: tuple[float, ...] = ()  # for each of the user's, per MW of its scaled sum. With none, that of an overload
 
     @property
     def highest(self) -> float:
-        return max(self.shed, self.surplus, self.overload, self.final_energy, self.security)
+        return max(self.shed, self.surplus, self.overload, self.final_energy, self.security, *self.limits)
 
     def on(self, rows: Monitored) -> Floats:
         """The price of passing each of these rows' limits."""
-        return np.where(rows.follows_a_loss, self.security, self.overload)
+        return np.where(rows.follows_a_loss, self.security, self.of_limits(rows.limit))
+
+    def of_limits(self, limits: Ints) -> Floats:
+        """A number under 0 stands for a line."""
+        return np.array([*self.limits, self.overload])[np.where(limits < len(self.limits), np.maximum(limits, -1), -1)]
+
+    def over(self, unit: float) -> "Penalties":
+        """In this unit of money."""
+        prices = {name: price / unit for name, price in vars(self).items() if name != "limits"}
+        return Penalties(**prices, limits=tuple(price / unit for price in self.limits))
 
     def with_load_first(self) -> "Penalties":
         """Prices at which any loss of security or reserve is better than shedding."""
@@ -49,6 +61,7 @@ class Penalties:
             shed=LOAD_FIRST_FACTOR * self.shed,
             surplus=LOAD_FIRST_FACTOR * self.surplus,
             overload=LOAD_FIRST_FACTOR * self.overload,
+            limits=tuple(LOAD_FIRST_FACTOR * price for price in self.limits),
         )
 
 
@@ -76,7 +89,16 @@ class System:
 
     @cached_property
     def controls(self) -> Controls:
-        return Controls.of(self.units, self.storage, self.sources, self.grid.links)
+        return Controls.of(self.units, self.storage, self.sources, self.grid)
+
+    @cached_property
+    def running(self) -> Injection:
+        """What each unit adds to the user's limits while it runs."""
+        return Injection.toward_limits(self.grid.limits.on_running, len(self.grid.buses))
+
+    @cached_property
+    def draws(self) -> Draws:
+        return Draws.of(self.units, self.storage, self.grid.limits, self.time.step_h)
 
     @cached_property
     def injection(self) -> Any:
@@ -86,29 +108,35 @@ class System:
     def at(self, hour: int, hands_over: bool = False) -> "System":
         """The system in this hour of the run.
 
-        If a plan `hands_over` after this hour, each unit keeps within a ramp's reach of its limits in later hours.
+        If a plan `hands_over` after this hour, each unit and store keeps within reach of its limits in later hours.
         """
         if not self.changes:
             return self
 
-        def now(name: str, steady: Floats) -> Floats:
+        def now(name: str, steady: NDArray[Any]) -> NDArray[Any]:
             return self.changes.at(name, hour, steady)
 
-        units, storage, links = self.units, self.storage, self.grid.links
+        def changed(part: Any, *names: str) -> dict[str, Any]:
+            return {name: now(name, getattr(part, name)) for name in names if name in self.changes.series}
+
+        units, storage, grid = self.units, self.storage, self.grid
         prefix = "last_" if hands_over else ""
         none = np.zeros(len(units))
         limits = now(f"{prefix}p_min_mw", units.p_min_mw), now(f"{prefix}p_max_mw", units.p_max_mw)
         units = units.with_dearer_fuel(now("more_per_fuel", none))
-        links = replace(links, low_mw=now("low_mw", links.low_mw), high_mw=now("high_mw", links.high_mw))
+        if orders := changed(units, "is_ordered_on", "may_not_stop"):
+            units = replace(units, **orders)
+        ratings = changed(grid, "limit_mw", "emergency_mw", "trip_mw")
+        if bounds := changed(grid.limits, "least", "most"):
+            ratings["limits"] = replace(grid.limits, **bounds)
         return replace(
             self,
-            grid=self.grid.view(links=links),
+            grid=grid.view(links=replace(grid.links, **changed(grid.links, "low_mw", "high_mw")), **ratings),
             units=units.within(*limits, now("more_per_mwh", none), now("more_per_h", none)),
             storage=replace(
                 self.storage,
-                inflow_mw=now("inflow_mw", storage.inflow_mw),
-                draw_mw=now("draw_mw", storage.draw_mw),
-                draw_per_mw=now("draw_per_mw", storage.draw_per_mw),
+                floor_mwh=now(f"{prefix}floor_mwh", storage.floor_mwh),
+                **changed(storage, "inflow_mw", "draw_mw", "draw_per_mw", "period_begins"),
             ),
             reserves=replace(self.reserves, required_mw=now("required_mw", self.reserves.required_mw)),
             changes=Changes(),
@@ -141,8 +169,10 @@ class System:
 
     def overdraw_prices(self) -> Floats:
         """For each quota. A missed minimum has the price of a store's missing final energy."""
-        is_minimum = self.storage.is_minimum[~self.storage.on_grid]
-        return np.where(is_minimum, self.penalties.final_energy, OVERDRAW * self.penalties.highest)
+        quotas, penalties = ~self.storage.on_grid, self.penalties
+        of_units = np.where(self.storage.is_minimum[quotas], penalties.final_energy, OVERDRAW * penalties.highest)
+        limits = self.storage.quota_limit[quotas]
+        return np.where(limits >= 0, penalties.of_limits(limits), of_units)
 
     def with_load_first(self) -> "System":
         return replace(self, penalties=self.penalties.with_load_first())

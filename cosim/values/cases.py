@@ -36,13 +36,15 @@ class Earnings:
 
 
 def earnings(system: System, price: Floats) -> Earnings:
-    units, storage = system.units, system.storage
-    at_unit = np.maximum(price, -system.penalties.surplus)[units.bus]
+    """`price` has one for each bus, and then for those of the user's limits."""
+    units, storage, limits = system.units, system.storage, system.grid.limits
+    of_limits = price[len(system.grid.buses) :]
+    at_unit = np.maximum(price, -system.penalties.surplus)[units.bus] + of_limits @ limits.on_units
     margins = np.maximum(at_unit[:, None] - units.segment_cost, 0)
-    running = at_unit * units.p_min_mw + (margins * units.segment_mw).sum(axis=1)
+    running = at_unit * units.p_min_mw + (margins * units.segment_mw).sum(axis=1) + of_limits @ limits.on_running
     profit = running - units.cost_at_min - units.start_stop_cost_per_h
     on_call = np.where(units.fast_start, np.maximum(profit, 0), 0)
-    return Earnings(running, on_call, np.where(storage.on_grid, price[storage.bus], 0))
+    return Earnings(running, on_call, np.where(storage.on_grid, price[storage.bus] + of_limits @ limits.on_stores, 0))
 
 
 def least_cost_of_the_rest(system: System, down: Down, price: float, cases: Floats) -> Floats:

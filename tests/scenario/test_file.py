@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import cosim
-from cosim import limits
+from cosim import input_limits
 from cosim.readers.yaml_text import parse_yaml
 from cosim.scenario.completing.bounds import fit_errors
 from support import CHEAP, THREE_BUS, problems, run
@@ -82,7 +82,7 @@ BOMB = "a0: &a0 [1, 1]\n" + "".join(f"a{n}: &a{n} [{', '.join([f'*a{n - 1}'] * 9
         (BOMB, "aliases"),
         ("hours: " + "[" * 5000 + "]" * 5000, "nest"),
         ("hours: " + "[" * 40 + "]" * 40, "nested more than 32"),
-        (SMALL.replace("hours: 2", "hours: 10000000"), str(limits.HOURS)),
+        (SMALL.replace("hours: 2", "hours: 10000000"), str(input_limits.HOURS)),
         ("hours: !!python/object/apply:os.getcwd []", "not allowed"),
     ],
     ids=["aliases", "deep nesting", "nesting", "hours", "tag"],
@@ -92,7 +92,9 @@ def test_limits(load, text, words):
 
 
 def test_too_many_traces_are_refused():
-    assert f"{limits.TRACES:,}" in problems(lambda: cosim.validate(cosim.load(THREE_BUS), limits.TRACES + 1))
+    assert f"{input_limits.TRACES:,}" in problems(
+        lambda: cosim.validate(cosim.load(THREE_BUS), input_limits.TRACES + 1)
+    )
 
 
 def test_fitted_bounds_have_their_coverage_at_each_forecast_level():

@@ -10,7 +10,8 @@ from cosim.checks.audit.fuels import fuel_faults
 from cosim.checks.audit.guarantee import guarantee_faults
 from cosim.checks.audit.hours import hour_faults, miss_faults
 from cosim.checks.audit.ledger import Ledger, Totals
-from cosim.checks.audit.lines import label_faults, line_faults
+from cosim.checks.audit.limits import limit_faults
+from cosim.checks.audit.lines import label_faults, line_faults, shadow_price_faults
 from cosim.checks.audit.payments import payment_faults
 from cosim.checks.audit.plans import plan_faults
 from cosim.checks.audit.reserves import reserve_faults
@@ -66,12 +67,15 @@ def _segment_faults(run: RunFiles, by_hour: RunFiles, ledger: Ledger) -> Faults:
     yield from line_faults(run, ledger)
     if run.scenario.get("reserves"):
         yield from reserve_faults(run, ledger)
+    if run.scenario["limits"]:
+        yield from limit_faults(run, by_hour, ledger)
     yield from violation_faults(run, ledger)
     yield from payment_faults(run, by_hour, ledger.totals)
     yield from hour_faults(run, by_hour, ledger.totals)
     yield from miss_faults(run, ledger.totals)
     yield from plan_faults(by_hour)
     yield from label_faults(by_hour)
+    yield from shadow_price_faults(run, by_hour)
     if isinstance(run, StepFiles):
         yield from label_faults(run)
         yield from step_faults(run, by_hour, ledger.totals)

@@ -1,12 +1,11 @@
 """Recheck the fuel and the CO2 of units.csv, and their sums in summary.json."""
 
 import math
-from typing import Any
 
 import numpy as np
 
 from cosim.checks.audit.ledger import MONEY, Ledger
-from cosim.checks.files import Faults, RunFiles, mismatches
+from cosim.checks.files import Faults, RunFiles, mismatches, value_in
 from cosim.checks.rows import Item
 
 COLUMNS = ("fuel_burnt", "fuel_cost", "co2_t", "co2_cost")
@@ -24,10 +23,6 @@ def on_curve(points: list[list[float]] | None, mw: float) -> float:
     return float(np.interp(mw, *np.array(points).T)) if points else 0.0
 
 
-def _in_hour(series: Any, hour: int) -> float:
-    return float(series[hour - 1] if isinstance(series, list) else series)
-
-
 def fuel_figures(run: RunFiles, unit: Item, step: int, on: bool, mw: float, clock_h: float) -> dict[str, float]:
     """Those that the unit has, for one hour or step."""
     hour = run.hour_of(step)
@@ -37,13 +32,13 @@ def fuel_figures(run: RunFiles, unit: Item, step: int, on: bool, mw: float, cloc
         running = unit.get("fuel_per_mwh", 0) * mw + on_curve(unit.get("fuel_curve"), mw)
         starting = of_a_start(unit.get("startup_fuels", [[0, unit["startup_fuel"]]]), -clock_h)
         burnt = run.step_h * running + starting if on else 0.0
-        figures = {"fuel_burnt": burnt, "fuel_cost": burnt * _in_hour(fuel["price"], hour)}
+        figures = {"fuel_burnt": burnt, "fuel_cost": burnt * value_in(fuel["price"], hour)}
         if "co2_t" in fuel:
             figures["co2_t"] = burnt * fuel["co2_t"]
     if "co2_t_per_mwh" in unit:
         figures["co2_t"] = run.step_h * mw * unit["co2_t_per_mwh"]
     if "co2_t" in figures and "co2_price_per_t" in run.scenario:
-        figures["co2_cost"] = figures["co2_t"] * _in_hour(run.scenario["co2_price_per_t"], hour)
+        figures["co2_cost"] = figures["co2_t"] * value_in(run.scenario["co2_price_per_t"], hour)
     return figures
 
 

@@ -8,7 +8,7 @@ import math
 from cosim.checks.audit.hours import rows_of_each, sources_in
 from cosim.checks.audit.ledger import Totals
 from cosim.checks.files import Faults, RunFiles, number
-from cosim.checks.findings import ADVISORY
+from cosim.checks.findings import ADVISORY, LIMIT
 from cosim.checks.rows import Item
 from cosim.tolerances import AUDIT_MW
 
@@ -27,6 +27,7 @@ def promise_faults(run: RunFiles, totals: Totals, guaranteed: set[str]) -> Fault
     """Nothing is violated in these hours or steps."""
     violations = [row for row in run.rows("violations") if not row["kind"].startswith(ADVISORY)]
     excused = {(str(time), "energy_min", name) for time, name in run.trips.items()}
+    excused |= {(str(time), LIMIT, limit["name"]) for time in run.trips for limit in run.scenario["limits"]}
     broken = [
         row
         for row in violations

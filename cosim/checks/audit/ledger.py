@@ -26,6 +26,8 @@ class Totals:
     curtailed_mwh: float = 0.0
     reserve_shortfall_mwh: float = 0.0
     reserve_penalty: float = 0.0
+    limit_penalty: float = 0.0
+    limit_sums: dict[str, float] = field(default_factory=dict)  # so far in each one's period
     violated_mwh: defaultdict[str, float] = field(default_factory=lambda: defaultdict(float))  # by kind
     figures: defaultdict[Key, float] = field(default_factory=_sums)  # of summary.json, by the keys that lead to each
     round_off: defaultdict[Key, float] = field(default_factory=_sums)  # that each figure may have, beside MONEY
@@ -53,6 +55,7 @@ class Ledger:
         self.generation_mw = np.zeros(shape)  # the injections that are positive
         self.unit_consumption_mw = np.zeros(shape)  # of the units whose output is negative
         self.violations: dict[tuple[int, str, str], float] = {}  # by hour, kind and element; 0 or less is none
+        self.limit_margins: dict[str, float] = {}  # the round-off in a violation of each of the user's limits
         self.fuel: dict[tuple[str, int], dict[str, float]] = {}  # by unit and hour, then by column
         self.ends: dict[tuple[str, str], dict[str, float]] = {}  # by kind and element, as in seam_states.csv
 

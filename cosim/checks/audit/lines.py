@@ -6,7 +6,7 @@ from collections import defaultdict
 from cosim.arrays import Floats
 from cosim.checks.audit.ledger import Ledger
 from cosim.checks.audit.trips import replacement_faults, trip_limit_mw
-from cosim.checks.files import Faults, RunFiles, differs, in_hour, mismatches, outside
+from cosim.checks.files import Faults, RunFiles, differs, in_hour, mismatches, number, outside, value_in
 from cosim.checks.flows import FlowChecker, Topology
 from cosim.checks.network import build_network
 from cosim.checks.rows import Item
@@ -29,7 +29,7 @@ def line_faults(run: RunFiles, ledger: Ledger) -> Faults:
     lines_out = _lines_out(run)
     flows = checker.run_batch(ledger.injection_mw, lines_out)
     if "security" in run.scenario:
-        security = SecurityCheck(grid, Security.model_validate(run.scenario["security"]))
+        security = SecurityCheck(grid, Security.model_validate(run.scenario["security"]), per_hour=1)
         yield from _security_faults(run, ledger, security, list(map(checker.topology, lines_out)), flows.line_mw)
     for hour, imbalance_mw in zip(run.hours, flows.imbalance_mw, strict=True):
         if differs(imbalance_mw, 0):
@@ -45,11 +45,29 @@ def label_faults(run: RunFiles) -> Faults:
     lines = run.grid["lines"] + run.grid["dc_lines"]
     rows = run.by_element("lines", "line", [line["name"] for line in lines])
     for line in lines:
-        expected = {"limit_mw": line.get("limit_mw", math.nan)}
-        expected |= {end: line[end] for end in ("from_bus", "to_bus") if run.per_hour == 1}
+        expected = {end: line[end] for end in ("from_bus", "to_bus") if run.per_hour == 1}
         expected |= {"cost": 0.0} if "x_pu" in line else {}
-        for row in rows[line["name"]]:
-            yield from mismatches(f"line {line['name']}, {run.word} {row['hour']}", row, expected)
+        for hour, row in zip(run.hours, rows[line["name"]], strict=True):
+            limit_mw = value_in(line.get("limit_mw", math.nan), hour)
+            yield from mismatches(f"line {line['name']}, {run.word} {hour}", row, expected | {"limit_mw": limit_mw})
+
+
+def shadow_price_faults(run: RunFiles, by_hour: RunFiles) -> Faults:
+    """More room saves nothing on a line that was never full in its hour. The flows after a trip are not at hand."""
+    lines = by_hour.grid["lines"] + by_hour.grid["dc_lines"]
+    full = {
+        (row["line"], run.hour_of(int(row["hour"])))
+        for row in (run.rows("security") if "security" in run.scenario else ())
+    }
+    for row in run.rows("lines"):
+        if abs(number(row["flow_mw"])) > number(row["limit_mw"]) - FLOW_AGREEMENT_MW - AUDIT_MW:
+            full.add((row["line"], run.hour_of(int(row["hour"]))))
+    has_other_bounds = {line["name"] for line in lines if by_hour.guarded_units or {"min_mw", "max_mw"} & line.keys()}
+    for row in by_hour.rows("lines"):
+        may_be_full = row["line"] in has_other_bounds or (row["line"], int(row["hour"])) in full
+        if row["shadow_price"] and outside(float(row["shadow_price"]), 0, math.inf if may_be_full else 0):
+            fault = "under 0" if may_be_full else "though it has room"
+            yield f"line {row['line']}, hour {row['hour']}: its shadow_price is {row['shadow_price']}, {fault}"
 
 
 def _security_faults(
@@ -60,13 +78,13 @@ def _security_faults(
     for row in run.rows("security"):
         written[int(row["hour"])][row["line"]] = row
     for hour, topology, flows_mw in zip(run.hours, topologies, line_mw, strict=True):
-        for loaded in security.at_limit(hour, topology, flows_mw) if hour not in run.trips else ():
+        for loaded in security.at_limit(hour - 1, topology, flows_mw) if hour not in run.trips else ():
             past_mw = ledger.violations[hour, "insecure", loaded.line] = loaded.finding().amount
             if past_mw > -FLOW_AGREEMENT_MW / 2 and loaded.line not in written[hour]:
                 yield f"security.csv lacks line {loaded.line} in {run.word} {hour}, which a loss takes to its limit"
         for name, row in written[hour].items():
             where = f"security.csv, line {name} after losing {row['lost_line']}, {run.word} {hour}"
-            after = security.after_loss(hour, topology, flows_mw, name, row["lost_line"])
+            after = security.after_loss(hour - 1, topology, flows_mw, name, row["lost_line"])
             if after is None or after.finding().amount < -FLOW_AGREEMENT_MW - AUDIT_MW:
                 yield f"{where}: that loss is not guarded, or leaves the line under its limit"
             else:
@@ -116,7 +134,9 @@ def _flow_faults(run: RunFiles, ledger: Ledger, line: Item, rows: list[Item], ex
         flow = float(row["flow_mw"] or "nan")
         if differs(flow, expected):
             yield f"line {name}, {run.word} {hour}: flow_mw is {flow:g}, but the injections give {expected:g}"
-        limit_mw = trip_limit_mw(run, line) if hour in run.trips else line.get("limit_mw", math.inf)
+        limit_mw = (
+            trip_limit_mw(run, line, hour) if hour in run.trips else value_in(line.get("limit_mw", math.inf), hour)
+        )
         if abs(flow) > limit_mw:
             ledger.violations[hour, "overload", name] = abs(flow) - limit_mw
         if has_angle_limit and line["in_service"] and not run.is_out(name, hour) and hour not in run.trips:

@@ -38,7 +38,7 @@ def _range_faults(by_hour: RunFiles) -> Faults:
         for hour, row in zip(by_hour.hours, rows, strict=True):
             where = f"unit {given['name']}, hour {hour}"
             is_planned = {"0": False, "1": True}[row["planned_on"]]
-            if row["on"] == "1" and not is_planned and given.get("notice_h") != 0 and not given["must_run"]:
+            if row["on"] == "1" and not is_planned and given.get("notice_h") != 0 and given["must_run"] is not True:
                 yield f"{where}: it is on, but is not planned_on, and needs notice"
             if row["box_low_mw"] or row["box_high_mw"]:
                 unit = in_hour(given, hour)

@@ -7,13 +7,19 @@ from itertools import groupby
 
 from cosim.checks.audit.ledger import Ledger
 from cosim.checks.files import RunFiles, in_hour
+from cosim.checks.findings import LIMIT
 from cosim.checks.rows import Item
 
 
-def _periods(run: RunFiles, kind: str) -> Iterator[tuple[list[int], float]]:
+def periods(run: RunFiles, kind: str) -> Iterator[tuple[list[int], float]]:
     """Those in and near the segment: the hours or steps of each, and the share of the whole period that they are."""
     if kind == "run":
         yield list(run.all_hours), 1.0
+        return
+    if kind == "hour":
+        yield from (
+            (list(run.hours[first : first + run.per_hour]), 1.0) for first in range(0, len(run.hours), run.per_hour)
+        )
         return
     start = datetime.fromisoformat(str(run.scenario.get("start", "2024-01-01")))  # that was a Monday
     form = {"day": "%Y-%j", "week": "%G-%V", "month": "%Y-%m"}[kind]
@@ -32,7 +38,7 @@ def _periods(run: RunFiles, kind: str) -> Iterator[tuple[list[int], float]]:
         yield steps, len(steps) * run.step_h / (24 * days - skipped_h)
 
 
-def _could_give_mw(run: RunFiles, unit: Item, step: int) -> float:
+def could_give_mw(run: RunFiles, unit: Item, step: int) -> float:
     """As far as was known before the run."""
     now, hour = in_hour(unit, step), run.hour_of(step)
     planned = [event for event in run.scenario["events"] if event["outage"] == unit["name"] and event["planned"]]
@@ -45,21 +51,21 @@ def book_quotas(run: RunFiles, ledger: Ledger, unit: Item, rows: list[Item]) -> 
     the period could not make up for it."""
     if "energy_limit_mwh" not in unit and not unit.get("energy_min_mwh"):
         return
-    for period, share in _periods(run, unit.get("energy_period", "run")):
+    for period, share in periods(run, unit.get("energy_period", "run")):
         steps = [step for step in period if step in run.hours]
         if not steps:
             continue
         given_mwh = {step: run.step_h * float(rows[run.place(step)]["mw"]) for step in steps}
         if "energy_limit_mwh" in unit:
-            _book(run, ledger, ("energy_limit", unit["name"]), period, given_mwh, unit["energy_limit_mwh"])
+            book_draws(run, ledger, ("energy_limit", unit["name"]), period, given_mwh, unit["energy_limit_mwh"])
         if unit.get("energy_min_mwh"):
-            could_mwh = {step: run.step_h * _could_give_mw(run, unit, step) for step in period}
+            could_mwh = {step: run.step_h * could_give_mw(run, unit, step) for step in period}
             forgone_mwh = {step: could_mwh[step] - given_mwh[step] for step in steps}
             spare_mwh = math.fsum(could_mwh.values()) - share * unit["energy_min_mwh"]
-            _book(run, ledger, ("energy_min", unit["name"]), period, forgone_mwh, spare_mwh)
+            book_draws(run, ledger, ("energy_min", unit["name"]), period, forgone_mwh, spare_mwh)
 
 
-def _book(
+def book_draws(
     run: RunFiles,
     ledger: Ledger,
     key: tuple[str, str],
@@ -67,11 +73,12 @@ def _book(
     drawn_mwh: dict[int, float],
     whole_mwh: float,
 ) -> None:
-    """`key` has the kind and the unit. A period that began before the segment has what the seam left it."""
+    """`key` has the kind and the name. A period that began before the segment has what the seam left it."""
     left_mwh = whole_mwh if period[0] in run.hours else float(run.begins_with[key]["after_mwh"])
     for step, mwh in drawn_mwh.items():
         if mwh > left_mwh:
-            ledger.violations[step, *key] = mwh - left_mwh
+            violation = (step, LIMIT if key[0].startswith(LIMIT) else key[0], key[1])
+            ledger.violations[violation] = ledger.violations.get(violation, 0) + mwh - left_mwh
         left_mwh = max(left_mwh - mwh, 0)
     if period[-1] not in run.hours:
         ledger.ends[key] = {"before_mwh": left_mwh}

@@ -18,7 +18,7 @@ TABLES = {
     "buses": ("bus",),
 }
 RESERVE_TABLES = {"reserves": ("reserve",), "reserve_awards": ("reserve", "kind", "element")}
-SHED_CAUSES = ("ramp", "start time", "line", "capacity", "penalty")
+SHED_CAUSES = ("ramp", "start time", "line", "limit", "capacity", "penalty")
 NOT_NUMBERS = ("step", "hour", "time", "called", "limit_mw")
 SUMMED = ("cost", "revenue")
 
@@ -66,7 +66,7 @@ def _start_steps(run: StepFiles, unit: Item) -> int:
 def _call_faults(run: StepFiles) -> Faults:
     """A unit that is on in the run's first step can have been called before it. A warm-up can call one too."""
     for unit, rows in run.elements("units", "unit"):
-        wait = 0 if unit["must_run"] else _start_steps(run, unit)
+        wait = 0 if unit["must_run"] is True else _start_steps(run, unit)
         for place in range(wait if run.begins_with else 1, len(rows)) if wait else ():
             starts = rows[place]["on"] == "1" and rows[place - 1]["on"] != "1"
             if starts and (place < wait or rows[place - wait]["called"] != "1"):

@@ -8,25 +8,30 @@ from typing import Any
 
 from cosim.checks.audit.ledger import CELL_ROUND_OFF, MONEY, Key, Ledger, Totals
 from cosim.checks.files import Faults, RunFiles, differs, number
-from cosim.checks.findings import AFTER, CHARGED_AS, IN_MWH
+from cosim.checks.findings import AFTER, CHARGED_AS, IN_MWH, LIMIT
 from cosim.checks.rows import Item
 from cosim.tolerances import POWER_MW
 
-RECHECKED_KINDS = CHARGED_AS.keys() - {"imbalance"}  # an imbalance is a fault by itself
+RECHECKED_KINDS = CHARGED_AS.keys() - {"imbalance"} | {LIMIT}  # an imbalance is a fault by itself
 
 
 def violation_faults(run: RunFiles, ledger: Ledger) -> Faults:
     rows, totals = run.rows("violations"), ledger.totals
-    logged = _logged_amounts(rows)
+    logged, limits = _logged_amounts(rows), {limit["name"]: limit for limit in run.scenario["limits"]}
     totals.add(violations=len(rows))
     if run.guarded_units:
         totals.add(trips=len(run.trips))
     for hour, kind, element in ledger.violations | logged:
         amount = logged.get((hour, kind, element), 0)
         expected = max(ledger.violations.get((hour, kind, element), 0), 0)
-        if differs(amount, expected, 2 * POWER_MW):
+        if differs(amount, expected, ledger.limit_margins[element] if kind == LIMIT else 2 * POWER_MW):
             yield f"violations.csv has {amount:g} of {kind} at {element} in {run.word} {hour}, not {expected:g}"
-        totals.violated_mwh[kind] += amount if kind in IN_MWH else run.step_h * amount
+        if kind == LIMIT:
+            totals.limit_penalty += (
+                limits[element]["penalty"] * amount * (1 if "period" in limits[element] else run.step_h)
+            )
+        else:
+            totals.violated_mwh[kind] += amount if kind in IN_MWH else run.step_h * amount
     for row in rows:
         yield from _kind_faults(run, totals, row)
     events = [event for event in run.events() if event["event"] == "violation"]
@@ -63,7 +68,7 @@ def total_cost(run: RunFiles, totals: Totals) -> float:
     """Of what is booked so far."""
     prices, amounts = run.scenario["penalties"], totals.violated_mwh
     penalties = math.fsum(prices[f"{CHARGED_AS[kind]}_per_mwh"] * amount for kind, amount in amounts.items() if amount)
-    penalties += prices["curtail_per_mwh"] * totals.curtailed_mwh + totals.reserve_penalty
+    penalties += prices["curtail_per_mwh"] * totals.curtailed_mwh + totals.reserve_penalty + totals.limit_penalty
     return float(totals.operating_cost + penalties)
 
 
@@ -107,7 +112,8 @@ def _book_costs(by_hour: RunFiles, totals: Totals) -> None:
     if scenario.get("reserves"):
         totals.add(reserve_shortfall_mwh=totals.reserve_shortfall_mwh)
     charged_cells = totals.figures["violations",] + 1 + len(by_hour.hours) * len(scenario.get("reserves", ()))
-    totals.round_off["total_cost",] += CELL_ROUND_OFF * charged_cells * max(scenario["penalties"].values())
+    prices = [*scenario["penalties"].values(), *(limit["penalty"] for limit in scenario["limits"])]
+    totals.round_off["total_cost",] += CELL_ROUND_OFF * charged_cells * max(prices)
 
 
 def _book_stores(by_hour: RunFiles, ended: Ledger) -> None:

@@ -12,7 +12,7 @@ import numpy as np
 from cosim.arrays import Floats
 from cosim.checks.audit.headroom import Headroom
 from cosim.checks.audit.ledger import Ledger
-from cosim.checks.files import Faults, RunFiles, differs, in_hour, outside
+from cosim.checks.files import Faults, RunFiles, differs, in_hour, outside, value_in
 from cosim.checks.flows import FlowChecker
 from cosim.checks.rows import Item
 from cosim.tolerances import AUDIT_MW, POWER_MW
@@ -20,9 +20,9 @@ from cosim.tolerances import AUDIT_MW, POWER_MW
 Move = dict[tuple[str, str], float]  # MW, by kind and element
 
 
-def trip_limit_mw(run: RunFiles, line: Item) -> float:
-    normal_mw = line.get("limit_mw", math.inf)
-    return float(max(normal_mw, line.get("emergency_mw", run.scenario["security"]["rating"] * normal_mw)))
+def trip_limit_mw(run: RunFiles, line: Item, hour: int) -> float:
+    normal_mw = value_in(line.get("limit_mw", math.inf), hour)
+    return max(normal_mw, value_in(line.get("emergency_mw", run.scenario["security"]["rating"] * normal_mw), hour))
 
 
 def _moves(run: RunFiles) -> dict[tuple[int, str], Move]:
@@ -87,7 +87,6 @@ def replacement_faults(
     """What a move leaves unreplaced or overloaded is booked as a violation, so a missing move shows too."""
     check = _Check(run, ledger, line_rows)
     moves = _moves(run)
-    limits_mw = np.array([trip_limit_mw(run, line) for line in run.grid["lines"]])
     for hour, out in zip(run.hours, lines_out, strict=True):
         outputs_mw = {name: check.headroom.output_mw(name, hour) for name in run.guarded_units}
         lost = [name for name, mw in outputs_mw.items() if mw > POWER_MW and hour not in run.trips]
@@ -96,6 +95,7 @@ def replacement_faults(
         own = [moves.get((hour, name), {}) for name in lost]
         after = [check.injections_mw(hour, run.guarded_units[name], move) for name, move in zip(lost, own, strict=True)]
         flows = checker.topology(out).run_batch(np.array([injections for injections, _ in after]))
+        limits_mw = np.array([trip_limit_mw(run, line, hour) for line in run.grid["lines"]])
         overloads_mw = np.maximum(np.abs(flows.line_mw) - limits_mw, 0).sum(axis=1)
         for place, (name, move, (_, replaced_mw)) in enumerate(zip(lost, own, after, strict=True)):
             where = f"the loss of {name}, {run.word} {hour}"

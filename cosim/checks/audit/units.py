@@ -21,6 +21,7 @@ class _Moment(NamedTuple):
     clock_h: float  # before the step: the hours that it has been on, or minus those that it has been off
     last_mw: float | None
     in_outage: bool
+    is_excused: bool  # from a series of must_run, since it has not run after an outage
 
 
 def _clock_after(run: RunFiles, clock_h: float, on: bool) -> float:
@@ -32,22 +33,29 @@ class Course:
     """A unit's rows, from the initial state that `given` has."""
 
     def __init__(self, run: RunFiles, given: Item, rows: list[Item]) -> None:
-        self._run = run
+        self._run, self._always_runs = run, given["must_run"] is True
         self.moments = list[_Moment]()
         has_series = in_hour(given, 1) != given
         clock_h, last_mw = given["initial_h"], given.get("initial_mw")
+        was_out = any(
+            run.is_out(given["name"], step)
+            for step in range(run.hours.start + round(clock_h * run.per_hour), run.hours.start)
+        )
         for step, row in zip(run.hours, rows, strict=True):
             on, mw = {"0": False, "1": True}[row["on"]], float(row["mw"])
             in_outage = run.is_out(given["name"], step) or not given.get("in_service", True)
             unit = in_hour(given, step) if has_series else given
-            self.moments.append(_Moment(step, unit, on, mw, clock_h, last_mw, in_outage))
+            self.moments.append(
+                _Moment(step, unit, on, mw, clock_h, last_mw, in_outage, was_out and given["must_run"] is not True)
+            )
+            was_out = (was_out or in_outage) and not on
             clock_h, last_mw = _clock_after(run, clock_h, on), mw
         self.end = {"clock_before_h": float(clock_h), "before_mw": mw}  # as the next seam has it
 
     def limit_faults(self) -> Faults:
         run = self._run
         for now in self.moments:
-            for fault in (*_output_faults(run, now), *_commitment_faults(now)):
+            for fault in (*_output_faults(run, now), *_commitment_faults(now, self._always_runs)):
                 yield f"unit {now.unit['name']}, {run.word} {now.step}: {fault}"
 
     def costs(self) -> Iterator[tuple[float, dict[str, float]]]:
@@ -71,7 +79,7 @@ def unit_faults(run: RunFiles, ledger: Ledger) -> Faults:
 
 
 def _output_faults(run: RunFiles, now: _Moment) -> Faults:
-    _, unit, on, mw, clock_h, last_mw, in_outage = now
+    _, unit, on, mw, clock_h, last_mw, in_outage, _ = now
     if on and in_outage:
         yield "it is on during its outage"
     low, high = (unit["p_min_mw"], unit["p_max_mw"]) if on else (0, 0)
@@ -90,22 +98,22 @@ def _output_faults(run: RunFiles, now: _Moment) -> Faults:
             yield f"it stops from {last_mw:g} MW, over its shutdown_limit_mw {unit['shutdown_limit_mw']:g}"
 
 
-def _commitment_faults(now: _Moment) -> Faults:
-    _, unit, on, _, clock_h, _, in_outage = now
+def _commitment_faults(now: _Moment, always_runs: bool) -> Faults:
+    _, unit, on, _, clock_h, _, in_outage, is_excused = now
     hours_on = max(clock_h, 0)
     hours_off = max(-clock_h, 0)
     off_by_choice = not on and not in_outage
     if off_by_choice and 0 < hours_on < unit["min_up_h"]:
         yield f"it stops after {hours_on:g} h, under its min_up_h {unit['min_up_h']}"
-    if on and 0 < hours_off < unit["min_down_h"] and not unit["must_run"]:
+    if on and 0 < hours_off < unit["min_down_h"] and not always_runs:
         yield f"it starts after {hours_off:g} h, under its min_down_h {unit['min_down_h']}"
-    if unit["must_run"] and off_by_choice:
+    if unit["must_run"] and off_by_choice and not is_excused:
         yield "it is off, but is must_run"
 
 
 def _cost(now: _Moment, step_h: float) -> float:
     """Without fuel and CO2."""
-    _, unit, on, mw, clock_h, _, in_outage = now
+    _, unit, on, mw, clock_h, _, in_outage, _ = now
     if not on:
         stops = clock_h > 0 and not in_outage
         return float(unit.get("shutdown_cost", 0)) if stops else 0.0

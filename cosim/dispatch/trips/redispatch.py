@@ -50,12 +50,12 @@ class Redispatch:
     def injections(self) -> Floats:
         """(B, G + S + D): the MW into each bus for 1 MW of each move."""
         controls = self.system.controls
-        found = np.zeros((len(self.network.island), self.size))
+        found = np.zeros((self.network.places, self.size))
         first = 0
         for control in (controls.output, controls.discharge, controls.dc):
             np.add.at(found, (control.injection.bus, first + control.injection.column), control.injection.mw)
             first += len(control.low_mw)
-        return found
+        return found[: len(self.network.island)]
 
     @cached_property
     def onto_lines(self) -> Floats:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cosim.checks.files import RunFiles
+from cosim.checks.files import RunFiles, value_in
 from cosim.checks.network import NOMINAL_KV, OwnNetwork, add_slacks, build_network, opened, run_dc
 from cosim.checks.rows import Item
 from cosim.errors import InputError
@@ -14,13 +14,13 @@ from cosim.results.store.finished import Stored
 from cosim.schema.sections import GridSection
 
 
-def _name_and_rate(own: OwnNetwork, grid: GridSection) -> None:
+def _name_and_rate(own: OwnNetwork, grid: GridSection, hour: int) -> None:
     """With these ratings, loading_percent is the flow over `limit_mw`, and 0 for a line without one."""
     net = own.net
     net.bus["name"] = grid.buses
     for branch, line in zip(own.branches, grid.lines, strict=True):
         table = net[branch.table]
-        limit = line.limit_mw or np.inf
+        limit = value_in(line.limit_mw or np.inf, hour)
         table.at[branch.index, "name"] = line.name
         if branch.table == "line":
             table.at[branch.index, "max_i_ka"] = limit / (np.sqrt(3) * NOMINAL_KV)
@@ -55,7 +55,7 @@ def solved_net(results: Stored, hour: int) -> Any:
     grid = GridSection.model_validate(run.grid)
     own = build_network(grid)
     place = {name: index for index, name in enumerate(grid.buses or [])}
-    _name_and_rate(own, grid)
+    _name_and_rate(own, grid, hour)
     net = opened(own, [index for index, line in enumerate(grid.lines) if hour in run.outages[line.name]])
 
     def rows(table: str, items: Sequence[Item] | None = None) -> pd.DataFrame:

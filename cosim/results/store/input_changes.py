@@ -49,7 +49,8 @@ def _numbers(key: str, value: Any) -> Any:
     if isinstance(value, dict) and "every_min" in value:
         return np.array(value["values"], dtype=float).reshape(-1, 60 // value["every_min"]).mean(axis=1)
     values = value if isinstance(value, list) else [value]
-    is_numeric = key not in CURVES and all(type(item) in (int, float) or item is None for item in values)
+    kinds = (int, float, bool) if isinstance(value, list) else (int, float)
+    is_numeric = key not in CURVES and all(type(item) in kinds or item is None for item in values)
     return np.array(values, dtype=float) if is_numeric and value is not None and values else None
 
 

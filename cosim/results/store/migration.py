@@ -2,8 +2,8 @@
 
 Folder 1 lacks the guarantee's columns, causes, spill, and the costs of stores, links and renewables.
 With folders 1 and 2, and their plan 1, all hours were proved, no plan followed a miss, and a line was lost whole.
-Folders up to 5, and plans up to 3, lack adjusted_cost, the seams' charges and the causes of misses. They had other
-defaults, and held hashes where the resolved scenario is now compared.
+Folders up to 5, and plans up to 3, lack adjusted_cost, the seams' charges, shadow prices and the causes of misses.
+They had other defaults, and held hashes where the resolved scenario is now compared.
 """
 
 import io
@@ -42,7 +42,7 @@ LATER_COLUMNS: dict[str, dict[str, Any]] = {  # each with its value, or with a f
     "units": {"planned_on": lambda table: table.on, "box_low_mw": np.nan, "box_high_mw": np.nan},
     "renewables": {"expected_mw": lambda table: table.forecast_mw, "cost": 0.0},
     "storage": {"spill_mw": 0.0, "cost": 0.0},
-    "lines": {"cost": 0.0},
+    "lines": {"cost": 0.0, "shadow_price": np.nan},
     "violations": {"cause": ""},
     "hours": {"missed_by": lambda table: np.where(table.in_set == 1, "", NOT_RECORDED)},
     "steps": {"missed_by": lambda table: np.where(table.in_set == 1, "", NOT_RECORDED)},

@@ -56,6 +56,8 @@ def _parts(problem: Problem) -> dict[str, list[Any]]:
     left_out = NEVER_READ | ONLY_STEER
     if not (system.trips or system.grid.is_contingency.any()):
         left_out |= FOR_SECURITY
+    if system.grid.limits.on_fuel.any():
+        left_out -= {"fuel"}
     if not system.trips and system.reserves.spinning.all():
         left_out |= {"start_h"}
     hourly = map(problem.system_at, range(problem.hours))

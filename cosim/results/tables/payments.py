@@ -44,7 +44,7 @@ class Payments:
             forecast = window.by_step(problem.uncertainty.forecast)
             injections = enumerate(injections_mw(system, window.ahead, forecast))
             flows = [problem.network(window.time.hour_of(step)).flows(mw) for step, mw in injections]
-            self.ahead = _positions(system, window.ahead, forecast, np.array(flows))
+            self.ahead = _positions(system, window.ahead, forecast, np.array(flows)[:, : len(system.grid.lines)])
 
     def __getitem__(self, kind: str) -> Floats:
         real = self._real[kind]

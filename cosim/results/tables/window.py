@@ -8,6 +8,7 @@ import pandas as pd
 
 from cosim import tolerances
 from cosim.results.tables.fuels import FUEL_COLUMNS, fuel_columns
+from cosim.results.tables.limits import limit_columns
 from cosim.results.tables.payments import Payments
 from cosim.results.tables.rows import Hourly, Rows
 from cosim.results.tables.trips import replacement_table, tripped_column
@@ -16,7 +17,15 @@ from cosim.simulation.accounts import Account
 from cosim.simulation.causes import Causes
 from cosim.simulation.window import Window
 
-OF_THE_HOURS_ALONE = (*FUEL_COLUMNS, "value_per_mwh", "from_bus", "to_bus", "congestion_rent", "payment")
+OF_THE_HOURS_ALONE = (
+    *FUEL_COLUMNS,
+    "value_per_mwh",
+    "from_bus",
+    "to_bus",
+    "congestion_rent",
+    "payment",
+    "shadow_price",
+)
 PROOF_FLAGS = ("began_safe", "covered", "guaranteed")
 
 
@@ -96,11 +105,12 @@ def _lines(window: Window, account: Account, paid: Payments) -> _Elements:
         "from_bus": buses[np.append(grid.from_bus, grid.links.from_bus)],
         "to_bus": buses[np.append(grid.to_bus, grid.links.to_bus)],
         "flow_mw": np.hstack([window.flows.line_mw, window.decision.dc_mw]),
-        "limit_mw": np.append(grid.limit_mw, grid.links.limit_mw),
+        "limit_mw": window.hourly(lambda now: np.append(now.grid.limit_mw, grid.links.limit_mw)),
         "congestion_rent": paid["lines"],
         "cost": np.hstack([np.zeros(window.flows.line_mw.shape), account.costs["dc_lines"]]),
     }
-    return _Elements("line", grid.lines + grid.dc_lines, columns | paid.columns("lines"))
+    of_room = np.delete(np.asarray(window.decision.shadow_price), len(grid.lines) + np.arange(len(grid.limits)), axis=1)
+    return _Elements("line", grid.lines + grid.dc_lines, columns | paid.columns("lines") | {"shadow_price": of_room})
 
 
 def _buses(window: Window, paid: Payments) -> _Elements:
@@ -213,6 +223,8 @@ def window_tables(scenario: Scenario, window: Window, account: Account) -> dict[
         "lines": _lines(window, account, paid),
         "buses": _buses(window, paid),
     } | ({"reserves": _reserves(window, paid)} if has_reserves else {})
+    if limits := window.problem.system.grid.limits.names:
+        elements["limits"] = _Elements("limit", limits, limit_columns(scenario, window))
     tables = {name: rows.by_hour(*table) for name, table in elements.items()}
     tables["hours"] = _hours(scenario, window, rows)
     violations = [(*found, causes.of(found)) for found in account.violations]

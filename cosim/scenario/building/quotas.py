@@ -1,4 +1,4 @@
-"""A unit's limit on energy, and its minimum, as stores that are on no bus.
+"""A unit's limit on energy, its minimum, and the user's limits over a period, as stores that are on no bus.
 
 The store of a limit holds what the unit may still give. That of a minimum holds the output that the unit may still
 forgo, so it is drawn on by what the unit could give and does not. With several periods, two stores take turns, and
@@ -15,8 +15,9 @@ from typing import NamedTuple
 import numpy as np
 
 from cosim.arrays import Floats
-from cosim.scenario.hourly import unit_range, widest
-from cosim.schema.elements import Store, Unit
+from cosim.scenario.building.limits import factors_of, most_fuel_per_h, scales
+from cosim.scenario.hourly import by_hour, unit_range, widest
+from cosim.schema.elements import Limit, Store, Unit
 from cosim.schema.sections import ScenarioFile
 
 A_MONDAY = datetime(2001, 1, 1)  # a run without a start begins with a day and a week
@@ -31,24 +32,33 @@ class Period(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Quota:
-    """In each hour of the data, the store gives draw_mw + draw_per_mw * the unit's output."""
+    """In each hour of the data, the store gives draw_mw + draw_per_mw * the unit's output, or the limit's sum."""
 
-    unit: int
+    unit: int  # or -1
     is_minimum: bool
     periods: list[range]  # in which it is drawn on
     store: Store
     draw_mw: Floats
     draw_per_mw: Floats
+    limit: int = -1
+
+    def amount_mwh(self, period: range) -> float:
+        """What the store holds as this one of its periods begins."""
+        if period == self.periods[0]:
+            return self.store.initial_mwh or 0.0
+        return float(self.store.capacity_mwh - (self.draw_mw[period.start - 1] if self.limit >= 0 else 0))
 
 
 def _data_hours(spec: ScenarioFile) -> int:
     return len(spec.elements("loads")[0].mw)
 
 
-def _periods(spec: ScenarioFile, unit: Unit) -> list[Period]:
+def periods_of(spec: ScenarioFile, kind: str) -> list[Period]:
     """The hours past the run's end, to which plans look ahead, begin a period of their own."""
-    if unit.energy_period == "run":
+    if kind == "run":
         return [Period(range(spec.hours), 1.0)]
+    if kind == "hour":
+        return [Period(range(hour, hour + 1), 1.0) for hour in range(_data_hours(spec))]
     start = (spec.start or A_MONDAY).replace(tzinfo=None)
 
     forward_h = np.array([(spec.clock_changes or {}).get(hour + 1, 0) for hour in range(_data_hours(spec))])
@@ -61,7 +71,7 @@ def _periods(spec: ScenarioFile, unit: Unit) -> list[Period]:
             "day": (day, 1),
             "week": (day - timedelta(days=day.weekday()), 7),
             "month": (day.replace(day=1), monthrange(day.year, day.month)[1]),
-        }[unit.energy_period]
+        }[kind]
 
     periods = []
     for (_, days), group in groupby(range(len(forward_h)), period_of):
@@ -84,13 +94,13 @@ def most_output_mw(spec: ScenarioFile, unit: Unit) -> Floats:
 def spare_by_period_mwh(spec: ScenarioFile, unit: Unit) -> dict[range, float]:
     """For each period of the run: how much more the unit could give than its minimum."""
     most_mw = most_output_mw(spec, unit)
-    in_the_run = [period for period in _periods(spec, unit) if period.hours.start < spec.hours]
+    in_the_run = [period for period in periods_of(spec, unit.energy_period) if period.hours.start < spec.hours]
     return {hours: float(most_mw[hours].sum() - share * (unit.energy_min_mwh or 0)) for hours, share in in_the_run}
 
 
-def _store(name: str, unit: Unit, most_mw: float, capacity_mwh: float, inflow_mw: Floats) -> Store:
+def _store(name: str, bus: str, most_mw: float, capacity_mwh: float, inflow_mw: Floats) -> Store:
     full = dict.fromkeys(("capacity_mwh", "initial_mwh"), capacity_mwh)
-    keys = {"name": name, "bus": unit.bus, "charge_mw": 0, "discharge_mw": most_mw, "final_mwh": 0}
+    keys = {"name": name, "bus": bus, "charge_mw": 0, "discharge_mw": most_mw, "final_mwh": 0}
     return Store.model_validate(keys | full | {"inflow_mw": inflow_mw.tolist()})
 
 
@@ -105,11 +115,11 @@ def _in_turns(periods: list[range], data_hours: int) -> Iterator[tuple[list[rang
 def _of_the_limit(spec: ScenarioFile, position: int, unit: Unit, limit_mwh: float) -> Iterator[Quota]:
     _, most_mw = widest(unit)
     nothing = np.zeros(_data_hours(spec))
-    for own, is_drawn_on in _in_turns([period.hours for period in _periods(spec, unit)], len(nothing)):
+    for own, is_drawn_on in _in_turns([period.hours for period in periods_of(spec, unit.energy_period)], len(nothing)):
         inflow_mw = limit_mwh * (1 - is_drawn_on)
         if unit.energy_period == "run":  # past the run's end, the store gets all that the unit can give
             inflow_mw, is_drawn_on = most_mw * (1 - is_drawn_on), 1 + nothing
-        store = _store(f"energy of {unit.name}", unit, most_mw, limit_mwh, inflow_mw)
+        store = _store(f"energy of {unit.name}", unit.bus, most_mw, limit_mwh, inflow_mw)
         yield Quota(position, False, own, store, nothing, is_drawn_on)
 
 
@@ -123,8 +133,62 @@ def _of_the_minimum(spec: ScenarioFile, position: int, unit: Unit) -> Iterator[Q
         for hours in own:
             draw_mw[hours.start] += capacity_mwh - spare_mwh[hours]
         inflow_mw = capacity_mwh * (1 - is_drawn_on)
-        store = _store(f"least energy of {unit.name}", unit, float(draw_mw.max()), capacity_mwh, inflow_mw)
+        store = _store(f"least energy of {unit.name}", unit.bus, float(draw_mw.max()), capacity_mwh, inflow_mw)
         yield Quota(position, True, own, store, draw_mw, -is_drawn_on)
+
+
+def period_bounds(spec: ScenarioFile, limit: Limit) -> Floats:
+    """(2, T), in the limit's own unit. A part of a period has its share of the minimum."""
+    bounds = np.array(
+        [by_hour(limit.min) * np.ones(_data_hours(spec)), by_hour(limit.max) * np.ones(_data_hours(spec))]
+    )
+    for hours, share in periods_of(spec, limit.period) if limit.period else ():
+        bounds[0, hours] *= share
+    return bounds
+
+
+def most_sum(spec: ScenarioFile, limit: Limit) -> Floats:
+    """In each hour of the data: what the units add to a sum of outputs and of running, if all give their most."""
+    factors, most = factors_of(spec, limit), np.zeros(_data_hours(spec))
+    for unit, per_mw, running in zip(spec.elements("units"), factors["on_units"], factors["on_running"], strict=True):
+        if unit.in_service and (per_mw or running):
+            most_mw = most_output_mw(spec, unit)
+            most += per_mw * most_mw + running * (most_mw > 0)
+    return most
+
+
+def _most_draw(spec: ScenarioFile, limit: Limit) -> float:
+    """No dispatch draws faster on its quota, even if all units start in one step."""
+    units = spec.elements("units")
+    starts = [max(fuel for _, fuel in unit.startup_fuels or [(1, unit.startup_fuel)]) for unit in units]
+    fuel = np.array(list(map(most_fuel_per_h, units))) + spec.per_hour * np.array(starts)
+    return float(most_sum(spec, limit).max() + factors_of(spec, limit)["on_fuel"] @ fuel)
+
+
+def _of_a_bound(spec: ScenarioFile, position: int, scale: float, is_minimum: bool) -> Iterator[Quota]:
+    """A store is refilled in the period after its own. If the periods have different amounts, three stores take turns,
+    and each gives up what is too much in the hour before its period."""
+    limit = spec.limits[position]
+    bound = period_bounds(spec, limit)[0 if is_minimum else 1] / scale
+    most_mw = most_sum(spec, limit) / scale if is_minimum else np.zeros(len(bound))
+    periods = [period.hours for period in periods_of(spec, limit.period or "run")]
+    amounts = [
+        max(most_mw[hours].sum() - bound[hours.start], 0) if is_minimum else bound[hours.start] for hours in periods
+    ]
+    turns = 3 if np.ptp(amounts) else 2
+    for turn in range(min(turns, len(periods))):
+        own, capacity_mwh = periods[turn::turns], max(amounts[turn::turns])
+        is_drawn_on, inflow_mw, too_much_mw = np.zeros((3, len(bound)))
+        for number in range(turn, len(periods), turns):
+            is_drawn_on[periods[number]] = 1
+            if number >= turns:
+                inflow_mw[periods[number - turns].stop] = capacity_mwh
+                too_much_mw[periods[number].start - 1] = capacity_mwh - amounts[number]
+        fastest_mw = float(_most_draw(spec, limit) / scale + too_much_mw.max())
+        store = _store(f"limit {limit.name}", (spec.grid.buses or ["1"])[0], fastest_mw, capacity_mwh, inflow_mw)
+        store.initial_mwh = float(amounts[turn])
+        draw_per_mw = -is_drawn_on if is_minimum else is_drawn_on
+        yield Quota(-1, is_minimum, own, store, most_mw * is_drawn_on + too_much_mw, draw_per_mw, position)
 
 
 def quotas_of(spec: ScenarioFile) -> list[Quota]:
@@ -134,4 +198,8 @@ def quotas_of(spec: ScenarioFile) -> list[Quota]:
             found += _of_the_limit(spec, position, unit, unit.energy_limit_mwh)
         if unit.energy_min_mwh:
             found += _of_the_minimum(spec, position, unit)
+    for position, (limit, scale) in enumerate(zip(spec.limits, scales(spec).tolist(), strict=True)):
+        for is_minimum, bound in ((False, limit.max), (True, limit.min)):
+            if limit.period and bound is not None:
+                found += _of_a_bound(spec, position, scale, is_minimum)
     return found

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from cosim.arrays import Bools, Floats
-from cosim.scenario.hourly import by_hour, is_readable, widest
-from cosim.schema.elements import Reserve, Store, Unit
+from cosim.scenario.hourly import by_hour, is_readable, lowest_mwh, widest
+from cosim.schema.elements import Line, Reserve, Store, Unit
 from cosim.schema.sections import ScenarioFile
 from cosim.system.reserves import Reserves
 from cosim.system.trips import Trips
@@ -20,21 +20,23 @@ def contingencies(spec: ScenarioFile) -> Bools:
     return np.array([line.name in security.lines for line in spec.grid.lines], dtype=bool)
 
 
-def emergency_limits_mw(spec: ScenarioFile) -> Floats:
-    """Each line's limit after the loss of another."""
-    rating = spec.security.rating if spec.security else 1
-    return np.array([line.emergency_mw or (line.limit_mw or np.inf) * rating for line in spec.grid.lines])
+def ratings_mw(spec: ScenarioFile, line: Line) -> dict[str, Floats]:
+    """With one value, or one for each hour. After the loss of a unit, none is under the normal one."""
+    normal_mw = by_hour(line.limit_mw, np.inf)
+    emergency_mw = normal_mw * (spec.security.rating if spec.security else 1)
+    emergency_mw = by_hour(line.emergency_mw) if line.emergency_mw else emergency_mw
+    return {"limit_mw": normal_mw, "emergency_mw": emergency_mw, "trip_mw": np.maximum(normal_mw, emergency_mw)}
 
 
 def without_security(spec: ScenarioFile) -> ScenarioFile:
-    """For a grid that needs no outage factors."""
-    return spec.model_copy(update={"security": None})
+    """For a grid that needs no outage factors, and none of the user's limits."""
+    return spec.model_copy(update={"security": None, "limits": []})
 
 
 def can_move(item: Any, direction: str) -> bool:
     """Of a unit or a store. A unit whose energy is limited holds nothing upward, since it may have none left."""
     if isinstance(item, Store):
-        return item.charge_mw + item.discharge_mw > 0 and (item.capacity_mwh > item.min_mwh or bool(item.inflow_mw))
+        return item.charge_mw + item.discharge_mw > 0 and (item.capacity_mwh > lowest_mwh(item) or bool(item.inflow_mw))
     if not is_readable(item) or (np.ptp(widest(item)) == 0 and not (direction == "up" and item.notice_h == 0)):
         return False
     if direction == "up":
@@ -91,11 +93,6 @@ def replaced_within_min(spec: ScenarioFile) -> float:
     """The step of a trip must be served, so the others have no longer than that."""
     assert spec.security
     return min(spec.security.within_min, spec.dispatch_every_min)
-
-
-def trip_limits_mw(spec: ScenarioFile) -> Floats:
-    """Each line's limit after the loss of a unit. It is never under the normal one, which holds before the loss."""
-    return np.maximum(emergency_limits_mw(spec), [line.limit_mw or np.inf for line in spec.grid.lines])
 
 
 def build_trips(spec: ScenarioFile, quotas: int) -> Trips | None:

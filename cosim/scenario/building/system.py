@@ -9,16 +9,16 @@ from cosim.arrays import Floats, Ints
 from cosim.history.fitting import Fitter
 from cosim.history.record import Record
 from cosim.scenario.building.columns import buses_of, column, names_of
+from cosim.scenario.building.limits import build_limits, row_bounds, scaled_factors, scales
 from cosim.scenario.building.quotas import Quota, quotas_of
 from cosim.scenario.building.services import (
     build_reserves,
     build_trips,
     contingencies,
-    emergency_limits_mw,
-    trip_limits_mw,
+    ratings_mw,
 )
 from cosim.scenario.building.units import build_units, unit_changes
-from cosim.scenario.hourly import by_hour, link_range
+from cosim.scenario.hourly import by_hour, link_range, lowest_mwh
 from cosim.schema.elements import Store
 from cosim.schema.sections import ScenarioFile
 from cosim.system.changes import Changes
@@ -43,13 +43,17 @@ def _link_pairs(spec: ScenarioFile) -> Ints:
     return np.array([(names.index(there), back) for back, there in backs], dtype=int).reshape(-1, 2)
 
 
-def build_grid(spec: ScenarioFile) -> Grid:
+def build_grid(spec: ScenarioFile, quotas: int = 0) -> Grid:
     grid = spec.grid
     lines, links = grid.lines, grid.dc_lines
     reactance = column(lines, "x_pu") * column(lines, "tap")
     mw_per_rad = grid.base_mva / np.where(reactance == 0, np.inf, reactance)
     shift = np.radians(column(lines, "shift_deg"))
     angles = np.radians([column(lines, "angle_min_deg", -np.inf), column(lines, "angle_max_deg")])
+    ratings = [ratings_mw(spec, line) for line in lines]
+    highest_mw = {
+        name: np.array([max(each[name]) for each in ratings]) for name in ("limit_mw", "emergency_mw", "trip_mw")
+    }
     return Grid(
         buses=tuple(grid.buses or ()),
         lines=names_of(lines),
@@ -58,11 +62,11 @@ def build_grid(spec: ScenarioFile) -> Grid:
         mw_per_rad=mw_per_rad,
         shift_rad=shift,
         angle_mw=np.sort((angles - shift) * np.where(mw_per_rad == 0, 1, mw_per_rad), axis=0),
-        limit_mw=column(lines, "limit_mw"),
+        limit_mw=highest_mw["limit_mw"],
         in_service=column(lines, "in_service") > 0,
         is_contingency=contingencies(spec),
-        emergency_mw=emergency_limits_mw(spec),
-        trip_mw=trip_limits_mw(spec),
+        emergency_mw=highest_mw["emergency_mw"],
+        trip_mw=highest_mw["trip_mw"],
         circuits=column(lines, "circuits"),
         dc_lines=names_of(links),
         links=Links(
@@ -75,6 +79,7 @@ def build_grid(spec: ScenarioFile) -> Grid:
             cost_per_mwh=column(links, "cost_per_mwh"),
             pairs=_link_pairs(spec),
         ),
+        limits=build_limits(spec, quotas),
     )
 
 
@@ -95,6 +100,7 @@ def build_sources(spec: ScenarioFile) -> Sources:
         curtailable=np.append(column(renewables, "curtailable"), np.zeros(len(loads))) > 0,
         injection=injection.tocsr(),
         cost_per_mwh=np.append(column(renewables, "cost_per_mwh"), np.zeros(len(loads))),
+        counted=np.pad(scaled_factors(spec)["on_renewables"], ((0, 0), (0, len(loads)))),
     )
 
 
@@ -106,18 +112,32 @@ def _stores(spec: ScenarioFile, quotas: list[Quota]) -> list[Store]:
 def _build_storage(spec: ScenarioFile, quotas: list[Quota]) -> Storage:
     stores = _stores(spec, quotas)
     on_grid = len(stores) - len(quotas)
-    same = "charge_mw discharge_mw min_mwh capacity_mwh final_mwh charge_efficiency discharge_efficiency"
+    same = "charge_mw discharge_mw capacity_mwh final_mwh charge_efficiency discharge_efficiency"
     return Storage(
         names_of(stores),
         buses_of(spec.grid, stores),
         **{key: column(stores, key) for key in (*same.split(), "cost_per_mwh", "charge_cost_per_mwh")},
+        min_mwh=np.array(list(map(lowest_mwh, stores))),
+        floor_mwh=np.array(list(map(lowest_mwh, stores))),
         standing_loss=column(stores, "standing_loss_per_h"),
         inflow_mw=np.array([by_hour(store.inflow_mw, 0).mean() for store in stores]),
         quota_unit=np.array([-1] * on_grid + [quota.unit for quota in quotas], dtype=int),
+        quota_limit=np.array([-1] * on_grid + [quota.limit for quota in quotas], dtype=int),
+        period_begins=np.zeros(len(stores), dtype=bool),
         is_minimum=np.array([False] * on_grid + [quota.is_minimum for quota in quotas], dtype=bool),
         draw_mw=np.zeros(len(stores)),
         draw_per_mw=np.array([0.0] * on_grid + [1.0] * len(quotas)),
     )
+
+
+def _in_reach_mwh(store: Store) -> Floats:
+    """For each hour: the least energy from which the store can charge up to all of its later floors."""
+    floor_mwh, lowest = by_hour(store.min_mwh), lowest_mwh(store)
+    gain_mwh = store.charge_mw * store.charge_efficiency + by_hour(store.inflow_mw, 0) * np.ones(len(floor_mwh))
+    for hour in range(len(floor_mwh) - 1, 0, -1):
+        before_mwh = lowest + (floor_mwh[hour] - gain_mwh[hour] - lowest) / (1 - store.standing_loss_per_h)
+        floor_mwh[hour - 1] = np.clip(before_mwh, floor_mwh[hour - 1], store.capacity_mwh)
+    return floor_mwh
 
 
 def _build_changes(spec: ScenarioFile, quotas: list[Quota]) -> Changes:
@@ -128,23 +148,39 @@ def _build_changes(spec: ScenarioFile, quotas: list[Quota]) -> Changes:
     for position, store in enumerate(_stores(spec, quotas)):
         if isinstance(store.inflow_mw, list):
             found["inflow_mw"][position] = by_hour(store.inflow_mw)
+        if isinstance(store.min_mwh, list):
+            found["floor_mwh"][position] = by_hour(store.min_mwh)
+            found["last_floor_mwh"][position] = _in_reach_mwh(store)
+    for position, line in enumerate(spec.grid.lines):
+        if isinstance(line.limit_mw, list) or isinstance(line.emergency_mw, list):
+            for name, mw in ratings_mw(spec, line).items():
+                found[name] |= {position: mw} if len(mw) > 1 else {}
+    for position, bounds in enumerate(map(row_bounds, spec.limits, scales(spec).tolist())):
+        for name, mw in zip(("least", "most"), bounds, strict=True):
+            found[name] |= {position: mw} if len(mw) > 1 else {}
     for position, quota in enumerate(quotas, len(spec.elements("storage"))):
         if (quota.draw_per_mw != 1).any():
             found["draw_mw"][position], found["draw_per_mw"][position] = quota.draw_mw, quota.draw_per_mw
+        if quota.limit >= 0:
+            begins = np.isin(np.arange(len(quota.draw_mw)), [own.start for own in quota.periods])
+            found["period_begins"][position] = begins.astype(float)
     for position, product in enumerate(spec.reserves):
         if isinstance(product.mw, list):
             found["required_mw"][position] = by_hour(product.mw)
-    tables = {name: (np.array(list(series)), np.array(list(series.values())).T) for name, series in found.items()}
+    tables = {
+        name: (np.array(list(series)), np.array(list(series.values())).T) for name, series in found.items() if series
+    }
     return Changes(tables)
 
 
 def build_system(spec: ScenarioFile) -> System:
-    prices = {key: getattr(spec.penalties, f"{key}_per_mwh") for key in Penalties.__annotations__}
-    penalties = Penalties(**prices | {"security": prices["security"] or 0})
+    prices = {key: getattr(spec.penalties, f"{key}_per_mwh") for key in Penalties.__annotations__ if key != "limits"}
+    of_limits = tuple((scales(spec) * column(spec.limits, "penalty")).tolist())
+    penalties = Penalties(**prices | {"security": prices["security"] or 0}, limits=of_limits)
     quotas = quotas_of(spec)
     storage = _build_storage(spec, quotas)
     reserves = build_reserves(spec, len(quotas))
-    plant = build_grid(spec), build_units(spec), storage, build_sources(spec)
+    plant = build_grid(spec, len(quotas)), build_units(spec), storage, build_sources(spec)
     return System(*plant, penalties, reserves, _build_changes(spec, quotas), build_trips(spec, len(quotas)))
 
 

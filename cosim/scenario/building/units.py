@@ -1,5 +1,6 @@
 """The units in numpy. Fuel and CO2 are part of their costs, at the mean of each price."""
 
+import math
 from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -112,13 +113,25 @@ def build_units(spec: ScenarioFile) -> Units:
         shutdown_limit_mw=np.minimum(column(units, "shutdown_limit_mw"), p_max),
         min_up_h=np.maximum(column(units, "min_up_h"), 1).astype(int),
         min_down_h=np.maximum(column(units, "min_down_h"), 1).astype(int),
-        must_run=column(units, "must_run") > 0,
+        must_run=np.array([unit.must_run is True for unit in units], dtype=bool),
+        is_ordered_on=np.zeros(len(units), dtype=bool),
+        may_not_stop=np.zeros(len(units), dtype=bool),
         co2_t_per_mwh=column(units, "co2_t_per_mwh", np.nan),
         notice_h=column(units, "notice_h", np.nan),
         start_h=column(units, "start_min") / 60,
         ramp_limited=np.minimum(up, down) < p_max - p_min,
         consumes=p_min < 0,
     )
+
+
+def _too_late_to_stop(spec: ScenarioFile, unit: Unit) -> Floats:
+    """1 in each hour from which it could not be back for an hour in which it must run. A step may stop it mid-hour."""
+    away_h = max(unit.min_down_h, 1)
+    if spec.per_hour > 1 and unit.notice_h == 0:
+        away_h = max(away_h, math.ceil(unit.start_min / 60)) + 1
+    so_far = np.append(0, np.cumsum(by_hour(unit.must_run)))
+    back = np.minimum(np.arange(len(so_far) - 1) + away_h, len(so_far) - 1)
+    return np.asarray(so_far[back] > so_far[:-1], dtype=float)
 
 
 def unit_changes(spec: ScenarioFile) -> dict[str, dict[int, Floats]]:
@@ -129,6 +142,9 @@ def unit_changes(spec: ScenarioFile) -> dict[str, dict[int, Floats]]:
             for prefix, limits in (("", ends), ("last_", within_reach(unit))):
                 limits = np.where(ends[0] <= ends[1], limits, widest(unit)[0])  # else it is out of service
                 found[f"{prefix}p_min_mw"][position], found[f"{prefix}p_max_mw"][position] = limits
+        if isinstance(unit.must_run, list):
+            found["is_ordered_on"][position] = by_hour(unit.must_run)
+            found["may_not_stop"][position] = _too_late_to_stop(spec, unit)
         prices = _prices(spec, unit)
         is_hourly = {
             "more_per_mwh": len(prices.per_mwh) > 1 or isinstance(unit.cost_per_mwh, list),

@@ -10,10 +10,12 @@ from cosim.scenario.building.services import without_security
 from cosim.scenario.building.system import OUTAGE_SECTIONS, build_grid
 from cosim.scenario.cadence import cadence, check_cadence
 from cosim.scenario.checking.fuels import check_fuels
-from cosim.scenario.checking.plant import Faults, link_faults, store_faults, unit_faults
+from cosim.scenario.checking.limits import limit_faults
+from cosim.scenario.checking.plant import Faults, in_which_hour, link_faults, store_faults, unit_faults
 from cosim.scenario.checking.services import check_security, check_trips, reserve_faults
+from cosim.scenario.hourly import by_hour
 from cosim.scenario.segments import check_segments
-from cosim.schema.elements import DcLine, Load, Renewable, Reserve, Store, Unit
+from cosim.schema.elements import DcLine, Limit, Load, Renewable, Reserve, Store, Unit
 from cosim.schema.messages import SINGULAR, Problems, nearest
 from cosim.schema.sections import ELEMENT_LISTS, ScenarioFile
 
@@ -60,6 +62,8 @@ def _own_faults(spec: ScenarioFile, item: Any, plan_h: int) -> Faults:
         yield from store_faults(item, plan_h)
     elif isinstance(item, Reserve):
         yield from reserve_faults(spec, item)
+    elif isinstance(item, Limit):
+        yield from limit_faults(spec, item)
     elif isinstance(item, Load | Renewable):
         yield from _series_faults(item)
     else:
@@ -69,6 +73,9 @@ def _own_faults(spec: ScenarioFile, item: Any, plan_h: int) -> Faults:
             yield "to_bus", f"has both ends at bus {item.to_bus}. Change one."
         if isinstance(item, DcLine):
             yield from link_faults(spec, item)
+        for key in (key for key in ("limit_mw", "emergency_mw") if isinstance(getattr(item, key, None), list)):
+            if (wrong := by_hour(getattr(item, key)) <= 0).any():
+                yield key, f"has no room in {key}{in_which_hour(wrong)}. Give more than 0, or an outage under `events`."
 
 
 def _first_plan_h(spec: ScenarioFile) -> int:

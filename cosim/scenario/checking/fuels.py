@@ -41,7 +41,7 @@ def _earns_by_burning(spec: ScenarioFile, unit: Unit) -> bool:
     return bool((unit.fuel_curve or unit.startup_fuels) and (price < 0).any())
 
 
-def _has_no_emission_rate(spec: ScenarioFile, unit: Unit) -> bool:
+def has_no_emission_rate(spec: ScenarioFile, unit: Unit) -> bool:
     return unit.co2_t_per_mwh is None and co2_t_per_fuel(spec, unit) is None
 
 
@@ -53,7 +53,7 @@ def check_prices(spec: ScenarioFile, problems: Problems) -> None:
         if own and fuel.origin() and by_hour(fuel.price, 0).any() and not any(unit.burns_fuel for unit in own):
             text = f"fuels.{name}.price reaches no unit, since none of these has a heat rate: {unit_names(own)}."
             problems.add(fuel, "price", f"{text} Give them fuel_per_mwh, or use scale.fuel_cost.")
-    if units and by_hour(spec.co2_price_per_t, 0).any() and all(_has_no_emission_rate(spec, unit) for unit in units):
+    if units and by_hour(spec.co2_price_per_t, 0).any() and all(has_no_emission_rate(spec, unit) for unit in units):
         text = f"co2_price_per_t reaches no unit, since none of these has an emission rate: {unit_names(units)}."
         problems.add(spec, "co2_price_per_t", f"{text} Give them co2_t_per_mwh, or a heat rate and their fuel's co2_t.")
 
@@ -68,7 +68,7 @@ def fuel_warnings(spec: ScenarioFile) -> Iterator[str]:
                 f"These have the fuel {name} but no heat rate, so fuels.{name} does not reach them. Give them "
                 f"fuel_per_mwh, or use scale.fuel_cost: {unit_names(has_no_rate)}."
             )
-    unrated = [unit for unit in units if _has_no_emission_rate(spec, unit)]
+    unrated = [unit for unit in units if has_no_emission_rate(spec, unit)]
     if unrated and by_hour(spec.co2_price_per_t, 0).any():
         yield (
             "These have no emission rate, so co2_price_per_t does not reach them. Give them co2_t_per_mwh, "

@@ -35,9 +35,10 @@ def numbers_at_fault(system: System) -> str | None:
     storage = system.storage
     grid = system.grid
     typical = typical_cost_per_mwh(system.units) or 0.0
-    prices = vars(system.penalties)
+    prices = {name: price for name, price in vars(system.penalties).items() if name != "limits"}
     usual_mw = float(np.median(units.p_max_mw)) if len(units) else 0.0
     found = _far_above(tuple(prices), np.array([*prices.values()]), typical, "penalties.{}_per_mwh")
+    found += _far_above(grid.limits.names, np.array(system.penalties.limits), typical, "the penalty of limit {} per MW")
     costliest = np.abs(units.segment_cost).max(axis=1, initial=0)
     found += _far_above(units.names, costliest, typical, "the cost of a MWh of unit {}")
     found += _far_above(units.names, units.p_max_mw, usual_mw, "p_max_mw of unit {}")

@@ -8,7 +8,17 @@ import numpy as np
 from cosim import tolerances
 from cosim.arrays import Bools
 from cosim.scenario.building.quotas import most_output_mw, spare_by_period_mwh
-from cosim.scenario.hourly import by_hour, hourly_ramps, is_always_on, is_readable, link_range, unit_range, widest
+from cosim.scenario.hourly import (
+    by_hour,
+    hourly_ramps,
+    is_always_on,
+    is_readable,
+    link_range,
+    lowest_mwh,
+    unit_range,
+    usual_initial_mwh,
+    widest,
+)
 from cosim.schema.elements import DcLine, Store, Unit
 from cosim.schema.messages import Problems
 from cosim.schema.sections import ScenarioFile
@@ -129,24 +139,38 @@ def unit_faults(unit: Unit) -> Faults:
             yield "initial_mw", f"is off (initial_h {clock}) but has initial_mw {was_at:g}. Change one of them."
         if is_always_on(unit) and -clock < unit.min_down_h:
             yield "must_run", f"must run, but has been off {-clock} h of its min_down_h {unit.min_down_h}. Change one."
-    elif was_at is not None and (clock or was_at or unit.must_run) and _is_steady(unit) and not least <= was_at <= most:
+        elif isinstance(unit.must_run, list) and any(unit.must_run[: max(unit.min_down_h + clock, 0)]):
+            rest = f"has been off {-clock} h of its min_down_h {unit.min_down_h}"
+            yield "must_run", f"must run in hour {unit.must_run.index(True) + 1}, but {rest}. Change one."
+    elif (
+        was_at is not None
+        and (clock or was_at or by_hour(unit.must_run, 0)[0])
+        and _is_steady(unit)
+        and not least <= was_at <= most
+    ):
         limits = f"{least:g} to {most:g}"
         yield "initial_mw", f"is on with initial_mw {was_at:g}, outside its limits {limits}. Change it, or initial_h."
 
 
 def store_faults(store: Store, hours: int) -> Faults:
-    if store.min_mwh > store.capacity_mwh:
-        yield "min_mwh", f"has min_mwh {store.min_mwh:g}, above capacity_mwh {store.capacity_mwh:g}. Lower min_mwh."
+    floor_mwh, lowest = by_hour(store.min_mwh, 0), lowest_mwh(store)
+    if (wrong := floor_mwh > store.capacity_mwh).any():
+        values = f"min_mwh {floor_mwh[wrong][0]:g}{in_which_hour(wrong)}, above capacity_mwh {store.capacity_mwh:g}"
+        yield "min_mwh", f"has {values}. Lower min_mwh."
         return
-    initial = (store.min_mwh + store.capacity_mwh) / 2 if store.initial_mwh is None else store.initial_mwh
-    if not store.min_mwh <= initial <= store.capacity_mwh:
-        limits = f"min_mwh {store.min_mwh:g} to capacity_mwh {store.capacity_mwh:g}"
+    initial = usual_initial_mwh(store) if store.initial_mwh is None else store.initial_mwh
+    if not lowest <= initial <= store.capacity_mwh:
+        limits = f"min_mwh {lowest:g} to capacity_mwh {store.capacity_mwh:g}"
         yield "initial_mwh", f"has initial_mwh {initial:g}, outside {limits}. Move it into that range."
     most = initial
     inflow = by_hour(store.inflow_mw, 0)
     for hour in range(hours):
         gain = store.charge_mw * store.charge_efficiency + inflow[hour % len(inflow)]
-        most = min(most - store.standing_loss_per_h * (most - store.min_mwh) + gain, store.capacity_mwh)
+        most = min(most - store.standing_loss_per_h * (most - lowest) + gain, store.capacity_mwh)
+        if hour < len(floor_mwh) > 1 and floor_mwh[hour] > most + tolerances.SAME_POINT_MW:
+            reach = f"in hour {hour + 1}: it can hold {most:g} MWh at most by then"
+            yield "min_mwh", f"cannot reach min_mwh {floor_mwh[hour]:g} {reach}. Lower min_mwh."
+            return
     if store.final_mwh is not None and store.final_mwh > most + tolerances.SAME_POINT_MW:
         reach = f"it can hold {most:g} MWh at most after {hours} h"
         yield "final_mwh", f"cannot reach final_mwh {store.final_mwh:g}: {reach}. Lower final_mwh."

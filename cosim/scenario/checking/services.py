@@ -8,9 +8,9 @@ import numpy as np
 from cosim.scenario.building.services import (
     consumers,
     counts_toward,
-    emergency_limits_mw,
     is_guarded,
     may_give,
+    ratings_mw,
     replaced_within_min,
 )
 from cosim.scenario.checking.plant import Faults
@@ -108,6 +108,6 @@ def trip_warnings(spec: ScenarioFile) -> Iterator[str]:
             f"security.within_min is {spec.security.within_min:g}, but the step in which a unit trips must be served. "
             f"So the others must replace it in {replaced_within_min(spec):g} minutes."
         )
-    lines = zip(spec.grid.lines, emergency_limits_mw(spec), strict=True)
-    if lower := [line.name for line, mw in lines if mw < (line.limit_mw or np.inf)]:
+    ratings = {line.name: ratings_mw(spec, line) for line in spec.grid.lines}
+    if lower := [name for name, mw in ratings.items() if (mw["emergency_mw"] < mw["limit_mw"]).any()]:
         yield f"After a trip, these keep their limit_mw, though their emergency limit is lower: {', '.join(lower)}."

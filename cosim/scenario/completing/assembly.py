@@ -79,6 +79,7 @@ def add_own(spec: ScenarioFile, same_bus: dict[str, str]) -> None:
     """Append the section `add`, and give every element a name and the bus's main name."""
     for name in SECTIONS:
         setattr(spec, name, [*(getattr(spec, name) or []), *getattr(spec.add, name)])
+    spec.limits = spec.limits + spec.add.limits
     spec.add = Additions()
     spec.grid.buses = spec.grid.buses or ["1"]
     for number, load in enumerate(spec.elements("loads"), 1):
@@ -159,7 +160,7 @@ def apply_unit_table(
 
 
 def apply_edits(spec: ScenarioFile, edits: dict[str, Any], problems: Problems) -> None:
-    """Each edit is section.element.key; the key of a series file may follow."""
+    """Each edit is section.element.key; the key of a series file, or a name in a limit's sum, may follow."""
     for key, value in edits.items():
         section = next((section for section in ELEMENT_LISTS if key.startswith(f"{section}.")), None)
         label, _, field = key.removeprefix(f"{section}.").rpartition(".")
@@ -172,7 +173,9 @@ def apply_edits(spec: ScenarioFile, edits: dict[str, Any], problems: Problems) -
         if position is None and (position := find_element(items, label.rpartition(".")[0])) is not None:
             series = label.rpartition(".")[2]
             old = getattr(items[position], series, None)
-            settings = old.model_dump(exclude_unset=True) if isinstance(old, Section) else {}
+            settings = (
+                old.model_dump(exclude_unset=True) if isinstance(old, Section) else old if isinstance(old, dict) else {}
+            )
             value = settings | {field: value}
             field = series
         if position is None:

@@ -4,11 +4,12 @@ import math
 
 import numpy as np
 
+from cosim.scenario.building.limits import period_of, scales
 from cosim.scenario.building.units import build_units
 from cosim.scenario.cadence import fill_cadence
 from cosim.scenario.completing.fuels import scale_fuel_costs
 from cosim.scenario.completing.synthetic import LONG_H
-from cosim.scenario.hourly import is_always_on, unit_range, widest
+from cosim.scenario.hourly import by_hour, is_always_on, unit_range, usual_initial_mwh, widest
 from cosim.schema.elements import Event
 from cosim.schema.sections import ELEMENT_LISTS, Scale, ScenarioFile
 from cosim.system.money import typical_cost_per_mwh
@@ -42,7 +43,7 @@ def apply_scale(spec: ScenarioFile) -> None:
 def drop_idle_angle_limits(spec: ScenarioFile) -> None:
     """Most files limit every angle, and most of those limits lie past the line's own."""
     for line in (line for line in spec.grid.lines if line.limit_mw):
-        reach = abs(math.degrees((line.limit_mw or 0) * line.x_pu * line.tap / spec.grid.base_mva))
+        reach = abs(math.degrees(by_hour(line.limit_mw).max() * line.x_pu * line.tap / spec.grid.base_mva))
         if line.angle_min_deg is not None and line.angle_min_deg <= line.shift_deg - reach:
             line.angle_min_deg = None
         if line.angle_max_deg is not None and line.angle_max_deg >= line.shift_deg + reach:
@@ -64,15 +65,17 @@ def _fill_penalties(spec: ScenarioFile) -> None:
         prices.security_per_mwh = prices.security_per_mwh or min(shed, surplus, overload) / 2
     for product in spec.reserves:
         product.shortfall_per_mwh = product.shortfall_per_mwh or shed / 10
+    for limit, scale in zip(spec.limits, scales(spec).tolist(), strict=True):
+        limit.penalty = limit.penalty or overload / scale
 
 
 def fill_defaults(spec: ScenarioFile, notes: list[str]) -> None:
-    if always := [unit for unit in spec.elements("units") if is_always_on(unit) and not unit.must_run]:
+    if always := [unit for unit in spec.elements("units") if is_always_on(unit) and unit.must_run is not True]:
         notes.append(
             f"With a fixed or a negative output, these are always on: {', '.join(unit.name for unit in always)}."
         )
     for unit in spec.elements("units"):
-        unit.must_run = is_always_on(unit)
+        unit.must_run = is_always_on(unit) or unit.must_run
         low, high = unit_range(unit)
         least = float(low[low <= high].max(initial=widest(unit)[0]))
         most = max(widest(unit)[1], 0.0)
@@ -85,14 +88,16 @@ def fill_defaults(spec: ScenarioFile, notes: list[str]) -> None:
         if unit.initial_h is None:
             tiers = (unit.startup_costs or []) + (unit.startup_fuels or [])
             long = max(LONG_H, unit.min_up_h, unit.min_down_h, *(lag for lag, _ in tiers))
-            unit.initial_h = long if unit.must_run or unit.initial_mw else -long
+            unit.initial_h = long if by_hour(unit.must_run)[0] or unit.initial_mw else -long
     for store in spec.elements("storage"):
         if store.initial_mwh is None:
-            store.initial_mwh = (store.min_mwh + store.capacity_mwh) / 2
+            store.initial_mwh = usual_initial_mwh(store)
         if store.final_mwh is None:
             store.final_mwh = store.initial_mwh
     for load in spec.elements("loads"):
         load.bus = None if load.shares else load.bus or "1"
+    for rule in spec.limits:
+        rule.period = period_of(rule)
     _fill_penalties(spec)
     fill_cadence(spec, notes)
 
@@ -128,9 +133,11 @@ def retire(spec: ScenarioFile, notes: list[str]) -> None:
         link.fixed_mw = None
     for product in (product for product in spec.reserves if not product.in_service):
         product.mw = 0.0
+    for limit in (limit for limit in spec.limits if not limit.in_service):
+        limit.min = limit.max = None
     sections = [section for section in ELEMENT_LISTS if section != "grid.lines"]  # grid files have many open lines
     if names := [item.name for section in sections for item in spec.elements(section) if not item.in_service]:
         notes.append(f"Out of service for the whole run: {', '.join(names)}.")
-    can_fail = [section for section in sections if section not in ("loads", "reserves")]
+    can_fail = [section for section in sections if section not in ("loads", "reserves", "limits")]
     retired = {item.name for section in can_fail for item in spec.elements(section) if not item.in_service}
     spec.events = [event for event in spec.events if event.outage not in retired]

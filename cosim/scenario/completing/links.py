@@ -22,6 +22,8 @@ def split_links(spec: ScenarioFile, notes: list[str]) -> None:
         back = {"name": name_of_the_way_back(link), "reverse_of": link.name, "outage_rate": 0.0}
         back |= {"from_bus": link.to_bus, "to_bus": link.from_bus}
         spec.grid.dc_lines.append(link.model_copy(update=back | _one_way(-high_mw, -low_mw)))
+        for limit in (limit for limit in spec.limits if link.name in limit.flow):
+            limit.flow = limit.flow | {name_of_the_way_back(link): -limit.flow[link.name]}
         for key, value in _one_way(low_mw, high_mw).items():
             setattr(link, key, value)
     if two_way:

@@ -10,8 +10,8 @@ from cosim.readers.tables.series import Fine, SeriesReader, Span
 from cosim.scenario.cadence import cadence
 from cosim.scenario.completing.by_step import FineSeries, as_fine, last_hours
 from cosim.scenario.completing.synthetic import daily_load
-from cosim.scenario.hourly import PLANT_SERIES
-from cosim.schema.elements import DcLine, Load, Renewable, Section, SeriesFile, StepValues, Unit
+from cosim.scenario.hourly import PLANT_SERIES, by_hour
+from cosim.schema.elements import DcLine, Limit, Load, Renewable, Section, SeriesFile, StepValues, Unit
 from cosim.schema.messages import SINGULAR, Problems
 from cosim.schema.sections import ScenarioFile
 
@@ -50,7 +50,7 @@ def _read(
     if isinstance(value, SeriesFile):
         setattr(item, key, None)
         with problems.collecting():
-            signed = isinstance(item, Unit | DcLine)
+            signed = isinstance(item, Unit | DcLine | Limit)
             past, ahead = reader.read(value, signed=signed, is_power=key.endswith("mw"), is_actual=key == "actual_mw")
     elif isinstance(value, StepValues):
         setattr(item, key, None)
@@ -102,7 +102,8 @@ def fill_series(
         elif spec.per_hour > 1 and np.ptp(ahead.rows, axis=1).any():
             warnings.append(f"{owner}{key} changes within the hour, but each hour's mean holds in all of its steps.")
     spec.start = span.start
-    if spec.clock_changes is None and any(unit.energy_period != "run" for unit in spec.elements("units")):
+    periods = {unit.energy_period for unit in spec.elements("units")} | {limit.period for limit in spec.limits}
+    if spec.clock_changes is None and periods & {"day", "week", "month"}:
         spec.clock_changes = reader.clock_changes() or None
     endless = span.wanted if spec.synthetic.load_peak else spec.hours
     length = min(span.wanted, *ends) if ends else endless
@@ -111,6 +112,8 @@ def fill_series(
         kept = spec.hours if key == "actual_mw" else length
         if value is not None:
             setattr(item, key, value[:kept] if isinstance(value, list) else [value] * kept)
+    for unit in (unit for unit in spec.elements("units") if isinstance(unit.must_run, list)):
+        _settle_must_run(unit, problems)
     for item in spec.sources:
         with problems.collecting():
             _gather_past(item, past, history, fine, reader)
@@ -121,6 +124,16 @@ def fill_series(
         for name in profiled & history.keys():
             history[name] = history[name][0] * factors, history[name][1] * factors
     _apply_profile(spec, profiled, length, problems, notes)
+
+
+def _settle_must_run(unit: Unit, problems: Problems) -> None:
+    """As true or false in each hour, or as one of those if it never changes."""
+    values = by_hour(unit.must_run)
+    for hour in np.flatnonzero((values != 0) & (values != 1))[:1]:
+        problems.add(
+            unit, "must_run", f"unit {unit.name} has must_run {values[hour]:g} in hour {hour + 1}. Give 1 or 0."
+        )
+    unit.must_run = (values > 0).tolist() if np.ptp(values) else bool(values[0])
 
 
 def _gather_past(

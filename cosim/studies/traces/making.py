@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from cosim import limits
+from cosim import input_limits
 from cosim.arrays import Floats
 from cosim.errors import InputError
 from cosim.history.fitting import Fit
@@ -35,8 +35,8 @@ class TraceSet:
     def __post_init__(self) -> None:
         if self.kind not in (*KINDS, "file", "actual"):
             raise InputError(f"The kind of trace is {self.kind}, which is not known. {nearest(self.kind, KINDS)}")
-        if not 1 <= self.count <= limits.TRACES:
-            raise InputError(f"The number of traces is {self.count:,}. Ask for 1 to {limits.TRACES:,}.")
+        if not 1 <= self.count <= input_limits.TRACES:
+            raise InputError(f"The number of traces is {self.count:,}. Ask for 1 to {input_limits.TRACES:,}.")
         if not 1 <= self.factor <= 100:
             raise InputError(f"The factor of wide traces is {self.factor:g}. Give one from 1 to 100.")
 
@@ -103,8 +103,13 @@ class TraceMaker:
         network = system.grid.network()
         units = system.units
         share = np.bincount(units.bus, units.p_max_mw, len(network.island)) / (units.p_max_mw.sum() or 1)
-        loading = network.flow_change(self._sources.injection.toarray() - np.outer(share, self._sources.net_injection))
-        exposure = np.abs(loading) @ (self._set.high - self._set.low).max(axis=0) / network.limit_mw
+        unbalanced = self._sources.injection.toarray() - np.outer(share, self._sources.net_injection)
+        loading = network.flow_change(np.vstack([unbalanced, self._sources.counted]))
+        limits = system.grid.limits
+        size_mw = np.append(
+            network.limit_mw[: len(system.grid.lines)], np.abs([limits.least, limits.most]).min(axis=0) + 1
+        )
+        exposure = np.abs(loading) @ (self._set.high - self._set.low).max(axis=0) / size_mw
         return loading[np.argsort(-exposure, kind="stable")[: int((exposure > 0).sum())]]
 
     def _extreme(self, number: int) -> Floats:

@@ -19,7 +19,7 @@ class NextStep:
         assert problem.steps
         hour = problem.time.hour_of(step)
         self._step, self._sources = step, problem.system.sources
-        self._swings, self._network = problem.steps.swings, problem.network(hour)
+        self._swings, self._network = problem.steps.swings, problem.system.grid.network(problem.down[hour].lines)
         self._recent = past[-self._swings.lags :]
         self._at_work = availability(past.shape[1], problem.down[hour].renewables)
         self._ceiling_mw = _ceiling_mw(self._swings.most_net_load_mw, step, problem.time.per_hour)

@@ -57,14 +57,14 @@ class Envelope:
         self._set, self._sources, self._network = hour_set, sources, network
         self._uncertain = uncertain = np.flatnonzero(hour_set.uncertain)
         self._width_mw = (hour_set.high - hour_set.low)[uncertain]
-        self._injection = sources.injection[:, uncertain]
+        self._injection = sources.loading[:, uncertain]
         self._totals = self._island_totals() if totals is None else totals
         self._watched = np.zeros(0, dtype=int)
         self._corners: list[Corner] = []
 
     def _island_totals(self) -> Floats:
         """Of the islands whose total the others' do not fix. The widest comes first."""
-        totals = (np.arange(self._network.islands)[:, None] == self._network.island) @ self._injection
+        totals = self._network.in_islands @ self._injection
         kept: list[int] = []
         for island in np.argsort(-np.abs(totals) @ self._width_mw, kind="stable").tolist():
             if totals[island].any() and np.linalg.matrix_rank(totals[[*kept, island]]) > len(kept):

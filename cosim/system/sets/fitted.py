@@ -84,8 +84,10 @@ class Fitted:
         buses = injection[:, : coordinates.renewables].argmax(axis=0)
         capacity = np.full(len(origin), np.inf)
         cost = shapes @ whole.cost_per_mwh
+        counted = whole.counted @ shapes.T
+        counted[np.abs(counted) < tolerances.SHIFT_FACTOR] = 0
         sources = Sources(
-            coordinates.names, buses, capacity, coordinates.curtailable, sparse.csr_array(injection), cost
+            coordinates.names, buses, capacity, coordinates.curtailable, sparse.csr_array(injection), cost, counted
         )
         return sources, moved_mw
 
@@ -110,6 +112,6 @@ class Fitted:
         pooled = self.coordinates.totals & self.coordinates.curtailable
         used = np.minimum(self.reduced.high[hour, pooled] / np.maximum(point[pooled], tolerances.SAME_POINT_MW), 1)
         parts = np.vstack([rest * ~whole.curtailable, rest * self.coordinates.gather[pooled] * used[:, None]])
-        flows = network.flow_change(whole.injection @ parts.T)
+        flows = network.flow_change(whole.loading @ parts.T)
         most = np.maximum(*(side[:, 0] + np.maximum(side[:, 1:], 0).sum(axis=1) for side in (flows, -flows)))
         return np.where(network.is_monitored, most - self.margin_mw[hour], -np.inf)

@@ -29,7 +29,9 @@ class Spread:
         shares = np.where(shares @ is_in.T @ is_in > 0, shares, 1.0)
         shares = shares / (shares @ is_in.T @ is_in)
         net = is_in @ injection
-        rest_flows = network.flow_change(injection - shares[:, None] * net[network.island])
+        rest_flows = network.flow_change(
+            np.vstack([injection - shares[:, None] * net[network.island], sources.counted])
+        )
         return cls(shares, net, np.where(np.abs(rest_flows) < tolerances.SHIFT_FACTOR, 0, rest_flows))
 
     def most_flows(self, must_take_mw: Floats, curtailable_mw: Floats) -> Floats:

@@ -1,0 +1,42 @@
+"""limits.csv. A window knows only its own hours, so the sums over a period are added up as the windows are joined."""
+
+import io
+from typing import Any
+
+import numpy as np
+
+from cosim.results.store.csv_text import read_csv, to_csv
+from cosim.scenario.building.quotas import period_bounds, periods_of
+from cosim.scenario.scenario import Scenario
+from cosim.simulation import limits
+from cosim.simulation.window import Window
+
+
+def limit_columns(scenario: Scenario, window: Window) -> dict[str, Any]:
+    """(steps, K) each. The value of a limit with a period is here what it adds in an hour."""
+    bounds = np.array([period_bounds(scenario.spec, limit) for limit in scenario.spec.limits])
+    least, most = (window.by_step(bounds[:, end, window.first :].T) for end in (0, 1))
+    value = limits.sums(window) * window.problem.system.grid.limits.scale
+    return {"value": value, "min": least, "max": most, "price": limits.prices(window)}
+
+
+class SumsSoFar:
+    """For one table, whose windows come in order and have `per_hour` rows of each limit in an hour."""
+
+    def __init__(self, scenario: Scenario, per_hour: int) -> None:
+        spec = scenario.spec
+        self._per_hour = per_hour
+        self._has_a_period = np.array([limit.period is not None for limit in spec.limits])
+        self._first_hours = [
+            {hours.start + 1 for hours, _ in periods_of(spec, limit.period or "run")} for limit in spec.limits
+        ]
+        self._so_far = np.zeros(len(spec.limits))
+
+    def __call__(self, text: str) -> str:
+        table = read_csv(io.StringIO(text))
+        values = table.value.to_numpy(float, copy=True).reshape(-1, len(self._so_far))
+        for step, (hour, row) in enumerate(zip(table.hour[:: len(self._so_far)], values, strict=True)):
+            begins = [step % self._per_hour == 0 and hour in first_hours for first_hours in self._first_hours]
+            self._so_far = np.where(begins, 0, self._so_far) + row / self._per_hour
+            row[self._has_a_period] = self._so_far[self._has_a_period]
+        return to_csv(table.assign(value=values.ravel()))
