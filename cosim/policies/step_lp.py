@@ -65,6 +65,7 @@ class StepLp:
         self._next = self._add_later_steps()
         if guide and ranges:
             self.block.hold_within(ranges)
+            self.block.committed.follow(fleet.state, stays_on_call=np.zeros(len(self.switch), dtype=bool))
             self.block.set_rested(self._problem.system.units.has_rested(fleet.state))
 
     def _add_dispatch(self, guide: Guide, ranges: DispatchRanges, energy_before: Ints) -> StepColumns:
@@ -85,7 +86,6 @@ class StepLp:
             most_violation_mw=tolerances.NOISE_MW if allowed is Allowed.NOISE else np.inf,
         )
         self.block = block = HourBlock(lp, setting, self._situation.recent[-1], allowed is not Allowed.NOTHING)
-        block.committed.follow(fleet.state, stays_on_call=np.zeros(len(on), dtype=bool))
         output = spread(block.output, on)
         self.switch[switchable] = block.switch
         forced_mw = np.where(switchable, 0, ranges.unit_low)
