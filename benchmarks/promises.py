@@ -17,6 +17,7 @@ from random_systems import (
     random_system_in_segments,
     random_system_in_steps,
     random_system_with_a_large_set,
+    random_system_with_limits,
     random_what_if_system,
 )
 
@@ -26,6 +27,7 @@ WHAT_IF_KINDS = {"what if": (random_what_if_system, 100), "guarded": (random_gua
 TRIP_KINDS = {"trips": (random_guarded_system, 50)}
 LARGE_KINDS = {"large set": (random_system_with_a_large_set, 50)}
 SEGMENT_KINDS = {"segments": (random_system_in_segments, 50)}
+LIMIT_KINDS = {"limits": (random_system_with_limits, 500)}
 PART = 50
 
 
@@ -38,7 +40,7 @@ def _checked(check, sections):
 
 def _part(kind, first):
     check = broken_by_trips if kind in TRIP_KINDS else broken_promises
-    draw, _ = (KINDS | STEP_KINDS | WHAT_IF_KINDS | TRIP_KINDS | LARGE_KINDS | SEGMENT_KINDS)[kind]
+    draw, _ = (KINDS | STEP_KINDS | WHAT_IF_KINDS | TRIP_KINDS | LARGE_KINDS | SEGMENT_KINDS | LIMIT_KINDS)[kind]
     return {seed: _checked(check, draw(seed)) for seed in range(first, first + PART)}
 
 
@@ -78,5 +80,9 @@ def in_segments():
     _show(SEGMENT_KINDS, "hours and steps")
 
 
+def with_limits():
+    _show(LIMIT_KINDS, "hours and steps")
+
+
 if __name__ == "__main__":
-    main(promises, in_steps, what_if, trips, large_sets, in_segments)
+    main(promises, in_steps, what_if, trips, large_sets, in_segments, with_limits)

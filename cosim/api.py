@@ -102,11 +102,16 @@ def plan(
     resume: bool = False,
     progress: Progress | None = None,
     jobs: int = 1,
+    write_model: PathLike | None = None,
 ) -> Results:
-    """Make the first plan. `run` and `validate` take the result, or its folder, as `plan`."""
+    """Make the first plan. `run` and `validate` take the result, or its folder, as `plan`.
+
+    `write_model` names a new .mps or .lp file for the MILP as it was last solved.
+    """
+    model_path = None if write_model is None else Path(write_model)
     scenario = _to_go_on_with(scenario, out, resume)
     with using_cores(jobs):
-        return _carry_out(lambda job: running.plan_only(scenario, job), out, resume, progress)
+        return _carry_out(lambda job: running.plan_only(scenario, job, model_path), out, resume, progress)
 
 
 def run(

@@ -61,6 +61,12 @@ class Model:
         )
         self.add(flow <= limit)
         self.add(flow >= -limit)
+        for rule in self.system.get("limits", ()):
+            total = rule["flow"]["L13"] * flow + sum(rule["output"].get(item["name"], 0) * mw for mw, item in feeding)
+            total += sum(
+                rule["running"].get(unit["name"], 0) * on[hour] for unit, on in zip(self.units, self.on, strict=True)
+            )
+            self.add(total <= rule["max"][hour])
         return mw, charge, discharge, cost
 
     def ramp(self, hour, before, after):

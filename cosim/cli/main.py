@@ -61,13 +61,20 @@ def plan(
     jobs: opt.Jobs = None,
     resume: opt.Resume = False,
     quiet: opt.Quiet = False,
+    write_model: opt.WriteModel = None,
 ) -> None:
     """Plan only. run and validate take the folder with --plan."""
     scenario = opt.load(file, operator, set_, seed)
     with Console("plan", file, out, quiet, scenario, resume) as console:
-        console.show(
-            cosim.plan(scenario, out=console.out, resume=resume, progress=console.progress, jobs=jobs or cores())
+        results = cosim.plan(
+            scenario,
+            out=console.out,
+            resume=resume,
+            progress=console.progress,
+            jobs=jobs or cores(),
+            write_model=write_model,
         )
+        console.show(results)
 
 
 @app.command()

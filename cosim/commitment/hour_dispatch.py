@@ -36,6 +36,9 @@ class HourDispatch:
         self.discharge = variables(block, "discharge", len(system.storage), problem.stores.discharge_limit_mw[hour])
         self.curtailed = variables(block, "curtailed", len(self.curtailable), realisation[self.curtailable])
         self.dc = variables(block, "dc", len(dc_low), upper=np.maximum(dc_high, 0), lower=np.minimum(dc_low, 0))
+        stores, links = system.storage.names, system.grid.dc_lines
+        block.labels |= {"output": system.units.names, "charge": stores, "discharge": stores, "dc": links}
+        block.labels["curtailed"] = [system.sources.names[source] for source in self.curtailable]
         self.slack: list[tuple[Term, float]] = []  # each variable with its price
         self.imbalance: list[Term] = []  # the slack that is no overload of a line
         self.controls: list[Term] = []

@@ -1,13 +1,30 @@
 """Hand a commitment model to the MILP search, and put what that finds in the words of a plan."""
 
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
 import numpy as np
 
 from cosim import tolerances
 from cosim.agents.protocol import OperatorOptions, PlanSummary, Progress
 from cosim.commitment.model import CommitmentModel
+from cosim.solver.bridge import Bridge
 from cosim.solver.deadline import Deadline
 from cosim.solver.milp import Settings
 from cosim.solver.search import Search
+
+_watcher = ContextVar[Callable[[Bridge, float], None] | None]("watcher", default=None)
+
+
+@contextmanager
+def watching_models(watcher: Callable[[Bridge, float], None]) -> Iterator[None]:
+    """While this lasts, it is shown each MILP whose figures go into a plan, with the unit of its costs."""
+    token = _watcher.set(watcher)
+    try:
+        yield
+    finally:
+        _watcher.reset(token)
 
 
 def search_for(model: CommitmentModel, options: OperatorOptions, deadline: Deadline, progress: Progress) -> Search:
@@ -17,6 +34,8 @@ def search_for(model: CommitmentModel, options: OperatorOptions, deadline: Deadl
 
 def summary_of(search: Search) -> PlanSummary:
     """The figures of the MILP as it stands."""
+    if (watcher := _watcher.get()) and isinstance(search.model, CommitmentModel):
+        watcher(search.model.bridge, search.settings.cost_unit)
     incumbent, asked_gap = search.incumbent, search.settings.gap
     bound = min(incumbent.bound, incumbent.objective) if np.isfinite(incumbent.bound) else None
     notes = list(dict.fromkeys(f"{error} The search kept its best commitment so far." for error in search.failures))

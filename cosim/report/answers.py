@@ -4,7 +4,7 @@ import pandas as pd
 
 from cosim.checks.findings import AFTER
 from cosim.report.fuels import with_fuels
-from cosim.report.limit_figures import at_the_limit
+from cosim.report.limit_figures import at_the_limit, costliest
 from cosim.report.style import number
 from cosim.report.timeline import Timeline
 from cosim.results.store.finished import Stored
@@ -50,6 +50,8 @@ def cost(results: Stored) -> list[str]:
 
 def tight(results: Stored) -> list[str]:
     sentences = _tightest_hour(results) + _busiest_line(results)
+    for row in costliest(results).head(1).itertuples() if "limits" in results.tables else ():
+        sentences.append(f"The costliest rule was {row.kind} {row.name}, in {count(row.hours_with_a_price, 'hour')}.")
     if short_mwh := results.summary.get("reserve_shortfall_mwh"):
         sentences.append(f"{number(short_mwh)} MWh of reserve was short.")
     return sentences or ["No line reached its limit"]

@@ -41,6 +41,30 @@ def _loadings(results: Stored, table: pd.DataFrame, title: str, y_title: str) ->
     return time.add_rows(figure, rows, [text(name) for name in shown], colorbar_title_text="Loading (%)", **look)
 
 
+def costliest(results: Stored) -> pd.DataFrame:
+    """The lines and limits whose room had a price. A line costs its price times its rating, a limit times its sum."""
+    lines = results["lines"].assign(kind="line")
+    rating_mw = lines.limit_mw.fillna(lines.flow_mw.abs())
+    parts = [lines.assign(name=lines.line, price=lines.shadow_price, cost=lines.shadow_price * rating_mw)]
+    if "limits" in results.tables:
+        limits = results["limits"]
+        parts.append(limits.assign(kind="limit", name=limits.limit, cost=limits.congestion_rent))
+    rows = pd.concat([part.loc[part.price > LEAST_RENT, ["kind", "name", "price", "cost"]] for part in parts])
+    figures = {"cost": ("cost", "sum"), "hours_with_a_price": ("price", "size"), "highest_price": ("price", "max")}
+    ranked = rows.groupby(["kind", "name"], as_index=False).agg(**figures)
+    return ranked.sort_values("cost", ascending=False, kind="stable").head(MOST_LINES)
+
+
+def limit_costs(results: Stored) -> Figure | None:
+    if (ranked := costliest(results)[::-1]).empty:
+        return None
+    title, x_title = "Lines and limits, by what they cost", f"Price times size, over the run ({money(results)})"
+    figure = style.new_figure(title, x_title, "Line or limit (name)", 150 + 22 * max(len(ranked), 4))
+    colours = [style.BLUE if kind == "line" else style.ORANGE for kind in ranked.kind]
+    names = list(map(text, ranked.kind + " " + ranked.name))
+    return figure.add_bar(x=ranked.cost, y=names, orientation="h", marker_color=colours)
+
+
 def line_loading(results: Stored) -> Figure | None:
     return _loadings(results, results["lines"].dropna(subset="limit_mw"), "The most loaded lines", "Line (name)")
 

@@ -55,6 +55,7 @@ PARTS = {
         Part(
             "Where was it tight?",
             [
+                limit_figures.limit_costs,
                 limit_figures.line_loading,
                 limit_figures.line_losses,
                 limit_figures.reserves,
@@ -63,7 +64,8 @@ PARTS = {
                 limit_figures.storage_value,
                 network,
             ],
-            answer=answers.tight,
+            limit_figures.costliest,
+            answers.tight,
         ),
         Part("Month by month", [long_run.months], long_run.month_table),
         Part("Duration curves", [long_run.load_duration, long_run.price_duration]),

@@ -24,8 +24,8 @@ class Family:
     members: list[Term] = field(default_factory=list)
     sent: int = 0
 
-    def take_new(self) -> list[Term]:
-        new = self.members[self.sent :]
+    def take_new(self) -> range:
+        new = range(self.sent, len(self.members))
         self.sent = len(self.members)
         return new
 
@@ -42,7 +42,7 @@ def _with_families(block: Any, blocks: list[Any], title: str) -> Any:
 
 
 def new_model() -> Any:
-    return _with_families(pyo.ConcreteModel(), [], "")
+    return _with_families(pyo.ConcreteModel(), [], "plan")
 
 
 def attach_constraints(model: Any) -> None:

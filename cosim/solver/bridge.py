@@ -13,10 +13,11 @@ from pyomo.core.expr import (
 from pyomo.repn.standard_repn import generate_standard_repn
 
 from cosim.arrays import Floats, Ints
-from cosim.solver.blocks import Term, attach_constraints, linear
+from cosim.solver.blocks import Family, Term, attach_constraints, linear
 from cosim.solver.lp import Lp
 
 VARIABLE = pyo.base.VarData
+Place = tuple[Any, str, range]  # a block, one of its families, and some of that one's members
 
 
 def _collect(term: Term, sign: float, variables: list[Term], factors: list[float]) -> float:
@@ -58,6 +59,16 @@ def _collect_row(relation: Term, variables: list[Term], factors: list[float]) ->
     return limit if type(relation) is EqualityExpression else -np.inf, limit
 
 
+def _take_new(block: Any, families: dict[str, Family], places: list[Place]) -> list[Term]:
+    """The members that the LP lacks. Their places are noted."""
+    members = []
+    for name, family in families.items():
+        if new := family.take_new():
+            members += family.members[new.start :]
+            places.append((block, name, new))
+    return members
+
+
 class Bridge:
     """The model must come from `new_model`, and may only grow. The LP ignores integrality."""
 
@@ -65,17 +76,17 @@ class Bridge:
         self.model = model
         self.lp = Lp(name)
         self.variables: list[Term] = []
+        self.column_places: list[Place] = []  # in the LP's order
+        self.row_places: list[Place] = []
         self._column: dict[int, int] = {}
         self._costs: list[Term] = [None]
 
     def update(self) -> None:
-        added = []
-        constraints = []
+        added, constraints = list[Term](), list[Term]()
         for block in self.model.all_blocks:
-            for family in block.variable_families.values():
-                added += family.take_new()
-            for family in block.constraint_families.values():
-                constraints += family.take_new()
+            added += _take_new(block, block.variable_families, self.column_places)
+            constraints += _take_new(block, block.constraint_families, self.row_places)
+
         bounds = np.array([variable.bounds for variable in added], dtype=float).reshape(-1, 2)
         lower = np.nan_to_num(bounds[:, 0], nan=-np.inf)
         upper = np.nan_to_num(bounds[:, 1], nan=np.inf)

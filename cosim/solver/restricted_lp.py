@@ -10,6 +10,7 @@ from cosim.solver.lp import Lp
 
 ROUNDS = 6
 EXACT = 1e-9
+BROKEN = 1e-6  # more than HiGHS lets a row be passed by
 HUGE = 1e30  # stands for inf in products
 
 
@@ -17,7 +18,7 @@ def _presolve(matrix: Any, limits: Floats, bounds: Floats, held: Ints) -> Bools:
     """Move into `bounds` (2, columns) what the rows imply for single columns. Returns the rows that are still needed.
 
     These are the forcing, singleton and redundant rows of LP presolve.
-    The columns `held` keep their bounds.
+    The columns `held` keep their bounds. Rows that contradict each other stay, so the LP stays infeasible.
     """
     least, most = limits
     lower, upper = bounds
@@ -26,10 +27,14 @@ def _presolve(matrix: Any, limits: Floats, bounds: Floats, held: Ints) -> Bools:
     needed = np.ones(len(least), dtype=bool)
     settable = np.ones(len(lower), dtype=bool)
     settable[held] = False
-    for _ in range(ROUNDS):
+    highest = upper.copy()
+
+    def row_ranges() -> tuple[Floats, Floats]:
         low, high = np.clip(bounds, -HUGE, HUGE)
-        smallest = rising @ low + falling @ high
-        largest = rising @ high + falling @ low
+        return rising @ low + falling @ high, rising @ high + falling @ low
+
+    for _ in range(ROUNDS):
+        smallest, largest = row_ranges()
 
         # A row that holds only at one end of its range fixes all of its columns.
         for forcing, sign in ((smallest > most - EXACT, 1), (largest < least + EXACT, -1)):
@@ -51,12 +56,14 @@ def _presolve(matrix: Any, limits: Floats, bounds: Floats, held: Ints) -> Bools:
         ends = np.sort((limits[:, single] - fixed_sum[single]) / part.data[entry], axis=0)
         np.maximum.at(lower, free_columns[part.indices[entry]], ends[0])
         np.minimum.at(upper, free_columns[part.indices[entry]], ends[1])
+        np.minimum(lower, highest, out=lower)
         np.maximum(upper, lower, out=upper)
 
         can_be_broken = (smallest < least - EXACT) | (largest > most + EXACT)
         needed &= (counts > 0) & can_be_broken
         needed[single] = False
-    return needed
+    smallest, largest = row_ranges()
+    return np.asarray(needed | (smallest < least - BROKEN) | (largest > most + BROKEN))
 
 
 class RestrictedLp:

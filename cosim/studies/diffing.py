@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from cosim.errors import InputError
-from cosim.report.limit_figures import at_the_limit
+from cosim.report.limit_figures import LEAST_RENT, at_the_limit
 from cosim.report.results import Results
 from cosim.results.store.csv_text import DECIMALS, byte_order_mark, to_csv
 from cosim.results.store.folder import Folder, locked
@@ -20,6 +20,7 @@ from cosim.studies.ranking import mean_gap
 
 NO_FIGURES = ("format_version", "seed", "max_flow_difference_mw")
 SIDES = ("first", "second")
+OF_LIMITS = ("hour", "limit", "value", "price", "congestion_rent")
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,8 +34,9 @@ class _Side:
     @classmethod
     def of(cls, run: Results, skipped: int, hours: int) -> "_Side":
         tables = {}
-        for name in ("units", "storage", "renewables", "lines", "buses", "hours", "violations"):
-            table = run[name].assign(hour=lambda table: table.hour - skipped)
+        for name in ("units", "storage", "renewables", "lines", "buses", "hours", "violations", "limits"):
+            whole = run[name] if name in run.tables else pd.DataFrame(columns=OF_LIMITS, dtype=float)
+            table = whole.assign(hour=lambda table: table.hour - skipped)
             tables[name] = table[table.hour.between(1, hours)]
         return cls(run.summary, tables, hours)
 
@@ -106,7 +108,21 @@ def _fuels(side: _Side) -> pd.DataFrame:
 def _lines(side: _Side) -> pd.DataFrame:
     rows = side.tables["lines"]
     rows = rows.assign(hours_at_limit=at_the_limit(rows, side.summary) * 1, mean_flow_mw=rows.flow_mw / side.hours)
-    return rows.groupby("line", sort=False)[["hours_at_limit", "congestion_rent", "mean_flow_mw"]].sum()
+    rows = rows.assign(mean_shadow_price=rows.shadow_price / side.hours)
+    columns = ["hours_at_limit", "congestion_rent", "mean_flow_mw", "mean_shadow_price"]
+    return rows.groupby("line", sort=False)[columns].sum(min_count=1)
+
+
+def _limits(side: _Side) -> pd.DataFrame:
+    rows = side.tables["limits"]
+    by_limit = rows.assign(has_a_price=rows.price > LEAST_RENT).groupby("limit", sort=False)
+    return by_limit.agg(
+        hours_with_a_price=("has_a_price", "sum"),
+        mean_price=("price", "mean"),
+        congestion_rent=("congestion_rent", "sum"),
+        least_value=("value", "min"),
+        most_value=("value", "max"),
+    )
 
 
 def _buses(side: _Side) -> pd.DataFrame:
@@ -214,7 +230,8 @@ def _tables(sides: list[_Side], are_whole: bool, store_worths: list[float]) -> d
     tables = {"figures": figures.rename_axis("figure").reset_index()}
     for name, of in (("fuels", _fuels), ("units", _units), ("renewables", _renewables)):
         tables[name] = _side_by_side(of(sides[0]), of(sides[1]), missing_is_zero=True)
-    for name, of in (("buses", _buses), ("lines", _lines), ("hours", _hours)):
+    of_limits = [("limits", _limits)] if any(len(side.tables["limits"]) for side in sides) else []
+    for name, of in (("buses", _buses), ("lines", _lines), ("hours", _hours), *of_limits):
         tables[name] = _side_by_side(of(sides[0]), of(sides[1]), missing_is_zero=False)
     return tables
 

@@ -1,20 +1,27 @@
 """`cosim plan` and `cosim run`."""
 
+from pathlib import Path
+
 import numpy as np
 
 from cosim.agents.progress import Count
 from cosim.agents.protocol import Plan
+from cosim.commitment.solving import watching_models
+from cosim.errors import InputError, OutputError
 from cosim.report.results import Results
 from cosim.results.joining import write_tables
-from cosim.results.store.csv_text import read_csv
-from cosim.results.store.folder import Folder
+from cosim.results.store.csv_text import byte_order_mark, read_csv, to_csv
+from cosim.results.store.folder import Folder, must_be_new, write_new
 from cosim.results.store.parts import RunParts, SegmentParts, to_part
 from cosim.results.store.plan_file import SavedPlan
 from cosim.results.summary import Summary
 from cosim.results.summary import count as count_of
+from cosim.results.tables.cuts import cut_table
 from cosim.scenario.scenario import Scenario
 from cosim.simulation.processes import Simulation
 from cosim.simulation.window import Seam
+from cosim.solver.bridge import Bridge
+from cosim.solver.model_file import SUFFIXES, model_file
 from cosim.studies.job import Job
 from cosim.studies.segments import HourCount, Played, Run, hours_to_play, play_runs
 from cosim.studies.workers.pools import Workers
@@ -39,10 +46,43 @@ def _advice(scenario: Scenario, folder: Folder) -> list[str]:
     return []
 
 
-def plan_only(scenario: Scenario, job: Job) -> Results:
-    def work(folder: Folder) -> Summary:
-        return {"plan": job.first_plan(scenario, folder, None).summary.model_dump(mode="json")}
+def _plan_with_its_model(scenario: Scenario, job: Job, folder: Folder, path: Path) -> Plan:
+    files = {}
 
+    def keep(bridge: Bridge, cost_unit: float) -> None:
+        files[path] = model_file(bridge, path.suffix.lower(), cost_unit)
+
+    with watching_models(keep):
+        plan = job.first_plan(scenario, folder, None)
+    if not files:
+        job.warn(f"{path} is not written, since {scenario.spec.operator.name} solved none of cosim's MILPs.")
+    write_new(files)
+    return plan
+
+
+def _check_model_path(path: Path, job: Job) -> None:
+    if path.suffix.lower() not in SUFFIXES:
+        raise InputError(f"The model cannot be written as {path}. End the name with {' or '.join(SUFFIXES)}.")
+    if job.resume:
+        raise InputError(f"A saved plan has no model to write to {path}. Plan anew, without --resume.")
+    if not path.parent.is_dir() and path.parent.resolve() != job.out.resolve():
+        raise OutputError(f"The model cannot be written as {path}: there is no folder {path.parent}. Make it first.")
+    must_be_new(path)
+
+
+def plan_only(scenario: Scenario, job: Job, model_path: Path | None) -> Results:
+    def work(folder: Folder) -> Summary:
+        if model_path:
+            plan = _plan_with_its_model(scenario, job, folder, model_path)
+        else:
+            plan = job.first_plan(scenario, folder, None)
+        if (cuts := cut_table(scenario.system, plan)) is not None:
+            text = to_csv(cuts)
+            folder.write("cuts.csv", byte_order_mark(text) + text)
+        return {"plan": plan.summary.model_dump(mode="json")}
+
+    if model_path:
+        _check_model_path(model_path, job)
     return job.carry_out("plan", scenario, {}, work)
 
 

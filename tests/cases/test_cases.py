@@ -47,7 +47,7 @@ def test_case(name, cli):
     assert cosim.audit(results) == []
     for key, wanted in expected.get("summary", {}).items():
         assert reduce(dict.get, key.split("."), results.summary) == near(wanted), key
-    for table in ("units", "storage", "renewables", "lines", "buses", "reserves"):
+    for table in ("units", "storage", "renewables", "lines", "buses", "reserves", "limits"):
         for element, columns in expected.get(table, {}).items():
             for key, values in columns.items():
                 for got, wanted in zip(column(results, table, element, key), values, strict=True):

@@ -40,6 +40,10 @@ EVERYTHING = {
     "uncertainty": {"deviation": 0.2},
     "reserves": [{"name": "spin", "mw": [5, 5, 150], "within_min": 60}],
     "security": {"lines": ["L12"], "units": ["gas"]},
+    "limits": [
+        {"name": "tie", "flow": {"L23": 1, "K": 1}, "running": {"oil": -2}, "min": -80, "max": [30, 70, 70]},
+        {"name": "carbon", "co2": ["coal"], "max": 500, "period": "day"},
+    ],
 }
 RUNS = {
     "hours": lambda: scenario(**EVERYTHING, checks={"ac": True}),

@@ -24,6 +24,8 @@ SPARE = U | {"cost_per_mwh": 60, "no_load_cost_per_h": 70}
 FAST = U | {"notice_h": 0, "start_min": 5, "ramp_up_mw_per_h": 120}  # 10 MW, ten minutes after its call
 SLOW = CHEAP | {"ramp_up_mw_per_h": 10, "ramp_down_mw_per_h": 10}
 STORE = {"name": "S", "charge_mw": 20, "discharge_mw": 20, "capacity_mwh": 10, "initial_mwh": 10, "final_mwh": 0}
+BURNER = CHEAP | {"fuel": "gas", "fuel_curve": [[0, 0], [50, 250], [100, 750]]}
+GAS_CAP = {"name": "pipe", "fuel": "gas", "max": 400}
 LOSS_OF_A = {"security": {"lines": [], "units": ["A"]}}
 SWING_OF_30 = {"dispatch_every_min": 30, "uncertainty": {"deviation": 1, "swing_mw": 30}}
 
@@ -230,6 +232,30 @@ FAMILIES = {
     "limit_rule_curtailment": (
         0,
         lambda: most(one_wind_on_each_side(curtailable=True), lambda model: model.rules[0].long.curtailed[0]),
+    ),
+    "follow_fuel_curve": (  # 400 of gas gives 50 MW at 5 and then 15 MW at 10
+        650 + 35 * 50,
+        lambda: cost(plain([100], BURNER, DEAR, fuels={"gas": {"price": 0}}, limits=[GAS_CAP])),
+    ),
+    "keep_the_floor": (
+        6,
+        lambda: most(
+            plain([50, 50], CHEAP, storage=[STORE | {"min_mwh": [4, 0]}]),
+            lambda model: model.path[0].discharge[0] - model.path[0].charge[0],
+        ),
+    ),
+    "run_in_part": (  # it must count as running in the far hour, and then gives its least output
+        -20,
+        lambda: most(
+            mean(
+                [50, 50],
+                CHEAP,
+                FAST | {"p_min_mw": 20},
+                proof_h=1,
+                limits=[{"name": "I", "running": {"U": 1}, "min": [0, 1]}],
+            ),
+            lambda model: -model.sketch.path[0].output[1],
+        ),
     ),
     "replace_in_total": (500 + 70, lambda: cost(plain([50], CHEAP, SPARE, **LOSS_OF_A))),
     "hold_in_time": (10, lambda: most(plain([5], CHEAP, FAST, **LOSS_OF_A), lambda model: model.held[0].resting[1])),

@@ -33,6 +33,21 @@ def test_radp_lies_between_the_tree_and_the_boxes_and_survives_every_vertex_path
     assert results.summary["nonanticipative"]
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_with_a_limit_radp_still_lies_between_the_tree_and_the_boxes(seed, tmp_path):
+    """The limit has a flow, outputs and a unit that runs, and it costs something in each of these systems."""
+    terms = {"flow": {"L13": 1}, "output": {"slow": 0.5, "W": 0.2, "S": -0.3}, "running": {"mid": -8}}
+    system = tiny_system(seed) | {"limits": [{"name": "rule", "max": [85, 70, 75]} | terms]}
+    tree, boxes = tree_optimum(system), boxes_optimum(system)
+    results = cosim.validate(scenario(**system), every_vertex_path(system, tmp_path / "paths.csv"))
+    plan = results.summary["plan"]
+    assert plan["certified"] == (boxes is not None)
+    if boxes is not None:
+        assert tree_optimum(tiny_system(seed)) < tree - 1
+        assert tree * (1 - MARGIN) <= plan["upper_bound"] <= boxes * (1 + MARGIN)
+        assert results.summary["traces_with_violation"] == 0
+
+
 def test_most_of_the_random_systems_can_be_covered():
     assert sum(boxes_optimum(tiny_system(seed)) is not None for seed in range(24)) >= 16
 

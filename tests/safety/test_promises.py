@@ -10,6 +10,7 @@ from random_systems import (
     random_system,
     random_system_in_steps,
     random_system_with_a_large_set,
+    random_system_with_limits,
     random_what_if_system,
 )
 
@@ -52,6 +53,13 @@ def test_random_systems_with_fuels_and_budgets_keep_every_promise():
 def test_each_unit_of_a_random_system_trips_in_turn(seed):
     broken, guaranteed = broken_by_trips(random_guarded_system(seed))
     assert broken == [] and guaranteed > 0
+
+
+@pytest.mark.parametrize("seeds", [(0, 1, 2), (5, 6, 23)])
+def test_random_systems_with_limits_keep_every_promise(seeds):
+    found = {seed: broken_promises(random_system_with_limits(seed), traces=2) for seed in seeds}
+    assert {seed: broken for seed, (broken, _) in found.items() if broken} == {}
+    assert sum(hours for _, hours in found.values()) >= 10
 
 
 def test_random_systems_with_large_sets_keep_every_promise():

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from cosim.arrays import Floats
-from cosim.checks.audit.ledger import CELL_ROUND_OFF, Ledger
+from cosim.checks.audit.ledger import CELL_ROUND_OFF, MONEY, Ledger
 from cosim.checks.audit.payments import SELLERS, sold_mw
 from cosim.checks.audit.quotas import book_draws, could_give_mw, periods
 from cosim.checks.audit.units import Course
@@ -57,7 +57,7 @@ def limit_faults(run: RunFiles, by_hour: RunFiles, ledger: Ledger) -> Faults:
     for limit, rows in run.elements("limits", "limit"):
         name = limit["name"]
         values, size = terms.sum_of(limit)
-        expected = {"value": values} | {
+        expected = {"value": values.copy()} | {
             key: np.array([value_in(limit.get(key, math.nan), step) for step in run.hours]) for key in ("min", "max")
         }
         margin = size * AUDIT_MW
@@ -71,15 +71,28 @@ def limit_faults(run: RunFiles, by_hour: RunFiles, ledger: Ledger) -> Faults:
             }
         ledger.limit_margins[name] = 2 * size * POWER_MW + margin - size * AUDIT_MW
         yield from _row_faults(run, limit, rows, expected, margin)
-        if run is not by_hour:
-            for_the_hours = {key: each.reshape(-1, run.per_hour) for key, each in expected.items()}
-            hours = {
-                key: each[:, -1] if "period" in limit else each.mean(axis=1) for key, each in for_the_hours.items()
-            }
-            prices = np.array([number(row["price"]) for row in rows]).reshape(-1, run.per_hour).mean(axis=1)
-            for place, row in enumerate(hourly[name]):
-                own = {key: each[place] for key, each in hours.items()} | {"price": prices[place]}
-                yield from mismatches(f"limit {name}, hour {row['hour']}", row, own, margin)
+        yield from _hourly_faults(run, limit, rows, hourly[name], expected, values, margin)
+
+
+def _hourly_faults(
+    run: RunFiles,
+    limit: Item,
+    steps: list[Item],
+    hours: list[Item],
+    expected: dict[str, Floats],
+    added: Floats,
+    margin: float,
+) -> Faults:
+    """Each hour against its steps, of which there may be one. `added` is what a step adds to a period in an hour."""
+    prices = np.array([number(row["price"]) for row in steps])
+    by_hour = {key: each.reshape(-1, run.per_hour) for key, each in expected.items()}
+    own = {key: each[:, -1] if "period" in limit else each.mean(axis=1) for key, each in by_hour.items()}
+    own["price"], rents = (each.reshape(-1, run.per_hour).mean(axis=1) for each in (prices, prices * np.abs(added)))
+    for place, row in enumerate(hours):
+        where = f"limit {limit['name']}, hour {row['hour']}"
+        yield from mismatches(where, row, {key: each[place] for key, each in own.items()}, margin)
+        money = MONEY + np.nan_to_num(own["price"][place]) * margin + CELL_ROUND_OFF * np.abs(added).max()
+        yield from mismatches(where, row, {"congestion_rent": rents[place]}, money)
 
 
 def _row_faults(run: RunFiles, limit: Item, rows: list[Item], expected: dict[str, Floats], margin: float) -> Faults:

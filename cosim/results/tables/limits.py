@@ -17,7 +17,9 @@ def limit_columns(scenario: Scenario, window: Window) -> dict[str, Any]:
     bounds = np.array([period_bounds(scenario.spec, limit) for limit in scenario.spec.limits])
     least, most = (window.by_step(bounds[:, end, window.first :].T) for end in (0, 1))
     value = limits.sums(window) * window.problem.system.grid.limits.scale
-    return {"value": value, "min": least, "max": most, "price": limits.prices(window)}
+    price = limits.prices(window)
+    rent = window.time.step_h * price * np.abs(value)
+    return {"value": value, "min": least, "max": most, "price": price, "congestion_rent": rent}
 
 
 class SumsSoFar:
