@@ -6,7 +6,6 @@ This script reaches into private names to switch them off. Each piece is saved i
 from contextlib import nullcontext
 from unittest.mock import patch
 
-import numpy as np
 from hard_sets import SETS
 
 import cosim
@@ -14,16 +13,13 @@ from common import BUDGET, header, main, row, rts, saved, wind_high
 from cosim.solver.lp import Lp
 
 SWITCHES = {  # a name, and what replaces it
-    "Cuts at the root": ("cosim.solver.strategies.root_cuts", lambda *_: nullcontext(lambda _: -np.inf)),
     "The reward for wide ranges": ("cosim.commitment.worst_case.WIDTH_SHARE", 0),
     "The last plan's lines": ("cosim.commitment.model.CommitmentModel.for_the_next_plan", lambda _: {}),
     "A new path when the bounds stall": ("cosim_operators.radp.leave_a_stall", lambda _: None),
 }
 INSTANCES = {
-    "Budget 4": lambda: wind_high(BUDGET),
     "Budget 2, gap 1 %": lambda: wind_high(SETS["Budget 2"] | {"operator.mip_gap": 0.01}),
     "Budget 4, gap 1 %": lambda: wind_high(BUDGET | {"operator.mip_gap": 0.01}),
-    "Must-take wind, and load": lambda: wind_high(SETS["Must-take wind, and load"]),
     "Secure RTS-GMLC, 07-06": lambda: rts("2020-07-06", {"security": {"lines": "all"}}),
     "Secure RTS-GMLC, 10-27": lambda: rts("2020-10-27", {"security": {"lines": "all"}}),
 }
@@ -52,10 +48,6 @@ def _table(shortcut, *instances):
         row(instance, *("{:.1f} s, {:,}, {}, {:,.0f}".format(*figures) for figures in runs))
 
 
-def root_cuts():
-    _table("Cuts at the root", "Budget 4", "Must-take wind, and load")
-
-
 def wide_ranges():
     _table("The reward for wide ranges", "Budget 2, gap 1 %", "Budget 4, gap 1 %")
 
@@ -69,4 +61,4 @@ def stalls():
 
 
 if __name__ == "__main__":
-    main(root_cuts, wide_ranges, last_lines, stalls)
+    main(wide_ranges, last_lines, stalls)
