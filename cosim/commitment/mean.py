@@ -43,6 +43,12 @@ def keep_safe_energy(on_path: Store, in_ranges: Store, safe: list[Term]) -> Iter
         yield on_path.least_energy[hour - 1] >= safe[hour - 1]
 
 
+def leave_room_in_a_cap(in_ranges: Range, likely_most: list[Term], tight: list[Term]) -> Iterator[Term]:
+    """Where that costs nothing, the range is wide enough at once. Finding its least width takes many rounds of cuts."""
+    for high, wanted, lacking in zip(in_ranges.high, likely_most, tight, strict=True):
+        yield high + lacking >= wanted
+
+
 class MeanCommitment(RobustModel):
     """`likely` gives the cases. `proved` gives the sets, and for a fitted set the line margins that go with them."""
 
@@ -132,7 +138,23 @@ class MeanCommitment(RobustModel):
         require(block, order_range, charge)
         require(block, order_range, discharge)
         self.running_costs.append(TIE_BREAK * (pyo.quicksum(safe) + pyo.quicksum(charge.high + discharge.high) / 2))
+        if problem.system.storage.quota_limit[index] >= 0:
+            tight = variables(block, "tight", problem.hours)
+            require(block, leave_room_in_a_cap, discharge, self._likely_most_draw(index), tight)
+            self.running_costs.append(TIE_BREAK * (problem.hours + 1) * pyo.quicksum(tight))
         return store
+
+    def _likely_most_draw(self, index: int) -> list[Term]:
+        """By the hour: the middle case's draw on a limit's quota, the starts on call, and 1 for each MW of error."""
+        problem, storage = self.problem, self.problem.system.storage
+        place = len(problem.system.grid.limits.counted_units) + int((storage.quota_limit[:index] >= 0).sum())
+        draws = []
+        for hour, middle in enumerate(self.path):
+            now = problem.system_at(hour)
+            error_mw = now.sources.net_injection @ (middle.realisation - problem.sets.highest_net_load(hour))
+            more_mw = max(float(now.storage.draw_per_mw[index]), 0) * max(float(error_mw), 0)
+            draws.append(middle.discharge[index] + self._in_the_proof[hour][place] + more_mw)
+        return draws
 
     def _commitment(self, hour: int) -> list[Term]:
         middle = self.dispatches[hour][0]

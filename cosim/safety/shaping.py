@@ -94,7 +94,8 @@ def has_much_to_shape(schedule: Schedule) -> bool:
     ramp_limited_mw = np.where(
         schedule.on & problem.system.units.ramp_limited, problem.units.p_max_mw - problem.units.p_min_mw, 0
     )
-    held_back_mw = ramp_limited_mw.sum(axis=1).mean() + np.maximum(storage.charge_mw, storage.discharge_mw).sum()
+    stores_mw = np.maximum(storage.charge_mw, storage.discharge_mw)[storage.quota_limit < 0]
+    held_back_mw = ramp_limited_mw.sum(axis=1).mean() + stores_mw.sum()
     committed_mw = np.where(schedule.on, problem.units.p_max_mw, 0).sum(axis=1).mean()
     return bool(held_back_mw > SMALL_SHARE * committed_mw)
 

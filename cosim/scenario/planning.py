@@ -1,7 +1,7 @@
 """When a run makes its plans, and what each of them knows."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -9,7 +9,7 @@ import numpy as np
 
 from cosim.arrays import Bools, Floats
 from cosim.history.fitting import Fit, Fitter
-from cosim.scenario.building.quota_shares import energy_for_later_mwh
+from cosim.scenario.building.quota_shares import for_later
 from cosim.scenario.building.quotas import Quota, quotas_of
 from cosim.scenario.building.steps import ScenarioSteps
 from cosim.schema.sections import ScenarioFile
@@ -101,8 +101,11 @@ class Planning:
         known = self.system, uncertainty, state, down, reserve, first, self.spec.seed
         outages = self.outages_known_at(first)
         hours = range(first, first + len(down))
-        for_later = energy_for_later_mwh(self.system, self.uncertainty, self.quotas, outages, state.energy_mwh, hours)
-        problem = Problem(*known, kept, last_on, fitted, settings.proof_h, for_later_mwh=for_later)
+        later = for_later(
+            self.system, self.uncertainty, self.quotas, outages, state.energy_mwh, hours, uncertainty, kept
+        )
+        problem = Problem(*known, kept, last_on, fitted, settings.proof_h, for_later_mwh=later.mwh)
+        problem = replace(problem, limit_prices=later.limit_prices) if later.limit_prices.any() else problem
         return (
             problem
             if self.steps.time.is_hourly

@@ -13,7 +13,7 @@ from cosim.arrays import NONE, Floats
 from cosim.dispatch.chain import link_hours_to_end_with
 from cosim.dispatch.hour import HourBlock, HourSetting
 from cosim.dispatch.solving import solve_elastic
-from cosim.scenario.building.quota_shares import energy_for_later_mwh
+from cosim.scenario.building.quota_shares import for_later
 from cosim.scenario.cadence import cadence
 from cosim.scenario.scenario import Scenario
 from cosim.scenario.segments import segments_of
@@ -77,4 +77,4 @@ class CoarsePass:
             scenario.planning.quotas,
             scenario.planning.outages_known_at(hours.start),
         )
-        return np.where(storage.on_grid, storage.final_mwh, energy_for_later_mwh(*known, energy_mwh, hours))
+        return np.where(storage.on_grid, storage.final_mwh, for_later(*known, energy_mwh, hours).mwh)

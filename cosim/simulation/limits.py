@@ -54,4 +54,6 @@ def prices(window: Window) -> Floats:
     of_rows = np.asarray(window.decision.shadow_price)[:, len(grid.lines) :][:, : len(grid.limits)]
     is_drawn_on = window.hourly(lambda now: now.storage.draw_per_mw) != 0
     of_quotas = _of_its_quotas(window, np.maximum(window.decision.storage_value, 0) * is_drawn_on)
+    if (for_later := window.problem.limit_prices) is not None:
+        of_quotas += window.by_step(for_later)
     return np.asarray((of_rows + of_quotas) / grid.limits.scale)

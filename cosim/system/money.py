@@ -33,7 +33,10 @@ def money_unit(system: System) -> float:
 
 
 def counted_in(problem: Problem, unit: float) -> Problem:
-    """The problem with all its costs and penalties divided by this unit."""
+    """The problem with all its costs and penalties divided by this unit. The units pay the prices of its caps."""
+    if problem.limit_prices is not None:
+        surcharges = dict(enumerate(problem.limit_prices / unit, problem.first_hour))
+        problem = replace(problem, system=replace(problem.system, surcharges=surcharges), limit_prices=None)
     if unit == 1:
         return problem
     system = problem.system

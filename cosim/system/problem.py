@@ -36,6 +36,7 @@ class Problem:
     last_lines: tuple[int, ...] = ()  # the monitored rows that the plan before found at their limits
     money: float = 1.0  # of the user's currency, in one unit of this problem's costs
     for_later_mwh: Floats | float = 0.0  # (S,) what each quota must leave to the hours after this plan's last
+    limit_prices: Floats | None = None  # (T, K) what those hours would save with one more of each cap
     steps: Steps | None = None  # None: dispatch is by the hour
 
     @property

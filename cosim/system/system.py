@@ -78,6 +78,7 @@ class System:
     changes: Changes = field(default_factory=Changes)
     trips: Trips | None = None
     time: TimeGrid = HOURLY  # whose steps the ramps and the stored energy are counted in
+    surcharges: dict[int, Floats] = field(default_factory=dict)  # by hour: what the units pay on each limit's sum
 
     @cached_property
     def ramps(self) -> Ramps:
@@ -123,7 +124,10 @@ class System:
         prefix = "last_" if hands_over else ""
         none = np.zeros(len(units))
         limits = now(f"{prefix}p_min_mw", units.p_min_mw), now(f"{prefix}p_max_mw", units.p_max_mw)
-        units = units.with_dearer_fuel(now("more_per_fuel", none))
+        price = self.surcharges.get(hour, np.zeros(len(grid.limits)))
+        units = units.with_dearer_fuel(now("more_per_fuel", none) + price @ grid.limits.on_fuel)
+        more_per_mwh = now("more_per_mwh", none) + price @ grid.limits.on_units
+        more_per_h = now("more_per_h", none) + price @ grid.limits.on_running
         if orders := changed(units, "is_ordered_on", "may_not_stop"):
             units = replace(units, **orders)
         ratings = changed(grid, "limit_mw", "emergency_mw", "trip_mw")
@@ -132,7 +136,7 @@ class System:
         return replace(
             self,
             grid=grid.view(links=replace(grid.links, **changed(grid.links, "low_mw", "high_mw")), **ratings),
-            units=units.within(*limits, now("more_per_mwh", none), now("more_per_h", none)),
+            units=units.within(*limits, more_per_mwh, more_per_h),
             storage=replace(
                 self.storage,
                 floor_mwh=now(f"{prefix}floor_mwh", storage.floor_mwh),

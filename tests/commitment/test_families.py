@@ -26,6 +26,7 @@ SLOW = CHEAP | {"ramp_up_mw_per_h": 10, "ramp_down_mw_per_h": 10}
 STORE = {"name": "S", "charge_mw": 20, "discharge_mw": 20, "capacity_mwh": 10, "initial_mwh": 10, "final_mwh": 0}
 BURNER = CHEAP | {"fuel": "gas", "fuel_curve": [[0, 0], [50, 250], [100, 750]]}
 GAS_CAP = {"name": "pipe", "fuel": "gas", "max": 400}
+OUTPUT_CAP = {"name": "cap", "output": {"A": 1}, "max": 500, "period": "run"}
 LOSS_OF_A = {"security": {"lines": [], "units": ["A"]}}
 SWING_OF_30 = {"dispatch_every_min": 30, "uncertainty": {"deviation": 1, "swing_mw": 30}}
 
@@ -108,6 +109,13 @@ def reserve(*units, **sections):
 def across(grid):
     """A gives 40 MW, of which 30 can be replaced from the other bus."""
     return cost(plain([40], CHEAP | {"bus": 2}, DEAR, bus=2, grid=grid, **LOSS_OF_A))
+
+
+def room_in_a_cap(model):
+    """Before any corner has given a cut."""
+    model.update()
+    model.lp.solve()
+    return model.ranges().discharge_high[0, 0]
 
 
 def swinging(*units, **sections):
@@ -243,6 +251,10 @@ FAMILIES = {
             plain([50, 50], CHEAP, storage=[STORE | {"min_mwh": [4, 0]}]),
             lambda model: model.path[0].discharge[0] - model.path[0].charge[0],
         ),
+    ),
+    "leave_room_in_a_cap": (  # the middle case draws 30, and the wind may give 20 less
+        50,
+        lambda: room_in_a_cap(mean([50], CHEAP, renewables=[wind(20)], limits=[OUTPUT_CAP])),
     ),
     "run_in_part": (  # it must count as running in the far hour, and then gives its least output
         -20,

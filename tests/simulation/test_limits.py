@@ -135,6 +135,28 @@ def test_a_rolling_plan_leaves_the_later_hours_their_part_of_a_cap(operator, seg
     assert results.summary["total_cost"] == pytest.approx(200 * 10 + 600 * 30, abs=1)
 
 
+@pytest.mark.parametrize("operator", ["radp", "rfr", "deterministic"])
+def test_no_load_is_shed_to_keep_a_share_for_later(operator):
+    """A line makes the first hours burn coal, which a merit order does not see. The cap is enough for that."""
+    grid = PARALLEL | {"lines": [PARALLEL["lines"][0] | {"limit_mw": [10, 10] + [200] * 6}]}
+    sections = {"units": [COAL, GAS | {"bus": 2, "co2_t_per_mwh": 0}], "loads": [{"bus": 1, "mw": 80}], "hours": 8}
+    cadence = {"name": operator, "mip_gap": 0, "horizon_h": 3, "replan_every_h": 2}
+    results = run(cosim.build(**sections, grid=grid, limits=carbon(160), operator=cadence))
+    assert logged(results) == []
+    assert results.summary["hours_guaranteed"] == (0 if operator == "deterministic" else 8)
+    assert results.summary["total_cost"] == pytest.approx(160 * 10 + 480 * 30, abs=1)
+
+
+def test_a_rolling_plan_keeps_a_cap_for_the_hours_in_which_it_saves_most():
+    """A tonne saves 20 at first, and 60 in the last two hours, which can take all 160."""
+    dearer = {"name": "peak", "p_max_mw": 200, "cost_per_mwh": 70, "must_run": True, "co2_t_per_mwh": 0}
+    units = [COAL, GAS | {"co2_t_per_mwh": 0, "p_max_mw": 100}, dearer]
+    rolling = {"horizon_h": 3, "replan_every_h": 2}
+    results = solve(hours=8, units=units, loads=[{"mw": [80] * 6 + [190] * 2}], limits=carbon(160), operator=rolling)
+    assert column(results, "units", "A", "mw")[:6] == pytest.approx([0] * 6, abs=1e-3)
+    assert results.summary["total_cost"] == pytest.approx(160 * 10 + 680 * 30 + 20 * 70, abs=1)
+
+
 def test_a_guaranteed_cap_holds_if_the_wind_fails_in_every_hour():
     farm = {"name": "W", "forecast_mw": 30, "low_mw": 0, "high_mw": 30, "actual_mw": [30, 30, 0]}
     sections = CAPPED | {"hours": 3, "renewables": [farm], "limits": carbon(110)}

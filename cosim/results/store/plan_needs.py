@@ -29,6 +29,7 @@ IN_WORDS = {
     "reserve_mw": "reserve",
     "proof_h": "proved hours",
     "for_later_mwh": "energy for later plans",
+    "limit_prices": "prices of caps for later plans",
 }
 
 

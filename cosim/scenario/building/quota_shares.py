@@ -1,19 +1,17 @@
 """How much of each quota a plan must leave to the hours of its period that come after the plan."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from cosim import tolerances
 from cosim.arrays import Floats
+from cosim.scenario.building.cap_prices import MeritOrder, cap_price, highest_net_load_mw, sum_per_mw
 from cosim.scenario.building.quotas import Quota
 from cosim.system.sets.uncertainty import Uncertainty
 from cosim.system.state import Outage
 from cosim.system.system import System
-
-HALVINGS = 16  # of the search for a price
 
 
 def _hourly(system: System, name: str, steady: NDArray[Any], hours: range) -> NDArray[Any]:
@@ -49,38 +47,6 @@ def _output_range_mw(system: System, uncertainty: Uncertainty, outages: Sequence
     return np.array([least_mw, np.maximum(most_mw - least_mw, 0)])
 
 
-def _sum_range_mw(system: System, quota: Quota, net_load_mw: Floats, range_mw: Floats, left_mwh: float) -> Floats:
-    """(2, T): what a limit's sum is expected to be in each hour, and how much higher it may go.
-
-    The forecast is served in merit order, with the one price on the sum at which the period keeps its cap.
-    """
-    units, limits = system.units, system.grid.limits
-    full_fuel = units.fuel_per_h(np.ones(len(units), dtype=bool), units.p_max_mw)
-    at_full = limits.on_running[quota.limit] + limits.on_fuel[quota.limit] * full_fuel
-    per_mw = limits.on_units[quota.limit] + at_full / np.maximum(units.p_max_mw, tolerances.POWER_MW)
-    forced_mw, free_mw = range_mw
-    if quota.is_minimum:
-        return np.asarray(range_mw @ per_mw)
-
-    def at_the_price(price: float) -> Floats:
-        order = np.argsort(units.full_cost_per_mwh + price * per_mw, kind="stable")
-        before_mw = forced_mw.sum(axis=1, keepdims=True) + free_mw[:, order].cumsum(axis=1) - free_mw[:, order]
-        return np.asarray(
-            forced_mw @ per_mw + np.clip(net_load_mw[:, None] - before_mw, 0, free_mw[:, order]) @ per_mw[order]
-        )
-
-    too_much_mw, little_enough_mw = (forced_mw + free_mw) @ per_mw, at_the_price(0)
-    if little_enough_mw.sum() > left_mwh:
-        low, high = 0.0, system.penalties.shed
-        too_much_mw, little_enough_mw = little_enough_mw, at_the_price(high)
-        for _ in range(HALVINGS):
-            if (mw := at_the_price(price := (low + high) / 2)).sum() > left_mwh:
-                low, too_much_mw = price, mw
-            else:
-                high, little_enough_mw = price, mw
-    return np.array([little_enough_mw, np.maximum(too_much_mw - little_enough_mw, 0)])
-
-
 def _for_later_mwh(quota: Quota, left_mwh: float, hours: range, plan_h: int, range_mw: Floats) -> float:
     """Each hour first gets what its unit must give. The rest is shared out by what the unit could give on top of that,
     and no hour gets more. So a limit or a minimum that cannot bind changes no output.
@@ -98,25 +64,54 @@ def _for_later_mwh(quota: Quota, left_mwh: float, hours: range, plan_h: int, ran
     return float(min(drawn_mw(forced_mw + share * free_mw)[plan_h:].sum(), most_left_mwh))
 
 
-def energy_for_later_mwh(
+class ForLater(NamedTuple):
+    mwh: Floats  # (S,) what each quota must hold as the plan ends
+    limit_prices: Floats  # (T, K) what a draw on a cap takes from the hours after the plan
+
+
+def for_later(
     system: System,
     uncertainty: Uncertainty,
     quotas: list[Quota],
     outages: Sequence[Outage],
     left_mwh: Floats,
     plan: range,
-) -> Floats:
-    """(S,): for a plan of these hours, which begins with `left_mwh` in the stores."""
-    for_later_mwh = np.zeros(len(system.storage))
+    own_set: Uncertainty | None = None,
+    kept_hours: int = 0,
+) -> ForLater:
+    """For a plan of these hours, which begins with `left_mwh` in the stores.
+
+    A cap that lasts past the kept hours is shared out by its price. So the plan may draw on the later hours' share for
+    the errors of its `own_set`, as long as those hours can still be served.
+    """
+    found = ForLater(np.zeros(len(system.storage)), np.zeros((len(plan), len(system.grid.limits))))
+    errors_mw = np.zeros(len(plan))
+    if own_set is not None and len(system.grid.limits):
+        errors_mw = highest_net_load_mw(system, own_set) + own_set.forecast @ system.sources.net_injection
     for store, quota in enumerate(quotas, len(system.storage) - len(quotas)):
-        for period in (period for period in quota.periods if period.start < plan.stop < period.stop):
+        is_a_cap = quota.limit >= 0 and not quota.is_minimum
+        decided_until = plan.start + kept_hours if is_a_cap and kept_hours else plan.stop
+        for period in (
+            own for own in quota.periods if own.start < plan.stop and decided_until < own.stop and len(own) > 1
+        ):
             hours = range(max(period.start, plan.start), period.stop)
             level_mwh = left_mwh[store] if period.start <= plan.start else quota.amount_mwh(period)
-            range_mw = _output_range_mw(system, uncertainty, outages, hours)
-            if quota.limit < 0:
-                range_mw = range_mw[..., quota.unit]
-            else:
-                net_load_mw = -uncertainty.forecast[hours] @ system.sources.net_injection
-                range_mw = _sum_range_mw(system, quota, net_load_mw, range_mw, level_mwh)
-            for_later_mwh[store] = _for_later_mwh(quota, level_mwh, hours, plan.stop - hours.start, range_mw)
-    return for_later_mwh
+            past_h, plan_h = hours.start - period.start, plan.stop - hours.start
+            range_mw = _output_range_mw(system, uncertainty, outages, period if is_a_cap else hours)
+            if not is_a_cap:
+                range_mw = range_mw[..., quota.unit] if quota.limit < 0 else range_mw @ sum_per_mw(system, quota.limit)
+                found.mwh[store] = _for_later_mwh(quota, level_mwh, hours, plan_h, range_mw)
+                continue
+            whole = MeritOrder(
+                system, sum_per_mw(system, quota.limit), range_mw, uncertainty.window(period.start, period.stop)
+            )
+            own, rest = slice(hours.start - plan.start, hours.stop - plan.start), whole.after(past_h)
+            error_mwh = float(whole.per_mw.max() * errors_mw[own].sum())
+            share_mwh = _for_later_mwh(quota, level_mwh, hours, plan_h, rest.within(level_mwh)[0])
+            needed_mw = rest.needed_mw()
+            needed_mwh = min(needed_mw[plan_h:].sum(), level_mwh - needed_mw[:plan_h].sum())
+            found.mwh[store] = max(share_mwh - error_mwh, needed_mwh, 0)
+            found.limit_prices[own, quota.limit] = cap_price(
+                whole, past_h, quota.amount_mwh(period), level_mwh, error_mwh
+            )
+    return found
