@@ -36,7 +36,9 @@ class _Probe:
         self.full = np.append(self._widen_lines(solved, grid), len(grid.network.limit_mw) + self._widen_links(solved))
         self._bounds = lp.row_lower[self.rows], lp.row_upper[self.rows]
         self._costs = np.zeros((2, len(lp.cost)))  # in money, and of what only steers the LP
-        self._costs[0] = lp.cost
+        penalties = solved.system.penalties
+        is_raised = lp.cost >= min(penalties.shed, penalties.surplus, penalties.overload)
+        self._costs[0] = np.where(is_raised, lp.cost / solved.system.load_first_factor, lp.cost)
         self._costs[:, free] = self._costs[::-1, free]
 
     def _widen_lines(self, solved: HourBlock, grid: NetworkRows) -> Ints:
@@ -138,7 +140,7 @@ def _costs_of_a_step(probe: _Probe, waiting: Ints) -> Floats:
 
 def priced(decision: Decision, costs: Floats, system: System, may_shed: bool) -> Decision:
     """The decision with these marginal costs. If one more MW may be shed, no price is higher than that."""
-    shed = system.penalties.shed
+    shed = system.penalties.shed / system.load_first_factor
     price, of_reserve, of_room = np.split(
         np.nan_to_num(costs, nan=shed), np.cumsum([len(decision.price), len(system.reserves)])
     )

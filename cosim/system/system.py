@@ -78,6 +78,7 @@ class System:
     changes: Changes = field(default_factory=Changes)
     trips: Trips | None = None
     time: TimeGrid = HOURLY  # whose steps the ramps and the stored energy are counted in
+    load_first_factor: float = 1.0  # by which the penalties that put load first are over the true ones
     surcharges: dict[int, Floats] = field(default_factory=dict)  # by hour: what the units pay on each limit's sum
 
     @cached_property
@@ -179,4 +180,4 @@ class System:
         return np.where(limits >= 0, penalties.of_limits(limits), of_units)
 
     def with_load_first(self) -> "System":
-        return replace(self, penalties=self.penalties.with_load_first())
+        return replace(self, penalties=self.penalties.with_load_first(), load_first_factor=LOAD_FIRST_FACTOR)

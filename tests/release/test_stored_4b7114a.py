@@ -23,7 +23,7 @@ def first_hours(results, count):
 
 def assert_same_first_hours(now, then, count):
     for name, table in first_hours(then, count).items():
-        table = table.drop(columns="missed_by", errors="ignore")
+        table = table.drop(columns=["missed_by", "shadow_price"], errors="ignore")
         pd.testing.assert_frame_equal(first_hours(now, count)[name][table.columns], table, check_dtype=False, atol=1e-4)
 
 

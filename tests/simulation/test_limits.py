@@ -217,6 +217,17 @@ def test_a_shadow_price_is_what_one_more_mw_saves():
     assert column(tight, "lines", "L13", "shadow_price") == pytest.approx([saved]) and saved == pytest.approx(120)
 
 
+@pytest.mark.parametrize("every_min", [60, 30])
+def test_prices_follow_the_true_penalties_when_reserve_is_given_up_for_load(every_min):
+    """L13 lets 60 MW of A reach bus 3, and the rest is shed. The reserve would have held 10 MW of that back."""
+    reserves = [{"name": "R", "mw": 50, "shortfall_per_mwh": 1500}]
+    sections = {"hours": 1, "grid": triangle(40), "units": [CHEAP], "loads": [{"bus": 3, "mw": 100}]}
+    results = solve(**sections, reserves=reserves, dispatch_every_min=every_min)
+    assert results.summary["shed_mwh"] == pytest.approx(40)
+    assert results["buses"].price.between(0, 1000).all()
+    assert 0 <= column(results, "lines", "L13", "shadow_price")[0] <= 1.5 * 1000
+
+
 @pytest.mark.parametrize("every_min", [60, 20])
 def test_a_store_keeps_its_floor_in_the_hour_that_has_one(every_min):
     """It would rather empty itself in the two dear hours."""
