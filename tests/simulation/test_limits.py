@@ -246,8 +246,9 @@ def test_a_unit_is_not_stopped_if_it_could_not_be_back_for_its_must_run_hour(key
     assert column(results, "units", "U", "on") == [1, 1, 1, 0]
 
 
-def test_the_series_come_from_files(tmp_path):
-    table = pd.DataFrame({"most": [60, 30], "must": [0, 1], "rating": [90, 80], "floor": [30, 10]})
+@pytest.mark.parametrize("switches", [[0, 1], [False, True], ["NO", "yes"]])
+def test_the_series_come_from_files(tmp_path, switches):
+    table = pd.DataFrame({"most": [60, 30], "must": switches, "rating": [90, 80], "floor": [30, 10]})
     table.to_csv(tmp_path / "rules.csv", index=False)
     most, must, rating, floor = ({"file": str(tmp_path / "rules.csv"), "column": name} for name in table)
     grid = PARALLEL | {"lines": [line | {"limit_mw": rating} for line in PARALLEL["lines"]]}

@@ -94,9 +94,11 @@ class SeriesReader:
         signed: bool = False,
         is_power: bool = True,
         is_actual: bool = False,
+        is_a_switch: bool = False,
     ) -> tuple[Fine, Fine]:
         """The hours before the start (NaN where there is no value), and the hours from the start."""
         table, stamps = self._table(source)
+        table = table.with_yes_as_1(source.column) if is_a_switch else table
         if stamps is None:
             self.notes.append(f"{table.path.name} has no dates, so its first row is hour 1 and each row is one hour.")
             stamps = Stamps(np.arange(len(table)) * HOUR_S, None, HOUR_S)

@@ -16,6 +16,8 @@ from cosim.errors import InputError
 from cosim.readers.tables.numbers import decimal_mark, is_empty, parse_number, plain_numbers, shown_mark
 from cosim.schema.messages import nearest
 
+YES_AND_NO = {"true": "1", "yes": "1", "false": "0", "no": "0"}
+
 
 def fold(header: Any) -> str:
     """A header without letter case, and with any run of spaces, hyphens or underscores as one underscore."""
@@ -44,6 +46,12 @@ class Table:
     def rows(self, positions: list[int]) -> "Table":
         columns = [[cells[position] for position in positions] for cells in self.columns]
         return replace(self, columns=columns, row_numbers=[self.row_numbers[position] for position in positions])
+
+    def with_yes_as_1(self, header: str) -> "Table":
+        """With this column's true and yes as 1, and its false and no as 0."""
+        columns, position = list(self.columns), self.position(header)
+        columns[position] = [YES_AND_NO.get(str(cell).strip().lower(), cell) for cell in columns[position]]
+        return replace(self, columns=columns)
 
     def has(self, header: str) -> bool:
         return fold(header) in map(fold, self.headers)

@@ -51,7 +51,13 @@ def _read(
         setattr(item, key, None)
         with problems.collecting():
             signed = isinstance(item, Unit | DcLine | Limit)
-            past, ahead = reader.read(value, signed=signed, is_power=key.endswith("mw"), is_actual=key == "actual_mw")
+            past, ahead = reader.read(
+                value,
+                signed=signed,
+                is_power=key.endswith("mw"),
+                is_actual=key == "actual_mw",
+                is_a_switch=key == "must_run",
+            )
     elif isinstance(value, StepValues):
         setattr(item, key, None)
         needed = hours * 60 // value.every_min
