@@ -263,7 +263,7 @@ class Unit(Element):
     min_down_h: Hours = 1
     """Least hours off after a stop."""
     must_run: Switch = False
-    """On in every hour without an outage, or in the hours in which a series is true. A file has 1 and 0, or true and false."""
+    """On in every hour without an outage, or in the hours in which a series is true or 1."""
     initial_h: Annotated[int, Field(ge=-1_000_000, le=1_000_000)] | None = None
     """Hours on (+) or off (-) before hour 1. Default: long on if `must_run` or `initial_mw` > 0, else long off."""
     initial_mw: Number | None = None
