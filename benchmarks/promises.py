@@ -14,6 +14,7 @@ from random_systems import (
     random_hydro_system,
     random_rolling_system,
     random_system,
+    random_system_from_a_peer,
     random_system_in_segments,
     random_system_in_steps,
     random_system_with_a_large_set,
@@ -27,7 +28,7 @@ WHAT_IF_KINDS = {"what if": (random_what_if_system, 100), "guarded": (random_gua
 TRIP_KINDS = {"trips": (random_guarded_system, 50)}
 LARGE_KINDS = {"large set": (random_system_with_a_large_set, 50)}
 SEGMENT_KINDS = {"segments": (random_system_in_segments, 50)}
-LIMIT_KINDS = {"limits": (random_system_with_limits, 500)}
+LIMIT_KINDS = {"limits": (random_system_with_limits, 500), "from peers": (random_system_from_a_peer, 100)}
 PART = 50
 
 

@@ -9,3 +9,4 @@ HOURS = 87_840  # ten years
 HORIZON_H = 744
 TRACES = 1_000_000
 SWEEP_CASES = 10_000
+LEAST_HISTORY_H = 48  # of forecasts and actuals, to fit bounds to

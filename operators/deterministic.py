@@ -1,20 +1,24 @@
 """Today's practice: commitment on the forecast with spinning reserve, and look-ahead dispatch on the forecast."""
 
 from dataclasses import replace
-from functools import lru_cache
+from functools import cache, lru_cache, partial
 
+import numpy as np
 from pydantic import Field
 
+from cosim import tolerances
 from cosim.agents.protocol import Dispatcher, InSteps, Operator, OperatorOptions, Plan, Progress, StepDispatcher
 from cosim.agents.scaling import dispatches_in_solver_money, plans_in_solver_money, steps_in_solver_money
 from cosim.arrays import Floats, unpack
 from cosim.commitment.deterministic import DeterministicCommitment
 from cosim.commitment.solving import search_for, summary_of
 from cosim.policies.in_steps import DispatcherInSteps
-from cosim.policies.lookahead import LookaheadDispatcher
+from cosim.policies.lookahead import LookaheadDispatcher, PathDispatcher
 from cosim.policies.outlooks import ForecastWithReserve
 from cosim.solver.deadline import Deadline
+from cosim.system.decision import Decision, Observation
 from cosim.system.problem import Problem
+from cosim.system.state import availability
 from cosim.values.fast_start import FastStartValues, fast_start_arrays
 
 NOTE = "The plan is for the forecast alone, and so are its bounds."
@@ -64,7 +68,21 @@ class Deterministic(Operator[DeterministicOptions], InSteps):
 
     @dispatches_in_solver_money
     def dispatcher(self, problem: Problem, plan: Plan) -> Dispatcher:
-        return self.lookahead(replace(problem, proof_h=None), plan)
+        """With no reserve of its own, the plan is the best dispatch for as long as all comes as forecast."""
+        problem = replace(problem, proof_h=None)
+        lookahead = self.lookahead(problem, plan)
+        if self.reserve_mw(problem).any():
+            return lookahead
+        path = cache(partial(PathDispatcher, problem, plan.on, unpack(plan.arrays, "lines")))
+
+        def dispatch(seen: Observation) -> Decision:
+            forecast = problem.uncertainty.forecast[seen.hour] * availability(
+                len(seen.realisation), seen.down.renewables
+            )
+            as_forecast = np.allclose(seen.realisation, forecast, rtol=0, atol=tolerances.SAME_POINT_MW)
+            return path()(seen) if as_forecast and path().is_on_the_path(seen) else lookahead(seen)
+
+        return dispatch
 
     @steps_in_solver_money
     def step_dispatcher(self, problem: Problem, plan: Plan) -> StepDispatcher:

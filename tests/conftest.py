@@ -1,7 +1,6 @@
 import gc
 import os
 import sys
-from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -27,7 +26,6 @@ def shared_between_tests():
         share_pandapower_nets(patch)
         share_steering(patch)
         patch.setattr(os, "fsync", lambda _: None)  # no test cuts the power, so none need wait for the disk
-        patch.setenv("PYTHONPATH", str(Path(__file__).with_name("child_processes")), prepend=os.pathsep)
         yield
 
 

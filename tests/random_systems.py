@@ -392,3 +392,48 @@ def random_system_with_limits(seed):
         unit |= dice.some(0.6, co2_t_per_mwh=dice(2, 10) / 10)
     limits = [{"name": f"rule {number}"} | _random_limit(dice, sections) for number in range(dice(1, 3))]
     return (_with_hourly_rules(dice, sections) if dice.chance(0.5) else sections) | {"limits": limits}
+
+
+def _with_market_rules(dice, sections):
+    units = sections["units"][:4]
+    for unit in (unit for unit in units if dice.chance(0.4)):
+        unit["regulating_mw"] = [unit["p_min_mw"] + dice(0, 8), max(np.max(unit["p_max_mw"]).item() - dice(0, 10), 50)]
+    products = [
+        {"name": "regulation", "mw": dice(2, 8), "within_min": 15, "regulation": True},
+        {"name": "regulation down", "direction": "down", "mw": dice(2, 8), "within_min": 15, "regulation": True},
+        {"name": "flexible", "mw": dice(5, 20), "within_min": 30, "own_ramp": dice.chance(0.5)},
+        {"name": "resting", "mw": dice(5, 30), "spinning": False, "at_rest_mw": _some_factors(dice, units, 10, 20)},
+    ]
+    products = [
+        product | dice.some(0.5, shares_ramp=True, most_mw=_some_factors(dice, units, 5, 15))
+        for product in products
+        if dice.chance(0.5)
+    ]
+    return sections | {"reserves": sections.get("reserves", []) + products}
+
+
+def random_system_from_a_peer(seed):
+    """Any of the kinds above, with what other tools' files bring: more series, orders to rest, cycles and reserves."""
+    dice = Dice([seed, 10])
+    kinds = random_system, random_rolling_system, random_hydro_system, random_system_in_steps, random_guarded_system
+    sections = dice.pick(*kinds, random_system_in_segments, random_system_with_limits)(seed)
+    hours = sections["hours"]
+    for unit in sections["units"][:4]:
+        unit |= dice.some(0.3, startup_cost=dice(0, 400, hours), shutdown_cost=dice(0, 200, hours))
+        if "fuel_per_mwh" in unit:
+            unit |= dice.some(0.5, fuel_per_mwh=dice(5, 8, hours))
+        if dice.chance(0.3):
+            del unit["cost_per_mwh"]
+            bends = zip(dice(20, 50, hours), dice(10, 50, hours), strict=True)
+            unit["cost_curves"] = [[[0, 0], [mw, mw * price], [120, 120 * price + 900]] for mw, price in bends]
+        if unit.get("notice_h") != 0 and "must_run" not in unit and "initial_mw" not in unit and dice.chance(0.25):
+            unit["must_rest"] = [hour > 1 and dice.chance(0.4) for hour in range(hours)]
+    for link in sections["grid"].get("dc_lines", []):
+        link |= dice.some(0.5, efficiency=[share / 10 for share in dice(7, 10, hours)], cost_per_mwh=dice(0, 9, hours))
+    for store in (store for store in sections["storage"] if "min_mwh" not in store):
+        if dice.chance(0.3) and store["charge_mw"]:
+            store |= {"cyclic": True, "initial_mwh": dice.pick(None, store["initial_mwh"]), "final_mwh": None}
+        elif dice.chance(0.4):
+            least_mwh = max(store["initial_mwh"] - 5, store["final_mwh"])
+            store["max_mwh"] = dice(least_mwh, store["capacity_mwh"], hours)
+    return _with_market_rules(dice, sections) if dice.chance(0.6) else sections

@@ -18,6 +18,7 @@ PENALTIES = {"shed_per_mwh": 1000, "surplus_per_mwh": 1000, "overload_per_mwh": 
 QUICK_AND_EXACT = {"mip_gap": 0, "mean_passes": 10}
 CHEAP = {"name": "A", "p_max_mw": 100, "cost_per_mwh": 10, "must_run": True}
 DEAR = {"name": "B", "p_max_mw": 200, "cost_per_mwh": 50, "must_run": True}
+EXACT = {"name": "deterministic", "mip_gap": 0, "reserve_load_share": 0, "reserve_renewable_share": 0}
 
 
 def triangle(limit_mw=None):
@@ -85,6 +86,11 @@ def program(name):
     if path is None:
         (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{name} is not installed")
     return path
+
+
+def pypsa_python():
+    """PyPSA 1.4 and pandapower want different versions of pandas, so `make test` gives PyPSA its own environment."""
+    return program(str(ROOT / ".venv" / "pypsa" / "bin" / "python"))
 
 
 def tiny_system(seed):

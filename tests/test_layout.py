@@ -26,6 +26,7 @@ LOADS_ONE = (
     "cosim.cli.starter",
     "cosim.report.study_figures",
     "cosim.scenario.loading",
+    "cosim.commitment.cyclic",
 )
 
 

@@ -14,6 +14,7 @@ from cosim.resolved_files import read_values
 from cosim.tolerances import AUDIT_MW
 
 Faults = Iterator[str]
+NO_SERIES = ("regulating_mw", "most_mw", "at_rest_mw")
 WITH_SERIES = ("units", "storage", "loads", "renewables", "reserves", "limits")
 BY_STEP = {"units": "unit_steps", "storage": "storage_steps", "renewables": "renewable_steps", "lines": "line_steps"}
 BY_STEP |= {
@@ -62,8 +63,9 @@ class RunFiles:
     def __init__(self, results: Results) -> None:
         self.results, self.summary = results, results.summary
         self.scenario = {"limits": []} | read_values(results.folder)
-        for store in (store for store in self.scenario["storage"] if isinstance(store["min_mwh"], list)):
-            store |= {"floor_mwh": store["min_mwh"], "min_mwh": min(store["min_mwh"])}
+        for store in self.scenario["storage"]:
+            if isinstance(floor := store["min_mwh"], list) or "empty_mwh" in store:
+                store |= {"floor_mwh": floor, "min_mwh": store["empty_mwh"] if "empty_mwh" in store else min(floor)}
         self.grid = self.scenario["grid"]
         self.hours = self.all_hours = range(1, self.scenario["hours"] + 1)
         self.begins_with: dict[tuple[str, str], Item] = {}  # after a seam: its rows of seam_states.csv
@@ -267,7 +269,8 @@ def _least_mw(unit: Item) -> float:
 
 @cache
 def _is_series(key: str) -> bool:
-    return key.endswith(("_mw", "_mwh", "_per_h")) or key in ("must_run", "min", "max")
+    has_a_unit = key.endswith(("_mw", "_mwh", "_per_h", "_cost")) and key not in NO_SERIES
+    return has_a_unit or key in ("must_run", "must_rest", "cost_curves", "efficiency", "min", "max")
 
 
 def value_in(series: Any, hour: int) -> float:

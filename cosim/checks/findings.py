@@ -9,6 +9,7 @@ CHARGED_AS = {  # each kind of violation, and the penalty that prices it
     "overload": "overload",
     "final_energy": "final_energy",
     "min_energy": "final_energy",
+    "max_energy": "final_energy",
     "angle": "overload",
     "link_schedule": "overload",
     "energy_limit": "shed",
@@ -19,12 +20,9 @@ CHARGED_AS = {  # each kind of violation, and the penalty that prices it
 }
 AFTER = " after losing "  # between the two lines of an insecure element
 LIMIT = "limit"  # one of the user's own, which has its own unit and penalty
-IN_MWH = ("energy_limit", "energy_min", "final_energy", "min_energy")  # the others are in MW, and last for their step
+IN_MWH = ("energy_limit", "energy_min", "final_energy", "min_energy", "max_energy")  # the others last a step
 NOT_IN_MW = {
-    "energy_limit": "MWh",
-    "energy_min": "MWh",
-    "final_energy": "MWh",
-    "min_energy": "MWh",
+    **dict.fromkeys(IN_MWH, "MWh"),
     LIMIT: "in its own unit",
     "unit_clock": "h",
     "unit_notice": "h",

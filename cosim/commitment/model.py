@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 
 import numpy as np
+import pyomo.environ as pyo
 
 from cosim import tolerances
 from cosim.arrays import Arrays, Bools, Floats, Ints
@@ -10,12 +11,12 @@ from cosim.commitment.hour_dispatch import HourDispatch
 from cosim.commitment.limits import committed
 from cosim.commitment.line_rows import NEAR_LIMIT, at_their_limits, limit_all_lines, limit_loaded_lines, most_often_full
 from cosim.commitment.replacements import ContingencyReserve, hold_within_reach
-from cosim.commitment.reserves import Awards, limit_store_reserve
+from cosim.commitment.reserves import Awards, keep_to_the_regulating_range, limit_store_reserve, share_the_ramp
 from cosim.commitment.sketch import Sketch
 from cosim.commitment.solution import Solution
 from cosim.commitment.storage import Range, Store
 from cosim.commitment.units import Unit, fuel_cost
-from cosim.solver.blocks import Term, new_model, require
+from cosim.solver.blocks import Term, new_model, require, variables
 from cosim.solver.bridge import Bridge
 from cosim.solver.deadline import Deadline
 from cosim.solver.milp import Binaries, Outcome
@@ -49,6 +50,12 @@ class CommitmentModel:
         self.running_costs: list[Term] = []
         self.held: list[ContingencyReserve] = []  # against the loss of a unit; those of the path come first
         self._new_awards: list[Awards] = []
+        self._regulating = {  # by unit, then by hour: whether it keeps to its range
+            index: variables(self.units[index].block, "regulating", problem.hours, upper=1)
+            for index in np.flatnonzero(problem.system.reserves.has_a_range).tolist()
+        }
+        for regulates in self._all_regulating():
+            regulates.domain = pyo.Binary
         self._insistence: dict[int, float] = {}  # by hour: a factor on the price of its promised slack
 
     # Building the model
@@ -103,6 +110,9 @@ class CommitmentModel:
             stores = availability(len(dispatch.charge), self.problem.down[dispatch.hour].storage)
             awards = Awards(dispatch, self.units, np.append(self.problem.units.available[dispatch.hour], stores))
             self._new_awards.append(awards)
+            before = self.dispatches[dispatch.hour - 1][0] if dispatch.hour else None
+            require(dispatch.block, share_the_ramp, awards, self.units, before)
+            require(dispatch.block, keep_to_the_regulating_range, awards, self.units, self._regulating)
             dispatch.reserve_cost = awards.cost
         return fuel + dispatch.renewable_and_link_cost() + dispatch.storage_and_reserve_cost()
 
@@ -111,6 +121,9 @@ class CommitmentModel:
         for index in np.flatnonzero(units).tolist():
             for variable, value in zip(self.units[index].on, on[:, index].tolist(), strict=False):
                 variable.bounds = (int(value), int(value))
+
+    def _all_regulating(self) -> list[Term]:
+        return [regulates for by_hour in self._regulating.values() for regulates in by_hour]
 
     def all_stores(self) -> list[Store]:
         """Each `Store` of the proved hours. A model may have more than one for a store."""
@@ -163,7 +176,7 @@ class CommitmentModel:
             groups=columns([on for unit in units for on in unit.on]).reshape(-1, self.problem.hours),
             late_groups=len(late),
             implied=columns([switch for unit in units for switch in unit.start + unit.stop]),
-            deferred=columns([mode for store in self.all_stores() for mode in store.charging]),
+            deferred=columns([mode for store in self.all_stores() for mode in store.charging] + self._all_regulating()),
             tails={place: columns(unit.later_on) for place, unit in enumerate(units) if unit.later_on},
         )
 
@@ -217,10 +230,14 @@ class CommitmentModel:
         return False
 
     def rounded_deferred(self) -> Floats:
-        return self.solution.charging(self.all_stores()).T.ravel().astype(float)
+        regulates = self.bridge.values(self._all_regulating()) > 0.5
+        return np.append(self.solution.charging(self.all_stores()).T.ravel(), regulates).astype(float)
 
     def rounding_changes_solution(self) -> bool:
-        """Whether some store charges and discharges in one hour."""
+        """Whether some store charges and discharges in one hour, or a unit regulates in part."""
+        regulates = self.bridge.values(self._all_regulating())
+        if (np.abs(regulates - regulates.round()) > tolerances.INTEGRAL).any():
+            return True
         return bool((np.minimum(*self.solution.most_power_mw(self.all_stores())) > tolerances.ROUND_OFF_MW).any())
 
     def tie_break_reward(self) -> float:

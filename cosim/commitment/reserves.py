@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pyomo.core as pyo
 
-from cosim.arrays import Bools
+from cosim.arrays import Bools, Floats
 from cosim.commitment.hour_dispatch import HourDispatch
 from cosim.commitment.storage import Store
 from cosim.commitment.units import Unit
@@ -35,14 +35,17 @@ class Awards:
 
     def _add_resting_units(self, units: list[Unit]) -> None:
         dispatch, reserves = self.dispatch, self.reserves
-        may_start = dispatch.system.units.fast_start & np.array(
-            [unit.may_run[dispatch.hour] for unit in units], dtype=bool
-        )
+        may_run = np.array([unit.may_run[dispatch.hour] for unit in units], dtype=bool)
+        available = np.array([unit.available[dispatch.hour] for unit in units], dtype=bool)
+        may_start = np.where(reserves.offers_at_rest, available, dispatch.system.units.fast_start & may_run)
         products, providers = np.nonzero(reserves.may_give[:, : len(units)] & may_start & ~reserves.spinning[:, None])
         awards = variables(dispatch.block, "award_at_rest", len(products))
         for product, provider, award in zip(products.tolist(), providers.tolist(), awards, strict=True):
             self.at_rest.setdefault(provider, {})[product] = award
             self.by_product[product].append(award)
+
+    def weighted(self, provider: int, weights: Floats) -> list[Term]:
+        return [weights[product] * award for product, award in self._by_provider.get(provider, ()) if weights[product]]
 
     def of(self, provider: int, products: Bools) -> list[Term]:
         return [award for product, award in self._by_provider.get(provider, ()) if products[product]]
@@ -72,7 +75,7 @@ def rooms(unit: Unit, hour: int) -> list[Term]:
 def limit_unit_reserve(awards: Awards, units: list[Unit]) -> Iterator[Term]:
     """A running unit holds no more than its room, and than it can ramp in each product's time."""
     hour, up = awards.dispatch.hour, awards.reserves.up
-    ramp_limits = list(awards.reserves.ramp_limits(awards.dispatch.system.units))
+    ramp_limits = list(awards.reserves.ramp_limits(awards.dispatch.system.units, step_h=1))
     for index, (unit, output) in enumerate(zip(units, awards.dispatch.output, strict=True)):
         if held := awards.of(index, up):
             for room in rooms(unit, hour):
@@ -84,13 +87,50 @@ def limit_unit_reserve(awards: Awards, units: list[Unit]) -> Iterator[Term]:
                 yield sum(held) <= float(most_mw[index]) * unit.on[hour]
 
 
+def share_the_ramp(awards: Awards, units: list[Unit], before: HourDispatch | None) -> Iterator[Term]:
+    """A unit's change of output, and what its reserve would take of its ramp, fit in that ramp together."""
+    dispatch, hour = awards.dispatch, awards.dispatch.hour
+    for up, sign in ((True, 1), (False, -1)):
+        shares, rates = awards.reserves.ramp_shares(up, step_h=1), dispatch.system.units.rate_mw_per_h(up)
+        for index in np.flatnonzero(np.isfinite(rates) & shares.any()).tolist():
+            unit, output = units[index], dispatch.output[index]
+            is_known = before or unit.clock < 0 or not np.isnan(unit.initial_output)
+            if not is_known or not (taken := awards.weighted(index, shares)):
+                continue
+            was = before.output[index] if before else unit.initial_output * unit.on[0] if unit.clock > 0 else 0
+            room = float(rates[index] - sign * unit.rise[hour]) * (unit.on[hour] - unit.start[hour])
+            room += (unit.start_limit[hour] if up else float(shares.max()) * unit.span[hour]) * unit.start[hour]
+            if before and not up:
+                room += unit.stop_limit[hour] * unit.stop[hour]
+            yield sign * (output - was) + sum(taken) <= room
+
+
+def keep_to_the_regulating_range(
+    awards: Awards, units: list[Unit], regulating: dict[int, list[Term]]
+) -> Iterator[Term]:
+    """A unit holds regulation only while its output, with all of its reserve, lies in its range."""
+    dispatch, reserves, hour = awards.dispatch, awards.reserves, awards.dispatch.hour
+    most_mw = {up: reserves.most_regulation_mw(dispatch.system.units, up, step_h=1) for up in (True, False)}
+    for index, by_hour in regulating.items():
+        unit, output, regulates = units[index], dispatch.output[index], by_hour[hour]
+        low, high = (reserves.regulating_mw[:, index] - unit.p_min[hour]).tolist()
+        for up in (True, False):
+            if held := awards.of(index, reserves.regulation & (reserves.up == up)):
+                yield sum(held) <= float(most_mw[up][index]) * regulates
+        highest = unit.span[hour] * unit.on[hour] - max(unit.span[hour] - high, 0) * regulates
+        yield output + sum(awards.of(index, reserves.up)) <= highest
+        yield output - sum(awards.of(index, ~reserves.up)) >= max(low, 0) * regulates
+
+
 def limit_resting_reserve(awards: Awards, units: list[Unit]) -> Iterator[Term]:
     """A fast-start unit that is off, and has rested, holds no more than it gives by each product's time."""
     for due, hours in awards.reserves.due_from_rest():
-        from_rest_mw = awards.dispatch.system.from_rest_mw(hours).tolist()
+        from_rest_mw = awards.dispatch.system.reserve_at_rest_mw(hours).tolist()
         for index, its_awards in awards.at_rest.items():
             if held := [award for product, award in its_awards.items() if due[product]]:
-                yield sum(held) <= from_rest_mw[index] * units[index].has_rested(awards.dispatch.hour)
+                unit, hour = units[index], awards.dispatch.hour
+                is_ready = 1 - unit.on[hour] if awards.reserves.offers_at_rest[index] else unit.has_rested(hour)
+                yield sum(held) <= from_rest_mw[index] * is_ready
 
 
 def limit_store_reserve(awards: Awards, stores: list[Store]) -> Iterator[Term]:

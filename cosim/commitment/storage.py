@@ -91,7 +91,11 @@ class Store:
             zip(with_a_floor, variables(block, "under_the_floor", len(with_a_floor)), strict=True)
         )
         require(block, keep_the_floor, self, self.least_energy)
-        self.slack = [self.shortfall, *self.under_the_floor.values()]
+        self.ceiling_mwh = problem.stores.ceiling_mwh[-hours:, index].tolist()
+        capped = np.flatnonzero(self.ceiling_mwh < storage.capacity_mwh[index]).tolist()
+        self.over_the_ceiling = dict(zip(capped, variables(block, "over_the_ceiling", len(capped)), strict=True))
+        require(block, keep_the_ceiling, self)
+        self.slack = [self.shortfall, *self.under_the_floor.values(), *self.over_the_ceiling.values()]
         # What a limit's quota leaves to later plans is only their share, and no promise.
         self.promised_slack = self.slack if storage.quota_limit[index] < 0 else []
 
@@ -122,9 +126,15 @@ def track_energy(store: Store, energy: list[Term], charge: list[Term], discharge
 
 
 def keep_the_floor(store: Store, energy: list[Term]) -> Iterator[Term]:
-    """Each hour ends with its min_mwh, where that is over the lowest of all hours."""
+    """Each hour ends with its min_mwh, where that is over the level at which it is empty."""
     for hour, under in store.under_the_floor.items():
         yield energy[hour] + under >= store.floor_mwh[hour]
+
+
+def keep_the_ceiling(store: Store) -> Iterator[Term]:
+    """Each hour ends with its max_mwh at most, where that is under the capacity."""
+    for hour, over in store.over_the_ceiling.items():
+        yield store.most_energy[hour] - over <= store.ceiling_mwh[hour]
 
 
 def end_with_final_energy(store: Store) -> Iterator[Term]:

@@ -55,7 +55,7 @@ class Unit:
         require(self.block, keep_min_up, self)
         require(self.block, keep_min_down, self)
         self.later_on: list[Term] = []  # of the hours that `first_hours` has cut off
-        self.fixed_cost: Term = self._fixed_cost(float(units.shutdown_cost[index])) if priced else 0
+        self.fixed_cost: Term = self._fixed_cost(problem, index) if priced else 0
 
     def _read_limits(self, problem: Problem, index: int) -> None:
         """All are above the hour's p_min_mw, so a change in that counts against the ramps."""
@@ -67,6 +67,7 @@ class Unit:
         rise = p_min - p_min_before
         self.ramp_limited = bool(units.ramp_limited[index])
         self.p_min: list[float] = p_min.tolist()
+        self.rise: list[float] = rise.tolist()
         self.span: list[float] = (p_max - p_min).tolist()
         self.ramp_up: list[float] = (units.ramp_up_mw[index] - rise).tolist()  # into each hour, as are the next three
         self.ramp_down: list[float] = (units.ramp_down_mw[index] + rise).tolist()
@@ -78,6 +79,8 @@ class Unit:
         must_be_on, may_be_on = self._bounds_of_on(
             bool(problem.system.units.must_run[index]), problem.units.is_ordered_on[:, index].tolist()
         )
+        may_be_on = (may_be_on & ~problem.units.is_ordered_off[:, index]).tolist()
+        must_be_on = np.minimum(must_be_on, may_be_on).tolist()
         self.may_run = may_be_on
         self.on = variables(self.block, "on", problem.hours, upper=may_be_on, lower=must_be_on)
         self.start = variables(self.block, "start", problem.hours, upper=1)
@@ -149,10 +152,10 @@ class Unit:
             first -= 1
         return range(hour, first, -1)
 
-    def _fixed_cost(self, shutdown_cost: float) -> Term:
+    def _fixed_cost(self, problem: Problem, index: int) -> Term:
         """The cost of running at p_min_mw, of stops and of starts. A stop by outage is free."""
         at_min = [curve.at_min for curve in self.curves]
-        stops = np.where(self.available, shutdown_cost, 0)
+        stops = np.where(self.available, problem.units.shutdown_cost[:, index], 0)
         return linear(np.append(at_min, stops), self.on + self.stop) + self._startup_cost()
 
     def _startup_cost(self) -> Term:

@@ -2,16 +2,23 @@
 
 import numpy as np
 
-from cosim.arrays import Floats, Ints
+from cosim.arrays import Floats, Ints, spread
 from cosim.dispatch.hour import HourBlock
 
 
 def link_ramps(before: HourBlock, after: HourBlock) -> tuple[Ints, Ints]:
-    """Limit the change in output of each unit that is on in both hours. Returns those units, and their rows."""
+    """Limit the change in output of each unit that is on in both hours. Returns those units, and their rows.
+
+    A unit that dispatch may yet leave off in the first hour may also rise as from a start.
+    """
     ramps = after.system.ramps
-    linked = before.on & after.on & after.system.units.ramp_limited & ~before.switchable
+    linked = before.on & after.on & after.system.units.ramp_limited
+    up_mw = np.where(before.switchable, np.maximum(ramps.up_mw, ramps.startup_limit_mw), ramps.up_mw)
     change = (1, after.output[linked[after.running]]), (-1, before.output[linked[before.running]])
-    rows = after.lp.constrain(*change, lower=-ramps.down_mw[linked], upper=ramps.up_mw[linked])
+    rows = after.lp.constrain(*change, lower=-ramps.down_mw[linked], upper=up_mw[linked])
+    if after.reserves:
+        earlier = np.where(after.on & ~before.switchable, spread(before.output, before.on), -1)
+        after.reserves.ramps.follow(earlier, starts=after.on & ~before.on)
     return np.flatnonzero(linked), rows
 
 

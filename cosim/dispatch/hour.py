@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from cosim import tolerances
 from cosim.arrays import NONE, Bools, Floats, Ints, spread
 from cosim.dispatch.network_rows import NetworkRows
 from cosim.dispatch.quotas import Committed
@@ -142,7 +143,9 @@ class HourBlock:
         block = ReserveBlock(
             self.lp, self.system, self.running, self.output, switches[self.running], ceiling_mw, self.weight
         )
-        block.add_resting_units(np.flatnonzero(self._may_start(setting)), switches)
+        is_off = (~self.on | self.switchable) & availability(len(self.on), self.down.units)
+        holds = np.where(self.system.reserves.offers_at_rest, is_off, self._may_start(setting))
+        block.add_resting_units(np.flatnonzero(holds), switches)
         return block
 
     def _hold_replacements(self, setting: HourSetting, network: Network) -> HourReplacements:
@@ -163,10 +166,29 @@ class HourBlock:
     def hold_within(self, ranges: DispatchRanges) -> None:
         """Their closed links carry nothing. After the loss of a unit, all others are still inside these ranges."""
         self.close_links(ranges.closed_links)
+        if self.reserves:
+            self.reserves.regulation.fix(ranges.regulates)
         if ranges.committed is not None:
             self.lp.set_bounds(self.committed.columns, *ranges.committed)
         if self.replacements:
             self.replacements.set_ceilings(ranges.unit_high, ranges.discharge_high - ranges.charge_low)
+
+    def ramp_from(self, was_on: Bools, was_mw: Floats, allowed_mw: tuple[Floats, Floats]) -> None:
+        """For reserve that shares the ramp into this hour. `allowed_mw` are the ends of the units' ranges."""
+        if self.reserves:
+            self.reserves.ramps.start_from(was_on, was_mw, allowed_mw)
+
+    def regulates_in_part(self) -> tuple[int, int] | None:
+        """In the last solution: the unit that regulates furthest outside its range, and its column."""
+        if not self.reserves or not len((regulation := self.reserves.regulation).units):
+            return None
+        decision = self.decision(priced=False)
+        outside_mw = self.system.reserves.out_of_range_mw(decision.unit_mw, np.asarray(decision.reserve_mw))
+        is_open = self.lp.lower[regulation.columns] < self.lp.upper[regulation.columns]
+        outside_mw = outside_mw[regulation.units] * is_open
+        if outside_mw.max() <= tolerances.ROUND_OFF_MW:
+            return None
+        return int(regulation.units[outside_mw.argmax()]), int(regulation.columns[outside_mw.argmax()])
 
     def against_the_flow(self) -> tuple[int, ...]:
         """The links that run against their other way in the last solution, which burns power in their losses."""
@@ -223,6 +245,9 @@ class HourBlock:
         if self.system.time.is_hourly and (has_a_floor := storage.floor_mwh > storage.min_mwh).any():
             under = lp.add_columns(int(has_a_floor.sum()), cost=self.system.penalties.final_energy)
             lp.constrain((1, energy[has_a_floor]), (1, under), lower=storage.floor_mwh[has_a_floor])
+        if self.system.time.is_hourly and (has_a_ceiling := storage.ceiling_mwh < storage.capacity_mwh).any():
+            over = lp.add_columns(int(has_a_ceiling.sum()), cost=self.system.penalties.final_energy)
+            lp.constrain((1, energy[has_a_ceiling]), (-1, over), upper=storage.ceiling_mwh[has_a_ceiling])
         if self.replacements:
             self.replacements.limit_energy(before, energy)
         if self.reserves:

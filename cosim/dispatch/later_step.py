@@ -48,6 +48,7 @@ class Reach:
     may_come: Bools  # a later step can still call it in time
     starts: Bools  # it is on, and was not in the step that it ramps from
     floor_mwh: Floats  # (S,) the least stored energy
+    ceiling_mwh: Floats  # and the most
 
 
 class StepCorner:
@@ -175,6 +176,12 @@ class StepCorner:
             lp.constrain((1, energy), (-kept_share, before), (reach.steps * mwh_per_mw, net), upper=given_mwh)
         room_mwh = storage.capacity_mwh - constant_mwh
         lp.constrain((kept_share, before), (-reach.steps * balance.mwh_per_charge_mw, net), upper=room_mwh)
+        if (capped := reach.ceiling_mwh < storage.capacity_mwh).any():
+            terms = (
+                (kept_share[capped], before[capped]),
+                (-reach.steps * balance.mwh_per_charge_mw[capped], net[capped]),
+            )
+            lp.constrain(*terms, (-1, self._lacking[capped]), upper=(reach.ceiling_mwh - constant_mwh)[capped])
         if not storage.on_grid.all():
             self._draw_on_quotas(net[~storage.on_grid], reach, output)
         return net, energy

@@ -38,6 +38,7 @@ def _whole_path(
     initial_mwh = problem.state.energy_mwh
     link_hours_to_end_with(blocks, lp.add_columns(len(initial_mwh), initial_mwh, initial_mwh), problem.stores.final_mwh)
     state = problem.state
+    blocks[0].ramp_from(state.on, state.mw, (floor[0], ceiling[0]))
     for block in blocks:
         block.set_rested(problem.system.units.has_rested(state))
         state = state.after(block.on, state.mw, state.energy_mwh)
@@ -57,19 +58,27 @@ def best_path(problem: Problem, on: Bools, lines: list[Ints]) -> list[HourBlock]
     def solve(load_first: bool) -> list[HourBlock]:
         blocks = _whole_path(problem, on, lines, problem.uncertainty.forecast, load_first)
         solve_elastic(blocks[0].lp, blocks)
-        while len(opposed := _against_the_net_direction(blocks)):
-            blocks[0].lp.set_bounds(opposed, 0, 0)
+        while _settle_choices(blocks):
             solve_elastic(blocks[0].lp, blocks)
         return blocks
 
     return with_load_first_if_it_helps(solve, lambda blocks: blocks)
 
 
-def _against_the_net_direction(blocks: list[HourBlock]) -> Ints:
-    """Of each store or link that goes both ways in one hour, the column of the smaller of the two."""
-    columns = []
+def _settle_choices(blocks: list[HourBlock]) -> bool:
+    """A store or link that goes both ways in an hour keeps the larger. Then a unit that regulates in part takes the
+    cheaper of its two choices. False if there is nothing to settle."""
+    lp, closed = blocks[0].lp, list[int]()
     for block in blocks:
         charging, cycles = store_modes(block)
-        columns.append(np.where(charging, block.discharge, block.charge)[cycles])
-        columns.append(block.dc[list(block.against_the_flow())])
-    return np.concatenate(columns)
+        closed += np.where(charging, block.discharge, block.charge)[cycles].tolist()
+        closed += block.dc[list(block.against_the_flow())].tolist()
+    lp.set_bounds(np.array(closed, dtype=int), 0, 0)
+    if closed or not (in_part := next(filter(None, (block.regulates_in_part() for block in blocks)), None)):
+        return bool(closed)
+    choice, costs = np.array([in_part[1]]), []
+    for regulates in (0, 1):
+        lp.set_bounds(choice, regulates, regulates)
+        costs.append(lp.objective if lp.feasible() else np.inf)
+    lp.set_bounds(choice, int(np.argmin(costs)), int(np.argmin(costs)))
+    return True

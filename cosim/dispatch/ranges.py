@@ -32,6 +32,7 @@ class DispatchRanges:
     discharge_high: Floats
     closed_links: tuple[int, ...] = ()  # while one hour is dispatched: ways of two-way links that it must not use
     committed: Floats | None = None  # (T, 2, C) the ends of the columns of `Committed`; None: as an LP has them
+    regulates: tuple[tuple[int, bool], ...] = ()  # while one hour is dispatched: the units for which that is settled
 
     @classmethod
     def up_to(cls, unit_low: Floats, unit_high: Floats, charge_mw: Floats, discharge_mw: Floats) -> "DispatchRanges":
@@ -41,7 +42,7 @@ class DispatchRanges:
 
     @classmethod
     def from_arrays(cls, arrays: Arrays) -> "DispatchRanges":
-        return cls(**{name: arrays[name] for name in ARRAYS}, closed_links=(), committed=None)
+        return cls(**{name: arrays[name] for name in ARRAYS}, closed_links=(), committed=None, regulates=())
 
     def arrays(self) -> Arrays:
         return {name: getattr(self, name) for name in ARRAYS}
@@ -49,7 +50,7 @@ class DispatchRanges:
     def __getitem__(self, hour: int) -> "DispatchRanges":
         committed = None if self.committed is None else self.committed[hour]
         arrays = {name: array[hour] for name, array in self.arrays().items()}
-        return DispatchRanges(**arrays, closed_links=(), committed=committed)
+        return DispatchRanges(**arrays, closed_links=(), committed=committed, regulates=())
 
     def with_running(
         self, system: System, least: Bools, most: Bools, start_mw: Floats | None = None

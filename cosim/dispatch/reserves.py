@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cosim.arrays import Bools, Floats, Ints
+from cosim.dispatch.reserve_rules import Held, Regulation, SharedRamps
 from cosim.solver.lp import Lp
 from cosim.system.system import System
 
@@ -33,6 +34,9 @@ class ReserveBlock:
         self._awards: list[_Awards] = []
         self.of_stores = np.zeros(0, dtype=int)  # the columns of their awards
         self._add_units(running, output, switch, ceiling_mw)
+        held = Held(system, running, output, switch, *self._awards[0][1:])
+        self.ramps = SharedRamps(lp, held)
+        self.regulation = Regulation(lp, held)
 
     def _meet_requirements(self, weight: float) -> Ints:
         """Add a row for each product, which its awards fill, or its shortfall."""
@@ -81,7 +85,7 @@ class ReserveBlock:
 
         up_rows, up_givers = limit_room(is_up, 1, ceiling_mw, units.p_max_mw)
         limit_room(~is_up, -1, units.p_min_mw, units.p_min_mw)
-        for due, ramp_mw in reserves.ramp_limits(units):
+        for due, ramp_mw in reserves.ramp_limits(units, self._system.time.step_h):
             can_bind = (ramp_mw < units.p_max_mw - units.p_min_mw)[running]
             self._limit_sum(awards, due[awards.product] & can_bind[awards.place], ramp_mw[running])
 
@@ -99,14 +103,14 @@ class ReserveBlock:
         """While it is off, each of these holds what it gives by a product's time. `switch` (G,) has -1 if it is off."""
         self._at_rest = awards = self._new_awards(units, at_rest=True)
         for due, hours in self._system.reserves.due_from_rest():
-            from_rest_mw = self._system.from_rest_mw(hours)[units]
+            from_rest_mw = self._system.reserve_at_rest_mw(hours)[units]
             rows, givers = self._limit_sum(awards, due[awards.product], from_rest_mw)
             has_switch = switch[units[givers]] >= 0
             self._lp.put(rows[has_switch], switch[units[givers[has_switch]]], from_rest_mw[givers[has_switch]])
 
     def set_rested(self, has_rested: Bools) -> None:
         """(G,): the units that could start now."""
-        awards = self._at_rest
+        awards, has_rested = self._at_rest, has_rested | self._system.reserves.offers_at_rest
         if len(awards.columns):
             self._lp.set_bounds(awards.columns, 0, np.where(has_rested[awards.providers[awards.place]], np.inf, 0))
 

@@ -86,13 +86,18 @@ def without_cycling(
 ) -> Solved | None:
     """Solve. While a store or a link goes both ways at once, hold it to its net direction and solve again.
 
+    A unit that regulates outside its range keeps to that range or does not regulate, whichever is cheaper.
     With `give_up`, a store that does so ends the search.
     """
     while solved := solve(ranges):
         charging, cycles = store_modes(solved.block)
         opposed = solved.block.against_the_flow()
         if not cycles.any() and not opposed:
-            return solved
+            if (in_part := solved.block.regulates_in_part()) is None:
+                return solved
+            ways = [replace(ranges, regulates=(*ranges.regulates, (in_part[0], way))) for way in (False, True)]
+            ranges = min(ways, key=lambda way: tried.block.lp.objective if (tried := solve(way)) else np.inf)
+            continue
         if give_up and cycles.any():
             break
         ranges = replace(ranges.in_modes(charging, cycles), closed_links=ranges.closed_links + opposed)

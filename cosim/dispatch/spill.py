@@ -27,10 +27,10 @@ def latest_spill_mw(blocks: list[HourBlock], energy_mwh: Floats) -> Floats:
     if not any(block.system.storage.inflow_mw.any() for block in blocks):
         return spill_mw
     gains = [_gains_mwh(block) for block in blocks]
-    tops_mwh = [storage.capacity_mwh]
-    for gain_mwh, called_gain_mwh in reversed(gains[1:]):
+    tops_mwh = [blocks[-1].system.storage.ceiling_mwh]
+    for before, (gain_mwh, called_gain_mwh) in zip(blocks[-2::-1], gains[:0:-1], strict=True):
         most_kept_mwh = np.minimum(tops_mwh[0] - gain_mwh, storage.capacity_mwh - called_gain_mwh)
-        tops_mwh.insert(0, np.minimum(storage.capacity_mwh, balance.before_loss_mwh(most_kept_mwh)))
+        tops_mwh.insert(0, np.minimum(before.system.storage.ceiling_mwh, balance.before_loss_mwh(most_kept_mwh)))
     for hour, block in enumerate(blocks):
         now = block.system.energy
         gain_mwh, _ = gains[hour]

@@ -6,7 +6,7 @@ from typing import Protocol
 import numpy as np
 
 from cosim import tolerances
-from cosim.arrays import NONE, Floats, Ints
+from cosim.arrays import NONE, Bools, Floats, Ints
 from cosim.dispatch.hour import HourBlock, HourSetting
 from cosim.dispatch.margins import KeptMargins
 from cosim.dispatch.ranges import DispatchRanges
@@ -115,9 +115,14 @@ class Stage:
         self.solved: StageLp  # of the last cost
 
     def limit(
-        self, ranges: DispatchRanges, energy_before: Floats | None = None, end_states: StateRange | None = None
+        self,
+        ranges: DispatchRanges,
+        energy_before: Floats | None = None,
+        end_states: StateRange | None = None,
+        units_before: tuple[Bools, Floats] | None = None,
     ) -> None:
-        self._limits = ranges, energy_before, end_states
+        """`units_before` says which were on, and at what output."""
+        self._limits, self._units_before = (ranges, energy_before, end_states), units_before
         self._can_end_inside = {}
 
     def _model(self, elastic: bool) -> StageLp:
@@ -126,6 +131,9 @@ class Stage:
             self._models[elastic] = StageLp(self.setting, self._future, exit_price, self._weight)
         if elastic not in self._can_end_inside:
             self._can_end_inside[elastic] = self._models[elastic].limit(*self._limits)
+            if self._units_before:
+                ranges = self._limits[0]
+                self._models[elastic].block.ramp_from(*self._units_before, (ranges.unit_low, ranges.unit_high))
         return self._models[elastic]
 
     def elastic(self) -> StageLp:
@@ -183,6 +191,8 @@ class Stage:
             at_the_ramp = np.abs(model.lp.row_upper[held.unit_rows] - highest[held.units]) <= tolerances.POWER_MW
             at_the_ramp &= system.units.ramp_limited[held.units]
             slope[held.units] += np.where(at_the_ramp, model.lp.duals()[held.unit_rows], 0)
+        if model.block.reserves:
+            slope[:units] += model.block.reserves.ramps.slope()
         slope[units:] = reduced_costs[model.energy_before]
         return slope
 

@@ -26,12 +26,11 @@ def state_vector(state: State) -> Floats:
     return np.concatenate([state.mw, state.energy_mwh])
 
 
-def most_safe_mwh(balance: EnergyBalance, gain_mwh: Floats) -> Floats:
+def most_safe_mwh(problem: Problem, gain_mwh: Floats) -> Floats:
     """(T, S): the most energy at the end of each hour that leaves room for the later hours' gains."""
-    capacity_mwh = balance.storage.capacity_mwh
-    high = np.tile(capacity_mwh, (len(gain_mwh), 1))
+    balance, high = problem.system.energy, problem.stores.kept_under_mwh(gain_mwh).copy()
     for hour in range(len(high) - 1, 0, -1):
-        high[hour - 1] = np.minimum(capacity_mwh, balance.before_loss_mwh(high[hour] - gain_mwh[hour]))
+        high[hour - 1] = np.minimum(high[hour - 1], balance.before_loss_mwh(high[hour] - gain_mwh[hour]))
     return high
 
 
@@ -45,7 +44,7 @@ def safe_energies(problem: Problem, least_mwh: Floats, gain_from_low: Floats, ga
     low = np.maximum(least_mwh, min_mwh)
     for hour in range(len(low) - 1, 0, -1):
         low[hour - 1] = np.maximum(low[hour - 1], balance.before_loss_mwh(low[hour] - gains[hour]))
-    high = most_safe_mwh(balance, gain_from_high)
+    high = most_safe_mwh(problem, gain_from_high)
     return StateRange(np.minimum(low, high), high)
 
 
@@ -58,7 +57,8 @@ def energy_after(balance: EnergyBalance, energy_mwh: Floats, gain_mwh: Floats, t
 def physical_states(problem: Problem, on: Bools, may_charge: Bools) -> StateRange:
     """No safe set: only the limits, and enough energy to reach the final level by charging where that is allowed."""
     gain = problem.system.energy.gain_mwh(np.where(may_charge, problem.stores.charge_limit_mw, 0), 0)
+    loss = problem.system.energy.gain_mwh(0, problem.stores.discharge_limit_mw)
     final = np.minimum(problem.stores.final_mwh, problem.stores.most_mwh(gain))
-    energy = safe_energies(problem, problem.stores.least_mwh(final), gain, np.zeros_like(gain))
+    energy = safe_energies(problem, problem.stores.least_mwh(final), gain, loss)
     low, high = physical_range(problem, on)
     return StateRange(np.hstack([low, energy.low]), np.hstack([high, energy.high]))

@@ -36,7 +36,7 @@ class RuleDispatcher:
         self._problem = problem
         self._units = len(problem.system.units)
         self._ends = arrays["ends"]  # (2, T, G + S) outputs and gains of energy, at the shortest and the longest
-        self._top_mwh = most_safe_mwh(problem.system.energy, self._ends[:, :, self._units :].max(axis=0))
+        self._top_mwh = most_safe_mwh(problem, self._ends[:, :, self._units :].max(axis=0))
         self._any_state = physical_states(problem, on, np.ones(problem.stores.charge_limit_mw.shape, dtype=bool))
         self._follow = StageDispatcher(problem, on, arrays["charging"], self.end_state, lines=unpack(arrays, "lines"))
 

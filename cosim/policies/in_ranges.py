@@ -24,7 +24,7 @@ def range_end_states(problem: Problem, on: Bools, arrays: Arrays) -> Callable[[O
     ranges = DispatchRanges.from_arrays(arrays)
     least_gain = ranges.least_gain_mwh(problem.system.energy)
     most_gain = ranges.most_gain_mwh(problem.system.energy)
-    top_mwh = most_safe_mwh(problem.system.energy, most_gain)
+    top_mwh = most_safe_mwh(problem, most_gain)
 
     def end_states(seen: Observation) -> StateRange:
         hour, balance = seen.hour, problem.system_at(seen.hour).energy

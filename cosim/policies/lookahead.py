@@ -215,11 +215,13 @@ class PathDispatcher:
             )
             self._states.append(state_after(block.system, self._states[-1], block.on, decision))
 
+    def is_on_the_path(self, seen: Observation) -> bool:
+        as_planned = seen.down == self._problem.down[seen.hour] and np.array_equal(seen.on, self._on[seen.hour])
+        return as_planned and seen.state.is_near(self._states[seen.hour])
+
     def __call__(self, seen: Observation) -> Decision:
-        hour = seen.hour
-        as_planned = seen.down == self._problem.down[hour] and np.array_equal(seen.on, self._on[hour])
-        if as_planned and seen.state.is_near(self._states[hour]):
-            return _decision(self._path[hour], self._spill_mw[hour], seen, self._problem.system)
+        if self.is_on_the_path(seen):
+            return _decision(self._path[seen.hour], self._spill_mw[seen.hour], seen, self._problem.system)
         return self._afresh(seen)
 
     def guide(self, seen: Observation) -> Guide:

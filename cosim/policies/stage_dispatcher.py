@@ -64,6 +64,7 @@ def follow_the_state(block: HourBlock, problem: Problem, on: Bools, seen: Observ
     """
     block.committed.follow(seen.state, on[seen.hour] & on[seen.hour + 1 : seen.hour + 2].any(axis=0))
     block.set_rested(problem.system.units.has_rested(seen.state))
+    block.ramp_from(seen.state.on, seen.state.mw, (ranges.unit_low, ranges.unit_high))
     if block.reserves:
         ceiling_mw = problem.units.reserve_ceiling_in(seen.hour, seen.state.on, on)
         block.reserves.set_ceiling(np.maximum(ceiling_mw, ranges.unit_high))

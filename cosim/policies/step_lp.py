@@ -66,6 +66,7 @@ class StepLp:
         if guide and ranges:
             self.block.hold_within(ranges)
             self.block.committed.follow(fleet.state, stays_on_call=np.zeros(len(self.switch), dtype=bool))
+            self.block.ramp_from(fleet.state.on, fleet.state.mw, (ranges.unit_low, ranges.unit_high))
             self.block.set_rested(self._problem.system.units.has_rested(fleet.state))
 
     def _add_dispatch(self, guide: Guide, ranges: DispatchRanges, energy_before: Ints) -> StepColumns:
@@ -95,25 +96,26 @@ class StepLp:
             lp.constrain((1, output[switchable]), (-ranges.unit_low[switchable], block.switch), lower=0)
             lp.constrain((1, output[switchable]), (-ranges.unit_high[switchable], block.switch), upper=0)
         energy = block.add_energy(energy_before)
-        self._keep_final_energy_in_reach(energy, ranges)
+        self._keep_later_levels_in_reach(energy, ranges)
         hour_end = HourEnd(block, energy, guide, limits.time.left_in_the_hour(step))
         self.steering = hour_end.exits
         if block.shortages:
             block.shortages.allow(forced_mw * on, ranges.unit_high, ranges.charge_low)
         return StepColumns(output, ranges.unit_low, ranges.unit_high, energy)
 
-    def _keep_final_energy_in_reach(self, energy: Ints, ranges: DispatchRanges) -> None:
-        """Or come as near to that as charging can."""
-        system, fleet = self.block.system, self._fleet
-        floor_mwh = fleet.limits.floor_mwh[fleet.step]
-        if (floor_mwh <= system.storage.min_mwh).all():
-            return
-        most_mwh = system.energy.after_mwh(
-            fleet.state.energy_mwh, ranges.charge_high, 0 * floor_mwh, system.storage.inflow_mw
-        )
+    def _keep_later_levels_in_reach(self, energy: Ints, ranges: DispatchRanges) -> None:
+        """Or come as near to that as charging, or discharging, can."""
+        system, fleet, storage = self.block.system, self._fleet, self.block.system.storage
         most_lacking = np.inf if self._allowed.is_elastic else tolerances.NOISE_MW * (self._allowed is Allowed.NOISE)
-        lacking = self.lp.add_columns(len(energy), 0, most_lacking, system.penalties.final_energy / system.time.step_h)
-        self.lp.constrain((1, energy), (1, lacking), lower=np.minimum(floor_mwh, most_mwh))
+        price, idle = system.penalties.final_energy / system.time.step_h, np.zeros(len(storage))
+        if ((floor_mwh := fleet.limits.floor_mwh[fleet.step]) > storage.min_mwh).any():
+            most_mwh = system.energy.after_mwh(fleet.state.energy_mwh, ranges.charge_high, idle, storage.inflow_mw)
+            lacking = self.lp.add_columns(len(energy), 0, most_lacking, price)
+            self.lp.constrain((1, energy), (1, lacking), lower=np.minimum(floor_mwh, most_mwh))
+        if ((ceiling_mwh := fleet.limits.ceiling_mwh[fleet.step]) < storage.capacity_mwh).any():
+            least_mwh = system.energy.after_mwh(fleet.state.energy_mwh, idle, ranges.discharge_high, idle)
+            over = self.lp.add_columns(len(energy), 0, most_lacking, price)
+            self.lp.constrain((1, energy), (-1, over), upper=np.maximum(ceiling_mwh, least_mwh))
 
     def _add_calls(self) -> None:
         """Any unit can have been called for a run's first step. One that needs no time is only counted on."""
@@ -219,6 +221,7 @@ class StepLp:
             may_come=may_come,
             starts=on & ~was_on & (self.switch < 0),
             floor_mwh=limits.floor_mwh[step],
+            ceiling_mwh=limits.ceiling_mwh[step],
         )
 
     def _tie_links_between_islands(self, rising: StepCorner, falling: StepCorner) -> None:

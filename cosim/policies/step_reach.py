@@ -67,6 +67,17 @@ class StepLimits:
             )
         return floor
 
+    @cached_property
+    def ceiling_mwh(self) -> Floats:
+        """(steps, S): the most energy from which a store gets under its ceilings."""
+        stores, balance = self.problem.stores, self.problem.system.energy
+        ceiling = np.tile(balance.storage.capacity_mwh, (self.count, 1))
+        ceiling[self.time.per_hour - 1 :: self.time.per_hour] = stores.ceiling_mwh
+        for step in range(self.count - 1, 0, -1) if (ceiling < balance.storage.capacity_mwh).any() else ():
+            gain_mwh = balance.gain_mwh(0, stores.discharge_limit_mw[self.time.hour_of(step)])
+            ceiling[step - 1] = np.minimum(ceiling[step - 1], balance.before_loss_mwh(ceiling[step] - gain_mwh))
+        return ceiling
+
     def reserve_ceiling_mw(self, step: int, was_on: Bools) -> Floats:
         """(G,): the most output with its reserve up. It is lower in a unit's first step and before a planned stop."""
         units = self.system_at(step).units

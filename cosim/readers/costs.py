@@ -3,13 +3,38 @@
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.polynomial import Polynomial
 
 from cosim import tolerances
 from cosim.arrays import Floats
 from cosim.readers.source import Item, Source
 
 MOST_ROUNDING = 0.001  # of a curve's highest cost
-COST_PIECES = 4  # chords that stand for a polynomial cost
+EVEN_CHORDS = 4  # that stand for a polynomial cost, where they are near enough
+MOST_ERROR = 0.0095  # of a chord, as a share of the cost. It is sampled, and 1 % is promised
+LEAST_COST = 1e-4  # of the highest: around a cost of 0, an error is a share of this
+
+
+def _ends_of_chords(cost: Polynomial, p_min: float, p_max: float) -> Floats:
+    """If even chords are too far off, each in turn is as long as it can be."""
+    least_cost = LEAST_COST * np.abs(cost(np.linspace(p_min, p_max))).max()
+
+    def is_near(start_mw: float, end_mw: float) -> bool:
+        mw = start_mw + (end_mw - start_mw) * np.append(np.geomspace(1e-4, 0.01, 8), np.linspace(0, 1, 65))
+        error = np.interp(mw, [start_mw, end_mw], cost(np.array([start_mw, end_mw]))) - cost(mw)
+        return bool((np.abs(error) <= MOST_ERROR * np.maximum(np.abs(cost(mw)), least_cost)).all())
+
+    even = np.unique(np.linspace(p_min, p_max, EVEN_CHORDS + 1))
+    if all(map(is_near, even, even[1:])):
+        return even
+    ends = [p_min]
+    while not is_near(ends[-1], p_max):
+        near_mw, far_mw = ends[-1], p_max
+        for _ in range(24):
+            middle_mw = (near_mw + far_mw) / 2
+            near_mw, far_mw = (middle_mw, far_mw) if is_near(ends[-1], middle_mw) else (near_mw, middle_mw)
+        ends.append(max(near_mw, ends[-1] + (p_max - p_min) * 1e-6))
+    return np.array([*ends, p_max])
 
 
 def polynomial_cost(source: Source, name: str, coefficients: Sequence[float], p_min: float, p_max: float) -> Item:
@@ -17,10 +42,10 @@ def polynomial_cost(source: Source, name: str, coefficients: Sequence[float], p_
     constant, linear, *higher = [*map(float, coefficients), 0.0, 0.0]
     if not any(higher):
         return {"cost_per_mwh": linear, "no_load_cost_per_h": constant}
-    source.mention([name], f"Polynomial costs become {COST_PIECES} chords")
-    points = np.unique(np.linspace(p_min, p_max, COST_PIECES + 1))
-    costs = np.polynomial.polynomial.polyval(points, [0, linear, *higher])
-    return {"cost_curve": np.column_stack([points, costs]).tolist(), "no_load_cost_per_h": constant}
+    source.mention([name], "Polynomial costs become chords that are within 1 % of them")
+    running = Polynomial([0, linear, *higher])
+    points = _ends_of_chords(running + constant, p_min, p_max) if p_min < p_max else np.unique([p_min, p_max])
+    return {"cost_curve": np.column_stack([points, running(points)]).tolist(), "no_load_cost_per_h": constant}
 
 
 def piecewise_cost(source: Source, name: str, points: Sequence[Sequence[float]], p_min: float, p_max: float) -> Item:
@@ -38,6 +63,8 @@ def piecewise_cost(source: Source, name: str, points: Sequence[Sequence[float]],
 
 def cost_at(wanted_mw: Floats, mw: Floats, cost: Floats) -> Floats:
     """On the curve through these points, whose first and last piece go on without end."""
+    if len(mw) == 1:
+        return np.full(len(wanted_mw), cost[0])
     slopes = np.diff(cost) / np.diff(mw)
     before_the_first = np.minimum(wanted_mw - mw[0], 0) * slopes[0]
     after_the_last = np.maximum(wanted_mw - mw[-1], 0) * slopes[-1]

@@ -29,17 +29,17 @@ def from_net(net: Any, label: str, dropped: list[str] | None = None) -> Source:
     from cosim.readers.pandapower.net import read_net  # it loads pandapower
 
     source = read_net(net, label)
-    source.warn(dropped or [], "A table of Python objects", "these are not loaded")
+    source.warn(dropped or [], "A table of Python objects is not modelled, so these are not loaded")
     return source
 
 
-def read_builtin(name: str, span: Span, as_operated: bool, reserves: bool) -> Source:
+def read_builtin(name: str, span: Span, as_operated: bool, reserves: bool | None) -> Source:
     if name == "rts_gmlc":
         return _read_folder(packaged_folder(), span, as_operated, reserves)
     return from_net(builtin_net(name), name)
 
 
-def _read_folder(path: Path, span: Span, as_operated: bool, reserves: bool) -> Source:
+def _read_folder(path: Path, span: Span, as_operated: bool, reserves: bool | None) -> Source:
     if folder := data_folder(path):
         return read_rts_gmlc(folder, span, as_operated, reserves)
     if (path / "buses.csv").is_file():
@@ -76,7 +76,7 @@ def _read_json(path: Path, span: Span) -> Source:
     return from_net(net, str(path), dropped)
 
 
-def read_grid_file(path: Path, span: Span, as_operated: bool, reserves: bool) -> Source:
+def read_grid_file(path: Path, span: Span, as_operated: bool, reserves: bool | None) -> Source:
     if path.is_dir():
         return _read_folder(path, span, as_operated, reserves)
     check_size(path)

@@ -1,9 +1,11 @@
 """What a grid file gives to a scenario."""
 
-from collections import Counter
-from collections.abc import Iterable
+import math
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from itertools import groupby
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,9 +15,20 @@ from cosim.checks.network import OwnNetwork
 Item = dict[str, Any]
 
 
+class Unmodelled(NamedTuple):
+    """Something that a file says, that could change the result, and that cosim cannot model."""
+
+    key: str  # for grid.ignore
+    what: str
+    effect: str  # of going on without it
+
+
 @dataclass(eq=False)
 class Source:
-    """Sections in the scenario's inline form, with what the reader assumed or left out."""
+    """Sections in the scenario's inline form, with what the reader assumed or left out.
+
+    Until `tell_names_apart`, an event, a limit, a product and a contingency hold their elements, and not the names.
+    """
 
     grid: Item
     units: list[Item] = field(default_factory=list)
@@ -24,12 +37,14 @@ class Source:
     renewables: list[Item] = field(default_factory=list)
     reserves: list[Item] = field(default_factory=list)
     events: list[Item] = field(default_factory=list)
-    lost_lines: list[str] = field(default_factory=list)  # its contingencies
+    limits: list[Item] = field(default_factory=list)
+    lost_lines: list[Any] = field(default_factory=list)  # its contingencies
     fuels: dict[str, Item] = field(default_factory=dict)
     heat_rates: dict[str, Item] = field(default_factory=dict)  # by unit: the keys that take its fuel out of its costs
     fuel_notes: list[str] = field(default_factory=list)  # for a scenario that uses those
     notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)  # what the file says, and the model does not follow
+    warnings: list[str] = field(default_factory=list)
+    unmodelled: dict[Unmodelled, list[str]] = field(default_factory=dict)  # with the elements that have each
     defaults: Item = field(default_factory=dict)  # by dotted key, for what the scenario leaves out
     history: dict[str, tuple[Floats, Floats]] = field(default_factory=dict)  # forecast and actual, by source name
     past_steps: dict[str, Floats] = field(default_factory=dict)  # those actuals as (hours, rows in an hour)
@@ -42,13 +57,39 @@ class Source:
         """Note these elements, if there are any."""
         _list_under(self.notes, what, names)
 
-    def warn(self, elements: Iterable[object], attribute: str, effect: str) -> None:
-        """Name what these elements have that is not modelled, if there are any."""
-        _list_under(self.warnings, f"{attribute} is not modelled, so {effect}", elements)
+    def warn(self, names: Iterable[object], what: str) -> None:
+        """The same, where the user should know at once."""
+        _list_under(self.warnings, what, names)
 
-    def leave_out(self, elements: Iterable[object], what: str) -> None:
-        """Name these elements, of which nothing is modelled, if there are any."""
-        self.warn(elements, what, "dispatch goes on without these")
+    def name_unread(self, names: Iterable[object], attribute: str) -> None:
+        """For what the file's own tool does not read either."""
+        self.warn(names, f"{attribute} is not modelled, so it has no effect on the dispatch")
+
+    def cannot_model(
+        self, key: str, names: Iterable[object], what: str, effect: str = "dispatch goes on without these"
+    ) -> None:
+        """If any element has this, the run stops, unless grid.ignore has the key."""
+        if listed := list(map(str, names)):
+            self.unmodelled.setdefault(Unmodelled(key, what, effect), []).extend(listed)
+
+    def add_outages(self, element: Item, is_out: Iterable[Any]) -> None:
+        """A planned outage for each run of these hours."""
+        hour = 1
+        for out, hours in groupby(map(bool, is_out)):
+            length = len(list(hours))
+            if out:
+                self.events.append({"hour": hour, "outage": element, "duration_h": length, "planned": True})
+            hour += length
+
+    def add_limit(self, name: str, key: str, terms: Sequence[tuple[Item, float]], **bounds: Any) -> None:
+        """`key` is flow, output or co2. A sum of nothing, or without a bound, is no limit."""
+        if terms and (bounds.get("min"), bounds.get("max")) != (None, None):
+            self.limits.append({"name": name, key: list(terms)} | bounds)
+
+    def add_idle_load(self) -> None:
+        """For a file whose demand is all bid, or that has none."""
+        if not self.loads:
+            self.loads.append({"name": "no fixed load", "bus": self.grid["buses"][0], "mw": 0.0})
 
     def unlimited_mw(self, other_mw: float = 0.0) -> float:
         """What stands for no limit: twice all that the loads, and these other takers, could ask for."""
@@ -71,29 +112,48 @@ class Source:
             self.loads.append({"name": f"{name} infeed", "shares": infeed, "mw": series(-mw)})
 
     def tell_names_apart(self, **more: list[Item]) -> None:
-        """Other tools name each kind of element on its own. Where two would share a table here, the later is renamed.
-
-        `more` has, by kind, elements that the other tool calls something else, such as transformers.
+        """Other tools name each kind of element on its own. Of two that would be taken for each other here, the later
+        is renamed. `more` has, by kind, elements that the other tool calls something else, such as transformers.
         """
-        renamed = []
-        tables = [
-            {"line": self.grid.get("lines", []), "link": self.grid.get("dc_lines", [])},
-            {"renewable": self.renewables, "load": self.loads},
-            {"unit": self.units},
-            {"store": self.storage},
-        ]
+        branches = {"line": self.grid.get("lines", []), "link": self.grid.get("dc_lines", [])}
+        plant = {"unit": self.units, "renewable": self.renewables, "store": self.storage}
         own_kinds = {id(item): kind for kind, items in more.items() for item in items}
-        for table in tables:
-            taken = {item["name"] for items in table.values() for item in items}
-            seen = set[str]()
+        sellers = [item for limit in self.limits for item, _ in limit.get("output", ())]
+        sellers += [item for product in self.reserves for item in product["providers"]]
+        taken = {item["name"] for items in (*branches.values(), *plant.values(), self.loads) for item in items}
+        renamed = []
+        for table, referred_to in (
+            (branches, None),
+            ({"renewable": self.renewables, "load": self.loads}, None),
+            ({"unit": self.units}, None),
+            ({"store": self.storage}, None),
+            (plant, sellers),
+            (plant | branches, [event["outage"] for event in self.events]),
+        ):
+            seen, wanted = set[str](), None if referred_to is None else {item["name"] for item in referred_to}
             for kind, item in ((kind, item) for kind, items in table.items() for item in items):
-                if item["name"] in seen:
+                if item["name"] in seen and (wanted is None or item["name"] in wanted):
                     while item["name"] in taken:
                         item["name"] = f"{own_kinds.get(id(item), kind)} {item['name']}"
                     taken.add(item["name"])
                     renamed.append(item["name"])
                 seen.add(item["name"])
         self.mention(renamed, "These have their kind in front of their name, which another element has too")
+        self._refer_by_name()
+
+    def _refer_by_name(self) -> None:
+        self.lost_lines = list(dict.fromkeys(line["name"] for line in self.lost_lines))
+        for event in self.events:
+            event["outage"] = event["outage"]["name"]
+        for product in self.reserves:
+            product["providers"] = [item["name"] for item in product["providers"]]
+        for owner in self.reserves + self.limits:
+            for key in {"flow", "output", "most_mw", "at_rest_mw", "co2"} & owner.keys():
+                by_name = defaultdict[str, float](float)
+                for item, factor in owner[key]:
+                    by_name[item["name"]] += factor
+                owner[key] = list(by_name) if key == "co2" else dict(by_name)
+        number_repeated_names(self.limits)
 
     def add_bus_loads(self, name: str, mw_by_bus: dict[str, float]) -> None:
         """One load that is shared over the buses. Negative loads have negative shares."""
@@ -136,3 +196,11 @@ def label(cell: Any) -> str | None:
     if not isinstance(cell, str):
         return None
     return cell.strip() or None
+
+
+def steady_or_list(values: Any) -> Any:
+    """One number if it is the same in all hours, else a list with None for NaN."""
+    values = np.atleast_1d(np.asarray(values, dtype=float)) + 0.0  # adding 0 turns -0 into 0
+    if (values == values[0]).all():
+        return float(values[0])
+    return [None if math.isnan(value) else value for value in values.tolist()]

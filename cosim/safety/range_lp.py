@@ -90,7 +90,8 @@ class RangeLp:
         """Add a safe range of energy for the end of each hour, (T, S). No dispatch in the ranges leads out of it."""
         problem, storage, balance = self.problem, self.problem.system.storage, self.problem.system.energy
         floor = np.tile(storage.min_mwh, (problem.hours + 1, 1))
-        ceiling = np.tile(storage.capacity_mwh, (problem.hours + 1, 1))
+        kept_under_mwh = problem.stores.kept_under_mwh(self.schedule.ranges.most_gain_mwh(balance))
+        ceiling = np.vstack([storage.capacity_mwh, kept_under_mwh])
         floor[0] = ceiling[0] = problem.state.energy_mwh
         assured_mwh = assured_energy_mwh(problem, self.schedule.ranges)
         floor[1:] = np.maximum(floor[1:], assured_mwh)

@@ -15,7 +15,7 @@ def reachable_states(problem: Problem, ranges: DispatchRanges) -> StateRange:
     balance = problem.system.energy
     least_gain = ranges.least_gain_mwh(balance)
     most_gain = ranges.most_gain_mwh(balance)
-    top = most_safe_mwh(balance, most_gain)
+    top = most_safe_mwh(problem, most_gain)
     least = [problem.state.energy_mwh]
     most = [problem.state.energy_mwh]
     for hour in range(problem.hours):

@@ -44,22 +44,25 @@ class Schedule:
         return np.asarray(self.problem.stores.wanted_mwh - assured_energy_mwh(self.problem, self.ranges)[-1])
 
     @property
-    def under_the_floor_mwh(self) -> Floats:
-        """(T, S): by how much the ranges may leave a store under a series of min_mwh."""
-        floor_mwh = self.problem.stores.floor_mwh
-        if not (has_a_floor := floor_mwh > self.problem.system.storage.min_mwh).any():
-            return np.zeros(floor_mwh.shape)
-        return np.where(has_a_floor, np.maximum(floor_mwh - assured_energy_mwh(self.problem, self.ranges), 0), 0)
+    def past_its_levels_mwh(self) -> Floats:
+        """(T, S): by how much the ranges may leave a store under a series of min_mwh, or over one of max_mwh."""
+        stores, system = self.problem.stores, self.problem.system
+        past_mwh = stores.kept_under_mwh(self.ranges.most_gain_mwh(system.energy)) - stores.ceiling_mwh
+        if (has_a_floor := stores.floor_mwh > system.storage.min_mwh).any():
+            past_mwh += has_a_floor * np.maximum(stores.floor_mwh - assured_energy_mwh(self.problem, self.ranges), 0)
+        return np.asarray(past_mwh)
 
     @property
     def certified(self) -> bool:
-        short_mwh = np.vstack([self.final_shortfall_mwh, self.under_the_floor_mwh])
+        short_mwh = np.vstack([self.final_shortfall_mwh, self.past_its_levels_mwh])
         return bool((short_mwh <= tolerances.POWER_MW).all()) and all(verdict.proof for verdict in self.verdicts)
 
     @property
     def cost_is_bounded(self) -> bool:
         """Whether dispatch does as the bounds assume: it never has to leave the safe set, and it switches no unit."""
-        return self.certified and not self.problem.system.units.fast_start.any() and not self.problem.set_is_fitted
+        units, reserves = self.problem.system.units, self.problem.system.reserves
+        has_other_choices = units.fast_start.any() or reserves.has_a_range.any() or reserves.shares_ramp.any()
+        return self.certified and not has_other_choices and not self.problem.set_is_fitted
 
     @property
     def proofs(self) -> dict[str, int]:
@@ -76,10 +79,12 @@ class Schedule:
         for name, short in zip(self.problem.system.storage.names, self.final_shortfall_mwh, strict=True):
             if short > tolerances.POWER_MW:
                 notes.append(f"Store {name} may end {short:.6g} MWh under its final_mwh.")
-        for name, under_mwh in zip(self.problem.system.storage.names, self.under_the_floor_mwh.T, strict=True):
+        for name, under_mwh in zip(self.problem.system.storage.names, self.past_its_levels_mwh.T, strict=True):
             if under_mwh.max() > tolerances.POWER_MW:
                 hour = self.problem.first_hour + under_mwh.argmax() + 1
-                notes.append(f"Store {name} may be {under_mwh.max():.6g} MWh under its min_mwh in hour {hour}.")
+                notes.append(
+                    f"Store {name} may be {under_mwh.max():.6g} MWh past its min_mwh or max_mwh in hour {hour}."
+                )
         return notes
 
     @property

@@ -105,7 +105,7 @@ def free_ranges(asked: Problem) -> Iterator[DispatchRanges]:
     may_run = clock > 0
     for hour, available in enumerate(asked.units.available):
         may_start = asked.units.may_start[hour] & (hour - np.minimum(clock, 0) >= units.rest_h)
-        may_run = available & (may_run | may_start)
+        may_run = available & (may_run | may_start) & ~asked.units.is_ordered_off[hour]
         owes_up_time = (clock > 0) & (clock + hour < units.min_up_h)
         must_run = may_run & (units.must_run | asked.units.is_ordered_on[hour] | owes_up_time)
         low_mw = np.where(must_run, asked.units.p_min_mw[hour], 0)
@@ -138,7 +138,7 @@ def coverage_of(schedule: Schedule, asked: Problem, planned: list[Part], deadlin
         proved[hour] = next((part for part in tries if passes(part, deadline)), NO_PART)
     if (schedule.final_shortfall_mwh > tolerances.POWER_MW).any():
         proved[-1] = NO_PART
-    for hour in np.flatnonzero((schedule.under_the_floor_mwh > tolerances.POWER_MW).any(axis=1)).tolist():
+    for hour in np.flatnonzero((schedule.past_its_levels_mwh > tolerances.POWER_MW).any(axis=1)).tolist():
         proved[hour] = NO_PART
     shares, reach = np.array(proved).T
     own_reach = None if np.array_equal(reach, asked.uncertainty.reach(shares), equal_nan=True) else reach

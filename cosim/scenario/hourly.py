@@ -10,10 +10,13 @@ from cosim.schema.sections import ScenarioFile
 from cosim.system.ramps import Ramps
 
 PLANT_SERIES = {
-    "units": ("p_min_mw", "p_max_mw", "fixed_mw", "cost_per_mwh", "no_load_cost_per_h", "must_run"),
-    "storage": ("inflow_mw", "min_mwh"),
+    "units": (
+        *("p_min_mw", "p_max_mw", "fixed_mw", "must_run", "must_rest", "fuel_per_mwh"),
+        *("cost_per_mwh", "cost_curves", "no_load_cost_per_h", "startup_cost", "shutdown_cost"),
+    ),
+    "storage": ("inflow_mw", "min_mwh", "max_mwh"),
     "grid.lines": ("limit_mw", "emergency_mw"),
-    "grid.dc_lines": ("min_mw", "max_mw", "fixed_mw"),
+    "grid.dc_lines": ("min_mw", "max_mw", "fixed_mw", "efficiency", "cost_per_mwh"),
     "reserves": ("mw",),
     "limits": ("min", "max"),
 }
@@ -32,8 +35,11 @@ def _fixed(low: Floats, high: Floats, fixed: Any) -> Floats:
 
 
 def unit_range(unit: Unit) -> Floats:
-    """(2, 1 or T): the least and the most output while on."""
-    return _fixed(by_hour(unit.p_min_mw), by_hour(unit.p_max_mw), unit.fixed_mw)
+    """(2, 1 or T): the least and the most output while on. They cross in an hour in which it cannot run."""
+    high = by_hour(unit.p_max_mw)
+    if unit.must_rest:
+        high = np.where(by_hour(unit.must_rest) > 0, -np.inf, high)
+    return _fixed(by_hour(unit.p_min_mw), high, unit.fixed_mw)
 
 
 def link_range(link: DcLine) -> Floats:
@@ -59,7 +65,7 @@ def is_always_on(unit: Unit) -> bool:
 
 
 def lowest_mwh(store: Store) -> float:
-    return float(by_hour(store.min_mwh, 0).min())
+    return float(by_hour(store.min_mwh, 0).min() if store.empty_mwh is None else store.empty_mwh)
 
 
 def usual_initial_mwh(store: Store) -> float:
@@ -77,9 +83,13 @@ def within_reach(unit: Unit) -> Floats:
     ramps = hourly_ramps(unit)
     runs = low <= high
     for hour in range(len(low) - 2, -1, -1):
+        if isinstance(unit.must_rest, list) and unit.must_rest[hour + 1] and runs[hour]:
+            high[hour] = np.clip(by_hour(unit.shutdown_limit_mw, np.inf)[0], low[hour], high[hour])
+        if not runs[hour + 1]:
+            continue
         least = max(low[hour], ramps.lowest_before(low[hour + 1]))
         most = min(high[hour], ramps.highest_before(high[hour + 1]))
-        if runs[hour + 1] and least <= most:
+        if least <= most:
             low[hour], high[hour] = least, most
     return np.array([low, high])
 

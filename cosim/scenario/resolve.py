@@ -20,6 +20,7 @@ from cosim.scenario.checking.plant import check_quotas
 from cosim.scenario.checking.services import security_warnings, trip_warnings
 from cosim.scenario.completing import assembly, by_step, defaults, drawing, synthetic
 from cosim.scenario.completing.bounds import fill_bounds
+from cosim.scenario.completing.cyclic import settle_cyclic_stores
 from cosim.scenario.completing.fuels import take_fuels
 from cosim.scenario.completing.links import split_links
 from cosim.scenario.completing.past import keep_history
@@ -48,18 +49,23 @@ class Resolved:
     drawn_outages: list[Event] | None  # with `draw_outages`: those of the events that are drawn
 
 
+def _label_of(spec: ScenarioFile) -> str:
+    return spec.grid.file or spec.grid.builtin or "the pandapower net"
+
+
 def _read_source(spec: ScenarioFile, net: Any, problems: Problems) -> Source | None:
     grid = spec.grid
     by_default = spec.uncertainty.set == "history" or spec.per_hour > 1
     as_operated = by_default if grid.as_operated is None else grid.as_operated
+    reserves = grid.reserves if "reserves" in grid.model_fields_set else None
     if sum(given is not None for given in (grid.file, grid.builtin, net)) > 1:
         problems.add(grid, "builtin", "the grid comes from more than one of file, builtin and a net. Keep one.")
     with problems.collecting():
         if net is not None:
             return from_net(net, "the pandapower net")
         if grid.file is not None:
-            return read_grid_file(Path(grid.file), span_of(spec), as_operated, grid.reserves)
-        return None if grid.builtin is None else read_builtin(grid.builtin, span_of(spec), as_operated, grid.reserves)
+            return read_grid_file(Path(grid.file), span_of(spec), as_operated, reserves)
+        return None if grid.builtin is None else read_builtin(grid.builtin, span_of(spec), as_operated, reserves)
     raise InputError(*problems.messages)  # without the grid, every later check would mislead
 
 
@@ -128,7 +134,7 @@ def _gather_elements(spec: ScenarioFile, source: Source | None, problems: Proble
     fine = by_step.FineSeries()
     if source:
         assembly.apply_defaults(spec, source)
-        assembly.take_from(spec, source, spec.grid.file or spec.grid.builtin or "the pandapower net", problems)
+        assembly.take_from(spec, source, _label_of(spec), problems)
         if "units" in from_file and not source.has_commitment_data:
             units_without_data = {unit.name for unit in spec.elements("units")}
         if "loads" in from_file:
@@ -143,12 +149,15 @@ def _gather_elements(spec: ScenarioFile, source: Source | None, problems: Proble
     return _Gathered(units_without_data, profiled_loads, history, fine, units_as_read)
 
 
-def _complete(spec: ScenarioFile, fine: by_step.FineSeries, notes: list[str], warnings: list[str]) -> None:
+def _complete(
+    spec: ScenarioFile, fine: by_step.FineSeries, has_a_file: bool, notes: list[str], warnings: list[str]
+) -> None:
     """Write out all that a scenario without faults leaves to rules and defaults."""
     defaults.retire(spec, notes)
     split_links(spec, notes)
     defaults.apply_scale(spec)
     defaults.drop_idle_angle_limits(spec)
+    defaults.fill_penalties(spec, must_serve=has_a_file)
     defaults.fill_defaults(spec, notes)
     defaults.add_outages_for_low_limits(spec, notes)
     if spec.per_hour > 1:
@@ -167,6 +176,8 @@ def resolve(data: Located, net: Any = None) -> Resolved:
     source = _read_source(spec, net, problems)
     notes = list(source.notes) if source else []
     warnings = list(source.warnings) if source else []
+    if source:
+        warnings += assembly.stop_for_the_unmodelled(spec.grid, source, _label_of(spec), problems)
     _check_grid_options(spec, source, problems)
     units_without_data, profiled_loads, history, fine, units_as_read = _gather_elements(spec, source, problems)
     if spec.unit_table:
@@ -180,7 +191,9 @@ def resolve(data: Located, net: Any = None) -> Resolved:
     if code and spec.per_hour > 1:
         by_step.check_operator(spec, code, problems)
 
+    faults_so_far = len(problems.messages)
     fill_series(spec, profiled_loads, history, fine, problems, notes, warnings)
+    has_its_history = len(problems.messages) == faults_so_far  # else a series could not be read
     synthetic.complete_units(spec, units_without_data, notes)
     check_elements(spec, problems)
     if not (spec.synthetic.curtailable or spec.synthetic.wind_farms):
@@ -201,6 +214,8 @@ def resolve(data: Located, net: Any = None) -> Resolved:
         check_events(spec, problems)
     by_step.check_settings(spec, problems, notes)
     by_step.check_capacities(spec, fine, problems)
+    if not has_its_history and (spec.uncertainty.set == "history" or spec.uncertainty.coverage):
+        problems.raise_any()
     keep_history(spec, history, problems, notes)
     fitted_box = fill_bounds(spec, history, problems, notes)
     if not problems.messages:
@@ -214,9 +229,10 @@ def resolve(data: Located, net: Any = None) -> Resolved:
 
     is_rewired = any(key.startswith("grid.lines.") and key.endswith(TOPOLOGY_KEYS) for key in spec.edits)
     network = source.network if source and not is_rewired else None
-    _complete(spec, fine, notes, warnings)
+    _complete(spec, fine, source is not None, notes, warnings)
     check_events(spec, problems)  # with those that hourly limits imply
     problems.raise_any()
+    settle_cyclic_stores(spec, code.load().options_type.model_validate(spec.operator.model_extra), notes)
     warnings += [
         *fuel_warnings(spec),
         *limit_warnings(spec),

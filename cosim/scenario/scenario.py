@@ -66,7 +66,7 @@ class Scenario:
     @cached_property
     def stores(self) -> list[dict[str, Any]]:
         """As the resolved scenario has them, less their series."""
-        return [store.model_dump(exclude={"inflow_mw"}) for store in self.spec.storage or []]
+        return [store.model_dump(exclude={"inflow_mw", "max_mwh"}) for store in self.spec.storage or []]
 
     def changed(self, changes: Mapping[str, Any]) -> "Scenario":
         """The scenario with these dotted keys set, read and checked again."""

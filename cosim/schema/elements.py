@@ -81,7 +81,9 @@ class SeriesFile(TableFile):
     repeats: Literal["error", "first", "mean"] = "error"
     """What to do with a repeated stamp."""
     factor: Positive = 1
-    """Multiplies the values, as from kW or per unit to MW. Left out, energy in rows under an hour becomes MW."""
+    """Multiplies the values, as from per unit to MW. Left out, a unit in the header is converted."""
+    missing: list[Number | Text] = []
+    """More ways in which this file writes a gap, beside words and -999."""
 
 
 def _divides_the_hour(minutes: int) -> int:
@@ -103,6 +105,10 @@ def _series_form(value: Any) -> str:
     if isinstance(value, StepValues) or (isinstance(value, dict) and {"every_min", "values"} & value.keys()):
         return "<steps>"
     return "<file>" if isinstance(value, dict | SeriesFile) else "<list>" if isinstance(value, list) else "<number>"
+
+
+def _one_or_list(value: Any) -> str:
+    return "<list>" if isinstance(value, list) else "<number>"
 
 
 Series = Annotated[
@@ -133,6 +139,11 @@ Rating = Annotated[
     | Annotated[SeriesFile, Tag("<file>")]
     | Annotated[StepValues, Tag("<steps>")],
     Discriminator(_series_form),
+]
+Gain = Annotated[float, Field(ge=0.001, le=10)]
+Efficiency = Annotated[
+    Annotated[Gain, Tag("<number>")] | Annotated[list[Gain], Tag("<list>")] | Annotated[SeriesFile, Tag("<file>")],
+    Discriminator(lambda value: _series_form(value).replace("<steps>", "<file>")),
 ]
 Switch = Annotated[
     Annotated[bool, Tag("<number>")] | Annotated[list[bool], Tag("<list>")] | Annotated[SeriesFile, Tag("<file>")],
@@ -211,9 +222,9 @@ class DcLine(Element):
     """Most flow. Default: `limit_mw`."""
     fixed_mw: Schedule | None = None
     """A set-point for the flow, with null in the hours that are free."""
-    efficiency: Annotated[float, Field(ge=0.001, le=10)] = 1
+    efficiency: Efficiency = 1.0
     """MW that arrive for each MW that is sent, either way."""
-    cost_per_mwh: Number = 0
+    cost_per_mwh: Signed = 0.0
     """For each MWh that is sent, either way."""
     reverse_of: Name | None = None
     """The one-way link whose way back this one is. It shares that one's outages, and they never flow at once."""
@@ -242,13 +253,15 @@ class Unit(Element):
     """Give this, `cost_curve` or a heat rate, to which either adds. For negative output, it is what the unit pays."""
     cost_curve: list[tuple[Number, Number]] | None = None
     """[[MW, cost per hour], ...], convex, spanning `p_min_mw` to `p_max_mw`."""
+    cost_curves: list[list[tuple[Number, Number]]] | None = None
+    """Instead of `cost_curve`: one for each hour, spanning that hour's limits."""
     no_load_cost_per_h: Signed = 0.0
     """Added in each hour on: the stand-by cost."""
-    startup_cost: Amount = 0
+    startup_cost: Series = 0.0
     """Cost of a start."""
     startup_costs: list[tuple[Hours, Amount]] | None = None
     """Instead of `startup_cost`: [[least hours off, cost], ...], both rising."""
-    shutdown_cost: Amount = 0
+    shutdown_cost: Series = 0.0
     """Cost of a stop, other than by an outage."""
     ramp_up_mw_per_h: Amount | None = None
     """Left out: unlimited."""
@@ -264,15 +277,19 @@ class Unit(Element):
     """Least hours off after a stop."""
     must_run: Switch = False
     """On in every hour without an outage, or in the hours in which a series is true or 1."""
+    must_rest: Switch = False
+    """Off in the hours in which a series is true or 1. Unlike an outage, it stops as it would by choice."""
+    regulating_mw: tuple[Amount, Amount] | None = None
+    """[low, high]: while it holds `regulation`, its output with all of its reserve lies in this range."""
     initial_h: Annotated[int, Field(ge=-1_000_000, le=1_000_000)] | None = None
     """Hours on (+) or off (-) before hour 1. Default: long on if `must_run` or `initial_mw` > 0, else long off."""
     initial_mw: Number | None = None
-    """Output before hour 1. Left out on a running unit: hour 1 has no ramp limit."""
+    """Output before hour 1, within a ramp of its limits. Left out on a running unit: hour 1 has no ramp limit."""
     co2_t_per_mwh: Amount | None = None
     """Emission rate. Default: the `co2_t` of the fuel that it burns."""
     fuel: Name | None = None
     """A label, such as coal or gas. The report stacks generation by it. With a heat rate, it names one of `fuels`."""
-    fuel_per_mwh: Amount | None = None
+    fuel_per_mwh: Series | None = None
     """Its heat rate, in the fuel's own unit, such as MMBtu."""
     fuel_curve: list[tuple[Number, Amount]] | None = None
     """Instead of `fuel_per_mwh`: [[MW, fuel per hour], ...], convex, spanning `p_min_mw` to `p_max_mw`."""
@@ -301,7 +318,7 @@ class Unit(Element):
 class Fuel(Section):
     """Both are for one unit of the fuel, such as an MMBtu."""
 
-    price: Series = 0.0
+    price: Signed = 0.0
     """It reaches the units that have a heat rate."""
     co2_t: Number | None = None
     """Tonnes that it gives off."""
@@ -319,17 +336,23 @@ class Store(Element):
     capacity_mwh: Amount
     """Most stored energy."""
     min_mwh: Series = 0.0
-    """Least stored energy. A series holds as each hour ends; losses and reserve count from its lowest value."""
+    """Least stored energy. A series holds as each hour ends."""
+    max_mwh: Series | None = None
+    """Most stored energy as each hour ends, where that is under `capacity_mwh`."""
+    empty_mwh: Amount | None = None
+    """The level from which losses and reserve count, and at which it may begin. Default: the lowest `min_mwh`."""
     initial_mwh: Amount | None = None
     """Default: halfway between `min_mwh` and `capacity_mwh`."""
     final_mwh: Amount | None = None
     """Least energy at the end of each plan. Default: `initial_mwh`."""
+    cyclic: bool = False
+    """True: the run ends with `initial_mwh`, which by default is the level that suits the first plan's forecast."""
     charge_efficiency: Annotated[float, Field(gt=0, le=1)] = 1
     """Share of the power taken that is stored."""
     discharge_efficiency: Annotated[float, Field(gt=0, le=1)] = 1
     """Share of the energy drawn that reaches the grid."""
     standing_loss_per_h: Annotated[float, Field(ge=0, le=0.99)] = 0
-    """Share of the energy above `min_mwh` that is lost in each hour."""
+    """Share of the energy above `empty_mwh` that is lost in each hour."""
     inflow_mw: Series | None = None
     """Energy that comes in by itself. Any part of it can be spilled."""
     cost_per_mwh: Number = 0
@@ -422,6 +445,16 @@ class Reserve(Section):
     """Price of what is missing. Default: a tenth of `shed_per_mwh`."""
     spinning: bool = True
     """False: a fast-start unit also holds it while it rests, if its `start_min` fits in `within_min`."""
+    shares_ramp: bool = False
+    """True: what a unit holds also takes from its ramp into the hour, at the rate at which it must be given."""
+    own_ramp: bool = False
+    """True: it shares what a unit can ramp in its time only with other such products."""
+    regulation: bool = False
+    """True: a unit that holds it keeps to its `regulating_mw`."""
+    most_mw: dict[Name, Amount] = {}
+    """{unit: the most that it holds while it runs, of this and of the products that are due as soon}."""
+    at_rest_mw: dict[Name, Amount] = {}
+    """With `spinning: false`: {unit: the same whenever it is off, in place of what it could give after a call}."""
     in_service: bool = True
     """False: none is required."""
 
@@ -439,8 +472,11 @@ class Limit(Section):
     """{unit: what it adds while it runs}. To be on call is not to run."""
     co2: Names | None = None
     """The tonnes that these units give off."""
-    fuel: Name | None = None
-    """What is burnt of this one of `fuels`, with the starts."""
+    fuel: (
+        Annotated[Annotated[Name, Tag("<number>")] | Annotated[list[Name], Tag("<list>")], Discriminator(_one_or_list)]
+        | None
+    ) = None
+    """What is burnt of this one of `fuels`, or of a list of them, with the starts."""
     min: Signed | None = None
     """Left out: none."""
     max: Signed | None = None
@@ -453,6 +489,10 @@ class Limit(Section):
     1 MW can add to the sum."""
     in_service: bool = True
     """False: its sum is reported, and has no bounds."""
+
+    @property
+    def fuels(self) -> list[str]:
+        return [self.fuel] if isinstance(self.fuel, str) else self.fuel or []
 
 
 class Event(Section):

@@ -28,7 +28,7 @@ OUR_KEYS = {
     "e_nom max_e_mwh max_hours": "capacity_mwh",
     "min_e_mwh e_min_pu": "min_mwh",
     "state_of_charge_initial e_initial soc_percent": "initial_mwh",
-    "cyclic_state_of_charge e_cyclic": "final_mwh",
+    "cyclic_state_of_charge e_cyclic": "cyclic",
     "efficiency_store": "charge_efficiency",
     "efficiency_dispatch": "discharge_efficiency",
     "standing_loss": "standing_loss_per_h",

@@ -74,7 +74,9 @@ class GridSection(Section):
     """For RTS-GMLC: hot, warm and cold starts, and a notice for each unit. Default: true with `set: history`, and
     in steps."""
     reserves: bool = False
-    """For RTS-GMLC: read its own reserve products."""
+    """For RTS-GMLC and Prescient: read the folder's reserve products. Left out, those of Prescient are read."""
+    ignore: list[Name] = []
+    """What the file says, cosim cannot model, and the run is to go on without. The message that stops names each."""
     base_mva: Positive = 100
     """The base of per-unit values."""
     buses: list[Name] | None = None
@@ -175,7 +177,8 @@ class PenaltiesSection(Section):
     """Prices per MWh, in the currency of the costs."""
 
     shed_per_mwh: Penalty | None = None
-    """Load that is not served. Default: 5,000, times the power of 1,000 in which a typical MWh costs under 1,000."""
+    """Load that is not served. Default: 5,000, times the power of 1,000 in which a typical MWh costs under 1,000.
+    With a grid file whose dearest MWh costs a fifth of that or more: ten times that cost."""
     surplus_per_mwh: Penalty | None = None
     """Output that can be neither used nor curtailed. Default: the same."""
     overload_per_mwh: Penalty | None = None

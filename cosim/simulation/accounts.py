@@ -13,7 +13,7 @@ from cosim.simulation.breaches import beyond, broken_limits
 from cosim.simulation.replacements import Replaced, replacements
 from cosim.simulation.window import Window
 from cosim.system.decision import set_points_mw
-from cosim.system.fleet import switching_costs
+from cosim.system.fleet import Units, switching_costs
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,9 +26,7 @@ class Account:
 
 def _costs(window: Window) -> dict[str, Floats]:
     system, decision, on = window.problem.system, window.decision, window.on
-    running = system.units.running_cost(on, decision.unit_mw)
-    for step, now in enumerate(window.systems if system.changes else ()):
-        running[step] = now.units.running_cost(on[step], decision.unit_mw[step])
+    running = window.of_each_output(Units.running_cost)
     clock_h, step_h = window.problem.state.clock_h, system.time.step_h
     switching = switching_costs(
         [now.units for now in window.systems], clock_h, on, window.available("units"), window.time
@@ -36,6 +34,7 @@ def _costs(window: Window) -> dict[str, Floats]:
     costs = {"units": step_h * running + switching}
     for control, mw in zip(system.controls, set_points_mw(decision, window.realisation), strict=True):
         costs[control.kind] = costs.get(control.kind, 0) + step_h * mw * control.cost_per_mwh
+    costs["dc_lines"] = step_h * decision.dc_mw * window.hourly(lambda now: now.grid.links.cost_per_mwh)
     return costs
 
 
@@ -65,6 +64,8 @@ def _shortfalls(window: Window) -> Iterator[Finding]:
     ends_an_hour = (np.arange(1, window.steps + 1) % window.time.per_hour == 0)[:, None]
     under_mwh = window.hourly(lambda now: now.storage.floor_mwh) - window.energy_mwh
     yield from window.findings("min_energy", storage.names, np.where(ends_an_hour, under_mwh, 0))
+    over_mwh = window.energy_mwh - window.hourly(lambda now: now.storage.ceiling_mwh)
+    yield from window.findings("max_energy", storage.names, np.where(ends_an_hour, over_mwh, 0))
 
 
 def _unreplaced(window: Window, replaced: list[Replaced]) -> Iterator[Finding]:

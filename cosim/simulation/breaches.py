@@ -6,7 +6,7 @@ import numpy as np
 
 from cosim.arrays import Floats
 from cosim.checks.findings import Finding
-from cosim.simulation.room import from_rest_mw, room_mw
+from cosim.simulation.room import ramp_left_mw, reserve_at_rest_mw, room_mw
 from cosim.simulation.window import Window
 
 
@@ -34,7 +34,7 @@ def _of_outputs(window: Window) -> Iterator[Finding]:
 
 
 def _of_clocks(window: Window) -> Iterator[Finding]:
-    """Starts and stops that come too early, by so many hours, and hours that a unit which must run is planned off."""
+    """Starts and stops that come too early, by so many hours, and hours against an order to run or to rest."""
     units, clock = window.problem.system.units, window.problem.state.clock_h
     available = window.available("units")
     hours = np.zeros(window.on.shape)
@@ -47,6 +47,7 @@ def _of_clocks(window: Window) -> Iterator[Finding]:
         could_run = available[step] & (was_on | (-clock >= units.min_down_h))
         must_run = units.must_run | (window.systems[step].units.is_ordered_on & ~was_out)
         hours[step] = np.where(on != was_on, owed, 0) + (must_run & could_run & ~planned[step]) / window.time.per_hour
+        hours[step] += (on & window.systems[step].units.is_ordered_off) / window.time.per_hour
         was_out = (was_out | ~available[step]) & ~on
         clock = window.time.clocks_after(clock, on)
     yield from window.findings("unit_clock", units.names, hours)
@@ -86,15 +87,21 @@ def _of_reserves(window: Window) -> Iterator[Finding]:
     is_off = np.pad(~window.on, ((0, 0), (0, len(system.storage))))
     at_rest = np.where(is_off[:, None] & ~reserves.spinning[:, None], awards, 0)
     for due, hours in reserves.due_from_rest():
-        excess.append(at_rest[:, due].sum(axis=1) - from_rest_mw(window, hours))
+        excess.append(at_rest[:, due].sum(axis=1) - reserve_at_rest_mw(window, hours))
     awards = awards - at_rest
     excess += [
         awards[:, reserves.up].sum(axis=1) - room_up,
         awards[:, ~reserves.up].sum(axis=1) - room_down,
     ]
     no_ramp = np.full(len(system.storage), np.inf)
-    for due, ramp_mw in reserves.ramp_limits(system.units):
+    step_h, of_units = window.time.step_h, ((0, 0), (0, len(system.storage)))
+    for due, ramp_mw in reserves.ramp_limits(system.units, step_h):
         excess.append(awards[:, due].sum(axis=1) - np.append(ramp_mw, no_ramp))
+    for up in {*reserves.up[reserves.shares_ramp].tolist()}:
+        shares = reserves.ramp_shares(up, step_h)
+        left_mw = np.pad(ramp_left_mw(window, up), of_units, constant_values=np.inf)
+        excess.append((shares @ awards - left_mw) / max(shares.max(), 1))
+    excess.append(np.pad(reserves.out_of_range_mw(window.decision.unit_mw, awards), of_units))
     yield from window.findings("reserve_limit", system.units.names + system.storage.names, np.maximum.reduce(excess))
 
 

@@ -184,8 +184,9 @@ class Causes:
             return self._of_dispatch(step)
         if found.kind == "unreplaced":
             return f"{_happened(self._window, step)} The others could not replace it in time, within the lines' limits."
-        if found.kind in ("final_energy", "min_energy"):
-            return f"{_happened(self._window, step)} The store did not charge in time."
+        if found.kind in ("final_energy", "min_energy", "max_energy"):
+            way = "discharge" if found.kind == "max_energy" else "charge"
+            return f"{_happened(self._window, step)} The store did not {way} in time."
         return next((words for start, words in OF_CHECKS.items() if found.kind.startswith(start)), OF_THE_OPERATOR)
 
     def of_shedding(self, step: int) -> str:

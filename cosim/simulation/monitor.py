@@ -45,7 +45,7 @@ class Monitor:
     def check(self, step: int, seen: Observation, decision: Decision) -> Reading:
         if not self._hourly:
             return Reading()
-        system = self._scenario.system
+        system = self._scenario.system.at(self._scenario.time.hour_of(step))
         topology = self.checker.topology(seen.down.lines)
         injection = injections_mw(system, decision, seen.realisation)
         flows = topology.run(injection) if step % self._scenario.time.per_hour == 0 else topology.run_again(injection)

@@ -24,7 +24,7 @@ from cosim.simulation.monitor import Monitor, Reading
 from cosim.simulation.steps import StepByStep
 from cosim.simulation.window import Seam, Window
 from cosim.solver.deadline import Deadline
-from cosim.system.decision import Decision, injections_mw
+from cosim.system.decision import Decision, injections_by_step_mw
 from cosim.system.problem import Problem
 from cosim.system.state import Down, availability
 
@@ -252,12 +252,13 @@ class Simulation:
         realisation = np.array([step.seen.realisation for step in done])
         decision = stacked([step.decision for step in done])
         down = [step.seen.down for step in done]
-        injections = injections_mw(problem.system, decision, realisation)
+        hours = problem.time.hour_of(len(done))  # a miss ends the window early
+        end = shared.hours.start + hours
+        systems = problem.system.in_each_step(range(shared.hours.start, end))
+        injections = injections_by_step_mw(systems, decision, realisation)
         lines_out = [step.lines for step in down]
         flows = self._monitor.flows_of(readings, injections, lines_out)
         after_a_trip = [step.status.tripped is not None for step in done]
-        hours = problem.time.hour_of(len(done))  # a miss ends the window early
-        end = shared.hours.start + hours
         last_errors = self.scenario.uncertainty[end - 1].errors(problem.time.means(realisation)[-1])
         return Window(
             problem=problem,

@@ -10,7 +10,7 @@ from cosim.dispatch.trips.best_moves import best_moves
 from cosim.dispatch.trips.redispatch import Redispatch
 from cosim.simulation.room import from_rest_mw, room_mw
 from cosim.simulation.window import Window
-from cosim.system.decision import injections_mw
+from cosim.system.decision import injections_by_step_mw
 
 
 class Replaced(NamedTuple):
@@ -30,7 +30,7 @@ def replacements(window: Window) -> list[Replaced]:
         return []
     ramp_mw = np.append(system.units.rate_mw_per_h(up=True) * trips.within_h, np.full(len(system.storage), np.inf))
     held_mw = (np.minimum(room_mw(window)[0], ramp_mw) + from_rest_mw(window, trips.within_h)) * trips.may_replace
-    before_mw = injections_mw(system, decision, window.realisation)
+    before_mw = injections_by_step_mw(window.systems, decision, window.realisation)
     found = []
     for step in np.flatnonzero(~window.after_a_trip).tolist():
         now, down, unit_mw = window.systems[step], window.down[step], decision.unit_mw[step]

@@ -50,3 +50,18 @@ def from_rest_mw(window: Window, within_h: float) -> Floats:
     """(H, G + S): what each resting unit could give in this time."""
     mw = np.where(_has_rested(window), window.hourly(lambda now: now.from_rest_mw(within_h)), 0)
     return np.pad(mw, ((0, 0), (0, len(window.problem.system.storage))))
+
+
+def reserve_at_rest_mw(window: Window, within_h: float) -> Floats:
+    """(H, G + S): the same, or what a unit offers whenever it is off."""
+    system = window.problem.system
+    may_hold = _has_rested(window) | (system.reserves.offers_at_rest & window.available("units"))
+    mw = np.where(may_hold, window.hourly(lambda now: now.reserve_at_rest_mw(within_h)), 0)
+    return np.pad(mw, ((0, 0), (0, len(system.storage))))
+
+
+def ramp_left_mw(window: Window, up: bool) -> Floats:
+    """(H, G): how much further each unit could have ramped that way into each step."""
+    system = window.problem.system
+    reach_mw = np.array([system.reach_mw(step.seen.state.on, step.seen.state.mw) for step in window.done])
+    return np.asarray(np.maximum((reach_mw[:, int(up)] - window.decision.unit_mw) * (1 if up else -1), 0))

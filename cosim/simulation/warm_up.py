@@ -28,7 +28,8 @@ class WarmUpStarts:
         down = Down.at(hour - 1, scenario.outages)
         on = (scenario.initial_state.on | units.must_run) & availability(len(units), down.units)
         clock_h = np.where(on, np.maximum(units.min_up_h, 1), -np.maximum(units.min_down_h, 1))
-        energy_mwh = np.maximum(storage.final_mwh, scenario.system.at(hour - 1).storage.floor_mwh)
+        before = scenario.system.at(hour - 1).storage
+        energy_mwh = np.clip(storage.final_mwh, before.floor_mwh, before.ceiling_mwh)
         if self._coarse_pass:
             energy_mwh = self._coarse_pass.energy_mwh(hour)
         last_hour = scenario.time.means(scenario.actual[scenario.time.steps_of(hour - 1, hour)])[0]

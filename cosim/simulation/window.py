@@ -18,6 +18,7 @@ from cosim.simulation.guarantee import Guarantee, GuaranteeStatus
 from cosim.simulation.hours import Dispatched
 from cosim.simulation.monitor import Reading
 from cosim.system.decision import Decision
+from cosim.system.fleet import Units
 from cosim.system.problem import Problem
 from cosim.system.state import Down, ElementKind, State
 from cosim.system.system import System
@@ -111,8 +112,19 @@ class Window:
     @cached_property
     def systems(self) -> list[System]:
         """Of each step."""
-        hourly = [self.problem.system.at(self.first + hour) for hour in range(self.hours)]
-        return [system for system in hourly for _ in range(self.time.per_hour)]
+        return self.problem.system.in_each_step(range(self.first, self.first + self.hours))
+
+    @cached_property
+    def running_fuel(self) -> Floats:
+        """(H, G): what the units burn in an hour, without their starts."""
+        return self.of_each_output(Units.fuel_per_h)
+
+    def of_each_output(self, rate: Callable[[Units, Bools, Floats], Floats]) -> Floats:
+        """(H, G): by the units as they are in each step."""
+        system, unit_mw = self.problem.system, self.decision.unit_mw
+        if not system.changes:
+            return rate(system.units, self.on, unit_mw)
+        return np.array([rate(now.units, on, mw) for now, on, mw in zip(self.systems, self.on, unit_mw, strict=True)])
 
     def hourly(self, value_of: Callable[[System], Floats]) -> Floats:
         """A value of the system in each step, or once for all if nothing changes."""

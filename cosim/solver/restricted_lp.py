@@ -20,6 +20,9 @@ def _presolve(matrix: Any, limits: Floats, bounds: Floats, held: Ints) -> Bools:
     These are the forcing, singleton and redundant rows of LP presolve.
     The columns `held` keep their bounds. Rows that contradict each other stay, so the LP stays infeasible.
     """
+    matrix = matrix.copy()
+    matrix.data[np.abs(matrix.data) <= EXACT] = 0  # HiGHS also drops what round-off left of two terms that cancel
+    matrix.eliminate_zeros()
     least, most = limits
     lower, upper = bounds
     rising = matrix.maximum(0)

@@ -1,5 +1,6 @@
 """What a dispatcher sees in an hour, and what it decides."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -53,6 +54,15 @@ def injections_mw(system: System, decision: Decision, realisation: Floats) -> Fl
     """Net injection at each bus, (B,) or (T, B)."""
     set_points = np.concatenate(set_points_mw(decision, realisation), axis=-1)
     return np.asarray((system.injection @ set_points.T).T + decision.shed_mw - decision.surplus_mw)
+
+
+def injections_by_step_mw(systems: Sequence[System], decisions: Decision, realisations: Floats) -> Floats:
+    """(T, B), with the system of each step, whose links may lose another share."""
+    injections = injections_mw(systems[0], decisions, realisations)
+    links = systems[0].grid.links
+    more_arrives_mw = decisions.dc_mw * [now.grid.links.efficiency - links.efficiency for now in systems]
+    np.add.at(injections.T, links.to_bus, more_arrives_mw.T)
+    return injections
 
 
 def with_true_draws(system: System, state: State, on: Bools, decision: Decision) -> Decision:

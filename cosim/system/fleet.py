@@ -48,6 +48,8 @@ class Units:
     must_run: Bools  # in every hour
     is_ordered_on: Bools  # in this hour, by a series of must_run
     may_not_stop: Bools  # since it would still rest in such an hour
+    is_ordered_off: Bools  # in this hour, by must_rest
+    may_not_start: Bools  # since it would still run in such an hour
     co2_t_per_mwh: Floats  # NaN: not given
     notice_h: Floats  # NaN: not given
     start_h: Floats  # from a call to being on
@@ -107,18 +109,27 @@ class Units:
         full_cost = self.running_cost(np.ones(len(self), dtype=bool), self.p_max_mw) + self.start_stop_cost_per_h
         return np.asarray(full_cost / np.maximum(self.p_max_mw, tolerances.POWER_MW))
 
-    def with_dearer_fuel(self, more_per_fuel: Floats) -> "Units":
-        if not more_per_fuel.any():
-            return self
-        starts = zip(self.startup_costs, self.fuel.per_start, more_per_fuel.tolist(), strict=True)
+    def burning_more(self, more_per_mwh: Floats) -> "Units":
+        """With these additions to the heat rates, and the same costs."""
+        at_min, per_mwh = self.fuel.at_min + more_per_mwh * self.p_min_mw, self.fuel.per_mwh + more_per_mwh[:, None]
+        return replace(self, fuel=replace(self.fuel, at_min=at_min, per_mwh=per_mwh))
+
+    def dearer(self, per_fuel: Floats, per_piece: Floats, per_start: Floats, per_stop: Floats) -> "Units":
+        """With these additions to the prices of their fuel, of their curves' pieces (G, K), and of starts and stops."""
+        starts = self.startup_costs
+        if per_fuel.any() or per_start.any():
+            starts = tuple(
+                tuple((lag, cost + price * fuel + more) for (lag, cost), fuel in zip(tiers, fuels, strict=True))
+                for tiers, fuels, price, more in zip(
+                    starts, self.fuel.per_start, per_fuel.tolist(), per_start.tolist(), strict=True
+                )
+            )
         return replace(
             self,
-            cost_at_min=self.cost_at_min + more_per_fuel * self.fuel.at_min,
-            segment_cost=self.segment_cost + more_per_fuel[:, None] * self.fuel.per_mwh,
-            startup_costs=tuple(
-                tuple((lag, cost + more * fuel) for (lag, cost), fuel in zip(tiers, fuels, strict=True))
-                for tiers, fuels, more in starts
-            ),
+            cost_at_min=self.cost_at_min + per_fuel * self.fuel.at_min,
+            segment_cost=self.segment_cost + per_fuel[:, None] * self.fuel.per_mwh + per_piece,
+            startup_costs=starts,
+            shutdown_cost=self.shutdown_cost + per_stop,
         )
 
     def within(self, p_min_mw: Floats, p_max_mw: Floats, more_per_mwh: Floats, more_per_h: Floats) -> "Units":
@@ -177,7 +188,7 @@ class Units:
 def switching_costs(units: Sequence[Units], clock_h: Clocks, on: Bools, available: Bools, time: TimeGrid) -> Floats:
     """(T, G): the cost of each start and stop, with the units as they are in each hour or step. An outage's is free."""
     was_on = np.vstack([clock_h > 0, on[:-1]])
-    costs: Floats = np.where(was_on & ~on & available, units[0].shutdown_cost, 0.0)
+    costs: Floats = np.where(was_on & ~on & available, [now.shutdown_cost for now in units[: len(on)]], 0.0)
     for step, unit, hours_off in time.starts_in(clock_h, on):
         costs[step, unit] = units[step].startup_cost(unit, hours_off)
     return costs
@@ -195,8 +206,9 @@ class Storage:
     bus: Ints
     charge_mw: Floats
     discharge_mw: Floats
-    min_mwh: Floats  # the lowest of all hours
+    min_mwh: Floats  # at which it is empty
     floor_mwh: Floats  # what it should hold as this hour ends
+    ceiling_mwh: Floats  # and what it may hold then
     capacity_mwh: Floats
     final_mwh: Floats
     charge_efficiency: Floats

@@ -32,20 +32,31 @@ class HourlyUnits:
         return np.array([system.units.p_max_mw for system in self.hourly])
 
     @cached_property
+    def shutdown_cost(self) -> Floats:
+        """(T, G)"""
+        return np.array([system.units.shutdown_cost for system in self.hourly])
+
+    @cached_property
     def is_ordered_on(self) -> Bools:
         """(T, G): by a series of must_run."""
         return np.array([system.units.is_ordered_on for system in self.hourly])
 
     @cached_property
+    def is_ordered_off(self) -> Bools:
+        """(T, G): by must_rest."""
+        return np.array([system.units.is_ordered_off for system in self.hourly])
+
+    @cached_property
     def may_start(self) -> Bools:
-        """(T, G): False where a start would come with less than the unit's notice."""
+        """(T, G): False where a start would come with less than the unit's notice, or too close to an ordered rest."""
         units = self.system.units
+        barred = np.array([system.units.may_not_start for system in self.hourly])
+        if self.last_on is None:
+            return np.asarray(~barred)
         notice_h = np.where(units.must_run, 0, np.nan_to_num(units.notice_h))
         late = (np.arange(len(self.hourly))[:, None] < notice_h) & ~self.is_ordered_on
-        if self.last_on is None:
-            return np.ones(late.shape, dtype=bool)
         late[: len(self.last_on)] &= ~self.last_on[: len(self.hourly)]
-        return np.asarray(~late)
+        return np.asarray(~late & ~barred)
 
     @cached_property
     def may_stop_at_once(self) -> Bools:
@@ -149,6 +160,21 @@ class HourlyStores:
     def floor_mwh(self) -> Floats:
         """(T, S): the least energy at the end of each hour."""
         return np.array([system.storage.floor_mwh for system in self.hourly])
+
+    @cached_property
+    def ceiling_mwh(self) -> Floats:
+        """(T, S): and the most."""
+        return np.array([system.storage.ceiling_mwh for system in self.hourly])
+
+    def kept_under_mwh(self, gain_mwh: Floats) -> Floats:
+        """(T, S): the ceilings, or as near to them as these gains (T, S) allow if all inflow is spilled."""
+        storage, energy, forced = self.system.storage, self.initial_mwh, []
+        if (self.ceiling_mwh >= storage.capacity_mwh).all():
+            return self.ceiling_mwh
+        for gain in gain_mwh:
+            energy = np.clip(self.system.energy.kept_mwh(energy) + gain, storage.min_mwh, storage.capacity_mwh)
+            forced.append(energy)
+        return np.asarray(np.maximum(self.ceiling_mwh, forced))
 
     def least_mwh(self, final_mwh: Floats) -> Floats:
         """(T, S): the same, with this much at the end."""

@@ -14,7 +14,7 @@ from cosim.system.problem import Problem
 from cosim.system.system import System
 
 USUAL_PER_MWH = 30
-HOURLY_COSTS = ("more_per_mwh", "more_per_h", "more_per_fuel")
+HOURLY_COSTS = ("cost_per_mwh", *(f"more_per_{what}" for what in ("mwh", "h", "fuel", "piece", "start", "stop")))
 
 
 def typical_cost_per_mwh(units: Units) -> float | None:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cosim import tolerances
-from cosim.arrays import Floats, Ints
+from cosim.arrays import Bools, Floats, Ints
 from cosim.system.changes import Changes
 from cosim.system.controls import Controls, Injection, by_bus
 from cosim.system.draws import Draws
@@ -126,26 +126,37 @@ class System:
         none = np.zeros(len(units))
         limits = now(f"{prefix}p_min_mw", units.p_min_mw), now(f"{prefix}p_max_mw", units.p_max_mw)
         price = self.surcharges.get(hour, np.zeros(len(grid.limits)))
-        units = units.with_dearer_fuel(now("more_per_fuel", none) + price @ grid.limits.on_fuel)
+        units = units.burning_more(now("more_fuel_per_mwh", none)).dearer(
+            now("more_per_fuel", none) + price @ grid.limits.on_fuel,
+            now("more_per_piece", np.zeros(units.segment_cost.shape)),
+            now("more_per_start", none),
+            now("more_per_stop", none),
+        )
         more_per_mwh = now("more_per_mwh", none) + price @ grid.limits.on_units
         more_per_h = now("more_per_h", none) + price @ grid.limits.on_running
-        if orders := changed(units, "is_ordered_on", "may_not_stop"):
+        if orders := changed(units, "is_ordered_on", "may_not_stop", "is_ordered_off", "may_not_start"):
             units = replace(units, **orders)
         ratings = changed(grid, "limit_mw", "emergency_mw", "trip_mw")
         if bounds := changed(grid.limits, "least", "most"):
             ratings["limits"] = replace(grid.limits, **bounds)
+        links = replace(grid.links, **changed(grid.links, "low_mw", "high_mw", "efficiency", "cost_per_mwh"))
         return replace(
             self,
-            grid=grid.view(links=replace(grid.links, **changed(grid.links, "low_mw", "high_mw")), **ratings),
+            grid=grid.view(links=links, **ratings),
             units=units.within(*limits, more_per_mwh, more_per_h),
             storage=replace(
                 self.storage,
                 floor_mwh=now(f"{prefix}floor_mwh", storage.floor_mwh),
+                ceiling_mwh=now(f"{prefix}ceiling_mwh", storage.ceiling_mwh),
                 **changed(storage, "inflow_mw", "draw_mw", "draw_per_mw", "period_begins"),
             ),
             reserves=replace(self.reserves, required_mw=now("required_mw", self.reserves.required_mw)),
             changes=Changes(),
         )
+
+    def in_each_step(self, hours: range) -> list["System"]:
+        """Of these hours of the run."""
+        return [now for now in map(self.at, hours) for _ in range(self.time.per_hour)]
 
     @property
     def has_reserve_or_security(self) -> bool:
@@ -164,6 +175,24 @@ class System:
         later_mw = np.where(is_unlimited & (past_the_first_step_h > 0), np.inf, rate * past_the_first_step_h)
         mw = np.minimum(np.minimum(by_ramp_mw, units.startup_limit_mw + later_mw), units.p_max_mw)
         return np.where(units.fast_start & (running_h > -tolerances.SAME_TIME_H), np.maximum(mw, 0), 0)
+
+    def reach_mw(self, was_on: Bools, was_mw: Floats) -> Floats:
+        """(2, G): how low and how high the ramps alone would take the units in a step. NaN: from any output."""
+        units = self.units
+        ramps = Ramps.per_step(
+            units.rate_mw_per_h(up=True),
+            units.rate_mw_per_h(up=False),
+            self.time.step_h,
+            np.where(np.isinf(units.rate_mw_per_h(up=True)), np.inf, units.startup_limit_mw),
+        )
+        reach_mw = np.array([ramps.lowest_after(was_mw, was_on), ramps.highest_after(was_mw, was_on)])
+        return np.where(np.isnan(reach_mw), [[-np.inf], [np.inf]], reach_mw)
+
+    def reserve_at_rest_mw(self, within_h: float) -> Floats:
+        """(G,): what each unit holds while it is off, of the products that are due in this time."""
+        reserves = self.reserves
+        offers_mw = np.nan_to_num(reserves.at_rest_mw[reserves.within_h <= within_h]).max(axis=0, initial=0)
+        return np.where(reserves.offers_at_rest, offers_mw, self.from_rest_mw(within_h))
 
     def after_a_trip(self, unit: int, in_an_emergency: bool) -> "System":
         """For the hour or step in which this unit trips. It is not held to its quotas then."""

@@ -67,6 +67,8 @@ def _cut_along(values: WorstCaseValues, hours: list[_Hour]) -> None:
         state[now.block.running] = lp.values[now.block.output]
         state[units:] = lp.values[now.energy]
         slope[following.ramping_units] = duals[following.ramp_rows]
+        if following.block.reserves:
+            slope[:units] += following.block.reserves.ramps.slope()
         slope[units:] = system.energy.kept_share * duals[following.block.energy_rows]
         later = slice(following.first_column, None)
         later_cost = float(lp.cost[later] @ lp.values[later]) + lp.offset - following.earlier_offset

@@ -40,7 +40,9 @@ class StageLimits:
         low = np.where(self.switchable, 0, low)
         ranges = DispatchRanges.up_to(low, high, self.charge_mw[hour], self.discharge_mw[hour])
         end_low = np.where(self._may_be_off, 0, self.end_states.low[hour])
-        stage.limit(ranges, before[units:], StateRange(end_low, self.end_states.high[hour]))
+        stage.limit(
+            ranges, before[units:], StateRange(end_low, self.end_states.high[hour]), (self._was_on[hour], was_mw)
+        )
 
     def diameter(self, hour: int) -> Floats:
         """(G + S + N,): how far two states at the end of this hour can be apart, and two of its realisations."""

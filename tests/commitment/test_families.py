@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from cosim.commitment.affine import AffineCommitment
+from cosim.commitment.cyclic import _CyclicCommitment
 from cosim.commitment.deterministic import DeterministicCommitment
 from cosim.commitment.dispatch_ranges import RangeCommitment
 from cosim.commitment.mean import MeanCommitment
@@ -27,6 +28,8 @@ STORE = {"name": "S", "charge_mw": 20, "discharge_mw": 20, "capacity_mwh": 10, "
 BURNER = CHEAP | {"fuel": "gas", "fuel_curve": [[0, 0], [50, 250], [100, 750]]}
 GAS_CAP = {"name": "pipe", "fuel": "gas", "max": 400}
 OUTPUT_CAP = {"name": "cap", "output": {"A": 1}, "max": 500, "period": "run"}
+RISING = CHEAP | {"initial_mw": 50, "ramp_up_mw_per_h": 30}
+OF_A = {"name": "R", "mw": 20, "providers": ["A"]}
 LOSS_OF_A = {"security": {"lines": [], "units": ["A"]}}
 SWING_OF_30 = {"dispatch_every_min": 30, "uncertainty": {"deviation": 1, "swing_mw": 30}}
 
@@ -63,6 +66,10 @@ def mean(*arguments, proof_h=None, **sections):
     whole = replace(problem_of(*arguments, **sections), proof_h=proof_h)
     near = whole.first_hours(whole.proof_h)
     return MeanCommitment(near, near, 0, False, sketched(whole))
+
+
+def cyclic():
+    return _CyclicCommitment(problem_of([50, 50], CHEAP, storage=[STORE]), [0])
 
 
 def cost(model, instead=None):
@@ -173,6 +180,25 @@ FAMILIES = {
     "limit_unit_reserve": (1000 + 45 * 100, lambda: reserve(CHEAP | {"p_max_mw": 120, "ramp_up_mw_per_h": 30})),
     "limit_resting_reserve": (1000 + 40 * 100, lambda: reserve(CHEAP, FAST | {"no_load_cost_per_h": 9000})),
     "limit_store_reserve": (900 + 40 * 100, lambda: reserve(CHEAP, storage=[STORE])),
+    "share_the_ramp": (  # of A's ramp of 30 MW, the reserve takes 20
+        600 + 20 * 50,
+        lambda: cost(plain([80], RISING, DEAR, reserves=[OF_A | {"shares_ramp": True}])),
+    ),
+    "keep_to_the_regulating_range": (
+        500 + 30 * 50,
+        lambda: cost(plain([80], CHEAP | {"regulating_mw": [10, 70]}, DEAR, reserves=[OF_A | {"regulation": True}])),
+    ),
+    "keep_the_ceiling": (
+        4,
+        lambda: most(
+            plain([50, 50], CHEAP, storage=[STORE | {"initial_mwh": 0, "max_mwh": [4, 10]}]),
+            lambda model: model.path[0].charge[0] - model.path[0].discharge[0],
+        ),
+    ),
+    "close_the_cycle": (
+        0,
+        lambda: most(cyclic(), lambda model: model.stores[0].least_energy[-1] - model.stores[0].initial),
+    ),
     "hold_reserve": (1000 + 70, lambda: cost(plain([100], CHEAP, SPARE, reserve_mw=30))),
     "deliver_reserve_in_time": (
         500 + 70,

@@ -105,10 +105,11 @@ def test_a_price_for_each_mwh_is_no_energy(tmp_path):
     assert cosim.build(hours=2, units=[unit], loads=[{"mw": 1}]).spec.units[0].cost_per_mwh == [30, 30]
 
 
-def test_only_a_reading_just_under_zero_is_taken_as_zero(read):
-    scenario = read(["time,load", f"{FIRST},-2", f"{SECOND},100"])
-    assert load_mw(scenario) == [0, 100] and "is taken as 0, in row 2" in scenario.warnings[0]
-    assert "-999, below 0" in problems(lambda: read(["time,load", f"{FIRST},-999", f"{SECOND},100"]))
+def test_only_a_plants_reading_just_under_zero_is_taken_as_zero(read, tmp_path):
+    assert "-2, below 0" in problems(lambda: read(["time,load", f"{FIRST},-2", f"{SECOND},100"]))
+    wind = {"name": "W", "forecast_mw": {"file": tmp_path / "s.csv", "column": "load"}}
+    scenario = cosim.build(start="2025-01-06", hours=2, units=[DEAR], loads=[{"mw": 5}], renewables=[wind])
+    assert scenario.spec.renewables[0].forecast_mw == [0, 100] and "is taken as 0, in row 2" in scenario.warnings[0]
 
 
 def test_one_row_for_each_zone(read):

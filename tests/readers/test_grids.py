@@ -92,7 +92,7 @@ def test_what_cannot_be_modelled_is_named():
     net = networks.case5()
     pp.create_svc(net, 1, 1, -10, 1.0, 145, name="big SVC")
     assert cosim.build(net=net).warnings == [
-        "The table svc is not modelled, so dispatch goes on without these: big SVC."
+        "The table svc is not modelled, so it has no effect on the dispatch: big SVC."
     ]
     pp.create_tcsc(net, 0, 1, 1, -10, 5, 145, name="series device")
     assert "series device" in problems(lambda: cosim.build(net=net))
@@ -152,7 +152,8 @@ def test_a_pypsa_folder(tmp_path):
     }
     for name, text in files.items():
         (tmp_path / f"{name}.csv").write_text(text)
-    scenario = cosim.build(grid={"file": tmp_path})
+    assert "set grid.ignore: [processes]" in problems(lambda: cosim.build(grid={"file": tmp_path}))
+    scenario = cosim.build(grid={"file": tmp_path, "ignore": ["processes"]})
     assert run(scenario).summary["total_cost"] == pytest.approx(100 + 1000 + 600 + 1500)
     assert any("hydrogen" in line for line in scenario.assumptions)
 

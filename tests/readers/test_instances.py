@@ -1,15 +1,13 @@
-"""Synthetic instances in the formats of UnitCommitment.jl, Egret and Prescient, with costs worked out on paper."""
+"""Synthetic instances in the formats of UnitCommitment.jl and Egret, with costs worked out on paper."""
 
 import copy
 import gzip
 import json
-import re
-import shutil
 
 import pytest
 
 import cosim
-from support import ROOT, column, problems, run
+from support import column, data_folder, problems, run
 
 EXACT = {"name": "deterministic", "mip_gap": 0}
 
@@ -81,7 +79,7 @@ EGRET = {
 
 @pytest.fixture
 def read(tmp_path):
-    def scenario(document, changes=None, **sections):
+    def scenario(document, changes=None, ignore=(), **sections):
         document = json.loads(json.dumps(document))
         for path, value in (changes or {}).items():
             *parents, key = path.split(">")
@@ -90,7 +88,9 @@ def read(tmp_path):
                 owner = owner.setdefault(parent, {})
             owner[key] = copy.deepcopy(value)
         (tmp_path / "instance.json.gz").write_bytes(gzip.compress(json.dumps(document).encode()))
-        return cosim.build(**{"grid": {"file": tmp_path / "instance.json.gz"}, "operator": EXACT} | sections)
+        return cosim.build(
+            **{"grid": {"file": tmp_path / "instance.json.gz", "ignore": list(ignore)}, "operator": EXACT} | sections
+        )
 
     return scenario
 
@@ -100,9 +100,7 @@ def read(tmp_path):
 def test_the_instance_costs_what_it_should(document, operator, read):
     scenario = read(document, operator=operator)
     assert run(scenario).summary["total_cost"] == pytest.approx(COST)
-    assert [line.partition(" is not modelled")[0] for line in scenario.warnings] == [
-        "The ramp that reserve shares with the change of output"
-    ]
+    assert scenario.warnings == []
 
 
 def test_version_0_2_with_a_load_that_stops_at_a_price_and_no_lines(read):
@@ -124,10 +122,10 @@ def test_version_0_5_has_branches_with_an_impedance(read):
     branches = {"l1": limits | {"Susceptance (p.u.)": 10}}
     branches["l2"] = limits | {"Resistance (p.u.)": 0.04, "Reactance (p.u.)": 0.02, "Phase shift (rad)": 0.1}
     changes = {"Transmission lines": None, "Branches": branches, "Contingencies>c1": {"Affected branches": ["l1"]}}
-    scenario = read(JL, changes | {"Parameters>Base MVA": 100, "Buses>b2>Load (MVAr)": 9})
+    scenario = read(JL, changes | {"Parameters>Base MVA": 100, "Buses>b2>Load (MVAr)": 9}, ["branches.phase_shift"])
     assert [line.x_pu for line in scenario.spec.grid.lines] == pytest.approx([0.1, 0.1])
     assert run(scenario).summary["total_cost"] == pytest.approx(COST)
-    assert [line.partition(" is not modelled")[0] for line in scenario.warnings][1:] == ["Branches.Phase shift (rad)"]
+    assert [line.partition(" is not modelled")[0] for line in scenario.warnings] == ["Branches.Phase shift (rad)"]
 
 
 def test_stores_and_hours_off(read):
@@ -145,98 +143,101 @@ def test_stores_and_hours_off(read):
         assert results.summary["total_cost"] == pytest.approx(700 + 100 + 2 * 100 + 80 * 40 + 20)
 
 
+ON_L1 = {"Branches": {"l1": 1}, "Net flow upper limit (MW)": 25}
+SUPPLY = {"fuel_supply_type": "instantaneous", "fuel_available": series(1e100, 250)}
+LESS_COAL = COST + 10 * (40 - 20)  # coal gives 50 MW in hour 2
+NO_RESERVE = {"Reserves>r1>Amount (MW)": 0}
+
+
 @pytest.mark.parametrize(
-    ("document", "path", "value", "named"),
+    ("document", "changes", "cost"),
     [
-        (JL, "Generators>coal>Must run?", [True, False], "must be on in some hours only"),
-        (JL, "Generators>coal>Production cost curve ($)", [200, 500, [1500, 1600]], "bent cost curve"),
-        (JL, "Generators>coal>Emissions", 3, "Generators.Emissions"),
-        (JL, "Reserves>flex", {"Type": "flexiramp", "Amount (MW)": 5}, "of the type flexiramp"),
-        (JL, "Contingencies>c2", {"Affected units": ["coal"]}, "The loss of a unit"),
-        (JL, "Transmission lines>l1>Normal flow limit (MW)", [40, 50], "its lowest holds"),
-        (JL, "Interfaces", {"i": {}}, "Interfaces is not modelled"),
-        (EGRET, "elements>interface>i", {"lines": ["l1"]}, "An interface"),
-        (EGRET, "elements>area>A", {"regulation_up_requirement": 5}, "area.regulation_up_requirement"),
-        (EGRET, "system>spinning_reserve_requirement", series(5, 5), "spinning_reserve_requirement"),
-        (EGRET, "elements>generator>coal>startup_curve", [5, 10], "generator.startup_curve"),
-        (EGRET, "elements>hydro>h", {"bus": "b1"}, "hydro is not modelled"),
+        (JL, {"Interfaces>i": ON_L1} | NO_RESERVE, LESS_COAL),
+        (JL, {"Transmission lines>l2>Normal flow limit (MW)": [40, 25]} | NO_RESERVE, LESS_COAL),
+        (JL, {"Generators>coal>Production cost curve ($)": [200, 500, [1500, 2000]]}, COST + 10 * 10),
+        (
+            JL,
+            {"Generators>gas>Must run?": [True, False]} | NO_RESERVE,
+            COST - 100 + 900 - 200,
+        ),  # hot, and a ramp under 50
+        (
+            EGRET,
+            {
+                "elements>interface>i": {"lines": ["l1"], "line_orientation": [1], "maximum_limit": 25},
+                "system>reserve_requirement": 0,
+            },
+            LESS_COAL,
+        ),
+        (
+            EGRET,
+            {
+                "elements>fuel_supply>pit": SUPPLY,
+                "elements>generator>coal>fuel_supply": "pit",
+                "system>reserve_requirement": 0,
+            },
+            LESS_COAL,
+        ),
+        (EGRET, {"elements>generator>coal>fuel_cost": series(2, 3)}, COST + 350),
+        (EGRET, {"elements>generator>gas>fixed_commitment": series(1, None)}, COST - 100 + 500 - 100),
+        (
+            EGRET,
+            {"elements>generator>gas>initial_status": 0.5, "elements>generator>gas>initial_p_output": 4},
+            COST - 200 + 500 - 100,
+        ),
     ],
 )
-def test_what_is_not_modelled_is_named(document, path, value, named, read):
-    assert any(named in line for line in read(document, {path: value}).warnings)
+def test_what_the_file_says_is_modelled(document, changes, cost, read):
+    scenario = read(document, changes)
+    assert run(scenario).summary["total_cost"] == pytest.approx(cost) and scenario.warnings == []
+
+
+def test_steps_of_half_an_hour(read):
+    """Coal alone follows the load."""
+    halves = {"Parameters>Time step (min)": 30, "Parameters>Time horizon (h)": 1, "Buses>b2>Load (MW)": [50, 60]}
+    results = run(read(JL, halves | NO_RESERVE | {"Generators": {"coal": JL["Generators"]["coal"]}}))
+    assert results["unit_steps"].mw.tolist() == pytest.approx([50, 60])
+
+
+@pytest.mark.parametrize(
+    ("document", "path", "value", "key"),
+    [
+        (JL, "Generators>coal>Emissions", 3, "generators.emissions"),
+        (JL, "Reserves>flex", {"Type": "flexiramp", "Amount (MW)": 5}, "flexiramp"),
+        (JL, "Contingencies>c2", {"Affected units": ["coal"]}, "contingencies"),
+        (EGRET, "elements>generator>coal>startup_curve", [5, 10], "startup_curves"),
+        (EGRET, "elements>generator>coal>aux_fuel_capable", True, "dual_fuel"),
+    ],
+)
+def test_what_is_not_modelled_stops_the_run_until_it_is_ignored(document, path, value, key, read):
+    assert problems(lambda: read(document, {path: value})).endswith(f"set grid.ignore: [{key}]")
+    assert "is not modelled, so" in read(document, {path: value}, [key]).warnings[0]
+
+
+def test_what_egret_does_not_read_either_is_only_named(read):
+    assert "hydro is not modelled" in read(EGRET, {"elements>hydro>h": {"bus": "b1"}}).warnings[0]
+
+
+@pytest.mark.parametrize("name", ["2", "8", "9", "12", "tc_3", "tc_5", "tc_6", "tc_9", "tc_10", "tc_11"])
+def test_egrets_own_instances_cost_what_it_published(name):
+    """benchmarks/home_tools.py has all 23, of which the others take longer or stop."""
+    path = data_folder("peers") / "egret" / f"tiny_uc_{name}.json"
+    published = json.loads(path.with_stem(f"{path.stem}_results").read_text())["system"]["total_cost"]
+    results = run(cosim.build(grid={"file": path}, operator={"name": "deterministic", "mip_gap": 5e-4}))
+    assert results.summary["total_cost"] == pytest.approx(published, rel=1e-3)
 
 
 @pytest.mark.parametrize(
     ("document", "path", "value", "said"),
     [
-        (JL, "Parameters>Time step (min)", 15, "steps of 15 minutes"),
+        (JL, "Parameters>Time step (min)", 15, "with 2 values for 8 steps"),
         (JL, "Buses>b2>Load (MW)", [70], "Buses b2: Load (MW) is [70], with 1 values for 2 hours"),
         (JL, "Generators>coal>Initial status (h)", "5", "coal: Initial status (h) is 5, but should be one finite"),
         (JL, "Generators>coal>Bus", None, "Generators coal: Bus is missing"),
         (JL, "Generators>coal>Bus", "b9", "unit coal is at bus b9"),
-        (JL, "Contingencies>c1>Affected lines", ["l9"], "names l9"),
+        (JL, "Contingencies>c1>Affected lines", ["l9"], "there is no line l9"),
         (EGRET, "elements>generator>coal>p_max", "big", "generator coal: p_max is big, but should hold numbers"),
         (EGRET, "elements>generator>gas>p_cost", 5, "in a form that its format does not allow"),
     ],
 )
 def test_bad_instances(document, path, value, said, read):
     assert said in problems(lambda: read(document, {path: value}))
-
-
-def test_a_prescient_folder_with_its_initial_state_stamps_and_own_types(tmp_path):
-    """The unit gave 20 MW and can rise by 30, so 10 MW of hour 1 are shed."""
-    folder = shutil.copytree(ROOT / "tests" / "cases" / "downloads" / "rts_layout_in_one_folder", tmp_path / "grid")
-    generators = folder / "gen.csv"
-    generators.write_text(generators.read_text().replace("A,1,CT,G,100,20,1,1,10,", "A,1,GEO,G,100,20,1,1,0.5,"))
-    (folder / "initial_status.csv").write_text("A\n24\n20\n")
-    stamps = [f"2025-01-06 0{hour}:{minute}" for hour in (0, 1) for minute in ("00", "30")]
-    rows = (f"{stamp},{mw}" for stamp, mw in zip(stamps, (50, 70, 80, 80), strict=True))
-    (folder / "load.csv").write_text("\n".join(["DateTime,1", *rows]))
-    with (folder / "timeseries_pointers.csv").open("a") as file:
-        file.write("DAY_AHEAD,Generator,A,PMax MW,derating.csv\n")
-    scenario = cosim.build(start="2025-01-06", hours=2, grid={"file": folder}, uncertainty={"deviation": 0})
-    assert column(run(scenario), "units", "A", "mw") == pytest.approx([50, 80])
-    assert "PMax MW of A" in scenario.warnings[0]
-
-
-def _prescient(tmp_path, edit, names):
-    folder = shutil.copytree(ROOT / "tests" / "cases" / "downloads" / "rts_layout_in_one_folder", tmp_path / "grid")
-    for path in folder.glob(names):
-        path.write_text(edit(path.read_text()))
-    return cosim.build(start="2025-01-06", hours=2, grid={"file": folder}, uncertainty={"deviation": 0})
-
-
-def test_a_prescient_folder_that_a_german_spreadsheet_has_saved(tmp_path):
-    def saved(text):
-        return re.sub(r"(?<=\d)\.(?=\d)", ",", text.replace(",", ";").replace(";60", ";60.5")) + ";;;;\n"
-
-    spec = _prescient(tmp_path, saved, "*.csv").spec
-    assert (spec.grid.lines[0].x_pu, spec.units[0].bus, spec.loads[0].mw) == (0.05, "1", [60.5, 80])
-
-
-@pytest.mark.parametrize(
-    ("name", "old", "new", "said"),
-    [
-        ("gen.csv", "G,100", "G,100 MW", "gen.csv, row 2: PMax MW is '100 MW', which is not a number"),
-        ("gen.csv", "PMin MW", "Least", "gen.csv has no column PMin MW"),
-        ("branch.csv", "0.05", "", "branch.csv, row 2: X is empty"),
-        ("load.csv", ",80", ",eighty", "load.csv, row 3: 1 is 'eighty', not a number"),
-        ("load.csv", "Period,1", "Period,east", "load.csv has no column 1"),
-        ("load.csv", "2025,1,6,2", "2025,13,6,2", "load.csv has a date or a period that cannot be read"),
-    ],
-)
-def test_a_fault_in_a_prescient_folder_is_named(name, old, new, said, tmp_path):
-    assert said in problems(lambda: _prescient(tmp_path, lambda text: text.replace(old, new), name))
-
-
-def test_pypsa_names_each_kind_on_its_own(tmp_path):
-    source = ROOT / "tests" / "cases" / "downloads" / "pypsa_line_and_transformer_named_alike"
-    folder = shutil.copytree(source, tmp_path / "grid")
-    (folder / "links.csv").write_text("name,bus0,bus1,p_nom\n1,a,c,5\n")
-    (folder / "lines.csv").write_text("name,bus0,bus1,x,s_nom,num_parallel\n1,a,b,10,500,2\n")
-    (folder / "storage_units.csv").write_text("name,bus,p_nom\nS,a,5\n")
-    (folder / "stores.csv").write_text("name,bus,e_nom\nS,a,5\n")
-    spec = cosim.build(hours=1, grid={"file": folder}).spec
-    names = [item.name for item in (*spec.grid.lines, *spec.grid.dc_lines, *spec.storage)]
-    assert names == ["1", "transformer 1", "link 1", "S", "store S"]
-    assert spec.grid.lines[0].circuits == 2

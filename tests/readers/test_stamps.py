@@ -159,4 +159,4 @@ def test_units_and_totals_are_skipped_with_a_note(tmp_path):
     found = scenario(tmp_path, "time", labels, None, 2, ["[MW]", 4, 6, 10])
     assert found.actual[:, 0].tolist() == [4, 6]
     assert "row 2 holds units" in found.assumptions[0] and "row 5, Total" in found.assumptions[1]
-    assert "factor: 0.001" in problems(lambda: scenario(tmp_path, "time", labels, None, 2, ["kW", 4, 6, 10]))
+    assert scenario(tmp_path, "time", labels, None, 2, ["kW", 4, 6, 10]).actual[:, 0].tolist() == [0.004, 0.006]

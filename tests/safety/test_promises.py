@@ -8,6 +8,7 @@ from random_systems import (
     random_guarded_system,
     random_hydro_system,
     random_system,
+    random_system_from_a_peer,
     random_system_in_steps,
     random_system_with_a_large_set,
     random_system_with_limits,
@@ -64,5 +65,11 @@ def test_random_systems_with_limits_keep_every_promise(seeds):
 
 def test_random_systems_with_large_sets_keep_every_promise():
     found = {seed: broken_promises(random_system_with_a_large_set(seed), traces=2) for seed in range(3)}
+    assert {seed: broken for seed, (broken, _) in found.items() if broken} == {}
+    assert sum(hours for _, hours in found.values()) >= 10
+
+
+def test_random_systems_with_what_peers_files_hold_keep_every_promise():
+    found = {seed: broken_promises(random_system_from_a_peer(seed), traces=2) for seed in range(3)}
     assert {seed: broken for seed, (broken, _) in found.items() if broken} == {}
     assert sum(hours for _, hours in found.values()) >= 10

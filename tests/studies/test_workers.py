@@ -3,6 +3,7 @@
 import json
 import os
 import shutil
+import socket
 import subprocess
 import sys
 import time
@@ -14,7 +15,7 @@ import pytest
 
 import cosim
 from cosim.cli.output import cores
-from support import CHEAP, DEAR, THREE_BUS, same_tables
+from support import CHEAP, DEAR, THREE_BUS, problems, same_tables
 
 BAD = Path(__file__).with_name("bad_operators.py")
 
@@ -105,3 +106,16 @@ def test_segments_on_a_cluster_that_loses_a_worker_agree_with_a_local_run(cluste
 
     remote = cosim.run(case, scheduler=address, progress=kill_midway)
     assert workers[0].wait(5) != 0 and same_tables(remote, cosim.run(case))
+
+
+@pytest.mark.parametrize(("protocol", "listens"), [("tcp", False), ("tls", False), ("tcp", True)])
+def test_a_scheduler_that_cannot_be_reached_gets_a_message(protocol, listens, monkeypatch):
+    """The port is closed, or has a program that never answers."""
+    monkeypatch.setattr("cosim.studies.workers.processes.CONNECT_SECONDS", 0.3)
+    with socket.socket() as port:
+        port.bind(("127.0.0.1", 0))
+        if listens:
+            port.listen()
+        address = f"{protocol}://127.0.0.1:{port.getsockname()[1]}"
+        said = problems(lambda: cosim.validate(cosim.load(THREE_BUS), 2, scheduler=address))
+    assert said.startswith(f"No Dask scheduler answers at {address} (")

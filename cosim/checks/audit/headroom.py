@@ -35,6 +35,18 @@ class Headroom:
         find_room = _unit_headroom_mw if kind == "unit" else _store_headroom_mw
         return find_room(self._run, in_hour(item, hour), rows, hour, direction)
 
+    def ramp_left_mw(self, name: str, hour: int, direction: str) -> float:
+        """How much further a running unit could have ramped into this hour or step."""
+        unit, rows = self._providers["unit", name]
+        place, ramp_mw = self._run.place(hour), self._run.step_h * unit.get(f"ramp_{direction}_mw_per_h", math.inf)
+        was_on = rows[place - 1]["on"] == "1" if place else unit["initial_h"] > 0
+        was_mw = float(rows[place - 1]["mw"]) if place else unit.get("initial_mw")
+        if not was_on and direction == "up" and ramp_mw < math.inf:
+            return float(unit["startup_limit_mw"]) - self.output_mw(name, hour)
+        if not was_on or was_mw is None:
+            return math.inf
+        return float(ramp_mw - (self.output_mw(name, hour) - was_mw) * (1 if direction == "up" else -1))
+
     def from_rest_mw(self, name: str, hour: int, minutes: float) -> float:
         """What a unit that is off gives so long after a call."""
         run = self._run

@@ -38,7 +38,7 @@ class _Terms:
         for unit in self._run.scenario["units"]:
             if limit.get("co2") == "all" or unit["name"] in limit.get("co2", ()):
                 found["co2", unit["name"]] = 1
-            if "fuel" in limit and unit.get("fuel") == limit["fuel"]:
+            if "fuel" in unit and unit["fuel"] in np.ravel(limit.get("fuel", [])).tolist():
                 found["fuel", unit["name"]] = 1
         return found
 

@@ -111,14 +111,14 @@ def _link_faults(run: RunFiles, ledger: Ledger, link: Item, rows: list[Item]) ->
             low = high = 0
         if outside(flow, min(low, 0), max(high, 0)):
             yield f"{where}: flow_mw is {flow:g}, past its limits {low:g} to {high:g}"
-        elif flow < -AUDIT_MW and (link.get("efficiency", 1) != 1 or link.get("cost_per_mwh")):
+        elif flow < -AUDIT_MW and (now.get("efficiency", 1) != 1 or now.get("cost_per_mwh")):
             yield f"{where}: flow_mw is {flow:g}, so it gains what it should lose, or earns what it should cost"
         elif low > 0 or high < 0:
             ledger.violations[hour, "link_schedule", link["name"]] = max(low - flow, flow - high)
-        yield from ledger.book_cost(where, row, run.step_h * link.get("cost_per_mwh", 0) * flow)
+        yield from ledger.book_cost(where, row, run.step_h * now.get("cost_per_mwh", 0) * flow)
 
         ledger.inject(hour, link["from_bus"], -flow)
-        ledger.inject(hour, link["to_bus"], flow * link.get("efficiency", 1))
+        ledger.inject(hour, link["to_bus"], flow * now.get("efficiency", 1))
 
 
 def _both_ways_faults(run: RunFiles, back: Item, rows: dict[str, list[Item]]) -> Faults:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from cosim.checks.audit.ledger import CELL_ROUND_OFF, MONEY, Totals
-from cosim.checks.files import Faults, RunFiles, differs
+from cosim.checks.files import Faults, RunFiles, differs, value_in
 from cosim.checks.rows import Item
 
 SELLERS = (("units", "unit", "mw"), ("storage", "storage", "discharge_mw"), ("renewables", "renewable", "used_mw"))
@@ -62,7 +62,8 @@ def _lines(run: RunFiles, buses: dict[str, list[Item]]) -> Iterator[_Position]:
     rows = run.by_element("lines", "line", [line["name"] for line in lines])
     for line in lines:
         for row, there, here in zip(rows[line["name"]], buses[line["to_bus"]], buses[line["from_bus"]], strict=True):
-            yield _Position(line["name"], row, float(row["flow_mw"]), [(line.get("efficiency", 1), there), (-1, here)])
+            efficiency = value_in(line.get("efficiency", 1), int(row["hour"]))
+            yield _Position(line["name"], row, float(row["flow_mw"]), [(efficiency, there), (-1, here)])
 
 
 class _Check:

@@ -43,7 +43,7 @@ def could_give_mw(run: RunFiles, unit: Item, step: int) -> float:
     now, hour = in_hour(unit, step), run.hour_of(step)
     planned = [event for event in run.scenario["events"] if event["outage"] == unit["name"] and event["planned"]]
     is_out = any(0 <= hour - event["hour"] < event.get("duration_h", math.inf) for event in planned)
-    return 0.0 if is_out else float(now["p_max_mw"])
+    return 0.0 if is_out or now.get("must_rest") else float(now["p_max_mw"])
 
 
 def book_quotas(run: RunFiles, ledger: Ledger, unit: Item, rows: list[Item]) -> None:

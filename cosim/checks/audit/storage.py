@@ -28,6 +28,8 @@ def storage_faults(run: RunFiles, ledger: Ledger) -> Faults:
                 ledger.violations[hour, "final_energy", name] = store["final_mwh"] - energy
             if "floor_mwh" in now and hour % run.per_hour == 0:
                 ledger.violations[hour, "min_energy", name] = now["floor_mwh"] - energy
+            if "max_mwh" in now and hour % run.per_hour == 0:
+                ledger.violations[hour, "max_energy", name] = energy - now["max_mwh"]
             ledger.inject(hour, store["bus"], discharge - charge)
             before_mwh = energy
         ledger.ends["storage", name] = {"before_mwh": before_mwh}

@@ -69,7 +69,7 @@ class _Check:
             if kind == "dc_line":
                 link = self._links[name]
                 added_mw[bus[link["from_bus"]]] -= mw
-                added_mw[bus[link["to_bus"]]] += mw * link.get("efficiency", 1)
+                added_mw[bus[link["to_bus"]]] += mw * value_in(link.get("efficiency", 1), hour)
             else:
                 added_mw[bus[self.headroom.item(kind, name)["bus"]]] += mw
         replaced_mw = float(added_mw.sum())

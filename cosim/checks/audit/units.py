@@ -109,6 +109,8 @@ def _commitment_faults(now: _Moment, always_runs: bool) -> Faults:
         yield f"it starts after {hours_off:g} h, under its min_down_h {unit['min_down_h']}"
     if unit["must_run"] and off_by_choice and not is_excused:
         yield "it is off, but is must_run"
+    if on and unit.get("must_rest"):
+        yield "it is on, but must rest"
 
 
 def _cost(now: _Moment, step_h: float) -> float:
@@ -117,6 +119,10 @@ def _cost(now: _Moment, step_h: float) -> float:
     if not on:
         stops = clock_h > 0 and not in_outage
         return float(unit.get("shutdown_cost", 0)) if stops else 0.0
-    running = unit.get("cost_per_mwh", 0) * mw + on_curve(unit.get("cost_curve"), mw) + unit["no_load_cost_per_h"]
+    running = (
+        unit.get("cost_per_mwh", 0) * mw
+        + on_curve(unit.get("cost_curve") or unit.get("cost_curves"), mw)
+        + unit["no_load_cost_per_h"]
+    )
     starting = of_a_start(unit.get("startup_costs", [[0, unit["startup_cost"]]]), hours_off=-clock_h)
     return float(step_h * running + starting)

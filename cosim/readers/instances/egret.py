@@ -3,15 +3,22 @@
 from datetime import datetime
 from pathlib import Path
 
+import numpy as np
+
 from cosim.errors import InputError
 from cosim.readers.instances import egret_units, parts
+from cosim.readers.instances.egret_reserves import add_reserves
 from cosim.readers.instances.entries import Entry, Instance
-from cosim.readers.source import Item, Source
+from cosim.readers.source import Item, Source, label, steady_or_list
 
+USUAL_MISMATCH_COST = 1e6
 HARMLESS = (
     "name description id reference_bus.* area zone owner base_kv matpower_bustype v_(min|max) v[mag] q_.* [pq]_?g "
     "[pq][lft] mbase power_factor unit_type bus_name bs shunt_type rating_short_term branch_type "
-    "agc_.* p_m(in|ax)_agc ramp_(agc|q) "
+    "ramp_q lazy failure_rate future_status initial_p_min transmission_flow_violation_cost "
+    "interface_flow_violation_cost q_load_mismatch_cost reserve_ramping_constraints "
+    # Of services that nothing requires, and of a second fuel:
+    "agc_.* p_m(in|ax)_agc ramp_agc fixed_regulation (non_)?spinning_(capacity|cost) supplemental_.* aux_fuel.* "
     "initial_(q_output|charge_rate|discharge_rate|status) fuel_cost fuel "
     # The results of a solve:
     "total_cost commitment.* production_cost headroom lmp .*_price .*_violation .*_shortfall .*_supplied rg "
@@ -33,8 +40,7 @@ def _read_system(instance: Instance, start: datetime | None) -> Entry:
     if first:
         source.defaults["start"] = first
     source.grid["base_mva"] = system.get("baseMVA", 100)
-    mismatch = system.steady("load_mismatch_cost", parts.NO_SLACK)
-    source.defaults |= {"penalties.shed_per_mwh": mismatch, "penalties.surplus_per_mwh": mismatch}
+    parts.set_penalties(source, system.steady("load_mismatch_cost", USUAL_MISMATCH_COST))
     return system
 
 
@@ -50,48 +56,56 @@ def _in_service(source: Source, elements: Entry, kind: str) -> list[Entry]:
 
 
 def _add_loads(source: Source, elements: Entry) -> None:
+    every_min = 60 // elements.instance.per_hour
     for entry in _in_service(source, elements, "load"):
-        bus, mw = entry.get("bus"), entry.series("p_load")
+        bus = entry.get("bus")
         if entry.has("p_price"):
-            parts.add_priced_load(source, entry.name, bus, mw, entry.series("p_price"))
+            parts.add_priced_load(source, entry.name, bus, entry.series("p_load"), entry.series("p_price"))
         else:
-            source.add_load(entry.name, bus["values"] if isinstance(bus, dict) else {bus: 1}, mw)
+            shares = bus["values"] if isinstance(bus, dict) else {bus: 1}
+            source.add_load(entry.name, shares, entry.steps("p_load"), every_min)
     for entry in _in_service(source, elements, "shunt"):
-        bus, mw = entry.get("bus"), entry.series("gs", 0)
+        bus, mw = entry.get("bus"), entry.steps("gs", 0)
         if mw.any():
-            source.add_load(f"shunt {entry.name}", {bus: 1}, mw)
+            source.add_load(f"shunt {entry.name}", {bus: 1}, mw, every_min)
 
 
-def _add_generators(source: Source, elements: Entry) -> list[str]:
-    """Returns the names of the thermal units."""
-    thermal = []
+def _add_generators(source: Source, elements: Entry) -> tuple[list[tuple[Entry, Item]], dict[str, list[Item]]]:
+    """Returns the thermal units, and what each generator has become."""
+    thermal, made_of = [], dict[str, list[Item]]()
+    fuels = egret_units.Fuels(source, _in_service(source, elements, "fuel_supply"))
     for entry in _in_service(source, elements, "generator"):
         kind = entry.get("generator_type", "thermal")
-        if kind == "thermal":
-            if parts.add_thermal(source, egret_units.thermal_unit(source, entry)):
-                thermal.append(entry.name)
-        elif kind in ("renewable", "virtual"):
-            egret_units.add_renewable(source, entry)
-        else:
+        if kind in ("renewable", "virtual"):
+            element = {"name": entry.name, "bus": entry.get("bus"), "fuel": label(entry.get("fuel", None))}
+            data = entry.steps("p_max"), entry.series("p_cost", 0)
+            made_of[entry.name] = parts.add_uncommitted(entry, element, ("p_min", "p_max"), *data)
+        elif kind != "thermal":
             raise entry.fault("generator_type", "but should be thermal, renewable or virtual. Mend it.")
-    return thermal
+        elif parts.add_unit(source, unit := egret_units.thermal_unit(entry, fuels)):
+            thermal.append((entry, unit))
+            made_of[entry.name] = [unit]
+    fuels.add_limits()
+    return thermal, made_of
 
 
-def _ends(source: Source, entry: Entry) -> Item:
-    parts.add_outages(source, entry.name, entry.by_hour("planned_outage", entry.get("planned_outage", False)))
-    return {"name": entry.name, "from_bus": entry.get("from_bus"), "to_bus": entry.get("to_bus")}
+def _add_branch(source: Source, entry: Entry, section: str, keys: Item) -> Item:
+    branch = {"name": entry.name, "from_bus": entry.get("from_bus"), "to_bus": entry.get("to_bus")} | keys
+    source.grid[section].append(branch)
+    source.add_outages(branch, entry.by_hour("planned_outage", entry.get("planned_outage", False)))
+    return branch
 
 
-def _line(source: Source, entry: Entry) -> Item:
+def _line(entry: Entry) -> Item:
     """A rating of 0 is unlimited, and so is an angle of 90 degrees or more."""
-    line = _ends(source, entry) | {
+    line = {
         "x_pu": entry.get("reactance"),
         "r_pu": entry.get("resistance", 0),
         "b_pu": entry.get("charging_susceptance", 0),
         "tap": entry.get("transformer_tap_ratio", 1) or 1,
         "shift_deg": entry.get("transformer_phase_shift", 0),
-        "limit_mw": entry.limit("rating_long_term") or None,
-        "emergency_mw": entry.limit("rating_emergency") or None,
+        "limit_mw": entry.bound("rating_long_term") or None,
+        "emergency_mw": entry.bound("rating_emergency") or None,
         "in_service": bool(entry.steady("in_service", True, "highest")),
     }
     for end in ("min", "max"):
@@ -100,32 +114,63 @@ def _line(source: Source, entry: Entry) -> Item:
     return line
 
 
+def _penalty(entry: Entry) -> float:
+    """Without one of its own, a limit is hard."""
+    return entry.steady("violation_penalty", parts.hard_price(entry.instance.source))
+
+
+def _add_sum(entry: Entry, key: str, terms: list[tuple[Item, float]], least: str, most: str) -> None:
+    bounds = {"min": entry.bound(least, -1), "max": entry.bound(most), "penalty": _penalty(entry)}
+    if bounds["penalty"] > 0:  # else Egret has no limit
+        entry.instance.source.add_limit(entry.name, key, terms, **bounds)
+
+
 def _add_network(source: Source, elements: Entry, system: Entry) -> None:
-    """By default, a flow past its limit costs as much as a mismatch, and one after a loss half of that."""
-    mismatch = source.defaults["penalties.shed_per_mwh"]
-    usual_penalty = system.steady("transmission_flow_violation_cost", mismatch)
-    penalties = {}
-    for entry in elements.elements("branch"):
-        line = _line(source, entry)
-        source.grid["lines"].append(line)
-        penalty = entry.steady("violation_penalty", usual_penalty)
-        if line["limit_mw"]:
-            penalties[entry.name] = penalty
-    parts.set_line_penalty(source, "overload_per_mwh", penalties)
+    branches = [
+        (_add_branch(source, entry, "lines", _line(entry)), _penalty(entry)) for entry in elements.elements("branch")
+    ]
+    parts.set_line_penalties(source, branches)
     for entry in _in_service(source, elements, "dc_branch"):
-        limit_mw = entry.limit("rating_long_term") or source.unlimited_mw()
-        source.grid["dc_lines"].append(_ends(source, entry) | {"limit_mw": limit_mw})
+        mw = np.array(entry.bound("rating_long_term") or source.unlimited_mw())
+        hourly = {"min_mw": steady_or_list(-mw), "max_mw": steady_or_list(mw)} if mw.ndim else {}
+        _add_branch(source, entry, "dc_lines", {"limit_mw": float(mw.max())} | hourly)
+    lines = {line["name"]: line for line, _ in branches}
+    for entry in _in_service(source, elements, "interface"):
+        members = [parts.line_named(entry, "lines", name, lines) for name in entry.get("lines")]
+        terms = list(zip(members, entry.get("line_orientation"), strict=True))
+        _add_sum(entry, "flow", terms, "minimum_limit", "maximum_limit")
+    price = system.steady("contingency_flow_violation_cost", source.defaults["penalties.shed_per_mwh"] / 2)
     lost_lines = []
-    for entry in elements.elements("contingency"):
+    for entry in _in_service(source, elements, "contingency"):
         if isinstance(lost := entry.get("branch_contingency", None), str):
-            lost_lines.append(lost)
+            lost_lines.append(parts.line_named(entry, "branch_contingency", lost, lines))
         else:
-            source.leave_out([entry.name], "A contingency that is not the loss of one branch")
+            source.cannot_model("contingencies", [entry.name], "A contingency that is not the loss of one branch")
             entry.pass_over()
-    parts.set_contingencies(source, lost_lines)
-    security_penalty = system.steady("contingency_flow_violation_cost", mismatch / 2)
-    if lost_lines:
-        source.defaults["penalties.security_per_mwh"] = security_penalty
+        if entry.steady("violation_penalty", price) != price:
+            effect = "the system's holds"
+            source.cannot_model("contingency_penalties", [entry.name], "A penalty for one contingency", effect)
+    parts.set_contingencies(source, lost_lines, price)
+
+
+def _add_security_constraints(source: Source, elements: Entry, made_of: dict[str, list[Item]]) -> None:
+    """Sums of outputs. An element that is out of service adds nothing."""
+    known = {"generator": made_of, "storage": {store["name"]: [store] for store in source.storage}}
+    for entry in _in_service(source, elements, "security_constraint"):
+        factors = entry.get("coefs")
+        is_steady = factors["data_type"] == "coefs" and not any(
+            isinstance(factor, dict) for by_name in factors["values"].values() for factor in by_name.values()
+        )
+        if entry.get("security_constraint_type") != "pg" or not is_steady:
+            what = "A security constraint that is no steady sum of outputs"
+            source.cannot_model("security_constraints", [entry.name], what)
+            entry.pass_over()
+            continue
+        listed = [(kind, *term) for kind, by_name in factors["values"].items() for term in by_name.items()]
+        for name in (name for kind, name, _ in listed if name not in elements.get(kind, {})):
+            raise entry.fault("coefs", f"but there is no {name}. Mend it.")
+        terms = [(item, factor) for kind, name, factor in listed for item in known[kind].get(name, ())]
+        _add_sum(entry, "output", terms, "lower_bound", "upper_bound")
 
 
 def read_egret(path: Path, document: Item, start: datetime | None) -> Source:
@@ -134,16 +179,12 @@ def read_egret(path: Path, document: Item, start: datetime | None) -> Source:
     system = _read_system(instance, start)
     elements = instance.top.section("elements")
     source.grid["buses"] = [bus.name for bus in elements.elements("bus")]
+    thermal, made_of = _add_generators(source, elements)
     _add_loads(source, elements)
-    thermal = _add_generators(source, elements)
-    source.storage = [egret_units.store(source, entry) for entry in _in_service(source, elements, "storage")]
-    shortfall_price = system.steady("reserve_shortfall_cost", source.defaults["penalties.shed_per_mwh"] / 10)
-    parts.add_reserve(source, "reserve", system.series("reserve_requirement", 0), thermal, shortfall_price)
+    source.storage = [egret_units.store(entry) for entry in _in_service(source, elements, "storage")]
+    add_reserves(system, elements, thermal)
     _add_network(source, elements, system)
-    for kind in ("area", "zone"):  # any requirement that they have is then named
-        elements.elements(kind)
-    for kind, what in (("interface", "An interface"), ("fuel_supply", "A fuel supply")):
-        source.leave_out(elements.get(kind, {}), what)
-    source.tell_names_apart()
-    instance.name_what_was_not_read(HARMLESS)
-    return source
+    _add_security_constraints(source, elements, made_of)
+    for entry, key in instance.unread(HARMLESS):
+        source.name_unread([entry.name], entry.attribute(key))
+    return parts.finish(instance)

@@ -6,7 +6,7 @@ import numpy as np
 
 from cosim.errors import InputError
 from cosim.readers.columns import Columns
-from cosim.readers.instances.parts import NO_SLACK, add_profiled
+from cosim.readers.instances.parts import NO_SLACK, add_profiled, add_reserve, as_far_as_the_ramp
 from cosim.readers.source import Item, Source
 
 KEYS = {"time_periods", "demand", "reserves", "thermal_generators", "renewable_generators"}
@@ -51,15 +51,18 @@ def read_pglib_uc(path: Path, data: Item) -> Source:
             least, most = (np.array(renewable[f"power_output_{end}"], dtype=float) for end in ("minimum", "maximum"))
             add_profiled(source, {"name": name}, least, most, cost=np.zeros(1))
         source.defaults = {"hours": data["time_periods"], "operator.horizon_h": data["time_periods"]}
-        source.defaults |= {"reserve_mw": data["reserves"]}
+        source.defaults |= {"reserve_mw": 0.0}
+        reserve_mw = np.array(data["reserves"], dtype=float)
+        add_reserve(source, "reserve", reserve_mw, list(source.units), NO_SLACK / 2, **as_far_as_the_ramp(per_hour=1))
         held = [name for name, unit in data["thermal_generators"].items() if _ramp_binds_before_a_stop(unit)]
     except (KeyError, TypeError, ValueError, AttributeError) as error:
         raise InputError(
             f"{path} is not a whole pglib-uc instance: {error!r}. Compare it with the library's."
         ) from None
     source.defaults |= {f"penalties.{kind}_per_mwh": NO_SLACK for kind in ("shed", "surplus")}
-    source.leave_out(sorted(data.keys() - KEYS), "A key beyond pglib-uc's own")
+    source.name_unread(sorted(data.keys() - KEYS), "A key beyond pglib-uc's own")
     UNIT.check(source, "thermal_generators", data["thermal_generators"].items())
     RENEWABLE.check(source, "renewable_generators", data.get("renewable_generators", {}).items())
+    source.tell_names_apart()
     source.mention(held, "In the hour before a stop, these units' reserve is held to one ramp above their minimum")
     return source

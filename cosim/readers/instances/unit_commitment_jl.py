@@ -1,19 +1,27 @@
 """Instances in the JSON format of UnitCommitment.jl, versions 0.2 to 0.5."""
 
+import math
 from pathlib import Path
 
 import numpy as np
 
+from cosim.arrays import Floats
 from cosim.readers.instances import parts
 from cosim.readers.instances.entries import Entry, Instance
-from cosim.readers.instances.parts import steady_or_list
-from cosim.readers.source import Item, Source
+from cosim.readers.plant import initial_output_mw, limit_power, state_before, store_levels, with_orders
+from cosim.readers.source import Item, Source, steady_or_list
 
 HARMLESS = r"""SOURCE Version Scenario.(name|weight) Reactance.* Latitude Longitude
-Base.MVA Bus.type .*MVAr. .*voltage..p.u.. Shunt.susceptance.*"""
+Base.MVA Bus.type .*MVAr. .*voltage..p.u.. Shunt.susceptance.* Investment.cost.weight Max.number.of.parallel.circuits"""
 BALANCE_PENALTY, FLOW_PENALTY = 1000, 5000  # the format's defaults
 CURVE_MW, CURVE_COST = "Production cost curve (MW)", "Production cost curve ($)"
+FLOW_PRICE = "Flow limit penalty ($/MW)"
 OLD_RESERVE = "Spinning (MW)"  # version 0.2 has this one product
+
+
+def _price(entry: Entry, key: str, default: float) -> float:
+    """The format counts costs and ramps for each step."""
+    return entry.instance.per_hour * entry.steady(key, default)
 
 
 def _read_parameters(instance: Instance) -> Entry:
@@ -23,119 +31,118 @@ def _read_parameters(instance: Instance) -> Entry:
         hours = parameters.number("Time horizon (min)") / 60
     else:
         hours = parameters.number("Time (h)" if parameters.has("Time (h)") else "Time horizon (h)")
-    parts.set_hours(instance, hours, step_min)
-    penalty = parameters.steady("Power balance penalty ($/MW)", BALANCE_PENALTY)
-    instance.source.defaults |= {"penalties.shed_per_mwh": penalty, "penalties.surplus_per_mwh": penalty}
+    parts.set_hours(instance, 60 * hours / step_min, step_min)
+    parts.set_penalties(instance.source, _price(parameters, "Power balance penalty ($/MW)", BALANCE_PENALTY))
     return parameters
 
 
-def _thermal_unit(source: Source, entry: Entry) -> Item:
+def _thermal_unit(entry: Entry) -> Item:
     """Each point of the cost curve may be a series. The first and the last are the unit's limits."""
+    per_hour = entry.instance.per_hour
     mw, cost = (np.array([entry.numbers(key, point) for point in entry.get(key)]) for key in (CURVE_MW, CURVE_COST))
     if mw.shape != cost.shape or not len(mw):
         raise entry.fault(CURVE_COST, f"but {CURVE_MW} has {len(mw)} points. Give both as many, and one at least.")
-    curves = np.stack([mw.T, cost.T], axis=-1).tolist()
+    curves = np.stack([mw.T, per_hour * cost.T], axis=-1).tolist()
     delays_h, startup_costs = entry.get("Startup delays (h)", [1]), entry.get("Startup costs ($)", [0])
     if len(delays_h) != len(startup_costs):
         raise entry.fault("Startup costs ($)", f"but there are {len(delays_h)} delays. Give a cost for each.")
     most_mw = float(mw.max())
-    statuses = entry.by_hour("Commitment status", entry.get("Commitment status", None))
-    must_run = entry.by_hour("Must run?", entry.get("Must run?", False))
+    min_up_h, min_down_h = entry.number("Minimum uptime (h)", 1), entry.number("Minimum downtime (h)", 1)
+    ramps = {f"ramp_{way}_mw_per_h": entry.limit(f"Ramp {way} limit (MW)") for way in ("up", "down")}
     unit = {
         "name": entry.name,
         "bus": entry.get("Bus"),
         "p_min_mw": steady_or_list(mw[0]),
         "p_max_mw": steady_or_list(mw[-1]),
-        **parts.running_cost(source, entry.name, curves, mw[0], mw[-1]),
-        "startup_costs": list(map(list, zip(delays_h, startup_costs, strict=True))),
-        "min_up_h": entry.get("Minimum uptime (h)", 1),
-        "min_down_h": entry.get("Minimum downtime (h)", 1),
-        "ramp_up_mw_per_h": entry.limit("Ramp up limit (MW)"),
-        "ramp_down_mw_per_h": entry.limit("Ramp down limit (MW)"),
+        **parts.running_cost(entry.instance.source, entry.name, curves, mw[0], mw[-1]),
+        "startup_costs": list(
+            {math.ceil(delay): cost for delay, cost in zip(delays_h, startup_costs, strict=True)}.items()
+        ),
+        "min_up_h": math.ceil(min_up_h),
+        "min_down_h": math.ceil(min_down_h),
+        **{key: ramp_mw and ramp_mw * per_hour for key, ramp_mw in ramps.items()},
         "startup_limit_mw": min(entry.steady("Startup limit (MW)", most_mw), most_mw),
         "shutdown_limit_mw": min(entry.steady("Shutdown limit (MW)", most_mw), most_mw),
-        **parts.fixed_commitment(
-            source, entry.name, [on or given for on, given in zip(must_run, statuses, strict=True)]
-        ),
     }
+    owed = list[bool]()
     if entry.has("Initial status (h)"):
-        unit["initial_h"] = parts.whole_hours(entry.number("Initial status (h)"))
+        unit["initial_h"], owed = state_before(entry.number("Initial status (h)"), min_up_h, min_down_h)
         initial_mw = entry.get("Initial power (MW)", None)
-        unit["initial_mw"] = initial_mw if unit["initial_h"] > 0 or initial_mw else None
-    return unit
+        unit["initial_mw"] = initial_output_mw(unit, initial_mw) if unit["initial_h"] > 0 else initial_mw or None
+    statuses = entry.by_hour("Commitment status", entry.get("Commitment status", None))
+    must_run = entry.by_hour("Must run?", entry.get("Must run?", False))
+    return with_orders(unit, [on or given for on, given in zip(must_run, statuses, strict=True)], owed)
 
 
-def _add_generators(instance: Instance) -> dict[str, list[str]]:
+def _add_generators(instance: Instance) -> dict[str, list[Item]]:
     """Returns the units that may give each reserve product."""
-    source = instance.source
-    providers = dict[str, list[str]]()
+    providers = dict[str, list[Item]]()
     for entry in instance.top.elements("Generators"):
         kind = str(entry.get("Type", "Thermal")).lower()
         if kind == "profiled":
-            limits = entry.series("Minimum power (MW)", 0), entry.series("Maximum power (MW)")
-            parts.add_profiled(
-                source, {"name": entry.name, "bus": entry.get("Bus")}, *limits, entry.series("Cost ($/MW)")
+            keys, element = ("Minimum power (MW)", "Maximum power (MW)"), {"name": entry.name, "bus": entry.get("Bus")}
+            parts.add_uncommitted(
+                entry, element, keys, entry.steps(keys[1]), instance.per_hour * entry.series("Cost ($/MW)")
             )
             continue
         if kind != "thermal":
             raise entry.fault("Type", "but should be Thermal or Profiled. Mend it.")
-        if not parts.add_thermal(source, _thermal_unit(source, entry)):
+        if not parts.add_unit(instance.source, unit := _thermal_unit(entry)):
             entry.pass_over()
             continue
         gives_the_old_one = entry.steady("Provides spinning reserves?", True, "lowest")
         for product in entry.get("Reserve eligibility", []) + ([OLD_RESERVE] if gives_the_old_one else []):
-            providers.setdefault(product, []).append(entry.name)
+            providers.setdefault(product, []).append(unit)
     return providers
 
 
-def _add_reserves(instance: Instance, parameters: Entry, providers: dict[str, list[str]]) -> None:
+def _add_reserves(instance: Instance, parameters: Entry, providers: dict[str, list[Item]]) -> None:
     """A negative penalty makes the requirement hard."""
     source = instance.source
 
-    def add(name: str, key: str, mw: Entry, price: float) -> None:
-        parts.add_reserve(
-            source, name, mw.series(key, 0), providers.get(name, []), price if price > 0 else parts.NO_SLACK
-        )
+    def add(name: str, mw: Floats, price: float) -> None:
+        keys = parts.as_far_as_the_ramp(instance.per_hour)
+        price = price if price > 0 else parts.hard_price(source)
+        parts.add_reserve(source, name, mw, providers.get(name, []), price, **keys)
 
     if not all(isinstance(product, dict) for product in instance.top.get("Reserves", {}).values()):
-        price = parameters.steady("Reserve shortfall penalty ($/MW)", -1)
-        add(OLD_RESERVE, OLD_RESERVE, instance.top.section("Reserves"), price)
+        price = _price(parameters, "Reserve shortfall penalty ($/MW)", -1)
+        add(OLD_RESERVE, instance.top.section("Reserves").series(OLD_RESERVE, 0), price)
         return
     for entry in instance.top.elements("Reserves"):
-        kind = str(entry.get("Type", "spinning")).lower()
-        price = entry.steady("Shortfall penalty ($/MW)", -1)
-        if kind == "spinning" and price != 0:
-            add(entry.name, "Amount (MW)", entry, price)
+        kind, price = str(entry.get("Type", "spinning")).lower(), _price(entry, "Shortfall penalty ($/MW)", -1)
+        if price and kind == "spinning":
+            add(entry.name, entry.series("Amount (MW)", 0), price)
+            continue
+        entry.pass_over()
+        if price:
+            source.cannot_model(kind, [entry.name], f"A reserve of the type {kind}")
         else:
-            source.leave_out([entry.name], f"A reserve of the type {kind}" if price else "A reserve with no penalty")
-            entry.pass_over()
+            source.mention([entry.name], "Reserves that may fall short for nothing are left out")
 
 
-def _store(source: Source, entry: Entry) -> Item:
+def _store(entry: Entry) -> Item:
+    source, per_hour = entry.instance.source, entry.instance.per_hour
     if entry.get("Allow simultaneous charging and discharging", True) is not False:
         source.mention([entry.name], "These stores may charge and discharge at once in the file, but never do in cosim")
-    min_mwh = entry.steady("Minimum level (MWh)", 0, "highest")
-    capacity_mwh = entry.steady("Maximum level (MWh)", pick="lowest")
-    loss = entry.steady("Loss factor", 0)
-    if loss and min_mwh:
-        source.warn([entry.name], "A loss of the energy under the minimum level", "only the rest decays")
-    if entry.number("Last period maximum level (MWh)", capacity_mwh) < capacity_mwh:
-        source.warn([entry.name], "Last period maximum level (MWh)", "the store may end fuller")
-    return {
+    if entry.series("Minimum charge rate (MW)", 0).any() | entry.series("Minimum discharge rate (MW)", 0).any():
+        source.cannot_model("least_store_rates", [entry.name], "A store's least rate", "it can run at any power")
+    least_mwh, most_mwh = entry.series("Minimum level (MWh)", 0), entry.series("Maximum level (MWh)")
+    most_mwh[-1] = min(entry.number("Last period maximum level (MWh)", most_mwh[-1]), most_mwh[-1])
+    loss = 1 - (1 - entry.steady("Loss factor", 0)) ** per_hour
+    store = {
         "name": entry.name,
         "bus": entry.get("Bus"),
-        "min_mwh": min_mwh,
-        "capacity_mwh": capacity_mwh,
-        "initial_mwh": entry.number("Initial level (MWh)", 0),
-        "final_mwh": entry.number("Last period minimum level (MWh)", min_mwh),
-        "charge_mw": entry.steady("Maximum charge rate (MW)", pick="lowest"),
-        "discharge_mw": entry.steady("Maximum discharge rate (MW)", pick="lowest"),
+        **store_levels(least_mwh, most_mwh, entry.number("Initial level (MWh)", 0), loss > 0),
+        "final_mwh": entry.number("Last period minimum level (MWh)", least_mwh[-1]),
         "charge_efficiency": entry.steady("Charge efficiency", 1),
         "discharge_efficiency": entry.steady("Discharge efficiency", 1),
         "standing_loss_per_h": loss,
-        "charge_cost_per_mwh": entry.steady("Charge cost ($/MW)", 0),
-        "cost_per_mwh": entry.steady("Discharge cost ($/MW)", 0),
+        "charge_cost_per_mwh": _price(entry, "Charge cost ($/MW)", 0),
+        "cost_per_mwh": _price(entry, "Discharge cost ($/MW)", 0),
     }
+    limit_power(source, store, -entry.series("Maximum charge rate (MW)"), entry.series("Maximum discharge rate (MW)"))
+    return store
 
 
 def _susceptance(entry: Entry) -> float:
@@ -155,32 +162,54 @@ def _add_lines(instance: Instance) -> None:
     source = instance.source
     is_version_5 = instance.top.has("Branches")
     unit = "MVA" if is_version_5 else "MW"
-    penalties = {}
+    rated = []
     for entry in instance.top.elements("Branches" if is_version_5 else "Transmission lines"):
         line = {
             "name": entry.name,
             "from_bus": entry.get("Source bus"),
             "to_bus": entry.get("Target bus"),
             "x_pu": 1 / _susceptance(entry),
-            "limit_mw": entry.limit(f"Normal flow limit ({unit})"),
-            "emergency_mw": entry.limit(f"Emergency flow limit ({unit})"),
+            "limit_mw": entry.bound(f"Normal flow limit ({unit})"),
+            "emergency_mw": entry.bound(f"Emergency flow limit ({unit})"),
         }
         source.grid["lines"].append(line)
-        penalty = entry.steady("Flow limit penalty ($/MW)", FLOW_PENALTY)
-        if line["limit_mw"] or line["emergency_mw"]:
-            penalties[entry.name] = penalty
-    parts.set_line_penalty(source, "overload_per_mwh", penalties)
-    lost_lines = []
+        rated.append((line, _price(entry, FLOW_PRICE, FLOW_PENALTY)))
+    parts.set_line_penalties(source, rated)
+    lines = {line["name"]: line for line, _ in rated}
+    for entry in instance.top.elements("Interfaces"):
+        terms = [
+            (parts.line_named(entry, "Branches", name, lines), factor)
+            for name, factor in entry.get("Branches", {}).items()
+        ]
+        bounds = {"min": entry.bound("Net flow lower limit (MW)", -1), "max": entry.bound("Net flow upper limit (MW)")}
+        source.add_limit(entry.name, "flow", terms, penalty=_price(entry, FLOW_PRICE, FLOW_PENALTY), **bounds)
+    _add_contingencies(instance, rated, "Affected branches" if is_version_5 else "Affected lines")
+
+
+def _add_contingencies(instance: Instance, rated: list[tuple[Item, float]], key: str) -> None:
+    source, lines, lost_lines = instance.source, {line["name"]: line for line, _ in rated}, []
     for entry in instance.top.elements("Contingencies"):
-        lines = entry.get("Affected branches" if is_version_5 else "Affected lines", [])
-        if len(lines) == 1 and not entry.get("Affected units", []) and not entry.get("Affected generators", []):
-            lost_lines += lines
+        lost = entry.get(key, [])
+        if len(lost) == 1 and not entry.get("Affected units", []) and not entry.get("Affected generators", []):
+            lost_lines.append(parts.line_named(entry, key, lost[0], lines))
         else:
-            source.leave_out([entry.name], "The loss of a unit, or of several lines")
+            source.cannot_model("contingencies", [entry.name], "The loss of a unit, or of several lines,")
             entry.pass_over()
-    parts.set_contingencies(source, lost_lines)
-    if lost_lines and penalties:
-        source.defaults["penalties.security_per_mwh"] = max(penalties.values())
+    prices = {line["name"]: price for line, price in rated if line["emergency_mw"] and lost_lines}
+    highest = max(prices.values(), default=FLOW_PENALTY)
+    cheaper = [name for name, price in prices.items() if price < highest]
+    what = "A penalty for each line after a loss"
+    source.cannot_model("contingency_penalties", cheaper, what, f"these have the highest, {highest:g}")
+    parts.set_contingencies(source, lost_lines, highest)
+
+
+def _name_the_rest(instance: Instance) -> None:
+    """Each version has new keys, so only a text is taken for a label that changes nothing."""
+    for entry, key in instance.unread(HARMLESS):
+        if isinstance(entry.get(key), str) and key != "Parent":
+            instance.source.name_unread([entry.name], entry.attribute(key))
+        else:
+            instance.source.cannot_model(entry.ignored_as(key), [entry.name], entry.attribute(key), "it has no effect")
 
 
 def read_unit_commitment_jl(path: Path, document: Item) -> Source:
@@ -190,15 +219,14 @@ def read_unit_commitment_jl(path: Path, document: Item) -> Source:
     buses = top.elements("Buses")
     source.grid["buses"] = [bus.name for bus in buses]
     for bus in buses:
-        if (mw := bus.series("Load (MW)")).any():
-            source.add_load(bus.name, {bus.name: 1}, mw)
+        if (mw := bus.steps("Load (MW)")).any():
+            source.add_load(bus.name, {bus.name: 1}, mw, 60 // instance.per_hour)
     _add_reserves(instance, parameters, _add_generators(instance))
     for entry in top.elements("Price-sensitive loads"):
-        demand = entry.series("Demand (MW)"), entry.series("Revenue ($/MW)")
+        demand = entry.series("Demand (MW)"), instance.per_hour * entry.series("Revenue ($/MW)")
         parts.add_priced_load(source, entry.name, entry.get("Bus"), *demand)
-    source.storage = [_store(source, entry) for entry in top.elements("Storage units")]
+    source.storage = list(map(_store, top.elements("Storage units")))
     _add_lines(instance)
     parts.join_buses_without_lines(source)
-    source.tell_names_apart()
-    instance.name_what_was_not_read(HARMLESS)
-    return source
+    _name_the_rest(instance)
+    return parts.finish(instance)

@@ -23,6 +23,7 @@ from cosim.readers.matpower.columns import (
 from cosim.readers.matpower.files import Case
 from cosim.readers.source import Item, Source, emergency_rating, label, number_repeated_names
 
+EXTENSIONS = ("if", "reserves", "softlims", "userfcn", "A", "l", "u", "N", "fparm", "H", "Cw")  # that its OPF reads
 RAMP_COLUMNS = ((Gen.RAMP_30, 30), (Gen.RAMP_10, 10), (Gen.RAMP_AGC, 1))  # each with its minutes
 
 
@@ -47,8 +48,11 @@ def read_matpower(path: Path) -> Source:
     source.mention(map(_name, sorted(isolated)), "Buses marked as isolated are left without their loads and branches")
     _add_units(source, case, isolated)
     _add_links(source, case, isolated)
-    others = [f"mpc.{name}" for name in case.fields if name not in (*LEAST_COLUMNS, *LABELS)]
-    source.leave_out(others, "A field beyond MATPOWER's standard case")
+    for name in (name for name in case.fields if name not in (*LEAST_COLUMNS, *LABELS)):
+        if (extension := name.partition(".")[0]) in EXTENSIONS:
+            source.cannot_model(f"mpc.{extension}", [f"mpc.{name}"], "An extension of MATPOWER's standard case")
+        else:
+            source.name_unread([f"mpc.{name}"], "A field beyond MATPOWER's standard case")
     return source
 
 
@@ -203,5 +207,7 @@ def _link_cost(source: Source, name: str, row: Floats) -> float:
     constant, linear, *higher = [*_coefficients(row), 0.0, 0.0]
     is_polynomial = row[Cost.MODEL] == POLYNOMIAL
     if not is_polynomial or constant or any(higher):
-        source.warn([name], "Any part of mpc.dclinecost but the linear term of a polynomial", "it is left out")
+        source.cannot_model(
+            "link_costs", [name], "Any part of mpc.dclinecost but the linear term of a polynomial", "it is left out"
+        )
     return linear if is_polynomial else 0.0

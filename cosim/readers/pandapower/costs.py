@@ -42,5 +42,7 @@ def linear_cost(rows: Rows, table: str, element: Element, p_min: float, p_max: f
     cost = cost_keys(rows, table, element, p_min, p_max)
     if cost.get("cost_curve") or cost.get("no_load_cost_per_h"):
         owner = "store" if table == "storage" else table
-        rows.source.warn([element.name], f"A {owner}'s cost that is not linear", "it is left out")
+        rows.source.cannot_model(
+            f"{table}_costs", [element.name], f"A {owner}'s cost that is not linear", "it is left out"
+        )
     return float(cost.get("cost_per_mwh", 0))

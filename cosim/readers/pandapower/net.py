@@ -62,11 +62,12 @@ def _name_what_is_not_modelled(rows: Rows) -> None:
         if name in COLUMNS:
             COLUMNS[name].check(source, name, ((element.name, element.row) for element in elements_of(table, name)))
         else:
-            source.leave_out(names_of(table, f"{name} ").values(), f"The table {name}")
+            source.name_unread(names_of(table, f"{name} ").values(), f"The table {name}")
     uneven = net.impedance[net.impedance.xft_pu != net.impedance.xtf_pu]
-    source.warn(names_of(uneven, "impedance ").values(), "impedance.xtf_pu", "xft_pu holds both ways")
-    source.warn(
-        _external_grids_that_share_an_island(rows), "ext_grid.va_degree", "external grids in one island trade freely"
+    source.name_unread(names_of(uneven, "impedance ").values(), "impedance.xtf_pu")
+    sharing = _external_grids_that_share_an_island(rows)
+    source.cannot_model(
+        "ext_grid.va_degree", sharing, "ext_grid.va_degree", "external grids in one island trade freely"
     )
 
 

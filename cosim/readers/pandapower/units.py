@@ -22,7 +22,7 @@ def add_units(rows: Rows) -> None:
                 rows.bus_details[rows.bus_of(row)]["v_set_pu"] = row["vm_pu"]
             elif not is_dispatched(row):
                 if row.get("controllable") is True:
-                    source.warn([name], f"A controllable {table} with no max_p_mw", "it stays at its p_mw")
+                    source.warn([name], f"A controllable {table} with no max_p_mw stays at its p_mw")
                 continue
             p_min, p_max = _limits_mw(rows, table, element, unlimited_mw)
             if p_min == p_max == 0:
@@ -53,7 +53,7 @@ def _limits_mw(rows: Rows, table: str, element: Element, unlimited_mw: float) ->
     if table == "gen" and row.get("controllable") is False and not is_slack:
         return set_point, set_point
     if not is_slack and p_max >= NO_LIMIT_MW:
-        rows.source.warn([name], "A gen with no max_p_mw", "its p_mw is its most")
+        rows.source.warn([name], "A gen with no max_p_mw has its p_mw as its most")
         p_min = min(p_min, set_point)
         p_max = set_point
     if p_max >= NO_LIMIT_MW or p_min <= -NO_LIMIT_MW:

@@ -93,7 +93,7 @@ class _Converter:
             mw[bus] += consumed_mw - generated_mw
             mvar[bus] += row.get("ql", 0)
             if row.get("intrpt"):
-                self.source.warn([f"bus {bus}"], "That a load is interruptible, INTRPT,", "it is served like any other")
+                self.source.name_unread([f"bus {bus}"], "That a load is interruptible, INTRPT,")
         for bus, row in self._in_service("fixshunt"):
             self._shunt_mw[bus] += row.get("gl", 0)
             self._details[bus]["shunt_mvar"] = self._details[bus].get("shunt_mvar", 0) + row.get("bl", 0)
@@ -140,16 +140,20 @@ class _Converter:
             end = bus_name(row[f"ibus{controlled}"])
             self._add_link({"mdc": 1} | row, (start, end) if fed_mw > 0 else (end, start), abs(fed_mw))
             if any(row.get(key) for key in ("rdc", "aloss1", "bloss1", "aloss2", "bloss2")):
-                self.source.warn([row.get("name")], "The loss of a VSC line", "all that it takes arrives")
+                self.source.cannot_model(
+                    "vsc_losses", [row.get("name")], "The loss of a VSC line", "all that it takes arrives"
+                )
 
     def name_the_rest(self) -> None:
         for section, rows in self._records.items():
             if kind := NOT_MODELLED.get(section):
                 in_effect = [row for row in rows if row.get(kind.switch, kind.is_on_by_default)]
                 names = [str(row.get(kind.name)).removesuffix(".0") for row in in_effect]
-                self.source.warn(names, kind.what, kind.effect)
+                self.source.cannot_model(section, names, kind.what, kind.effect)
             elif section not in f"{MODELLED} {HARMLESS}".split() and not section.startswith(("sub", "nterm")):
-                self.source.leave_out((row.get("name", row.get("ibus")) for row in rows), f"The section {section}")
+                self.source.cannot_model(
+                    section, (row.get("name", row.get("ibus")) for row in rows), f"The section {section}"
+                )
 
 
 def _dc_line_flows_mw(row: Item) -> tuple[float, float]:

@@ -95,6 +95,13 @@ class Transformer:
         for winding in self._windings:
             name = f"{self._bus(1)}-{self._bus(2)} winding {winding}"
             if abs(self._row.get(f"cod{winding}", 0)) in FLOW_CONTROLS:
-                source.warn([name], "A phase shifter's control of its flow, COD,", "its angle stays at ANG")
+                source.cannot_model(
+                    "phase_shifter_control",
+                    [name],
+                    "A phase shifter's control of its flow, COD,",
+                    "its angle stays at ANG",
+                )
             if self._row.get(f"tab{winding}"):
-                source.warn([name], "An impedance correction, TAB,", "the impedance stays as given")
+                source.cannot_model(
+                    "impedance_correction", [name], "An impedance correction, TAB,", "the impedance stays as given"
+                )

@@ -5,10 +5,12 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from cosim.arrays import Floats
 from cosim.errors import InputError
 from cosim.readers.pypsa import standard_types
-from cosim.readers.pypsa.rows import Rows, number_or_list
-from cosim.readers.source import Item
+from cosim.readers.pypsa.rows import Rows
+from cosim.readers.source import Item, Source, steady_or_list
+from cosim.schema.elements import LARGEST
 from cosim.schema.messages import nearest
 
 BASE_MVA = 100
@@ -18,40 +20,61 @@ STANDARD_TYPES: dict[str, tuple[tuple[str, ...], Mapping[str, tuple[float, ...]]
 }
 
 
-def add_lines(rows: Rows, buses: dict[str, Item]) -> None:
-    lines = []
-    unrated = []
+def add_lines(rows: Rows, buses: dict[str, Item]) -> list[Item]:
+    """Returns those of them that are transformers."""
+    found = {}
     for table in ("lines", "transformers"):
-        for name, given in rows[table].items():
-            row = _with_its_type(rows, table, name, given) if "type" in given else given
-            limit_mw = row.get("s_nom", 0) * row.get("s_max_pu", 1)
-            lines.append(_line(table, name, row, buses[row["bus0"]], limit_mw))
-            if not limit_mw and row.get("active", True):
-                unrated.append(name)
-    rows.source.grid["lines"] = lines
-    rows.source.warn(unrated, "An s_nom of 0", "these are unlimited")
+        given = rows.read(table).items()
+        found[table] = [(name, _with_its_type(rows, table, name, row) if "type" in row else row) for name, row in given]
+    source, active = (
+        rows.source,
+        [(name, row) for items in found.values() for name, row in items if row.get("active", True)],
+    )
+    has_ratings = any(row["size"] for _, row in active)
+    if not has_ratings:
+        what = "An s_nom of 0 on every line, by which nothing can flow,"
+        source.cannot_model("zero_ratings", (name for name, _ in active), what, "these are unlimited")
+    source.name_unread((name for name, row in active if math.isfinite(row.get("v_ang_min", math.inf))), "v_ang_min")
+    shifters = (name for name, row in active if row.get("phase_shift_min", 0) < row.get("phase_shift_max", 0))
+    source.cannot_model("phase_shifters", shifters, "A phase shift that is optimised", "phase_shift holds")
+    lines = source.grid["lines"] = []
+    for table, name, row in ((table, *item) for table, items in found.items() for item in items):
+        lines.append(_line(table, name, row, buses[row["bus0"]]))
+        if has_ratings:
+            _rate(source, lines[-1], row["size"] * rows.hourly(row, "s_max_pu", 1))
+    return lines[len(found["lines"]) :]
 
 
-def _line(table: str, name: str, row: Item, from_bus: Item, limit_mw: float) -> Item:
+def _rate(source: Source, line: Item, rating_mw: Floats) -> None:
+    """At a rating of 0, PyPSA keeps a line in the grid and lets nothing flow on it."""
+    is_shut = ~(rating_mw > 0)
+    highest_mw = float(rating_mw.max(initial=0, where=~is_shut))
+    if 0 < highest_mw < math.inf:
+        line["limit_mw"] = steady_or_list(np.where(is_shut, highest_mw, rating_mw))
+    if is_shut.any() and line["in_service"]:
+        bound_mw = np.where(is_shut, 0, min(2 * highest_mw, LARGEST))
+        bounds = {"min": steady_or_list(-bound_mw), "max": steady_or_list(bound_mw)}
+        source.add_limit(f"no flow on {line['name']}", "flow", [(line, 1)], **bounds)
+
+
+def _line(table: str, name: str, row: Item, from_bus: Item) -> Item:
     """A line's impedance is in ohms, and a transformer's in per unit of its s_nom. In a DC grid, r sets the flows."""
     base = from_bus.get("v_nom", 1) ** 2 if table == "lines" else row.get("s_nom", 0)
-    x = row.get("r", 0) if from_bus.get("carrier") == "DC" else row.get("x", 0)
+    is_dc = from_bus.get("carrier") == "DC"
     line = {
         "name": name,
         "from_bus": row["bus0"],
         "to_bus": row["bus1"],
-        "x_pu": x * BASE_MVA / base,
+        "x_pu": row.get("r" if is_dc else "x", 0) * BASE_MVA / base,
         "r_pu": row.get("r", 0) * BASE_MVA / base,
         "b_pu": row.get("b", 0) * base / BASE_MVA,
-        "limit_mw": limit_mw if 0 < limit_mw < math.inf else None,
         "circuits": max(row.get("num_parallel", 1), 1),
         "tap": row.get("tap_ratio", 1),
         "shift_deg": row.get("phase_shift", 0),
         "in_service": row.get("active", True),
     }
-    for end in ("min", "max"):
-        if math.isfinite(angle := row.get(f"v_ang_{end}", math.inf)):
-            line[f"angle_{end}_deg"] = angle
+    if math.isfinite(angle := row.get("v_ang_max", math.inf)) and not is_dc:
+        line |= {"angle_min_deg": -angle, "angle_max_deg": angle}
     return line
 
 
@@ -83,6 +106,7 @@ def _with_its_type(rows: Rows, table: str, name: str, row: Item) -> Item:
     tap_steps = row.get("tap_position", 0) - kind.get("tap_neutral", 0)
     return row | {
         "s_nom": kind["s_nom"],
+        "size": row["size"] if row.get("s_nom_extendable") and row["size"] else kind["s_nom"],
         "phase_shift": kind.get("phase_shift", 0),
         "tap_ratio": 1 + tap_steps * kind.get("tap_step", 0) / 100,
         "r": r / circuits,
@@ -90,15 +114,16 @@ def _with_its_type(rows: Rows, table: str, name: str, row: Item) -> Item:
     }
 
 
-def add_links(rows: Rows, unlimited_mw: float) -> None:
-    links = [_link(name, row, unlimited_mw) for name, row in rows["links"].items()]
-    idle = [link["name"] for link in links if not link["limit_mw"]]
-    rows.source.mention(idle, "Links that can carry nothing are left out")
-    rows.source.grid["dc_lines"] = [link for link in links if link["limit_mw"]]
+def add_links(rows: Rows, links: dict[str, Item], unlimited_mw: float) -> None:
+    ours = [_link(rows.source, name, row, unlimited_mw) for name, row in links.items()]
+    rows.source.mention(
+        (link["name"] for link in ours if not link["limit_mw"]), "Links that can carry nothing are left out"
+    )
+    rows.source.grid["dc_lines"] = [link for link in ours if link["limit_mw"]]
 
 
-def _link(name: str, row: Item, unlimited_mw: float) -> Item:
-    p_nom = min(row.get("p_nom", 0), unlimited_mw)
+def _link(source: Source, name: str, row: Item, unlimited_mw: float) -> Item:
+    p_nom = min(row["size"], unlimited_mw)
     low = p_nom * row.get("p_min_pu", 0)
     high = p_nom * row.get("p_max_pu", 1)
     if row.get("committable"):  # it may be off, so it has no least flow
@@ -109,13 +134,16 @@ def _link(name: str, row: Item, unlimited_mw: float) -> Item:
         "from_bus": row["bus0"],
         "to_bus": row["bus1"],
         "limit_mw": limit_mw,
-        "efficiency": row.get("efficiency", 1),
-        "cost_per_mwh": row.get("marginal_cost", 0),
+        "efficiency": steady_or_list(row.get("efficiency", 1)),
+        "cost_per_mwh": steady_or_list(row.get("marginal_cost", 0)),
     }
-    if np.any(low != -limit_mw) or link["efficiency"] != 1 or link["cost_per_mwh"] != 0:
-        link["min_mw"] = number_or_list(low)
+    is_lossy_or_priced = link["efficiency"] != 1 or link["cost_per_mwh"] != 0
+    if is_lossy_or_priced and np.any(low < 0):
+        source.warn([name], "Backwards, PyPSA would gain energy or money on these links. Here they lose it either way")
+    if np.any(low != -limit_mw) or is_lossy_or_priced:
+        link["min_mw"] = steady_or_list(low)
     if np.any(high != limit_mw):
-        link["max_mw"] = number_or_list(high)
+        link["max_mw"] = steady_or_list(high)
     if "p_set" in row:
-        link["fixed_mw"] = number_or_list(row["p_set"])
+        link["fixed_mw"] = steady_or_list(row["p_set"])
     return link

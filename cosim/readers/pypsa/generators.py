@@ -2,173 +2,134 @@
 
 import math
 import re
+from collections.abc import Container
 
 import numpy as np
 
-from cosim.readers.costs import polynomial_cost
-from cosim.readers.pypsa.rows import BY_SNAPSHOT, Rows, number_or_list
-from cosim.readers.source import Item, Source, label
+from cosim.arrays import Floats
+from cosim.readers.costs import cost_at, polynomial_cost
+from cosim.readers.plant import initial_output_mw
+from cosim.readers.pypsa.commitment import commitment, ramps
+from cosim.readers.pypsa.files import PIECEWISE
+from cosim.readers.pypsa.rows import BY_SNAPSHOT, Rows
+from cosim.readers.source import Item, label, steady_or_list
 
-LONG_H = 1000
 NATURAL = re.compile(r"wind|solar|pv\b|\bror\b|run.of.river|wave|tidal", re.I)
 BURNT = re.compile(r"coal|lignite|gas|[co]cgt|oil|diesel|nuclear|bio|waste", re.I)
+CURVE = "marginal_cost" + PIECEWISE
 
 
-def add_generators(rows: Rows, unlimited_mw: float) -> None:
+def add_generators(rows: Rows, generators: dict[str, Item], counted: Container[str], unlimited_mw: float) -> None:
+    """The carriers that are `counted` stand in a sum over time, as only units can."""
     source = rows.source
     idle = []
     unlimited = []
-    for name, row in rows["generators"].items():
-        if not rows.has_series and NATURAL.search(row.get("carrier", "")) and "p_max_pu" in row:
-            row["p_max_pu"] = np.array([row["p_max_pu"]])  # a series of one hour
-        p_nom = row.get("p_nom", 0)
-        if math.isinf(p_nom):
-            p_nom = unlimited_mw / abs(row.get("sign", 1))
+    for name, row in generators.items():
+        if math.isinf(row["size"]):
+            row["size"] = unlimited_mw / abs(row.get("sign", 1))
             unlimited.append(name)
         has_range = np.any(row.get("p_max_pu", 1)) or np.any(row.get("p_min_pu", 0))
-        if not p_nom or not has_range:
+        if not row["size"] or not has_range:
             idle.append(name)
-        elif _is_renewable(row):
-            source.renewables.append(_renewable(rows, name, row, p_nom))
+        elif _is_renewable(row, rows.snapshots.is_one_moment) and row.get("carrier") not in counted:
+            source.renewables.append(_renewable(rows, name, row))
         else:
-            rows.warn_of_means(name, "generators", row)
-            source.units.append(_unit(source, name, _in_hours(rows, name, row), p_nom))
+            rows.name_changes_within_the_hour(name, "generators", row)
+            source.units.append(_unit(rows, name, row))
     source.mention(idle, "Generators that can give nothing are left out")
     source.mention(unlimited, f"With an infinite p_nom, these have {unlimited_mw:g} MW")
 
 
-def _is_renewable(row: Item) -> bool:
+def _is_renewable(row: Item, is_one_moment: bool) -> bool:
     """Whether nature decides its output. A plant that burns fuel is a unit, even if its limit changes by the hour."""
     p_min_pu = row.get("p_min_pu", 0)
     p_max_pu = row.get("p_max_pu", 1)
-    if not np.ndim(p_max_pu) or _has_what_only_a_unit_has(row):
-        return False
     carrier = row.get("carrier", "")
-    is_free = not row.get("marginal_cost", 0) and not BURNT.search(carrier)
-    is_curtailable_or_must_take = not np.any(p_min_pu) or np.array_equal(p_min_pu, p_max_pu)
+    has_a_series = "p_max_pu" in row and NATURAL.search(carrier) if is_one_moment else np.ndim(p_max_pu)
+    if not has_a_series or _has_what_only_a_unit_has(row):
+        return False
+    is_free = not np.any(row.get("marginal_cost", 0)) and not BURNT.search(carrier)
+    is_curtailable_or_must_take = not np.any(p_min_pu) or np.all(p_min_pu == p_max_pu)
     return bool((NATURAL.search(carrier) or is_free) and np.min(p_max_pu) >= 0 and is_curtailable_or_must_take)
 
 
 def _has_what_only_a_unit_has(row: Item) -> bool:
     return bool(
         row.get("committable")
-        or row.get("marginal_cost_quadratic")
-        or np.ndim(row.get("marginal_cost", 0))
+        or np.any(row.get("marginal_cost_quadratic", 0))
+        or any(np.ptp(row.get(key, 0)) for key in ("marginal_cost", "marginal_cost" + BY_SNAPSHOT))
         or row.get("sign", 1) != 1
-        or {"p_set", "ramp_limit_up", "ramp_limit_down"} & row.keys()
+        or {"p_set", "ramp_limit_up", "ramp_limit_down", CURVE} & row.keys()
         or math.isfinite(row.get("e_sum_max", math.inf))
         or row.get("e_sum_min", 0) > 0
     )
 
 
-def _in_hours(rows: Rows, name: str, row: Item) -> Item:
-    """PyPSA counts ramps and times in snapshots. Least times are rounded up, and those before the start down."""
-    per_hour = rows.per_hour
-    ramps = {key: row[key] * per_hour for key in ("ramp_limit_up", "ramp_limit_down") if key in row}
-    least = {key: math.ceil(row[key] / per_hour) for key in ("min_up_time", "min_down_time") if key in row}
-    before = {key: max(row[key] // per_hour, 1) for key in ("up_time_before", "down_time_before") if row.get(key)}
-    if (
-        per_hour > 1
-        and row.get("committable")
-        and any(row.get(key, 0) % per_hour or not row.get(key) for key in ("min_up_time", "min_down_time"))
-    ):
-        rows.source.warn([name], "A least up or down time in parts of an hour", "it is rounded up to whole hours")
-    return row | ramps | least | before
-
-
-def _renewable(rows: Rows, name: str, row: Item, p_nom: float) -> Item:
-    by_snapshot = "p_max_pu" + BY_SNAPSHOT in row
-    forecast_mw = row["p_max_pu" + BY_SNAPSHOT if by_snapshot else "p_max_pu"] * p_nom
+def _renewable(rows: Rows, name: str, row: Item) -> Item:
+    by_snapshot = row.get("p_max_pu" + BY_SNAPSHOT)
+    forecast_mw = row["size"] * np.asarray(row["p_max_pu"] if by_snapshot is None else by_snapshot)
+    in_steps = {"every_min": 60 // rows.snapshots.per_hour, "values": forecast_mw.tolist()}
     carrier = row.get("carrier", "wind")
     return {
         "name": name,
         "bus": row["bus"],
-        "capacity_mw": max(p_nom, forecast_mw.max()),
-        "forecast_mw": rows.in_steps(forecast_mw) if by_snapshot else number_or_list(forecast_mw.squeeze()),
+        "capacity_mw": max(row["size"], forecast_mw.max()),
+        "forecast_mw": steady_or_list(forecast_mw) if by_snapshot is None else in_steps,
         "curtailable": not np.any(row.get("p_min_pu", 0)),
-        "cost_per_mwh": row.get("marginal_cost", 0),
+        "cost_per_mwh": np.max(row.get("marginal_cost", 0)),
         "kind": "wind" if "wind" in carrier.lower() else carrier,
     }
 
 
-def _unit(source: Source, name: str, row: Item, p_nom: float) -> Item:
+def _unit(rows: Rows, name: str, row: Item) -> Item:
     """`sign` turns the generator's own output into MW into the grid. If it is negative, up and down change places."""
     sign = row.get("sign", 1)
-    low = sign * p_nom * row.get("p_min_pu", 0)
-    high = sign * p_nom * np.squeeze(row.get("p_max_pu", 1))
-    ramp_up = row.get("ramp_limit_up")
-    ramp_down = row.get("ramp_limit_down")
+    low, high = (sign * row["size"] * rows.hourly(row, *limit) for limit in (("p_min_pu", 0), ("p_max_pu", 1)))
     if sign < 0:
         low, high = high, low
-        ramp_up, ramp_down = ramp_down, ramp_up
-    least_mw = np.min(low)
     unit: Item = {
         "name": name,
         "bus": row["bus"],
-        "p_min_mw": number_or_list(low + 0.0),  # adding 0 turns -0 into 0
-        "p_max_mw": number_or_list(high + 0.0),
         "fuel": label(row.get("carrier")),
-        **_running_cost(source, name, row, least_mw, np.max(high)),
+        **_running_cost(rows, name, row, min(low.min(), high.max()), high.max()),
+        **ramps(rows, name, row, high.max() - min(low.min(), 0)),
     }
-    if ramp_up is not None:
-        unit["ramp_up_mw_per_h"] = abs(sign) * p_nom * ramp_up
-    if ramp_down is not None:
-        unit["ramp_down_mw_per_h"] = abs(sign) * p_nom * ramp_down
-    if "p_init" in row and row.get("up_time_before", 1):
-        unit["initial_mw"] = sign * row["p_init"]
-    if "p_set" in row:
-        unit["fixed_mw"] = number_or_list(sign * row["p_set"])
-    if math.isfinite(row.get("e_sum_max", math.inf)):
-        if least_mw < 0:
-            source.warn([name], "e_sum_max beside negative output", "the energy is unlimited")
-        else:
-            unit["energy_limit_mwh"] = sign * row["e_sum_max"]
-    if math.isfinite(row.get("e_sum_min", -math.inf)):
-        if least_mw < 0 or sign < 0:
-            source.warn([name], "e_sum_min beside negative output", "the energy has no minimum")
-        elif row["e_sum_min"] > 0:
-            unit["energy_min_mwh"] = sign * row["e_sum_min"]
+    if row.get("committable") and row.get("p_nom_mod"):
+        rows.source.cannot_model("generators.p_nom_mod", [name], "A commitment of modules", "all start and stop as one")
+    if row.get("committable") and low.min() >= 0:
+        unit |= commitment(rows, name, row, low, high)
+    else:
+        unit |= _always_on(rows, name, row, low, high)
+    return unit | {"initial_mw": initial_output_mw(unit, unit.get("initial_mw"))}
+
+
+def _always_on(rows: Rows, name: str, row: Item, low_mw: Floats, high_mw: Floats) -> Item:
     if row.get("committable"):
-        if least_mw >= 0 and "p_set" not in row:
-            return unit | _commitment(source, name, row, sign * p_nom, least_mw)
-        source.warn([name], "committable beside p_set or negative output", "the unit is always on")
-    if row.get("up_time_before") == 0 and least_mw <= 0:
-        unit["initial_mw"] = 0
-    return unit | {"must_run": True}
+        what = "committable beside negative output"
+        rows.source.cannot_model("generators.committable", [name], what, "the unit is always on")
+    fixed_mw = steady_or_list(row.get("sign", 1) * row["p_set"]) if "p_set" in row else None
+    limits = {"p_min_mw": steady_or_list(low_mw), "p_max_mw": steady_or_list(high_mw)}
+    return limits | {"fixed_mw": fixed_mw, "must_run": True}
 
 
-def _running_cost(source: Source, name: str, row: Item, least_mw: float, most_mw: float) -> Item:
+def _running_cost(rows: Rows, name: str, row: Item, least_mw: float, most_mw: float) -> Item:
+    """A piecewise cost takes the place of marginal_cost, and the quadratic cost adds to either."""
     sign = row.get("sign", 1)
-    linear = row.get("marginal_cost", 0)
-    quadratic = row.get("marginal_cost_quadratic")
-    if not quadratic:
-        return {"cost_per_mwh": number_or_list(linear / sign)}
-    if np.ndim(linear):
-        source.warn([name], "A series of marginal_cost beside a quadratic cost", "its mean holds in all hours")
-    return polynomial_cost(source, name, [0, np.mean(linear) / sign, quadratic / sign**2], least_mw, most_mw)
+    linear = rows.hourly({} if CURVE in row else row, "marginal_cost", 0) / sign
+    quadratic = rows.hourly(row, "marginal_cost_quadratic", 0) / sign**2
+    if not quadratic.any() and CURVE not in row:
+        return {"cost_per_mwh": steady_or_list(linear)}
+    shares, prices = row.get(CURVE, np.zeros((1, 2))).T
+    pieces = np.array([sign * row["size"] * shares, np.cumsum(np.diff(shares, prepend=0) * row["size"] * prices)])
+    pieces = pieces[:, np.argsort(pieces[0])]
 
+    def curve(per_mw: float, per_mw_squared: float) -> list[list[float]]:
+        chords = polynomial_cost(rows.source, name, [0, per_mw, per_mw_squared], least_mw, most_mw)
+        chord_ends_mw = [mw for mw, _ in chords.get("cost_curve", ())] or [least_mw, most_mw]
+        chord_costs = np.polyval([per_mw_squared, per_mw, 0], chord_ends_mw)
+        mw = np.unique(np.clip([*chord_ends_mw, *pieces[0]], least_mw, most_mw))
+        return list(np.column_stack([mw, np.interp(mw, chord_ends_mw, chord_costs) + cost_at(mw, *pieces)]).tolist())
 
-def _commitment(source: Source, name: str, row: Item, p_nom_mw: float, least_mw: float) -> Item:
-    startup_mw = p_nom_mw * row.get("ramp_limit_start_up", 1)
-    shutdown_mw = p_nom_mw * row.get("ramp_limit_shut_down", 1)
-    if min(startup_mw, shutdown_mw) < least_mw:
-        source.warn([name], "A start-up or shut-down limit under p_min_pu", "it counts as p_min_pu")
-    return {
-        "startup_limit_mw": max(startup_mw, least_mw),
-        "shutdown_limit_mw": max(shutdown_mw, least_mw),
-        "startup_cost": row.get("start_up_cost", 0),
-        "shutdown_cost": row.get("shut_down_cost", 0),
-        "no_load_cost_per_h": number_or_list(row.get("stand_by_cost", 0)),
-        "min_up_h": int(row.get("min_up_time", 0)),
-        "min_down_h": int(row.get("min_down_time", 0)),
-        "initial_h": _initial_h(row),
-    }
-
-
-def _initial_h(row: Item) -> int:
-    """A unit that has been neither up nor down is off, and free to start."""
-    if hours_on := row.get("up_time_before", 1):
-        return int(hours_on)
-    if hours_off := row.get("down_time_before"):
-        return -int(hours_off)
-    return -LONG_H if row.get("min_down_time", 0) > 1 else -1
+    hourly = list(zip(linear.tolist(), quadratic.tolist(), strict=True))
+    curves = {terms: curve(*terms) for terms in dict.fromkeys(hourly)}
+    return {"cost_curve": curves[hourly[0]]} if len(curves) == 1 else {"cost_curves": [curves[key] for key in hourly]}

@@ -1,9 +1,7 @@
 """The rows of a PyPSA network, each with its series from the scenario's start."""
 
-import math
-from datetime import datetime
+from functools import cached_property
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,27 +9,19 @@ import pandas as pd
 from cosim.arrays import Floats
 from cosim.errors import InputError
 from cosim.readers.columns import any_of, is_blank
-from cosim.readers.pypsa.columns import COLUMNS, DESCRIPTIVE, HOURLY, RESULTS
-from cosim.readers.pypsa.files import Tables
+from cosim.readers.pypsa.columns import COLUMNS, DESCRIPTIVE, HOURLY, RESULTS, SIZES
+from cosim.readers.pypsa.files import PIECEWISE, Tables
+from cosim.readers.pypsa.snapshots import Snapshots
 from cosim.readers.source import Item, Source
 from cosim.readers.tables.series import Span
-from cosim.schema.sections import STEPS_MIN
 from cosim.system.smoothing import means_of
 
-DEFAULT_HOURS = 24
 BY_SNAPSHOT = " by snapshot"
 FOLLOWED_BY_STEP = ("loads", "generators")  # but for those generators that become units
 
 
-def number_or_list(value: Any) -> Any:
-    """A number, or a list with None for NaN."""
-    if np.ndim(value) == 0:
-        return float(value)
-    return [None if math.isnan(item) else item for item in value.tolist()]
-
-
 class Rows:
-    """It warns of each table, column and series that is not modelled. `hours` is the whole hours from the start on.
+    """It names each table, column and series that is not modelled.
 
     Of snapshots under an hour, a row has the hourly means, and under the key's name with BY_SNAPSHOT the values.
     """
@@ -41,78 +31,24 @@ class Rows:
         self.source = source
         self._tables = tables
         snapshots = tables.get("snapshots", pd.DataFrame())
-        self.per_hour = 1  # snapshots
-        self._check_dimensions(snapshots)
-        labels = snapshots.get("snapshot", snapshots.get("name", snapshots.index.to_series()))
-        self._first = self._first_snapshot(labels, span)
-        self._check_weightings(snapshots)
-        self.hours = (len(labels) - self._first) // self.per_hour
-        self.all_hours = len(labels) / self.per_hour
-        self.has_series = self.hours * self.per_hour > 1
-        if self.per_hour > 1:
-            self._dispatch_by_snapshot()
-        if len(labels) > 1:
-            source.defaults["hours"] = min(self.hours, DEFAULT_HOURS)
-        if len(labels) == 1 or self.hours > DEFAULT_HOURS:
-            count = "1 snapshot" if len(labels) == 1 else f"{len(labels)} snapshots"
-            source.notes.append(f"The network has {count}; `hours` says how many hours are run.")
-        for name, table in tables.items():
-            is_series = "-" in name
-            if not is_series and name not in (*COLUMNS, *DESCRIPTIVE):
-                source.leave_out(table.index, f"The table {name}")
+        if "period" in snapshots or any(
+            len(tables.get(name, ())) for name in ("investment_periods", "scenarios", "scenario")
+        ):
+            raise InputError(f"{path} has investment periods or scenarios. Export one of them as a network of its own.")
+        self.snapshots = Snapshots(path, snapshots, self._weightings_that_count(), span, source)
+        source.cannot_model("processes", self.without_series("processes"), "The table processes")
+        known = (*COLUMNS, *DESCRIPTIVE, "processes")
+        source.warn((name for name in tables if "-" not in name and name not in known), "PyPSA has no such tables")
 
-    def _check_dimensions(self, snapshots: pd.DataFrame) -> None:
-        dimensions = ("investment_periods", "scenarios", "scenario")
-        if "period" in snapshots or any(len(self._tables.get(name, ())) for name in dimensions):
-            raise InputError(
-                f"{self.path} has investment periods or scenarios. Export one of them as a network of its own."
-            )
+    def _weightings_that_count(self) -> list[str]:
+        has_stores = any(len(self._tables.get(name, ())) for name in ("stores", "storage_units"))
+        sums = {"e_sum_min", "e_sum_max"} & set(self._tables.get("generators", ()))
+        has_sums = bool(sums or len(self._tables.get("global_constraints", ())))
+        return ["objective"] + ["stores"] * has_stores + ["generators"] * has_sums
 
-    def _check_weightings(self, snapshots: pd.DataFrame) -> None:
-        """Each is its snapshot's length in hours, or is left at PyPSA's default."""
-        for key in (key for key in ("objective", "stores", "generators", "weightings") if key in snapshots):
-            other = snapshots[key][~np.isclose(snapshots[key], 1 / self.per_hour, rtol=1e-3)]
-            if self.per_hour > 1 and (snapshots[key] == 1).all():
-                self.source.warn([key], "A weighting of 1 for snapshots under an hour", "each counts for its length")
-            elif other.size:
-                raise InputError(
-                    f"{self.path}: a snapshot has the {key} weighting {other.iloc[0]:g}, but the snapshots are "
-                    f"{60 / self.per_hour:g} minutes long. Resample the network to hours, with weightings of 1."
-                )
-
-    def _dispatch_by_snapshot(self) -> None:
-        minutes = 60 // self.per_hour
-        if not self.hours:
-            raise InputError(
-                f"{self.path} has less than an hour of snapshots from the start. Add some, or start sooner."
-            )
-        every = min(step for step in STEPS_MIN if step % minutes == 0)
-        self.source.defaults["dispatch_every_min"] = every
-        self.source.notes.append(
-            f"The snapshots are {minutes} minutes apart, so dispatch_every_min is {every} by default."
-        )
-
-    def _first_snapshot(self, labels: pd.Series, span: Span) -> int:
-        """The position of the scenario's start. Snapshots that are not dates begin with it."""
-        if len(labels) <= 1 or labels.dtype.kind in "iuf" or str(labels.iloc[0]).isdecimal():
-            return 0
-        stamps = pd.to_datetime(labels, errors="coerce", format="ISO8601")
-        if stamps.isna().any():
-            return 0
-        minutes = (stamps.iloc[1] - stamps.iloc[0]) / pd.Timedelta(minutes=1)
-        self.per_hour = 60 // int(minutes) if minutes in range(1, 60) and 60 % minutes == 0 else 1
-        is_uneven = (stamps.diff() != pd.Timedelta(hours=1) / self.per_hour).to_numpy()[1:]
-        if is_uneven.any():
-            one, other = stamps.iloc[is_uneven.argmax() :][:2]
-            raise InputError(
-                f"{self.path}: the snapshots {one} and {other} are not one hour apart, or an even part of one. "
-                "Resample the network."
-            )
-        start: datetime = span.start or stamps.iloc[0].to_pydatetime()
-        if not (stamps == start).any():
-            raise InputError(f"{self.path} has no snapshot {start}. Set `start` to one of them.")
-        self.source.defaults["start"] = start
-        return int(np.argmax(stamps == start))
+    @cached_property
+    def _is_solved(self) -> bool:
+        return any(np.any(self._tables.get(name, {}).get(f"{size}_opt", 0)) for name, size in SIZES.items())
 
     def without_series(self, name: str) -> dict[str, Item]:
         """The table's rows by name, without their blank cells."""
@@ -120,58 +56,79 @@ class Rows:
         rows = zip(table.index, table.to_dict("records") or [{}] * len(table), strict=True)
         return {str(label): {key: cell for key, cell in row.items() if not is_blank(cell)} for label, row in rows}
 
-    def mean_of_series(self, name: str, key: str) -> dict[str, float]:
-        """From the start on, for the rows that have a series of this key."""
-        table = self._tables.get(f"{name}-{key}", pd.DataFrame()).iloc[self._first :].astype(float)
-        return {str(label): float(mean) for label, mean in table.mean().dropna().items()}
+    def read(self, name: str) -> dict[str, Item]:
+        """A value that changes by the hour is an array, and `size` is the one to run with.
 
-    def __getitem__(self, name: str) -> dict[str, Item]:
-        """A value that changes by the hour is an array. Inactive elements are left out, but for branches."""
+        Inactive elements are left out, but for branches.
+        """
         rows = self.without_series(name)
-        columns = COLUMNS[name]
-        harmless = any_of(f"{columns.harmless} {RESULTS}")
+        inactive = [label for label, row in rows.items() if not row.get("active", True)]
+        active = {label: row for label, row in rows.items() if row.get("active", True)}
+        harmless = any_of(f"{COLUMNS[name].harmless} {RESULTS}")
         for stem, table in self._tables.items():
             owner, _, key = stem.partition("-")
-            if owner == name and key and not harmless.fullmatch(key):
-                self._add_series(name, key, table, rows)
-        if name not in ("lines", "transformers"):
-            inactive = [label for label, row in rows.items() if not row.get("active", True)]
-            self.source.mention(inactive, f"Inactive {name} are left out")
-            rows = {label: row for label, row in rows.items() if row.get("active", True)}
+            if owner == name and key and not harmless.fullmatch(key.removesuffix(PIECEWISE)):
+                (self._add_curves if key.endswith(PIECEWISE) else self._add_series)(name, key, table, active)
         constants = {
-            label: {key: cell for key, cell in row.items() if not np.ndim(cell)} for label, row in rows.items()
+            label: {key: cell for key, cell in row.items() if not np.ndim(cell)} for label, row in active.items()
         }
-        columns.check(self.source, name, constants.items())
-        return rows
+        COLUMNS[name].check(self.source, name, constants.items())
+        for label, row in rows.items() if name in SIZES else ():
+            row["size"] = self._size(label, row, SIZES[name])
+        if name in ("lines", "transformers"):
+            return rows
+        self.source.mention(inactive, f"Inactive {name} are left out")
+        return active
+
+    def _size(self, label: str, row: Item, key: str) -> float:
+        """PyPSA writes no column that is all 0. A size under its least was added after the last solve."""
+        if row.get(f"{key}_extendable") and row.get("active", True):
+            if self._is_solved and row.get(f"{key}_opt", 0) >= row.get(f"{key}_min", 0) * (1 - 1e-6):
+                self.source.mention(
+                    [label], "These have the sizes that PyPSA chose, whose capital costs are not counted"
+                )
+                return max(float(row.get(f"{key}_opt", 0)), 0.0)
+            what = "An extendable size that PyPSA has not yet optimised"
+            self.source.cannot_model("extendable", [label], what, "these keep their p_nom, s_nom or e_nom")
+        return float(row.get(key, 0))
+
+    def _add_curves(self, name: str, key: str, table: pd.DataFrame, rows: dict[str, Item]) -> None:
+        """Each is (points, 2): the share of the size, and the value on the piece that ends there."""
+        attribute = key.removesuffix(PIECEWISE)
+        labels = [label for label in map(str, table.columns.unique(0)) if label in rows]
+        if (name, attribute) != ("generators", "marginal_cost"):
+            effect = f"the {attribute} in {name} holds"
+            self.source.cannot_model(f"{name}.{attribute}", labels, f"A piecewise {name}.{attribute}", effect)
+            return
+        for label in labels:
+            rows[label][key] = table[label][["p_pu", attribute]].dropna().to_numpy(dtype=float)
 
     def _add_series(self, name: str, key: str, table: pd.DataFrame, rows: dict[str, Item]) -> None:
-        """A series that the model has no hourly value for becomes one number: its least for a limit, else its mean."""
-        is_limit = "max_pu" in key or "ramp" in key
-        flattened = []
+        """A series that the model has no hourly value for becomes one number: its least for a ramp, else its mean."""
+        per_hour, columns = self.snapshots.per_hour, COLUMNS[name]
         for label, column in table.items():
-            values = column.to_numpy(dtype=float)[self._first :][: self.hours * self.per_hour]
-            row = rows[str(label)]
-            if np.isnan(values).all():
+            values = column.to_numpy(dtype=float)[self.snapshots.positions]
+            if np.isnan(values).all() or (row := rows.get(str(label))) is None:
                 continue
-            if key in HOURLY.get(name, "").split() and self.has_series:
-                row[key] = means_of(values, self.per_hour)
-                if not np.array_equal(values, np.repeat(values[:: self.per_hour], self.per_hour), equal_nan=True):
+            if key in HOURLY.get(name, "").split():
+                row[key] = means_of(values, per_hour)
+                if not np.array_equal(values, np.repeat(values[::per_hour], per_hour), equal_nan=True):
                     row[key + BY_SNAPSHOT] = values
-                    self.warn_of_means(label, name, {} if name in FOLLOWED_BY_STEP else row)
-            elif key in COLUMNS[name].named:  # it is only warned of, if any value is not the default
+                    self.name_changes_within_the_hour(label, name, {} if name in FOLLOWED_BY_STEP else row)
+            elif key in columns.named or not any_of(columns.modelled).fullmatch(key):  # `check` names it
                 row[key] = values[np.nanargmax(np.abs(values))]
+            elif np.ptp(values) == 0:
+                row[key] = float(values[0])
             else:
-                row[key] = float(np.nanmin(values) if is_limit else np.nanmean(values))
-                if np.ptp(values):
-                    flattened.append(label)
-        used = "least" if is_limit else "mean"
-        self.source.warn(flattened, f"A series of {name}.{key}", f"its {used} value holds in all hours")
+                used, row[key] = ("least", np.nanmin(values)) if "ramp" in key else ("mean", np.nanmean(values))
+                effect = f"its {used} value holds in all hours"
+                self.source.cannot_model(f"{name}.{key}", [label], f"A series of {name}.{key}", effect)
 
-    def warn_of_means(self, label: str, table: str, row: Item) -> None:
+    def name_changes_within_the_hour(self, label: str, table: str, row: Item) -> None:
         """For an element whose values cosim has by the hour."""
         for key in (key.removesuffix(BY_SNAPSHOT) for key in row if key.endswith(BY_SNAPSHOT)):
-            self.source.warn([label], f"A change of {table}.{key} within the hour", "each hour's mean holds")
+            what = f"A change of {table}.{key} within the hour"
+            self.source.cannot_model("changes_within_the_hour", [label], what, "each hour's mean holds")
 
-    def in_steps(self, values: Floats) -> Item:
-        """These values by snapshot, as a series of a scenario."""
-        return {"every_min": 60 // self.per_hour, "values": values.tolist()}
+    def hourly(self, row: Item, key: str, default: float) -> Floats:
+        return np.asarray(row.get(key, default) * np.ones(self.snapshots.hours))

@@ -1,4 +1,4 @@
-"""PyPSA's standard types, which its files name but do not hold. The figures are those of PyPSA 1.2.4."""
+"""PyPSA's standard types, which its files name but do not hold. The figures are those of PyPSA 1.4.0."""
 
 LINE_KEYS = ("r_per_length", "x_per_length")
 LINES = {

@@ -22,11 +22,13 @@ KEY_COLUMNS = {  # by which the header row is found
     "storage": "GEN UID",
     "reserves": "Reserve Product",
     "timeseries_pointers": "Data File",
+    "simulation_objects": "Simulation_Parameters",
 }
 WORDS = {  # all other columns hold numbers
     *KEY_COLUMNS.values(),
     *("From Bus", "To Bus", "Area", "Zone", "Unit Type", "Fuel", "Category", "Storage", "position"),
     *("Simulation", "Object", "Parameter", "Direction", "Eligible Regions", "Eligible Device SubCategories"),
+    "DAY_AHEAD",
 }
 
 

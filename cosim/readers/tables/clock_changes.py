@@ -62,14 +62,14 @@ def _in_utc(wall: Ints, marks: dict[int, str], zone: tzinfo) -> tuple[Ints, Bool
     return wall - offsets, before < after
 
 
-def starts_in_utc(times: Times, lag_s: int, zone: tzinfo) -> tuple[Ints, Bools]:
+def starts_in_utc(times: Times, lag_s: Ints | int, zone: tzinfo) -> tuple[Ints, Bools]:
     """Each interval's start, which is `lag_s` before its stamp, and the rows whose time the clocks skip.
 
     An end is written as the clock then shows it, or as its start plus a step. The reading with fewer faults is taken.
     """
     ends, skipped = _in_utc(times.seconds, times.marks, zone)
     readings = [(ends - lag_s, skipped)]
-    if lag_s:
+    if np.any(lag_s):
         readings.append(_in_utc(times.seconds - lag_s, times.marks, zone))
 
     def faults(reading: tuple[Ints, Bools]) -> int:

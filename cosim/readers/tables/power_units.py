@@ -1,47 +1,50 @@
-"""The unit in a column's header, and the factor that makes MW of it."""
+"""The unit in a column's header, and the factor that makes MW, MWh or a price for a MWh of it."""
 
 import re
+from typing import Literal, NamedTuple
 
 from cosim.errors import InputError
 from cosim.readers.tables.table import Table
-from cosim.readers.tables.time_columns import HOUR_S
 from cosim.schema.elements import SeriesFile
 
-POWER_OR_ENERGY = re.compile(r"(?<![a-z])([kMG])W(h?)(?![a-z])", re.I)
-RATE = re.compile(r"/|(?<![a-z])(per|pro)(?![a-z])", re.I)  # as in MWh/h
+Quantity = Literal["power", "energy", "price", "money", "switch", "number"]  # a price is for a MWh
+POWER_OR_ENERGY = re.compile(r"(?<![a-z\d])(?<!\d )([kMG])W(h?)(?![a-z\d])", re.I)  # neither KW1 nor a size of 500 kW
+ENDS_THE_LABEL = re.compile(r"\s*([\])/].*)?")
+RATE = re.compile(r"[\s_]*(?:/|(?:per|pro)(?![a-z]))[\s_]*([a-z\d]*)", re.I)  # as in MWh/h
+CENTS = re.compile(r"(?<![a-z])(c|ct|cts|cents?|¢|p|pence|[øö]re)[\s_]*(/|per|pro)", re.I)
 PREFIXES = {"k": 0.001, "m": 1, "g": 1000}
 
 
-def _unit(table: Table, source: SeriesFile) -> re.Match[str] | None:
-    """None if the column names no unit, or if the user gave a factor."""
-    place = table.position(source.column)
+class Conversion(NamedTuple):
+    factor: float
+    is_energy_per_row: bool = False  # the factor then gives MWh in the row's own time
+    unit: str = ""  # as the header has it
+
+
+def _unit(table: Table, column: str) -> re.Match[str] | None:
+    """KW and GW are also short for words, so they count only at the end of a label or of its brackets."""
+    place = table.position(column)
     for label in (table.units[place] if table.units else "", table.headers[place]):
-        if unit := POWER_OR_ENERGY.search(label):
-            return None if "factor" in source.model_fields_set or RATE.search(label, unit.end()) else unit
+        for unit in POWER_OR_ENERGY.finditer(label):
+            if unit[0].upper() not in ("KW", "GW") or unit[0] == "kW" or ENDS_THE_LABEL.fullmatch(label, unit.end()):
+                return unit
     return None
 
 
-def is_energy_per_row(table: Table, source: SeriesFile) -> bool:
-    unit = _unit(table, source)
-    return bool(unit and unit[2])
-
-
-def factor_to_mw(table: Table, source: SeriesFile, step_s: int, warnings: list[str]) -> float:
-    """Energy in rows under an hour is converted. Any other unit than MW is named, and needs a factor."""
-    unit = _unit(table, source)
-    if unit is None:
-        return source.factor
-    prefix, is_energy = unit.groups()
-    factor = PREFIXES[prefix.lower()] * (HOUR_S // step_s if is_energy else 1)
-    if is_energy and step_s < HOUR_S:
-        warnings.append(
-            f"{table.path.name}: {source.column} is in {unit[0]} for each {step_s / 60:g} minutes, so it is multiplied "
-            f"by {factor:g} to give MW. If it holds MW already, set `factor: 1` beside `file`."
+def conversion(table: Table, source: SeriesFile, quantity: Quantity) -> Conversion:
+    """A `factor` of the user's is the whole of it."""
+    unit = _unit(table, source.column)
+    if unit is None or "factor" in source.model_fields_set or quantity not in ("power", "energy", "price"):
+        return Conversion(source.factor)
+    size, is_energy, rate = PREFIXES[unit[1].lower()], bool(unit[2]), RATE.match(unit.string, unit.end())
+    if quantity == "price":
+        cents = CENTS.search(unit.string, 0, unit.start())
+        return Conversion((0.01 if cents else 1) / size, unit=f"{cents[1] if cents else 'money'} for a {unit[0]}")
+    if rate and rate[1].lower() in ("h", "hr", "hour"):
+        return Conversion(size, unit=unit[0] + rate[0])
+    if rate and (is_energy or size != 1):
+        raise InputError(
+            f"{table.path}: {source.column} is in {unit[0]}{rate[0]}, which cosim cannot convert. "
+            "Set `factor` beside `file`."
         )
-        return factor
-    if factor != 1:
-        text = f"{source.column} is in {unit[0]}, but is taken as MW. Set `factor: {factor:g}` beside `file`."
-        if table.units:
-            raise InputError(f"{table.path}: {text}")
-        warnings.append(f"{table.path.name}: {text}")
-    return 1.0
+    return Conversion(size, is_energy and quantity == "power", unit[0])

@@ -1,6 +1,6 @@
 """A column of a table, lined up with the scenario's start."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime, timedelta
 from typing import NamedTuple
 
@@ -10,11 +10,12 @@ from cosim.arrays import Floats, Ints
 from cosim.errors import InputError
 from cosim.readers.tables.clock_changes import changes_of, offsets_in
 from cosim.readers.tables.files import read_table
-from cosim.readers.tables.power_units import factor_to_mw, is_energy_per_row
+from cosim.readers.tables.meaning import Meaning
+from cosim.readers.tables.power_units import Conversion, conversion
 from cosim.readers.tables.stamps import Stamps, read_stamps
 from cosim.readers.tables.steps import Steps
 from cosim.readers.tables.table import Table
-from cosim.readers.tables.time_columns import EPOCH, HOUR_S
+from cosim.readers.tables.time_columns import DAY_S, EPOCH, HOUR_S
 from cosim.readers.tables.trimming import rows_where, without_units_and_totals
 from cosim.schema.elements import SeriesFile, TableFile
 
@@ -81,44 +82,65 @@ class SeriesReader:
 
     def _table(self, source: SeriesFile) -> tuple[Table, Stamps | None]:
         whole = self._whole_table(source)
-        key = whole, source.model_dump_json(exclude={"column", "factor"})
+        key = whole, source.model_dump_json(exclude={"column", "factor", "missing"})
         if key not in self._series:
             table = rows_where(whole, source.where or {})
             self._series[key] = table, read_stamps(table, source, self.notes)
         return self._series[key]
 
-    def read(
-        self,
-        source: SeriesFile,
-        past_only: bool = False,
-        signed: bool = False,
-        is_power: bool = True,
-        is_actual: bool = False,
-        is_a_switch: bool = False,
-    ) -> tuple[Fine, Fine]:
+    def read(self, source: SeriesFile, meaning: Meaning, past_only: bool = False) -> tuple[Fine, Fine]:
         """The hours before the start (NaN where there is no value), and the hours from the start."""
         table, stamps = self._table(source)
-        table = table.with_yes_as_1(source.column) if is_a_switch else table
-        if stamps is None:
-            self.notes.append(f"{table.path.name} has no dates, so its first row is hour 1 and each row is one hour.")
-            stamps = Stamps(np.arange(len(table)) * HOUR_S, None, HOUR_S)
-            start = None
-        else:
-            start = self._start(table, stamps, source)
-        factor = factor_to_mw(table, source, stamps.step_s, self.warnings) if is_power else source.factor
-        history = self.span.history
-        steps = Steps(table, source, stamps, start, history, 0 if past_only else self.span.needed)
-        ahead_h = self.span.needed if is_actual else self.span.wanted
-        rows = steps.by_hour(0 if past_only else ahead_h, factor, signed, is_actual)
-        if len(steps.extra_rows) and is_power and is_energy_per_row(table, source):
+        table = meaning.as_numbers(table, source.column)
+        start = self._start(table, stamps, source) if stamps and stamps.is_dated else None
+        if stamps is None or start is None:
+            stamps = self._without_dates(table, stamps)
+        history, needed_h = self.span.history, 0 if past_only else self.span.needed
+        ahead_h = needed_h if meaning.is_actual or past_only else self.span.wanted
+        if stamps.length_s is not None:
+            start_s = round(start.replace(tzinfo=start.tzinfo or UTC).timestamp()) if start else 0
+            rows, stamps = stamps.step_by_step(start_s - history * HOUR_S, start_s + ahead_h * HOUR_S)
+            table = table.rows(rows.tolist())
+        converted = conversion(table, source, meaning.quantity)
+        steps = Steps(table, source, meaning, stamps, start, history, needed_h)
+        whole = Fine.of(steps.by_hour(ahead_h, self._factors(table, source.column, stamps, converted)))
+        if len(steps.extra_rows) and converted.is_energy_per_row:
             raise InputError(
                 f"{table.where(steps.extra_rows[0])}: {source.column} holds energy, but this row is between the "
                 f"file's {stamps.step_s / 60:g}-minute steps. Give all rows of the run one length, or give MW."
             )
         self._say_what_was_done(table, source.column, steps)
-        whole = Fine(rows * factor, rows.mean(axis=1) * factor)
         end = history + len(up_to_the_first_gap(whole.means[history:]))
         return whole.part(slice(history)), whole.part(slice(history, end))
+
+    def _without_dates(self, table: Table, stamps: Stamps | None) -> Stamps:
+        """Counted from hour 1. That is the first row, or the one with the clock of `start` if that is later."""
+        if stamps is None:
+            self.notes.append(f"{table.path.name} has no dates, so its first row is hour 1 and each row is one hour.")
+            return Stamps(np.arange(len(table)) * HOUR_S, None, HOUR_S)
+        start = self.span.start
+        has_a_clock = start is not None and (stamps.length_s is None or stamps.length_s.max() < DAY_S)
+        first_s = max(
+            int(stamps.seconds.min()), HOUR_S * start.hour + 60 * start.minute if start and has_a_clock else 0
+        )
+        self.notes.append(
+            f"{table.path.name} has no dates, so hour 1 begins at its first {timedelta(seconds=first_s)}."
+        )
+        return replace(stamps, seconds=stamps.seconds - first_s)
+
+    def _factors(self, table: Table, column: str, stamps: Stamps, converted: Conversion) -> Floats:
+        """For each row."""
+        factors = np.full(len(table), converted.factor, dtype=float)
+        if converted.is_energy_per_row:
+            factors *= HOUR_S / (stamps.step_s if stamps.length_s is None else stamps.length_s)
+        if converted.unit and (factors != 1).any():
+            by = f"multiplied by {factors[0]:g}" if np.ptp(factors) == 0 else "divided by each row's hours"
+            minutes = f" for each {stamps.step_s / 60:g} minutes" * (stamps.length_s is None and stamps.step_s < HOUR_S)
+            self.warnings.append(
+                f"{table.path.name}: {column} is in {converted.unit}{minutes * converted.is_energy_per_row}, so it is "
+                f"{by}. If it needs no conversion, set `factor: 1` beside `file`."
+            )
+        return factors
 
     def _say_what_was_done(self, table: Table, column: str, steps: Steps) -> None:
         def listed(rows: Ints) -> str:

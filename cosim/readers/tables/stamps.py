@@ -1,6 +1,6 @@
 """When each row's interval begins. No row is moved by an hour on a guess."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta, timezone, tzinfo
 from zoneinfo import ZoneInfo
 
@@ -9,6 +9,7 @@ import numpy as np
 from cosim.arrays import Bools, Floats, Ints
 from cosim.errors import InputError
 from cosim.readers.tables.clock_changes import Days, offsets_in, starts_in_utc
+from cosim.readers.tables.row_lengths import changing_lengths, whole_days
 from cosim.readers.tables.table import Table
 from cosim.readers.tables.time_cells import REPEATED, says_utc
 from cosim.readers.tables.time_columns import DAY_S, HOUR_S, Times, read_times
@@ -23,6 +24,22 @@ class Stamps:
     doubts: dict[int, str] = field(default_factory=dict)  # by row: why it has no place. That matters if it has a value.
     mark_the_end: bool = False  # in the file; `seconds` has been moved back by a step
     offsets_s: Floats | None = None  # from UTC, as each row gives it, if the file has no named zone
+    length_s: Ints | None = None  # of each row, if some are longer than a step
+    is_dated: bool = True
+
+    def step_by_step(self, first_s: int, end_s: int) -> tuple[Ints, "Stamps"]:
+        """With a long row once for each of its steps in this time, and at least once. Also the row of each."""
+        assert self.length_s is not None
+        last_step = self.length_s // self.step_s - 1
+        first, last = (np.clip((time_s - self.seconds) // self.step_s, 0, last_step) for time_s in (first_s, end_s))
+        counts = last - first + 1
+        rows = np.repeat(np.arange(len(counts)), counts)
+        steps = first[rows] + np.arange(len(rows)) - (np.cumsum(counts) - counts)[rows]
+        doubts = {
+            place: self.doubts[rows[place]] for place in np.flatnonzero(np.isin(rows, list(self.doubts))).tolist()
+        }
+        seconds = self.seconds[rows] + self.step_s * steps
+        return rows, replace(self, seconds=seconds, doubts=doubts, offsets_s=None, length_s=self.length_s[rows])
 
     def offsets_at(self, start: datetime, hours: int) -> Floats:
         """The seconds by which the file's clock is ahead of UTC in each of these hours."""
@@ -77,34 +94,55 @@ def _refuse_mixed_zones(table: Table, times: Times, has_offset: Bools) -> None:
         raise InputError(f"{table.where(row)}: only some stamps have an offset, or they name a zone. Set `timezone`.")
 
 
+def _of_whole_days(times: Times, begins: Ints, ends: Ints, zone: tzinfo | None) -> Stamps:
+    """A day has 23 or 25 hours where the clocks of its zone change. Rows with an offset end at the next row's."""
+    offsets = np.nan_to_num(times.offsets).astype(int)
+    own_zone = None if np.isnan(times.offsets[0]) else timezone(timedelta(seconds=times.offsets[0]))
+    if zone:
+        begins, ends = (starts_in_utc(replace(times, seconds=wall), 0, zone)[0] for wall in (begins, ends))
+    else:
+        offset_at = dict(zip(begins.tolist(), offsets.tolist(), strict=True))
+        ends = ends - [offset_at.get(end, own) for end, own in zip(ends.tolist(), offsets.tolist(), strict=True)]
+        begins = begins - offsets
+    return Stamps(begins, zone or own_zone, HOUR_S, length_s=ends - begins, is_dated=times.is_dated)
+
+
 def read_stamps(table: Table, source: SeriesFile, notes: list[str]) -> Stamps | None:
-    """None if the table has no dates."""
+    """None if the table says nothing of time."""
     times = read_times(table, source)
     if times is None:
         return None
-    zone = _zone(table, source)
+    zone = _zone(table, source) if times.is_dated else None
     if zone and says_utc(times.header):
         times.offsets = np.nan_to_num(times.offsets)
     has_offset = ~np.isnan(times.offsets)
     if not zone:
         _refuse_mixed_zones(table, times, has_offset)
+    if days := whole_days(table, times, source):
+        span = "month" if days[1][0] - days[0][0] > DAY_S else "day"
+        notes.append(f"{table.path.name} has a row for each {span}, which holds in all of its hours.")
+        return _of_whole_days(times, *days, zone)
     seconds = times.seconds - np.nan_to_num(times.offsets).astype(int)
     step_s = times.numbered_s or _step(table, seconds)
-    lag_s = step_s if _stamps_mark_the_end(table, times, source, step_s) else 0
-    if lag_s and not source.stamps:
-        notes.append(f"{table.path.name}: by its header, {times.header} marks the end of each interval.")
+    mark_the_end = _stamps_mark_the_end(table, times, source, step_s)
+    if mark_the_end and not source.stamps:
+        notes.append(f"{table.path.name}: {times.header} marks the end of each interval.")
+    if (length_s := None if times.numbered_s else changing_lengths(seconds, mark_the_end)) is not None:
+        step_s = int(np.gcd.reduce(length_s))
+        notes.append(f"{table.path.name} has rows of several lengths. Each holds for its own.")
+    lag_s = mark_the_end * (step_s if length_s is None else length_s)
     own_zone = timezone(timedelta(seconds=times.offsets[0])) if has_offset[0] else None
-    stamps = Stamps(seconds - lag_s, zone or own_zone, step_s, mark_the_end=bool(lag_s))
-    stamps.offsets_s = times.offsets if own_zone and not zone else None
+    stamps = Stamps(seconds - lag_s, zone or own_zone, step_s, mark_the_end=mark_the_end, length_s=length_s)
+    stamps.offsets_s, stamps.is_dated = times.offsets if own_zone and not zone else None, times.is_dated
     if zone and not has_offset.all():
         utc, is_skipped = starts_in_utc(times, lag_s, zone)
         stamps.seconds = np.where(has_offset, stamps.seconds, utc)
         skipped_rows = np.flatnonzero(is_skipped & ~has_offset).tolist()
         stamps.doubts = dict.fromkeys(skipped_rows, f"clocks in {zone} skip its time. Check `timezone`.")
-    if times.into_day is not None and (times.numbered_s or lag_s) and not has_offset.any():
-        days = Days(times.seconds - times.into_day, times.into_day - lag_s, step_s, bool(times.numbered_s))
+    if times.into_day is not None and (times.numbered_s or mark_the_end) and not has_offset.any() and length_s is None:
+        by_day = Days(times.seconds - times.into_day, times.into_day - lag_s, step_s, bool(times.numbered_s))
         if zone:
-            days.count_through_clock_changes(zone, stamps.seconds, stamps.doubts)
+            by_day.count_through_clock_changes(zone, stamps.seconds, stamps.doubts)
         else:
-            stamps.doubts |= days.doubts_without_a_zone()
+            stamps.doubts |= by_day.doubts_without_a_zone()
     return stamps

@@ -6,6 +6,7 @@ import numpy as np
 
 from cosim.arrays import Bools, Floats, Ints
 from cosim.errors import InputError
+from cosim.readers.tables.meaning import Gaps, Meaning
 from cosim.readers.tables.numbers import is_empty
 from cosim.readers.tables.stamps import Stamps
 from cosim.readers.tables.table import Table
@@ -23,10 +24,17 @@ class Steps:
     """
 
     def __init__(
-        self, table: Table, source: SeriesFile, stamps: Stamps, start: datetime | None, history_h: int, needed_h: int
+        self,
+        table: Table,
+        source: SeriesFile,
+        meaning: Meaning,
+        stamps: Stamps,
+        start: datetime | None,
+        history_h: int,
+        needed_h: int,
     ) -> None:
         self._table = table
-        self._source = source
+        self._source, self._meaning, self._gaps = source, meaning, Gaps(source, meaning)
         self._stamps = stamps
         self._start = start
         self._per_hour = HOUR_S // stamps.step_s
@@ -40,14 +48,14 @@ class Steps:
         self.extra_rows = np.zeros(0, dtype=int)  # among those that were read
         self.rows_under_zero = np.zeros(0, dtype=int)  # that were taken as 0
 
-    def by_hour(self, ahead_h: int, factor: float, signed: bool, is_actual: bool) -> Floats:
-        """(hours, steps in an hour), before the factor: the history, and so many hours from the start. NaN is a gap."""
+    def by_hour(self, ahead_h: int, factors: Floats) -> Floats:
+        """(hours, steps in an hour), times each row's factor: the history, and so many more hours. NaN is a gap."""
         values = np.full(self._needed.start + ahead_h * self._per_hour, np.nan)
         rows = self._rows_to_read(len(values))
-        steps, known = self._by_step(rows, self._numbers(rows, factor, signed))
+        steps, known = self._by_step(rows, factors[rows] * self._numbers(rows, factors[rows]))
         if self._source.gaps == "interpolate":
             values = _interpolated(len(values), steps, known)
-            if is_actual:  # a gap that reaches the start must not be filled toward what comes after it
+            if self._meaning.is_actual:  # a gap that reaches the start must not be filled toward what comes after it
                 is_past = steps < self._needed.start
                 values[: self._needed.start] = _interpolated(self._needed.start, steps[is_past], known[is_past])
         else:
@@ -61,7 +69,7 @@ class Steps:
         table = self._table
         is_placed = np.ones(len(table), dtype=bool)
         for row, doubt in self._stamps.doubts.items():
-            if self._step_of_row[row] in self._needed and not is_empty(table.cells(self._source.column)[row]):
+            if self._step_of_row[row] in self._needed and not self._gaps.has(table.cells(self._source.column)[row]):
                 raise InputError(f"{table.where(row)}: {doubt}")
             is_placed[row] = False
         first, last = 0, step_count - 1
@@ -76,18 +84,22 @@ class Steps:
         distance = way * (self._step_of_row - step)
         rows = np.flatnonzero(is_placed & (distance >= 0))
         nearest_first = rows[np.argsort(distance[rows], kind="stable")]
-        return next((int(self._step_of_row[row]) for row in nearest_first if not is_empty(cells[row])), step)
+        return next((int(self._step_of_row[row]) for row in nearest_first if not self._gaps.has(cells[row])), step)
 
-    def _numbers(self, rows: Ints, factor: float, signed: bool) -> Floats:
+    def _numbers(self, rows: Ints, factors: Floats) -> Floats:
         column = self._source.column
-        values = self._table.floats(column, rows)
-        if signed or not (values < 0).any():
+        values = self._table.floats(column, rows, self._gaps.has_no_number)
+        values[self._gaps.among(values)] = np.nan
+        if self._meaning.is_signed or not (values < 0).any():
             return values
-        is_too_low = values < -max(IDLE_DRAW_MW / factor, IDLE_DRAW_SHARE * self._table.largest(column))
+        of_the_largest = IDLE_DRAW_SHARE * self._table.largest(column) * self._meaning.may_stand_still
+        is_too_low = values < -np.maximum(IDLE_DRAW_MW * (self._meaning.quantity == "power") / factors, of_the_largest)
         if is_too_low.any():
             first = is_too_low.argmax()
             where = self._table.where(rows[first])
-            raise InputError(f"{where}: {column} is {values[first]:g}, below 0. Mend the cell.")
+            raise InputError(
+                f"{where}: {column} is {values[first]:g}, below 0. Mend the cell, or list it in `missing`."
+            )
         self.rows_under_zero = rows[values < 0]
         return np.where(values < 0, 0.0, values)
 
@@ -149,7 +161,10 @@ class Steps:
         fill = "or set `gaps: interpolate` beside `file`"
         extend = "Add rows, or change `start`, `hours` or `stamps`."
         if step in step_of_row:
-            return f"{where(int((step_of_row == step).argmax()))}: {column} is empty at {when}. Fill the cell, {fill}."
+            row = int((step_of_row == step).argmax())
+            cell = self._table.cells(column)[row]
+            what = "empty" if is_empty(cell) else f"'{cell}', which stands for no value,"
+            return f"{where(row)}: {column} is {what} at {when}. Fill the cell, {fill}."
         if step < step_of_row.min():
             return f"{where(int(step_of_row.argmin()))}: {column} begins after {when}. {extend}"
         if step > step_of_row.max():

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -15,8 +15,6 @@ from cosim.arrays import Floats, Ints
 from cosim.errors import InputError
 from cosim.readers.tables.numbers import decimal_mark, is_empty, parse_number, plain_numbers, shown_mark
 from cosim.schema.messages import nearest
-
-YES_AND_NO = {"true": "1", "yes": "1", "false": "0", "no": "0"}
 
 
 def fold(header: Any) -> str:
@@ -47,10 +45,10 @@ class Table:
         columns = [[cells[position] for position in positions] for cells in self.columns]
         return replace(self, columns=columns, row_numbers=[self.row_numbers[position] for position in positions])
 
-    def with_yes_as_1(self, header: str) -> "Table":
-        """With this column's true and yes as 1, and its false and no as 0."""
+    def with_cells(self, header: str, changed: Callable[[Any], Any]) -> "Table":
+        """With this change to each cell of one column."""
         columns, position = list(self.columns), self.position(header)
-        columns[position] = [YES_AND_NO.get(str(cell).strip().lower(), cell) for cell in columns[position]]
+        columns[position] = list(map(changed, columns[position]))
         return replace(self, columns=columns)
 
     def has(self, header: str) -> bool:
@@ -90,10 +88,15 @@ class Table:
                 raise InputError(f"{self.where(position)}: {header} is '{cells[position]}', {error}") from None
         return numbers
 
-    def floats(self, header: str, positions: Ints) -> Floats:
-        """The same as an array, with NaN for an empty cell. A column of plain numbers is read at once."""
-        plain = plain_numbers(self.cells(header), self.decimal)
-        return np.array(self.numbers(header, positions.tolist()), dtype=float) if plain is None else plain[positions]
+    def floats(self, header: str, positions: Ints, is_a_gap: Callable[[Any], bool] = is_empty) -> Floats:
+        """The same as an array, with NaN for a gap. A column of plain numbers is read at once."""
+        cells = self.cells(header)
+        if (plain := plain_numbers(cells, self.decimal)) is not None:
+            return plain[positions]
+        values = np.full(len(positions), np.nan)
+        is_filled = np.array([not is_a_gap(cells[position]) for position in positions.tolist()], dtype=bool)
+        values[is_filled] = np.array(self.numbers(header, positions[is_filled].tolist()), dtype=float)
+        return values
 
     def largest(self, header: str) -> float:
         """The column's largest number, or 0. Cells that are no numbers are passed over."""

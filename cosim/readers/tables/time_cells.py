@@ -1,6 +1,7 @@
 """What one cell, or one header, says about time."""
 
 import re
+from contextlib import suppress
 from datetime import UTC, date, datetime, time, timedelta
 from functools import lru_cache
 from typing import Any, Literal, NamedTuple
@@ -13,6 +14,8 @@ REPEATED = "*"  # the mark of the second of two hours with one clock
 TIME_HEADERS = ("time", "timestamp", "time_stamp", "datetime", "date_time", "date", "snapshot")
 SPREADSHEET_DAY_ZERO = datetime(1899, 12, 30)
 SPREADSHEET_DAYS = range(20_000, 80_000)  # the years 1954 to 2118
+MONTHS = ("%Y %m", "%m %Y", "%b %Y", "%B %Y", "%Y %b", "%Y %B")
+MAY_BE_A_MONTH = re.compile(r"\w+[-/ ,]+\w+|\d{4}M\d\d?")
 UNIX_SECONDS = range(3 * 10**8, 4 * 10**9)
 ENDS = re.compile(
     r"\b(he|end|ending|ended|ends|endtime|hourending|hourend|intervalend\w*|to|until|ende|bis|fin|settlementdate)\b"
@@ -87,6 +90,20 @@ def _ends_soon(text: str) -> bool:
     return 0 < (second - first) % 1440 <= 60
 
 
+def _parse_month(text: str) -> datetime | None:
+    """The first day of a month that is written without a day."""
+    text = " ".join(re.split(r"[-/ ,]+|(?<=\d{4})M(?=\d)", text))
+    for form in MONTHS:
+        with suppress(ValueError):
+            return datetime.strptime(text, form)
+    return None
+
+
+def is_a_month(cell: Any) -> bool:
+    text = str(cell).strip()
+    return bool(re.fullmatch(r"(19|20)\d{4}", text) or (MAY_BE_A_MONTH.fullmatch(text) and _parse_month(text)))
+
+
 def parse_date(cell: Any, day_first: bool, numbers_too: bool = True) -> datetime:
     """Raises ValueError."""
     if isinstance(cell, datetime):
@@ -95,10 +112,12 @@ def parse_date(cell: Any, day_first: bool, numbers_too: bool = True) -> datetime
         return datetime.combine(cell, time())
     text = str(cell).strip()
     if not re.fullmatch(r"\d+([.,]\d+)?", text):
-        return parse_time(text, day_first)
+        return (MAY_BE_A_MONTH.fullmatch(text) and _parse_month(text)) or parse_time(text, day_first)
     number = float(text.replace(",", "."))
     if numbers_too and int(number) in SPREADSHEET_DAYS:
         return SPREADSHEET_DAY_ZERO + timedelta(minutes=round(number * 1440))
+    if numbers_too and len(text) == 6 and text[:2] in ("19", "20"):
+        return datetime.strptime(text, "%Y%m")
     if numbers_too and len(text) in (8, 10, 12, 14) and text[:2] in ("19", "20"):
         return datetime.strptime(text.ljust(14, "0"), "%Y%m%d%H%M%S")
     if numbers_too and int(number) in UNIX_SECONDS:
@@ -107,7 +126,7 @@ def parse_date(cell: Any, day_first: bool, numbers_too: bool = True) -> datetime
 
 
 def is_date(cell: Any, header: str) -> bool:
-    numbers_too = bool({*TIME_HEADERS, "day", "dt"} & set(_words(header).split()))
+    numbers_too = bool({*TIME_HEADERS, "day", "dt", "month", "yyyymm"} & set(_words(header).split()))
     for day_first in (True, False):
         try:
             return bool(parse_date(bare(cell).text if isinstance(cell, str) else cell, day_first, numbers_too))

@@ -3,7 +3,7 @@
 import re
 import warnings
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 from typing import Any, NamedTuple
 
@@ -22,6 +22,8 @@ HOUR_S = 3600
 TOP_ROWS = 60
 STEPS_PER_HOUR = (1, 2, 4, 6, 12)
 REPEAT_FLAG = re.compile("dst_?flag|repeated_?hour_?flag")
+LONGER_THAN_A_DAY = ("week", "month", "quarter", "year")
+YES = ("Y", "YES", "TRUE")
 PLAIN_ISO = re.compile(r"\d{4}-\d\d-\d\d([ T]\d\d:\d\d(:\d\d)?)?")
 EPOCH = datetime(1970, 1, 1)
 
@@ -43,6 +45,8 @@ class Times:
     into_day: Ints | None = None  # the part of `seconds` that a column of its own gave
     numbered_s: int = 0  # the length of each interval, if that column numbers them
     has_24: bool = False  # some day ends at 24:00
+    has_no_day: bool = False  # the dates are written as months
+    is_dated: bool = True  # else the seconds count from the first day's midnight
 
 
 def _not_a_time(table: Table, position: int, header: str, cell: Any) -> InputError:
@@ -104,6 +108,7 @@ def _dates(table: Table, column: Column, source: SeriesFile) -> Times:
             times.offsets[position] = offset.total_seconds()
     times.marks = {position: found.mark for position, found in enumerate(bare) if found and found.mark}
     times.has_24 = any(isinstance(text, str) and (" 24:00" in text or "T24:00" in text) for text in texts)
+    times.has_no_day = time_cells.is_a_month(texts[0])
     if are_intervals:
         times.side = "start"
     return times
@@ -150,14 +155,40 @@ def _only_counts(cells: list[Any]) -> bool:
 def _date_column(table: Table, source: SeriesFile, others: list[Column]) -> Column | None:
     if source.time_column:
         return Column(source.time_column, table.cells(source.time_column))
-    if all(map(table.has, ("year", "month", "day"))):
-        parts = zip(table.cells("year"), table.cells("month"), table.cells("day"), strict=True)
-        return Column("the date", ["-".join(str(part).strip() for part in row) for row in parts])
-    if dated := list(filter(_holds_dates, others)):
+    parts = [header for header in ("year", "month", "day") if table.has(header)]
+    dated = list(filter(_holds_dates, others))
+    if parts == ["year", "month", "day"] or (parts == ["year", "month"] and not dated):
+        rows = zip(*map(table.cells, parts), strict=True)
+        return Column("the date", ["-".join(str(part).strip() for part in row) for row in rows])
+    if dated:
         return _best(dated, _first_clock_in_a_date_s)
-    for header in filter(table.has, time_cells.TIME_HEADERS):
-        if not _only_counts(table.cells(header)):  # unreadable stamps must not pass for a table without any
-            return Column(header, table.cells(header))
+    for header in filter(table.has, time_cells.TIME_HEADERS):  # unreadable stamps must not pass for a table without any
+        if not _only_counts(cells := table.cells(header)) and time_cells.clock_seconds(cells[0]) is None:
+            return Column(header, cells)
+    return None
+
+
+def _without_dates(table: Table, others: list[Column], source: SeriesFile) -> Times | None:
+    """By a clock, which begins a new day where it falls back, or by numbered days. None: each row is an hour."""
+    times = Times("", np.zeros(len(table), dtype=int), np.full(len(table), np.nan), None, is_dated=False)
+    if clocks := [column for column in others if time_cells.clock_seconds(column.cells[0]) is not None]:
+        column = _best(clocks, _first_clock_s)
+        _read_clocks(table, times, column, source)
+        assert times.into_day is not None
+        days = np.cumsum(np.diff(times.into_day, prepend=0) <= -DAY_S // 2)
+        seconds = times.into_day + DAY_S * days
+        ends_with_a_day = seconds[0] > 0 and len(seconds) > 1 and seconds[0] == seconds[1] - seconds[0]
+        side = times.side or ("end" if ends_with_a_day else "start")
+        return replace(times, header=column.header, seconds=seconds, side=side, into_day=None)
+    for header, cells in (column for column in others if 1 < len(column.cells) == len(set(column.cells))):
+        if fold(header) == "day" and _only_counts(cells):
+            days = np.array(cells, dtype=int)
+            return replace(times, header=header, seconds=DAY_S * (days - days.min()))
+        if fold(header) in LONGER_THAN_A_DAY:
+            raise InputError(
+                f"{table.where(0)}: {header} is '{cells[0]}', so the rows are no hours, and have no date. "
+                "Give each day or month a row, with a date such as 2025-03-01 or 2025-03."
+            )
     return None
 
 
@@ -229,33 +260,32 @@ def _read_time_of_day(table: Table, times: Times, others: list[Column], source: 
     return numbered[0]
 
 
-def _marks(time_of_day: Column, others: list[Column]) -> dict[int, str]:
-    """By row. A repeated hour is marked in its own cell, or in a column of flags."""
+def _marks(time_of_day: Column) -> dict[int, str]:
+    """By row, as each cell has it."""
     mark_of = {cell: time_cells.bare(str(cell)).mark for cell in set(time_of_day.cells)}
-    marks = {position: mark_of[cell] for position, cell in enumerate(time_of_day.cells) if mark_of[cell]}
-    for header, flags in others:
-        if REPEAT_FLAG.fullmatch(fold(header)):
-            repeated = [position for position, flag in enumerate(flags) if str(flag).strip().upper() in ("Y", "TRUE")]
-            marks |= dict.fromkeys(repeated, time_cells.REPEATED)
-    return marks
+    return {position: mark_of[cell] for position, cell in enumerate(time_of_day.cells) if mark_of[cell]}
+
+
+def _flagged_as_repeated(others: list[Column]) -> dict[int, str]:
+    columns = [flags for header, flags in others if REPEAT_FLAG.fullmatch(fold(header))]
+    rows = (row for flags in columns for row, flag in enumerate(flags) if str(flag).strip().upper() in YES)
+    return dict.fromkeys(rows, time_cells.REPEATED)
 
 
 def read_times(table: Table, source: SeriesFile) -> Times | None:
-    """None if the table has no dates."""
+    """None if the table says nothing of time."""
     columns = map(Column, table.headers, table.columns)
     others = [column for column in columns if fold(column.header) != fold(source.column)]
     dates = _date_column(table, source, others)
     if dates is None:
-        return None
+        return _without_dates(table, others, source)
     times = _dates(table, dates, source)
-    if (times.seconds % DAY_S).any():  # the dates have their time of day
-        return times
     others = [column for column in others if column.cells is not dates.cells]
-    time_of_day = _read_time_of_day(table, times, others, source)
-    if time_of_day is None:
-        return times
-    assert times.into_day is not None
-    times.header = f"{times.header} and {time_of_day.header}"
-    times.seconds = times.seconds + times.into_day
-    times.marks = _marks(time_of_day, others)
+    has_the_time_of_day = (times.seconds % DAY_S).any()
+    if not has_the_time_of_day and (time_of_day := _read_time_of_day(table, times, others, source)):
+        assert times.into_day is not None
+        times.header = f"{times.header} and {time_of_day.header}"
+        times.seconds = times.seconds + times.into_day
+        times.marks = _marks(time_of_day)
+    times.marks |= _flagged_as_repeated(others)
     return times

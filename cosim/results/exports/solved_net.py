@@ -28,14 +28,14 @@ def _name_and_rate(own: OwnNetwork, grid: GridSection, hour: int) -> None:
             table.at[branch.index, "df"] = limit / grid.base_mva * max(line.tap, 1)
 
 
-def _add_links(net: Any, grid: GridSection, flows: pd.DataFrame, place: dict[str, int]) -> None:
+def _add_links(net: Any, grid: GridSection, flows: pd.DataFrame, place: dict[str, int], hour: int) -> None:
     """Each is turned to run the way that its power does."""
     import pandapower
 
     for link in grid.dc_lines:
         mw = flows.flow_mw[link.name]
         ends = [place[link.from_bus], place[link.to_bus]]
-        efficiency = link.efficiency
+        efficiency = value_in(link.efficiency, hour)
         if mw < 0:
             mw = -mw * efficiency
             ends = ends[::-1]
@@ -86,7 +86,7 @@ def solved_net(results: Stored, hour: int) -> Any:
     served = buses.load_mw - buses.shed_mw + buses.surplus_mw
     if len(served := served[served != 0]):
         pandapower.create_loads(net, [place[bus] for bus in served.index], served.tolist(), name=list(served.index))
-    _add_links(net, grid, rows("lines"), place)
+    _add_links(net, grid, rows("lines"), place, hour)
     net = add_slacks(net, units.sort_values("mw", ascending=False, kind="stable")["at"].tolist())
     run_dc(net)
     net.res_bus["lam_p"] = buses.price.to_numpy()

@@ -15,7 +15,7 @@ from cosim.results.store.migration import resolved_values
 from cosim.schema.messages import first_few
 from cosim.schema.sections import ScenarioFile
 
-CURVES = ("cost_curve", "fuel_curve", "startup_costs", "startup_fuels")
+CURVES = ("cost_curve", "cost_curves", "fuel_curve", "startup_costs", "startup_fuels", "regulating_mw")
 LONGEST_TEXT = 200
 
 

@@ -25,7 +25,7 @@ def fuel_columns(scenario: Scenario, window: Window) -> dict[str, Floats]:
         return np.asarray(series[hours % len(series)])  # a number is a series of one value
 
     if spec.fuels and spec.units:
-        burnt = units.fuel_per_h(window.on, mw) / window.time.per_hour
+        burnt = window.running_fuel / window.time.per_hour
         burnt += units.start_fuel(window.problem.state.clock_h, window.on, window.time)
         burnt = np.where([unit.burns_fuel for unit in spec.units], burnt, np.nan)
         prices = np.array([in_each_step(fuel_price(spec, unit)) for unit in spec.units]).T

@@ -6,8 +6,7 @@ import numpy as np
 
 from cosim.arrays import Floats
 from cosim.simulation.window import Window
-from cosim.system.decision import Decision, injections_mw
-from cosim.system.system import System
+from cosim.system.decision import Decision, injections_by_step_mw
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,10 +17,12 @@ class Position:
     price: Floats
 
 
-def _positions(system: System, decision: Decision, realisation: Floats, line_mw: Floats) -> dict[str, Position]:
+def _positions(window: Window, decision: Decision, realisation: Floats, line_mw: Floats) -> dict[str, Position]:
+    system = window.problem.system
     grid, sources, controls, price = system.grid, system.sources, system.controls, decision.price
     load = -(sources.injection[:, sources.renewables :] @ realisation[:, sources.renewables :].T).T
-    spreads = price[:, grid.to_bus] - price[:, grid.from_bus], controls.dc.values(price)
+    arriving = price[:, grid.links.to_bus] * window.hourly(lambda now: now.grid.links.efficiency)
+    spreads = price[:, grid.to_bus] - price[:, grid.from_bus], arriving - price[:, grid.links.from_bus]
     return {
         "units": Position(decision.unit_mw, controls.output.values(price)),
         "storage": Position(decision.discharge_mw - decision.charge_mw, controls.discharge.values(price)),
@@ -37,14 +38,14 @@ class Payments:
 
     def __init__(self, window: Window) -> None:
         problem, system = window.problem, window.problem.system
-        self._real = _positions(system, window.decision, window.realisation, window.flows.line_mw)
+        self._real = _positions(window, window.decision, window.realisation, window.flows.line_mw)
         self._step_h = system.time.step_h
         self.ahead = None
         if window.ahead:
             forecast = window.by_step(problem.uncertainty.forecast)
-            injections = enumerate(injections_mw(system, window.ahead, forecast))
+            injections = enumerate(injections_by_step_mw(window.systems, window.ahead, forecast))
             flows = [problem.network(window.time.hour_of(step)).flows(mw) for step, mw in injections]
-            self.ahead = _positions(system, window.ahead, forecast, np.array(flows)[:, : len(system.grid.lines)])
+            self.ahead = _positions(window, window.ahead, forecast, np.array(flows)[:, : len(system.grid.lines)])
 
     def __getitem__(self, kind: str) -> Floats:
         real = self._real[kind]

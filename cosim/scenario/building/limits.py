@@ -28,7 +28,7 @@ def factors_of(spec: ScenarioFile, limit: Limit) -> Factors:
     """In the limit's own unit."""
     units = spec.elements("units")
     emits = np.array([limit.co2 == "all" or unit.name in (limit.co2 or ()) for unit in units], dtype=float)
-    burns = np.array([limit.fuel is not None and unit.fuel == limit.fuel for unit in units], dtype=float)
+    burns = np.array([unit.fuel in limit.fuels for unit in units], dtype=float)
     return {
         "on_lines": _by_name(limit.flow, spec.grid.lines),
         "on_links": _by_name(limit.flow, spec.grid.dc_lines),
@@ -43,7 +43,7 @@ def factors_of(spec: ScenarioFile, limit: Limit) -> Factors:
 def most_fuel_per_h(unit: Unit) -> float:
     """Without its starts."""
     curve = [fuel for _, fuel in unit.fuel_curve or ()]
-    return max(curve, default=(unit.fuel_per_mwh or 0) * widest(unit)[1])
+    return max(curve, default=by_hour(unit.fuel_per_mwh, 0).max() * widest(unit)[1])
 
 
 def _scale(spec: ScenarioFile, factors: Factors) -> float:

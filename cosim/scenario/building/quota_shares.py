@@ -15,7 +15,7 @@ from cosim.system.system import System
 
 
 def _hourly(system: System, name: str, steady: NDArray[Any], hours: range) -> NDArray[Any]:
-    """(T, G): a limit of the units."""
+    """(T, ...): a value of the units, or of the links."""
     values = np.tile(steady, (len(hours), 1))
     if name in system.changes.series:
         places, series = system.changes.series[name]
@@ -29,7 +29,7 @@ def _most_taken_mw(system: System, uncertainty: Uncertainty, hours: range) -> Fl
     highest_mw = uncertainty.high[hours.start : hours.stop]
     lowest_mw = uncertainty.low[hours.start : hours.stop]
     load_mw = highest_mw @ sources.demand.sum(axis=0) - lowest_mw @ sources.must_take.sum(axis=0)
-    lost_on_links_mw = np.abs(1 - links.efficiency) @ links.limit_mw
+    lost_on_links_mw = np.abs(1 - _hourly(system, "efficiency", links.efficiency, hours)) @ links.limit_mw
     others_mw = system.storage.charge_mw.sum() + np.maximum(-system.units.p_min_mw, 0).sum() + lost_on_links_mw
     return np.asarray(load_mw + others_mw)
 
@@ -37,7 +37,7 @@ def _most_taken_mw(system: System, uncertainty: Uncertainty, hours: range) -> Fl
 def _output_range_mw(system: System, uncertainty: Uncertainty, outages: Sequence[Outage], hours: range) -> Floats:
     """(2, T, G): what each unit must give in each of these hours, and what it could give on top of that."""
     units = system.units
-    available = np.ones((len(hours), len(units)), dtype=bool)
+    available = ~_hourly(system, "is_ordered_off", units.is_ordered_off, hours)
     for outage in (outage for outage in outages if outage.kind == "units"):
         available[max(outage.first - hours.start, 0) : max(outage.end - hours.start, 0), outage.index] = False
     p_min_mw, p_max_mw = (_hourly(system, name, getattr(units, name), hours) for name in ("p_min_mw", "p_max_mw"))

@@ -49,6 +49,8 @@ def may_give(product: Reserve, item: Any) -> bool:
         return False
     if product.providers is not None and item.name not in product.providers:
         return False
+    if product.at_rest_mw.get(item.name) and isinstance(item, Unit):
+        return True
     has_one_output = isinstance(item, Unit) and is_readable(item) and np.ptp(widest(item)) == 0
     return can_move(item, product.direction) and not (has_one_output and product.spinning)
 
@@ -68,6 +70,13 @@ def build_reserves(spec: ScenarioFile, quotas: int) -> Reserves:
     givers = np.zeros((len(products), len(providers) + quotas), dtype=bool)
     for row, product in enumerate(products):
         givers[row, : len(providers)] = [may_give(product, item) for item in providers]
+    units = spec.elements("units")
+
+    def by_unit(key: str, missing: float) -> Floats:
+        values = [[getattr(product, key).get(unit.name, missing) for unit in units] for product in products]
+        return np.reshape(values, (len(products), len(units)))
+
+    flags = ("spinning", "shares_ramp", "own_ramp", "regulation")
     return Reserves(
         names=tuple(product.name for product in products),
         up=np.array([product.direction == "up" for product in products], dtype=bool),
@@ -76,7 +85,10 @@ def build_reserves(spec: ScenarioFile, quotas: int) -> Reserves:
         shortfall_price=np.array([product.shortfall_per_mwh for product in products], dtype=float),
         counts=counts_toward(spec),
         may_give=givers,
-        spinning=np.array([product.spinning for product in products], dtype=bool),
+        **{key: np.array([getattr(product, key) for product in products], dtype=bool) for key in flags},
+        most_mw=by_unit("most_mw", np.inf),
+        at_rest_mw=by_unit("at_rest_mw", np.nan),
+        regulating_mw=np.reshape([unit.regulating_mw or (-np.inf, np.inf) for unit in units], (-1, 2)).T,
     )
 
 

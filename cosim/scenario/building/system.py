@@ -22,7 +22,7 @@ from cosim.scenario.hourly import by_hour, link_range, lowest_mwh
 from cosim.schema.elements import Store
 from cosim.schema.sections import ScenarioFile
 from cosim.system.changes import Changes
-from cosim.system.fleet import Sources, Storage
+from cosim.system.fleet import Sources, Storage, Units
 from cosim.system.grid import Grid, Links
 from cosim.system.sets.uncertainty import Uncertainty
 from cosim.system.state import ElementKind, Outage, State
@@ -75,8 +75,8 @@ def build_grid(spec: ScenarioFile, quotas: int = 0) -> Grid:
             limit_mw=column(links, "limit_mw"),
             low_mw=np.array([link_range(link)[0].min() for link in links]),
             high_mw=np.array([link_range(link)[1].max() for link in links]),
-            efficiency=column(links, "efficiency"),
-            cost_per_mwh=column(links, "cost_per_mwh"),
+            efficiency=np.array([by_hour(link.efficiency).mean() for link in links]),
+            cost_per_mwh=np.array([by_hour(link.cost_per_mwh).mean() for link in links]),
             pairs=_link_pairs(spec),
         ),
         limits=build_limits(spec, quotas),
@@ -109,16 +109,22 @@ def _stores(spec: ScenarioFile, quotas: list[Quota]) -> list[Store]:
     return [*spec.elements("storage"), *(quota.store for quota in quotas)]
 
 
+def _ceiling_mwh(store: Store) -> Floats:
+    return np.asarray(np.minimum(by_hour(store.max_mwh, np.inf), store.capacity_mwh))
+
+
 def _build_storage(spec: ScenarioFile, quotas: list[Quota]) -> Storage:
     stores = _stores(spec, quotas)
     on_grid = len(stores) - len(quotas)
-    same = "charge_mw discharge_mw capacity_mwh final_mwh charge_efficiency discharge_efficiency"
+    same = "charge_mw discharge_mw capacity_mwh charge_efficiency discharge_efficiency"
     return Storage(
         names_of(stores),
         buses_of(spec.grid, stores),
         **{key: column(stores, key) for key in (*same.split(), "cost_per_mwh", "charge_cost_per_mwh")},
         min_mwh=np.array(list(map(lowest_mwh, stores))),
-        floor_mwh=np.array(list(map(lowest_mwh, stores))),
+        floor_mwh=np.array([by_hour(store.min_mwh).min() for store in stores]),
+        ceiling_mwh=np.array([_ceiling_mwh(store).max() for store in stores]),
+        final_mwh=column(stores, "final_mwh", 0),
         standing_loss=column(stores, "standing_loss_per_h"),
         inflow_mw=np.array([by_hour(store.inflow_mw, 0).mean() for store in stores]),
         quota_unit=np.array([-1] * on_grid + [quota.unit for quota in quotas], dtype=int),
@@ -140,17 +146,29 @@ def _in_reach_mwh(store: Store) -> Floats:
     return floor_mwh
 
 
-def _build_changes(spec: ScenarioFile, quotas: list[Quota]) -> Changes:
-    found = unit_changes(spec)
+def _low_enough_mwh(store: Store) -> Floats:
+    """Likewise, the most energy from which it can get under all of its later ceilings."""
+    ceiling_mwh = _ceiling_mwh(store)
+    drawn_mwh = store.discharge_mw / store.discharge_efficiency * np.arange(len(ceiling_mwh))
+    return np.asarray(np.minimum.accumulate((ceiling_mwh + drawn_mwh)[::-1])[::-1] - drawn_mwh)
+
+
+def _build_changes(spec: ScenarioFile, units: Units, quotas: list[Quota]) -> Changes:
+    found = unit_changes(spec, units.segment_mw.shape[1])
     for position, link in enumerate(spec.grid.dc_lines):
         if (ends := link_range(link)).shape[1] > 1:
             found["low_mw"][position], found["high_mw"][position] = ends
+        for key in (key for key in ("efficiency", "cost_per_mwh") if isinstance(getattr(link, key), list)):
+            found[key][position] = by_hour(getattr(link, key))
     for position, store in enumerate(_stores(spec, quotas)):
         if isinstance(store.inflow_mw, list):
             found["inflow_mw"][position] = by_hour(store.inflow_mw)
         if isinstance(store.min_mwh, list):
             found["floor_mwh"][position] = by_hour(store.min_mwh)
             found["last_floor_mwh"][position] = _in_reach_mwh(store)
+        if isinstance(store.max_mwh, list):
+            found["ceiling_mwh"][position] = _ceiling_mwh(store)
+            found["last_ceiling_mwh"][position] = _low_enough_mwh(store)
     for position, line in enumerate(spec.grid.lines):
         if isinstance(line.limit_mw, list) or isinstance(line.emergency_mw, list):
             for name, mw in ratings_mw(spec, line).items():
@@ -168,7 +186,9 @@ def _build_changes(spec: ScenarioFile, quotas: list[Quota]) -> Changes:
         if isinstance(product.mw, list):
             found["required_mw"][position] = by_hour(product.mw)
     tables = {
-        name: (np.array(list(series)), np.array(list(series.values())).T) for name, series in found.items() if series
+        name: (np.array(list(series)), np.stack(list(series.values()), axis=1))
+        for name, series in found.items()
+        if series
     }
     return Changes(tables)
 
@@ -180,8 +200,9 @@ def build_system(spec: ScenarioFile) -> System:
     quotas = quotas_of(spec)
     storage = _build_storage(spec, quotas)
     reserves = build_reserves(spec, len(quotas))
-    plant = build_grid(spec, len(quotas)), build_units(spec), storage, build_sources(spec)
-    return System(*plant, penalties, reserves, _build_changes(spec, quotas), build_trips(spec, len(quotas)))
+    units = build_units(spec)
+    plant = build_grid(spec, len(quotas)), units, storage, build_sources(spec)
+    return System(*plant, penalties, reserves, _build_changes(spec, units, quotas), build_trips(spec, len(quotas)))
 
 
 def source_series(spec: ScenarioFile, renewable_key: str, load_key: str | None = None) -> Floats:

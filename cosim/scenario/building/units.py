@@ -9,12 +9,14 @@ import numpy as np
 
 from cosim import tolerances
 from cosim.arrays import Floats
+from cosim.readers.costs import cost_at
 from cosim.scenario.building.columns import buses_of, column, names_of
 from cosim.scenario.hourly import by_hour, co2_t_per_fuel, fuel_price, unit_range, widest, within_reach
 from cosim.schema.elements import Unit
 from cosim.schema.sections import ScenarioFile
 from cosim.system.fleet import FuelUse, Units
 
+NO_CHANGE = np.zeros((0, 1))
 Points = Sequence[tuple[float, float]]
 
 
@@ -33,6 +35,7 @@ class _Pieces(NamedTuple):
     width_mw: Floats
     cost_per_mwh: Floats
     fuel_per_mwh: Floats
+    more_by_hour: Floats  # (T, 1 + pieces) with cost_curves: how far the first and each slope are over their means
 
 
 def _prices(spec: ScenarioFile, unit: Unit) -> _Prices:
@@ -48,7 +51,9 @@ def _prices(spec: ScenarioFile, unit: Unit) -> _Prices:
 
 def _pieces(unit: Unit, prices: _Prices) -> _Pieces:
     least, most = widest(unit)
-    kinks = np.array([mw for curve in (unit.cost_curve, unit.fuel_curve) for mw, _ in curve or ()])
+    kinks = np.array(
+        [mw for curve in (unit.cost_curve, unit.fuel_curve, *(unit.cost_curves or ())) for mw, _ in curve or ()]
+    )
     is_inner = (kinks > least + tolerances.POWER_MW) & (kinks < most - tolerances.POWER_MW)
     points = np.unique([least, *kinks[is_inner], most])
 
@@ -56,11 +61,16 @@ def _pieces(unit: Unit, prices: _Prices) -> _Pieces:
         along = slope * points
         return np.asarray(along + np.interp(points, *np.array(curve).T) if curve else along)
 
-    fuel = on_curve(unit.fuel_curve, unit.fuel_per_mwh or 0)
+    fuel = on_curve(unit.fuel_curve, by_hour(unit.fuel_per_mwh, 0).mean())
     costs = on_curve(unit.cost_curve, prices.per_mwh.mean()) + prices.per_fuel.mean() * fuel
     width_mw = np.diff(points)
-    slopes = (np.maximum.accumulate(np.diff(values) / width_mw) for values in (costs, fuel))
-    return _Pieces(costs[0] + by_hour(unit.no_load_cost_per_h).mean(), fuel[0], width_mw, *slopes)
+    more_by_hour = NO_CHANGE
+    if unit.cost_curves:
+        hourly = np.array([cost_at(points, *np.array(curve).T) for curve in unit.cost_curves])
+        costs, more = costs + hourly.mean(axis=0), hourly - hourly.mean(axis=0)
+        more_by_hour = np.column_stack([more[:, 0], np.diff(more) / width_mw])
+    slopes, rates = (np.maximum.accumulate(np.diff(values) / width_mw) for values in (costs, fuel))
+    return _Pieces(costs[0] + by_hour(unit.no_load_cost_per_h).mean(), fuel[0], width_mw, slopes, rates, more_by_hour)
 
 
 def _after(hours_off: int, tiers: Sequence[tuple[int, float]]) -> float:
@@ -70,7 +80,7 @@ def _after(hours_off: int, tiers: Sequence[tuple[int, float]]) -> float:
 def _starts(unit: Unit, prices: _Prices) -> tuple[tuple[tuple[int, float], ...], tuple[float, ...]]:
     """(least hours off, cost) for each kind of start, and the fuel of each."""
     lags = sorted({lag for lag, _ in (unit.startup_costs or []) + (unit.startup_fuels or [])}) or [1]
-    costs = [_after(lag, unit.startup_costs or [(1, unit.startup_cost)]) for lag in lags]
+    costs = [_after(lag, unit.startup_costs or [(1, float(by_hour(unit.startup_cost).mean()))]) for lag in lags]
     fuels = tuple(_after(lag, unit.startup_fuels or [(1, unit.startup_fuel)]) for lag in lags)
     price = float(prices.per_fuel.mean())
     return tuple((lag, cost + price * fuel) for lag, cost, fuel in zip(lags, costs, fuels, strict=True)), fuels
@@ -90,7 +100,8 @@ def build_units(spec: ScenarioFile) -> Units:
     starts = list(map(_starts, units, prices))
     p_min, p_max = np.array([widest(unit) for unit in units]).reshape(-1, 2).T
     ramp_rates = np.array([column(units, "ramp_up_mw_per_h"), column(units, "ramp_down_mw_per_h")])
-    up, down = np.minimum(ramp_rates, p_max - np.minimum(p_min, 0))
+    initial_mw = np.where(column(units, "initial_h", 0) > 0, column(units, "initial_mw", np.nan), np.nan)
+    up, down = np.minimum(ramp_rates, np.fmax(p_max, initial_mw) - np.minimum(p_min, 0))
     return Units(
         names=names_of(units),
         bus=buses_of(spec.grid, units),
@@ -100,7 +111,7 @@ def build_units(spec: ScenarioFile) -> Units:
         segment_mw=_padded([piece.width_mw for piece in pieces]),
         segment_cost=_padded([piece.cost_per_mwh for piece in pieces]),
         startup_costs=tuple(costs for costs, _ in starts),
-        shutdown_cost=column(units, "shutdown_cost"),
+        shutdown_cost=np.array([by_hour(unit.shutdown_cost).mean() for unit in units]),
         fuel=FuelUse(
             at_min=column(pieces, "fuel_at_min"),
             per_mwh=_padded([piece.fuel_per_mwh for piece in pieces]),
@@ -116,10 +127,12 @@ def build_units(spec: ScenarioFile) -> Units:
         must_run=np.array([unit.must_run is True for unit in units], dtype=bool),
         is_ordered_on=np.zeros(len(units), dtype=bool),
         may_not_stop=np.zeros(len(units), dtype=bool),
+        is_ordered_off=np.zeros(len(units), dtype=bool),
+        may_not_start=np.zeros(len(units), dtype=bool),
         co2_t_per_mwh=column(units, "co2_t_per_mwh", np.nan),
         notice_h=column(units, "notice_h", np.nan),
         start_h=column(units, "start_min") / 60,
-        ramp_limited=np.minimum(up, down) < p_max - p_min,
+        ramp_limited=(np.minimum(up, down) < p_max - p_min) | (initial_mw < p_min) | (initial_mw > p_max),
         consumes=p_min < 0,
     )
 
@@ -129,31 +142,50 @@ def _too_late_to_stop(spec: ScenarioFile, unit: Unit) -> Floats:
     away_h = max(unit.min_down_h, 1)
     if spec.per_hour > 1 and unit.notice_h == 0:
         away_h = max(away_h, math.ceil(unit.start_min / 60)) + 1
-    so_far = np.append(0, np.cumsum(by_hour(unit.must_run)))
-    back = np.minimum(np.arange(len(so_far) - 1) + away_h, len(so_far) - 1)
-    return np.asarray(so_far[back] > so_far[:-1], dtype=float)
+    return _comes_within(by_hour(unit.must_run), away_h)
 
 
-def unit_changes(spec: ScenarioFile) -> dict[str, dict[int, Floats]]:
-    """By name, and then by the unit's position: its hourly limits, and how far its costs are over their means."""
+def _comes_within(is_ordered: Floats, hours: int) -> Floats:
+    """1 in each hour that has an order, or is less than so many hours before one."""
+    so_far = np.append(0, np.cumsum(is_ordered))
+    end = np.minimum(np.arange(len(is_ordered)) + hours, len(is_ordered))
+    return np.asarray(so_far[end] > so_far[:-1], dtype=float)
+
+
+def _cost_changes(spec: ScenarioFile, unit: Unit) -> dict[str, Floats]:
+    """How far each of the unit's costs that change by the hour is over its mean, and likewise its heat rate."""
+    prices = _prices(spec, unit)
+    hourly = {
+        "more_per_mwh": prices.per_mwh,
+        "more_per_h": by_hour(unit.no_load_cost_per_h),
+        "more_per_fuel": prices.per_fuel,
+        "more_per_start": by_hour(unit.startup_cost),
+        "more_per_stop": by_hour(unit.shutdown_cost),
+        "more_fuel_per_mwh": by_hour(unit.fuel_per_mwh, 0),
+    }
+    more = {name: values - values.mean() for name, values in hourly.items() if len(values) > 1}
+    if "more_fuel_per_mwh" in more:
+        more["more_per_mwh"] = more.get("more_per_mwh", 0) + prices.per_fuel.mean() * more["more_fuel_per_mwh"]
+    if unit.cost_curves:
+        of_the_curves = _pieces(unit, prices).more_by_hour
+        more |= {"more_per_h": more.get("more_per_h", 0) + of_the_curves[:, 0], "more_per_piece": of_the_curves[:, 1:]}
+    return more
+
+
+def unit_changes(spec: ScenarioFile, pieces: int) -> dict[str, dict[int, Floats]]:
+    """By name, and then by the unit's position: its hourly limits, orders and costs. All curves have so many pieces."""
     found: dict[str, dict[int, Floats]] = defaultdict(dict)
     for position, unit in enumerate(spec.elements("units")):
         if (ends := unit_range(unit)).shape[1] > 1:
             for prefix, limits in (("", ends), ("last_", within_reach(unit))):
-                limits = np.where(ends[0] <= ends[1], limits, widest(unit)[0])  # else it is out of service
+                limits = np.where(ends[0] <= ends[1], limits, widest(unit)[0])  # else it is off
                 found[f"{prefix}p_min_mw"][position], found[f"{prefix}p_max_mw"][position] = limits
         if isinstance(unit.must_run, list):
             found["is_ordered_on"][position] = by_hour(unit.must_run)
             found["may_not_stop"][position] = _too_late_to_stop(spec, unit)
-        prices = _prices(spec, unit)
-        is_hourly = {
-            "more_per_mwh": len(prices.per_mwh) > 1 or isinstance(unit.cost_per_mwh, list),
-            "more_per_h": isinstance(unit.no_load_cost_per_h, list),
-            "more_per_fuel": len(prices.per_fuel) > 1,
-        }
-        for name, cost in zip(
-            is_hourly, (prices.per_mwh, by_hour(unit.no_load_cost_per_h), prices.per_fuel), strict=True
-        ):
-            if is_hourly[name]:
-                found[name][position] = cost - cost.mean()
+        if unit.must_rest:
+            found["is_ordered_off"][position] = by_hour(unit.must_rest)
+            found["may_not_start"][position] = _comes_within(by_hour(unit.must_rest), max(unit.min_up_h, 1))
+        for name, more in _cost_changes(spec, unit).items():
+            found[name][position] = more if more.ndim == 1 else np.pad(more, ((0, 0), (0, pieces - more.shape[1])))
     return found

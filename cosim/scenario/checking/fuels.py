@@ -32,7 +32,7 @@ def check_fuels(spec: ScenarioFile, problems: Problems) -> None:
             fix = f"Add `fuels: {{{unit.fuel}: {{price: ...}}}}`. {nearest(unit.fuel, spec.fuels)}"
             problems.add(unit, "fuel", f"unit {unit.name} burns {unit.fuel}, which is not among `fuels`. {fix}".strip())
         elif _earns_by_burning(spec, unit):
-            text = f"unit {unit.name} earns more for the CO2 of {unit.fuel} than it pays, so its cost is not convex."
+            text = f"unit {unit.name} earns by burning {unit.fuel}, with its CO2, so its cost is not convex."
             problems.add(unit, "fuel", f"{text} Give it fuel_per_mwh and one startup_fuel, or raise the fuel's price.")
 
 

@@ -43,14 +43,14 @@ def _rate_faults(spec: ScenarioFile, limit: Limit) -> Faults:
     elif limit.co2 != "all" and (listed := [unit for unit in unrated if unit.name in (limit.co2 or ())]):
         yield "co2", f"counts the CO2 of these, which have no emission rate: {unit_names(listed)}. {fix}"
     labels = list(dict.fromkeys(unit.fuel for unit in spec.elements("units") if unit.fuel))
-    if limit.fuel is not None and limit.fuel not in labels:
-        hint = nearest(limit.fuel, labels) or "Give the units a `fuel`."
-        yield "fuel", f"has fuel {limit.fuel}, which is no unit's fuel. {hint}"
-    elif limit.fuel and (unknown := [unit for unit in units if unit.fuel == limit.fuel and not unit.has_heat_rate]):
-        yield (
-            "fuel",
-            f"counts {limit.fuel}, but these have no heat rate: {unit_names(unknown)}. Give them fuel_per_mwh.",
-        )
+    for fuel in limit.fuels:
+        if fuel not in labels:
+            yield (
+                "fuel",
+                f"has fuel {fuel}, which is no unit's fuel. {nearest(fuel, labels) or 'Give the units a `fuel`.'}",
+            )
+        elif unknown := [unit for unit in units if unit.fuel == fuel and not unit.has_heat_rate]:
+            yield "fuel", f"counts {fuel}, but these have no heat rate: {unit_names(unknown)}. Give them fuel_per_mwh."
 
 
 def limit_faults(spec: ScenarioFile, limit: Limit) -> Faults:

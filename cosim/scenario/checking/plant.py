@@ -1,13 +1,14 @@
 """Values of one unit, store or link that are each valid, but contradict each other."""
 
 from collections.abc import Iterator
-from itertools import pairwise
+from itertools import islice, pairwise
 
 import numpy as np
 
 from cosim import tolerances
 from cosim.arrays import Bools
 from cosim.scenario.building.quotas import most_output_mw, spare_by_period_mwh
+from cosim.scenario.checking.orders import order_faults
 from cosim.scenario.hourly import (
     by_hour,
     hourly_ramps,
@@ -27,12 +28,17 @@ Faults = Iterator[tuple[str, str]]  # the key, and what is wrong
 
 
 def _cost_faults(unit: Unit) -> Faults:
-    for number, curve in (("cost_per_mwh", "cost_curve"), ("fuel_per_mwh", "fuel_curve")):
-        if getattr(unit, curve) is not None and getattr(unit, number) is not None:
-            yield number, f"has both {number} and {curve}. Give exactly one."
-        elif getattr(unit, curve) is not None:
-            yield from _curve_faults(unit, curve)
-    if unit.cost_per_mwh is None and unit.cost_curve is None and not unit.has_heat_rate:
+    for keys in (("cost_per_mwh", "cost_curve", "cost_curves"), ("fuel_per_mwh", "fuel_curve")):
+        given = [key for key in keys if getattr(unit, key) is not None]
+        if len(given) > 1:
+            yield given[0], f"has both {given[0]} and {given[1]}. Give exactly one."
+        elif given == ["cost_curves"]:
+            yield from islice(_hourly_curve_faults(unit), 1)
+        elif given == [keys[1]]:
+            yield from (
+                (keys[1], f"has a {keys[1]} {text}") for text in _curve_faults(getattr(unit, keys[1]), *widest(unit))
+            )
+    if (unit.cost_per_mwh, unit.cost_curve, unit.cost_curves) == (None, None, None) and not unit.has_heat_rate:
         yield "cost_per_mwh", "has neither cost_per_mwh nor cost_curve. Give exactly one, or a fuel and fuel_per_mwh."
     if unit.burns_fuel and widest(unit)[0] < 0:
         yield "p_min_mw", f"burns fuel, but can go down to {widest(unit)[0]:g} MW. Give it cost_per_mwh alone."
@@ -46,20 +52,25 @@ def _cost_faults(unit: Unit) -> Faults:
             yield f"{key}s", f"has the {key}s {tiers}. Both the hours and the {what} must rise."
 
 
-def _curve_faults(unit: Unit, key: str) -> Faults:
-    mw, values = np.array(getattr(unit, key)).reshape(-1, 2).T
-    least, most = widest(unit)
+def _curve_faults(curve: list[tuple[float, float]], least: float, most: float) -> Iterator[str]:
+    mw, values = np.array(curve).reshape(-1, 2).T
     if not len(mw) or (np.diff(mw) <= 0).any():
-        yield key, f"has a {key} at {mw.tolist()} MW. Give points of rising MW."
+        yield f"at {mw.tolist()} MW. Give points of rising MW."
         return
     slopes = np.diff(values) / np.diff(mw)
     dips = np.flatnonzero(np.diff(slopes) < -tolerances.CONVEXITY)
     if mw[0] > least + tolerances.POWER_MW or mw[-1] < most - tolerances.POWER_MW:
-        limits = f"{least:g} to {most:g}"
-        yield key, f"has a {key} from {mw[0]:g} to {mw[-1]:g} MW, but runs from {limits}. Extend it."
+        yield f"from {mw[0]:g} to {mw[-1]:g} MW, but runs from {least:g} to {most:g}. Extend it."
     elif len(dips):
         fall = f"from {slopes[dips[0]]:g} to {slopes[dips[0] + 1]:g} per MWh at {mw[dips[0] + 1]:g} MW"
-        yield key, f"has a {key} that is not convex: its slope falls {fall}. Make the slopes rise."
+        yield f"that is not convex: its slope falls {fall}. Make the slopes rise."
+
+
+def _hourly_curve_faults(unit: Unit) -> Faults:
+    curves = unit.cost_curves or []
+    for hour, (curve, ends) in enumerate(zip(curves, (unit_range(unit) * np.ones(len(curves))).T, strict=True), 1):
+        for text in _curve_faults(curve, *(ends if ends[0] <= ends[1] else (np.inf, -np.inf))):
+            yield "cost_curves", f"has, in hour {hour}, a curve {text}"
 
 
 def in_which_hour(wrong: Bools) -> str:
@@ -139,29 +150,45 @@ def unit_faults(unit: Unit) -> Faults:
             yield "initial_mw", f"is off (initial_h {clock}) but has initial_mw {was_at:g}. Change one of them."
         if is_always_on(unit) and -clock < unit.min_down_h:
             yield "must_run", f"must run, but has been off {-clock} h of its min_down_h {unit.min_down_h}. Change one."
-        elif isinstance(unit.must_run, list) and any(unit.must_run[: max(unit.min_down_h + clock, 0)]):
-            rest = f"has been off {-clock} h of its min_down_h {unit.min_down_h}"
-            yield "must_run", f"must run in hour {unit.must_run.index(True) + 1}, but {rest}. Change one."
-    elif (
-        was_at is not None
-        and (clock or was_at or by_hour(unit.must_run, 0)[0])
-        and _is_steady(unit)
-        and not least <= was_at <= most
-    ):
-        limits = f"{least:g} to {most:g}"
-        yield "initial_mw", f"is on with initial_mw {was_at:g}, outside its limits {limits}. Change it, or initial_h."
+    elif was_at is not None and (clock or was_at or by_hour(unit.must_run, 0)[0]) and _is_steady(unit):
+        lowest, highest = (
+            max(least - (unit.ramp_up_mw_per_h or 0), min(least, 0)),
+            most + (unit.ramp_down_mw_per_h or 0),
+        )
+        if not lowest <= was_at <= highest:
+            limits = f"{least:g} to {most:g}" + " by more than a ramp" * ((lowest, highest) != (least, most))
+            yield (
+                "initial_mw",
+                f"is on with initial_mw {was_at:g}, outside its limits {limits}. Change it, or initial_h.",
+            )
+    if (band := unit.regulating_mw) and band[0] > band[1]:
+        yield "regulating_mw", f"has regulating_mw from {band[0]:g} to {band[1]:g}. Give the lower end first."
+    yield from order_faults(unit)
+
+
+def _level_faults(store: Store) -> Faults:
+    floor_mwh, ceiling_mwh = np.broadcast_arrays(by_hour(store.min_mwh, 0), by_hour(store.max_mwh, np.inf))
+    for key, most_mwh in (("capacity_mwh", store.capacity_mwh + 0 * floor_mwh), ("max_mwh", ceiling_mwh)):
+        if (wrong := floor_mwh > most_mwh).any():
+            values = f"min_mwh {floor_mwh[wrong][0]:g}{in_which_hour(wrong)}, above {key} {most_mwh[wrong][0]:g}"
+            yield "min_mwh", f"has {values}. Lower min_mwh."
+    if lowest_mwh(store) > floor_mwh.min():
+        yield "empty_mwh", f"has empty_mwh {store.empty_mwh:g}, above min_mwh {floor_mwh.min():g}. Lower empty_mwh."
+    if store.cyclic and store.final_mwh is not None:
+        yield "final_mwh", "is cyclic and has a final_mwh. Remove one of the two."
 
 
 def store_faults(store: Store, hours: int) -> Faults:
-    floor_mwh, lowest = by_hour(store.min_mwh, 0), lowest_mwh(store)
-    if (wrong := floor_mwh > store.capacity_mwh).any():
-        values = f"min_mwh {floor_mwh[wrong][0]:g}{in_which_hour(wrong)}, above capacity_mwh {store.capacity_mwh:g}"
-        yield "min_mwh", f"has {values}. Lower min_mwh."
+    if faults := list(_level_faults(store)):
+        yield from faults
         return
-    initial = usual_initial_mwh(store) if store.initial_mwh is None else store.initial_mwh
+    floor_mwh, lowest = by_hour(store.min_mwh, 0), lowest_mwh(store)
+    initial = store.capacity_mwh if store.cyclic else usual_initial_mwh(store)
+    initial = initial if store.initial_mwh is None else store.initial_mwh
     if not lowest <= initial <= store.capacity_mwh:
         limits = f"min_mwh {lowest:g} to capacity_mwh {store.capacity_mwh:g}"
         yield "initial_mwh", f"has initial_mwh {initial:g}, outside {limits}. Move it into that range."
+    floor_mwh = floor_mwh * np.ones(hours) if store.empty_mwh is not None and len(floor_mwh) == 1 else floor_mwh
     most = initial
     inflow = by_hour(store.inflow_mw, 0)
     for hour in range(hours):
@@ -178,7 +205,10 @@ def store_faults(store: Store, hours: int) -> Faults:
 
 def needs_a_way_back(link: DcLine) -> bool:
     """As a flow under 0, it would gain what it should lose, and earn what it should cost."""
-    return bool(link_range(link)[0].min() < 0 and (link.efficiency != 1 or link.cost_per_mwh))
+    return bool(
+        link_range(link)[0].min() < 0
+        and ((by_hour(link.efficiency, 1) != 1).any() or by_hour(link.cost_per_mwh, 0).any())
+    )
 
 
 def name_of_the_way_back(link: DcLine) -> str:
@@ -189,18 +219,18 @@ def link_faults(spec: ScenarioFile, link: DcLine) -> Faults:
     low, high = link_range(link)
     size = np.maximum(-low, high)
     links = {other.name: other for other in spec.grid.dc_lines}
-    if (wrong := low > high).any():
+    efficiency, cost = by_hour(link.efficiency, 1).max(), by_hour(link.cost_per_mwh, 0).min()
+    if not 0.001 <= by_hour(link.efficiency, 1).min() <= efficiency <= 10:
+        yield "efficiency", "has an efficiency outside 0.001 to 10. For 95 %, write 0.95."
+    elif (wrong := low > high).any():
         values = f"min_mw {low[wrong][0]:g}, above its most, {high[wrong][0]:g}"
         yield "min_mw", f"has {values}{in_which_hour(wrong)}. Lower it."
     elif (wrong := size > link.limit_mw + tolerances.POWER_MW).any():
         values = f"{size[wrong][0]:g} MW{in_which_hour(wrong)}, past limit_mw {link.limit_mw:g}"
         yield "limit_mw", f"has {values}. Raise limit_mw."
-    elif needs_a_way_back(link) and (link.efficiency > 1 or link.cost_per_mwh < 0):
-        key = "efficiency" if link.efficiency > 1 else "cost_per_mwh"
-        yield (
-            key,
-            f"has {key} {getattr(link, key):g} and can flow backwards, so it gains both ways. Set min_mw: 0.",
-        )
+    elif needs_a_way_back(link) and (efficiency > 1 or cost < 0):
+        key, value = ("efficiency", efficiency) if efficiency > 1 else ("cost_per_mwh", cost)
+        yield key, f"has {key} {value:g} and can flow backwards, so it gains both ways. Set min_mw: 0."
     elif needs_a_way_back(link) and name_of_the_way_back(link) in links:
         yield "name", f"can flow backwards, but the name {name_of_the_way_back(link)} is taken. Rename that link."
     if link.reverse_of is not None:

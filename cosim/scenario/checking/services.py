@@ -67,10 +67,13 @@ def reserve_faults(spec: ScenarioFile, product: Reserve) -> Faults:
     known = {
         "buses": ("a bus", spec.grid.buses or []),
         "providers": ("a unit or a store", [item.name for item in providers]),
+        **dict.fromkeys(("most_mw", "at_rest_mw"), ("a unit", [unit.name for unit in spec.elements("units")])),
         "counts_toward": (f"another product that goes {product.direction}", same_way),
     }
     if product.direction == "down" and not product.spinning:
         yield "spinning", "goes down and has spinning: false, but a resting unit cannot give less. Remove `spinning`."
+    if product.at_rest_mw and product.spinning:
+        yield "at_rest_mw", "has at_rest_mw, but only running units hold it. Set spinning: false."
     names_are_right = True
     for key, (kind, names) in known.items():
         for name in getattr(product, key) or ():

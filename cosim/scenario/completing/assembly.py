@@ -3,21 +3,24 @@
 import unicodedata
 from typing import Any, TypeVar
 
+import numpy as np
+
 from cosim.readers.source import Source
 from cosim.readers.tables.files import read_table
 from cosim.readers.tables.numbers import is_empty
 from cosim.readers.tables.table import Table, fold
 from cosim.scenario.loading import find_element
-from cosim.schema.elements import Event, Load, Renewable, Reserve, Section, Store, TableFile, Unit
-from cosim.schema.messages import SINGULAR, Problems, nearest
+from cosim.schema.elements import Event, Limit, Load, Renewable, Reserve, Section, Store, TableFile, Unit
+from cosim.schema.messages import SINGULAR, Problems, first_few, nearest
 from cosim.schema.origins import Located, Origin
 from cosim.schema.other_names import our_key_for
 from cosim.schema.sections import ELEMENT_LISTS, Additions, GridSection, ScenarioFile, Security
 
 SECTIONS: dict[str, type[Section]] = {"units": Unit, "storage": Store, "loads": Load, "renewables": Renewable}
 REPLACES = {
-    "cost_per_mwh": "cost_curve",
-    "cost_curve": "cost_per_mwh",
+    "cost_per_mwh": "cost_curve cost_curves",
+    "cost_curve": "cost_per_mwh cost_curves",
+    "cost_curves": "cost_per_mwh cost_curve",
     "startup_cost": "startup_costs",
     "startup_costs": "startup_cost",
     "fuel_per_mwh": "fuel_curve",
@@ -27,6 +30,7 @@ REPLACES = {
     "bus": "shares",
     "shares": "bus",
 }
+LISTS = ("cost_curve", "cost_curves", "startup_costs", "fuel_curve", "startup_fuels", "regulating_mw")  # fit no cell
 Item = TypeVar("Item", bound=Section)
 
 
@@ -39,6 +43,29 @@ def apply_defaults(spec: ScenarioFile, source: Source) -> None:
         overruled = key == "uncertainty.coverage" and (rule.deviation is not None or rule.set == "history")
         if name not in owner.model_fields_set and not overruled:
             setattr(owner, name, value)
+
+
+def _is_about(limit: dict[str, Any], elements: set[str], fuels: set[str | None]) -> bool:
+    """A file's limit goes with its elements, if the scenario replaces all of those."""
+    named = {name for key in ("flow", "output", "co2") for name in limit.get(key, ())}
+    return bool(named & elements or fuels.intersection(limit.get("fuel", ())))
+
+
+def stop_for_the_unmodelled(grid: GridSection, source: Source, label: str, problems: Problems) -> list[str]:
+    """Returns a warning for each such thing that grid.ignore has."""
+    warnings, missing = [], []
+    for (key, what, effect), names in source.unmodelled.items():
+        listed = list(dict.fromkeys(names))
+        if key in grid.ignore:
+            warnings.append(f"{what} is not modelled, so {effect}: {', '.join(listed)}.")
+        else:
+            missing.append(key)
+            text = f"{what} is not modelled, and could change the result: {first_few(listed, 8)}."
+            problems.messages.append(f"{label}: {text} With {key} ignored, {effect}.")
+    if missing:
+        line = f"grid.ignore: [{', '.join(dict.fromkeys(grid.ignore + missing))}]"
+        problems.messages.append(f"{problems.file}: to go on without what is not modelled, set {line}")
+    return warnings
 
 
 def take_from(spec: ScenarioFile, source: Source, label: str, problems: Problems) -> None:
@@ -59,7 +86,13 @@ def take_from(spec: ScenarioFile, source: Source, label: str, problems: Problems
         spec.security = problems.validate(Security, Located(origin, {"lines": source.lost_lines}))
     kept = [*source.grid.get("lines", []), *(item for items in wanted.values() for item in items)]
     kept += [] if "dc_lines" in own.model_fields_set else source.grid.get("dc_lines", [])
-    names = {item["name"] for item in kept} if source.events else set()
+    names = {item["name"] for item in kept} if source.events or source.limits else set()
+    own_limits = {limit.name for limit in spec.limits + spec.add.limits}
+    labels = {unit.get("fuel") for unit in wanted.get("units", ())}
+    of_the_file = [
+        limit for limit in source.limits if limit["name"] not in own_limits and _is_about(limit, names, labels)
+    ]
+    spec.limits = [problems.validate(Limit, Located(origin, limit)) for limit in of_the_file] + spec.limits
     outages = [problems.validate(Event, Located(origin, event)) for event in source.events if event["outage"] in names]
     spec.events = outages + spec.events
     for name in wanted:
@@ -82,6 +115,10 @@ def add_own(spec: ScenarioFile, same_bus: dict[str, str]) -> None:
     spec.limits = spec.limits + spec.add.limits
     spec.add = Additions()
     spec.grid.buses = spec.grid.buses or ["1"]
+    if not spec.loads and any(
+        isinstance(mw := unit.p_min_mw, float | list) and np.min(mw, initial=0) < 0 for unit in spec.elements("units")
+    ):
+        spec.loads = [Load(name="no fixed load", bus=spec.grid.buses[0], mw=0.0)]
     for number, load in enumerate(spec.elements("loads"), 1):
         load.name = load.name or f"load {number}"
     for name in SECTIONS:
@@ -96,8 +133,8 @@ def add_own(spec: ScenarioFile, same_bus: dict[str, str]) -> None:
 def _changed(item: Item, changes: dict[str, Any], origin: Origin, owner: str, problems: Problems) -> Item:
     data = Located(item.origin() or origin, {key: getattr(item, key) for key in item.model_fields_set})
     data.origins = {key: found for key in data if (found := item.origin(key))} | dict.fromkeys(changes, origin)
-    for key in changes:
-        data.pop(REPLACES.get(key, ""), None)
+    for replaced in " ".join(REPLACES.get(key, "") for key in changes).split():
+        data.pop(replaced, None)
     data |= changes
     trial = Problems(problems.file)
     with trial.collecting():
@@ -116,9 +153,9 @@ def _unit_columns(table: Table, problems: Problems, notes: list[str], warnings: 
     keys = {fold(header.replace("(", " ").replace(")", "")): header for header in table.headers if header}
     columns: dict[str, list[Any]] = {}
     for key, header in keys.items():
-        if key in ("name", "bus", "must_run", "fuel", "in_service", "energy_period"):
+        if key in ("name", "bus", "must_run", "must_rest", "fuel", "in_service", "energy_period"):
             columns[key] = ["" if cell is None else str(cell).strip() for cell in table.cells(header)]
-        elif key in Unit.model_fields and key not in ("cost_curve", "startup_costs", "fuel_curve", "startup_fuels"):
+        elif key in Unit.model_fields and key not in LISTS:
             with problems.collecting():
                 columns[key] = table.numbers(header)
         elif hint := nearest(key, Unit.model_fields).partition("Choose")[0]:

@@ -3,12 +3,12 @@
 import numpy as np
 
 from cosim.arrays import Floats
+from cosim.input_limits import LEAST_HISTORY_H
 from cosim.scenario.completing.series import History
 from cosim.schema.elements import Load
 from cosim.schema.messages import Problems
 from cosim.schema.sections import ScenarioFile
 
-LEAST_HISTORY_H = 48
 NEIGHBOUR_SHARE = 0.2
 
 

@@ -15,7 +15,10 @@ from cosim.schema.sections import ELEMENT_LISTS, Scale, ScenarioFile
 from cosim.system.money import typical_cost_per_mwh
 
 USUAL_PENALTY = 5000  # for a MWh that is shed or surplus, in a currency such as the euro
-STORE_SIZES = ("charge_mw", "discharge_mw", "capacity_mwh", "min_mwh", "initial_mwh", "final_mwh", "inflow_mw")
+STORE_SIZES = (
+    *("charge_mw", "discharge_mw", "inflow_mw", "capacity_mwh"),
+    *("min_mwh", "max_mwh", "empty_mwh", "initial_mwh", "final_mwh"),
+)
 
 
 def _multiply(item: object, keys: tuple[str, ...], factor: float) -> None:
@@ -50,15 +53,23 @@ def drop_idle_angle_limits(spec: ScenarioFile) -> None:
             line.angle_max_deg = None
 
 
-def _fill_penalties(spec: ScenarioFile) -> None:
-    """In yen as in euros, a violation must cost far more than the fuel that it saves."""
-    typical = typical_cost_per_mwh(build_units(spec)) or 0
+def fill_penalties(spec: ScenarioFile, must_serve: bool) -> None:
+    """In yen as in euros, a violation must cost far more than the fuel that it saves.
+
+    Where a file's tool `must_serve` all load, even a unit that stands for shedding comes before ours.
+    """
+    units = build_units(spec)
+    typical = typical_cost_per_mwh(units) or 0
     money = 1.0
     while typical / money >= 1000:
         money *= 1000
     prices = spec.penalties
-    shed = prices.shed_per_mwh = prices.shed_per_mwh or USUAL_PENALTY * money
-    surplus = prices.surplus_per_mwh = prices.surplus_per_mwh or USUAL_PENALTY * money
+    usual = USUAL_PENALTY * money
+    hourly = [np.abs(by_hour(unit.cost_per_mwh, 0)).max() for unit in spec.elements("units")]
+    if must_serve and (dearest := float(np.abs(np.append(units.segment_cost, hourly)).max(initial=0))) >= usual / 5:
+        usual = 10 * dearest
+    shed = prices.shed_per_mwh = prices.shed_per_mwh or usual
+    surplus = prices.surplus_per_mwh = prices.surplus_per_mwh or usual
     overload = prices.overload_per_mwh = prices.overload_per_mwh or 10 * shed
     prices.final_energy_per_mwh = prices.final_energy_per_mwh or shed / 5
     if spec.security:
@@ -89,7 +100,7 @@ def fill_defaults(spec: ScenarioFile, notes: list[str]) -> None:
             tiers = (unit.startup_costs or []) + (unit.startup_fuels or [])
             long = max(LONG_H, unit.min_up_h, unit.min_down_h, *(lag for lag, _ in tiers))
             unit.initial_h = long if by_hour(unit.must_run)[0] or unit.initial_mw else -long
-    for store in spec.elements("storage"):
+    for store in (store for store in spec.elements("storage") if not store.cyclic or store.initial_mwh is not None):
         if store.initial_mwh is None:
             store.initial_mwh = usual_initial_mwh(store)
         if store.final_mwh is None:
@@ -98,7 +109,6 @@ def fill_defaults(spec: ScenarioFile, notes: list[str]) -> None:
         load.bus = None if load.shares else load.bus or "1"
     for rule in spec.limits:
         rule.period = period_of(rule)
-    _fill_penalties(spec)
     fill_cadence(spec, notes)
 
 
@@ -107,7 +117,7 @@ def add_outages_for_low_limits(spec: ScenarioFile, notes: list[str]) -> None:
     for unit in spec.elements("units"):
         if not unit.in_service or not (isinstance(unit.p_max_mw, list) or isinstance(unit.p_min_mw, list)):
             continue
-        out = np.greater(*unit_range(unit))
+        out = np.greater(*unit_range(unit)) & (by_hour(unit.must_rest) == 0)
         for event in (event for event in spec.events if event.planned and event.outage == unit.name):
             out[event.hour - 1 :][: event.duration_h] = False
         edges = np.flatnonzero(np.diff(out, prepend=False, append=False)).tolist()
@@ -125,7 +135,7 @@ def retire(spec: ScenarioFile, notes: list[str]) -> None:
     `apply_scale` scales the sources and the stores to nothing, and `build_outages` gives each unit its outage.
     """
     for unit in (unit for unit in spec.elements("units") if not unit.in_service):
-        unit.must_run = False
+        unit.must_run = unit.must_rest = False
         unit.fixed_mw = unit.initial_mw = unit.energy_limit_mwh = unit.energy_min_mwh = None
         unit.initial_h = -max(LONG_H, unit.min_down_h)
     for link in (link for link in spec.grid.dc_lines if not link.in_service):

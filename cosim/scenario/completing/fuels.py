@@ -15,7 +15,7 @@ def _is_as_read(unit: Unit, read: Unit, *keys: str) -> bool:
 def _with_heat_rate(unit: Unit, read: Unit, keys: Item) -> Unit | None:
     """The unit with its fuel apart from its other costs. None if the user has replaced a cost that holds the fuel."""
     replaces_running_cost = "cost_curve" in keys
-    has_own_cost = not _is_as_read(unit, read, "cost_per_mwh", "cost_curve")
+    has_own_cost = not _is_as_read(unit, read, "cost_per_mwh", "cost_curve", "cost_curves")
     if unit.fuel_per_mwh is not None or unit.fuel_curve is not None:
         left_out = ["fuel_per_mwh", "fuel_curve", *(("cost_per_mwh", "cost_curve") if has_own_cost else ())]
     elif unit.fuel != read.fuel or (replaces_running_cost and has_own_cost):
@@ -68,3 +68,5 @@ def scale_fuel_costs(spec: ScenarioFile) -> None:
                 unit.cost_per_mwh = (np.array(unit.cost_per_mwh) * factor).tolist()
             if unit.cost_curve is not None:
                 unit.cost_curve = [(mw, cost * factor) for mw, cost in unit.cost_curve]
+            if unit.cost_curves is not None:
+                unit.cost_curves = [[(mw, cost * factor) for mw, cost in curve] for curve in unit.cost_curves]

@@ -6,15 +6,18 @@ from typing import Any
 import numpy as np
 
 from cosim.arrays import Floats
+from cosim.readers.tables.meaning import Meaning
+from cosim.readers.tables.power_units import Quantity
 from cosim.readers.tables.series import Fine, SeriesReader, Span
 from cosim.scenario.cadence import cadence
 from cosim.scenario.completing.by_step import FineSeries, as_fine, last_hours
 from cosim.scenario.completing.synthetic import daily_load
 from cosim.scenario.hourly import PLANT_SERIES, by_hour
-from cosim.schema.elements import DcLine, Limit, Load, Renewable, Section, SeriesFile, StepValues, Unit
+from cosim.schema.elements import DcLine, Fuel, Limit, Load, Renewable, Section, SeriesFile, StepValues, Unit
 from cosim.schema.messages import SINGULAR, Problems
 from cosim.schema.sections import ScenarioFile
 
+NEVER_NEGATIVE = ("_cost", "fuel_per_mwh", "efficiency")
 History = dict[str, tuple[Floats, Floats]]
 
 
@@ -40,6 +43,20 @@ def _all_series(spec: ScenarioFile) -> Iterator[tuple[Section, str, str]]:
                 yield item, key, f"{SINGULAR[section.removeprefix('grid.')]} {item.name}: "
 
 
+def _meaning(item: Section, key: str) -> Meaning:
+    kinds: dict[str, Quantity] = {
+        "fuel_per_mwh": "number",
+        "per_mwh": "price",
+        "price": "price",
+        "mw": "power",
+        "mwh": "energy",
+    }
+    kinds |= {"per_t": "money", "per_h": "money", "cost": "money", "must_run": "switch", "must_rest": "switch"}
+    quantity: Quantity = next((kind for ending, kind in kinds.items() if key.endswith(ending)), "number")
+    is_signed = isinstance(item, Unit | DcLine | Limit | Fuel) and not key.endswith(NEVER_NEGATIVE)
+    return Meaning(quantity, is_signed, key.endswith("actual_mw"), may_stand_still=isinstance(item, Renewable))
+
+
 def _read(
     item: Section, key: str, owner: str, reader: SeriesReader, problems: Problems
 ) -> tuple[Fine | None, Fine | None]:
@@ -50,14 +67,7 @@ def _read(
     if isinstance(value, SeriesFile):
         setattr(item, key, None)
         with problems.collecting():
-            signed = isinstance(item, Unit | DcLine | Limit)
-            past, ahead = reader.read(
-                value,
-                signed=signed,
-                is_power=key.endswith("mw"),
-                is_actual=key == "actual_mw",
-                is_a_switch=key == "must_run",
-            )
+            past, ahead = reader.read(value, _meaning(item, key))
     elif isinstance(value, StepValues):
         setattr(item, key, None)
         needed = hours * 60 // value.every_min
@@ -118,8 +128,8 @@ def fill_series(
         kept = spec.hours if key == "actual_mw" else length
         if value is not None:
             setattr(item, key, value[:kept] if isinstance(value, list) else [value] * kept)
-    for unit in (unit for unit in spec.elements("units") if isinstance(unit.must_run, list)):
-        _settle_must_run(unit, problems)
+    for unit in spec.elements("units"):
+        _settle_orders(unit, length, problems)
     for item in spec.sources:
         with problems.collecting():
             _gather_past(item, past, history, fine, reader)
@@ -132,14 +142,16 @@ def fill_series(
     _apply_profile(spec, profiled, length, problems, notes)
 
 
-def _settle_must_run(unit: Unit, problems: Problems) -> None:
-    """As true or false in each hour, or as one of those if it never changes."""
-    values = by_hour(unit.must_run)
-    for hour in np.flatnonzero((values != 0) & (values != 1))[:1]:
-        problems.add(
-            unit, "must_run", f"unit {unit.name} has must_run {values[hour]:g} in hour {hour + 1}. Give 1 or 0."
-        )
-    unit.must_run = (values > 0).tolist() if np.ptp(values) else bool(values[0])
+def _settle_orders(unit: Unit, hours: int, problems: Problems) -> None:
+    """As true or false in each hour. Without any order that is false, and for a unit that always runs it is true."""
+    for key in ("must_run", "must_rest"):
+        if not getattr(unit, key):
+            continue
+        values = by_hour(getattr(unit, key)) * np.ones(hours)
+        for hour in np.flatnonzero((values != 0) & (values != 1))[:1]:
+            problems.add(unit, key, f"unit {unit.name} has {key} {values[hour]:g} in hour {hour + 1}. Give 1 or 0.")
+        is_steady = not values.any() or (key == "must_run" and values.all())
+        setattr(unit, key, bool(values[0]) if is_steady else (values > 0).tolist())
 
 
 def _gather_past(
@@ -152,7 +164,7 @@ def _gather_past(
         given = getattr(item, key)
         before = past.get((id(item), series))
         if isinstance(given, SeriesFile):
-            before, _ = reader.read(given, past_only=True, is_actual=series == "actual_mw")
+            before, _ = reader.read(given, _meaning(item, series), past_only=True)
         elif isinstance(given, StepValues):
             before = last_hours(as_fine(given, is_past=True), length)
         elif given is not None and length:

@@ -42,7 +42,7 @@ def complete_units(spec: ScenarioFile, names: set[str], notes: list[str]) -> Non
     for unit in (unit for unit in spec.elements("units") if unit.name in names and is_readable(unit)):
         least, most = widest(unit)
         if least < 0 or unit.fixed_mw is not None:  # a trade or a schedule, not a plant to commit
-            if unit.cost_curve is None and "cost_per_mwh" not in unit.model_fields_set:
+            if not (unit.cost_curve or unit.cost_curves) and "cost_per_mwh" not in unit.model_fields_set:
                 unit.cost_per_mwh = COST_PER_MWH
                 filled["cost_per_mwh"] = filled.get("cost_per_mwh", 0) + 1
             continue
@@ -52,7 +52,7 @@ def complete_units(spec: ScenarioFile, names: set[str], notes: list[str]) -> Non
         values |= {"min_up_h": size.min_hours, "min_down_h": size.min_hours}
         if unit.startup_costs is None:
             values["startup_cost"] = size.startup_cost_per_mw * most
-        if unit.cost_curve is None and not unit.has_heat_rate:
+        if not (unit.cost_curve or unit.cost_curves or unit.has_heat_rate):
             values["cost_per_mwh"] = COST_PER_MWH
         if unit.initial_mw == 0:
             del values["initial_h"]

@@ -1,12 +1,13 @@
 """Workers, by loky on this machine or by Dask on a cluster. One that dies takes only its own task with it."""
 
+import asyncio
 import os
 import signal
 import threading
 import time
 import warnings
 from collections.abc import Callable, Iterator
-from concurrent.futures import CancelledError
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from typing import Any
 
@@ -61,10 +62,20 @@ def cluster(address: str) -> Iterator[tuple[Ask, Callable[[], int]]]:
         import distributed
     except ImportError:
         raise InputError("--scheduler needs the extra `cluster`. Run `pip install 'dask[distributed]'`.") from None
+
+    async def greet() -> None:
+        async with distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False, asynchronous=True):
+            pass
+
     try:
+        with ThreadPoolExecutor(1) as apart:  # a notebook's own thread has an event loop already
+            apart.submit(asyncio.run, asyncio.wait_for(greet(), CONNECT_SECONDS)).result()  # Dask would wait for ever
         client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError):
-        raise InputError(f"No Dask scheduler answers at {address}. Start one with `dask scheduler`.") from None
+    except Exception as error:  # each protocol has its own kinds
+        cause = str(error).rstrip(".") or f"nothing came within {CONNECT_SECONDS} s"
+        raise InputError(
+            f"No Dask scheduler answers at {address} ({cause}). Check the address, or start one with `dask scheduler`."
+        ) from None
 
     def ask(function: Callable[..., Any], *arguments: Any) -> Any:
         try:
