@@ -73,7 +73,9 @@ def day_ahead_in_egret(folder, day):
 def prescient():
     folder, pairs = PEERS / "prescient-5bus", []
     for day in DAYS:
-        scenario = cosim.build(start=day, grid={"file": folder}, operator=NO_RESERVE | {"mip_gap": 0}, penalties=AS_IN_EGRET)
+        scenario = cosim.build(
+            start=day, grid={"file": folder}, operator=NO_RESERVE | {"mip_gap": 0}, penalties=AS_IN_EGRET
+        )
         pairs.append((cosim.plan(scenario).summary["plan"]["upper_bound"], day_ahead_in_egret(folder, day)))
     compared("Plans for the 10th of each month of Prescient's five-bus example, against Egret's", pairs)
 

@@ -10,7 +10,7 @@ import pytest
 import cosim
 from support import EXACT, ROOT, column, problems, pypsa_python, run
 
-SEEDS = (0, 8)
+SEEDS = (0, 8)  # benchmarks/home_tools.py has 80
 NETWORK = {
     "snapshots": ",snapshot\n0,2030-01-01 00:00\n1,2030-01-01 01:00",
     "buses": "name\na\nb",

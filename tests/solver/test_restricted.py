@@ -31,3 +31,12 @@ def test_it_has_the_same_optimum_and_is_infeasible_when_the_whole_is():
             assert small.lp.objective == pytest.approx(whole.objective), seed
             feasible += 1
     assert 30 < feasible < 270
+
+
+def test_what_round_off_left_of_a_factor_fixes_no_column():
+    """The first row is full whatever the second column is, which the second row holds at 0."""
+    whole = Lp("two rows")
+    fixed, free = whole.add_columns(1, 1, 1), whole.add_columns(1, 0, 1)
+    whole.constrain((1, fixed), (-1e-15, free), upper=1)
+    whole.constrain((1, free), upper=0)
+    assert RestrictedLp(whole, NONE, lambda: False).solve()
