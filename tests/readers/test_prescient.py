@@ -87,6 +87,7 @@ def test_the_initial_state_may_end_in_commas_or_have_no_outputs(text, read):
     [
         ("A,B\n5,5,5\n20,20", "more cells than its 2 headers"),
         ("A,B\n5,5,5,5", "more cells"),
+        ("A,b\n5,5", "[initial_status]"),
         ("A,B\n5,\n20,20", "for B"),
     ],
 )

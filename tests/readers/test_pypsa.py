@@ -149,3 +149,25 @@ def test_pypsa_names_each_kind_on_its_own(tmp_path):
     names = [item.name for item in (*spec.grid.lines, *spec.grid.dc_lines, *spec.storage)]
     assert names == ["1", "transformer 1", "link 1", "S", "store S"]
     assert spec.grid.lines[0].circuits == 2
+
+
+@pytest.mark.parametrize(
+    ("files", "said"),
+    [
+        (
+            {"global_constraints": "name;sense;constant\ncap;<=;5"},
+            "global_constraints.csv begins with 'name;sense;constant'",
+        ),
+        ({"loads": "Our loads,,\nname,bus,p_set\nD,b,80"}, "loads.csv begins with 'Our loads'"),
+        (
+            {"generators-marginal_cost": ",a\n0,1\n1,2"},
+            "generators-marginal_cost has a column a, which is not in generators",
+        ),
+    ],
+)
+def test_a_table_that_would_be_misread_is_refused(files, said, read):
+    assert said in problems(lambda: read(files))
+
+
+def test_headers_may_have_capitals_and_spaces(read):
+    assert read({"loads": "Load, Bus ,P_set\nD, b, 70\n,,"}).spec.loads[0].mw == [70, 70]

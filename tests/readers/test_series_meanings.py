@@ -91,3 +91,8 @@ def test_a_bad_cell_in_the_history_is_the_only_error(tmp_path):
     sections = {"units": [DEAR], "loads": [{"mw": 50}], "renewables": [wind], "uncertainty": {"coverage": 0.9}}
     (said,) = problems(lambda: cosim.build(start="2025-01-05", hours=2, **sections)).splitlines()
     assert "row 7" in said and "1x2" in said
+
+
+def test_a_price_that_cannot_be_read_is_the_only_error(read):
+    (said,) = problems(lambda: read("price", HOURS, [1, "1x2"], of="price")).splitlines()
+    assert "1x2" in said

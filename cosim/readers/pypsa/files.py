@@ -9,6 +9,7 @@ import pandas as pd
 
 from cosim.errors import InputError
 from cosim.readers.files import check_size, read_text
+from cosim.readers.pypsa.columns import COLUMNS
 
 Tables = dict[str, pd.DataFrame]  # such as generators, and generators-p_max_pu for a series
 PIECEWISE = "-pw"  # ends the name of a table of curves, which has two columns for each element
@@ -17,21 +18,35 @@ TEXT = dict.fromkeys(
 )
 
 
-def folder_tables(path: Path) -> Tables:
-    tables = {}
-    for file in sorted(path.glob("*.csv")):
-        text = read_text(file)
-        types = TEXT | {0: str} if "-" not in file.stem else None
-        header = [0, 1] if file.stem.endswith(PIECEWISE) else 0
-        tables[file.stem] = pd.read_csv(
-            io.StringIO(text),
-            header=header,
-            index_col=0,
-            dtype=types,
-            keep_default_na=False,
-            na_values=["", "nan", "NaN"],
+def _read_table(file: Path) -> pd.DataFrame:
+    """PyPSA would take a table of another form for elements that have all their defaults."""
+    text, is_series = read_text(file), "-" in file.stem
+    first = text.partition("\n")[0].partition(",")[0].strip('" \r')
+    names = ("", "name", file.stem.replace("_", ""))  # older versions write the kind, such as StorageUnit
+    is_of_pypsa = file.stem.partition("-")[0] in COLUMNS
+    if is_of_pypsa and (
+        re.search("[;\t]", first) or not (is_series or any(n.startswith(first.lower()) for n in names))
+    ):
+        raise InputError(
+            f"{file} begins with '{first}'. PyPSA's tables have commas between their cells, their headers in the first "
+            "row, and the names in the first column. Save it so."
         )
-    return tables
+    table = pd.read_csv(
+        io.StringIO(text),
+        header=[0, 1] if file.stem.endswith(PIECEWISE) else 0,
+        index_col=0,
+        dtype=None if is_series else TEXT | {0: str},
+        keep_default_na=False,
+        na_values=["", "nan", "NaN"],
+        skipinitialspace=True,
+    )
+    if is_of_pypsa and not is_series:
+        table = table.rename(columns=lambda header: header.strip().lower())
+    return table[table.index.notna() | table.notna().any(axis=1)]
+
+
+def folder_tables(path: Path) -> Tables:
+    return {file.stem: _read_table(file) for file in sorted(path.glob("*.csv"))}
 
 
 def _variables(path: Path) -> dict[str, Any]:

@@ -14,6 +14,7 @@ from cosim.readers.pypsa.files import PIECEWISE, Tables
 from cosim.readers.pypsa.snapshots import Snapshots
 from cosim.readers.source import Item, Source
 from cosim.readers.tables.series import Span
+from cosim.schema.messages import nearest
 from cosim.system.smoothing import means_of
 
 BY_SNAPSHOT = " by snapshot"
@@ -68,6 +69,10 @@ class Rows:
         for stem, table in self._tables.items():
             owner, _, key = stem.partition("-")
             if owner == name and key and not harmless.fullmatch(key.removesuffix(PIECEWISE)):
+                for label in (label for label in map(str, table.columns.unique(0)) if label not in rows):
+                    raise InputError(
+                        f"{self.path}: {stem} has a column {label}, which is not in {name}. {nearest(label, rows)}"
+                    )
                 (self._add_curves if key.endswith(PIECEWISE) else self._add_series)(name, key, table, active)
         constants = {
             label: {key: cell for key, cell in row.items() if not np.ndim(cell)} for label, row in active.items()

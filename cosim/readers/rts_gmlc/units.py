@@ -87,7 +87,7 @@ def _initial_states(path: Path) -> dict[str, tuple[float, float]]:
     states = {
         name: (float(hours), float(mw)) for name, (hours, mw) in table.items() if not name.startswith("Unnamed: ")
     }
-    for name in (name for name, (hours, _) in states.items() if math.isnan(hours)):
+    for name in (name for name, (hours, _) in states.items() if not math.isfinite(hours)):
         raise InputError(f"{path} has no hours on (+) or off (-) for {name} in its second row. Fill them in.")
     return states
 
@@ -102,6 +102,9 @@ def add_units(source: Source, series: Series, rows: list[Record], path: Path, as
         source.units.append(_with_its_state(unit, row, *state, series.hours_wanted) if state else unit)
         burners.append(burner)
     add_fuels(source, burners)
+    if (names := {row["GEN UID"] for row in rows}) - states.keys():  # so another column may be meant for one of them
+        others = (name for name in states if name not in names)
+        source.cannot_model("initial_status", others, f"A column of {path.name} that is no thermal unit's")
     how = "at their least output" if as_prescient else "free to take any output in hour 1"
     if states:
         source.mention(

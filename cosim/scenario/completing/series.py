@@ -64,12 +64,13 @@ def _read(
     value = getattr(item, key)
     hours = reader.span.needed
     past = ahead = None
+    unread = 0.0 if key.endswith("per_mwh") else None  # a unit is then not said to lack its cost too
     if isinstance(value, SeriesFile):
-        setattr(item, key, None)
+        setattr(item, key, unread)
         with problems.collecting():
             past, ahead = reader.read(value, _meaning(item, key))
     elif isinstance(value, StepValues):
-        setattr(item, key, None)
+        setattr(item, key, unread)
         needed = hours * 60 // value.every_min
         if None in value.values:
             problems.add(item, key, f"{owner}{key} has no number at value {value.values.index(None) + 1}. Give one.")
@@ -81,7 +82,7 @@ def _read(
     elif isinstance(value, list) and len(value) < hours:
         count = f"{len(value)} value{'s' if len(value) != 1 else ''}"
         problems.add(item, key, f"{owner}{key} has {count}, but hours is {hours}. Add values or lower hours.")
-        setattr(item, key, None)
+        setattr(item, key, unread)
     if ahead:
         setattr(item, key, ahead.means.tolist())
     return past, ahead
