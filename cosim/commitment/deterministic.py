@@ -34,7 +34,10 @@ class DeterministicCommitment(CommitmentModel):
     def __init__(self, problem: Problem, trace: Floats, reserve_mw: Floats) -> None:
         super().__init__(problem, allows_slack=True, whole=None)
         path = self.new_path(trace)
-        self.running_costs = [self.cost_of(dispatch) for dispatch in path]
+        products = problem.system.reserves
+        is_like_output = products.ramp_shares(up=True, step_h=1)[products.up] == 1  # as pglib-uc's reserve is
+        as_output = bool(len(products) and is_like_output.all() and not reserve_mw.any() and problem.steps is None)
+        self.running_costs = [self.cost_of(dispatch, as_output) for dispatch in path]
         self.add_stores_along_path()
         self.hold_replacements_along_path()
         hours = np.flatnonzero(reserve_mw > 0).tolist()
@@ -50,6 +53,8 @@ class DeterministicCommitment(CommitmentModel):
         for index, unit in enumerate(self.units):
             output = [dispatch.output[index] for dispatch in path]
             high = [mw + spare[hour][index] if hour in spare else mw for hour, mw in enumerate(output)]
+            for hour, awards in enumerate(self.new_awards if as_output else ()):
+                high[hour] = high[hour] + sum(awards.of(index, products.up))
             limit_along_a_path(unit, output, high)
 
     def strategy(self) -> Strategy:

@@ -49,7 +49,7 @@ class CommitmentModel:
         self.dispatches: list[list[HourDispatch]] = [[] for _ in range(problem.hours)]  # for each hour
         self.running_costs: list[Term] = []
         self.held: list[ContingencyReserve] = []  # against the loss of a unit; those of the path come first
-        self._new_awards: list[Awards] = []
+        self.new_awards: list[Awards] = []
         self._regulating = {  # by unit, then by hour: whether it keeps to its range
             index: variables(self.units[index].block, "regulating", problem.hours, upper=1)
             for index in np.flatnonzero(problem.system.reserves.has_a_range).tolist()
@@ -103,13 +103,14 @@ class CommitmentModel:
             ]
             require(self.model, hold_within_reach, self.held, self.stores)
 
-    def cost_of(self, dispatch: HourDispatch) -> Term:
+    def cost_of(self, dispatch: HourDispatch, awards_as_output: bool = False) -> Term:
         """The cost of this dispatch above the units' cost at p_min_mw. A dispatch that is priced also buys reserve."""
         fuel = fuel_cost(dispatch.block, self.units, dispatch.hour, dispatch.output)
         if len(self.problem.system.reserves):
             stores = availability(len(dispatch.charge), self.problem.down[dispatch.hour].storage)
-            awards = Awards(dispatch, self.units, np.append(self.problem.units.available[dispatch.hour], stores))
-            self._new_awards.append(awards)
+            available = np.append(self.problem.units.available[dispatch.hour], stores)
+            awards = Awards(dispatch, self.units, available, awards_as_output)
+            self.new_awards.append(awards)
             before = self.dispatches[dispatch.hour - 1][0] if dispatch.hour else None
             require(dispatch.block, share_the_ramp, awards, self.units, before)
             require(dispatch.block, keep_to_the_regulating_range, awards, self.units, self._regulating)
@@ -181,8 +182,8 @@ class CommitmentModel:
         )
 
     def update(self) -> None:
-        while self._new_awards:  # the stores come after the first dispatches
-            awards = self._new_awards.pop()
+        while self.new_awards:  # the stores come after the first dispatches
+            awards = self.new_awards.pop()
             require(awards.dispatch.block, limit_store_reserve, awards, self.stores)
         self.bridge.update()
         slack = self.slack()

@@ -13,10 +13,13 @@ from cosim.solver.blocks import Term, linear, require, variables
 
 
 class Awards:
-    """What each provider holds of each product. The providers are the units, then the stores."""
+    """What each provider holds of each product. The providers are the units, then the stores.
 
-    def __init__(self, dispatch: HourDispatch, units: list[Unit], available: Bools) -> None:
-        self.dispatch = dispatch
+    With `as_output`, the units' own rows will count all upward awards as output, so those get no room or ramp here.
+    """
+
+    def __init__(self, dispatch: HourDispatch, units: list[Unit], available: Bools, as_output: bool) -> None:
+        self.dispatch, self.as_output = dispatch, as_output
         self.reserves = reserves = dispatch.system.reserves
         products, providers = np.nonzero(reserves.may_give & available)
         awards = variables(dispatch.block, "award", len(products))
@@ -77,7 +80,7 @@ def limit_unit_reserve(awards: Awards, units: list[Unit]) -> Iterator[Term]:
     hour, up = awards.dispatch.hour, awards.reserves.up
     ramp_limits = list(awards.reserves.ramp_limits(awards.dispatch.system.units, step_h=1))
     for index, (unit, output) in enumerate(zip(units, awards.dispatch.output, strict=True)):
-        if held := awards.of(index, up):
+        if not awards.as_output and (held := awards.of(index, up)):
             for room in rooms(unit, hour):
                 yield output + sum(held) <= room
         if held := awards.of(index, ~up):
@@ -90,7 +93,7 @@ def limit_unit_reserve(awards: Awards, units: list[Unit]) -> Iterator[Term]:
 def share_the_ramp(awards: Awards, units: list[Unit], before: HourDispatch | None) -> Iterator[Term]:
     """A unit's change of output, and what its reserve would take of its ramp, fit in that ramp together."""
     dispatch, hour = awards.dispatch, awards.dispatch.hour
-    for up, sign in ((True, 1), (False, -1)):
+    for up, sign in ((False, -1),) if awards.as_output else ((True, 1), (False, -1)):
         shares, rates = awards.reserves.ramp_shares(up, step_h=1), dispatch.system.units.rate_mw_per_h(up)
         for index in np.flatnonzero(np.isfinite(rates) & shares.any()).tolist():
             unit, output = units[index], dispatch.output[index]
