@@ -13,11 +13,12 @@ test: .venv/test.installed .venv/pypsa.installed
 
 # The tests again, with the lowest version of each dependency that pyproject.toml allows.
 # One stored run has a tie in its dispatch, which the round-off of other versions breaks the other way.
+# And the JSON schema in docs/ is that of the latest pydantic.
 lowest: .venv/pypsa.installed
 	$(UV) venv --clear .venv/lowest
 	$(UV) pip compile --python .venv/lowest --resolution lowest-direct --only-binary :all: pyproject.toml > .venv/lowest.txt
 	$(UV) pip install --python .venv/lowest --editable ".[dev]" --constraints .venv/lowest.txt
-	OPENBLAS_NUM_THREADS=1 .venv/lowest/bin/$(PYTEST) -k "not (still_gives_it and run_deterministic)"
+	OPENBLAS_NUM_THREADS=1 .venv/lowest/bin/$(PYTEST) -k "not (still_gives_it and run_deterministic) and not reference_is_up_to_date"
 
 lint: .venv/test.installed
 	$(BIN)/ruff check .
