@@ -7,6 +7,7 @@ import pyomo.core as pyo
 
 from cosim import tolerances
 from cosim.arrays import Arrays, Floats, pack
+from cosim.commitment.hour_dispatch import balance_power
 from cosim.commitment.model import CommitmentModel
 from cosim.commitment.sketch import RESERVE_PRICE_SHARE
 from cosim.commitment.units import Unit, limit_along_a_path
@@ -62,6 +63,20 @@ class DeterministicCommitment(CommitmentModel):
         if self.problem.steps is None:
             return super().strategy()
         return DiveThenBranch(self.on_in_the_last_plan(), rows_come_in_bulk=False)
+
+    def guessed_prices(self) -> Floats | None:
+        """Each hour's balance has the price of a merit order, by the units' average costs at full output."""
+        prices, rows = np.zeros(len(self.lp.row_lower)), self.bridge.rows(balance_power.__name__)
+        for dispatch in self.path:
+            units = dispatch.system.units
+            order = np.argsort(units.full_cost_per_mwh, kind="stable")
+            may_run = np.array([unit.may_run[dispatch.hour] for unit in self.units])
+            supply_mw = np.cumsum((units.p_max_mw * may_run)[order])
+            net_load_mw = -dispatch.system.sources.net_injection @ dispatch.realisation
+            prices[rows[id(dispatch.block)]] = units.full_cost_per_mwh[order][
+                np.searchsorted(supply_mw[:-1], net_load_mw)
+            ]
+        return prices
 
     def slack(self) -> list[tuple[Term, float]]:
         price = RESERVE_PRICE_SHARE * self.problem.system.penalties.shed

@@ -197,6 +197,9 @@ class CommitmentModel:
         upper = [np.inf if variable.ub is None else variable.ub for variable, _ in slack] if self.allows_slack else 0
         self.lp.set_bounds(self.bridge.columns([variable for variable, _ in slack]), 0, upper)
 
+    def guessed_prices(self) -> Floats | None:
+        return None
+
     def allow_slack(self) -> None:
         self.allows_slack = True
 

@@ -30,6 +30,7 @@ LINE_FLOOR = 0.01  # of its limit: the least size of a line's face, so that line
 SMALL_FACES_SHARE = 0.25  # of the hours that the set may miss: for the coordinates' bounds, and again for the lines
 DAILY_TRUST = 0.7  # the exponent on how the large sources' errors vary over the day, which is partly chance
 CALIBRATION_LEADS = 4
+LINES_AT_ONCE = 64  # so that their flows in all past hours stay in the processor's cache
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,9 +87,8 @@ class ErrorModel:
             + tolerances.SAME_POINT_MW
         )
         self._shapes = self._fit_shapes(moves, errors)
-        self._flows = {id(network): network.flow_change(sources.loading.toarray()).T for network in networks}
+        self._line_scores = np.zeros(len(self.rows))  # how many times its size the rest's flow was, on the worst line
         self.line_size = {id(network): self._fit_line_size(network) for network in networks}
-        self._networks = networks
         self._lead = cache(self._fit_lead)
         self.past = cache(self._past)
 
@@ -141,19 +141,22 @@ class ErrorModel:
         shapes = self.shapes(rows, self._debiased[rows - self._first])
         return np.asarray(self._errors[rows - self._first] - np.einsum("hc,hcn->hn", self.moves(rows), shapes))
 
-    def _rest_flows(self, rows: Ints, network: Network) -> Floats:
-        """(H, L): the most that the rest adds to each line, with all of its curtailable part or with none.
+    def _fit_line_size(self, network: Network) -> Floats:
+        """(24, L): of the most that the rest adds to each line, with all of its curtailable part or with none.
 
         It is 0 for a line that no limit depends on, which has no face.
         """
-        rest = self.rest(rows)
-        flows = self._flows[id(network)] * network.is_monitored
-        return np.asarray(np.maximum(np.abs(rest @ flows), np.abs(rest * ~self.record.sources.curtailable @ flows)))
-
-    def _fit_line_size(self, network: Network) -> Floats:
-        sizes = size_by_time_of_day(self.rows, self._rest_flows(self.rows, network))
-        floor = LINE_FLOOR * network.scale_mw * (sizes > tolerances.POWER_MW)
-        return np.asarray(sizes + floor)
+        sources, rest = self.record.sources, self.rest(self.rows)
+        flows = network.flow_change(sources.loading.toarray()).T
+        firm, sizes = ~sources.curtailable, np.zeros((DAY_H, flows.shape[1]))
+        monitored = np.flatnonzero(network.is_monitored)
+        for lines in np.array_split(monitored, len(monitored) // LINES_AT_ONCE + 1):
+            most_mw = np.maximum(np.abs(rest @ flows[:, lines]), np.abs(rest[:, firm] @ flows[:, lines][firm]))
+            size = size_by_time_of_day(self.rows, most_mw)
+            sizes[:, lines] = size = size + LINE_FLOOR * network.scale_mw[lines] * (size > tolerances.POWER_MW)
+            scores = _ratio(most_mw, size[self.rows % DAY_H]).max(axis=1, initial=0)
+            self._line_scores = np.maximum(self._line_scores, scores)
+        return sizes
 
     def _seen(self, rows: Ints) -> Floats:
         """The moves of these rows, with NaN for those before the history."""
@@ -242,14 +245,6 @@ class ErrorModel:
         """The error_forecast of the rows that it learnt from."""
         return self.error_forecast(self.rows, lead)
 
-    def line_scores(self, rows: Ints) -> Floats:
-        """(H,): how many times its size the rest's flow is, on the line where that is most."""
-        shares = [
-            _ratio(self._rest_flows(rows, network), self.line_size[id(network)][rows % DAY_H])
-            for network in self._networks
-        ]
-        return np.asarray(np.hstack(shares).max(axis=1, initial=0))
-
     def scores(self, rows: Ints, lead: int, line_scores: Floats) -> Floats:
         """(3, H): how many times its size the total shortfall was, and the worst coordinate, and the worst line."""
         error_forecast = self.error_forecast(rows, lead)
@@ -262,8 +257,7 @@ class ErrorModel:
     def multiples(self, reliability: float, kept_hours: int) -> Floats:
         """(3,): the multiples of their sizes at which all faces together held this share of the past hours."""
         leads = np.unique(np.linspace(1, min(kept_hours, LONGEST_LEAD_H + 1), CALIBRATION_LEADS).round().astype(int))
-        lines = self.line_scores(self.rows)
-        scores = np.hstack([self.scores(self.rows, lead, lines) for lead in leads.tolist()])
+        scores = np.hstack([self.scores(self.rows, lead, self._line_scores) for lead in leads.tolist()])
         wide = np.quantile(scores[1:], 1 - SMALL_FACES_SHARE * (1 - reliability), axis=1)
         total = np.where((wide < scores[1:].T).any(axis=1), scores[0].max(), scores[0])
         return np.maximum(np.append(np.quantile(total, reliability), wide), 0)

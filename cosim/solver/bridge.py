@@ -130,6 +130,14 @@ class Bridge:
     def columns(self, variables: list[Term]) -> Ints:
         return np.fromiter(map(self._column.__getitem__, map(id, variables)), int, len(variables))
 
+    def rows(self, family: str) -> dict[int, Ints]:
+        """The LP's rows of this family, by the id of each block that got them all at once."""
+        ends = np.cumsum([len(members) for _, _, members in self.row_places])
+        places = zip(self.row_places, ends.tolist(), strict=True)
+        return {
+            id(block): np.arange(end - len(members), end) for (block, name, members), end in places if name == family
+        }
+
     def values(self, variables: list[Term]) -> Floats:
         columns = self.columns(variables)
         return np.asarray(

@@ -10,6 +10,7 @@ from cosim import tolerances
 from cosim.arrays import Floats, Ints
 from cosim.solver.branching import branch
 from cosim.solver.deadline import Deadline
+from cosim.solver.decomposition import Decomposition
 from cosim.solver.incumbent import Incumbent
 from cosim.solver.lp import DEVEX
 from cosim.solver.milp import Milp, Outcome, Settings
@@ -22,6 +23,8 @@ MOST_LAST_LOOKS = 2  # for rows that the rounds have overlooked, each of which m
 LEAST_WORK = 500  # simplex iterations: a small relaxation counts as this many
 LOOSE_BOUND_SHARE = 0.25  # of the gap: if the duals' bound may be this far under the true relaxation, that is solved
 STRICT_SHARE = 0.3  # of the gap: what the rows that are stricter than the true problem may cost
+FAIR_GUIDE = 0.01  # of the objective: a decomposition whose bound may rise by more leads to a poor solution
+LEAST_MIXING_GAP = 0.002  # for a narrower gap than this, the whole LP is the quicker way
 SHOW_EVERY_S = 3
 SHOW_EVERY_ROUNDS = 5
 
@@ -173,6 +176,20 @@ class Master:
         self.relaxed = self.lp.values.copy()
         self.is_rough = rough_share > 0
         self.incumbent.show("relaxation")
+
+    def relax_by_prices(self, decomposition: Decomposition, share: float) -> None:
+        """As `relax`, to within this share of the gap. A fair guide is worth passing the deadline for."""
+
+        def is_enough(may_rise_by: float) -> bool:
+            self.incumbent.raise_bound(decomposition.bound)
+            self.incumbent.show("relaxing by prices")
+            return may_rise_by <= (
+                FAIR_GUIDE if self.deadline.passed else share * max(self.settings.gap, LEAST_MIXING_GAP)
+            )
+
+        self.release()
+        decomposition.solve(is_enough, self.add_missing_rows)
+        self.relaxed, self.is_rough = self.lp.padded(self.lp.values), False
 
     def _make_feasible(self) -> None:
         true = true_relaxation(self.model) if len(self.model.waivers()) else None

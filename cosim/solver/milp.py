@@ -65,6 +65,9 @@ class Milp(Protocol):
     def update(self) -> None:
         """Pass all additions to the LP."""
 
+    def guessed_prices(self) -> Floats | None:
+        """For each row, a guess at its dual. None if the model's relaxation is not to be solved by decomposition."""
+
     def add_missing_rows(self) -> bool:
         """Add the rows that the solution breaks. False if it breaks none."""
 

@@ -8,6 +8,7 @@ import numpy as np
 from cosim.arrays import Floats
 from cosim.errors import SolverError, TimeLimitError, surviving_solver_trouble
 from cosim.solver.deadline import Deadline
+from cosim.solver.decomposition import MANY_GROUPS, Decomposition
 from cosim.solver.heuristics import MILP_STEPS, PrimalHeuristics
 from cosim.solver.lp import INFEASIBLE, SOLVED, Status
 from cosim.solver.master import STRICT_SHARE, Master
@@ -18,6 +19,8 @@ from cosim.solver.waivers import waived
 BRIEF_WORK = 2  # simplex iterations of a brief dive, as a multiple of the relaxation's
 BRIEF_TREES = 3  # a tree's answer may break rows that the model did not have yet
 THOROUGH_ROWS = 20_000  # with more, a dive or a tree on the whole of a tight model can take many minutes
+MIXING_SHARES = (0.25, 0.05)  # of the gap: how far a decomposition goes for a first search, and for a wider one
+BLOCK_PIVOTS_FOR_ONE = 50  # a block's simplex iterations take so much less time than the whole LP's
 LATE = "no safe plan was found in time"
 SOUND_ENDINGS = (*SOLVED, Status.kTimeLimit, Status.kObjectiveTarget)
 
@@ -144,6 +147,9 @@ class Search:
         master = self._master
         if self.solves > 1:  # the model has grown
             master.relaxed = None
+        if self._uses_heuristics and self.solves == 1 and len(master.binaries.groups) >= MANY_GROUPS:
+            with surviving_solver_trouble(self._hand_over):
+                self._search_by_prices()
         if self._uses_heuristics and self.deadline.is_set and self.incumbent.values is None:
             with surviving_solver_trouble(self._hand_over):
                 self._find_any_solution()
@@ -153,6 +159,25 @@ class Search:
             if self._uses_heuristics and not self.incumbent.is_good_enough():
                 earlier_groups = None if earlier is None else np.round(earlier[master.binaries.main])
                 self._strategy.run(self._heuristics, earlier_groups)
+
+    def _search_by_prices(self) -> None:
+        """With no solve of the whole LP. The groups that are not in doubt at the relaxation's prices are settled."""
+        master, groups = self._master, self._master.binaries.groups
+        if (guess := self.model.guessed_prices()) is None:
+            return
+        decomposition = Decomposition(self.model.lp, groups, guess)
+        if 2 * decomposition.blocks < len(groups):  # short rows join too many of them
+            return
+        try:
+            for attempt, share in enumerate(MIXING_SHARES):
+                if self.incumbent.values is not None and (self.incumbent.is_good_enough() or self.deadline.passed):
+                    return
+                master.relax_by_prices(decomposition, share)
+                master.relaxation_work = decomposition.iterations // BLOCK_PIVOTS_FOR_ONE
+                free = self._heuristics.fractional_groups() | (decomposition.in_doubt() if attempt else False)
+                self._heuristics.search_among(free, dive_anew=True)
+        finally:
+            master.relaxed, master.relaxation_work = None, 0
 
     def _hand_over(self, error: SolverError) -> None:
         self._master.progress(f"a heuristic gave up, and branch and bound goes on: {error}")
