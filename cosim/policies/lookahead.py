@@ -28,6 +28,7 @@ from cosim.values.cost_to_go import Cuts
 from cosim.values.fast_start import FastStartValues
 
 KEPT_MODELS = 48
+KEPT_BUS_HOURS = 100_000  # in all of those together, so that a large grid keeps fewer
 VALUE_BAND = 0.2  # in steps: by this share, the price must differ from a store's value for it to leave its schedule
 Lines = tuple[tuple[int, ...], ...]  # for each hour, the monitored rows that have a row
 
@@ -100,7 +101,8 @@ class LookaheadDispatcher:
         self._ceiling_mw = problem.units.reserve_ceiling_mw(on)
         self._starts_mw = problem.units.start_draws_mw(on)
         self._on_call = OnCallRules(problem, on, values=values) if problem.system.units.fast_start.any() else None
-        self._model = lru_cache(KEPT_MODELS)(self._build)
+        kept = KEPT_BUS_HOURS // (len(problem.system.grid.buses) * hours)
+        self._model = lru_cache(min(max(kept, 1), KEPT_MODELS))(self._build)
 
     def _solved(self, seen: Observation) -> _Lookahead:
         ranges = within_reach(self._problem, self._limits_mw[seen.hour], seen)

@@ -17,6 +17,7 @@ from cosim.dispatch.ranges import physical_range
 from cosim.dispatch.solving import solve_with_lines
 from cosim.errors import surviving_solver_trouble
 from cosim.solver.lp import DEVEX, Lp
+from cosim.solver.threads import parallel_map
 from cosim.system.fleet import Units
 from cosim.system.problem import Problem
 from cosim.system.sets.uncertainty import CASE_EDGES, CASE_QUANTILES
@@ -164,10 +165,13 @@ def fast_start_arrays(problem: Problem, on: Bools, discharge_mw: Floats, is_best
     chances = np.ones((1, 1)) if problem.is_certain else _transitions(problem.uncertainty.time_correlation)
     savings = np.zeros((*cases.shape[:2], len(units)))
     reach_mw = np.array(physical_range(problem, on))
-    for hour in range(1, hours):
+
+    def value(hour: int) -> None:
         with surviving_solver_trouble():  # without its savings, the hour asks for no unit to be on
             lp = _Savings(problem, hour, on[hour], reach_mw[:, hour], discharge_mw[hour])
             savings[hour] = [lp.in_case(case) for case in cases[hour]]
+
+    parallel_map(value, range(1, hours))
     hottest, coldest = (np.array([tiers[place][1] for tiers in units.startup_costs]) for place in (0, -1))
     after_start = _worth_of_being_on(units, savings, on, chances, coldest)[0]
     after_staying = _worth_of_being_on(units, savings, on, chances, hottest)[1]

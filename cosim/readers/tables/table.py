@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -33,6 +33,7 @@ class Table:
     point_is_decimal: bool  # the format itself makes 1.234 a decimal
     units: list[str] | None = None  # a row of them that stood under the header
     notes: Sequence[str] = ()  # on how its columns were told apart
+    _plain: dict[str, Floats | None] = field(default_factory=dict, init=False)
 
     def __len__(self) -> int:
         return len(self.row_numbers)
@@ -91,7 +92,9 @@ class Table:
     def floats(self, header: str, positions: Ints, is_a_gap: Callable[[Any], bool] = is_empty) -> Floats:
         """The same as an array, with NaN for a gap. A column of plain numbers is read at once."""
         cells = self.cells(header)
-        if (plain := plain_numbers(cells, self.decimal)) is not None:
+        if header not in self._plain:  # many plants may share one column
+            self._plain[header] = plain_numbers(cells, self.decimal)
+        if (plain := self._plain[header]) is not None:
             return plain[positions]
         values = np.full(len(positions), np.nan)
         is_filled = np.array([not is_a_gap(cells[position]) for position in positions.tolist()], dtype=bool)
