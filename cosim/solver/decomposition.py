@@ -2,7 +2,7 @@
 
 A few long rows, such as each hour's balance, are all that joins the groups. At prices on those rows, each group's own
 block proposes its cheapest solution, and together they give a bound. A small LP mixes the proposals, and its duals are
-the next prices. They are fenced in near the best ones so far, which is Marsten's boxstep: else they would swing wildly.
+the next prices. They are fenced in near the best ones so far, since they would otherwise swing wildly.
 """
 
 from collections import deque

@@ -180,9 +180,9 @@ FAMILIES = {
     "limit_unit_reserve": (1000 + 45 * 100, lambda: reserve(CHEAP | {"p_max_mw": 120, "ramp_up_mw_per_h": 30})),
     "limit_resting_reserve": (1000 + 40 * 100, lambda: reserve(CHEAP, FAST | {"no_load_cost_per_h": 9000})),
     "limit_store_reserve": (900 + 40 * 100, lambda: reserve(CHEAP, storage=[STORE])),
-    "share_the_ramp": (  # of A's ramp of 30 MW, the reserve takes 20
+    "share_the_ramp": (  # of A's ramp of 30 MW, 10 MW in half an hour take 20
         600 + 20 * 50,
-        lambda: cost(plain([80], RISING, DEAR, reserves=[OF_A | {"shares_ramp": True}])),
+        lambda: cost(plain([80], RISING, DEAR, reserves=[OF_A | {"shares_ramp": True, "mw": 10, "within_min": 30}])),
     ),
     "keep_to_the_regulating_range": (
         500 + 30 * 50,
