@@ -57,9 +57,10 @@ class SharedRamps:
 
     def start_from(self, was_on: Bools, was_mw: Floats, allowed_mw: tuple[Floats, Floats]) -> None:
         """Reserve gives way before output does, so each of the `allowed_mw` (low, high) stays possible."""
-        reach_mw, self._tight = self._system.reach_mw(was_on, was_mw) if self._ways else None, []
+        if not self._ways:
+            return
+        reach_mw, self._tight = self._system.reach_mw(was_on, was_mw), []
         for sign, units, rows, while_on_mw in self._ways:
-            assert reach_mw is not None
             side = int(sign > 0)
             by_ramp_mw, needed_mw = sign * reach_mw[side, units], sign * allowed_mw[side][units]
             needed_mw = np.where(while_on_mw > 0, -while_on_mw, needed_mw)
@@ -68,10 +69,10 @@ class SharedRamps:
 
     def follow(self, earlier_output: Ints, starts: Bools) -> None:
         """In an LP of several hours. `earlier_output` (G,) has the hour before's columns, or -1 for no link."""
-        reach_mw = self._system.reach_mw(~starts, np.where(earlier_output >= 0, 0, np.nan)) if self._ways else None
-        self._tight = []
+        if not self._ways:
+            return
+        reach_mw, self._tight = self._system.reach_mw(~starts, np.where(earlier_output >= 0, 0, np.nan)), []
         for sign, units, rows, while_on_mw in self._ways:
-            assert reach_mw is not None
             is_linked = earlier_output[units] >= 0
             self._lp.put(rows[is_linked], earlier_output[units[is_linked]], -sign)
             self._lp.row_upper[rows] = sign * reach_mw[int(sign > 0), units] + while_on_mw
@@ -108,5 +109,6 @@ class Regulation:
     def fix(self, regulates: tuple[tuple[int, bool], ...]) -> None:
         """These units do or do not regulate until the next call."""
         if len(self.units):
-            given = np.array([dict(regulates).get(unit, np.nan) for unit in self.units.tolist()])
+            by_unit = dict(regulates)
+            given = np.array([by_unit.get(unit, np.nan) for unit in self.units.tolist()])
             self._lp.set_bounds(self.columns, given == 1, given != 0)

@@ -245,19 +245,19 @@ class ErrorModel:
         """The error_forecast of the rows that it learnt from."""
         return self.error_forecast(self.rows, lead)
 
-    def scores(self, rows: Ints, lead: int, line_scores: Floats) -> Floats:
+    def scores(self, lead: int) -> Floats:
         """(3, H): how many times its size the total shortfall was, and the worst coordinate, and the worst line."""
-        error_forecast = self.error_forecast(rows, lead)
+        error_forecast = self.error_forecast(self.rows, lead)
         coordinates = self.coordinates
-        left = self.moves(rows) - error_forecast.centre
+        left = self.moves(self.rows) - error_forecast.centre
         beyond = np.where(coordinates.curtailable, -left * coordinates.totals, np.abs(left))
         total = _ratio(left @ self.weights, error_forecast.total_size)
-        return np.array([total, _ratio(beyond, error_forecast.size).max(axis=1), line_scores])
+        return np.array([total, _ratio(beyond, error_forecast.size).max(axis=1), self._line_scores])
 
     def multiples(self, reliability: float, kept_hours: int) -> Floats:
         """(3,): the multiples of their sizes at which all faces together held this share of the past hours."""
         leads = np.unique(np.linspace(1, min(kept_hours, LONGEST_LEAD_H + 1), CALIBRATION_LEADS).round().astype(int))
-        scores = np.hstack([self.scores(self.rows, lead, self._line_scores) for lead in leads.tolist()])
+        scores = np.hstack([self.scores(lead) for lead in leads.tolist()])
         wide = np.quantile(scores[1:], 1 - SMALL_FACES_SHARE * (1 - reliability), axis=1)
         total = np.where((wide < scores[1:].T).any(axis=1), scores[0].max(), scores[0])
         return np.maximum(np.append(np.quantile(total, reliability), wide), 0)

@@ -75,6 +75,6 @@ def dispatch_in_steps(source: Source, minutes: int) -> None:
 def name_hourly_commitment(source: Source) -> None:
     """In such a file."""
     source.warn(
-        (unit["name"] for unit in source.units if unit.get("must_run") is not True),
+        (unit["name"] for unit in source.committable_units),
         "Plans are by the hour, so these start and stop on the hour, with their least times rounded up",
     )

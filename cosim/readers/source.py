@@ -15,6 +15,12 @@ from cosim.checks.network import OwnNetwork
 Item = dict[str, Any]
 
 
+def inline_series(mw: Floats, every_min: int) -> list[float] | Item:
+    """As a scenario writes values that come every so many minutes."""
+    values: list[float] = mw.tolist()
+    return values if every_min == 60 else {"every_min": every_min, "values": values}
+
+
 class Unmodelled(NamedTuple):
     """Something that a file says, that could change the result, and that cosim cannot model."""
 
@@ -96,12 +102,15 @@ class Source:
         peaks_mw = sum(float(np.max(mw["values"] if isinstance(mw := load["mw"], dict) else mw)) for load in self.loads)
         return 2 * (peaks_mw + other_mw) or 1000.0
 
+    @property
+    def committable_units(self) -> list[Item]:
+        return [unit for unit in self.units if unit.get("must_run") is not True]
+
     def add_load(self, name: str, shares: dict[str, float], mw: Floats, every_min: int = 60) -> None:
         """The times at which it is negative become a load of their own, with negative shares."""
 
         def series(mw: Floats) -> Any:
-            values = np.maximum(mw, 0).tolist()
-            return values if every_min == 60 else {"every_min": every_min, "values": values}
+            return inline_series(np.maximum(mw, 0), every_min)
 
         is_at_one_bus = list(shares.values()) == [1]
         place = {"bus": next(iter(shares))} if is_at_one_bus else {"shares": shares}

@@ -9,6 +9,7 @@ from pydantic import ModelWrapValidatorHandler as Handler
 from cosim.schema.origins import Located, Origin
 
 LARGEST = 1e9
+LONG_H = 1000  # the initial_h of a unit whose last start or stop no longer matters
 CONTROL_CHARACTER = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]")
 
 

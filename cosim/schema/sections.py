@@ -353,4 +353,6 @@ class ScenarioFile(Section):
             raise ValueError("it should be a date such as 2024-03-25, or a time such as 2024-03-25T06:00") from None
 
 
+# The keys of a unit whose lists are no hourly series of numbers.
+UNIT_LISTS = ("cost_curve", "cost_curves", "startup_costs", "fuel_curve", "startup_fuels", "regulating_mw")
 ELEMENT_LISTS = ("units", "storage", "loads", "renewables", "grid.lines", "grid.dc_lines", "reserves", "limits")

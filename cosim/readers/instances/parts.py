@@ -13,7 +13,7 @@ from cosim.errors import InputError
 from cosim.readers.costs import piecewise_cost
 from cosim.readers.instances.entries import Entry, Instance
 from cosim.readers.plant import dispatch_in_steps, name_hourly_commitment
-from cosim.readers.source import Item, Source, steady_or_list
+from cosim.readers.source import Item, Source, inline_series, steady_or_list
 
 NO_SLACK = 1e5  # stands for a hard constraint: at this penalty no violation pays
 Curve = Sequence[Sequence[float]]  # points of MW and cost per hour
@@ -73,7 +73,7 @@ def add_profiled(
     """
 
     def series(mw: Floats) -> Any:
-        return mw.tolist() if per_hour == 1 else {"every_min": 60 // per_hour, "values": mw.tolist()}
+        return inline_series(mw, 60 // per_hour)
 
     is_wind = "wind" in f"{element['name']} {element.get('fuel')}".lower() or element.get("fuel") == "W"
     renewable = element | {"kind": "wind" if is_wind else "other", "cost_per_mwh": float(cost[0])}

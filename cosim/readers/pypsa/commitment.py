@@ -8,8 +8,7 @@ from cosim.arrays import Floats
 from cosim.readers.plant import state_before, with_orders
 from cosim.readers.pypsa.rows import Rows
 from cosim.readers.source import Item, steady_or_list
-
-LONG_H = 1000
+from cosim.schema.elements import LONG_H
 
 
 def _was_on(row: Item) -> bool:

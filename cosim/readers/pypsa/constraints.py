@@ -86,5 +86,5 @@ def add_sums(rows: Rows, constraints: dict[str, Item], generators: dict[str, Ite
     if not math.isclose(share, 1):
         what = f"The run has {share:.2%} of the snapshots' hours, and so of each bound on the sums of these"
         source.mention((item["name"] for item in shared), what)
-    if shared and any(unit.get("must_run") is not True for unit in source.units):
+    if shared and source.committable_units:
         rows.snapshots.cannot_hold_steady(shared[0]["name"], "A bound on energy beside committable units")

@@ -12,7 +12,7 @@ from cosim.readers.plant import initial_output_mw
 from cosim.readers.pypsa.commitment import commitment, ramps
 from cosim.readers.pypsa.files import PIECEWISE
 from cosim.readers.pypsa.rows import BY_SNAPSHOT, Rows
-from cosim.readers.source import Item, label, steady_or_list
+from cosim.readers.source import Item, inline_series, label, steady_or_list
 
 NATURAL = re.compile(r"wind|solar|pv\b|\bror\b|run.of.river|wave|tidal", re.I)
 BURNT = re.compile(r"coal|lignite|gas|[co]cgt|oil|diesel|nuclear|bio|waste", re.I)
@@ -68,13 +68,13 @@ def _has_what_only_a_unit_has(row: Item) -> bool:
 def _renewable(rows: Rows, name: str, row: Item) -> Item:
     by_snapshot = row.get("p_max_pu" + BY_SNAPSHOT)
     forecast_mw = row["size"] * np.asarray(row["p_max_pu"] if by_snapshot is None else by_snapshot)
-    in_steps = {"every_min": 60 // rows.snapshots.per_hour, "values": forecast_mw.tolist()}
+    every_min = 60 // rows.snapshots.per_hour
     carrier = row.get("carrier", "wind")
     return {
         "name": name,
         "bus": row["bus"],
         "capacity_mw": max(row["size"], forecast_mw.max()),
-        "forecast_mw": steady_or_list(forecast_mw) if by_snapshot is None else in_steps,
+        "forecast_mw": steady_or_list(forecast_mw) if by_snapshot is None else inline_series(forecast_mw, every_min),
         "curtailable": not np.any(row.get("p_min_pu", 0)),
         "cost_per_mwh": np.max(row.get("marginal_cost", 0)),
         "kind": "wind" if "wind" in carrier.lower() else carrier,

@@ -16,7 +16,7 @@ def add_storage(rows: Rows, storage_units: dict[str, Item], stores: dict[str, It
     source = rows.source
     source.storage += [_storage_unit(rows, name, row, unlimited_mw) for name, row in storage_units.items()]
     source.storage += [_store(rows, name, row, unlimited_mw) for name, row in stores.items()]
-    if source.storage and any(unit.get("must_run") is not True for unit in source.units):
+    if source.storage and source.committable_units:
         rows.snapshots.cannot_hold_steady(source.storage[0]["name"], "A store beside committable units")
 
 

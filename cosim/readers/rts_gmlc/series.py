@@ -14,7 +14,7 @@ from cosim.errors import InputError
 from cosim.readers.files import check_size
 from cosim.readers.rts_gmlc.files import read_numbers
 from cosim.readers.rts_gmlc.records import records
-from cosim.readers.source import Source
+from cosim.readers.source import Source, inline_series
 from cosim.readers.tables.series import Span, up_to_the_first_gap
 from cosim.schema.messages import nearest
 
@@ -172,4 +172,4 @@ class Series:
         if (rows := values.by_step).shape[1] == 1:
             return forecast, values.actual[start:][:needed].tolist()
         self._source.past_steps[name] = rows[:start]
-        return forecast, {"every_min": 60 // rows.shape[1], "values": rows[start:][:needed].ravel().tolist()}
+        return forecast, inline_series(rows[start:][:needed].ravel(), 60 // rows.shape[1])

@@ -12,9 +12,9 @@ from cosim.readers.rts_gmlc.fuels import PRICE, Burner, add_fuels, co2_t_per_mmb
 from cosim.readers.rts_gmlc.records import Record
 from cosim.readers.rts_gmlc.series import Series
 from cosim.readers.source import Item, Source, steady_or_list
+from cosim.schema.elements import LONG_H
 
 NOTICE_H = {"CT": 0, "CC": 2, "STEAM": 8, "NUCLEAR": 8}  # our assumption: the data has none
-LONG_H = 1000
 
 
 def _kinds_of_start(row: Record, must_run: bool) -> dict[int, str]:

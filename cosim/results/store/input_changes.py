@@ -13,9 +13,8 @@ from cosim.errors import InputError
 from cosim.resolved_files import RESOLVED
 from cosim.results.store.migration import resolved_values
 from cosim.schema.messages import first_few
-from cosim.schema.sections import ScenarioFile
+from cosim.schema.sections import UNIT_LISTS, ScenarioFile
 
-CURVES = ("cost_curve", "cost_curves", "fuel_curve", "startup_costs", "startup_fuels", "regulating_mw")
 LONGEST_TEXT = 200
 
 
@@ -50,7 +49,7 @@ def _numbers(key: str, value: Any) -> Any:
         return np.array(value["values"], dtype=float).reshape(-1, 60 // value["every_min"]).mean(axis=1)
     values = value if isinstance(value, list) else [value]
     kinds = (int, float, bool) if isinstance(value, list) else (int, float)
-    is_numeric = key not in CURVES and all(type(item) in kinds or item is None for item in values)
+    is_numeric = key not in UNIT_LISTS and all(type(item) in kinds or item is None for item in values)
     return np.array(values, dtype=float) if is_numeric and value is not None and values else None
 
 

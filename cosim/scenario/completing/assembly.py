@@ -14,7 +14,7 @@ from cosim.schema.elements import Event, Limit, Load, Renewable, Reserve, Sectio
 from cosim.schema.messages import SINGULAR, Problems, first_few, nearest
 from cosim.schema.origins import Located, Origin
 from cosim.schema.other_names import our_key_for
-from cosim.schema.sections import ELEMENT_LISTS, Additions, GridSection, ScenarioFile, Security
+from cosim.schema.sections import ELEMENT_LISTS, UNIT_LISTS, Additions, GridSection, ScenarioFile, Security
 
 SECTIONS: dict[str, type[Section]] = {"units": Unit, "storage": Store, "loads": Load, "renewables": Renewable}
 REPLACES = {
@@ -30,7 +30,6 @@ REPLACES = {
     "bus": "shares",
     "shares": "bus",
 }
-LISTS = ("cost_curve", "cost_curves", "startup_costs", "fuel_curve", "startup_fuels", "regulating_mw")  # fit no cell
 Item = TypeVar("Item", bound=Section)
 
 
@@ -155,7 +154,7 @@ def _unit_columns(table: Table, problems: Problems, notes: list[str], warnings: 
     for key, header in keys.items():
         if key in ("name", "bus", "must_run", "must_rest", "fuel", "in_service", "energy_period"):
             columns[key] = ["" if cell is None else str(cell).strip() for cell in table.cells(header)]
-        elif key in Unit.model_fields and key not in LISTS:
+        elif key in Unit.model_fields and key not in UNIT_LISTS:
             with problems.collecting():
                 columns[key] = table.numbers(header)
         elif hint := nearest(key, Unit.model_fields).partition("Choose")[0]:

@@ -8,9 +8,8 @@ from cosim.scenario.building.limits import period_of, scales
 from cosim.scenario.building.units import build_units
 from cosim.scenario.cadence import fill_cadence
 from cosim.scenario.completing.fuels import scale_fuel_costs
-from cosim.scenario.completing.synthetic import LONG_H
 from cosim.scenario.hourly import by_hour, is_always_on, unit_range, usual_initial_mwh, widest
-from cosim.schema.elements import Event
+from cosim.schema.elements import LONG_H, Event
 from cosim.schema.sections import ELEMENT_LISTS, Scale, ScenarioFile
 from cosim.system.money import typical_cost_per_mwh
 

@@ -10,7 +10,7 @@ from cosim.scenario.building.services import without_security
 from cosim.scenario.building.system import build_grid, build_sources
 from cosim.scenario.building.units import build_units
 from cosim.scenario.hourly import by_hour, is_readable, widest
-from cosim.schema.elements import Renewable, Store, Unit
+from cosim.schema.elements import LONG_H, Renewable, Store, Unit
 from cosim.schema.sections import ScenarioFile
 
 
@@ -24,7 +24,6 @@ class SizeClass:
 
 SIZE_CLASSES = (SizeClass(300, 0.2, 8, 60), SizeClass(125, 0.35, 4, 40), SizeClass(0, 0.6, 2, 20))
 COST_PER_MWH = 30.0
-LONG_H = 1000
 DAILY_LOAD = (68, 64, 62, 61, 62, 66, 74, 84, 91, 94, 95, 95, 94, 93, 92, 93, 96, 100, 100, 97, 93, 87, 79, 72)
 BATTERY_EFFICIENCY = 0.95
 LEAST_LIMIT_SHARE = 0.02  # of the peak load
