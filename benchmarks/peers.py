@@ -120,7 +120,8 @@ def pypsa_day(scenario):
     return seconds, net.objective, net.model.solver_model.getInfo().mip_gap
 
 
-def egret_instance(path):
+def egret_instance(path, time_limit_s=TIME_LIMIT_S):
+    """The cost and the gap are None if it has no plan in that time."""
     from egret.models.unit_commitment import create_tight_unit_commitment_model
     from egret.parsers.pglib_uc_parser import create_ModelData
     from pyomo.contrib.appsi.solvers import Highs
@@ -129,7 +130,8 @@ def egret_instance(path):
     start = time.perf_counter()
     model = create_tight_unit_commitment_model(create_ModelData(str(path)), "copperplate_power_flow")
     solver = Highs()
-    solver.highs_options = {"mip_rel_gap": GAP, "threads": 1, "time_limit": TIME_LIMIT_S}
+    solver.highs_options = {"mip_rel_gap": GAP, "threads": 1, "time_limit": time_limit_s}
+    solver.config.load_solution = False
     result = solver.solve(model)
     cost = result.best_feasible_objective
-    return time.perf_counter() - start, cost, 1 - result.best_objective_bound / cost
+    return time.perf_counter() - start, cost, cost and 1 - result.best_objective_bound / cost

@@ -13,6 +13,7 @@ from cosim.agents.protocol import Progress, silent
 from cosim.arrays import Floats
 from cosim.checks.audit.folder import audit as audit_folder
 from cosim.errors import InputError
+from cosim.garbage import no_garbage_collection
 from cosim.report.results import Results
 from cosim.results.store import migration
 from cosim.results.store.plan_file import SavedPlan
@@ -32,6 +33,7 @@ PathLike = str | os.PathLike[str]
 logger = logging.getLogger("cosim")
 
 
+@no_garbage_collection()
 def load(path: PathLike, changes: Mapping[str, Any] | None = None) -> Scenario:
     """Read and check a scenario file. `changes` maps dotted keys to values, as --set does."""
     written = read_scenario(Path(path))

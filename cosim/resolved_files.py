@@ -11,6 +11,7 @@ from typing import Any
 import yaml
 
 from cosim.errors import InputError
+from cosim.garbage import no_garbage_collection
 from cosim.parquet import as_parquet, read_columns
 
 RESOLVED = "scenario.resolved.yaml"
@@ -19,6 +20,7 @@ ROWS = "series_rows"
 LONGEST_INLINE = 200  # values, so that an hourly week with no history is one file
 
 
+@no_garbage_collection()
 def as_yaml(sections: dict[str, Any]) -> str:
     dumper = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
     return yaml.dump(sections, Dumper=dumper, sort_keys=False, allow_unicode=True, default_flow_style=None, width=120)
@@ -65,10 +67,11 @@ def with_its_series(sections: Any, folder: Path) -> Any:
     return _with_each(sections, restored)
 
 
-def read_values(folder: Path) -> Any:
+@no_garbage_collection()
+def read_values(folder: Path, with_series: bool = True) -> Any:
     """With the types that they were written with."""
     sections = yaml.load((folder / RESOLVED).read_bytes(), getattr(yaml, "CSafeLoader", yaml.SafeLoader))
-    return with_its_series(sections, folder)
+    return with_its_series(sections, folder) if with_series else sections
 
 
 def are_in(folder: Path, files: dict[str, bytes]) -> bool:

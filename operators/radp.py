@@ -19,7 +19,7 @@ from cosim.policies.by_cuts import candidate_arrays, cut_arrays, cut_dispatcher,
 from cosim.policies.in_steps import robust_in_steps
 from cosim.safety.safe_set import reachable_states, safe_set
 from cosim.safety.schedule import Schedule
-from cosim.safety.shaping import has_much_to_shape, shape_safe_set
+from cosim.safety.shaping import is_worth_shaping, shape_safe_set
 from cosim.safety.worst_case import search_named
 from cosim.solver.deadline import Deadline
 from cosim.system.coverage import Coverage
@@ -86,8 +86,8 @@ class Radp(Operator[RadpOptions], InSteps):
         return Plan(commitment.on(schedule), summary, arrays)
 
     def shape(self, schedule: Schedule, for_mean: bool, deadline: Deadline) -> Schedule:
-        """A commitment for the mean has ranges that suit its middle case already."""
-        if self.options.safe_set != "shaped" or (for_mean and not has_much_to_shape(schedule)):
+        """A commitment for the mean has ranges that suit its middle case already. With many units, they stay."""
+        if self.options.safe_set != "shaped" or (for_mean and not is_worth_shaping(schedule)):
             return schedule
         return shape_safe_set(schedule, deadline)
 

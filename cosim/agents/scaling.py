@@ -1,8 +1,6 @@
 """The built-in operators work in a unit of money that suits the solver, and answer in the user's."""
 
-import gc
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import replace
 from functools import wraps
 from typing import Any, Concatenate, ParamSpec, TypeVar
@@ -10,6 +8,7 @@ from typing import Any, Concatenate, ParamSpec, TypeVar
 import numpy as np
 
 from cosim.agents.protocol import Dispatcher, Plan, PlanSummary, StepDispatcher
+from cosim.garbage import no_garbage_collection
 from cosim.system.decision import Decision
 from cosim.system.money import counted_in, money_unit
 from cosim.system.problem import Problem
@@ -18,18 +17,6 @@ from cosim.system.steps import StepDecision, StepObservation
 Owner = TypeVar("Owner")
 Rest = ParamSpec("Rest")
 COSTS = ("lower_bound", "upper_bound", "commitment_cost", "commitment_bound")
-
-
-@contextmanager
-def _no_garbage_collection() -> Iterator[None]:
-    """The collector would search a plan's many objects again and again, for a sixth of the time, and free none."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()
 
 
 def _summary_times(summary: PlanSummary, unit: float) -> PlanSummary:
@@ -46,7 +33,7 @@ def plans_in_solver_money(
     @wraps(method)
     def scaled(owner: Owner, problem: Problem, /, *rest: Rest.args, **named: Rest.kwargs) -> Plan:
         unit = money_unit(problem.system)
-        with _no_garbage_collection():
+        with no_garbage_collection():
             plan = method(owner, counted_in(problem, unit), *rest, **named)
         if unit == 1:
             return plan

@@ -8,14 +8,16 @@ import numpy as np
 from cosim.arrays import Floats
 from cosim.solver.blocks import Term, linear, require, variables
 from cosim.solver.bridge import Bridge
+from cosim.solver.threads import parallel_map
 from cosim.system.problem import Problem
 from cosim.values.cases import CaseCosts, earnings, even_prices, least_cost_of_the_rest
+
+NEAR_SHARE = 0.002  # of the running capacity: a commitment that differs by less has about the same planes
 
 
 class _Plane(NamedTuple):
     """It touches a case's cost at one commitment."""
 
-    cost: float  # there
     constant: float
     slopes: Floats
 
@@ -44,7 +46,8 @@ class CaseCuts:
         self._cases, self._weights, self._commitment = cases, weights, commitment
         self._lps = [CaseCosts(problem, hour) for hour in range(problem.hours)]
         self._costs = [self._new_costs(hour) for hour in range(problem.hours)]
-        self._unused: dict[bytes, dict[int, _Plane]] = {}  # by hour and commitment, then by case
+        self._tried: list[list[tuple[Floats, dict[int, _Plane]]]] = [[] for _ in self._lps]  # by hour
+        self._mw = np.append(np.tile(np.abs(problem.system.units.p_max_mw), 2), np.ones(len(problem.system.storage)))
 
     def expected_costs(self) -> list[Term]:
         weights = self._weights.tolist()
@@ -66,34 +69,46 @@ class CaseCuts:
                 require(self._block, bound_case_cost, cost, of_the_plant + rest)
         return costs
 
-    def _planes_at(self, hour: int, running: Floats, on_call: Floats, discharge_mw: Floats) -> dict[int, _Plane]:
-        """By case, the planes at this commitment that are not yet in the MILP."""
-        key = np.concatenate([[hour], running, on_call, discharge_mw]).round(6).tobytes()
-        if key not in self._unused:
-            lp = self._lps[hour]
-            lp.fix(running, on_call, discharge_mw)
-            self._unused[key] = {}
-            for case, realisation in enumerate(self._cases[hour]):
-                if (cost := lp.cost(realisation)) is not None:
-                    self._unused[key][case] = _Plane(cost, *lp.plane())
-        return self._unused[key]
+    def _planes_at(self, points: Floats) -> list[dict[int, _Plane]]:
+        """By hour and case: the planes at this commitment, or at one very near it, that are not yet in the MILP."""
+        units = len(self._problem.system.units)
+
+        def of(hour: int) -> dict[int, _Plane]:
+            point, lp = points[hour], self._lps[hour]
+            for tried, planes in reversed(self._tried[hour]):
+                if np.abs(point - tried) @ self._mw <= NEAR_SHARE * (point[:units] @ self._mw[:units]):
+                    return planes
+            lp.fix(*np.split(point, [units, 2 * units]))
+            planes = {case: _Plane(*lp.plane()) for case, at in enumerate(self._cases[hour]) if lp.cost(at) is not None}
+            self._tried[hour].append((point, planes))
+            return planes
+
+        return parallel_map(of, range(len(self._lps)))
+
+    def _cut(self, hour: int, case: int, plane: _Plane) -> None:
+        cut = linear(plane.slopes, self._commitment(hour), plane.constant)
+        require(self._block, bound_case_cost, self._costs[hour][case], cut)
+
+    def add_all(self, running: Floats, on_call: Floats, discharge_mw: Floats) -> None:
+        """The cuts at a commitment that is only guessed."""
+        for hour, planes in enumerate(self._planes_at(np.hstack([running, on_call, discharge_mw]))):
+            while planes:
+                self._cut(hour, *planes.popitem())
 
     def add(self, running: Floats, on_call: Floats, discharge_mw: Floats, cost_tolerance: float) -> bool:
         """Cut off the costs that the last solution has too low, unless all of that is within the tolerance.
 
         The arguments are that solution's, hour by hour. True if the MILP has changed.
         """
-        missed = []
-        for hour, costs in enumerate(self._costs):
-            known = self._bridge.values(costs)
-            planes = self._planes_at(hour, running[hour], on_call[hour], discharge_mw[hour])
+        missed, points = [], np.hstack([running, on_call, discharge_mw])
+        for hour, planes in enumerate(self._planes_at(points)):
+            known = self._bridge.values(self._costs[hour])
             for case, plane in planes.items():
-                missed.append((self._weights[case] * (plane.cost - known[case]), hour, case, planes))
+                cost = plane.constant + plane.slopes @ points[hour]
+                missed.append((self._weights[case] * (cost - known[case]), hour, case, planes))
         if sum(max(cost, 0) for cost, *_ in missed) <= cost_tolerance:
             return False
         for cost, hour, case, planes in missed:
             if cost > cost_tolerance / len(missed):
-                plane = planes.pop(case)
-                cut = linear(plane.slopes, self._commitment(hour), plane.constant)
-                require(self._block, bound_case_cost, self._costs[hour][case], cut)
+                self._cut(hour, case, planes.pop(case))
         return True

@@ -10,6 +10,7 @@ from cosim import tolerances
 from cosim.arrays import Floats, Ints
 from cosim.dispatch.ranges import DispatchRanges
 from cosim.safety.corners import Corners, cuts_by_hour
+from cosim.safety.large_sets import rests_on_its_envelope
 from cosim.safety.range_cuts import RangeCut
 from cosim.solver.blocks import Term, child, linear, require, variables
 from cosim.solver.bridge import Bridge
@@ -36,7 +37,12 @@ class CornerCuts:
         self._ends = ends
         self.hours = [Corners(problem, hour) for hour in range(problem.hours)]
         self.slack = variables(self._block, "slack", problem.hours)
-        self._waivers = {hour: self._new_waiver() for hour, corners in enumerate(self.hours) if corners.envelope}
+        with_a_waiver = [
+            hour
+            for hour, corners in enumerate(self.hours)
+            if corners.envelope and not rests_on_its_envelope(problem, hour)
+        ]
+        self._waivers = {hour: self._new_waiver() for hour in with_a_waiver}
 
     def _new_waiver(self) -> Term:
         return variables(self._block, "waiver", 1, upper=0)[0]

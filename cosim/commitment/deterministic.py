@@ -35,6 +35,7 @@ class DeterministicCommitment(CommitmentModel):
     def __init__(self, problem: Problem, trace: Floats, reserve_mw: Floats) -> None:
         super().__init__(problem, allows_slack=True, whole=None)
         path = self.new_path(trace)
+        self._reserve_mw = reserve_mw
         products = problem.system.reserves
         is_like_output = products.ramp_shares(up=True, step_h=1)[products.up] == 1  # as pglib-uc's reserve is
         as_output = bool(len(products) and is_like_output.all() and not reserve_mw.any() and problem.steps is None)
@@ -65,7 +66,12 @@ class DeterministicCommitment(CommitmentModel):
         return DiveThenBranch(self.on_in_the_last_plan(), rows_come_in_bulk=False)
 
     def guessed_prices(self) -> Floats | None:
-        """Each hour's balance has the price of a merit order, by the units' average costs at full output."""
+        """Each hour's balance has the price of a merit order, by the units' average costs at full output.
+
+        With lines, there are too many prices for a decomposition to find.
+        """
+        if self.problem.network(0).is_monitored[: len(self.problem.system.grid.lines)].any():
+            return None
         prices, rows = np.zeros(len(self.lp.row_lower)), self.bridge.rows(balance_power.__name__)
         for dispatch in self.path:
             units = dispatch.system.units
@@ -77,6 +83,9 @@ class DeterministicCommitment(CommitmentModel):
                 np.searchsorted(supply_mw[:-1], net_load_mw)
             ]
         return prices
+
+    def spare_mw(self, hour: int) -> float:
+        return super().spare_mw(hour) + float(self._reserve_mw[hour])
 
     def slack(self) -> list[tuple[Term, float]]:
         price = RESERVE_PRICE_SHARE * self.problem.system.penalties.shed

@@ -9,7 +9,7 @@ from cosim.arrays import Bools, Floats
 from cosim.commitment.hour_dispatch import HourDispatch
 from cosim.commitment.replacements import ContingencyReserve, hold_within_ranges
 from cosim.commitment.robust_model import RobustModel
-from cosim.commitment.storage import Range, new_power_ranges
+from cosim.commitment.storage import Range, Store, new_power_ranges
 from cosim.commitment.swings import SwingRows
 from cosim.commitment.units import Unit, limit_output, limit_ramp_down, limit_ramp_up
 from cosim.dispatch.ranges import DispatchRanges
@@ -23,6 +23,12 @@ def stay_in_range(ends: Range, hour: int, value: Term) -> Iterator[Term]:
     if ends.has_two_ends:
         yield ends.low[hour] <= value
     yield value <= ends.high[hour]
+
+
+def keep_stores_in_range(dispatch: HourDispatch, stores: list[Store]) -> None:
+    for store, charge, discharge in zip(stores, dispatch.charge, dispatch.discharge, strict=True):
+        require(dispatch.block, stay_in_range, store.charge, dispatch.hour, charge)
+        require(dispatch.block, stay_in_range, store.discharge, dispatch.hour, discharge)
 
 
 def limit_room_down(room_down: list[Term], output: list[Term]) -> Iterator[Term]:
@@ -99,9 +105,7 @@ class RangeCommitment(RobustModel):
         if dispatch is not self.dispatches[hour][0]:  # the units' ranges are measured from that one
             for ends, output in zip(self.unit_ranges, dispatch.output, strict=True):
                 require(block, stay_in_range, ends, hour, output)
-        for store, charge, discharge in zip(self.stores, dispatch.charge, dispatch.discharge, strict=True):
-            require(block, stay_in_range, store.charge, hour, charge)
-            require(block, stay_in_range, store.discharge, hour, discharge)
+        keep_stores_in_range(dispatch, self.stores)
         if self.problem.system.trips:
             self.held.append(
                 ContingencyReserve(self.problem, dispatch, self.units, False, self.margin_after_a_trip_mw(hour))

@@ -20,6 +20,7 @@ from cosim.commitment.worst_case import WorstCaseCommitment
 from cosim.dispatch.ranges import widest_allowed
 from cosim.errors import surviving_solver_trouble
 from cosim.safety.certificate import Verdict, certify, new_counterexamples
+from cosim.safety.large_sets import rests_on_its_envelope
 from cosim.safety.obstacles import obstacle
 from cosim.safety.schedule import Schedule
 from cosim.safety.smaller_sets import WHOLE, Part, coverage_of, servable_parts, with_parts, with_room
@@ -62,14 +63,13 @@ class RobustCommitment:
         self.for_mean = aim == "mean" and not near.is_certain  # where nothing is uncertain, the mean is the worst
         self._summary = PlanSummary()  # of the last schedule
         self._absorbed_cost = 0.0  # that the MILP misses, and that its gap has taken up
-        self._plan_for(servable_parts(self._asked))
+        self._plan_for(*servable_parts(self._asked))
         with surviving_solver_trouble():  # the search meets the same trouble, and deals with it
             self._back_off_from_the_edge()
 
-    def _plan_for(self, parts: list[Part]) -> None:
+    def _plan_for(self, parts: list[Part], problem: Problem) -> None:
         """Build the MILP for these parts of the hours' sets."""
-        self._parts = parts
-        self._problem = with_parts(self._asked, parts)
+        self._parts, self._problem = parts, problem
         self._model = self._new_model()
         self._search = search_for(self._model, self._options, self._milp_deadline, self._progress)
         self._insisting = Insisting(self._model, self._search)
@@ -113,7 +113,7 @@ class RobustCommitment:
             if parts == self._parts:
                 return
             self._progress("some hours' sets cannot be served whole; planning for smaller ones")
-            self._plan_for(parts)
+            self._plan_for(parts, with_parts(self._asked, parts))
 
     @property
     def objective(self) -> float:
@@ -140,6 +140,8 @@ class RobustCommitment:
                 continue
             if kept_commitment and not is_last and not self._search.incumbent.is_good_enough():
                 continue
+            rests = any(rests_on_its_envelope(self._problem, hour) for hour in range(self._problem.hours))
+            is_last = is_last or rests  # an envelope's corners have all given their cuts
             known = None if is_last else schedule.realisations
             envelopes = schedule.envelopes_for(schedule.ranges)
             verdicts = certify(
@@ -246,7 +248,7 @@ class RobustCommitment:
     def claims(self, schedule: Schedule, deadline: Deadline) -> tuple[PlanSummary, Coverage]:
         """What is proved of the last schedule, whose ranges may have been chosen again since."""
         coverage = coverage_of(schedule, self._asked, self._parts, deadline)
-        shares = enumerate(coverage.share.tolist(), start=self._problem.first_hour + 1)
+        shares = enumerate(coverage.least_share.tolist(), start=self._problem.first_hour + 1)
         smaller = {hour: round(share, 6) for hour, share in shares if share < 1}
         certified = self._summary.certified and not smaller
         summary = self._summary.but(certified=certified, smaller_sets=smaller, proof_h=self._problem.hours)
@@ -257,7 +259,7 @@ class RobustCommitment:
 
     def _causes(self, schedule: Schedule, coverage: Coverage) -> dict[int, str]:
         """For each hour of the run whose set is not proved whole. The plan's notes name a store that ends too low."""
-        hours = np.flatnonzero(coverage.share != 1).tolist()
+        hours = np.flatnonzero(coverage.least_share != 1).tolist()
         hours = [hour for hour in hours if self._parts[hour] != WHOLE or not schedule.verdicts[hour].proof]
         causes = parallel_map(lambda hour: obstacle(self._asked, hour, schedule.ranges[hour]), hours)
         return {self._problem.first_hour + hour + 1: cause for hour, cause in zip(hours, causes, strict=True)}

@@ -12,6 +12,7 @@ from cosim.solver.blocks import Term, child, linear, require, variables
 from cosim.system.controls import Injection
 from cosim.system.monitored import Monitored
 from cosim.system.problem import Problem
+from cosim.system.sets.envelope import Margins
 
 
 class HourDispatch:
@@ -21,20 +22,28 @@ class HourDispatch:
     """
 
     def __init__(
-        self, model: Any, problem: Problem, units: list[Unit], hour: int, realisation: Floats, committed: list[Term]
+        self,
+        model: Any,
+        problem: Problem,
+        units: list[Unit],
+        hour: int,
+        realisation: Floats,
+        committed: list[Term],
+        margins: Margins | None = None,
     ) -> None:
         """`committed` is what `limits.committed` gives."""
         self.hour, self.realisation = hour, realisation
         self.system = system = problem.system_at(hour)
-        self.network = problem.network(hour)
+        self.network = problem.network(hour).within_each_way(margins.flow_mw) if margins else problem.network(hour)
         self.block = block = child(model, "dispatch", f"h{problem.first_hour + hour + 1}")
         self.curtailable = np.flatnonzero(system.sources.curtailable)
+        most_curtailed_mw = realisation[self.curtailable] - (margins.least_used_mw if margins else 0)
         dc_low, dc_high = system.controls.dc.range_mw(problem.down[hour])
 
         self.output = variables(block, "output", len(units), system.units.p_max_mw - system.units.p_min_mw)
         self.charge = variables(block, "charge", len(system.storage), problem.stores.charge_limit_mw[hour])
         self.discharge = variables(block, "discharge", len(system.storage), problem.stores.discharge_limit_mw[hour])
-        self.curtailed = variables(block, "curtailed", len(self.curtailable), realisation[self.curtailable])
+        self.curtailed = variables(block, "curtailed", len(self.curtailable), most_curtailed_mw)
         self.dc = variables(block, "dc", len(dc_low), upper=np.maximum(dc_high, 0), lower=np.minimum(dc_low, 0))
         stores, links = system.storage.names, system.grid.dc_lines
         block.labels |= {"output": system.units.names, "charge": stores, "discharge": stores, "dc": links}
@@ -173,7 +182,8 @@ def balance_power(dispatch: HourDispatch) -> Iterator[Term]:
 
 def limit_line_flow(dispatch: HourDispatch, rows: Monitored) -> Iterator[Term]:
     """Each of these monitored rows stays within its limits."""
-    limits = np.transpose([rows.low, rows.high, dispatch.system.penalties.on(rows)]).tolist()
+    # Where margins make a row's limits cross, the corner's cuts hold the rest as slack.
+    limits = np.transpose([*np.sort([rows.low, rows.high], axis=0), dispatch.system.penalties.on(rows)]).tolist()
     for flow, (low, high, price) in zip(dispatch.flows_on(rows), limits, strict=True):
         passed = flow + dispatch.new_slack(price) - dispatch.new_slack(price)
         yield (low, passed, high) if np.isfinite(low + high) else passed <= high if np.isfinite(high) else passed >= low

@@ -49,7 +49,7 @@ class Insisting:
         """
         best = self._search.incumbent.values
         has_tried = False
-        while best is not None and not self._search.deadline.passed:
+        while best is not None and not self._search.deadline.passed and not self._search.has_many_groups:
             short_mw = self._slack_mw(best)
             if not (wanted := {hour: mw for hour, mw in short_mw.items() if hour not in self.given_up}):
                 break

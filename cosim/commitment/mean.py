@@ -10,9 +10,12 @@ import numpy as np
 import pyomo.core as pyo
 
 from cosim import tolerances
-from cosim.arrays import Bools, Floats
+from cosim.arrays import Bools, Floats, Ints
 from cosim.commitment.case_cuts import CaseCuts
 from cosim.commitment.corner_cuts import CornerCuts
+from cosim.commitment.dispatch_ranges import keep_stores_in_range, stay_in_range
+from cosim.commitment.first_guess import guess_corner
+from cosim.commitment.hour_dispatch import HourDispatch
 from cosim.commitment.on_call import limit_called_output, link_on_call
 from cosim.commitment.robust_model import RobustModel
 from cosim.commitment.storage import Range, Store, keep_the_floor, new_power_ranges, order_range
@@ -21,7 +24,9 @@ from cosim.commitment.units import Unit, limit_along_a_path, limit_output, limit
 from cosim.dispatch.ranges import DispatchRanges
 from cosim.solver.blocks import Term, child, linear, require, variables
 from cosim.solver.strategies import DiveThenBranch, Strategy
+from cosim.solver.threads import parallel_map
 from cosim.system.problem import Problem
+from cosim.system.sets.envelope import Corner
 from cosim.system.sets.uncertainty import CASE_WEIGHTS, MIDDLE_CASE
 
 TIE_BREAK = 0.001  # per MW or MWh: among equally cheap plans, it picks the one that leaves dispatch most room
@@ -56,7 +61,7 @@ class MeanCommitment(RobustModel):
 
     def __init__(self, likely: Problem, proved: Problem, gap: float, allows_slack: bool, whole: Problem | None) -> None:
         super().__init__(likely, allows_slack, whole)
-        self._gap = gap
+        self._gap, self._proved = gap, proved
         cases = np.array([likely.sets.likely(hour) for hour in range(likely.hours)])
         self._add_middle_case(cases[:, MIDDLE_CASE])
         # The schedule that the proof counts on. For a unit that is not fast-start, it is the unit's only one.
@@ -194,9 +199,47 @@ class MeanCommitment(RobustModel):
         hint = np.vstack([last_on[~fast_start], np.full_like(last_on[fast_start], np.nan)])
         return DiveThenBranch(hint)
 
+    def first_guess(self) -> tuple[Ints, Bools]:
+        """To be on call costs nothing. The likely cases get their first cuts where each hour alone would commit."""
+        fast_start, hours = self.problem.system.units.fast_start, self.problem.hours
+        may_run = np.transpose([unit.may_run for unit in self.units]).astype(float)
+        guesses = self.guess_hours()
+        running = np.array([guess.share_on for guess in guesses[:hours]])
+        self._case_cuts.add_all(running, np.where(fast_start, may_run, running), np.zeros((hours, len(self.stores))))
+        corners = [corners.shortest for corners in self.corner_cuts.hours]
+        at_corners = parallel_map(
+            lambda hour: guess_corner(self._proved, hour, corners[hour], may_run[hour], guesses[hour].loss),
+            range(hours),
+        )
+        shares_on = np.array([guess.share_on for guess in guesses])
+        for hour, (corner, guess) in enumerate(zip(corners, at_corners, strict=True)):
+            self._dispatch_in_the_ranges(hour, corner).limit_lines(guess.lines)
+            shares_on[hour] = np.maximum(shares_on[hour], guess.share_on)
+        columns, wanted = self.wanted_on(shares_on)
+        called = self.bridge.columns([on for index in np.flatnonzero(fast_start) for on in self.on_call[index].on])
+        return np.append(columns, called), np.append(wanted, np.ones(len(called), dtype=bool))
+
+    def _dispatch_in_the_ranges(self, hour: int, corner: Corner) -> HourDispatch:
+        """A corner that fills many lines would need many rounds of cuts."""
+        committed = self._in_the_proof[hour]
+        dispatch = HourDispatch(
+            self.model, self._proved, self.on_call, hour, corner.realisation, committed, corner.margins
+        )
+        for unit, ends, output in zip(self.on_call, self._unit_ranges, dispatch.output, strict=True):
+            if ends:
+                require(dispatch.block, stay_in_range, ends, hour, output)
+            else:
+                require(dispatch.block, limit_output, unit, hour, output)
+        keep_stores_in_range(dispatch, self._stores_in_ranges)
+        self.in_the_ranges.append(dispatch)
+        return dispatch
+
     def add_missing_rows(self) -> bool:
         added_lines = super().add_missing_rows()
         # The first round tries all corners, so that their cuts come in the same rounds as the others.
+        if self.in_the_ranges and added_lines:  # the corners would only tell of the same lines
+            self._cut_cases()
+            return True
         hours_cut = self.corner_cuts.add(self.ranges(), whole_set=self._is_first_round)
         self._is_first_round = False
         added_cases = self._cut_cases()

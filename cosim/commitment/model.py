@@ -7,6 +7,7 @@ import pyomo.environ as pyo
 
 from cosim import tolerances
 from cosim.arrays import Arrays, Bools, Floats, Ints
+from cosim.commitment.first_guess import HourGuess, guess_hour
 from cosim.commitment.hour_dispatch import HourDispatch
 from cosim.commitment.limits import committed
 from cosim.commitment.line_rows import NEAR_LIMIT, at_their_limits, limit_all_lines, limit_loaded_lines, most_often_full
@@ -22,6 +23,7 @@ from cosim.solver.deadline import Deadline
 from cosim.solver.milp import Binaries, Outcome
 from cosim.solver.other_solvers import solve_with
 from cosim.solver.strategies import DiveAndCut, Strategy
+from cosim.solver.threads import parallel_map
 from cosim.system.problem import Problem
 from cosim.system.state import availability
 
@@ -42,11 +44,13 @@ class CommitmentModel:
             Unit(self.model, problem if fast_start or whole is None else whole, index)
             for index, fast_start in enumerate(problem.system.units.fast_start)
         ]
+        self._in_all_hours, self._whole = units, whole or problem
         self.units = [unit.first_hours(problem.hours) for unit in units]
         self.sketch = Sketch(self.model, self.bridge, whole, units) if whole else None
         self.solution = Solution(self.bridge, problem.hours, self.sketch)
         self.stores: list[Store] = []
         self.dispatches: list[list[HourDispatch]] = [[] for _ in range(problem.hours)]  # for each hour
+        self.in_the_ranges: list[HourDispatch] = []  # of corners, which are only to be served
         self.running_costs: list[Term] = []
         self.held: list[ContingencyReserve] = []  # against the loss of a unit; those of the path come first
         self.new_awards: list[Awards] = []
@@ -132,7 +136,7 @@ class CommitmentModel:
 
     def slack(self) -> list[tuple[Term, float]]:
         """Each slack variable with its price. Slack is charged in every dispatch, not just the worst."""
-        in_hours = [pair for hour in self.dispatches for dispatch in hour for pair in dispatch.slack]
+        in_hours = [pair for hour in (*self.dispatches, self.in_the_ranges) for each in hour for pair in each.slack]
         price = self.problem.system.penalties.final_energy
         return in_hours + [(short, price) for store in self.all_stores() for short in store.slack]
 
@@ -148,7 +152,7 @@ class CommitmentModel:
         self.update()
 
     def _all_dispatches(self) -> list[HourDispatch]:
-        near = [dispatch for hour in self.dispatches for dispatch in hour]
+        near = [dispatch for hour in (*self.dispatches, self.in_the_ranges) for dispatch in hour]
         return near + self.sketch.path if self.sketch else near
 
     # What the search asks for
@@ -199,6 +203,33 @@ class CommitmentModel:
 
     def guessed_prices(self) -> Floats | None:
         return None
+
+    def first_guess(self) -> tuple[Ints, Bools]:
+        return self.wanted_on(np.array([guess.share_on for guess in self.guess_hours()]))
+
+    def spare_mw(self, hour: int) -> float:
+        """What the running units must hold beside the path."""
+        reserves = self._whole.system_at(hour).reserves
+        return float(reserves.required_mw[reserves.up].max(initial=0))
+
+    def guess_hours(self) -> list[HourGuess]:
+        """Along the path and the sketch's. Their dispatches get rows for the lines that are then full."""
+        problem, path = self._whole, self.path + (self.sketch.path if self.sketch else [])
+        may_run = problem.units.available.astype(float)
+        for index, unit in enumerate(self._in_all_hours):
+            may_run[: len(unit.may_run), index] = unit.may_run
+        guesses = parallel_map(
+            lambda at: guess_hour(problem, at.hour, at.realisation, may_run[at.hour], self.spare_mw(at.hour)), path
+        )
+        for dispatch, guess in zip(path, guesses, strict=True):
+            dispatch.limit_lines(np.setdiff1d(guess.lines, dispatch.lines))
+        return guesses
+
+    def wanted_on(self, shares_on: Floats) -> tuple[Ints, Bools]:
+        """The columns of `on` in all hours, and whether these shares (hours, G) have each unit on at all."""
+        units = self._in_all_hours
+        wanted = [shares_on[: len(unit.on), index] > tolerances.INTEGRAL for index, unit in enumerate(units)]
+        return self.bridge.columns([on for unit in units for on in unit.on]), np.concatenate(wanted)
 
     def allow_slack(self) -> None:
         self.allows_slack = True

@@ -37,6 +37,7 @@ class HourSetting:
     counts_resting: bool = True  # whether fast-start units that are off hold anything. A proof cannot count on that
     most_violation_mw: float = np.inf  # of each kind at each place, if the hour is elastic
     start_mw: Floats | None = None  # (Q,) what the starts of this hour draw from the quotas; None: nothing
+    only_guides: bool = False  # no hour is dispatched by it, so a large grid may shed each load in proportion
 
 
 class HourBlock:
@@ -68,7 +69,7 @@ class HourBlock:
         if not setting.stores_are_given and not system.storage.on_grid.all():
             of_quotas = self.discharge[~system.storage.on_grid]
             self.quota_rows = self.committed.draw_on_quotas(of_quotas, spread(self.output, self.on), pieces)
-        self.shortages = self._allow_violations() if elastic else None
+        self.shortages = self._allow_violations(setting.only_guides) if elastic else None
         in_an_emergency = system.grid.in_an_emergency and len(network.limit_rows) > 0
         penalties = system.penalties if elastic or in_an_emergency else None
         most_mw = self.most_violation_mw if elastic else 0.0
@@ -208,9 +209,9 @@ class HourBlock:
         if self.replacements:
             self.replacements.set_rested(has_rested)
 
-    def _allow_violations(self) -> Shortages:
+    def _allow_violations(self, only_guides: bool) -> Shortages:
         columns = self.output, self.discharge, self.sources
-        shortages = Shortages(self.lp, self.system, self.running, *columns, self.most_violation_mw)
+        shortages = Shortages(self.lp, self.system, self.running, *columns, self.most_violation_mw, only_guides)
         shortages.loosen(self.dc, self.dc_range, self.quota_rows)
         return shortages
 

@@ -21,6 +21,7 @@ class KeptMargins:
         if margins is not self._margins:
             self._margins = margins
             self._block.lp.set_row_bounds(self._use_rows, margins.least_used_mw if margins else -np.inf, np.inf)
+            self._block.lp.set_bounds(self._block.used, -np.inf if margins else 0, np.inf)
             self._block.rows.use_limits_of(self._whole.within_each_way(margins.flow_mw) if margins else self._whole)
 
     @cached_property

@@ -4,8 +4,13 @@ The user's limits are there from the start. Any other row joins the LP only once
 """
 
 import copy
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cached_property
+from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from cosim import tolerances
 from cosim.arrays import NONE, Floats, Ints
@@ -53,6 +58,13 @@ class NetworkRows:
     def monitored(self) -> Monitored:
         return self.network.rows(self.numbers)
 
+    @cached_property
+    def _by_column(self) -> tuple[Ints, Any]:
+        """The columns that inject anything, and how much (those, places). A load's column may have many buses."""
+        columns, place = np.unique(self._injection.column, return_inverse=True)
+        entries = self._injection.mw, (place, self._injection.bus)
+        return columns, sparse.csr_array(entries, (len(columns), self.network.places))
+
     def _load_mw(self) -> Floats:
         return -np.bincount(self.network.island, self._given_mw[: len(self.network.island)]).astype(float)
 
@@ -81,10 +93,10 @@ class NetworkRows:
             self._add(rows, self._most_mw)
 
     def _add(self, rows: Monitored, most_mw: float) -> None:
-        lp, injection = self.lp, self._injection
+        lp, (columns, by_column) = self.lp, self._by_column
         low_mw, high_mw, overlap_cost = self._bounds(rows)
         added = lp.add_rows(len(rows), low_mw, high_mw)
-        lp.put(added[:, None], injection.column, rows.shift_factors[:, injection.bus] * injection.mw)
+        lp.put(added, columns[:, None], by_column @ rows.shift_factors.T)
         lp.offset += float(overlap_cost.sum())
         if self._penalties:
             prices = np.tile(self._penalties.on(rows), 2)
@@ -143,6 +155,22 @@ class NetworkRows:
         if self.replacements and not len(missed):
             return self.replacements.missed_flows(flows, self.numbers, margin_mw)
         return missed
+
+    def overloaded(self) -> list[tuple[int, float]]:
+        """The monitored rows that the last solution passes, each with its MW."""
+        mw = self.lp.values[self.overloads].sum(axis=0)
+        return [(int(self.numbers[row]), float(mw[row])) for row in np.flatnonzero(mw > tolerances.PROOF_MW)]
+
+    @contextmanager
+    def free_to_pass(self, numbers: list[int]) -> Iterator[None]:
+        """While this lasts, an overload of these rows costs nothing."""
+        columns = self.overloads[:, np.isin(self.numbers, numbers)].ravel()
+        prices = self.lp.cost[columns]
+        self.lp.set_cost(columns, 0)
+        try:
+            yield
+        finally:
+            self.lp.set_cost(columns, prices)
 
     def prices(self, duals: Floats) -> Floats:
         """(places,): what one MW into each bus saves, by these duals of the LP's rows."""

@@ -7,16 +7,27 @@ from cosim.solver.lp import Lp
 from cosim.system.controls import Injection
 from cosim.system.system import OVERDRAW, System
 
+MANY_BUSES = 500  # with more, a column for each in each line's row is most of the LP
+
 
 class Shortages:
     """A bus sheds no more than it must take, and spills no more than it makes.
 
     The bounds of a unit that can give or take, or of a store that must charge, may force power that the grid cannot
     move. What is then `unfed` counts as shed, and what is `untaken` as surplus. No column is over `most_mw`.
+    With `by_load`, a grid of many buses sheds each load in proportion over them.
     """
 
     def __init__(
-        self, lp: Lp, system: System, running: Ints, output: Ints, discharge: Ints, sources: Ints, most_mw: float
+        self,
+        lp: Lp,
+        system: System,
+        running: Ints,
+        output: Ints,
+        discharge: Ints,
+        sources: Ints,
+        most_mw: float,
+        by_load: bool,
     ) -> None:
         self._lp, self._system, self._most_mw = lp, system, most_mw
         units, storage, penalties = system.units, system.storage, system.penalties
@@ -24,7 +35,13 @@ class Shortages:
         generates = ~units.consumes[running]
         demand = system.sources.demand.tocoo()
         must_take = system.sources.must_take.tocoo()
-        shed_buses, shed = self._up_to(demand.row, sources[demand.col], demand.data, penalties.shed)
+        if by_load and len(system.grid.buses) > MANY_BUSES:
+            shares = demand.data / np.bincount(demand.col, demand.data)[demand.col]
+            loads, columns = self._up_to(demand.col, sources[demand.col], demand.data, penalties.shed)
+            shed = Injection(demand.row, columns[np.searchsorted(loads, demand.col)], shares)
+        else:
+            buses, columns = self._up_to(demand.row, sources[demand.col], demand.data, penalties.shed)
+            shed = Injection.at(buses).of(columns)
         surplus_buses, surplus = self._up_to(
             np.concatenate([units.bus[running[generates]], storage.bus[on_grid], must_take.row]),
             np.concatenate([output[generates], discharge[on_grid], sources[must_take.col]]),
@@ -38,7 +55,7 @@ class Shortages:
         self._untaken = lp.add_columns(len(consumer_buses), 0, 0, penalties.surplus)
         self._overdrawn = NONE
         self.injections = [
-            Injection.at(np.append(shed_buses, unfed_buses), 1.0).of(np.append(shed, self._unfed)),
+            Injection.joined([shed, Injection.at(unfed_buses).of(self._unfed)]),
             Injection.at(np.append(surplus_buses, consumer_buses), -1.0).of(np.append(surplus, self._untaken)),
         ]
 
@@ -98,6 +115,7 @@ class Shortages:
         """(B,) each: what is shed, and what is surplus."""
         count = len(self._system.grid.buses)
         shed, surplus = (
-            np.bincount(buses, values[columns], count).astype(float) for buses, columns, _ in self.injections
+            np.bincount(buses, np.abs(mw) * values[columns], count).astype(float)
+            for buses, columns, mw in self.injections
         )
         return shed, surplus

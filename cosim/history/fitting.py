@@ -203,7 +203,7 @@ def _fitted(
 
     capacity = np.where(own >= 0, record.sources.capacity_mw[own], np.inf)
     highest_seen = np.maximum(record.actual[model.rows].max(axis=0)[own], centre)
-    highest = np.where(np.isfinite(capacity), capacity, highest_seen)
+    highest = np.minimum(np.where(np.isfinite(capacity), capacity, highest_seen), centre + error_forecast.counted)
     held_by_the_total_alone = model.large & coordinates.curtailable
     has_given_bounds = (own >= 0) & ~model.large
     kinds = [held_by_the_total_alone, has_given_bounds]
@@ -223,7 +223,7 @@ def _cases(model: ErrorModel, now: ErrorForecast, hour: int, faces: HourSet) -> 
     then = model.past(hour + 1)
     like = np.argsort(np.abs(then.level - now.level[hour]), kind="stable")[: neighbours(len(model.rows))]
     errors = (model.moves(model.rows) - then.centre)[like] / np.maximum(then.size[like], 1e-9) * now.size[hour]
-    points = np.clip(faces.forecast + errors, faces.low, faces.high)
+    points = np.clip(faces.forecast + errors, faces.low, model.most_mw(faces.high))
     points = points[np.argsort(-points @ model.weights, kind="stable")]
     return np.array([band.mean(axis=0) for band in np.split(points, np.ceil(CASE_EDGES[1:-1] * len(like)).astype(int))])
 

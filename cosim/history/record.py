@@ -1,6 +1,6 @@
 """Forecasts and actuals so far, and the coordinates in which their errors are fitted."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -13,6 +13,7 @@ from cosim.system.sets.fitted import Coordinates
 
 MOST_LARGE = 4  # each one more doubles the corners that a proof visits
 LARGE_SHARE = 0.1  # of the largest source's standard error
+FILLING_SHARE = 0.15  # of a line's rating, as a standard error: its margin would take most of the line
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,18 +26,38 @@ class Record:
     learned: Bools  # (N,) the sources that have a history
     bounded: Bools  # (N,) the others that are uncertain: they keep the bounds that were given
     start: int  # the row of the run's first hour
+    apart: Bools  # (N,) more sources that have a coordinate of their own, as `with_sources_apart` finds them
+
+    @cached_property
+    def _errors_mw(self) -> Floats:
+        """(rows, N): of the net injection, in the whole hours before the run."""
+        errors = (self.actual[: self.start] - self.forecast[: self.start]) * self.sources.net_injection
+        return np.asarray(errors[np.isfinite(errors).all(axis=1)] * self.learned)
 
     @cached_property
     def separate(self) -> Bools:
         """The sources that get a coordinate of their own. The choice is made once, before the run."""
-        errors = (self.actual[: self.start] - self.forecast[: self.start]) * self.sources.net_injection
-        errors = errors[np.isfinite(errors).all(axis=1)]
-        erring = self.learned & (np.abs(errors) > tolerances.POWER_MW).any(axis=0)
-        spread = errors.std(axis=0)
+        erring = (np.abs(self._errors_mw) > tolerances.POWER_MW).any(axis=0)
+        spread = self._errors_mw.std(axis=0)
         if erring.sum() > MOST_LARGE + 1:
             erring &= spread >= LARGE_SHARE * spread.max()
             erring[np.argsort(-spread, kind="stable")[MOST_LARGE:]] = False
-        return np.asarray(erring | self.bounded)
+        return np.asarray(erring & (self.apart | ~self.apart.any()) | self.bounded)
+
+    def with_sources_apart(self, network: Network) -> "Record":
+        """The small renewables count as one total only if how that is spread leaves room on each line.
+
+        Otherwise each gets a coordinate, so that a plan can curtail it alone.
+        """
+        sources, errors_mw = self.sources, self._errors_mw - self._errors_mw.mean(axis=0)
+        small = self.learned & sources.curtailable & ~self.separate
+        together = errors_mw[:, small].T @ errors_mw[:, small] / len(errors_mw)
+        flows = network.flow_change(sources.loading[:, small].toarray())
+        of_the_total = (flows @ together.sum(axis=0)) ** 2 / max(float(together.sum()), tolerances.POWER_MW)
+        variance = ((flows @ together) * flows).sum(axis=1) - of_the_total
+        if not ((variance > (FILLING_SHARE * network.scale_mw) ** 2) & (network.scale_mw > 0)).any():
+            return self
+        return replace(self, apart=self.learned & sources.curtailable)
 
     def coordinates(self, networks: list[Network]) -> Coordinates:
         """No total reaches over two islands of any of these topologies."""
@@ -47,7 +68,7 @@ class Record:
         most = np.zeros(len(sources), dtype=int)
         np.minimum.at(least, places.col, island[places.row])
         np.maximum.at(most, places.col, island[places.row])
-        separate = self.separate | (least != most) | (np.abs(sources.net_injection) < tolerances.POWER_MW)
+        separate = self.separate | self.apart | (least != most) | (np.abs(sources.net_injection) < tolerances.POWER_MW)
         each = np.arange(len(sources))
 
         def own(chosen: Bools) -> list[tuple[str, Floats, int, bool]]:
@@ -63,4 +84,6 @@ class Record:
         names, gather, stands_for, curtailable = zip(
             *renewables, *loads, ("the rest", 0.0 * each, -1, False), strict=True
         )
-        return Coordinates(names, np.array(gather), np.array(stands_for), np.array(curtailable), len(renewables))
+        sources_own = np.array(stands_for)
+        apart = (sources_own >= 0) & self.apart[sources_own]
+        return Coordinates(names, np.array(gather), sources_own, np.array(curtailable), len(renewables), apart)

@@ -1,6 +1,7 @@
 """How large errors are in similar hours: at a similar forecast, or at the same time of day."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -18,11 +19,16 @@ def neighbours(count: int) -> int:
     return min(max(int(NEIGHBOUR_SHARE * count), LEAST_NEIGHBOURS), count)
 
 
+@lru_cache(2)
+def _near_in_the_day(rows: bytes) -> Floats:
+    apart = (np.frombuffer(rows, dtype=int) - np.arange(DAY_H)[:, None] + 1) % DAY_H
+    near = (apart <= 2) + 1e-9  # an hour of the day that has no rows gets the mean of all
+    return np.asarray(near / near.sum(axis=1, keepdims=True))
+
+
 def by_time_of_day(rows: Ints, values: Floats) -> Floats:
     """(24, ...): the mean of the values in each hour of the day, with the hour before and the hour after."""
-    apart = (rows - np.arange(DAY_H)[:, None] + 1) % DAY_H
-    near = (apart <= 2) + 1e-9  # an hour of the day that has no rows gets the mean of all
-    return np.asarray(near / near.sum(axis=1, keepdims=True) @ values)
+    return np.asarray(_near_in_the_day(rows.astype(int).tobytes()) @ values)
 
 
 def recent_mean_by_hour(rows: Ints, values: Floats) -> Floats:

@@ -57,13 +57,14 @@ def sampled(fit: Fit, given: Floats, random: np.random.Generator) -> Floats:
         timely = random.choice(_same_time(fit, int(fit.rows[first])))
         for hour in hours:
             then = model.past(hour + 1)
-            places = np.where(model.large, like, timely) + hour - first
+            places = np.where(model.in_detail, like, timely) + hour - first
             places = places % count
             each = np.arange(len(own))
             errors = (model.moves(model.rows[places]) - then.centre[places])[each, each]
             centre = fitted.reduced.forecast[hour]
             point = centre + errors / np.maximum(then.size[places, each], 1e-9) * fit.error_forecast.size[hour]
-            point = np.where((own >= 0) & ~model.large, given[hour, own], np.minimum(point, fitted.reduced.high[hour]))
+            point = np.minimum(point, model.most_mw(fitted.reduced.high[hour]))
+            point = np.where((own >= 0) & ~model.large, given[hour, own], point)
             rest = model.rest(model.rows[places[-1:]])[0]
             trace.append(_inside(fit, hour, fitted.lift(hour, centre), fitted.lift(hour, point) + rest))
     return np.array(trace)

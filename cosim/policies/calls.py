@@ -125,7 +125,7 @@ class Calls:
         expected = self._outlook.expected(step, lag + (not situation.is_revealed), situation.recent).copy()
         expected[list(down.renewables)] = 0
         lp = Lp("choice of the units to call", presolve="off", simplex_dual_edge_weight_strategy=DEVEX)
-        setting = HourSetting(system, on, down, situation.lines, candidates, stores_are_given=True)
+        setting = HourSetting(system, on, down, situation.lines, candidates, stores_are_given=True, only_guides=True)
         block = HourBlock(lp, setting, expected, elastic=True)
         scheduled = ~system.units.fast_start[block.running]
         lp.upper[block.output[scheduled]] = limits.mw[step, 1, block.running[scheduled]]

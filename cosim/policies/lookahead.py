@@ -156,6 +156,7 @@ class LookaheadDispatcher:
                 switchable=problem.system.units.fast_start if hour == first else None,
                 ceiling_mw=self._ceiling_mw[hour] if hour > first else None,
                 start_mw=self._starts_mw[hour],
+                only_guides=hour > first,
             )
             blocks.append(self._add_hour(lp, hour, setting, was_on=blocks[-1].on if blocks else now_on))
         planned_mwh = self._energy_mwh[first - 1] if first else problem.state.energy_mwh

@@ -40,7 +40,7 @@ def _add_spell(lp: Lp, fleet: Fleet, lags: range, realisation: Floats, lines: In
     may_start = fleet.has_rested(lags[0]) & fleet.available(0) & (limits.problem.steps.start_steps <= lags[0])
     switchable = fleet.may_stop | may_start
     system = replace(system, time=TimeGrid(len(lags) * system.time.step_h), trips=None)
-    setting = HourSetting(system, fleet.on(lags[0]) | switchable, fleet.down_at(0), lines, switchable)
+    setting = HourSetting(system, fleet.on(lags[0]) | switchable, fleet.down_at(0), lines, switchable, only_guides=True)
     block = HourBlock(lp, setting, realisation, elastic=True, weight=weight)
     was_mw = np.where(state.on, state.mw, np.nan)
     low_mw, high_mw = limits.outputs_mw(fleet.step + lags[0], lags[0] + 1, setting.on, np.array([was_mw, was_mw]))

@@ -55,7 +55,7 @@ def _layout(count: int, starts: Ints, ends: Ints) -> Floats:
 
 def _positions(results: Stored, buses: pd.Index, starts: Ints, ends: Ints) -> tuple[Floats, bool]:
     """Each bus's position, and whether those are the scenario's own. They are if every bus has one."""
-    details = read_values(results.folder)["grid"].get("bus_details", {})
+    details = read_values(results.folder, with_series=False)["grid"].get("bus_details", {})
     given = np.array([[details.get(bus, {}).get(axis, np.nan) for axis in "xy"] for bus in buses], dtype=float)
     if np.isfinite(given).all() and np.ptp(given, axis=0).any():
         return given, True

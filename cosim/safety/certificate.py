@@ -13,7 +13,7 @@ from cosim.dispatch.stage import Stage
 from cosim.errors import surviving_solver_trouble
 from cosim.safety.affine import has_affine_rule
 from cosim.safety.bilinear import Moves
-from cosim.safety.large_sets import MOST_VERTICES_WITHOUT_AN_ENVELOPE, envelope_of, envelope_proves
+from cosim.safety.large_sets import MOST_VERTICES_WITHOUT_AN_ENVELOPE, envelope_of, finest, rests_on_its_envelope
 from cosim.safety.screening import limit_lines_at_risk
 from cosim.safety.worst_case import WorstCase, climb, exact, few_vertices, worst_of
 from cosim.solver.deadline import Deadline
@@ -70,7 +70,8 @@ def _one_way(stage: Stage, ranges: DispatchRanges, hour_set: HourSet) -> Dispatc
 def slack_stage(problem: Problem, hour: int, on: Bools, lines: Ints) -> Stage:
     """The stage whose cost is the MW that must be shed, spilled or overloaded."""
     system = replace(problem.system_at(hour), penalties=ONE_PER_MW)
-    return Stage(HourSetting(system, on, problem.down[hour], lines, counts_resting=False), [], strict=True, weight=0)
+    setting = HourSetting(system, on, problem.down[hour], lines, counts_resting=False, only_guides=True)
+    return Stage(setting, [], strict=True, weight=0)
 
 
 def _slack_stage(problem: Problem, hour: int, ranges: DispatchRanges, lines: Ints) -> Stage:
@@ -105,8 +106,10 @@ def prove(problem: Problem, hour: int, ranges: DispatchRanges, lines: Ints, dead
     vertices = hour_set.vertices(MOST_VERTICES)
     many = not vertices or len(vertices) > MOST_VERTICES_WITHOUT_AN_ENVELOPE
     with surviving_solver_trouble():
-        if (envelope := envelope_of(problem, hour)) and envelope_proves(stage, envelope):
+        if (envelope := envelope_of(problem, hour)) and finest(stage, envelope)[1]:
             return Verdict(BY_THE_ENVELOPE)
+    if rests_on_its_envelope(problem, hour):
+        return Verdict()
     with surviving_solver_trouble():
         if many and _affine_rule_exists(stage.setting, _one_way(stage, ranges, hour_set), hour_set, deadline):
             return Verdict("affine rule")

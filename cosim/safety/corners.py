@@ -10,7 +10,7 @@ from cosim.arrays import NONE, Floats, Ints
 from cosim.dispatch.ranges import DispatchRanges
 from cosim.errors import surviving_solver_trouble
 from cosim.safety.certificate import is_among, slack_stage
-from cosim.safety.large_sets import envelope_of, refined, slack_at_the_corners
+from cosim.safety.large_sets import envelope_of, has_many_sources, refined, slack_at_the_corners
 from cosim.safety.range_cuts import RangeCut, cut_of_the_last_solve
 from cosim.safety.worst_case import climb, few_vertices
 from cosim.solver.threads import parallel_map
@@ -19,8 +19,8 @@ from cosim.system.sets.envelope import Corner, Envelope
 
 MOST_KNOWN = 12  # the latest, which a short look tries
 CUTS_PER_ROUND = 4  # for each hour, where its corners are few enough to list
+MOST_LINE_CUTS = 12  # for each hour and round
 LEAST_CUT_MW = tolerances.PROOF_MW / 2
-MOST_SOURCES_WITHOUT_AN_ENVELOPE = 30  # with more, the set itself seldom has a proof within the limits on work
 
 
 class _Passed(NamedTuple):
@@ -98,6 +98,7 @@ class Corners:
     def _cuts_of_the_envelope(self, envelope: Envelope, ranges: DispatchRanges, slack_mw: float) -> list[RangeCut]:
         """No cut is made before its lines have their tightest margins."""
         cuts = list[RangeCut]()
+        worst: dict[int, tuple[float, Corner]] = {}  # by monitored row: its most overload, and where
         passes = True
         for corner in envelope.corners():
             if self._stage.cost(*corner) > slack_mw + LEAST_CUT_MW:
@@ -105,8 +106,25 @@ class Corners:
                     return cuts or self._cuts_of_the_envelope(envelope, ranges, slack_mw)
                 passes = False
                 cuts += self._new_cut(corner, ranges)
+                for number, mw in self._stage.solved.block.rows.overloaded():
+                    worst[number] = max(worst.get(number, (0.0, corner)), (mw, corner), key=lambda pair: pair[0])
         if passes:
             self._passed_whole_set.append(_Passed(ranges, slack_mw, envelope.corners()))
+        return cuts + (self._cuts_line_by_line(worst, ranges, slack_mw) if len(worst) > 1 else [])
+
+    def _cuts_line_by_line(
+        self, worst: dict[int, tuple[float, Corner]], ranges: DispatchRanges, slack_mw: float
+    ) -> list[RangeCut]:
+        """A cut that adds up several lines can be met by relieving one of them twice over. So each gets its own."""
+        cuts = []
+        model = self._stage.elastic()
+        for number, (_, corner) in sorted(worst.items(), key=lambda item: -item[1][0])[:MOST_LINE_CUTS]:
+            model.reveal(*corner)
+            with model.block.rows.free_to_pass([other for other in worst if other != number]):
+                model.lp.solve()
+                self._stage.solved = model
+                if model.lp.objective > slack_mw + LEAST_CUT_MW:
+                    cuts += self._new_cut(corner, ranges)
         return cuts
 
     def _new_cut(self, corner: Corner, ranges: DispatchRanges) -> list[RangeCut]:
@@ -131,9 +149,14 @@ class Corners:
                 return True
         return False
 
+    @property
+    def shortest(self) -> Corner:
+        """The one that leaves most load to the units."""
+        return self.envelope.corners()[0] if self.envelope else Corner(self.known[0])
+
     def give_up_the_envelope(self, must: bool) -> bool:
         """Go on with the set itself, if that can be expected to have a proof, or if the envelope `must` go."""
-        if must or self._set.uncertain.sum() <= MOST_SOURCES_WITHOUT_AN_ENVELOPE:
+        if must or not has_many_sources(self._set):
             self._change_envelope(None)
         return self.envelope is None
 

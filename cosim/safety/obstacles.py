@@ -3,11 +3,13 @@
 import numpy as np
 
 from cosim import tolerances
-from cosim.arrays import NONE
+from cosim.arrays import NONE, Floats, Ints
 from cosim.dispatch.ranges import DispatchRanges
 from cosim.errors import surviving_solver_trouble
 from cosim.safety.certificate import slack_stage
+from cosim.safety.large_sets import rests_on_its_envelope
 from cosim.safety.range_cuts import RangeCut, cut_of_the_last_solve
+from cosim.safety.room import rows_without_room
 from cosim.safety.smaller_sets import free_ranges
 from cosim.safety.worst_case import ascent
 from cosim.schema.messages import first_few
@@ -50,7 +52,8 @@ class HardestCase:
             names = [system.units.names[unit] for unit in lost]
             found += _named("unit", names, "has no replacement", "have no replacement")
         found += _named("unit", self._units_held_back(), "cannot move far enough", "cannot move far enough")
-        return f"{self._weather()}{', and '.join(found) or 'no unit has more to give or to take back'}"
+        weather = _weather(self._problem, self._hour, self._realisation)
+        return f"{weather}{', and '.join(found) or 'no unit has more to give or to take back'}"
 
     def _units_held_back(self) -> list[str]:
         """Those that would help, were they on, off, or free of their ramps. The one that would help most is first."""
@@ -62,13 +65,21 @@ class HardestCase:
         order = np.argsort(-useful_mw, kind="stable")
         return [problem.system.units.names[unit] for unit in order if useful_mw[unit] > tolerances.POWER_MW]
 
-    def _weather(self) -> str:
-        off_mw = self._realisation - self._problem.uncertainty.forecast[self._hour]
-        source = int(np.abs(off_mw).argmax())
-        if abs(off_mw[source]) <= tolerances.POWER_MW:
-            return ""
-        way = "over" if off_mw[source] > 0 else "under"
-        return f"with {self._problem.system.sources.names[source]} {abs(off_mw[source]):,.4g} MW {way} its forecast, "
+
+def _weather(problem: Problem, hour: int, realisation: Floats) -> str:
+    off_mw = realisation - problem.uncertainty.forecast[hour]
+    source = int(np.abs(off_mw).argmax())
+    if abs(off_mw[source]) <= tolerances.POWER_MW:
+        return ""
+    way = "over" if off_mw[source] > 0 else "under"
+    return f"with {problem.system.sources.names[source]} {abs(off_mw[source]):,.4g} MW {way} its forecast, "
+
+
+def _without_room(problem: Problem, hour: int, numbers: Ints) -> str:
+    """For the monitored rows whose margins the units cannot keep at a fair price. The fullest is first."""
+    names = list(dict.fromkeys(map(problem.system.grid.name_of, problem.network(hour).rows(numbers).line.tolist())))
+    weather = _weather(problem, hour, problem.sets.highest_net_load(hour))
+    return f"{weather}the units cannot keep the margins of {first_few(names)} for less than the price of shedding"
 
 
 def obstacle(problem: Problem, hour: int, ranges: DispatchRanges) -> str:
@@ -81,7 +92,11 @@ def obstacle(problem: Problem, hour: int, ranges: DispatchRanges) -> str:
             return f"{short} for the small sources' errors"
     with surviving_solver_trouble():
         case = HardestCase(problem, hour)
-        for tried in (list(free_ranges(problem))[hour], ranges):
-            if case.slack_mw(tried) > tolerances.PROOF_MW:
-                return case.in_words()
+        free = list(free_ranges(problem))[hour]
+        if case.slack_mw(free) > tolerances.PROOF_MW:
+            return case.in_words()
+        if rests_on_its_envelope(problem, hour) and len(rows := rows_without_room(problem, hour, free)):
+            return _without_room(problem, hour, rows)
+        if case.slack_mw(ranges) > tolerances.PROOF_MW:
+            return case.in_words()
     return "no realisation was found that fails, but no proof either"

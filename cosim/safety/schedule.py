@@ -104,7 +104,9 @@ class Schedule:
             start_mw = np.zeros(len(system.draws.of_a_limit))
             start_mw[system.draws.of_a_limit] = self.ranges.committed[hour, 0, len(system.grid.limits.counted_units) :]
         ceiling_mw = self._reserve_ceiling_mw[hour]
-        return HourSetting(system, self.on[hour], down, self.lines[hour], ceiling_mw=ceiling_mw, start_mw=start_mw)
+        return HourSetting(
+            system, self.on[hour], down, self.lines[hour], ceiling_mw=ceiling_mw, start_mw=start_mw, only_guides=True
+        )
 
     def worst_in_ranges(self, search: WorstCaseSearch) -> list[WorstCase]:
         """Each hour's costliest realisation, when dispatch keeps to the ranges."""

@@ -19,6 +19,7 @@ from cosim.safety.range_lp import Ends, RangeLp
 from cosim.safety.safe_set import fill_safe_set, reachable_states
 from cosim.safety.schedule import Schedule
 from cosim.solver.deadline import Deadline
+from cosim.solver.decomposition import MANY_GROUPS
 from cosim.system.problem import Problem
 
 TYPICAL_ERRORS = (-0.55, 0.0, 0.55)  # all sources together; three equally likely levels
@@ -88,7 +89,7 @@ def shape_ranges(schedule: Schedule, worst_weight: float, deadline: Deadline) ->
     return _solve_and_prove(model, widen, deadline)
 
 
-def has_much_to_shape(schedule: Schedule) -> bool:
+def is_worth_shaping(schedule: Schedule) -> bool:
     """A safe set holds back only the stores, and the running units whose ramps can bind."""
     problem, storage = schedule.problem, schedule.problem.system.storage
     ramp_limited_mw = np.where(
@@ -97,7 +98,7 @@ def has_much_to_shape(schedule: Schedule) -> bool:
     stores_mw = np.maximum(storage.charge_mw, storage.discharge_mw)[storage.quota_limit < 0]
     held_back_mw = ramp_limited_mw.sum(axis=1).mean() + stores_mw.sum()
     committed_mw = np.where(schedule.on, problem.units.p_max_mw, 0).sum(axis=1).mean()
-    return bool(held_back_mw > SMALL_SHARE * committed_mw)
+    return bool(held_back_mw > SMALL_SHARE * committed_mw and len(problem.system.units) < MANY_GROUPS)
 
 
 def _add_safe_outputs(model: RangeLp) -> Ends:

@@ -10,14 +10,20 @@ from cosim import tolerances
 from cosim.arrays import NONE, Ints
 from cosim.dispatch.ranges import DispatchRanges
 from cosim.safety.certificate import look_for_counterexample, prove
+from cosim.safety.large_sets import kept_envelopes, rests_on_its_envelope
+from cosim.safety.room import Room, room_for
 from cosim.safety.safe_set import safe_set
 from cosim.safety.schedule import Schedule
 from cosim.solver.deadline import Deadline
+from cosim.solver.threads import parallel_map
 from cosim.system.coverage import Coverage
 from cosim.system.problem import Problem
+from cosim.system.sets.envelope import Envelope
 
 HALVINGS = 22  # of the bisection for a set that the user gave
 FITTED_HALVINGS = 6
+FEW_SHARES = (0.92, 0.8, 0.65, 0.5, 0.3, 0)
+RUNS_OF_HOURS = 4  # that can be tried side by side
 HURRIED_HALVINGS = 4
 HURRY_S = 0.5  # for each unproved hour: with less time left, its set is sought roughly
 BACK_OFF = 0.9  # what free units could just serve, whole units with their minimum outputs seldom can
@@ -51,12 +57,15 @@ def _at_share(asked: Problem, share: float, most: Part) -> Part:
     return Part(share, min(float(asked.uncertainty.reach(np.array(share))), most.reach))
 
 
-def _largest(asked: Problem, most: Part, passes: Callable[[Part], bool], halvings: int) -> Part:
+def _largest(asked: Problem, hour: int, most: Part, passes: Callable[[Part], bool], halvings: int) -> Part:
     """The largest part within `most` that passes, or NO_PART if not even the forecast does.
 
     The limit on the total gives way first. If the bounds of a fitted set must give way too, the total was not what
-    failed, so it gets back as much as passes.
+    failed, so it gets back as much as passes. Where each try takes long, both give way together, in a few steps.
     """
+    if rests_on_its_envelope(asked, hour):
+        part = next(filter(passes, (Part(share * most.share, share * most.reach) for share in FEW_SHARES)), NO_PART)
+        return Part(most.share, part.reach) if part.reach > 0 and passes(Part(most.share, part.reach)) else part
     share = _bisect(0, most.share, lambda share: passes(_at_share(asked, share, most)), halvings)
     if not share:
         return FORECAST_ALONE if passes(FORECAST_ALONE) else NO_PART
@@ -79,6 +88,8 @@ def _passes(
     problem = with_parts(asked, [part] * asked.hours)
     if len(problem.network(hour).lines_without_room()):
         return False
+    if rests_on_its_envelope(problem, hour):
+        return bool(prove(problem, hour, ranges, lines, Deadline(None)).proof)
     verdict = look_for_counterexample(problem, hour, ranges, lines)
     if deadline and not deadline.passed and not verdict.proof and verdict.counterexample is None:
         verdict = prove(problem, hour, ranges, lines, deadline)
@@ -94,7 +105,7 @@ def with_room(asked: Problem, hour: int, ranges: DispatchRanges, most: Part) -> 
 
 def _under_what_is_served(asked: Problem, hour: int, ranges: DispatchRanges, most: Part) -> Part:
     """The same, for ranges that do not serve all of `most`."""
-    part = _largest(asked, most, partial(_passes, asked, hour, ranges, NONE), FITTED_HALVINGS)
+    part = _largest(asked, hour, most, partial(_passes, asked, hour, ranges, NONE), FITTED_HALVINGS)
     return FORECAST_ALONE if np.isnan(part.share) else _backed_off(asked, part, most)
 
 
@@ -114,14 +125,44 @@ def free_ranges(asked: Problem) -> Iterator[DispatchRanges]:
         yield DispatchRanges.up_to(low_mw, high_mw, *powers_mw).with_running(asked.system, must_run, may_run)
 
 
-def servable_parts(asked: Problem) -> list[Part]:
-    """How much of each hour's fitted set is worth planning for. A set that the user gave is planned for whole."""
+def _with_room(asked: Problem, hour: int, free: DispatchRanges, lines: Ints) -> tuple[Part, Room]:
+    """Of a set that rests on its envelope: a part that free units serve at a fair price."""
+    found = {FORECAST_ALONE: Room(True, None, lines)}
+
+    def has_room(part: Part) -> bool:
+        if part not in found:
+            last_lines = list(found.values())[-1].lines
+            found[part] = room_for(with_parts(asked, [part] * asked.hours), hour, free, last_lines)
+        return found[part].is_enough
+
+    part = WHOLE if has_room(WHOLE) else _largest(asked, hour, WHOLE, has_room, FITTED_HALVINGS)
+    return part, found[part]
+
+
+def servable_parts(asked: Problem) -> tuple[list[Part], Problem]:
+    """How much of each hour's fitted set is worth planning for, and that problem. A given set is planned for whole."""
     if not asked.set_is_fitted:
-        return [WHOLE] * asked.hours
-    return [
-        WHOLE if _passes(asked, hour, ranges, NONE, WHOLE) else _under_what_is_served(asked, hour, ranges, WHOLE)
-        for hour, ranges in enumerate(free_ranges(asked))
-    ]
+        return [WHOLE] * asked.hours, asked
+    free = list(free_ranges(asked))
+
+    def of(hours: Ints) -> list[tuple[Part, Envelope | None]]:
+        """Each hour begins with the lines of the one before."""
+        found, lines = list[tuple[Part, Envelope | None]](), NONE
+        for hour in hours.tolist():
+            if rests_on_its_envelope(asked, hour):
+                part, (_, envelope, lines) = _with_room(asked, hour, free[hour], lines)
+                found.append((part, envelope))
+            elif _passes(asked, hour, free[hour], NONE, WHOLE):
+                found.append((WHOLE, None))
+            else:
+                found.append((_under_what_is_served(asked, hour, free[hour], WHOLE), None))
+        return found
+
+    found = [each for some in parallel_map(of, np.array_split(np.arange(asked.hours), RUNS_OF_HOURS)) for each in some]
+    parts = [part for part, _ in found]
+    problem = with_parts(asked, parts)
+    kept_envelopes(problem).update({hour: envelope for hour, (_, envelope) in enumerate(found) if envelope})
+    return parts, problem
 
 
 def coverage_of(schedule: Schedule, asked: Problem, planned: list[Part], deadline: Deadline) -> Coverage:
@@ -133,7 +174,7 @@ def coverage_of(schedule: Schedule, asked: Problem, planned: list[Part], deadlin
         if deadline.left_s < HURRY_S * len(unproved):
             halvings = HURRIED_HALVINGS
         passes = partial(_passes, asked, hour, schedule.ranges[hour], schedule.lines[hour])
-        part = _largest(asked, planned[hour], passes, halvings)
+        part = _largest(asked, hour, planned[hour], passes, halvings)
         tries = () if np.isnan(part.share) else (part, _backed_off(asked, part, planned[hour]), FORECAST_ALONE)
         proved[hour] = next((part for part in tries if passes(part, deadline)), NO_PART)
     if (schedule.final_shortfall_mwh > tolerances.POWER_MW).any():

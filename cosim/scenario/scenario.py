@@ -10,6 +10,7 @@ from typing import Any
 
 from cosim.agents.protocol import Operator, OperatorOptions
 from cosim.agents.registry import OperatorCode
+from cosim.garbage import no_garbage_collection
 from cosim.installed import check_pandas
 from cosim.resolved_files import as_yaml
 from cosim.scenario.building.steps import ScenarioSteps, step_actuals, time_grid
@@ -33,6 +34,7 @@ SPENT_KEYS = {"extends", "add", "unit_table", "load_profile", "synthetic", "edit
 class Scenario:
     """Made by cosim.load or cosim.build. Public: name, hours, assumptions, warnings, changed, describe and to_yaml."""
 
+    @no_garbage_collection()
     def __init__(self, written: Located, net: Any = None) -> None:
         """Raises InputError with every problem that can be found."""
         check_pandas()

@@ -64,7 +64,7 @@ class CoarsePass:
         system = replace(self._scenario.system.at(hour), trips=None)
         must_run = system.units.must_run | system.units.is_ordered_on
         available = availability(len(system.units), down.units)
-        setting = HourSetting(system, available, down, NONE, switchable=~must_run)
+        setting = HourSetting(system, available, down, NONE, switchable=~must_run, only_guides=True)
         return HourBlock(lp, setting, realisation * availability(len(realisation), down.renewables), elastic=True)
 
     def _due_mwh(self, hours: range, energy_mwh: Floats) -> Floats:

@@ -39,7 +39,7 @@ class Guarantee:
         self._plan = plan
         self.coverage = Coverage.from_arrays(plan.arrays)
         whole = np.full(problem.hours, 1.0 if plan.summary.certified else np.nan)
-        self.shares = self.coverage.share if self.coverage else whole
+        self.shares = self.coverage.least_share if self.coverage else whole
         self._holds_without = self.coverage and ProofWithoutUnits(problem, self.coverage)
         self._proved = self.coverage.proved(problem) if self.coverage else problem
 

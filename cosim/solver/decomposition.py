@@ -11,15 +11,13 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from cosim import tolerances
 from cosim.arrays import Bools, Floats, Ints
+from cosim.solver.group_blocks import NO_COST, GroupBlocks
 from cosim.solver.lp import Lp
-from cosim.solver.threads import parallel_map
 
 MANY_GROUPS = 300  # with fewer, the simplex method on the whole LP is about as quick
-BATCH_ROWS = 1500  # blocks share an LP up to this size: a larger one pivots slowly, and each solve has a fixed cost
 FIRST_PRICES = (1, 1.2)  # times the guess
 FIRST_STEP = 0.1  # of the guess's mean price: how far each price may move from the best ones so far
 WIDER, NARROWER = 2, 0.6  # a step that holds its price back twice running, and one that let it go too far
@@ -27,44 +25,6 @@ LEAST_STEP = 0.2  # of the first
 DOUBTED_STEPS = 5  # what the mixture lacks of a long row may be worth so many steps more than its price
 MOST_ROUNDS = 80
 RECENT_ROUNDS = 6
-NO_COST = 1e-5  # what the solver's tolerance may leave of a reduced cost of 0
-
-
-def _blocks(matrix: Any, groups: Ints) -> tuple[Ints, Ints]:
-    """The block of each row and of each column. It is -1 for the long rows, and for all that belongs to no group."""
-    is_short = np.diff(matrix.indptr) <= 2 * groups.shape[1] + 8  # a group's own row has two entries a period at most
-    short = sparse.csr_array(matrix[is_short] != 0)
-    _, parts = connected_components(sparse.block_array([[None, short], [short.T, None]]), directed=False)
-    of_rows, of_columns = np.split(parts, [short.shape[0]])
-    block = np.full(parts.max() + 1, -1)
-    with_a_group = np.unique(of_columns[groups])
-    block[with_a_group] = np.arange(len(with_a_group))
-    by_row = np.full(matrix.shape[0], -1)
-    by_row[is_short] = block[of_rows]
-    return by_row, block[of_columns]
-
-
-def _least(prices: Floats, lower: Floats, upper: Floats) -> float:
-    """Of prices @ x within these bounds."""
-    at = np.where(prices > 0, lower, upper)
-    counts = np.isfinite(at) | (np.abs(prices) > NO_COST)
-    return float(prices[counts] @ at[counts])
-
-
-class _Batch:
-    """Some blocks in one LP."""
-
-    def __init__(self, whole: Lp, matrix: Any, rows: Ints, columns: Ints) -> None:
-        self.columns, self.lp = columns, Lp(whole.name, presolve="off")
-        self.lp.add_columns(len(columns), whole.lower[columns], whole.upper[columns])
-        self.lp.add_rows(len(rows), whole.row_lower[rows], whole.row_upper[rows])
-        entries = matrix[rows][:, columns].tocoo()
-        self.lp.put(entries.row, entries.col, entries.data)
-
-    def cheapest(self, costs: Floats) -> Floats:
-        self.lp.set_cost(np.arange(len(self.columns)), costs[self.columns])
-        self.lp.solve()
-        return self.lp.values
 
 
 class _Mixer:
@@ -124,19 +84,10 @@ class Decomposition:
     `groups` has a row of columns for each group, and `guess` has a price for each of the LP's rows.
     """
 
-    def __init__(self, whole: Lp, groups: Ints, guess: Floats) -> None:
-        self._whole, self._groups, matrix = whole, groups, whole.matrix()
-        of_rows, self._of_columns = _blocks(matrix, groups)
-        self.blocks = int(self._of_columns.max()) + 1
-        batch = np.append(np.cumsum(np.bincount(of_rows + 1, minlength=self.blocks + 1)[1:]) // BATCH_ROWS, -1)
-        self._batches = [
-            _Batch(
-                whole, matrix, np.flatnonzero(batch[of_rows] == each), np.flatnonzero(batch[self._of_columns] == each)
-            )
-            for each in np.unique(batch[:-1])
-        ]
-        self._mixer = _Mixer(whole, self.blocks)
-        self._mixer.take_over(np.flatnonzero(of_rows < 0), np.flatnonzero(self._of_columns < 0), matrix)
+    def __init__(self, whole: Lp, groups: Ints, blocks: GroupBlocks, guess: Floats) -> None:
+        self._whole, self._groups, self._blocks = whole, groups, blocks
+        self._mixer = _Mixer(whole, blocks.count)
+        self._mixer.take_over(blocks.long_rows, np.flatnonzero(blocks.of_columns < 0), whole.matrix())
         self._taken_size = whole.size
         self.bound, self._best_prices = -np.inf, guess[self._mixer.rows]
         self._first_step = FIRST_STEP * float(np.abs(guess).sum() or 1) / max(int(np.count_nonzero(guess)), 1)
@@ -145,7 +96,7 @@ class Decomposition:
 
     @property
     def iterations(self) -> int:
-        return self._mixer.lp.iterations + sum(batch.lp.iterations for batch in self._batches)
+        return self._mixer.lp.iterations + self._blocks.iterations
 
     def in_doubt(self) -> Bools:
         """The groups that have changed with the prices in the last rounds."""
@@ -153,19 +104,14 @@ class Decomposition:
 
     def _propose(self, prices: Floats, are_the_mixers: bool) -> None:
         """Give the mixer each block's cheapest solution at these prices, and take their bound."""
-        whole, mixer, in_blocks = self._whole, self._mixer, np.flatnonzero(self._of_columns >= 0)
-        costs = whole.cost[: mixer.long_rows.shape[1]] - prices @ mixer.long_rows
-        values = np.zeros(len(costs))
-        found = parallel_map(lambda batch: batch.cheapest(costs), self._batches)
-        values[np.concatenate([batch.columns for batch in self._batches])] = np.concatenate(found)
-        bound = whole.offset + float(costs @ values)
-        bound += _least(costs[mixer.own], whole.lower[mixer.own], whole.upper[mixer.own])
-        bound += _least(prices, whole.row_lower[mixer.rows], whole.row_upper[mixer.rows])
+        mixer, of_columns = self._mixer, self._blocks.of_columns[: self._mixer.long_rows.shape[1]]
+        bound, costs, values = self._blocks.answer(mixer.rows, mixer.long_rows, prices)
+        in_blocks, costs = np.flatnonzero(of_columns >= 0), costs[: len(of_columns)]
         if bound > self.bound:
             self.bound, self._best_prices = bound, prices
         self._recent.append(values[self._groups])
         points = sparse.csc_array(
-            (values[in_blocks], (in_blocks, self._of_columns[in_blocks])), (len(costs), self.blocks)
+            (values[in_blocks], (in_blocks, of_columns[in_blocks])), (len(costs), self._blocks.count)
         )
         points.eliminate_zeros()
         mixer.add_proposals(points, costs @ points if are_the_mixers else None)

@@ -73,6 +73,8 @@ class PrimalHeuristics:
     def _restricted_to(self, free: Bools) -> RestrictedLp:
         """The LP in which all groups but these are as in the relaxation. It holds the free and the deferred columns."""
         master, binaries = self.master, self._binaries
+        if master.settling:
+            return master.settling.for_a_dive(free, self._relaxed)
         master.release()
         master.fix_as_in(self._relaxed, binaries.groups[~free].ravel())
         for group, tail in binaries.tails.items():

@@ -15,6 +15,7 @@ from cosim.solver.incumbent import Incumbent
 from cosim.solver.lp import DEVEX
 from cosim.solver.milp import Milp, Outcome, Settings
 from cosim.solver.restricted_lp import RestrictedLp
+from cosim.solver.settling import Settling
 from cosim.solver.waivers import bound_by_the_duals, true_relaxation
 
 SETTLING_ROUNDS = 4
@@ -25,6 +26,8 @@ LOOSE_BOUND_SHARE = 0.25  # of the gap: if the duals' bound may be this far unde
 STRICT_SHARE = 0.3  # of the gap: what the rows that are stricter than the true problem may cost
 FAIR_GUIDE = 0.01  # of the objective: a decomposition whose bound may rise by more leads to a poor solution
 LEAST_MIXING_GAP = 0.002  # for a narrower gap than this, the whole LP is the quicker way
+MOST_SETTLING_ROUNDS = 15
+DIVES_FOR_ONE = 10  # a pivot of a dive in that LP takes so much longer than in one with few groups
 SHOW_EVERY_S = 3
 SHOW_EVERY_ROUNDS = 5
 
@@ -56,6 +59,7 @@ class Master:
         self._fixable = np.concatenate([binaries.main, binaries.deferred, *binaries.tails.values()])
         self._own_bounds = self.lp.lower[self._fixable], self.lp.upper[self._fixable]
         self._last_fixed: RestrictedLp | None = None
+        self.settling: Settling | None = None  # if that gave the last relaxation
 
     @property
     def row_count(self) -> int:
@@ -165,6 +169,7 @@ class Master:
         """Solve with no binary held to 0 or 1. That gives a bound, and a guide for the heuristics."""
         self.model.update()
         self.release()
+        self.settling = None
         while True:
             if not self.solve_lp(until_settled=True, rough_share=rough_share):
                 if not self.model.allows_slack:
@@ -176,6 +181,26 @@ class Master:
         self.relaxed = self.lp.values.copy()
         self.is_rough = rough_share > 0
         self.incumbent.show("relaxation")
+
+    def relax_what_is_in_doubt(self, settling: Settling, share: float) -> bool:
+        """As `relax`, to within this share of the gap. False if what is settled leaves no solution.
+
+        Each round's LP gets the rows that the one before has broken, and those of the last wait for a dive.
+        """
+        self.release()
+        for rounds_left in reversed(range(MOST_SETTLING_ROUNDS)):
+            if (objective := settling.solve(self.add_missing_rows)) == np.inf:
+                return False
+            if settling.bound > objective - abs(objective):  # the first prices say nothing
+                self.incumbent.raise_bound(settling.bound)
+            self.incumbent.show("relaxing what is in doubt")
+            enough = FAIR_GUIDE if self.deadline.passed else share * max(self.settings.gap, LEAST_MIXING_GAP)
+            if objective - settling.bound <= enough * abs(objective) or not rounds_left or not settling.free_others():
+                break
+            self.add_missing_rows()
+        self.relaxed, self.is_rough, self.settling = self.lp.padded(self.lp.values), False, settling
+        self.relaxation_work = max(settling.iterations // DIVES_FOR_ONE, LEAST_WORK)
+        return True
 
     def relax_by_prices(self, decomposition: Decomposition, share: float) -> None:
         """As `relax`, to within this share of the gap. A fair guide is worth passing the deadline for."""

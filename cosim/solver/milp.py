@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any, Protocol
 
-from cosim.arrays import Floats, Ints
+from cosim.arrays import Bools, Floats, Ints
 from cosim.solver.deadline import Deadline
 from cosim.solver.lp import Lp
 
@@ -67,6 +67,12 @@ class Milp(Protocol):
 
     def guessed_prices(self) -> Floats | None:
         """For each row, a guess at its dual. None if the model's relaxation is not to be solved by decomposition."""
+
+    def first_guess(self) -> tuple[Ints, Bools]:
+        """The groups' columns with all that go with them, and those that a fair solution has at 1.
+
+        The model also adds the rows that it then expects to need.
+        """
 
     def add_missing_rows(self) -> bool:
         """Add the rows that the solution breaks. False if it breaks none."""

@@ -84,12 +84,13 @@ class RestrictedLp:
         self._made_from = np.array([whole.lower, whole.upper, whole.cost])
         self._fixed = np.zeros(0)  # for each column of the whole LP: its value if it is fixed, and else 0
         self._free = np.zeros(0, dtype=bool)
+        self._rows = np.zeros(0, dtype=int)  # those of the whole LP that it has
         bounds = np.array([whole.lower, whole.upper])
         rows = np.flatnonzero(_presolve(whole.matrix(), np.array([whole.row_lower, whole.row_upper]), bounds, held))
         free = bounds[0] < bounds[1]
         free[held] = True
         self._take_over(bounds, free, rows, first_batch=0)
-        self.held: Ints = (np.cumsum(self._free) - 1)[held]
+        self.held = self.places_of(held)
         if warm:
             self.lp.start_near(whole, rows, np.flatnonzero(self._free))
 
@@ -100,6 +101,7 @@ class RestrictedLp:
         lp.add_columns(int(free.sum()), bounds[0, free], bounds[1, free], costs[free])
         self._fixed = np.append(self._fixed, np.where(free, 0, bounds[0]))
         self._free = np.append(self._free, free)
+        self._rows = np.append(self._rows, rows)
         matrix = whole.matrix(first_batch)[rows]
         fixed_sum = matrix @ self._fixed
         added = lp.add_rows(len(rows), whole.row_lower[rows] - fixed_sum, whole.row_upper[rows] - fixed_sum)
@@ -113,6 +115,13 @@ class RestrictedLp:
         whole_values = self._fixed.copy()
         whole_values[self._free] = self.lp.padded(values)
         return whole_values
+
+    def places_of(self, held: Ints) -> Ints:
+        return np.asarray((np.cumsum(self._free) - 1)[held])
+
+    def whole_duals(self) -> Floats:
+        """Of the last solve, with 0 for the rows that it lacks."""
+        return np.bincount(self._rows, self.lp.duals(), len(self._whole.row_lower)).astype(float)
 
     def from_whole(self, values: Floats) -> Floats:
         return np.pad(values, (0, len(self._free) - len(values)))[self._free]

@@ -9,10 +9,12 @@ from cosim.arrays import Floats
 from cosim.errors import SolverError, TimeLimitError, surviving_solver_trouble
 from cosim.solver.deadline import Deadline
 from cosim.solver.decomposition import MANY_GROUPS, Decomposition
+from cosim.solver.group_blocks import GroupBlocks
 from cosim.solver.heuristics import MILP_STEPS, PrimalHeuristics
 from cosim.solver.lp import INFEASIBLE, SOLVED, Status
 from cosim.solver.master import STRICT_SHARE, Master
 from cosim.solver.milp import Milp, Outcome, Settings
+from cosim.solver.settling import Settling
 from cosim.solver.strategies import LARGE_ROWS, Strategy
 from cosim.solver.waivers import waived
 
@@ -20,6 +22,7 @@ BRIEF_WORK = 2  # simplex iterations of a brief dive, as a multiple of the relax
 BRIEF_TREES = 3  # a tree's answer may break rows that the model did not have yet
 THOROUGH_ROWS = 20_000  # with more, a dive or a tree on the whole of a tight model can take many minutes
 MIXING_SHARES = (0.25, 0.05)  # of the gap: how far a decomposition goes for a first search, and for a wider one
+SETTLING_SHARES = (0.5, 0.1)  # the same, for a search among the groups that are in doubt
 BLOCK_PIVOTS_FOR_ONE = 50  # a block's simplex iterations take so much less time than the whole LP's
 LATE = "no safe plan was found in time"
 SOUND_ENDINGS = (*SOLVED, Status.kTimeLimit, Status.kObjectiveTarget)
@@ -41,7 +44,8 @@ class Search:
         self._heuristics = PrimalHeuristics(self._master, strategy.backtrack_threshold)
         self._uses_heuristics = settings.solver == "highs" and not settings.plain
         self.incumbent = self._master.incumbent
-        self.solves = 0
+        self.solves, self._is_a_trial = 0, False
+        self._settling: Settling | None = None
         self.failures: list[SolverError] = []  # that cut some work short, while the incumbent stayed
 
     def solve(self, keep_if_feasible: bool = False) -> None:
@@ -68,7 +72,14 @@ class Search:
     def like_it(self, settings: Settings) -> "Search":
         """Another search of the same model."""
         self._master.release()
-        return Search(self.model, self._strategy, settings, self.deadline, self.progress)
+        trial = Search(self.model, self._strategy, settings, self.deadline, self.progress)
+        trial._is_a_trial = True
+        return trial
+
+    @property
+    def has_many_groups(self) -> bool:
+        """A solve of the whole LP then takes minutes."""
+        return self._uses_heuristics and len(self._master.binaries.groups) >= MANY_GROUPS
 
     @property
     def is_large(self) -> bool:
@@ -115,7 +126,7 @@ class Search:
     @property
     def starts_by_relaxing(self) -> bool:
         """Whether `relax` and a brief dive may come before `solve`. Under a time limit, any solution comes first."""
-        return self._uses_heuristics and not self.deadline.is_set
+        return self._uses_heuristics and not self.deadline.is_set and not self.has_many_groups
 
     def relax(self) -> None:
         self._master.relax()
@@ -147,9 +158,9 @@ class Search:
         master = self._master
         if self.solves > 1:  # the model has grown
             master.relaxed = None
-        if self._uses_heuristics and self.solves == 1 and len(master.binaries.groups) >= MANY_GROUPS:
+        if self.has_many_groups:
             with surviving_solver_trouble(self._hand_over):
-                self._search_by_prices()
+                self._search_block_by_block()
         if self._uses_heuristics and self.deadline.is_set and self.incumbent.values is None:
             with surviving_solver_trouble(self._hand_over):
                 self._find_any_solution()
@@ -160,24 +171,43 @@ class Search:
                 earlier_groups = None if earlier is None else np.round(earlier[master.binaries.main])
                 self._strategy.run(self._heuristics, earlier_groups)
 
-    def _search_by_prices(self) -> None:
-        """With no solve of the whole LP. The groups that are not in doubt at the relaxation's prices are settled."""
-        master, groups = self._master, self._master.binaries.groups
-        if (guess := self.model.guessed_prices()) is None:
-            return
-        decomposition = Decomposition(self.model.lp, groups, guess)
-        if 2 * decomposition.blocks < len(groups):  # short rows join too many of them
-            return
+    def _search_block_by_block(self) -> None:
+        """With no solve of the whole LP. If the gap stays open, the usual search follows."""
+        master, model, groups = self._master, self.model, self._master.binaries.groups
         try:
-            for attempt, share in enumerate(MIXING_SHARES):
-                if self.incumbent.values is not None and (self.incumbent.is_good_enough() or self.deadline.passed):
-                    return
-                master.relax_by_prices(decomposition, share)
-                master.relaxation_work = decomposition.iterations // BLOCK_PIVOTS_FOR_ONE
-                free = self._heuristics.fractional_groups() | (decomposition.in_doubt() if attempt else False)
-                self._heuristics.search_among(free, dive_anew=True)
+            if self._settling:
+                self._search_what_is_in_doubt(self._settling)
+            elif self.solves == 1 and not self._is_a_trial:
+                prices = model.guessed_prices()
+                guess = model.first_guess() if prices is None else None
+                model.update()
+                blocks = GroupBlocks(model.lp, groups)
+                is_apart = 2 * blocks.count >= len(groups)  # or short rows join too many of them
+                if is_apart and guess:
+                    self._settling = Settling(model, master.binaries, blocks, *guess)
+                    self._search_what_is_in_doubt(self._settling)
+                elif is_apart and prices is not None:
+                    self._search_by_prices(Decomposition(model.lp, groups, blocks, prices))
         finally:
-            master.relaxed, master.relaxation_work = None, 0
+            master.relaxed, master.settling, master.relaxation_work = None, None, 0
+
+    def _search_what_is_in_doubt(self, settling: Settling) -> None:
+        for share in SETTLING_SHARES:
+            if self.incumbent.is_good_enough() or not self._master.relax_what_is_in_doubt(settling, share):
+                return
+            self._heuristics.search_among(self._heuristics.fractional_groups(), dive_anew=True)
+        self._heuristics.search_among(settling.in_doubt(), dive_anew=True)
+
+    def _search_by_prices(self, decomposition: Decomposition) -> None:
+        """The groups that are not in doubt at the relaxation's prices are settled."""
+        master = self._master
+        for attempt, share in enumerate(MIXING_SHARES):
+            if self.incumbent.is_good_enough():
+                return
+            master.relax_by_prices(decomposition, share)
+            master.relaxation_work = decomposition.iterations // BLOCK_PIVOTS_FOR_ONE
+            free = self._heuristics.fractional_groups() | (decomposition.in_doubt() if attempt else False)
+            self._heuristics.search_among(free, dive_anew=True)
 
     def _hand_over(self, error: SolverError) -> None:
         self._master.progress(f"a heuristic gave up, and branch and bound goes on: {error}")

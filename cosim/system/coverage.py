@@ -26,6 +26,11 @@ class Coverage:
     reach: Floats | None = None  # (T,) the share of the bounds' distance, where it is not what goes with `share`
     committed: Floats | None = None  # (T, 2, C) what the commitment adds to the user's limits, as in the ranges
 
+    @property
+    def least_share(self) -> Floats:
+        """(T,): of the limit on the total, or of the other bounds if they keep less."""
+        return self.share if self.reach is None else np.minimum(self.share, self.reach)
+
     def arrays(self) -> Arrays:
         return {f"cover_{name}": array for name, array in vars(self).items() if array is not None}
 

@@ -89,9 +89,6 @@ class Network:
         """The lines' flows, (L,) or (L, K), that injections of shape (B,) or (B, K) add."""
         return self.flow.change(injection_mw)
 
-    def lasting_flow_change(self, injection_mw: Floats) -> Floats:
-        return self.flow.lasting_change(injection_mw)
-
     def flows(self, injection_mw: Floats) -> Floats:
         """The lines' flows (L,) of balanced injections (B,), with phase shifters."""
         return self.flow.change(injection_mw) + self.idle_flow_mw

@@ -1,6 +1,7 @@
 """The DC power flow of one topology."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -57,7 +58,7 @@ class PowerFlow:
             of_the_sums = sparse.csr_array(sums) @ self._flow_per_angle
             self._flow_per_angle = sparse.vstack([self._flow_per_angle, of_the_sums], format="csr")
         self._rows: dict[int, Floats] = {}
-        self._last_change: tuple[Floats, Floats] | None = None
+        self._columns: dict[int, Floats] = {}  # by bus, as `_rows` are by line
 
     def _angles(self, injection: Floats) -> Floats:
         angles: Floats = self._factors.solve(injection) if self._factors else injection
@@ -76,12 +77,19 @@ class PowerFlow:
             change[self.lines :] += injection_mw[self.buses :]
         return change
 
-    def lasting_change(self, injection_mw: Floats) -> Floats:
-        """As `change`, for injections that many LPs ask about. They share the answer."""
-        last = self._last_change
-        if last is None or not np.array_equal(last[0], injection_mw):
-            last = self._last_change = injection_mw, self.change(injection_mw)
-        return last[1]
+    def of_sources(self, injection: Any) -> Floats:
+        """As `change`, for (B, K). Each hour asks about the same buses, so their flows are kept."""
+        injection = sparse.csc_array(injection)
+        has_one_bus = np.diff(injection.indptr) == 1
+        entries = injection.indptr[:-1][has_one_bus]
+        buses = injection.indices[entries].tolist()
+        if new := sorted(set(buses) - self._columns.keys()):
+            self._columns |= zip(new, self.change(1.0 * (np.arange(self.places)[:, None] == new)).T.copy(), strict=True)
+        flows = np.empty((injection.shape[1], len(self.closed)))
+        flows[~has_one_bus] = self.change(injection[:, ~has_one_bus].toarray()).T
+        for source, bus, mw in zip(np.flatnonzero(has_one_bus), buses, injection.data[entries], strict=True):
+            flows[source] = mw * self._columns[bus]
+        return np.ascontiguousarray(flows.T)
 
     def shift_factors(self, lines: Ints) -> Floats:
         """MW on each of these lines for 1 MW injected at each bus, (len(lines), B)."""

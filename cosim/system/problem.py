@@ -133,7 +133,7 @@ class Problem:
 
         `reach` is how much of their distance from the forecast the bounds keep; by default, what goes with the share.
         """
-        if (shares == 1).all():
+        if (shares == 1).all() and (reach is None or (reach == 1).all()):
             return self
         reach = self.uncertainty.reach(shares) if reach is None else reach
         fitted = self.fitted and self.fitted.shrunk(shares, reach)
@@ -200,4 +200,5 @@ class ReducedProblem(Problem):
         return self.whole._hourly
 
     def shrunk(self, shares: Floats, reach: Floats | None = None) -> Problem:
-        return self if (shares == 1).all() else self.whole.shrunk(shares, reach).reduced(self.margins)
+        smaller = self.whole.shrunk(shares, reach)
+        return self if smaller is self.whole else smaller.reduced(self.margins)

@@ -78,11 +78,13 @@ class CaseCosts:
         system = problem.system_at(hour)
         everyone = np.ones(len(problem.system.units), dtype=bool)
         self._lp = Lp("likely case", presolve="off", simplex_dual_edge_weight_strategy=DEVEX)
-        setting = HourSetting(system, everyone, problem.down[hour], NONE, everyone, stores_are_given=True)
-        self._block = HourBlock(self._lp, setting, problem.uncertainty.forecast[hour], elastic=True)
+        setting = HourSetting(
+            system, everyone, problem.down[hour], NONE, everyone, stores_are_given=True, only_guides=True
+        )
+        self.block = HourBlock(self._lp, setting, problem.uncertainty.forecast[hour], elastic=True)
 
     def fix(self, running: Floats, on_call: Floats, discharge_mw: Floats) -> None:
-        block, units = self._block, self._block.system.units
+        block, units = self.block, self.block.system.units
         power = np.maximum(np.append(-discharge_mw, discharge_mw), 0)
         columns = np.concatenate([block.switch, block.charge, block.discharge])
         self._lp.set_bounds(columns, np.append(running, power), np.append(np.maximum(on_call, running), power))
@@ -91,13 +93,13 @@ class CaseCosts:
 
     def cost(self, case: Floats) -> float | None:
         """Beyond the running units' cost at p_min_mw. None if the stores cannot do as they were told in this case."""
-        self._lp.set_bounds(self._block.sources, case, case)
+        self._lp.set_bounds(self.block.sources, case, case)
         with surviving_solver_trouble():  # a missing plane only leaves the case cheaper, so bounds stay valid
-            if solve_with_lines(self._lp, [self._block]):
+            if solve_with_lines(self._lp, [self.block]):
                 return self._lp.objective - self._paid
         return None
 
     def plane(self) -> tuple[float, Floats]:
         """The constant and the slopes of the plane that touches the last cost."""
-        slopes = earnings(self._block.system, self._block.rows.prices(self._lp.duals())).slopes()
+        slopes = earnings(self.block.system, self.block.rows.prices(self._lp.duals())).slopes()
         return self._lp.objective - self._paid - float(slopes @ self._point), slopes

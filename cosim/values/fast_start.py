@@ -69,7 +69,7 @@ class _Savings:
         units = system.units
         fast_start = on & system.units.fast_start
         self._lp = lp = Lp("value of the fast-start units", presolve="off", simplex_dual_edge_weight_strategy=DEVEX)
-        setting = HourSetting(system, on, problem.down[hour], NONE, fast_start, stores_are_given=True)
+        setting = HourSetting(system, on, problem.down[hour], NONE, fast_start, stores_are_given=True, only_guides=True)
         self._block = block = HourBlock(lp, setting, problem.uncertainty.forecast[hour], elastic=True)
         scheduled = ~fast_start[block.running]
         lp.set_bounds(block.output[scheduled], *reach_mw[:, block.running[scheduled]])

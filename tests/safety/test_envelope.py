@@ -203,7 +203,7 @@ def test_an_island_that_cannot_take_its_wind_does_not_hide_the_other_corners(see
 
 
 def test_an_envelope_that_cannot_be_given_up_ends_with_its_true_gap_and_a_note(monkeypatch):
-    monkeypatch.setattr("cosim.safety.corners.MOST_SOURCES_WITHOUT_AN_ENVELOPE", 0)
+    monkeypatch.setattr("cosim.safety.large_sets.MOST_SOURCES_WITHOUT_AN_ENVELOPE", 0)
     monkeypatch.setattr(large_sets, "MOST_CORNERS", 5)
     plan = committed(3, "box", mip_gap=0)
     monkeypatch.setattr(large_sets, "MOST_VERTICES_WITHOUT_AN_ENVELOPE", 10_000)

@@ -60,7 +60,7 @@ class Redispatch:
     @cached_property
     def onto_lines(self) -> Floats:
         """(L, G + S + D): the flows that 1 MW of each move adds."""
-        return self.network.lasting_flow_change(self.injections())
+        return self.network.flow.of_sources(self.injections())
 
     @cached_property
     def size(self) -> int:

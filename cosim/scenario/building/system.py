@@ -237,9 +237,10 @@ def build_fitter(spec: ScenarioFile, system: System, given: Uncertainty) -> Fitt
     forecast = np.array([item.past_forecast_mw or no_history for item in items], dtype=float).T
     actual = np.array([item.past_actual_mw or no_history for item in items], dtype=float).T
     bounded = np.asarray((given.high > given.low).any(axis=0))
-    record = Record(system.sources, np.vstack([forecast, given.forecast]), actual, learned, bounded, start)
+    forecast, none = np.vstack([forecast, given.forecast]), np.zeros(len(items), dtype=bool)
+    record = Record(system.sources, forecast, actual, learned, bounded, start, apart=none)
     return Fitter(
-        record,
+        record.with_sources_apart(system.grid.network()),
         given,
         system.grid,
         rule.reliability,

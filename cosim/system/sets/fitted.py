@@ -42,6 +42,7 @@ class Coordinates:
     own: Ints  # (C,) the source that it stands for, or -1 for a total
     curtailable: Bools
     renewables: int
+    apart: Bools  # (C,) the many renewables that have a coordinate only so that each can be curtailed alone
 
     @property
     def totals(self) -> Bools:
@@ -71,7 +72,11 @@ class Fitted:
         return Fitted(self.coordinates, self.reduced.window(0, count), *hourly)
 
     def shrunk(self, shares: Floats, reach: Floats) -> "Fitted":
-        return replace(self, reduced=self.reduced.shrunk(shares, reach), margin_mw=self.margin_mw * reach[:, None])
+        """Some of many farms always give nothing, so they keep their bounds until nothing is left of the set."""
+        whole, smaller = self.reduced, self.reduced.shrunk(shares, reach)
+        kept = self.coordinates.apart & (reach > 0)[:, None]
+        low, high = np.where(kept, whole.low, smaller.low), np.where(kept, whole.high, smaller.high)
+        return replace(self, reduced=replace(smaller, low=low, high=high), margin_mw=self.margin_mw * reach[:, None])
 
     def sources(self, hour: int, whole: Sources, island: Ints) -> tuple[Sources, float]:
         """The coordinates as sources of their own, and the most MW by which their flows are off the true ones."""
@@ -79,9 +84,12 @@ class Fitted:
         shapes = self.shapes[hour].copy()
         origin = self.origin[hour]
         shapes[-1] = (self.debiased[hour] - origin[:-1] @ shapes[:-1]) / origin[-1]
-        injection = whole.injection @ shapes.T
-        injection, moved_mw = _without_noise(injection, self.reduced.high[hour], island)
-        buses = injection[:, : coordinates.renewables].argmax(axis=0)
+        injection = sparse.csc_array(whole.injection @ sparse.csr_array(shapes.T))
+        is_spread = (np.diff(injection.indptr) > 1) | (coordinates.own < 0)
+        clean, moved_mw = _without_noise(injection[:, is_spread].toarray(), self.reduced.high[hour, is_spread], island)
+        place = np.argsort(np.argsort(is_spread, kind="stable"))
+        injection = sparse.hstack([injection[:, ~is_spread], sparse.csc_array(clean)], format="csc")[:, place]
+        buses = injection.argmax(axis=0)[: coordinates.renewables]
         capacity = np.full(len(origin), np.inf)
         cost = shapes @ whole.cost_per_mwh
         counted = whole.counted @ shapes.T
