@@ -17,6 +17,7 @@ from cosim.commitment.units import Unit
 from cosim.dispatch.ranges import DispatchRanges
 from cosim.errors import surviving_solver_trouble
 from cosim.safety.corners import Corners
+from cosim.safety.large_sets import rests_on_its_envelope
 from cosim.safety.obstacles import HardestCase
 from cosim.solver.blocks import Term, linear, require, variables
 from cosim.solver.bridge import Bridge
@@ -35,6 +36,7 @@ class FarHour:
         self._block, self._problem, self._hour = block, problem, median.hour
         (self.slack,) = variables(block, "dead_end", 1)
         self._corners = Corners(problem, median.hour, may_have_an_envelope=False)
+        self._is_rough = rests_on_its_envelope(problem, median.hour)  # only its highest net load is tried
         self._unavoidable_mw: float | None = None
         self._widest = self._widest_ranges()
         on_grid = problem.system.storage.on_grid
@@ -95,6 +97,11 @@ class FarHour:
         committed = None if self._widest.committed is None else np.array([lows[3], highs[3]])
         return DispatchRanges(lows[0], highs[0], lows[1], highs[1], lows[2], highs[2], committed=committed)
 
+    def _lacking_mw(self) -> float:
+        if self._is_rough:
+            return self._corners.slack_at_the_first(self._widest)
+        return HardestCase(self._problem, self._hour).slack_mw(self._widest)
+
     def add_cuts(self, bridge: Bridge, whole_set: bool) -> bool:
         """Against the last solution. What the hour would lack whatever was decided costs nothing."""
         if not self._decisions:
@@ -103,9 +110,9 @@ class FarHour:
         slack_mw = float(bridge.values([self.slack])[0]) + (self._unavoidable_mw or 0)
         cuts = []
         with surviving_solver_trouble():
-            found = self._corners.cuts_off(ranges, slack_mw, whole_set)
+            found = self._corners.cuts_off(ranges, slack_mw, whole_set and not self._is_rough)
             if found and self._unavoidable_mw is None:
-                self._unavoidable_mw = HardestCase(self._problem, self._hour).slack_mw(self._widest)
+                self._unavoidable_mw = self._lacking_mw()
             cuts = found
         for cut in cuts:
             constant = cut.constant + float(cut.slopes @ self._free_ends) - (self._unavoidable_mw or 0)

@@ -5,7 +5,7 @@ import numpy as np
 from cosim.agents.protocol import LINES_TO_MONITOR
 from cosim.arrays import Arrays, Ints
 from cosim.commitment.hour_dispatch import HourDispatch
-from cosim.dispatch.network_rows import NEW_ROWS_PER_ROUND
+from cosim.dispatch.network_rows import NEW_ROWS_PER_ROUND, rows_per_round
 from cosim.solver.bridge import Bridge
 
 AT_LIMIT = 0.999  # a flow past this share of its limit counts as at it
@@ -21,7 +21,7 @@ def limit_loaded_lines(bridge: Bridge, dispatches: list[HourDispatch], loading: 
     added = False
     for dispatch in dispatches:
         lines = _loaded(bridge, dispatch, loading, dispatch.lines if loading == 1 else None)
-        lines = lines[~np.isin(lines, dispatch.lines)][:NEW_ROWS_PER_ROUND]
+        lines = lines[~np.isin(lines, dispatch.lines)][: rows_per_round(len(dispatch.lines))]
         if len(lines):
             dispatch.limit_lines(lines)
             added = True

@@ -24,6 +24,11 @@ from cosim.system.system import Penalties
 NEW_ROWS_PER_ROUND = 10
 
 
+def rows_per_round(known: int) -> int:
+    """A dispatch that has needed many rows will need many more."""
+    return max(NEW_ROWS_PER_ROUND, known // 2)
+
+
 class NetworkRows:
     """The buses get the `injection` of the LP's columns, and `given_mw` (places,) beside it.
 
@@ -151,7 +156,7 @@ class NetworkRows:
     def missed(self, margin_mw: float = tolerances.LINE_ROW_MW) -> Ints:
         """The most overloaded of the rows that are not in the LP. Those after a trip wait for the others."""
         flows = self.flows()
-        missed = self.network.loaded(flows, 1, margin_mw, self.numbers)[:NEW_ROWS_PER_ROUND]
+        missed = self.network.loaded(flows, 1, margin_mw, self.numbers)[: rows_per_round(len(self.numbers))]
         if self.replacements and not len(missed):
             return self.replacements.missed_flows(flows, self.numbers, margin_mw)
         return missed

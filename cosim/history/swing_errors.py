@@ -18,6 +18,7 @@ SWING_DAYS = 28  # of the history are used, and kept by the step
 RECENT_DAYS = 7  # whose changes at the same time of day are a guide to the next
 PRIOR_STEPS = 48  # the ridge of the regression: as many steps that show no change
 LINE_FLOOR = 0.001  # of its limit: the least size of a line's margin, so that lines with hardly any error set no scale
+LINES_AT_ONCE = 200  # all lines in all steps would take gigabytes
 WITHIN_THE_HOUR = 0  # in place of a lag: a step's distance from its hour's mean
 
 
@@ -123,13 +124,17 @@ class SwingModel:
             return np.zeros((DAY_H, 2, len(network.limit_mw)))
         curtailable = self.record.sources.curtailable
         surprises, rows = self._over(lag, self.surprises)[self._is_whole], self.rows[self._is_whole]
-        flows = np.zeros((len(rows), 2, len(network.limit_mw)))
-        for hour in range(DAY_H):
-            then = surprises[rows % DAY_H == hour]
-            falls = np.minimum(then, 0) * curtailable  # a rise is needed only where the net load is at its limit
-            flows[rows % DAY_H == hour] = self.spread(network, hour).most_flows(then * ~curtailable, falls)
-        flows = np.maximum(flows, 0) * network.is_monitored
-        sizes = size_by_time_of_day(rows, flows.reshape(len(rows), -1)).reshape(DAY_H, 2, -1)
-        sizes += LINE_FLOOR * network.scale_mw * (sizes > tolerances.POWER_MW)
-        scores = (flows / np.maximum(sizes[rows % DAY_H], tolerances.POWER_MW)).max(axis=(1, 2))
+        hours, sizes, scores = rows % DAY_H, np.zeros((DAY_H, 2, len(network.limit_mw))), np.zeros(len(rows))
+        by_hour = [surprises[hours == hour] for hour in range(DAY_H)]
+        # A rise is needed only where the net load is at its limit.
+        changes = [(then * ~curtailable, np.minimum(then, 0) * curtailable) for then in by_hour]
+        monitored = np.flatnonzero(network.is_monitored)
+        for lines in np.array_split(monitored, len(monitored) // LINES_AT_ONCE + 1):
+            flows = np.empty((len(rows), 2, len(lines)))
+            for hour, change in enumerate(changes):
+                flows[hours == hour] = np.maximum(self.spread(network, hour).most_flows(*change, lines), 0)
+            size = size_by_time_of_day(rows, flows.reshape(len(rows), -1)).reshape(DAY_H, 2, -1)
+            sizes[..., lines] = size = size + LINE_FLOOR * network.scale_mw[lines] * (size > tolerances.POWER_MW)
+            flows /= np.maximum(size, tolerances.POWER_MW)[hours]
+            scores = np.maximum(scores, flows.max(axis=(1, 2)))
         return np.asarray(sizes * np.quantile(scores, 1 - self._misses * share))

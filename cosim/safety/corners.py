@@ -132,6 +132,11 @@ class Corners:
         cut = cut_of_the_last_solve(self._stage, corner, ranges, self._set)
         return [cut] if self.cuts.setdefault(cut.key, cut) is cut else []
 
+    def slack_at_the_first(self, ranges: DispatchRanges) -> float:
+        """What the highest net load needs."""
+        self._stage.limit(ranges)
+        return self._stage.cost(self.known[0])
+
     def envelope_fails(self, ranges: DispatchRanges, slack_mw: float) -> bool:
         assert self.envelope
         self._stage.limit(ranges)

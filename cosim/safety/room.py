@@ -16,9 +16,11 @@ from cosim.errors import surviving_solver_trouble
 from cosim.safety.certificate import slack_stage
 from cosim.safety.large_sets import envelope_of, finest
 from cosim.system.problem import Problem
-from cosim.system.sets.envelope import Envelope, Margins
+from cosim.system.sets.envelope import Corner, Envelope, Margins
 
 NEARLY_FULL = 0.97
+OUTPUT_SHARES = (1, 0.5, 0.2, 0)
+FAR_SHARE = 0.005  # of the units' output: no finer envelope does without so much slack
 
 
 class _AtAFairPrice(Stage):
@@ -34,9 +36,30 @@ class _AtAFairPrice(Stage):
 
     def cost(self, realisation: Floats, margins: Margins | None = None) -> float:
         """The MW of slack that the cheapest dispatch takes."""
-        cost = super().cost(realisation, margins)
+        super().cost(realisation, margins)
+        return self._slack_mw()
+
+    def _slack_mw(self) -> float:
         lp, output = self.solved.lp, self.solved.block.output
-        return cost - float(lp.cost[output] @ lp.values[output])
+        return lp.objective - float(lp.cost[output] @ lp.values[output])
+
+    def is_far_from(self, corner: Corner) -> bool:
+        """Whether the corner needs much slack. That shows before most of its rows are found."""
+        self.solved = model = self.elastic()
+        model.reveal(*corner)
+        while True:
+            model.lp.solve()
+            if self._slack_mw() > FAR_SHARE * np.abs(model.lp.values[model.block.output]).sum():
+                return True
+            if not len(missed := model.block.rows.missed()):
+                return False
+            model.block.rows.add(missed)
+
+
+def _near_enough(stage: _AtAFairPrice, envelope: Envelope) -> Envelope | None:
+    """This one, or the first that counts on less output, which is not far from being served."""
+    with_less = (envelope.counting_on(share) if share < 1 else envelope for share in OUTPUT_SHARES)
+    return next((tried for tried in with_less if not stage.is_far_from(tried.corners()[0])), None)
 
 
 class Room(NamedTuple):
@@ -50,7 +73,9 @@ def room_for(problem: Problem, hour: int, free: DispatchRanges, lines: Ints) -> 
     stage, envelope = _AtAFairPrice(problem, hour, free, lines), envelope_of(problem, hour)
     assert envelope
     with surviving_solver_trouble():
-        envelope, is_served = finest(stage, envelope)
+        if len(problem.network(hour).lines_without_room()) or not (near := _near_enough(stage, envelope)):
+            return Room(False, None, lines)
+        envelope, is_served = finest(stage, near)
         stage.cost(*envelope.corners()[0])
         rows = stage.solved.block.rows
         return Room(is_served, envelope, rows.network.loaded(rows.flows(), NEARLY_FULL))
@@ -61,6 +86,7 @@ def rows_without_room(problem: Problem, hour: int, free: DispatchRanges) -> Ints
     """The monitored rows that the envelope's worst corner passes. The one that it passes most is first."""
     stage, envelope = _AtAFairPrice(problem, hour, free, NONE), envelope_of(problem, hour)
     assert envelope
-    stage.cost(*max(finest(stage, envelope)[0].corners(), key=lambda corner: stage.cost(*corner)))
+    if near := _near_enough(stage, envelope):
+        stage.cost(*max(finest(stage, near)[0].corners(), key=lambda corner: stage.cost(*corner)))
     rows = stage.solved.block.rows
     return rows.network.loaded(rows.flows(), 1, tolerances.PROOF_MW)

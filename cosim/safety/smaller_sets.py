@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -22,8 +23,8 @@ from cosim.system.sets.envelope import Envelope
 
 HALVINGS = 22  # of the bisection for a set that the user gave
 FITTED_HALVINGS = 6
-FEW_SHARES = (0.92, 0.8, 0.65, 0.5, 0.3, 0)
-RUNS_OF_HOURS = 4  # that can be tried side by side
+FEW_SHARES = (1, 0.92, 0.8, 0.65, 0.5, 0.3, 0.1, 0)  # where each try takes long
+RUNS_OF_HOURS = 2  # that can be tried side by side
 HURRIED_HALVINGS = 4
 HURRY_S = 0.5  # for each unproved hour: with less time left, its set is sought roughly
 BACK_OFF = 0.9  # what free units could just serve, whole units with their minimum outputs seldom can
@@ -57,15 +58,26 @@ def _at_share(asked: Problem, share: float, most: Part) -> Part:
     return Part(share, min(float(asked.uncertainty.reach(np.array(share))), most.reach))
 
 
+def _among_few(most: Part, passes: Callable[[Part], bool], first: float) -> Part:
+    """As `_largest`, with few tries. All of the set gives way together, from this share up or down."""
+    parts = [Part(share * most.share, share * most.reach) for share in FEW_SHARES]
+    place = int(np.abs(np.array(FEW_SHARES) - first).argmin())
+    if passes(parts[place]):
+        part = [parts[place], *takewhile(passes, parts[:place][::-1])][-1]
+    else:
+        part = next(filter(passes, parts[place + 1 :]), NO_PART)
+    with_its_total = Part(most.share, part.reach)
+    return with_its_total if 0 < part.reach < most.reach and passes(with_its_total) else part
+
+
 def _largest(asked: Problem, hour: int, most: Part, passes: Callable[[Part], bool], halvings: int) -> Part:
     """The largest part within `most` that passes, or NO_PART if not even the forecast does.
 
     The limit on the total gives way first. If the bounds of a fitted set must give way too, the total was not what
-    failed, so it gets back as much as passes. Where each try takes long, both give way together, in a few steps.
+    failed, so it gets back as much as passes.
     """
     if rests_on_its_envelope(asked, hour):
-        part = next(filter(passes, (Part(share * most.share, share * most.reach) for share in FEW_SHARES)), NO_PART)
-        return Part(most.share, part.reach) if part.reach > 0 and passes(Part(most.share, part.reach)) else part
+        return _among_few(most, passes, FEW_SHARES[1])
     share = _bisect(0, most.share, lambda share: passes(_at_share(asked, share, most)), halvings)
     if not share:
         return FORECAST_ALONE if passes(FORECAST_ALONE) else NO_PART
@@ -125,7 +137,7 @@ def free_ranges(asked: Problem) -> Iterator[DispatchRanges]:
         yield DispatchRanges.up_to(low_mw, high_mw, *powers_mw).with_running(asked.system, must_run, may_run)
 
 
-def _with_room(asked: Problem, hour: int, free: DispatchRanges, lines: Ints) -> tuple[Part, Room]:
+def _with_room(asked: Problem, hour: int, free: DispatchRanges, lines: Ints, first: float) -> tuple[Part, Room]:
     """Of a set that rests on its envelope: a part that free units serve at a fair price."""
     found = {FORECAST_ALONE: Room(True, None, lines)}
 
@@ -135,7 +147,7 @@ def _with_room(asked: Problem, hour: int, free: DispatchRanges, lines: Ints) -> 
             found[part] = room_for(with_parts(asked, [part] * asked.hours), hour, free, last_lines)
         return found[part].is_enough
 
-    part = WHOLE if has_room(WHOLE) else _largest(asked, hour, WHOLE, has_room, FITTED_HALVINGS)
+    part = _among_few(WHOLE, has_room, first)
     return part, found[part]
 
 
@@ -146,11 +158,13 @@ def servable_parts(asked: Problem) -> tuple[list[Part], Problem]:
     free = list(free_ranges(asked))
 
     def of(hours: Ints) -> list[tuple[Part, Envelope | None]]:
-        """Each hour begins with the lines of the one before."""
+        """Each hour begins with the lines and the share of the one before."""
         found, lines = list[tuple[Part, Envelope | None]](), NONE
         for hour in hours.tolist():
             if rests_on_its_envelope(asked, hour):
-                part, (_, envelope, lines) = _with_room(asked, hour, free[hour], lines)
+                part, (_, envelope, lines) = _with_room(
+                    asked, hour, free[hour], lines, found[-1][0].reach if found else 1
+                )
                 found.append((part, envelope))
             elif _passes(asked, hour, free[hour], NONE, WHOLE):
                 found.append((WHOLE, None))

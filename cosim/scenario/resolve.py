@@ -12,12 +12,11 @@ from cosim.errors import InputError
 from cosim.readers.grids import from_net, read_builtin, read_grid_file
 from cosim.readers.source import Source
 from cosim.readers.tables.series import Fine
-from cosim.scenario.building.system import build_grid
 from cosim.scenario.checking.elements import check_elements, check_events, check_supply
 from cosim.scenario.checking.fuels import check_prices, fuel_warnings
 from cosim.scenario.checking.limits import check_periods, limit_warnings
 from cosim.scenario.checking.plant import check_quotas
-from cosim.scenario.checking.services import security_warnings, trip_warnings
+from cosim.scenario.checking.services import trip_warnings
 from cosim.scenario.completing import assembly, by_step, defaults, drawing, synthetic
 from cosim.scenario.completing.bounds import fill_bounds
 from cosim.scenario.completing.cyclic import settle_cyclic_stores
@@ -237,7 +236,6 @@ def resolve(data: Located, net: Any = None) -> Resolved:
         *fuel_warnings(spec),
         *limit_warnings(spec),
         *trip_warnings(spec),
-        *security_warnings(spec, build_grid(spec)),
         *warm_up_warnings(spec),
     ]
     notes += segment_notes(spec)

@@ -17,6 +17,7 @@ from cosim.scenario.building.steps import ScenarioSteps, step_actuals, time_grid
 from cosim.scenario.building.system import build_fitter, build_outages, build_state, build_system, build_uncertainty
 from cosim.scenario.checking.elements import check_events
 from cosim.scenario.checking.magnitudes import penalty_warnings
+from cosim.scenario.checking.services import security_warnings
 from cosim.scenario.completing.drawing import drawn_outages
 from cosim.scenario.describing import facts_of
 from cosim.scenario.loading import anchor_operator, override
@@ -45,7 +46,11 @@ class Scenario:
         self.spec, self.operator_code, self.network = spec, resolved.operator_code, resolved.network
         self.written, self.net = written, net
         self.system = build_system(spec)
-        self.warnings: list[str] = resolved.warnings + penalty_warnings(self.system)
+        self.warnings: list[str] = [
+            *resolved.warnings,
+            *security_warnings(spec, self.system.grid),
+            *penalty_warnings(self.system),
+        ]
         self.assumptions: list[str] = self.warnings + resolved.assumptions[len(resolved.warnings) :]
         self.uncertainty = build_uncertainty(spec)
         self.fitter = build_fitter(spec, self.system, self.uncertainty)

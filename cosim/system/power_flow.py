@@ -13,6 +13,7 @@ from cosim.arrays import Bools, Floats, Ints
 from cosim.errors import InputError
 
 DENSE_ENTRIES = 50_000  # up to so many, a product with all shift factors is quicker than a sparse solve
+LINES_AT_ONCE = 64  # whose losses are worked out together
 
 
 class PowerFlow:
@@ -45,7 +46,7 @@ class PowerFlow:
         self._flow_per_angle = sparse.csr_array(self._incidence * susceptance[:, None])
         try:
             matrix = sparse.csc_array(self._incidence.T @ self._flow_per_angle)
-            self._factors = splu(matrix) if len(self._free) else None
+            self._factors = splu(matrix, "MMD_AT_PLUS_A", options={"SymmetricMode": True}) if len(self._free) else None
         except RuntimeError:
             raise InputError(
                 "The grid has no DC power flow: positive and negative reactances cancel each other. "
@@ -106,10 +107,14 @@ class PowerFlow:
     def outage_factors(self, lines: Ints, circuits: Floats) -> tuple[Ints, Floats]:
         """Those of these K lines that have a way around the loss of one of their circuits, and the share (L, K) of
         their flow that each line then takes."""
-        transfer = self._flow_per_angle @ self._angles(self._incidence.tocsr()[lines].T.toarray()) / circuits
-        around = 1 - transfer[lines, np.arange(len(lines))]
-        kept = np.abs(around) > tolerances.BRIDGE
-        factors = transfer[:, kept] / around[kept]
-        lost_wholly = np.flatnonzero(circuits[kept] == 1)
-        factors[lines[kept][lost_wholly], lost_wholly] = 0
-        return lines[kept], np.ascontiguousarray(factors)
+        factors, kept = np.empty((len(self.closed), len(lines))), np.zeros(len(lines), dtype=bool)
+        ends = self._incidence.tocsr()
+        for part in np.array_split(np.arange(len(lines)), len(lines) // LINES_AT_ONCE + 1):
+            transfer = self._flow_per_angle @ self._angles(ends[lines[part]].T.toarray()) / circuits[part]
+            own = lines[part], np.arange(len(part))
+            around = 1 - transfer[own]
+            transfer[own] *= circuits[part] != 1
+            has_a_way, first = np.abs(around) > tolerances.BRIDGE, int(kept.sum())
+            factors[:, first : first + has_a_way.sum()] = transfer[:, has_a_way] / around[has_a_way]
+            kept[part] = has_a_way
+        return lines[kept], factors[:, : kept.sum()]

@@ -15,7 +15,7 @@ from cosim.scenario.building.services import (
 )
 from cosim.scenario.checking.plant import Faults
 from cosim.schema.elements import Reserve
-from cosim.schema.messages import Problems, nearest
+from cosim.schema.messages import Problems, first_few, nearest
 from cosim.schema.sections import ScenarioFile
 from cosim.system.grid import Grid
 
@@ -33,6 +33,9 @@ def check_security(spec: ScenarioFile, problems: Problems) -> None:
         else:
             continue
         problems.add(spec.security, "lines", f"security.lines names {name}, {fault}")
+
+
+LINES_NAMED = 30
 
 
 def security_warnings(spec: ScenarioFile, grid: Grid) -> Iterator[str]:
@@ -55,7 +58,7 @@ def security_warnings(spec: ScenarioFile, grid: Grid) -> Iterator[str]:
             when = f"While {' and '.join(grid.lines[line] for line in out)} is out, losing" if out else "Losing"
             yield (
                 f"{when} any of these lines would cut off buses, so security leaves them out: "
-                f"{', '.join(np.array(grid.lines)[radial])}."
+                f"{first_few(np.array(grid.lines)[radial], LINES_NAMED)}."
             )
         if not out:
             always_radial |= radial

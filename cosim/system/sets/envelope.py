@@ -23,6 +23,7 @@ from cosim.system.sets.slices import Slices, median_factors
 
 MATTERS = 0.2  # of a line's rating: in a box, a wider quick range is made tight at once
 WORTH_CURTAILING = 0.06  # of a line's rating: a source that takes less of it as a margin is still counted on
+LESS_OUTPUT = 0.7  # the share of what it counted on that a finer envelope keeps
 SLICE_ENDS = np.array([0.0, 0.15, 0.5, 0.85, 1.0])  # of the way from the least total to the most
 
 
@@ -70,6 +71,7 @@ class Envelope:
         self._injection = sources.loading[:, uncertain]
         self._totals = self._island_totals() if totals is None else totals
         self._is_box = hour_set.budget >= len(uncertain)  # but for a limit on the total
+        self._scale_mw = np.where(np.isfinite(network.limit_mw), network.limit_mw, 0)
         self._watched = np.zeros(0, dtype=int)
         self._corners: list[Corner] = []
 
@@ -95,9 +97,18 @@ class Envelope:
         per_mw = rows.shift_factors @ self._injection / self._totals
         parts_mw = np.abs(per_mw - np.median(per_mw, axis=1, keepdims=True)) * self._width_mw
         parts_mw *= self._sources.curtailable[self._uncertain]
-        is_much = parts_mw.max(axis=1) > WORTH_CURTAILING * self._network.scale_mw[rows.line]
+        is_much = parts_mw.max(axis=1) > WORTH_CURTAILING * self._scale_mw[rows.line]
         curtailed = np.isin(np.arange(len(self._sources)), self._uncertain[parts_mw.argmax(axis=1)[is_much]])
-        return [self.with_curtailed(curtailed)] if curtailed.any() else []
+        return ([self.with_curtailed(curtailed)] if curtailed.any() else []) + [self.counting_on(LESS_OUTPUT)]
+
+    def counting_on(self, share: float) -> "Envelope":
+        """One of a lower total, which needs only this share of the most that was needed of the curtailable sources."""
+        whole = self._set
+        if not (isinstance(whole, ShortfallLimitedSet) and self._is_curtailed_to_the_face):
+            return self
+        needed_mw = max(float(whole.excess_mw(whole.unlimited.farthest(whole.weights))), 0)
+        lower = replace(whole, most_mw=whole.most_mw + (1 - share) * needed_mw)
+        return Envelope(lower, self._sources, self._network)
 
     def split_for(self, number: int) -> "Envelope | None":
         """With one more group, so that each group's sources load this monitored row more alike. None if they do."""
@@ -213,7 +224,7 @@ class Envelope:
         rest = flows - factors @ others if len(others) else flows
         range_mw = self._slices.quick_ranges(rest)
         if self._is_box:
-            matters = (range_mw[0, 1] - range_mw[0, 0] > MATTERS * self._network.scale_mw) & self._network.is_monitored
+            matters = (range_mw[0, 1] - range_mw[0, 0] > MATTERS * self._scale_mw) & self._network.is_monitored
             range_mw[..., matters] = self._slices.tight_ranges(rest[matters])
             self._watched = np.flatnonzero(matters)
         return _Rest(factors, range_mw)

@@ -5,10 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cosim import tolerances
-from cosim.arrays import Bools, Floats
+from cosim.arrays import Bools, Floats, Ints
 from cosim.system.fleet import Sources
 from cosim.system.network import Network
 from cosim.system.state import availability
+
+ALL = slice(None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,10 +36,10 @@ class Spread:
         )
         return cls(shares, net, np.where(np.abs(rest_flows) < tolerances.SHIFT_FACTOR, 0, rest_flows))
 
-    def most_flows(self, must_take_mw: Floats, curtailable_mw: Floats) -> Floats:
+    def most_flows(self, must_take_mw: Floats, curtailable_mw: Floats, lines: Ints | slice = ALL) -> Floats:
         """(..., 2, L): the most that these changes (..., N) lower and raise each flow, with any part of the second."""
-        middle = (must_take_mw + curtailable_mw / 2) @ self.rest_flows.T
-        either_way = np.abs(curtailable_mw) @ np.abs(self.rest_flows).T / 2
+        middle = (must_take_mw + curtailable_mw / 2) @ self.rest_flows[lines].T
+        either_way = np.abs(curtailable_mw) @ np.abs(self.rest_flows[lines]).T / 2
         return np.stack([either_way - middle, either_way + middle], axis=-2)
 
     def needed_changes(self, change_mw: Floats, curtailable: Bools, up_mw: Floats) -> Floats:
