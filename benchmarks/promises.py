@@ -19,6 +19,7 @@ from random_systems import (
     random_system_in_steps,
     random_system_with_a_large_set,
     random_system_with_limits,
+    random_system_with_many_farms,
     random_what_if_system,
 )
 
@@ -26,7 +27,7 @@ KINDS = {"hydro": (random_hydro_system, 250), "any": (random_system, 250), "roll
 STEP_KINDS = {"steps": (random_system_in_steps, 100)}
 WHAT_IF_KINDS = {"what if": (random_what_if_system, 100), "guarded": (random_guarded_system, 50)}
 TRIP_KINDS = {"trips": (random_guarded_system, 50)}
-LARGE_KINDS = {"large set": (random_system_with_a_large_set, 50)}
+LARGE_KINDS = {"large set": (random_system_with_a_large_set, 50), "many farms": (random_system_with_many_farms, 100)}
 SEGMENT_KINDS = {"segments": (random_system_in_segments, 50)}
 LIMIT_KINDS = {"limits": (random_system_with_limits, 500), "from peers": (random_system_from_a_peer, 100)}
 PART = 50

@@ -292,6 +292,25 @@ def random_system_with_a_large_set(seed):
     return sections | {"operator": sections["operator"] | {"mip_gap": dice.pick(0.001, 0.01, 0.05)}}
 
 
+def random_system_with_many_farms(seed):
+    """A fitted set with 32 more farms. Those at one bus err together, by much."""
+    dice = Dice([seed, 12])
+    sections = dice.pick(random_system, random_system, random_rolling_system)(seed)
+    sections = _with_history(dice, sections | dice.some(0.2, security={"lines": [], "units": ["peak 0"]}))
+    buses, hours = sections["grid"]["buses"], sections["hours"]
+    winds = {bus: dice.random.uniform(0, 1, 192) for bus in buses}
+    for number in range(32):
+        bus, size = dice.pick(*buses), dice(4, 12)
+        past = np.clip(winds[bus] + dice.random.normal(0, 0.1, 192), 0, 1) * size
+        farm = {"name": f"small {number}", "bus": bus, "capacity_mw": size, "forecast_mw": dice(1, size, hours)}
+        sections["renewables"].append(
+            farm | {"past_forecast_mw": [size / 2] * 192, "past_actual_mw": past.round(1).tolist()}
+        )
+    for line in sections["grid"]["lines"]:
+        line.setdefault("limit_mw", dice(45, 80))
+    return sections
+
+
 def broken_by_trips(sections):
     """Trip each guarded unit in turn. What that broke, and how many of those hours or steps stayed guaranteed."""
     base = cosim.run(scenario := cosim.build(**sections))

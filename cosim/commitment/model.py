@@ -218,11 +218,14 @@ class CommitmentModel:
         may_run = problem.units.available.astype(float)
         for index, unit in enumerate(self._in_all_hours):
             may_run[: len(unit.may_run), index] = unit.may_run
-        guesses = parallel_map(
-            lambda at: guess_hour(problem, at.hour, at.realisation, may_run[at.hour], self.spare_mw(at.hour)), path
-        )
-        for dispatch, guess in zip(path, guesses, strict=True):
-            dispatch.limit_lines(np.setdiff1d(guess.lines, dispatch.lines))
+
+        def guess(at: HourDispatch) -> HourGuess:
+            its_problem = self.problem if at.hour < self.problem.hours else problem
+            return guess_hour(its_problem, at.hour, at.realisation, may_run[at.hour], self.spare_mw(at.hour))
+
+        guesses = parallel_map(guess, path)
+        for dispatch, found in zip(path, guesses, strict=True):
+            dispatch.limit_lines(np.setdiff1d(found.lines, dispatch.lines))
         return guesses
 
     def wanted_on(self, shares_on: Floats) -> tuple[Ints, Bools]:

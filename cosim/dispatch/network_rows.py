@@ -4,8 +4,6 @@ The user's limits are there from the start. Any other row joins the LP only once
 """
 
 import copy
-from collections.abc import Iterator
-from contextlib import contextmanager
 from functools import cached_property
 from typing import Any
 
@@ -160,22 +158,6 @@ class NetworkRows:
         if self.replacements and not len(missed):
             return self.replacements.missed_flows(flows, self.numbers, margin_mw)
         return missed
-
-    def overloaded(self) -> list[tuple[int, float]]:
-        """The monitored rows that the last solution passes, each with its MW."""
-        mw = self.lp.values[self.overloads].sum(axis=0)
-        return [(int(self.numbers[row]), float(mw[row])) for row in np.flatnonzero(mw > tolerances.PROOF_MW)]
-
-    @contextmanager
-    def free_to_pass(self, numbers: list[int]) -> Iterator[None]:
-        """While this lasts, an overload of these rows costs nothing."""
-        columns = self.overloads[:, np.isin(self.numbers, numbers)].ravel()
-        prices = self.lp.cost[columns]
-        self.lp.set_cost(columns, 0)
-        try:
-            yield
-        finally:
-            self.lp.set_cost(columns, prices)
 
     def prices(self, duals: Floats) -> Floats:
         """(places,): what one MW into each bus saves, by these duals of the LP's rows."""

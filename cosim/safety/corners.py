@@ -98,7 +98,6 @@ class Corners:
     def _cuts_of_the_envelope(self, envelope: Envelope, ranges: DispatchRanges, slack_mw: float) -> list[RangeCut]:
         """No cut is made before its lines have their tightest margins."""
         cuts = list[RangeCut]()
-        worst: dict[int, tuple[float, Corner]] = {}  # by monitored row: its most overload, and where
         passes = True
         for corner in envelope.corners():
             if self._stage.cost(*corner) > slack_mw + LEAST_CUT_MW:
@@ -106,25 +105,8 @@ class Corners:
                     return cuts or self._cuts_of_the_envelope(envelope, ranges, slack_mw)
                 passes = False
                 cuts += self._new_cut(corner, ranges)
-                for number, mw in self._stage.solved.block.rows.overloaded():
-                    worst[number] = max(worst.get(number, (0.0, corner)), (mw, corner), key=lambda pair: pair[0])
         if passes:
             self._passed_whole_set.append(_Passed(ranges, slack_mw, envelope.corners()))
-        return cuts + (self._cuts_line_by_line(worst, ranges, slack_mw) if len(worst) > 1 else [])
-
-    def _cuts_line_by_line(
-        self, worst: dict[int, tuple[float, Corner]], ranges: DispatchRanges, slack_mw: float
-    ) -> list[RangeCut]:
-        """A cut that adds up several lines can be met by relieving one of them twice over. So each gets its own."""
-        cuts = []
-        model = self._stage.elastic()
-        for number, (_, corner) in sorted(worst.items(), key=lambda item: -item[1][0])[:MOST_LINE_CUTS]:
-            model.reveal(*corner)
-            with model.block.rows.free_to_pass([other for other in worst if other != number]):
-                model.lp.solve()
-                self._stage.solved = model
-                if model.lp.objective > slack_mw + LEAST_CUT_MW:
-                    cuts += self._new_cut(corner, ranges)
         return cuts
 
     def _new_cut(self, corner: Corner, ranges: DispatchRanges) -> list[RangeCut]:

@@ -45,7 +45,7 @@ class HardestCase:
 
     def in_words(self) -> str:
         block, system = self._stage.solved.block, self._stage.setting.system
-        found = _named("line", block.full_lines(BINDING), "is full", "are full")
+        found = _named("line", self._full_lines(), "is full", "are full")
         found += _named("limit", block.full_limits(BINDING), "binds", "bind")
         if held := block.replacements:
             lost = np.flatnonzero((held.missing >= 0) & (block.lp.values[held.missing] > tolerances.PROOF_MW))
@@ -54,6 +54,21 @@ class HardestCase:
         found += _named("unit", self._units_held_back(), "cannot move far enough", "cannot move far enough")
         weather = _weather(self._problem, self._hour, self._realisation)
         return f"{weather}{', and '.join(found) or 'no unit has more to give or to take back'}"
+
+    def _full_lines(self) -> list[str]:
+        """One that is full only after a loss is named with the loss that loads it most."""
+        block = self._stage.solved.block
+        rows, lines = block.rows.monitored, block.system.grid.lines
+        prices = np.abs(block.lp.duals()[block.rows.in_the_lp])
+        lost = {
+            lines[rows.line[row]]: rows.lost_line[row]
+            for row in np.argsort(prices, kind="stable")
+            if rows.limit[row] < 0
+        }
+        return [
+            f"{name} after losing {lines[lost[name]]}" if lost.get(name, -1) >= 0 else name
+            for name in block.full_lines(BINDING)
+        ]
 
     def _units_held_back(self) -> list[str]:
         """Those that would help, were they on, off, or free of their ramps. The one that would help most is first."""

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from cosim.arrays import Floats, Ints
+from cosim.arrays import Bools, Floats, Ints
 from cosim.solver.lp import Lp
 from cosim.solver.threads import parallel_map
 
@@ -25,9 +25,10 @@ class Answer(NamedTuple):
     values: Floats  # of the blocks' columns; the others have 0
 
 
-def _blocks(matrix: Any, groups: Ints) -> tuple[Ints, Ints]:
+def _blocks(matrix: Any, groups: Ints, is_unbounded: Bools) -> tuple[Ints, Ints]:
     """The block of each row and of each column. It is -1 for the long rows, and for all that belongs to no group."""
     is_short = np.diff(matrix.indptr) <= 2 * groups.shape[1] + 8  # a group's own row has two entries a period at most
+    is_short &= abs(matrix) @ is_unbounded == 0  # a cut on a cost may have few entries, of any groups
     short = sparse.csr_array(matrix[is_short] != 0)
     _, parts = connected_components(sparse.block_array([[None, short], [short.T, None]]), directed=False)
     of_rows, of_columns = np.split(parts, [short.shape[0]])
@@ -67,7 +68,7 @@ class GroupBlocks:
 
     def __init__(self, whole: Lp, groups: Ints) -> None:
         self._whole, matrix = whole, whole.matrix()
-        self._of_rows, self._of_columns = of_rows, of_columns = _blocks(matrix, groups)
+        self._of_rows, self._of_columns = of_rows, of_columns = _blocks(matrix, groups, np.isinf(whole.lower))
         self.count = int(of_columns.max()) + 1
         batch = np.append(np.cumsum(np.bincount(of_rows + 1, minlength=self.count + 1)[1:]) // BATCH_ROWS, -1)
         self._batches = [

@@ -4,6 +4,7 @@ import pytest
 from cosim.checks.flows import FlowChecker
 from cosim.checks.network import build_network
 from cosim.checks.security import Losses
+from cosim.system.contingencies import Contingencies
 from support import CHEAP, column, scenario, solve, triangle
 
 
@@ -50,6 +51,24 @@ def test_outage_factors_agree_with_opening_the_line(seed):
         assert losses.splits_the_grid[lost] == splits
         if not splits:
             assert after[lost] == pytest.approx(checker.topology((lost,)).run(injection).line_mw, abs=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_screen_of_the_losses_misses_no_line_that_a_loss_overloads(seed, monkeypatch):
+    monkeypatch.setattr("cosim.system.contingencies.SMALL_SHARE", 0.3)
+    monkeypatch.setattr("cosim.system.power_flow.LINES_AT_ONCE", 3)
+    grid, random = random_grid(seed).system.grid, np.random.default_rng(seed)
+    flow, count = grid.network().flow, len(grid.lines)
+    limit_mw = random.uniform(30, 120, count)
+    losses, found = Contingencies(flow, np.ones(count, dtype=bool), limit_mw, np.ones(count)), 0
+    for injection in random.normal(0, 25, (20, 9)):
+        injection -= injection.mean()
+        opened = [np.abs(grid.network((lost,)).flows(injection)) for lost in losses.lost.tolist()]
+        lines, after = losses.excess(grid.network().flows(injection), 0.0, 1, 0.0)
+        overloaded = np.flatnonzero(np.max(opened, axis=0) > limit_mw).tolist()
+        assert lines[after.max(axis=1) > 0].tolist() == overloaded
+        found += len(overloaded)
+    assert found > 5
 
 
 def test_n_minus_1_names_the_line_and_the_loss():

@@ -67,6 +67,12 @@ def test_the_line_that_makes_a_set_smaller_is_named():
     assert causes(grid=triangle(40), units=[CHEAP]) == "with W 40 MW under its forecast, line L13 is full"
 
 
+def test_the_loss_that_makes_a_set_smaller_is_named():
+    """Without L12, L13 carries all of the 90 MW. It has room for 70."""
+    cause = causes(grid=triangle(70), units=[CHEAP], security={"lines": ["L12"]})
+    assert cause == "with W 40 MW under its forecast, line L13 after losing L12 is full"
+
+
 def test_the_unit_that_makes_a_set_smaller_is_named():
     slow = CHEAP | {"initial_mw": 50, "ramp_up_mw_per_h": 10}
     assert causes(grid=triangle(), units=[slow]).endswith("unit A cannot move far enough")

@@ -30,7 +30,7 @@ GRIDS = {
 }
 
 
-def mesh(seed, uncertainty, kind="plain", farms=6, hours=1, unit=None, least_limit_mw=35, **sections):
+def mesh(seed, uncertainty, kind="plain", farms=6, hours=1, unit=None, least_limit_mw=35, curtailable=0.3, **sections):
     """A ring of six buses with a chord. With two islands, a link joins a seventh bus to it."""
     random = np.random.default_rng(seed)
     ends = [(bus, (bus + 1) % 6) for bus in range(6)] + [(0, 3)]
@@ -46,7 +46,7 @@ def mesh(seed, uncertainty, kind="plain", farms=6, hours=1, unit=None, least_lim
         for bus in (0, 2, 3, 5)
     ]
     renewables = [
-        {"name": f"W{number}", "bus": buses[-1 - number % len(buses)], "curtailable": random.random() < 0.3}
+        {"name": f"W{number}", "bus": buses[-1 - number % len(buses)], "curtailable": random.random() < curtailable}
         | {"forecast_mw": (random.uniform(30, 130, hours) / farms).tolist()}
         for number in range(farms)
     ]
@@ -97,12 +97,16 @@ def test_the_ranges_of_two_farms_are_those_worked_out_on_paper():
 @pytest.mark.parametrize("name", SETS)
 def test_the_narrowest_ranges_that_serve_an_envelope_serve_every_vertex(name, kind):
     proved = 0
-    for seed in range(4):
-        problem = mesh(seed, SETS[name], kind).planning.first_problem
+    for seed in range(5):
+        problem = mesh(seed, SETS[name], kind, curtailable=0.9 if seed >= 3 else 0.3).planning.first_problem
         stage = certificate.slack_stage(problem, 0, np.ones(4, dtype=bool), NONE)
         envelope = Envelope(problem.sets.hardest_to_serve(0), problem.system.sources, problem.network(0))
-        for line in (0, 3)[: seed % 3]:
+        for line in (0, 3)[: seed % 3 * (seed < 3)]:
             envelope = envelope.split_for(line)
+        if seed == 4:
+            envelope = envelope.with_curtailed(problem.system.sources.curtailable & (np.arange(7) == 0)).counting_on(
+                0.7
+            )
         narrow, wide = 0.0, 128.0
         for _ in range(12):
             stage.limit(random_ranges(np.random.default_rng(seed), (narrow + wide) / 2))

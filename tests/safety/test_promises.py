@@ -12,6 +12,7 @@ from random_systems import (
     random_system_in_steps,
     random_system_with_a_large_set,
     random_system_with_limits,
+    random_system_with_many_farms,
     random_what_if_system,
 )
 
@@ -73,3 +74,10 @@ def test_random_systems_with_what_peers_files_hold_keep_every_promise():
     found = {seed: broken_promises(random_system_from_a_peer(seed), traces=2) for seed in range(3)}
     assert {seed: broken for seed, (broken, _) in found.items() if broken} == {}
     assert sum(hours for _, hours in found.values()) >= 10
+
+
+@pytest.mark.parametrize(("seed", "many_groups"), [(0, 300), (1, 1), (2, 1)])
+def test_random_systems_with_many_farms_keep_every_promise(seed, many_groups, monkeypatch):
+    monkeypatch.setattr("cosim.solver.search.MANY_GROUPS", many_groups)
+    broken, guaranteed = broken_promises(random_system_with_many_farms(seed), traces=2)
+    assert broken == [] and guaranteed > 0

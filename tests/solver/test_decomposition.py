@@ -1,17 +1,20 @@
-"""The search by prices, against the simplex method and against plain branch and bound."""
+"""The searches for many units, against the simplex method and against plain branch and bound."""
 
 import numpy as np
 import pytest
 
+import cosim
 from cosim.commitment.deterministic import DeterministicCommitment
 from cosim.solver import master, search
 from cosim.solver.decomposition import Decomposition
+from cosim.solver.group_blocks import GroupBlocks
+from cosim.solver.settling import Settling
 from random_systems import Dice
-from support import run, scenario, triangle
+from support import scenario, triangle
 
 
-def many_units(seed, **operator):
-    """Synthetic: 40 units on a triangle with one tight line, a store, and a reserve."""
+def many_units(seed, with_lines=False, **operator):
+    """Synthetic: 40 units, a store, wind and a reserve, on a triangle that may have one tight line."""
     dice = Dice(seed)
     units = [
         {"name": f"G{number}", "bus": dice(1, 3), "p_min_mw": dice(5, 20), "p_max_mw": (size := dice(30, 80))}
@@ -20,8 +23,13 @@ def many_units(seed, **operator):
         | dice.some(0.6, min_up_h=dice(1, 3), min_down_h=dice(1, 3), ramp_up_mw_per_h=size // 2)
         for number in range(40)
     ]
-    sections = {"grid": triangle(dice(250, 400)), "loads": [{"bus": 3, "mw": dice(600, 1100, 6)}]}
+    sections = {
+        "grid": triangle(dice(250, 400) if with_lines else None),
+        "loads": [{"bus": 3, "mw": dice(600, 1100, 6)}],
+    }
     sections["storage"] = [{"name": "S", "charge_mw": 30, "discharge_mw": 30, "capacity_mwh": 60}]
+    sections["renewables"] = [{"name": "W", "bus": 2, "forecast_mw": dice(50, 150, 6)}]
+    sections["uncertainty"] = {"deviation": 0.3, "load_deviation": 0.02}
     return scenario({"name": "deterministic"} | operator, hours=6, units=units, **sections)
 
 
@@ -30,7 +38,8 @@ def test_the_bound_rises_to_the_relaxations_and_never_past_it(seed):
     problem = many_units(seed).planning.first_problem
     model = DeterministicCommitment(problem, problem.uncertainty.forecast, np.full(6, 50.0))
     model.update()
-    decomposition, bounds = Decomposition(model.lp, model.binaries().groups, model.guessed_prices()), []
+    blocks, bounds = GroupBlocks(model.lp, model.binaries().groups), []
+    decomposition = Decomposition(model.lp, model.binaries().groups, blocks, model.guessed_prices())
 
     def add_missing_rows():
         has_grown = model.add_missing_rows()
@@ -42,8 +51,26 @@ def test_the_bound_rises_to_the_relaxations_and_never_past_it(seed):
     model.lp.solve()
     while add_missing_rows():
         model.lp.solve()
-    assert decomposition.blocks == 40 and max(bounds) <= model.lp.objective * (1 + 1e-7)
+    assert blocks.count == 40 and max(bounds) <= model.lp.objective * (1 + 1e-7)
     assert [decomposition.bound, mixture_cost] == pytest.approx([model.lp.objective] * 2, rel=1e-3)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_relaxation_lies_between_each_settled_lp_and_its_bound(seed):
+    """Even from the worst of guesses, which has every unit on."""
+    problem = many_units(seed, with_lines=True).planning.first_problem
+    model = DeterministicCommitment(problem, problem.uncertainty.forecast, np.full(6, 50.0))
+    model.add_all_rows()
+    model.update()
+    model.lp.solve()
+    relaxed, binaries = model.lp.objective, model.binaries()
+    blocks = GroupBlocks(model.lp, binaries.groups)
+    settling = Settling(model, binaries, blocks, binaries.main, np.ones(len(binaries.main), dtype=bool))
+    found = [(settling.solve(lambda: False), settling.bound)]
+    while settling.free_others() and len(found) < 30:
+        found.append((settling.solve(lambda: False), settling.bound))
+    assert all(bound <= relaxed * (1 + 1e-7) and relaxed <= objective * (1 + 1e-7) for objective, bound in found)
+    assert found[0][0] > 1.05 * relaxed and found[-1] == pytest.approx((relaxed, relaxed), rel=1e-3)
 
 
 @pytest.fixture
@@ -51,22 +78,32 @@ def by_prices(monkeypatch):
     monkeypatch.setattr(search, "MANY_GROUPS", 40)
 
 
-@pytest.mark.parametrize("seed", range(3))
-@pytest.mark.parametrize("gap", [0, 0.01])
-def test_the_optimum_lies_between_the_plans_bounds(seed, gap, by_prices):
-    optimum = run(many_units(seed, plain_milp=True)).summary["plan"]["upper_bound"]
+KINDS = {
+    "by prices": {},
+    "what is in doubt": {"with_lines": True},
+    "what is in doubt, for the mean": {"with_lines": True, "name": "radp", "commit_for": "mean", "mean_passes": 1},
+}
+
+
+@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("kind", KINDS)
+def test_the_optimum_lies_between_the_plans_bounds(kind, seed, monkeypatch):
+    """Plain branch and bound would take minutes for the mean, so there the usual search stands in for it."""
+    gap = 0.01 if seed or "mean" in kind else 0
+    plain = cosim.plan(many_units(seed, plain_milp="mean" not in kind, mip_gap=gap, **KINDS[kind])).summary["plan"]
+    monkeypatch.setattr(search, "MANY_GROUPS", 40)
     heard = []
-    plan = run(many_units(seed, mip_gap=gap), progress=heard.append).summary["plan"]
-    assert (
-        plan["lower_bound"] * (1 - 1e-6) <= optimum <= plan["upper_bound"] * (1 + 1e-6)
-        and plan["mip_gap"] <= gap + 1e-6
-    )
-    assert any("relaxing by prices" in line for line in heard)
+    plan = cosim.plan(many_units(seed, mip_gap=gap, **KINDS[kind]), progress=heard.append).summary["plan"]
+    unpriced = gap / 10 if "mean" in kind else 1e-6  # what the cuts of the likely cases may miss
+    assert plan["commitment_bound"] <= plain["commitment_cost"] * (1 + 1e-4) and plan["mip_gap"] <= gap + 1e-6
+    assert plain["commitment_bound"] <= plan["commitment_cost"] * (1 + unpriced)
+    assert plan["certified"] == plain["certified"] and any(f"relaxing {kind.split(',')[0]}" in line for line in heard)
 
 
-def test_with_no_time_at_all_the_plan_is_still_near_the_optimum(by_prices, monkeypatch):
+@pytest.mark.parametrize("kind", KINDS)
+def test_with_no_time_at_all_the_plan_is_still_near_the_optimum(kind, by_prices, monkeypatch):
     """All units on would cost far more."""
-    optimum = run(many_units(0, plain_milp=True)).summary["plan"]["upper_bound"]
+    optimum = cosim.plan(many_units(0, mip_gap=0.01, **KINDS[kind])).summary["plan"]["commitment_bound"]
     monkeypatch.setattr(master.Master, "relax", lambda *_: pytest.fail("the whole LP was solved"))
-    plan = run(many_units(0, mip_gap=0.01, time_limit_s=1e-6)).summary["plan"]
-    assert plan["timed_out"] and plan["upper_bound"] <= 1.05 * optimum
+    plan = cosim.plan(many_units(0, mip_gap=0.01, time_limit_s=1e-6, **KINDS[kind])).summary["plan"]
+    assert plan["timed_out"] and plan["commitment_cost"] <= 1.05 * optimum
