@@ -45,6 +45,7 @@ class CaseCuts:
         self._block, self._bridge, self._problem = block, bridge, problem
         self._cases, self._weights, self._commitment = cases, weights, commitment
         self._lps = [CaseCosts(problem, hour) for hour in range(problem.hours)]
+        self._prices = np.minimum(even_prices(problem.system_at(0).units), problem.system.penalties.shed).tolist()
         self._costs = [self._new_costs(hour) for hour in range(problem.hours)]
         self._tried: list[list[tuple[Floats, dict[int, _Plane]]]] = [[] for _ in self._lps]  # by hour
         self._mw = np.append(np.tile(np.abs(problem.system.units.p_max_mw), 2), np.ones(len(problem.system.storage)))
@@ -59,7 +60,7 @@ class CaseCuts:
         cases = self._cases[hour]
         commitment = self._commitment(hour)
         costs = variables(self._block, "case_cost", len(cases), lower=-np.inf)
-        for price in np.minimum(even_prices(system.units), system.penalties.shed).tolist():
+        for price in self._prices:
             (of_the_plant,) = variables(self._block, "plant_cost", 1, lower=-np.inf)  # the same in all cases
             everywhere = np.append(np.full(len(system.grid.buses), price), np.zeros(len(system.grid.limits)))
             slopes = earnings(system, everywhere).slopes()

@@ -44,10 +44,9 @@ class Unit:
         self.clock = float(problem.state.clock_h[index])  # hours on (+) or off (-) as the plan begins
         self.initial_output = float(problem.state.mw[index]) - self.p_min[0]  # NaN: not known
         self.startup_costs = [problem.system_at(hour).units.startup_costs[index] for hour in range(problem.hours)]
-        if problem.system.changes:
-            self.curves = [Curve.of(problem.system_at(hour).units, index) for hour in range(problem.hours)]
-        else:
-            self.curves = [Curve.of(units, index)] * problem.hours
+        self.curves = [Curve.of(problem.system_at(0).units, index)]
+        for hour, changes in enumerate(problem.units.costs_change[:, index].tolist(), 1):
+            self.curves.append(Curve.of(problem.system_at(hour).units, index) if changes else self.curves[-1])
         self._start_fuels = units.fuel.per_start[index] if problem.system.grid.limits.on_fuel[:, index].any() else None
         self._fuel_saved: list[Term] = [0.0] * problem.hours  # by a warm start
         self._add_binaries(problem, index)

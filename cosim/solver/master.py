@@ -189,15 +189,17 @@ class Master:
         """
         self.release()
         for rounds_left in reversed(range(MOST_SETTLING_ROUNDS)):
-            if (objective := settling.solve(self.add_missing_rows)) == np.inf:
-                return False
-            if settling.bound > objective - abs(objective):  # the first prices say nothing
+            objective = settling.solve(self.add_missing_rows)
+            if objective < np.inf and settling.bound > objective - abs(objective):  # the first prices say nothing
                 self.incumbent.raise_bound(settling.bound)
             self.incumbent.show("relaxing what is in doubt")
             enough = FAIR_GUIDE if self.deadline.passed else share * max(self.settings.gap, LEAST_MIXING_GAP)
-            if objective - settling.bound <= enough * abs(objective) or not rounds_left or not settling.free_others():
+            is_near = objective - settling.bound <= enough * abs(objective) < np.inf
+            if is_near or not rounds_left or not settling.free_others():
                 break
             self.add_missing_rows()
+        if objective == np.inf:
+            return False
         self.relaxed, self.is_rough, self.settling = self.lp.padded(self.lp.values), False, settling
         self.relaxation_work = max(settling.iterations // DIVES_FOR_ONE, LEAST_WORK)
         return True

@@ -63,11 +63,18 @@ class Settling:
         return self._small
 
     def solve(self, add_missing_rows: Callable[[], bool]) -> float:
-        """With the rows that the model has. Returns the objective, or inf if what is settled leaves no solution."""
+        """With the rows that the model has. Returns the objective, or inf if what is settled leaves no solution.
+
+        The slack that the model holds at 0 then shows which groups are missing.
+        """
         whole = self._whole
         self._small = small = self._released() if self._small else self._new_lp(add_missing_rows)
-        if not small.lp.feasible():
-            return np.inf
+        if not (is_feasible := small.lp.feasible()):
+            slack = (self._blocks.of_columns < 0) & (whole.upper == 0) & (whole.cost > 0)
+            small.lp.set_bounds(small.places_of(np.flatnonzero(slack)), 0, np.inf)
+            self._small, self._gains = None, 0 * self._gains
+            if not small.lp.feasible():
+                return np.inf
         small.lp.price_for(0)
         whole.values, whole.objective = small.to_whole(small.lp.values), small.lp.objective
         rows = self._blocks.long_rows
@@ -78,7 +85,7 @@ class Settling:
         self._gains = np.bincount(self._blocks.of_columns + 1, answer.costs * (whole.values - answer.values))[
             1:
         ].astype(float)
-        return small.lp.objective
+        return small.lp.objective if is_feasible else np.inf
 
     def free_others(self) -> bool:
         """The groups that gain most take the place of those that are whole. False if none gains anything."""

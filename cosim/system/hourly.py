@@ -32,6 +32,15 @@ class HourlyUnits:
         return np.array([system.units.p_max_mw for system in self.hourly])
 
     @cached_property
+    def costs_change(self) -> Bools:
+        """(T - 1, G): whether a unit's cost curve is another than in the hour before."""
+        curves = [
+            np.column_stack([now.units.cost_at_min, now.units.segment_mw, now.units.segment_cost])
+            for now in self.hourly
+        ]
+        return np.asarray(np.diff(curves, axis=0).any(axis=2))
+
+    @cached_property
     def shutdown_cost(self) -> Floats:
         """(T, G)"""
         return np.array([system.units.shutdown_cost for system in self.hourly])

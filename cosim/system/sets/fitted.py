@@ -84,12 +84,10 @@ class Fitted:
         shapes = self.shapes[hour].copy()
         origin = self.origin[hour]
         shapes[-1] = (self.debiased[hour] - origin[:-1] @ shapes[:-1]) / origin[-1]
-        injection = sparse.csc_array(whole.injection @ sparse.csr_array(shapes.T))
-        is_spread = (np.diff(injection.indptr) > 1) | (coordinates.own < 0)
-        clean, moved_mw = _without_noise(injection[:, is_spread].toarray(), self.reduced.high[hour, is_spread], island)
-        place = np.argsort(np.argsort(is_spread, kind="stable"))
-        injection = sparse.hstack([injection[:, ~is_spread], sparse.csc_array(clean)], format="csc")[:, place]
-        buses = injection.argmax(axis=0)[: coordinates.renewables]
+        injection = whole.injection @ shapes.T
+        spread = (np.count_nonzero(injection, axis=0) > 1) | (coordinates.own < 0)
+        injection[:, spread], moved_mw = _without_noise(injection[:, spread], self.reduced.high[hour, spread], island)
+        buses = injection[:, : coordinates.renewables].argmax(axis=0)
         capacity = np.full(len(origin), np.inf)
         cost = shapes @ whole.cost_per_mwh
         counted = whole.counted @ shapes.T

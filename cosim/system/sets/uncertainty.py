@@ -1,7 +1,7 @@
 """The uncertainty set of all hours."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -15,6 +15,12 @@ CASE_EDGES = np.array([0, 0.04, 0.12, 0.22, 0.35, 0.65, 0.85, 1])
 CASE_QUANTILES = (CASE_EDGES[1:] + CASE_EDGES[:-1]) / 2
 CASE_WEIGHTS = np.diff(CASE_EDGES)
 MIDDLE_CASE = int(CASE_WEIGHTS.argmax())
+
+
+@lru_cache
+def _shares_of_the_cases(quantile: float) -> Floats:
+    cases = np.arange(len(CASE_QUANTILES))
+    return np.asarray(np.maximum(1 - np.abs(cases - np.interp(quantile, CASE_QUANTILES, cases)), 0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,8 +58,7 @@ class Uncertainty:
     def likely(self, hour: int, quantile: float) -> Floats:
         """Between the cases on either side of this quantile."""
         assert self.cases is not None
-        place = float(np.interp(quantile, CASE_QUANTILES, np.arange(len(CASE_QUANTILES))))
-        return np.asarray(np.maximum(1 - np.abs(np.arange(len(CASE_QUANTILES)) - place), 0) @ self.cases[hour])
+        return np.asarray(_shares_of_the_cases(quantile) @ self.cases[hour])
 
     def window(self, first: int, end: int) -> "Uncertainty":
         hourly = {key: getattr(self, key) for key in ("forecast", "low", "high", "shortfall_mw", "cases")}
