@@ -60,7 +60,7 @@ def later_plans():
         row(day, f"{first:.1f} s", f"{np.mean(later):.1f} s", f"{np.mean(later) / first:.2f}")
 
 
-def _read_and_plan(path):
+def read_and_plan(path):
     scenario, seconds = timed(
         cosim.build, grid={"file": path}, operator={"name": "deterministic", "mip_gap": peers.GAP}
     )
@@ -73,7 +73,7 @@ def egret():
     ratios = []
     for day in DAYS:
         path = PGLIB / "uc" / "rts_gmlc" / f"{day}.json"
-        theirs, ours = (apart(work, path)[0] for work in (peers.egret_instance, _read_and_plan))
+        theirs, ours = (apart(work, path)[0] for work in (peers.egret_instance, read_and_plan))
         low, high = BRACKETS.get(day, (theirs[1] * (1 - theirs[2]), theirs[1]))
         row(day, cell(theirs), cell(ours), yes(low <= ours[1] and ours[3]["commitment_bound"] <= high))
         ratios.append(theirs[0] / ours[0])

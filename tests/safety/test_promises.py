@@ -76,7 +76,7 @@ def test_random_systems_with_what_peers_files_hold_keep_every_promise():
     assert sum(hours for _, hours in found.values()) >= 10
 
 
-@pytest.mark.parametrize(("seed", "many_groups"), [(0, 300), (1, 1), (2, 1)])
+@pytest.mark.parametrize(("seed", "many_groups"), [(12, 300), (1, 1), (3, 1)])
 def test_random_systems_with_many_farms_keep_every_promise(seed, many_groups, monkeypatch):
     monkeypatch.setattr("cosim.solver.search.MANY_GROUPS", many_groups)
     broken, guaranteed = broken_promises(random_system_with_many_farms(seed), traces=2)
