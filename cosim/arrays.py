@@ -28,3 +28,8 @@ def pack(name: str, by_hour: Sequence[Any], width: int | None = None) -> Arrays:
 
 def unpack(arrays: Arrays, name: str) -> list[NDArray[Any]]:
     return np.split(arrays[name], np.cumsum(arrays[f"{name}_counts"])[:-1])
+
+
+def in_parts(rows: NDArray[Any], most: int) -> list[NDArray[Any]]:
+    """Of about equal size, with no more than so many rows each. There is always one."""
+    return np.array_split(rows, len(rows) // most + 1)

@@ -236,10 +236,10 @@ class MeanCommitment(RobustModel):
 
     def add_missing_rows(self) -> bool:
         added_lines = super().add_missing_rows()
-        # The first round tries all corners, so that their cuts come in the same rounds as the others.
         if self.in_the_ranges and added_lines:  # the corners would only tell of the same lines
             self._cut_cases()
             return True
+        # The first round tries all corners, so that their cuts come in the same rounds as the others.
         hours_cut = self.corner_cuts.add(self.ranges(), whole_set=self._is_first_round)
         self._is_first_round = False
         added_cases = self._cut_cases()

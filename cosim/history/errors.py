@@ -12,7 +12,7 @@ from functools import cache
 import numpy as np
 
 from cosim import tolerances
-from cosim.arrays import Floats, Ints
+from cosim.arrays import Floats, Ints, in_parts
 from cosim.history.record import Record
 from cosim.history.similar_hours import (
     DAY_H,
@@ -163,14 +163,13 @@ class ErrorModel:
         flows = network.flow_change(sources.loading[:, self._pooled].toarray()).T
         firm, sizes = ~sources.curtailable[self._pooled], np.zeros((DAY_H, flows.shape[1]))
         hours, monitored = self.rows % DAY_H, np.flatnonzero(network.is_monitored & rest.any())
-        for lines in np.array_split(monitored, len(monitored) // LINES_AT_ONCE + 1):
+        for lines in in_parts(monitored, LINES_AT_ONCE):
             most_mw = np.abs(rest @ flows[:, lines])
             if not firm.all():
                 most_mw = np.maximum(most_mw, np.abs(rest[:, firm] @ flows[:, lines][firm]))
             size = size_by_time_of_day(self.rows, most_mw)
             sizes[:, lines] = size = size + LINE_FLOOR * network.scale_mw[lines] * (size > tolerances.POWER_MW)
-            most_mw *= most_mw > tolerances.SAME_POINT_MW
-            scores = (most_mw / np.maximum(size, 1e-9)[hours]).max(axis=1, initial=0)
+            scores = _ratio(most_mw, size[hours]).max(axis=1, initial=0)
             self._line_scores = np.maximum(self._line_scores, scores)
         return sizes
 

@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 
 from cosim import tolerances
-from cosim.arrays import Bools, Floats, Ints
+from cosim.arrays import Bools, Floats, Ints, in_parts
 from cosim.history.errors import regress
 from cosim.history.record import Record
 from cosim.history.similar_hours import DAY_H, SizeByLevel, size_by_time_of_day
@@ -129,7 +129,7 @@ class SwingModel:
         # A rise is needed only where the net load is at its limit.
         changes = [(then * ~curtailable, np.minimum(then, 0) * curtailable) for then in by_hour]
         monitored = np.flatnonzero(network.is_monitored)
-        for lines in np.array_split(monitored, len(monitored) // LINES_AT_ONCE + 1):
+        for lines in in_parts(monitored, LINES_AT_ONCE):
             flows = np.empty((len(rows), 2, len(lines)))
             for hour, change in enumerate(changes):
                 flows[hours == hour] = np.maximum(self.spread(network, hour).most_flows(*change, lines), 0)

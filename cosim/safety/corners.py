@@ -19,7 +19,6 @@ from cosim.system.sets.envelope import Corner, Envelope
 
 MOST_KNOWN = 12  # the latest, which a short look tries
 CUTS_PER_ROUND = 4  # for each hour, where its corners are few enough to list
-MOST_LINE_CUTS = 12  # for each hour and round
 LEAST_CUT_MW = tolerances.PROOF_MW / 2
 
 

@@ -169,7 +169,6 @@ class Master:
         """Solve with no binary held to 0 or 1. That gives a bound, and a guide for the heuristics."""
         self.model.update()
         self.release()
-        self.settling = None
         while True:
             if not self.solve_lp(until_settled=True, rough_share=rough_share):
                 if not self.model.allows_slack:

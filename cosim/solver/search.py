@@ -44,7 +44,7 @@ class Search:
         self._heuristics = PrimalHeuristics(self._master, strategy.backtrack_threshold)
         self._uses_heuristics = settings.solver == "highs" and not settings.plain
         self.incumbent = self._master.incumbent
-        self.solves, self._is_a_trial = 0, False
+        self.solves = 0
         self._settling: Settling | None = None
         self.failures: list[SolverError] = []  # that cut some work short, while the incumbent stayed
 
@@ -72,9 +72,7 @@ class Search:
     def like_it(self, settings: Settings) -> "Search":
         """Another search of the same model."""
         self._master.release()
-        trial = Search(self.model, self._strategy, settings, self.deadline, self.progress)
-        trial._is_a_trial = True
-        return trial
+        return Search(self.model, self._strategy, settings, self.deadline, self.progress)
 
     @property
     def has_many_groups(self) -> bool:
@@ -177,7 +175,7 @@ class Search:
         try:
             if self._settling:
                 self._search_what_is_in_doubt(self._settling)
-            elif self.solves == 1 and not self._is_a_trial:
+            elif self.solves == 1:
                 prices = model.guessed_prices()
                 guess = model.first_guess() if prices is None else None
                 model.update()

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from cosim import tolerances
-from cosim.arrays import Bools, Floats, Ints
+from cosim.arrays import Bools, Floats, Ints, in_parts
 from cosim.system.power_flow import PowerFlow
 
 SMALL_SHARE = 0.03  # of a line's rating: most losses move less onto it, and one bound stands for all of those
@@ -30,7 +30,7 @@ class Contingencies:
         self._margin_mw = np.zeros(len(is_contingency))
         known_mw = self.limit_mw[np.isfinite(self.limit_mw)]
         self._size_mw = np.clip(self.limit_mw, tolerances.POWER_MW, known_mw.max(initial=1))
-        self._parts = np.array_split(np.arange(len(self.limit_mw)), len(self.limit_mw) // LINES_AT_ONCE + 1)
+        self._parts = in_parts(np.arange(len(self.limit_mw)), LINES_AT_ONCE)
         self._large = sparse.vstack([self._large_factors(lines) for lines in self._parts], format="csr")
         self._with_large = np.flatnonzero(np.diff(self._large.indptr))
 

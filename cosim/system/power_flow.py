@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
 from cosim import tolerances
-from cosim.arrays import Bools, Floats, Ints
+from cosim.arrays import Bools, Floats, Ints, in_parts
 from cosim.errors import InputError
 
 DENSE_ENTRIES = 50_000  # up to so many, a product with all shift factors is quicker than a sparse solve
@@ -109,7 +109,7 @@ class PowerFlow:
         their flow that each line then takes."""
         factors, kept = np.empty((len(self.closed), len(lines))), np.zeros(len(lines), dtype=bool)
         ends = self._incidence.tocsr()
-        for part in np.array_split(np.arange(len(lines)), len(lines) // LINES_AT_ONCE + 1):
+        for part in in_parts(np.arange(len(lines)), LINES_AT_ONCE):
             transfer = self._flow_per_angle @ self._angles(ends[lines[part]].T.toarray()) / circuits[part]
             own = lines[part], np.arange(len(part))
             around = 1 - transfer[own]

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cosim.arrays import Floats
+from cosim.arrays import Floats, in_parts
 from cosim.system.sets.hour_set import HourSet
 
 HALVINGS = 14  # of the search for a slope
@@ -45,7 +45,7 @@ class Slices:
         if not self.errors.is_box:
             rows = np.vstack([-rows, rows])
             return self._ranges(rows, self._slopes_by_bisection(rows, middles[:, None]))
-        parts = np.array_split(rows, len(rows) // ROWS_AT_ONCE + 1)
+        parts = in_parts(rows, ROWS_AT_ONCE)
         return np.dstack(
             [self._ranges(np.vstack([-part, part]), self._slopes_in_a_box(part, middles)) for part in parts]
         )
