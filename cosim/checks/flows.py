@@ -8,11 +8,12 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from cosim.arrays import Floats
+from cosim.arrays import Floats, Ints, in_parts
 from cosim.checks.network import OwnNetwork, add_slacks, branch_rows, opened, run_dc
 from cosim.checks.pandapower_internals import branch_matrix, dc_matrices, node_of_bus
 
 KEPT_TOPOLOGIES = 8
+LINES_AT_ONCE = 128  # a table of all lines by all takes 700 MB on a grid of 9,000
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,13 +90,13 @@ class Topology:
         flows = self.run_batch(injection_mw[None])
         return Flows(flows.line_mw[0], flows.imbalance_mw[0])
 
-    @cached_property
-    def transfer_factors(self) -> Floats:
-        """[line, other]: the flow on a line for 1 MW that is sent between the ends of the other."""
+    def transfer_factors(self, others: Ints) -> Floats:
+        """[other, line]: the flow on a line for 1 MW that is sent between the ends of the other, which is closed."""
         _, _, rows, flow_per_angle = self._solver
-        factors = np.zeros((len(self.rows), len(self.rows)))
-        angles = self._angles(sparse.csr_array(self._matrices.incidence)[rows].T.toarray())
-        factors[np.ix_(self.closed, self.closed)] = flow_per_angle @ angles
+        ends = sparse.csr_array(self._matrices.incidence)[rows[(np.cumsum(self.closed) - 1)[others]]]
+        factors = np.zeros((len(others), len(self.rows)))
+        for part in in_parts(np.arange(len(others)), LINES_AT_ONCE):
+            factors[np.ix_(part, self.closed)] = (flow_per_angle @ self._angles(ends[part].T.toarray())).T
         return factors
 
 

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cosim import tolerances
-from cosim.arrays import Bools, Floats
+from cosim.arrays import Bools, Floats, Ints, in_parts
 from cosim.checks.findings import AFTER, Finding
-from cosim.checks.flows import KEPT_TOPOLOGIES, Topology
+from cosim.checks.flows import KEPT_TOPOLOGIES, LINES_AT_ONCE, Topology
 from cosim.checks.pandapower_internals import branch_matrix, node_of_bus
 from cosim.schema.sections import BusDetails, GridSection, Security
 
@@ -51,39 +51,46 @@ class Losses:
     def __init__(self, grid: GridSection, listed: Bools, ratings: Ratings, topology: Topology) -> None:
         self._names = [line.name for line in grid.lines]
         self._ratings = ratings
-        lost_share = 1 / np.array([line.circuits for line in grid.lines])
-        around = 1 - np.diag(topology.transfer_factors) * lost_share
-        self.splits_the_grid = np.abs(around) < tolerances.BRIDGE
-        self.lost = lost = np.flatnonzero(listed & topology.closed & ~self.splits_the_grid)
-        self._own = lost, np.arange(len(lost))
-        left_share = 1 - lost_share[lost]
-        # [line, loss]: the share of the lost line's flow that is added to the other's
-        self._factors = topology.transfer_factors[:, lost] * lost_share[lost] / around[lost]
-        self._factors[self._own] = left_share * (1 + self._factors[self._own]) - 1
-        self._own_share = np.where(left_share > 0, left_share, np.inf)  # of its limit; none if it is wholly lost
+        tried = np.flatnonzero(listed & topology.closed)
+        lost_share = 1 / np.array([grid.lines[line].circuits for line in tried])
+        own = np.arange(len(tried)), tried
+        factors = topology.transfer_factors(tried)
+        around = 1 - factors[own] * lost_share
+        splits = np.abs(around) < tolerances.BRIDGE
+        factors *= (lost_share / np.where(splits, 1, around))[:, None]
+        factors[own] = (1 - lost_share) * (1 + factors[own]) - 1
+        self._factors = factors  # [row, line]: the share of the lost line's flow that is added to the other's
+        self._rows = np.flatnonzero(~splits)
+        self.lost, self.splitting = tried[~splits], tried[splits]
+        self._own_share = np.where(lost_share < 1, 1 - lost_share, np.inf)[~splits]  # of its limit; none if all is lost
 
-    def flows_after(self, flows: Floats) -> Floats:
-        """[line, loss]"""
-        after_mw: Floats = self._factors * flows[self.lost]
-        after_mw += flows[:, None]
-        return after_mw
+    def flows_after(self, flows: Floats, losses: Ints) -> Floats:
+        """[loss, line]. `losses` are places in `lost`."""
+        return np.asarray(self._factors[self._rows[losses]] * flows[self.lost[losses], None] + flows)
 
     def past_the_limit(self, step: int, flows: Floats, by_mw: float) -> list[AfterLoss]:
         """The lines that some loss takes more than this far past their limit."""
         if not len(self.lost):
             return []
-        after_mw = self.flows_after(flows)
-        excess_mw = np.abs(after_mw)
         limit_mw = self._ratings.at(step)
-        excess_mw -= limit_mw[:, None]
-        excess_mw[self._own] = np.abs(after_mw[self._own]) - limit_mw[self.lost] * self._own_share
-        lines = np.flatnonzero(excess_mw.max(axis=1) > by_mw).tolist()
-        return [self.after_loss(step, flows, line, int(excess_mw[line].argmax())) for line in lines]
+        most_mw, worst = np.full(len(flows), -np.inf), np.zeros(len(flows), dtype=int)
+        for losses in in_parts(np.arange(len(self.lost)), LINES_AT_ONCE):
+            after_mw, lost = np.abs(self.flows_after(flows, losses)), self.lost[losses]
+            excess_mw, own = after_mw - limit_mw, (np.arange(len(losses)), lost)
+            excess_mw[own] = after_mw[own] - limit_mw[lost] * self._own_share[losses]
+            is_worse = excess_mw.max(axis=0) > np.maximum(most_mw, by_mw)
+            most_mw[is_worse], worst[is_worse] = (
+                excess_mw[:, is_worse].max(axis=0),
+                losses[excess_mw[:, is_worse].argmax(axis=0)],
+            )
+        return [
+            self.after_loss(step, flows, line, int(worst[line])) for line in np.flatnonzero(most_mw > by_mw).tolist()
+        ]
 
     def after_loss(self, step: int, flows: Floats, line: int, loss: int) -> AfterLoss:
         """`loss` is a place in `lost`."""
         lost = self.lost[loss]
-        flow_mw = self._factors[line, loss] * flows[lost] + flows[line]
+        flow_mw = self._factors[self._rows[loss], line] * flows[lost] + flows[line]
         limit_mw = self._ratings.at(step)[line] * (self._own_share[loss] if lost == line else 1)
         return AfterLoss(step, self._names[line], self._names[lost], float(flow_mw), float(limit_mw))
 
@@ -126,7 +133,7 @@ class NMinusOneCheck:
             return []
         losses = self._losses(topology)
         findings = [found.finding("n1_overload") for found in losses.past_the_limit(step, flows, tolerances.POWER_MW)]
-        for line in np.flatnonzero(losses.splits_the_grid & (np.abs(flows) > tolerances.POWER_MW)):
+        for line in losses.splitting[np.abs(flows[losses.splitting]) > tolerances.POWER_MW]:
             findings.append(Finding(step, "n1_island", self._lines[line].name, abs(flows[line])))
         return findings
 

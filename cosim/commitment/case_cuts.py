@@ -12,7 +12,7 @@ from cosim.solver.threads import parallel_map
 from cosim.system.problem import Problem
 from cosim.values.cases import CaseCosts, earnings, even_prices, least_cost_of_the_rest
 
-NEAR_SHARE = 0.002  # of the running capacity: a commitment that differs by less has about the same planes
+NEAR_SHARE = 0.2  # of the gap, times the running capacity: a commitment that differs by less has about the same planes
 
 
 class _Plane(NamedTuple):
@@ -41,8 +41,9 @@ class CaseCuts:
         cases: Floats,
         weights: Floats,
         commitment: Callable[[int], list[Term]],
+        gap: float,
     ) -> None:
-        self._block, self._bridge, self._problem = block, bridge, problem
+        self._block, self._bridge, self._problem, self._gap = block, bridge, problem, gap
         self._cases, self._weights, self._commitment = cases, weights, commitment
         self._lps = [CaseCosts(problem, hour) for hour in range(problem.hours)]
         self._prices = np.minimum(even_prices(problem.system_at(0).units), problem.system.penalties.shed).tolist()
@@ -77,7 +78,7 @@ class CaseCuts:
         def of(hour: int) -> dict[int, _Plane]:
             point, lp = points[hour], self._lps[hour]
             for tried, planes in reversed(self._tried[hour]):
-                if np.abs(point - tried) @ self._mw <= NEAR_SHARE * (point[:units] @ self._mw[:units]):
+                if np.abs(point - tried) @ self._mw <= NEAR_SHARE * self._gap * (point[:units] @ self._mw[:units]):
                     return planes
             lp.fix(*np.split(point, [units, 2 * units]))
             planes = {case: _Plane(*lp.plane()) for case, at in enumerate(self._cases[hour]) if lp.cost(at) is not None}

@@ -10,7 +10,6 @@ from cosim import tolerances
 from cosim.arrays import Floats, Ints
 from cosim.dispatch.ranges import DispatchRanges
 from cosim.safety.corners import Corners, cuts_by_hour
-from cosim.safety.large_sets import rests_on_its_envelope
 from cosim.safety.range_cuts import RangeCut
 from cosim.solver.blocks import Term, child, linear, require, variables
 from cosim.solver.bridge import Bridge
@@ -37,12 +36,11 @@ class CornerCuts:
         self._ends = ends
         self.hours = [Corners(problem, hour) for hour in range(problem.hours)]
         self.slack = variables(self._block, "slack", problem.hours)
-        with_a_waiver = [
-            hour
+        self._waivers = {
+            hour: self._new_waiver()
             for hour, corners in enumerate(self.hours)
-            if corners.envelope and not rests_on_its_envelope(problem, hour)
-        ]
-        self._waivers = {hour: self._new_waiver() for hour in with_a_waiver}
+            if corners.envelope and not corners.rests_on_its_envelope
+        }
 
     def _new_waiver(self) -> Term:
         return variables(self._block, "waiver", 1, upper=0)[0]

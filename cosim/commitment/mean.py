@@ -74,7 +74,7 @@ class MeanCommitment(RobustModel):
         self.corner_cuts = CornerCuts(self.model, self.bridge, proved, self._ends)
         others = with_room_for_the_swing(likely, np.delete(cases, MIDDLE_CASE, axis=1))
         weights = np.delete(CASE_WEIGHTS, MIDDLE_CASE)
-        self._case_cuts = CaseCuts(block, self.bridge, likely, others, weights, self._commitment)
+        self._case_cuts = CaseCuts(block, self.bridge, likely, others, weights, self._commitment, gap)
         self.running_costs += self._case_cuts.expected_costs()
         if likely.steps:
             self.running_costs.append(

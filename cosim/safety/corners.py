@@ -10,7 +10,7 @@ from cosim.arrays import NONE, Floats, Ints
 from cosim.dispatch.ranges import DispatchRanges
 from cosim.errors import surviving_solver_trouble
 from cosim.safety.certificate import is_among, slack_stage
-from cosim.safety.large_sets import envelope_of, has_many_sources, refined, slack_at_the_corners
+from cosim.safety.large_sets import envelope_of, has_many_sources, refined, rests_on_its_envelope, slack_at_the_corners
 from cosim.safety.range_cuts import RangeCut, cut_of_the_last_solve
 from cosim.safety.worst_case import climb, few_vertices
 from cosim.solver.threads import parallel_map
@@ -38,6 +38,7 @@ class Corners:
         self._stage = slack_stage(problem, hour, np.ones(len(problem.system.units), dtype=bool), NONE)
         self._vertices = self._set.vertices(few_vertices(self._set))
         self.envelope = envelope_of(problem, hour) if may_have_an_envelope else None
+        self.rests_on_its_envelope = may_have_an_envelope and rests_on_its_envelope(problem, hour)
         self.known = [problem.sets.highest_net_load(hour)]
         self.cuts: dict[bytes, RangeCut] = {}
         self._passed_whole_set: list[_Passed] = []
@@ -137,8 +138,8 @@ class Corners:
 
     @property
     def shortest(self) -> Corner:
-        """The one that leaves most load to the units."""
-        return self.envelope.corners()[0] if self.envelope else Corner(self.known[0])
+        """The one that leaves most load to the units. It has margins only where those are part of the problem."""
+        return self.envelope.corners()[0] if self.envelope and self.rests_on_its_envelope else Corner(self.known[0])
 
     def give_up_the_envelope(self, must: bool) -> bool:
         """Go on with the set itself, if that can be expected to have a proof, or if the envelope `must` go."""

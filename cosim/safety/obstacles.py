@@ -1,5 +1,7 @@
 """The realisation that some dispatch ranges serve worst, and what then stands in the way."""
 
+from itertools import islice
+
 import numpy as np
 
 from cosim import tolerances
@@ -107,7 +109,7 @@ def obstacle(problem: Problem, hour: int, ranges: DispatchRanges) -> str:
             return f"{short} for the small sources' errors"
     with surviving_solver_trouble():
         case = HardestCase(problem, hour)
-        free = list(free_ranges(problem))[hour]
+        free = next(islice(free_ranges(problem), hour, None))
         if case.slack_mw(free) > tolerances.PROOF_MW:
             return case.in_words()
         if rests_on_its_envelope(problem, hour) and len(rows := rows_without_room(problem, hour, free)):

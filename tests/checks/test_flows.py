@@ -45,10 +45,12 @@ def test_outage_factors_agree_with_opening_the_line(seed):
     checker, injection = FlowChecker(build_network(case.spec.grid), []), np.arange(9.0) * 10 - 40
     whole = checker.topology(())
     losses = Losses(case.spec.grid, whole.closed, np.ones(len(whole.closed)), whole)
-    after = dict(zip(losses.lost, losses.flows_after(whole.run(injection).line_mw).T, strict=True))
+    after = dict(
+        zip(losses.lost, losses.flows_after(whole.run(injection).line_mw, np.arange(len(losses.lost))), strict=True)
+    )
     for lost in np.flatnonzero(whole.closed):
         splits = case.system.grid.network((lost,)).islands > 1
-        assert losses.splits_the_grid[lost] == splits
+        assert (lost in losses.splitting) == splits
         if not splits:
             assert after[lost] == pytest.approx(checker.topology((lost,)).run(injection).line_mw, abs=1e-6)
 

@@ -5,6 +5,7 @@ import pytest
 
 import cosim
 from cosim.commitment.deterministic import DeterministicCommitment
+from cosim.safety.corners import Corners
 from cosim.solver import master, search
 from cosim.solver.decomposition import Decomposition
 from cosim.solver.group_blocks import GroupBlocks
@@ -98,6 +99,18 @@ def test_the_optimum_lies_between_the_plans_bounds(kind, seed, monkeypatch):
     assert plan["commitment_bound"] <= plain["commitment_cost"] * (1 + 1e-4) and plan["mip_gap"] <= gap + 1e-6
     assert plain["commitment_bound"] <= plan["commitment_cost"] * (1 + unpriced)
     assert plan["certified"] == plain["certified"] and any(f"relaxing {kind.split(',')[0]}" in line for line in heard)
+
+
+def test_a_given_sets_first_corner_has_no_margins_that_the_bound_would_count():
+    farms = [{"name": f"W{n}", "bus": 1 + n % 3, "forecast_mw": 20, "curtailable": False} for n in range(9)]
+    sections = {"grid": triangle(200), "loads": [{"bus": 3, "mw": [300]}], "renewables": farms}
+    sections["units"] = [{"name": "G", "bus": 1, "p_max_mw": 400, "cost_per_mwh": 10}]
+    sections["uncertainty"] = {"set": "budget", "budget": 4, "deviation": 0.3}
+    problem = scenario({"name": "radp"}, hours=1, **sections).planning.first_problem
+    corners = Corners(problem, 0)
+    assert corners.envelope.corners()[0].margins.flow_mw.max() > 1
+    assert corners.shortest.margins is None
+    assert corners.shortest.realisation == pytest.approx(problem.shortest(0))
 
 
 @pytest.mark.parametrize("kind", KINDS)
