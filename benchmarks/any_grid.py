@@ -25,7 +25,7 @@ KINDS = {
 }
 
 
-def _scenario(grid):
+def scenario_of(grid):
     """Its file, and the changes that it needs."""
     data = Path(os.environ["COSIM_TEST_DATA"]).resolve()
     if grid == "rts":
@@ -41,7 +41,7 @@ def _scenario(grid):
 
 
 def _work(name, grid, changes, *rest):
-    path, needed = _scenario(grid)
+    path, needed = scenario_of(grid)
     return getattr(rolling_work, name)(path, needed | changes, *rest)
 
 

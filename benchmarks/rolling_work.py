@@ -7,7 +7,15 @@ import yaml
 
 import cosim
 
-FIGURES = ("total_cost", "shed_mwh", "hours", "hours_guaranteed", "violations", "violations_when_guaranteed")
+FIGURES = (
+    "total_cost",
+    "adjusted_cost",
+    "shed_mwh",
+    "hours",
+    "hours_guaranteed",
+    "violations",
+    "violations_when_guaranteed",
+)
 PRICES = ("cost_per_mwh", "no_load_cost_per_h", "startup_cost", "shutdown_cost", "charge_cost_per_mwh")
 
 
@@ -31,7 +39,7 @@ def _in_a_small_currency(sections):
 REWRITES = {"no quick units": _without_quick_units, "small currency": _in_a_small_currency}
 
 
-def run(path, changes, rewrite=None):
+def run(path, changes, rewrite=None, jobs=1):
     """The time is from the file to the finished tables."""
     start, heard = time.perf_counter(), []
     scenario = cosim.load(path, changes)
@@ -40,7 +48,7 @@ def run(path, changes, rewrite=None):
         REWRITES[rewrite](sections)
         scenario = cosim.build(**sections)
     heard.append(time.perf_counter())
-    results = cosim.run(scenario, progress=lambda _: heard.append(time.perf_counter()))
+    results = cosim.run(scenario, jobs=jobs, progress=lambda _: heard.append(time.perf_counter()))
     seconds, plans = time.perf_counter() - start, results.summary["plans"]
     return {key: results.summary[key] for key in FIGURES} | {
         "seconds": seconds,
