@@ -67,10 +67,10 @@ def _header(first):
     header(first, "Time", "Of that, plans", "Memory", "Cost", "Widest gap", *OUTCOME, "Longest silence")
 
 
-def _row(label, run, memory_mb):
+def _row(label, run, _memory_with_audit):
     times = f"{run['seconds']:.0f} s", f"{sum(run['plan_seconds']):.0f} s"
     costs = f"{run['total_cost']:,.0f}", f"{run['gap']:.2%}"
-    row(label, *times, f"{memory_mb:,.0f} MB", *costs, *outcome(run), f"{run['silence_s']:.0f} s")
+    row(label, *times, f"{run['memory_mb']:,.0f} MB", *costs, *outcome(run), f"{run['silence_s']:.0f} s")
 
 
 def days():

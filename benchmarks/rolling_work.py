@@ -6,6 +6,7 @@ import numpy as np
 import yaml
 
 import cosim
+from common import peak_memory_mb
 
 FIGURES = (
     "total_cost",
@@ -40,7 +41,7 @@ REWRITES = {"no quick units": _without_quick_units, "small currency": _in_a_smal
 
 
 def run(path, changes, rewrite=None, jobs=1):
-    """The time is from the file to the finished tables."""
+    """The time and the memory are from the file to the finished tables, before the audit."""
     start, heard = time.perf_counter(), []
     scenario = cosim.load(path, changes)
     if rewrite:
@@ -56,6 +57,7 @@ def run(path, changes, rewrite=None, jobs=1):
         "certified": sum(plan["certified"] for plan in plans),
         "gap": max(plan["mip_gap"] for plan in plans),
         "silence_s": float(np.diff(heard).max()),
+        "memory_mb": peak_memory_mb(),
         "faults": cosim.audit(results),
     }
 
