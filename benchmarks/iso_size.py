@@ -105,8 +105,9 @@ def weeks():
     _header("A week")
     for grid, start in WEEKS.items():
         changes = {"start": start, "hours": 168}
-        _row(f"{grid}, {start}", *saved(_run, grid, changes))
-        _row(f"The same on `{RELEASE}`", *_released(grid, changes))
+        runs = {f"{grid}, {start}": saved(_run, grid, changes), f"The same on `{RELEASE}`": _released(grid, changes)}
+        for label, run in runs.items():
+            _row(f"{label}, ending with {run[0]['stored_mwh']:,.0f} MWh", *run)
 
 
 def _budget(budget):

@@ -51,12 +51,13 @@ def run(path, changes, rewrite=None, jobs=1):
     heard.append(time.perf_counter())
     results = cosim.run(scenario, jobs=jobs, progress=lambda _: heard.append(time.perf_counter()))
     seconds, plans = time.perf_counter() - start, results.summary["plans"]
-    return {key: results.summary[key] for key in FIGURES} | {
+    return {key: results.summary.get(key) for key in FIGURES} | {
         "seconds": seconds,
         "plan_seconds": [plan["seconds"] for plan in plans],
         "certified": sum(plan["certified"] for plan in plans),
         "gap": max(plan["mip_gap"] for plan in plans),
         "silence_s": float(np.diff(heard).max()),
+        "stored_mwh": float(results["storage"].query(f"hour == {scenario.hours}").energy_mwh.sum()),
         "memory_mb": peak_memory_mb(),
         "faults": cosim.audit(results),
     }
