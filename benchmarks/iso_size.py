@@ -16,7 +16,7 @@ from any_grid import OUTCOME, outcome, scenario_of
 import cosim
 import peers
 import rolling_work
-from common import PGLIB, SAVED, header, main, row, saved, wind_high
+from common import PGLIB, SAVED, header, main, peak_memory_mb, row, saved, wind_high
 from speed import cell, planned, read_and_plan
 
 RELEASE = "25bfd61"
@@ -43,7 +43,7 @@ def _texas(name):
 def _run(grid, changes, version="this"):
     assert (RELEASE in cosim.__file__) == (version == RELEASE)
     path, needed = scenario_of(grid) if grid in WEEKS else (_texas(grid), {})
-    return rolling_work.run(path, needed | changes, jobs=CORES)
+    return rolling_work.run(path, needed | changes, jobs=CORES, memory_mb=peak_memory_mb)
 
 
 def _released(grid, changes):

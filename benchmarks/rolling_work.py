@@ -6,7 +6,6 @@ import numpy as np
 import yaml
 
 import cosim
-from common import peak_memory_mb
 
 FIGURES = (
     "total_cost",
@@ -40,7 +39,7 @@ def _in_a_small_currency(sections):
 REWRITES = {"no quick units": _without_quick_units, "small currency": _in_a_small_currency}
 
 
-def run(path, changes, rewrite=None, jobs=1):
+def run(path, changes, rewrite=None, jobs=1, memory_mb=lambda: None):
     """The time and the memory are from the file to the finished tables, before the audit."""
     start, heard = time.perf_counter(), []
     scenario = cosim.load(path, changes)
@@ -58,7 +57,7 @@ def run(path, changes, rewrite=None, jobs=1):
         "gap": max(plan["mip_gap"] for plan in plans),
         "silence_s": float(np.diff(heard).max()),
         "stored_mwh": float(results["storage"].query(f"hour == {scenario.hours}").energy_mwh.sum()),
-        "memory_mb": peak_memory_mb(),
+        "memory_mb": memory_mb(),
         "faults": cosim.audit(results),
     }
 

@@ -10,10 +10,12 @@ from cosim.errors import CosimError, InputError, OutputError, SolverError
 
 if TYPE_CHECKING:
     from cosim.agents.protocol import Operator, OperatorOptions, Plan, PlanSummary
-    from cosim.api import audit, build, compare, diff, load, open_results, plan, replay, run, sweep, validate
+    from cosim.api import audit, build, compare, diff, load, open_results, operate, plan, replay, run, sweep, validate
     from cosim.policies.stage_dispatcher import hourly_dispatcher
     from cosim.report.results import Results
     from cosim.scenario.scenario import Scenario
+    from cosim.studies.operating.room import Room
+    from cosim.studies.operating.step import Step
     from cosim.system.decision import Decision, Observation
     from cosim.system.problem import Problem
 
@@ -31,8 +33,10 @@ __all__ = [
     "PlanSummary",
     "Problem",
     "Results",
+    "Room",
     "Scenario",
     "SolverError",
+    "Step",
     "audit",
     "build",
     "compare",
@@ -40,13 +44,21 @@ __all__ = [
     "hourly_dispatcher",
     "load",
     "open_results",
+    "operate",
     "plan",
     "replay",
     "run",
     "sweep",
     "validate",
 ]
-_MODULES = ("system.problem", "system.decision", "agents.protocol", "policies.stage_dispatcher", "api")
+_MODULES = (
+    "system.problem",
+    "system.decision",
+    "agents.protocol",
+    "policies.stage_dispatcher",
+    "api",
+    "studies.operating.step",
+)
 
 
 def __dir__() -> list[str]:

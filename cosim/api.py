@@ -24,6 +24,7 @@ from cosim.schema.origins import Origin
 from cosim.solver.threads import using_cores
 from cosim.studies import comparison, diffing, running, sweeping, validation
 from cosim.studies.job import Job
+from cosim.studies.operating.room import Room, scenario_of
 from cosim.studies.resuming import scenario_to_resume
 from cosim.studies.traces.making import KINDS, TraceSet, read_traces
 from cosim.studies.workers.heartbeat import never_silent
@@ -129,9 +130,35 @@ def run(
 ) -> Results:
     """Plan, simulate hour by hour, and check. With `out`, report.html is written too, unless `report` is false."""
     scenario, saved = _with_plan(_to_go_on_with(scenario, out, resume), plan)
+    scenario.require_actuals()
     workers = Workers(jobs, scheduler)
     with using_cores(jobs):
         return _carry_out(lambda job: running.run(scenario, job, workers, saved), out, resume, progress, report)
+
+
+def operate(
+    scenario: Scenario | PathLike,
+    *,
+    out: PathLike | None = None,
+    resume: bool = False,
+    report: bool = True,
+    progress: Progress | None = None,
+    jobs: int = 1,
+) -> Room:
+    """Plan, and then dispatch one measurement at a time. Given the folder of such a room, go on where it stopped."""
+    scratch, is_its_own = None, not isinstance(scenario, Scenario)
+    if not isinstance(scenario, Scenario):
+        if out is not None:
+            raise InputError(
+                f"{scenario} is a path, and so is taken for a room's folder. To begin one, use cosim.load."
+            )
+        out, resume = scenario, True
+        scenario = scenario_of(Path(out))
+    elif out is None:
+        scratch = tempfile.TemporaryDirectory(prefix="cosim-")
+        out, report = scratch.name, False
+    job = Job(Path(out).resolve(), resume, progress or silent, logger.warning, report)
+    return Room(scenario, job, jobs, is_its_own, scratch)
 
 
 def validate(
@@ -181,6 +208,8 @@ def compare(
 ) -> Results:
     """Several operators on the same traces; with 0 traces, on the actual series. Differences are from the first."""
     scenario = _to_go_on_with(scenario, out, resume)
+    if traces == 0:
+        scenario.require_actuals()
     chosen = (TraceSet("actual", 1), None) if traces == 0 else _traces(scenario, traces, kind, factor)
     study = Workers(jobs, scheduler), list(operators), *chosen, time_limit_s
     return _carry_out(lambda job: comparison.compare(scenario, job, *study), out, resume, progress)
@@ -199,6 +228,7 @@ def sweep(
 ) -> Results:
     """Run every combination of the values of these dotted keys, and play `traces` sampled traces on each."""
     scenario = _to_go_on_with(scenario, out, resume)
+    scenario.require_actuals()
     study = Workers(jobs, scheduler), from_frames(vary), TraceSet("sampled", traces) if traces else None
     return _carry_out(lambda job: sweeping.sweep(scenario, job, *study), out, resume, progress)
 

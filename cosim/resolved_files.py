@@ -41,8 +41,8 @@ def files_of(sections: dict[str, Any]) -> dict[str, bytes]:
     values: list[float | None] = []
 
     def stored(item: Any) -> Any:
-        if len(item) > LONGEST_INLINE and set(map(type, item)) <= {float, type(None)}:
-            values.extend(item)
+        if len(item) > LONGEST_INLINE and set(map(type, item)) <= {float, int, type(None)}:
+            values.extend(value if value is None else float(value) for value in item)
             return {ROWS: [len(values) - len(item), len(values)]}
         return None
 
@@ -76,3 +76,11 @@ def read_values(folder: Path, with_series: bool = True) -> Any:
 
 def are_in(folder: Path, files: dict[str, bytes]) -> bool:
     return all((folder / name).is_file() and (folder / name).read_bytes() == files[name] for name in files)
+
+
+def stores_as_begun(sections: dict[str, Any]) -> list[dict[str, Any]]:
+    """Each with the `initial_mwh` that it had, which `begin_from` may have given it."""
+    stored_mwh = (sections.get("begin_from") or {}).get("stored_mwh", {})
+    return [
+        store | {"initial_mwh": stored_mwh.get(store["name"], store["initial_mwh"])} for store in sections["storage"]
+    ]

@@ -456,3 +456,31 @@ def random_system_from_a_peer(seed):
             least_mwh = max(store["initial_mwh"] - 5, store["final_mwh"])
             store["max_mwh"] = dice(least_mwh, store["capacity_mwh"], hours)
     return _with_market_rules(dice, sections) if dice.chance(0.6) else sections
+
+
+def faults_of_a_room(sections, folder):
+    """It gets the actuals, random forecasts and random outages, and is opened anew now and then."""
+    dice, scenario = Dice([sections["seed"], 11]), cosim.build(**sections)
+    names = scenario.system.sources.names
+    fallible = [item["name"] for item in sections["units"] + sections["renewables"] + sections["grid"]["lines"]]
+    room, answers = cosim.operate(scenario, out=folder, report=False), []
+    for row in scenario.actual:
+        if dice.chance(0.3):
+            room.forecast({names[0]: dice(10, 40, dice(1, 4))})
+        if dice.chance(0.3):
+            room.schedule.head()
+        if dice.chance(0.15):
+            room = cosim.operate(folder, report=False)
+        outages = dice.pick([], [dice.pick(*fallible)], {dice.pick(*fallible): 1}) if dice.chance(0.25) else None
+        answers.append(room.step(dict(zip(names, row, strict=True)), outages))
+    results = room.finish()
+    again = cosim.run(cosim.load(folder / "scenario.resolved.yaml"))
+    time = "step" if "steps" in results.tables else "hour"
+    told = [(done.step, kind, element) for done in answers for kind, element, _ in done.violations]
+    checks = {f"{name}.csv is not that of a run": not results[name].equals(again[name]) for name in again.tables} | {
+        "the steps had other violations": told
+        != list(results["violations"][[time, "kind", "element"]].itertuples(index=False)),
+        "the steps had other guarantees": [done.guaranteed for done in answers]
+        != results[f"{time}s"].guaranteed.tolist(),
+    }
+    return cosim.audit(results) + [fault for fault, found in checks.items() if found]

@@ -10,7 +10,7 @@ from functools import cache, cached_property
 from typing import Any, Self
 
 from cosim.checks.rows import Damaged, Item, Results, TableReader, read_events, read_rows
-from cosim.resolved_files import read_values
+from cosim.resolved_files import read_values, stores_as_begun
 from cosim.tolerances import AUDIT_MW
 
 Faults = Iterator[str]
@@ -63,6 +63,13 @@ class RunFiles:
     def __init__(self, results: Results) -> None:
         self.results, self.summary = results, results.summary
         self.scenario = {"limits": []} | read_values(results.folder)
+        self.earlier: Item = self.scenario.get("begin_from", {})
+        self.scenario["storage"] = stores_as_begun(self.scenario)
+        if self.earlier:
+            states = [(unit, self.earlier["units"][unit["name"]]) for unit in self.scenario["units"]]
+            self.scenario["units"] = [in_state(unit, state["clock_h"], state["mw"]) for unit, state in states]
+        for source in (item for item in self.scenario["renewables"] + self.scenario["loads"] if "issues" in item):
+            source |= self._as_the_plans_saw(source.pop("issues"), "mw" if "mw" in source else "forecast_mw")
         for store in self.scenario["storage"]:
             if isinstance(floor := store["min_mwh"], list) or "empty_mwh" in store:
                 store |= {"floor_mwh": floor, "min_mwh": store["empty_mwh"] if "empty_mwh" in store else min(floor)}
@@ -71,13 +78,38 @@ class RunFiles:
         self.begins_with: dict[tuple[str, str], Item] = {}  # after a seam: its rows of seam_states.csv
         self._readers: dict[str, TableReader] = {}
         self._rows: dict[str, list[Item]] = {}  # of a segment, by table
+        self._find_outages()
+
+    def _as_the_plans_saw(self, issues: Item, forecast_key: str) -> Item:
+        """A source's forecast and bounds: in each hour, the newest that its plan could know."""
+        newest: dict[int, tuple[float, int]] = {}
+        for row, (known_from, hour) in enumerate(zip(issues["known_from"], map(int, issues["hour"]), strict=True)):
+            if 1 <= hour <= self.scenario["hours"] and known_from <= self.plan_of(hour)["first_hour"]:
+                newest[hour] = max(newest.get(hour, (known_from, row)), (known_from, row))
+        rows = [newest[hour][1] for hour in range(1, self.scenario["hours"] + 1)]
+        keys = {"mw": forecast_key, "low_mw": "low_mw", "high_mw": "high_mw"}
+        return {key: [issues[column][row] for row in rows] for column, key in keys.items() if column in issues}
+
+    def begins(self, event: Item) -> int:
+        """The first hour or step that this outage has in full."""
+        return self.first_step_of(event["hour"]) + math.ceil(int(event.get("minute", 0)) * self.per_hour / 60)
+
+    def _steps_of(self, event: Item) -> range:
+        end = self.first_step_of(event["hour"] + event.get("duration_h", self.scenario["hours"]))
+        return range(self.begins(event), min(end, self.all_hours.stop))
+
+    def _find_outages(self) -> None:
         self.outages: dict[str, set[int]] = defaultdict(set)
         for event in self.scenario["events"]:
-            from_its_start = self.hours[event["hour"] - 1 :]
-            self.outages[event["outage"]].update(from_its_start[: event.get("duration_h")])
+            self.outages[event["outage"]].update(self._steps_of(event))
         for link in (link for link in self.grid["dc_lines"] if "reverse_of" in link):
             both_ways = self.outages[link["name"]] | self.outages[link["reverse_of"]]
             self.outages[link["name"]] = self.outages[link["reverse_of"]] = both_ways
+
+    def minutes_in_service(self, element: str, hour: int) -> int:
+        """Of the hourly files."""
+        late = (event for event in self.scenario["events"] if (event["outage"], event["hour"]) == (element, hour))
+        return 0 if self.is_out(element, hour) else min((event["minute"] for event in late), default=60)
 
     def in_segment(self, hours: range, begins_with: dict[tuple[str, str], Item]) -> Self:
         """The same files in these hours alone, as if the run began there. Segments must be taken in order."""
@@ -144,30 +176,28 @@ class RunFiles:
         """To a plan that was made in this hour. One made at once does not know of a trip that the last plan covers."""
         if event["planned"] or event["hour"] != plan_hour:
             return bool(event["planned"] or event["hour"] < plan_hour)
-        together = [other for other in self.scenario["events"] if other["hour"] == plan_hour and not other["planned"]]
-        is_covered = len(together) == 1 and event["outage"] in self.guarded_units
-        return bool(self.scenario["operator"]["replan_on_event"]) and not is_covered
+        sudden = [other for other in self.scenario["events"] if not (other["planned"] or other.get("minute"))]
+        is_covered = sum(other["hour"] == plan_hour for other in sudden) == 1 and event["outage"] in self.guarded_units
+        return bool(self.scenario["operator"]["replan_on_event"]) and not is_covered and not event.get("minute")
 
-    def surprises(self, hour: int) -> set[str]:
-        """The elements whose outage was not known as this hour began. Steps know all that began before their hour."""
-        plan_hour = self.plan_of(hour)["first_hour"]
-        events = [
-            event for event in self.scenario["events"] if 0 <= hour - event["hour"] < event.get("duration_h", math.inf)
-        ]
+    def surprises(self, step: int) -> set[str]:
+        """The elements whose outage was not known as this hour or step began. A step knows all that began before it."""
+        plan_hour = self.plan_of(self.hour_of(step))["first_hour"]
+        events = [event for event in self.scenario["events"] if step in self._steps_of(event)]
         known = [
             event
             for event in events
-            if self.was_known(event, plan_hour) or (self.per_hour > 1 and event["hour"] < hour)
+            if self.was_known(event, plan_hour) or (self.per_hour > 1 and self.begins(event) < step)
         ]
         return {event["outage"] for event in events} - {event["outage"] for event in known}
 
     @cached_property
     def trips(self) -> dict[int, str]:
         """By hour or step, the guarded unit whose trip was the only surprise in it."""
-        hours = {event["hour"] for event in self.scenario["events"] if event["outage"] in self.guarded_units}
-        sudden = {hour: self.surprises(hour) for hour in hours if self.first_step_of(hour) in self.hours}
-        alone = {hour: min(names) for hour, names in sudden.items() if len(names) == 1}
-        return {self.first_step_of(hour): name for hour, name in alone.items() if name in self.guarded_units}
+        steps = {self.begins(event) for event in self.scenario["events"] if event["outage"] in self.guarded_units}
+        sudden = {step: self.surprises(step) for step in steps if step in self.hours}
+        alone = {step: min(names) for step, names in sudden.items() if len(names) == 1}
+        return {step: name for step, name in alone.items() if name in self.guarded_units}
 
     def file_of(self, table: str) -> str:
         return f"{table}.csv"
@@ -233,9 +263,8 @@ class StepFiles(RunFiles):
         self.grid = by_hour.grid | {key: list(map(self._by_step, by_hour.grid[key])) for key in ("lines", "dc_lines")}
         self.hours = self.all_hours = range(1, len(by_hour.hours) * self.per_hour + 1)
         self.begins_with, self._readers, self._rows = {}, {}, {}
-        self.outages = defaultdict(set)
-        for name, hours in by_hour.outages.items():
-            self.outages[name] = {self.first_step_of(hour) + step for hour in hours for step in range(self.per_hour)}
+        self.earlier = by_hour.earlier
+        self._find_outages()
 
     def _by_step(self, item: Item) -> Item:
         series = {key: value for key, value in item.items() if _is_series(key) or key == "mw"}

@@ -63,7 +63,7 @@ def plan(
     quiet: opt.Quiet = False,
     write_model: opt.WriteModel = None,
 ) -> None:
-    """Plan only. run and validate take the folder with --plan."""
+    """Plan only, and write the schedule. run and validate take the folder with --plan."""
     scenario = opt.load(file, operator, set_, seed)
     with Console("plan", file, out, quiet, scenario, resume) as console:
         results = cosim.plan(

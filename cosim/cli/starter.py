@@ -11,8 +11,8 @@ import pandas as pd
 from scipy.signal import lfilter
 
 import cosim
+from cosim.csv_text import byte_order_mark, to_csv
 from cosim.readers.rts_gmlc.files import data_folder
-from cosim.results.store.csv_text import byte_order_mark, to_csv
 from cosim.results.store.folder import write_new
 from cosim.scenario.scenario import Scenario
 

@@ -58,10 +58,13 @@ class _Lead:
 
 
 class ErrorModel:
-    """It learns from the rows before `end`. The errors that it is asked to score may be later ones."""
+    """It learns from the rows before `end`. The errors that it is asked to score may be later ones.
 
-    def __init__(self, record: Record, end: int, length: int, networks: list[Network]) -> None:
-        self.record = record
+    Each lead learns from the forecasts as they were so long before, and the lines from those of `kept_hours` before.
+    """
+
+    def __init__(self, record: Record, end: int, length: int, networks: list[Network], kept_hours: int) -> None:
+        self.record, self._kept_hours = record, kept_hours
         self.coordinates = record.coordinates(networks)
         coordinates, sources = self.coordinates, record.sources
         rows = np.arange(max(end - length, 0), end)
@@ -113,17 +116,23 @@ class ErrorModel:
         twin._see(record)
         return twin
 
-    def debiased(self, rows: Ints) -> Floats:
+    def debiased(self, rows: Ints, leads: Ints | int = 1) -> Floats:
         """The forecast with the small sources' bias: their usual error at that time of day, and the share of an
         unusual forecast that does not come true."""
-        forecast = self.record.forecast[rows]
+        (forecast,) = self.record.forecasts_around(rows, leads, 0, np.arange(len(self.record.sources)))
         hours = rows % DAY_H
         bias = self._usual_error[hours] + self._reversion * (forecast - self._usual_forecast[hours])
         return np.asarray(np.clip(forecast + bias * self._has_a_bias, 0, self.record.sources.capacity_mw))
 
-    def moves(self, rows: Ints) -> Floats:
+    def _revisions(self, rows: Ints, lead: int) -> Floats:
+        """(H, N): by how much the debiased forecast has changed since this lead."""
+        earlier = self.debiased(rows, min(lead, LONGEST_LEAD_H + 1))
+        return np.asarray((self._debiased[rows - self._first] - earlier) * self.record.learned)
+
+    def moves(self, rows: Ints, lead: int = 1) -> Floats:
         """(H, C): how far the coordinates really were from the debiased realisation."""
-        return self._moves[rows - self._first]
+        moves = self._moves[rows - self._first]
+        return moves + self._revisions(rows, lead) @ self.coordinates.gather.T if self.record.issued else moves
 
     def _fit_shapes(self, moves: Floats, errors: Floats) -> Floats:
         """(24, totals, N): each total's sources take the parts of it that they took at that time of day."""
@@ -151,8 +160,11 @@ class ErrorModel:
     def rest(self, rows: Ints) -> Floats:
         """(H, N): the errors that the coordinates leave."""
         shapes = self._shapes_of_the_totals(rows, self._debiased[rows - self._first])
-        of_the_totals = np.einsum("hc,hcn->hn", self.moves(rows)[:, self.coordinates.totals], shapes)
-        return np.asarray(self._errors[rows - self._first] * self._pooled - of_the_totals)
+        of_the_totals = np.einsum("hc,hcn->hn", self.moves(rows, self._kept_hours)[:, self.coordinates.totals], shapes)
+        errors = self._errors[rows - self._first]
+        if self.record.issued:
+            errors = errors + self._revisions(rows, self._kept_hours)
+        return np.asarray(errors * self._pooled - of_the_totals)
 
     def _fit_line_size(self, network: Network) -> Floats:
         """(24, L): of the most that the rest adds to each line, with all of its curtailable part or with none.
@@ -193,9 +205,9 @@ class ErrorModel:
         last_error = last_errors[:, self.in_detail]
         zero_if_seen = 0 * last_error
         forecast = self.record.forecast[:, self.coordinates.own[self.in_detail]]
-        now = forecast[rows]
-        nearby_rows = np.clip(rows + np.arange(-SMOOTHING_H, SMOOTHING_H + 1)[:, None], 0, len(forecast) - 1)
-        nearby = forecast[nearby_rows] - now
+        around = self.record.forecasts_around(rows, lead, SMOOTHING_H, self.coordinates.own[self.in_detail])
+        now = around[SMOOTHING_H]
+        nearby = around - now
         angle = (2 * np.pi * rows / DAY_H)[:, None]
         of_a_large_source = [
             last_error,
@@ -216,10 +228,13 @@ class ErrorModel:
         carried = (last_errors[:, self._simple] * usual[rows % DAY_H] / usual[then % DAY_H])[..., None]
         return np.where(np.isnan(features), 0, features), np.where(np.isnan(carried), 0, carried)
 
-    def _centre(self, rows: Ints, features: Sequence[Floats], factors: Sequence[Floats]) -> tuple[Floats, Floats]:
+    def _centre(
+        self, rows: Ints, lead: int, features: Sequence[Floats], factors: Sequence[Floats]
+    ) -> tuple[Floats, Floats]:
         """The expected moves, and the values that they lead to."""
         coordinates, own = self.coordinates, self.coordinates.own
-        debiased = self._past_origin if rows is self.rows else self.debiased(rows) @ coordinates.gather.T
+        is_known = rows is self.rows and not self.record.issued
+        debiased = self._past_origin if is_known else self.debiased(rows, lead) @ coordinates.gather.T
         net_load = coordinates.totals & ~coordinates.curtailable
         most = np.where(own >= 0, self.record.sources.capacity_mw[own], np.inf)
         moves = np.zeros(debiased.shape)
@@ -234,13 +249,13 @@ class ErrorModel:
 
     def _fit_lead(self, lead: int) -> _Lead:
         rows = self.rows
-        moves = self.moves(self.rows)
+        moves = self.moves(self.rows, lead)
         in_detail, simple = features = self._features(rows, lead)
         factors = (
             regress(in_detail, moves[:, self.in_detail], PRIOR_HOURS),
             regress(simple, moves[:, self._simple], PRIOR_HOURS),
         )
-        centre, values = self._centre(rows, features, factors)
+        centre, values = self._centre(rows, lead, features, factors)
         left = moves - centre
         places = np.flatnonzero(self.in_detail).tolist()
         sizes = {place: SizeByLevel.of(values[:, place], left[:, place]) for place in places}
@@ -258,7 +273,7 @@ class ErrorModel:
         lead = min(lead, LONGEST_LEAD_H + 1)
         fit = self._lead(lead)
         hours = rows % DAY_H
-        centre, values = self._centre(rows, self._features(rows, lead), fit.factors)
+        centre, values = self._centre(rows, lead, self._features(rows, lead), fit.factors)
         size = fit.small[hours, :-1] * self._simple
         level = self._level(values)
         for place, size_at in fit.sizes.items():
@@ -280,7 +295,7 @@ class ErrorModel:
         """(3, H): how many times its size the total shortfall was, and the worst coordinate, and the worst line."""
         error_forecast = self.error_forecast(self.rows, lead)
         coordinates = self.coordinates
-        left = self.moves(self.rows) - error_forecast.centre
+        left = self.moves(self.rows, lead) - error_forecast.centre
         beyond = np.where(coordinates.curtailable, -left * coordinates.totals, np.abs(left))
         total = _ratio(np.minimum(left, error_forecast.counted) @ self.weights, error_forecast.total_size)
         return np.array([total, _ratio(beyond, error_forecast.size).max(axis=1), self._line_scores])

@@ -18,6 +18,7 @@ from cosim.history.swings import WithinTheHour
 from cosim.system.grid import Grid
 from cosim.system.network import Network
 from cosim.system.sets.fitted import Fitted
+from cosim.system.sets.forecasts import Forecasts
 from cosim.system.sets.hour_set import HourSet
 from cosim.system.sets.uncertainty import CASE_EDGES, Uncertainty
 
@@ -45,7 +46,7 @@ class Fit:
 
 
 class Fitter:
-    """`given` has the run's forecasts, and the bounds of the sources that have no history.
+    """`forecasts` has the run's, and the bounds of the sources that have no history.
 
     Where plans also follow each miss, the errors are learnt once a day, and each plan adds the latest that it sees.
     """
@@ -53,14 +54,14 @@ class Fitter:
     def __init__(
         self,
         record: Record,
-        given: Uncertainty,
+        forecasts: Forecasts,
         grid: Grid,
         reliability: float,
         length: int,
         kept_hours: int,
         replan_on_miss: bool,
     ) -> None:
-        self.record, self._given, self._grid = record, given, grid
+        self.record, self._forecasts, self._grid = record, forecasts, grid
         self._reliability, self._length, self._kept = reliability, length, kept_hours
         self._learns_daily = replan_on_miss
         self._unsteered: Steering = (MissSteering if replan_on_miss else DailySteering)(reliability, kept_hours)
@@ -80,7 +81,7 @@ class Fitter:
         key = hashlib.sha256(repr((end, [id(network) for network in networks])).encode() + learnt).digest()
         models = self._models
         if key not in models:
-            model = ErrorModel(record, end, self._length, networks)
+            model = ErrorModel(record, end, self._length, networks, self._kept)
             models = dict(list(models.items())[1 - KEPT_MODELS :])
             models[key] = model, model.multiples(self._reliability, self._kept)
             self._models = models
@@ -98,9 +99,9 @@ class Fitter:
             rows = record.start + hours
             forecast = record.forecast[rows]
             error_forecast = model.error_forecasts(rows, leads)
-            exact = replace(self._given, forecast=forecast, low=forecast, high=forecast)
+            exact = replace(self._forecasts.in_force, forecast=forecast, low=forecast, high=forecast)
             fitted = _fitted(
-                model, rows, error_forecast, factor * multiples, exact, [network] * len(rows), forecast >= 0
+                model, rows, leads, error_forecast, factor * multiples, exact, [network] * len(rows), forecast >= 0
             )
             return np.array([fitted.covers(*item, record.sources, network) for item in enumerate(record.actual[rows])])
 
@@ -119,7 +120,7 @@ class Fitter:
         return steering.factor
 
     def _record_after(self, past: Floats) -> Record:
-        seen = np.where(self.record.learned, past, self._given.forecast[: len(past)])
+        seen = np.where(self.record.learned, past, self.record.forecast[self.record.start :][: len(past)])
         return replace(self.record, actual=np.vstack([self.record.actual, seen]))
 
     def steering_along(self, trace: Floats) -> list[Steering]:
@@ -152,9 +153,9 @@ class Fitter:
         model, multiples = self._model(record, end, list({id(network): network for network in networks}.values()))
         multiples = factor * multiples
         rows = now + np.arange(len(networks))
-        given = self._given.window(len(past), len(past) + len(networks))
-        error_forecast = model.error_forecasts(rows, rows - now + 1)
-        fitted = _fitted(model, rows, error_forecast, multiples, given, networks, available, steps)
+        given = self._forecasts.seen_at(len(past)).window(len(past), len(past) + len(networks))
+        error_forecast = model.error_forecasts(rows, leads := rows - now + 1)
+        fitted = _fitted(model, rows, leads, error_forecast, multiples, given, networks, available, steps)
         cases = [_cases(model, error_forecast, hour, fitted.reduced[hour]) for hour in range(len(rows))]
         fitted = replace(fitted, reduced=replace(fitted.reduced, cases=np.array(cases)))
         return Fit(model, rows, error_forecast, fitted, networks, _outline(fitted, given, record, available))
@@ -163,7 +164,7 @@ class Fitter:
         self, hours: int, draw: Callable[[Fit, int], Floats], fit: Callable[[Floats], Fit] | None = None
     ) -> Floats:
         """A trace, plan by plan. `draw` gives each plan's hours, in the set that the trace so far leads to."""
-        trace = self._given.forecast[:0]
+        trace = self.record.forecast[:0]
         while len(trace) < hours:
             count = min(self._kept, hours - len(trace))
             whole = [self._grid.network()] * count, np.ones((count, trace.shape[1]), dtype=bool)
@@ -174,6 +175,7 @@ class Fitter:
 def _fitted(
     model: ErrorModel,
     rows: Ints,
+    leads: Ints,
     error_forecast: ErrorForecast,
     multiples: Floats,
     given: Uncertainty,
@@ -184,7 +186,7 @@ def _fitted(
     """The faces at these multiples of their sizes: for the total shortfall, the coordinates and the lines."""
     coordinates, record, own = model.coordinates, model.record, model.coordinates.own
     total_multiple, bound_multiple, line_multiple = multiples
-    debiased = model.debiased(rows) * available
+    debiased = model.debiased(rows, leads) * available
     in_service = available[:, own] | (own < 0)
     expected_move = error_forecast.centre * in_service
     half_width = bound_multiple * error_forecast.size
@@ -222,7 +224,9 @@ def _cases(model: ErrorModel, now: ErrorForecast, hour: int, faces: HourSet) -> 
     """(K, C): the mean outcome in each band of the total, among the past hours that were most similar to this one."""
     then = model.past(hour + 1)
     like = np.argsort(np.abs(then.level - now.level[hour]), kind="stable")[: neighbours(len(model.rows))]
-    errors = (model.moves(model.rows) - then.centre)[like] / np.maximum(then.size[like], 1e-9) * now.size[hour]
+    errors = (
+        (model.moves(model.rows, hour + 1) - then.centre)[like] / np.maximum(then.size[like], 1e-9) * now.size[hour]
+    )
     points = np.clip(faces.forecast + errors, faces.low, model.most_mw(faces.high))
     points = points[np.argsort(-points @ model.weights, kind="stable")]
     return np.array([band.mean(axis=0) for band in np.split(points, np.ceil(CASE_EDGES[1:-1] * len(like)).astype(int))])

@@ -10,6 +10,7 @@ from cosim.arrays import Bools, Floats, Ints
 from cosim.system.fleet import Sources
 from cosim.system.network import Network
 from cosim.system.sets.fitted import Coordinates
+from cosim.system.sets.forecasts import Issued
 
 MOST_LARGE = 4  # each one more doubles the corners that a proof visits
 LARGE_SHARE = 0.1  # of the largest source's standard error
@@ -21,12 +22,40 @@ class Record:
     """Rows are hours: first those before the run, then the run's. `actual` ends at the present, and NaN is a gap."""
 
     sources: Sources
-    forecast: Floats  # (rows, N)
+    forecast: Floats  # (rows, N) the last before each hour. Read one that is yet to come through `forecasts_at`
     actual: Floats
     learned: Bools  # (N,) the sources that have a history
     bounded: Bools  # (N,) the others that are uncertain: they keep the bounds that were given
     start: int  # the row of the run's first hour
     apart: Bools  # (N,) more sources that have a coordinate of their own, as `with_sources_apart` finds them
+    issued: dict[int, Issued]  # by source
+
+    def forecasts_at(self, at: Ints | int, rows: Ints, sources: Ints) -> Floats:
+        """(K, H, sources) for rows (K, H), as they were known when row `at` (H,) began.
+
+        The rows follow each other along K. One that had no forecast by then takes that of the row before it.
+        """
+        rows = np.clip(rows, 0, len(self.forecast) - 1)
+        forecasts = self.forecast[rows[..., None], sources]
+        for place, source in enumerate(sources.tolist() if self.issued else ()):
+            if (issued := self.issued.get(source)) is None:
+                continue
+            found = issued.newest(at - self.start, rows - self.start)
+            forecasts[found >= 0, place] = issued.mw[found[found >= 0]]
+            is_unknown = (found < 0) & (rows >= self.start)
+            last_known = np.maximum.accumulate(np.where(is_unknown, 0, np.arange(len(rows))[:, None]), axis=0)
+            forecasts[..., place] = np.take_along_axis(forecasts[..., place], last_known, axis=0)
+        return forecasts
+
+    def forecasts_around(self, rows: Ints, leads: Ints | int, reach_h: int, sources: Ints) -> Floats:
+        """(2 reach_h + 1, H, sources): of these rows and their neighbours, as a plan saw them at these leads.
+
+        Lead 1 is a plan's first hour. A row that had no forecast so early has its first one.
+        """
+        at = np.minimum(rows - leads + 1, len(self.actual))
+        for issued in self.issued.values():
+            at = np.maximum(at, issued.first_known(rows - self.start) + self.start)
+        return self.forecasts_at(at, rows + np.arange(-reach_h, reach_h + 1)[:, None], sources)
 
     @cached_property
     def _errors_mw(self) -> Floats:

@@ -48,7 +48,7 @@ class SwingModel:
         self._first = end - len(steps) // per_hour
         changes = np.diff(steps, axis=0, prepend=np.nan)
         usual, self._usual_now = self._at_the_same_time(changes)
-        features = self._features(self._first, end, usual)
+        features = self._features(self._first, end, usual, known_at=end)
         self._is_whole: Bools = np.asarray(np.isfinite(changes).all(axis=1))
         self._factors = regress(features[self._is_whole], changes[self._is_whole], PRIOR_STEPS)
         self.surprises = np.nan_to_num(changes - (features * self._factors).sum(axis=2)) * self._is_whole[:, None]
@@ -70,10 +70,10 @@ class SwingModel:
         means = ((sums[RECENT_DAYS:] - sums[:-RECENT_DAYS]) / seen_days).reshape(-1, changes.shape[1])
         return means[-day - len(changes) : -day], means[-day:]
 
-    def _features(self, first: int, end: int, usual: Floats) -> Floats:
+    def _features(self, first: int, end: int, usual: Floats, known_at: int) -> Floats:
         """(steps of these rows, N, 3): the forecast's change, joined and as it stands, and the usual change."""
-        around = np.clip(np.arange(first - 2, end + 1), 0, len(self.record.forecast) - 1)
-        forecast = self.record.forecast[around]
+        around, sources = np.arange(first - 2, end + 1)[:, None], np.arange(len(self.record.sources))
+        forecast = self.record.forecasts_at(known_at, around, sources)[:, 0]
         curves = curve_through(forecast, self.per_hour, np.inf), np.repeat(forecast, self.per_hour, axis=0)
         changes = [np.diff(curve, axis=0)[2 * self.per_hour - 1 : -self.per_hour] for curve in curves]
         return np.asarray(np.nan_to_num(np.stack([*changes, usual], axis=2)))
@@ -81,7 +81,7 @@ class SwingModel:
     def drift(self, first: int, hours: int) -> Floats:
         """(steps + 1, N): the expected path over these rows of the record, from 0 in the step before them."""
         steps = (first - self._end) * self.per_hour + np.arange(hours * self.per_hour)
-        features = self._features(first, first + hours, self._usual_now[steps % len(self._usual_now)])
+        features = self._features(first, first + hours, self._usual_now[steps % len(self._usual_now)], known_at=first)
         changes = (features * self._factors).sum(axis=2) * self.record.learned
         return np.vstack([np.zeros(changes.shape[1]), np.cumsum(changes, axis=0)])
 

@@ -60,7 +60,7 @@ def sampled(fit: Fit, given: Floats, random: np.random.Generator) -> Floats:
             places = np.where(model.in_detail, like, timely) + hour - first
             places = places % count
             each = np.arange(len(own))
-            errors = (model.moves(model.rows[places]) - then.centre[places])[each, each]
+            errors = (model.moves(model.rows[places], hour + 1) - then.centre[places])[each, each]
             centre = fitted.reduced.forecast[hour]
             point = centre + errors / np.maximum(then.size[places, each], 1e-9) * fit.error_forecast.size[hour]
             point = np.minimum(point, model.most_mw(fitted.reduced.high[hour]))

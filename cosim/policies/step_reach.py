@@ -129,7 +129,7 @@ class Fleet:
         """The units that run then, if dispatch switches none."""
         limits, state = self.limits, self.state
         fast_start = limits.problem.system.units.fast_start
-        scheduled = state.on
+        scheduled = state.on & self.available(0) if self.step % limits.time.per_hour else state.on
         clock_h = state.clock_h
         first_hour = limits.time.hour_of(self.step - 1) + 1  # the first that begins in this step or later
         since = self.step

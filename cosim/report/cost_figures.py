@@ -31,11 +31,8 @@ def dispatch(results: Stored) -> Figure:
         ("Charge", -storage.get("charge_mw", 0), "#E6BCD3"),
         ("Surplus", -buses.surplus_mw, "#FF00FF"),
     ]
-    for name, power, colour in layers:
-        if np.any(power):
-            time.add_bars(figure, power, name, colour)
-    time.add_line(figure, buses.load_mw, "Load", style.BLACK)
-    return figure.update_layout(legend_traceorder="reversed")
+    time.add_stack(figure, layers, buses.load_mw)
+    return figure
 
 
 def _states(results: Stored) -> pd.DataFrame:
@@ -54,30 +51,34 @@ def _states(results: Stored) -> pd.DataFrame:
 
 
 def commitment(results: Stored) -> Figure | None:
-    time = Timeline(results)
-    states = _states(results)
+    return unit_states(Timeline(results), _states(results), "Units that ran or were on call", len(STATES))
+
+
+def unit_states(time: Timeline, states: pd.DataFrame, title: str, count: int) -> Figure | None:
+    """Its legend has the first so many of STATES."""
     if not states.to_numpy().any():
         return None
     changes = (states.diff().fillna(0) != 0).sum()
     counts = pd.DataFrame({"changes": changes, "on": (states == ON).sum(), "used": (states > OFF).sum()})
     used = counts[counts.used > 0]
     shown = used.nlargest(MOST_UNITS, ["changes", "on"]).sort_values(["on", "used"]).index
-    title = "Units that ran or were on call"
     if len(shown) < len(used):
         title = f"Units: {len(shown)} of {len(counts)}, those that change most"
     height = 150 + 13 * max(len(shown), 8)
     figure = time.figure(title, "Unit (name)", height, "by each day's busiest state")
-    scale = [((state + end) / len(STATES), colour) for state, colour in enumerate(STATES.values()) for end in (0, 1)]
+    scale = [
+        ((state + end) / count, colour) for state, colour in enumerate([*STATES.values()][:count]) for end in (0, 1)
+    ]
     bar = {
-        "tickvals": list(range(len(STATES))),
-        "ticktext": list(STATES),
+        "tickvals": list(range(count)),
+        "ticktext": list(STATES)[:count],
         "lenmode": "pixels",
         "len": 120,
         "thickness": 14,
         "y": 1,
         "yanchor": "top",
     }
-    look = {"colorscale": scale, "colorbar": bar, "zmin": -0.5, "zmax": len(STATES) - 0.5, "hoverinfo": "x+y"}
+    look = {"colorscale": scale, "colorbar": bar, "zmin": -0.5, "zmax": count - 0.5, "hoverinfo": "x+y"}
     return time.add_rows(figure, time.drawn(states[shown], "max"), [text(name) for name in shown], **look)
 
 

@@ -12,6 +12,7 @@ from plotly.offline import get_plotlyjs
 
 from cosim.report import answers, cost_figures, limit_figures, long_run, safety_figures, step_figures
 from cosim.report import diff_figures as diff
+from cosim.report import plan_figures as plan
 from cosim.report import study_figures as study
 from cosim.report.network_figure import network
 from cosim.report.style import number, without_round_off
@@ -31,7 +32,12 @@ class Part(NamedTuple):
 
 
 PARTS = {
-    "plan": [Part("The plan", [cost_figures.bounds])],
+    "plan": [
+        Part("Who runs?", [plan.schedule, plan.expected_dispatch], plan.unit_table, plan.who_runs),
+        Part("How much may be lost?", [plan.cover], answer=plan.may_be_lost),
+        Part("The stores", [plan.expected_energy]),
+        Part("The bounds", [cost_figures.bounds]),
+    ],
     "run": [
         Part(
             "Was it safe?",
@@ -101,13 +107,13 @@ FIGURES = {
 }
 # The bounds are of another dispatch than the one that ran, so no page has them beside its costs.
 for command in ("run", "validate"):
-    FIGURES[command] |= FIGURES["plan"]
+    FIGURES[command]["bounds"] = cost_figures.bounds
 MOST_ROWS = 100
 CHART = {"full_html": False, "include_plotlyjs": False, "auto_play": False, "config": {"displaylogo": False}}
 TEMPLATES = Environment(loader=PackageLoader("cosim.report", "."), autoescape=True, trim_blocks=True)
 
 
-class _ReadOnce(Stored):
+class ReadOnce(Stored):
     """The figures of one report read each table once."""
 
     def __init__(self, folder: Path) -> None:
@@ -138,7 +144,7 @@ def _filled(part: Part, results: Stored) -> dict[str, Any]:
 
 
 def render(folder: Stored) -> str:
-    results = _ReadOnce(folder.folder)
+    results = ReadOnce(folder.folder)
     summary = results.summary
     warnings = summary.get("warnings", [])  # a diff has none
     return TEMPLATES.get_template("page.html").render(

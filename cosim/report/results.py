@@ -1,14 +1,17 @@
 """The public Results: a stored folder that can also draw itself."""
 
 import os
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
 from plotly.graph_objects import Figure
 
+from cosim.csv_text import with_timestamps
 from cosim.errors import InputError
 from cosim.installed import check_pandas
-from cosim.report.page import FIGURES, render
+from cosim.report.page import FIGURES, ReadOnce, render
 from cosim.report.style import number
 from cosim.results.exports.files import export
 from cosim.results.exports.solved_net import solved_net
@@ -28,16 +31,28 @@ HEADLINE = (  # the figures of a summary that a notebook shows
 class Results(Stored):
     """The results of plan, run, validate, compare, sweep or diff. `results["units"]` is units.csv as a DataFrame."""
 
+    def __getitem__(self, table: str) -> pd.DataFrame:
+        return with_timestamps(super().__getitem__(table))
+
+    def __fspath__(self) -> str:
+        return str(self.folder)
+
+    @cached_property
+    def _drawn(self) -> list[str]:
+        stored = ReadOnce(self.folder)
+        return [name for name, maker in FIGURES[self.summary["command"]].items() if maker(stored) is not None]
+
     @property
     def figures(self) -> list[str]:
-        """The names of the report's figures."""
-        return list(FIGURES[self.summary["command"]])
+        """The names of the figures that these results have."""
+        return list(self._drawn)
 
     def figure(self, name: str) -> Figure | None:
-        """One plotly figure of the report, or None if these results have nothing for it."""
-        if name not in self.figures:
+        """One plotly figure of the report. None for one that only other results of this command have."""
+        makers = FIGURES[self.summary["command"]]
+        if name not in makers:
             raise InputError(f"These results have no figure {name}. {nearest(name, self.figures)}")
-        return FIGURES[self.summary["command"]][name](self)
+        return makers[name](ReadOnce(self.folder))
 
     def write_report(self) -> Path:
         """Write report.html, and return its path."""
@@ -51,7 +66,7 @@ class Results(Stored):
 
     def export(self, path: str | os.PathLike[str] | None = None, *, format: str | None = None) -> Path:
         """Write the tables as one workbook, or with `format="parquet"` as a folder of files. Returns the path."""
-        return export(self, None if path is None else Path(path), format)
+        return export(Stored(self.folder), None if path is None else Path(path), format)
 
     def _repr_html_(self) -> str:
         shown = {key: number(self.summary[key]) for key in HEADLINE if self.summary.get(key) is not None}

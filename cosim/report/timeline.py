@@ -8,7 +8,7 @@ import pandas as pd
 from plotly.graph_objects import Figure
 
 from cosim.arrays import Floats
-from cosim.report.style import SHADE, new_figure
+from cosim.report.style import BLACK, SHADE, new_figure
 from cosim.results.store.finished import Stored
 
 MOST_HOURS = 31 * 24  # a longer run is drawn by the day
@@ -17,8 +17,9 @@ HOUR_MS = 3_600_000
 
 class Timeline:
     def __init__(self, results: Stored) -> None:
-        self.hours: int = results.summary["hours"]
-        stamp = results["hours"].time[0]
+        is_a_plan = results.summary["command"] == "plan"
+        self.hours: int = len(results["schedule_hours"]) if is_a_plan else results.summary["hours"]
+        stamp = results.summary["start"]
         self._start = datetime.fromisoformat(stamp) if isinstance(stamp, str) else None
         self.step = 1 if self.hours <= MOST_HOURS else 24
 
@@ -87,6 +88,14 @@ class Timeline:
         series = self.drawn(hourly, how)
         figure.add_bar(x=self.x(series.index), y=series, name=name, marker={"color": colour, "line": {"width": 0}})
         figure.update_layout(barmode="relative", bargap=0.05 if len(series) < 100 else 0, showlegend=True)
+
+    def add_stack(self, figure: Figure, layers: list[tuple[str, Any, str]], load_mw: pd.Series) -> None:
+        """Each layer has a name, its MW by the hour, and a colour."""
+        for name, mw, colour in layers:
+            if np.any(mw):
+                self.add_bars(figure, mw, name, colour)
+        self.add_line(figure, load_mw, "Load", BLACK)
+        figure.update_layout(legend_traceorder="reversed")
 
     def add_rows(self, figure: Figure, rows: pd.DataFrame, labels: list[str], **look: Any) -> Figure:
         """A heat map of a table with a row for each step, and a column for each label."""

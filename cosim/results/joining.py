@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from cosim.csv_text import DECIMALS, byte_order_mark, to_csv
 from cosim.results.seams import seam_tables, with_seams
-from cosim.results.store.csv_text import DECIMALS, byte_order_mark, to_csv
 from cosim.results.store.folder import Folder, growing
-from cosim.results.store.parts import Part, RunParts, drawn_mwh
+from cosim.results.store.parts import Part, RunParts, drawn_mwh, seam_of
 from cosim.results.stored_energy import adjusted_cost, stores_of
-from cosim.results.summary import Summary, fleet
+from cosim.results.summary import Summary, fleet, handover
 from cosim.results.tables.limits import SumsSoFar
 from cosim.results.tables.settlement import Ledger
 from cosim.scenario.scenario import Scenario
@@ -70,6 +70,7 @@ class _Figures:
             "certified": all(plan["certified"] for plan in self._plans),
             "plan": self._plans[0],
             "plans": self._plans,
+            "handover": handover(scenario, seam_of(self._last)),
         }
 
 

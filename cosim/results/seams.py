@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from cosim import tolerances
-from cosim.results.store.csv_text import DECIMALS
+from cosim.csv_text import DECIMALS
 from cosim.results.store.parts import RunParts, SegmentParts, prices_at_the_stores, seam_of
 from cosim.results.stored_energy import stores_of, worth_of_each
 from cosim.results.summary import Summary

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from cosim.arrays import Floats
-from cosim.results.store.csv_text import DECIMALS
+from cosim.csv_text import DECIMALS
 
 Stores = dict[str, dict[str, float]]  # by name: drawn_mwh, discharge_efficiency, and the median price at its bus
 Store = Mapping[str, Any]  # as in a resolved scenario

@@ -11,6 +11,7 @@ from cosim.results.store.migration import FOLDER_FORMAT
 from cosim.scenario.describing import set_in_words, time_of
 from cosim.scenario.scenario import Scenario
 from cosim.schema.messages import first_few
+from cosim.simulation.window import Seam
 
 PACKAGES = ("grid-cosim", "highspy", "numpy", "pandapower", "pyomo", "simpy")
 SHOWN = 3
@@ -51,6 +52,24 @@ def fleet(scenario: Scenario) -> Summary:
         "quick_units": {name: ran[name] for name, fast in zip(units.names, units.fast_start, strict=True) if fast},
         "dc_lines": list(scenario.system.grid.dc_lines),
     }
+
+
+def handover(scenario: Scenario, end: Seam) -> Summary:
+    """What a run that begins from this one needs, and the tables lack or round. Figures of 0 are left out."""
+    system, state = scenario.system, end.state
+    planned = [] if end.last_on is None else ["".join(map(str, own)) for own in end.last_on.T.astype(int).tolist()]
+    columns = {
+        "mw": (system.units.names, state.mw),
+        "due_steps": (system.units.names, state.due_steps),
+        "stored_mwh": (system.storage.names[: len(scenario.stores)], state.energy_mwh),
+        "errors": (system.sources.names, end.last_errors if scenario.spec.operator.narrow_set else None),
+    }
+    found = {
+        key: {name: value for name, value in zip(names, values.tolist(), strict=False) if value}
+        for key, (names, values) in columns.items()
+        if values is not None
+    }
+    return found | {"planned_on": dict(zip(system.units.names, planned, strict=False))}
 
 
 def count(number: int, noun: str) -> str:

@@ -60,6 +60,10 @@ def is_readable(unit: Unit) -> bool:
     return unit.p_min_mw is not None and unit.p_max_mw is not None
 
 
+def is_steady(unit: Unit) -> bool:
+    return unit.fixed_mw is None and not isinstance(unit.p_min_mw, list) and not isinstance(unit.p_max_mw, list)
+
+
 def is_always_on(unit: Unit) -> bool:
     return unit.in_service and (unit.must_run is True or unit.fixed_mw is not None or widest(unit)[0] < 0)
 

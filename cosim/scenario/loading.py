@@ -18,6 +18,7 @@ from cosim.schema.sections import ELEMENT_LISTS
 from cosim.schema.times import order_is_open, parse_time
 
 COMMAND_LINE = Origin("--set")
+PATH_KEYS = ("file", "extends", "begin_from", "run_folder")
 
 
 def plain(value: Any, origin: Origin, folder: Path) -> Any:
@@ -25,7 +26,7 @@ def plain(value: Any, origin: Origin, folder: Path) -> Any:
     if isinstance(value, Mapping):
         copy = Located(getattr(value, "origin", origin), value if isinstance(value, Located) else None)
         for key, item in value.items():
-            names_a_file = key in ("file", "extends") or str(key).endswith(".file")  # the last is an edit
+            names_a_file = key in PATH_KEYS or str(key).endswith(".file")  # the last is an edit
             is_path = names_a_file and isinstance(item, str | os.PathLike) and item != ""
             copy[str(key)] = _absolute(item, folder) if is_path else plain(item, origin, folder)
         return copy
@@ -117,6 +118,8 @@ def override(data: Located, key: str, value: Any) -> None:
         value = anchor_operator(value, Path.cwd())
     if any(key.startswith(f"{section}.") for section in ELEMENT_LISTS):
         steps = ["edits", key]
+    if steps[0] == "begin_from" and steps[1:] and isinstance(data.get("begin_from"), str):
+        data["begin_from"] = Located(COMMAND_LINE, {"run_folder": data["begin_from"]})
     parent: Any = data
     for position, step in enumerate(steps):
         slot: Any = find_element(parent, step) if isinstance(parent, list) else step

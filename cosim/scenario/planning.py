@@ -1,5 +1,6 @@
 """When a run makes its plans, and what each of them knows."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -9,12 +10,13 @@ import numpy as np
 
 from cosim.arrays import Bools, Floats
 from cosim.history.fitting import Fit, Fitter
+from cosim.scenario.building.beginning import last_plan_of
 from cosim.scenario.building.quota_shares import for_later
 from cosim.scenario.building.quotas import Quota, quotas_of
 from cosim.scenario.building.steps import ScenarioSteps
 from cosim.schema.sections import ScenarioFile
 from cosim.system.problem import Problem
-from cosim.system.sets.uncertainty import Uncertainty
+from cosim.system.sets.forecasts import Forecasts
 from cosim.system.state import Down, Outage, State, availability
 from cosim.system.system import System
 from cosim.system.trips import Trips
@@ -26,7 +28,7 @@ class Planning:
 
     spec: ScenarioFile
     system: System
-    uncertainty: Uncertainty
+    forecasts: Forecasts
     fitter: Fitter | None
     steps: ScenarioSteps
     initial_state: State
@@ -40,31 +42,31 @@ class Planning:
     def quotas(self) -> list[Quota]:
         return quotas_of(self.spec)
 
+    @cached_property
     def _when_outages_are_known(self) -> list[tuple[int, bool]]:
         return known_from(self.outages, self.system.trips, self.spec.operator.replan_on_event)
 
     def outages_known_at(self, first: int) -> list[Outage]:
-        return [
-            outage
-            for outage, (hour, _) in zip(self.outages, self._when_outages_are_known(), strict=True)
-            if hour <= first
-        ]
+        known = zip(self.outages, self._when_outages_are_known, strict=True)
+        return [outage.as_seen_in(first) for outage, (hour, _) in known if hour <= first]
 
     def next_plan_at(self, first: int) -> int:
         """After the plan of this hour, unless a miss brings one sooner."""
         every = self.spec.operator.replan_every_h or self.spec.hours
-        for_outages = [hour for hour, has_a_plan in self._when_outages_are_known() if has_a_plan and hour > first]
-        return min((first // every + 1) * every, self.spec.hours, *for_outages)
+        for_outages = [hour for hour, has_a_plan in self._when_outages_are_known if has_a_plan]
+        for_outages += [outage.end for outage in self.outages if not outage.end_is_known]
+        return min((first // every + 1) * every, self.spec.hours, *(hour for hour in for_outages if hour > first))
 
     def _known_outages(self, first: int) -> tuple[Down, ...]:
         settings = self.spec.operator
-        end = min(first + (settings.horizon_h or self.spec.hours), len(self.uncertainty))
+        end = min(first + (settings.horizon_h or self.spec.hours), self.forecasts.known_until(first))
         known = self.outages_known_at(first)
         return tuple(Down.at(hour, known) for hour in range(first, end))
 
-    def outages_seen_in(self, hour: int, hours: range) -> tuple[Down, ...]:
-        """Those of these hours that are planned, or have begun by this one."""
-        seen = [outage for outage in self.outages if outage.planned or outage.first <= hour]
+    def outages_seen_in(self, step: int, hours: range) -> tuple[Down, ...]:
+        """In each of these hours: those that are planned, or have begun by this step of the run."""
+        hour, into_it = divmod(step, self.steps.time.per_hour)
+        seen = [outage.as_seen_in(hour) for outage in self.outages if outage.planned or outage.has_begun(hour, into_it)]
         return tuple(Down.at(each, seen) for each in hours)
 
     def _at_work(self, down: tuple[Down, ...]) -> Bools:
@@ -87,7 +89,8 @@ class Planning:
         first = self.steps.time.hour_of(len(past))
         down = self._known_outages(first)
         fitted = None
-        uncertainty = self.uncertainty.window(first, first + len(down))
+        given = self.forecasts.seen_at(first)
+        uncertainty = given.window(first, first + len(down))
         if self.fitter:
             fit = self.fit(past)
             uncertainty, fitted = fit.outline, fit.fitted
@@ -101,9 +104,7 @@ class Planning:
         known = self.system, uncertainty, state, down, reserve, first, self.spec.seed
         outages = self.outages_known_at(first)
         hours = range(first, first + len(down))
-        later = for_later(
-            self.system, self.uncertainty, self.quotas, outages, state.energy_mwh, hours, uncertainty, kept
-        )
+        later = for_later(self.system, given, self.quotas, outages, state.energy_mwh, hours, uncertainty, kept)
         problem = Problem(*known, kept, last_on, fitted, settings.proof_h, for_later_mwh=later.mwh)
         problem = replace(problem, limit_prices=later.limit_prices) if later.limit_prices.any() else problem
         return (
@@ -114,18 +115,19 @@ class Planning:
 
     @cached_property
     def first_problem(self) -> Problem:
-        return self.problem(self.uncertainty.forecast[:0], self.initial_state)
+        return self.problem(self.forecasts.in_force.forecast[:0], self.initial_state, *last_plan_of(self.spec))
 
 
 def known_from(outages: Sequence[Outage], trips: Trips | None, replan_on_event: bool) -> list[tuple[int, bool]]:
     """For each outage: the first hour whose plan knows of it, and whether a plan is made in that hour for its sake.
 
-    The plan in force covers the hour in which one listed unit trips, so the new plan follows that hour.
+    The plan in force covers the hour in which one listed unit trips, so the new plan follows that hour. It also
+    follows an hour that had begun before the outage did.
     """
-    sudden = [outage.first for outage in outages if not outage.planned]
+    sudden = Counter(outage.first for outage in outages if not outage.planned and not outage.late_steps)
     found = []
     for outage in outages:
         is_listed = trips is not None and outage.kind == "units" and bool(trips.listed[outage.index])
-        at_once = replan_on_event and not (is_listed and sudden.count(outage.first) == 1)
-        found.append((0, False) if outage.planned else (outage.first + (not at_once), at_once or is_listed))
+        at_once = replan_on_event and not outage.late_steps and not (is_listed and sudden[outage.first] == 1)
+        found.append((0, False) if outage.planned else (outage.first + (not at_once), replan_on_event or is_listed))
     return found

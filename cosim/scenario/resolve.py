@@ -17,10 +17,11 @@ from cosim.scenario.checking.fuels import check_prices, fuel_warnings
 from cosim.scenario.checking.limits import check_periods, limit_warnings
 from cosim.scenario.checking.plant import check_quotas
 from cosim.scenario.checking.services import trip_warnings
-from cosim.scenario.completing import assembly, by_step, defaults, drawing, synthetic
-from cosim.scenario.completing.bounds import fill_bounds
+from cosim.scenario.completing import assembly, by_step, defaults, drawing, joining, synthetic
+from cosim.scenario.completing.bounds import deviation_of, fill_bounds
 from cosim.scenario.completing.cyclic import settle_cyclic_stores
 from cosim.scenario.completing.fuels import take_fuels
+from cosim.scenario.completing.issues import check_issues, settle_issues
 from cosim.scenario.completing.links import split_links
 from cosim.scenario.completing.past import keep_history
 from cosim.scenario.completing.series import fill_series, span_of
@@ -46,6 +47,9 @@ class Resolved:
     network: OwnNetwork | None  # the grid file's own, if it still stands for the grid
     fitted_box: bool  # `coverage` gave some source its bounds
     drawn_outages: list[Event] | None  # with `draw_outages`: those of the events that are drawn
+    deviations: dict[str, float]  # by source: the share of its forecast that gave it its bounds
+    no_actuals: list[str]  # why it can be planned, but not run
+    notes_on_actuals: list[str]  # those of the assumptions that live measurements replace
 
 
 def _label_of(spec: ScenarioFile) -> str:
@@ -161,7 +165,8 @@ def _complete(
     defaults.add_outages_for_low_limits(spec, notes)
     if spec.per_hour > 1:
         by_step.fill_steps(spec, spec.sources, fine, notes, warnings)
-    drawing.draw_actuals(spec, notes)
+    for item in (item for item in spec.sources if item.issues and spec.per_hour == 1):
+        settle_issues(spec, item, is_joined=False)
     spec.edits = {}
     spec.unit_table = None
     spec.synthetic = Synthetic()
@@ -172,6 +177,7 @@ def resolve(data: Located, net: Any = None) -> Resolved:
     problems = Problems(data.origin.file)
     spec = problems.validate(ScenarioFile, with_start_settled(copy.deepcopy(data)))
     nothing_was_cut = not problems.messages
+    earlier = joining.open_earlier_run(spec, problems)
     source = _read_source(spec, net, problems)
     notes = list(source.notes) if source else []
     warnings = list(source.warnings) if source else []
@@ -215,20 +221,35 @@ def resolve(data: Located, net: Any = None) -> Resolved:
     by_step.check_capacities(spec, fine, problems)
     if not has_its_history and (spec.uncertainty.set == "history" or spec.uncertainty.coverage):
         problems.raise_any()
+    if earlier:
+        joining.take_history(spec, earlier, history, fine)
     keep_history(spec, history, problems, notes)
+    deviations = {item.name: share for item in spec.sources if (share := deviation_of(spec, item)) is not None}
     fitted_box = fill_bounds(spec, history, problems, notes)
     if not problems.messages:
+        check_issues(spec, problems)
         check_supply(spec, problems)
     if not problems.messages:
-        check_quotas(spec, problems)
+        on_its_own = spec.model_copy(update={"begin_from": None})  # what an earlier run has missed is no fault of its
+        check_quotas(on_its_own, problems)
         check_prices(spec, problems)
-        check_periods(spec, problems)
+        check_periods(on_its_own, problems)
     problems.raise_any()
     assert code
 
     is_rewired = any(key.startswith("grid.lines.") and key.endswith(TOPOLOGY_KEYS) for key in spec.edits)
     network = source.network if source and not is_rewired else None
     _complete(spec, fine, source is not None, notes, warnings)
+    no_actuals = fine.no_actuals if spec.actuals == "given" else []
+    on_actuals = ["A file of actuals has none from the start on, so this can be planned, but not run."] * bool(
+        no_actuals
+    )
+    drawing.draw_actuals(spec, [] if no_actuals else on_actuals)
+    notes += on_actuals
+    if earlier:
+        joining.take_state(spec, earlier, problems, notes, warnings)
+    else:
+        joining.check_beginning(spec, problems)
     check_events(spec, problems)  # with those that hourly limits imply
     problems.raise_any()
     settle_cyclic_stores(spec, code.load().options_type.model_validate(spec.operator.model_extra), notes)
@@ -240,4 +261,5 @@ def resolve(data: Located, net: Any = None) -> Resolved:
     ]
     notes += segment_notes(spec)
     warnings = list(dict.fromkeys(warnings))
-    return Resolved(spec, list(dict.fromkeys(warnings + notes)), warnings, code, network, fitted_box, drawn)
+    assumptions = list(dict.fromkeys(warnings + notes))
+    return Resolved(spec, assumptions, warnings, code, network, fitted_box, drawn, deviations, no_actuals, on_actuals)

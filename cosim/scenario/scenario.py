@@ -3,22 +3,27 @@
 import copy
 import hashlib
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from cosim.agents.protocol import Operator, OperatorOptions
 from cosim.agents.registry import OperatorCode
+from cosim.arrays import Floats
+from cosim.errors import InputError
 from cosim.garbage import no_garbage_collection
 from cosim.installed import check_pandas
 from cosim.resolved_files import as_yaml
+from cosim.scenario.building.beginning import build_state
 from cosim.scenario.building.steps import ScenarioSteps, step_actuals, time_grid
-from cosim.scenario.building.system import build_fitter, build_outages, build_state, build_system, build_uncertainty
+from cosim.scenario.building.system import build_fitter, build_forecasts, build_outages, build_system
 from cosim.scenario.checking.elements import check_events
 from cosim.scenario.checking.magnitudes import penalty_warnings
 from cosim.scenario.checking.services import security_warnings
+from cosim.scenario.completing.by_step import set_steps
 from cosim.scenario.completing.drawing import drawn_outages
+from cosim.scenario.completing.issues import change_issues
 from cosim.scenario.describing import facts_of
 from cosim.scenario.loading import anchor_operator, override
 from cosim.scenario.notebook import as_table
@@ -28,6 +33,7 @@ from cosim.scenario.segments import segments_of
 from cosim.schema.elements import Event
 from cosim.schema.messages import Problems
 from cosim.schema.origins import Located
+from cosim.system.sets.forecasts import Issued
 
 SPENT_KEYS = {"extends", "add", "unit_table", "load_profile", "synthetic", "edits", "scale", "draw_outages"}
 
@@ -52,23 +58,38 @@ class Scenario:
             *penalty_warnings(self.system),
         ]
         self.assumptions: list[str] = self.warnings + resolved.assumptions[len(resolved.warnings) :]
-        self.uncertainty = build_uncertainty(spec)
-        self.fitter = build_fitter(spec, self.system, self.uncertainty)
         self.draws_outages = resolved.drawn_outages is not None
         drawn = set(map(id, resolved.drawn_outages or ()))
         self._given_events = [event for event in spec.events if id(event) not in drawn]
         self.fitted_box = resolved.fitted_box
+        self.deviations, self._no_actuals = resolved.deviations, resolved.no_actuals
+        self.notes_on_actuals = resolved.notes_on_actuals
         self.time = time_grid(spec)
-        self.steps = ScenarioSteps(spec, self.system, self.uncertainty, self.fitter)
-        # (steps, N). A trace has a row for each step, and a step is an hour unless the scenario says otherwise.
-        self.actual = step_actuals(spec)
+        self._actual = step_actuals(spec)
         self.initial_state = build_state(spec)
-        self.outages = build_outages(spec, len(self.uncertainty))
-        self.planning = self._new_planning()
+        self._take_forecasts()
+        self._take_outages()
 
-    def _new_planning(self) -> Planning:
-        known = self.spec, self.system, self.uncertainty, self.fitter, self.steps
-        return Planning(*known, self.initial_state, self.outages)
+    def _take_forecasts(self) -> None:
+        self.forecasts = build_forecasts(self.spec)
+        self.uncertainty = self.forecasts.in_force
+        self.fitter = build_fitter(self.spec, self.system, self.forecasts)
+        self.steps = ScenarioSteps(self.spec, self.system, self.forecasts, self.fitter)
+
+    def _take_outages(self) -> None:
+        self.outages = build_outages(self.spec, len(self.uncertainty))
+        known = self.spec, self.system, self.forecasts, self.fitter, self.steps
+        self.planning = Planning(*known, self.initial_state, self.outages)
+
+    def require_actuals(self) -> None:
+        if self._no_actuals:
+            raise InputError(*self._no_actuals)
+
+    @property
+    def actual(self) -> Floats:
+        """(steps, N). A trace has a row for each step, and a step is an hour unless the scenario says otherwise."""
+        self.require_actuals()
+        return self._actual
 
     @cached_property
     def stores(self) -> list[dict[str, Any]]:
@@ -108,15 +129,49 @@ class Scenario:
         """With `draw_outages`, each trace of a study has outages of its own in place of the run's."""
         return self._given_events + drawn_outages(self.spec, number)
 
-    def with_events(self, events: list[Event]) -> "Scenario":
-        """The same scenario with these outages, without reading it again."""
+    def _with(self, **sections: Any) -> "Scenario":
         twin = copy.copy(self)
         vars(twin).pop("input_hash", None)
-        twin.spec = self.spec.model_copy(update={"events": events})
+        twin.spec = self.spec.model_copy(update=sections)
+        return twin
+
+    def _with_own_sources(self, changed: Iterable[int]) -> "Scenario":
+        """A twin in which these sources may be changed."""
+        sources, renewables = self.spec.sources, self.system.sources.renewables
+        for source in changed:
+            sources[source] = sources[source].shallow_copy()
+        return self._with(renewables=sources[:renewables], loads=sources[renewables:])
+
+    def with_events(self, events: list[Event]) -> "Scenario":
+        """The same scenario with these outages, without reading it again."""
+        twin = self._with(events=events)
         check_events(twin.spec, problems := Problems(self.name))
         problems.raise_any()
-        twin.outages = build_outages(twin.spec, len(self.uncertainty))
-        twin.planning = twin._new_planning()
+        twin._take_outages()
+        return twin
+
+    def with_issues(self, issued: Mapping[int, Issued], past: Floats) -> "Scenario":
+        """Likewise, with these forecasts by source. They differ from its own only after the steps of `past`."""
+        twin = self._with_own_sources(issued)
+        for source, own in issued.items():
+            change_issues(twin.spec, twin.spec.sources[source], own)
+        twin._take_forecasts()
+        twin._take_outages()
+        if self.fitter and twin.fitter:
+            hourly = self.time.means(past[: len(past) - len(past) % self.time.per_hour])
+            twin.fitter.take_steering(self.fitter.steering_along(hourly), hourly)
+        return twin
+
+    def with_actuals(self, trace: Floats) -> "Scenario":
+        """Likewise. It ends where this trace does."""
+        hours = self.time.hour_of(len(trace))
+        events = [event for event in self.spec.events if event.planned or event.hour <= hours]
+        twin = self._with_own_sources(range(trace.shape[1]))._with(hours=hours, events=events)
+        for item, values in zip(twin.spec.sources, trace.T, strict=True):
+            set_steps(item, "actual_mw", values, self.time.per_hour)
+            if self.time.is_hourly:
+                item.by_step.clear()
+        twin.hours, twin._actual, twin._no_actuals = hours, trace, []
         return twin
 
     def describe(self) -> str:

@@ -27,6 +27,7 @@ Positive = Annotated[float, Field(gt=0, le=LARGEST)]
 Share = Annotated[float, Field(ge=0, le=1)]
 Penalty = Annotated[float, Field(gt=0, le=LARGEST**2)]
 Hours = Annotated[int, Field(ge=0, le=1_000_000)]
+RunHour = Annotated[int, Field(ge=-1_000_000, le=1_000_000)]
 
 
 class Section(BaseModel):
@@ -69,6 +70,8 @@ class SeriesFile(TableFile):
     """Header of the values. Letter case and spaces do not matter."""
     where: dict[Text, Text] | None = None
     """{header: value}, for a file with rows of its own for each zone or plant. Only the rows that match are read."""
+    issued: str | None = None
+    """For a forecast or its bounds: header of the times at which the rows were issued. A plan sees the newest."""
     time_column: str | None = None
     """Header of the time stamps. Default: the column that holds dates."""
     day_first: bool | None = None
@@ -282,7 +285,7 @@ class Unit(Element):
     """Off in the hours in which a series is true or 1. Unlike an outage, it stops as it would by choice."""
     regulating_mw: tuple[Amount, Amount] | None = None
     """[low, high]: while it holds `regulation`, its output with all of its reserve lies in this range."""
-    initial_h: Annotated[int, Field(ge=-1_000_000, le=1_000_000)] | None = None
+    initial_h: RunHour | None = None
     """Hours on (+) or off (-) before hour 1. Default: long on if `must_run` or `initial_mw` > 0, else long off."""
     initial_mw: Number | None = None
     """Output before hour 1, within a ramp of its limits. Left out on a running unit: hour 1 has no ramp limit."""
@@ -364,6 +367,30 @@ class Store(Element):
     """False: it has no power and no energy."""
 
 
+class Issues(Section):
+    """A forecast as it was issued again and again. The lists are the columns of a table. Before hour 1 come 0, -1..."""
+
+    known_from: list[RunHour]
+    """The first hour whose plan may see the row."""
+    hour: list[RunHour]
+    """The hour that it is for."""
+    mw: list[Amount]
+    """The forecast."""
+    low_mw: list[Amount] | None = None
+    """Default: as for the source."""
+    high_mw: list[Amount] | None = None
+    """Likewise."""
+    steps_mw: list[Amount] | None = None
+    """The forecast within the hour: the same number of values for each row in turn."""
+
+    @model_validator(mode="after")
+    def _has_whole_rows(self) -> Self:
+        columns: list[list[Any]] = [self.known_from, self.hour, self.low_mw or self.mw, self.high_mw or self.mw]
+        if not self.mw or {len(self.mw)} != set(map(len, columns)) or len(self.steps_mw or ()) % len(self.mw):
+            raise ValueError("its lists should have one value for each row, and at least one row")
+        return self
+
+
 class Uncertain(Section):
     low_mw: Series | None = None
     """Lower bound of the set. Default: from `uncertainty`."""
@@ -371,6 +398,8 @@ class Uncertain(Section):
     """Upper bound of the set. Default: from `uncertainty`."""
     actual_mw: Series | None = None
     """What really comes. Default: drawn inside the set from `seed`."""
+    issues: Issues | None = None
+    """cosim writes them from a file's `issued`. Plans see these alone, and the forecast becomes what they saw."""
     past_forecast_mw: Past | None = None
     """For `set: history`: the hours up to `start`, with null for a gap. Default: the forecast file's rows."""
     past_actual_mw: Past | None = None
@@ -385,6 +414,12 @@ class Uncertain(Section):
     def by_step(self) -> dict[str, list[float]]:
         """In a scenario that is resolved for steps: the forecast and the actuals, by their keys."""
         return self._by_step
+
+    def shallow_copy(self) -> Self:
+        """Its series may be replaced, and the original keeps its own."""
+        twin = self.model_copy()
+        twin._by_step = dict(self._by_step)
+        return twin
 
 
 class Load(Uncertain):
@@ -506,4 +541,8 @@ class Event(Section):
     duration_h: Annotated[int, Field(ge=1)] | None = None
     """Left out: to the end."""
     planned: bool = False
-    """True: every plan knows of it. False: revealed, with its duration, as its first hour begins."""
+    """True: every plan knows of it. False: revealed, with its duration, as it begins."""
+    minute: Annotated[int, Field(ge=0, lt=60)] = 0
+    """In steps: so far into its first hour an outage begins that is not planned."""
+    duration_known: bool = True
+    """False: until it ends, it is taken to last. A new plan is made as it ends."""

@@ -61,11 +61,13 @@ class Problems:
         self.messages.append(f"{(item and item.origin(key)) or self.file}: {text}")
 
     @contextmanager
-    def collecting(self) -> Iterator[None]:
+    def collecting(self, item: Section | None = None, key: str | None = None) -> Iterator[None]:
+        """With `item`, each message begins with where that key is written."""
         try:
             yield
         except InputError as error:
-            self.messages += error.problems
+            where = f"{item.origin(key) or self.file}: " if item else ""
+            self.messages += [where + problem for problem in error.problems]
 
     def raise_any(self) -> None:
         if self.messages:

@@ -12,6 +12,7 @@ from cosim.schema.elements import (
     DcLine,
     Event,
     Fuel,
+    Hours,
     Limit,
     Line,
     Load,
@@ -248,6 +249,49 @@ class Checks(Section):
     """Limits after a loss, as a multiple of `limit_mw`."""
 
 
+class UnitState(Section):
+    """A unit as an earlier run left it."""
+
+    clock_h: Number
+    """Hours on (+) or off (-)."""
+    mw: Number
+    """Its last output."""
+    planned_on: Annotated[str, Field(pattern="^[01]*$")] = ""
+    """For each coming hour, 1 if the last plan had it on. Only those starts need no notice."""
+    due_steps: Count = 0
+    """If it has been called: in how many steps it is on."""
+
+
+class SoFar(Section):
+    """What earlier runs have had of the period in which this one begins."""
+
+    total: Number
+    """Their sum."""
+    share: Share
+    """Their share of the period."""
+
+
+class Beginning(Section):
+    """The end of an earlier run. cosim writes the keys from `after_h` on, in place of the folder."""
+
+    run_folder: Text | None = None
+    """Of a finished run. `begin_from: FOLDER` is short for this."""
+    repaired: list[Name] = []
+    """The elements whose outage at the folder's end is over."""
+    after_h: Hours = 0
+    """The hours of all earlier runs."""
+    units: dict[Name, UnitState] = {}
+    """In place of `initial_h` and `initial_mw`."""
+    stored_mwh: dict[Name, Amount] = {}
+    """In place of `initial_mwh`."""
+    energy: dict[Name, SoFar] = {}
+    """By unit, for its `energy_period`."""
+    limits: dict[Name, SoFar] = {}
+    """By limit, for its `period`."""
+    errors: dict[Name, Number] = {}
+    """By source, for `narrow_set`: its last error, as a share of the way to its bound."""
+
+
 class ScenarioFile(Section):
     """A cosim scenario."""
 
@@ -261,6 +305,8 @@ class ScenarioFile(Section):
     """A label for money in the report, such as EUR. Nothing is converted."""
     start: datetime | None = None
     """When hour 1 begins. A date alone means midnight."""
+    begin_from: Beginning | None = None
+    """The folder of the run that ends as this one starts. The units, stores, limits, outages and history go on."""
     clock_changes: dict[Annotated[int, Field(ge=2)], Annotated[float, Field(ge=-2, le=2)]] | None = None
     """{hour: hours by which the clocks go forward as it begins}, for the calendar of `energy_period`. Default: as the
     series files have them, by their `timezone` or their stamps' offsets."""
@@ -338,6 +384,11 @@ class ScenarioFile(Section):
     def sources(self) -> list[Any]:
         """In the order of a realisation."""
         return self.elements("renewables") + self.elements("loads")
+
+    @field_validator("begin_from", mode="before", json_schema_input_type=Text | Beginning | None)
+    @classmethod
+    def _read_folder(cls, value: Any) -> Any:
+        return {"run_folder": value} if isinstance(value, str) else value
 
     @field_validator("start", mode="before")
     @classmethod

@@ -27,7 +27,7 @@ class Account:
 def _costs(window: Window) -> dict[str, Floats]:
     system, decision, on = window.problem.system, window.decision, window.on
     running = window.of_each_output(Units.running_cost)
-    clock_h, step_h = window.problem.state.clock_h, system.time.step_h
+    clock_h, step_h = window.state.clock_h, system.time.step_h
     switching = switching_costs(
         [now.units for now in window.systems], clock_h, on, window.available("units"), window.time
     )
@@ -61,7 +61,7 @@ def _shortfalls(window: Window) -> Iterator[Finding]:
     if window.hours == window.problem.hours:  # the plan's end was kept, so final_mwh is due
         short[-1] = storage.final_mwh - window.energy_mwh[-1]
     yield from window.findings("final_energy", storage.names, short)
-    ends_an_hour = (np.arange(1, window.steps + 1) % window.time.per_hour == 0)[:, None]
+    ends_an_hour = ((window.first_step + np.arange(1, window.steps + 1)) % window.time.per_hour == 0)[:, None]
     under_mwh = window.hourly(lambda now: now.storage.floor_mwh) - window.energy_mwh
     yield from window.findings("min_energy", storage.names, np.where(ends_an_hour, under_mwh, 0))
     over_mwh = window.energy_mwh - window.hourly(lambda now: now.storage.ceiling_mwh)
@@ -84,20 +84,25 @@ def _breaks_a_promise(window: Window, finding: Finding) -> bool:
     return status.guaranteed and not is_excused
 
 
-def settle(window: Window) -> Account:
-    system = window.problem.system
-    costs = _costs(window)
-    replaced = replacements(window)
+def violations_in(window: Window, replaced: list[Replaced]) -> tuple[list[Finding], float]:
+    """With the penalty for the user's limits among them."""
     passed_limits, penalty = limits.passed(window)
     violations = [
         *_shortfalls(window),
         *passed_limits,
         *_unreplaced(window, replaced),
-        *window.findings("flow_check_failed", system.grid.lines, np.isnan(window.flows.line_mw) * 1.0),
+        *window.findings("flow_check_failed", window.problem.system.grid.lines, np.isnan(window.flows.line_mw) * 1.0),
         *broken_limits(window),
         *(finding for reading in window.readings for finding in reading.findings),
     ]
-    violations.sort(key=lambda finding: finding.step)
+    return sorted(violations, key=lambda finding: finding.step), penalty
+
+
+def settle(window: Window) -> Account:
+    system = window.problem.system
+    costs = _costs(window)
+    replaced = replacements(window)
+    violations, penalty = violations_in(window, replaced)
     amounts = dict.fromkeys(CHARGED_AS, 0.0)
     for finding in violations:
         if finding.kind in amounts:

@@ -8,6 +8,7 @@ from cosim.arrays import Floats
 from cosim.checks.findings import Finding
 from cosim.simulation.room import ramp_left_mw, reserve_at_rest_mw, room_mw
 from cosim.simulation.window import Window
+from cosim.system.state import availability
 
 
 def beyond(values: Floats, low: Floats | float, high: Floats | float) -> Floats:
@@ -16,7 +17,7 @@ def beyond(values: Floats, low: Floats | float, high: Floats | float) -> Floats:
 
 def _of_outputs(window: Window) -> Iterator[Finding]:
     """Outputs past a unit's range, its ramps, or its limits at a start or a stop."""
-    system, state = window.problem.system, window.problem.state
+    system, state = window.problem.system, window.state
     units, on, mw = system.units, window.on, window.decision.unit_mw
     available = window.available("units")
     was_on = np.vstack([state.on, on[:-1]])
@@ -35,11 +36,13 @@ def _of_outputs(window: Window) -> Iterator[Finding]:
 
 def _of_clocks(window: Window) -> Iterator[Finding]:
     """Starts and stops that come too early, by so many hours, and hours against an order to run or to rest."""
-    units, clock = window.problem.system.units, window.problem.state.clock_h
+    units, clock = window.problem.system.units, window.state.clock_h
     available = window.available("units")
     hours = np.zeros(window.on.shape)
     planned = window.by_step(window.plan.on)
     was_out = np.zeros(len(units), dtype=bool)  # and has not run since
+    for before in window.earlier:
+        was_out = (was_out | ~availability(len(units), before.seen.down.units)) & ~before.seen.on
     for step, on in enumerate(window.on):
         was_on = clock > 0
         owed_on = np.where(available[step], units.min_up_h - clock, 0)
@@ -57,7 +60,7 @@ def _of_notices(window: Window) -> Iterator[Finding]:
     """Starts without notice, and departures from the plan by units that are not fast-start."""
     problem, on = window.problem, window.on
     planned = window.by_step(window.plan.on)
-    was_on = np.vstack([problem.state.on, on[:-1]])
+    was_on = np.vstack([window.state.on, on[:-1]])
     departs = np.where(on, ~planned, planned & was_on & window.available("units"))
     unplanned = departs & ~problem.system.units.fast_start
     unannounced = on & ~was_on & ~window.by_step(problem.units.may_start)

@@ -12,10 +12,7 @@ def sums(window: Window) -> Floats:
     """In each step, before their scale is put back. What adds up over a period is here for each hour."""
     system, decision = window.problem.system, window.decision
     units, limits = system.units, system.grid.limits
-    fuel = (
-        window.running_fuel
-        + units.start_fuel(window.problem.state.clock_h, window.on, window.time) / window.time.step_h
-    )
+    fuel = window.running_fuel + units.start_fuel(window.state.clock_h, window.on, window.time) / window.time.step_h
     terms = (
         (np.nan_to_num(window.flows.line_mw), limits.on_lines),
         (decision.dc_mw, limits.on_links),

@@ -10,7 +10,7 @@ def _reserve_ceiling_mw(window: Window) -> Floats:
     """(H, G): the most output with its reserve up. Dispatch may stop a fast-start unit, so its stops do not count."""
     problem, on = window.problem, window.on
     units = problem.system.units
-    was_on = np.vstack([problem.state.on, on[:-1]])
+    was_on = np.vstack([window.state.on, on[:-1]])
     ceiling = np.where(on, window.hourly(lambda now: now.units.p_max_mw), 0)
     ceiling = np.where(was_on, ceiling, np.minimum(ceiling, units.startup_limit_mw))
     stops = ~on[1:] & window.available("units")[1:] & ~units.fast_start
@@ -24,7 +24,7 @@ def room_mw(window: Window) -> tuple[Floats, Floats]:
     storage = problem.system.storage
     least = np.where(window.on, window.hourly(lambda now: now.units.p_min_mw), 0)
     charge_limit_mw, discharge_limit_mw = window.range_mw("charge")[1], window.range_mw("discharge")[1]
-    kept_mwh = problem.system.energy.kept_mwh(np.vstack([problem.state.energy_mwh, window.energy_mwh[:-1]]))
+    kept_mwh = problem.system.energy.kept_mwh(np.vstack([window.state.energy_mwh, window.energy_mwh[:-1]]))
     discharging_mw: Floats | float = 0.0
     charging_mw: Floats | float = 0.0
     if not window.time.is_hourly:  # the energy after the step must last for an hour of what the reserve adds

@@ -17,7 +17,7 @@ from cosim.system.steps import StepObservation
 
 
 class StepByStep:
-    """`outages_known_in` gives the outages of each of the plan's hours, as they are known in one of them."""
+    """`outages_known_in` gives the outages of each of the plan's hours, as they are known in one of its steps."""
 
     def __init__(
         self,
@@ -57,8 +57,9 @@ class StepByStep:
         problem, state, proof = self._problem, self._state, self._proof
         hour, into_it = divmod(self._step, problem.time.per_hour)
         status = self._status(realisation, down)
+        if not into_it or not status.as_planned:
+            self._down = self._outages_known_in(self._step)
         if not into_it:
-            self._down = self._outages_known_in(hour)
             planned = problem.units.running(self._on, hour, state.clock_h, down)
             self._hour_began = Observation(hour, state, realisation, planned, down, priced=False)
         self._recent = np.vstack([self._recent, realisation])[-self._swings.lags :]

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cosim import tolerances
-from cosim.agents.protocol import Plan
-from cosim.arrays import Bools, Floats
+from cosim.agents.protocol import LINES_TO_MONITOR, Plan
+from cosim.arrays import NONE, Bools, Floats
 from cosim.checks.findings import Finding
 from cosim.checks.flows import FlowChecker, Flows
 from cosim.checks.security import AfterLoss
@@ -20,7 +20,9 @@ from cosim.simulation.monitor import Reading
 from cosim.system.decision import Decision
 from cosim.system.fleet import Units
 from cosim.system.problem import Problem
-from cosim.system.state import Down, ElementKind, State
+from cosim.system.sets.forecasts import Forecasts
+from cosim.system.sets.uncertainty import Uncertainty
+from cosim.system.state import Down, ElementKind, State, availability
 from cosim.system.system import System
 from cosim.system.time_grid import TimeGrid
 
@@ -42,7 +44,10 @@ class Window:
 
     problem: Problem  # with the length of a step
     plan: Plan
+    forecasts: Forecasts
+    earlier: list[Dispatched]  # of the same plan. Only the violations can be had of a window that leaves any out
     done: list[Dispatched]
+    systems: list[System]
     on: Bools
     realisation: Floats
     down: list[Down]
@@ -55,7 +60,23 @@ class Window:
     readings: list[Reading]
     guarantee: Guarantee
     events: list[dict[str, Any]]
-    end: Seam
+
+    @property
+    def state(self) -> State:
+        """Before its first step."""
+        return self.done[0].seen.state
+
+    @cached_property
+    def given(self) -> Uncertainty:
+        """The forecasts and the given bounds of its hours, as its plan saw them."""
+        return self.forecasts.seen_at(self.first).window(self.first, self.first + self.hours)
+
+    @cached_property
+    def end(self) -> Seam:
+        errors = self.given[self.hours - 1].errors(self.time.means(self.realisation)[-1])
+        errors = errors * availability(len(errors), self.down[-1].renewables)
+        lines = tuple(self.plan.arrays.get(LINES_TO_MONITOR, NONE).tolist())
+        return Seam(self.first + self.hours, self.done[-1].state, errors, self.plan.on[self.hours :], lines)
 
     @property
     def first(self) -> int:
@@ -67,7 +88,7 @@ class Window:
 
     @property
     def first_step(self) -> int:
-        return self.first * self.time.per_hour
+        return self.first * self.time.per_hour + len(self.earlier)
 
     @property
     def steps(self) -> int:
@@ -75,7 +96,8 @@ class Window:
 
     @property
     def hours(self) -> int:
-        return self.time.hour_of(self.steps)
+        """Those of its plan that have ended."""
+        return self.time.hour_of(len(self.earlier) + self.steps)
 
     @cached_property
     def statuses(self) -> list[GuaranteeStatus]:
@@ -106,13 +128,8 @@ class Window:
         return np.asarray(self.time.by_hour(self.flags(name)).all(axis=1))
 
     def by_step(self, hourly: NDArray[Any]) -> NDArray[Any]:
-        """Each of the plan's kept hours, once for each of its steps."""
-        return self.time.by_step(hourly[: self.hours])
-
-    @cached_property
-    def systems(self) -> list[System]:
-        """Of each step."""
-        return self.problem.system.in_each_step(range(self.first, self.first + self.hours))
+        """For each step, the row of its hour in the plan."""
+        return np.asarray(hourly)[[step.seen.hour for step in self.done]]
 
     @cached_property
     def running_fuel(self) -> Floats:
@@ -150,7 +167,7 @@ class Window:
     def unclipped_mwh(self) -> Floats:
         """(H, S): the energy that each step's decision leads to, even if that is past a store's limits."""
         problem, decision = self.problem, self.decision
-        before = np.vstack([problem.state.energy_mwh, self.energy_mwh[:-1]])
+        before = np.vstack([self.state.energy_mwh, self.energy_mwh[:-1]])
         taken_mw = self.by_step(problem.stores.inflow_mw) - np.asarray(decision.spill_mw)
         return problem.system.energy.after_mwh(before, decision.charge_mw, decision.discharge_mw, taken_mw)
 

@@ -8,10 +8,10 @@ import pandas as pd
 
 from cosim.agents.protocol import Clairvoyant, Plan
 from cosim.arrays import Floats
+from cosim.csv_text import byte_order_mark, to_csv
 from cosim.errors import InputError, OutputError, SolverError, WorkerLostError
 from cosim.report.results import Results
 from cosim.results.seams import SEAM_FIGURES, seam_tables, with_seams
-from cosim.results.store.csv_text import byte_order_mark, to_csv
 from cosim.results.store.folder import Folder
 from cosim.results.store.parts import Part, RunParts, course_of
 from cosim.results.stored_energy import one_price

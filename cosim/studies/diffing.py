@@ -6,10 +6,11 @@ from datetime import datetime, timedelta
 import numpy as np
 import pandas as pd
 
+from cosim.csv_text import DECIMALS, byte_order_mark, to_csv
 from cosim.errors import InputError
 from cosim.report.limit_figures import LEAST_RENT, at_the_limit
 from cosim.report.results import Results
-from cosim.results.store.csv_text import DECIMALS, byte_order_mark, to_csv
+from cosim.resolved_files import stores_as_begun
 from cosim.results.store.folder import Folder, locked
 from cosim.results.store.input_changes import Inputs, changes_in_words, input_changes, inputs_in
 from cosim.results.store.migration import FOLDER_FORMAT
@@ -214,7 +215,7 @@ def _difference(first: Summary, second: Summary) -> dict[str, float]:
 def _worth_of_the_stores(runs: list[Results], inputs: list[Inputs], hours: list[range]) -> list[float]:
     """For each run: of what its stores gave up in its hours, at one price for both."""
     stores = [
-        stores_in_hours(given["storage"], run["storage"], run["buses"], its_hours) if given["storage"] else {}
+        stores_in_hours(stores_as_begun(given), run["storage"], run["buses"], its_hours) if given["storage"] else {}
         for run, given, its_hours in zip(runs, inputs, hours, strict=True)
     ]
     return [adjusted_cost(0, own, one_price(stores)) for own in stores]

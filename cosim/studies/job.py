@@ -16,10 +16,15 @@ from cosim.results.store.plan_file import PLAN_FILE, SavedPlan
 from cosim.results.summary import Summary, heading, plan_warnings
 from cosim.scenario.checking.magnitudes import numbers_at_fault
 from cosim.scenario.scenario import Scenario
-from cosim.simulation.processes import make_plan
+from cosim.simulation.simulation import make_plan
 from cosim.studies.resuming import refuse_other_work, resolved_for
 
 LONGEST_WARNING = 600
+
+
+def identity_for(command: str, scenario: Scenario) -> dict[str, Any]:
+    code = scenario.operator_code.text and hashlib.sha256(scenario.operator_code.text.encode()).hexdigest()
+    return {"format_version": migration.FOLDER_FORMAT, "command": command, "operator's code": code}
 
 
 @dataclass(frozen=True)
@@ -36,15 +41,13 @@ class Job:
         self, command: str, scenario: Scenario, settings: dict[str, Any], work: Callable[[Folder], Summary]
     ) -> Results:
         """`work` writes the tables and returns the summary's own figures. It may find its parts done already."""
-        code = scenario.operator_code.text and hashlib.sha256(scenario.operator_code.text.encode()).hexdigest()
-        identity = {"format_version": migration.FOLDER_FORMAT, "command": command, "operator's code": code, **settings}
+        identity = identity_for(command, scenario) | settings
         with locked(self.out):
             folder = Folder(self.out, identity, self.resume)
             if folder.is_resumed:
                 refuse_other_work(folder, identity, scenario)
             if not folder.finished:
-                for line in scenario.warnings:
-                    self.warn(textwrap.shorten(line, LONGEST_WARNING, placeholder=" ... (see cosim check)"))
+                self.warn_about(scenario)
                 migration.bring_up_to_date(folder, scenario)
                 for name, content in files_of(resolved_for(scenario, command)).items():
                     folder.write(name, content)
@@ -52,9 +55,13 @@ class Job:
                     self.finish(folder, heading(command, scenario) | work(folder))
         return Results(self.out)
 
+    def warn_about(self, scenario: Scenario) -> None:
+        for line in scenario.warnings:
+            self.warn(textwrap.shorten(line, LONGEST_WARNING, placeholder=" ... (see cosim check)"))
+
     def finish(self, folder: Folder, summary: Summary) -> None:
         folder.write_summary(summary)
-        if self.report and summary["command"] != "plan":
+        if self.report:
             self.progress("writing the report")
             Results(self.out).write_report()
         folder.finish()

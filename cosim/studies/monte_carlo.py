@@ -1,7 +1,7 @@
 """Play many traces against one plan, in batches that any worker can take."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -18,7 +18,7 @@ from cosim.results.stored_energy import stores_of
 from cosim.scenario.cadence import is_rolling
 from cosim.scenario.scenario import Scenario
 from cosim.simulation.accounts import settle
-from cosim.simulation.processes import Simulation
+from cosim.simulation.simulation import Simulation
 from cosim.simulation.window import Window
 from cosim.studies.ranking import mean_gap
 from cosim.studies.traces.making import TraceMaker, TraceSet
@@ -45,15 +45,30 @@ def _is_tested(number: int) -> bool:
     return number <= 12 or number % 50 == 0
 
 
+def _with_other_issues(scenario: Scenario, shared: Floats) -> Scenario:
+    """Each forecast that comes after these steps is halved."""
+    halved = {}
+    for source, issued in scenario.forecasts.issued.items():
+        factor = np.where(issued.known_from > scenario.time.hour_of(len(shared) - 1), 0.5, 1)
+        columns = {key: (getattr(issued, key).T * factor).T for key in ("mw", "low_mw", "high_mw", "steps_mw")}
+        halved[source] = replace(issued, **columns)
+    return scenario.with_issues(halved, shared) if halved else scenario
+
+
 def _moves_with_future(simulation: Simulation, maker: TraceMaker, number: int, trace: Floats, decided: Floats) -> bool:
-    """Whether a twin of the trace, the same up to some hour, gets other decisions up to that hour."""
+    """Whether a twin of the trace, the same up to some hour, gets other decisions up to that hour.
+
+    The forecasts that are issued after that hour are others too.
+    """
     hours = len(trace)
     shared = (1, hours - 1)[number - 1] if number <= 2 else int(maker.random(number, 5).integers(1, hours))
-    again = []
+    again, scenario = [], simulation.scenario
+    simulation.take_news(_with_other_issues(scenario, trace[:shared]), is_for_the_first_plan=False)
     for window in simulation.windows(maker.with_other_future(trace, shared)):
         again.append(_decisions(window))
         if window.first_step + window.steps >= shared:
             break
+    simulation.take_news(scenario, is_for_the_first_plan=False)
     return bool((np.abs(np.vstack(again)[:shared] - decided[:shared]) > tolerances.SAME_POINT_MW).any())
 
 

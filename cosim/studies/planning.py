@@ -12,7 +12,7 @@ from cosim.results.store.folder import Folder, write_atomically
 from cosim.results.store.plan_file import SavedPlan
 from cosim.results.store.plan_needs import digest_of
 from cosim.scenario.scenario import Scenario
-from cosim.simulation.processes import make_plan
+from cosim.simulation.simulation import make_plan
 from cosim.studies.workers.pools import Pool, local_pool
 
 Failure = dict[str, str]  # a status and a reason

@@ -5,20 +5,21 @@ from pathlib import Path
 import numpy as np
 
 from cosim.agents.progress import Count
-from cosim.agents.protocol import Plan
+from cosim.agents.protocol import Clairvoyant, Plan
 from cosim.commitment.solving import watching_models
+from cosim.csv_text import byte_order_mark, read_csv, to_csv
 from cosim.errors import InputError, OutputError
 from cosim.report.results import Results
 from cosim.results.joining import write_tables
-from cosim.results.store.csv_text import byte_order_mark, read_csv, to_csv
 from cosim.results.store.folder import Folder, must_be_new, write_new
 from cosim.results.store.parts import RunParts, SegmentParts, to_part
 from cosim.results.store.plan_file import SavedPlan
-from cosim.results.summary import Summary
+from cosim.results.summary import Summary, fleet
 from cosim.results.summary import count as count_of
 from cosim.results.tables.cuts import cut_table
+from cosim.results.tables.schedule import schedule_tables
 from cosim.scenario.scenario import Scenario
-from cosim.simulation.processes import Simulation
+from cosim.simulation.simulation import Simulation
 from cosim.simulation.window import Seam
 from cosim.solver.bridge import Bridge
 from cosim.solver.model_file import SUFFIXES, model_file
@@ -76,10 +77,13 @@ def plan_only(scenario: Scenario, job: Job, model_path: Path | None) -> Results:
             plan = _plan_with_its_model(scenario, job, folder, model_path)
         else:
             plan = job.first_plan(scenario, folder, None)
-        if (cuts := cut_table(scenario.system, plan)) is not None:
-            text = to_csv(cuts)
-            folder.write("cuts.csv", byte_order_mark(text) + text)
-        return {"plan": plan.summary.model_dump(mode="json")}
+        tables = {"cuts": cut_table(scenario.system, plan)}
+        if not isinstance(scenario.new_operator(), Clairvoyant):  # whose schedule waits for the trace
+            job.progress("writing the schedule")
+            tables |= schedule_tables(scenario, scenario.planning.first_problem, plan)
+        for name, text in ((name, to_csv(table)) for name, table in tables.items() if table is not None):
+            folder.write(f"{name}.csv", byte_order_mark(text) + text)
+        return {"plan": plan.summary.model_dump(mode="json"), "fleet": fleet(scenario)}
 
     if model_path:
         _check_model_path(model_path, job)
@@ -120,6 +124,15 @@ def _play_on(
         raise error
 
 
+def finish_tables(scenario: Scenario, job: Job, folder: Folder, parts: RunParts) -> Summary:
+    job.progress("writing the tables")
+    figures = write_tables(scenario, parts, folder)
+    advice = _advice(scenario, folder)
+    for line in advice:
+        job.warn(line)
+    return figures | {"advice": advice}
+
+
 def run(scenario: Scenario, job: Job, workers: Workers, saved: SavedPlan | None) -> Results:
     given = saved.plan if saved else None
 
@@ -129,11 +142,6 @@ def run(scenario: Scenario, job: Job, workers: Workers, saved: SavedPlan | None)
             _play_on(workers, scenario, job, folder, parts, given)
         else:
             _play_here(scenario, job, folder, parts.segments[0], given)
-        job.progress("writing the tables")
-        figures = write_tables(scenario, parts, folder)
-        advice = _advice(scenario, folder)
-        for line in advice:
-            job.warn(line)
-        return figures | {"advice": advice}
+        return finish_tables(scenario, job, folder, parts)
 
     return job.carry_out("run", scenario, {"plan": saved.digest if saved else None}, work)

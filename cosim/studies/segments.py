@@ -19,7 +19,7 @@ from cosim.results.seams import crossing
 from cosim.results.store.parts import Part, RunParts, SegmentParts, to_part
 from cosim.scenario.scenario import Scenario
 from cosim.scenario.segments import Segment, segments_of
-from cosim.simulation.processes import Simulation
+from cosim.simulation.simulation import Simulation
 from cosim.simulation.warm_up import WarmUpStarts
 from cosim.simulation.window import Seam, Window
 from cosim.solver.deadline import Deadline

@@ -13,11 +13,11 @@ import pandas as pd
 from cosim import input_limits
 from cosim.agents.progress import Count
 from cosim.agents.protocol import Plan, silent
+from cosim.csv_text import byte_order_mark, to_csv
 from cosim.errors import CosimError, InputError, OutputError, WorkerLostError
 from cosim.report.results import Results
 from cosim.results.joining import write_tables
 from cosim.results.seams import SEAM_FIGURES
-from cosim.results.store.csv_text import byte_order_mark, to_csv
 from cosim.results.store.folder import Folder
 from cosim.results.store.parts import RunParts
 from cosim.results.stored_energy import one_price

@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from cosim.arrays import Floats
+from cosim.csv_text import to_csv
 from cosim.errors import InputError
 from cosim.report.results import Results
-from cosim.results.store.csv_text import to_csv
 from cosim.results.store.folder import Folder
 from cosim.results.store.migration import resolved_scenario
 from cosim.results.store.plan_file import SavedPlan

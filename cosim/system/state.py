@@ -1,7 +1,8 @@
 """What one hour hands to the next, and what is out of service."""
 
+import sys
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -44,6 +45,15 @@ class Outage:
     first: int
     end: int
     planned: bool
+    late_steps: int = 0  # of its first hour pass before it begins
+    end_is_known: bool = True
+
+    def has_begun(self, hour: int, into_it: int) -> bool:
+        """By this step of this hour."""
+        return (self.first, self.late_steps) <= (hour, into_it)
+
+    def as_seen_in(self, hour: int) -> "Outage":
+        return self if self.end_is_known or hour >= self.end else replace(self, end=sys.maxsize)
 
 
 @dataclass(frozen=True)

@@ -154,10 +154,6 @@ class System:
             changes=Changes(),
         )
 
-    def in_each_step(self, hours: range) -> list["System"]:
-        """Of these hours of the run."""
-        return [now for now in map(self.at, hours) for _ in range(self.time.per_hour)]
-
     @property
     def has_reserve_or_security(self) -> bool:
         """Whether dispatch has security or reserve to give up before it sheds."""

@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import cosim
-from cosim.simulation.processes import Simulation
+from cosim.simulation.simulation import Simulation
 from cosim.studies.traces.making import TraceMaker, TraceSet
 from support import THREE_BUS, problems
 

@@ -70,7 +70,7 @@ def sources_in(by_hour: RunFiles, hour: int) -> Sources:
     """Each renewable and load, with what 1 MW of it injects, and its mean forecast and actual in this hour."""
     found = []
     for item in by_hour.scenario["renewables"]:
-        actual_mw = 0 if by_hour.is_out(item["name"], hour) else hour_mean(item["actual_mw"], hour)
+        actual_mw = hour_mean(item["actual_mw"], hour, by_hour.minutes_in_service(item["name"], hour))
         found.append((item, 1.0, hour_mean(item["forecast_mw"], hour), actual_mw))
     for item in by_hour.scenario["loads"]:
         found.append((item, injection_per_mw(item), hour_mean(item["mw"], hour), hour_mean(item["actual_mw"], hour)))
@@ -79,7 +79,7 @@ def sources_in(by_hour: RunFiles, hour: int) -> Sources:
 
 def _bound_faults(by_hour: RunFiles, hour: int, sources: Sources) -> Faults:
     for item, _, _, actual_mw in sources:
-        if "low_mw" in item and not by_hour.is_out(item["name"], hour):
+        if "low_mw" in item and by_hour.minutes_in_service(item["name"], hour) == 60:
             low_mw, high_mw = (hour_mean(item[key], hour) for key in ("low_mw", "high_mw"))
             if not low_mw - AUDIT_MW <= actual_mw <= high_mw + AUDIT_MW:
                 yield f"hour {hour}: it counts as in_set, but {item['name']} is at {actual_mw:g} MW"

@@ -111,22 +111,22 @@ def _row_faults(run: RunFiles, limit: Item, rows: list[Item], expected: dict[str
 def _book_periods(run: RunFiles, ledger: Ledger, limit: Item, expected: dict[str, Floats]) -> None:
     """The value becomes the sum so far in its period, and a part of a period gets its share of the minimum."""
     name, amounts = limit["name"], run.step_h * expected["value"]
-    for period, share in periods(run, limit["period"]):
+    for period, share, earlier in periods(run, limit["period"], "limits", name):
         if not (steps := [step for step in period if step in run.hours]):
             continue
         places = list(map(run.place, steps))
-        before = 0.0 if period[0] in run.hours else ledger.totals.limit_sums[name]
+        before = earlier if period[0] in run.hours else ledger.totals.limit_sums[name]
         expected["value"][places] = before + np.cumsum(amounts[places])
         ledger.totals.limit_sums[name] = expected["value"][places[-1]]
         expected["min"][places] *= share
         given = dict(zip(steps, amounts[places].tolist(), strict=True))
         if "max" in limit:
-            book_draws(run, ledger, ("limit_max", name), period, given, expected["max"][places[0]])
+            book_draws(run, ledger, ("limit_max", name), period, given, expected["max"][places[0]] - earlier)
         if "min" in limit:
             could = {step: run.step_h * _could_add(run, limit, step) for step in period}
             forgone = {step: could[step] - given[step] for step in steps}
-            spare = math.fsum(could.values()) - expected["min"][places[0]]
-            book_draws(run, ledger, ("limit_min", name), period, forgone, max(spare, 0))
+            spare = earlier + math.fsum(could.values()) - expected["min"][places[0]]
+            book_draws(run, ledger, ("limit_min", name), period, forgone, spare)
 
 
 def _could_add(run: RunFiles, limit: Item, step: int) -> float:

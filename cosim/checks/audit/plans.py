@@ -61,12 +61,13 @@ def _first_plan_faults(by_hour: RunFiles) -> Faults:
                 yield from mismatches(f"{label} {item['name']}, hour {hour}, against plan.npz", row, expected)
 
 
-def hour_mean(series: Any, hour: int) -> float:
-    """Of a series by the hour, or by the step."""
+def hour_mean(series: Any, hour: int, minutes: int = 60) -> float:
+    """Of a series by the hour, or by the step. It counts as 0 after so many minutes."""
     if isinstance(series, list):
-        return float(series[hour - 1])
+        return float(series[hour - 1]) if minutes else 0.0
     per_hour = 60 // int(series["every_min"])
-    return math.fsum(series["values"][(hour - 1) * per_hour : hour * per_hour]) / per_hour
+    first = (hour - 1) * per_hour
+    return math.fsum(series["values"][first : first + minutes * per_hour // 60]) / per_hour
 
 
 def has_the_given_set(run: RunFiles) -> bool:

@@ -11,8 +11,19 @@ from cosim.checks.findings import LIMIT
 from cosim.checks.rows import Item
 
 
-def periods(run: RunFiles, kind: str) -> Iterator[tuple[list[int], float]]:
-    """Those in and near the segment: the hours or steps of each, and the share of the whole period that they are."""
+def periods(run: RunFiles, kind: str, section: str, name: str) -> Iterator[tuple[list[int], float, float]]:
+    """Those in and near the segment: the hours or steps of each, the share of the whole period that they are with those
+    of earlier runs, and what those runs added to the sum of this element."""
+    earlier = run.earlier.get(section, {}).get(name)
+    for steps, share in _own_periods(run, kind):
+        yield (
+            (steps, min(share + earlier["share"], 1), earlier["total"])
+            if earlier and steps[0] == 1
+            else (steps, share, 0)
+        )
+
+
+def _own_periods(run: RunFiles, kind: str) -> Iterator[tuple[list[int], float]]:
     if kind == "run":
         yield list(run.all_hours), 1.0
         return
@@ -21,7 +32,8 @@ def periods(run: RunFiles, kind: str) -> Iterator[tuple[list[int], float]]:
             (list(run.hours[first : first + run.per_hour]), 1.0) for first in range(0, len(run.hours), run.per_hour)
         )
         return
-    start = datetime.fromisoformat(str(run.scenario.get("start", "2024-01-01")))  # that was a Monday
+    no_calendar = datetime(2024, 1, 1) + timedelta(hours=run.earlier.get("after_h", 0))  # from a Monday
+    start = datetime.fromisoformat(str(run.scenario.get("start", no_calendar)))
     form = {"day": "%Y-%j", "week": "%G-%V", "month": "%Y-%m"}[kind]
     month = 32 * 24 * run.per_hour
     nearby = run.all_hours[max(run.hours.start - 1 - month, 0) : run.hours.stop - 1 + month]
@@ -42,6 +54,7 @@ def could_give_mw(run: RunFiles, unit: Item, step: int) -> float:
     """As far as was known before the run."""
     now, hour = in_hour(unit, step), run.hour_of(step)
     planned = [event for event in run.scenario["events"] if event["outage"] == unit["name"] and event["planned"]]
+    planned = [event for event in planned if event.get("duration_known", True)]
     is_out = any(0 <= hour - event["hour"] < event.get("duration_h", math.inf) for event in planned)
     return 0.0 if is_out or now.get("must_rest") else float(now["p_max_mw"])
 
@@ -51,17 +64,18 @@ def book_quotas(run: RunFiles, ledger: Ledger, unit: Item, rows: list[Item]) -> 
     the period could not make up for it."""
     if "energy_limit_mwh" not in unit and not unit.get("energy_min_mwh"):
         return
-    for period, share in periods(run, unit.get("energy_period", "run")):
+    for period, share, before_mwh in periods(run, unit.get("energy_period", "run"), "energy", unit["name"]):
         steps = [step for step in period if step in run.hours]
         if not steps:
             continue
         given_mwh = {step: run.step_h * float(rows[run.place(step)]["mw"]) for step in steps}
         if "energy_limit_mwh" in unit:
-            book_draws(run, ledger, ("energy_limit", unit["name"]), period, given_mwh, unit["energy_limit_mwh"])
+            left_mwh = unit["energy_limit_mwh"] - before_mwh
+            book_draws(run, ledger, ("energy_limit", unit["name"]), period, given_mwh, left_mwh)
         if unit.get("energy_min_mwh"):
             could_mwh = {step: run.step_h * could_give_mw(run, unit, step) for step in period}
             forgone_mwh = {step: could_mwh[step] - given_mwh[step] for step in steps}
-            spare_mwh = math.fsum(could_mwh.values()) - share * unit["energy_min_mwh"]
+            spare_mwh = before_mwh + math.fsum(could_mwh.values()) - share * unit["energy_min_mwh"]
             book_draws(run, ledger, ("energy_min", unit["name"]), period, forgone_mwh, spare_mwh)
 
 
@@ -74,7 +88,7 @@ def book_draws(
     whole_mwh: float,
 ) -> None:
     """`key` has the kind and the name. A period that began before the segment has what the seam left it."""
-    left_mwh = whole_mwh if period[0] in run.hours else float(run.begins_with[key]["after_mwh"])
+    left_mwh = max(whole_mwh, 0) if period[0] in run.hours else float(run.begins_with[key]["after_mwh"])
     for step, mwh in drawn_mwh.items():
         if mwh > left_mwh:
             violation = (step, LIMIT if key[0].startswith(LIMIT) else key[0], key[1])

@@ -36,8 +36,8 @@ def step_faults(run: StepFiles, by_hour: RunFiles, totals: Totals) -> Faults:
     for place, hour in enumerate(rows_of_each(by_hour)):
         own = rows[place * run.per_hour : (place + 1) * run.per_hour]
         expected = {flag: min(row[flag] for row in own) for flag in FLAGS}
-        expected["missed_by"] = next((row["missed_by"] for row in own if row["missed_by"]), "")
-        expected |= {"tripped": own[0]["tripped"]} if run.guarded_units else {}
+        for key in ("missed_by", "tripped") if run.guarded_units else ("missed_by",):
+            expected[key] = next((row[key] for row in own if row[key]), "")
         yield from mismatches(f"hours.csv, hour {hour['hour']}, against its steps", hour, expected)
         totals.add(steps=len(own), hours_guaranteed=expected["guaranteed"] == "1")
 
@@ -64,10 +64,10 @@ def _start_steps(run: StepFiles, unit: Item) -> int:
 
 
 def _call_faults(run: StepFiles) -> Faults:
-    """A unit that is on in the run's first step can have been called before it. A warm-up can call one too."""
+    """A unit may have been called just before the run's first step, or by a warm-up or an earlier run."""
     for unit, rows in run.elements("units", "unit"):
         wait = 0 if unit["must_run"] is True else _start_steps(run, unit)
-        for place in range(wait if run.begins_with else 1, len(rows)) if wait else ():
+        for place in range(wait if run.begins_with or run.earlier else 1, len(rows)) if wait else ():
             starts = rows[place]["on"] == "1" and rows[place - 1]["on"] != "1"
             if starts and (place < wait or rows[place - wait]["called"] != "1"):
                 yield f"unit {unit['name']}, step {run.hours[place]}: it starts, but was not called {wait} steps before"
@@ -135,8 +135,7 @@ def _guarantee_faults(run: StepFiles, step: int, row: Item, most_supply_mw: floa
     for key, mw in (("net_load_mw", net_load_mw), ("firm_load_mw", firm_load_mw)):
         if differs(float(row[key]), mw):
             yield f"{key} is {row[key]}, but the series give {mw:g}"
-    begins_an_hour = step == run.first_step_of(run.hour_of(step))
-    yield from status_faults(run, step, row, run.surprises(run.hour_of(step)) if begins_an_hour else set())
+    yield from status_faults(run, step, row, run.surprises(step))
     if covered and not (net_load_mw <= most_mw + AUDIT_MW and firm_load_mw >= least_mw - AUDIT_MW):
         yield f"it counts as covered, but its net load of {net_load_mw:g} MW is outside its proof"
     gains_on_links = any(link.get("efficiency", 1) != 1 for link in run.grid["dc_lines"])

@@ -35,6 +35,11 @@ def _offsets(zone: tzinfo, wall: Ints) -> tuple[Ints, Ints]:
     return at_fold(0), at_fold(1)
 
 
+def latest_in_utc(wall: Ints, zone: tzinfo) -> Ints:
+    """Of the two hours with one clock, each time is taken to be in the second."""
+    return np.asarray(wall - np.minimum(*_offsets(zone, wall)))
+
+
 def _in_utc(wall: Ints, marks: dict[int, str], zone: tzinfo) -> tuple[Ints, Bools]:
     """The times in UTC, and the rows whose time the clocks skip.
 

@@ -13,11 +13,12 @@ from cosim.readers.tables.files import read_table
 from cosim.readers.tables.meaning import Meaning
 from cosim.readers.tables.power_units import Conversion, conversion
 from cosim.readers.tables.stamps import Stamps, read_stamps
-from cosim.readers.tables.steps import Steps
+from cosim.readers.tables.steps import Steps, seconds_of
 from cosim.readers.tables.table import Table
 from cosim.readers.tables.time_columns import DAY_S, EPOCH, HOUR_S
 from cosim.readers.tables.trimming import rows_where, without_units_and_totals
 from cosim.schema.elements import SeriesFile, TableFile
+from cosim.system.sets.forecasts import LONG_AGO, Issued
 
 
 @dataclass
@@ -88,30 +89,44 @@ class SeriesReader:
             self._series[key] = table, read_stamps(table, source, self.notes)
         return self._series[key]
 
-    def read(self, source: SeriesFile, meaning: Meaning, past_only: bool = False) -> tuple[Fine, Fine]:
-        """The hours before the start (NaN where there is no value), and the hours from the start."""
+    def _steps(self, source: SeriesFile, meaning: Meaning, needed_h: int, ahead_h: int) -> tuple[Steps, Floats]:
+        """With each row's factor."""
         table, stamps = self._table(source)
         table = meaning.as_numbers(table, source.column)
         start = self._start(table, stamps, source) if stamps and stamps.is_dated else None
+        if source.issued and start is None:
+            raise InputError(f"{table.path} has {source.issued}, but no dates that its rows are for. Add a column.")
         if stamps is None or start is None:
             stamps = self._without_dates(table, stamps)
-        history, needed_h = self.span.history, 0 if past_only else self.span.needed
-        ahead_h = needed_h if meaning.is_actual or past_only else self.span.wanted
+        history = self.span.history
         if stamps.length_s is not None:
-            start_s = round(start.replace(tzinfo=start.tzinfo or UTC).timestamp()) if start else 0
+            start_s = seconds_of(start)
             rows, stamps = stamps.step_by_step(start_s - history * HOUR_S, start_s + ahead_h * HOUR_S)
             table = table.rows(rows.tolist())
         converted = conversion(table, source, meaning.quantity)
         steps = Steps(table, source, meaning, stamps, start, history, needed_h)
-        whole = Fine.of(steps.by_hour(ahead_h, self._factors(table, source.column, stamps, converted)))
-        if len(steps.extra_rows) and converted.is_energy_per_row:
-            raise InputError(
-                f"{table.where(steps.extra_rows[0])}: {source.column} holds energy, but this row is between the "
-                f"file's {stamps.step_s / 60:g}-minute steps. Give all rows of the run one length, or give MW."
-            )
-        self._say_what_was_done(table, source.column, steps)
+        return steps, self._factors(table, source.column, stamps, converted)
+
+    def read(self, source: SeriesFile, meaning: Meaning, past_only: bool = False) -> tuple[Fine, Fine]:
+        """The hours before the start (NaN where there is no value), and the hours from the start."""
+        history, needed_h = self.span.history, 0 if past_only else self.span.needed
+        ahead_h = needed_h if meaning.is_actual or past_only else self.span.wanted
+        steps, factors = self._steps(source, meaning, needed_h, ahead_h)
+        whole = Fine.of(steps.by_hour(ahead_h, factors))
+        self._say_what_was_done(source, meaning, steps)
         end = history + len(up_to_the_first_gap(whole.means[history:]))
         return whole.part(slice(history)), whole.part(slice(history, end))
+
+    def read_issues(self, source: SeriesFile, meaning: Meaning) -> Issued:
+        """An issue counts from the next full hour, and says nothing of the hours before that."""
+        steps, factors = self._steps(source, meaning, self.span.wanted, self.span.wanted)
+        issues = list(steps.by_issue(self.span.wanted, factors))
+        self._say_what_was_done(source, meaning, steps)
+        if not sum(len(hours) for _, hours, _ in issues):
+            raise InputError(f"{steps.table.path} has no {source.column} for the run. Add rows, or change `start`.")
+        issued_s, hours, values = zip(*issues, strict=True)
+        known_from = np.repeat(-((steps.start_s - np.array(issued_s)) // HOUR_S), list(map(len, hours)))
+        return Issued.of(np.maximum(known_from, LONG_AGO), np.concatenate(hours), np.vstack(values))
 
     def _without_dates(self, table: Table, stamps: Stamps | None) -> Stamps:
         """Counted from hour 1. That is the first row, or the one with the clock of `start` if that is later."""
@@ -142,7 +157,14 @@ class SeriesReader:
             )
         return factors
 
-    def _say_what_was_done(self, table: Table, column: str, steps: Steps) -> None:
+    def _say_what_was_done(self, source: SeriesFile, meaning: Meaning, steps: Steps) -> None:
+        table, column = steps.table, source.column
+        if len(steps.extra_rows) and conversion(table, source, meaning.quantity).is_energy_per_row:
+            raise InputError(
+                f"{table.where(steps.extra_rows[0])}: {column} holds energy, but this row is between the "
+                f"file's {steps.step_s / 60:g}-minute steps. Give all rows of the run one length, or give MW."
+            )
+
         def listed(rows: Ints) -> str:
             more = f" and {len(rows) - 1:,} more" if len(rows) > 1 else ""
             return f"row {table.row_numbers[rows[0]]}{more}"

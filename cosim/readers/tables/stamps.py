@@ -8,11 +8,11 @@ import numpy as np
 
 from cosim.arrays import Bools, Floats, Ints
 from cosim.errors import InputError
-from cosim.readers.tables.clock_changes import Days, offsets_in, starts_in_utc
+from cosim.readers.tables.clock_changes import Days, latest_in_utc, offsets_in, starts_in_utc
 from cosim.readers.tables.row_lengths import changing_lengths, whole_days
 from cosim.readers.tables.table import Table
 from cosim.readers.tables.time_cells import REPEATED, says_utc
-from cosim.readers.tables.time_columns import DAY_S, HOUR_S, Times, read_times
+from cosim.readers.tables.time_columns import DAY_S, HOUR_S, Times, read_times, times_of_issue
 from cosim.schema.elements import SeriesFile
 
 
@@ -26,6 +26,7 @@ class Stamps:
     offsets_s: Floats | None = None  # from UTC, as each row gives it, if the file has no named zone
     length_s: Ints | None = None  # of each row, if some are longer than a step
     is_dated: bool = True
+    issued_s: Ints | None = None  # when each row was issued, if the file says
 
     def step_by_step(self, first_s: int, end_s: int) -> tuple[Ints, "Stamps"]:
         """With a long row once for each of its steps in this time, and at least once. Also the row of each."""
@@ -39,7 +40,9 @@ class Stamps:
             place: self.doubts[rows[place]] for place in np.flatnonzero(np.isin(rows, list(self.doubts))).tolist()
         }
         seconds = self.seconds[rows] + self.step_s * steps
-        return rows, replace(self, seconds=seconds, doubts=doubts, offsets_s=None, length_s=self.length_s[rows])
+        issued_s = None if self.issued_s is None else self.issued_s[rows]
+        by_step = replace(self, seconds=seconds, doubts=doubts, offsets_s=None, issued_s=issued_s)
+        return rows, replace(by_step, length_s=self.length_s[rows])
 
     def offsets_at(self, start: datetime, hours: int) -> Floats:
         """The seconds by which the file's clock is ahead of UTC in each of these hours."""
@@ -121,7 +124,8 @@ def read_stamps(table: Table, source: SeriesFile, notes: list[str]) -> Stamps | 
     if days := whole_days(table, times, source):
         span = "month" if days[1][0] - days[0][0] > DAY_S else "day"
         notes.append(f"{table.path.name} has a row for each {span}, which holds in all of its hours.")
-        return _of_whole_days(times, *days, zone)
+        stamps = _of_whole_days(times, *days, zone)
+        return replace(stamps, issued_s=_issued_s(table, source, stamps, zone) if source.issued else None)
     seconds = times.seconds - np.nan_to_num(times.offsets).astype(int)
     step_s = times.numbered_s or _step(table, seconds)
     mark_the_end = _stamps_mark_the_end(table, times, source, step_s)
@@ -134,15 +138,56 @@ def read_stamps(table: Table, source: SeriesFile, notes: list[str]) -> Stamps | 
     own_zone = timezone(timedelta(seconds=times.offsets[0])) if has_offset[0] else None
     stamps = Stamps(seconds - lag_s, zone or own_zone, step_s, mark_the_end=mark_the_end, length_s=length_s)
     stamps.offsets_s, stamps.is_dated = times.offsets if own_zone and not zone else None, times.is_dated
-    if zone and not has_offset.all():
-        utc, is_skipped = starts_in_utc(times, lag_s, zone)
-        stamps.seconds = np.where(has_offset, stamps.seconds, utc)
-        skipped_rows = np.flatnonzero(is_skipped & ~has_offset).tolist()
-        stamps.doubts = dict.fromkeys(skipped_rows, f"clocks in {zone} skip its time. Check `timezone`.")
-    if times.into_day is not None and (times.numbered_s or mark_the_end) and not has_offset.any() and length_s is None:
-        by_day = Days(times.seconds - times.into_day, times.into_day - lag_s, step_s, bool(times.numbered_s))
-        if zone:
-            by_day.count_through_clock_changes(zone, stamps.seconds, stamps.doubts)
-        else:
-            stamps.doubts |= by_day.doubts_without_a_zone()
+    if source.issued:
+        stamps.issued_s = _issued_s(table, source, stamps, zone)
+    is_by_day = times.into_day is not None and (times.numbered_s or mark_the_end) and length_s is None
+    for rows in rows_of_each(np.zeros(len(table), dtype=int) if stamps.issued_s is None else stamps.issued_s):
+        lags_s = lag_s[rows] if isinstance(lag_s, np.ndarray) else lag_s
+        own = times.of_rows(rows)
+        stamps.seconds[rows], doubts = _through_clock_changes(own, stamps.seconds[rows], lags_s, zone)
+        if is_by_day and not has_offset.any():
+            assert own.into_day is not None
+            by_day = Days(own.seconds - own.into_day, own.into_day - lags_s, step_s, bool(times.numbered_s))
+            if zone:
+                by_day.count_through_clock_changes(zone, starts := stamps.seconds[rows], doubts)
+                stamps.seconds[rows] = starts
+            else:
+                doubts |= by_day.doubts_without_a_zone()
+        stamps.doubts |= {int(rows[place]): doubt for place, doubt in doubts.items()}
     return stamps
+
+
+def rows_of_each(labels: Ints) -> list[Ints]:
+    """The rows that have each label, from the lowest label up."""
+    order = np.argsort(labels, kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(labels[order])) + 1)
+
+
+def _through_clock_changes(
+    times: Times, seconds: Ints, lag_s: Ints | int, zone: tzinfo | None
+) -> tuple[Ints, dict[int, str]]:
+    """The starts of rows that follow each other, and the doubts about those whose time the clocks skip."""
+    has_offset = ~np.isnan(times.offsets)
+    if not zone or has_offset.all():
+        return seconds, {}
+    utc, is_skipped = starts_in_utc(times, lag_s, zone)
+    skipped_rows = np.flatnonzero(is_skipped & ~has_offset).tolist()
+    doubts = dict.fromkeys(skipped_rows, f"clocks in {zone} skip its time. Check `timezone`.")
+    return np.where(has_offset, seconds, utc), doubts
+
+
+def _issued_s(table: Table, source: SeriesFile, stamps: Stamps, zone: tzinfo | None) -> Ints:
+    """Counted as the stamps are. Where the clock leaves a time open it is the later, so no plan sees a row too soon."""
+    times = times_of_issue(table, source)
+    if zone and says_utc(times.header):
+        times.offsets = np.nan_to_num(times.offsets)
+    has_offset = ~np.isnan(times.offsets)
+    seconds: Ints = times.seconds - np.nan_to_num(times.offsets).astype(int)
+    if zone:
+        return np.where(has_offset, seconds, latest_in_utc(times.seconds, zone))
+    if (unlike := has_offset != bool(stamps.zone)).any() or times.marks or (says_utc(times.header) and not stamps.zone):
+        raise InputError(
+            f"{table.where(int(unlike.argmax()))}: {source.issued} and the stamps may be on different clocks. "
+            "Set `timezone` beside `file`, such as UTC or Europe/Berlin."
+        )
+    return seconds

@@ -48,6 +48,11 @@ class Times:
     has_no_day: bool = False  # the dates are written as months
     is_dated: bool = True  # else the seconds count from the first day's midnight
 
+    def of_rows(self, rows: Ints) -> "Times":
+        marks = {place: self.marks[row] for place, row in enumerate(rows.tolist()) if row in self.marks}
+        into_day = None if self.into_day is None else self.into_day[rows]
+        return replace(self, seconds=self.seconds[rows], offsets=self.offsets[rows], marks=marks, into_day=into_day)
+
 
 def _not_a_time(table: Table, position: int, header: str, cell: Any) -> InputError:
     shown = "empty" if is_empty(cell) else f"'{cell}'"
@@ -112,6 +117,11 @@ def _dates(table: Table, column: Column, source: SeriesFile) -> Times:
     if are_intervals:
         times.side = "start"
     return times
+
+
+def times_of_issue(table: Table, source: SeriesFile) -> Times:
+    assert source.issued
+    return _dates(table, Column(source.issued, table.cells(source.issued)), source)
 
 
 def _integers(table: Table, column: Column, read: Callable[[Any], int | None]) -> Ints:
@@ -275,7 +285,8 @@ def _flagged_as_repeated(others: list[Column]) -> dict[int, str]:
 def read_times(table: Table, source: SeriesFile) -> Times | None:
     """None if the table says nothing of time."""
     columns = map(Column, table.headers, table.columns)
-    others = [column for column in columns if fold(column.header) != fold(source.column)]
+    taken = [fold(header) for header in (source.column, source.issued) if header]
+    others = [column for column in columns if fold(column.header) not in taken]
     dates = _date_column(table, source, others)
     if dates is None:
         return _without_dates(table, others, source)

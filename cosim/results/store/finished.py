@@ -6,10 +6,10 @@ from typing import TextIO
 
 import pandas as pd
 
+from cosim.csv_text import read_csv
 from cosim.errors import InputError
 from cosim.results.store import migration
-from cosim.results.store.csv_text import read_csv
-from cosim.results.store.folder import PROGRESS, SUMMARY, read_json
+from cosim.results.store.folder import PROGRESS, SUMMARY, identity_of, read_json
 from cosim.results.summary import in_words
 from cosim.schema.messages import nearest
 
@@ -19,7 +19,13 @@ class Stored:
 
     def __init__(self, folder: Path) -> None:
         if not (folder / SUMMARY).exists() and (folder / PROGRESS).exists():
-            raise InputError(f"{folder} is not finished. Run the same command again with --resume.")
+            is_live = (identity_of(folder) or {}).get("command") == "operate"
+            how = (
+                "Open it with cosim.operate, and call finish()"
+                if is_live
+                else "Run the same command again with --resume"
+            )
+            raise InputError(f"{folder} is not finished. {how}.")
         self.folder: Path = folder
         self.summary, self._migrated = migration.finished_folder(folder, read_json(folder / SUMMARY))
 

@@ -19,9 +19,9 @@ import pandas as pd
 
 from cosim.agents.protocol import Plan, PlanSummary
 from cosim.checks.findings import ADVISORY
+from cosim.csv_text import DECIMALS, read_csv, to_csv
 from cosim.errors import InputError
 from cosim.resolved_files import RESOLVED, read_values
-from cosim.results.store.csv_text import DECIMALS, read_csv, to_csv
 from cosim.results.store.folder import SUMMARY, Folder
 from cosim.results.stored_energy import adjusted_cost, prices_at, stores_in_hours
 from cosim.scenario.loading import is_written, read_scenario

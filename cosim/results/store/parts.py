@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from cosim.arrays import Floats
-from cosim.results.store.csv_text import DECIMALS, to_csv
+from cosim.csv_text import DECIMALS, to_csv
 from cosim.results.store.folder import Folder
 from cosim.results.tables.fuels import sums_by_fuel
 from cosim.results.tables.settlement import buy_backs, window_money

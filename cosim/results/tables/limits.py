@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from cosim.results.store.csv_text import read_csv, to_csv
-from cosim.scenario.building.quotas import period_bounds, periods_of
+from cosim.csv_text import read_csv, to_csv
+from cosim.scenario.building.quotas import limit_periods, period_bounds
 from cosim.scenario.scenario import Scenario
 from cosim.simulation import limits
 from cosim.simulation.window import Window
@@ -29,10 +29,9 @@ class SumsSoFar:
         spec = scenario.spec
         self._per_hour = per_hour
         self._has_a_period = np.array([limit.period is not None for limit in spec.limits])
-        self._first_hours = [
-            {hours.start + 1 for hours, _ in periods_of(spec, limit.period or "run")} for limit in spec.limits
-        ]
-        self._so_far = np.zeros(len(spec.limits))
+        periods = [limit_periods(spec, limit) for limit in spec.limits]
+        self._first_hours = [{period.hours.start + 1 for period in own[1:]} for own in periods]
+        self._so_far = np.array([own[0].before for own in periods])
 
     def __call__(self, text: str) -> str:
         table = read_csv(io.StringIO(text))

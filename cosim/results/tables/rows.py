@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from cosim.arrays import Ints
 from cosim.results.tables.fuels import FUEL_COLUMNS
 from cosim.scenario.describing import time_of
 from cosim.scenario.scenario import Scenario
@@ -24,10 +25,7 @@ class Rows:
         self._time = window.time
         self.hours = window.first + np.arange(window.hours)
         self.steps = window.first_step + np.arange(window.steps)
-        self.hour_keys = {
-            "hour": self.hours + 1,
-            "time": _texts([time_of(scenario.spec, hour) for hour in self.hours.tolist()]),
-        }
+        self.hour_keys = hour_keys(scenario, self.hours)
         times = _texts([time_of(scenario.spec, step * self._time.step_h) for step in self.steps.tolist()])
         self.step_keys = {"step": self.steps + 1, "hour": self._time.by_step(self.hours) + 1, "time": times}
         self.keys = self.hour_keys if self._time.is_hourly else self.step_keys  # of one dispatch
@@ -51,10 +49,10 @@ class Rows:
             else values
             for name, values in columns.items()
         }
-        return _table(self.hour_keys, label, names, hourly)
+        return table_of(self.hour_keys, label, names, hourly)
 
     def by_step(self, label: str, names: Sequence[str], columns: dict[str, Any]) -> pd.DataFrame:
-        return _table(self.step_keys, label, names, columns)
+        return table_of(self.step_keys, label, names, columns)
 
 
 class Hourly:
@@ -68,7 +66,11 @@ def _texts(texts: list[str]) -> NDArray[Any]:
     return np.array(texts, dtype=object)
 
 
-def _table(keys: dict[str, Any], label: str, names: Sequence[str], columns: dict[str, Any]) -> pd.DataFrame:
+def hour_keys(scenario: Scenario, hours: Ints) -> dict[str, Any]:
+    return {"hour": hours + 1, "time": _texts([time_of(scenario.spec, hour) for hour in hours.tolist()])}
+
+
+def table_of(keys: dict[str, Any], label: str, names: Sequence[str], columns: dict[str, Any]) -> pd.DataFrame:
     shape = (len(keys["hour"]), len(names))
     values = {label: np.array(names, dtype=object), **columns}
     rows = {name: np.repeat(key, len(names)) for name, key in keys.items()}

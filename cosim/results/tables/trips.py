@@ -3,17 +3,18 @@
 import numpy as np
 import pandas as pd
 
-from cosim.results.store.csv_text import DECIMALS
+from cosim.csv_text import DECIMALS
 from cosim.results.tables.rows import Rows
 from cosim.simulation.replacements import Replaced
 from cosim.simulation.window import Window
 
 
 def tripped_column(window: Window, every: int) -> dict[str, list[str]]:
-    """For one in so many steps. A unit trips only in the first step of an hour."""
+    """The first unit that trips in each so many steps."""
     names = window.problem.system.units.names
-    tripped = [status.tripped for status in window.statuses[::every]]
-    return {"tripped": ["" if unit is None else names[unit] for unit in tripped]} if window.problem.system.trips else {}
+    tripped = ["" if status.tripped is None else names[status.tripped] for status in window.statuses]
+    first = [next(filter(None, tripped[step : step + every]), "") for step in range(0, len(tripped), every)]
+    return {"tripped": first} if window.problem.system.trips else {}
 
 
 def replacement_table(window: Window, rows: Rows, replaced: list[Replaced]) -> pd.DataFrame:

@@ -80,13 +80,12 @@ def _stores(window: Window, account: Account, paid: Payments) -> _Elements:
     return _Elements("storage", system.storage.names[real], columns | ahead)
 
 
-def _renewables(scenario: Scenario, window: Window, account: Account, paid: Payments) -> _Elements:
+def _renewables(window: Window, account: Account, paid: Payments) -> _Elements:
     sources = window.problem.system.sources
     renewable = slice(sources.renewables)
     known = window.problem.uncertainty.window(0, window.hours)
-    given = scenario.uncertainty.forecast[window.first :][: window.hours]
     columns = {
-        "forecast_mw": Hourly((given if window.problem.fitted else known.forecast)[:, renewable]),
+        "forecast_mw": Hourly((window.given if window.problem.fitted else known).forecast[:, renewable]),
         "available_mw": window.realisation[:, renewable],
         "used_mw": window.decision.used_mw,
         "low_mw": Hourly(known.low[:, renewable]),
@@ -159,7 +158,7 @@ def _awards(window: Window, keys: dict[str, Any], columns: dict[str, Any]) -> pd
 
 
 def _hours(scenario: Scenario, window: Window, rows: Rows) -> pd.DataFrame:
-    forecast = scenario.uncertainty.forecast[rows.hours]
+    forecast = window.given.forecast
     differences = np.array([reading.flow_difference_mw for reading in window.readings])
     losses_mw = np.array([reading.ac_losses_mw for reading in window.readings])
     columns = {
@@ -219,7 +218,7 @@ def window_tables(scenario: Scenario, window: Window, account: Account) -> dict[
     elements = {
         "units": _units(scenario, window, account, paid),
         "storage": _stores(window, account, paid),
-        "renewables": _renewables(scenario, window, account, paid),
+        "renewables": _renewables(window, account, paid),
         "lines": _lines(window, account, paid),
         "buses": _buses(window, paid),
     } | ({"reserves": _reserves(window, paid)} if has_reserves else {})

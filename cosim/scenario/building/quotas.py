@@ -8,7 +8,7 @@ each is refilled while the other is drawn on.
 from calendar import monthrange
 from collections.abc import Iterator
 from dataclasses import dataclass
-from datetime import datetime, timedelta
+from datetime import date, datetime, timedelta
 from itertools import groupby
 from typing import NamedTuple
 
@@ -18,7 +18,7 @@ from cosim.arrays import Floats
 from cosim.scenario.building.limits import factors_of, most_fuel_per_h, scales
 from cosim.scenario.hourly import by_hour, unit_range, widest
 from cosim.schema.elements import Limit, Store, Unit
-from cosim.schema.sections import ScenarioFile
+from cosim.schema.sections import ScenarioFile, SoFar
 
 A_MONDAY = datetime(2001, 1, 1)  # a run without a start begins with a day and a week
 
@@ -27,7 +27,8 @@ class Period(NamedTuple):
     """The hours that a run has of it."""
 
     hours: range
-    share: float  # of the whole period
+    share: float  # of the whole period, with the share that earlier runs had
+    before: float = 0.0  # what those added to its sum
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,28 +54,46 @@ def _data_hours(spec: ScenarioFile) -> int:
     return len(spec.elements("loads")[0].mw)
 
 
-def periods_of(spec: ScenarioFile, kind: str) -> list[Period]:
+def periods_of(spec: ScenarioFile, kind: str, so_far: SoFar | None = None) -> list[Period]:
     """The hours past the run's end, to which plans look ahead, begin a period of their own."""
+    first, *later = _own_periods(spec, kind)
+    return [Period(first.hours, min(first.share + so_far.share, 1), so_far.total) if so_far else first, *later]
+
+
+def unit_periods(spec: ScenarioFile, unit: Unit) -> list[Period]:
+    return periods_of(spec, unit.energy_period, spec.begin_from.energy.get(unit.name) if spec.begin_from else None)
+
+
+def limit_periods(spec: ScenarioFile, limit: Limit) -> list[Period]:
+    return periods_of(spec, limit.period or "run", spec.begin_from.limits.get(limit.name) if spec.begin_from else None)
+
+
+def _period_at(spec: ScenarioFile, kind: str, on_the_clock_h: float) -> tuple[date, int]:
+    """The first day and the number of days of the period so long after the start."""
+    after_h = spec.begin_from.after_h if spec.begin_from else 0
+    start = (spec.start or A_MONDAY + timedelta(hours=after_h)).replace(tzinfo=None)
+    day = (start + timedelta(hours=on_the_clock_h)).date()
+    return {
+        "day": (day, 1),
+        "week": (day - timedelta(days=day.weekday()), 7),
+        "month": (day.replace(day=1), monthrange(day.year, day.month)[1]),
+    }[kind]
+
+
+def begins_a_period(spec: ScenarioFile, kind: str) -> bool:
+    return _period_at(spec, kind, -1) != _period_at(spec, kind, 0)
+
+
+def _own_periods(spec: ScenarioFile, kind: str) -> list[Period]:
     if kind == "run":
         return [Period(range(spec.hours), 1.0)]
     if kind == "hour":
         return [Period(range(hour, hour + 1), 1.0) for hour in range(_data_hours(spec))]
-    start = (spec.start or A_MONDAY).replace(tzinfo=None)
-
     forward_h = np.array([(spec.clock_changes or {}).get(hour + 1, 0) for hour in range(_data_hours(spec))])
     on_the_clock_h = (np.arange(len(forward_h)) + np.cumsum(forward_h)).tolist()
 
-    def period_of(hour: int) -> tuple[object, int]:
-        """Its name, and its days."""
-        day = (start + timedelta(hours=on_the_clock_h[hour])).date()
-        return {
-            "day": (day, 1),
-            "week": (day - timedelta(days=day.weekday()), 7),
-            "month": (day.replace(day=1), monthrange(day.year, day.month)[1]),
-        }[kind]
-
     periods = []
-    for (_, days), group in groupby(range(len(forward_h)), period_of):
+    for (_, days), group in groupby(range(len(forward_h)), lambda hour: _period_at(spec, kind, on_the_clock_h[hour])):
         own = list(group)
         whole_h = 24 * days - float(forward_h[own].sum())
         parts = range(own[0], min(own[-1] + 1, spec.hours)), range(max(own[0], spec.hours), own[-1] + 1)
@@ -87,15 +106,17 @@ def most_output_mw(spec: ScenarioFile, unit: Unit) -> Floats:
     low, high = unit_range(unit)
     most_mw = np.where(low <= high, high, 0) * np.ones(_data_hours(spec))
     for event in (event for event in spec.events if event.planned and event.outage == unit.name):
-        most_mw[event.hour - 1 :][: event.duration_h] = 0
+        if event.duration_known:
+            most_mw[event.hour - 1 :][: event.duration_h] = 0
     return most_mw
 
 
 def spare_by_period_mwh(spec: ScenarioFile, unit: Unit) -> dict[range, float]:
     """For each period of the run: how much more the unit could give than its minimum."""
     most_mw = most_output_mw(spec, unit)
-    in_the_run = [period for period in periods_of(spec, unit.energy_period) if period.hours.start < spec.hours]
-    return {hours: float(most_mw[hours].sum() - share * (unit.energy_min_mwh or 0)) for hours, share in in_the_run}
+    in_the_run = [period for period in unit_periods(spec, unit) if period.hours.start < spec.hours]
+    least_mwh = unit.energy_min_mwh or 0
+    return {hours: float(before + most_mw[hours].sum() - share * least_mwh) for hours, share, before in in_the_run}
 
 
 def _store(name: str, bus: str, most_mw: float, capacity_mwh: float, inflow_mw: Floats) -> Store:
@@ -115,11 +136,14 @@ def _in_turns(periods: list[range], data_hours: int) -> Iterator[tuple[list[rang
 def _of_the_limit(spec: ScenarioFile, position: int, unit: Unit, limit_mwh: float) -> Iterator[Quota]:
     _, most_mw = widest(unit)
     nothing = np.zeros(_data_hours(spec))
-    for own, is_drawn_on in _in_turns([period.hours for period in periods_of(spec, unit.energy_period)], len(nothing)):
+    periods = unit_periods(spec, unit)
+    for own, is_drawn_on in _in_turns([period.hours for period in periods], len(nothing)):
         inflow_mw = limit_mwh * (1 - is_drawn_on)
         if unit.energy_period == "run":  # past the run's end, the store gets all that the unit can give
             inflow_mw, is_drawn_on = most_mw * (1 - is_drawn_on), 1 + nothing
         store = _store(f"energy of {unit.name}", unit.bus, most_mw, limit_mwh, inflow_mw)
+        if own[0] == periods[0].hours:
+            store.initial_mwh = max(limit_mwh - periods[0].before, 0)
         yield Quota(position, False, own, store, nothing, is_drawn_on)
 
 
@@ -142,7 +166,7 @@ def period_bounds(spec: ScenarioFile, limit: Limit) -> Floats:
     bounds = np.array(
         [by_hour(limit.min) * np.ones(_data_hours(spec)), by_hour(limit.max) * np.ones(_data_hours(spec))]
     )
-    for hours, share in periods_of(spec, limit.period) if limit.period else ():
+    for hours, share, _ in limit_periods(spec, limit) if limit.period else ():
         bounds[0, hours] *= share
     return bounds
 
@@ -171,10 +195,9 @@ def _of_a_bound(spec: ScenarioFile, position: int, scale: float, is_minimum: boo
     limit = spec.limits[position]
     bound = period_bounds(spec, limit)[0 if is_minimum else 1] / scale
     most_mw = most_sum(spec, limit) / scale if is_minimum else np.zeros(len(bound))
-    periods = [period.hours for period in periods_of(spec, limit.period or "run")]
-    amounts = [
-        max(most_mw[hours].sum() - bound[hours.start], 0) if is_minimum else bound[hours.start] for hours in periods
-    ]
+    left = {hours: bound[hours.start] - before / scale for hours, _, before in limit_periods(spec, limit)}
+    periods = list(left)
+    amounts = [max(most_mw[hours].sum() - left[hours] if is_minimum else left[hours], 0) for hours in periods]
     turns = 3 if np.ptp(amounts) else 2
     for turn in range(min(turns, len(periods))):
         own, capacity_mwh = periods[turn::turns], max(amounts[turn::turns])

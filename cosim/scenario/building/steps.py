@@ -12,6 +12,7 @@ from cosim.history.swings import FittedSwings, SwingFitter, WithinTheHour
 from cosim.schema.sections import ScenarioFile
 from cosim.system.network import Network
 from cosim.system.problem import Problem
+from cosim.system.sets.forecasts import Forecasts
 from cosim.system.sets.swings import GivenSwings, Swings
 from cosim.system.sets.uncertainty import Uncertainty
 from cosim.system.state import Down, availability
@@ -85,36 +86,46 @@ def _build_swing_fitter(spec: ScenarioFile, fitter: Fitter | None) -> SwingFitte
 class ScenarioSteps:
     """What the plans of a scenario must know of their steps. `past` always has the run's steps before the plan."""
 
-    def __init__(self, spec: ScenarioFile, system: System, given: Uncertainty, fitter: Fitter | None) -> None:
-        self._system, self.time = system, time_grid(spec)
+    def __init__(self, spec: ScenarioFile, system: System, forecasts: Forecasts, fitter: Fitter | None) -> None:
+        self._system, self._forecasts, self.time = system, forecasts, time_grid(spec)
         self.swing_mw = np.inf if spec.uncertainty.swing_mw is None else spec.uncertainty.swing_mw
         self.fitter = _build_swing_fitter(spec, fitter)
         self.start_steps = _start_steps(spec)
-        self.sets = given  # the given ones of all steps of the data
+        self.sets = forecasts.in_force  # the given ones of all steps of the data
         if spec.per_hour > 1:
             self._shapes = _forecast_shapes(spec)
-            self.sets = _sets_by_step(given, self._shapes, system.sources.capacity_mw)
+            self.sets = _sets_by_step(self.sets, self._shapes, system.sources.capacity_mw)
+
+    def _shapes_seen(self, first: int, hours: int) -> Floats:
+        return self._forecasts.shapes_seen_at(first, self._shapes)[self.time.steps_of(first, first + hours)]
+
+    def seen(self, first: int, hours: int) -> Uncertainty:
+        """The given sets of the steps of a plan that is made in hour `first`."""
+        hourly = self._forecasts.seen_at(first).window(first, first + hours)
+        if self.time.is_hourly:
+            return hourly
+        return _sets_by_step(hourly, self._shapes_seen(first, hours), self._system.sources.capacity_mw)
 
     def within_the_hour(self, past: Floats, networks: list[Network]) -> WithinTheHour | None:
         """For the fitted set of a plan that has a network for each of its hours."""
         if self.fitter is None:
             return None
-        given = self.sets.window(len(past), len(past) + len(networks) * self.time.per_hour)
-        return WithinTheHour.of(self.fitter.model(past), len(past) // self.time.per_hour, given, networks[0])
+        first = self.time.hour_of(len(past))
+        return WithinTheHour.of(self.fitter.model(past), first, self.seen(first, len(networks)), networks[0])
 
     def added_to(self, problem: Problem, past: Floats, down_before: Down) -> Problem:
         sources, units = self._system.sources, self._system.units
-        rows = slice(len(past), len(past) + problem.hours * self.time.per_hour)
         at_work = np.array([availability(len(sources), down.renewables) for down in problem.down])
         at_work = self.time.by_step(at_work)
         swings: Swings
         if self.fitter:
             lags = int(self.start_steps.max(initial=1))
-            given = self.sets.window(rows.start, rows.stop).times(at_work)
+            given = self.seen(problem.first_hour, problem.hours).times(at_work)
             swings = FittedSwings(self.fitter.model(past), problem, given, at_work, lags)
             recent = self.fitter.recent(past, lags)
         else:
-            sets = _sets_by_step(problem.uncertainty, self._shapes[rows] * at_work, sources.capacity_mw)
+            shapes = self._shapes_seen(problem.first_hour, problem.hours)
+            sets = _sets_by_step(problem.uncertainty, shapes * at_work, sources.capacity_mw)
             swings = GivenSwings(sources, sets, self.time, self.swing_mw)
             recent = past[-1:]
         recent = recent * availability(len(sources), down_before.renewables)

@@ -9,6 +9,7 @@ from cosim.arrays import Floats, Ints
 from cosim.history.fitting import Fitter
 from cosim.history.record import Record
 from cosim.scenario.building.columns import buses_of, column, names_of
+from cosim.scenario.building.forecasts import issued_of
 from cosim.scenario.building.limits import build_limits, row_bounds, scaled_factors, scales
 from cosim.scenario.building.quotas import Quota, quotas_of
 from cosim.scenario.building.services import (
@@ -24,8 +25,9 @@ from cosim.schema.sections import ScenarioFile
 from cosim.system.changes import Changes
 from cosim.system.fleet import Sources, Storage, Units
 from cosim.system.grid import Grid, Links
+from cosim.system.sets.forecasts import Forecasts
 from cosim.system.sets.uncertainty import Uncertainty
-from cosim.system.state import ElementKind, Outage, State
+from cosim.system.state import ElementKind, Outage
 from cosim.system.system import Penalties, System
 
 OUTAGE_SECTIONS: dict[str, ElementKind] = {
@@ -226,7 +228,12 @@ def build_uncertainty(spec: ScenarioFile) -> Uncertainty:
     )
 
 
-def build_fitter(spec: ScenarioFile, system: System, given: Uncertainty) -> Fitter | None:
+def build_forecasts(spec: ScenarioFile) -> Forecasts:
+    issued = {source: issued_of(item) for source, item in enumerate(spec.sources) if item.issues}
+    return Forecasts(build_uncertainty(spec), issued)
+
+
+def build_fitter(spec: ScenarioFile, system: System, forecasts: Forecasts) -> Fitter | None:
     items = spec.elements("renewables") + spec.elements("loads")
     learned = np.array([item.past_actual_mw is not None for item in items])
     rule = spec.uncertainty
@@ -236,25 +243,24 @@ def build_fitter(spec: ScenarioFile, system: System, given: Uncertainty) -> Fitt
     no_history = [0] * start
     forecast = np.array([item.past_forecast_mw or no_history for item in items], dtype=float).T
     actual = np.array([item.past_actual_mw or no_history for item in items], dtype=float).T
+    given = forecasts.in_force
     bounded = np.asarray((given.high > given.low).any(axis=0))
     forecast, none = np.vstack([forecast, given.forecast]), np.zeros(len(items), dtype=bool)
-    record = Record(system.sources, forecast, actual, learned, bounded, start, apart=none)
+    hours = np.arange(len(forecast)) - start
+    for source, issued in forecasts.issued.items():
+        rows = issued.newest(hours, hours)
+        forecast[rows >= 0, source] = issued.mw[rows[rows >= 0]]
+        bounded[source] = (issued.high_mw > issued.low_mw).any()
+    record = Record(system.sources, forecast, actual, learned, bounded, start, none, forecasts.issued)
     return Fitter(
         record.with_sources_apart(system.grid.network()),
-        given,
+        forecasts,
         system.grid,
         rule.reliability,
         length=24 * rule.history_days,
         kept_hours=spec.operator.replan_every_h or 1,
         replan_on_miss=bool(spec.operator.replan_on_miss),
     )
-
-
-def build_state(spec: ScenarioFile) -> State:
-    units = spec.elements("units")
-    clock = column(units, "initial_h").astype(int)
-    mw = np.where(clock > 0, column(units, "initial_mw", np.nan), 0)
-    return State(clock, mw, column(_stores(spec, quotas_of(spec)), "initial_mwh"))
 
 
 def build_outages(spec: ScenarioFile, data_hours: int) -> tuple[Outage, ...]:
@@ -264,10 +270,11 @@ def build_outages(spec: ScenarioFile, data_hours: int) -> tuple[Outage, ...]:
         for section, kind in OUTAGE_SECTIONS.items()
         for position, item in enumerate(spec.elements(section))
     }
-    of_events = [
-        Outage(*places[event.outage], event.hour - 1, event.hour - 1 + (event.duration_h or data_hours), event.planned)
-        for event in spec.events
-    ]
+    of_events = []
+    for event in spec.events:
+        first, late_steps = event.hour - 1, event.minute // spec.dispatch_every_min
+        end = first + (event.duration_h or data_hours)
+        of_events.append(Outage(*places[event.outage], first, end, event.planned, late_steps, event.duration_known))
     of_events += [
         replace(outage, index=back)
         for there, back in _link_pairs(spec).tolist()

@@ -151,6 +151,13 @@ def check_events(spec: ScenarioFile, problems: Problems) -> None:
             )
         elif names.count(event.outage) > 1:
             problems.add(event, "outage", f"an event names {event.outage}, but so are two elements named. Rename one.")
+        if event.minute and (event.planned or event.minute % spec.dispatch_every_min):
+            text = f"the outage of {event.outage} has minute {event.minute}"
+            fix = (
+                f"Only one that is not planned can begin within an hour, with a step of {spec.dispatch_every_min} "
+                "minutes."
+            )
+            problems.add(event, "minute", f"{text}. {fix}")
         if event.hour > spec.hours and not event.planned:
             text = f"the outage of {event.outage} is in hour {event.hour}, after the last, {spec.hours}."
             problems.add(event, "hour", f"{text} Move it, or raise hours.")

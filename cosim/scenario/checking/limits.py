@@ -88,7 +88,7 @@ def _period_faults(spec: ScenarioFile, limit: Limit, period: str) -> Faults:
 
 def _bound_faults(spec: ScenarioFile, limit: Limit, period: str) -> Faults:
     bounds, most = period_bounds(spec, limit), most_sum(spec, limit)
-    for hours, _ in periods_of(spec, period):
+    for hours, *_ in periods_of(spec, period):
         when = f"hours {hours.start + 1} to {hours.stop}"
         for key, values in zip(("min", "max"), bounds[:, hours], strict=True):
             if np.ptp(values) > 0:

@@ -14,6 +14,7 @@ from cosim.scenario.hourly import (
     hourly_ramps,
     is_always_on,
     is_readable,
+    is_steady,
     link_range,
     lowest_mwh,
     unit_range,
@@ -77,10 +78,6 @@ def in_which_hour(wrong: Bools) -> str:
     return f" in hour {wrong.argmax() + 1}" if len(wrong) > 1 else ""
 
 
-def _is_steady(unit: Unit) -> bool:
-    return unit.fixed_mw is None and not isinstance(unit.p_min_mw, list) and not isinstance(unit.p_max_mw, list)
-
-
 def _range_faults(unit: Unit) -> Faults:
     low, high, fixed = np.broadcast_arrays(by_hour(unit.p_min_mw), by_hour(unit.p_max_mw), by_hour(unit.fixed_mw))
     if (low > high).all():
@@ -95,12 +92,12 @@ def _range_faults(unit: Unit) -> Faults:
         )
 
 
-def _reach_faults(unit: Unit) -> Faults:
+def reach_faults(unit: Unit) -> Faults:
     """While it cannot stop, a unit must be able to follow its limits."""
     always = is_always_on(unit)
     clock = unit.initial_h
     ends = unit_range(unit)
-    if _is_steady(unit) or not (always or (clock or unit.initial_mw or 0) > 0):
+    if is_steady(unit) or not (always or (clock or unit.initial_mw or 0) > 0):
         return
     ramps = hourly_ramps(unit)
     stop_limit = by_hour(unit.shutdown_limit_mw, max(ends[0].max(), float(ramps.down_mw)))[0]
@@ -136,7 +133,7 @@ def unit_faults(unit: Unit) -> Faults:
     for key in ("energy_limit_mwh", "energy_min_mwh"):
         if getattr(unit, key) is not None and least < 0:
             yield key, f"has an {key}, but can go down to {least:g} MW. Model it as a store."
-    yield from _reach_faults(unit)
+    yield from reach_faults(unit)
     yield from _cost_faults(unit)
     for key, verb in (("startup_limit_mw", "start"), ("shutdown_limit_mw", "stop")):
         if (limit := getattr(unit, key)) is not None and limit < least:
@@ -150,7 +147,7 @@ def unit_faults(unit: Unit) -> Faults:
             yield "initial_mw", f"is off (initial_h {clock}) but has initial_mw {was_at:g}. Change one of them."
         if is_always_on(unit) and -clock < unit.min_down_h:
             yield "must_run", f"must run, but has been off {-clock} h of its min_down_h {unit.min_down_h}. Change one."
-    elif was_at is not None and (clock or was_at or by_hour(unit.must_run, 0)[0]) and _is_steady(unit):
+    elif was_at is not None and (clock or was_at or by_hour(unit.must_run, 0)[0]) and is_steady(unit):
         lowest, highest = (
             max(least - (unit.ramp_up_mw_per_h or 0), min(least, 0)),
             most + (unit.ramp_down_mw_per_h or 0),

@@ -15,6 +15,7 @@ from cosim.agents.registry import OperatorCode
 from cosim.arrays import Floats
 from cosim.history.swing_errors import SWING_DAYS
 from cosim.readers.tables.series import Fine
+from cosim.scenario.completing.issues import settle_issues
 from cosim.schema.elements import StepValues
 from cosim.schema.messages import Problems, first_few
 from cosim.schema.sections import ScenarioFile
@@ -50,6 +51,7 @@ class FineSeries:
 
     ahead: dict[tuple[str, str], Fine] = field(default_factory=dict)
     past: dict[str, Fine] = field(default_factory=dict)  # the actuals up to the start
+    no_actuals: list[str] = field(default_factory=list)  # a message for each file of actuals that ends by the start
 
 
 def check_settings(spec: ScenarioFile, problems: Problems, notes: list[str]) -> None:
@@ -139,7 +141,9 @@ def fill_steps(spec: ScenarioFile, sources: list[Any], fine: FineSeries, notes: 
         forecast = fine.ahead.get((item.name, forecast_key))
         actual = fine.ahead.get((item.name, "actual_mw")) if spec.actuals == "given" else None
         keys = {"actual_mw": actual} if item.actual_mw is not None and spec.actuals == "given" else {}
-        if np.ptp(getattr(item, forecast_key) if forecast is None else forecast.rows) and (forecast or not actual):
+        if item.issues:
+            settle_issues(spec, item, is_joined=not actual)
+        elif np.ptp(getattr(item, forecast_key) if forecast is None else forecast.rows) and (forecast or not actual):
             keys[forecast_key] = forecast
         for key, given in reversed(keys.items()):  # the forecast first, since the bounds move with it
             is_coarser = given is None or given.rows.shape[1] % per_hour

@@ -5,8 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from cosim.agents.protocol import OperatorOptions
+from cosim.scenario.building.beginning import build_state
 from cosim.scenario.building.steps import ScenarioSteps
-from cosim.scenario.building.system import build_outages, build_state, build_system, build_uncertainty
+from cosim.scenario.building.system import build_forecasts, build_outages, build_system, build_uncertainty
 from cosim.scenario.hourly import by_hour, lowest_mwh
 from cosim.scenario.planning import Planning
 from cosim.schema.elements import Store
@@ -21,7 +22,8 @@ def _choose_levels(spec: ScenarioFile, places: list[int], options: OperatorOptio
     for store in stores:
         store.initial_mwh = store.capacity_mwh
     hourly = spec.model_copy(update={"dispatch_every_min": 60})
-    system, given = build_system(hourly), build_uncertainty(hourly).window(0, spec.hours)
+    system, given = build_system(hourly), build_forecasts(hourly)
+    given = replace(given, in_force=given.in_force.window(0, spec.hours))
     steps, outages = ScenarioSteps(hourly, system, given, None), build_outages(hourly, spec.hours)
     problem = Planning(hourly, system, given, None, steps, build_state(hourly), outages).first_problem
     levels_mwh = best_levels_mwh(replace(problem, proof_h=None), places, options)
@@ -45,6 +47,9 @@ def settle_cyclic_stores(spec: ScenarioFile, options: OperatorOptions, notes: li
     stores = spec.elements("storage")
     if not (cyclic := [store for store in stores if store.cyclic]):
         return
+    if spec.begin_from:
+        for store in (store for store in cyclic if store.initial_mwh is None):
+            store.initial_mwh = spec.begin_from.stored_mwh[store.name]
     if places := [place for place, store in enumerate(stores) if store.initial_mwh is None]:
         _choose_levels(spec, places, options)
     given = build_uncertainty(spec)

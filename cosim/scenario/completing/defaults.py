@@ -9,7 +9,7 @@ from cosim.scenario.building.units import build_units
 from cosim.scenario.cadence import fill_cadence
 from cosim.scenario.completing.fuels import scale_fuel_costs
 from cosim.scenario.hourly import by_hour, is_always_on, unit_range, usual_initial_mwh, widest
-from cosim.schema.elements import LONG_H, Event
+from cosim.schema.elements import LONG_H, Event, Load, Renewable
 from cosim.schema.sections import ELEMENT_LISTS, Scale, ScenarioFile
 from cosim.system.money import typical_cost_per_mwh
 
@@ -26,11 +26,17 @@ def _multiply(item: object, keys: tuple[str, ...], factor: float) -> None:
             setattr(item, key, (np.array(getattr(item, key)) * factor).tolist())
 
 
+def scale_of(spec: ScenarioFile, item: Load | Renewable) -> float:
+    scale = spec.scale
+    factor = scale.load if isinstance(item, Load) else scale.renewables * (scale.wind if item.kind == "wind" else 1)
+    return factor if item.in_service else 0
+
+
 def apply_scale(spec: ScenarioFile) -> None:
     scale = spec.scale
     for item in spec.sources:
-        factor = scale.renewables * (scale.wind if item.kind == "wind" else 1) if hasattr(item, "kind") else scale.load
-        factor = factor if item.in_service else 0
+        factor = scale_of(spec, item)
+        _multiply(item.issues, ("mw", "low_mw", "high_mw", "steps_mw"), factor)
         _multiply(item, (item.forecast_key, "low_mw", "high_mw", "actual_mw", "capacity_mw"), factor)
         for past in (item.past_forecast_mw, item.past_actual_mw) if item.past_actual_mw and factor != 1 else ():
             past[:] = [mw and mw * factor for mw in past]

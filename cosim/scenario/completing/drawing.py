@@ -11,7 +11,13 @@ from cosim.arrays import Bools, Floats
 from cosim.history.fitting import Fitter
 from cosim.history.traces import sampled, with_swings
 from cosim.scenario.building.steps import ScenarioSteps, step_actuals, time_grid
-from cosim.scenario.building.system import OUTAGE_SECTIONS, build_fitter, build_system, build_uncertainty
+from cosim.scenario.building.system import (
+    OUTAGE_SECTIONS,
+    build_fitter,
+    build_forecasts,
+    build_system,
+    build_uncertainty,
+)
 from cosim.scenario.completing.by_step import set_steps
 from cosim.schema.elements import Element, Event
 from cosim.schema.sections import ScenarioFile
@@ -25,7 +31,7 @@ def _drawn_steps(
     """The sources that are fitted keep the hours that were drawn. The others are drawn by the step."""
     system = build_system(spec)
     sources = system.sources
-    known = ScenarioSteps(spec, system, build_uncertainty(spec), fitter)
+    known = ScenarioSteps(spec, system, build_forecasts(spec), fitter)
     sets = known.sets.window(0, spec.hours * spec.per_hour)
     steps = draw_trace(sets.times(missing), sources.renewables, random)
     if known.fitter:
@@ -57,7 +63,7 @@ def draw_actuals(spec: ScenarioFile, notes: list[str]) -> None:
         system = build_system(spec)
         # The weather must not depend on whether the operator plans again after a miss.
         plain = spec.model_copy(update={"operator": spec.operator.model_copy(update={"replan_on_miss": False})})
-        fitter = build_fitter(plain, system, build_uncertainty(spec))
+        fitter = build_fitter(plain, system, build_forecasts(spec))
         assert fitter is not None
         trace = fitter.walk(spec.hours, lambda fit, first: sampled(fit, trace[first:], random))
     for position in np.flatnonzero(missing).tolist():

@@ -6,11 +6,14 @@ from typing import Any
 import numpy as np
 
 from cosim.arrays import Floats
+from cosim.errors import InputError
 from cosim.readers.tables.meaning import Meaning
 from cosim.readers.tables.power_units import Quantity
 from cosim.readers.tables.series import Fine, SeriesReader, Span
+from cosim.readers.tables.steps import NoActualsError
 from cosim.scenario.cadence import cadence
 from cosim.scenario.completing.by_step import FineSeries, as_fine, last_hours
+from cosim.scenario.completing.issues import has_a_time_of_issue, take_issues
 from cosim.scenario.completing.synthetic import daily_load
 from cosim.scenario.hourly import PLANT_SERIES, by_hour
 from cosim.schema.elements import DcLine, Fuel, Limit, Load, Renewable, Section, SeriesFile, StepValues, Unit
@@ -58,17 +61,25 @@ def _meaning(item: Section, key: str) -> Meaning:
 
 
 def _read(
-    item: Section, key: str, owner: str, reader: SeriesReader, problems: Problems
+    item: Section, key: str, owner: str, reader: SeriesReader, problems: Problems, no_actuals: list[str]
 ) -> tuple[Fine | None, Fine | None]:
     """The series before the start and from it, unless it is a number or an hourly list. Its means take its place."""
     value = getattr(item, key)
     hours = reader.span.needed
     past = ahead = None
     unread = 0.0 if key.endswith("per_mwh") else None  # a unit is then not said to lack its cost too
-    if isinstance(value, SeriesFile):
+    if has_a_time_of_issue(value):
+        setattr(item, key, unread)
+        fix = "Remove it. It is for the forecast of a renewable or a load, and for the bounds of such a forecast."
+        problems.add(value, "issued", f"{owner}{key} has `issued: {value.issued}`, which it cannot take. {fix}")
+    elif isinstance(value, SeriesFile):
         setattr(item, key, unread)
         with problems.collecting():
-            past, ahead = reader.read(value, _meaning(item, key))
+            try:
+                past, ahead = reader.read(value, _meaning(item, key))
+            except NoActualsError as error:
+                no_actuals += error.problems
+                past, _ = reader.read(value, _meaning(item, key), past_only=True)
     elif isinstance(value, StepValues):
         setattr(item, key, unread)
         needed = hours * 60 // value.every_min
@@ -101,10 +112,13 @@ def fill_series(
     span = span_of(spec)
     span.history *= spec.uncertainty.coverage is not None or spec.uncertainty.set == "history"
     reader = SeriesReader(span, notes, warnings)
+    for item in spec.sources:
+        with problems.collecting():
+            take_issues(spec, item, reader, problems)
     ends = []
     past: dict[tuple[int, str], Fine] = {}
     for item, key, owner in _all_series(spec):
-        before, ahead = _read(item, key, owner, reader, problems)
+        before, ahead = _read(item, key, owner, reader, problems, fine.no_actuals)
         if before:
             past[id(item), key] = before
         value = getattr(item, key)
@@ -119,8 +133,7 @@ def fill_series(
         elif spec.per_hour > 1 and np.ptp(ahead.rows, axis=1).any():
             warnings.append(f"{owner}{key} changes within the hour, but each hour's mean holds in all of its steps.")
     spec.start = span.start
-    periods = {unit.energy_period for unit in spec.elements("units")} | {limit.period for limit in spec.limits}
-    if spec.clock_changes is None and periods & {"day", "week", "month"}:
+    if spec.clock_changes is None:
         spec.clock_changes = reader.clock_changes() or None
     endless = span.wanted if spec.synthetic.load_peak else spec.hours
     length = min(span.wanted, *ends) if ends else endless
@@ -164,6 +177,11 @@ def _gather_past(
     for side, (key, series) in enumerate((("past_forecast_mw", item.forecast_key), ("past_actual_mw", "actual_mw"))):
         given = getattr(item, key)
         before = past.get((id(item), series))
+        if has_a_time_of_issue(given):
+            raise InputError(
+                f"{item.origin(key)}: {item.noun} {item.name} has `issued` for {key}. Remove it. Only past forecasts "
+                f"can take it, and only if {item.forecast_key} has it too."
+            )
         if isinstance(given, SeriesFile):
             before, _ = reader.read(given, _meaning(item, series), past_only=True)
         elif isinstance(given, StepValues):
@@ -189,6 +207,9 @@ def _apply_profile(spec: ScenarioFile, profiled: set[str], length: int, problems
     if spec.synthetic.load_peak:
         notes.append("The daily shape of the load is synthetic.")
     for load in (load for load in spec.elements("loads") if load.name in profiled):
+        if load.issues:
+            text = f"load {load.name} has forecasts with a time of issue, which a load profile cannot shape."
+            problems.add(load, "mw", f"{text} Give the loads under `loads`, or remove the profile.")
         for key in ("mw", "low_mw", "high_mw", "actual_mw"):
             if getattr(load, key) is not None:
                 setattr(load, key, [mw * factor for mw, factor in zip(getattr(load, key), profile, strict=False)])

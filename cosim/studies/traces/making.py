@@ -8,12 +8,12 @@ import numpy as np
 
 from cosim import input_limits
 from cosim.arrays import Floats
+from cosim.csv_text import unescape
 from cosim.errors import InputError
 from cosim.history.fitting import Fit
 from cosim.history.traces import extreme, sampled
 from cosim.readers.tables.files import read_table
 from cosim.readers.tables.table import fold
-from cosim.results.store.csv_text import unescape
 from cosim.scenario.scenario import Scenario
 from cosim.schema.elements import TableFile
 from cosim.schema.messages import nearest

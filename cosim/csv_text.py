@@ -68,3 +68,8 @@ def read_csv(path: Path | TextIO, rows: int | None = None) -> pd.DataFrame:
             table[name] = column.map(unescape)
     table.columns = table.columns.map(unescape)
     return table
+
+
+def with_timestamps(table: pd.DataFrame) -> pd.DataFrame:
+    """`time` has the offset of the run's start, if that has one. A run with no start has NaT."""
+    return table.assign(time=pd.to_datetime(table.time, format="ISO8601")) if "time" in table else table

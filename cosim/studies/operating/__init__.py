@@ -1,0 +1,1 @@
+"""`cosim.operate`: a run that is fed one measurement at a time."""
