@@ -39,7 +39,8 @@ class Unit:
         self.block = child(model, "unit" if priced else "on_call", units.names[index])
         self._read_limits(problem, index)
         self.min_up = int(units.min_up_h[index])
-        self.min_down = int(units.rest_h[index])
+        self.rest_h = int(units.rest_h[index])
+        self.min_down = max(self.rest_h, 1)
         self.available: list[bool] = problem.units.available[:, index].tolist()
         self.clock = float(problem.state.clock_h[index])  # hours on (+) or off (-) as the plan begins
         self.initial_output = float(problem.state.mw[index]) - self.p_min[0]  # NaN: not known
@@ -102,7 +103,7 @@ class Unit:
         must_be_on = []
         may_be_on = []
         owed_on = self.min_up - self.clock if self.clock > 0 else 0
-        owed_off = self.min_down + self.clock if self.clock < 0 else 0
+        owed_off = self.rest_h + self.clock if self.clock < 0 else 0
         for hour, available in enumerate(self.available):
             if not available:
                 owed_on = 0

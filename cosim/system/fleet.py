@@ -90,7 +90,7 @@ class Units:
     @cached_property
     def rest_h(self) -> Ints:
         """The least hours off. A unit that must run is back as soon as its outage ends."""
-        return np.where(self.must_run, 1, self.min_down_h)
+        return np.where(self.must_run, 0, self.min_down_h)
 
     @cached_property
     def fast_start(self) -> Bools:

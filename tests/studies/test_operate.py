@@ -225,3 +225,16 @@ def test_rts_gmlc_in_steps_is_the_same_after_a_kill(tmp_path):
     for measured in measurements(made)[17:]:
         room.step(measured)
     assert same_tables(replayed, room.finish())
+
+
+def test_a_unit_that_must_run_is_back_with_the_hour_after_a_short_outage():
+    events = [{"hour": 1, "minute": 30, "outage": "A", "duration_h": 1}]
+    results = run(windy(hours=2, dispatch_every_min=30, units=[CHEAP, DEAR], events=events))
+    assert results["unit_steps"].query("unit == 'A'").on.tolist() == [1, 0, 1, 1]
+
+
+def test_a_retired_source_stays_at_nothing():
+    room = cosim.operate(windy(units=[CHEAP]).changed({"renewables.W.in_service": False}))
+    room.forecast({"W": [50] * 4})
+    assert [room.step({"W": 50}).unit_mw["A"] for _ in range(4)] == [100] * 4
+    finished(room)

@@ -29,6 +29,7 @@ Forecast = list[list[float]]  # the forecast, the low bound and the high bound, 
 
 
 def _by_source(scenario: Scenario, given: Any, what: str) -> dict[int, Any]:
+    """Without the retired sources, which stay at 0."""
     names = scenario.system.sources.names
     if not hasattr(given, "items"):
         raise InputError(
@@ -42,7 +43,8 @@ def _by_source(scenario: Scenario, given: Any, what: str) -> dict[int, Any]:
         if source in found:
             raise InputError(f"{what} has {name} twice. Keep one.")
         found[source] = value
-    return found
+    sources = scenario.spec.sources
+    return {source: value for source, value in found.items() if sources[source].in_service}
 
 
 def _mw(scenario: Scenario, source: int, value: Any, what: str) -> float:
