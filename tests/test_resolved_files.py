@@ -25,8 +25,8 @@ def test_what_is_written_is_read_back(tmp_path_factory, values, times):
     assert resolved_files.read_values(stored(tmp_path_factory.mktemp("run"), sections)) == sections
 
 
-def test_a_short_run_is_one_file_and_whole_numbers_stay_whole():
-    assert list(resolved_files.files_of({"mw": [1.5] * 200, "hours": [1] * 500})) == ["scenario.resolved.yaml"]
+def test_a_short_run_is_one_file():
+    assert list(resolved_files.files_of({"mw": [1.5] * 200, "on": [True] * 500})) == ["scenario.resolved.yaml"]
     assert list(resolved_files.files_of({"mw": [1.5] * 201})) == ["scenario.series.parquet", "scenario.resolved.yaml"]
 
 

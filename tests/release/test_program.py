@@ -55,7 +55,7 @@ def test_plans_runs_and_results():
     assert {"units", "storage", "renewables", "lines", "buses", "hours", "violations", "settlement"} <= {*opened.tables}
     assert opened["units"].cost.sum() == pytest.approx(opened.summary["operating_cost"])
     drawn = {"dispatch", "wind", "commitment", "stored_energy", "storage_value", "line_loading", "network", "bounds"}
-    assert drawn | {"violations"} <= set(opened.figures) and opened.figure(name="violations") is None
+    assert drawn <= set(opened.figures) and opened.figure(name="violations") is None
     assert all(opened.figure(name).data for name in drawn)
 
 

@@ -46,7 +46,8 @@ def test_a_run_with_hostile_names(browser, tmp_path):
     )
     results = cosim.run(scenario, out=tmp_path / "run")
     page = opened(browser, results)
-    assert [name for name in results.figures if results.figure(name) is None] == [*OF_STEPS, *OF_LONG_RUNS]
+    assert all(results.figure(name).data for name in results.figures) and len(results.figures) > 12
+    assert not any(name in results.figures or results.figure(name) for name in (*OF_STEPS, *OF_LONG_RUNS))
     assert NASTY in page.locator("#commitment .ytick").all_text_contents()
     assert page.locator("b").count() == 0
     assert f"cost {results.summary['total_cost']:,.0f}" in page.text_content(".answer")

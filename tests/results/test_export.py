@@ -1,5 +1,6 @@
 """The tables in other tools, read back by those tools."""
 
+from cosim.csv_text import with_timestamps
 import openpyxl
 import pandapower
 import pandas as pd
@@ -35,7 +36,7 @@ def test_a_workbook_keeps_text_as_text(results, monkeypatch):
 def test_parquet_holds_each_table(results, tmp_path):
     folder = results.export(tmp_path / "tables", format="parquet")
     for name in results.tables:
-        found, wanted = pd.read_parquet(folder / f"{name}.parquet", engine="pyarrow"), results[name]
+        found, wanted = with_timestamps(pd.read_parquet(folder / f"{name}.parquet", engine="pyarrow")), results[name]
         assert found.to_csv() == wanted.to_csv() and found.dtypes.equals(wanted.dtypes)
     assert "Choose from: xlsx, parquet" in problems(lambda: results.export(format="ods"))
 

@@ -13,6 +13,7 @@ from cosim.checks.rows import Item
 from cosim.tolerances import POWER_MW
 
 RECHECKED_KINDS = CHARGED_AS.keys() - {"imbalance"} | {LIMIT}  # an imbalance is a fault by itself
+HANDED_OVER = (("mw", "units", "unit", "before_mw"), ("stored_mwh", "storage", "storage", "before_mwh"))
 
 
 def violation_faults(run: RunFiles, ledger: Ledger) -> Faults:
@@ -87,6 +88,16 @@ def total_faults(by_hour: RunFiles, ended: Ledger) -> Faults:
     for key, value in _repeated(by_hour).items():
         if summary.get(key) != value:
             yield f"summary.json's {key} does not agree with its plans, or with the scenario"
+    yield from _handover_faults(by_hour, ended)
+
+
+def _handover_faults(by_hour: RunFiles, ended: Ledger) -> Faults:
+    """The next day begins from these figures. One of 0 is left out."""
+    for key, section, kind, column in HANDED_OVER if "handover" in by_hour.summary else ():
+        for name in (item["name"] for item in by_hour.scenario[section]):
+            handed, end = by_hour.summary["handover"][key].get(name, 0), ended.ends[kind, name][column]
+            if differs(handed, end):
+                yield f"summary.json hands over {handed:g} as the {key} of {name}, but the tables end with {end:g}"
 
 
 def _repeated(by_hour: RunFiles) -> Item:
