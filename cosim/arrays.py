@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
+Complexes = NDArray[np.complex128]
 Bools = NDArray[np.bool_]
 Arrays = dict[str, NDArray[Any]]  # by name, as a plan stores them
 NONE: Ints = np.zeros(0, dtype=int)  # no positions

@@ -65,3 +65,12 @@ BRIDGE = 1e-7
 
 SAME_TIME_H = 1e-6
 """Times that differ by less are the same."""
+
+NEWTON_PU = 1e-9
+"""An AC power flow whose largest mismatch is smaller has converged."""
+
+REACTIVE_PU = 1e-7
+"""Reactive power this far past its limit, or a voltage this far past its set-point, changes no bus's kind."""
+
+AC_AGREEMENT_MVA = 0.01
+"""Our AC flows and pandapower's must agree to this, from the rounded values of the tables too."""

@@ -105,6 +105,8 @@ class RunFiles:
         for link in (link for link in self.grid["dc_lines"] if "reverse_of" in link):
             both_ways = self.outages[link["name"]] | self.outages[link["reverse_of"]]
             self.outages[link["name"]] = self.outages[link["reverse_of"]] = both_ways
+        of_lines = {place: self.outages[line["name"]] for place, line in enumerate(self.grid["lines"])}
+        self._outages_of_lines = {place: hours for place, hours in of_lines.items() if hours}
 
     def minutes_in_service(self, element: str, hour: int) -> int:
         """Of the hourly files."""
@@ -149,6 +151,14 @@ class RunFiles:
 
     def is_out(self, element: str, hour: int) -> bool:
         return hour in self.outages[element]
+
+    def lines_out(self, hour: int) -> tuple[int, ...]:
+        """The positions of the AC lines that are in an outage."""
+        return tuple(place for place, hours in self._outages_of_lines.items() if hour in hours)
+
+    @property
+    def has_ac(self) -> bool:
+        return bool(self.scenario["checks"]["ac"])
 
     @cached_property
     def _plan_hours(self) -> list[int]:
@@ -305,6 +315,15 @@ def _is_series(key: str) -> bool:
 def value_in(series: Any, hour: int) -> float:
     """Of a number, or of a list."""
     return float(series[hour - 1] if isinstance(series, list) else series)
+
+
+def hour_mean(series: Any, hour: int, minutes: int = 60) -> float:
+    """Of a series by the hour, or by the step. It counts as 0 after so many minutes."""
+    if isinstance(series, list):
+        return float(series[hour - 1]) if minutes else 0.0
+    per_hour = 60 // int(series["every_min"])
+    first = (hour - 1) * per_hour
+    return math.fsum(series["values"][first : first + minutes * per_hour // 60]) / per_hour
 
 
 def in_hour(item: Item, hour: int) -> Item:

@@ -27,6 +27,7 @@ NOT_IN_MW = {
     "unit_clock": "h",
     "unit_notice": "h",
     "ac_voltage": "pu",
+    "ac_missing_mvar": "Mvar",
     "ac_overload": "MVA",
     "ac_no_convergence": "h",
     "flow_check_failed": "h",

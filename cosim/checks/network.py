@@ -4,21 +4,20 @@ import copy
 import logging
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
-from itertools import compress
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from cosim.arrays import Floats, Ints
+from cosim.arrays import Bools, Complexes, Floats, Ints
 from cosim.checks.pandapower_internals import first_branch_row, switches_with_impedance
 from cosim.schema.elements import Line
 from cosim.schema.sections import GridSection
 
 INJECTING = ["load", "sgen", "gen", "ext_grid", "storage", "motor", "ward", "xward", "dcline", "svc", "ssc"]
 INJECTING += ["asymmetric_load", "asymmetric_sgen", "controller", "poly_cost", "pwl_cost"]
-NOMINAL_KV = 100.0  # per-unit data does not depend on it
+NOMINAL_KV = 100.0  # of a bus that has no base_kv
 
 
 @dataclass(frozen=True)
@@ -37,6 +36,7 @@ class OwnNetwork:
     net: Any
     buses: tuple[int | None, ...]
     branches: tuple[Branch, ...]
+    charging: dict[int, tuple[int, int]] = field(default_factory=dict)  # by line: the shunts at a transformer's ends
 
 
 def stripped(net: Any) -> Any:
@@ -71,6 +71,20 @@ def run_dc(net: Any, again: bool = False) -> None:
         )
 
 
+def run_ac(net: Any, voltage_pu: Complexes, **options: Any) -> bool:
+    """From these voltages. False if it does not converge."""
+    import pandapower
+
+    start = np.nan_to_num(voltage_pu, nan=1)
+    options |= {"init_vm_pu": np.abs(start), "init_va_degree": np.angle(start, deg=True), "max_iteration": 30}
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            pandapower.runpp(net, trafo_model="pi", numba=False, **options)
+    except pandapower.LoadflowNotConverged:
+        return False
+    return True
+
+
 def branch_rows(net: Any, branches: Sequence[Branch]) -> Ints:
     """Each branch's row in the solved net's branch matrix."""
     rows = []
@@ -93,71 +107,119 @@ def _empty_net() -> Any:
     return pandapower.create_empty_network(add_stdtypes=False)
 
 
-def build_network(grid: GridSection) -> OwnNetwork:
-    """Lines and transformers in ohms and percent, from which pandapower derives its own matrices."""
+def build_network(grid: GridSection, ac: bool = False) -> OwnNetwork:
+    """Lines and transformers in ohms and percent, from which pandapower derives its own matrices.
+
+    Without `ac`, it has the DC model's reactances, and no shunt draws MW.
+    """
     import pandapower
 
     net = copy.deepcopy(_empty_net())
     net.sn_mva = grid.base_mva
     position = {name: index for index, name in enumerate(grid.buses or [])}
-    pandapower.create_buses(net, len(position), NOMINAL_KV)
-    is_line = np.array([line.tap == 1 and line.shift_deg == 0 for line in grid.lines], dtype=bool)
-    if lines := list(compress(grid.lines, is_line)):
-        _add_lines(net, lines, position)
-    if transformers := list(compress(grid.lines, ~is_line)):
-        _add_transformers(net, transformers, position)
-    shunts = {position[bus]: details.shunt_mvar for bus, details in grid.bus_details.items() if details.shunt_mvar}
-    if shunts:
-        pandapower.create_shunts(net, list(shunts), q_mvar=[-mvar for mvar in shunts.values()])
+    kv = np.full(len(position), NOMINAL_KV)
+    shunts_mva = np.zeros(len(position), dtype=complex)
+    for bus, details in grid.bus_details.items():
+        kv[position[bus]] = details.base_kv or NOMINAL_KV
+        shunts_mva[position[bus]] = complex(ac * (details.shunt_mw or 0), -details.shunt_mvar)
+    pandapower.create_buses(net, len(position), kv)
+    lines = _Lines.of(grid.lines, position, ac)
+    is_line = (lines.tap == 1) & (lines.shift_deg == 0) & (kv[lines.from_bus] == kv[lines.to_bus])
+    if is_line.any():
+        _add_lines(net, lines.where(is_line), kv)
+    if not is_line.all():
+        _add_transformers(net, lines.where(~is_line), kv)
+    with_charging = ~is_line & (lines.to_ground != 0)
+    charging = _add_charging(net, lines.where(with_charging))
+    if len(buses := np.flatnonzero(shunts_mva)):
+        _add_shunts(net, buses, shunts_mva[buses])
     tables = np.where(is_line, "line", "trafo").tolist()
     indices = (np.where(is_line, np.cumsum(is_line), np.cumsum(~is_line)) - 1).tolist()
-    return OwnNetwork(net, tuple(position.values()), tuple(map(Branch, tables, indices)))
+    by_line = dict(zip(np.flatnonzero(with_charging).tolist(), charging, strict=True))
+    return OwnNetwork(net, tuple(position.values()), tuple(map(Branch, tables, indices)), by_line)
 
 
-def _ends(lines: list[Line], position: dict[str, int]) -> tuple[list[int], list[int]]:
-    return [position[line.from_bus] for line in lines], [position[line.to_bus] for line in lines]
+class _Lines(NamedTuple):
+    """Arrays, in per unit."""
+
+    from_bus: Ints
+    to_bus: Ints
+    series: Complexes  # the impedance
+    to_ground: Complexes  # the admittance, of both ends together
+    tap: Floats
+    shift_deg: Floats
+    in_service: Bools
+
+    @classmethod
+    def of(cls, lines: list[Line], position: dict[str, int], ac: bool) -> "_Lines":
+        """Only an open branch may have no reactance, and pandapower needs one even there."""
+        return cls(
+            np.array([position[line.from_bus] for line in lines], dtype=int),
+            np.array([position[line.to_bus] for line in lines], dtype=int),
+            np.array([complex(line.r_pu, (ac and line.ac_x_pu) or line.x_pu or 1) for line in lines]),
+            np.array([complex(ac * (line.g_pu or 0), line.b_pu) for line in lines]),
+            np.array([line.tap for line in lines]),
+            np.array([line.shift_deg for line in lines]),
+            np.array([line.in_service for line in lines], dtype=bool),
+        )
+
+    def where(self, kept: Bools) -> "_Lines":
+        return _Lines._make(column[kept] for column in self)
 
 
-def _impedances_pu(lines: list[Line]) -> tuple[Floats, Floats]:
-    """Resistance and reactance. Only an open branch may have no reactance, and pandapower needs one even there."""
-    return np.array([line.r_pu for line in lines]), np.array([line.x_pu or 1.0 for line in lines])
-
-
-def _add_lines(net: Any, lines: list[Line], position: dict[str, int]) -> None:
+def _add_lines(net: Any, lines: _Lines, kv: Floats) -> None:
     import pandapower
 
-    base_ohm = NOMINAL_KV**2 / net.sn_mva
-    r_pu, x_pu = _impedances_pu(lines)
-    siemens = np.array([line.b_pu for line in lines]) / base_ohm
+    base_ohm = kv[lines.from_bus] ** 2 / net.sn_mva
+    ohms, siemens = lines.series * base_ohm, lines.to_ground / base_ohm
     pandapower.create_lines_from_parameters(
         net,
-        *_ends(lines, position),
+        lines.from_bus,
+        lines.to_bus,
         length_km=1.0,
-        r_ohm_per_km=r_pu * base_ohm,
-        x_ohm_per_km=x_pu * base_ohm,
-        c_nf_per_km=siemens / (2 * np.pi * net.f_hz) * 1e9,
+        r_ohm_per_km=ohms.real,
+        x_ohm_per_km=ohms.imag,
+        c_nf_per_km=siemens.imag / (2 * np.pi * net.f_hz) * 1e9,
+        g_us_per_km=siemens.real * 1e6,
         max_i_ka=1.0,
-        in_service=[line.in_service for line in lines],
+        in_service=lines.in_service,
     )
 
 
-def _add_transformers(net: Any, lines: list[Line], position: dict[str, int]) -> None:
+def _add_transformers(net: Any, lines: _Lines, kv: Floats) -> None:
     import pandapower
 
-    r_pu, x_pu = _impedances_pu(lines)
     pandapower.create_transformers_from_parameters(
         net,
-        *_ends(lines, position),
+        lines.from_bus,
+        lines.to_bus,
         sn_mva=net.sn_mva,
-        vn_hv_kv=NOMINAL_KV * np.array([line.tap for line in lines]),
-        vn_lv_kv=NOMINAL_KV,
-        vkr_percent=100 * r_pu,
-        vk_percent=100 * (np.sign(x_pu) * np.hypot(r_pu, x_pu)),
+        vn_hv_kv=kv[lines.from_bus] * lines.tap,
+        vn_lv_kv=kv[lines.to_bus],
+        vkr_percent=100 * lines.series.real,
+        vk_percent=100 * np.sign(lines.series.imag) * np.abs(lines.series),
         pfe_kw=0.0,
         i0_percent=0.0,
-        shift_degree=[line.shift_deg for line in lines],
-        in_service=[line.in_service for line in lines],
+        shift_degree=lines.shift_deg,
+        in_service=lines.in_service,
     )
+
+
+def _add_shunts(net: Any, buses: Ints, drawn_mva: Complexes, in_service: Bools | bool = True) -> list[int]:
+    """pandapower's own default for their kV mixes up the buses."""
+    import pandapower
+
+    kv = net.bus.vn_kv.to_numpy()[buses]
+    return list(pandapower.create_shunts(net, buses, drawn_mva.imag, drawn_mva.real, kv, in_service=in_service))
+
+
+def _add_charging(net: Any, lines: _Lines) -> list[tuple[int, int]]:
+    """pandapower's transformer has none, so it gets a shunt at each end. Returns those."""
+    if not len(lines.tap):
+        return []
+    half_mva = net.sn_mva * np.conj(lines.to_ground) / 2
+    starts = _add_shunts(net, lines.from_bus, half_mva / lines.tap**2, lines.in_service)
+    return list(zip(starts, _add_shunts(net, lines.to_bus, half_mva, lines.in_service), strict=True))
 
 
 def opened(own: OwnNetwork, lines_out: Sequence[int]) -> Any:
@@ -165,6 +227,8 @@ def opened(own: OwnNetwork, lines_out: Sequence[int]) -> Any:
     import pandapower
 
     net = copy.deepcopy(own.net)
+    for line in own.charging.keys() & lines_out:
+        net.shunt.loc[list(own.charging[line]), "in_service"] = False
     for branch in (own.branches[line] for line in lines_out):
         if branch.table == "trafo3w":
             bus = net.trafo3w.at[branch.index, ("hv_bus", "mv_bus", "lv_bus")[branch.side]]

@@ -1,7 +1,5 @@
-"""Checks of an hour's dispatch beyond its own DC flows: the loss of a line, and the AC power flow."""
+"""The DC flows after the loss of a line."""
 
-import copy
-import warnings
 from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
@@ -11,8 +9,7 @@ from cosim import tolerances
 from cosim.arrays import Bools, Floats, Ints, in_parts
 from cosim.checks.findings import AFTER, Finding
 from cosim.checks.flows import KEPT_TOPOLOGIES, LINES_AT_ONCE, Topology
-from cosim.checks.pandapower_internals import branch_matrix, node_of_bus
-from cosim.schema.sections import BusDetails, GridSection, Security
+from cosim.schema.sections import GridSection, Security
 
 
 class Ratings:
@@ -136,56 +133,3 @@ class NMinusOneCheck:
         for line in losses.splitting[np.abs(flows[losses.splitting]) > tolerances.POWER_MW]:
             findings.append(Finding(step, "n1_island", self._lines[line].name, abs(flows[line])))
         return findings
-
-
-class AcCheck:
-    """pandapower's runpp at the dispatched injections. The slacks supply the losses; reactive power is unlimited."""
-
-    def __init__(self, grid: GridSection, per_hour: int) -> None:
-        self._grid, self._ratings = grid, Ratings([line.limit_mw for line in grid.lines], per_hour)
-        self._details = [grid.bus_details.get(bus, BusDetails()) for bus in grid.buses or []]
-        self._net = lru_cache(KEPT_TOPOLOGIES)(self._prepare)
-
-    def _prepare(self, topology: Topology) -> Any:
-        import pandapower
-
-        net = copy.deepcopy(topology.net)
-        setpoints = [self._details[position].v_set_pu or 1.0 for position in topology.placed]
-        pandapower.create_gens(net, topology.buses, p_mw=0.0, vm_pu=setpoints)
-        by_bus = dict(zip(topology.buses.tolist(), setpoints, strict=True))
-        node = node_of_bus(topology.net)
-        by_node = {node[bus]: setpoint for bus, setpoint in by_bus.items()}
-        net.ext_grid["vm_pu"] = [by_node[node[bus]] for bus in net.ext_grid.bus]
-        return net
-
-    def run(
-        self, step: int, topology: Topology, injection_mw: Floats, served_mw: Floats, running: Bools
-    ) -> tuple[list[Finding], float]:
-        """The findings, and the losses in MW (NaN without convergence). `running` marks the buses with a unit on."""
-        import pandapower
-        from pandapower.pypower.idx_brch import PF, PT, QF, QT
-
-        net = self._net(topology)
-        placed = topology.placed
-        details = [self._details[position] for position in placed]
-        net.load["p_mw"] = -injection_mw[placed]
-        net.load["q_mvar"] = served_mw[placed] * [bus.load_mvar_per_mw for bus in details]
-        net.gen["in_service"] = running[placed] | np.array([bus.v_set_pu is not None for bus in details])
-        try:
-            with warnings.catch_warnings(action="ignore"):
-                pandapower.runpp(net, init="dc", max_iteration=30, trafo_model="pi", numba=False)
-        except pandapower.LoadflowNotConverged:
-            return [Finding(step, "ac_no_convergence", "grid", 1.0)], np.nan
-        findings = []
-        buses = self._grid.buses or []
-        for position, bus, voltage in zip(placed, details, net.res_bus.vm_pu.loc[topology.buses], strict=True):
-            if (beyond := max(bus.v_min_pu - voltage, voltage - bus.v_max_pu)) > tolerances.VOLTAGE_PU:
-                findings.append(Finding(step, "ac_voltage", buses[position], beyond))
-        ends = branch_matrix(net)[topology.rows][:, [PF, QF, PT, QT]]
-        ends[~topology.closed] = 0
-        from_mva = np.hypot(ends[:, 0], ends[:, 1])
-        to_mva = np.hypot(ends[:, 2], ends[:, 3])
-        excess = np.maximum(from_mva, to_mva) - self._ratings.at(step)
-        for line in np.flatnonzero(excess > tolerances.POWER_MW):
-            findings.append(Finding(step, "ac_overload", self._grid.lines[line].name, excess[line]))
-        return findings, float(ends[:, [0, 2]].sum())

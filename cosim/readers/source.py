@@ -51,6 +51,7 @@ class Source:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     unmodelled: dict[Unmodelled, list[str]] = field(default_factory=dict)  # with the elements that have each
+    beyond_ac: dict[Unmodelled, list[str]] = field(default_factory=dict)  # likewise, but only for the AC power flow
     defaults: Item = field(default_factory=dict)  # by dotted key, for what the scenario leaves out
     history: dict[str, tuple[Floats, Floats]] = field(default_factory=dict)  # forecast and actual, by source name
     past_steps: dict[str, Floats] = field(default_factory=dict)  # those actuals as (hours, rows in an hour)
@@ -77,6 +78,11 @@ class Source:
         """If any element has this, the run stops, unless grid.ignore has the key."""
         if listed := list(map(str, names)):
             self.unmodelled.setdefault(Unmodelled(key, what, effect), []).extend(listed)
+
+    def cannot_model_in_ac(self, names: Iterable[object], key: str, what: str, effect: str) -> None:
+        """The same, for a run that has an AC power flow."""
+        if listed := list(map(str, names)):
+            self.beyond_ac.setdefault(Unmodelled(key, what, effect), []).extend(listed)
 
     def add_outages(self, element: Item, is_out: Iterable[Any]) -> None:
         """A planned outage for each run of these hours."""
@@ -164,12 +170,12 @@ class Source:
                 owner[key] = list(by_name) if key == "co2" else dict(by_name)
         number_repeated_names(self.limits)
 
-    def add_bus_loads(self, name: str, mw_by_bus: dict[str, float]) -> None:
+    def add_bus_loads(self, name: str, mw_by_bus: dict[str, float], **keys: Any) -> None:
         """One load that is shared over the buses. Negative loads have negative shares."""
         total = sum(abs(mw) for mw in mw_by_bus.values())
         if total:
             shares = {bus: mw / total for bus, mw in mw_by_bus.items() if mw}
-            self.loads.append({"name": name, "mw": total, "shares": shares})
+            self.loads.append({"name": name, "mw": total, "shares": shares} | keys)
 
 
 def _list_under(lines: list[str], heading: str, names: Iterable[object]) -> None:

@@ -12,6 +12,7 @@ from cosim.errors import InputError
 from cosim.readers.grids import from_net, read_builtin, read_grid_file
 from cosim.readers.source import Source
 from cosim.readers.tables.series import Fine
+from cosim.scenario.checking.ac import check_ac
 from cosim.scenario.checking.elements import check_elements, check_events, check_supply
 from cosim.scenario.checking.fuels import check_prices, fuel_warnings
 from cosim.scenario.checking.limits import check_periods, limit_warnings
@@ -33,7 +34,7 @@ from cosim.schema.origins import Located, Origin
 from cosim.schema.sections import OperatorSection, ScenarioFile, Synthetic
 from cosim.solver.other_solvers import find_solver
 
-TOPOLOGY_KEYS = ("from_bus", "to_bus", "x_pu", "r_pu", "b_pu", "tap", "shift_deg", "in_service")
+TOPOLOGY_KEYS = ("from_bus", "to_bus", "x_pu", "tap", "shift_deg", "in_service")
 
 
 @dataclass(frozen=True, eq=False)
@@ -182,7 +183,7 @@ def resolve(data: Located, net: Any = None) -> Resolved:
     notes = list(source.notes) if source else []
     warnings = list(source.warnings) if source else []
     if source:
-        warnings += assembly.stop_for_the_unmodelled(spec.grid, source, _label_of(spec), problems)
+        warnings += assembly.stop_for_the_unmodelled(spec, source, _label_of(spec), problems)
     _check_grid_options(spec, source, problems)
     units_without_data, profiled_loads, history, fine, units_as_read = _gather_elements(spec, source, problems)
     if spec.unit_table:
@@ -229,6 +230,7 @@ def resolve(data: Located, net: Any = None) -> Resolved:
     if not problems.messages:
         check_issues(spec, problems)
         check_supply(spec, problems)
+        check_ac(spec, problems)
     if not problems.messages:
         on_its_own = spec.model_copy(update={"begin_from": None})  # what an earlier run has missed is no fault of its
         check_quotas(on_its_own, problems)

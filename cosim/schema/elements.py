@@ -201,9 +201,13 @@ class Line(Element):
     in_service: bool = True
     """False for an open branch."""
     r_pu: Number = 0
-    """Resistance, for the AC check."""
+    """Resistance, for the AC power flow."""
     b_pu: Number = 0
-    """Charging susceptance, for the AC check."""
+    """Charging susceptance, with half at each end."""
+    g_pu: Number | None = None
+    """Conductance to ground, likewise, as for a transformer's iron loss."""
+    ac_x_pu: Number | None = None
+    """Reactance in the AC power flow, where a file's DC model has another. Default: `x_pu`."""
     angle_min_deg: Number | None = None
     """Least angle of the from bus over the other."""
     angle_max_deg: Number | None = None
@@ -307,6 +311,10 @@ class Unit(Element):
     start_min: Annotated[float, Field(ge=0, le=120)] = 0
     """With `notice_h: 0`: minutes from a call to its first step on, rounded up to steps. By the hour, it only decides
     what the unit holds while it rests."""
+    q_min_mvar: Number | None = None
+    """Least reactive power while on. Left out: unlimited."""
+    q_max_mvar: Number | None = None
+    """Most reactive power while on. Left out: unlimited. If both are equal, it gives that, and holds no voltage."""
     in_service: bool = True
     """False: it is off for the whole run, even if it must run."""
 
@@ -363,6 +371,10 @@ class Store(Element):
     """For each MWh of discharge."""
     charge_cost_per_mwh: Number = 0
     """For each MWh of charge."""
+    q_min_mvar: Number | None = None
+    """Least reactive power. Default: 0."""
+    q_max_mvar: Number | None = None
+    """Most reactive power. Default: 0."""
     in_service: bool = True
     """False: it has no power and no energy."""
 
@@ -436,6 +448,8 @@ class Load(Uncertain):
     """Instead of `bus`: {bus: MW there for each MW of this load}. A negative share feeds in."""
     mw: Series
     """The forecast."""
+    draws_mvar: bool | None = None
+    """False: `load_mvar_per_mw` does not apply to it."""
 
 
 class Renewable(Uncertain, Element):
@@ -458,6 +472,10 @@ class Renewable(Uncertain, Element):
     """Its label in the report. Default: `kind`."""
     cost_per_mwh: Number = 0
     """For each MWh that is used."""
+    q_min_mvar: Number | None = None
+    """Least reactive power. Default: 0."""
+    q_max_mvar: Number | None = None
+    """Most reactive power. Default: 0."""
 
 
 class Reserve(Section):

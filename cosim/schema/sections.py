@@ -26,6 +26,7 @@ from cosim.schema.elements import (
     Section,
     Series,
     Share,
+    Signed,
     Store,
     TableFile,
     Text,
@@ -46,18 +47,28 @@ def _is_a_step(minutes: int) -> int:
 
 
 class BusDetails(Section):
-    """What the AC check and the map need of a bus."""
+    """What the AC power flow and the map need of a bus."""
 
+    base_kv: Positive | None = None
+    """Its voltage level, for `results.network`. Default: 100."""
+    reference: bool | None = None
+    """True: while a unit runs here, it supplies its island's losses in `checks.ac`. Default: where most MW runs."""
     v_set_pu: Positive | None = None
-    """Voltage that the bus holds. Default: 1 while a unit runs there, else not held."""
+    """Voltage that the plant here holds, within its Mvar. Default: 1."""
     v_min_pu: Amount = 0.9
     """Lowest voltage that passes."""
     v_max_pu: Positive = 1.1
     """Highest voltage that passes."""
     load_mvar_per_mw: Number = 0
     """Reactive load for each MW of load."""
+    load_mvar: Signed | None = None
+    """More reactive load. `load_profile` and `scale.load` apply to it."""
+    condenser_mvar: tuple[Number, Number] | None = None
+    """[least, most] that plant with no MW gives. Default: unlimited at a bus that has `v_set_pu` and no unit."""
     shunt_mvar: Number = 0
     """Reactive power that shunts give at 1 pu."""
+    shunt_mw: Number | None = None
+    """The part of its load that shunts draw at 1 pu. In the AC power flow it follows the voltage squared."""
     x: Number | None = None
     """Position on the map."""
     y: Number | None = None
@@ -242,7 +253,7 @@ class Checks(Section):
     """Grid checks beyond the DC flows. Their findings are logged and cost nothing."""
 
     ac: bool = False
-    """An AC power flow in each hour: voltages, loading and losses."""
+    """An AC power flow of each DC dispatch: voltages, Mvar, loading and losses."""
     n_minus_1: bool = False
     """Each hour's flows after the loss of any one line."""
     n_minus_1_rating: Multiple = 1
@@ -374,6 +385,11 @@ class ScenarioFile(Section):
     def per_hour(self) -> int:
         """The steps in an hour."""
         return 60 // self.dispatch_every_min
+
+    @property
+    def has_ac(self) -> bool:
+        """Whether each dispatch gets an AC power flow."""
+        return self.checks.ac
 
     def elements(self, section: str) -> list[Any]:
         """The list of this section, such as units or grid.lines."""

@@ -7,12 +7,16 @@ import numpy as np
 
 from cosim import tolerances
 from cosim.arrays import Floats
+from cosim.checks.ac.confirming import Confirmation
+from cosim.checks.ac.grid import AcCase, AcFlow, AcGrid
+from cosim.checks.ac.plant import sections_of
 from cosim.checks.findings import Finding
 from cosim.checks.flows import FlowChecker, Flows
 from cosim.checks.network import build_network
-from cosim.checks.security import AcCheck, AfterLoss, NMinusOneCheck, SecurityCheck
+from cosim.checks.security import AfterLoss, NMinusOneCheck, SecurityCheck
 from cosim.scenario.scenario import Scenario
 from cosim.system.decision import Decision, Observation, injections_mw
+from cosim.system.state import availability
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +26,11 @@ class Reading:
     flows: Flows | None = None
     findings: list[Finding] = field(default_factory=list)
     flow_difference_mw: float = 0.0
-    ac_losses_mw: float = np.nan
+    ac: AcFlow | None = None
+
+    @property
+    def ac_losses_mw(self) -> float:
+        return self.ac.losses_mw if self.ac else np.nan
 
 
 class Monitor:
@@ -38,7 +46,8 @@ class Monitor:
         self.checker = FlowChecker(own, np.argsort(-capacity, kind="stable").tolist())
         grid, checks, security = scenario.spec.grid, scenario.spec.checks, scenario.spec.security
         per_hour = scenario.time.per_hour
-        self._ac = AcCheck(grid, per_hour) if checks.ac else None
+        self.ac = AcGrid(grid, sections_of(scenario.spec), per_hour) if scenario.spec.has_ac else None
+        self._confirmation = Confirmation(self.ac) if self.ac and hourly else None
         self._n_minus_1 = NMinusOneCheck(grid, checks.n_minus_1_rating, per_hour) if checks.n_minus_1 else None
         self._security = SecurityCheck(grid, security, per_hour) if security else None
 
@@ -50,7 +59,6 @@ class Monitor:
         injection = injections_mw(system, decision, seen.realisation)
         flows = topology.run(injection) if step % self._scenario.time.per_hour == 0 else topology.run_again(injection)
         findings = []
-        losses = np.nan
         own_mw = system.grid.network(seen.down.lines).flows(injection)[: len(system.grid.lines)]
         difference = np.nan_to_num(np.abs(flows.line_mw - own_mw))
         if flows.imbalance_mw <= tolerances.FLOW_AGREEMENT_MW:  # else the two slacks differ, and the books say so
@@ -58,15 +66,30 @@ class Monitor:
                 findings.append(Finding(step, "flow_mismatch", system.grid.lines[line], difference[line]))
         if self._n_minus_1:
             findings += self._n_minus_1.run(step, topology, flows.line_mw)
-        if self._ac:
-            served = (
-                -system.sources.injection[:, system.sources.renewables :]
-                @ seen.realisation[system.sources.renewables :]
-            )
-            running = np.bincount(system.units.bus, seen.on, len(injection)) > 0
-            found, losses = self._ac.run(step, topology, injection, served - decision.shed_mw, running)
-            findings += found
-        return Reading(flows, findings, float(difference.max(initial=0)), losses)
+        ac = None
+        if self.ac:
+            ac = self.ac.solve(self._case(step, seen, decision, injection))
+            findings += self.ac.findings(step, ac) + self._disagreements(step, ac)
+        return Reading(flows, findings, float(difference.max(initial=0)), ac)
+
+    def _case(self, step: int, seen: Observation, decision: Decision, injection_mw: Floats) -> AcCase:
+        assert self.ac
+        renewables, down = self._scenario.system.sources.renewables, seen.down
+        stores = availability(len(self._scenario.stores), down.storage)
+        at_work = np.concatenate([seen.on, availability(renewables, down.renewables), stores])
+        hour, loads_mw = self._scenario.time.hour_of(step), seen.realisation[renewables:]
+        return self.ac.case(hour, down.lines, at_work, loads_mw, decision.shed_mw, injection_mw)
+
+    def _disagreements(self, step: int, flow: AcFlow) -> list[Finding]:
+        """With runpp, as each hour begins. The audit asks it for the other steps too."""
+        if not self._confirmation or step % self._scenario.time.per_hour or not flow.has_converged:
+            return []
+        theirs = self._confirmation.of(flow)
+        if theirs is None:
+            return [Finding(step, "flow_check_failed", "grid", 1.0)]
+        apart_mva, lines = np.abs(theirs.ends_mva - flow.ends_mva).max(axis=0), self._scenario.system.grid.lines
+        found = np.flatnonzero(apart_mva > tolerances.AC_AGREEMENT_MVA)
+        return [Finding(step, "flow_mismatch", lines[line], apart_mva[line]) for line in found]
 
     def flows_of(self, readings: list[Reading], injections: Floats, lines_out: list[tuple[int, ...]]) -> Flows:
         """The flows of a whole window."""

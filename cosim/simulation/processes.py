@@ -163,6 +163,7 @@ class OpenWindow:
             flows=flows,
             after_losses=monitor.after_losses(self._first_step + skipped, flows, lines_out, after_a_trip),
             checker=monitor.checker,
+            ac=monitor.ac,
             ahead=stacked([planned.ahead[step.seen.hour] for step in done]) if planned.ahead else None,
             readings=readings,
             guarantee=planned.guarantee,

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from cosim import tolerances
 from cosim.agents.protocol import LINES_TO_MONITOR, Plan
 from cosim.arrays import NONE, Bools, Floats
+from cosim.checks.ac.grid import AcGrid
 from cosim.checks.findings import Finding
 from cosim.checks.flows import FlowChecker, Flows
 from cosim.checks.security import AfterLoss
@@ -56,6 +57,7 @@ class Window:
     flows: Flows
     after_losses: list[AfterLoss]
     checker: FlowChecker
+    ac: AcGrid | None
     ahead: Decision | None  # the day-ahead positions and prices, in a market with two settlements
     readings: list[Reading]
     guarantee: Guarantee

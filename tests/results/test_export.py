@@ -1,12 +1,12 @@
 """The tables in other tools, read back by those tools."""
 
-from cosim.csv_text import with_timestamps
 import openpyxl
 import pandapower
 import pandas as pd
 import pytest
 
 import cosim
+from cosim.csv_text import with_timestamps
 from cosim.results.exports import files
 from support import CHEAP, DEAR, THREE_BUS, problems, solve, triangle
 

@@ -5,6 +5,7 @@ from zipfile import BadZipFile
 
 import yaml
 
+from cosim.checks.audit.ac import ac_faults
 from cosim.checks.audit.buses import book_store_prices, bus_faults, renewable_faults
 from cosim.checks.audit.fuels import fuel_faults
 from cosim.checks.audit.guarantee import guarantee_faults
@@ -65,6 +66,8 @@ def _segment_faults(run: RunFiles, by_hour: RunFiles, ledger: Ledger) -> Faults:
     yield from renewable_faults(run, ledger)
     yield from bus_faults(run, ledger)
     yield from line_faults(run, ledger)
+    if run.has_ac:
+        yield from ac_faults(run, by_hour, ledger)
     if run.scenario.get("reserves"):
         yield from reserve_faults(run, ledger)
     if run.scenario["limits"]:

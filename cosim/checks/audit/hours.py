@@ -3,8 +3,8 @@
 import math
 
 from cosim.checks.audit.ledger import Totals
-from cosim.checks.audit.plans import has_the_given_set, hour_mean
-from cosim.checks.files import Faults, RunFiles, mismatches
+from cosim.checks.audit.plans import has_the_given_set
+from cosim.checks.files import Faults, RunFiles, hour_mean, mismatches
 from cosim.checks.rows import Damaged, Item
 from cosim.tolerances import AUDIT_MW, FLOW_AGREEMENT_MW
 
@@ -41,7 +41,7 @@ def miss_faults(run: RunFiles, totals: Totals) -> Faults:
 
 
 def hour_faults(run: RunFiles, by_hour: RunFiles, totals: Totals) -> Faults:
-    has_ac_check = by_hour.scenario["checks"]["ac"]
+    has_ac_check = by_hour.has_ac
     mismatched = (row for row in run.rows("violations") if row["kind"] in ("flow_mismatch", "imbalance"))
     flows_may_differ = {run.hour_of(int(row["hour"])) for row in mismatched}
     for hour, row in zip(by_hour.hours, rows_of_each(by_hour), strict=True):

@@ -26,7 +26,7 @@ def line_faults(run: RunFiles, ledger: Ledger) -> Faults:
 
     grid = GridSection.model_validate(run.grid)
     checker = FlowChecker(build_network(grid), [])
-    lines_out = _lines_out(run)
+    lines_out = list(map(run.lines_out, run.hours))
     flows = checker.run_batch(ledger.injection_mw, lines_out)
     if "security" in run.scenario:
         security = SecurityCheck(grid, Security.model_validate(run.scenario["security"]), per_hour=1)
@@ -89,13 +89,6 @@ def _security_faults(
                 yield f"{where}: that loss is not guarded, or leaves the line under its limit"
             else:
                 yield from mismatches(where, row, {"flow_mw": after.flow_mw, "limit_mw": after.limit_mw})
-
-
-def _lines_out(run: RunFiles) -> list[tuple[int, ...]]:
-    """For each hour, the positions of the AC lines that are in an outage."""
-    outages = {index: run.outages[line["name"]] for index, line in enumerate(run.grid["lines"])}
-    outages = {index: hours for index, hours in outages.items() if hours}
-    return [tuple(index for index, hours in outages.items() if hour in hours) for hour in run.hours]
 
 
 def _link_faults(run: RunFiles, ledger: Ledger, link: Item, rows: list[Item]) -> Faults:

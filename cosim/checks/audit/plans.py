@@ -4,11 +4,10 @@ What a solver found, or what was fitted to a history, is held only to what must 
 """
 
 import math
-from typing import Any
 
 import numpy as np
 
-from cosim.checks.files import Faults, RunFiles, in_hour, last_hour_of, mismatches, number, outside
+from cosim.checks.files import Faults, RunFiles, hour_mean, in_hour, last_hour_of, mismatches, number, outside
 
 SAVED_AS = {  # the arrays of plan.npz that the tables repeat
     "units": {"planned_on": "on", "box_low_mw": "array_cover_low_mw", "box_high_mw": "array_cover_high_mw"},
@@ -59,15 +58,6 @@ def _first_plan_faults(by_hour: RunFiles) -> Faults:
             for hour, row in zip(hours, rows, strict=False):
                 expected = {column: float(arrays[key][hour - 1, place]) for column, key in SAVED_AS[section].items()}
                 yield from mismatches(f"{label} {item['name']}, hour {hour}, against plan.npz", row, expected)
-
-
-def hour_mean(series: Any, hour: int, minutes: int = 60) -> float:
-    """Of a series by the hour, or by the step. It counts as 0 after so many minutes."""
-    if isinstance(series, list):
-        return float(series[hour - 1]) if minutes else 0.0
-    per_hour = 60 // int(series["every_min"])
-    first = (hour - 1) * per_hour
-    return math.fsum(series["values"][first : first + minutes * per_hour // 60]) / per_hour
 
 
 def has_the_given_set(run: RunFiles) -> bool:

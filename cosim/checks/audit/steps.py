@@ -88,7 +88,9 @@ def _hourly_faults(run: StepFiles, by_hour: RunFiles, table: str, labels: tuple[
             total = math.fsum(values)
             expected = {"on": max(values), "energy_mwh": values[-1]}.get(column, total / run.per_hour)
             expected, margin = (total, MONEY) if column in SUMMED else (expected, AUDIT_MW)
-            if differs(number(row[column]), expected, margin):
+            if column == "set_point_pu" and (given := [value for value in values if not math.isnan(value)]):
+                expected = math.fsum(given) / len(given)
+            if differs(number(row[column]), expected, margin) and (row[column] or not math.isnan(expected)):
                 yield f"{where}: {column} is {row[column]}, but its steps give {expected:g}"
     for (hour, *names), own in steps.items():
         if any(float(step.get("mw", math.inf)) > AUDIT_MW for step in own):

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from cosim.errors import InputError
+from cosim.readers import reactive
 from cosim.readers.instances import egret_units, parts
 from cosim.readers.instances.egret_reserves import add_reserves
 from cosim.readers.instances.entries import Entry, Instance
@@ -55,22 +56,52 @@ def _in_service(source: Source, elements: Entry, kind: str) -> list[Entry]:
     return found
 
 
-def _add_loads(source: Source, elements: Entry) -> None:
+def _add_buses(source: Source, elements: Entry, system: Entry) -> dict[str, Entry]:
+    buses = {bus.name: bus for bus in elements.elements("bus")}
+    source.grid["buses"] = list(buses)
+    for name, bus in buses.items():
+        is_reference = name == system.get("reference_bus", None)
+        reactive.describe_bus(
+            source, name, bus.for_ac("base_kv"), is_reference, bus.for_ac("v_min"), bus.for_ac("v_max")
+        )
+    return buses
+
+
+def _give_mvar(entry: Entry, made: list[Item], buses: dict[str, Entry]) -> None:
+    """At a PQ bus, a generator gives its qg."""
+    source, bus = entry.instance.source, entry.get("bus")
+    if not isinstance(bus, str) or bus not in buses or not (entry.has("q_min") or entry.has("q_max")):
+        return
+    if buses[bus].get("matpower_bustype", "") == "PQ":
+        parts.give_mvar(source, bus, made, reactive.mvar_keys(*[entry.for_ac("qg", 0)] * 2))
+    else:
+        parts.give_mvar(source, bus, made, reactive.mvar_keys(entry.for_ac("q_min"), entry.for_ac("q_max")))
+        reactive.set_voltage(source, bus, entry.for_ac("vg"))
+
+
+def _add_loads(source: Source, elements: Entry, buses: dict[str, Entry]) -> None:
     every_min = 60 // elements.instance.per_hour
     for entry in _in_service(source, elements, "load"):
         bus = entry.get("bus")
+        shares = bus["values"] if isinstance(bus, dict) else {bus: 1}
         if entry.has("p_price"):
             parts.add_priced_load(source, entry.name, bus, entry.series("p_load"), entry.series("p_price"))
         else:
-            shares = bus["values"] if isinstance(bus, dict) else {bus: 1}
             source.add_load(entry.name, shares, entry.steps("p_load"), every_min)
+        for name in (name for name in shares if name in buses):
+            reactive.add_at_bus(source, name, "load_mvar", shares[name] * entry.means("q_load"))
     for entry in _in_service(source, elements, "shunt"):
         bus, mw = entry.get("bus"), entry.steps("gs", 0)
         if mw.any():
             source.add_load(f"shunt {entry.name}", {bus: 1}, mw, every_min)
+        if bus in buses:
+            reactive.add_at_bus(source, bus, "shunt_mw", entry.for_ac("gs", 0))
+            reactive.add_at_bus(source, bus, "shunt_mvar", entry.for_ac("bs", 0))
 
 
-def _add_generators(source: Source, elements: Entry) -> tuple[list[tuple[Entry, Item]], dict[str, list[Item]]]:
+def _add_generators(
+    source: Source, elements: Entry, buses: dict[str, Entry]
+) -> tuple[list[tuple[Entry, Item]], dict[str, list[Item]]]:
     """Returns the thermal units, and what each generator has become."""
     thermal, made_of = [], dict[str, list[Item]]()
     fuels = egret_units.Fuels(source, _in_service(source, elements, "fuel_supply"))
@@ -85,6 +116,7 @@ def _add_generators(source: Source, elements: Entry) -> tuple[list[tuple[Entry, 
         elif parts.add_unit(source, unit := egret_units.thermal_unit(entry, fuels)):
             thermal.append((entry, unit))
             made_of[entry.name] = [unit]
+        _give_mvar(entry, made_of.get(entry.name, []), buses)
     fuels.add_limits()
     return thermal, made_of
 
@@ -178,9 +210,9 @@ def read_egret(path: Path, document: Item, start: datetime | None) -> Source:
     source = instance.source
     system = _read_system(instance, start)
     elements = instance.top.section("elements")
-    source.grid["buses"] = [bus.name for bus in elements.elements("bus")]
-    thermal, made_of = _add_generators(source, elements)
-    _add_loads(source, elements)
+    buses = _add_buses(source, elements, system)
+    thermal, made_of = _add_generators(source, elements, buses)
+    _add_loads(source, elements, buses)
     source.storage = [egret_units.store(entry) for entry in _in_service(source, elements, "storage")]
     add_reserves(system, elements, thermal)
     _add_network(source, elements, system)

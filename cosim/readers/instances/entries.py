@@ -137,6 +137,19 @@ class Entry:
         """(T,)"""
         return self.numbers(key, self.get(key, default))
 
+    def means(self, key: str) -> Floats:
+        """(T,), of a value that only the AC power flow reads. Left out, it is 0."""
+        return np.asarray(self.steps(key, 0).reshape(self.instance.hours, -1).mean(axis=1))
+
+    def for_ac(self, key: str, default: Any = None) -> Any:
+        """Such a value, which cosim has once for all hours."""
+        if not self.has(key):
+            return default
+        values, what = self.steps(key), f"A series of {self.attribute(key)}"
+        if (values != values[0]).any():
+            self.instance.source.cannot_model_in_ac([self.name], self.ignored_as(key), what, "its first value holds")
+        return float(values[0])
+
     def steady(self, key: str, default: Any = REQUIRED, pick: str = "mean") -> float:
         """A value that cosim has once for all hours. Of a series, `pick` says which: mean, lowest or highest."""
         values = self.steps(key, default)

@@ -10,6 +10,7 @@ import numpy as np
 from cosim import tolerances
 from cosim.arrays import Floats
 from cosim.errors import InputError
+from cosim.readers import reactive
 from cosim.readers.costs import piecewise_cost
 from cosim.readers.instances.entries import Entry, Instance
 from cosim.readers.plant import dispatch_in_steps, name_hourly_commitment
@@ -102,10 +103,18 @@ def add_uncommitted(entry: Entry, element: Item, keys: tuple[str, str], high_mw:
 def add_unit(source: Source, unit: Item) -> bool:
     """False for one that can give nothing, such as a synchronous condenser."""
     if not np.any(unit["p_max_mw"]) and not np.any(unit["p_min_mw"]):
-        source.mention([unit["name"]], "Left out, with no MW")
+        source.mention([unit["name"]], "Not dispatched, with no MW")
         return False
     source.units.append(unit)
     return True
+
+
+def give_mvar(source: Source, bus: str, made: list[Item], mvar: Item) -> None:
+    """To the first of the elements that a generator has become. If there is none, it is a condenser."""
+    if made:
+        made[0] |= mvar
+    elif mvar and bus in source.grid["buses"]:
+        reactive.add_condenser(source, bus, mvar)
 
 
 def add_priced_load(source: Source, name: str, bus: str, most_mw: Floats, price: Floats) -> None:
@@ -167,6 +176,7 @@ def join_buses_without_lines(source: Source) -> None:
     if source.grid["lines"] or source.grid["dc_lines"] or not others:
         return
     source.grid["buses"] = [first]
+    source.grid["bus_details"] = {}
     source.same_bus = dict.fromkeys(others, first)
     for load in source.loads:
         if "shares" in load:

@@ -6,13 +6,14 @@ from pathlib import Path
 import numpy as np
 
 from cosim.arrays import Floats
+from cosim.readers import reactive
 from cosim.readers.instances import parts
 from cosim.readers.instances.entries import Entry, Instance
 from cosim.readers.plant import initial_output_mw, limit_power, state_before, store_levels, with_orders
 from cosim.readers.source import Item, Source, steady_or_list
 
 HARMLESS = r"""SOURCE Version Scenario.(name|weight) Reactance.* Latitude Longitude
-Base.MVA Bus.type .*MVAr. .*voltage..p.u.. Shunt.susceptance.* Investment.cost.weight Max.number.of.parallel.circuits"""
+.*MVAr. Investment.cost.weight Max.number.of.parallel.circuits"""
 BALANCE_PENALTY, FLOW_PENALTY = 1000, 5000  # the format's defaults
 CURVE_MW, CURVE_COST = "Production cost curve (MW)", "Production cost curve ($)"
 FLOW_PRICE = "Flow limit penalty ($/MW)"
@@ -33,7 +34,22 @@ def _read_parameters(instance: Instance) -> Entry:
         hours = parameters.number("Time (h)" if parameters.has("Time (h)") else "Time horizon (h)")
     parts.set_hours(instance, 60 * hours / step_min, step_min)
     parts.set_penalties(instance.source, _price(parameters, "Power balance penalty ($/MW)", BALANCE_PENALTY))
+    instance.source.grid["base_mva"] = parameters.number("Base MVA", 100)
     return parameters
+
+
+def _mvar(entry: Entry) -> Item:
+    ends = [entry.for_ac(f"{end} reactive power (MVAr)") for end in ("Minimum", "Maximum")]
+    return {} if ends == [None, None] else reactive.mvar_keys(*ends)
+
+
+def _add_bus(entry: Entry) -> None:
+    source, name = entry.instance.source, entry.name
+    if (mw := entry.steps("Load (MW)")).any():
+        source.add_load(name, {name: 1}, mw, 60 // entry.instance.per_hour)
+    limits_pu = (entry.for_ac(f"{end} voltage (p.u.)") for end in ("Minimum", "Maximum"))
+    reactive.describe_bus(source, name, None, entry.get("Bus type", "") == "Slack", *limits_pu)
+    reactive.add_at_bus(source, name, "load_mvar", entry.means("Load (MVAr)"))
 
 
 def _thermal_unit(entry: Entry) -> Item:
@@ -81,13 +97,15 @@ def _add_generators(instance: Instance) -> dict[str, list[Item]]:
         kind = str(entry.get("Type", "Thermal")).lower()
         if kind == "profiled":
             keys, element = ("Minimum power (MW)", "Maximum power (MW)"), {"name": entry.name, "bus": entry.get("Bus")}
-            parts.add_uncommitted(
-                entry, element, keys, entry.steps(keys[1]), instance.per_hour * entry.series("Cost ($/MW)")
-            )
+            costs = instance.per_hour * entry.series("Cost ($/MW)")
+            made = parts.add_uncommitted(entry, element, keys, entry.steps(keys[1]), costs)
+            parts.give_mvar(instance.source, element["bus"], made, _mvar(entry))
             continue
         if kind != "thermal":
             raise entry.fault("Type", "but should be Thermal or Profiled. Mend it.")
-        if not parts.add_unit(instance.source, unit := _thermal_unit(entry)):
+        is_a_unit = parts.add_unit(instance.source, unit := _thermal_unit(entry))
+        parts.give_mvar(instance.source, unit["bus"], [unit] * is_a_unit, _mvar(entry))
+        if not is_a_unit:
             entry.pass_over()
             continue
         gives_the_old_one = entry.steady("Provides spinning reserves?", True, "lowest")
@@ -140,6 +158,7 @@ def _store(entry: Entry) -> Item:
         "standing_loss_per_h": loss,
         "charge_cost_per_mwh": _price(entry, "Charge cost ($/MW)", 0),
         "cost_per_mwh": _price(entry, "Discharge cost ($/MW)", 0),
+        **_mvar(entry),
     }
     limit_power(source, store, -entry.series("Maximum charge rate (MW)"), entry.series("Maximum discharge rate (MW)"))
     return store
@@ -169,6 +188,10 @@ def _add_lines(instance: Instance) -> None:
             "from_bus": entry.get("Source bus"),
             "to_bus": entry.get("Target bus"),
             "x_pu": 1 / _susceptance(entry),
+            "r_pu": entry.for_ac("Resistance (p.u.)", 0),
+            "ac_x_pu": entry.for_ac("Reactance (p.u.)") if entry.get("Resistance (p.u.)", 0) else None,
+            "b_pu": entry.for_ac("Shunt susceptance (p.u.)", 0),
+            "g_pu": entry.for_ac("Shunt conductance (p.u.)"),
             "limit_mw": entry.bound(f"Normal flow limit ({unit})"),
             "emergency_mw": entry.bound(f"Emergency flow limit ({unit})"),
         }
@@ -219,8 +242,7 @@ def read_unit_commitment_jl(path: Path, document: Item) -> Source:
     buses = top.elements("Buses")
     source.grid["buses"] = [bus.name for bus in buses]
     for bus in buses:
-        if (mw := bus.steps("Load (MW)")).any():
-            source.add_load(bus.name, {bus.name: 1}, mw, 60 // instance.per_hour)
+        _add_bus(bus)
     _add_reserves(instance, parameters, _add_generators(instance))
     for entry in top.elements("Price-sensitive loads"):
         demand = entry.series("Demand (MW)"), instance.per_hour * entry.series("Revenue ($/MW)")

@@ -7,6 +7,7 @@ import numpy as np
 
 from cosim.arrays import Floats
 from cosim.errors import InputError
+from cosim.readers import reactive
 from cosim.readers.costs import piecewise_cost, polynomial_cost
 from cosim.readers.matpower.columns import (
     ISOLATED,
@@ -14,6 +15,8 @@ from cosim.readers.matpower.columns import (
     LEAST_COLUMNS,
     PIECEWISE_LINEAR,
     POLYNOMIAL,
+    PQ,
+    REFERENCE,
     Branch,
     Bus,
     Cost,
@@ -39,14 +42,14 @@ def read_matpower(path: Path) -> Source:
         "base_mva": float(case.table("baseMVA", required=True)[0, 0]),
         "buses": [_name(number) for number in bus[:, Bus.BUS_I]],
         "lines": lines,
-        "bus_details": {name: _bus_details(row) for name, row in connected.items()},
         "dc_lines": [],
     }
     source = Source(grid)
     source.add_bus_loads("bus loads", {name: row[Bus.PD] for name, row in connected.items()})
-    source.add_bus_loads("shunts", {name: row[Bus.GS] for name, row in connected.items()})
+    source.add_bus_loads("shunts", {name: row[Bus.GS] for name, row in connected.items()}, draws_mvar=False)
+    _add_bus_details(source, connected)
     source.mention(map(_name, sorted(isolated)), "Buses marked as isolated are left without their loads and branches")
-    _add_units(source, case, isolated)
+    _add_units(source, case, isolated, pq_buses=set(bus[bus[:, Bus.BUS_TYPE] == PQ, Bus.BUS_I].tolist()))
     _add_links(source, case, isolated)
     for name in (name for name in case.fields if name not in (*LEAST_COLUMNS, *LABELS)):
         if (extension := name.partition(".")[0]) in EXTENSIONS:
@@ -60,11 +63,19 @@ def _name(bus_number: float) -> str:
     return f"{bus_number:.15g}"
 
 
-def _bus_details(row: list[float]) -> Item:
-    details = {"load_mvar_per_mw": row[Bus.QD] / row[Bus.PD] if row[Bus.PD] else 0, "shunt_mvar": row[Bus.BS]}
-    if 0 <= row[Bus.VMIN] < row[Bus.VMAX] < np.inf:
-        details |= {"v_max_pu": row[Bus.VMAX], "v_min_pu": row[Bus.VMIN]}
-    return details
+def _add_bus_details(source: Source, buses: dict[str, list[float]]) -> None:
+    for name, row in buses.items():
+        limits_pu = (row[Bus.VMIN], row[Bus.VMAX]) if row[Bus.VMIN] < row[Bus.VMAX] else (None, None)
+        reactive.describe_bus(source, name, row[Bus.BASE_KV], row[Bus.BUS_TYPE] == REFERENCE, *limits_pu)
+        reactive.add_reactive_loads(source, {name: row[Bus.PD]}, {name: row[Bus.QD]})
+        reactive.add_at_bus(source, name, "shunt_mw", row[Bus.GS])
+        reactive.add_at_bus(source, name, "shunt_mvar", row[Bus.BS])
+
+
+def _mvar(row: Floats, pq_buses: set[float]) -> Item:
+    """At a PQ bus, a generator gives its QG."""
+    ends = (Gen.QG, Gen.QG) if row[Gen.GEN_BUS] in pq_buses else (Gen.QMIN, Gen.QMAX)
+    return reactive.mvar_keys(*row[list(ends)])
 
 
 def _line(row: list[float], isolated: set[float]) -> Item:
@@ -96,7 +107,7 @@ def _angle_limits(row: list[float]) -> Item:
     return {key: angle for key, angle in limits if abs(angle) < 360}
 
 
-def _add_units(source: Source, case: Case, isolated: set[float]) -> None:
+def _add_units(source: Source, case: Case, isolated: set[float], pq_buses: set[float]) -> None:
     gen = case.table("gen")
     gencost = case.table("gencost")
     _check_costs(gencost, len(gen), case.path)
@@ -112,18 +123,19 @@ def _add_units(source: Source, case: Case, isolated: set[float]) -> None:
         name = str(names[index])
         p_min, p_max = np.nan_to_num(limits[index], posinf=unlimited_mw, neginf=-unlimited_mw).tolist()
         unit = {"name": name, "bus": _name(gen[index, Gen.GEN_BUS]), "p_min_mw": p_min, "p_max_mw": p_max}
-        unit |= _ramps(gen[index])
+        unit |= _ramps(gen[index]) | _mvar(gen[index], pq_buses)
         if len(gencost):
             unit |= _unit_cost(source, name, gencost[index], p_min, p_max)
         if len(fuels) == len(gen):
             unit["fuel"] = label(fuels[index])
         source.units.append(unit)
-    for row in gen[in_service].tolist():
-        details = source.grid["bus_details"].get(_name(row[Gen.GEN_BUS]))
-        if details is not None and row[Gen.VG] > 0:
-            details["v_set_pu"] = row[Gen.VG]
+    known = set(source.grid["buses"])
+    for row, is_a_unit in zip(gen[in_service], kept[in_service], strict=True):
+        if (bus := _name(row[Gen.GEN_BUS])) in known:
+            reactive.set_voltage(source, bus, None if row[Gen.GEN_BUS] in pq_buses else row[Gen.VG])
+            reactive.add_condenser(source, bus, reactive.mvar_keys(0, 0) if is_a_unit else _mvar(row, pq_buses))
     source.mention(names[~in_service], "Generators that are out of service are left out")
-    source.mention(names[in_service & ~kept], "Generators that can give nothing are left out")
+    source.mention(names[in_service & ~kept], "Generators that can give no MW are not dispatched")
     source.mention(
         names[kept & np.isinf(limits).any(axis=1)], f"An infinite Pmax or Pmin counts as {unlimited_mw:g} MW"
     )
@@ -200,7 +212,16 @@ def _add_links(source: Source, case: Case, isolated: set[float]) -> None:
             link |= {"min_mw": low, "max_mw": high}
         source.grid["dc_lines"].append(link)
         fixed_losses_mw[_name(end)] = fixed_losses_mw.get(_name(end), 0) + fixed_loss_mw
-    source.add_bus_loads("DC losses", fixed_losses_mw)
+        _add_converters(source, row)
+    source.add_bus_loads("DC losses", fixed_losses_mw, draws_mvar=False)
+
+
+def _add_converters(source: Source, row: list[float]) -> None:
+    """Each end holds its voltage, within its own range."""
+    for bus, voltage, least in ((DcLine.F_BUS, DcLine.VF, DcLine.QMINF), (DcLine.T_BUS, DcLine.VT, DcLine.QMINT)):
+        if len(row) > least + 1 and (name := _name(row[bus])) in source.grid["buses"]:
+            reactive.add_condenser(source, name, reactive.mvar_keys(*row[least : least + 2]))
+            reactive.set_voltage(source, name, reactive.details_of(source, name).get("v_set_pu", row[voltage]))
 
 
 def _link_cost(source: Source, name: str, row: Floats) -> float:

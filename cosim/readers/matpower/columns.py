@@ -10,12 +10,16 @@ class Bus(IntEnum):
     QD = 3
     GS = 4
     BS = 5
+    BASE_KV = 9
     VMAX = 11
     VMIN = 12
 
 
 class Gen(IntEnum):
     GEN_BUS = 0
+    QG = 2
+    QMAX = 3
+    QMIN = 4
     VG = 5
     GEN_STATUS = 7
     PMAX = 8
@@ -53,13 +57,19 @@ class DcLine(IntEnum):
     F_BUS = 0
     T_BUS = 1
     BR_STATUS = 2
+    VF = 7
+    VT = 8
     PMIN = 9
     PMAX = 10
+    QMINF = 11
+    QMINT = 13
     LOSS0 = 15
     LOSS1 = 16
 
 
-ISOLATED = 4  # a BUS_TYPE
+PQ = 1  # a BUS_TYPE, as are the next two
+REFERENCE = 3
+ISOLATED = 4
 PIECEWISE_LINEAR = 1  # a cost's MODEL
 POLYNOMIAL = 2
 LEAST_COLUMNS = {"baseMVA": 1, "bus": 13, "gen": 10, "branch": 11, "gencost": 4, "dcline": 11, "dclinecost": 4}

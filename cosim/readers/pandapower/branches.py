@@ -8,6 +8,7 @@ from pandapower.pypower import idx_brch as column
 
 from cosim.checks.network import Branch, OwnNetwork, branch_rows
 from cosim.checks.pandapower_internals import branch_matrix
+from cosim.readers import reactive
 from cosim.readers.pandapower.costs import linear_cost
 from cosim.readers.pandapower.rows import Rows, elements_of, number
 from cosim.readers.source import Item, number_repeated_names
@@ -61,20 +62,32 @@ def _branches(rows: Rows) -> Iterator[_Found]:
 def _line(rows: Rows, found: _Found, model: list[float]) -> Item:
     """`model` is its row of the power flow's branch matrix."""
     start, end = found.ends
-    is_connected = _is_connected(rows, start, model[column.F_BUS]) and _is_connected(rows, end, model[column.T_BUS])
-    return {
+    connected = _is_connected(rows, start, model[column.F_BUS]), _is_connected(rows, end, model[column.T_BUS])
+    line = {
         "name": found.name,
         "from_bus": start if isinstance(start, str) else rows.bus_name[start],
         "to_bus": end if isinstance(end, str) else rows.bus_name[end],
         "r_pu": model[column.BR_R],
         "x_pu": model[column.BR_X],
         "b_pu": model[column.BR_B],
+        "g_pu": model[column.BR_G] or None,
         "tap": model[column.TAP] or 1,
         "shift_deg": model[column.SHIFT],
         "limit_mw": _rating_mw(rows, found.branch, found.row),
         "circuits": max(number(found.row, "parallel", 1), 1),
-        "in_service": is_connected and model[column.BR_STATUS] > 0,
+        "in_service": all(connected) and model[column.BR_STATUS] > 0,
     }
+    if sum(connected) == 1 and model[column.BR_STATUS] > 0:
+        _add_charging(rows, line, at_the_from_end=connected[0])
+    return line
+
+
+def _add_charging(rows: Rows, line: Item, at_the_from_end: bool) -> None:
+    """A branch that is open at one end is a shunt at the other."""
+    half = complex(line["g_pu"] or 0, line["b_pu"]) / 2
+    admittance = half + half / (1 + half * complex(line["r_pu"], line["x_pu"]))
+    bus, tap = (line["from_bus"], line["tap"]) if at_the_from_end else (line["to_bus"], 1)
+    reactive.add_at_bus(rows.source, bus, "shunt_mvar", rows.net.sn_mva * admittance.imag / tap**2)
 
 
 def _is_connected(rows: Rows, bus: int | str, node: float) -> bool:

@@ -1,6 +1,5 @@
 """A pandapower net in the inline form."""
 
-import json
 from typing import Any
 
 import pandas as pd
@@ -11,8 +10,9 @@ from cosim.readers.columns import any_of
 from cosim.readers.pandapower.branches import add_lines, add_links
 from cosim.readers.pandapower.columns import COLUMNS, HARMLESS, REFUSED
 from cosim.readers.pandapower.loads import add_loads
-from cosim.readers.pandapower.rows import Rows, elements_of, names_of, number
+from cosim.readers.pandapower.rows import Rows, elements_of, names_of
 from cosim.readers.pandapower.units import add_storage, add_units
+from cosim.readers.pandapower.voltages import add_voltages
 from cosim.readers.source import Source
 
 
@@ -33,23 +33,11 @@ def read_net(net: Any, label: str) -> Source:
     add_storage(rows)
     add_loads(rows)
     add_units(rows)
-    _add_bus_details(rows)
+    add_voltages(rows)
     source = rows.source
     source.mention((f"{name} is {bus}" for name, bus in source.same_bus.items()), "Closed switches join buses")
     _name_what_is_not_modelled(rows)
     return source
-
-
-def _add_bus_details(rows: Rows) -> None:
-    for index, _, row in elements_of(rows.net.bus, "bus"):
-        details = rows.bus_details[rows.bus_name[index]]
-        details["v_min_pu"] = number(row, "min_vm_pu", 0) or 0.9
-        details["v_max_pu"] = number(row, "max_vm_pu", 1.1)
-        try:
-            details["x"], details["y"] = map(float, json.loads(row["geo"])["coordinates"][:2])
-        except (KeyError, TypeError, ValueError):
-            continue  # the map places such buses itself
-    rows.source.grid["bus_details"] = dict(rows.bus_details)
 
 
 def _name_what_is_not_modelled(rows: Rows) -> None:

@@ -72,7 +72,6 @@ class Rows:
         self.source.same_bus = {
             own_names[index]: name for index, name in self.bus_name.items() if own_names[index] != name
         }
-        self.bus_details = defaultdict[str, Item](dict)
         self.constant_mw = defaultdict[str, float](float)  # by bus, the loads that follow no profile
         self._noted_tables = set[str]()
 

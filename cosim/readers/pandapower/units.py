@@ -5,8 +5,10 @@ import math
 import numpy as np
 import pandas as pd
 
+from cosim.readers import reactive
 from cosim.readers.pandapower.costs import cost_keys, linear_cost
 from cosim.readers.pandapower.rows import Element, Rows, fuel_of, is_dispatched, number, scaled_mw
+from cosim.readers.pandapower.voltages import fixed_mvar, holding_mvar
 from cosim.readers.source import Item, number_repeated_names
 
 NO_LIMIT_MW = 1e9
@@ -18,20 +20,21 @@ def add_units(rows: Rows) -> None:
     for table in ("ext_grid", "gen", "sgen", "load"):
         for element in rows.in_service(table):
             _, name, row = element
-            if table in ("ext_grid", "gen"):
-                rows.bus_details[rows.bus_of(row)]["v_set_pu"] = row["vm_pu"]
-            elif not is_dispatched(row):
+            holds = table in ("ext_grid", "gen")
+            if not holds and not is_dispatched(row):
                 if row.get("controllable") is True:
                     source.warn([name], f"A controllable {table} with no max_p_mw stays at its p_mw")
                 continue
             p_min, p_max = _limits_mw(rows, table, element, unlimited_mw)
+            mvar = holding_mvar(row) if holds else fixed_mvar(row, -1 if table == "load" else 1)
             if p_min == p_max == 0:
-                source.mention([name], "Generators that can give nothing are left out")
+                source.mention([name], "Generators that can give no MW are not dispatched")
+                reactive.add_condenser(source, rows.bus_of(row), mvar)
                 continue
             unit = {"name": name, "bus": rows.bus_of(row), "p_min_mw": p_min, "p_max_mw": p_max, "fuel": fuel_of(row)}
             if p_min == p_max:
                 unit["fixed_mw"] = p_max
-            source.units.append(unit | cost_keys(rows, table, element, p_min, p_max))
+            source.units.append(unit | mvar | cost_keys(rows, table, element, p_min, p_max))
     number_repeated_names(source.units)
 
 
@@ -69,9 +72,10 @@ def add_storage(rows: Rows) -> None:
     for element in rows.in_service("storage"):
         _, name, row = element
         if row.get("controllable", not row["p_mw"]):
-            source.storage.append(_store(rows, element))
+            source.storage.append(_store(rows, element) | fixed_mvar(row, -1))
         else:
             rows.constant_mw[rows.bus_of(row)] += scaled_mw(row)
+            reactive.add_condenser(source, rows.bus_of(row), fixed_mvar(row, -1))
             source.mention([name], "Stores that are not controllable stay at their p_mw, whatever their energy")
     names = [store["name"] for store in source.storage]
     source.mention(names, "Stores count as lossless, and end with their initial energy")

@@ -6,17 +6,20 @@ from pathlib import Path
 from typing import NamedTuple
 
 from cosim.errors import InputError
+from cosim.readers import reactive
 from cosim.readers.psse.records import Records, bus_name, read_records
 from cosim.readers.psse.transformers import Transformer
 from cosim.readers.source import Item, Source, emergency_rating, number_repeated_names
 
-ISOLATED = 4  # a bus's IDE
+LOAD_BUS = 1  # a bus's IDE, as are the next two
+SWING_BUS = 3
+ISOLATED = 4
 NO_LIMIT = 9999
 POWER_ORDER = 1  # a two-terminal DC line's MDC
 CURRENT_ORDER = 2
 MW_CONTROL = 2  # a VSC converter's TYPE
-MODELLED = "bus load fixshunt generator acline sysswd transformer twotermdc vscdc"
-HARMLESS = "caseid general gauss newton adjust tysl solver rating impcor msline zone owner swshunt sub"
+MODELLED = "bus load fixshunt generator acline sysswd transformer twotermdc vscdc swshunt"
+HARMLESS = "caseid general gauss newton adjust tysl solver rating impcor msline zone owner sub"
 
 
 class NotModelled(NamedTuple):
@@ -42,9 +45,11 @@ class _Converter:
         self._buses = {bus_name(row["ibus"]): row for row in records["bus"]}
         self._isolated = {name for name, row in self._buses.items() if row.get("ide") == ISOLATED}
         self._shunt_mw = defaultdict[str, float](float)
-        self._details = {name: dict[str, float]() for name in self._buses}
         grid = {"base_mva": self._base_mva, "buses": list(self._buses), "lines": [], "dc_lines": []}
-        self.source = Source(grid | {"bus_details": self._details})
+        self.source = Source(grid)
+        for name, row in self._buses.items():
+            is_swing = row.get("ide") == SWING_BUS
+            reactive.describe_bus(self.source, name, row.get("baskv"), is_swing, row.get("nvlo"), row.get("nvhi"))
         isolated = sorted(self._isolated)
         self.source.mention(isolated, "Buses marked as isolated are left without their loads and branches")
 
@@ -68,13 +73,18 @@ class _Converter:
         self.source.grid["lines"].append(line)
         return line
 
+    def _add_shunt(self, bus: str, mw: float, mvar: float) -> None:
+        self._shunt_mw[bus] += mw
+        reactive.add_at_bus(self.source, bus, "shunt_mw", mw)
+        reactive.add_at_bus(self.source, bus, "shunt_mvar", mvar)
+
     def add_lines(self) -> None:
         for row in self._records["acline"] + self._records["sysswd"]:
             ends = (bus_name(row["ibus"]), bus_name(row["jbus"]))
             values = {"r_pu": row.get("rpu", 0), "x_pu": row["xpu"], "b_pu": row.get("bpu", 0)}
             line = self._add_line(ends, row, "", bool(row.get("stat", 1)), values)
-            for bus, conductance in zip(ends, ("gi", "gj"), strict=True):
-                self._shunt_mw[bus] += self._base_mva * row.get(conductance, 0) if line["in_service"] else 0
+            for bus, end in zip(ends, "ij", strict=True) if line["in_service"] else ():
+                self._add_shunt(bus, *(self._base_mva * row.get(f"{part}{end}", 0) for part in "gb"))
         for row in self._records["transformer"]:
             transformer = Transformer(row, self._buses, self._base_mva)
             if transformer.star_point:
@@ -91,17 +101,31 @@ class _Converter:
             consumed_mw = row.get("pl", 0) + row.get("ip", 0) + row.get("yp", 0)
             generated_mw = row.get("dgenp", 0) if row.get("dgenm") else 0
             mw[bus] += consumed_mw - generated_mw
-            mvar[bus] += row.get("ql", 0)
+            mvar[bus] += row.get("ql", 0) + row.get("iq", 0) - row.get("yq", 0)  # YQ is a susceptance
+            mvar[bus] -= row.get("dgenq", 0) if row.get("dgenm") else 0
+            if any(row.get(key) for key in ("ip", "iq", "yp", "yq")):
+                self.source.cannot_model_in_ac([f"bus {bus}"], *reactive.VOLTAGE_DEPENDENCE)
             if row.get("intrpt"):
                 self.source.name_unread([f"bus {bus}"], "That a load is interruptible, INTRPT,")
         for bus, row in self._in_service("fixshunt"):
-            self._shunt_mw[bus] += row.get("gl", 0)
-            self._details[bus]["shunt_mvar"] = self._details[bus].get("shunt_mvar", 0) + row.get("bl", 0)
-        for bus, load_mw in mw.items():
-            if load_mw:
-                self._details[bus]["load_mvar_per_mw"] = mvar[bus] / load_mw
+            self._add_shunt(bus, row.get("gl", 0), row.get("bl", 0))
+        for bus, row in self._in_service("swshunt"):
+            self._add_shunt(bus, 0, row.get("binit", 0))
+            if row.get("modsw", 1):
+                self.source.cannot_model_in_ac([f"the shunt at bus {bus}"], *reactive.FIXED_CONTROLS)
+        reactive.add_reactive_loads(self.source, mw, mvar)
         self.source.add_bus_loads("bus loads", mw)
-        self.source.add_bus_loads("shunts", self._shunt_mw)
+        self.source.add_bus_loads("shunts", self._shunt_mw, draws_mvar=False)
+
+    def _mvar(self, name: str, bus: str, row: Item) -> Item:
+        """Of a generator that is in service. It sets its bus's voltage too."""
+        if self._buses[bus].get("ide", LOAD_BUS) == LOAD_BUS:
+            return reactive.mvar_keys(row.get("qg", 0), row.get("qg", 0))
+        reactive.set_voltage(self.source, bus, row.get("vs", 1))
+        if row.get("ireg") and bus_name(row["ireg"]) != bus:
+            what = "The control of another bus, IREG,"
+            self.source.cannot_model_in_ac([name], "remote_voltages", what, "these hold their own at VS")
+        return reactive.mvar_keys(row.get("qb"), row.get("qt"))
 
     def add_units(self) -> None:
         left_out = []
@@ -110,19 +134,22 @@ class _Converter:
             p_min = row["pb"] if row.get("pb", -NO_LIMIT) > -NO_LIMIT else 0
             p_max = row.get("pt", NO_LIMIT)
             in_service = row.get("stat", 1) and bus not in self._isolated
-            if in_service:
-                self._details[bus]["v_set_pu"] = row.get("vs", 1)
+            mvar = self._mvar(f"G{number}", bus, row) if in_service else {}
             if in_service and (p_min or p_max):
-                self.source.units.append({"name": f"G{number}", "bus": bus, "p_min_mw": p_min, "p_max_mw": p_max})
-            else:
-                left_out.append(f"G{number}")
-        self.source.mention(left_out, "Generators that are out of service, or can give nothing, are left out")
+                unit = {"name": f"G{number}", "bus": bus, "p_min_mw": p_min, "p_max_mw": p_max}
+                self.source.units.append(unit | mvar)
+                continue
+            left_out.append(f"G{number}")
+            if in_service:
+                reactive.add_condenser(self.source, bus, mvar)
+        self.source.mention(left_out, "Generators that are out of service, or can give no MW, are not dispatched")
 
     def _add_link(self, row: Item, ends: tuple[str, str], sent_mw: float, efficiency: float = 1) -> None:
         name = str(row.get("name", "-".join(ends))).strip()
         if row.get("mdc", 0) and sent_mw and self._isolated.isdisjoint(ends):
             link = {"name": name, "from_bus": ends[0], "to_bus": ends[1], "limit_mw": sent_mw, "min_mw": 0}
             self.source.grid["dc_lines"].append(link | {"fixed_mw": sent_mw, "efficiency": efficiency})
+            self.source.cannot_model_in_ac([name], *reactive.CONVERTERS)
         else:
             self.source.mention([name], "DC lines that are blocked, or are set to carry nothing, are left out")
 

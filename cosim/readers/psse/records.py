@@ -25,7 +25,7 @@ def bus_name(number: float) -> str:
 def _fields(section: str, version: int) -> list[str]:
     """The names on each line of a record. A field that does not matter is _."""
     line_name = "name" if version >= 34 else ""
-    distributed_generation = "dgenp _ dgenm" if version >= 34 else ""
+    distributed_generation = "dgenp dgenq dgenm" if version >= 34 else ""
     regulated_node = "_" if version >= 35 else ""
 
     def rates(prefix: str) -> str:
@@ -37,13 +37,13 @@ def _fields(section: str, version: int) -> list[str]:
     ]
     return {
         "bus": ["ibus name baskv ide _ _ _ vm _ nvhi nvlo"],
-        "load": [f"ibus loadid stat _ _ pl ql ip _ yp _ _ _ intrpt {distributed_generation}"],
+        "load": [f"ibus loadid stat _ _ pl ql ip iq yp yq _ _ intrpt {distributed_generation}"],
         "fixshunt": ["ibus shntid stat gl bl"],
-        "generator": [f"ibus machid pg _ _ _ vs _ {regulated_node} _ _ _ _ _ _ stat _ pt pb"],
-        "acline": [f"ibus jbus ckt rpu xpu bpu {line_name} {rates('')} gi _ gj _ stat"],
+        "generator": [f"ibus machid pg qg qt qb vs ireg {regulated_node} _ _ _ _ _ _ stat _ pt pb"],
+        "acline": [f"ibus jbus ckt rpu xpu bpu {line_name} {rates('')} gi bi gj bj stat"],
         "sysswd": [f"ibus jbus ckt xpu {rates('')} stat"],
         "transformer": [
-            "ibus jbus kbus ckt cw cz _ _ _ _ name stat",
+            "ibus jbus kbus ckt cw cz cm mag1 mag2 _ name stat",
             "r1_2 x1_2 sbase1_2 r2_3 x2_3 sbase2_3 r3_1 x3_1 sbase3_1",
             *windings,
         ],
@@ -53,7 +53,7 @@ def _fields(section: str, version: int) -> list[str]:
         "ntermdc": ["name nconv ndcbs ndcln mdc"],
         "iatrans": ["arfrom arto trid ptran"],
         "facts": ["name ibus jbus mode"],
-        "swshunt": ["ibus"],
+        "swshunt": [f"ibus {'shntid' if version >= 35 else ''} modsw _ stat _ _ _ {regulated_node} _ _ binit"],
     }.get(section, ["name"])
 
 

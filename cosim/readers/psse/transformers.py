@@ -3,6 +3,7 @@
 import math
 from typing import NamedTuple
 
+from cosim.readers import reactive
 from cosim.readers.psse.records import bus_name
 from cosim.readers.source import Item, Source
 
@@ -10,7 +11,9 @@ IN_KV = 2  # CW: the winding's voltage is in kV,
 PER_NOMINAL_KV = 3  # or per unit of NOMV, and not of its bus's voltage
 ON_SYSTEM_BASE = 1  # CZ: the impedance is per unit on the case's base, and not on the transformer's own
 AS_LOAD_LOSS = 3  # CZ: R is the load loss in W, and X is the impedance's size
+AS_NO_LOAD_LOSS = 2  # CM: MAG1 is the iron loss in W, and MAG2 the exciting current on the transformer's own base
 FLOW_CONTROLS = (3, 5)  # COD
+VOLTAGE_CONTROLS = (1, 2)
 WINDING_OUT = {2: 2, 3: 3, 4: 1}  # by STAT
 LEAST_X = 1e-6  # a winding's share of the reactances can be nothing
 BUS_FIELDS = {1: "ibus", 2: "jbus", 3: "kbus"}
@@ -64,6 +67,14 @@ class Transformer:
             x = math.sqrt(x**2 - r**2)
         return complex(r, x) * float(self._base_mva / own_mva if code > ON_SYSTEM_BASE else 1)
 
+    def _magnetising(self) -> Item:
+        """Of the first winding's branch, which has half of it at each end."""
+        g, b = self._row.get("mag1", 0), self._row.get("mag2", 0)
+        if self._row.get("cm") == AS_NO_LOAD_LOSS:
+            g, size = g / 1e6 / self._base_mva, b * self._row.get("sbase1_2", self._base_mva) / self._base_mva
+            b = -math.sqrt(max(size**2 - g**2, 0))
+        return {"g_pu": g or None, "b_pu": b + 0.0}
+
     def branches(self) -> list[Branch]:
         if self.star_point:
             return [self._to_the_star_point(winding) for winding in self._windings]
@@ -74,6 +85,7 @@ class Transformer:
             "x_pu": z.imag * second_ratio**2,
             "tap": self._ratio(1) / second_ratio,
             "shift_deg": self._row.get("ang1", 0),
+            **self._magnetising(),
         }
         return [Branch(1, (self._bus(1), self._bus(2)), bool(self._row.get("stat", 1)), values)]
 
@@ -86,6 +98,7 @@ class Transformer:
             "x_pu": z.imag if abs(z.imag) > LEAST_X else LEAST_X,
             "tap": self._ratio(winding),
             "shift_deg": self._row.get(f"ang{winding}", 0),
+            **(self._magnetising() if winding == 1 else {}),
         }
         status = self._row.get("stat", 1)
         is_closed = bool(status) and WINDING_OUT.get(status) != winding
@@ -101,6 +114,8 @@ class Transformer:
                     "A phase shifter's control of its flow, COD,",
                     "its angle stays at ANG",
                 )
+            if self._row.get(f"cod{winding}", 0) in VOLTAGE_CONTROLS:
+                source.cannot_model_in_ac([name], *reactive.FIXED_CONTROLS)
             if self._row.get(f"tab{winding}"):
                 source.cannot_model(
                     "impedance_correction", [name], "An impedance correction, TAB,", "the impedance stays as given"

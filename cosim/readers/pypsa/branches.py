@@ -37,6 +37,10 @@ def add_lines(rows: Rows, buses: dict[str, Item]) -> list[Item]:
     source.name_unread((name for name, row in active if math.isfinite(row.get("v_ang_min", math.inf))), "v_ang_min")
     shifters = (name for name, row in active if row.get("phase_shift_min", 0) < row.get("phase_shift_max", 0))
     source.cannot_model("phase_shifters", shifters, "A phase shift that is optimised", "phase_shift holds")
+    far_taps = (name for name, row in active if row.get("tap_side") and row.get("tap_ratio", 1) != 1)
+    source.cannot_model_in_ac(far_taps, "tap_side", "A tap at bus1", "its ratio holds at bus0")
+    direct = (name for name, row in active if buses[row["bus0"]].get("carrier") == "DC")
+    source.cannot_model_in_ac(direct, "dc_grids", "A line between DC buses", "these are AC lines with an x of r")
     lines = source.grid["lines"] = []
     for table, name, row in ((table, *item) for table, items in found.items() for item in items):
         lines.append(_line(table, name, row, buses[row["bus0"]]))
@@ -68,6 +72,7 @@ def _line(table: str, name: str, row: Item, from_bus: Item) -> Item:
         "x_pu": row.get("r" if is_dc else "x", 0) * BASE_MVA / base,
         "r_pu": row.get("r", 0) * BASE_MVA / base,
         "b_pu": row.get("b", 0) * base / BASE_MVA,
+        "g_pu": row.get("g", 0) * base / BASE_MVA or None,
         "circuits": max(row.get("num_parallel", 1), 1),
         "tap": row.get("tap_ratio", 1),
         "shift_deg": row.get("phase_shift", 0),
@@ -100,9 +105,11 @@ def _with_its_type(rows: Rows, table: str, name: str, row: Item) -> Item:
         length = row.get("length", 0)
         r = kind.get("r_per_length", 0) * length
         x = kind.get("x_per_length", 0) * length
-        return row | {"r": r / circuits, "x": x / circuits}
+        b = 2 * math.pi * kind.get("f_nom", 50) * kind.get("c_per_length", 0) * 1e-9 * length
+        return row | {"r": r / circuits, "x": x / circuits, "b": b * circuits}
     r = kind.get("vscr", 0) / 100
     z = kind["vsc"] / 100
+    g = kind.get("pfe", 0) / 1000 / kind["s_nom"]
     tap_steps = row.get("tap_position", 0) - kind.get("tap_neutral", 0)
     return row | {
         "s_nom": kind["s_nom"],
@@ -111,6 +118,9 @@ def _with_its_type(rows: Rows, table: str, name: str, row: Item) -> Item:
         "tap_ratio": 1 + tap_steps * kind.get("tap_step", 0) / 100,
         "r": r / circuits,
         "x": math.sqrt(z**2 - r**2) / circuits,
+        "g": g * circuits,
+        "b": -math.sqrt(max((kind.get("i0", 0) / 100) ** 2 - g**2, 0)) * circuits,
+        "tap_side": kind.get("tap_side", 0),
     }
 
 

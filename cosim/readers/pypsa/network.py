@@ -15,7 +15,8 @@ from cosim.readers.pypsa.fuels import add_fuels
 from cosim.readers.pypsa.generators import add_generators
 from cosim.readers.pypsa.rows import BY_SNAPSHOT, Rows
 from cosim.readers.pypsa.storage import add_storage
-from cosim.readers.source import Source
+from cosim.readers.pypsa.voltages import add_voltages
+from cosim.readers.source import Item, Source
 from cosim.readers.tables.series import Span
 
 
@@ -35,7 +36,8 @@ def _read(path: Path, tables: Tables, span: Span) -> Source:
         name: {"x": row["x"], "y": row.get("y", 0)} for name, row in buses.items() if "x" in row
     }
     transformers = add_lines(rows, buses)
-    _add_loads(rows)
+    loads = rows.read("loads")
+    _add_loads(rows, loads)
     generators, links, storage_units = (rows.read(name) for name in ("generators", "links", "storage_units"))
     sizes_mw = [row["size"] for table in (generators, links, storage_units) for row in table.values()]
     unlimited_mw = source.unlimited_mw(sum(filter(math.isfinite, sizes_mw)))
@@ -45,16 +47,19 @@ def _read(path: Path, tables: Tables, span: Span) -> Source:
     add_generators(rows, generators, counted, unlimited_mw)
     add_fuels(rows, generators)
     add_sums(rows, constraints, generators)
-    add_storage(rows, storage_units, rows.read("stores"), unlimited_mw)
+    stores, shunts = rows.read("stores"), rows.read("shunt_impedances")
+    add_storage(rows, storage_units, stores, unlimited_mw)
+    plant = {"generators": generators, "storage_units": storage_units, "stores": stores}
+    add_voltages(rows, buses, plant | {"loads": loads, "shunt_impedances": shunts})
     if rows.snapshots.per_hour > 1:
         name_hourly_commitment(source)
     source.tell_names_apart(transformer=transformers)
-    source.mention(rows.read("shunt_impedances"), "As in PyPSA's optimize, shunts draw no power")
+    source.mention(shunts, "As in PyPSA's optimize, shunts draw no power")
     return source
 
 
-def _add_loads(rows: Rows) -> None:
-    for name, row in rows.read("loads").items():
+def _add_loads(rows: Rows, loads: dict[str, Item]) -> None:
+    for name, row in loads.items():
         by_snapshot = row.get("p_set" + BY_SNAPSHOT)
         mw = np.asarray(row.get("p_set", 0) if by_snapshot is None else by_snapshot) * -row.get("sign", -1)
         every_min = 60 if by_snapshot is None else 60 // rows.snapshots.per_hour

@@ -129,6 +129,15 @@ class Rows:
                 effect = f"its {used} value holds in all hours"
                 self.source.cannot_model(f"{name}.{key}", [label], f"A series of {name}.{key}", effect)
 
+    def with_its_series(self, table: str, rows: dict[str, Item], key: str, default: float) -> dict[str, Floats]:
+        """By name, the hourly means of a value that `read` passes over."""
+        found = {label: self.hourly(row, key, default) for label, row in rows.items()}
+        for label, column in self._tables.get(f"{table}-{key}", pd.DataFrame()).items():
+            values = means_of(column.to_numpy(dtype=float)[self.snapshots.positions], self.snapshots.per_hour)
+            if str(label) in found:
+                found[str(label)] = np.where(np.isnan(values), found[str(label)], values)
+        return found
+
     def name_changes_within_the_hour(self, label: str, table: str, row: Item) -> None:
         """For an element whose values cosim has by the hour."""
         for key in (key.removesuffix(BY_SNAPSHOT) for key in row if key.endswith(BY_SNAPSHOT)):

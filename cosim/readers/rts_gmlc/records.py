@@ -26,7 +26,7 @@ KEY_COLUMNS = {  # by which the header row is found
 }
 WORDS = {  # all other columns hold numbers
     *KEY_COLUMNS.values(),
-    *("From Bus", "To Bus", "Area", "Zone", "Unit Type", "Fuel", "Category", "Storage", "position"),
+    *("From Bus", "To Bus", "Area", "Zone", "Bus Type", "Unit Type", "Fuel", "Category", "Storage", "position"),
     *("Simulation", "Object", "Parameter", "Direction", "Eligible Regions", "Eligible Device SubCategories"),
     "DAY_AHEAD",
 }

@@ -7,6 +7,7 @@ import numpy as np
 
 from cosim.errors import InputError
 from cosim.input_limits import LEAST_HISTORY_H
+from cosim.readers import reactive
 from cosim.readers.columns import Columns
 from cosim.readers.rts_gmlc.records import KEY_COLUMNS, Record, records
 from cosim.readers.rts_gmlc.reserves import add_reserves
@@ -68,24 +69,32 @@ def _line(row: Record) -> Item:
     }
 
 
-def _grid(tables: Path, buses: list[Record], generators: list[Record]) -> Item:
-    """The first generator at a bus that has reactive power sets its voltage."""
+def _grid(tables: Path, buses: list[Record]) -> Item:
     lines = [_line(row) for row in records(tables / "branch.csv")]
-    v_set_pu = {
-        row["Bus ID"]: row.get("V Setpoint p.u.") for row in reversed(generators) if row.get("QMax MVAR", 0) > 0
-    }
-    details = {
-        row["Bus ID"]: {
-            "x": row.get("lng"),
-            "y": row.get("lat"),
-            "shunt_mvar": row.get("MVAR Shunt B", 0),
-            "load_mvar_per_mw": row.get("MVAR Load", 0) / row["MW Load"] if row["MW Load"] else 0.0,
-            "v_set_pu": v_set_pu.get(row["Bus ID"]),
-        }
-        for row in buses
-    }
+    details = {row["Bus ID"]: {"x": row.get("lng"), "y": row.get("lat")} for row in buses}
     dc_lines = [_ends(row) | {"limit_mw": row["MW Load"]} for row in records(tables / "dc_branch.csv", optional=True)]
     return {"buses": list(details), "lines": lines, "dc_lines": dc_lines, "bus_details": details}
+
+
+def _add_reactive_power(source: Source, buses: list[Record], generators: list[Record]) -> None:
+    """The first generator at a bus that has a reactive range sets its voltage. At a PQ bus, each gives its MVAR Inj."""
+    kinds = {row["Bus ID"]: str(row.get("Bus Type")).lower() for row in buses}
+    for row in buses:
+        bus = row["Bus ID"]
+        reactive.describe_bus(source, bus, row.get("BaseKV"), kinds[bus] == "ref", None, None)
+        reactive.add_reactive_loads(source, {bus: row["MW Load"]}, {bus: row.get("MVAR Load", 0)})
+        reactive.add_at_bus(source, bus, "shunt_mw", row.get("MW Shunt G", 0))
+        reactive.add_at_bus(source, bus, "shunt_mvar", row.get("MVAR Shunt B", 0))
+    plant = {item["name"]: item for item in source.units + source.renewables + source.storage}
+    for row in (row for row in reversed(generators) if row["Bus ID"] in kinds and row.get("QMax MVAR") is not None):
+        bus, ends = row["Bus ID"], (row.get("QMin MVAR"), row["QMax MVAR"])
+        mvar = reactive.mvar_keys(*([row.get("MVAR Inj", 0)] * 2 if kinds[bus] == "pq" else ends))
+        if mvar["q_min_mvar"] < mvar["q_max_mvar"]:
+            reactive.set_voltage(source, bus, row.get("V Setpoint p.u."))
+        if row["GEN UID"] in plant:
+            plant[row["GEN UID"]] |= mvar
+        else:
+            reactive.add_condenser(source, bus, mvar)
 
 
 def _is_thermal(row: Record) -> bool:
@@ -142,7 +151,7 @@ def _add_other_plant(
         elif row.get("PMax MW", 0) > 0:
             source.cannot_model("generators", [name], "A generator with no heat rates, and no row in storage.csv,")
         else:
-            source.mention([name], "Left out, with no MW")
+            source.mention([name], "Not dispatched, with no MW")
 
 
 def _add_loads(source: Source, series: Series, buses: list[Record], as_prescient: bool) -> None:
@@ -165,6 +174,7 @@ def _add_loads(source: Source, series: Series, buses: list[Record], as_prescient
     if shunts := {row["Bus ID"]: row["MW Shunt G"] for row in buses if row.get("MW Shunt G")}:
         total_mw = sum(map(abs, shunts.values()))
         add("shunts", shunts, series.steady(total_mw), total_mw)
+        source.loads[-1]["draws_mvar"] = False
 
 
 def _assumptions(as_operated: bool, as_prescient: bool, reserves: bool) -> list[str]:
@@ -210,12 +220,13 @@ def _read(tables: Path, span: Span, as_operated: bool, reserves: bool | None) ->
     generators = records(tables / "gen.csv")
     as_prescient = tables.name != "SourceData" and not any(row.values.has("Unit Group") for row in generators)
     reserves = as_prescient if reserves is None else reserves
-    source = Source(_grid(tables, buses, generators), has_commitment_data=True, as_operated=as_operated)
+    source = Source(_grid(tables, buses), has_commitment_data=True, as_operated=as_operated)
     series = Series(tables, span, source)
     add_units(source, series, list(filter(_is_thermal, generators)), tables / "initial_status.csv", as_prescient)
     others = [row for row in generators if not _is_thermal(row)]
     _add_other_plant(source, series, others, records(tables / "storage.csv", optional=True), as_prescient)
     _add_loads(source, series, buses, as_prescient)
+    _add_reactive_power(source, buses, generators)
     for table, columns in COLUMNS.items():
         rows = records(tables / f"{table}.csv")
         columns.check(source, table, ((row[KEY_COLUMNS[table]], row.cells()) for row in rows))

@@ -18,6 +18,7 @@ import numpy as np
 import pandas as pd
 
 from cosim.agents.protocol import Plan, PlanSummary
+from cosim.checks.files import BY_STEP
 from cosim.checks.findings import ADVISORY
 from cosim.csv_text import DECIMALS, read_csv, to_csv
 from cosim.errors import InputError
@@ -47,6 +48,13 @@ LATER_COLUMNS: dict[str, dict[str, Any]] = {  # each with its value, or with a f
     "hours": {"missed_by": lambda table: np.where(table.in_set == 1, "", NOT_RECORDED)},
     "steps": {"missed_by": lambda table: np.where(table.in_set == 1, "", NOT_RECORDED)},
     "seams": {"cost": 0.0, "played_again": 0},
+}
+AC_COLUMNS = {  # by the label of a table's elements. A run with an AC power flow has them, after all others
+    "unit": ("mvar", "set_point_pu"),
+    "renewable": ("mvar",),
+    "storage": ("mvar",),
+    "line": ("flow_mva", "loss_mw"),
+    "bus": ("voltage_pu", "angle_deg", "set_point_pu", "load_mvar", "condenser_mvar", "missing_mvar"),
 }
 OLD_RULES = (
     "An earlier cosim began this folder, so a fault may be of a rule that was corrected since. CHANGELOG.md lists "
@@ -304,6 +312,10 @@ def _window(part: Json, scenario: Scenario) -> Json:
     tables = {name: table(name) for name in part["tables"].keys() & LATER_COLUMNS.keys()}
     plan = _plan_summary(part["plan"])
     sums = _fill(tables, [plan], lambda: scenario)
+    for name in part["tables"].keys() & {*BY_STEP, *BY_STEP.values()} if scenario.spec.has_ac else ():
+        found = tables.get(name, table(name))
+        label = found.columns[found.columns.get_loc("time") + 1]
+        tables[name] = found.assign(**dict.fromkeys(AC_COLUMNS.get(label, ()), np.nan))
     units = table("unit_steps" if not scenario.time.is_hourly else "units")
     steps = len(tables["hours"]) * scenario.time.per_hour
     on, mw = (units[key].to_numpy(int if key == "on" else float).reshape(steps, -1) for key in ("on", "mw"))

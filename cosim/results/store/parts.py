@@ -39,7 +39,7 @@ def to_part(scenario: Scenario, window: Window) -> Part:
         "events": sorted(window.events + found, key=lambda event: event.get("step", event["hour"])),
         "sums": account.totals
         | sums
-        | ({"ac_losses_mwh": float(np.nansum(losses)) / window.time.per_hour} if scenario.spec.checks.ac else {}),
+        | ({"ac_losses_mwh": float(np.nansum(losses)) / window.time.per_hour} if scenario.spec.has_ac else {}),
         "flow_difference_mw": max(reading.flow_difference_mw for reading in window.readings),
         "money": money,
         "fuels": sums_by_fuel(scenario, tables["units"]),

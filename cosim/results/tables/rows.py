@@ -16,6 +16,7 @@ from cosim.simulation.window import Window
 SUMMED = ("cost", "revenue", "congestion_rent", "payment", *FUEL_COLUMNS)
 AT_THE_END = ("energy_mwh",)
 IN_ANY_STEP = ("on",)
+WHERE_GIVEN = ("set_point_pu",)  # the mean of the steps that have one
 
 
 class Rows:
@@ -35,6 +36,8 @@ class Rows:
         by_hour = self._time.by_hour(values)
         if column in AT_THE_END:
             return by_hour[:, -1]
+        if column in WHERE_GIVEN:
+            return np.asarray(np.ma.masked_invalid(by_hour).mean(axis=1).filled(np.nan))
         if column in SUMMED:
             return np.asarray(by_hour.sum(axis=1))
         return np.asarray(by_hour.max(axis=1) if column in IN_ANY_STEP else by_hour.mean(axis=1))

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from cosim import tolerances
+from cosim.results.tables.ac import ac_columns
 from cosim.results.tables.fuels import FUEL_COLUMNS, fuel_columns
 from cosim.results.tables.limits import limit_columns
 from cosim.results.tables.payments import Payments
@@ -222,6 +223,8 @@ def window_tables(scenario: Scenario, window: Window, account: Account) -> dict[
         "lines": _lines(window, account, paid),
         "buses": _buses(window, paid),
     } | ({"reserves": _reserves(window, paid)} if has_reserves else {})
+    for name, columns in ac_columns(window).items():
+        elements[name].columns.update(columns)
     if limits := window.problem.system.grid.limits.names:
         elements["limits"] = _Elements("limit", limits, limit_columns(scenario, window))
     tables = {name: rows.by_hour(*table) for name, table in elements.items()}

@@ -27,6 +27,7 @@ REPLACES = {
     "fuel_curve": "fuel_per_mwh",
     "startup_fuel": "startup_fuels",
     "startup_fuels": "startup_fuel",
+    "x_pu": "ac_x_pu",
     "bus": "shares",
     "shares": "bus",
 }
@@ -50,10 +51,10 @@ def _is_about(limit: dict[str, Any], elements: set[str], fuels: set[str | None])
     return bool(named & elements or fuels.intersection(limit.get("fuel", ())))
 
 
-def stop_for_the_unmodelled(grid: GridSection, source: Source, label: str, problems: Problems) -> list[str]:
+def stop_for_the_unmodelled(spec: ScenarioFile, source: Source, label: str, problems: Problems) -> list[str]:
     """Returns a warning for each such thing that grid.ignore has."""
-    warnings, missing = [], []
-    for (key, what, effect), names in source.unmodelled.items():
+    grid, warnings, missing = spec.grid, [], []
+    for (key, what, effect), names in (source.unmodelled | (source.beyond_ac if spec.has_ac else {})).items():
         listed = list(dict.fromkeys(names))
         if key in grid.ignore:
             warnings.append(f"{what} is not modelled, so {effect}: {', '.join(listed)}.")
@@ -74,7 +75,11 @@ def take_from(spec: ScenarioFile, source: Source, label: str, problems: Problems
     for key in sorted({"buses", "lines", "base_mva"} & own.model_fields_set):
         problems.add(own, key, f"grid.{key} cannot stand beside a grid file. Remove it; `edits` can change a line.")
     spec.grid = problems.validate(GridSection, Located(origin, _located(source.grid, origin)))
-    spec.grid.bus_details |= own.bus_details
+    for details in spec.grid.bus_details.values() if spec.loads is not None else ():  # they go with the file's loads
+        details.load_mvar = details.shunt_mw = None
+    for bus, details in own.bus_details.items():
+        keys = {key: getattr(details, key) for key in details.model_fields_set}
+        spec.grid.bus_details[bus] = spec.grid.bus_details.get(bus, details).model_copy(update=keys)
     if "dc_lines" in own.model_fields_set:
         spec.grid.dc_lines = own.dc_lines
     wanted = {name: getattr(source, name) for name in SECTIONS if getattr(spec, name) is None}

@@ -42,6 +42,8 @@ def apply_scale(spec: ScenarioFile) -> None:
             past[:] = [mw and mw * factor for mw in past]
     for store in spec.elements("storage"):
         _multiply(store, STORE_SIZES, scale.storage if store.in_service else 0)
+    for details in spec.grid.bus_details.values():
+        _multiply(details, ("load_mvar",), scale.load)
     for line in spec.grid.lines:
         _multiply(line, ("limit_mw", "emergency_mw"), scale.line_limits)
     scale_fuel_costs(spec)

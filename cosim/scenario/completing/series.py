@@ -18,7 +18,7 @@ from cosim.scenario.completing.synthetic import daily_load
 from cosim.scenario.hourly import PLANT_SERIES, by_hour
 from cosim.schema.elements import DcLine, Fuel, Limit, Load, Renewable, Section, SeriesFile, StepValues, Unit
 from cosim.schema.messages import SINGULAR, Problems
-from cosim.schema.sections import ScenarioFile
+from cosim.schema.sections import BusDetails, ScenarioFile
 
 NEVER_NEGATIVE = ("_cost", "fuel_per_mwh", "efficiency")
 History = dict[str, tuple[Floats, Floats]]
@@ -39,7 +39,8 @@ def _all_series(spec: ScenarioFile) -> Iterator[tuple[Section, str, str]]:
         for key in (item.forecast_key, "low_mw", "high_mw", "actual_mw"):
             yield item, key, f"{item.noun} {item.name}: "
     prices = [(fuel, "price", f"fuels.{name}.") for name, fuel in spec.fuels.items()] + [(spec, "co2_price_per_t", "")]
-    yield from (found for found in prices if isinstance(getattr(*found[:2]), list | Section))
+    reactive = [(details, "load_mvar", f"bus {bus}: ") for bus, details in spec.grid.bus_details.items()]
+    yield from (found for found in prices + reactive if isinstance(getattr(*found[:2]), list | Section))
     for section, keys in PLANT_SERIES.items():
         for item in spec.elements(section):
             for key in (key for key in keys if isinstance(getattr(item, key), list | Section)):  # numbers stay
@@ -56,7 +57,7 @@ def _meaning(item: Section, key: str) -> Meaning:
     }
     kinds |= {"per_t": "money", "per_h": "money", "cost": "money", "must_run": "switch", "must_rest": "switch"}
     quantity: Quantity = next((kind for ending, kind in kinds.items() if key.endswith(ending)), "number")
-    is_signed = isinstance(item, Unit | DcLine | Limit | Fuel) and not key.endswith(NEVER_NEGATIVE)
+    is_signed = isinstance(item, Unit | DcLine | Limit | Fuel | BusDetails) and not key.endswith(NEVER_NEGATIVE)
     return Meaning(quantity, is_signed, key.endswith("actual_mw"), may_stand_still=isinstance(item, Renewable))
 
 
@@ -213,4 +214,6 @@ def _apply_profile(spec: ScenarioFile, profiled: set[str], length: int, problems
         for key in ("mw", "low_mw", "high_mw", "actual_mw"):
             if getattr(load, key) is not None:
                 setattr(load, key, [mw * factor for mw, factor in zip(getattr(load, key), profile, strict=False)])
+    for details in (details for details in spec.grid.bus_details.values() if details.load_mvar and profiled):
+        details.load_mvar = (by_hour(details.load_mvar) * profile).tolist()
     spec.load_profile = None

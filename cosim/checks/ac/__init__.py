@@ -1,0 +1,1 @@
+"""The AC power flow: a quick one for each dispatch, and pandapower's, which must confirm it."""
