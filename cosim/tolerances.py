@@ -74,3 +74,6 @@ REACTIVE_PU = 1e-7
 
 AC_AGREEMENT_MVA = 0.01
 """Our AC flows and pandapower's must agree to this, from the rounded values of the tables too."""
+
+AC_MW = 0.1
+"""With `physics: ac`, the balance, each flow and each rating hold to this. Dispatch aims at less than half of it."""

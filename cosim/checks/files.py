@@ -158,7 +158,12 @@ class RunFiles:
 
     @property
     def has_ac(self) -> bool:
-        return bool(self.scenario["checks"]["ac"])
+        return bool(self.scenario["checks"]["ac"]) or self.is_ac
+
+    @property
+    def is_ac(self) -> bool:
+        """Whether the AC power flow is the grid, and not only a check."""
+        return bool(self.scenario.get("physics") == "ac")
 
     @cached_property
     def _plan_hours(self) -> list[int]:

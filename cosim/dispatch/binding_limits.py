@@ -66,7 +66,8 @@ class BindingLimits:
         seen, links = self._seen, self._system.grid.links
 
         def solve(ranges: DispatchRanges) -> StageLp:
-            model = StageLp(HourSetting(self._system, self._available, seen.down, NONE), [], self._price, weight=0)
+            setting = HourSetting(self._system.corrected(seen.ac), self._available, seen.down, NONE)
+            model = StageLp(setting, [], self._price, weight=0)
             model.limit(ranges, None if STORE in lifted else seen.state.energy_mwh, None)
             of_a_limit = self._system.storage.quota_limit >= 0
             model.lp.set_bounds(model.energy_before[of_a_limit], *[seen.state.energy_mwh[of_a_limit]] * 2)

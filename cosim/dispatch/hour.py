@@ -6,6 +6,7 @@ import numpy as np
 
 from cosim import tolerances
 from cosim.arrays import NONE, Bools, Floats, Ints, spread
+from cosim.dispatch import correcting
 from cosim.dispatch.network_rows import NetworkRows
 from cosim.dispatch.quotas import Committed
 from cosim.dispatch.ranges import DispatchRanges
@@ -14,6 +15,7 @@ from cosim.dispatch.shortages import Shortages
 from cosim.dispatch.trips.in_an_hour import HourReplacements
 from cosim.dispatch.trips.redispatch import Redispatch
 from cosim.solver.lp import Lp
+from cosim.system.ac import Correction
 from cosim.system.controls import Control, Injection
 from cosim.system.decision import Decision
 from cosim.system.network import Network
@@ -38,6 +40,8 @@ class HourSetting:
     most_violation_mw: float = np.inf  # of each kind at each place, if the hour is elastic
     start_mw: Floats | None = None  # (Q,) what the starts of this hour draw from the quotas; None: nothing
     only_guides: bool = False  # no hour is dispatched by it, so a large grid may shed each load in proportion
+    ac: Correction | None = None
+    money: float = 1.0  # of the user's currency, in one unit of the system's costs
 
 
 class HourBlock:
@@ -49,7 +53,7 @@ class HourBlock:
     """
 
     def __init__(self, lp: Lp, setting: HourSetting, realisation: Floats, elastic: bool, weight: float = 1.0) -> None:
-        system = setting.system
+        system, self._ac = setting.system.corrected(setting.ac), setting.ac
         self.lp, self.system, self.on, self.down = lp, system, setting.on, setting.down
         self.elastic, self.weight, self.most_violation_mw = elastic, weight, setting.most_violation_mw
         network = system.grid.network(setting.down.lines)
@@ -76,7 +80,7 @@ class HourBlock:
         self.rows = NetworkRows(
             lp,
             network,
-            self._injection(),
+            self._corrected(setting.ac, setting.money) if setting.ac else self._injection(),
             np.zeros(network.places),
             self.replacements,
             penalties,
@@ -225,6 +229,20 @@ class HourBlock:
             of_the_plant.append(self.system.running.of(self.committed.running))
         return Injection.joined(of_the_plant + (self.shortages.injections if self.shortages else []))
 
+    def _corrected(self, ac: Correction, money: float) -> Injection:
+        lp, penalties, injection = self.lp, self.system.penalties, self._injection()
+        correcting.price_losses_and_moves(lp, ac, injection, money)
+        if self.shortages:
+            correcting.shed_no_losses(lp, ac, self.shortages.of_loads, penalties)
+        may_lack = self.elastic and np.isinf(self.most_violation_mw)
+        return Injection.joined([injection, correcting.draw_uncarried(lp, ac, penalties if may_lack else None)])
+
+    def _duals_by_line(self, duals: Floats) -> Floats:
+        """As `Decision.shadow_price`, but a row after a loss also counts for the line that is lost."""
+        rows, of_rows = self.rows.monitored, np.abs(duals[self.rows.in_the_lp])
+        weights = np.append(of_rows, of_rows[rows.lost_line >= 0])
+        return np.bincount(rows.lines, weights, len(self.rows.network.limit_mw) + len(self.dc)).astype(float)
+
     def add_energy(self, before: Ints) -> Ints:
         """Add the stores' energy balance. Returns the columns for the end of the hour, given those for its start."""
         lp, storage, balance = self.lp, self.system.storage, self.system.energy
@@ -294,7 +312,7 @@ class HourBlock:
         used_mw[self._curtailable] = values[self.used]
         none = np.zeros(len(system.grid.buses))
         shed_mw, surplus_mw = self.shortages.by_bus(values) if self.shortages else (none, none)
-        duals = self.lp.duals() if priced else np.zeros(len(self.lp.row_lower))
+        duals = self.lp.duals() if priced or self._ac else np.zeros(len(self.lp.row_lower))
         return Decision(
             unit_mw=unit_mw,
             charge_mw=values[self.charge],
@@ -308,4 +326,5 @@ class HourBlock:
             on=on,
             spill_mw=spill_mw,
             reserve_mw=self.reserves.awards_mw(values) if self.reserves else None,
+            shadow_price=self._duals_by_line(duals) if self._ac else None,
         )

@@ -53,7 +53,7 @@ class Shortages:
         unfed_buses = np.append(consumer_buses, storage.bus[on_grid])
         self._unfed = lp.add_columns(len(unfed_buses), 0, 0, penalties.shed)
         self._untaken = lp.add_columns(len(consumer_buses), 0, 0, penalties.surplus)
-        self._overdrawn = NONE
+        self._overdrawn, self.of_loads = NONE, shed
         self.injections = [
             Injection.joined([shed, Injection.at(unfed_buses).of(self._unfed)]),
             Injection.at(np.append(surplus_buses, consumer_buses), -1.0).of(np.append(surplus, self._untaken)),

@@ -88,6 +88,7 @@ class FittedSwings(Swings):
         centre = curve_through(problem.uncertainty.forecast, time.per_hour, record.sources.capacity_mw) * at_work
         super().__init__(record.sources, given.known(np.where(record.learned, centre, given.forecast)), time)
         self._model, self._at_work, self.lags = model, at_work, lags
+        self.keeps_its_error = record.learned
         self._network = problem.system.grid.network(problem.down[0].lines)
         self._later_share = LATER_SHARE / np.sqrt(max(lags - 1, 1))  # those faces mostly miss the same steps
         self._given = given.times(~record.learned)

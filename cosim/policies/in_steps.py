@@ -49,7 +49,7 @@ class DispatcherInSteps:
         hour = self._limits.time.hour_of(seen.step)
         lines = self._lines[hour] if hour < len(self._lines) else NONE
         is_revealed = seen.hour_began is not None
-        situations = [Situation(fleet, seen.recent, is_revealed, outlook, lines) for outlook in self._outlooks]
+        situations = [Situation(fleet, seen.recent, is_revealed, outlook, lines, seen.ac) for outlook in self._outlooks]
         if is_revealed:
             guide = self._guide(seen)
             guide = replace(guide, later_gain_mwh=later_gain_mwh(fleet, self._outlooks[0], seen.recent, guide, lines))

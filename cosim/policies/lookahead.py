@@ -20,6 +20,7 @@ from cosim.policies.hour_end import Guide
 from cosim.policies.on_call import OnCallRules
 from cosim.policies.stage_dispatcher import follow_the_state, within_reach
 from cosim.solver.lp import Lp
+from cosim.system.ac import Correction
 from cosim.system.decision import Decision, Observation, state_after, with_true_draws
 from cosim.system.problem import Problem
 from cosim.system.state import Down, State, availability
@@ -135,7 +136,14 @@ class LookaheadDispatcher:
             block.lp.set_bounds(block.sources, expected, expected)
 
     def _build(
-        self, first: int, on_now: bytes, down: Down, lines: Lines, load_first: bool, tripped: int | None
+        self,
+        first: int,
+        on_now: bytes,
+        down: Down,
+        lines: Lines,
+        load_first: bool,
+        tripped: int | None,
+        ac: Correction | None = None,
     ) -> _Lookahead:
         """Fast-start units are chosen in the present hour alone. A unit that is missing from it stays missing."""
         problem = self._problem
@@ -157,11 +165,15 @@ class LookaheadDispatcher:
                 ceiling_mw=self._ceiling_mw[hour] if hour > first else None,
                 start_mw=self._starts_mw[hour],
                 only_guides=hour > first,
+                ac=ac if hour == first else None,
+                money=problem.money,
             )
             blocks.append(self._add_hour(lp, hour, setting, was_on=blocks[-1].on if blocks else now_on))
         planned_mwh = self._energy_mwh[first - 1] if first else problem.state.energy_mwh
         energy_before = lp.add_columns(len(planned_mwh), planned_mwh, planned_mwh)
         link_hours_to_end_with(blocks, energy_before, self._energy_mwh[first + len(lines) - 1])
+        if ac:  # it is used once
+            return _Lookahead(blocks, energy_before, None)
         lp.solve()
         return _Lookahead(blocks, energy_before, lp.basis())
 
@@ -179,7 +191,8 @@ class LookaheadDispatcher:
         lines = self._lines[seen.hour : seen.hour + self._hours]
         choice = self._on_call.choice(seen, exit_price=None) if self._on_call else None
         while True:
-            model = self._model(seen.hour, seen.on.tobytes(), seen.down, lines, load_first, seen.tripped)
+            key = seen.hour, seen.on.tobytes(), seen.down, lines, load_first, seen.tripped
+            model = self._build(*key, seen.ac) if seen.ac else self._model(*key)
             now, lp = model.block, model.block.lp
             lp.set_bounds(now.output, ranges.unit_low[now.running], ranges.unit_high[now.running])
             lp.set_bounds(now.charge, 0, ranges.charge_high)
@@ -220,7 +233,7 @@ class PathDispatcher:
 
     def is_on_the_path(self, seen: Observation) -> bool:
         as_planned = seen.down == self._problem.down[seen.hour] and np.array_equal(seen.on, self._on[seen.hour])
-        return as_planned and seen.state.is_near(self._states[seen.hour])
+        return not seen.ac and as_planned and seen.state.is_near(self._states[seen.hour])
 
     def __call__(self, seen: Observation) -> Decision:
         if self.is_on_the_path(seen):

@@ -19,6 +19,7 @@ from cosim.dispatch.states import StateRange, physical_states
 from cosim.dispatch.switching import Choice, choose
 from cosim.errors import SolverError, surviving_solver_trouble
 from cosim.policies.on_call import OnCallRules
+from cosim.system.ac import Correction
 from cosim.system.decision import Decision, Observation
 from cosim.system.problem import Problem
 from cosim.system.state import Down
@@ -197,9 +198,16 @@ class StageDispatcher:
         return priced(decision, costs, self._problem.system, may_shed=model.block.elastic)
 
     def _build(
-        self, hour: int, on: bytes, down: Down, lines: tuple[int, ...], allowed: Allowed, after_trip: AfterTrip | None
+        self,
+        hour: int,
+        on: bytes,
+        down: Down,
+        lines: tuple[int, ...],
+        allowed: Allowed,
+        after_trip: AfterTrip | None,
+        ac: Correction | None = None,
     ) -> tuple[StageLp, Any]:
-        """The LP, and its optimal basis at the forecast."""
+        """The LP, and its optimal basis at the forecast. One for a round of the AC loop is used once, and has none."""
         system = self._problem.system_at(hour)
         system = system.after_a_trip(*after_trip) if after_trip else system
         units, storage = system.units, system.storage
@@ -211,6 +219,8 @@ class StageDispatcher:
             np.array(lines, dtype=int),
             switchable,
             most_violation_mw=tolerances.NOISE_MW if allowed is Allowed.NOISE else np.inf,
+            ac=ac,
+            money=self._problem.money,
         )
         exit_price = None if allowed is Allowed.NOTHING else real_time_exit_price(system.penalties)
         model = StageLp(setting, self._future[hour] if self._future else [], exit_price)
@@ -220,7 +230,7 @@ class StageDispatcher:
         model.reveal(self._problem.uncertainty.forecast[hour])
         basis = None
         with surviving_solver_trouble():
-            basis = model.lp.basis() if model.lp.feasible() else None
+            basis = model.lp.basis() if not ac and model.lp.feasible() else None
         return model, basis
 
     def _open_choices(
@@ -243,7 +253,8 @@ class StageDispatcher:
         lines = self._lines[hour.seen.hour]
         end_states, choice = self._open_choices(hour, ranges, elastic, on)
         while True:
-            model, basis = self._model(seen.hour, seen.on.tobytes(), seen.down, lines, allowed, hour.after_trip)
+            key = seen.hour, seen.on.tobytes(), seen.down, lines, allowed, hour.after_trip
+            model, basis = self._build(*key, seen.ac) if seen.ac else self._model(*key)
             if not model.limit(ranges, seen.state.energy_mwh, end_states):
                 return None
             if choice and model.block.shortages:

@@ -18,6 +18,7 @@ from cosim.policies.outlooks import Outlook
 from cosim.policies.stage_dispatcher import AfterTrip, Allowed
 from cosim.policies.step_reach import Fleet
 from cosim.solver.lp import DEVEX, Lp
+from cosim.system.ac import Correction
 from cosim.system.sets.step_set import StepSet
 from cosim.system.steps import Proof
 
@@ -33,6 +34,7 @@ class Situation:
     is_revealed: bool  # the last of the recent realisations is this step's
     outlook: Outlook
     lines: Ints  # the monitored rows that have a row from the start
+    ac: Correction | None = None
     after_trip: AfterTrip | None = None
 
 
@@ -85,6 +87,8 @@ class StepLp:
             switchable,
             ceiling_mw=np.maximum(limits.reserve_ceiling_mw(step, fleet.state.on), ranges.unit_high),
             most_violation_mw=tolerances.NOISE_MW if allowed is Allowed.NOISE else np.inf,
+            ac=self._situation.ac,
+            money=self._problem.money,
         )
         self.block = block = HourBlock(lp, setting, self._situation.recent[-1], allowed is not Allowed.NOTHING)
         output = spread(block.output, on)

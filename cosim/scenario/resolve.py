@@ -31,7 +31,7 @@ from cosim.scenario.segments import segment_notes, warm_up_warnings
 from cosim.schema.elements import Event, Unit
 from cosim.schema.messages import Problems
 from cosim.schema.origins import Located, Origin
-from cosim.schema.sections import OperatorSection, ScenarioFile, Synthetic
+from cosim.schema.sections import AcAllowance, OperatorSection, ScenarioFile, Synthetic
 from cosim.solver.other_solvers import find_solver
 
 TOPOLOGY_KEYS = ("from_bus", "to_bus", "x_pu", "tap", "shift_deg", "in_service")
@@ -168,6 +168,8 @@ def _complete(
         by_step.fill_steps(spec, spec.sources, fine, notes, warnings)
     for item in (item for item in spec.sources if item.issues and spec.per_hour == 1):
         settle_issues(spec, item, is_joined=False)
+    if spec.physics == "ac":
+        spec.ac_allowance = spec.ac_allowance or AcAllowance()
     spec.edits = {}
     spec.unit_table = None
     spec.synthetic = Synthetic()

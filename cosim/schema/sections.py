@@ -249,6 +249,15 @@ class Segments(Section):
     """Hours that are played before each, and thrown away."""
 
 
+class AcAllowance(Section):
+    """With `physics: ac`: by how much the plan's linear model may miss, while its guarantee holds."""
+
+    losses: Share = 0.25
+    """Share of each hour's expected losses. A given set adds how far they move between its ends."""
+    ratings: Annotated[float, Field(ge=0, le=0.5)] = 0.05
+    """Share of each line's rating."""
+
+
 class Checks(Section):
     """Grid checks beyond the DC flows. Their findings are logged and cost nothing."""
 
@@ -378,6 +387,10 @@ class ScenarioFile(Section):
     """Outages."""
     draw_outages: bool = False
     """Also draw unannounced outages from each element's `outage_rate`."""
+    physics: Literal["dc", "ac"] = "dc"
+    """With `ac`, the AC power flow is the grid: its losses are supplied and priced, and ratings are in MVA."""
+    ac_allowance: AcAllowance | None = None
+    """Default: its own defaults."""
     checks: Checks = Checks()
     """More grid checks."""
 
@@ -389,7 +402,7 @@ class ScenarioFile(Section):
     @property
     def has_ac(self) -> bool:
         """Whether each dispatch gets an AC power flow."""
-        return self.checks.ac
+        return self.checks.ac or self.physics == "ac"
 
     def elements(self, section: str) -> list[Any]:
         """The list of this section, such as units or grid.lines."""

@@ -1,6 +1,7 @@
 """The cause of each violation, in words: what happened, and what stood in the way."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cache, cached_property
 
 import numpy as np
@@ -21,6 +22,13 @@ OF_CHECKS = {
     "n1_": "The plan does not guard against this loss at this rating. The key `security` makes it do so.",
     "flow_": "pandapower does not confirm this flow.",
 }
+IN_AC = {
+    "ac_no": "The AC power flow has no solution, so this dispatch has only the losses that were last found.",
+    "ac_": "Dispatch does not choose voltages. Change a set-point, or add reactive power nearby.",
+    "imbalance": "Dispatch and the AC power flow did not come to agree.",
+    "flow_mismatch": "Dispatch and the AC power flow did not come to agree.",
+}
+PAST_THE_ALLOWANCE = "The losses, or a line's room, were past the allowance."
 OF_THE_OPERATOR = "The operator's decision broke this limit of the plant."
 OF_SHEDDING = {
     "": "penalty",
@@ -123,13 +131,14 @@ def _outages(window: Window, step: int) -> str:
 
 def _happened(window: Window, hour: int) -> str:
     """In steps, `hour` is a step."""
+    allowance = "" if window.statuses[hour].within_allowance else PAST_THE_ALLOWANCE
     if not window.time.is_hourly:
-        return " ".join(filter(None, (_swing(window, hour), _outages(window, hour)))) or "BROKEN PROMISE."
+        return " ".join(filter(None, (_swing(window, hour), _outages(window, hour), allowance))) or "BROKEN PROMISE."
 
     def events(hour: int) -> list[str]:
         return list(filter(None, (_weather(window, hour), _outages(window, hour))))
 
-    words = events(hour)
+    words = events(hour) + [allowance] * bool(allowance)
     status = window.statuses[hour]
     surprises = [at for at in range(hour) if not window.statuses[at].as_planned or _weather(window, at)]
     if surprises and not status.began_safe and status.as_planned and not _weather(window, hour):
@@ -169,7 +178,8 @@ class Causes:
 
     def _binding_limits(self, step: int) -> binding_limits.BindingLimits:
         window = self._window
-        seen = window.done[step].seen
+        seen, in_ac = window.done[step].seen, window.done[step].ac
+        seen = replace(seen, realisation=in_ac.carried, ac=in_ac.correction) if in_ac else seen
         return binding_limits.BindingLimits(window.problem, window.plan.on[seen.hour], self._limits_mw[step], seen)
 
     def _explain_dispatch(self, step: int) -> str:
@@ -187,7 +197,8 @@ class Causes:
         if found.kind in ("final_energy", "min_energy", "max_energy"):
             way = "discharge" if found.kind == "max_energy" else "charge"
             return f"{_happened(self._window, step)} The store did not {way} in time."
-        return next((words for start, words in OF_CHECKS.items() if found.kind.startswith(start)), OF_THE_OPERATOR)
+        known = [*(IN_AC.items() if self._window.is_ac else ()), *OF_CHECKS.items()]
+        return next((words for start, words in known if found.kind.startswith(start)), OF_THE_OPERATOR)
 
     def of_shedding(self, step: int) -> str:
         """In a word: the limits are lifted one after another, and this is the one that ends the violations."""

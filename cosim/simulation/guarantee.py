@@ -1,6 +1,7 @@
 """Whether a plan's proof is in force in an hour. That is known before the hour is dispatched."""
 
 from dataclasses import replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -24,24 +25,37 @@ class GuaranteeStatus(NamedTuple):
     missed: bool  # it is outside the set of its hour, which is a reason to plan again
     tripped: int | None = None  # the listed unit whose trip is all that the plan did not know
     missed_by: str = ""  # outside the set: the source or the line through which it left
+    within_allowance: bool = True  # with `physics: ac`: the losses and the lines' room were as the proof allows
 
     @property
     def guaranteed(self) -> bool:
-        return (self.as_planned or self.tripped is not None) and self.began_safe and self.covered
+        return (
+            (self.as_planned or self.tripped is not None) and self.began_safe and self.covered and self.within_allowance
+        )
 
 
 class Guarantee:
     """A certified plan that has no Coverage, such as a user's own, vouches for the hours until one leaves its set."""
 
-    def __init__(self, problem: Problem, plan: Plan) -> None:
+    def __init__(self, problem: Problem, plan: Plan, with_losses: Problem | None = None) -> None:
+        """With `physics: ac`, the plan was made for the problem `with_losses`."""
         problem = problem.first_hours(plan.summary.proof_h)
+        self._planned = with_losses.first_hours(plan.summary.proof_h) if with_losses else problem
         self._problem = problem
         self._plan = plan
         self.coverage = Coverage.from_arrays(plan.arrays)
         whole = np.full(problem.hours, 1.0 if plan.summary.certified else np.nan)
         self.shares = self.coverage.least_share if self.coverage else whole
-        self._holds_without = self.coverage and ProofWithoutUnits(problem, self.coverage)
+        self._holds_without = self.coverage and ProofWithoutUnits(self._planned, self.coverage)
         self._proved = self.coverage.proved(problem) if self.coverage else problem
+
+    @cached_property
+    def _proved_with_losses(self) -> Problem:
+        return self.coverage.proved(self._planned) if self.coverage else self._planned
+
+    def covers_the_losses(self, hour: int, carried: Floats) -> bool:
+        """`carried` is the hour's realisation with its true losses."""
+        return self._proved_with_losses.covers(hour, carried)
 
     def status(self, seen: Observation, before: GuaranteeStatus | None) -> GuaranteeStatus:
         problem, hour, realisation = self._problem, seen.hour, seen.realisation

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +10,9 @@ import numpy as np
 from cosim.agents.protocol import Dispatcher, Plan
 from cosim.arrays import Bools, Floats
 from cosim.errors import InputError
+from cosim.simulation.ac.dispatching import AcDispatch, InAc
 from cosim.simulation.guarantee import Guarantee, GuaranteeStatus
+from cosim.system.ac import Correction
 from cosim.system.decision import Decision, Observation, overflow_mw, state_after, with_true_draws
 from cosim.system.problem import Problem
 from cosim.system.state import Down, State
@@ -25,6 +28,7 @@ class Dispatched(NamedTuple):
     state: State  # after it
     status: GuaranteeStatus
     proof: Proof | None = None  # that a step had
+    ac: InAc | None = None
 
     @property
     def calls(self) -> Bools:
@@ -62,10 +66,16 @@ def step(problem: Problem, dispatcher: Dispatcher, seen: Observation) -> tuple[D
 
 class HourByHour:
     def __init__(
-        self, problem: Problem, plan: Plan, dispatcher: Dispatcher, guarantee: Guarantee, priced: bool
+        self,
+        problem: Problem,
+        plan: Plan,
+        dispatcher: Dispatcher,
+        guarantee: Guarantee,
+        priced: bool,
+        ac: AcDispatch | None = None,
     ) -> None:
         self._problem, self._plan, self._dispatcher, self._guarantee = problem, plan, dispatcher, guarantee
-        self._priced = priced
+        self._priced, self._ac = priced, ac
         self._last: Dispatched | None = None
 
     def advance(self, realisation: Floats, down: Down) -> Dispatched:
@@ -76,9 +86,21 @@ class HourByHour:
         tripped = trips.sole_loss(problem.down[hour], down) if trips else None
         seen = Observation(hour, state, realisation, on, down, self._priced, tripped=tripped)
         status = self._guarantee.status(seen, last.status if last else None)
-        decision, state = step(problem, self._dispatcher, seen)
-        self._last = Dispatched(replace(seen, on=np.asarray(decision.on)), decision, state, status)
+        in_ac = None
+        if self._ac:
+            state, decision, in_ac = self._ac.dispatch(hour, down, realisation, partial(self._in_a_round, seen))
+            covers_the_losses = not status.covered or self._guarantee.covers_the_losses(hour, in_ac.carried)
+            status = status._replace(within_allowance=in_ac.lines_within_allowance and covers_the_losses)
+        else:
+            decision, state = step(problem, self._dispatcher, seen)
+        self._last = Dispatched(replace(seen, on=np.asarray(decision.on)), decision, state, status, ac=in_ac)
         return self._last
+
+    def _in_a_round(self, seen: Observation, carried: Floats, ac: Correction, priced: bool) -> tuple[State, Decision]:
+        decision, state = step(
+            self._problem, self._dispatcher, replace(seen, realisation=carried, ac=ac, priced=priced)
+        )
+        return state, decision
 
 
 def stacked(decisions: Sequence[Decision]) -> Decision:

@@ -1,6 +1,6 @@
 """The grid monitor: pandapower's view of each dispatched hour."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import compress
 
 import numpy as np
@@ -15,6 +15,7 @@ from cosim.checks.flows import FlowChecker, Flows
 from cosim.checks.network import build_network
 from cosim.checks.security import AfterLoss, NMinusOneCheck, SecurityCheck
 from cosim.scenario.scenario import Scenario
+from cosim.simulation.ac.dispatching import InAc
 from cosim.system.decision import Decision, Observation, injections_mw
 from cosim.system.state import availability
 
@@ -31,6 +32,14 @@ class Reading:
     @property
     def ac_losses_mw(self) -> float:
         return self.ac.losses_mw if self.ac else np.nan
+
+
+def _in_ac(dc: Flows, in_ac: InAc, ac: AcFlow) -> tuple[Flows, Floats]:
+    """The flows that dispatch has kept to, and how far they are from the AC ones. Less than AC_MW is no imbalance."""
+    line_mw = dc.line_mw + in_ac.offset_mw[: len(dc.line_mw)]
+    lacking_mw = np.abs(np.nan_to_num(ac.slack_mw))
+    imbalance_mw = lacking_mw[lacking_mw > tolerances.AC_MW].sum() if ac.has_converged else dc.imbalance_mw
+    return Flows(line_mw, np.asarray(imbalance_mw)), np.nan_to_num(np.abs(line_mw - ac.ends_mva[0].real))
 
 
 class Monitor:
@@ -51,26 +60,36 @@ class Monitor:
         self._n_minus_1 = NMinusOneCheck(grid, checks.n_minus_1_rating, per_hour) if checks.n_minus_1 else None
         self._security = SecurityCheck(grid, security, per_hour) if security else None
 
-    def check(self, step: int, seen: Observation, decision: Decision) -> Reading:
-        if not self._hourly:
+    def check(self, step: int, seen: Observation, decision: Decision, in_ac: InAc | None) -> Reading:
+        if not self._hourly and not in_ac:
             return Reading()
         system = self._scenario.system.at(self._scenario.time.hour_of(step))
         topology = self.checker.topology(seen.down.lines)
         injection = injections_mw(system, decision, seen.realisation)
-        flows = topology.run(injection) if step % self._scenario.time.per_hour == 0 else topology.run_again(injection)
+        balanced = injection - in_ac.losses_mw if in_ac else injection
+        is_afresh = self._hourly and step % self._scenario.time.per_hour == 0
+        flows = topology.run(balanced) if is_afresh else topology.run_again(balanced)
         findings = []
-        own_mw = system.grid.network(seen.down.lines).flows(injection)[: len(system.grid.lines)]
+        own_mw = system.grid.network(seen.down.lines).flows(balanced)[: len(system.grid.lines)]
         difference = np.nan_to_num(np.abs(flows.line_mw - own_mw))
         if flows.imbalance_mw <= tolerances.FLOW_AGREEMENT_MW:  # else the two slacks differ, and the books say so
-            for line in np.flatnonzero(difference > tolerances.FLOW_AGREEMENT_MW):
-                findings.append(Finding(step, "flow_mismatch", system.grid.lines[line], difference[line]))
-        if self._n_minus_1:
-            findings += self._n_minus_1.run(step, topology, flows.line_mw)
+            findings += self._mismatches(step, difference, tolerances.FLOW_AGREEMENT_MW)
         ac = None
         if self.ac:
-            ac = self.ac.solve(self._case(step, seen, decision, injection))
-            findings += self.ac.findings(step, ac) + self._disagreements(step, ac)
+            case = self._case(step, seen, decision, injection)
+            ac = self.ac.solve(replace(case, set_point_pu=in_ac.flow.case.set_point_pu) if in_ac else case)
+            found = self.ac.findings(step, ac, is_the_grid=bool(in_ac))
+            findings += found + self._disagreements(step, ac) if self._hourly or not ac.has_converged else []
+        if in_ac and ac:
+            flows, difference = _in_ac(flows, in_ac, ac)
+            findings += self._mismatches(step, difference, tolerances.AC_MW)
+        if self._n_minus_1 and self._hourly:
+            findings += self._n_minus_1.run(step, topology, flows.line_mw)
         return Reading(flows, findings, float(difference.max(initial=0)), ac)
+
+    def _mismatches(self, step: int, apart: Floats, most: float) -> list[Finding]:
+        lines = self._scenario.system.grid.lines
+        return [Finding(step, "flow_mismatch", lines[line], apart[line]) for line in np.flatnonzero(apart > most)]
 
     def _case(self, step: int, seen: Observation, decision: Decision, injection_mw: Floats) -> AcCase:
         assert self.ac
@@ -87,9 +106,7 @@ class Monitor:
         theirs = self._confirmation.of(flow)
         if theirs is None:
             return [Finding(step, "flow_check_failed", "grid", 1.0)]
-        apart_mva, lines = np.abs(theirs.ends_mva - flow.ends_mva).max(axis=0), self._scenario.system.grid.lines
-        found = np.flatnonzero(apart_mva > tolerances.AC_AGREEMENT_MVA)
-        return [Finding(step, "flow_mismatch", lines[line], apart_mva[line]) for line in found]
+        return self._mismatches(step, np.abs(theirs.ends_mva - flow.ends_mva).max(axis=0), tolerances.AC_AGREEMENT_MVA)
 
     def flows_of(self, readings: list[Reading], injections: Floats, lines_out: list[tuple[int, ...]]) -> Flows:
         """The flows of a whole window."""

@@ -33,6 +33,7 @@ class Planned(NamedTuple):
     guarantee: Guarantee
     dispatch: HourByHour | StepByStep
     ahead: list[Decision] | None  # the day-ahead positions, in a market with two settlements
+    forecast: Floats  # (T, N) that those are for
 
 
 class OpenWindow:
@@ -120,12 +121,16 @@ class OpenWindow:
             self._record("dispatcher", "dispatch")
             for unit in np.flatnonzero(done.calls).tolist():
                 self._record("dispatcher", "call", element=names[unit])
+            if done.ac and self._monitor.ac:
+                lower_pu = float((self._monitor.ac.set_point_pu - done.ac.flow.case.set_point_pu).max())
+                if lower_pu > 0:
+                    self._record("dispatcher", "lower_set_points", by_pu=round(lower_pu, 6))
             yield self._dispatched.put(done)
 
     def _watch(self) -> Process:
         while True:
             done = yield self._dispatched.get()
-            self._readings.append(self._monitor.check(self.next_step, done.seen, done.decision))
+            self._readings.append(self._monitor.check(self.next_step, done.seen, done.decision, done.ac))
             self.done.append(done)
             self._record("monitor", "check")
 
@@ -165,6 +170,7 @@ class OpenWindow:
             checker=monitor.checker,
             ac=monitor.ac,
             ahead=stacked([planned.ahead[step.seen.hour] for step in done]) if planned.ahead else None,
+            ahead_for=planned.forecast,
             readings=readings,
             guarantee=planned.guarantee,
             events=self._events,

@@ -39,10 +39,12 @@ def replacements(window: Window) -> list[Replaced]:
             continue
         network = now.grid.network(down.lines)
         redispatch = Redispatch(now, network, down)
-        moves = best_moves(
-            redispatch, lost, unit_mw[lost], held_mw[step], decision.dc_mw[step], network.flows(before_mw[step])
-        )
-        after = window.checker.topology(down.lines).run_batch(before_mw[step] + moves @ redispatch.injections().T)
-        overload_mw = np.maximum(np.abs(after.line_mw) - now.grid.trip_mw, 0).sum(axis=1)
+        in_ac, lines = window.done[step].ac, len(now.grid.lines)
+        balanced_mw = before_mw[step] - in_ac.losses_mw if in_ac else before_mw[step]
+        offset_mw = in_ac.offset_mw if in_ac else np.zeros(len(network.limit_mw))
+        flows = network.flows(balanced_mw) + offset_mw
+        moves = best_moves(redispatch, lost, unit_mw[lost], held_mw[step], decision.dc_mw[step], flows)
+        after = window.checker.topology(down.lines).run_batch(balanced_mw + moves @ redispatch.injections().T)
+        overload_mw = np.maximum(np.abs(after.line_mw + offset_mw[:lines]) - now.grid.trip_mw, 0).sum(axis=1)
         found.append(Replaced(step, lost, moves, unit_mw[lost] + moves[np.arange(len(lost)), lost] + overload_mw))
     return found

@@ -4,6 +4,7 @@ import gc
 import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,8 @@ from cosim.arrays import NONE, Floats
 from cosim.errors import InputError
 from cosim.policies.lookahead import PathDispatcher
 from cosim.scenario.scenario import Scenario
+from cosim.simulation.ac.dispatching import AcDispatch
+from cosim.simulation.ac.expecting import Shown, shown_to_the_operator
 from cosim.simulation.guarantee import Guarantee
 from cosim.simulation.hours import HourByHour, day_ahead
 from cosim.simulation.monitor import Monitor
@@ -49,6 +52,15 @@ def make_plan(operator: Operator[Any], problem: Problem, progress: Progress = si
     return replace(plan, on=np.asarray(plan.on, dtype=bool), summary=summary)
 
 
+def first_plan_of(scenario: Scenario, progress: Progress = silent) -> Plan:
+    shown = shown_to_the_operator(scenario, scenario.planning.first_problem)
+    return shown.without_losses(make_plan(scenario.new_operator(), shown.problem, progress))
+
+
+def guarantee_of(shown: Shown, plan: Plan) -> Guarantee:
+    return Guarantee(shown.lossless.at_peak_steps(), plan, shown.problem.at_peak_steps() if shown.grid else None)
+
+
 def blind_dispatcher(operator: Operator[Any], problem: Problem, plan: Plan) -> Dispatcher:
     """A new one by the hour, which knows no trace."""
     if isinstance(operator, Clairvoyant):
@@ -63,6 +75,7 @@ class _Beginning:
     problem: Problem
     plan: Plan | None = None
     dispatcher: Any = None
+    shown: Shown | None = None
 
 
 class Simulation:
@@ -129,36 +142,41 @@ class Simulation:
             gc.collect()  # spent dispatchers hold large LPs, whose size Python's own schedule cannot see
         return plan
 
-    def _planned(self, problem: Problem, seen: Floats, given: Plan | None) -> Planned:
-        is_first, foresees = problem is self._beginning.problem, isinstance(self._operator, Clairvoyant)
-        plan = given or (self._beginning.plan if is_first else None) or self._plan(problem)
+    def _planned(self, lossless: Problem, seen: Floats, given: Plan | None) -> Planned:
+        is_first, foresees = lossless is self._beginning.problem, isinstance(self._operator, Clairvoyant)
+        shown = (self._beginning.shown if is_first else None) or shown_to_the_operator(self.scenario, lossless)
+        problem, ac = shown.problem, AcDispatch(shown, self.priced) if shown.grid else None
+        plan = given or (self._beginning.plan if is_first else None) or shown.without_losses(self._plan(problem))
         if is_first:
-            self._beginning.plan = plan
+            self._beginning.plan, self._beginning.shown = plan, shown
         if foresees:
-            plan = self._foreseen(problem, plan, seen)
+            plan = self._foreseen(shown, plan, seen)
         dispatcher = self._dispatcher(problem, plan, is_first and not foresees)
         ahead = None
         if self.priced and self.scenario.spec.market == "two_settlement":
             blind = blind_dispatcher(self._operator, problem, plan) if foresees or problem.steps else dispatcher
             kept_hours = self.scenario.planning.next_plan_at(problem.first_hour) - problem.first_hour
             ahead = day_ahead(problem, plan, blind, kept_hours)
-        guarantee = Guarantee(problem.at_peak_steps(), plan)
+        guarantee = guarantee_of(shown, plan)
+        planned = partial(Planned, plan, guarantee, ahead=ahead, forecast=problem.uncertainty.forecast)
         if not problem.steps:
-            return Planned(plan, guarantee, HourByHour(problem, plan, dispatcher, guarantee, self.priced), ahead)
+            return planned(HourByHour(lossless, plan, dispatcher, guarantee, self.priced, ac))
         hours = range(problem.first_hour, problem.first_hour + problem.hours)
         steps = problem.time.steps_of(hours.start, hours.stop)
 
         def outages_known_in(step: int) -> tuple[Down, ...]:
             return self.scenario.planning.outages_seen_in(steps[step], hours)
 
-        return Planned(plan, guarantee, StepByStep(problem, plan.on, dispatcher, outages_known_in, self.priced), ahead)
+        return planned(StepByStep(lossless, plan.on, dispatcher, outages_known_in, self.priced, ac, shown.added_mw[0]))
 
-    def _foreseen(self, problem: Problem, plan: Plan, trace: Floats) -> Plan:
+    def _foreseen(self, shown: Shown, plan: Plan, trace: Floats) -> Plan:
+        """It knows the trace, but only expects the losses."""
         assert isinstance(self._operator, Clairvoyant)
+        problem = shown.problem
         time = problem.time
         known = trace[problem.first_hour * time.per_hour :][: problem.hours * time.per_hour]
         at_work = [availability(known.shape[1], down.renewables) for down in problem.down[: time.hour_of(len(known))]]
-        known = known * time.by_step(at_work)
+        known = known * time.by_step(at_work) + time.by_step(shown.added_mw[: len(at_work)])
         future = problem.uncertainty.forecast.copy()
         future[: len(at_work)] = time.means(known)
         plan = self._operator.foresee(problem, plan, future)

@@ -59,6 +59,7 @@ class Window:
     checker: FlowChecker
     ac: AcGrid | None
     ahead: Decision | None  # the day-ahead positions and prices, in a market with two settlements
+    ahead_for: Floats  # (T, N) the plan's forecast, with any losses that it expects
     readings: list[Reading]
     guarantee: Guarantee
     events: list[dict[str, Any]]
@@ -119,7 +120,16 @@ class Window:
         """(H, L): how far each flow is past its limit; under 0 if it is not."""
         ratings = self.hourly(lambda now: now.grid.trip_mw), self.hourly(lambda now: now.grid.limit_mw)
         limit_mw = np.where(self.after_a_trip[:, None], *ratings)
-        return np.asarray(np.abs(np.nan_to_num(self.flows.line_mw)) - limit_mw)
+        over_mw = np.abs(np.nan_to_num(self.flows.line_mw)) - limit_mw
+        if not self.is_ac:
+            return np.asarray(over_mw)
+        over_mva = np.array([reading.ac.flow_mva for reading in self.readings if reading.ac]) - limit_mw
+        return np.where(np.isnan(over_mva), over_mw, np.where(over_mva > tolerances.AC_MW, over_mva, 0))
+
+    @property
+    def is_ac(self) -> bool:
+        """Whether the AC power flow is the grid."""
+        return self.done[0].ac is not None
 
     def flags(self, name: str) -> Bools:
         """One part of each step's status."""

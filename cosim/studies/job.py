@@ -16,7 +16,7 @@ from cosim.results.store.plan_file import PLAN_FILE, SavedPlan
 from cosim.results.summary import Summary, heading, plan_warnings
 from cosim.scenario.checking.magnitudes import numbers_at_fault
 from cosim.scenario.scenario import Scenario
-from cosim.simulation.simulation import make_plan
+from cosim.simulation.simulation import first_plan_of
 from cosim.studies.resuming import refuse_other_work, resolved_for
 
 LONGEST_WARNING = 600
@@ -76,7 +76,7 @@ class Job:
             return stored
         if given is None:
             self.progress(f"planning with {scenario.spec.operator.name}")
-        plan = given or make_plan(scenario.new_operator(), scenario.planning.first_problem, self.progress)
+        plan = given or first_plan_of(scenario, self.progress)
         folder.write(PLAN_FILE, SavedPlan.of(scenario, plan).to_bytes())
         self.warn_of(plan.summary.model_dump())
         return plan

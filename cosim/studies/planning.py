@@ -12,7 +12,8 @@ from cosim.results.store.folder import Folder, write_atomically
 from cosim.results.store.plan_file import SavedPlan
 from cosim.results.store.plan_needs import digest_of
 from cosim.scenario.scenario import Scenario
-from cosim.simulation.simulation import make_plan
+from cosim.simulation.ac.expecting import shown_to_the_operator
+from cosim.simulation.simulation import first_plan_of
 from cosim.studies.workers.pools import Pool, local_pool
 
 Failure = dict[str, str]  # a status and a reason
@@ -26,7 +27,7 @@ def failure(error: Exception) -> Failure:
 
 def try_plan(scenario: Scenario) -> Plan | Failure:
     try:
-        return make_plan(scenario.new_operator(), scenario.planning.first_problem)
+        return first_plan_of(scenario)
     except Exception as error:  # the operator may be the user's own
         return failure(error)
 
@@ -49,7 +50,7 @@ def plan_key(scenario: Scenario) -> str:
     operator, known = scenario.spec.operator, scenario.uncertainty
     draws = scenario.spec.seed, known.time_correlation, known.site_correlation
     code = operator.name, scenario.operator_code.text, operator.model_extra
-    inputs = code, draws, digest_of(scenario.planning.first_problem)
+    inputs = code, draws, digest_of(shown_to_the_operator(scenario, scenario.planning.first_problem).problem)
     return "plan-" + hashlib.sha256(json.dumps(inputs).encode()).hexdigest()[:16]
 
 

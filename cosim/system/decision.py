@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cosim.arrays import Bools, Floats
+from cosim.system.ac import Correction
 from cosim.system.state import Down, State
 from cosim.system.system import System
 
@@ -22,6 +23,7 @@ class Observation:
     priced: bool = True  # False where nobody reads the decision's prices, so that they need not be exact
     more_load_mw: Floats | None = None  # (B,) a step that finds a price
     tripped: int | None = None  # with `security.units`: the listed unit that has just tripped, if that is all
+    ac: Correction | None = None  # with `physics: ac`. The realisation's loads then carry the losses
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from cosim import tolerances
 from cosim.arrays import Bools, Floats, Ints
+from cosim.system.ac import Room
 from cosim.system.contingencies import Contingencies
 from cosim.system.limits import Limits
 from cosim.system.network import Network
@@ -60,6 +61,7 @@ class Grid:
     in_an_emergency: bool = False  # those may then be passed, at their penalties
     whole: "Grid | None" = None  # the grid that this one is a view of
     margin_mw: Floats | None = None  # by which this view has less room on each line
+    room: Room | None = None  # with `physics: ac`
     _networks: dict[tuple[int, ...], Network] = field(default_factory=dict, init=False, repr=False)
 
     def network(self, lines_out: tuple[int, ...] = ()) -> Network:
@@ -93,7 +95,7 @@ class Grid:
         network = whole.network(lines_out)
         if any(getattr(self, name) is not getattr(whole, name) for name in RATINGS):
             network = self._rated(network.flow, network.contingencies if self.is_contingency.any() else None)
-        return network.within(self.margin_mw)
+        return network.in_ac(self.room).within(self.margin_mw)
 
     def _rated(self, flow: PowerFlow, contingencies: Contingencies | None) -> Network:
         limit_mw, emergency_mw, trip_mw = (

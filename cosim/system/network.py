@@ -7,6 +7,7 @@ import numpy as np
 
 from cosim import tolerances
 from cosim.arrays import Bools, Floats, Ints
+from cosim.system.ac import Room
 from cosim.system.contingencies import Contingencies
 from cosim.system.monitored import Monitored, Numbering
 from cosim.system.power_flow import PowerFlow
@@ -71,6 +72,20 @@ class Network:
         view._high = self._high - margins
         view.contingencies = self.contingencies and self.contingencies.within(margin_mw)
         return view
+
+    def in_ac(self, room: Room | None) -> "Network":
+        """A view whose flows are those of the AC power flow, and whose ratings leave room for the reactive ones."""
+        if room is None:
+            return self
+        view = copy.copy(self)
+        less_mw = np.append(room.reactive_mw, np.zeros(len(self.limit_mw)))
+        view.limit_mw, view._low, view._high = (
+            self.limit_mw - room.reactive_mw,
+            self._low + less_mw,
+            self._high - less_mw,
+        )
+        view.idle_flow_mw = self.idle_flow_mw + room.offset_mw * self.flow.closed
+        return view.within(room.allowance_mw if room.allowance_mw.any() else None)
 
     def within_each_way(self, margin_mw: Floats) -> "Network":
         """The same, with margins (2, L) for a lower and for a higher flow. Its flows are midway between those two."""

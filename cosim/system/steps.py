@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cosim.arrays import Bools, Floats, Ints
+from cosim.system.ac import Correction
 from cosim.system.decision import Decision, Observation
 from cosim.system.sets.step_set import StepSet
 from cosim.system.sets.swings import Swings
@@ -50,6 +51,7 @@ class StepObservation:
     hour_began: Observation | None  # as the first step of this hour was seen; None before the plan's first step
     priced: bool
     tripped: int | None = None  # as in an Observation
+    ac: Correction | None = None  # likewise
 
 
 @dataclass(frozen=True, eq=False)

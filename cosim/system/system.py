@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from cosim import tolerances
 from cosim.arrays import Bools, Floats, Ints
+from cosim.system.ac import Correction, Room
 from cosim.system.changes import Changes
 from cosim.system.controls import Controls, Injection, by_bus
 from cosim.system.draws import Draws
@@ -140,6 +141,8 @@ class System:
         if bounds := changed(grid.limits, "least", "most"):
             ratings["limits"] = replace(grid.limits, **bounds)
         links = replace(grid.links, **changed(grid.links, "low_mw", "high_mw", "efficiency", "cost_per_mwh"))
+        if "offset_mw" in self.changes.series:
+            ratings["room"] = Room._make(self.changes.series[name][1][hour] for name in Room._fields)
         return replace(
             self,
             grid=grid.view(links=links, **ratings),
@@ -196,6 +199,9 @@ class System:
         draw_mw = np.where(storage.quota_unit == unit, 0, storage.draw_mw)
         grid = self.grid.after_a_trip(in_an_emergency)
         return replace(self, grid=grid, storage=replace(storage, draw_mw=draw_mw), trips=None)
+
+    def corrected(self, ac: Correction | None) -> "System":
+        return replace(self, grid=self.grid.view(room=ac.room)) if ac else self
 
     def overdraw_prices(self) -> Floats:
         """For each quota. A missed minimum has the price of a store's missing final energy."""

@@ -47,7 +47,7 @@ PYPSA = {
     "shunt_impedances": f"name,bus,b\nS,2,{0.1 / OHMS}",
 }
 RTS = {
-    "bus": "Bus ID,Bus Type,BaseKV,MW Load,MVAR Load,MVAR Shunt B,Area,Zone\n1,Ref,230,0,0,0,1,1\n2,PV,230,80,40,10,1,1",
+    "bus": "Bus ID,Bus Type,BaseKV,MW Load,MVAR Load,MVAR Shunt B,Area\n1,Ref,230,0,0,0,1\n2,PV,230,80,40,10,1",
     "branch": "UID,From Bus,To Bus,R,X,B,Cont Rating\nL,1,2,0.05,0.2,0.08,500",
     "gen": "GEN UID,Bus ID,Unit Type,PMax MW,PMin MW,QMax MVAR,QMin MVAR,V Setpoint p.u.,Fuel,Min Down Time Hr,"
     "Min Up Time Hr,Ramp Rate MW/Min,Fuel Price $/MMBTU,Output_pct_0,Output_pct_1,HR_avg_0,HR_incr_1\n"

@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
-from cosim.arrays import Complexes, Floats
+from cosim.arrays import Complexes, Floats, Ints
 from cosim.checks.ac.newton import Island
 from cosim.schema.sections import GridSection
 
@@ -28,6 +28,7 @@ class Branches:
         self._charging = closed * np.array([complex(line.g_pu or 0, line.b_pu) for line in lines]) / 2
         ends = self.from_bus[closed], self.to_bus[closed]
         count, island = connected_components(sparse.coo_array((np.ones(closed.sum()), ends), (len(place),) * 2))
+        self.island: Ints = island
         self.buses_of = [np.flatnonzero(island == number) for number in range(count)]
 
     def _matrix(self, from_from: Any, from_to: Any, to_from: Any, to_to: Any, own: Any) -> Any:
@@ -53,7 +54,8 @@ class Branches:
         return splu(self._matrix(weight, -weight, -weight, weight, grounded).tocsc())
 
     def first_guess(self, power: Floats) -> Complexes:
-        """1 pu, at the angles that these balanced injections and the phase shifts would give without losses."""
+        """1 pu, at the angles that these injections and the phase shifts would give, with the losses spread evenly."""
+        power = power - (np.bincount(self.island, power) / np.bincount(self.island))[self.island]
         shifted, buses = np.abs(self._series) * self._shift, len(power)
         power = power + np.bincount(self.from_bus, shifted, buses) - np.bincount(self.to_bus, shifted, buses)
         return np.asarray(np.exp(1j * self._lossless.solve(power)))

@@ -40,6 +40,7 @@ class AcFlow:
     missing_mvar: Floats  # (B,) what the plant cannot give, or under 0 what it cannot take
     slack_mw: Floats  # (B,) what the injections lack
     ends_mva: Complexes  # (2, L) into each line at its from end, and at its to end
+    loss_factors: Floats | None = None  # (B,) if the slack was spread
 
     @property
     def has_converged(self) -> bool:
@@ -94,29 +95,35 @@ class AcGrid:
         at_work = np.append(on, others).astype(bool)
         return self.case(run.hour_of(hour) - 1, run.lines_out(hour), at_work, loads_mw, shed_mw, injection_mw)
 
-    def solve(self, case: AcCase) -> AcFlow:
-        """Each island's reference supplies what its injections lack."""
+    def solve(self, case: AcCase, slack_shares: Floats | None = None) -> AcFlow:
+        """What an island's injections lack comes from its reference, or from its buses in these shares (B,)."""
         branches, base = self.branches(case.lines_out), self.section.base_mva
         least, most = (self.plant.by_bus(mvar) / base for mvar in case.range_mvar)
         power = np.asarray(case.injection_mw - 1j * case.load_mvar, dtype=complex) / base
         start = branches.first_guess((case.injection_mw - self.shunt_mw) / base)
         voltage, q, slack = np.zeros(len(power), dtype=complex), np.zeros(len(power)), np.zeros(len(power))
-        is_live = np.zeros(len(power), dtype=bool)
+        is_live, factors = np.zeros(len(power), dtype=bool), None if slack_shares is None else np.zeros(len(power))
         for number, reference in case.references.items():
             buses = branches.buses_of[number]
-            share = (buses == reference) + 0.0
-            given = Given(power[buses], least[buses], most[buses], case.set_point_pu[buses], int(share.argmax()), share)
+            is_spread = slack_shares is not None and slack_shares[buses].any()
+            share = slack_shares[buses] if slack_shares is not None and is_spread else (buses == reference) + 0.0
+            place = int(np.searchsorted(buses, reference))
+            given = Given(power[buses], least[buses], most[buses], case.set_point_pu[buses], place, share)
             found = branches.islands[number].solve(given, start[buses])
             if found is None:
                 voltage[:], q[:], slack[:], is_live[:] = np.nan, np.nan, np.nan, True
                 break
             voltage[buses], q[buses], slack[buses], is_live[buses] = found.voltage, found.q, found.slack * share, True
+            if factors is not None:
+                factors[buses] = branches.islands[number].loss_factors(given, found)
         device_mvar = self.plant.shared(base * q, case.range_mvar) * is_live[self.plant.bus]
         missing_mvar = base * q - self.plant.by_bus(device_mvar)
         ends_mva = base * branches.powers(voltage)
-        return AcFlow(case, np.where(is_live, voltage, np.nan), device_mvar, missing_mvar, base * slack, ends_mva)
+        voltage = np.where(is_live, voltage, np.nan)
+        return AcFlow(case, voltage, device_mvar, missing_mvar, base * slack, ends_mva, factors)
 
-    def findings(self, step: int, flow: AcFlow) -> list[Finding]:
+    def findings(self, step: int, flow: AcFlow, is_the_grid: bool) -> list[Finding]:
+        """If it is the grid, an overload is no finding of a check, but a violation like any other."""
         if not flow.has_converged:
             return [Finding(step, "ac_no_convergence", "grid", 1.0)]
         buses, lines = self.section.buses or [], [line.name for line in self.section.lines]
@@ -125,7 +132,12 @@ class AcGrid:
         kinds = (
             ("ac_voltage", buses, beyond_pu, tolerances.VOLTAGE_PU),
             ("ac_missing_mvar", buses, np.abs(flow.missing_mvar), tolerances.POWER_MW),
-            ("ac_overload", lines, flow.flow_mva - self.ratings.at(step), tolerances.POWER_MW),
+            (
+                "ac_overload",
+                lines,
+                flow.flow_mva - self.ratings.at(step),
+                np.inf if is_the_grid else tolerances.POWER_MW,
+            ),
         )
         return [
             Finding(step, kind, names[place], float(amounts[place]))

@@ -82,6 +82,11 @@ class Island:
             slack, q = slack + share * by_slack, q + share * by_q
         return None
 
+    def loss_factors(self, given: Given, solved: Solution) -> Floats:
+        """By how much the losses grow for each MW more into a bus, which the slack takes back."""
+        of_the_slack = (np.arange(2 * self._size) == given.reference) + 0.0
+        return np.asarray(1 + self._jacobian(given, solved.voltage, solved.held).solve(of_the_slack, "T")[: self._size])
+
     def solve(self, given: Given, voltage: Complexes) -> Solution | None:
         """From these voltages. Where the reactive limits leave no solution, they are lifted."""
         can_hold = given.most_q > given.least_q

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from cosim.arrays import Floats
+from cosim.arrays import Floats, Ints
 from cosim.checks.ac.confirming import Confirmation
 from cosim.checks.ac.grid import AcCase, AcFlow, AcGrid
 from cosim.checks.audit.hours import rows_of_each
@@ -15,7 +15,7 @@ from cosim.checks.files import Faults, RunFiles, differs, in_hour, mismatches, n
 from cosim.checks.findings import Finding
 from cosim.checks.rows import Item
 from cosim.schema.sections import GridSection
-from cosim.tolerances import AC_AGREEMENT_MVA, AUDIT_MW
+from cosim.tolerances import AC_AGREEMENT_MVA, AC_MW, AUDIT_MW
 
 AGREEMENT_PU = 1e-4
 LABELS = {"units": "unit", "renewables": "renewable", "storage": "storage", "buses": "bus", "lines": "line"}
@@ -49,25 +49,59 @@ def ac_faults(run: RunFiles, by_hour: RunFiles, ledger: Ledger) -> Faults:
     grid, tables = AcGrid(GridSection.model_validate(by_hour.grid), by_hour.scenario, run.per_hour), _Tables(run)
     confirmation, losses_mw = Confirmation(grid), defaultdict[int, float](float)
     logged = defaultdict[int, dict[tuple[str, str], float]](dict)
-    for row in (row for row in run.rows("violations") if row["kind"].startswith("ac_")):
+    for row in (row for row in run.rows("violations") if row["kind"].startswith(("ac_", "imbalance", "flow_mis"))):
         logged[int(row["hour"])][row["kind"], row["element"]] = number(row["amount"])
     for hour in run.hours:
         on, shed_mw = tables.at("units", "on", hour) > 0, tables.at("buses", "shed_mw", hour)
         case = grid.case_in(run, hour, on, shed_mw, ledger.injection_mw[run.place(hour)])
+        if run.is_ac:
+            case = replace(case, set_point_pu=_lowered_pu(grid, tables.at("buses", "set_point_pu", hour)))
+            yield from _price_faults(tables, hour, case, grid.branches(case.lines_out).island)
         told = _as_told(tables, case, hour)
         if np.isnan(told.missing_mvar).all():  # it has no solution, or is from before the tables had these columns
             losses_mw[run.hour_of(hour)] = np.nan
+            if run.is_ac and ("ac_no_convergence", "grid") not in logged[hour]:
+                yield f"{run.word} {hour}: it has no AC power flow, and no violation that says so"
         elif (flow := confirmation.of(told)) is None:
             yield f"{run.word} {hour}: pandapower finds no AC power flow for its MW and Mvar"
         else:
             yield from _flow_faults(run, tables, hour, flow)
             yield from _plant_faults(grid, tables, hour, told)
-            found = grid.findings(hour - 1, replace(flow, missing_mvar=told.missing_mvar))
-            yield from _finding_faults(f"{run.word} {hour}", logged[hour], found)
+            found = grid.findings(hour - 1, replace(flow, missing_mvar=told.missing_mvar), run.is_ac)
+            of_the_check = {key: amount for key, amount in logged[hour].items() if key[0].startswith("ac_")}
+            yield from _finding_faults(f"{run.word} {hour}", of_the_check, found)
+            yield from _agreement_faults(tables, hour, flow, logged[hour]) if run.is_ac else ()
             losses_mw[run.hour_of(hour)] += flow.losses_mw / run.per_hour
     for hour, row in zip(by_hour.hours, rows_of_each(by_hour), strict=True):
         if not np.isnan(losses_mw[hour]):
             yield from mismatches(f"hour {hour}", row, {"ac_losses_mw": losses_mw[hour]}, AC_AGREEMENT_MVA)
+
+
+def _lowered_pu(grid: AcGrid, told_pu: Floats) -> Floats:
+    """A set-point may have been lowered, within its bus's limits."""
+    lowest_pu = np.minimum(grid.least_pu, grid.set_point_pu)
+    return np.where(np.isnan(told_pu), grid.set_point_pu, np.clip(told_pu, lowest_pu, grid.set_point_pu))
+
+
+def _price_faults(tables: _Tables, hour: int, case: AcCase, island: Ints) -> Faults:
+    price, congestion, losses = (tables.at("buses", key, hour) for key in ("price", "price_congestion", "price_losses"))
+    yield from tables.faults("buses", "price_energy", hour, price - congestion - losses, AUDIT_MW)
+    energy = tables.at("buses", "price_energy", hour)
+    for number_of_island, reference in case.references.items():
+        energy[island == number_of_island] = price[reference]
+    yield from tables.faults("buses", "price_energy", hour, energy, AUDIT_MW)
+
+
+def _agreement_faults(tables: _Tables, hour: int, flow: AcFlow, logged: dict[tuple[str, str], float]) -> Faults:
+    """The losses are supplied and each flow_mw is the AC one, or a violation says otherwise."""
+    lacking_mw, margin = np.abs(flow.slack_mw), AC_MW + AC_AGREEMENT_MVA
+    if differs(logged.get(("imbalance", "grid"), 0), expected := lacking_mw[lacking_mw > AC_MW].sum(), margin):
+        yield f"{tables.word} {hour}: supply and load are out of balance by {expected:g} MW, with their losses"
+    for name, mw, true_mw in zip(
+        tables.names["lines"], tables.at("lines", "flow_mw", hour), flow.ends_mva[0].real, strict=False
+    ):
+        if differs(abs(mw - true_mw), logged.get(("flow_mismatch", name), 0), margin):
+            yield f"line {name}, {tables.word} {hour}: flow_mw is {mw:g}, but the AC power flow gives {true_mw:g}"
 
 
 def _as_told(tables: _Tables, case: AcCase, hour: int) -> AcFlow:

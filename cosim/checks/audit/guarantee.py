@@ -60,11 +60,12 @@ def status_faults(run: RunFiles, time: int, row: Item, surprises: set[str]) -> F
     as_planned, began_safe, covered, guaranteed = (
         row[key] == "1" for key in ("as_planned", "began_safe", "covered", "guaranteed")
     )
+    is_within = not run.is_ac or {"0": False, "1": True}[row["within_allowance"]]
     if as_planned == bool(surprises):
         yield f"as_planned is {row['as_planned']}, against the events"
     if row.get("tripped", "") != run.trips.get(time, ""):
         yield f"tripped is '{row.get('tripped', '')}', against the events"
-    if guaranteed != ((as_planned or time in run.trips) and began_safe and covered):
+    if guaranteed != ((as_planned or time in run.trips) and began_safe and covered and is_within):
         yield f"guaranteed is {row['guaranteed']}, against as_planned, began_safe and covered"
 
 

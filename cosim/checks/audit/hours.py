@@ -6,7 +6,7 @@ from cosim.checks.audit.ledger import Totals
 from cosim.checks.audit.plans import has_the_given_set
 from cosim.checks.files import Faults, RunFiles, hour_mean, mismatches
 from cosim.checks.rows import Damaged, Item
-from cosim.tolerances import AUDIT_MW, FLOW_AGREEMENT_MW
+from cosim.tolerances import AC_MW, AUDIT_MW, FLOW_AGREEMENT_MW
 
 Sources = list[tuple[Item, float, float, float]]
 
@@ -57,7 +57,9 @@ def hour_faults(run: RunFiles, by_hour: RunFiles, totals: Totals) -> Faults:
             yield from _bound_faults(by_hour, hour, sources)
         totals.add(hours_outside_set=row["in_set"] == "0")
         difference_mw = float(row["flow_difference_mw"])
-        if difference_mw < 0 or (difference_mw > FLOW_AGREEMENT_MW and hour not in flows_may_differ):
+        if difference_mw < 0 or (
+            difference_mw > (AC_MW if run.is_ac else FLOW_AGREEMENT_MW) and hour not in flows_may_differ
+        ):
             yield f"hour {hour}: flow_difference_mw is {difference_mw:g}, with no violation that says so"
         totals.keep_largest(("max_flow_difference_mw",), difference_mw)
         if has_ac_check:

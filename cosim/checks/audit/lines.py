@@ -3,16 +3,18 @@
 import math
 from collections import defaultdict
 
+import numpy as np
+
 from cosim.arrays import Floats
 from cosim.checks.audit.ledger import Ledger
 from cosim.checks.audit.trips import replacement_faults, trip_limit_mw
 from cosim.checks.files import Faults, RunFiles, differs, in_hour, mismatches, number, outside, value_in
-from cosim.checks.flows import FlowChecker, Topology
+from cosim.checks.flows import FlowChecker, Flows, Topology
 from cosim.checks.network import build_network
 from cosim.checks.rows import Item
 from cosim.checks.security import SecurityCheck
 from cosim.schema.sections import GridSection, Security
-from cosim.tolerances import AUDIT_MW, FLOW_AGREEMENT_MW
+from cosim.tolerances import AC_MW, AUDIT_MW, FLOW_AGREEMENT_MW
 
 
 def line_faults(run: RunFiles, ledger: Ledger) -> Faults:
@@ -28,6 +30,10 @@ def line_faults(run: RunFiles, ledger: Ledger) -> Faults:
     checker = FlowChecker(build_network(grid), [])
     lines_out = list(map(run.lines_out, run.hours))
     flows = checker.run_batch(ledger.injection_mw, lines_out)
+    dc_mw = flows.line_mw
+    if run.is_ac:  # audit/ac.py holds these, and the balance, against the AC power flow
+        told_mw = np.array([[number(row["flow_mw"]) for row in rows[line["name"]]] for line in lines]).T
+        flows = Flows(told_mw, np.zeros(len(lines_out)))
     if "security" in run.scenario:
         security = SecurityCheck(grid, Security.model_validate(run.scenario["security"]), per_hour=1)
         yield from _security_faults(run, ledger, security, list(map(checker.topology, lines_out)), flows.line_mw)
@@ -37,7 +43,7 @@ def line_faults(run: RunFiles, ledger: Ledger) -> Faults:
     for line, expected_mw in zip(lines, flows.line_mw.T.tolist(), strict=True):
         yield from _flow_faults(run, ledger, line, rows[line["name"]], expected_mw)
     if run.guarded_units:
-        yield from replacement_faults(run, ledger, checker, lines_out, rows)
+        yield from replacement_faults(run, ledger, checker, lines_out, rows, flows.line_mw - dc_mw)
 
 
 def label_faults(run: RunFiles) -> Faults:
@@ -63,8 +69,8 @@ def shadow_price_faults(run: RunFiles, by_hour: RunFiles) -> Faults:
         if abs(number(row["flow_mw"])) > number(row["limit_mw"]) - FLOW_AGREEMENT_MW - AUDIT_MW:
             full.add((row["line"], run.hour_of(int(row["hour"]))))
     has_other_bounds = {line["name"] for line in lines if by_hour.guarded_units or {"min_mw", "max_mw"} & line.keys()}
-    for row in by_hour.rows("lines"):
-        may_be_full = row["line"] in has_other_bounds or (row["line"], int(row["hour"])) in full
+    for row in by_hour.rows("lines"):  # in AC, the prices are those of an LP whose flows may be others
+        may_be_full = run.is_ac or row["line"] in has_other_bounds or (row["line"], int(row["hour"])) in full
         if row["shadow_price"] and outside(float(row["shadow_price"]), 0, math.inf if may_be_full else 0):
             fault = "under 0" if may_be_full else "though it has room"
             yield f"line {row['line']}, hour {row['hour']}: its shadow_price is {row['shadow_price']}, {fault}"
@@ -130,7 +136,10 @@ def _flow_faults(run: RunFiles, ledger: Ledger, line: Item, rows: list[Item], ex
         limit_mw = (
             trip_limit_mw(run, line, hour) if hour in run.trips else value_in(line.get("limit_mw", math.inf), hour)
         )
-        if abs(flow) > limit_mw:
+        if run.is_ac and row["flow_mva"]:
+            over_mva = float(row["flow_mva"]) - limit_mw
+            ledger.violations[hour, "overload", name] = over_mva if over_mva > AC_MW else 0
+        elif abs(flow) > limit_mw:
             ledger.violations[hour, "overload", name] = abs(flow) - limit_mw
         if has_angle_limit and line["in_service"] and not run.is_out(name, hour) and hour not in run.trips:
             ledger.violations[hour, "angle", name] = _past_angle_limit_mw(line, flow, run.grid["base_mva"])

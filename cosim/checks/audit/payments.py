@@ -7,6 +7,7 @@ from typing import NamedTuple
 from cosim.checks.audit.ledger import CELL_ROUND_OFF, MONEY, Totals
 from cosim.checks.files import Faults, RunFiles, differs, value_in
 from cosim.checks.rows import Item
+from cosim.tolerances import AC_MW
 
 SELLERS = (("units", "unit", "mw"), ("storage", "storage", "discharge_mw"), ("renewables", "renewable", "used_mw"))
 COLUMNS = {"buses": ("bus", "payment", "load_payment"), "lines": ("line", "congestion_rent", "congestion_rent")}
@@ -72,12 +73,14 @@ class _Check:
     def __init__(self, run: RunFiles, totals: Totals) -> None:
         self._run, self._totals = run, totals
         self.sold_ahead_mw = defaultdict[tuple[str, str], float](float)  # by hour or step, and bus
+        self._unpaid = defaultdict[str, float](float)  # by hour or step: what is paid out, less what the loads pay
 
     def _book(self, figures: tuple[str, ...], position: _Position, sign: int) -> tuple[float, float]:
         amount, round_off = position.paid(self._run.step_h)
         for figure in figures:
             self._totals.figures[figure,] += amount
             self._totals.round_off[figure,] += round_off
+        self._unpaid[position.row["hour"]] += sign * amount
         for weight, bus in position.prices if sign and position.day_ahead_mw else ():
             self.sold_ahead_mw[bus["hour"], bus["bus"]] += sign * weight * position.day_ahead_mw
         return amount, round_off
@@ -89,6 +92,17 @@ class _Check:
                 where = f"{position.name}, {self._run.word} {position.row['hour']}"
                 yield f"{where}: revenue is {cell}, but its position and the prices give {amount:.6f}"
 
+    def _costs_of_losses(self) -> Iterator[tuple[tuple[str, int], float]]:
+        """Once all else is booked: each AC line's share of what is unpaid, by its loss."""
+        run, is_an_ac_line = self._run, {line["name"] for line in self._run.grid["lines"]}
+        rows = [row for row in run.rows("lines") if row["line"] in is_an_ac_line]
+        weights = [abs(float(row["loss_mw"] or 0)) + AC_MW / 100 for row in rows]
+        totals = defaultdict[str, float](float)
+        for row, weight in zip(rows, weights, strict=True):
+            totals[row["hour"]] += weight
+        for row, weight in zip(rows, weights, strict=True):
+            yield (row["line"], run.hour_of(int(row["hour"]))), self._unpaid[row["hour"]] * weight / totals[row["hour"]]
+
     def hourly_faults(self, by_hour: RunFiles, table: str, positions: Iterator[_Position], sign: int) -> Faults:
         """Of a column that only the hourly table has."""
         label, column, figure = COLUMNS[table]
@@ -98,6 +112,10 @@ class _Check:
             amount, round_off = self._book((figure,), position, sign)
             amounts[key] += amount
             margins[key] += round_off
+        for key, cost in self._costs_of_losses() if table == "lines" and self._run.is_ac else ():
+            amounts[key] -= cost
+            margins[key] += MONEY
+            self._totals.figures[figure,] -= cost
         for row in (row for row in by_hour.rows(table) if column in row):
             key = row[label], int(row["hour"])
             if differs(float(row[column]), amounts[key], MONEY + margins[key]):

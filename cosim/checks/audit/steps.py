@@ -35,7 +35,7 @@ def step_faults(run: StepFiles, by_hour: RunFiles, totals: Totals) -> Faults:
     yield from promise_faults(run, totals, {row["step"] for row in rows if row["guaranteed"] == "1"})
     for place, hour in enumerate(rows_of_each(by_hour)):
         own = rows[place * run.per_hour : (place + 1) * run.per_hour]
-        expected = {flag: min(row[flag] for row in own) for flag in FLAGS}
+        expected = {flag: min(row[flag] for row in own) for flag in (*FLAGS, *["within_allowance"] * run.is_ac)}
         for key in ("missed_by", "tripped") if run.guarded_units else ("missed_by",):
             expected[key] = next((row[key] for row in own if row[key]), "")
         yield from mismatches(f"hours.csv, hour {hour['hour']}, against its steps", hour, expected)

@@ -20,6 +20,10 @@ def violation_faults(run: RunFiles, ledger: Ledger) -> Faults:
     rows, totals = run.rows("violations"), ledger.totals
     logged, limits = _logged_amounts(rows), {limit["name"]: limit for limit in run.scenario["limits"]}
     totals.add(violations=len(rows))
+    if run.is_ac:  # audit/ac.py has checked these
+        totals.violated_mwh["imbalance"] += run.step_h * sum(
+            float(row["amount"]) for row in rows if row["kind"] == "imbalance"
+        )
     if run.guarded_units:
         totals.add(trips=len(run.trips))
     for hour, kind, element in ledger.violations | logged:

@@ -83,8 +83,12 @@ def replacement_faults(
     checker: FlowChecker,
     lines_out: list[tuple[int, ...]],
     line_rows: dict[str, list[Item]],
+    offsets_mw: Floats,
 ) -> Faults:
-    """What a move leaves unreplaced or overloaded is booked as a violation, so a missing move shows too."""
+    """What a move leaves unreplaced or overloaded is booked as a violation, so a missing move shows too.
+
+    `offsets_mw` (hours, L) are those of the AC flows over the DC ones, which a move is taken to leave as they are.
+    """
     check = _Check(run, ledger, line_rows)
     moves = _moves(run)
     for hour, out in zip(run.hours, lines_out, strict=True):
@@ -94,12 +98,16 @@ def replacement_faults(
             continue
         own = [moves.get((hour, name), {}) for name in lost]
         after = [check.injections_mw(hour, run.guarded_units[name], move) for name, move in zip(lost, own, strict=True)]
+        before = checker.topology(out).run_again(ledger.injection_mw[run.place(hour)])
         flows = checker.topology(out).run_batch(np.array([injections for injections, _ in after]))
         limits_mw = np.array([trip_limit_mw(run, line, hour) for line in run.grid["lines"]])
-        overloads_mw = np.maximum(np.abs(flows.line_mw) - limits_mw, 0).sum(axis=1)
+        overloads_mw = np.maximum(np.abs(flows.line_mw + offsets_mw[run.place(hour)]) - limits_mw, 0).sum(axis=1)
         for place, (name, move, (_, replaced_mw)) in enumerate(zip(lost, own, after, strict=True)):
             where = f"the loss of {name}, {run.word} {hour}"
             yield from (f"{where}: {fault}" for fault in check.faults(hour, name, move))
-            if differs(flows.imbalance_mw[place], 0) or replaced_mw > outputs_mw[name] + AUDIT_MW:
+            if (
+                differs(flows.imbalance_mw[place], float(before.imbalance_mw) * run.is_ac)
+                or replaced_mw > outputs_mw[name] + AUDIT_MW
+            ):
                 yield f"{where}: supply and load are out of balance after its replacement"
             ledger.violations[hour, "unreplaced", name] = outputs_mw[name] - replaced_mw + overloads_mw[place]

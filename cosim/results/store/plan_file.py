@@ -18,6 +18,7 @@ from cosim.results.store import migration
 from cosim.results.store.input_changes import changes_in_words, input_changes, inputs_of
 from cosim.results.store.plan_needs import unlike_parts
 from cosim.scenario.scenario import Scenario
+from cosim.simulation.ac.expecting import shown_to_the_operator
 from cosim.system.problem import Problem
 
 PLAN_FILE = "plan.npz"
@@ -120,7 +121,8 @@ def _refuse_another_system(scenario: Scenario, folder: Path) -> None:
     if are_in(folder, files_of(scenario.inline())):
         return
     own = migration.system_of(folder)
-    if unlike := unlike_parts(own.planning.first_problem, scenario.planning.first_problem):
+    problems = (shown_to_the_operator(each, each.planning.first_problem).problem for each in (own, scenario))
+    if unlike := unlike_parts(*problems):
         changes = input_changes(inputs_of(own.inline()), inputs_of(scenario.inline()))
         is_the_operators_own = (changes.section == "operator") & ~changes.key.str.endswith(("_h", "_miss", "_event"))
         keys = changes_in_words(changes[~is_the_operators_own & (changes.key != "actual_mw")])[:CHANGES_SHOWN]

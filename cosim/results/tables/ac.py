@@ -20,6 +20,7 @@ def ac_columns(window: Window) -> dict[str, dict[str, Any]]:
     of_units = np.where(holds, set_point_pu[:, window.ac.plant.bus], np.nan)[:, part["units"]]
     is_held = np.array([window.ac.plant.by_bus(own + 0.0) > 0 for own in holds])
     efficiency = np.array([now.grid.links.efficiency for now in window.systems])
+    parts = np.array([step.ac.price_parts for step in window.done if step.ac]).swapaxes(0, 1) if window.is_ac else ()
     return {
         "units": {"mvar": mvar[:, part["units"]], "set_point_pu": of_units},
         "renewables": {"mvar": mvar[:, part["renewables"]]},
@@ -35,5 +36,6 @@ def ac_columns(window: Window) -> dict[str, dict[str, Any]]:
             "load_mvar": np.array([flow.case.load_mvar for flow in flows]),
             "condenser_mvar": mvar[:, part["buses"]],
             "missing_mvar": np.array([flow.missing_mvar for flow in flows]),
+            **dict(zip(("price_energy", "price_congestion", "price_losses"), parts, strict=False)),
         },
     }

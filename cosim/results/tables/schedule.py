@@ -9,9 +9,10 @@ from cosim.agents.protocol import Plan
 from cosim.arrays import Bools, Floats
 from cosim.results.tables.rows import hour_keys, table_of
 from cosim.scenario.scenario import Scenario
+from cosim.simulation.ac.expecting import shown_to_the_operator
 from cosim.simulation.guarantee import Guarantee
 from cosim.simulation.hours import day_ahead, stacked
-from cosim.simulation.simulation import blind_dispatcher
+from cosim.simulation.simulation import blind_dispatcher, guarantee_of
 from cosim.system.coverage import Coverage
 from cosim.system.decision import Decision, state_after
 from cosim.system.problem import Problem
@@ -94,11 +95,13 @@ def schedule_tables(scenario: Scenario, problem: Problem, plan: Plan) -> dict[st
     """Up to the run's end."""
     first, system = problem.first_hour, problem.system
     count = min(plan.summary.proof_h or problem.hours, scenario.hours - first)
-    decisions = day_ahead(problem, plan, blind_dispatcher(scenario.new_operator(), problem, plan), count)
-    guarantee, expected = Guarantee(problem.at_peak_steps(), plan), stacked(decisions)
+    shown = shown_to_the_operator(scenario, problem)
+    decisions = day_ahead(shown.problem, plan, blind_dispatcher(scenario.new_operator(), shown.problem, plan), count)
+    guarantee, expected = guarantee_of(shown, plan), stacked(decisions)
+    losses = {"losses_mw": -shown.added_mw[:count] @ system.sources.net_injection} if shown.grid else {}
     keys, stores = hour_keys(scenario, first + np.arange(count)), system.storage.names[: len(scenario.stores)]
     return {
         "schedule": table_of(keys, "unit", system.units.names, _units(problem, plan, guarantee.coverage, expected)),
         "schedule_storage": table_of(keys, "storage", stores, _stores(problem, guarantee.coverage, decisions)),
-        "schedule_hours": pd.DataFrame(keys | _hours(scenario, problem, guarantee, expected)),
+        "schedule_hours": pd.DataFrame(keys | _hours(scenario, problem, guarantee, expected) | losses),
     }

@@ -174,6 +174,7 @@ def _hours(scenario: Scenario, window: Window, rows: Rows) -> pd.DataFrame:
         "covered_shortfall_mw": window.guarantee.covered_shortfall_mw(forecast),
         "covered_share": window.guarantee.shares[: window.hours],
         **{name: window.all_hour(name).astype(int) for name in PROOF_FLAGS},
+        **({"within_allowance": window.all_hour("within_allowance").astype(int)} if window.is_ac else {}),
         **tripped_column(window, every=window.time.per_hour),
         "missed_by": [next(filter(None, hour), "") for hour in window.time.by_hour(window.flags("missed_by")).tolist()],
     }
@@ -198,6 +199,7 @@ def _steps(window: Window, rows: Rows, causes: Causes) -> pd.DataFrame:
         "covered_firm_load_mw": covered[:, 1],
         "calls": window.calls.sum(axis=1),
         "cause": [causes.of_shedding(step) if mw else "" for step, mw in enumerate(totals["shed_mw"].tolist())],
+        **({"within_allowance": window.flags("within_allowance").astype(int)} if window.is_ac else {}),
         **tripped_column(window, every=1),
         "missed_by": window.flags("missed_by").tolist(),
     }

@@ -6,8 +6,15 @@ from cosim.schema.sections import ScenarioFile
 
 
 def check_ac(spec: ScenarioFile, problems: Problems) -> None:
+    if spec.ac_allowance and spec.physics != "ac":
+        problems.add(spec, "ac_allowance", "ac_allowance is given, but physics is dc. Set physics: ac, or remove it.")
     if not spec.has_ac:
         return
+    if spec.physics == "ac" and not any(line.r_pu for line in spec.grid.lines):
+        text = (
+            "physics is ac, but no line has a resistance. Give the lines r_pu and b_pu, and the buses load_mvar_per_mw"
+        )
+        problems.add(spec, "physics", f"{text} under grid.bus_details. Or set physics: dc.")
     for section in PLANT:
         for item in spec.elements(section):
             least, most = mvar_range(section, vars(item))

@@ -44,7 +44,7 @@ class Step:
 
 def answer_of(window: Window) -> Answer:
     """Of a window that has one step."""
-    ((_, decision, state, status, _),) = window.done
+    ((_, decision, state, status, *_),) = window.done
     on_grid = window.problem.system.storage.on_grid
     series = {
         "on": window.on[0],

@@ -27,6 +27,7 @@ class Swings(ABC):
 
     def __init__(self, sources: Sources, by_step: Uncertainty, time: TimeGrid) -> None:
         self.sources, self.by_step, self.time = sources, by_step, time
+        self.keeps_its_error = np.zeros(len(sources), dtype=bool)  # the sources whose set moves with their last value
 
     @abstractmethod
     def coming(self, step: int, lag: int, recent: Floats, network: Network) -> StepSet:
