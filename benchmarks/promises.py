@@ -10,6 +10,7 @@ sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from random_systems import (
     broken_by_trips,
     broken_promises,
+    random_ac_system,
     random_guarded_system,
     random_hydro_system,
     random_rolling_system,
@@ -30,6 +31,7 @@ TRIP_KINDS = {"trips": (random_guarded_system, 50)}
 LARGE_KINDS = {"large set": (random_system_with_a_large_set, 50), "many farms": (random_system_with_many_farms, 100)}
 SEGMENT_KINDS = {"segments": (random_system_in_segments, 50)}
 LIMIT_KINDS = {"limits": (random_system_with_limits, 500), "from peers": (random_system_from_a_peer, 100)}
+AC_KINDS = {"ac": (random_ac_system, 100)}
 PART = 50
 
 
@@ -42,7 +44,8 @@ def _checked(check, sections):
 
 def _part(kind, first):
     check = broken_by_trips if kind in TRIP_KINDS else broken_promises
-    draw, _ = (KINDS | STEP_KINDS | WHAT_IF_KINDS | TRIP_KINDS | LARGE_KINDS | SEGMENT_KINDS | LIMIT_KINDS)[kind]
+    kinds = KINDS | STEP_KINDS | WHAT_IF_KINDS | TRIP_KINDS | LARGE_KINDS | SEGMENT_KINDS | LIMIT_KINDS | AC_KINDS
+    draw, _ = kinds[kind]
     return {seed: _checked(check, draw(seed)) for seed in range(first, first + PART)}
 
 
@@ -86,5 +89,9 @@ def with_limits():
     _show(LIMIT_KINDS, "hours and steps")
 
 
+def in_ac():
+    _show(AC_KINDS, "hours and steps")
+
+
 if __name__ == "__main__":
-    main(promises, in_steps, what_if, trips, large_sets, in_segments, with_limits)
+    main(promises, in_steps, what_if, trips, large_sets, in_segments, with_limits, in_ac)

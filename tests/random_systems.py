@@ -206,7 +206,8 @@ def broken_promises(sections, traces=6):
         tested = cosim.validate(scenario, traces if one_plan else 2, kind=kind, plan=results)
         rows = tested["traces"]
         guaranteed += rows[f"{time}_guaranteed"].sum()
-        promised = rows[(rows.in_set == 1) & (rows.certified == 1) & (time == "hours")]  # steps are proved one by one
+        is_whole = time == "hours" and "physics" not in sections  # steps are proved one by one, and AC has an allowance
+        promised = rows[(rows.in_set == 1) & (rows.certified == 1) & is_whole]
         checks = {
             "a guaranteed hour has a violation": rows.violations_when_guaranteed.any(),
             "a certified plan has a violation in its set": promised.violations.any(),
@@ -456,6 +457,22 @@ def random_system_from_a_peer(seed):
             least_mwh = max(store["initial_mwh"] - 5, store["final_mwh"])
             store["max_mwh"] = dice(least_mwh, store["capacity_mwh"], hours)
     return _with_market_rules(dice, sections) if dice.chance(0.6) else sections
+
+
+def random_ac_system(seed):
+    """Any other kind, with resistances, charging and reactive loads."""
+    kinds = (random_system, random_rolling_system, random_hydro_system, random_system_in_steps)
+    kinds += (random_system_with_limits, random_guarded_system, random_what_if_system, random_system_in_segments)
+    dice = np.random.default_rng([39, seed])
+    sections = next(found for more in range(99) if (found := kinds[seed % 8](seed + 1000 * more))["grid"].get("lines"))
+    grid = sections["grid"]
+    for line in grid["lines"]:
+        line["x_pu"] /= 4
+        line |= {"r_pu": abs(line["x_pu"]) * dice.uniform(0.05, 0.3), "b_pu": dice.uniform(0, 0.05)}
+    grid["bus_details"] = {bus: {"load_mvar_per_mw": dice.uniform(0, 0.3)} for bus in grid["buses"]}
+    for unit in sections["units"]:
+        unit |= {"q_min_mvar": -dice.uniform(10, 60), "q_max_mvar": dice.uniform(10, 60)}
+    return sections | {"physics": "ac"}
 
 
 def faults_of_a_room(sections, folder):

@@ -20,18 +20,20 @@ def at_the_limit(lines: pd.DataFrame, summary: Summary) -> pd.Series:
     """For each of these rows of lines.csv."""
     is_link = lines.line.isin(summary["fleet"]["dc_lines"])
     is_free_link = is_link & (lines.congestion_rent - lines.cost < LEAST_RENT)
-    return (loading_percent(lines) >= AT_LIMIT_PERCENT) & ~is_free_link
+    return (loading_percent(lines, summary) >= AT_LIMIT_PERCENT) & ~is_free_link
 
 
-def loading_percent(table: pd.DataFrame) -> pd.Series:
-    return 100 * table.flow_mw.abs() / table.limit_mw
+def loading_percent(table: pd.DataFrame, summary: Summary) -> pd.Series:
+    """Of rows of lines.csv, or of security.csv."""
+    in_mva = summary.get("physics") == "ac" and "flow_mva" in table
+    return 100 * (table.flow_mva.fillna(table.flow_mw) if in_mva else table.flow_mw).abs() / table.limit_mw
 
 
 def _loadings(results: Stored, table: pd.DataFrame, title: str, y_title: str) -> Figure | None:
     if table.empty:
         return None
     time = Timeline(results)
-    table = table.assign(share=loading_percent(table))
+    table = table.assign(share=loading_percent(table, results.summary))
     rank = table.groupby("line").share.agg(["max", "sum"]).round(2)
     shown = rank.nlargest(MOST_LINES, ["max", "sum"]).index[::-1]
     rows = table[table.line.isin(shown)].pivot(index="hour", columns="line", values="share")

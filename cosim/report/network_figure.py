@@ -73,7 +73,7 @@ def network(results: Stored) -> Figure | None:
     places, is_given = _positions(results, prices.columns, starts, ends)
     gaps = np.full((len(first), 2), np.nan)  # plotly lifts its pen at NaN
     paths = np.stack([places[starts], places[ends], gaps], axis=1).astype("float32")
-    loading = loading_percent(lines).fillna(0).to_numpy().reshape(len(prices), -1)
+    loading = loading_percent(lines, results.summary).fillna(0).to_numpy().reshape(len(prices), -1)
     stress = (loading >= AT_LIMIT_PERCENT).sum(axis=1) + loading.max(axis=1)
     frames = np.clip(MOST_POINTS // (len(first) + len(places)), 1, MOST_FRAMES)
     hours = np.sort(np.argsort(-stress, kind="stable")[:frames])

@@ -10,7 +10,7 @@ from jinja2 import Environment, PackageLoader
 from plotly.graph_objects import Figure
 from plotly.offline import get_plotlyjs
 
-from cosim.report import answers, cost_figures, limit_figures, long_run, safety_figures, step_figures
+from cosim.report import ac_figures, answers, cost_figures, limit_figures, long_run, safety_figures, step_figures
 from cosim.report import diff_figures as diff
 from cosim.report import plan_figures as plan
 from cosim.report import study_figures as study
@@ -72,6 +72,9 @@ PARTS = {
             ],
             limit_figures.costliest,
             answers.tight,
+        ),
+        Part(
+            "Losses and voltages", [ac_figures.losses, ac_figures.voltages], ac_figures.weak_buses, ac_figures.in_words
         ),
         Part("Month by month", [long_run.months], long_run.month_table),
         Part("Duration curves", [long_run.load_duration, long_run.price_duration]),

@@ -31,6 +31,7 @@ def heading(command: str, scenario: Scenario) -> Summary:
         "operator": scenario.spec.operator.name,
         "hours": scenario.hours,
         **({"dispatch_every_min": scenario.spec.dispatch_every_min} if not scenario.time.is_hourly else {}),
+        **({"physics": "ac"} if scenario.spec.physics == "ac" else {}),
         "start": time_of(scenario.spec, 0) or None,
         "currency": scenario.spec.currency,
         "set": set_in_words(scenario.spec, scenario.uncertainty),

@@ -55,7 +55,9 @@ class Guarantee:
 
     def covers_the_losses(self, hour: int, carried: Floats) -> bool:
         """`carried` is the hour's realisation with its true losses."""
-        return self._proved_with_losses.covers(hour, carried)
+        curtailable = self._problem.system.sources.curtailable
+        is_in_outline = self.coverage is not None or self._planned.uncertainty[hour].covers(carried, curtailable)
+        return is_in_outline and self._proved_with_losses.covers(hour, carried)
 
     def status(self, seen: Observation, before: GuaranteeStatus | None) -> GuaranteeStatus:
         problem, hour, realisation = self._problem, seen.hour, seen.realisation

@@ -141,8 +141,8 @@ class System:
         if bounds := changed(grid.limits, "least", "most"):
             ratings["limits"] = replace(grid.limits, **bounds)
         links = replace(grid.links, **changed(grid.links, "low_mw", "high_mw", "efficiency", "cost_per_mwh"))
-        if "offset_mw" in self.changes.series:
-            ratings["room"] = Room._make(self.changes.series[name][1][hour] for name in Room._fields)
+        if "offset_mw" in self.changes.series:  # an hour after the plan's last has the room of that one
+            ratings["room"] = Room._make(self.changes.series[name][1][: hour + 1][-1] for name in Room._fields)
         return replace(
             self,
             grid=grid.view(links=links, **ratings),

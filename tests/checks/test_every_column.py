@@ -45,9 +45,11 @@ EVERYTHING = {
         {"name": "carbon", "co2": ["coal"], "max": 500, "period": "day"},
     ],
 }
+WITH_LOSSES = EVERYTHING["grid"] | {"lines": [line | {"r_pu": 0.02} for line in EVERYTHING["grid"]["lines"]]}
 RUNS = {
     "hours": lambda: scenario(**EVERYTHING, checks={"ac": True}),
     "steps": lambda: scenario(**EVERYTHING, dispatch_every_min=30, checks={"ac": True}),
+    "in AC": lambda: scenario(**EVERYTHING | {"grid": WITH_LOSSES}, physics="ac", dispatch_every_min=30),
     "segments": lambda: cosim.load(ROOT / "tests" / "stored" / "25bfd61" / "segments.yaml", {"start": "2024-03-01"}),
 }
 

@@ -12,6 +12,7 @@ from cosim.arrays import Bools, Complexes, Floats
 
 MOST_ITERATIONS = 30
 MOST_SWITCHES = 40  # rounds in which buses reach a reactive limit, or leave it
+QUICK_FALL = 0.1  # while each step leaves less than this of the mismatch, the last Jacobian serves
 LARGEST_STEP = 0.5  # in radians, or as a share of a voltage
 
 
@@ -65,16 +66,19 @@ class Island:
         held, q, slack = start.held, start.q, start.slack
         magnitude = np.where(held, given.set_point, np.abs(start.voltage))
         angle = np.angle(start.voltage / start.voltage[given.reference])
+        last = 0.0
         for _ in range(MOST_ITERATIONS):
             voltage = magnitude * np.exp(1j * angle)
             lacking = given.power + slack * given.slack_share + 1j * q - voltage * np.conj(self._matrix @ voltage)
-            if np.abs(lacking).max() < tolerances.NEWTON_PU:
+            if (largest := np.abs(lacking).max()) < tolerances.NEWTON_PU:
                 return Solution(voltage, q, slack, held)
-            try:
-                step = self._jacobian(given, voltage, held).solve(np.append(lacking.real, lacking.imag))
-            except RuntimeError:  # the Jacobian is singular
-                return None
-            by_angle, by_voltage = np.split(step, 2)
+            if not largest < QUICK_FALL * last:
+                try:
+                    jacobian = self._jacobian(given, voltage, held)
+                except RuntimeError:  # it is singular
+                    return None
+            step, last = jacobian.solve(np.append(lacking.real, lacking.imag)), largest
+            by_angle, by_voltage = step[: self._size], step[self._size :]
             by_slack, by_angle[given.reference] = by_angle[given.reference], 0
             by_q, by_voltage = np.where(held, by_voltage, 0), np.where(held, 0, by_voltage)
             share = LARGEST_STEP / max(np.abs(by_angle).max(), np.abs(by_voltage).max(), LARGEST_STEP)

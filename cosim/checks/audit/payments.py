@@ -92,8 +92,8 @@ class _Check:
                 where = f"{position.name}, {self._run.word} {position.row['hour']}"
                 yield f"{where}: revenue is {cell}, but its position and the prices give {amount:.6f}"
 
-    def _costs_of_losses(self) -> Iterator[tuple[tuple[str, int], float]]:
-        """Once all else is booked: each AC line's share of what is unpaid, by its loss."""
+    def _costs_of_losses(self) -> Iterator[tuple[tuple[str, int], float, float]]:
+        """Once all else is booked: each AC line's share of what is unpaid, by its loss, and the round-off in that."""
         run, is_an_ac_line = self._run, {line["name"] for line in self._run.grid["lines"]}
         rows = [row for row in run.rows("lines") if row["line"] in is_an_ac_line]
         weights = [abs(float(row["loss_mw"] or 0)) + AC_MW / 100 for row in rows]
@@ -101,7 +101,9 @@ class _Check:
         for row, weight in zip(rows, weights, strict=True):
             totals[row["hour"]] += weight
         for row, weight in zip(rows, weights, strict=True):
-            yield (row["line"], run.hour_of(int(row["hour"]))), self._unpaid[row["hour"]] * weight / totals[row["hour"]]
+            per_mw = self._unpaid[row["hour"]] / totals[row["hour"]]
+            round_off = MONEY + CELL_ROUND_OFF * len(is_an_ac_line) * abs(per_mw)
+            yield (row["line"], run.hour_of(int(row["hour"]))), weight * per_mw, round_off
 
     def hourly_faults(self, by_hour: RunFiles, table: str, positions: Iterator[_Position], sign: int) -> Faults:
         """Of a column that only the hourly table has."""
@@ -112,9 +114,9 @@ class _Check:
             amount, round_off = self._book((figure,), position, sign)
             amounts[key] += amount
             margins[key] += round_off
-        for key, cost in self._costs_of_losses() if table == "lines" and self._run.is_ac else ():
+        for key, cost, round_off in self._costs_of_losses() if table == "lines" and self._run.is_ac else ():
             amounts[key] -= cost
-            margins[key] += MONEY
+            margins[key] += round_off
             self._totals.figures[figure,] -= cost
         for row in (row for row in by_hour.rows(table) if column in row):
             key = row[label], int(row["hour"])

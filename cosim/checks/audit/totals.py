@@ -110,6 +110,7 @@ def _repeated(by_hour: RunFiles) -> Item:
         **{key: scenario.get(key) for key in ("hours", "seed", "currency")},
         "start": by_hour.time_of(1) or None,
         "dispatch_every_min": minutes if (minutes := scenario.get("dispatch_every_min", 60)) < 60 else None,
+        "physics": "ac" if by_hour.is_ac else None,
         "plan": plans[0],
         "certified": all(plan["certified"] for plan in plans),
     }

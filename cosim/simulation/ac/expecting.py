@@ -24,7 +24,7 @@ from cosim.system.network import Network
 from cosim.system.problem import Problem
 from cosim.system.sets.losses import Losses, SwingsWithLosses
 
-ROUNDS = 2  # for each hour, which begins where the one before ended
+ROUNDS = 2  # for each proved hour, which begins where the one before ended
 FIRST_ROUNDS = 4
 
 
@@ -62,8 +62,8 @@ def _relaxed(problem: Problem, hour: int, realisation: Floats, ac: Correction) -
     system = replace(system, grid=system.grid.after_a_trip(in_an_emergency=False))  # it guards against no loss
     setting = HourSetting(system, on, problem.down[hour], NONE, ~is_given, stores_are_given=True, ac=ac)
     block = HourBlock(lp := Lp("expected dispatch", presolve="off"), setting, realisation, elastic=True)
+    block.add_energy(lp.add_columns(len(system.storage), system.storage.min_mwh, system.storage.min_mwh))
     lp.upper[block.charge] = 0
-    lp.upper[block.discharge] = np.minimum(lp.upper[block.discharge], system.storage.inflow_mw)
     solve_elastic(lp, [block])
     decision = block.decision()
     return None, replace(decision, on=(on & is_given) | (decision.unit_mw > tolerances.POWER_MW))
@@ -126,7 +126,7 @@ def shown_to_the_operator(scenario: Scenario, problem: Problem) -> Shown:
         network = problem.network(hour)
         carriers, known = shown.carriers(network), (problem.system_at(hour), problem.first_hour + hour, down)
         loop = AcLoop(grid, *known, forecast[hour], carriers, partial(_relaxed, problem, hour))
-        settled = loop.settle(last, ROUNDS if hour else FIRST_ROUNDS)
+        settled = loop.settle(last, FIRST_ROUNDS if not hour else ROUNDS if hour < problem.proved_hours else 1)
         expected.append(last := settled.following)
         losses_mw = np.bincount(network.island, last.losses_mw)
         either_way = allowance.losses * np.abs(losses_mw) + tolerances.AC_MW + _moves_mw(grid, problem, hour, settled)
