@@ -16,7 +16,9 @@ DOCS = ROOT / "docs"
 BLOCK = re.compile(r"^```(\w+) ?(\S*)\n(.*?)^```", re.M | re.S)
 
 
-@pytest.mark.parametrize("page", ["tutorial", "recipes", "rules", "studies", "steps", "operating", "operators", "api"])
+@pytest.mark.parametrize(
+    "page", ["tutorial", "recipes", "rules", "studies", "steps", "operating", "ac", "operators", "api"]
+)
 def test_the_examples_run(page, cli):
     shutil.copy(DOCS / "examples" / "merit_order.py", ".")
     names, printed = {}, ""

@@ -137,8 +137,9 @@ class Stage:
         return self._models[elastic]
 
     def elastic(self) -> StageLp:
-        """The elastic LP at the present limits, with rows for all lines that have mattered."""
+        """The elastic LP at the present limits, with rows for all lines that have mattered, and no corner's margins."""
         model = self._model(elastic=True)
+        model.margins.keep(None)
         model.block.rows.add(np.setdiff1d(self.lines(), model.block.rows.numbers))
         return model
 

@@ -254,7 +254,7 @@ class AcAllowance(Section):
 
     losses: Share = 0.25
     """Share of each hour's expected losses. A given set adds how far they move between its ends."""
-    ratings: Annotated[float, Field(ge=0, le=0.5)] = 0.05
+    ratings: Annotated[float, Field(ge=0, le=0.5)] = 0.1
     """Share of each line's rating."""
 
 

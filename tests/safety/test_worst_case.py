@@ -11,6 +11,7 @@ from cosim.safety.screening import lines_at_risk
 from cosim.safety.worst_case import ascent, exact, mccormick, search_named
 from cosim.solver.deadline import Deadline
 from cosim.solver.lp import Lp, Status
+from cosim.system.sets.envelope import Margins
 from support import DEAR, scenario
 
 NO_LINES, NO_STORES = np.zeros(0, dtype=int), [np.zeros(0)] * 4
@@ -61,6 +62,15 @@ def test_the_exact_milp_finds_the_worst_vertex(seed):
     assert found.cost == pytest.approx(true_worst(problem), rel=1e-6)
     assert problem.uncertainty[0].contains(found.realisation)
     assert found.exact
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_exact_milp_keeps_no_margin_of_the_corner_before(seed):
+    problem = ring(seed)
+    stage, known = stage_of(problem), problem.uncertainty[0]
+    stage.cost(known.forecast, Margins(np.full((2, 5), 8.0), np.full(problem.system.sources.curtailable.sum(), -9.0)))
+    found = exact(stage, known)
+    assert found.cost == pytest.approx(true_worst(problem), rel=1e-6) and found.exact
 
 
 @pytest.mark.parametrize("seed", range(0, 18, 3))

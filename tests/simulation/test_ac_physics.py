@@ -8,7 +8,7 @@ from scipy.optimize import brentq, minimize_scalar
 
 import cosim
 from random_systems import broken_promises, faults_of_a_room, random_ac_system
-from support import column, problems, run, scenario, solve
+from support import column, data_folder, problems, run, scenario, solve
 
 A = {"name": "A", "bus": "a", "p_max_mw": 300, "cost_per_mwh": 10, "must_run": True}
 B = {"name": "B", "bus": "b", "p_max_mw": 100, "cost_per_mwh": 50, "must_run": True, "q_min_mvar": 0, "q_max_mvar": 0}
@@ -154,6 +154,16 @@ def test_an_hour_costs_what_pandapowers_ac_opf_finds(name):
 @pytest.mark.parametrize("seed", [0, 3, 5, 12, 29, 31])
 def test_random_systems_keep_every_promise(seed):
     assert broken_promises(random_ac_system(seed), traces=2)[0] == []
+
+
+def test_a_fitted_set_with_losses_is_proved_at_noon():
+    """The net load's coordinate then begins at 0, and three cables are nearly full of their charging."""
+    day = {"grid": {"file": data_folder("rts-gmlc")}, "start": "2020-03-25T10:00", "hours": 2, "physics": "ac"}
+    results = run(cosim.build(**day, uncertainty={"set": "history"}, operator={"horizon_h": 2, "mip_gap": 0.02}))
+    assert (
+        results.summary["hours_guaranteed"] == 2
+        and 0.01 < results.summary["ac_losses_mwh"] / results["buses"].load_mw.sum() < 0.05
+    )
 
 
 def test_a_room_is_a_run(tmp_path):

@@ -15,7 +15,8 @@ from cosim.dispatch.solving import solve_elastic
 from cosim.scenario.scenario import Scenario
 from cosim.schema.sections import AcAllowance
 from cosim.simulation.ac.carriers import Carriers
-from cosim.simulation.ac.loop import AcLoop, Linearised, Settled
+from cosim.simulation.ac.loop import AcLoop, Linearised, Settled, reactive_mw
+from cosim.simulation.ac.set_points import with_lower_set_points
 from cosim.solver.lp import Lp
 from cosim.system.ac import Correction, Room
 from cosim.system.changes import Changes
@@ -26,6 +27,7 @@ from cosim.system.sets.losses import Losses, SwingsWithLosses
 
 ROUNDS = 2  # for each proved hour, which begins where the one before ended
 FIRST_ROUNDS = 4
+MAY_FILL = 0.2  # of its rating. A line that is expected to carry less is not expected to fill
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,13 +90,25 @@ def _moves_mw(grid: AcGrid, problem: Problem, hour: int, settled: Settled[None])
     return np.maximum([-moves.min(axis=0), moves.max(axis=0)], 0)
 
 
-def _room(problem: Problem, hour: int, expected: Linearised, share: float) -> Room:
-    """A limit of the user's gets the allowances of its lines, as far as its own width leaves room for them."""
-    network, grid = problem.network(hour), problem.system_at(hour).grid
-    lines = len(grid.lines)
-    of_lines = share * np.minimum(network.scale_mw, network.limit_mw - expected.reactive_mw)[:lines]
-    of_limits = np.minimum(np.abs(grid.limits.on_lines) @ of_lines, network.half_width_mw[lines:] / 2)
-    return Room(expected.offset_mw, expected.reactive_mw, np.append(of_lines, of_limits))
+def _room(grid: AcGrid, problem: Problem, hour: int, settled: Settled[None], carriers: Carriers, share: float) -> Room:
+    """A line's room matters when it is full. Each end then also feeds half of the Mvar that the further current takes,
+    and dispatch has lowered the set-points for a cable that its charging fills.
+
+    A limit of the user's gets the allowances of its lines, as far as its own width leaves room for them.
+    """
+    network, limits, expected = problem.network(hour), problem.system_at(hour).grid.limits, settled.following
+    lines, less_mw = len(grid.section.lines), expected.reactive_mw
+    if settled.flow.has_converged:
+        rating_mva = network.limit_mw[:lines]
+        flow = with_lower_set_points(grid, settled.flow, rating_mva, carriers.shares, spare_mva=np.inf)
+        per_mva2 = np.array([line.ac_x_pu or line.x_pu for line in grid.section.lines]) / grid.section.base_mva
+        further = np.where(flow.flow_mva > MAY_FILL * rating_mva, np.maximum(rating_mva**2 - flow.flow_mva**2, 0), 0)
+        less_mw = np.maximum(
+            *(reactive_mw(flow.ends_mva + part * per_mva2 * further, network.limit_mw) for part in (0, 0.5j))
+        )
+    of_lines = share * np.minimum(network.scale_mw, network.limit_mw - less_mw)[:lines]
+    of_limits = np.minimum(np.abs(limits.on_lines) @ of_lines, network.half_width_mw[lines:] / 2)
+    return Room(expected.offset_mw, less_mw, np.append(of_lines, of_limits))
 
 
 def _with(problem: Problem, losses: Losses, rooms: list[Room]) -> Problem:
@@ -121,17 +135,17 @@ def shown_to_the_operator(scenario: Scenario, problem: Problem) -> Shown:
     if spec.physics != "ac":
         return shown
     grid, allowance = AcGrid(spec.grid, sections_of(spec), spec.per_hour), spec.ac_allowance or AcAllowance()
-    expected, carried, last = [], [], Linearised.lossless(problem.system)
+    expected, carried, rooms, last = [], [], [], Linearised.lossless(problem.system)
     for hour, down in enumerate(problem.down):
         network = problem.network(hour)
         carriers, known = shown.carriers(network), (problem.system_at(hour), problem.first_hour + hour, down)
         loop = AcLoop(grid, *known, forecast[hour], carriers, partial(_relaxed, problem, hour))
         settled = loop.settle(last, FIRST_ROUNDS if not hour else ROUNDS if hour < problem.proved_hours else 1)
         expected.append(last := settled.following)
+        rooms.append(_room(grid, problem, hour, settled, carriers, allowance.ratings))
         losses_mw = np.bincount(network.island, last.losses_mw)
         either_way = allowance.losses * np.abs(losses_mw) + tolerances.AC_MW + _moves_mw(grid, problem, hour, settled)
         carried.append(np.vstack([losses_mw, either_way]) @ carriers.of_sources)
     added_mw, less, more = np.swapaxes(carried, 0, 1)
     losses = Losses(added_mw, np.minimum(less, np.maximum(problem.uncertainty.low + added_mw, 0)), more)
-    rooms = [_room(problem, hour, own, allowance.ratings) for hour, own in enumerate(expected)]
     return Shown(_with(problem, losses, rooms), problem, added_mw, grid, tuple(expected))

@@ -7,7 +7,7 @@ from typing import Generic, TypeVar
 import numpy as np
 
 from cosim import tolerances
-from cosim.arrays import Bools, Floats
+from cosim.arrays import Bools, Complexes, Floats
 from cosim.checks.ac.grid import AcFlow, AcGrid
 from cosim.simulation.ac.carriers import Carriers
 from cosim.simulation.ac.set_points import with_lower_set_points
@@ -65,6 +65,15 @@ class Settled(Generic[Made]):
     agrees: bool
 
 
+def reactive_mw(ends_mva: Complexes, limit_mw: Floats) -> Floats:
+    """(L + K,): how far the MW at the from end must stay under the rating, for both ends to be just under it."""
+    lines = ends_mva.shape[1]
+    rating = np.where(np.isfinite(limit_mw), limit_mw, 0)[:lines]
+    sent, arrived = np.sqrt(np.maximum(np.maximum(rating - AIM_MW / 2, 0) ** 2 - ends_mva.imag**2, 0))
+    room_mw = np.minimum(sent, arrived + np.sign(ends_mva[0].real) * ends_mva.real.sum(axis=0))
+    return np.pad(rating - np.maximum(room_mw, LEAST_ROOM * rating), (0, len(limit_mw) - lines))
+
+
 class AcLoop(Generic[Made]):
     """`decide` dispatches a realisation that carries its losses, and gives its answer and the decision in that."""
 
@@ -101,14 +110,6 @@ class AcLoop(Generic[Made]):
         flow = self._grid.solve(replace(case, set_point_pu=set_point_pu), self._carriers.shares)
         return with_lower_set_points(self._grid, flow, self._rating_mva, self._carriers.shares)
 
-    def _reactive_mw(self, flow: AcFlow) -> Floats:
-        """The MW at the from end, in the direction that they have, at which the fuller end is just under its rating."""
-        is_rated = np.isfinite(self._rating_mva)
-        rating = np.where(is_rated, self._rating_mva, 0)
-        sent, arrived = np.sqrt(np.maximum(np.maximum(rating - AIM_MW / 2, 0) ** 2 - flow.ends_mva.imag**2, 0))
-        room_mw = np.minimum(sent, arrived + np.sign(flow.ends_mva[0].real) * flow.loss_mw)
-        return np.pad(rating - np.maximum(room_mw, LEAST_ROOM * rating), (0, len(self._system.grid.limits)))
-
     def _linearised(self, flow: AcFlow, injection_mw: Floats, price: Floats) -> Linearised:
         """`price` (B,) is that of the LP, in which a MW at the carriers causes no losses."""
         penalties = self._system.penalties
@@ -118,7 +119,7 @@ class AcLoop(Generic[Made]):
         offset_mw = np.append(offset_mw, self._system.grid.limits.on_lines @ offset_mw)
         energy = np.clip(self._by_island(self._carriers.shares * price), -penalties.surplus, penalties.shed)
         assert flow.loss_factors is not None
-        rows = offset_mw, self._reactive_mw(flow)
+        rows = offset_mw, reactive_mw(flow.ends_mva, self._network.limit_mw)
         return Linearised(losses_mw, *rows, injection_mw, flow.loss_factors, energy[self._network.island])
 
     def _agrees(

@@ -12,21 +12,28 @@ NEARLY_FULL_MVA = 0.5
 STEP_PU, MOST_PU = 0.01, 0.05
 
 
-def _filled(grid: AcGrid, flow: AcFlow, rating_mva: Floats) -> Bools:
+def _filled(grid: AcGrid, flow: AcFlow, rating_mva: Floats, spare_mva: float) -> Bools:
     """(B,): the buses of the islands that have such a cable."""
     mvar = flow.ends_mva.imag
     is_its_own = -mvar.sum(axis=0) > rating_mva * FILLED_SHARE / 2
     is_filled = (
-        is_its_own & (-mvar.min(axis=0) > FILLED_SHARE * rating_mva) & (flow.flow_mva > rating_mva - NEARLY_FULL_MVA)
+        is_its_own
+        & (-mvar.min(axis=0) > FILLED_SHARE * rating_mva)
+        & (np.nan_to_num(rating_mva) - flow.flow_mva < spare_mva)
     )
     branches = grid.branches(flow.case.lines_out)
     return np.isin(branches.island, branches.island[branches.from_bus[is_filled]])
 
 
-def with_lower_set_points(grid: AcGrid, flow: AcFlow, rating_mva: Floats, slack_shares: Floats) -> AcFlow:
-    """All of the island's go down together, as long as that puts no further bus under its lowest voltage."""
+def with_lower_set_points(
+    grid: AcGrid, flow: AcFlow, rating_mva: Floats, slack_shares: Floats, spare_mva: float = NEARLY_FULL_MVA
+) -> AcFlow:
+    """All of the island's go down together, as long as that puts no further bus under its lowest voltage.
+
+    A cable that has more than `spare_mva` left is no reason for that.
+    """
     floor_pu = np.minimum(np.maximum(grid.set_point_pu - MOST_PU, grid.least_pu), grid.set_point_pu)
-    while flow.has_converged and (buses := _filled(grid, flow, rating_mva)).any():
+    while flow.has_converged and (buses := _filled(grid, flow, rating_mva, spare_mva)).any():
         set_point_pu = np.maximum((flow.case.set_point_pu - STEP_PU * buses).round(9), floor_pu)
         if np.allclose(set_point_pu, flow.case.set_point_pu):
             break

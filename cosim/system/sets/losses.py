@@ -41,15 +41,19 @@ class Losses:
         return wider if known.cases is None else replace(wider, cases=known.cases + self.expected[:, None])
 
     def added_to_fitted(self, fitted: Fitted, sources: Sources, networks: list[Network]) -> Fitted:
-        """The expected losses join what is certain. The allowance widens the coordinates, and the lines' margins."""
+        """The expected losses join what is certain. The allowance widens the coordinates, and the lines' margins.
+
+        A coordinate must not go under 0, so its origin rises by as much.
+        """
         gather, moved = fitted.coordinates.gather, self.either_way
         of_coordinates = moved @ np.abs(gather).T
-        reduced = Losses(0 * of_coordinates, of_coordinates, of_coordinates).added_to(fitted.reduced)
+        reduced = Losses(of_coordinates, of_coordinates, of_coordinates).added_to(fitted.reduced)
         margin_mw = fitted.margin_mw.copy()
         for hour, source in np.argwhere(moved).tolist():
             rest = (np.arange(len(sources)) == source) - gather[:, source] @ fitted.shapes[hour]
             margin_mw[hour] += moved[hour, source] * np.abs(networks[hour].flow_change(sources.loading @ rest))
-        return replace(fitted, reduced=reduced, debiased=fitted.debiased + self.expected, margin_mw=margin_mw)
+        debiased, origin = fitted.debiased + self.expected, fitted.origin + of_coordinates
+        return replace(fitted, reduced=reduced, debiased=debiased, origin=origin, margin_mw=margin_mw)
 
 
 class SwingsWithLosses(Swings):
