@@ -168,8 +168,7 @@ def _complete(
         by_step.fill_steps(spec, spec.sources, fine, notes, warnings)
     for item in (item for item in spec.sources if item.issues and spec.per_hour == 1):
         settle_issues(spec, item, is_joined=False)
-    if spec.physics == "ac":
-        spec.ac_allowance = spec.ac_allowance or AcAllowance()
+    spec.ac_allowance = (spec.ac_allowance or AcAllowance()) if spec.physics == "ac" else None
     spec.edits = {}
     spec.unit_table = None
     spec.synthetic = Synthetic()

@@ -390,7 +390,7 @@ class ScenarioFile(Section):
     physics: Literal["dc", "ac"] = "dc"
     """With `ac`, the AC power flow is the grid: its losses are supplied and priced, and ratings are in MVA."""
     ac_allowance: AcAllowance | None = None
-    """Default: its own defaults."""
+    """It has no effect with `physics: dc`."""
     checks: Checks = Checks()
     """More grid checks."""
 

@@ -126,7 +126,6 @@ def test_an_interface_holds_on_the_ac_flow():
 
 def test_what_ac_needs_is_named():
     assert "Give the lines r_pu" in problems(lambda: scenario(**two_buses(line={"r_pu": 0})))
-    assert "Set physics: ac" in problems(lambda: scenario(**two_buses(physics="dc", ac_allowance={"losses": 0.1})))
 
 
 def test_a_dc_plan_is_not_taken_for_an_ac_run():

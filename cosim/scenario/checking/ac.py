@@ -6,8 +6,6 @@ from cosim.schema.sections import ScenarioFile
 
 
 def check_ac(spec: ScenarioFile, problems: Problems) -> None:
-    if spec.ac_allowance and spec.physics != "ac":
-        problems.add(spec, "ac_allowance", "ac_allowance is given, but physics is dc. Set physics: ac, or remove it.")
     if not spec.has_ac:
         return
     if spec.physics == "ac" and not any(line.r_pu for line in spec.grid.lines):
