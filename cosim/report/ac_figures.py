@@ -53,8 +53,9 @@ def in_words(results: Stored) -> list[str]:
     lost_mwh, load_mwh = results.summary["ac_losses_mwh"], buses.load_mw.sum()
     lowest, highest = buses.loc[buses.voltage_pu.idxmin()], buses.loc[buses.voltage_pu.idxmax()]
     is_supplied = results.summary.get("physics") == "ac"
+    unsolved = " in the steps that have a solution" * ("ac_no_convergence" in results.summary["violations_by_kind"])
     return [
-        f"{number(lost_mwh)} MWh lost",
+        f"{number(lost_mwh)} MWh lost{unsolved}",
         *[f"That is {lost_mwh / (load_mwh or 1):.1%} of the load."] * bool(load_mwh),
         "Dispatch supplied it." if is_supplied else "Dispatch did not supply it, since physics is dc.",
         f"Hourly voltages ran from {lowest.voltage_pu:.3f} pu at bus {lowest.bus} to {highest.voltage_pu:.3f} pu at "

@@ -196,7 +196,7 @@ def _run_words(summary: Summary) -> list[str]:
         kept = summary["trips_guaranteed"]
         lines.append(f"A guarded unit tripped in {count(trips, time)}, and {kept:,} of those stayed guaranteed.")
     lines += _seam_words(summary) + _fuel_words(summary, currency)
-    if summary.get("physics") == "ac":
+    if summary.get("physics") == "ac" and "ac_no_convergence" not in summary["violations_by_kind"]:
         lines.append(f"The lines lost {summary['ac_losses_mwh']:,.6g} MWh, which dispatch supplied.")
     if summary["shed_mwh"]:
         lines.append(f"{summary['shed_mwh']:,.6g} MWh of load was shed.")
