@@ -71,12 +71,12 @@ def run_dc(net: Any, again: bool = False) -> None:
         )
 
 
-def run_ac(net: Any, voltage_pu: Complexes, **options: Any) -> bool:
+def run_ac(net: Any, voltage_pu: Complexes) -> bool:
     """From these voltages. False if it does not converge."""
     import pandapower
 
     start = np.nan_to_num(voltage_pu, nan=1)
-    options |= {"init_vm_pu": np.abs(start), "init_va_degree": np.angle(start, deg=True), "max_iteration": 30}
+    options = {"init_vm_pu": np.abs(start), "init_va_degree": np.angle(start, deg=True), "max_iteration": 30}
     try:
         with warnings.catch_warnings(action="ignore"):
             pandapower.runpp(net, trafo_model="pi", numba=False, **options)

@@ -20,7 +20,7 @@ def details_of(source: Source, bus: str) -> Item:
 
 
 def describe_bus(source: Source, bus: str, kv: Any, is_reference: bool, least_pu: Any, most_pu: Any) -> None:
-    """A value that is 0, infinite or None is not given. Plant holds the voltage only if the file has some here."""
+    """A value that is 0, infinite or None is not given."""
     given = {"base_kv": kv, "v_min_pu": least_pu, "v_max_pu": most_pu}
     found = {key: float(value) for key, value in given.items() if value and 0 < value < math.inf}
     if found or is_reference:

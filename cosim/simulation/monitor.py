@@ -17,7 +17,6 @@ from cosim.checks.security import AfterLoss, NMinusOneCheck, SecurityCheck
 from cosim.scenario.scenario import Scenario
 from cosim.simulation.ac.dispatching import InAc
 from cosim.system.decision import Decision, Observation, injections_mw
-from cosim.system.state import availability
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,11 +92,10 @@ class Monitor:
 
     def _case(self, step: int, seen: Observation, decision: Decision, injection_mw: Floats) -> AcCase:
         assert self.ac
-        renewables, down = self._scenario.system.sources.renewables, seen.down
-        stores = availability(len(self._scenario.stores), down.storage)
-        at_work = np.concatenate([seen.on, availability(renewables, down.renewables), stores])
-        hour, loads_mw = self._scenario.time.hour_of(step), seen.realisation[renewables:]
-        return self.ac.case(hour, down.lines, at_work, loads_mw, decision.shed_mw, injection_mw)
+        system = self._scenario.system
+        at_work = system.at_work(seen.on, seen.down)
+        hour, loads_mw = self._scenario.time.hour_of(step), seen.realisation[system.sources.renewables :]
+        return self.ac.case(hour, seen.down.lines, at_work, loads_mw, decision.shed_mw, injection_mw)
 
     def _disagreements(self, step: int, flow: AcFlow) -> list[Finding]:
         """With runpp, as each hour begins. The audit asks it for the other steps too."""

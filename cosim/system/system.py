@@ -19,6 +19,7 @@ from cosim.system.grid import Grid
 from cosim.system.monitored import Monitored
 from cosim.system.ramps import Ramps
 from cosim.system.reserves import Reserves
+from cosim.system.state import Down, availability
 from cosim.system.time_grid import HOURLY, TimeGrid
 from cosim.system.trips import Trips
 
@@ -107,6 +108,11 @@ class System:
     def injection(self) -> Any:
         """Sparse (B, all controls' devices): the MW into each bus for 1 MW of each."""
         return by_bus(self.controls, len(self.grid.buses))
+
+    def at_work(self, on: Bools, down: Down) -> Bools:
+        """The units that run, then the renewables and the grid's stores that are in service."""
+        stores = availability(int(self.storage.on_grid.sum()), down.storage)
+        return np.concatenate([on, availability(self.sources.renewables, down.renewables), stores])
 
     def at(self, hour: int, hands_over: bool = False) -> "System":
         """The system in this hour of the run.

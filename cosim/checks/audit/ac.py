@@ -9,6 +9,7 @@ import numpy as np
 from cosim.arrays import Floats, Ints
 from cosim.checks.ac.confirming import Confirmation
 from cosim.checks.ac.grid import AcCase, AcFlow, AcGrid
+from cosim.checks.ac.plant import PLANT
 from cosim.checks.audit.hours import rows_of_each
 from cosim.checks.audit.ledger import Ledger
 from cosim.checks.files import Faults, RunFiles, differs, in_hour, mismatches, number
@@ -26,7 +27,7 @@ class _Tables:
 
     def __init__(self, run: RunFiles) -> None:
         self._run, self.word = run, run.word
-        self.names = {name: [item["name"] for item in run.scenario[name]] for name in list(LABELS)[:3]}
+        self.names = {name: [item["name"] for item in run.scenario[name]] for name in PLANT}
         lines = [line["name"] for line in run.grid["lines"] + run.grid["dc_lines"]]
         self.names |= {"buses": run.grid["buses"], "lines": lines}
         self._rows = {table: run.by_element(table, LABELS[table], names) for table, names in self.names.items()}
@@ -109,7 +110,7 @@ def _as_told(tables: _Tables, case: AcCase, hour: int) -> AcFlow:
         return tables.at("buses", column, hour)
 
     voltage_pu = np.asarray(of_buses("voltage_pu") * np.exp(1j * np.radians(of_buses("angle_deg"))), dtype=complex)
-    mvar = np.concatenate([*(tables.at(table, "mvar", hour) for table in list(LABELS)[:3]), of_buses("condenser_mvar")])
+    mvar = np.concatenate([*(tables.at(table, "mvar", hour) for table in PLANT), of_buses("condenser_mvar")])
     no_flows = np.zeros((2, len(tables.names["lines"])), dtype=complex)
     return AcFlow(case, voltage_pu, mvar, of_buses("missing_mvar"), np.zeros(len(voltage_pu)), no_flows)
 

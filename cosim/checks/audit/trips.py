@@ -98,16 +98,14 @@ def replacement_faults(
             continue
         own = [moves.get((hour, name), {}) for name in lost]
         after = [check.injections_mw(hour, run.guarded_units[name], move) for name, move in zip(lost, own, strict=True)]
-        before = checker.topology(out).run_again(ledger.injection_mw[run.place(hour)])
+        injection_mw = ledger.injection_mw[run.place(hour)]
+        losses_mw = float(checker.topology(out).run_again(injection_mw).imbalance_mw) if run.is_ac else 0.0
         flows = checker.topology(out).run_batch(np.array([injections for injections, _ in after]))
         limits_mw = np.array([trip_limit_mw(run, line, hour) for line in run.grid["lines"]])
         overloads_mw = np.maximum(np.abs(flows.line_mw + offsets_mw[run.place(hour)]) - limits_mw, 0).sum(axis=1)
         for place, (name, move, (_, replaced_mw)) in enumerate(zip(lost, own, after, strict=True)):
             where = f"the loss of {name}, {run.word} {hour}"
             yield from (f"{where}: {fault}" for fault in check.faults(hour, name, move))
-            if (
-                differs(flows.imbalance_mw[place], float(before.imbalance_mw) * run.is_ac)
-                or replaced_mw > outputs_mw[name] + AUDIT_MW
-            ):
+            if differs(flows.imbalance_mw[place], losses_mw) or replaced_mw > outputs_mw[name] + AUDIT_MW:
                 yield f"{where}: supply and load are out of balance after its replacement"
             ledger.violations[hour, "unreplaced", name] = outputs_mw[name] - replaced_mw + overloads_mw[place]

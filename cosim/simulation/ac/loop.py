@@ -14,7 +14,7 @@ from cosim.simulation.ac.set_points import with_lower_set_points
 from cosim.system.ac import Correction, Room
 from cosim.system.decision import Decision, injections_mw
 from cosim.system.money import typical_cost_per_mwh
-from cosim.system.state import Down, availability
+from cosim.system.state import Down
 from cosim.system.system import System
 
 MOST_ROUNDS = 30
@@ -102,11 +102,9 @@ class AcLoop(Generic[Made]):
         return np.asarray(self._carriers.shares * by_island[self._network.island])
 
     def _power_flow(self, decision: Decision, injection_mw: Floats, set_point_pu: Floats) -> AcFlow:
-        system, down, renewables = self._system, self._down, self._system.sources.renewables
-        stores = availability(int(system.storage.on_grid.sum()), down.storage)
-        at_work = np.concatenate([np.asarray(decision.on), availability(renewables, down.renewables), stores])
-        loads_mw = self._realisation[renewables:]
-        case = self._grid.case(self._hour, down.lines, at_work, loads_mw, decision.shed_mw, injection_mw)
+        at_work = self._system.at_work(np.asarray(decision.on), self._down)
+        loads_mw = self._realisation[self._system.sources.renewables :]
+        case = self._grid.case(self._hour, self._down.lines, at_work, loads_mw, decision.shed_mw, injection_mw)
         flow = self._grid.solve(replace(case, set_point_pu=set_point_pu), self._carriers.shares)
         return with_lower_set_points(self._grid, flow, self._rating_mva, self._carriers.shares)
 
